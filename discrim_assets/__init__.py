@@ -1,0 +1,1 @@
+"""Five published tests of unequal treatment and policy effects, as Dagster assets."""

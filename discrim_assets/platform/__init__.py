@@ -1,0 +1,1 @@
+"""What every method shares: studies, reading, storage, building, exhibits and reports."""

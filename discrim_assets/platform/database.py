@@ -1,0 +1,103 @@
+"""In-memory DuckDB over Parquet files: how large tables are cleaned and passed between assets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from discrim_assets.platform.programs import SQL_FOLDER
+from discrim_assets.platform.scratch import scratch_folder
+
+
+def identifier(name: str) -> str:
+    """Quote a column or table name, so that a user's text stays text."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+def literal(text: str) -> str:
+    """Quote a string for the few places where DuckDB takes no parameters, such as views."""
+    return "'" + text.replace("'", "''") + "'"
+
+
+def escape_glob(path: Path) -> str:
+    """DuckDB reads every path as a pattern, so a folder called `data [old]` needs escaping."""
+    return "".join(f"[{char}]" if char in "*?[" else char for char in str(path))
+
+
+@dataclass(frozen=True)
+class BulkTable:
+    """A table that stays in its Parquet file until asked for. Its rows never reach a preview."""
+
+    path: Path
+
+    @property
+    def schema(self) -> pa.Schema:
+        return pq.read_schema(self.path)
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self.schema.names)
+
+    def __len__(self) -> int:
+        return int(pq.read_metadata(self.path).num_rows)
+
+    def frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        with pq.ParquetFile(self.path) as file:
+            return file.read(columns=columns).to_pandas(date_as_object=False)
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame) -> Self:
+        path = scratch_folder() / "rows.parquet"
+        frame.to_parquet(path, index=False)
+        return cls(path)
+
+
+class Database:
+    """A private in-memory database. Keyword arguments become views: `Database(stops=stops)`."""
+
+    def __init__(self, **tables: BulkTable | pd.DataFrame | pa.Table) -> None:
+        self._folder = scratch_folder()
+        self.connection = duckdb.connect(
+            config={"temp_directory": str(self._folder / "spill"), "autoinstall_known_extensions": False}
+        )
+        self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
+        for name, table in tables.items():
+            self.register(name, table)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def register(self, name: str, table: BulkTable | pd.DataFrame | pa.Table) -> None:
+        if isinstance(table, BulkTable):
+            source = f"read_parquet({literal(escape_glob(table.path))}, hive_partitioning = false)"
+            self.connection.execute(f"create or replace view {identifier(name)} as from {source}")
+        else:
+            self.connection.register(name, table)
+
+    def run(self, program: str, **variables: Any) -> None:
+        """Run a file under `sql/`, named like `method/clean.sql`. It reads `getvariable('name')`."""
+        for name, value in variables.items():
+            self.connection.execute(f"set variable {identifier(name)} = ?", [value])
+        self.connection.execute((SQL_FOLDER / program).read_text(encoding="utf-8"))
+
+    def frame(self, query: str, *parameters: Any) -> pd.DataFrame:
+        return self.connection.execute(query, parameters).df()
+
+    def value(self, query: str, *parameters: Any) -> Any:
+        """The first column of the first row, or None without a row."""
+        row = self.connection.execute(query, parameters).fetchone()
+        return None if row is None else row[0]
+
+    def bulk(self, query: str, *parameters: Any) -> BulkTable:
+        """Stream a query into Parquet."""
+        path = scratch_folder() / "rows.parquet"
+        self.connection.execute(f"copy ({query}) to {literal(str(path))} (format parquet)", parameters)
+        return BulkTable(path)

@@ -1,0 +1,23 @@
+"""The two ways a step declines to give a result."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The user's file or settings are wrong. The message names the cause, an example and the fix."""
+
+
+class NotApplicable(Exception):
+    """The data cannot support this result. The reason is recorded; it is not a failure."""
+
+
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
+    """A sentence to append to an error: the nearest choice, or else the choices themselves."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f'Did you mean "{by_folded[nearest[0]]}"?'
+    shown = list(by_folded.values())
+    if not shown:
+        return "There are none to choose from."
+    return f"Choose from: {', '.join(shown[:25])}{', ...' if len(shown) > 25 else ''}."
