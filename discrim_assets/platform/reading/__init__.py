@@ -1,0 +1,1 @@
+"""The one reader: any ordinary data file in, typed columns out."""

@@ -1,0 +1,28 @@
+"""Matching the names and labels that a user types to those in the data."""
+
+import unicodedata
+from collections.abc import Sequence
+
+from discrim_assets.platform.errors import InputError, did_you_mean
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad"))
+
+
+def tidy(text: str) -> str:
+    """The text without stray or invisible spaces, and with accents in one Unicode form."""
+    return " ".join(unicodedata.normalize("NFC", text).translate(_INVISIBLE).split())
+
+
+def fold(text: str) -> str:
+    """What two spellings share when they differ only in case or spacing."""
+    return tidy(text).casefold()
+
+
+def match_label(wanted: str, present: Sequence[str], key: str) -> str:
+    """The label in the data that `wanted` means. `key` is where the study file says it."""
+    if wanted in present:
+        return wanted
+    for label in present:
+        if fold(label) == fold(wanted):
+            return label
+    raise InputError(f'{key}: "{wanted}" does not occur in the data. {did_you_mean(wanted, present)}')

@@ -1,0 +1,67 @@
+"""The keys of a study file's [data] table that settle what a file leaves ambiguous."""
+
+import codecs
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+_DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+
+
+class ReadOptions(BaseModel):
+    """Every key is optional: the reader stops and names the one it needs."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    encoding: str | None = Field(None, description='The text encoding, such as "cp1252".')
+    delimiter: str | None = Field(None, description='What separates columns, such as ";" or "tab".')
+    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="Whether 01/02/2024 has the day or the month first."
+    )
+    date_format: str | None = Field(None, description='The exact form of dates, such as "%d%m%Y".')
+    header_row: int | None = Field(None, ge=1, description="The row of column names, counted from 1.")
+    sheet: str | int | None = Field(None, description="A workbook's sheet, by name or counted from 1.")
+    table: str | None = Field(None, description="The object in an R file, or the file in an archive.")
+    missing: tuple[str, ...] = Field((), description="More spellings of a missing value.")
+    not_missing: tuple[str, ...] = Field((), description='Spellings such as "NA" that are real labels.')
+    totals_rows: Literal["drop", "keep"] | None = Field(
+        None, description='What to do with rows labelled "Total".'
+    )
+    suppressed: Literal["drop"] | float | None = Field(
+        None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
+    )
+    ragged_rows: Literal["drop", "pad"] | None = Field(
+        None, description='"drop" rows with too few or too many values, or "pad" short ones with blanks.'
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "".encode(name)
+        except LookupError:
+            raise ValueError(f'"{name}" is not an encoding; try "utf-8", "cp1252" or "utf-16"') from None
+        return codecs.lookup(name).name
+
+    @field_validator("delimiter")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        text = _DELIMITER_NAMES.get(text.lower(), text)
+        if len(text) != 1 or text in '"\r\n\0' or not text.isascii():
+            raise ValueError('give one character, such as ";", or "tab"')
+        return text
+
+    @field_validator("missing", "not_missing", mode="before")
+    @classmethod
+    def _as_texts(cls, values: Any) -> Any:
+        """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
+        if isinstance(values, str | int | float):
+            values = [values]
+        if isinstance(values, list | tuple):
+            return tuple(str(value) if isinstance(value, int | float) else value for value in values)
+        return values
