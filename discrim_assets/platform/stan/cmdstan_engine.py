@@ -1,0 +1,101 @@
+"""The CmdStan engine. A supervising process compiles and samples, and ends its chains when we end."""
+
+import hashlib
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+
+from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.stan.engine import STATISTICS, Request, kept_variables
+
+_ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
+
+
+def installed_cmdstan() -> Path | None:
+    """A CmdStan that can compile, found where cmdstanpy looks. Some wheels ship one that cannot."""
+    if named := os.environ.get("CMDSTAN"):
+        folders = [Path(named)]
+    else:
+        folders = sorted(
+            (Path.home() / ".cmdstan").glob("cmdstan-*"),
+            key=lambda folder: [int(part) for part in re.findall(r"\d+", folder.name)],
+        )
+    if folders and (folders[-1] / "src/cmdstan/main.cpp").is_file() and any(folders[-1].glob("bin/stanc*")):
+        return folders[-1]
+    return None
+
+
+def _build_folder(source: str) -> Path:
+    """Executables are cached by content outside the package, which may be read-only."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    digest = hashlib.sha256(f"{installed_cmdstan()}\n{source}".encode()).hexdigest()
+    return cache / "discrim_assets" / "stan" / digest[:20]
+
+
+def run(
+    request: Request, progress: Callable[[int, int], None], executable: Path | None = None
+) -> dict[str, np.ndarray]:
+    """Kept variables and sampler statistics, each shaped (chain, draw, ...).
+
+    `executable` is the program already compiled; without it the installed CmdStan compiles the source.
+    """
+    settings = request.settings
+    folder = scratch_folder()
+    job = {
+        "source": request.source,
+        "stan_file": str(_build_folder(request.source) / f"{request.name}.stan"),
+        "executable": executable and str(executable),
+        "inverse_metric": request.inverse_metric,
+        "keep": request.keep,
+        "arguments": {
+            "data": dict(request.data),
+            "inits": request.inits and [dict(init) for init in request.inits],
+            "chains": settings.chains,
+            "parallel_chains": request.parallel_chains,
+            "seed": settings.seed,
+            "iter_warmup": settings.warmup,
+            "iter_sampling": settings.draws,
+            "adapt_delta": settings.target_accept,
+            "max_treedepth": settings.max_depth,
+            "metric": settings.metric,
+            "refresh": request.refresh,
+        },
+    }
+    try:
+        (folder / "job.json").write_text(json.dumps(job, default=lambda value: value.tolist()), "utf-8")
+        _supervise(folder, progress)
+        declared = json.loads((folder / "variables.json").read_text("utf-8"))
+        with np.load(folder / "draws.npz") as arrays:
+            return {name: arrays[name] for name in (*kept_variables(request.keep, declared), *STATISTICS)}
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _supervise(folder: Path, progress: Callable[[int, int], None]) -> None:
+    last_lines: deque[str] = deque(maxlen=40)
+    script = Path(__file__).with_name("cmdstan_supervisor.py")
+    # Leaving the block closes the supervisor's input, as our death would; that is its signal to stop.
+    with subprocess.Popen(
+        [sys.executable, "-u", "-P", str(script), str(folder)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        start_new_session=True,
+    ) as supervisor:
+        for line in supervisor.stdout or ():
+            if match := _ITERATION.search(line):
+                progress(int(match[1]), int(match[2]))
+            else:
+                last_lines.append(line)
+        if supervisor.wait():
+            raise RuntimeError(f"CmdStan failed. Its last output:\n{''.join(last_lines)}")
