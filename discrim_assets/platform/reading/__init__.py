@@ -1,1 +1,47 @@
-"""The one reader: any ordinary data file in, typed columns out."""
+"""The one reader: any ordinary data file in, typed columns out.
+
+The names that need DuckDB or pandas load on first use, so reading a study file stays quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from discrim_assets.platform.reading.archives import unpack
+from discrim_assets.platform.reading.download import download
+from discrim_assets.platform.reading.labels import match_label
+from discrim_assets.platform.reading.roles import Role
+from discrim_assets.platform.reading.settings import ReadOptions
+
+if TYPE_CHECKING:
+    from discrim_assets.platform.reading.filters import check_filter, matching_rows
+    from discrim_assets.platform.reading.records import Records, select_roles
+    from discrim_assets.platform.reading.source import SourceTable, read_table
+
+__all__ = [
+    "ReadOptions",
+    "Records",
+    "Role",
+    "SourceTable",
+    "check_filter",
+    "download",
+    "match_label",
+    "matching_rows",
+    "read_table",
+    "select_roles",
+    "unpack",
+]
+
+_LAZY = {
+    "check_filter": "filters",
+    "matching_rows": "filters",
+    "Records": "records",
+    "select_roles": "records",
+    "SourceTable": "source",
+    "read_table": "source",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_LAZY[name]}"), name)

@@ -1,11 +1,14 @@
 """Matching the names and labels that a user types to those in the data."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
 from discrim_assets.platform.errors import InputError, did_you_mean
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad"))
+_WHOLE = re.compile(r"^(-?\d+)[.,]00?$")
+_FORMULA = re.compile(r'^="(.*)"$')
 
 
 def tidy(text: str) -> str:
@@ -18,11 +21,20 @@ def fold(text: str) -> str:
     return tidy(text).casefold()
 
 
+def label_text(text: str) -> str:
+    """A value as a label. A whole number is "1" whether it was saved as 1, 1.0 or the formula ="1"."""
+    return _WHOLE.sub(r"\1", _FORMULA.sub(r"\1", tidy(text)))
+
+
+def label_key(text: str) -> str:
+    return label_text(text).casefold()
+
+
 def match_label(wanted: str, present: Sequence[str], key: str) -> str:
     """The label in the data that `wanted` means. `key` is where the study file says it."""
     if wanted in present:
         return wanted
     for label in present:
-        if fold(label) == fold(wanted):
+        if label_key(label) == label_key(wanted):
             return label
     raise InputError(f'{key}: "{wanted}" does not occur in the data. {did_you_mean(wanted, present)}')

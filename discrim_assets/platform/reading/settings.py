@@ -25,6 +25,7 @@ class ReadOptions(BaseModel):
     table: str | None = Field(None, description="The object in an R file, or the file in an archive.")
     missing: tuple[str, ...] = Field((), description="More spellings of a missing value.")
     not_missing: tuple[str, ...] = Field((), description='Spellings such as "NA" that are real labels.')
+    categories: tuple[str, ...] = Field((), description="Columns of codes that are labels, not amounts.")
     totals_rows: Literal["drop", "keep"] | None = Field(
         None, description='What to do with rows labelled "Total".'
     )
@@ -56,7 +57,7 @@ class ReadOptions(BaseModel):
             raise ValueError('give one character, such as ";", or "tab"')
         return text
 
-    @field_validator("missing", "not_missing", mode="before")
+    @field_validator("missing", "not_missing", "categories", mode="before")
     @classmethod
     def _as_texts(cls, values: Any) -> Any:
         """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
@@ -65,3 +66,6 @@ class ReadOptions(BaseModel):
         if isinstance(values, list | tuple):
             return tuple(str(value) if isinstance(value, int | float) else value for value in values)
         return values
+
+
+DEFAULT_OPTIONS = ReadOptions()

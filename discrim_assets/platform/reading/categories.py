@@ -1,0 +1,211 @@
+"""Labels, identifiers and yes/no flags, with the study file's recoding."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+
+import pyarrow as pa
+
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.reading.columns import MISSING_LABELS, MISSING_VALUES, Column, Value
+from discrim_assets.platform.reading.labels import label_key, label_text, tidy
+from discrim_assets.platform.reading.parts import number_text
+from discrim_assets.platform.reading.text_sql import is_among, is_text, trimmed
+
+_YES = ("1", "y", "yes", "t", "true", "oui", "vrai", "ja", "wahr", "si", "sí", "verdadero")
+_NO = ("0", "n", "no", "f", "false", "non", "faux", "nein", "falsch", "falso")
+FLAG_WORDS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+
+
+class Recode:
+    """One `[recode.<role>]` table, which remembers the old values that it never met."""
+
+    def __init__(self, role: str, table: Mapping[str, Sequence[str]]) -> None:
+        self.key = f"[recode.{role}]"
+        self.targets = [tidy(str(new)) for new in table]
+        self.new_by_old: dict[str, str] = {}
+        self._unmet: dict[str, str] = {}
+        self._present: set[str] = set()
+        for new, olds in zip(self.targets, table.values(), strict=True):
+            for old in map(str, [olds] if isinstance(olds, str | int | float) else olds):
+                if self.new_by_old.setdefault(label_key(old), new) != new:
+                    raise InputError(
+                        f'{self.key} lists "{old}" under both {self.new_by_old[label_key(old)]} and {new}. '
+                        "Keep one."
+                    )
+                self._unmet[label_key(old)] = old
+
+    def __bool__(self) -> bool:
+        return bool(self.targets)
+
+    @property
+    def is_flag(self) -> bool:
+        return bool(self) and {target.lower() for target in self.targets} <= {"yes", "no"}
+
+    def new_value(self, column: Column, text: str) -> str | None:
+        """An old value may be named by its label or, in a labelled file, by its code."""
+        self._present.add(label_text(text))
+        code = [number_text(column.codes[text])] if text in column.codes else []
+        for key in (label_key(text), *code):
+            if key in self.new_by_old:
+                self._unmet.pop(key, None)
+                return self.new_by_old[key]
+        return None
+
+    def warnings(self) -> list[str]:
+        present = sorted(self._present - {""})
+        return [
+            f'{self.key} lists "{old}", which never occurs. {did_you_mean(old, present)}'
+            for old in self._unmet.values()
+        ]
+
+
+def is_missing_label(column: Column, text: str) -> bool:
+    key = label_key(text)
+    if key and key in map(label_key, column.options.not_missing):
+        return False
+    return key in MISSING_LABELS or key in column.declared_missing
+
+
+def _check_missing_spelling(column: Column, value: Value, labels: set[str]) -> None:
+    """Among codes such as W, B and H, NA is as likely to be Native American as missing."""
+    spelling = tidy(value.text)
+    if not spelling or label_key(spelling) in column.declared_missing:
+        return
+    among_codes = all(re.fullmatch("[A-Za-z]{1,3}", label) for label in labels)
+    among_codes &= not {label.upper() for label in labels} <= {"M", "F", "X", "U", "Y", "N", "YES", "NO"}
+    if spelling.upper() == "NA" and among_codes:
+        others = (values for name, values in column.reading.sample.items() if name != column.name)
+        if not any(spelling in values for values in others):
+            raise column.error(
+                value,
+                "may be a label or a missing value",
+                f'Set [data] not_missing = ["{spelling}"] or [data] missing = ["{spelling}"].',
+            )
+    column.warn(
+        f'"{spelling}" ({value.rows:,} rows) is read as missing. '
+        f'If it is a label, set [data] not_missing = ["{spelling}"].'
+    )
+
+
+def label_sql(column: Column, recode: Recode) -> str:
+    """Spellings that differ only in case or spacing become the commonest of them."""
+    mapping: dict[str, str | None] = {}
+    spellings: dict[str, Counter[str]] = defaultdict(Counter)
+    missing, plain = [], []
+    for value in column.values():
+        if (new := recode.new_value(column, value.text)) is not None:
+            mapping[value.text] = new or None
+        elif is_missing_label(column, value.text):
+            missing.append(value)
+        else:
+            plain.append(value.text)
+            spellings[label_key(value.text)][label_text(value.text)] += value.rows
+    chosen = {
+        key: min(counts, key=lambda text: (-counts[text], text.isupper(), text.islower(), text))
+        for key, counts in spellings.items()
+    }
+    chosen |= {label_key(target): target for target in recode.targets}
+    mapping |= {text: chosen[label_key(text)] for text in plain}
+    if merged := sorted(key for key, counts in spellings.items() if len(counts) > 1):
+        example = " and ".join(f'"{text}"' for text in sorted(spellings[merged[0]]))
+        column.warn(
+            f"{len(merged):,} label(s) had spellings that differ only in case, which were merged: "
+            f'{example} became "{chosen[merged[0]]}".'
+        )
+    for value in sorted(missing):
+        _check_missing_spelling(column, value, {label_text(text) for text in mapping} - {""})
+    return column.lookup(mapping, pa.string())
+
+
+def id_sql(column: Column) -> str:
+    """Identifiers stay in SQL, because there may be millions. Their case is kept."""
+    if not is_text(column.type):
+        return f"if({is_among(column.text, column.declared_missing)}, null, {column.text})"
+    if rounded := column.first(rf"regexp_full_match({column.sql}, ' *\d[.,]\d+E\+\d+ *')"):
+        raise column.error(
+            rounded, "is an identifier that a spreadsheet has rounded", "Export the column again as text."
+        )
+    text = trimmed(column.sql)
+    text = rf"""if({text} like '%.0' or {text} like '="%"',
+        regexp_replace({text}, '^(\d+)\.0$|^="(.*)"$', '\1\2'), {text})"""
+    missing = (MISSING_LABELS | column.declared_missing) - set(map(label_key, column.options.not_missing))
+    if column.first(f"{column.sql} <> lower({column.sql})") and column.first(
+        f"{column.sql} <> upper({column.sql})"
+    ):
+        query = f"select count(distinct {text}) - count(distinct lower({text})) from {column.reading.view}"
+        if clashes := column.reading.db.value(query):
+            column.warn(f"{clashes:,} identifier(s) differ from another only in case, and are kept apart.")
+    return f"if({is_among(f'lower({text})', missing)}, null, {text})"
+
+
+def is_flag_like(column: Column, values: Sequence[Value]) -> bool:
+    keys = {label_key(value.text) for value in values if not is_missing_label(column, value.text)}
+    if {FLAG_WORDS.get(key) for key in keys} >= {True, False}:
+        keys -= {"none"}
+    return bool(keys) and keys <= FLAG_WORDS.keys()
+
+
+def _recoded_flags(column: Column, recode: Recode) -> dict[str, bool | None]:
+    targets = {target.lower() for target in recode.targets}
+    if not recode.is_flag or "yes" not in targets:
+        raise InputError(
+            f"{recode.key} takes yes = [...] and optionally no = [...], not {', '.join(recode.targets)}."
+        )
+    mapping: dict[str, bool | None] = {}
+    for value in column.values():
+        if (new := recode.new_value(column, value.text)) is not None:
+            mapping[value.text] = new.lower() == "yes"
+        elif is_missing_label(column, value.text):
+            mapping[value.text] = None
+        elif "no" in targets:
+            raise column.unreadable(value, f"listed in {recode.key}", "Otherwise add it to yes or no.")
+        else:
+            mapping[value.text] = False
+            if label_key(value.text) in MISSING_VALUES - {"none"}:
+                column.warn(
+                    f'"{tidy(value.text)}" ({value.rows:,} rows) counts as no. If it means no value, '
+                    f'set [data] missing = ["{tidy(value.text)}"].'
+                )
+    return mapping
+
+
+def _spelled_flags(column: Column) -> dict[str, bool | None]:
+    values = column.values()
+    present = [value for value in values if not column.is_missing(value.text)]
+    mapping: dict[str, bool | None] = {value.text: None for value in values}
+    # Labels come before codes, because surveys often code 1 = Yes, 2 = No.
+    by_code = any(value.text in column.codes and label_key(value.text) not in FLAG_WORDS for value in present)
+    by_code &= all(column.codes.get(value.text, 0) in (0, 1) for value in present)
+    fix = f"To say which values mean yes, add [recode.{column.role}] with yes = [...]." if column.role else ""
+    for value in sorted(present, key=lambda value: (value.text in column.codes, value.first_row)):
+        key = re.sub(r"^([01])\.0+$", r"\1", label_key(value.text))
+        if key in FLAG_WORDS:
+            mapping[value.text] = FLAG_WORDS[key]
+        elif by_code and value.text in column.codes:
+            mapping[value.text] = column.codes[value.text] == 1
+            column.warn(f'"{value.text}" is read as {"yes" if mapping[value.text] else "no"}, by its code.')
+        else:
+            raise column.unreadable(value, "yes or no", fix)
+    for value in values:
+        key = label_key(value.text)
+        may_mean_no = key in ("none", "nil", "-", "–", "—") and key not in column.declared_missing
+        if may_mean_no and False not in mapping.values():
+            raise column.unreadable(value, "clearly no or missing", fix)
+    return mapping
+
+
+def flag_sql(column: Column, recode: Recode, drops_missing: bool = False) -> str:
+    mapping = _recoded_flags(column, recode) if recode else _spelled_flags(column)
+    blank = next((value for value in column.values() if not tidy(value.text)), None)
+    if blank and set(mapping.values()) == {True, None} and "" not in column.declared_missing and column.role:
+        # A ticked-or-empty column would otherwise leave a sample in which everyone is a yes.
+        ticks = ", ".join(sorted({f'"{label_text(text)}"' for text, flag in mapping.items() if flag}))
+        fix = (
+            f'If empty means no, add [recode.{column.role}] with yes = [{ticks}] and no = [""]. '
+            'If it means unknown, set [data] missing = [""].'
+        )
+        if drops_missing:
+            raise column.error(blank, "is empty, and every other value is a yes", fix)
+        column.warn(f"Every value is a yes or empty, and empty is read as missing. {fix}")
+    return column.lookup(mapping, pa.bool_())

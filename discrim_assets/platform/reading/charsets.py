@@ -1,0 +1,119 @@
+"""Turning a text file of any encoding into UTF-8."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading.containers import DataFile
+from discrim_assets.platform.scratch import scratch_folder
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What Western European text does not contain, but other code pages look like when read as cp1252.
+_NOT_WESTERN = re.compile(
+    r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿŒœ‘’“”–—…•€£¥¢°§«»·ºª®©™¼½¾²³±×µ´¿¡\xa0]"
+    r"|[À-ÿ]{4}|[a-z][À-Ü]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[£¥¢§¼½¾³±•][A-Za-zÀ-ÿ]{2}|[A-Za-z][£¥¢§¼½¾³±•–—¿¡][a-z]"
+)
+_END_OF_FILE = "\x1a"
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(1 << 22):
+            yield block
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _scan(path: Path) -> tuple[bool, bool]:
+    """Whether the file is valid UTF-8, and whether it is free of NUL and DOS end-of-file bytes."""
+    decoder, is_clean = codecs.getincrementaldecoder("utf-8")(), True
+    try:
+        for block in _blocks(path):
+            decoder.decode(block)
+            is_clean = is_clean and b"\0" not in block and b"\x1a" not in block
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False, False
+    return True, is_clean
+
+
+def _require_western(file: DataFile) -> None:
+    """Only cp1252 is common enough to assume. Any other code page has to be named by the user."""
+    words: dict[bytes, None] = {}
+    for block in _blocks(file.path):
+        if not block.isascii():
+            words |= dict.fromkeys(
+                word for word in re.split(rb'[\x00-\x20,;|"]+', block) if not word.isascii()
+            )
+        if len(words) > 5000:
+            break
+    texts = [word.decode("cp1252", "replace") for word in words]
+    if odd := next((text for text in texts if _NOT_WESTERN.search(text)), None):
+        from charset_normalizer import from_bytes
+
+        guess = from_bytes(b" ".join(words)).best()
+        likely = guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1250"
+        raise InputError(
+            f'{file.name} is not UTF-8, and as Western European text it would contain "{odd[:40]}". '
+            f'Save it as UTF-8, or name its code page, perhaps [data] encoding = "{likely}".'
+        )
+
+
+def _transcode(file: DataFile, encoding: str) -> Path:
+    target = scratch_folder() / "utf8.txt"
+    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    with target.open("w", encoding="utf-8", newline="") as out:
+        try:
+            for block in _blocks(file.path):
+                text = decoder.decode(block)
+                if "\0" in text:
+                    at = line + text.count("\n", 0, text.index("\0"))
+                    raise InputError(
+                        f"{file.name}, line {at}, holds NUL bytes, so it is damaged or not text. Export it "
+                        'again as CSV, or if it is UTF-16, set [data] encoding = "utf-16-le".'
+                    )
+                out.write(text.replace(_END_OF_FILE, ""))
+                line += text.count("\n")
+            decoder.decode(b"", final=True)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].count(b"\n")
+            raise InputError(
+                f"{file.name}, line {line}, is not valid {encoding}. The file is cut short, or "
+                '[data] encoding = "..." needs to name another encoding.'
+            ) from error
+    return target
+
+
+def as_utf8(file: DataFile, declared: str | None, notes: list[str]) -> Path:
+    """The file itself if it is clean UTF-8, or else a converted copy."""
+    with file.path.open("rb") as stream:
+        head = stream.read(4096)
+    if marked := _marked_encoding(head):
+        notes.append(f"Read as {marked.upper()} text.")
+        return _transcode(file, marked)
+    if declared not in (None, "utf-8", "utf-8-sig") and not head.startswith(codecs.BOM_UTF8):
+        return _transcode(file, str(declared))
+    is_utf8, is_clean = _scan(file.path)
+    if is_clean:
+        return file.path
+    if is_utf8 or declared or b"\0" in head or head.startswith(codecs.BOM_UTF8):
+        return _transcode(file, "utf-8" if b"\0" not in head else "latin-1")
+    _require_western(file)
+    notes.append('Not UTF-8, so read as Windows-1252. If accents look wrong, set [data] encoding = "...".')
+    return _transcode(file, "cp1252")

@@ -1,0 +1,155 @@
+"""One of the user's columns while it is being typed: its values, its errors and its warnings."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import count
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import limits
+from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.labels import label_key
+from discrim_assets.platform.reading.parts import number_text
+from discrim_assets.platform.reading.settings import ReadOptions
+from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.text_sql import as_text, is_text
+
+# What programs write for a missing value. These are missing even among labels.
+MISSING_LABELS = frozenset(
+    ["", "na", "n/a", "#n/a", "#na", "n.a.", "<na>", "nan", "null", "(null)", "\\n", "."]
+)
+# These can be real labels, but are never a number, a date or a time.
+MISSING_VALUES = MISSING_LABELS | {
+    *("none", "nil", "nat", "missing", "unknown", "unk", "not available", "not applicable", "n.a", "n/d"),
+    *("-", "--", "---", "–", "—", "?", "..", "...", "#null!", "#div/0!", "(blank)"),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyz"),
+}
+TOTAL = r"(?:grand |sub-? ?)?totals?|totaux|totale|totaal|gesamt|insgesamt|summe|sum"
+
+_lookups = count()
+
+
+class Value(NamedTuple):
+    """A distinct value, how many rows hold it, and the first of them."""
+
+    text: str
+    rows: int
+    first_row: int
+
+
+class Typed(NamedTuple):
+    """SQL for a column's typed values, and for the rows that `[data] suppressed = "drop"` removes."""
+
+    sql: str
+    is_suppressed: str = "false"
+
+
+@dataclass
+class Reading:
+    """What all the columns of one table share. `view` names the rows to be typed."""
+
+    db: Database
+    view: str
+    source: SourceTable
+    options: ReadOptions
+    warnings: list[str] = field(default_factory=list)
+    forgives_totals: bool = False
+
+    @cached_property
+    def types(self) -> dict[str, pa.DataType]:
+        return {column.name: column.type for column in self.source.rows.schema}
+
+    @cached_property
+    def sample(self) -> dict[str, set[str]]:
+        """The values in the first rows of each text column, which show the file's habits."""
+        names = [name for name, kind in self.types.items() if is_text(kind)]
+        if not names:
+            return {}
+        query = f"select {', '.join(map(identifier, names))} from {self.view} limit 2000"
+        rows = self.db.connection.execute(query).fetchall()
+        return {name: {row[at].strip() for row in rows if row[at]} for at, name in enumerate(names)}
+
+
+class Column:
+    def __init__(self, reading: Reading, name: str, role: str = "") -> None:
+        self.reading, self.name, self.role = reading, name, role
+        self.options = reading.options
+        self.type = reading.types[name]
+        self.sql = identifier(name)
+        self.text = as_text(self.sql, self.type)
+        self.codes = reading.source.value_codes.get(name, {})
+        declared = {label_key(text) for text in self.options.missing}
+        coded = {label_key(label) for label, code in self.codes.items() if number_text(code) in declared}
+        self.declared_missing = declared | coded
+        self._values: dict[tuple[str, str], list[Value]] = {}
+
+    def values(self, text: str | None = None, where: str = "true") -> list[Value]:
+        """The distinct values of an expression, in file order. A null is listed as empty text."""
+        text = text or self.text
+        if (text, where) not in self._values:
+            found = self.some_values(text, where, limits.MAX_DISTINCT_VALUES + 1)
+            if len(found) > limits.MAX_DISTINCT_VALUES:
+                raise InputError(
+                    f"{self.place}: more than {limits.MAX_DISTINCT_VALUES:,} different values, the limit "
+                    "for labels, dates and times. Check that this is the right column."
+                )
+            self._values[text, where] = found
+        return self._values[text, where]
+
+    def some_values(self, text: str, where: str, limit: int) -> list[Value]:
+        query = (
+            f"select coalesce({text}, ''), count(*), min({self.row}) from {self.reading.view} "
+            f"where {where} group by 1 order by 3 limit {limit}"
+        )
+        return [Value(*row) for row in self.reading.db.connection.execute(query).fetchall()]
+
+    def first(self, where: str) -> Value | None:
+        """The first value that meets a condition."""
+        query = f"select {self.text}, 1, {self.row} from {self.reading.view} where {where} limit 1"
+        rows = self.reading.db.connection.execute(query).fetchall()
+        return Value(*rows[0]) if rows else None
+
+    @property
+    def row(self) -> str:
+        return SOURCE_ROW if SOURCE_ROW in self.reading.types else "0"
+
+    def lookup(self, mapping: Mapping[str, Any], kind: pa.DataType, text: str | None = None) -> str:
+        """SQL that translates values. Unlike a join, indexing by an enum streams and keeps the order."""
+        name, connection = f"lookup{next(_lookups)}", self.reading.db.connection
+        mapping = mapping or {"": None}
+        pairs = pa.table({"old": pa.array(mapping, pa.string()), "new": pa.array(mapping.values(), kind)})
+        connection.register("pairs", pairs)
+        connection.execute(f"create type {name} as enum (select old from pairs)")
+        connection.execute(f"set variable {name} = (select list(new order by old::{name}) from pairs)")
+        connection.unregister("pairs")
+        position = f"enum_code(try_cast(coalesce({text or self.text}, '') as {name}))::bigint + 1"
+        return f"getvariable('{name}')[{position}]"
+
+    def is_missing(self, text: str) -> bool:
+        """Whether this spells a missing number, date or time."""
+        key = label_key(text)
+        if self.reading.forgives_totals and re.fullmatch(f"(?:{TOTAL}):?", key):
+            return True
+        return key in MISSING_VALUES or key in self.declared_missing
+
+    @property
+    def place(self) -> str:
+        return f'{self.reading.source.name}, column "{self.name}"'
+
+    def error(self, value: Value, problem: str, fix: str) -> InputError:
+        row = f" in {self.reading.source.locate(value.first_row)}" if value.first_row else ""
+        return InputError(f'{self.place}: "{value.text.strip()[:60]}"{row} {problem}. {fix}')
+
+    def unreadable(self, value: Value, what: str, other_fix: str = "") -> InputError:
+        spelling = value.text.strip()[:60]
+        fix = f'Correct it, or if it means no value, set [data] missing = ["{spelling}"].'
+        return self.error(value, f"is not {what}", f"{fix} {other_fix}".strip())
+
+    def warn(self, message: str) -> None:
+        if (warning := f'Column "{self.name}": {message}') not in self.reading.warnings:
+            self.reading.warnings.append(warning)

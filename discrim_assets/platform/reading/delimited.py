@@ -1,0 +1,182 @@
+"""CSV and its relatives. DuckDB reads a regular file; a slower, careful pass takes what it refuses."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from discrim_assets.platform.database import BulkTable, Database, escape_glob, identifier, literal
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading.charsets import as_utf8
+from discrim_assets.platform.reading.containers import DataFile
+from discrim_assets.platform.reading.headers import SAMPLE_ROWS, SOURCE_ROW, column_names, find_header
+from discrim_assets.platform.reading.parts import Part, write_batches
+from discrim_assets.platform.reading.settings import ReadOptions
+
+# On a tie the comma loses, because it also turns up in decimals and in names.
+_DELIMITERS = ("\t", ";", "|", ",")
+_BATCH_CELLS = 500_000
+_MAX_CELL_CHARACTERS = 1 << 24
+
+
+@dataclass(frozen=True)
+class _Layout:
+    delimiter: str
+    lines_above: int  # lines up to and including the header
+    headers: list[str]
+    width: int  # values in each data row, which is more than the headers if rows end in a delimiter
+
+
+def _parse(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    if delimiter == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    elif strict:
+        padded_quote = re.compile(f'" +(?={re.escape(delimiter)}|\\r|$)')
+        lines = (padded_quote.sub('"', line) if '" ' in line else line for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _usual_width(rows: Iterable[list[str]]) -> tuple[int, int]:
+    """The commonest number of values in a row, and how many rows have it."""
+    widths = Counter(len(row) for row in rows if any(cell.strip() for cell in row))
+    return widths.most_common(1)[0] if widths else (0, 0)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    def agreement(delimiter: str) -> int:
+        rows = list(_parse(lines, delimiter))
+        return _usual_width(row for row in rows if len(row) > 1)[1]
+
+    best = max(_DELIMITERS, key=agreement)
+    return best if agreement(best) else ","
+
+
+def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) -> _Layout:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        lines = list(islice(file, SAMPLE_ROWS + (options.header_row or 0)))
+    declared = re.fullmatch(r'"?sep=([\t-~])"?[,;\s]*', lines[0], re.IGNORECASE) if lines else None
+    if declared:
+        lines[0] = "\n"
+    delimiter = options.delimiter or (
+        declared[1] if declared else _find_delimiter(lines[(options.header_row or 1) - 1 :])
+    )
+    reader = _parse(lines, delimiter)
+    numbered = [(row, reader.line_num) for row in reader]
+    rows = [row for row, _ in numbered]
+    at = find_header(rows, name, options.header_row, notes)
+    headers, body = list(rows[at]), [row for row in rows[at + 1 :] if row]
+    width = _usual_width(body)[0] or len(headers)
+    while len(headers) > width and not headers[-1].strip():
+        headers.pop()
+    is_uniform = all(len(row) == width for row in body if any(cell.strip() for cell in row))
+    if width == len(headers) + 1 and all(row[0] == str(n) for n, row in enumerate(body, 1)) and body[0][-1]:
+        notes.append("The first column has no name and numbers the rows, as R writes it.")
+        headers.insert(0, "")
+    elif width < len(headers) or not is_uniform or any("".join(row[len(headers) :]).strip() for row in body):
+        width = len(headers)
+    if delimiter != "," and not options.delimiter:
+        notes.append(f"Columns are separated by {'tabs' if delimiter == chr(9) else repr(delimiter)}.")
+    return _Layout(delimiter, numbered[at][1], headers, width)
+
+
+def _read_regular(path: Path, layout: _Layout, names: list[str]) -> BulkTable | None:
+    """None unless every row has exactly the header's values."""
+    if layout.delimiter == " ":
+        return None
+    # DuckDB forgives a surplus empty value, which hides a shifted row. So read one column more than
+    # there should be, with empty text kept apart from the nulls that pad a row.
+    fields = ", ".join(f"c{at}: 'varchar'" for at in range(layout.width + 1))
+    irregular = [f"c{layout.width - 1} is null", f"c{layout.width} is not null"]
+    irregular += [f"c{at} <> ''" for at in range(len(names), layout.width)]
+    columns = ", ".join(f"nullif(c{at}, '') as {identifier(name)}" for at, name in enumerate(names))
+    query = f"""
+        select {columns},
+            if({" or ".join(irregular)}, error('irregular row'), row_number() over ()) as {SOURCE_ROW}
+        from read_csv(
+            {literal(escape_glob(path))}, columns = {{{fields}}}, skip = {layout.lines_above},
+            delim = {literal(layout.delimiter)}, quote = '"', escape = '"', nullstr = chr(26),
+            header = false, auto_detect = false, strict_mode = true, null_padding = true, parallel = false,
+            compression = 'none', hive_partitioning = false
+        )"""
+    try:
+        with Database() as db:
+            return db.bulk(query)
+    except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.NotImplementedException):
+        return None
+
+
+class _CarefulReader:
+    """Mixed line endings, blank lines and ragged rows, with errors that name the line."""
+
+    def __init__(self, path: Path, name: str, layout: _Layout, ragged_rows: str | None) -> None:
+        self.path, self.name, self.layout, self.ragged_rows = path, name, layout, ragged_rows
+        self.dropped = self.padded = 0
+
+    def _ragged(self, row: list[str], line: int, can_pad: bool) -> InputError:
+        pad = ', or "pad" if only empty values at the end differ' if can_pad else ""
+        return InputError(
+            f"{self.name}, line {line}, has {len(row)} value(s) where the header has "
+            f"{len(self.layout.headers)}: {self.layout.delimiter.join(row)[:80]!r}. The file may be cut "
+            "short, end in a note, or hold an unquoted delimiter. Mend it, or set "
+            f'[data] ragged_rows = "drop" to leave such rows out{pad}.'
+        )
+
+    def _rows(self) -> Iterator[list[str]]:
+        size, width = len(self.layout.headers), self.layout.width
+        with self.path.open(encoding="utf-8-sig", newline="") as file:
+            reader = _parse(islice(file, self.layout.lines_above, None), self.layout.delimiter, strict=True)
+            line = self.layout.lines_above + 1
+            try:
+                for row in reader:
+                    if len(row) == size == width:
+                        yield row
+                    elif "".join(row).strip():
+                        fits = not "".join(row[size:]).strip()
+                        if fits and (len(row) == width or self.ragged_rows == "pad"):
+                            self.padded += len(row) != width
+                            yield (row + [""] * size)[:size]
+                        elif self.ragged_rows == "drop":
+                            self.dropped += 1
+                        else:
+                            raise self._ragged(row, line, fits)
+                    elif row:
+                        yield [""] * size
+                    line = self.layout.lines_above + reader.line_num + 1
+            except csv.Error as error:
+                raise InputError(
+                    f"{self.name}, line {line}, has a quotation mark that is not closed properly ({error}). "
+                    'The file may be cut short. Inside a quoted value, write a quotation mark twice: "".'
+                ) from error
+
+    def batches(self) -> Iterator[list[pa.Array]]:
+        size, rows = len(self.layout.headers), self._rows()
+        yield [pa.array([], pa.string())] * size
+        while batch := list(islice(rows, _BATCH_CELLS // size)):
+            yield [
+                pa.array([cell or None for cell in cells], pa.string()) for cells in zip(*batch, strict=True)
+            ]
+
+
+def read_delimited(file: DataFile, options: ReadOptions) -> Part:
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
+    notes: list[str] = []
+    path = as_utf8(file, options.encoding, notes)
+    try:
+        layout = _find_layout(path, file.name, options, notes)
+    except csv.Error as error:
+        raise file.damaged(error) from error
+    names = column_names(layout.headers, file.name)
+    careful = _CarefulReader(path, file.name, layout, options.ragged_rows)
+    rows = _read_regular(path, layout, names)
+    if rows is None:
+        rows = write_batches(careful.batches(), names)
+    if careful.padded:
+        notes.append(f"{careful.padded:,} ragged row(s) were padded, as [data] ragged_rows asks.")
+    return Part(file.name, rows, layout.headers, notes, {}, layout.delimiter, careful.dropped)

@@ -1,0 +1,243 @@
+"""The user's columns as a method's roles: typed, recoded, and with every dropped row counted."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, is_flag_like, label_sql
+from discrim_assets.platform.reading.columns import Column, Reading, Typed
+from discrim_assets.platform.reading.dates import date_sql, time_sql
+from discrim_assets.platform.reading.filter_typing import filtered
+from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.labels import fold
+from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
+from discrim_assets.platform.reading.roles import Role
+from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
+from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.text_sql import is_numeric
+from discrim_assets.platform.reading.totals import totals_condition
+
+_SUPPRESSED = "is_suppressed:"
+
+
+@dataclass(frozen=True)
+class Records:
+    """`source_row` and a typed column for each mapped role, in file order."""
+
+    rows: BulkTable
+    attrition: Attrition
+    warnings: tuple[str, ...] = ()
+
+    def columns_of(self, role: str) -> list[str]:
+        """The role's own column, or for a role of many columns, each `<role>:<name>`."""
+        return [name for name in self.rows.columns if name == role or name.startswith(f"{role}:")]
+
+    def has(self, role: str) -> bool:
+        return bool(self.columns_of(role))
+
+
+@dataclass(frozen=True)
+class _Mapped:
+    role: Role
+    column: str
+    output: str
+
+
+def _map_role(
+    source: SourceTable, role: Role, given: str | Sequence[str] | None, by_name: bool
+) -> list[_Mapped]:
+    key = f"[columns] {role.name}"
+    if given is None:
+        found = source.find_column(role.name, key) if role.required or by_name else None
+        if found is None and role.required:
+            usual = [name for name in source.columns if fold(name) in map(fold, role.aliases)]
+            hint = did_you_mean(usual[0] if usual else role.name, source.columns)
+            raise InputError(
+                f'{source.name} has no column "{role.name}" ({role.description.rstrip(".")}). '
+                f'Name yours with {key} = "...". {hint}'
+            )
+        given = [] if found is None else [role.name]
+    names = [given] if isinstance(given, str) else list(given)
+    if len(names) > 1 and not role.many:
+        raise InputError(f"{key} takes one column, not the list {', '.join(names)}.")
+    if not names and role.required:
+        raise InputError(f"{key} is empty. Name at least one column.")
+    mapped: list[_Mapped] = []
+    for name in names:
+        if (column := source.find_column(name, key)) is None:
+            raise InputError(source.no_such_column(name, key))
+        output = f"{role.name}:{name}" if role.many else role.name
+        if any(column == other.column or fold(output) == fold(other.output) for other in mapped):
+            raise InputError(f'{key} lists "{name}" twice. Remove one.')
+        mapped.append(_Mapped(role, column, output))
+    return mapped
+
+
+def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:
+    source = column.reading.source
+    key = "[data] categories"
+    if column.name in (source.find_column(name, key) for name in column.options.categories):
+        return Typed(label_sql(column, Recode(role.name, {}) if recode.is_flag else recode))
+    # One recode table serves all of a role's columns, so there it leaves amounts alone.
+    applies = bool(recode) and not role.many
+    if is_numeric(column.type) and not applies:
+        return number_sql(column)
+    is_plain = f"coalesce(isfinite(try_cast({column.text} as double)), false)"
+    words = column.some_values(column.text, f"not {is_plain}", 5000)
+    present = [value for value in words if not column.is_missing(value.text)]
+    strays = [value for value in present if not looks_numeric(value.text)]
+    if recode and (applies or any(recode.new_value(column, value.text) is not None for value in strays)):
+        return Typed(f"{flag_sql(column, recode)}::double" if recode.is_flag else label_sql(column, recode))
+    numeric_rows = column.reading.db.value(f"select count(*) from {column.reading.view} where {is_plain}")
+    numeric_rows += sum(value.rows for value in present) - sum(value.rows for value in strays)
+    if not strays and (numeric_rows or all(not value.text.strip() for value in words)):
+        return number_sql(column)
+    if is_flag_like(column, words) and is_flag_like(column, column.values()):
+        return Typed(f"{flag_sql(column, Recode(role.name, {}))}::double")
+    if numeric_rows > sum(value.rows for value in strays):
+        try:
+            if not column.codes:
+                return number_sql(column)
+            raise column.unreadable(strays[0], "a number, unlike most of the column")
+        except InputError as error:
+            raise InputError(f'{error} If the column holds labels, set {key} = ["{column.name}"].') from None
+    return Typed(label_sql(column, Recode(role.name, {}) if recode.is_flag else recode))
+
+
+def _typed(column: Column, role: Role, recode: Recode) -> Typed:
+    if recode and role.kind not in ("label", "id", "flag", "auto"):
+        raise InputError(f"{recode.key}: only labels and yes/no values can be recoded, not a {role.kind}.")
+    match role.kind:
+        case "count" | "number":
+            return number_sql(column, is_count=role.kind == "count")
+        case "auto":
+            return _auto_sql(column, role, recode)
+        case "flag":
+            return Typed(flag_sql(column, recode, drops_missing=role.missing == "drop"))
+        case "date":
+            return Typed(date_sql(column))
+        case "time":
+            return Typed(time_sql(column))
+        case "id" if not recode:
+            return Typed(id_sql(column))
+        case _:
+            return Typed(label_sql(column, recode))
+
+
+def _check_keys(roles: Sequence[Role], keys: Mapping[str, Sequence[str]]) -> None:
+    known = [role.name for role in roles]
+    for place, names in keys.items():
+        for name in names:
+            if name not in known:
+                raise InputError(
+                    f'{place}: "{name}" is not a role of this layout. {did_you_mean(name, known)}'
+                )
+
+
+def _check_files(reading: Reading, mapped: Sequence[_Mapped]) -> None:
+    source = reading.source
+    for name in reading.options.categories:
+        if source.find_column(name, "[data] categories") is None:
+            raise InputError(source.no_such_column(name, "[data] categories"))
+    for each in mapped:
+        if file := source.absent_from.get(each.column):
+            message = f'{file} has no column "{each.column}", which the other files have.'
+            if each.role.required and each.role.missing != "keep":
+                raise InputError(f"{message} Give it the same name there, or leave the file out.")
+            reading.warnings.append(f"{message} It is missing for all of that file's rows.")
+
+
+def _keep(reading: Reading, query: str, rule: str, attrition: Attrition) -> Attrition:
+    """Narrow the rows that will be typed."""
+    reading.view = f"{reading.view}_kept"
+    reading.db.connection.execute(f"create view {reading.view} as {query}")
+    return attrition.drop(
+        rule, attrition.remaining - reading.db.value(f"select count(*) from {reading.view}")
+    )
+
+
+def _select_rows(reading: Reading, mapped: Sequence[_Mapped], where: str | None) -> Attrition:
+    attrition = reading.source.attrition
+    if where:
+        reading.forgives_totals = True
+        attrition = _keep(reading, filtered(reading, where), f"Outside the filter {where}", attrition)
+        reading.forgives_totals = False
+    has_counts = any(each.role.kind == "count" for each in mapped)
+    if totals := totals_condition(reading, [each.column for each in mapped], has_counts):
+        attrition = _keep(reading, f"from {reading.view} where not ({totals})", "Totals rows", attrition)
+    return attrition
+
+
+def _drop_incomplete(
+    reading: Reading, typed: BulkTable, mapped: Sequence[_Mapped], attrition: Attrition
+) -> tuple[BulkTable, Attrition]:
+    """Each dropped row is counted once, under the first rule that it breaks."""
+    db, source = reading.db, reading.source
+    db.register("typed", typed)
+    has_suppressed = _SUPPRESSED in typed.columns
+    rules = {"Suppressed figures": identifier(_SUPPRESSED)} if has_suppressed else {}
+    for each in mapped:
+        if each.role.missing == "drop":
+            rules[f"Missing {each.output.replace(':', ': ', 1)}"] = f"{identifier(each.output)} is null"
+    kept = " and ".join(["true", *(f"not ({condition})" for condition in rules.values())])
+    for each in mapped:
+        query = f"select min({SOURCE_ROW}) from typed where {identifier(each.output)} is null and {kept}"
+        if each.role.missing == "error" and (row := db.value(query)):
+            raise InputError(
+                f'{source.name}, column "{each.column}": {source.locate(row)} has no value, and '
+                f"{each.role.name} needs one in every row. Fill it in, or remove the row."
+            )
+    if rules:
+        cases = " ".join(f"when {condition} then {at}" for at, condition in enumerate(rules.values()))
+        counts = dict(
+            db.connection.execute(f"select case {cases} end, count(*) from typed group by 1").fetchall()
+        )
+        for at, rule in enumerate(rules):
+            attrition = attrition.drop(rule, counts[at]) if at in counts else attrition
+    if has_suppressed or attrition.remaining < len(typed):
+        outputs = ", ".join([SOURCE_ROW, *(identifier(each.output) for each in mapped)])
+        typed = db.bulk(f"select {outputs} from typed where {kept}")
+    return typed, attrition
+
+
+def select_roles(
+    source: SourceTable,
+    roles: Sequence[Role],
+    columns: Mapping[str, str | Sequence[str]],
+    options: ReadOptions = DEFAULT_OPTIONS,
+    recode: Mapping[str, Mapping[str, Sequence[str]]] = MappingProxyType({}),
+    where: str | None = None,
+    *,
+    by_name: bool = False,
+) -> Records:
+    """Type the columns that play each role.
+
+    A role that `columns` leaves out is looked up under its own name if it is required or `by_name` is
+    set. The `where` filter applies first, so bad values in the rows that it excludes do no harm.
+    """
+    _check_keys(roles, {"[columns]": list(columns), "[recode]": list(recode)})
+    mapped = [each for role in roles for each in _map_role(source, role, columns.get(role.name), by_name)]
+    recodes = {role.name: Recode(role.name, recode.get(role.name, {})) for role in roles}
+    if not len(source.rows):
+        raise InputError(f"{source.name} has column names but no rows. Export it again.")
+    with Database(source=source.rows) as db:
+        reading = Reading(db, "source", source, options)
+        _check_files(reading, mapped)
+        attrition = _select_rows(reading, mapped, where)
+        selected, suppressed = [SOURCE_ROW], []
+        for each in mapped:
+            typed = _typed(Column(reading, each.column, each.role.name), each.role, recodes[each.role.name])
+            selected.append(f"{typed.sql} as {identifier(each.output)}")
+            suppressed += [typed.is_suppressed] if typed.is_suppressed != "false" else []
+        if suppressed:
+            selected.append(f"{' or '.join(suppressed)} as {identifier(_SUPPRESSED)}")
+        rows = db.bulk(f"select {', '.join(selected)} from {reading.view}")
+        rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
+    if not attrition.remaining:
+        reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)
+        raise InputError(f"{source.name} has no usable rows ({reasons}). Check [columns] and any filter.")
+    unmet = [warning for table in recodes.values() for warning in table.warnings()]
+    return Records(rows, attrition, (*reading.warnings, *unmet))

@@ -1,0 +1,40 @@
+"""Rows that add up other rows, and would count everything twice."""
+
+from collections.abc import Collection
+
+from discrim_assets.platform.database import literal
+from discrim_assets.platform.reading.columns import TOTAL, Column, Reading
+from discrim_assets.platform.reading.text_sql import is_text
+
+# In a table of counts these are totals too. Among records of people they are ordinary labels.
+_TOTAL_OF_COUNTS = (
+    rf"{TOTAL}|totals?\b.*|.*\b(?:sub)?totals?\)?|\(?all\)?|overall|statewide|all (?:\w+s|combined)"
+)
+
+
+def totals_condition(reading: Reading, mapped: Collection[str], has_counts: bool) -> str | None:
+    """A condition for the totals rows if there are any. Unless the study file says what to do, stop."""
+    if reading.options.totals_rows == "keep":
+        return None
+    columns = reading.source.columns
+    conditions = []
+    for name in columns if has_counts else dict.fromkeys([columns[0], *mapped]):
+        column = Column(reading, name)
+        if not is_text(column.type):
+            continue
+        words = _TOTAL_OF_COUNTS if has_counts and name in mapped else TOTAL
+        pattern = literal(rf"(?i)[\s\p{{Z}}*]*(?:{words})[\s\p{{Z}}:*]*")
+        condition = f"coalesce(regexp_full_match({column.sql}, {pattern}), false)"
+        if not (found := column.first(condition)):
+            continue
+        # A column that says "Total" on every row describes the table; it does not repeat it.
+        if name not in mapped and not column.first(f"not {condition}"):
+            continue
+        if reading.options.totals_rows is None:
+            raise column.error(
+                found,
+                "looks like a row of totals",
+                'Set [data] totals_rows = "drop" to leave such rows out, or "keep" if they are records.',
+            )
+        conditions.append(condition)
+    return " or ".join(conditions) or None
