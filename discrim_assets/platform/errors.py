@@ -1,4 +1,4 @@
-"""The two ways a step declines to give a result."""
+"""The ways a step declines to give a result."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -10,6 +10,10 @@ class InputError(ValueError):
 
 class NotApplicable(Exception):
     """The data cannot support this result. The reason is recorded; it is not a failure."""
+
+
+class Unusable(RuntimeError):
+    """A stored result is missing or damaged, or its raw file has changed. Building the study mends it."""
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

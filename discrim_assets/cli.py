@@ -1,0 +1,111 @@
+"""The `discrim` command. Each command imports what it needs, so that `--help` is instant."""
+
+import sys
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from discrim_assets.platform.errors import InputError, Unusable
+
+app = typer.Typer(
+    help="Five published tests of unequal treatment and policy effects, run on your own data.\n\n"
+    "Everything generated goes to $DISCRIM_HOME, by default ./discrim_home.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A study's name, or the path of its file.")]
+FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
+
+
+@app.command()
+def run(
+    studies: Annotated[
+        list[str] | None,
+        Argument(metavar="[STUDY]...", help="Names or study files. By default, every study."),
+    ] = None,
+    headline: Annotated[bool, Option("--headline", help="Stop at the headline estimates.")] = False,
+    jobs: Annotated[int, Option(min=1, help="Partitions to build at once on this machine.")] = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Build on this Dask cluster.")] = None,
+) -> None:
+    """Build what is missing or stale, then print the findings and the report's path."""
+    from discrim_assets.platform.commands.run import run_studies
+
+    raise typer.Exit(run_studies(studies or [], headline, jobs, scheduler))
+
+
+@app.command()
+def results(study: StudyArgument, output: FormatOption = Format.table) -> None:
+    """Print a study's estimates."""
+    from discrim_assets.platform.commands.inspect import print_results
+
+    print_results(study, output)
+
+
+@app.command()
+def check(study: StudyArgument) -> None:
+    """Read a study's data without fitting: rows kept and dropped, warnings, what it can support."""
+    from discrim_assets.platform.commands.check import check_study
+
+    raise typer.Exit(check_study(study))
+
+
+@app.command()
+def status(
+    study: Annotated[
+        str | None, Argument(metavar="[STUDY]", help="List this study's assets one by one.")
+    ] = None,
+    output: FormatOption = Format.table,
+) -> None:
+    """Show what is fresh, and why the rest is not."""
+    from discrim_assets.platform.commands.inspect import print_status
+
+    print_status(study, output)
+
+
+@app.command()
+def sql(
+    query: Annotated[str, Argument(help="Such as 'from estimates'.")], output: FormatOption = Format.table
+) -> None:
+    """Query the catalog."""
+    from discrim_assets.platform.commands.inspect import print_query
+
+    print_query(query, output)
+
+
+@app.command()
+def ui(port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1.")] = 3000) -> None:
+    """Start the Dagster UI and daemon on this machine."""
+    from discrim_assets.platform.commands.ui import serve
+
+    serve(port)
+
+
+@app.command()
+def forget(study: Annotated[str, Argument(metavar="STUDY", help="A study's name.")]) -> None:
+    """Delete a study's results from the home. Its study file and data are left alone."""
+    from discrim_assets.platform.commands.forget import forget_study
+
+    forget_study(study)
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except (OSError, Unusable) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,196 @@
+"""How a method declares its assets: typed functions whose parameters name the assets they read.
+
+    assets = Assets("my_method")
+
+    @assets.table("clean/counts")
+    def counts(study: Study, source: SourceTable) -> pd.DataFrame:
+        '''One row per unit and group.'''
+
+`study` and `subsample` are supplied; taking `subsample` partitions the asset by study and subsample.
+Any other parameter is an earlier function of the same method. When that one was not applicable, so is
+this one, unless the annotation allows `None` or `NotApplicable`. A study's asset that reads a
+subsample's asset gets a dictionary by subsample name.
+"""
+
+import inspect
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar, get_args
+
+from discrim_assets.platform.errors import NotApplicable
+
+Kind = Literal["raw", "bulk", "table", "model", "check", "estimates", "findings", "exhibit", "report"]
+Section = Literal["main", "beyond", "appendix", "diagnostics"]
+Function = TypeVar("Function", bound=Callable[..., Any])
+Decorator = Callable[[Function], Function]
+
+QUERYABLE_KINDS = ("table", "estimates", "exhibit")
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    step: "Step"
+    when_absent: Literal["decline", "none", "reason", "handle"]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """One asset: where it sits in the graph and the function that makes it."""
+
+    method: str
+    path: str
+    kind: Kind
+    function: Callable[..., Any] = field(repr=False)
+    description: str
+    inputs: tuple[Input, ...] = field(repr=False)
+    parameters: frozenset[str] = frozenset()
+    layouts: tuple[str, ...] = ()
+    label: str = ""
+    section: Section = "main"
+    inherit_caveats: bool = True
+
+    @property
+    def key(self) -> str:
+        return f"{self.method}/{self.path}"
+
+    @property
+    def by_subsample(self) -> bool:
+        return "subsample" in self.parameters
+
+    @property
+    def title(self) -> str:
+        return " ".join(self.description.split("\n\n")[0].split())
+
+    @property
+    def explanation(self) -> str:
+        return " ".join(self.description.partition("\n\n")[2].split())
+
+
+def with_ancestors(steps: Iterable[Step]) -> set[Step]:
+    found, pending = set(), list(steps)
+    while pending:
+        if (step := pending.pop()) not in found:
+            found.add(step)
+            pending.extend(source.step for source in step.inputs)
+    return found
+
+
+def follows_subsamples(step: Step) -> bool:
+    return not step.by_subsample and any(other.by_subsample for other in with_ancestors([step]))
+
+
+def _mentions(annotation: Any, wanted: Any) -> bool:
+    return annotation is wanted or any(_mentions(part, wanted) for part in get_args(annotation))
+
+
+def _when_absent(annotation: Any) -> Literal["decline", "none", "reason"]:
+    if _mentions(annotation, NotApplicable):
+        return "reason"
+    return "none" if type(None) in get_args(annotation) else "decline"
+
+
+class Assets:
+    """A method's steps, upstream first. `layouts` limits a step to studies in those layouts."""
+
+    def __init__(self, method: str) -> None:
+        self.method = method
+        self._by_function: dict[str, Step] = {}
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._by_function.values())
+
+    def raw(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+        """Files as delivered or simulated, and their undecoded contents. Never previewed."""
+        return self._declare(path, "raw", layouts)
+
+    def bulk(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+        """Large tables, and anything with rows about people. Never previewed."""
+        return self._declare(path, "bulk", layouts)
+
+    def table(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+        """Aggregates that people query: previewed in the UI, and a view in the catalog."""
+        return self._declare(path, "table", layouts)
+
+    def model(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+        """A fitted model or posterior. Its `caveats` reach an asset check and every exhibit downstream."""
+        return self._declare(path, "model", layouts)
+
+    def data_check(self) -> Decorator:
+        """Returns the `DataCheck` behind `discrim check` and the report. Nothing upstream may fit."""
+        return self._declare("data_check", "check")
+
+    def estimates(self, path: str = "estimates", layouts: Sequence[str] = ()) -> Decorator:
+        """Returns rows of the estimates table. The one at `estimates` is the headline."""
+        return self._declare(path, "estimates", layouts)
+
+    def findings(self) -> Decorator:
+        """Returns the `Finding`s that open the report."""
+        return self._declare("findings", "findings")
+
+    def exhibit(
+        self,
+        name: str,
+        label: str = "",
+        section: Section = "main",
+        layouts: Sequence[str] = (),
+        inherit_caveats: bool = True,
+    ) -> Decorator:
+        """Returns a `Table` or `Figure`.
+
+        `label` is the paper's number, by default read from a name like `table_a7`. The docstring's first
+        paragraph is the caption, and the rest tells a reader how to read the exhibit.
+        """
+        if not label and (number := re.fullmatch(r"(table|figure)_([a-z]?\d+)([a-z]?)", name)):
+            label = f"{number[1].title()} {number[2].upper()}{number[3]}"
+        details = {"label": label, "section": section, "inherit_caveats": inherit_caveats}
+        return self._declare(f"exhibits/{name}", "exhibit", layouts, **details)
+
+    def _declare(self, path: str, kind: Kind, layouts: Sequence[str] = (), **details: Any) -> Decorator:
+        def register(function: Function) -> Function:
+            parameters = inspect.signature(function, eval_str=True).parameters
+            inputs = tuple(
+                Input(name, self._earlier(name, path), _when_absent(parameter.annotation))
+                for name, parameter in parameters.items()
+                if name not in ("study", "subsample")
+            )
+            description = inspect.getdoc(function) or ""
+            step = Step(
+                self.method,
+                path,
+                kind,
+                function,
+                description,
+                inputs,
+                frozenset(parameters),
+                tuple(layouts),
+                **details,
+            )
+            self._check(step)
+            self._by_function[function.__name__] = step
+            return function
+
+        return register
+
+    def _earlier(self, name: str, reader: str) -> Step:
+        if name not in self._by_function:
+            raise TypeError(f"{reader} takes `{name}`, but no earlier asset's function has that name.")
+        return self._by_function[name]
+
+    def _check(self, step: Step) -> None:
+        if not step.description:
+            raise TypeError(f"{step.key} needs a docstring: it is the asset's description.")
+        if step.function.__name__ in self._by_function:
+            raise TypeError(f"{step.key}: the function name {step.function.__name__} is taken.")
+        for other in self:
+            if f"{other.path}/".startswith(f"{step.path}/") or step.path.startswith(f"{other.path}/"):
+                raise TypeError(f"{step.key} and {other.key} would be stored in one folder.")
+        if step.by_subsample and any(follows_subsamples(source.step) for source in step.inputs):
+            raise TypeError(
+                f"{step.key} is a subsample's asset, so it cannot read one that gathers subsamples."
+            )
+        if step.by_subsample and step.kind == "exhibit":
+            raise TypeError(f"{step.key}: an exhibit belongs to a study. Gather the subsamples instead.")
+        if step.path in ("estimates", "data_check") and (step.by_subsample or follows_subsamples(step)):
+            raise TypeError(f"{step.key} and everything upstream of it must be partitioned by study.")

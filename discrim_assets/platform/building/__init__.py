@@ -1,0 +1,1 @@
+"""Deciding what is stale and computing it. Nothing here imports Dagster."""

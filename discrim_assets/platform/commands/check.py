@@ -1,0 +1,42 @@
+"""`discrim check`."""
+
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.commands.output import aligned, paragraph, report_failures, say
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.report.study_report import data_tables
+from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
+
+
+def check_study(name: str) -> int:
+    """Works in a throwaway home, so that checking an edit never disturbs stored results."""
+    study = Project().study(name)
+    with tempfile.TemporaryDirectory(prefix="discrim-") as folder:
+        project = replace(Project(), home=Home(Path(folder).resolve()))
+        if failures := Builder(project, launch_directly).build(study, "data_check").failures:
+            return report_failures(failures)
+        check: DataCheck = project.store.require(
+            f"{study.method}/data_check", study.name, WHOLE_SAMPLE
+        ).load()
+    say(f"{study.name}: {study.method}, layout {study.layout}, {study.origin} data")
+    for heading, frames in data_tables(check).items():
+        say(f"\n{heading}")
+        say("\n\n".join(map(aligned, frames)))
+    supports = [
+        f"{name}: {f'no. {obstacle}' if obstacle else 'yes'}" for name, obstacle in check.supports.items()
+    ]
+    sections = {
+        "Notes": check.notes,
+        "Warnings": check.warnings or ["None."],
+        "What the data can support": supports,
+    }
+    for heading, lines in sections.items():
+        if lines:
+            say("\n".join([f"\n{heading}", *(paragraph(line, "  - ") for line in lines)]))
+    return 0

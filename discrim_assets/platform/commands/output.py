@@ -1,0 +1,85 @@
+"""Printing to a terminal or a pipe."""
+
+import json
+import re
+import shutil
+import sys
+import textwrap
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.building.batch import Failure
+from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.exhibits.tables import to_csv
+from discrim_assets.platform.progress import showing_progress
+
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    print(_CONTROL_CHARACTERS.sub(" ", text).encode(encoding, "replace").decode(encoding), flush=True)
+
+
+def warn(text: str) -> None:
+    print(_CONTROL_CHARACTERS.sub(" ", text), file=sys.stderr, flush=True)
+
+
+def paragraph(text: str, bullet: str = "  ") -> str:
+    width = min(shutil.get_terminal_size().columns, 110) if sys.stdout.isatty() else sys.maxsize
+    return textwrap.fill(text, width, initial_indent=bullet, subsequent_indent=" " * len(bullet))
+
+
+def aligned(display: pd.DataFrame) -> str:
+    """A frame of text in columns, never cut short."""
+    rows = [list(map(str, display.columns)), *display.to_numpy().tolist()]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths[:-1]] + ["-" * len(rows[0][-1])])
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def print_rows(frame: pd.DataFrame, form: str) -> None:
+    if form == "csv":
+        sys.stdout.write(to_csv(frame))
+    elif form == "json":
+        finite = frame.replace([np.inf, -np.inf], np.nan)
+        rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
+        print(json.dumps(rows, indent=1, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
+    elif len(frame.columns):
+        cells = frame.astype(object).map(
+            lambda v: format_value(v, ".6g" if isinstance(v, float) else "d" if isinstance(v, int) else None)
+        )
+        say(aligned(cells))
+
+
+def report_failures(failures: Iterable[Failure]) -> int:
+    """Prints each distinct one, and returns the exit status."""
+    distinct = {failure.message: failure for failure in reversed(list(failures))}.values()
+    for failure in reversed(distinct):
+        place = f" in {failure.place}" if failure.place else ""
+        warn(f"{'Error' if failure.is_bad_input else 'A step failed'}{place}: {failure.message}")
+    if not distinct:
+        return 0
+    return 2 if all(failure.is_bad_input for failure in distinct) else 1
+
+
+@contextmanager
+def progress_line() -> Iterator[None]:
+    """One line that keeps changing in a terminal; a line per step in a log."""
+    if not sys.stderr.isatty():
+        with showing_progress(warn):
+            yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task("Checking what is fresh")
+        with showing_progress(lambda message: bar.update(task, description=message)):
+            yield

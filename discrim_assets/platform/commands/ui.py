@@ -1,0 +1,45 @@
+"""`discrim ui`."""
+
+import os
+import socket
+import sys
+
+from discrim_assets.platform.commands.output import say
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.home import Home
+
+_LOOPBACK = "127.0.0.1"
+
+
+def serve(port: int) -> None:
+    """Becomes `dagster dev`, which runs the web server and the daemon and stops both on Ctrl-C."""
+    home = Home.from_environment()
+    home.prepare()
+    try:
+        socket.create_server((_LOOPBACK, port)).close()
+    except OSError as error:
+        raise InputError(
+            f"Port {port} cannot be used: {error.strerror}. Choose another with --port."
+        ) from None
+    say(f"Starting the Dagster UI at http://{_LOOPBACK}:{port} for {home.root}")
+    say(
+        "To build a whole study: Jobs, build_study, Launchpad, pick the study, Launch Run. Ctrl-C stops the UI."
+    )
+    environment = os.environ | {
+        "DISCRIM_HOME": str(home.root),
+        "DAGSTER_HOME": str(home.dagster),
+        "DAGSTER_DISABLE_TELEMETRY": "1",
+    }
+    command = [
+        "-m",
+        "dagster",
+        "dev",
+        "-m",
+        "discrim_assets.definitions",
+        "--host",
+        _LOOPBACK,
+        "--port",
+        str(port),
+    ]
+    os.chdir(home.root)
+    os.execve(sys.executable, [sys.executable, *command], environment)

@@ -1,0 +1,79 @@
+"""Writes an exhibit's files. Each says by itself whether its data are simulated, and its caveats."""
+
+import textwrap
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from discrim_assets.platform.assets import Step
+from discrim_assets.platform.exhibits.model import Exhibit, Figure, Table, displayed
+from discrim_assets.platform.exhibits.style import GREY
+from discrim_assets.platform.exhibits.tables import to_csv, to_latex
+from discrim_assets.platform.report.templates import render_page
+
+_WARNING_COLOUR = "#A63A00"
+
+
+def render_exhibit(
+    made: Table | Figure, step: Step, origin: str, caveats: Sequence[str], folder: Path
+) -> Exhibit:
+    exhibit = Exhibit(
+        label=step.label,
+        caption=made.caption or step.title,
+        origin=origin,
+        data=_storable(made.data),
+        display=displayed(made) if isinstance(made, Table) else None,
+        notes=tuple(filter(None, (step.explanation, *made.notes))),
+        caveats=tuple(caveats),
+    )
+    labelled = exhibit.data.assign(origin=origin)
+    if caveats:
+        labelled["exhibit_caveats"] = [
+            " ".join(caveats) if row == 0 else "See the first row." for row in labelled.index
+        ]
+    (folder / "data.csv").write_text(to_csv(labelled), encoding="utf-8")
+    if isinstance(made, Figure):
+        _save_figure(made.figure, exhibit, folder)
+    elif exhibit.display is not None:
+        (folder / "table.tex").write_text(to_latex(exhibit, exhibit.display), encoding="utf-8")
+        (folder / "table.html").write_text(render_page("exhibit.html", exhibit=exhibit), encoding="utf-8")
+    return exhibit
+
+
+def _storable(data: pd.DataFrame) -> pd.DataFrame:
+    if any(name is not None for name in data.index.names):
+        data = data.reset_index()
+    return data.reset_index(drop=True).rename(columns=str)
+
+
+def _save_figure(figure: Any, exhibit: Exhibit, folder: Path) -> None:
+    from matplotlib.ticker import LogFormatterSciNotation, NullFormatter
+
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):  # needs mathtext, which is off
+            axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
+            axis.set_minor_formatter(NullFormatter())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the data file has the label
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")  # laid out once for both formats
+        _stamp(figure, exhibit)
+        box = figure.get_tightbbox().padded(0.08)
+        figure.savefig(folder / "figure.png", dpi=130, bbox_inches=box, metadata={"Software": None})
+        figure.savefig(folder / "figure.pdf", bbox_inches=box, metadata={"CreationDate": None})
+
+
+def _stamp(figure: Any, exhibit: Exhibit) -> None:
+    """A figure gets copied out of its report, so its number, origin and caveats are drawn on it."""
+    width = int(figure.get_figwidth() * 17)
+    text = textwrap.fill(f"{exhibit.origin_label}. {exhibit.heading}", width)
+    if exhibit.caveats:
+        text += "\n" + textwrap.fill(
+            f"Caveat: {' '.join(exhibit.caveats)}", width, max_lines=3, placeholder=" ... (see the report)"
+        )
+    needs_notice = exhibit.origin == "simulated" or exhibit.caveats
+    figure.text(0.005, -0.01, text, va="top", size=7.5, color=_WARNING_COLOUR if needs_notice else GREY)

@@ -1,0 +1,48 @@
+"""One look for every figure. Matplotlib is imported only when something is drawn."""
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from itertools import cycle
+from typing import Any
+
+# Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+GREY = "#6B6B6B"
+
+
+def group_colours(groups: Iterable[str], reference: str | None = None) -> dict[str, str]:
+    """The same colours in every figure: blue for the reference group, then by name."""
+    ordered = sorted(set(groups), key=lambda group: (group != reference, group))
+    return dict(zip(ordered, cycle(PALETTE), strict=False))
+
+
+def figure_style() -> AbstractContextManager[None]:
+    import matplotlib
+
+    settings: Any = {
+        "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 10.5,
+        "axes.axisbelow": True,
+        "font.size": 9.5,
+        "grid.color": "#E4E4E4",
+        "legend.frameon": False,
+        "text.parse_math": False,  # a dollar sign in a user's label stays a dollar sign
+    }
+    return matplotlib.rc_context(settings)
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **subplots: Any
+) -> tuple[Any, Any]:
+    """A figure and its axes, as `pyplot.subplots` gives them, without pyplot's global state."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(size or (min(10.0, 3.6 + 2.9 * columns), 0.9 + 2.9 * rows), layout="constrained")
+    return figure, figure.subplots(rows, columns, **subplots)
+
+
+def percent_axis(axis: Any) -> None:
+    """Show an axis of fractions as percentages."""
+    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):g}%")

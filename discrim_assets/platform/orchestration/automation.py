@@ -1,0 +1,100 @@
+"""The job that builds a whole study, and the schedules and sensor that launch it."""
+
+import hashlib
+import re
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import dagster as dg
+
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.freshness import changed_raw_file
+from discrim_assets.platform.building.index import write_index
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.orchestration.runs import launch_in_dagster
+from discrim_assets.platform.progress import showing_progress
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.raw import files_under
+from discrim_assets.platform.studies.study import Study
+
+_SETTLING_SECONDS = 3  # a file modified more recently may still be being copied
+
+
+def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
+    @dg.op(description="Starts one run for each partition that has stale assets, upstream first.")
+    def build_what_is_stale(context: dg.OpExecutionContext) -> None:
+        try:
+            study = project.study(context.partition_key)
+        except InputError as error:
+            raise dg.Failure(str(error)) from None
+        with showing_progress(context.log.info):
+            outcome = Builder(project, launch_in_dagster).build(study)
+        write_index(project)
+        if outcome.failures:
+            raise dg.Failure(
+                "\n\n".join(f"{failure.place}: {failure.message}" for failure in outcome.failures)
+            )
+        report = dg.MetadataValue.path(project.home.report(study.name))
+        context.add_output_metadata({"assets_built": outcome.built, "report": report})
+
+    @dg.job(
+        description="Builds one study from raw files to report, subsamples included, skipping what is fresh.",
+        partitions_def=dg.StaticPartitionsDefinition(list(names)),
+        run_tags={"discrim/whole_study": "true"},
+    )
+    def build_study() -> None:
+        build_what_is_stale()
+
+    return build_study
+
+
+def _schedule_name(study: str) -> str:
+    plain = re.sub(r"[^A-Za-z0-9_]", "_", study)
+    return f"refresh_{plain}" + (
+        "" if plain == study else f"_{hashlib.sha256(study.encode()).hexdigest()[:6]}"
+    )
+
+
+def refresh_schedules(studies: Sequence[Study], job: dg.JobDefinition) -> list[dg.ScheduleDefinition]:
+    def request(name: str) -> Callable[[dg.ScheduleEvaluationContext], dg.RunRequest]:
+        return lambda context: dg.RunRequest(partition_key=name)
+
+    return [
+        dg.ScheduleDefinition(
+            name=_schedule_name(study.name),
+            description=f"Rebuilds what is stale in {study.name}.",
+            job=job,
+            cron_schedule=study.schedule.cron,
+            execution_timezone=study.schedule.timezone,
+            execution_fn=request(study.name),
+            default_status=dg.DefaultScheduleStatus.RUNNING,
+        )
+        for study in studies
+        if study.schedule
+    ]
+
+
+def _raw_change(project: Project, study: str) -> str | None:
+    """A name for the present state of a built study's raw files, once they have changed and settled."""
+    watched = [stored for stored in project.store.contents(study) if stored.manifest.searched]
+    if not any(changed_raw_file(stored) for stored in watched):
+        return None
+    files: list[Path] = [
+        f for stored in watched for pattern in stored.manifest.searched for f in files_under(pattern)
+    ]
+    states = [(str(file), file.stat().st_size, file.stat().st_ctime) for file in files]
+    if any(abs(time.time() - changed) < _SETTLING_SECONDS for _, _, changed in states):
+        return None
+    return hashlib.sha256(repr(states).encode()).hexdigest()[:16]
+
+
+def raw_files_sensor(project: Project, names: Sequence[str], job: dg.JobDefinition) -> dg.SensorDefinition:
+    @dg.sensor(job=job, minimum_interval_seconds=15, default_status=dg.DefaultSensorStatus.RUNNING)
+    def raw_files_changed() -> Iterator[dg.RunRequest]:
+        """Rebuilds a study that has been built before when its raw files change."""
+        for name in names:
+            if state := _raw_change(project, name):
+                yield dg.RunRequest(run_key=f"{name}:{state}", partition_key=name)
+
+    return raw_files_changed

@@ -1,0 +1,65 @@
+"""What the Dagster UI shows of a stored result. Rows are previewed only for aggregate tables."""
+
+import base64
+from pathlib import Path
+from typing import Any
+
+import dagster as dg
+import pandas as pd
+import pyarrow.parquet as pq
+
+from discrim_assets.platform.assets import QUERYABLE_KINDS
+from discrim_assets.platform.exhibits.model import Exhibit, Table, displayed
+from discrim_assets.platform.storage.codec import read_frame
+from discrim_assets.platform.storage.store import Stored
+
+_PREVIEW_ROWS = 40
+
+
+def describe(stored: Stored) -> dict[str, Any]:
+    manifest = stored.manifest
+    if manifest.not_applicable is not None:
+        return {"not_applicable": manifest.not_applicable}
+    place = stored.home.report(manifest.study) if manifest.kind == "report" else stored.folder
+    metadata: dict[str, Any] = {"path": dg.MetadataValue.path(place), "seconds": manifest.seconds}
+    if manifest.caveats:
+        metadata["caveats"] = " ".join(manifest.caveats)
+    if manifest.referred:
+        metadata["sha256"] = {Path(name).name: record.sha256 for name, record in manifest.referred.items()}
+    if manifest.kind == "exhibit":
+        return _exhibit(stored.load(), stored.folder) | metadata
+    if manifest.kind == "findings":
+        return {
+            f"finding_{i}": " ".join([f.text, *f.caveats]) for i, f in enumerate(stored.load(), 1)
+        } | metadata
+    files = [stored.home.root / name for name in manifest.files if name.endswith(".parquet")]
+    tables = {file: pq.read_metadata(file) for file in files if file.parent == stored.folder}
+    tables = {file: facts for file, facts in tables.items() if facts.schema.names != ["value"]}  # not arrays
+    if tables:
+        largest = max(tables, key=lambda file: tables[file].num_rows)
+        columns = [dg.TableColumn(field.name, str(field.type)) for field in pq.read_schema(largest)]
+        metadata["dagster/row_count"] = tables[largest].num_rows
+        metadata["dagster/column_schema"] = dg.TableSchema(columns=columns[:200])
+        if manifest.kind in (*QUERYABLE_KINDS, "check"):
+            metadata["preview"] = _preview(displayed(Table(read_frame(largest).head(_PREVIEW_ROWS))))
+    for file in tables:
+        if file.stem.endswith("diagnostics"):
+            metadata[file.stem] = _preview(displayed(Table(read_frame(file).head(_PREVIEW_ROWS))))
+    return metadata
+
+
+def _exhibit(exhibit: Exhibit, folder: Path) -> dict[str, Any]:
+    metadata: dict[str, Any] = {"caption": exhibit.heading, "origin": exhibit.origin}
+    if exhibit.display is not None:
+        return metadata | {"table": _preview(exhibit.display), "dagster/row_count": len(exhibit.data)}
+    encoded = base64.b64encode((folder / "figure.png").read_bytes()).decode()
+    return metadata | {"figure": dg.MetadataValue.md(f"![figure](data:image/png;base64,{encoded})")}
+
+
+def _preview(display: pd.DataFrame) -> dg.TableMetadataValue:
+    names = [str(name) or " " for name in display]
+    rows = display.head(_PREVIEW_ROWS).to_numpy().tolist()
+    records = [dg.TableRecord(dict(zip(names, row, strict=True))) for row in rows]
+    return dg.MetadataValue.table(
+        records, dg.TableSchema([dg.TableColumn(name) for name in dict.fromkeys(names)])
+    )

@@ -1,0 +1,97 @@
+"""Runs a batch as one in-process Dagster run, recorded in the home's Dagster instance."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+from sqlalchemy.exc import DatabaseError
+
+from discrim_assets.platform.building.batch import Batch, Failure
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.orchestration.assets import BAD_INPUT, BUILD_TAG, io_managers, method_assets
+from discrim_assets.platform.orchestration.partitions import partition_key
+from discrim_assets.platform.progress import progress
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+_one_run_per_process = threading.Lock()  # matplotlib's settings are global, and a Dask worker has threads
+_last_job: dict[str, dg.JobDefinition] = {}
+
+
+@contextmanager
+def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
+    with home.lock("dagster"):  # two processes must not both create its tables
+        instance = dg.DagsterInstance.from_config(str(home.dagster))
+        instance.get_asset_keys(limit=1)
+    with instance:
+        yield instance
+
+
+def launch_in_dagster(batch: Batch) -> list[Failure]:
+    with _one_run_per_process:
+        try:
+            return _launch(batch)
+        except DatabaseError as error:
+            if not any(sign in str(error) for sign in ("malformed", "not a database", "no such table")):
+                raise
+            _set_history_aside(batch.project.home)
+            return _launch(batch)
+
+
+def _set_history_aside(home: Home) -> None:
+    """Results do not depend on Dagster's run history, so a damaged one need not stop the build."""
+    aside = home.dagster / f"damaged-{time.time_ns()}"
+    aside.mkdir()
+    for name in ("history", "schedules"):
+        if (home.dagster / name).exists():
+            (home.dagster / name).rename(aside / name)
+    progress.info("Dagster's run history was damaged and has been moved to %s", aside)
+
+
+def _job(batch: Batch) -> dg.JobDefinition:
+    identity = repr((batch.project, batch.study))
+    if identity not in _last_job:
+        _last_job.clear()
+        _last_job[identity] = dg.Definitions(
+            assets=method_assets(batch.project, batch.study.method, [batch.study]),
+            resources=io_managers(batch.project, refresh_on_write=False),
+        ).resolve_implicit_global_asset_job_def()
+    return _last_job[identity]
+
+
+def _launch(batch: Batch) -> list[Failure]:
+    key = partition_key(batch.study.name, batch.subsample)
+    with open_instance(batch.project.home) as instance:
+        # Builds of one study take turns, so an unfinished run of this partition was killed.
+        unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+        for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={BUILD_TAG: key})):
+            instance.report_run_failed(run, "The process ended before the run did.")
+        result = _job(batch).execute_in_process(
+            instance=instance,
+            asset_selection=[dg.AssetKey([batch.study.method, *path.split("/")]) for path in batch.paths],
+            partition_key=key,
+            tags={BUILD_TAG: key},
+            run_config=_QUIET,
+            raise_on_error=False,
+        )
+    failures = [_failure(event) for event in result.all_events if event.is_step_failure]
+    if any(event.event_type == dg.DagsterEventType.RUN_CANCELED for event in result.all_events):
+        raise KeyboardInterrupt
+    if not result.success and not failures:
+        return [_failure(result.get_run_failure_event())]
+    return failures
+
+
+def _failure(event: dg.DagsterEvent) -> Failure:
+    place = "/".join((event.step_key or "__the run").split("__")[1:])
+    data = event.event_specific_data
+    if stated := getattr(data, "user_failure_data", None):
+        flag = stated.metadata.get(BAD_INPUT)
+        return Failure(place, stated.description, bool(flag and flag.value))
+    if (error := getattr(data, "error", None)) is None:
+        return Failure(place, event.message or "The run failed.")
+    if "Interrupt" in (error.cls_name or ""):
+        raise KeyboardInterrupt
+    cause = error.cause or error
+    return Failure.unexpected(place, cause.to_string())

@@ -1,0 +1,85 @@
+"""Where batches run when not in this process: local cores, or a Dask cluster.
+
+Dask only ever receives a batch whose inputs are already fresh. Dagster's own Dask executor is not used,
+because it runs a step even after that step's upstream has failed.
+"""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Executor, ProcessPoolExecutor
+from contextlib import contextmanager
+
+from discrim_assets.platform.building.batch import Batch, Failure
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.progress import showing_progress
+
+
+def launch(batch: Batch) -> list[Failure]:
+    """Dagster is imported only once there is something to build."""
+    from discrim_assets.platform.orchestration.runs import launch_in_dagster
+
+    return launch_in_dagster(batch)
+
+
+def launch_on_worker(batch: Batch) -> list[Failure]:
+    if not (batch.project.home.root / "home.json").exists():
+        raise InputError(
+            f"A worker cannot see the home at {batch.project.home.root}. Mount it there on every machine."
+        )
+    with showing_progress(lambda message: print(message, file=sys.stderr, flush=True)):
+        return launch(batch)
+
+
+def _end_with_parent() -> None:
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@contextmanager
+def local_workers(count: int) -> Iterator[Executor]:
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    try:
+        yield pool
+    except BaseException:
+        for child in multiprocessing.active_children():
+            child.kill()  # safe at any point: a result is committed whole or not at all
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
+    try:
+        import dagster_postgres
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            '--scheduler needs the cluster extra. In the project\'s folder: pip install ".[cluster]"'
+        ) from None
+    from discrim_assets.platform.orchestration.runs import open_instance
+
+    home.prepare()
+    with open_instance(home) as instance:
+        if not isinstance(instance.run_storage, dagster_postgres.PostgresRunStorage):
+            raise InputError(
+                "--scheduler needs Dagster's storage in PostgreSQL, because machines cannot safely share SQLite. "
+                f"Add to {home.dagster / 'dagster.yaml'}:\n"
+                "storage:\n  postgres:\n    postgres_url: postgresql://USER@HOST/DATABASE"
+            )
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
+    with client:
+        yield client.get_executor(pure=False)

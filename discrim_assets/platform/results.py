@@ -1,0 +1,79 @@
+"""The three things every method reports in the same shape: a data check, estimates and findings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.attrition import Attrition
+
+ESTIMATE_COLUMNS = (
+    *("study", "subsample", "estimand", "model", "group"),
+    *("estimate", "std_error", "lower", "upper", "n", "origin", "mode", "caveat"),
+)
+_MEASURES = ("estimate", "std_error", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class DataCheck:
+    """What is known before any fit. `supports` maps each analysis to None, or to why it cannot run."""
+
+    attrition: tuple[Attrition, ...]
+    groups: pd.DataFrame
+    warnings: tuple[str, ...] = ()
+    supports: Mapping[str, str | None] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()  # what was inferred while reading; no cause for doubt
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A result in plain sentences, with its interval, what it takes for granted and its caveats."""
+
+    text: str
+    assumes: str = ""
+    caveats: tuple[str, ...] = ()
+
+
+def join_caveats(*caveats: str | Iterable[str] | None) -> str | None:
+    """The `caveat` cell of an estimate: distinct sentences, or null without any."""
+    sentences = [
+        one for part in caveats if part for one in ([part] if isinstance(part, str) else part) if one
+    ]
+    return " ".join(dict.fromkeys(sentences)) or None
+
+
+def identifying_columns(estimates: pd.DataFrame) -> list[str]:
+    """Those that say what a row is an estimate of: every column but the measurements."""
+    return [
+        column
+        for column in estimates
+        if column not in ("n", "caveat", *_MEASURES) and not pd.api.types.is_float_dtype(estimates[column])
+    ]
+
+
+def complete_estimates(
+    rows: pd.DataFrame, study: str, subsample: str, origin: str, mode: str
+) -> pd.DataFrame:
+    """Give a method's rows the table's columns and types, and refuse rows that cannot be right."""
+    extra = [column for column in rows if column not in ESTIMATE_COLUMNS]
+    table = rows.reset_index(drop=True).reindex(columns=[*ESTIMATE_COLUMNS, *extra])
+    table = table.assign(study=study, subsample=subsample, origin=origin, mode=mode)
+    for column in table:
+        if column in _MEASURES:
+            table[column] = table[column].astype("float64")
+        elif column == "n":
+            table[column] = table[column].astype("Float64").round().astype("Int64")
+        elif column in ESTIMATE_COLUMNS or not pd.api.types.is_numeric_dtype(table[column]):
+            table[column] = table[column].astype("str").replace("", np.nan)
+    problems = {
+        "lacks its estimand or model": table[["estimand", "model"]].isna().any(axis=1),
+        "has its interval upside down": table["lower"] > table["upper"],
+        "has a negative standard error": table["std_error"] < 0,
+        "has no number and no caveat saying why": table[[*_MEASURES, "caveat"]].isna().all(axis=1),
+        "is given twice": table.duplicated(identifying_columns(table)),
+    }
+    for problem, is_wrong in problems.items():
+        if is_wrong.any():
+            raise ValueError(f"An estimate {problem}: {table[is_wrong].iloc[0].dropna().to_dict()}")
+    return table

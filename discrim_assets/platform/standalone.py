@@ -1,0 +1,109 @@
+"""Each method's headline analysis on a data frame, and a study's stored results, for notebooks."""
+
+import tempfile
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from discrim_assets.platform.building.batch import Failure, launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.status import estimates_among, stored_results
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.exhibits.model import Exhibit
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.results import DataCheck, Finding
+from discrim_assets.platform.studies.loading import parse_study
+
+
+@dataclass(frozen=True)
+class Results:
+    """`estimates` is the table that `discrim results` prints. `exhibits` holds each exhibit's data by name."""
+
+    estimates: pd.DataFrame
+    findings: tuple[Finding, ...]
+    warnings: tuple[str, ...]
+    attrition: pd.DataFrame
+    exhibits: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    report: Path | None = None
+
+
+def analyze(
+    method: str,
+    data: pd.DataFrame,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    *,
+    layout: str | None = None,
+    origin: str = "observed",
+    recode: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
+    **options: Any,
+) -> Results:
+    """Run a method's headline analysis on a frame, storing nothing.
+
+    `columns`, `recode` and the options are those of a study file. Without `layout`, it is the general
+    layout that has the roles named in `columns`. Bad input raises `InputError`.
+    """
+    with tempfile.TemporaryDirectory(prefix="discrim-") as temporary:
+        folder = Path(temporary).resolve()
+        project = Project(Home(folder / "home"))
+        _storable(data).to_parquet(folder / "data.parquet", index=False)
+        layout = layout or _layout_for(project, method, set(columns or data.columns))
+        document = {
+            "method": method,
+            "data": {"layout": layout, "path": "data.parquet", "origin": origin},
+            "columns": columns or {},
+            "recode": recode or {},
+            "options": options,
+        }
+        study = parse_study(document, "data", folder, project.methods)
+        for target in ("data_check", "estimates", "findings"):
+            raise_first(Builder(project, launch_directly).build(study, target).failures)
+        return _gather(project, study.name)
+
+
+def load_results(study: str, home: str | Path | None = None) -> Results:
+    """Open what `discrim run` stored for a study. Warns if it is stale."""
+    project = Project() if home is None else Project(Home(Path(home).expanduser().resolve()))
+    return _gather(project, study)
+
+
+def raise_first(failures: Sequence[Failure]) -> None:
+    for failure in failures:
+        raise (InputError if failure.is_bad_input else RuntimeError)(failure.message)
+
+
+def _storable(data: pd.DataFrame) -> pd.DataFrame:
+    """Parquet needs one type per column, so a column of mixed objects is read as a text file's would be."""
+    if data.columns.has_duplicates:
+        raise InputError(f'The frame has two columns called "{data.columns[data.columns.duplicated()][0]}".')
+    mixed = [name for name, values in data.items() if pd.api.types.infer_dtype(values).startswith("mixed")]
+    return data.astype(dict.fromkeys(mixed, "str")).rename(columns=str)
+
+
+def _layout_for(project: Project, method: str, names: set[str]) -> str:
+    general = {name: layout.roles for name, layout in project.methods[method].layouts.items() if layout.roles}
+    return max(general, key=lambda name: sum(role.name in names for role in general[name]))
+
+
+def _gather(project: Project, study: str) -> Results:
+    results, staleness = stored_results(project, study)
+    for message in staleness:
+        warnings.warn(message, stacklevel=3)
+    stored = {s.manifest.key.partition("/")[2]: s for s in results}
+    values = {
+        path: s.load() for path, s in stored.items() if s.manifest.kind in ("check", "findings", "exhibit")
+    }
+    check, findings = values.get("data_check"), values.get("findings", ())
+    attrition = [one.frame() for one in check.attrition] if isinstance(check, DataCheck) else []
+    return Results(
+        estimates_among(results),
+        () if isinstance(findings, NotApplicable) else tuple(findings),
+        (*staleness, *(check.warnings if isinstance(check, DataCheck) else ())),
+        pd.concat(attrition, ignore_index=True) if attrition else pd.DataFrame(),
+        {path.rpartition("/")[2]: value.data for path, value in values.items() if isinstance(value, Exhibit)},
+        project.home.report(study) if "report" in stored else None,
+    )

@@ -1,0 +1,1 @@
+"""Results on disk: Parquet files with a manifest, and a DuckDB catalog of views over them."""

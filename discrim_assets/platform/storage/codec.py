@@ -1,0 +1,171 @@
+"""Any result as JSON plus Parquet files, without pickles.
+
+A result is built from frames, arrays, bulk tables, paths, plain values, sequences, dictionaries and
+dataclasses of those. Loading one sets fields and runs none of the class's code.
+"""
+
+import dataclasses
+import datetime
+import importlib
+import json
+import math
+import os
+import re
+import shutil
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.programs import PACKAGE
+
+VALUE_FILE = "value.json"
+
+
+class Writer:
+    """Writes one value into `folder`. Files under `work` are taken in; other paths are only referred to."""
+
+    def __init__(self, folder: Path, work: Path, home: Path) -> None:
+        self.folder, self.work, self.home = folder, work, home
+        self.referred: list[Path] = []
+
+    def write(self, value: Any) -> None:
+        (self.folder / VALUE_FILE).write_text(json.dumps(self._encode(value, "")), encoding="utf-8")
+
+    def _new_file(self, place: str) -> Path:
+        stem = re.sub(r"[^a-z0-9_.]", "_", place.strip(".").lower())[:60] or "data"
+        file = self.folder / f"{stem}.parquet"
+        return file.with_stem(f"{stem}-{len(list(self.folder.iterdir()))}") if file.exists() else file
+
+    def _encode(self, value: Any, place: str) -> Any:
+        if isinstance(value, np.generic):
+            return self._encode(
+                pd.Timestamp(value) if isinstance(value, np.datetime64) else value.item(), place
+            )
+        if isinstance(value, float) and not math.isfinite(value):
+            return {"float": str(value)}
+        if value is None or isinstance(value, bool | int | float | str):
+            return value
+        if isinstance(value, datetime.date):
+            return {"timestamp" if isinstance(value, datetime.datetime) else "date": value.isoformat()}
+        if isinstance(value, BulkTable):
+            file = self._new_file(place)
+            _link_or_copy(value.path, file)
+            return {"bulk": file.name}
+        if isinstance(value, pd.DataFrame):
+            file = self._new_file(place)
+            value.to_parquet(file)
+            return {"frame": file.name}
+        if isinstance(value, pd.Series):
+            return {
+                "series": self._encode(value.to_frame("value"), place),
+                "name": self._encode(value.name, ""),
+            }
+        if isinstance(value, np.ndarray):
+            file = self._new_file(place)
+            pq.write_table(pa.table({"value": value.ravel()}), file, use_dictionary=False)
+            return {"array": file.name, "shape": list(value.shape), "dtype": value.dtype.str}
+        if isinstance(value, Path):
+            return self._encode_path(value)
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            names = [field.name for field in dataclasses.fields(value)]
+            fields = {name: self._encode(getattr(value, name), f"{place}.{name}") for name in names}
+            return {"class": f"{type(value).__module__}:{type(value).__name__}", "fields": fields}
+        if isinstance(value, Mapping):
+            return {
+                "dict": [[self._encode(k, ""), self._encode(v, f"{place}.{k}")] for k, v in value.items()]
+            }
+        if type(value) in (list, tuple):
+            return {type(value).__name__: [self._encode(v, f"{place}.{i}") for i, v in enumerate(value)]}
+        raise TypeError(f"A {type(value).__name__} (at value{place}) cannot be stored without a pickle.")
+
+    def _encode_path(self, path: Path) -> dict[str, str]:
+        if not path.is_relative_to(self.work):
+            self.referred.append(path)
+            return {"path": portable(path, self.home)}
+        kept = self.folder / "files" / path.name
+        if kept.exists():
+            kept = kept.parent / str(len(list(kept.parent.iterdir()))) / path.name
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        _link_or_copy(path, kept)
+        return {"file": kept.relative_to(self.folder).as_posix()}
+
+
+def portable(path: Path, home: Path) -> str:
+    """Relative when the home generated it, so that a home can be moved; `home / result` undoes it."""
+    generated = path.is_relative_to(home) and not path.is_relative_to(home / "studies")
+    return path.relative_to(home).as_posix() if generated else str(path.absolute())
+
+
+def _link_or_copy(source: Path, target: Path) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def read_value(folder: Path, home: Path) -> Any:
+    def decode(node: Any) -> Any:
+        match node:
+            case {"float": text}:
+                return float(text)
+            case {"date": text}:
+                return datetime.date.fromisoformat(text)
+            case {"timestamp": text}:
+                return pd.Timestamp(text)
+            case {"bulk": name}:
+                return BulkTable(folder / name)
+            case {"frame": name}:
+                return read_frame(folder / name)
+            case {"series": frame, "name": name}:
+                return decode(frame)["value"].rename(decode(name))
+            case {"array": name, "shape": shape, "dtype": dtype}:
+                with pq.ParquetFile(folder / name) as file:
+                    return file.read()["value"].to_numpy().astype(dtype).reshape(shape)
+            case {"file": name}:
+                return folder / name
+            case {"path": name}:
+                return home / name
+            case {"class": name, "fields": fields}:
+                return _instance(name, {field: decode(value) for field, value in fields.items()})
+            case {"dict": pairs}:
+                return {decode(key): decode(value) for key, value in pairs}
+            case {"list": items}:
+                return [decode(item) for item in items]
+            case {"tuple": items}:
+                return tuple(decode(item) for item in items)
+        return node
+
+    return decode(json.loads((folder / VALUE_FILE).read_text(encoding="utf-8")))
+
+
+def read_frame(path: Path) -> pd.DataFrame:
+    with pq.ParquetFile(path) as file:  # read_parquet would take `key=value` folders for columns
+        return file.read().to_pandas()
+
+
+def _instance(name: str, fields: dict[str, Any]) -> Any:
+    """Falls back to the bare fields when a later release has dropped or reshaped the class."""
+    module_name, _, class_name = name.partition(":")
+    try:
+        is_ours = module_name.startswith(f"{PACKAGE.name}.")
+        module = importlib.import_module(module_name) if is_ours else sys.modules[module_name]
+        kind = getattr(module, class_name)
+        declared = dataclasses.fields(kind)
+    except (ImportError, KeyError, AttributeError, TypeError):
+        return fields
+    instance = object.__new__(kind)
+    for field in declared:
+        if field.name in fields:
+            object.__setattr__(instance, field.name, fields[field.name])
+        elif field.default_factory is not dataclasses.MISSING:
+            object.__setattr__(instance, field.name, field.default_factory())
+        elif field.default is dataclasses.MISSING:
+            return fields
+    return instance

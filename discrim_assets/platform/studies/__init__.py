@@ -1,0 +1,1 @@
+"""Study files: their settings, their subsamples and the methods they name."""

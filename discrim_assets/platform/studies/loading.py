@@ -1,0 +1,201 @@
+"""From a TOML file to a checked `Study`, with errors that name the key and the fix."""
+
+import re
+import tomllib
+import zoneinfo
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+from cronsim import CronSim, CronSimError
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.reading import ReadOptions, check_filter
+from discrim_assets.platform.studies.method import Method, Methods
+from discrim_assets.platform.studies.settings import Origin, Schedule, StudyFile
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, Subsample
+
+Model = TypeVar("Model", bound=BaseModel)
+
+# Names become folders and Dagster partition keys.
+_NAME = re.compile(r"\w([\w ()+-]|\.(?!\.)){0,99}(?<![ .])")
+
+
+def check_name(name: str, what: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError(
+            f'"{name}" cannot be the name of {what}. '
+            "Use up to 100 letters, digits, spaces, single dots, hyphens and underscores."
+        )
+
+
+def load_study(file: Path, methods: Methods, name: str | None = None) -> Study:
+    try:
+        return parse_study(_read_toml(file), name or file.stem, file.resolve().parent, methods)
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: Methods) -> Study:
+    check_name(name, "a study")
+    declared = _validate(StudyFile, document)
+    method, data = methods[declared.method], declared.data
+    if data.layout not in method.layouts:
+        raise InputError(
+            f'[data] layout: {method.name} has no layout "{data.layout}". '
+            + did_you_mean(data.layout, method.layouts)
+        )
+    _check_roles(declared, method)
+    if data.filter is not None:
+        _check_filter(data.filter, "[data] filter")
+    if declared.schedule:
+        _check_schedule(declared.schedule)
+    simulation = declared.simulation
+    study = Study(
+        name=name,
+        method=method.name,
+        layout=data.layout,
+        options=_validate(method.options, declared.options, "options"),
+        origin=_origin(declared, method),
+        title=declared.title,
+        folder=folder,
+        paths=data.path,
+        filter=data.filter,
+        url=data.url,
+        sha256=data.sha256,
+        credit=data.credit,
+        licence=data.licence,
+        read_options=ReadOptions(**{key: getattr(data, key) for key in ReadOptions.model_fields}),
+        columns=declared.columns,
+        recode=declared.recode,
+        simulation=None if simulation is None else _validate(method.simulation, simulation, "simulation"),
+        schedule=declared.schedule,
+        published=declared.published,
+    )
+    return replace(study, subsamples=_subsamples(declared, method, study))
+
+
+def _read_toml(file: Path) -> dict[str, Any]:
+    try:
+        content = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"The study file cannot be read: {error.strerror}.") from None
+    try:
+        text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError:
+        raise InputError("The study file is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"This is not valid TOML: {error}. Text needs quotes, and a path with backslashes single quotes."
+        ) from None
+
+
+def _validate(model: type[Model], values: Mapping[str, Any], *table: str) -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        problems = dict.fromkeys(_explain(problem, model, table) for problem in error.errors())
+        raise InputError("\n".join(problems)) from None
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for argument in get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _explain(problem: ErrorDetails, model: type[BaseModel], table: tuple[str, ...]) -> str:
+    # Pydantic adds list positions and the branches of a union to the location.
+    inner = [part for part in problem["loc"] if isinstance(part, str) and not re.search(r"\[.*\]$", part)]
+    *tables, key = [*table, *inner] or [""]
+    place = f"[{'.'.join(tables)}] {key}" if tables else key
+    for part in inner[:-1]:
+        if part in model.model_fields:
+            model = next(_models_in(model.model_fields[part].annotation), model)
+    if problem["type"] == "extra_forbidden":
+        return f"{place} is not a known key. {did_you_mean(key, model.model_fields)}"
+    if problem["type"] == "missing":
+        hint = model.model_fields[key].description if key in model.model_fields else None
+        return f"{place} is missing. {hint or ''}".strip()
+    message = problem["msg"].removeprefix("Value error, ").rstrip(".")
+    if isinstance(problem["input"], dict):
+        return f"{place}: {message}."
+    return f"{place} = {problem['input']!r}: {message}."
+
+
+def _check_roles(declared: StudyFile, method: Method) -> None:
+    layout = declared.data.layout
+    roles = {role.name: role for role in method.layouts[layout].roles}
+    if declared.columns and not roles:
+        raise InputError(f'[columns]: the layout "{layout}" has fixed columns. Remove the table.')
+    for name, column in declared.columns.items():
+        if name not in roles:
+            raise InputError(
+                f'[columns] {name} is not a role of layout "{layout}". {did_you_mean(name, roles)}'
+            )
+        if not isinstance(column, str) and not roles[name].many:
+            raise InputError(f'[columns] {name} takes one column, not a list: write {name} = "column".')
+    for name in declared.recode:
+        if name not in roles:
+            raise InputError(
+                f'[recode.{name}] is not a role of layout "{layout}". {did_you_mean(name, roles)}'
+            )
+
+
+def _origin(declared: StudyFile, method: Method) -> Origin:
+    data = declared.data
+    if declared.simulation is None:
+        if not data.path:
+            raise InputError('[data] path is missing. Name the data file: path = "records.csv".')
+        if data.url and len(data.path) > 1:
+            raise InputError("[data] url downloads one file, so path must name one file.")
+        if data.sha256 and not data.url:
+            raise InputError("[data] sha256 checks a download. Add url, or remove it.")
+        return data.origin or "observed"
+    if data.path or data.url or data.origin == "observed":
+        raise InputError("[simulation] makes the data up. Remove it, or path, url and origin from [data].")
+    if data.layout not in method.simulated_layouts:
+        raise InputError(f"[simulation] writes only these layouts: {', '.join(method.simulated_layouts)}.")
+    return "simulated"
+
+
+def _check_filter(text: str, place: str) -> None:
+    try:
+        check_filter(text)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def _check_schedule(schedule: Schedule) -> None:
+    try:
+        zone = zoneinfo.ZoneInfo(schedule.timezone)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        hint = did_you_mean(schedule.timezone, sorted(zoneinfo.available_timezones()))
+        raise InputError(f'[schedule] timezone = "{schedule.timezone}" is unknown. {hint}') from None
+    try:
+        if len(schedule.cron.split()) != 5:
+            raise CronSimError("Wrong number of fields")
+        next(CronSim(schedule.cron, datetime.now(zone)))
+    except (CronSimError, StopIteration) as error:
+        raise InputError(
+            f'[schedule] cron = "{schedule.cron}": {str(error) or "Never due"}. For 06:00 daily, write "0 6 * * *".'
+        ) from None
+
+
+def _subsamples(declared: StudyFile, method: Method, study: Study) -> dict[str, Subsample]:
+    subsamples = {subsample.name: subsample for subsample in method.subsamples(study)}
+    for name, condition in declared.subsamples.items():
+        if name.casefold() in {taken.casefold() for taken in (WHOLE_SAMPLE, *subsamples)}:
+            raise InputError(f'[subsamples] {name}: the name "{name}" is already in use. Choose another.')
+        _check_filter(condition, f"[subsamples] {name}")
+        subsamples[name] = Subsample(name, f"Rows where {condition}", filter=condition)
+    for name in subsamples:
+        check_name(name, "a subsample")
+    return subsamples

@@ -1,0 +1,185 @@
+"""The smallest complete method: a mean by group. The platform's tests run on it."""
+
+import os
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.assets import Assets
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure
+from discrim_assets.platform.groups import Groups, choose_groups
+from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
+from discrim_assets.platform.reading import Role, SourceTable, read_table
+from discrim_assets.platform.results import DataCheck, Finding, join_caveats
+from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.studies.method import Layout, Method
+from discrim_assets.platform.studies.settings import Options, Settings
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import Subsample
+
+ROLES = (Role("group", "label", "Who"), Role("value", "number", "What is averaged"))
+
+
+class ToyOptions(Options):
+    few: int = 3
+    digits: int = 2
+
+
+class Dials(Settings):
+    gap: float = 1.0
+
+
+@dataclass(frozen=True)
+class Sample:
+    rows: BulkTable
+    groups: Groups
+    attrition: Attrition
+
+
+@dataclass(frozen=True)
+class Fit:
+    means: pd.DataFrame
+    caveats: tuple[str, ...]
+
+
+def trouble(place):
+    """Lets a test make a step fail or hang without touching its code or settings."""
+    order = Path(os.environ.get("TOY_TROUBLE", "/nonexistent")) / place
+    if order.exists():
+        order.with_suffix(".reached").write_text(str(os.getpid()))
+        if order.read_text() == "fail":
+            raise ZeroDivisionError("the toy method was told to fail")
+        while order.exists():
+            time.sleep(0.05)
+
+
+def fit_means(rows, few):
+    means = rows.frame().groupby("group")["value"].agg(["mean", "sem", "size"]).reset_index()
+    return Fit(means, ("A group has very few rows.",) if means["size"].min() < few else ())
+
+
+def estimate_rows(fit):
+    means = fit.means.rename(columns={"mean": "estimate", "sem": "std_error", "size": "n"})
+    margin = 1.96 * means["std_error"]
+    limits = {"lower": means["estimate"] - margin, "upper": means["estimate"] + margin}
+    return means.assign(estimand="mean", model="plain", caveat=join_caveats(fit.caveats), **limits)
+
+
+assets = Assets("toy")
+
+
+@assets.raw("raw/simulation")
+def simulation(study: Study[ToyOptions]) -> Simulation:
+    """Simulated rows and their true means."""
+    gap = simulation_dials(study, Dials).gap
+    noise = np.random.default_rng(study.options.seed).normal(size=200)
+    path = scratch_folder() / "rows.csv"
+    pd.DataFrame({"group": ["a", "b"] * 100, "value": noise + [0, gap] * 100}).to_csv(path, index=False)
+    truth = pd.DataFrame({"estimand": "mean", "group": ["a", "b"], "truth": [0, gap]})
+    return Simulation(RawFiles((path,)), truth)
+
+
+@assets.raw("raw/files")
+def files(study: Study[ToyOptions], simulation: Simulation | None) -> RawFiles:
+    """The study's files."""
+    return locate(study, simulation)
+
+
+@assets.raw("raw/table")
+def source(study: Study[ToyOptions], files: RawFiles) -> SourceTable:
+    """The user's columns."""
+    return read_table(files.paths, study.read_options)
+
+
+@assets.bulk("clean/sample")
+def sample(study: Study[ToyOptions], source: SourceTable) -> Sample:
+    """One row per observation."""
+    records = read_roles(study, source, ROLES)
+    sizes = records.rows.frame(["group"])["group"].value_counts().to_dict()
+    return Sample(records.rows, choose_groups(sizes, study.options), records.attrition)
+
+
+@assets.data_check()
+def data_check(sample: Sample) -> DataCheck:
+    """Rows kept and dropped."""
+    sizes = sample.rows.frame().groupby("group").size().reset_index(name="rows")
+    return DataCheck((sample.attrition,), sizes, supports={"Means": None}, notes=sample.groups.notes)
+
+
+@assets.model("fit")
+def fit(study: Study[ToyOptions], sample: Sample) -> Fit:
+    """The mean of each group."""
+    trouble(f"fit-{study.name}")
+    return fit_means(sample.rows, study.options.few)
+
+
+@assets.estimates()
+def estimates(fit: Fit) -> pd.DataFrame:
+    """The headline."""
+    return estimate_rows(fit)
+
+
+@assets.findings()
+def findings(estimates: pd.DataFrame, fit: Fit) -> tuple[Finding, ...]:
+    """The headline in words."""
+    rows = estimates.itertuples()
+    return tuple(
+        Finding(f"The mean of {r.group} is {r.estimate:.2f}.", "Independence.", fit.caveats) for r in rows
+    )
+
+
+@assets.model("subsamples/fit")
+def refit(study: Study[ToyOptions], subsample: Subsample, sample: Sample, source: SourceTable) -> Fit:
+    """The means in one subsample."""
+    trouble(f"refit-{subsample.name}")
+    return fit_means(subsample.select(sample.rows, source, study.read_options), study.options.few)
+
+
+@assets.estimates("subsamples/estimates")
+def subsample_estimates(subsample: Subsample, refit: Fit) -> pd.DataFrame:
+    """The estimates in one subsample."""
+    return estimate_rows(refit)
+
+
+@assets.exhibit("table_1")
+def table_1(study: Study[ToyOptions], fit: Fit) -> Table:
+    """Means by group."""
+    return Table(fit.means, {"mean": f".{study.options.digits}f"})
+
+
+@assets.exhibit("figure_1")
+def figure_1(fit: Fit) -> Figure:
+    """Means by group.
+
+    Taller is more.
+    """
+    figure, axes = new_figure()
+    colours = group_colours(fit.means["group"])
+    axes.bar(fit.means["group"], fit.means["mean"], color=fit.means["group"].map(colours))
+    return Figure(figure, fit.means)
+
+
+@assets.exhibit("table_2", section="appendix")
+def table_2(refit: dict[str, Fit]) -> Table:
+    """Means by subsample."""
+    if not refit:
+        raise NotApplicable("The study has no subsamples.")
+    return Table(pd.concat([fit.means.assign(panel=name) for name, fit in refit.items()]))
+
+
+METHOD = Method(
+    title="Means by group",
+    paper="no paper",
+    layouts={"rows": Layout("One row per observation.", ROLES)},
+    options=ToyOptions,
+    simulation=Dials,
+    simulated_layouts=("rows",),
+    assets=assets,
+    headline=("mean",),
+)

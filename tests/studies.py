@@ -1,0 +1,48 @@
+"""Builds a study from its text, for the tests of every method."""
+
+from dataclasses import dataclass
+
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.status import estimates_among, stored_results
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.studies.study import Study
+
+
+@dataclass
+class Built:
+    project: Project
+    study: Study
+
+    def load(self, path, subsample="all"):
+        """An asset's value, or `NotApplicable`. An exhibit's has `data`, `display` and `caveats`."""
+        return self.project.store.require(f"{self.study.method}/{path}", self.study.name, subsample).load()
+
+    @property
+    def estimates(self):
+        return estimates_among(stored_results(self.project, self.study.name)[0])
+
+    def estimate(self, estimand, subsample="all", **columns):
+        """The one row that matches."""
+        rows = self.estimates
+        for column, value in {"estimand": estimand, "subsample": subsample, **columns}.items():
+            rows = rows[rows[column].isna() if value is None else rows[column] == value]
+        assert len(rows) == 1, rows
+        return rows.iloc[0]
+
+    @property
+    def report(self):
+        return self.project.home.report(self.study.name).read_text(encoding="utf-8")
+
+
+def build_study(folder, text, target=None, name="study"):
+    """Up to the asset `target`, or else to the report, without Dagster's bookkeeping. Raises what fails."""
+    folder.mkdir(parents=True, exist_ok=True)
+    file = folder / f"{name}.toml"
+    file.write_text(text, encoding="utf-8")
+    project = Project(Home(folder / "home"))
+    study = project.study(str(file), remember=True)
+    raise_first(Builder(project, launch_directly).build(study, target).failures)
+    return Built(project, study)
