@@ -118,8 +118,8 @@ def least_squares(
 ) -> LeastSquares:
     """Regress `outcome` (n) on `design` (n, k), which must hold its own constant.
 
-    A column that earlier ones explain is dropped. `weights` are analytic and positive. `covariance =
-    "cluster"` takes one or two arrays of labels in `clusters`, each term scaled by G/(G − 1) · (n − 1)/(n − k);
+    A column that earlier ones explain is dropped. `weights` are analytic and positive. Clustered covariance
+    takes one or two arrays of labels in `clusters` and scales each term by G/(G − 1) · (n − 1)/(n − k);
     a two-way matrix has negative eigenvalues set to zero (Cameron, Gelbach and Miller 2011). `absorbed`
     counts fixed effects already removed with `demean`. Without residual degrees of freedom, or with one
     cluster, the covariance is NaN.
