@@ -88,6 +88,20 @@ def _check_missing_spelling(column: Column, value: Value, labels: set[str]) -> N
     )
 
 
+def _warn_of_lookalikes(column: Column, labels: set[str]) -> None:
+    """Labels such as "White" and "White." are probably one, but that is the user's call."""
+    seen: dict[str, str] = {}
+    for label in sorted(labels):
+        letters = re.sub(
+            r"<[^>]+>|&nbsp;|[\s*_]|(?<!\d)[.,]|[.,]$|(?<=[a-z])-(?=[a-z])", "", label.casefold()
+        )
+        if (other := seen.setdefault(letters, label)) != label:
+            column.warn(
+                f'"{other}" and "{label}" are kept apart. If they are one label, merge them in [recode].'
+            )
+            return
+
+
 def label_sql(column: Column, recode: Recode) -> str:
     """Spellings that differ only in case or spacing become the commonest of them."""
     mapping: dict[str, str | None] = {}
@@ -110,12 +124,19 @@ def label_sql(column: Column, recode: Recode) -> str:
     if merged := sorted(key for key, counts in spellings.items() if len(counts) > 1):
         example = " and ".join(f'"{text}"' for text in sorted(spellings[merged[0]]))
         column.warn(
-            f"{len(merged):,} label(s) had spellings that differ only in case, which were merged: "
+            f"{len(merged):,} label(s) had spellings that differ only in case or typography: "
             f'{example} became "{chosen[merged[0]]}".'
         )
+    _warn_of_lookalikes(column, {label for label in mapping.values() if label})
     for value in sorted(missing):
         _check_missing_spelling(column, value, {label_text(text) for text in mapping} - {""})
     return column.lookup(mapping, pa.string())
+
+
+def without_missing(column: Column, text: str, spellings: frozenset[str] = MISSING_LABELS) -> str:
+    """SQL that turns the spellings of a missing value into nulls, without listing the column's values."""
+    real = set(map(label_key, column.options.not_missing))
+    return f"if({is_among(f'lower({text})', (spellings | column.declared_missing) - real)}, null, {text})"
 
 
 def id_sql(column: Column) -> str:
@@ -129,14 +150,13 @@ def id_sql(column: Column) -> str:
     text = trimmed(column.sql)
     text = rf"""if({text} like '%.0' or {text} like '="%"',
         regexp_replace({text}, '^(\d+)\.0$|^="(.*)"$', '\1\2'), {text})"""
-    missing = (MISSING_LABELS | column.declared_missing) - set(map(label_key, column.options.not_missing))
     if column.first(f"{column.sql} <> lower({column.sql})") and column.first(
         f"{column.sql} <> upper({column.sql})"
     ):
         query = f"select count(distinct {text}) - count(distinct lower({text})) from {column.reading.view}"
         if clashes := column.reading.db.value(query):
             column.warn(f"{clashes:,} identifier(s) differ from another only in case, and are kept apart.")
-    return f"if({is_among(f'lower({text})', missing)}, null, {text})"
+    return without_missing(column, text)
 
 
 def is_flag_like(column: Column, values: Sequence[Value]) -> bool:

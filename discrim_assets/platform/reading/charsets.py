@@ -18,14 +18,28 @@ _MARKS = (
 # What Western European text does not contain, but other code pages look like when read as cp1252.
 _NOT_WESTERN = re.compile(
     r"[^\x00-\x7fÀ-ÏÑ-ÖØ-Üß-ïñ-öø-üÿŒœ‘’“”–—…•€£¥¢°§«»·ºª®©™¼½¾²³±×µ´¿¡\xa0]"
-    r"|[À-ÿ]{4}|[a-z][À-Ü]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[£¥¢§¼½¾³±•][A-Za-zÀ-ÿ]{2}|[A-Za-z][£¥¢§¼½¾³±•–—¿¡][a-z]"
+    r"|[^\x00-\x7f]{4}|[¡-¨¬-º¼-¿]{2}"
+    r"|[a-z][À-Ü]|[ÂÃ][^\x00-\x7fÀ-ÿ]|[£¥¢§¼½¾³±•][A-Za-zÀ-ÿ]{2}|[A-Za-z][£¥¢§¼½¾³±•–—¿¡][a-z]"
 )
+_UTF8_AS_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|\xe2\x80")
+# Fixed-width exports pad a value with NULs. A longer run, or one elsewhere, is damage.
+_PADDING = re.compile(r'(?<!\x00)\x00{1,64}(?=[,;\t|"\r\n])')
 _END_OF_FILE = "\x1a"
+_WESTERN_FALLBACK = "discrim_assets.cp1252"
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
+def _decode_stray_bytes(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_WESTERN_FALLBACK, _decode_stray_bytes)
+
+
+def blocks(path: Path) -> Iterator[bytes]:
     with path.open("rb") as file:
-        while block := file.read(1 << 22):
+        while block := file.read(1 << 22) + file.readline(1 << 16):
             yield block
 
 
@@ -43,7 +57,7 @@ def _scan(path: Path) -> tuple[bool, bool]:
     """Whether the file is valid UTF-8, and whether it is free of NUL and DOS end-of-file bytes."""
     decoder, is_clean = codecs.getincrementaldecoder("utf-8")(), True
     try:
-        for block in _blocks(path):
+        for block in blocks(path):
             decoder.decode(block)
             is_clean = is_clean and b"\0" not in block and b"\x1a" not in block
         decoder.decode(b"", final=True)
@@ -52,17 +66,21 @@ def _scan(path: Path) -> tuple[bool, bool]:
     return True, is_clean
 
 
-def _require_western(file: DataFile) -> None:
-    """Only cp1252 is common enough to assume. Any other code page has to be named by the user."""
+def _western_codec(file: DataFile) -> tuple[str, str]:
+    """The encoding and error handler for cp1252, alone or mixed into UTF-8. No other page is assumed."""
     words: dict[bytes, None] = {}
-    for block in _blocks(file.path):
+    for block in blocks(file.path):
         if not block.isascii():
             words |= dict.fromkeys(
                 word for word in re.split(rb'[\x00-\x20,;|"]+', block) if not word.isascii()
             )
         if len(words) > 5000:
             break
-    texts = [word.decode("cp1252", "replace") for word in words]
+    is_mixed = any(_UTF8_AS_WESTERN.search(word) for word in words)
+    texts = [
+        word.decode("utf-8", _WESTERN_FALLBACK) if is_mixed else word.decode("cp1252", "replace")
+        for word in words
+    ]
     if odd := next((text for text in texts if _NOT_WESTERN.search(text)), None):
         from charset_normalizer import from_bytes
 
@@ -72,15 +90,18 @@ def _require_western(file: DataFile) -> None:
             f'{file.name} is not UTF-8, and as Western European text it would contain "{odd[:40]}". '
             f'Save it as UTF-8, or name its code page, perhaps [data] encoding = "{likely}".'
         )
+    return ("utf-8", _WESTERN_FALLBACK) if is_mixed else ("cp1252", "strict")
 
 
-def _transcode(file: DataFile, encoding: str) -> Path:
+def _transcode(file: DataFile, encoding: str, errors: str = "strict") -> Path:
     target = scratch_folder() / "utf8.txt"
-    decoder, line = codecs.getincrementaldecoder(encoding)(), 1
+    decoder, line = codecs.getincrementaldecoder(encoding)(errors), 1
     with target.open("w", encoding="utf-8", newline="") as out:
         try:
-            for block in _blocks(file.path):
+            for block in blocks(file.path):
                 text = decoder.decode(block)
+                if "\0" in text:
+                    text = _PADDING.sub("", text)
                 if "\0" in text:
                     at = line + text.count("\n", 0, text.index("\0"))
                     raise InputError(
@@ -112,8 +133,10 @@ def as_utf8(file: DataFile, declared: str | None, notes: list[str]) -> Path:
     is_utf8, is_clean = _scan(file.path)
     if is_clean:
         return file.path
-    if is_utf8 or declared or b"\0" in head or head.startswith(codecs.BOM_UTF8):
-        return _transcode(file, "utf-8" if b"\0" not in head else "latin-1")
-    _require_western(file)
+    if is_utf8 or declared:
+        return _transcode(file, "utf-8")
+    if b"\0\0" in head:
+        raise InputError(f"{file.name} is neither text nor a format that can be read. Save the table as CSV.")
+    codec = _western_codec(file)
     notes.append('Not UTF-8, so read as Windows-1252. If accents look wrong, set [data] encoding = "...".')
-    return _transcode(file, "cp1252")
+    return _transcode(file, *codec)

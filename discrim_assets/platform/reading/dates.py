@@ -227,7 +227,7 @@ def _numbers_as_clocks(column: Column, texts: list[str]) -> dict[str, str]:
 
 def time_sql(column: Column) -> str:
     if pa.types.is_time(column.type) or pa.types.is_timestamp(column.type):
-        whole_seconds = f"{column.sql}::time::varchar[:8]"
+        whole_seconds = f"left({column.sql}::time::varchar, 8)"
         return f"if({is_among(whole_seconds, column.declared_missing)}, null, {whole_seconds}::time)"
     text = column.text
     clock = rf"regexp_replace(regexp_replace({text}, '{_DATE_BEFORE_CLOCK}', '\1'), '(:\d\d)[.,]\d+', '\1')"

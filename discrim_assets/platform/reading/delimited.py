@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -14,11 +15,12 @@ import pyarrow as pa
 
 from discrim_assets.platform.database import BulkTable, Database, escape_glob, identifier, literal
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading.charsets import as_utf8
+from discrim_assets.platform.reading.charsets import as_utf8, blocks
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import SAMPLE_ROWS, SOURCE_ROW, column_names, find_header
 from discrim_assets.platform.reading.parts import Part, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
+from discrim_assets.platform.scratch import scratch_folder
 
 # On a tie the comma loses, because it also turns up in decimals and in names.
 _DELIMITERS = ("\t", ";", "|", ",")
@@ -86,10 +88,24 @@ def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) 
     return _Layout(delimiter, numbered[at][1], headers, width)
 
 
+def _body(path: Path, lines_above: int) -> tuple[Path, int]:
+    """A file and the lines to skip. DuckDB counts blank and quoted lines its own way, so titles are cut off."""
+    with path.open(encoding="utf-8", newline="") as file:
+        above = "".join(islice(file, lines_above))
+    if lines_above == 1 and above.count('"') % 2 == 0:
+        return path, 1
+    copy = scratch_folder() / "body.txt"
+    with path.open("rb") as source, copy.open("wb") as target:
+        source.seek(len(above.encode()))
+        shutil.copyfileobj(source, target)
+    return copy, 0
+
+
 def _read_regular(path: Path, layout: _Layout, names: list[str]) -> BulkTable | None:
     """None unless every row has exactly the header's values."""
     if layout.delimiter == " ":
         return None
+    path, skip = _body(path, layout.lines_above)
     # DuckDB forgives a surplus empty value, which hides a shifted row. So read one column more than
     # there should be, with empty text kept apart from the nulls that pad a row.
     fields = ", ".join(f"c{at}: 'varchar'" for at in range(layout.width + 1))
@@ -100,7 +116,7 @@ def _read_regular(path: Path, layout: _Layout, names: list[str]) -> BulkTable | 
         select {columns},
             if({" or ".join(irregular)}, error('irregular row'), row_number() over ()) as {SOURCE_ROW}
         from read_csv(
-            {literal(escape_glob(path))}, columns = {{{fields}}}, skip = {layout.lines_above},
+            {literal(escape_glob(path))}, columns = {{{fields}}}, skip = {skip},
             delim = {literal(layout.delimiter)}, quote = '"', escape = '"', nullstr = chr(26),
             header = false, auto_detect = false, strict_mode = true, null_padding = true, parallel = false,
             compression = 'none', hive_partitioning = false
@@ -164,6 +180,26 @@ class _CarefulReader:
             ]
 
 
+def _first_swallowing_row(rows: BulkTable, names: list[str], layout: _Layout) -> int | None:
+    """Two stray quotation marks, such as ditto marks, legally make one value of the rows between them."""
+    if layout.width < 3:
+        return None
+    conditions = [
+        f"if(contains({name}, chr(10)), len(split({name}, {literal(layout.delimiter)})) - 1 "
+        f"= (len(split({name}, chr(10))) - 1) * {layout.width - 1}, false)"
+        for name in map(identifier, names)
+    ]
+    with Database(rows=rows) as db:
+        return db.value(f"select min({SOURCE_ROW}) from rows where {' or '.join(conditions)}")
+
+
+def _count_lines(path: Path) -> int:
+    count, block = 0, b""
+    for block in blocks(path):
+        count += block.count(b"\n")
+    return count + (not block.endswith(b"\n"))
+
+
 def read_delimited(file: DataFile, options: ReadOptions) -> Part:
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
     notes: list[str] = []
@@ -177,6 +213,12 @@ def read_delimited(file: DataFile, options: ReadOptions) -> Part:
     rows = _read_regular(path, layout, names)
     if rows is None:
         rows = write_batches(careful.batches(), names)
+    is_spread = _count_lines(path) > layout.lines_above + len(rows)
+    if is_spread and (row := _first_swallowing_row(rows, names, layout)):
+        notes.append(
+            f"Data row {row} has a quoted value that runs over several lines and looks like whole rows. "
+            "If it is, remove the stray quotation marks: those rows have not been read."
+        )
     if careful.padded:
         notes.append(f"{careful.padded:,} ragged row(s) were padded, as [data] ragged_rows asks.")
     return Part(file.name, rows, layout.headers, notes, {}, layout.delimiter, careful.dropped)

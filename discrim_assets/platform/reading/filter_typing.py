@@ -11,15 +11,22 @@ from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import dates, filters
-from discrim_assets.platform.reading.categories import FLAG_WORDS, Recode, flag_sql, is_missing_label
-from discrim_assets.platform.reading.columns import Column, Reading
+from discrim_assets.platform.reading.categories import (
+    FLAG_WORDS,
+    Recode,
+    flag_sql,
+    is_missing_label,
+    without_missing,
+)
+from discrim_assets.platform.reading.columns import MISSING_VALUES, Column, Reading
 from discrim_assets.platform.reading.filters import Node, children
 from discrim_assets.platform.reading.labels import label_key, label_text
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
-from discrim_assets.platform.reading.text_sql import is_among, is_numeric, trimmed
+from discrim_assets.platform.reading.text_sql import is_numeric, trimmed
 
+_MANY_LABELS = 100_000
 _EQUALITIES = {"COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"}
 _EQUALITIES |= {"COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"}
 _CASTS = {"date": "date", "time": "time", "timestamp": "moment", "boolean": "flag", "bool": "flag"}
@@ -44,12 +51,26 @@ def _natural_kind(column: Column) -> str:
         return "flag"
     if pa.types.is_temporal(column.type):
         return "time" if pa.types.is_time(column.type) else "date"
-    present = f"select {column.text} as v from {column.reading.view} where v is not null limit 20000"
-    rows = column.reading.db.connection.execute(f"select distinct v from ({present}) order by 1 limit 500")
+    present = (
+        f"select {column.text} as v from {column.reading.view} where {column.sql} is not null limit 20000"
+    )
+    query = f"select v from ({present}) group by v order by hash(v), v limit 200"
+    rows = column.reading.db.connection.execute(query)
     values = [text for (text,) in rows.fetchall() if not column.is_missing(text)]
     shares = {kind: sum(map(looks, values)) for kind, looks in _LOOKS.items()}
     best = max(shares, key=lambda kind: shares[kind])
     return best if shares[best] > len(values) / 2 else "text"
+
+
+def _kind_of_constants(texts: Sequence[str], is_equality: bool) -> str | None:
+    """A column of numbers may hold dates (20120430), times (1521) or flags, if compared with one."""
+    if any(map(looks_numeric, texts)):
+        return None
+    if all(re.match(r"\d{4}-\d\d", text) for text in texts):
+        return "date"
+    if all(map(dates.looks_like_time, texts)):
+        return "time"
+    return "flag" if is_equality and all(map(_LOOKS["flag"], texts)) else None
 
 
 class _Binder:
@@ -93,22 +114,20 @@ class _Binder:
                 return f"{column.sql if is_native else self._sql(column, 'date')}::timestamp"
             case "moment":
                 return f"({self._sql(column, 'date')} + {self._sql(column, 'time')})"
-        short = column.values(where=f"strlen({column.text}) <= 8 or {self._is_declared(column)}")
-        missing = [value.text for value in short if is_missing_label(column, value.text)]
         if kind == "present" and _natural_kind(column) != "text":
-            missing += [value.text for value in short if column.is_missing(value.text)]
-        return f"if({is_among(column.text, missing)}, null, {trimmed(column.text)})"
-
-    @staticmethod
-    def _is_declared(column: Column) -> str:
-        return is_among(f"lower({trimmed(column.text)})", column.declared_missing | {""})
+            return without_missing(column, trimmed(column.text), MISSING_VALUES)
+        return without_missing(column, trimmed(column.text))
 
     def _match_labels(self, node: Node, column: Column, constants: Sequence[Node]) -> None:
         """Equality of text ignores case and spacing, just as labels are merged."""
         wanted = {label_key(each["literal"]["text"]): each["literal"]["text"] for each in constants}
-        keys = {value.text: label_key(value.text) for value in column.values()}
         for each in constants:
             each["literal"]["text"] = label_key(each["literal"]["text"])
+        distinct = f"select approx_count_distinct({column.sql}) from {self.reading.view}"
+        if self.reading.db.value(distinct) > _MANY_LABELS:
+            self._point(node, f"lower({self._sql(column, 'text')})")
+            return
+        keys = {value.text: label_key(value.text) for value in column.values()}
         labels = sorted({label_text(text) for text in keys})
         for key in sorted(wanted.keys() - keys.values()):
             near = get_close_matches(wanted[key], labels[:1000], n=1)
@@ -122,6 +141,8 @@ class _Binder:
     def _compare_with_text(self, node: Node, constants: Sequence[Node], is_equality: bool) -> None:
         column = self._column(node)
         kind, texts = _natural_kind(column), [each["literal"]["text"] for each in constants]
+        if kind == "number":
+            kind = _kind_of_constants(texts, is_equality) or kind
         days = [dates.unambiguous_date(text) for text in texts]
         spelled: list[str] | None = None
         if kind == "date" and all(re.match(r"\d{4}-\d\d-\d\d[ T]\d", text) for text in texts):
@@ -150,6 +171,10 @@ class _Binder:
             self._point(node, self._sql(column, kind))
         elif is_equality:
             self._match_labels(node, column, constants)
+        elif kind in ("number", "date", "time"):
+            raise InputError(
+                f"The column \"{column.name}\" holds {kind}s, but '{texts[0]}' {self.key} is not one."
+            )
         else:
             self._point(node, self._sql(column, "text"))
 

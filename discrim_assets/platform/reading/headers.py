@@ -45,9 +45,10 @@ def find_header(rows: Sequence[Sequence[str]], name: str, header_row: int | None
         stands_apart = following > header + 1 or row[0].lstrip().startswith("#")
         names_figures = any(not _is_wordy(rows[index]) for index in used if index > following)
         is_title = is_incomplete or (stands_apart and sizes[header] <= sizes[following])
-        if not (is_title and _is_wordy(below) and (names_figures or len(row) < len(below))):
+        if is_title and _is_wordy(below) and (names_figures or len(row) < len(below)):
+            header = following
+        elif max(sizes[header] + 1, sizes[following] + 1) > typical:
             break
-        header = following
     if skipped := used.index(header):
         notes.append(
             f"Column names taken from row {header + 1}, below {skipped} title row(s). "

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from discrim_assets.platform.errors import InputError, did_you_mean
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad"))
+_TYPOGRAPHY = str.maketrans("‘’“”‐–—", "''\"\"---")
 _WHOLE = re.compile(r"^(-?\d+)[.,]00?$")
 _FORMULA = re.compile(r'^="(.*)"$')
 
@@ -27,7 +28,8 @@ def label_text(text: str) -> str:
 
 
 def label_key(text: str) -> str:
-    return label_text(text).casefold()
+    """What spellings of one label share, whatever their case, spacing or typography."""
+    return unicodedata.normalize("NFKC", label_text(text)).translate(_TYPOGRAPHY).casefold()
 
 
 def match_label(wanted: str, present: Sequence[str], key: str) -> str:

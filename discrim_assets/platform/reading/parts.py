@@ -13,6 +13,8 @@ from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import SOURCE_ROW, column_names
 from discrim_assets.platform.scratch import scratch_folder
 
+_MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
+
 
 @dataclass
 class Part:
@@ -74,6 +76,8 @@ def read_parquet(file: DataFile) -> Part:
                 value = f"timezone('UTC', {value}) + {literal(zone.lstrip('+') + ':00')}::interval"
             elif zone:
                 value = f"timezone({literal(zone)}, {value})"
+            elif pa.types.is_duration(column.type):
+                value = f"to_microseconds(({value} * {_MICROSECONDS[column.type.unit]})::bigint)::varchar"
             columns.append(f"{value} as {identifier(name)}")
         with Database() as db:
             rows = db.bulk(

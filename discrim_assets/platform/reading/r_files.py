@@ -55,7 +55,7 @@ def _integer64(values: Any, _: Attributes) -> pa.Array:
 
 
 def _labelled(values: Any, attributes: Attributes) -> Any:
-    labels = attributes.get("labels")
+    labels: Any = attributes.get("labels")
     if not hasattr(labels, "coords") or np.asarray(values).dtype.kind not in "fi":
         return values
     names = labels.coords[labels.dims[0]].values

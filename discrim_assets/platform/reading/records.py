@@ -166,7 +166,8 @@ def _select_rows(reading: Reading, mapped: Sequence[_Mapped], where: str | None)
         attrition = _keep(reading, filtered(reading, where), f"Outside the filter {where}", attrition)
         reading.forgives_totals = False
     has_counts = any(each.role.kind == "count" for each in mapped)
-    if totals := totals_condition(reading, [each.column for each in mapped], has_counts):
+    naming = [each.column for each in mapped if each.role.kind in ("label", "id", "date")]
+    if totals := totals_condition(reading, naming, has_counts):
         attrition = _keep(reading, f"from {reading.view} where not ({totals})", "Totals rows", attrition)
     return attrition
 

@@ -13,27 +13,34 @@ class ReadOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    encoding: str | None = Field(None, description='The text encoding, such as "cp1252".')
-    delimiter: str | None = Field(None, description='What separates columns, such as ";" or "tab".')
-    decimal: Literal[".", ","] | None = Field(None, description="The decimal mark.")
+    encoding: str | None = Field(default=None, description='The text encoding, such as "cp1252".')
+    delimiter: str | None = Field(default=None, description='What separates columns, such as ";" or "tab".')
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
     date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Whether 01/02/2024 has the day or the month first."
+        default=None, description="Whether 01/02/2024 has the day or the month first."
     )
-    date_format: str | None = Field(None, description='The exact form of dates, such as "%d%m%Y".')
-    header_row: int | None = Field(None, ge=1, description="The row of column names, counted from 1.")
-    sheet: str | int | None = Field(None, description="A workbook's sheet, by name or counted from 1.")
-    table: str | None = Field(None, description="The object in an R file, or the file in an archive.")
-    missing: tuple[str, ...] = Field((), description="More spellings of a missing value.")
-    not_missing: tuple[str, ...] = Field((), description='Spellings such as "NA" that are real labels.')
-    categories: tuple[str, ...] = Field((), description="Columns of codes that are labels, not amounts.")
+    date_format: str | None = Field(default=None, description='The exact form of dates, such as "%d%m%Y".')
+    header_row: int | None = Field(default=None, ge=1, description="The row of column names, counted from 1.")
+    sheet: str | int | None = Field(
+        default=None, description="A workbook's sheet, by name or counted from 1."
+    )
+    table: str | None = Field(default=None, description="The object in an R file, or the file in an archive.")
+    missing: tuple[str, ...] = Field(default=(), description="More spellings of a missing value.")
+    not_missing: tuple[str, ...] = Field(
+        default=(), description='Spellings such as "NA" that are real labels.'
+    )
+    categories: tuple[str, ...] = Field(
+        default=(), description="Columns of codes that are labels, not amounts."
+    )
     totals_rows: Literal["drop", "keep"] | None = Field(
-        None, description='What to do with rows labelled "Total".'
+        default=None, description='What to do with rows labelled "Total".'
     )
     suppressed: Literal["drop"] | float | None = Field(
-        None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
+        default=None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
     )
     ragged_rows: Literal["drop", "pad"] | None = Field(
-        None, description='"drop" rows with too few or too many values, or "pad" short ones with blanks.'
+        default=None,
+        description='"drop" rows with too few or too many values, or "pad" short ones with blanks.',
     )
 
     @field_validator("encoding")

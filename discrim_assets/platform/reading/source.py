@@ -24,6 +24,11 @@ from discrim_assets.platform.reading.text_sql import as_text, is_numeric, is_tex
 from discrim_assets.platform.reading.workbooks import read_workbook
 
 
+def _as_words(header: str) -> str:
+    """Programs turn the space in "Stop Date" into an underscore or a dot."""
+    return fold(header.replace("_", " ").replace(".", " "))
+
+
 @dataclass(frozen=True)
 class SourceTable:
     """The user's columns, as text or in the format's own types, plus `source_row`."""
@@ -55,7 +60,7 @@ class SourceTable:
         columns = self.columns
         if wanted in columns:
             return wanted
-        for same in (str, tidy, fold):
+        for same in (str, tidy, fold, _as_words):
             found = [name for name in columns if same(self.renamed.get(name, name)) == same(wanted)]
             if len(found) > 1:
                 choices = " or ".join(f'"{name}"' for name in found)
@@ -192,7 +197,7 @@ def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) ->
             if header.strip() and column.name != tidy(header):
                 renamed[names[fold(column.name)]] = header
     notes = [f"{part.name}: {note}" for part in parts for note in part.notes]
-    absent_from = {}
+    absent_from: dict[str, str] = {}
     for part in parts:
         own = {fold(column.name) for column in _fields(part)}
         if lacking := [name for key, name in names.items() if key not in own]:

@@ -33,7 +33,7 @@ def trimmed(text: str) -> str:
     """Without spaces of any kind at either end. Most values have none, and skip the costly pattern."""
     space = r"[\s\p{Z}\x{feff}\x{200b}]+"
     return (
-        f"if(ascii({text}) between 33 and 126 and ascii({text}[-1]) between 33 and 126, {text}, "
+        f"if(ascii({text}) between 33 and 126 and ascii(right({text}, 1)) between 33 and 126, {text}, "
         f"regexp_replace({text}, '^{space}|{space}$', '', 'g'))"
     )
 

@@ -1,0 +1,152 @@
+import csv
+import io
+
+import pyarrow.parquet as pq
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import ReadOptions, delimited, limits, read_table
+
+
+def rows(source):
+    table = pq.read_table(source.rows.path).drop_columns("source_row")
+    return [table.column_names, *(list(row.values()) for row in table.to_pylist())]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,b,c\n1,2,3\n4,,6",
+        "sep=;\na;b;c\n1;2;3\n4;;6\n",
+        "a|b|c\n1|2|3\n4||6\n\x1a",
+        "a,b,c\n1,2,3,\n4,,6,\n",
+        "a,b,c,\n1,2,3\n4,,6\n",
+        "Stops, by town\nRun on:,2024-01-01\n\na,b,c\n1,2,3\n4,,6\n",
+        "Stops, searches, and hits\n\na,b,c\n1,2,3\n4,,6\n",
+        '"A title\nof two lines",,\n,,\na,b,c\n1,2,3\n4,,6\n',
+        "\r\n\r\nTitle\r\n\r\na,b,c\r\n1,2,3\r\n4,,6\r\n",
+        'a, "b" ,c\n1, "2" ,3\n4,"",6\n',
+        "a,b,c\n1\0\0,2,3\n4,,6\n",
+    ],
+)
+def test_layouts_that_hold_the_same_table(read, text):
+    assert rows(read(text)) == [["a", "b", "c"], ["1", "2", "3"], ["4", None, "6"]]
+
+
+def test_a_regular_file_never_takes_the_slow_path(read, monkeypatch):
+    monkeypatch.delattr(delimited, "write_batches")
+    assert rows(read('Title\r\n\r\na,b\r\n"x\r\ny",\r\n\r\n1,2\r\n'))[1:] == [["x\r\ny", None], ["1", "2"]]
+
+
+@pytest.mark.parametrize("bad", ["4,5", "4,5,6,7", "4,Smith, John,", "Source: the state"])
+def test_a_ragged_row_is_named_or_dropped_on_request(read, bad):
+    text = "a,b,c\n" + "1,2,3\n" * 400 + f"{bad}\n7,8,9\n"
+    with pytest.raises(InputError, match=r"data\.csv, line 402, .*\[data\] ragged_rows"):
+        read(text)
+    attrition = read(text, ragged_rows="drop").attrition
+    assert (attrition.rows_read, attrition.remaining) == (402, 401)
+
+
+def test_padding_fills_short_rows_but_never_cuts_values(read):
+    assert rows(read("a,b,c\n1,2,3\n4,5\n6,7,8\n", ragged_rows="pad"))[2] == ["4", "5", None]
+    with pytest.raises(InputError, match="line 3"):
+        read("a,b\n1,2\n3,4,5\n6,7\n", ragged_rows="pad")
+
+
+def test_stray_quotation_marks_do_not_swallow_rows_silently(read):
+    with pytest.raises(InputError, match="line 3, has a quotation mark"):
+        read('a,b,c\n1,2,3\n4,5,"6\n7,8,9\n')
+    assert "Data row 2 has a quoted value" in read('a,b,c\nx,2,3\n",5,6\n",8,9\n').notes[0]
+
+
+def test_empty_and_repeated_header_rows_are_counted(read):
+    source = read("a,b\n1,2\n,\n  \n\ufeffa,b\n3,4\n")
+    assert rows(source)[1:] == [["1", "2"], ["3", "4"]]
+    assert source.attrition.dropped == (("Empty rows", 2), ("Repeated header rows", 1))
+
+
+def test_unnamed_row_numbers_do_not_shift_the_columns(read):
+    expected = [["column 1", "a", "b"], ["1", "x", "5"], ["2", "y", "6"]]
+    assert rows(read('"a","b"\n"1","x",5\n"2","y",6\n')) == expected
+    assert rows(read(",a,b\n1,x,5\n2,y,6\n")) == expected
+
+
+def test_header_row_and_delimiter_options(read):
+    assert rows(read("x,y\na,b\n1,2\n", header_row=2)) == [["a", "b"], ["1", "2"]]
+    assert rows(read('a   b\n 1  "x y"\n', delimiter="space")) == [["a", "b"], ["1", "x y"]]
+
+
+def test_clashing_headers_stay_apart(read):
+    source = read("Race,race,n,n,source_row,Stop Date\n1,2,3,4,5,6\n")
+    found = [source.find_column(name, "key") for name in ("Race", "race", "n (2)", "source_row", "stop_date")]
+    assert [source.rows.frame()[name][0] for name in found] == ["1", "2", "4", "5", "6"]
+    with pytest.raises(InputError, match=r'"n \(1\)" or "n \(2\)"'):
+        source.find_column("n", "key")
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("Москва", "cp1251"),
+        ("Łódź", "cp1250"),
+        ("侯愤把壕侯", "gbk"),
+        ("Québec", "cp850"),
+        ("Québec", "mac_roman"),
+    ],
+)
+def test_other_code_pages_must_be_named(read, word, encoding):
+    content = f"town,n\n{word},1\n".encode(encoding)
+    with pytest.raises(InputError, match=r"\[data\] encoding ="):
+        read(content)
+    assert rows(read(content, encoding=encoding))[1][0] == word
+
+
+def test_unmarked_utf16_and_a_stray_windows_byte(read):
+    assert rows(read("town,n\nQuébec,1\n".encode("utf-16-be")))[1][0] == "Québec"
+    mixed = read("town,n\nQuébec,1\n".encode() + "Québec,2\n".encode("cp1252"))
+    assert [row[0] for row in rows(mixed)[1:]] == ["Québec", "Québec"]
+
+
+def test_too_many_columns_are_refused(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 2)
+    with pytest.raises(InputError, match="3 columns; the limit is 2"):
+        read("a,b,c\n1,2,3\n")
+
+
+CELLS = st.text("ab1é,;\t|\"'\n\\ ", max_size=6).map(str.strip)
+
+
+@given(
+    body=st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=6),
+    delimiter=st.sampled_from(",;\t|"),
+    ending=st.sampled_from(["\n", "\r\n", "\r"]),
+    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
+    titles=st.lists(st.sampled_from(["", "Report", '"Two\nlines"', "# note"]), max_size=3),
+)
+def test_whatever_a_csv_writer_writes_is_read_back(
+    tmp_path_factory, body, delimiter, ending, encoding, titles
+):
+    table = [["n", "first", "second"], *([str(n), *cells] for n, cells in enumerate(body))]
+    text = io.StringIO()
+    text.write("".join(title + ending for title in titles))
+    for row in table:
+        # The writer quotes a line break only if it is part of its own line ending.
+        csv.writer(line := io.StringIO(), delimiter=delimiter).writerow(row)
+        text.write(line.getvalue()[:-2] + ending)
+    (path := tmp_path_factory.mktemp("csv") / "a.csv").write_bytes(text.getvalue().encode(encoding))
+    assert rows(read_table([path])) == [[cell or None for cell in row] for row in table]
+
+
+@given(
+    st.lists(st.sampled_from([b"a", b"1", b",", b";", b'"', b"\n", b"\r", b" ", b"\0", b"\xe9"]), max_size=30)
+)
+def test_any_bytes_give_a_table_or_an_input_error(tmp_path_factory, pieces):
+    (path := tmp_path_factory.mktemp("bytes") / "a.csv").write_bytes(b"".join(pieces))
+    try:
+        source = read_table([path], ReadOptions())
+    except InputError as error:
+        assert "a.csv" in str(error)
+    else:
+        assert source.attrition.remaining == len(source.rows)
