@@ -65,7 +65,7 @@ class Progress:
     def __call__(self, chain: int, iteration: int) -> None:
         self._done[chain] = iteration
         step = _REPORTS * sum(self._done.values()) // self._total
-        if step > self._reported:
+        if self._label and step > self._reported:
             self._reported = step
             logging.getLogger("discrim_assets.progress").info(
                 "%s: sampling, %d%% done", self._label, 100 * step // _REPORTS

@@ -57,6 +57,7 @@ def sample(
     settings: SamplerSettings,
     inits: Inits = None,
     keep: Sequence[str] | None = None,
+    diagnosed: Sequence[str] | None = None,
     label: str | None = None,
     inverse_metric: np.ndarray | None = None,
 ) -> Posterior:
@@ -64,8 +65,9 @@ def sample(
 
     `inits` gives every parameter's constrained starting value: as a function called with a seeded
     generator once per chain, or as a mapping per chain. Without it chains start uniformly within ±2 on
-    the unconstrained scale. `keep` names the variables to return and diagnose (default: all). `label`
-    names the fit in progress messages. `inverse_metric` is where adaptation starts.
+    the unconstrained scale. `keep` names the variables to return (default: all), and `diagnosed` those of
+    them to check for convergence (default: all). `label` names the fit in progress messages; an empty one
+    silences them. `inverse_metric` is where adaptation starts.
     """
     settings = replace(settings, engine=choose_engine(settings.engine))
     if callable(inits):
@@ -76,15 +78,21 @@ def sample(
     in_range = replace(settings, seed=settings.seed % 2**32)  # Stan's seeds have 32 bits
     request = Request(read_program(path), path.stem, data, in_range, inits, keep, inverse_metric)
     run = stanli_engine.run if settings.engine == "stanli" else cmdstan_engine.run
-    return assemble(program, settings, run(request, Progress(label or path.stem, settings)))
+    arrays = run(request, Progress(path.stem if label is None else label, settings))
+    return assemble(program, settings, arrays, diagnosed)
 
 
-def assemble(program: str, settings: SamplerSettings, arrays: Mapping[str, np.ndarray]) -> Posterior:
+def assemble(
+    program: str,
+    settings: SamplerSettings,
+    arrays: Mapping[str, np.ndarray],
+    diagnosed: Sequence[str] | None = None,
+) -> Posterior:
     """An engine's output in the one format."""
     draws = {name: np.ascontiguousarray(values, dtype=float) for name, values in arrays.items()}
     statistics = {name: draws.pop(name) for name in STATISTICS}
     diagnostics = Diagnostics(
-        table=diagnose(draws),
+        table=diagnose(draws if diagnosed is None else {name: draws[name] for name in diagnosed}),
         chains=settings.chains,
         draws=settings.draws,
         divergences=int(statistics["divergent__"].sum()),
