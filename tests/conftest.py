@@ -1,8 +1,9 @@
-import os
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from tests.processes import unavailable
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -14,8 +15,5 @@ SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 def shared_data():
     """The folder of real data, which is not distributed with the project."""
     if not SHARED_DATA.is_dir():
-        reason = "the real data folder ../shared/data is absent"
-        if os.environ.get("CI"):
-            pytest.fail(reason)
-        pytest.skip(reason)
+        unavailable("the real data folder ../shared/data is absent")
     return SHARED_DATA

@@ -20,7 +20,7 @@ class Groups:
 
 
 def choose_groups(sizes: Mapping[str, float], options: Options, at_least: int = 2) -> Groups:
-    """Apply `groups` and `reference_group` to the labels in the data. The default reference is the largest."""
+    """Apply `groups` and `reference_group` to the data's labels. The default reference is the largest."""
     if not sizes:
         raise InputError("No row is left to analyse. Check [columns], [recode] and [data] filter.")
     present = kept = sorted(sizes)

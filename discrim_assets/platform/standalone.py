@@ -22,7 +22,7 @@ from discrim_assets.platform.studies.loading import parse_study
 
 @dataclass(frozen=True)
 class Results:
-    """`estimates` is the table that `discrim results` prints. `exhibits` holds each exhibit's data by name."""
+    """`estimates` is what `discrim results` prints. `exhibits` holds each exhibit's data by name."""
 
     estimates: pd.DataFrame
     findings: tuple[Finding, ...]

@@ -6,6 +6,7 @@ import pandas as pd
 
 from discrim_assets.platform.building.status import asset_states, estimates_among, stored_results, summarise
 from discrim_assets.platform.commands.output import aligned, paragraph, print_rows, say, warn
+from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.comparisons import estimates_display
 from discrim_assets.platform.storage.catalog import query
@@ -21,9 +22,7 @@ def print_results(study: str, form: str) -> None:
         print_rows(estimates, form)
         return
     shown, caveats = estimates_display(estimates)
-    say(
-        f"{name}: {' and '.join(estimates['origin'].unique())} data, {' and '.join(estimates['mode'].unique())} mode"
-    )
+    say(f"{name}: {listed(estimates['origin'].unique())} data, {listed(estimates['mode'].unique())} mode")
     say(aligned(shown))
     for number, caveat in enumerate(caveats, 1):
         say(paragraph(caveat, f"[{number}] "))

@@ -49,10 +49,13 @@ def print_rows(frame: pd.DataFrame, form: str) -> None:
         rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
         print(json.dumps(rows, indent=1, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
     elif len(frame.columns):
-        cells = frame.astype(object).map(
-            lambda v: format_value(v, ".6g" if isinstance(v, float) else "d" if isinstance(v, int) else None)
-        )
-        say(aligned(cells))
+        say(aligned(frame.astype(object).map(_cell)))
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, np.ndarray):
+        return ", ".join(map(str, value))
+    return format_value(value, ".6g" if isinstance(value, float) else "d" if isinstance(value, int) else None)
 
 
 def report_failures(failures: Iterable[Failure]) -> int:

@@ -22,9 +22,7 @@ def serve(port: int) -> None:
             f"Port {port} cannot be used: {error.strerror}. Choose another with --port."
         ) from None
     say(f"Starting the Dagster UI at http://{_LOOPBACK}:{port} for {home.root}")
-    say(
-        "To build a whole study: Jobs, build_study, Launchpad, pick the study, Launch Run. Ctrl-C stops the UI."
-    )
+    say("To build a whole study: Jobs, build_study, Launchpad, pick the study, Launch Run.")
     environment = os.environ | {
         "DISCRIM_HOME": str(home.root),
         "DAGSTER_HOME": str(home.dagster),

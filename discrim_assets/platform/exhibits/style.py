@@ -18,9 +18,10 @@ def group_colours(groups: Iterable[str], reference: str | None = None) -> dict[s
 
 def figure_style() -> AbstractContextManager[None]:
     import matplotlib
+    from matplotlib.rcsetup import cycler
 
     settings: Any = {
-        "axes.prop_cycle": matplotlib.cycler(color=PALETTE),
+        "axes.prop_cycle": cycler(color=PALETTE),
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.titlesize": 10.5,

@@ -85,9 +85,7 @@ def _asset(
                     (s, part): stored[f"from_{s.name}"][part] for s, part in edges(step, study, subsample)
                 }
                 try:
-                    with showing_progress(
-                        lambda message: message.startswith(name) or context.log.info(message)
-                    ):
+                    with showing_progress(context.log.info):
                         result = stage(step, study, subsample, inputs, store, work)
                 except (InputError, Unusable, OSError) as error:
                     failure = Failure.of(step.path, error)

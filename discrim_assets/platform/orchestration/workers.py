@@ -73,7 +73,7 @@ def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
     with open_instance(home) as instance:
         if not isinstance(instance.run_storage, dagster_postgres.PostgresRunStorage):
             raise InputError(
-                "--scheduler needs Dagster's storage in PostgreSQL, because machines cannot safely share SQLite. "
+                "--scheduler needs Dagster's storage in PostgreSQL, as machines cannot share SQLite. "
                 f"Add to {home.dagster / 'dagster.yaml'}:\n"
                 "storage:\n  postgres:\n    postgres_url: postgresql://USER@HOST/DATABASE"
             )

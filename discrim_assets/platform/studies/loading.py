@@ -185,7 +185,8 @@ def _check_schedule(schedule: Schedule) -> None:
         next(CronSim(schedule.cron, datetime.now(zone)))
     except (CronSimError, StopIteration) as error:
         raise InputError(
-            f'[schedule] cron = "{schedule.cron}": {str(error) or "Never due"}. For 06:00 daily, write "0 6 * * *".'
+            f'[schedule] cron = "{schedule.cron}": {str(error) or "Never due"}. '
+            'For 06:00 daily, write "0 6 * * *".'
         ) from None
 
 
