@@ -89,7 +89,7 @@ def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) 
 
 
 def _body(path: Path, lines_above: int) -> tuple[Path, int]:
-    """A file and the lines to skip. DuckDB counts blank and quoted lines its own way, so titles are cut off."""
+    """A file and the lines to skip. DuckDB counts blank and quoted lines its own way, so titles go."""
     with path.open(encoding="utf-8", newline="") as file:
         above = "".join(islice(file, lines_above))
     if lines_above == 1 and above.count('"') % 2 == 0:
@@ -101,7 +101,7 @@ def _body(path: Path, lines_above: int) -> tuple[Path, int]:
     return copy, 0
 
 
-def _read_regular(path: Path, layout: _Layout, names: list[str]) -> BulkTable | None:
+def _read_regular(path: Path, layout: _Layout, names: list[str], parallel: bool) -> BulkTable | None:
     """None unless every row has exactly the header's values."""
     if layout.delimiter == " ":
         return None
@@ -118,11 +118,13 @@ def _read_regular(path: Path, layout: _Layout, names: list[str]) -> BulkTable | 
         from read_csv(
             {literal(escape_glob(path))}, columns = {{{fields}}}, skip = {skip},
             delim = {literal(layout.delimiter)}, quote = '"', escape = '"', nullstr = chr(26),
-            header = false, auto_detect = false, strict_mode = true, null_padding = true, parallel = false,
-            compression = 'none', hive_partitioning = false
+            header = false, auto_detect = false, strict_mode = true, null_padding = true,
+            parallel = {parallel}, compression = 'none', hive_partitioning = false
         )"""
     try:
         with Database() as db:
+            if not parallel:
+                db.connection.execute("set threads = 1")  # idle threads only make it buffer
             return db.bulk(query)
     except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.NotImplementedException):
         return None
@@ -162,7 +164,7 @@ class _CarefulReader:
                             self.dropped += 1
                         else:
                             raise self._ragged(row, line, fits)
-                    elif row:
+                    elif row or size == 1:
                         yield [""] * size
                     line = self.layout.lines_above + reader.line_num + 1
             except csv.Error as error:
@@ -194,10 +196,11 @@ def _first_swallowing_row(rows: BulkTable, names: list[str], layout: _Layout) ->
 
 
 def _count_lines(path: Path) -> int:
+    """Blank lines at the end are left out."""
     count, block = 0, b""
     for block in blocks(path):
         count += block.count(b"\n")
-    return count + (not block.endswith(b"\n"))
+    return count + 1 - block[len(block.rstrip(b"\r\n")) :].count(b"\n")
 
 
 def read_delimited(file: DataFile, options: ReadOptions) -> Part:
@@ -210,11 +213,15 @@ def read_delimited(file: DataFile, options: ReadOptions) -> Part:
         raise file.damaged(error) from error
     names = column_names(layout.headers, file.name)
     careful = _CarefulReader(path, file.name, layout, options.ragged_rows)
-    rows = _read_regular(path, layout, names)
+    # The parallel scanner guesses where rows start, so it is trusted only when each line gave one row.
+    lines = _count_lines(path) - layout.lines_above
+    rows = _read_regular(path, layout, names, parallel=True)
+    if rows is None or len(rows) != lines:
+        # In a file of one column a blank line is a row, which only the careful pass counts.
+        rows = _read_regular(path, layout, names, parallel=False) if layout.width > 1 else None
     if rows is None:
         rows = write_batches(careful.batches(), names)
-    is_spread = _count_lines(path) > layout.lines_above + len(rows)
-    if is_spread and (row := _first_swallowing_row(rows, names, layout)):
+    if len(rows) != lines and (row := _first_swallowing_row(rows, names, layout)):
         notes.append(
             f"Data row {row} has a quoted value that runs over several lines and looks like whole rows. "
             "If it is, remove the stray quotation marks: those rows have not been read."

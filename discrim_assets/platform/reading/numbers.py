@@ -9,7 +9,7 @@ from discrim_assets.platform.database import literal
 from discrim_assets.platform.reading.columns import Column, Typed, Value
 from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.parts import number_text
-from discrim_assets.platform.reading.text_sql import is_among, is_numeric
+from discrim_assets.platform.reading.text_sql import is_among, is_numeric, is_text
 
 # These patterns are written in what Python's and DuckDB's regular expressions have in common.
 _DECORATION = r'^="|"$|^\x27| ?[$€£¥] ?|^(?:USD|EUR|CAD|GBP) ?| ?(?:USD|EUR|CAD|GBP)$| ?%$'
@@ -69,6 +69,8 @@ def _decimal_mark(column: Column, bare: str, is_count: bool) -> str:
     if column.options.decimal:
         return column.options.decimal
     marked = f"(contains({column.text}, '.') or contains({column.text}, ','))"
+    if not column.first(marked):
+        return "."
     point = column.first(f"{marked} and {_fits(bare, '.')} and not {_fits(bare, ',')}")
     if point and not column.first(f"contains({column.text}, ',')"):
         return "."
@@ -199,6 +201,9 @@ def number_sql(column: Column, is_count: bool = False) -> Typed:
     if not is_count:
         return Typed(number, is_suppressed)
     # The tolerance admits a spreadsheet's 56.99999999999999 and nothing that a person would type.
-    if bad := column.first(f"{number} not between 0 and 9e15 or abs({number} - round({number})) > 1e-9"):
+    is_bad = f"{number} not between 0 and 9e15 or abs({number} - round({number})) > 1e-9"
+    if is_text(column.type) and not column.codes:
+        is_bad = f"if(regexp_full_match({column.sql}, '[0-9]{{1,15}}'), false, {is_bad})"
+    if bad := column.first(is_bad):
         raise column.unreadable(bad, "a count: a whole number, never negative")
     return Typed(f"round({number})::bigint", is_suppressed)

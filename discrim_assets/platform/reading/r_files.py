@@ -31,7 +31,8 @@ class _Labelled:
 
 
 def _floats(values: Any) -> np.ndarray:
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    numbers = np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
+    return np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that makes NumPy warn
 
 
 def _date(values: Any, _: Attributes) -> pa.Array:

@@ -1,7 +1,7 @@
 """The keys of a study file's [data] table that settle what a file leaves ambiguous."""
 
 import codecs
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
@@ -35,7 +35,7 @@ class ReadOptions(BaseModel):
     totals_rows: Literal["drop", "keep"] | None = Field(
         default=None, description='What to do with rows labelled "Total".'
     )
-    suppressed: Literal["drop"] | float | None = Field(
+    suppressed: Literal["drop"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
         default=None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
     )
     ragged_rows: Literal["drop", "pad"] | None = Field(

@@ -65,6 +65,7 @@ def test_empty_and_repeated_header_rows_are_counted(read):
     source = read("a,b\n1,2\n,\n  \n\ufeffa,b\n3,4\n")
     assert rows(source)[1:] == [["1", "2"], ["3", "4"]]
     assert source.attrition.dropped == (("Empty rows", 2), ("Repeated header rows", 1))
+    assert read("a\n1\n\n2\n").attrition.dropped == (("Empty rows", 1),)
 
 
 def test_unnamed_row_numbers_do_not_shift_the_columns(read):
