@@ -126,7 +126,9 @@ def _read_regular(path: Path, layout: _Layout, names: list[str], parallel: bool)
             if not parallel:
                 db.connection.execute("set threads = 1")  # idle threads only make it buffer
             return db.bulk(query)
-    except (duckdb.InvalidInputException, duckdb.ConversionException, duckdb.NotImplementedException):
+    except (duckdb.IOException, duckdb.OutOfMemoryException, duckdb.InterruptException):
+        raise
+    except duckdb.Error:
         return None
 
 
