@@ -172,6 +172,15 @@ def test_stata_dates_and_floats_survive_chunking(tmp_path, monkeypatch):
     assert one_role(source, "share", "number") == [0.1, 0.2, None, 3]
 
 
+@pytest.mark.parametrize("form", ["stata_labelled", "spss_labelled", "sas_transport"])
+@pytest.mark.parametrize("rows", [1, 3, 4])
+def test_chunks_of_any_size_give_the_same_table(form, rows, tmp_path, monkeypatch):
+    paths = write_form(clean_frame(), form, tmp_path).paths
+    whole = columns(read_table(paths))
+    monkeypatch.setattr(statistical, "CHUNK_CELLS", rows * len(CLEAN))
+    assert columns(read_table(paths)) == whole
+
+
 def test_parquet_timestamps_keep_their_local_day(tmp_path):
     late = pd.Series([datetime(2020, 1, 1, 23, 30)]).dt.tz_localize("America/New_York")
     pd.DataFrame({"at": late, "clock": pd.to_timedelta(["15:21:00"])}).to_parquet(
