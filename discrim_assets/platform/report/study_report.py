@@ -82,9 +82,10 @@ def _render(
 
 def data_tables(check: DataCheck) -> dict[str, list[pd.DataFrame]]:
     counts = {"dropped": ",d", "remaining": ",d"}
+    sizes = dict.fromkeys(check.groups.select_dtypes("integer"), ",d")
     return {
         "Rows kept and dropped": [displayed(Table(one.frame(), counts)) for one in check.attrition],
-        "The sample by group": [displayed(Table(check.groups))],
+        "The sample by group": [displayed(Table(check.groups, sizes))],
     }
 
 

@@ -22,7 +22,7 @@ class Layout:
 
     description: str
     roles: tuple[Role, ...] = ()
-    signature: tuple[str, ...] = ()  # column names that mark a single file as being in this fixed layout
+    signature: tuple[str, ...] = ()  # columns that mark a file as in this layout; `a|b` means either
 
 
 @dataclass(frozen=True)

@@ -36,7 +36,7 @@ class Subsample:
         if self.filter is None:
             return rows
         try:
-            kept = matching_rows(source.rows if source else rows, self.filter, options or ReadOptions())
+            kept = matching_rows(source or rows, self.filter, options or ReadOptions())
         except InputError as error:
             raise FilterError(f"[subsamples] {self.name}: {error}") from None
         if source is not None:

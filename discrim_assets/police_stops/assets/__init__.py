@@ -1,0 +1,1 @@
+"""The assets of the police stops method. Importing `exhibits` declares them all."""

@@ -1,0 +1,230 @@
+"""The exhibits. Their docstrings are the captions."""
+
+from dataclasses import replace
+from typing import TypeVar
+
+import pandas as pd
+
+from discrim_assets.platform.exhibits import Figure, Table
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.police_stops.assets.fits import assets
+from discrim_assets.police_stops.checks import Counts
+from discrim_assets.police_stops.exhibits import illustrations, rates, refits
+from discrim_assets.police_stops.exhibits import thresholds as fitted
+from discrim_assets.police_stops.nc_archive import AllStops, archive_facts
+from discrim_assets.police_stops.rate_tests import RateTests
+from discrim_assets.police_stops.refits import Baseline, Refit
+from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.summaries import Aggregates, Summary
+
+Made = TypeVar("Made", Table, Figure)
+
+
+def _with_data_caveats(exhibit: Made, counts: Counts) -> Made:
+    """An exhibit of refits takes the caveats of the data and of the refits it shows, not of every refit."""
+    return replace(exhibit, caveats=(*exhibit.caveats, *counts.caveats))
+
+
+@assets.exhibit("table_1")
+def table_1(tests: RateTests) -> Table:
+    """Stops, search rate and hit rate by group, with 95% intervals."""
+    return rates.rates_by_group(tests)
+
+
+@assets.exhibit("table_2")
+def table_2(thresholds: Summary) -> Table:
+    """Search thresholds by group, with 95% credible intervals.
+
+    Each averages the units' thresholds, weighted by stops. A positive gap means that the group is searched on
+    less evidence than the reference group.
+    """
+    return fitted.thresholds_by_panel(thresholds.overall.estimates, "model")
+
+
+@assets.exhibit("table_3")
+def table_3(tests: RateTests) -> Table:
+    """Units in which the benchmark test, the outcome test, both or neither point against a group.
+
+    The benchmark test points against a group searched more often than the reference group, and the outcome test
+    against one whose searches succeed less often. Any difference counts, however small.
+    """
+    return rates.verdicts_by_unit(tests)
+
+
+@assets.exhibit("figure_3")
+def figure_3(tests: RateTests) -> Figure:
+    """Each group's rates against the reference group's, unit by unit.
+
+    A circle is a unit, sized by the group's stops there. On the dashed line the two rates are equal.
+    """
+    return rates.rates_against_reference(tests)
+
+
+@assets.exhibit("figure_4")
+def figure_4(thresholds: Summary) -> Figure:
+    """Each group's threshold against the reference group's, unit by unit.
+
+    Posterior means. Below the dashed line, the group is searched on less evidence.
+    """
+    return fitted.thresholds_against_reference(thresholds)
+
+
+@assets.exhibit("figure_5")
+def figure_5(thresholds: Summary) -> Figure:
+    """Risk distributions and thresholds, over all units.
+
+    Solid curves mix the units by their stops. Dashed lines are the overall thresholds.
+    """
+    return fitted.risk_distributions(thresholds)
+
+
+@assets.exhibit("figure_6")
+def figure_6(thresholds: Summary) -> Figure:
+    """Risk distributions and thresholds in one unit.
+
+    The reference group and the largest other group. The option focus_unit chooses the unit.
+    """
+    return fitted.focus_distributions(thresholds)
+
+
+@assets.exhibit("figure_8", inherit_caveats=False)
+def figure_8(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Figure:
+    """Thresholds refitted when each stop's threshold is noisy.
+
+    Counts are simulated from the fit, then refitted; bars are 95% intervals and dashed lines the fit itself. The
+    result is robust if the gaps between groups survive.
+    """
+    return _with_data_caveats(refits.noise(refit, baseline), counts)
+
+
+@assets.exhibit("figure_9", inherit_caveats=False)
+def figure_9(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Figure:
+    """Thresholds refitted within subsets of the stops, with 95% intervals.
+
+    A gap that persists in every subset is not explained by that characteristic.
+    """
+    return _with_data_caveats(refits.subsets(refit, baseline), counts)
+
+
+@assets.exhibit("figure_10", inherit_caveats=False)
+def figure_10(refit: dict[str, Refit], counts: Counts) -> Figure:
+    """Placebo tests: the weekday or season in place of the group, with 95% intervals.
+
+    These thresholds should be about equal. If they are not, the test finds gaps where none is likely.
+    """
+    return _with_data_caveats(refits.placebos(refit), counts)
+
+
+@assets.exhibit("extra_searches")
+def extra_searches(thresholds: Summary) -> Table:
+    """Searches beyond those that the reference group's thresholds would have given, with 95% intervals."""
+    return fitted.extra_searches(thresholds)
+
+
+@assets.exhibit("robust_outcome_test", section="beyond")
+def robust_outcome_test(tests: RateTests) -> Table:
+    """The robust outcome test.
+
+    It concludes only when both 95% intervals exclude zero and agree. Gaps are the reference group minus the group,
+    averaged within units where there are several. Verdicts on units keep the false discovery rate at 5%.
+    """
+    return rates.robust_outcome(tests)
+
+
+@assets.exhibit("units", section="beyond")
+def units(tests: RateTests, thresholds: Summary | None) -> Table:
+    """Every unit: rates, gaps and 95% intervals.
+
+    The robust test's verdict allows for the number of units tested. The intervals do not: among many units, about
+    one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall one, and is
+    weak evidence about that unit.
+    """
+    return rates.every_unit(tests, thresholds)
+
+
+@assets.exhibit("veil_of_darkness", section="beyond")
+def veil_of_darkness(darkness: pd.DataFrame) -> Table:
+    """The veil-of-darkness test of the decision to stop.
+
+    The odds that a stopped driver is of the group rather than the reference group, after dark over in daylight, at
+    the same clock time and place. Below 1 suggests bias. The 95% intervals are clustered by date.
+    """
+    return rates.darkness_effects(darkness)
+
+
+@assets.exhibit("modes", section="beyond")
+def modes(study: Study[PoliceOptions], thresholds: Summary, other_mode: Aggregates) -> Table:
+    """Thresholds in both modes.
+
+    The paper drops cells without a search. The corrected mode keeps them, since they too say something of risk.
+    """
+    return fitted.both_modes(thresholds.overall, other_mode, study.options.mode)
+
+
+@assets.exhibit("other_models", section="beyond", inherit_caveats=False)
+def other_models(refit: dict[str, Refit], counts: Counts) -> Table:
+    """Thresholds under the other fast models and prior scales.
+
+    The spread between models is uncertainty that no single interval shows.
+    """
+    return _with_data_caveats(refits.refit_table(refit, "variants", "a threshold fit"), counts)
+
+
+@assets.exhibit("figure_1", section="appendix")
+def figure_1() -> Figure:
+    """Why search and hit rates can mislead.
+
+    The rates are the same in both panels, yet the thresholds (dashed) disfavour a different group in each.
+    """
+    return illustrations.infra_marginality()
+
+
+@assets.exhibit("figure_2", section="appendix")
+def figure_2() -> Figure:
+    """The threshold model. Shaded boxes are observed."""
+    return illustrations.model_diagram()
+
+
+@assets.exhibit("probable_cause", section="appendix", inherit_caveats=False)
+def probable_cause(refit: dict[str, Refit], counts: Counts) -> Table:
+    """Thresholds when only searches on probable cause count as searches."""
+    return _with_data_caveats(
+        refits.refit_table(refit, "probable_cause", "enough searches on probable cause"), counts
+    )
+
+
+@assets.exhibit("quoted_results", section="appendix")
+def quoted_results(thresholds: Summary) -> Table:
+    """The results that the paper quotes in its text."""
+    return fitted.result_numbers(thresholds)
+
+
+@assets.exhibit("quoted_archive", section="appendix")
+def quoted_archive(all_stops: AllStops, counts: Counts) -> Table:
+    """The facts that the paper quotes about the whole archive."""
+    return rates.archive_numbers(*archive_facts(all_stops, counts.cells))
+
+
+@assets.exhibit("figure_7", section="diagnostics")
+def figure_7(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
+    """Posterior predictive check.
+
+    A circle is a unit and group, sized by its stops. Errors should scatter around zero, widely only in small cells.
+    """
+    return fitted.prediction_errors(thresholds, study.options.mode)
+
+
+@assets.exhibit("sampler", section="diagnostics")
+def sampler(thresholds: Summary) -> Table:
+    """Convergence and fit of each model.
+
+    The worst R-hat and effective sample size (ESS) over all parameters, cells and averages. Errors are the root mean
+    square of observed minus predicted rates, weighted by stops.
+    """
+    return fitted.sampler_diagnostics(thresholds.overall.diagnostics)
+
+
+@assets.exhibit("refit_sampler", section="diagnostics", inherit_caveats=False)
+def refit_sampler(refit: dict[str, Refit]) -> Table:
+    """Convergence and fit of each refit."""
+    return refits.refit_diagnostics(refit)

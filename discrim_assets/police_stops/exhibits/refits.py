@@ -1,0 +1,126 @@
+"""Exhibits of the model checks."""
+
+import calendar
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import PALETTE, Figure, Table, group_colours, new_figure, percent_axis
+from discrim_assets.platform.phrases import listed
+from discrim_assets.police_stops.exhibits.thresholds import sampler_diagnostics, thresholds_by_panel
+from discrim_assets.police_stops.refits import Baseline, Refit
+
+_SUBSETS = {"age": "Age", "sex": "Sex", "time": "Time of day", "year": "Year"}
+_CALENDAR = [*calendar.day_name, "Spring", "Summer", "Autumn", "Winter"]
+
+
+def _gather(
+    refits: Mapping[str, Refit], kinds: Sequence[str], needs: str
+) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The estimates of some kinds of refit, and the caveats of those alone."""
+    chosen = {
+        name: (refit, refit.thresholds)
+        for name, refit in refits.items()
+        if refit.kind in kinds and refit.thresholds
+    }
+    if not chosen:
+        raise NotApplicable(f"This check needs {needs}, and its name in [options] checks.")
+    frames = [
+        fit.estimates.assign(subsample=name, kind=refit.kind, label=refit.label, **refit.settings)
+        for name, (refit, fit) in chosen.items()
+    ]
+    doubtful = [name for name, (_, fit) in chosen.items() if fit.caveats]
+    caveat = f"The sampler did not converge for {listed(doubtful)}; the diagnostics say how."
+    return pd.concat(frames, ignore_index=True), (caveat,) if doubtful else ()
+
+
+def _levels(estimates: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    shown = ["subsample", *columns, "model", "group", "estimate", "lower", "upper"]
+    return estimates.loc[estimates["estimand"] == "threshold", shown]
+
+
+def _points(axes: Any, x: Any, rows: pd.DataFrame, **style: Any) -> None:
+    axes.vlines(x, rows["lower"], rows["upper"], color=style["color"], linewidth=1.1)
+    axes.plot(x, rows["estimate"], marker="o", markersize=4, **style)
+    percent_axis(axes.yaxis)
+
+
+def _model_note(data: pd.DataFrame) -> tuple[str, ...]:
+    return (f"Fitted with {listed(data['model'].unique())}.",)
+
+
+def _main_levels(baseline: Baseline) -> tuple[pd.Series, dict[str, str]]:
+    levels = baseline.thresholds.of("threshold").set_index("group")["estimate"]
+    return levels, group_colours(levels.index, levels.index[0])  # the reference group comes first
+
+
+def noise(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
+    estimates, caveats = _gather(refits, ["noise"], "a threshold fit")
+    data, (main, colours) = _levels(estimates, "sd"), _main_levels(baseline)
+    figure, axes = new_figure()
+    for position, (group, rows) in enumerate(data.groupby("group", sort=False)):
+        shift = 0.0005 * (position - (len(main) - 1) / 2)
+        _points(axes, rows["sd"] + shift, rows, color=colours[str(group)], label=group)
+        axes.axhline(main[group], color=colours[str(group)], linestyle="--", linewidth=0.9)
+    axes.set(
+        xlabel="Standard deviation of the noise in thresholds", ylabel="Refitted threshold", ylim=(0, None)
+    )
+    percent_axis(axes.xaxis)
+    figure.legend(loc="outside upper center", ncols=5)
+    return Figure(figure, data.assign(main_estimate=data["group"].map(main)), _model_note(data), caveats)
+
+
+def subsets(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
+    estimates, caveats = _gather(refits, list(_SUBSETS), "enough stops with a date, time, age or sex")
+    data, (main, _) = _levels(estimates, "kind", "label"), _main_levels(baseline)
+    colours = group_colours([*main.index, *data["group"]], main.index[0])
+    kinds = [kind for kind in _SUBSETS if kind in set(data["kind"])]
+    figure, grid = new_figure((len(kinds) + 1) // 2, min(len(kinds), 2), squeeze=False, sharey=True)
+    handles = {}
+    for axes, kind in zip(grid.ravel(), kinds, strict=False):
+        own = data[data["kind"] == kind]
+        places = {label: place for place, label in enumerate(own["label"].unique())}
+        for group, rows in own.groupby("group", sort=False):
+            shift = 0.1 * (list(colours).index(str(group)) - (len(colours) - 1) / 2)
+            _points(
+                axes, rows["label"].map(places) + shift, rows, color=colours[str(group)], linestyle="none"
+            )
+            handles[group] = axes.lines[-1]
+        axes.set_xticks(list(places.values()), list(places))
+        axes.set(xlabel=_SUBSETS[kind], xlim=(-0.5, len(places) - 0.5))
+    for axes in grid.ravel()[len(kinds) :]:
+        axes.set_axis_off()
+    grid[0, 0].set_ylim(0, 1.05 * data["upper"].max())
+    figure.supylabel("Threshold", size="medium")
+    figure.legend(handles.values(), handles, loc="outside upper center", ncols=5)
+    return Figure(figure, data, _model_note(data), caveats)
+
+
+def placebos(refits: Mapping[str, Refit]) -> Figure:
+    estimates, caveats = _gather(refits, ["placebo"], "each stop's date")
+    data = _levels(estimates, "placebo").sort_values("group", key=lambda groups: groups.map(_CALENDAR.index))
+    figure, grid = new_figure(1, data["placebo"].nunique(), squeeze=False, sharey=True)
+    for axes, (placebo, rows) in zip(grid[0], data.groupby("placebo", sort=False), strict=True):
+        _points(axes, np.arange(len(rows)), rows, color=PALETTE[0], linestyle="none")
+        axes.set_xticks(
+            np.arange(len(rows)), rows["group"].str[:3] if placebo == "weekday" else rows["group"]
+        )
+        axes.set(xlabel=str(placebo).title(), xlim=(-0.5, len(rows) - 0.5))
+    grid[0, 0].set(ylabel="Threshold", ylim=(0, 1.25 * data["upper"].max()))
+    return Figure(figure, data, _model_note(data), caveats)
+
+
+def refit_table(refits: Mapping[str, Refit], kind: str, needs: str) -> Table:
+    estimates, caveats = _gather(refits, [kind], needs)
+    return replace(thresholds_by_panel(estimates, "label"), notes=_model_note(estimates), caveats=caveats)
+
+
+def refit_diagnostics(refits: Mapping[str, Refit]) -> Table:
+    rows = {name: refit.thresholds.diagnostics for name, refit in refits.items() if refit.thresholds}
+    if not rows:
+        raise NotApplicable("No subsample has a threshold fit.")
+    return sampler_diagnostics(pd.concat(rows, names=["subsample"]).reset_index("subsample"))

@@ -1,0 +1,199 @@
+"""Exhibits of the main fits. Each shows every fitted model."""
+
+import pandas as pd
+
+from discrim_assets.platform.exhibits import (
+    GREY,
+    Figure,
+    Table,
+    group_colours,
+    new_figure,
+    percent_axis,
+    quoted_numbers,
+)
+from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.police_stops.exhibits.drawing import (
+    against_reference,
+    circle_areas,
+    largest_groups,
+    same_limits,
+    with_interval,
+)
+from discrim_assets.police_stops.summaries import HIGH_RISK, Aggregates, Summary
+
+
+def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
+    """Thresholds beside their gaps, with a heading for each value of the column `panel`."""
+    keys, limits = [panel, "group"], ["estimate", "lower", "upper"]
+    levels, gaps = (
+        estimates[estimates["estimand"] == name].set_index(keys)[limits]
+        for name in ("threshold", "threshold_gap")
+    )
+    data = levels.add_prefix("threshold_").join(gaps.add_prefix("gap_")).reset_index()
+    display = pd.DataFrame(
+        {
+            "panel": data[panel],
+            "group": data["group"],
+            "Threshold, %": with_interval(data, "threshold_estimate", "threshold_"),
+            "Gap, points": with_interval(data, "gap_estimate", "gap_"),
+        }
+    )
+    return Table(data, display=display)
+
+
+def both_modes(ours: Aggregates, other: Aggregates, mode: Mode) -> Table:
+    other_mode = "published" if mode == "corrected" else "corrected"
+    rows = [
+        fits.estimates.assign(fit=fits.estimates["model"] + f", {name} mode")
+        for name, fits in ((mode, ours), (other_mode, other))
+    ]
+    return thresholds_by_panel(pd.concat(rows).sort_values("fit", kind="stable"), "fit")
+
+
+def thresholds_against_reference(summary: Summary) -> Figure:
+    cells, keys = summary.cells, ["model", "unit"]
+    is_reference = cells["group"] == summary.reference
+    theirs = cells[is_reference].set_index(keys)["threshold"].rename("reference_threshold")
+    data = cells.loc[~is_reference, [*keys, "group", "stops", "threshold"]].join(theirs, on=keys, how="inner")
+    groups, notes = largest_groups(data)
+    models, colours = data["model"].unique(), group_colours(cells["group"], summary.reference)
+    figure, grid = new_figure(
+        len(models), len(groups), (0.8 + 3 * len(groups), 3.2 * len(models)), squeeze=False
+    )
+    for row, model in zip(grid, models, strict=True):
+        for axes, group in zip(row, groups, strict=True):
+            own = data[(data["model"] == model) & (data["group"] == group)]
+            areas = circle_areas(own["stops"], data["stops"].max())
+            against_reference(axes, own["reference_threshold"], own["threshold"], areas, colours[group])
+            axes.set(title=model, xlabel=f"Threshold: {summary.reference}", ylabel=f"Threshold: {group}")
+    same_limits(grid.ravel(), data["threshold"], data["reference_threshold"])
+    return Figure(figure, data, notes)
+
+
+def _risk_figure(
+    densities: pd.DataFrame, levels: pd.DataFrame, summary: Summary, caption: str = ""
+) -> Figure:
+    data = densities.merge(levels[["model", "group", "threshold"]])
+    models, colours = data["model"].unique(), group_colours(summary.cells["group"], summary.reference)
+    figure, grid = new_figure(1, len(models), squeeze=False, sharey=True)
+    for axes, model in zip(grid[0], models, strict=True):
+        for group, curve in data[data["model"] == model].groupby("group", sort=False):
+            axes.plot(curve["risk"], curve["density"], color=colours[str(group)], label=group)
+            axes.axvline(curve["threshold"].iloc[0], color=colours[str(group)], linestyle="--", linewidth=1)
+        axes.set(
+            title=model,
+            xlabel="Chance of carrying contraband",
+            xlim=(0, max(0.5, 1.05 * data["threshold"].max())),
+        )
+        percent_axis(axes.xaxis)
+    # A beta density can be infinite at zero, so the scale is set where the thresholds lie.
+    grid[0, 0].set(ylabel="Density", ylim=(0, 1.3 * data.loc[data["risk"] >= 0.04, "density"].max()))
+    grid[0, -1].legend(loc="upper right")
+    return Figure(figure, data, caption=caption)
+
+
+def risk_distributions(summary: Summary) -> Figure:
+    return _risk_figure(
+        summary.densities, summary.overall.of("threshold").rename(columns={"estimate": "threshold"}), summary
+    )
+
+
+def focus_distributions(summary: Summary) -> Figure:
+    cells = summary.cells[summary.cells["unit"] == summary.focus_unit]
+    others = cells[cells["group"] != summary.reference].nlargest(1, "stops")["group"]
+    shown = cells[cells["group"].isin([summary.reference, *others])]
+    return _risk_figure(
+        summary.focus_densities, shown, summary, f"Risk distributions and thresholds in {summary.focus_unit}."
+    )
+
+
+def prediction_errors(summary: Summary, mode: Mode) -> Figure:
+    data = summary.cells[
+        [
+            "model",
+            "unit",
+            "group",
+            "stops",
+            "search_rate_predicted",
+            "search_error",
+            "hit_rate_predicted",
+            "hit_error",
+        ]
+    ]
+    labels = dict.fromkeys(("search", "hit"), "Observed minus predicted")
+    if mode == "published":  # the paper's two panels have opposite signs
+        data, labels["search"] = data.assign(search_error=-data["search_error"]), "Predicted minus observed"
+    models, colours = data["model"].unique(), group_colours(data["group"], summary.reference)
+    figure, grid = new_figure(len(models), 2, squeeze=False, sharex="col", sharey="col")
+    for row, model in zip(grid, models, strict=True):
+        for axes, measure in zip(row, labels, strict=True):
+            for group, own in data[data["model"] == model].groupby("group"):
+                colour, areas = colours[str(group)], circle_areas(own["stops"], data["stops"].max())
+                place = own[f"{measure}_rate_predicted"], own[f"{measure}_error"]
+                axes.scatter(
+                    *place, s=areas, facecolors=f"{colour}30", edgecolors=colour, linewidths=0.7, label=group
+                )
+            axes.axhline(0, color=GREY, linestyle="--", linewidth=0.9)
+            axes.set(title=model, xlabel=f"Predicted {measure} rate", ylabel=labels[measure])
+            percent_axis(axes.xaxis)
+            percent_axis(axes.yaxis)
+    legend = figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    for handle in legend.legend_handles:
+        handle.set_sizes([40])
+    return Figure(figure, data)
+
+
+def extra_searches(summary: Summary) -> Table:
+    data = summary.extra_searches
+    display = pd.DataFrame(
+        {
+            "panel": data["model"],
+            "group": data["group"],
+            "searches": data["searches"],
+            "Extra searches": with_interval(data, scale=1, spec=",d").str.replace(", ", " to "),
+            "Share of searches, %": with_interval(data, "share", "share_"),
+            "search_rate": data["search_rate"],
+            "Rate at the reference threshold": data["counterfactual_search_rate"],
+        }
+    )
+    return Table(
+        data, {"searches": ",d", "search_rate": ".1%", "Rate at the reference threshold": ".1%"}, display
+    )
+
+
+def result_numbers(summary: Summary) -> Table:
+    unit, rows = summary.focus_unit, []
+    for extra in summary.extra_searches.itertuples():
+        rows.append((f"Extra searches: {extra.group}, {extra.model}", extra.estimate, ",d"))
+    cells = summary.cells[summary.cells["unit"] == unit]
+    for measure in ("search", "hit"):
+        rates = cells.drop_duplicates("group").set_index("group")[f"{measure}_rate"]
+        rows += [(f"{measure.title()} rate in {unit}: {group}", rate, ".1%") for group, rate in rates.items()]
+    rows += [
+        (f"Threshold in {unit}: {cell.group}, {cell.model}", cell.threshold, ".1%")
+        for cell in cells.itertuples()
+    ]
+    rows += [
+        (
+            f"Drivers above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, {row.model}",
+            row.ratio,
+            ".2f",
+        )
+        for row in summary.focus_high_risk.itertuples()
+        if row.group != summary.reference
+    ]
+    return quoted_numbers(rows)
+
+
+def sampler_diagnostics(diagnostics: pd.DataFrame) -> Table:
+    headings = {
+        "largest_r_hat": ("R-hat", ".3f"),
+        "smallest_bulk_ess": ("Bulk ESS", ",d"),
+        "smallest_tail_ess": ("Tail ESS", ",d"),
+        "search_rate_error": ("Search rate error", ".2%"),
+        "hit_rate_error": ("Hit rate error", ".1%"),
+    }
+    display = diagnostics.drop(columns="hit_rate_error_by_searches").rename(
+        columns={k: v[0] for k, v in headings.items()}
+    )
+    return Table(diagnostics, dict(headings.values()), display)

@@ -1,0 +1,151 @@
+"""The results in plain sentences."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import interval, listed, percent, points
+from discrim_assets.platform.results import Finding
+from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests
+from discrim_assets.police_stops.summaries import Aggregates
+
+_THRESHOLD_ASSUMES = (
+    "A threshold is the chance of finding contraband at which officers decide to search. Officers judge that "
+    "chance correctly on average, apply one threshold to a group within a unit, and risk follows the model's "
+    "family of distributions. The test looks only at drivers already stopped. Policies that differ within a unit, "
+    "by place or time, can resemble discrimination. The intervals do not cover the choice of model."
+)
+_RATES_ASSUME = (
+    "Stops are independent of each other; if a few officers or drivers account for many, the intervals are too "
+    "narrow. Neither rate alone shows discrimination, because groups may differ in risk."
+)
+_ROBUST_ASSUMES = (
+    "One group's risk is, throughout its range, no lower than the other's (a monotone likelihood ratio). Then at "
+    "least one of the two tests is right, so they are right when they agree (Gaebler and Goel 2024). An "
+    "inconclusive result does not clear anyone."
+)
+_DARKNESS_ASSUMES = (
+    "Officers see a driver's group less well after dark, and who is on the road at a given clock time does not "
+    "change with the light. Street lighting and seasonal travel can hide or mimic an effect."
+)
+
+
+def drivers(group: str) -> str:
+    return group if group.casefold().endswith("drivers") else f"{group} drivers"
+
+
+def _threshold_findings(thresholds: Aggregates, reference: str) -> Iterator[Finding]:
+    levels = thresholds.of("threshold").set_index(["model", "group"])["estimate"]
+    for position, (group, gaps) in enumerate(thresholds.of("threshold_gap").groupby("group")):
+        them, others = drivers(str(group)), drivers(reference)
+        signs = set(np.sign(gaps["lower"].clip(lower=0) + gaps["upper"].clip(upper=0)))
+        if thresholds.caveats:
+            verdict = f"The comparison of {them} with {others} is provisional; see the caveat."
+        elif len(signs) > 1:
+            verdict = f"The models disagree on whether {them} were searched on less evidence than {others}."
+        elif signs == {0}:
+            verdict = (
+                f"The data do not show whether {them} were searched on more or less evidence than {others}."
+            )
+        else:
+            verdict = f"{them} were searched on {'less' if signs == {1} else 'more'} evidence than {others}."
+        numbers = [
+            f"Under {row.model} their threshold was {percent(levels[row.model, group])} against "
+            f"{percent(levels[row.model, reference])}, a gap of {points(row.estimate)} points "
+            f"({interval(row.lower, row.upper)})."
+            for row in gaps.itertuples()
+        ]
+        if len(signs) == 1 and gaps["lower"].max() > gaps["upper"].min():
+            numbers.append("The size of the gap depends on the model.")
+        text = " ".join(["Threshold test:", verdict, *numbers])
+        yield Finding(text, "" if position else _THRESHOLD_ASSUMES, thresholds.caveats)
+
+
+def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:
+    def describe(row: Any) -> str:
+        return (
+            f"{percent(row.estimate)} for {drivers(row.group)} ({interval(row.lower, row.upper, unit='%')})"
+        )
+
+    rates = tests.rates[tests.rates["measure"] == measure]
+    return Finding(
+        f"{opening} {listed(map(describe, rates.itertuples()), 12)}.",
+        _RATES_ASSUME if measure == "search" else "",
+    )
+
+
+def _robust_finding(tests: RateTests) -> Finding:
+    sentences = ["Robust outcome test:"]
+    for group in tests.overall("search").index.sort_values():
+        them, others = drivers(group), drivers(tests.reference)
+        sentences.append(
+            {
+                AGAINST: f"{them} were searched more often than {others} and with less success, which points to a lower bar.",
+                FAVOURS: f"{them} were searched less often than {others} and with more success, which points to a higher bar.",
+            }.get(
+                tests.verdict(group), f"For {them} the two tests do not clearly agree, so it is inconclusive."
+            )
+        )
+        verdicts = tests.units.loc[tests.units["group"] == group, "verdict"]
+        if len(verdicts) > 1:
+            sentences.append(
+                f"Unit by unit, it finds a lower bar in {(verdicts == AGAINST).sum()} of {len(verdicts)} "
+                f"and a higher one in {(verdicts == FAVOURS).sum()}."
+            )
+    return Finding(" ".join(sentences), _ROBUST_ASSUMES)
+
+
+def _darkness_finding(darkness: pd.DataFrame, reference: str) -> Iterator[Finding]:
+    rows = darkness[darkness["model"] == "darkness"]
+    if rows.empty:
+        return
+    ratios = [
+        f"{np.exp(row.estimate):.2f} for {drivers(row.group)} ({interval(np.exp(row.lower), np.exp(row.upper), 1, 2)})"
+        for row in rows.itertuples()
+    ]
+    affected = [drivers(group) for group in rows.loc[rows["upper"] < 0, "group"]]
+    verdict = (
+        f"That suggests bias in the decision to stop {listed(affected)}."
+        if affected
+        else "That is no clear evidence of bias in the decision to stop these groups, and does not rule it out."
+    )
+    yield Finding(
+        f"Veil of darkness: after dark, the odds of being stopped relative to {drivers(reference)} were multiplied by "
+        f"{listed(ratios)}. {verdict}",
+        _DARKNESS_ASSUMES,
+    )
+
+
+def write_findings(
+    tests: RateTests,
+    thresholds: Aggregates | NotApplicable,
+    darkness: pd.DataFrame | None,
+    caveats: tuple[str, ...],
+) -> tuple[Finding, ...]:
+    """`caveats` concern the data, so every finding carries them."""
+    findings = (
+        []
+        if isinstance(thresholds, NotApplicable)
+        else list(_threshold_findings(thresholds, tests.reference))
+    )
+    findings.append(
+        _rate_finding(tests, "search", "Benchmark test: the share of stops that led to a search was")
+    )
+    if not tests.no_hit_rates:
+        findings.append(
+            _rate_finding(tests, "hit", "Outcome test: the share of searches that found contraband was")
+        )
+        findings.append(_robust_finding(tests))
+    if darkness is not None:
+        findings += _darkness_finding(darkness, tests.reference)
+    findings = [replace(finding, caveats=(*finding.caveats, *caveats)) for finding in findings]
+    if tests.no_hit_rates:
+        declined = "The outcome test, the robust outcome test and the threshold test were not run."
+        findings.append(Finding(f"{declined} {tests.no_hit_rates}"))
+    elif isinstance(thresholds, NotApplicable):
+        findings.append(Finding(f"The threshold test was not run. {thresholds}"))
+    return tuple(findings)

@@ -1,0 +1,178 @@
+"""The state's headerless tables, read by their SQL Server format files in bounded memory."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.scratch import scratch_folder
+
+_BLOCK_BYTES = 1 << 25
+_TEXT, _WHOLE, _AMOUNT = pa.string(), pa.int64(), pa.float64()
+_KEYS = {"StopID": _WHOLE, "SearchID": _WHOLE}
+_AMOUNTS = (
+    "Ounces",
+    "Pounds",
+    "Pints",
+    "Gallons",
+    "Dosages",
+    "Grams",
+    "Kilos",
+    "Money",
+    "Weapons",
+    "DollarAmt",
+)
+
+# Officers' identifiers and locations are not needed, so they are never copied.
+COLUMNS_READ: Mapping[str, Mapping[str, pa.DataType]] = {
+    "STOP": {
+        "StopID": _WHOLE,
+        "AgencyDescription": _TEXT,
+        "StopDate": _TEXT,
+        "Purpose": _WHOLE,
+        "Action": _WHOLE,
+    },
+    "PERSON": {
+        "StopID": _WHOLE,
+        "Type": _TEXT,
+        "Age": _WHOLE,
+        "Gender": _TEXT,
+        "Ethnicity": _TEXT,
+        "Race": _TEXT,
+    },
+    "SEARCH": _KEYS | {"Type": _WHOLE},
+    "SEARCHBASIS": _KEYS | {"Basis": _TEXT},
+    "CONTRABAND": _KEYS | dict.fromkeys(_AMOUNTS, _AMOUNT),
+}
+
+
+@dataclass(frozen=True)
+class StateTable:
+    rows: BulkTable
+    truncated_rows: int
+
+
+def read_format(file: Path) -> dict[str, int]:
+    """Column widths by name. After a version and a count, each line's 4th word is a width and its 7th a name."""
+    content = file.read_bytes()
+    text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1")
+    lines = [line.split() for line in text.splitlines() if line.strip()]
+    try:
+        widths = {words[6]: int(words[3]) for words in lines[2:]}
+        if len(widths) == int(lines[1][0]):
+            return widths
+    except (IndexError, ValueError):
+        pass
+    raise InputError(
+        f"{file.name} is not a whole format file: a version, a column count, then one line per column. "
+        "Restore it from the delivery."
+    )
+
+
+def _blocks(file: Path) -> Iterator[bytes]:
+    """Whole lines, apart from a last one that lacks its ending."""
+    with file.open("rb") as handle:
+        if handle.read(3) != b"\xef\xbb\xbf":
+            handle.seek(0)
+        while block := handle.read(_BLOCK_BYTES):
+            yield block + handle.readline()
+
+
+def _lines(block: bytes) -> pa.Array:
+    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == ord("\n")) + 1
+    offsets = pa.py_buffer(np.concatenate([[0], ends]).astype(np.int32))
+    return pa.Array.from_buffers(pa.binary(), len(ends), [None, offsets, pa.py_buffer(block)])
+
+
+def _decoded(cells: pa.Array) -> pa.Array:
+    try:
+        text = cells.cast(_TEXT)
+    except pa.ArrowInvalid:
+        coded = cells.dictionary_encode()
+        text = pa.array([value.decode("latin-1") for value in coded.dictionary.to_pylist()]).take(
+            coded.indices
+        )
+    return pc.ascii_trim(text, " \t\r\n\0")  # the export writes an empty value as a NUL byte
+
+
+class _Parser:
+    def __init__(self, file: Path, widths: Mapping[str, int], wanted: Mapping[str, pa.DataType]) -> None:
+        self.file, self.wanted, self.widths = file, wanted, list(widths.values())
+        self.starts = [0, *accumulate(self.widths)]
+        by_folded = {name.casefold(): position for position, name in enumerate(widths)}
+        for name in wanted:
+            if name.casefold() not in by_folded:
+                raise InputError(
+                    f'The format file of {file.name} has no column "{name}". {did_you_mean(name, widths)}'
+                )
+        self.positions = {name: by_folded[name.casefold()] for name in wanted}
+        with file.open("rb") as handle:
+            self.is_tabbed = handle.readline(1 << 16).count(b"\t") == len(widths) - 1
+
+    def is_whole(self, line: bytes) -> bool:
+        return line.count(b"\t") == len(self.widths) - 1 if self.is_tabbed else len(line) >= self.starts[-1]
+
+    def parse(self, lines: pa.Array) -> pa.Table:
+        lines = lines.filter(pc.greater(pc.binary_length(lines), 2))
+        if self.is_tabbed:
+            cells = pc.split_pattern(lines, "\t")
+            self._refuse(lines, pc.not_equal(pc.list_value_length(cells), len(self.widths)))
+            columns = {name: pc.list_element(cells, at) for name, at in self.positions.items()}
+        else:
+            lines = self._without_inserted_nuls(lines)
+            columns = {
+                n: pc.binary_slice(lines, *self.starts[at : at + 2]) for n, at in self.positions.items()
+            }
+        table = pa.table({name: self._typed(name, _decoded(cells)) for name, cells in columns.items()})
+        self._refuse(lines, pc.is_null(table["StopID"]))
+        return table
+
+    def _without_inserted_nuls(self, lines: pa.Array) -> pa.Array:
+        """A NUL inside a line of the right length is a blank. In a longer line it has pushed the rest along."""
+
+        def overflows(candidates: pa.Array) -> pa.Array:
+            return pc.not_equal(_decoded(pc.binary_slice(candidates, self.starts[-1], 1 << 30)), "")
+
+        is_long = pc.or_(pc.greater(pc.binary_length(lines), self.starts[-1] + 2), overflows(lines))
+        if pc.any(is_long).as_py():
+            lines = pc.if_else(is_long, pc.replace_substring(lines, "\0", ""), lines)
+            self._refuse(lines, overflows(lines))
+        return lines
+
+    def _refuse(self, lines: pa.Array, is_wrong: pa.Array) -> None:
+        if pc.any(is_wrong).as_py():
+            start = lines.filter(is_wrong)[0].as_py()[:30].decode("latin-1").strip()
+            raise InputError(
+                f'{self.file.name} has a line that does not fit its format file, starting "{start}". '
+                "Use the format file that came with this delivery, and keep the file's encoding as it was."
+            )
+
+    def _typed(self, name: str, text: pa.Array) -> pa.Array:
+        if self.wanted[name] == _TEXT:
+            return text
+        try:
+            return pc.if_else(pc.equal(text, ""), None, text).cast(self.wanted[name])
+        except pa.ArrowInvalid as error:
+            raise InputError(
+                f"{self.file.name}, column {name}: {error}. Check the widths in its format file."
+            ) from None
+
+
+def read_state_table(name: str, file: Path, format_file: Path) -> StateTable:
+    """A last line that stops short is dropped and counted, as in the paper's PERSON file."""
+    parser = _Parser(file, read_format(format_file), COLUMNS_READ[name])
+    path, truncated = scratch_folder() / "rows.parquet", 0
+    with pq.ParquetWriter(path, pa.schema(COLUMNS_READ[name].items())) as writer:
+        for block in _blocks(file):
+            if last := block[block.rfind(b"\n") + 1 :].strip(b"\x1a"):
+                truncated = int(not parser.is_whole(last))
+                block += b"" if truncated else b"\n"
+            writer.write_table(parser.parse(_lines(block)))
+    return StateTable(BulkTable(path), truncated)

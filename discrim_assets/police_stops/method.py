@@ -1,0 +1,17 @@
+"""What the platform needs to know of this method."""
+
+from discrim_assets.platform.studies.method import Method
+from discrim_assets.police_stops.assets.exhibits import assets
+from discrim_assets.police_stops.study import LAYOUTS, Dials, PoliceOptions, model_checks
+
+METHOD = Method(
+    title="Police searches: the threshold test",
+    paper="Simoiu, Corbett-Davies and Goel (2017)",
+    layouts=LAYOUTS,
+    options=PoliceOptions,
+    simulation=Dials,
+    simulated_layouts=("nc_archive",),
+    assets=assets,
+    headline=("search_rate", "hit_rate", "threshold", "threshold_gap"),
+    subsamples=model_checks,
+)

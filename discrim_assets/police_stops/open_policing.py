@@ -1,0 +1,72 @@
+"""The Stanford Open Policing Project's files, 2017 and 2020, without a column mapping."""
+
+from dataclasses import replace
+
+from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import Records, Role, SourceTable, select_roles
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.police_stops.study import STOP_ROLES
+
+_COLUMNS = {  # the 2020 name, then the 2017 one
+    "group": ("subject_race", "driver_race"),
+    "searched": ("search_conducted",),
+    "hit": ("contraband_found",),
+    "date": ("date", "stop_date"),
+    "time": ("time", "stop_time"),
+    "age": ("subject_age", "driver_age"),
+    "sex": ("subject_sex", "driver_gender"),
+    "basis": ("search_basis", "search_type"),
+    "latitude": ("lat",),
+    "longitude": ("lng",),
+    "kind": ("type",),
+}
+_UNITS = (
+    *("department_name", "police_department", "district", "precinct", "county_name", "police_district"),
+    *("division", "service_area", "zone", "sector", "substation", "region", "beat", "neighborhood"),
+)
+_KIND = Role("kind", "label", "Vehicular or pedestrian", required=False, missing="keep")
+_ENOUGH_UNITS = 5
+
+
+def _best_unit(source: SourceTable) -> str | None:
+    """The first place column that is mostly filled and has enough values, or else the one with most."""
+    counts = {}
+    with Database(source=source.rows) as database:
+        for column in filter(None, (source.find_column(name, "[columns] unit") for name in _UNITS)):
+            value = f"nullif(nullif(trim({identifier(column)}::varchar), 'NA'), '')"
+            query = f"select count(distinct {value}) from source having 2 * count({value}) > count(*)"
+            counts[column] = database.value(query) or 0
+            if counts[column] >= _ENOUGH_UNITS:
+                return column
+    return max(counts, key=counts.__getitem__) if any(counts.values()) else None
+
+
+def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tuple[str, ...]]:
+    """The vehicle stops of drivers whose race is known, and notes on the choices made."""
+    found = {
+        role: [name for name in names if source.find_column(name, role)] for role, names in _COLUMNS.items()
+    }
+    columns = {role: names[0] for role, names in found.items() if names} | dict(study.columns)
+    for role in ("group", "searched"):
+        if role not in columns:
+            raise InputError(
+                f"{source.name} has no column {' or '.join(_COLUMNS[role])}, so searches cannot be compared. "
+                "Not every Open Policing place records it."
+            )
+    notes: tuple[str, ...] = ()
+    if "unit" not in columns and (unit := _best_unit(source)):
+        columns["unit"] = unit
+        notes = (f'The units are the values of "{unit}". [columns] unit changes that.',)
+    records = select_roles(
+        source, (*STOP_ROLES, _KIND), columns, study.read_options, study.recode, study.filter
+    )
+    rules = {"Unknown race": "lower(\"group\") = 'unknown'"}
+    if records.has("kind"):
+        rules["Pedestrian stops"] = "lower(kind) is not distinct from 'pedestrian'"
+    for rule, condition in rules.items():
+        with Database(records=records.rows) as database:
+            if count := database.value(f"select count(*) from records where {condition}"):
+                kept = database.bulk(f"from records where not ({condition})")
+                records = replace(records, rows=kept, attrition=records.attrition.drop(rule, count))
+    return records, notes

@@ -1,0 +1,62 @@
+"""The cleaned stops of any layout, and their counts by unit and group."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.groups import Groups
+
+COUNTS = ["stops", "searches", "hits", "unknown_outcomes"]
+ONE_UNIT = "All stops"
+
+
+@dataclass(frozen=True)
+class Sample:
+    """A row stands for `stops` stops: one, except in the counts layout."""
+
+    rows: BulkTable
+    groups: Groups
+    attrition: tuple[Attrition, ...]
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+
+def count_cells(rows: BulkTable, selection: Mapping[str, Any] | None = None) -> pd.DataFrame:
+    """[geography], unit, group and the counts. The unit is null for stops that lack one.
+
+    `selection` holds the variables of count_cells.sql, such as `{"year": 2012}`.
+    """
+    with Database(sample=rows) as database:
+        database.run("police_stops/count_cells.sql", **(selection or {}))
+        cells = database.frame("from cells").astype({"geography": "str", "unit": "str", "group": "str"})
+    if cells["unit"].isna().all():
+        cells["unit"] = ONE_UNIT
+    return cells.drop(columns="geography") if cells["geography"].isna().all() else cells
+
+
+def unit_names(cells: pd.DataFrame) -> pd.Series:
+    if "geography" in cells and cells["geography"].nunique() > 1:
+        return cells["unit"] + ", " + cells["geography"]
+    return cells["unit"]
+
+
+def why_no_hit_rates(cells: pd.DataFrame) -> str | None:
+    searches, hits, unknown = (int(cells[name].sum()) for name in COUNTS[1:])
+    if not searches:
+        return "No stop in these data led to a search."
+    if unknown == searches:
+        return "These data do not record whether searches found contraband."
+    if not hits:
+        return (
+            "No search is recorded as finding contraband, which suggests that the column was never filled in."
+        )
+    if hits + unknown == searches:
+        return (
+            "No search is recorded as finding nothing. If a blank means that nothing was found, "
+            "fill the blanks with no."
+        )
+    return None

@@ -1,0 +1,198 @@
+"""Roles, layouts, options and built-in subsamples."""
+
+import zoneinfo
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Literal, Self, get_args
+
+from pydantic import Field, field_validator, model_validator
+
+from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading.roles import Kind
+from discrim_assets.platform.stan import SamplerOptions
+from discrim_assets.platform.studies.method import Layout
+from discrim_assets.platform.studies.settings import Label, Options, Settings
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import Subsample
+from discrim_assets.police_stops.threshold.variants import VariantName
+
+_UNIT = Role(
+    "unit",
+    "label",
+    "The department, district or other unit that made the stop",
+    aliases=(
+        "police_department",
+        "department",
+        "agency",
+        "district",
+        "precinct",
+        "location_variable",
+        "county",
+    ),
+)
+_GEOGRAPHY = Role(
+    "geography", "label", "The state or city that the unit lies in", required=False, aliases=("state",)
+)
+_GROUP = Role(
+    "group", "label", "The driver's group", aliases=("driver_race", "subject_race", "race", "ethnicity")
+)
+
+
+def _optional(name: str, kind: Kind, description: str, *aliases: str) -> Role:
+    return Role(name, kind, description, required=False, missing="keep", aliases=aliases)
+
+
+COUNT_ROLES = (
+    _UNIT,
+    _GROUP,
+    Role("stops", "count", "The number of stops", aliases=("num_stops", "n_stops", "total_stops")),
+    Role("searches", "count", "The number of searches", aliases=("num_searches", "n_searches", "searched")),
+    _optional(
+        "hits", "count", "Searches that found contraband", "num_hits", "n_hits", "finds", "contraband_found"
+    ),
+    _GEOGRAPHY,
+    _optional(
+        "period", "label", "Tells apart rows of one unit and group, which are added up", "year", "month"
+    ),
+)
+STOP_ROLES = (
+    replace(_UNIT, required=False, missing="keep"),
+    _GROUP,
+    Role(
+        "searched",
+        "flag",
+        "Whether there was a search",
+        aliases=("search_conducted", "driver_searched", "search"),
+    ),
+    _optional(
+        "hit", "flag", "Whether the search found contraband", "contraband_found", "contraband", "found"
+    ),
+    _optional("date", "date", "The day of the stop", "stop_date"),
+    _optional("time", "time", "The local clock time of the stop", "stop_time"),
+    _optional("age", "number", "The driver's age in years", "driver_age", "subject_age"),
+    _optional("sex", "label", "The driver's sex: male or female", "driver_gender", "subject_sex", "gender"),
+    _optional("basis", "label", 'The ground for the search; "probable cause" is refitted', "search_basis"),
+    _optional("latitude", "number", "Where the stop was, in degrees north", "lat"),
+    _optional("longitude", "number", "Where the stop was, in degrees east", "lng", "lon"),
+    _GEOGRAPHY,
+)
+
+LAYOUTS = {
+    "counts": Layout("One row per unit and group.", COUNT_ROLES),
+    "stops": Layout("One row per stop.", STOP_ROLES),
+    "open_policing": Layout(
+        "A file of the Stanford Open Policing Project, 2017 or 2020.",
+        STOP_ROLES,
+        signature=("search_conducted", "raw_row_number|driver_race_raw"),
+    ),
+    "nc_archive": Layout("North Carolina's five fixed-width tables, as an archive or a folder."),
+}
+
+Check = Literal["sex", "year", "age", "time", "probable_cause", "placebo", "noise", "variants"]
+NOISE_LEVELS = (0.0, 0.01, 0.02, 0.03, 0.04, 0.05)
+_AGE_BANDS = ((16, 20), (21, 30), (31, 40), (41, 50), (51, 105))
+_DEFAULT_YEARS = {"nc_archive": range(2009, 2015), "open_policing": range(2011, 2019)}
+_ROLE_NEEDED = {
+    "sex": "sex",
+    "year": "date",
+    "age": "age",
+    "time": "time",
+    "probable_cause": "basis",
+    "placebo": "date",
+}
+
+
+class Darkness(Settings):
+    """The veil-of-darkness test. Without a position here, each unit's comes from its stops."""
+
+    timezone: str = Field(description='The zone of the clock times, such as "America/New_York".')
+    latitude: float | None = Field(None, ge=-90, le=90, description="Degrees north.")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east; negative in America.")
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        if name not in zoneinfo.available_timezones():
+            raise ValueError('not a time zone; write one like "America/New_York"')
+        return name
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+class PoliceOptions(Options):
+    models: tuple[VariantName, ...] = Field(
+        ("beta_paper", "fast_nc"), min_length=1, description="The threshold models to show side by side."
+    )
+    checks: tuple[Check, ...] = Field(get_args(Check), description="The model checks to run; [] for none.")
+    check_model: VariantName = Field("fast_nc", description="The model that checks and subsamples refit.")
+    years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
+        None, description="The years to refit one by one."
+    )
+    max_units: int = Field(100, ge=1, description="The threshold test keeps this many of the largest units.")
+    focus_unit: Label | None = Field(None, description="The unit of Figure 6. By default, the largest.")
+    darkness: Darkness | None = Field(None, description="Turns on the veil-of-darkness test.")
+    sampler: SamplerOptions = Field(SamplerOptions(), description="Changes to the sampler's settings.")
+
+
+class Dials(Settings):
+    """The simulator. The paper's size is `departments = 100` and `stops = 9_500_000`."""
+
+    departments: int = Field(14, ge=2, le=999, description="Local departments.")
+    stops: int = Field(400_000, ge=1000, description="Stops in all, the state patrol's included.")
+    thresholds: dict[
+        Literal["White", "Black", "Hispanic", "Asian"], Annotated[float, Field(gt=0, lt=0.6)]
+    ] = Field({}, description="Thresholds in the typical department, in place of 20%, 12%, 10% and 20%.")
+
+
+def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
+    for sex in ("male", "female"):
+        yield Subsample(sex, sex.title(), kind="sex", settings={"sex": sex})
+    years = study.options.years
+    for year in sorted(set(_DEFAULT_YEARS.get(study.layout, ()) if years is None else years)):
+        yield Subsample(f"year_{year}", str(year), kind="year", settings={"year": year})
+    for young, old in _AGE_BANDS:
+        yield Subsample(
+            f"age_{young}_{old}", f"{young}–{old}", kind="age", settings={"youngest": young, "oldest": old}
+        )
+    for hour in range(0, 24, 4):
+        hours = {"first_hour": hour, "last_hour": hour + 3}
+        yield Subsample(f"time_{hour:02}_{hour + 4:02}", f"{hour}–{hour + 4} h", kind="time", settings=hours)
+    yield Subsample(
+        "probable_cause", "Probable cause only", kind="probable_cause", settings={"probable_cause": True}
+    )
+    for name in ("weekday", "season"):
+        yield Subsample(
+            f"placebo_{name}", f"The {name} in place of the group", kind="placebo", settings={"placebo": name}
+        )
+    for level in NOISE_LEVELS:
+        yield Subsample(
+            f"noise_{100 * level:.0f}",
+            f"Threshold noise of {level:.0%}",
+            kind="noise",
+            settings={"sd": level},
+        )
+    for model in ("fast_frisk", "fast_national"):
+        yield Subsample(model, f"The model {model}", kind="variants", settings={"model": model})
+    for scale in (0.5, 1.0, 1.5):
+        settings = {"model": "fast_2020", "prior_scale": scale}
+        yield Subsample(
+            f"prior_scale_{scale:g}",
+            f"fast_2020 with prior scale {scale:g}",
+            kind="variants",
+            settings=settings,
+        )
+
+
+def model_checks(study: Study[PoliceOptions]) -> list[Subsample]:
+    """The chosen checks that the study's columns allow."""
+    has_every_role = study.layout in ("nc_archive", "open_policing")
+    return [
+        check
+        for check in _checks(study)
+        if check.kind in study.options.checks
+        and (has_every_role or check.kind not in _ROLE_NEEDED or _ROLE_NEEDED[check.kind] in study.columns)
+    ]
