@@ -7,11 +7,12 @@
 functions {
   #include threshold_rates.stanfunctions
 
-  // Row i holds cell i's coefficients; columns first to last multiply 1, x, x^2 and so on.
-  vector polynomial(data matrix table, data int first, data int last, vector x) {
-    vector[rows(x)] value = table[ : , last];
-    for (k in 1 : (last - first)) {
-      value = value .* x + table[ : , last - k];
+  // Row i holds cell i's coefficients of 1, x, x^2 and so on.
+  vector polynomial(data matrix table, vector x) {
+    int K = cols(table);
+    vector[rows(x)] value = table[ : , K];
+    for (k in 1 : (K - 1)) {
+      value = value .* x + table[ : , K - k];
     }
     return value;
   }
@@ -55,38 +56,53 @@ data {
   vector<lower=0, upper=1>[D] is_reference;
   real<lower=0> unit_mean_sd;
 
-  // The coordinates. Two surfaces over a cell's shape x and risk y stand in for its likelihood:
-  //   miss  how many standard errors its hit rate is off, once the cut gives its search rate
-  //   gap   how far that cut lies below a ceiling, tabulated in logs
-  // Each is cubic(x) + y (quadratic(x) + y constant) in columns 1-8, and its slope in shape is
-  // linear(x) + y constant in columns 9-11.
+  // The coordinates. As a cell's shape x moves, its rates stay the same if its risk follows a ridge.
+  // Three surfaces over x and the distance y from that ridge stand in for the cell's likelihood:
+  //   miss   how many standard errors the hit rate is off, once the cut gives the search rate
+  //   gap    how far that cut lies below a ceiling, in logs
+  //   noise  the variance that the counts allow the cut, in logs
+  // Each is level(x) + y (tilt(x) + y bend); its derivative in shape is slope(x) + y twist.
   int<lower=1> depth;
   array[D * R] int<lower=1, upper=N> slots;
   matrix[D, R] used;
-  vector[N] risk_centre;
   vector[N] shape_centre;
   vector<lower=0>[N] per_risk;
   vector<lower=0>[N] per_shape;
   vector[D] risk_effect_centre;
   vector[D] shape_effect_centre;
-  matrix[N, 11] miss_table;
-  matrix[N, 11] gap_table;
   vector[N] ceiling;
-  // The log variance that the counts allow the cut: quadratic(x) + y linear(x).
-  matrix[N, 5] noise_table;
+  matrix[N, 5] ridge;
+  matrix[N, 5] miss_level;
+  matrix[N, 3] miss_tilt;
+  vector[N] miss_bend;
+  matrix[N, 4] miss_slope;
+  vector[N] miss_twist;
+  matrix[N, 6] gap_level;
+  matrix[N, 4] gap_tilt;
+  vector[N] gap_bend;
+  matrix[N, 3] gap_slope;
+  vector[N] gap_twist;
+  matrix[N, 4] noise_level;
+  matrix[N, 2] noise_tilt;
   matrix[P, N] risk_follows;
   matrix[T, N] cut_follows;
-  real<lower=0> knee; // standard deviations are softplus functions: linear above the knee
+  vector[T] cut_mean_centre;
+  matrix[S, N] noise_follows;
+  // A standard deviation is knee * sinh(softplus): linear in its coordinate where it is small beside the
+  // noise of the counts, and exponential above.
+  real<lower=0> knee;
+  real<lower=0> softness;
   vector[2 * P + T + S + U] centre;
   matrix[2 * P + T + S + U, 2 * P + T + S + U] spread;
 }
 transformed data {
   int G = 2 * P + T + S + U;
   vector[N] cell_has_effect = has_effect[unit];
-  vector[N] risk_offset = cell_has_effect .* risk_effect_centre[unit] - risk_centre;
+  vector[N] risk_offset = cell_has_effect .* risk_effect_centre[unit];
   vector[N] shape_offset = cell_has_effect .* shape_effect_centre[unit] - shape_centre;
-  vector[N] gap_centre = exp(gap_table[ : , 1]);
-  array[N] int sd_index = S == 1 ? rep_array(1, N) : group;
+  vector[N] gap_centre = exp(gap_level[ : , 1]);
+  array[R] int group_sd_index = S == 1 ? rep_array(1, R) : linspaced_int_array(R, 1, R);
+  array[N] int sd_index = group_sd_index[group];
 }
 parameters {
   vector[G] shared_raw;
@@ -96,7 +112,7 @@ parameters {
 }
 transformed parameters {
   vector[G] shared = centre + spread * shared_raw;
-  vector[S + U] sds = knee * log1p_exp(shared[(2 * P + T + 1) : G] / knee);
+  vector[S + U] sds;
   vector[P] shape_coefficient = shared[(P + 1) : (2 * P)];
   vector[P] risk_coefficient;
   vector[R] cut_mean = rep_vector(0, R);
@@ -106,27 +122,36 @@ transformed parameters {
   vector[D] shape_effect_sd = rep_vector(unit_scale[2], D);
   vector[D] risk_total; // precisions of the effects, given what precedes them
   vector[D] shape_total;
-  vector[D] lean;
   vector[N] risk;
   vector[N] shape;
   vector[N] cut;
   vector[2 * N] rates;
-  real log_jacobian = sum(log_inv_logit(shared[(2 * P + T + 1) : G] / knee));
+  real log_jacobian;
   {
     // 1. Shared parameters, bent so that the rates stay fitted as the shape coefficients move.
     vector[N] shared_shape = design * shape_coefficient;
     vector[N] x = bounded((shared_shape + shape_offset) .* per_shape);
-    vector[N] miss_level = polynomial(miss_table, 1, 4, x);
-    risk_coefficient = shared[1 : P] + risk_follows * (miss_table[ : , 1] - miss_level);
+    vector[N] on_ridge = polynomial(ridge, x);
+    risk_coefficient = shared[1 : P] + risk_follows * (on_ridge - ridge[ : , 1]);
     vector[N] shared_risk = design * risk_coefficient;
-    vector[N] risk_moved = shared_risk + risk_offset;
-    vector[N] y = bounded(risk_moved .* per_risk);
-    vector[N] miss_tilt = polynomial(miss_table, 5, 7, x) + y .* miss_table[ : , 8];
-    vector[N] gap_tilt = polynomial(gap_table, 5, 7, x) + y .* gap_table[ : , 8];
-    vector[N] miss = miss_level + y .* miss_tilt;
-    vector[N] gap = exp(polynomial(gap_table, 1, 4, x) + y .* gap_tilt);
+    vector[N] usual_risk = shared_risk + risk_offset;
+    vector[N] y = bounded((usual_risk - on_ridge) .* per_risk);
+    vector[N] miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
+    vector[N] gap_rise = polynomial(gap_tilt, x) + y .* gap_bend;
+    vector[N] miss = polynomial(miss_level, x) + y .* miss_rise;
+    vector[N] gap = exp(polynomial(gap_level, x) + y .* gap_rise);
+    // The cuts' spread, and the leeway of their means, stretch as the noise of the cuts does.
+    vector[N] log_noise = polynomial(noise_level, x) + y .* polynomial(noise_tilt, x);
+    vector[S] stretch = exp(0.5 * (noise_follows * (log_noise - noise_level[ : , 1])));
+    vector[S + U] level = shared[(2 * P + T + 1) : G] / softness;
+    vector[S + U] angle = softness * log1p_exp(level);
+    sds = knee * sinh(angle);
+    sds[1 : S] = sds[1 : S] .* stretch;
+    log_jacobian = sum(log_inv_logit(level) + log(cosh(angle))) + sum(log(stretch));
     if (T > 0) {
-      cut_mean = shared[(2 * P + 1) : (2 * P + T)] + cut_follows * (gap_centre - gap);
+      vector[T] leeway = stretch[group_sd_index];
+      cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap) + leeway .* shared[(2 * P + 1) : (2 * P + T)];
+      log_jacobian += sum(log(leeway));
     }
     vector[D] risk_pull = rep_vector(0, D);
     vector[D] shape_pull = rep_vector(0, D);
@@ -149,18 +174,18 @@ transformed parameters {
     vector[N] headroom = ceiling - prior_cut;
 
     // 2. Each unit's shape effect given the shared parameters: one Gauss-Newton step, plus noise.
-    vector[N] weight = 1 ./ (prior_variance + exp(polynomial(noise_table, 1, 3, x) + y .* noise_table[ : , 4]));
-    vector[N] miss_by_risk = (miss_tilt + y .* miss_table[ : , 8]) .* per_risk;
-    vector[N] gap_by_risk = gap .* (gap_tilt + y .* gap_table[ : , 8]) .* per_risk;
-    vector[N] miss_by_shape = polynomial(miss_table, 9, 10, x) + y .* miss_table[ : , 11];
-    vector[N] gap_by_shape = gap .* (polynomial(gap_table, 9, 10, x) + y .* gap_table[ : , 11]);
+    vector[N] weight = 1 ./ (prior_variance + exp(log_noise));
+    vector[N] miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
+    vector[N] gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
+    vector[N] miss_by_shape = polynomial(miss_slope, x) + y .* miss_twist;
+    vector[N] gap_by_shape = gap .* (polynomial(gap_slope, x) + y .* gap_twist);
     vector[N] risk_weight = weight .* gap_by_risk;
     vector[N] shape_weight = weight .* gap_by_shape;
     vector[N] excess = headroom - gap;
     risk_total = risk_hold + by_unit(square(miss_by_risk) + risk_weight .* gap_by_risk, slots, used);
     vector[D] risk_score = risk_pull + by_unit(risk_weight .* excess - miss_by_risk .* miss, slots, used);
     vector[D] coupling = by_unit(miss_by_risk .* miss_by_shape + risk_weight .* gap_by_shape, slots, used);
-    lean = coupling ./ risk_total;
+    vector[D] lean = coupling ./ risk_total;
     shape_total = shape_hold - lean .* coupling
                   + by_unit(square(miss_by_shape) + shape_weight .* gap_by_shape, slots, used);
     vector[D] shape_score = shape_pull - lean .* risk_score
@@ -172,18 +197,19 @@ transformed parameters {
     // 3. Its risk effect given the shapes too: a second step, from where the first one pointed.
     vector[D] risk_step = risk_score ./ risk_total - lean .* shape_step;
     x = bounded((shape - shape_centre) .* per_shape);
-    y = bounded((risk_moved + cell_has_effect .* risk_step[unit]) .* per_risk);
-    vector[N] gap_level = polynomial(gap_table, 1, 4, x);
-    vector[N] gap_slope = polynomial(gap_table, 5, 7, x);
-    miss_tilt = polynomial(miss_table, 5, 7, x) + y .* miss_table[ : , 8];
-    gap_tilt = gap_slope + y .* gap_table[ : , 8];
-    miss = polynomial(miss_table, 1, 4, x) + y .* miss_tilt;
-    gap = exp(gap_level + y .* gap_tilt);
-    vector[N] noise_level = polynomial(noise_table, 1, 3, x);
-    vector[N] noise_slope = polynomial(noise_table, 4, 5, x);
-    weight = 1 ./ (prior_variance + exp(noise_level + y .* noise_slope));
-    miss_by_risk = (miss_tilt + y .* miss_table[ : , 8]) .* per_risk;
-    gap_by_risk = gap .* (gap_tilt + y .* gap_table[ : , 8]) .* per_risk;
+    on_ridge = polynomial(ridge, x);
+    y = bounded((usual_risk + cell_has_effect .* risk_step[unit] - on_ridge) .* per_risk);
+    vector[N] ridge_gap = polynomial(gap_level, x);
+    vector[N] ridge_gap_tilt = polynomial(gap_tilt, x);
+    vector[N] ridge_noise = polynomial(noise_level, x);
+    vector[N] ridge_noise_tilt = polynomial(noise_tilt, x);
+    miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
+    gap_rise = ridge_gap_tilt + y .* gap_bend;
+    miss = polynomial(miss_level, x) + y .* miss_rise;
+    gap = exp(ridge_gap + y .* gap_rise);
+    weight = 1 ./ (prior_variance + exp(ridge_noise + y .* ridge_noise_tilt));
+    miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
+    gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
     risk_weight = weight .* gap_by_risk;
     risk_total = risk_hold + by_unit(square(miss_by_risk) + risk_weight .* gap_by_risk, slots, used);
     risk_score = risk_pull - risk_hold .* risk_step
@@ -192,9 +218,9 @@ transformed parameters {
     risk = shared_risk + cell_has_effect .* risk_effect[unit];
 
     // 4. Each cut, between its prior and the quantile that gives the observed search rate.
-    y = bounded((risk - risk_centre) .* per_risk);
-    gap = exp(gap_level + y .* (gap_slope + y .* gap_table[ : , 8]));
-    vector[N] noise_variance = exp(noise_level + y .* noise_slope);
+    y = bounded((risk - on_ridge) .* per_risk);
+    gap = exp(ridge_gap + y .* (ridge_gap_tilt + y .* gap_bend));
+    vector[N] noise_variance = exp(ridge_noise + y .* ridge_noise_tilt);
     vector[N] trust = prior_variance ./ (prior_variance + noise_variance);
     vector[N] cut_scale = sqrt(trust .* noise_variance);
     cut = prior_cut + trust .* (headroom - gap) + cut_scale .* cut_raw;

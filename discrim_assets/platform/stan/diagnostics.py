@@ -4,7 +4,7 @@ The estimators are those of arviz-stats, to which the tests hold them. They are 
 quantities at once, because importing that library takes longer than a small fit.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,6 +13,8 @@ import pandas as pd
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+MINOR_MAX_R_HAT = 1.05
+MINOR_MIN_ESS = 100
 MAX_DEPTH_HIT_SHARE = 0.05
 _BLOCK = 64  # quantities handled at once, which keeps the working arrays in cache
 
@@ -46,26 +48,35 @@ class Diagnostics:
         """These diagnostics with those of further quantities, such as ones derived from the draws."""
         return replace(self, table=pd.concat([self.table, diagnose(draws)], ignore_index=True))
 
-    def caveats(self, max_r_hat: float = MAX_R_HAT, min_ess: float = MIN_ESS) -> tuple[str, ...]:
-        """Plain sentences on what went wrong; none if the chains converged."""
-        total = self.chains * self.draws
+    def caveats(self, minor: Collection[str] = ()) -> tuple[str, ...]:
+        """Plain sentences on what went wrong; none if the chains converged.
+
+        The `minor` variables get looser limits. That is for those with hundreds of elements, the worst of
+        which would cross the usual limits by chance.
+        """
+        total, table = self.chains * self.draws, self.table
+        is_minor = table["variable"].isin(minor)
         found = []
         if self.chains < 2:
             found.append("Only one chain was run, so convergence cannot be checked. Run at least four.")
-        if self.table["r_hat"].isna().all():
+        if len(table) and table["r_hat"].isna().all():
             found.append("The fit has not converged: the chains never moved.")
-        if self.max_r_hat > max_r_hat:
-            worst = self.table["quantity"].iloc[int(np.nanargmax(self.table["r_hat"]))]
+        limits = table.assign(
+            ess=table[["ess_bulk", "ess_tail"]].min(axis=1),
+            max_r_hat=np.where(is_minor, MINOR_MAX_R_HAT, MAX_R_HAT),
+            min_ess=np.where(is_minor, MINOR_MIN_ESS, MIN_ESS),
+        )
+        for worst in limits[limits["r_hat"] > limits["max_r_hat"]].nlargest(1, "r_hat").itertuples():
             found.append(
-                f"The fit has not converged: its chains disagree (R-hat {self.max_r_hat:.3f} for {worst}; "
-                f"it should be at most {max_r_hat}). Raise warmup and draws under [options.sampler]."
+                f"The fit has not converged: its chains disagree (R-hat {worst.r_hat:.4f} for "
+                f"{worst.quantity}; it should be at most {worst.max_r_hat}). "
+                "Raise warmup and draws under [options.sampler]."
             )
-        ess = self.table[["ess_bulk", "ess_tail"]].min(axis=1)
-        if ess.min() < min_ess:
-            worst = self.table["quantity"].iloc[int(np.nanargmin(ess))]
+        for worst in limits[limits["ess"] < limits["min_ess"]].nsmallest(1, "ess").itertuples():
             found.append(
-                f"The fit rests on too few independent draws (effective sample size {int(ess.min())} for "
-                f"{worst}; it should be at least {min_ess:.0f}). Raise draws under [options.sampler]."
+                f"The fit rests on too few independent draws (effective sample size {int(worst.ess)} for "
+                f"{worst.quantity}; it should be at least {worst.min_ess}). "
+                "Raise draws under [options.sampler]."
             )
         if self.divergences:
             found.append(

@@ -27,12 +27,16 @@ class SamplerOptions(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    engine: Engine | None = Field(None, description="stanli, cmdstanpy, or auto: CmdStan if installed.")
-    chains: int | None = Field(None, ge=1, le=64, strict=True, description="Number of chains.")
-    warmup: int | None = Field(None, ge=20, strict=True, description="Warm-up iterations per chain.")
-    draws: int | None = Field(None, ge=10, strict=True, description="Kept draws per chain.")
-    target_accept: float | None = Field(None, gt=0, lt=1, description="Raise it to remove divergences.")
-    max_depth: int | None = Field(None, ge=1, le=15, strict=True, description="Largest tree depth.")
+    engine: Engine | None = Field(
+        default=None, description="stanli, cmdstanpy, or auto: CmdStan if installed."
+    )
+    chains: int | None = Field(default=None, ge=1, le=64, strict=True, description="Number of chains.")
+    warmup: int | None = Field(default=None, ge=20, strict=True, description="Warm-up iterations per chain.")
+    draws: int | None = Field(default=None, ge=10, strict=True, description="Kept draws per chain.")
+    target_accept: float | None = Field(
+        default=None, gt=0, lt=1, description="Raise it to remove divergences."
+    )
+    max_depth: int | None = Field(default=None, ge=1, le=15, strict=True, description="Largest tree depth.")
 
     def over(self, defaults: SamplerSettings) -> SamplerSettings:
         """The model's defaults with the keys that were given put in their place."""

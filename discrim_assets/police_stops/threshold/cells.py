@@ -89,8 +89,8 @@ def why_not_identified(counts: pd.DataFrame) -> str | None:
     for group in groups:
         if (compared["group"] == group).sum() < 2:
             return (
-                f'The group "{group}" was searched alongside two other groups in fewer than two units, so its '
-                "threshold cannot be told from its risk. Leave it out with the option groups."
+                f'The group "{group}" was searched alongside two other groups in fewer than two units, so '
+                "its threshold cannot be told from its risk. Leave it out with the option groups."
             )
     if len(compared) - 2 * units < 2 * (len(groups) - 1):
         return (

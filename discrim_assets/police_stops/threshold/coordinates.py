@@ -4,19 +4,20 @@ The likelihood is tabulated about a guess, the mode is found in the coordinates 
 steps repeat until they agree. The mode is never reported: it only places and scales the sampler's axes.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
 
+from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan.density import LogDensity
 from discrim_assets.police_stops.threshold.signals import SIGNALS, Family
 from discrim_assets.police_stops.threshold.surfaces import Neighbourhood, changes, surface_tables
 
 PROGRAM = "threshold.stan"
 PLACING = (
-    "shared",
     "sds",
     "cut_mean",
     "risk_coefficient",
@@ -26,12 +27,15 @@ PLACING = (
     "risk",
     "shape",
     "rates",
+    "risk_total",
+    "shape_total",
 )
 _START_RADIUS = 3.0
-_START_SHAPE = {"beta": 1.0, "normal": 0.0}
 _START_SD = 0.4
-_SD_RANGE = (0.05, 0.8)  # of the patch tabulated for a cell
-_KNEE = 0.05
+_LEAST_SD, _GREATEST_SD = 0.15, 0.9  # of the patch tabulated for a cell
+_LEAST_DAMPING = 1e-3
+_KNEE = 0.15
+_SOFTNESS = 0.3
 _ROUNDS = 5
 _STEPS = 150
 _SETTLED = 0.5
@@ -40,14 +44,11 @@ _DEPTHS = range(3, 21)
 
 @dataclass(frozen=True)
 class _Point:
-    """Where the likelihood is tabulated. `shared` and `spread` are laid out as in the Stan program."""
+    """Where the likelihood is tabulated: `values` are those of the Stan program's variables there."""
 
     near: Neighbourhood
-    shared: np.ndarray
+    values: dict[str, np.ndarray]
     spread: np.ndarray
-    risk_effect: np.ndarray
-    shape_effect: np.ndarray
-    sds: np.ndarray
 
 
 def coordinates_at_mode(model: dict[str, Any], family: Family) -> dict[str, Any]:
@@ -59,7 +60,7 @@ def coordinates_at_mode(model: dict[str, Any], family: Family) -> dict[str, Any]
         if (found := density.mode(np.zeros(density.size), _STEPS)) is None:
             break
         raw, values = found
-        spread = point.spread @ _whitening(density, raw, len(point.shared))
+        spread = point.spread @ _whitening(density, raw, len(point.spread))
         data |= {"centre": values["shared"], "spread": spread}
         point, last = _point_at(model, values, spread), point.near
         if _distance(point.near, last) < _SETTLED:
@@ -73,50 +74,58 @@ def coordinates_from_draws(
     """Coordinates placed on an earlier run's draws of `PLACING`, which beat the mode if it is skewed."""
     pooled = {name: draws[name].reshape(-1, draws[name].shape[2]) for name in PLACING}
     mean = {name: values.mean(axis=0) for name, values in pooled.items()}
-    sds = [np.clip(pooled[name].std(axis=0), *_SD_RANGE) for name in ("risk", "shape")]
-    near = Neighbourhood(mean["risk"], mean["shape"], sds[0], sds[1], *np.split(mean["rates"], 2))
-    shared = _natural(model, pooled)
-    point = _Point(
-        near, shared.mean(axis=0), np.empty(0), mean["risk_effect"], mean["shape_effect"], mean["sds"]
-    )
-    data = _coordinates(model, family, point)
+    near = _neighbourhood(model, mean, pooled["shape"].std(axis=0))
+    data = _coordinates(model, family, _Point(near, mean, np.empty(0)))
     # Undo the first step of the Stan program, which the new tables have changed.
-    count, unit = model["P"], model["unit"] - 1
-    moved = {
-        name: pooled[f"{name}_coefficient"] @ model["design"].T
-        + (model["has_effect"] * mean[f"{name}_effect"])[unit]
-        - mean[name]
+    risk, shape = (
+        pooled[f"{name}_coefficient"] @ model["design"].T
+        + (model["has_effect"] * mean[f"{name}_effect"])[model["unit"] - 1]
         for name in ("risk", "shape")
-    }
-    miss_change, gap_change = changes(data, moved["risk"], moved["shape"])
-    shared[:, :count] += miss_change @ data["risk_follows"].T
-    shared[:, 2 * count : 2 * count + model["T"]] += gap_change @ data["cut_follows"].T
+    )
+    ridge, gap, log_noise = changes(data, risk, shape)
+    stretch = np.exp(log_noise @ data["noise_follows"].T / 2)
+    cut_means = pooled["cut_mean"][:, : model["T"]] - data["cut_mean_centre"] + gap @ data["cut_follows"].T
+    shared = np.hstack(
+        [
+            pooled["risk_coefficient"] - ridge @ data["risk_follows"].T,
+            pooled["shape_coefficient"],
+            cut_means / stretch[:, : model["T"]] if model["T"] else cut_means,
+            _sd_coordinate(pooled["sds"] / np.pad(stretch, ((0, 0), (0, model["U"])), constant_values=1)),
+        ]
+    )
     values, vectors = np.linalg.eigh(np.cov(shared.T))
     spread = (vectors * np.sqrt(np.maximum(values, 1e-8))) @ vectors.T
     return data | {"centre": shared.mean(axis=0), "spread": spread}
 
 
-def dispersed_start(data: dict[str, Any], rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """A starting point more spread out than the posterior, so that R-hat can see a failure to mix."""
-    sizes = {
-        "shared_raw": len(data["centre"]),
-        "shape_raw": data["D"],
-        "risk_raw": data["D"],
-        "cut_raw": data["N"],
-    }
-    return {name: rng.uniform(-_START_RADIUS, _START_RADIUS, size) for name, size in sizes.items()}
+def dispersed_starts(data: dict[str, Any]) -> Callable[[np.random.Generator], dict[str, np.ndarray]]:
+    """Draws starts more spread out than the posterior, so that R-hat can see a failure to mix."""
+    density = LogDensity(PROGRAM, data)
+    names = ("shared_raw", "shape_raw", "risk_raw", "cut_raw")
+    edges = np.cumsum([len(data["centre"]), data["D"], data["D"]])
+
+    def start(rng: np.random.Generator) -> dict[str, np.ndarray]:
+        point = rng.uniform(-_START_RADIUS, _START_RADIUS, density.size)
+        for _ in range(20):  # far out, a rate can round to 0 or 1
+            if np.isfinite(density(point)[0]):
+                return dict(zip(names, np.split(point, edges), strict=True))
+            point *= 0.7
+        raise NotApplicable(
+            "The sampler found no starting point: these search and hit rates lie far outside what the "
+            "model's priors allow. Check the counts, or choose another model."
+        )
+
+    return start
 
 
-def _natural(model: dict[str, Any], values: dict[str, np.ndarray]) -> np.ndarray:
-    """The shared parameters in the Stan program's order, before it bends them."""
-    means = [values["risk_coefficient"], values["shape_coefficient"], values["cut_mean"][..., : model["T"]]]
-    return np.concatenate([*means, values["shared"][..., -model["S"] - model["U"] :]], axis=-1)
+def _sd_coordinate(sd: np.ndarray) -> np.ndarray:
+    angle = np.arcsinh(np.maximum(sd, 1e-12) / _KNEE)
+    return angle + _SOFTNESS * np.log(-np.expm1(-angle / _SOFTNESS))
 
 
 def _distance(one: Neighbourhood, other: Neighbourhood) -> float:
     """The largest move of any cell, in its standard deviations."""
     moves = [
-        (one.risk - other.risk) / one.risk_sd,
         (one.shape - other.shape) / one.shape_sd,
         np.log(one.shape_sd / other.shape_sd),
     ]
@@ -135,7 +144,8 @@ def _first_guess(model: dict[str, Any], family: Family) -> _Point:
     signal, group, ones = SIGNALS[family], model["group"] - 1, np.ones(model["N"])
     search_rate = _smoothed(model["searches"], model["stops"], group)
     hit_rate = _smoothed(model["hits"], model["searches"], group)
-    shape = _START_SHAPE[family] * ones
+    # A beta spreads its tail over about 1 / λ, which has to fit below the hit rate.
+    shape = ones * (np.log(max(2.5, 0.7 / hit_rate.mean())) if family == "beta" else 0)
     typical_search, typical_hit = (
         np.bincount(group, rate) / np.bincount(group) for rate in (search_rate, hit_rate)
     )
@@ -145,62 +155,78 @@ def _first_guess(model: dict[str, Any], family: Family) -> _Point:
     misses = signal.rates(phi, start, signal.quantile(phi, start, typical_search))[1] - typical_hit
     risk = logit(phi[np.abs(misses).argmin(axis=0), np.arange(model["R"])])[group]
     coefficients = [
-        mean + _following(model, which, ones, _START_SD) @ (target - model["design"] @ mean)
+        mean + _following(model, which, 1e4 * ones, 1e-3) @ (target - model["design"] @ mean)
         for which, (mean, target) in enumerate(zip(model["coefficient_mean"], (risk, shape), strict=True))
     ]
     cut_means = _group_averages(model, ones) @ signal.quantile(expit(risk), np.exp(shape), search_rate)
-    sds = np.full(model["S"] + model["U"], _START_SD)
-    shared = np.concatenate([*coefficients, cut_means, sds])
-    near = Neighbourhood(risk, shape, _START_SD * ones, _START_SD * ones, search_rate, hit_rate)
-    return _Point(near, shared, 0.1 * np.eye(len(shared)), np.zeros(model["D"]), np.zeros(model["D"]), sds)
+    values = {
+        "risk_coefficient": coefficients[0],
+        "shape_coefficient": coefficients[1],
+        "cut_mean": cut_means,
+        "sds": np.full(model["S"] + model["U"], _START_SD),
+        "risk_effect": np.zeros(model["D"]),
+        "shape_effect": np.zeros(model["D"]),
+    }
+    near = Neighbourhood(risk, shape, _START_SD * ones, _START_SD * ones, 0.01 * ones, search_rate, hit_rate)
+    return _Point(near, values, 0.1 * np.eye(2 * model["P"] + model["T"] + model["S"] + model["U"]))
 
 
 def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray) -> _Point:
-    unit, count = model["unit"] - 1, model["P"]
-    shape_variance = model["has_effect"] / values["shape_total"]
-    risk_variance = model["has_effect"] / values["risk_total"] + values["lean"] ** 2 * shape_variance
-    risk_shared, shape_shared = (
-        ((model["design"] @ spread[start : start + count]) ** 2).sum(axis=1) for start in (0, count)
-    )
-    near = Neighbourhood(
-        values["risk"],
-        values["shape"],
-        np.clip(np.sqrt(risk_variance[unit] + risk_shared + shape_shared / 4), *_SD_RANGE),
-        np.clip(np.sqrt(shape_variance[unit] + shape_shared), *_SD_RANGE),
-        *np.split(values["rates"], 2),
-    )
-    shared = _natural(model, values)
-    return _Point(near, shared, spread, values["risk_effect"], values["shape_effect"], values["sds"])
+    own = (model["has_effect"] / values["shape_total"])[model["unit"] - 1]
+    shared = ((model["design"] @ spread[model["P"] : 2 * model["P"]]) ** 2).sum(axis=1)
+    return _Point(_neighbourhood(model, values, np.sqrt(own + shared)), values, spread)
+
+
+def _neighbourhood(
+    model: dict[str, Any], values: dict[str, np.ndarray], shape_sd: np.ndarray
+) -> Neighbourhood:
+    unit, (search_rate, hit_rate) = model["unit"] - 1, np.split(values["rates"], 2)
+    risk_sd = np.sqrt((model["has_effect"] / values["risk_total"])[unit] + _LEAST_SD**2)
+    risk_sd, shape_sd = np.clip([risk_sd, shape_sd], _LEAST_SD, _GREATEST_SD)
+    # Shared moves follow the ridge; a unit's own follow it as far as its hits outweigh its prior.
+    own_share = np.minimum((model["has_effect"] / values["shape_total"])[unit] / shape_sd**2, 1)
+    hit_precision = np.bincount(unit, model["searches"] * hit_rate * (1 - hit_rate))[unit] + 1
+    damping = _LEAST_DAMPING + own_share**2 / (hit_precision * _unit_sd(model, values) ** 2)
+    return Neighbourhood(values["risk"], values["shape"], risk_sd, shape_sd, damping, search_rate, hit_rate)
+
+
+def _unit_sd(model: dict[str, Any], values: dict[str, np.ndarray]) -> float:
+    return float(values["sds"][model["S"]] if model["U"] else model["unit_scale"][0])
 
 
 def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[str, Any]:
     unit, group = model["unit"] - 1, model["group"] - 1
-    tables = surface_tables(SIGNALS[family], model, point.near)
+    values, tables = point.values, surface_tables(SIGNALS[family], model, point.near)
     slots, used = np.ones((model["D"], model["R"]), int), np.zeros((model["D"], model["R"]))
     slots[unit, group] = np.arange(model["N"]) + 1
     used[unit, group] = model["has_effect"][unit]
-    cut_sd = point.sds[group if model["S"] > 1 else 0]
-    unit_sd = point.sds[model["S"]] if model["U"] else model["unit_scale"][0]
-    miss_by_risk = np.maximum(tables["miss_table"][:, 4] * tables["per_risk"], 1e-6)
+    cut_sd = values["sds"][group if model["S"] > 1 else 0]
+    weight = 1 / (cut_sd**2 + np.exp(tables["noise_level"][:, 0]))
+    shares = (np.arange(model["S"])[:, None] == group % model["S"]) * weight
+    coefficients = values["risk_coefficient"], values["shape_coefficient"]
+    miss_by_risk = tables["miss_tilt"][:, 0] * tables["per_risk"]
     return {
         **model,
         **tables,
         "depth": _depth(point.near) if family == "beta" else 1,
         "slots": slots.ravel(order="F"),
         "used": used,
-        "risk_effect_centre": point.risk_effect,
-        "shape_effect_centre": point.shape_effect,
-        "risk_follows": _following(model, 0, miss_by_risk**2, unit_sd) / miss_by_risk,
-        "cut_follows": _group_averages(model, 1 / (cut_sd**2 + np.exp(tables["noise_table"][:, 0]))),
+        "risk_effect_centre": values["risk_effect"],
+        "shape_effect_centre": values["shape_effect"],
+        "risk_follows": _following(model, 0, miss_by_risk**2, _unit_sd(model, values)),
+        "cut_follows": _group_averages(model, weight),
+        "cut_mean_centre": values["cut_mean"][: model["T"]],
+        "noise_follows": shares / shares.sum(axis=1, keepdims=True),
         "knee": _KNEE,
-        "centre": point.shared,
+        "softness": _SOFTNESS,
+        "centre": np.concatenate([*coefficients, np.zeros(model["T"]), _sd_coordinate(values["sds"])]),
         "spread": point.spread,
     }
 
 
 def _depth(near: Neighbourhood) -> int:
     """The fewest levels of the continued fraction at which hardly a cell needs the slow built-in function."""
-    phi, total = expit(near.risk + near.risk_sd), np.exp(near.shape + near.shape_sd)
+    phi, total = expit(near.risk + near.risk_sd), np.exp(near.shape + 2 * near.shape_sd)
     t = expit(SIGNALS["beta"].quantile(phi, total, near.search_rate))
     a, b = phi * total, (1 - phi) * total
     for depth in _DEPTHS:
@@ -211,7 +237,7 @@ def _depth(near: Neighbourhood) -> int:
             odd = (a + 2 * m + 1) / t + inner
             outer = (a + m) * (total + m) / odd
             slack, even = slack * inner * outer / (even * odd), a + 2 * m - outer
-        if np.mean(np.abs(slack / even) > 2e-7 * near.search_rate) < 0.01:
+        if np.mean(np.abs(slack / even) > 2e-7 * near.search_rate) < 0.03:
             break
     return depth
 

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from discrim_assets.police_stops.threshold.coordinates import (
     PROGRAM,
     coordinates_at_mode,
     coordinates_from_draws,
-    dispersed_start,
+    dispersed_starts,
 )
 from discrim_assets.police_stops.threshold.design import model_data
 from discrim_assets.police_stops.threshold.signals import SIGNALS, Family, Signal
@@ -31,8 +30,8 @@ from discrim_assets.police_stops.threshold.variants import Variant, Weighting, v
 
 LIKELIHOOD_RTOL = 1e-6
 DEFAULTS = SamplerSettings(warmup=250, draws=1000, target_accept=0.9)
-_SECOND_TRY = SamplerSettings(warmup=400, draws=2000, target_accept=0.98)
 _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="stanli")
+_PER_CELL = ("threshold", "phi", "shape")
 _SHARED = ("sds", "cut_mean", "risk_coefficient", "shape_coefficient")
 
 
@@ -84,7 +83,7 @@ def fit_threshold(
     """Fit `variant` to columns unit, group, stops, searches, hits and, optionally, geography (or state).
 
     Raises NotApplicable when the counts cannot identify thresholds. A run that does not converge is
-    repeated once, longer and with smaller steps, unless `sampler` fixes its length. `prior_scale` is for
+    repeated once, longer or with smaller steps, unless `sampler` fixes its length. `prior_scale` is for
     `fast_2020`; `label` names the fit in progress messages.
     """
     priors = variant_named(variant, prior_scale)
@@ -110,14 +109,27 @@ def fit_threshold(
             pilot = _sample(data, replace(_PILOT, seed=seed + 1), "")
             data = coordinates_from_draws(model, priors.family, pilot.draws)
         posterior, fit = run(data, DEFAULTS)
-        if fit.diagnostics.caveats() and options.draws is None and options.warmup is None:
-            logging.getLogger("discrim_assets.progress").info("%s: not converged yet, running longer", label)
-            _, fit = run(coordinates_from_draws(model, priors.family, posterior.draws), _SECOND_TRY)
+        if fit.diagnostics.caveats(_PER_CELL) and options.draws is None and options.warmup is None:
+            logging.getLogger("discrim_assets.progress").info("%s: not converged yet, running again", label)
+            _, fit = run(
+                coordinates_from_draws(model, priors.family, posterior.draws), _second_try(fit.diagnostics)
+            )
     return fit
 
 
+def _second_try(first: Diagnostics) -> SamplerSettings:
+    """Smaller steps if the first run diverged, and more draws if it failed in any other way."""
+    is_short = replace(first, divergences=0).caveats(_PER_CELL)
+    return replace(
+        DEFAULTS,
+        warmup=400,
+        draws=2500 if is_short else DEFAULTS.draws,
+        target_accept=0.99 if first.divergences else DEFAULTS.target_accept,
+    )
+
+
 def _sample(data: dict[str, Any], settings: SamplerSettings, label: str) -> Posterior:
-    starts = partial(dispersed_start, data)
+    starts = dispersed_starts(data)
     return sample(
         PROGRAM, data, settings=settings, inits=starts, keep=(*PLACING, "cut"), diagnosed=_SHARED, label=label
     )
@@ -141,7 +153,7 @@ def _summarised(
     error = float(
         np.max([np.abs(ours / theirs - 1).max() for ours, theirs in zip(rates, exact, strict=True)])
     )
-    caveats = diagnostics.caveats()
+    caveats = diagnostics.caveats(_PER_CELL)
     if not error <= LIKELIHOOD_RTOL:
         caveats += (
             f"The sampler's search and hit rates differ from an independent calculation by up to {error:.1e} "

@@ -7,30 +7,36 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval
+from numpy.polynomial.polynomial import polyder, polyval, polyvander
 from scipy.special import expit, logit
 
 from discrim_assets.police_stops.threshold.signals import Signal
 
-# The grid, in standard deviations of the shape and of the risk, and as the Stan program scales it.
-_SHAPE_NODES, _RISK_NODES = (
-    nodes.ravel() for nodes in np.meshgrid([-3, -1.8, -0.6, 0.6, 1.8, 3], [-2.5, -0.8, 0.8, 2.5])
-)
-_WEIGHTS = np.exp(-(_SHAPE_NODES**2 + _RISK_NODES**2) / 8)
-_REACH = 10.0
-_X, _Y = (nodes / np.hypot(_REACH, nodes) for nodes in (_SHAPE_NODES, _RISK_NODES))
+# The grid, in standard deviations along and across the ridge, and as the Stan program scales it.
+_ALONG, _ACROSS = np.linspace(-4, 4, 9), np.array([-1.7, 0, 1.7])
+_SHAPE_NODES, _RISK_NODES = np.tile(_ALONG, len(_ACROSS)), np.repeat(_ACROSS, len(_ALONG))
+_WEIGHTS = np.exp(-(_SHAPE_NODES**2) / 12 - _RISK_NODES**2 / 4)
+_SHAPE_REACH, _RISK_REACH = 8.0, 40.0
+_X = _SHAPE_NODES / np.hypot(_SHAPE_REACH, _SHAPE_NODES)
+_Y = _RISK_NODES / np.hypot(_RISK_REACH, _RISK_NODES)
 _STEP = 1e-5
 _LONGEST_STEP = 1.5
+_RIDGE_STEPS = 5
 
 
 @dataclass(frozen=True)
 class Neighbourhood:
-    """Where each cell is expected to lie, and the search and hit rates expected there."""
+    """Where each cell is expected to lie, and its rates there.
+
+    `risk_sd` is measured across the ridge. `damping` holds the ridge back where the prior, and not the
+    hits, decides the risk.
+    """
 
     risk: np.ndarray
     shape: np.ndarray
     risk_sd: np.ndarray
     shape_sd: np.ndarray
+    damping: np.ndarray
     search_rate: np.ndarray
     hit_rate: np.ndarray
 
@@ -45,57 +51,92 @@ def _working_logit(
     return logit(rate) + score / precision, precision
 
 
-def _least_squares(columns: list[np.ndarray], values: np.ndarray) -> np.ndarray:
-    """(node, cell) values to (cell, column) coefficients."""
-    return (np.linalg.pinv(np.column_stack(columns) * _WEIGHTS[:, None]) * _WEIGHTS @ values).T
+def _fitted(values: np.ndarray, *lengths: int) -> list[np.ndarray]:
+    """Least squares of (node, cell) values on polynomials in x, of these lengths, times 1, y, y² in turn."""
+    columns = np.hstack([polyvander(_X, n - 1) * _Y[:, None] ** power for power, n in enumerate(lengths)])
+    solver = np.linalg.pinv(columns * _WEIGHTS[:, None]) * _WEIGHTS
+    return np.split((solver @ values).T, np.cumsum(lengths[:-1], dtype=int), axis=1)
 
 
-def _table(values: np.ndarray, per_shape: np.ndarray) -> np.ndarray:
-    one, x, y = np.ones_like(_X), _X, _Y
-    level = _least_squares([one, x, x**2, x**3, y, y * x, y * x**2, y**2], values)
-    slope = np.array([0 * x, one, 2 * x, 3 * x**2, 0 * x, y, 2 * y * x, 0 * x]) * (1 - x**2) ** 1.5
-    return np.hstack([level, _least_squares([one, x, y], (level @ slope).T * per_shape)])
+def _on_grid(table: np.ndarray) -> np.ndarray:
+    return polyval(_X[:, None], table.T, tensor=False)
+
+
+def _logit_rates(signal: Signal, phi: np.ndarray, shape: np.ndarray, cut: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(logit(np.clip(signal.rates(phi, shape, cut), 1e-12, 1 - 1e-12)))
+
+
+def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray) -> np.ndarray:
+    """The risk that keeps the centre's hit rate at each shape, by damped secant steps."""
+    shape = np.exp(near.shape + _ALONG[:, None] * near.shape_sd)
+
+    def hit_logit(risk: np.ndarray) -> np.ndarray:
+        return _logit_rates(signal, expit(risk), shape, signal.quantile(expit(risk), shape, search_rate))[1]
+
+    risk, slope = np.broadcast_to(near.risk, shape.shape), np.full(shape.shape, 0.7)
+    reached = hit_logit(risk)
+    wanted = reached[len(_ALONG) // 2]
+    for _ in range(_RIDGE_STEPS):
+        pull = slope * (wanted - reached) - near.damping * (risk - near.risk)
+        step = np.clip(pull / (slope**2 + near.damping), -1, 1)
+        risk, before = risk + step, reached
+        reached = hit_logit(risk)
+        slope = np.where(np.abs(step) > _STEP, (reached - before) / step, slope).clip(0.01, 2)
+    return _fitted(np.tile(risk, (len(_ACROSS), 1)), 5)[0]
 
 
 def surface_tables(signal: Signal, model: dict[str, Any], near: Neighbourhood) -> dict[str, Any]:
-    """The `miss` and `gap` surfaces of the Stan program, and the noise of the cut about them."""
+    """The ridge and the `miss`, `gap` and `noise` surfaces of the Stan program."""
     search_logit, search_precision = _working_logit(model["searches"], model["stops"], near.search_rate)
     hit_logit, hit_precision = _working_logit(model["hits"], model["searches"], near.hit_rate)
-    phi = expit(near.risk + _RISK_NODES[:, None] * near.risk_sd)
-    shape = np.exp(near.shape + _SHAPE_NODES[:, None] * near.shape_sd)
     with np.errstate(all="ignore"):
+        ridge = _ridge(signal, near, expit(search_logit))
+        phi = expit(_on_grid(ridge) + _RISK_NODES[:, None] * near.risk_sd)
+        shape = np.exp(near.shape + _SHAPE_NODES[:, None] * near.shape_sd)
         cut = signal.quantile(phi, shape, expit(search_logit))
-        here, above = (
-            logit(np.clip(signal.rates(phi, shape, at), 1e-12, 1 - 1e-12)) for at in (cut, cut + _STEP)
-        )
-        search_by_cut, hit_by_cut = np.nan_to_num((above - here) / _STEP)
+        here = _logit_rates(signal, phi, shape, cut)
+        search_by_cut, hit_by_cut = (_logit_rates(signal, phi, shape, cut + _STEP) - here) / _STEP
     # The hits also pull on the cut. Profile it out, leaving their standardised residual.
     from_searches = search_precision * search_by_cut**2 + 1e-6
     precision = from_searches + hit_precision * hit_by_cut**2
-    residual = np.nan_to_num(here[1] - hit_logit)
+    residual = here[1] - hit_logit
     cut -= hit_precision * hit_by_cut * residual / precision
     miss = residual * np.sqrt(hit_precision * from_searches / precision)
 
     # Beta quantiles fall off exponentially, so the log of their distance from a ceiling is nearly linear.
     ceiling = cut.max(axis=0) + 1
-    per_shape = 1 / (_REACH * near.shape_sd)
-    return {
-        "risk_centre": near.risk,
-        "shape_centre": near.shape,
-        "per_risk": 1 / (_REACH * near.risk_sd),
-        "per_shape": per_shape,
-        "miss_table": _table(miss, per_shape),
-        "gap_table": _table(np.log(ceiling - cut), per_shape),
-        "ceiling": ceiling,
-        "noise_table": _least_squares([np.ones_like(_X), _X, _X**2, _Y, _Y * _X], -np.log(precision)),
+    per_shape, per_risk = 1 / (_SHAPE_REACH * near.shape_sd), 1 / (_RISK_REACH * near.risk_sd)
+    tables = {"shape_centre": near.shape, "per_shape": per_shape, "per_risk": per_risk}
+    tables |= {"ridge": ridge, "ceiling": ceiling}
+    tables["noise_level"], tables["noise_tilt"] = _fitted(-np.log(precision), 4, 2)
+    x_by_shape = (1 - _X[:, None] ** 2) ** 1.5 * per_shape
+    y_by_x = -_on_grid(polyder(ridge, axis=1)) * per_risk
+    y = _Y[:, None]
+    for name, values, lengths in (("miss", miss, (5, 3, 4)), ("gap", np.log(ceiling - cut), (6, 4, 3))):
+        level, tilt, bend = _fitted(values, *lengths[:2], 1)
+        by_x = _on_grid(polyder(level, axis=1)) + y * _on_grid(polyder(tilt, axis=1))
+        by_y = _on_grid(tilt) + 2 * y * bend.T
+        slope, twist = _fitted((by_x + by_y * y_by_x) * x_by_shape, lengths[2], 1)
+        parts = {"level": level, "tilt": tilt, "bend": bend[:, 0], "slope": slope, "twist": twist[:, 0]}
+        tables |= {f"{name}_{part}": table for part, table in parts.items()}
+    return tables
+
+
+def changes(tables: dict[str, Any], risk: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
+    """How the ridge, the gap and the log noise at (draw, cell) points differ from those at the centre."""
+
+    def bounded(z: np.ndarray) -> np.ndarray:
+        return z / np.hypot(1, z)
+
+    x = bounded((shape - tables["shape_centre"]) * tables["per_shape"])
+    at = {
+        name: polyval(x, tables[name].T, tensor=False)
+        for name in ("ridge", "gap_level", "gap_tilt", "noise_level", "noise_tilt")
     }
-
-
-def changes(
-    tables: dict[str, Any], risk_moved: np.ndarray, shape_moved: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """From the centre: the change of `miss` as shape alone moves, and of `gap` as both do."""
-    x, y = (z / np.hypot(1, z) for z in (shape_moved * tables["per_shape"], risk_moved * tables["per_risk"]))
-    miss, gap = tables["miss_table"].T, tables["gap_table"].T
-    log_gap = polyval(x, gap[:4], tensor=False) + y * (polyval(x, gap[4:7], tensor=False) + y * gap[7])
-    return polyval(x, miss[:4], tensor=False) - miss[0], np.exp(log_gap) - np.exp(gap[0])
+    y = bounded((risk - at["ridge"]) * tables["per_risk"])
+    return [
+        at["ridge"] - tables["ridge"][:, 0],
+        np.exp(at["gap_level"] + y * (at["gap_tilt"] + y * tables["gap_bend"]))
+        - np.exp(tables["gap_level"][:, 0]),
+        at["noise_level"] + y * at["noise_tilt"] - tables["noise_level"][:, 0],
+    ]
