@@ -106,7 +106,8 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
         higher_is_better=True,
         target="100x on NC",
         note=(
-            f"ESS {our_ess:.0f} in {ours.cpu_seconds:.1f} s against {their_ess:.0f} in {theirs.cpu_seconds:.0f} s; "
+            f"ESS {our_ess:.0f} in {ours.cpu_seconds:.1f} s against {their_ess:.0f} in "
+            f"{theirs.cpu_seconds:.0f} s; "
             f"cell thresholds differ by {100 * apart.mean():.2f} points on average"
         ),
     )
@@ -141,7 +142,8 @@ def states(quick: bool) -> Iterator[Measurement]:
             aggregation_weights(cells).mul(errors, axis=0).sum().abs().max(),
             "points",
             target="1, and 0.5 for cells",
-            note=f"{len(cells)} cells off by {errors.abs().mean():.2f}; {run.cpu_seconds:.0f} CPU s; {health(run.value)}",
+            note=f"{len(cells)} cells off by {errors.abs().mean():.2f}; "
+            f"{run.cpu_seconds:.0f} CPU s; {health(run.value)}",
         )
 
 
@@ -165,7 +167,8 @@ def coverage(quick: bool) -> Iterator[Measurement]:
                 f"{variant}, simulated, 95% intervals that cover true {name}",
                 100 * rows["true"].between(rows["lower"], rows["upper"]).mean(),
                 "%",
-                note=f"{len(rows)} intervals; bias {errors.mean():+.2f}, mean error {errors.abs().mean():.2f} points",
+                note=f"{len(rows)} intervals; bias {errors.mean():+.2f}, "
+                f"mean error {errors.abs().mean():.2f} points",
             )
 
 

@@ -150,9 +150,11 @@ transformed parameters {
     log_jacobian = sum(log_inv_logit(level) + log(cosh(angle))) + sum(log(stretch));
     if (T > 0) {
       vector[T] leeway = stretch[group_sd_index];
-      cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap) + leeway .* shared[(2 * P + 1) : (2 * P + T)];
+      cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap)
+                 + leeway .* shared[(2 * P + 1) : (2 * P + T)];
       log_jacobian += sum(log(leeway));
     }
+    // What the priors say about the effects: their slope (pull) and precision (hold) at the centre.
     vector[D] risk_pull = rep_vector(0, D);
     vector[D] shape_pull = rep_vector(0, D);
     vector[D] risk_hold = rep_vector(0, D);
@@ -234,8 +236,10 @@ transformed parameters {
 }
 model {
   if (U > 0) {
-    risk_coefficient + dot_product(is_reference, risk_effect) ~ normal(coefficient_mean[1], coefficient_sd[1]);
-    shape_coefficient + dot_product(is_reference, shape_effect) ~ normal(coefficient_mean[2], coefficient_sd[2]);
+    risk_coefficient + dot_product(is_reference, risk_effect)
+      ~ normal(coefficient_mean[1], coefficient_sd[1]);
+    shape_coefficient + dot_product(is_reference, shape_effect)
+      ~ normal(coefficient_mean[2], coefficient_sd[2]);
     sds[(S + 1) : (S + 2)] ~ normal(0, unit_scale);
   } else {
     risk_coefficient ~ normal(coefficient_mean[1], coefficient_sd[1]);

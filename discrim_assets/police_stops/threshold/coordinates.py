@@ -34,11 +34,10 @@ _START_RADIUS = 3.0
 _START_SD = 0.4
 _LEAST_SD, _GREATEST_SD = 0.15, 0.9  # of the patch tabulated for a cell
 _LEAST_DAMPING = 1e-3
-_KNEE = 0.15
-_SOFTNESS = 0.3
+_KNEE, _SOFTNESS = 0.15, 0.3  # of the standard deviations' coordinates
 _ROUNDS = 5
-_STEPS = 150
-_SETTLED = 0.5
+_STEPS = 150  # of L-BFGS in a round
+_SETTLED = 0.5  # standard deviations
 _DEPTHS = range(3, 21)
 
 
@@ -125,10 +124,7 @@ def _sd_coordinate(sd: np.ndarray) -> np.ndarray:
 
 def _distance(one: Neighbourhood, other: Neighbourhood) -> float:
     """The largest move of any cell, in its standard deviations."""
-    moves = [
-        (one.shape - other.shape) / one.shape_sd,
-        np.log(one.shape_sd / other.shape_sd),
-    ]
+    moves = [(one.shape - other.shape) / one.shape_sd, np.log(one.shape_sd / other.shape_sd)]
     return float(np.abs(moves).max())
 
 

@@ -37,6 +37,13 @@ def test_good_chains_beside_a_constant_have_no_caveat():
     assert caveats(np.stack([autoregression(0), np.zeros((4, 1000))], axis=2)) == ()
 
 
+def test_minor_variables_have_looser_limits():
+    values = autoregression(0) + 0.15 * np.arange(4)[:, None]
+    found = Diagnostics(diagnose({"x": values}), 4, 1000, 0, 0)
+    assert 1.01 < found.max_r_hat < 1.05
+    assert found.caveats() != found.caveats(minor=["x"]) == ()
+
+
 def test_each_failure_has_its_sentence():
     good = autoregression(0)
     assert "chains disagree" in caveats(good + np.arange(4)[:, None])[0]
