@@ -1,0 +1,249 @@
+"""What the fitted models imply: estimates, decompositions, the equilibrium, subsamples and findings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit import estimates as rows
+from discrim_assets.mortgage_credit import findings as sentences
+from discrim_assets.mortgage_credit.assets.fits import assets
+from discrim_assets.mortgage_credit.checks import (
+    Screening,
+    decline,
+    why_no_comparison,
+    why_no_equilibrium,
+    why_no_rate,
+)
+from discrim_assets.mortgage_credit.decomposition import Decomposition, decompose
+from discrim_assets.mortgage_credit.fairness import Fairness, assess_groups
+from discrim_assets.mortgage_credit.market import Offers, Outcomes, make_offers, summarise_offers
+from discrim_assets.mortgage_credit.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.predictions import (
+    Predictions,
+    comparison_caveats,
+    evaluate,
+    existing_scores,
+    gather,
+)
+from discrim_assets.mortgage_credit.pricing import (
+    CurvePrices,
+    ResidualSpreads,
+    price_by_curve,
+    residual_spreads,
+)
+from discrim_assets.mortgage_credit.robustness import (
+    GroupPrediction,
+    Refits,
+    Variant,
+    compare_in_subsample,
+    refit_bootstrap,
+    score_group_models,
+)
+from discrim_assets.mortgage_credit.sample import Sample
+from discrim_assets.mortgage_credit.selection import Market, in_subsample, will_fit
+from discrim_assets.mortgage_credit.study import MortgageStudy
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.subsample import Subsample
+
+
+@assets.bulk("predictions")
+def predictions(
+    study: MortgageStudy,
+    sample: Sample,
+    screening: Screening,
+    logit: Fitted | NotApplicable,
+    nonlinear_logit: Fitted | NotApplicable,
+    random_forest: Fitted | NotApplicable,
+    boosted_trees: Fitted | NotApplicable,
+) -> Predictions:
+    """Each loan's risk under every blind model and existing score."""
+    made = {
+        "logit": logit,
+        "nonlinear_logit": nonlinear_logit,
+        "random_forest": random_forest,
+        "boosted_trees": boosted_trees,
+    }
+    fits = []
+    for kind in study.options.models if will_fit(sample.loans, study.options) else ():
+        if isinstance(fit := made[kind], NotApplicable):
+            raise InputError(f"{fit} Otherwise leave {kind} out of [options] models.")
+        fits.append(fit)
+    scores, ranks_only = existing_scores(sample, study.options.higher_is_safer)
+    return gather(sample.load(), sample.groups, fits, scores, ranks_only, screening.outcome_leaks)
+
+
+@assets.model("scorecard")
+def scorecard(study: MortgageStudy, predictions: Predictions) -> Scorecard:
+    """Accuracy on the test loans, and on each resample of them."""
+    return evaluate(predictions, study.options)
+
+
+@assets.estimates()
+def estimates(study: MortgageStudy, predictions: Predictions, scorecard: Scorecard) -> pd.DataFrame:
+    """The headline: each model's accuracy, and the share of each group that gains from the change."""
+    return rows.comparison_rows(predictions, scorecard, study.options.mode)
+
+
+@assets.model("decomposition/gains")
+def decomposition(
+    study: MortgageStudy,
+    predictions: Predictions,
+    screening: Screening,
+    logit_with_group: Fitted | None,
+    baseline_with_group: Fitted,
+    challenger_with_group: Fitted,
+    logit_by_group: Fitted | None,
+    baseline_by_group: Fitted,
+) -> Decomposition:
+    """Accuracy with and without the group, which splits the gain into flexibility and triangulation."""
+    aware = (logit_with_group, baseline_with_group, challenger_with_group, logit_by_group, baseline_by_group)
+    return decompose(predictions, [fit for fit in aware if fit], study.options, screening.group_leaks)
+
+
+@assets.estimates("decomposition/estimates")
+def decomposition_estimates(study: MortgageStudy, decomposition: Decomposition) -> pd.DataFrame:
+    """The shares of the gain due to flexibility and to triangulation."""
+    return rows.decomposition_rows(decomposition, study.options.mode)
+
+
+@assets.model("group_prediction/scorecard")
+def group_prediction(
+    study: MortgageStudy,
+    sample: Sample,
+    logit_for_group: Fitted | None,
+    baseline_for_group: Fitted,
+    challenger_for_group: Fitted,
+) -> GroupPrediction:
+    """How well the features reveal minority status."""
+    fits = [fit for fit in (logit_for_group, baseline_for_group, challenger_for_group) if fit]
+    return score_group_models(sample, fits, study.options)
+
+
+@assets.estimates("group_prediction/estimates")
+def group_prediction_estimates(group_prediction: GroupPrediction) -> pd.DataFrame:
+    """Each model's accuracy at predicting minority status."""
+    return rows.group_prediction_rows(group_prediction.scorecard, group_prediction.doubts)
+
+
+@assets.table("fairness/by_group")
+def fairness(study: MortgageStudy, predictions: Predictions) -> Fairness:
+    """AUC, calibration and adverse impact ratios, by model and group."""
+    return assess_groups(predictions, study.options)
+
+
+@assets.estimates("fairness/estimates")
+def fairness_estimates(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
+    """AUC, calibration gaps and adverse impact ratios, by model and group."""
+    decline("Every group has too few test loans." if fairness.auc.empty else None)
+    return rows.fairness_rows(fairness, predictions)
+
+
+@assets.model("refit_bootstrap")
+def refits(study: MortgageStudy, sample: Sample, predictions: Predictions) -> Refits:
+    """Gains and winner shares when both models are refitted on resampled training loans."""
+    decline(why_no_comparison(sample, study.options))
+    return refit_bootstrap(sample, predictions.pair, study.options)
+
+
+@assets.model("equilibrium/offers")
+def offers(
+    study: MortgageStudy,
+    sample: Sample,
+    market: Market,
+    predictions: Predictions,
+    scorecard: Scorecard,
+    baseline_with_rate: Fitted,
+    challenger_with_rate: Fitted,
+    baseline_with_both: Fitted,
+    challenger_with_both: Fitted,
+) -> Offers:
+    """Each borrower's break-even spread, or rejection, under each model."""
+    decline(why_no_equilibrium(sample, study.options))
+    fits = (baseline_with_rate, challenger_with_rate, baseline_with_both, challenger_with_both)
+    made = make_offers(sample, market, fits, study.options, study.options.mode)
+    return replace(
+        made, caveats=(*made.caveats, *comparison_caveats(predictions, scorecard, predictions.pair))
+    )
+
+
+@assets.model("equilibrium/outcomes")
+def outcomes(study: MortgageStudy, offers: Offers) -> Outcomes:
+    """Acceptance and spreads by group, and on each resample of the borrowers."""
+    return summarise_offers(offers, study.options.bootstrap_draws, study.options.seed)
+
+
+@assets.estimates("equilibrium/estimates")
+def equilibrium_estimates(sample: Sample, outcomes: Outcomes) -> pd.DataFrame:
+    """Acceptance, spreads and their disparity in equilibrium, with the changes and their decomposition."""
+    return rows.equilibrium_rows(outcomes, sample.groups.reference)
+
+
+@assets.table("pricing/residuals")
+def residuals(study: MortgageStudy, sample: Sample, market: Market) -> ResidualSpreads:
+    """The part of observed spreads that the features leave unexplained."""
+    decline(
+        why_no_rate(sample) if sample.loans.features else "The study has no features to explain spreads with."
+    )
+    return residual_spreads(sample, market, study.options.min_level)
+
+
+@assets.table("pricing/curve")
+def curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
+    """The spreads that today's pricing curve would give each model's risks."""
+    decline(why_no_rate(sample))
+    decline(
+        "A pricing curve needs probabilities."
+        if set(predictions.pair) & set(predictions.ranks_only)
+        else None
+    )
+    return price_by_curve(sample, predictions, market)
+
+
+@assets.findings()
+def findings(
+    study: MortgageStudy,
+    predictions: Predictions,
+    scorecard: Scorecard,
+    estimates: pd.DataFrame,
+    refits: Refits | None,
+    decomposition: Decomposition | None,
+    outcomes: Outcomes | NotApplicable,
+) -> tuple[Finding, ...]:
+    """The results in sentences."""
+    return sentences.write_findings(
+        predictions, scorecard, estimates, refits, decomposition, outcomes, study.options.mode
+    )
+
+
+@assets.model("subsamples/comparison")
+def variant(
+    study: MortgageStudy,
+    subsample: Subsample,
+    sample: Sample,
+    source: SourceTable | None,
+    screening: Screening,
+    predictions: Predictions,
+    interaction_logit: Fitted | NotApplicable,
+    baseline_with_rate: Fitted | NotApplicable,
+    challenger_with_rate: Fitted | NotApplicable,
+) -> Variant:
+    """The comparison in one subsample or variant, refitted where its loans or features differ."""
+    kept = np.ones(len(sample.part), dtype=bool)
+    if subsample.filter:
+        kept = in_subsample(sample, subsample, None if sample.loans.is_paper else source, study.read_options)
+    swapped = {
+        "baseline": [],
+        "with_rate": [baseline_with_rate, challenger_with_rate],
+        "interaction_logit": [interaction_logit],
+    }
+    return compare_in_subsample(subsample, sample, predictions, kept, screening, swapped, study.options)
+
+
+@assets.estimates("subsamples/estimates")
+def subsample_estimates(subsample: Subsample, variant: Variant) -> pd.DataFrame:
+    """The headline in one subsample."""
+    return variant.estimates

@@ -1,0 +1,202 @@
+"""How well the models predict: tables of metrics, curves, calibration and bootstrap distributions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
+from discrim_assets.mortgage_credit.metrics import (
+    METRIC_TITLES,
+    METRICS,
+    Estimate,
+    Scorecard,
+    brier_parts,
+    quantile_classes,
+)
+from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
+from discrim_assets.mortgage_credit.predictions import Predictions
+from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, Table, new_figure, percent_axis
+
+_PANELS = {"_with_group": "With group dummies", "_by_group": "Fitted separately by group"}
+_GRID = np.linspace(0, 1, 201)
+NO_PROBABILITIES = "The scores are not probabilities."
+
+
+def model_colours(models: Any) -> dict[str, str]:
+    return {model: PALETTE[position % len(PALETTE)] for position, model in enumerate(models)}
+
+
+def metric_table(
+    cards: Mapping[str, Scorecard], brier_scale: int, notes: tuple[str, ...] = (), caption: str = ""
+) -> Table:
+    """`cards` gives each model's scorecard."""
+    rows, lines = [], []
+    for model, card in cards.items():
+        suffix = next(
+            (suffix for suffix in _PANELS if model.removesuffix(suffix) in cards and model.endswith(suffix)),
+            "",
+        )
+        line = {
+            "panel": _PANELS.get(suffix, "Without the group"),
+            "model": heading(model.removesuffix(suffix)),
+        }
+        for metric in METRICS:
+            value, scale = card.level(model, metric), brier_scale if metric == "brier" else 1
+            rows.append({"model": model, "metric": metric, **vars(value)})
+            line[METRIC_TITLES[metric] + (f" × {scale}" if scale > 1 else "")] = with_interval(
+                value, ".4f", scale
+            )
+        lines.append(line)
+    display = pd.DataFrame(lines)
+    display = display if display["panel"].nunique() > 1 else display.drop(columns="panel")
+    return Table(pd.DataFrame(rows), display=display, notes=(*notes, INTERVALS), caption=caption)
+
+
+def curves(outcome: np.ndarray, risk: np.ndarray) -> pd.DataFrame:
+    """The ROC and precision–recall curves at fixed points, so that no loan can be read off them."""
+    position = np.unique(-risk, return_inverse=True)[1]
+    caught, flagged = np.cumsum(np.bincount(position, outcome)), np.cumsum(np.bincount(position))
+    recall, false_alarms = caught / caught[-1], (flagged - caught) / (flagged[-1] - caught[-1])
+    reached = np.searchsorted(recall, np.maximum(_GRID, 1e-9) - 1e-12)
+    true_positives = np.interp(_GRID, [0, *false_alarms], [0, *recall])
+    return pd.DataFrame(
+        {"x": _GRID, "true_positive_rate": true_positives, "precision": (caught / flagged)[reached]}
+    )
+
+
+def draw_roc(axes: Any, curve: pd.DataFrame, **style: Any) -> None:
+    axes.plot([0, *curve["x"]], [0, *curve["true_positive_rate"]], linewidth=1.3, **style)
+    axes.set(xlabel="False positive rate", xlim=(0, 1), ylim=(0, 1.01))
+
+
+def curve_figure(predictions: Predictions, card: Scorecard) -> Figure:
+    figure, (left, right) = new_figure(1, 2)
+    outcome, frames = predictions.test_outcome, []
+    for model, colour in model_colours(predictions.risks).items():
+        frames.append(
+            curve := curves(outcome, predictions.risks[model][predictions.is_test]).assign(model=model)
+        )
+        draw_roc(left, curve, color=colour, label=f"{heading(model)} ({card.draws(model, 'auc')[0]:.3f})")
+        label = f"{heading(model)} ({card.draws(model, 'average_precision')[0]:.3f})"
+        right.plot(curve["x"][1:], curve["precision"][1:], color=colour, linewidth=1.3, label=label)
+    left.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+    right.axhline(outcome.mean(), color=GREY, linestyle=":")
+    left.set(title="ROC curve (AUC)", ylabel="True positive rate")
+    right.set(
+        title="Precision and recall (average precision)",
+        xlabel="Recall",
+        ylabel="Precision",
+        xlim=(0, 1),
+        ylim=(0, None),
+    )
+    left.legend(loc="lower right")
+    right.legend()
+    return Figure(figure, pd.concat(frames))
+
+
+def probabilities(predictions: Predictions, forest: Fitted | None = None) -> dict[str, np.ndarray]:
+    """Test risks that are probabilities, with the forest's raw score if it was calibrated."""
+    risks = {
+        name: risk[predictions.is_test]
+        for name, risk in predictions.risks.items()
+        if name not in predictions.ranks_only
+    }
+    if forest is not None and forest.uncalibrated is not None:
+        risks["Uncalibrated forest"] = forest.uncalibrated
+    if not risks:
+        raise NotApplicable(NO_PROBABILITIES)
+    return risks
+
+
+def binned_rates(outcome: np.ndarray, risk: np.ndarray, classes: np.ndarray) -> pd.DataFrame:
+    grouped = pd.DataFrame({"predicted": risk, "observed": outcome}).groupby(classes)
+    rates = grouped.mean().assign(loans=grouped.size())
+    return rates[rates["loans"] >= 2 * SMALLEST_SHOWN]
+
+
+def finish_calibration(axes: Any, rates: pd.DataFrame, name: str) -> None:
+    top = 1.05 * max(rates[["predicted", "observed"]].to_numpy().max(initial=0), 1e-3)
+    axes.plot([0, top], [0, top], color=GREY, linestyle=":", zorder=0)
+    axes.set(title=name, xlabel="Mean predicted risk", xlim=(0, top), ylim=(0, top))
+    percent_axis(axes.xaxis)
+    percent_axis(axes.yaxis)
+
+
+def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figure:
+    risks, outcome = probabilities(predictions, forest), predictions.test_outcome
+    figure, panels = new_figure(1, 2)
+    count, frames = int(np.clip(len(outcome) // 100, 2, 20)), []
+    for axes, name in zip(
+        panels, ("20 bins of equal width", f"Up to {count} bins of equal size"), strict=True
+    ):
+        own = []
+        for model, colour in model_colours(risks).items():
+            risk = risks[model]
+            classes = (
+                np.minimum(risk * 20, 19).astype(int) if axes is panels[0] else quantile_classes(risk, count)
+            )
+            own.append(rates := binned_rates(outcome, risk, classes).assign(bins=name, model=model))
+            axes.plot(
+                rates["predicted"],
+                rates["observed"],
+                "o-",
+                color=colour,
+                markersize=3,
+                linewidth=1,
+                label=heading(model),
+            )
+        frames.append(pd.concat(own))
+        finish_calibration(axes, frames[-1], name)
+    panels[0].set_ylabel("Observed rate")
+    panels[1].legend()
+    return Figure(figure, pd.concat(frames), (f"Bins of under {2 * SMALLEST_SHOWN} loans are left out.",))
+
+
+def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:
+    outcome, rows = predictions.test_outcome, []
+    risks = probabilities(predictions, forest)
+    for panel in (
+        "Classes of equal risk to four decimals, as in the paper",
+        "Up to 20 classes of equal size",
+    ):
+        for model, risk in risks.items():
+            classes = risk.round(4) if "paper" in panel else quantile_classes(risk, 20)
+            parts, brier = brier_parts(outcome, classes, risk), np.mean((outcome - risk) ** 2)
+            rest = brier - (parts["reliability"] - parts["resolution"] + parts["uncertainty"])
+            rows.append(
+                {"panel": panel, "model": heading(model), "brier": brier, **parts, "within_classes": rest}
+            )
+    data = pd.DataFrame(rows)
+    return Table(data, dict.fromkeys(data.columns[2:], ".6f"))
+
+
+def bootstrap_figure(card: Scorecard, pair: tuple[str, str]) -> Figure:
+    shown = [metric for metric in METRICS if np.isfinite(card.gain_draws(*pair, metric)[0])]
+    figure, panels = new_figure(len(shown) // 2, 2, size=(8.5, 0.7 + 1.25 * len(shown)))
+    frames = []
+    for axes, metric in zip(panels.flat, shown, strict=True):
+        draws = card.gain_draws(*pair, metric) * (100 if metric == "brier" else 1)
+        counts, edges = np.histogram(draws[1:][np.isfinite(draws[1:])], 25)
+        gain = Estimate.from_draws(draws)
+        axes.stairs(counts, edges, fill=True, color=PALETTE[0], alpha=0.75)
+        axes.axvline(0, color=GREY, linestyle=":")
+        axes.axvline(gain.estimate, color="black", linewidth=1)
+        name = (
+            "Fall in Brier score × 100"
+            if metric == "brier"
+            else f"Gain in {METRIC_TITLES[metric].replace('Av', 'av')}"
+        )
+        axes.set(title=f"{name}: {with_interval(gain, '.4f')}", ylabel="Resamples")
+        axes.locator_params(axis="x", nbins=5)
+        frames.append(
+            pd.DataFrame({"quantity": name, "from": edges[:-1], "to": edges[1:], "resamples": counts})
+        )
+    return Figure(
+        figure,
+        pd.concat(frames),
+        caption=f"Bootstrap gains of the {title(pair[1])} over the {title(pair[0])}",
+    )

@@ -1,0 +1,22 @@
+"""Estimates as the text of a table's cell."""
+
+import numpy as np
+
+from discrim_assets.mortgage_credit.metrics import Estimate
+from discrim_assets.platform.exhibits.model import format_value
+
+EVERYONE = "All borrowers"
+INTERVALS = "Brackets hold 95% intervals for the models as fitted; they leave out the noise of fitting them."
+
+
+def with_interval(value: Estimate, spec: str, scale: float = 1) -> str:
+    if not np.isfinite(value.estimate):
+        return "n/a"
+    estimate, lower, upper = (
+        format_value(scale * number, spec) for number in (value.estimate, value.lower, value.upper)
+    )
+    return f"{estimate} [{lower}, {upper}]" if lower else estimate
+
+
+def group_label(group: object) -> str:
+    return group if isinstance(group, str) else EVERYONE

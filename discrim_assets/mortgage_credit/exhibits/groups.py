@@ -1,0 +1,153 @@
+"""Beyond the paper: accuracy, calibration and adverse impact, group by group."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.estimates import estimate_of
+from discrim_assets.mortgage_credit.exhibits.accuracy import (
+    NO_PROBABILITIES,
+    binned_rates,
+    curves,
+    draw_roc,
+    finish_calibration,
+)
+from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
+from discrim_assets.mortgage_credit.fairness import Fairness
+from discrim_assets.mortgage_credit.metrics import quantile_classes
+from discrim_assets.mortgage_credit.models.fitting import heading
+from discrim_assets.mortgage_credit.predictions import Predictions
+from discrim_assets.mortgage_credit.sample import FEWEST_OUTCOMES
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
+
+FOUR_FIFTHS = 0.8
+
+
+def _compared(predictions: Predictions) -> tuple[str, ...]:
+    return predictions.pair if predictions.pairs else tuple(predictions.risks)[:2]
+
+
+def _members(predictions: Predictions, groups: Sequence[str]) -> dict[str, np.ndarray]:
+    """Each group's test loans, where it has enough of both outcomes."""
+    outcome = predictions.loans["outcome"].to_numpy(bool)
+    members = {
+        group: predictions.is_test & (predictions.loans["group"] == group).to_numpy() for group in groups
+    }
+    members = {
+        g: rows
+        for g, rows in members.items()
+        if min(outcome[rows].sum(), (~outcome[rows]).sum()) >= FEWEST_OUTCOMES
+    }
+    if not members:
+        raise NotApplicable(
+            f"No group has {FEWEST_OUTCOMES} test loans with the outcome and {FEWEST_OUTCOMES} without."
+        )
+    return members
+
+
+def group_table(fairness: Fairness) -> Table:
+    gaps = fairness.calibration.set_index(["model", "group"])
+    lines = []
+    for row in fairness.auc.to_dict("records"):
+        line = {"panel": heading(row["model"]), "group": row["group"], "loans": row["n"]}
+        line["ROC AUC"] = with_interval(estimate_of(row), ".3f")
+        if (key := (row["model"], row["group"])) in gaps.index:
+            gap = gaps.loc[key]
+            line |= {"predicted": gap["predicted"], "observed": gap["observed"]}
+            line["Observed less predicted (points)"] = with_interval(estimate_of(gap), ".2f", 100)
+        lines.append(line)
+    if not lines:
+        raise NotApplicable("Every group has too few test loans.")
+    data = pd.concat(
+        [fairness.auc.assign(estimand="group_auc"), fairness.calibration.assign(estimand="calibration_gap")]
+    )
+    data = data.astype(
+        dict.fromkeys(("n", "estimate", "std_error", "lower", "upper", "observed", "predicted"), float)
+    )
+    return Table(
+        data, {"loans": ",d", "predicted": ".2%", "observed": ".2%"}, pd.DataFrame(lines), (INTERVALS,)
+    )
+
+
+def roc_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
+    models, members, colours = (
+        _compared(predictions),
+        _members(predictions, groups),
+        group_colours(groups, groups[0]),
+    )
+    figure, panels = new_figure(1, len(models), squeeze=False, sharey=True)
+    outcome, frames = predictions.loans["outcome"].to_numpy(bool), []
+    for axes, model in zip(panels[0], models, strict=True):
+        for group, rows in members.items():
+            frames.append(
+                curve := curves(outcome[rows], predictions.risks[model][rows]).assign(
+                    model=model, group=group
+                )
+            )
+            draw_roc(axes, curve, color=colours[group], label=f" {group}")
+        axes.plot([0, 1], [0, 1], color=GREY, linestyle=":")
+        axes.set_title(heading(model))
+    panels[0, 0].set_ylabel("True positive rate")
+    panels[0, 0].legend(loc="lower right")
+    return Figure(
+        figure, pd.concat(frames).drop(columns="precision").rename(columns={"x": "false_positive_rate"})
+    )
+
+
+def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
+    if not (models := [model for model in _compared(predictions) if model not in predictions.ranks_only]):
+        raise NotApplicable(NO_PROBABILITIES)
+    members, colours = _members(predictions, groups), group_colours(groups, groups[0])
+    figure, panels = new_figure(1, len(models), squeeze=False)
+    outcome, frames = predictions.loans["outcome"].to_numpy(bool), []
+    for axes, model in zip(panels[0], models, strict=True):
+        own = []
+        for group, rows in members.items():
+            risk, count = predictions.risks[model][rows], int(np.clip(outcome[rows].sum() // 15, 2, 10))
+            own.append(
+                rates := binned_rates(outcome[rows], risk, quantile_classes(risk, count)).assign(
+                    model=model, group=group
+                )
+            )
+            axes.plot(
+                rates["predicted"],
+                rates["observed"],
+                "o-",
+                color=colours[group],
+                markersize=3,
+                linewidth=1,
+                label=f" {group}",
+            )
+        frames.append(pd.concat(own))
+        finish_calibration(axes, frames[-1], heading(model))
+    panels[0, 0].set_ylabel("Observed rate")
+    panels[0, 0].legend()
+    return Figure(figure, pd.concat(frames))
+
+
+def adverse_impact_figure(fairness: Fairness, predictions: Predictions, groups: Sequence[str]) -> Figure:
+    models, colours, table = _compared(predictions), group_colours(groups, groups[0]), fairness.adverse_impact
+    if table.empty:
+        raise NotApplicable("The reference group and another each need some test loans.")
+    figure, panels = new_figure(1, len(models), squeeze=False, sharey=True)
+    for axes, model in zip(panels[0], models, strict=True):
+        for group in groups[1:]:
+            if len(own := table[(table["model"] == model) & (table["group"] == group)]):
+                axes.plot(own["approval_rate"], own["estimate"], color=colours[group], label=f" {group}")
+                axes.fill_between(
+                    own["approval_rate"],
+                    own["lower"],
+                    own["upper"],
+                    color=colours[group],
+                    alpha=0.15,
+                    linewidth=0,
+                )
+        axes.axhline(1, color=GREY, linewidth=0.8)
+        axes.axhline(FOUR_FIFTHS, color=GREY, linestyle=":", label="Four-fifths")
+        axes.set(title=heading(model), xlabel="Share of all borrowers approved")
+        percent_axis(axes.xaxis)
+    panels[0, 0].set_ylabel("Approval rate ÷ the reference group's")
+    panels[0, 0].legend(loc="lower right")
+    return Figure(figure, table, (f'The reference group is "{groups[0]}".',))

@@ -1,0 +1,226 @@
+"""Who wins and loses, whether that holds up, and where the gain comes from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.decomposition import ORDERINGS, STEPS, Decomposition
+from discrim_assets.mortgage_credit.estimates import RANKS_ONLY, estimate_of
+from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
+from discrim_assets.mortgage_credit.metrics import METRIC_TITLES, METRICS, Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.fitting import heading, title
+from discrim_assets.mortgage_credit.predictions import Predictions, changes, comparison_caveats, winner_table
+from discrim_assets.mortgage_credit.robustness import Refits, Variant
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
+from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.studies.settings import Mode
+
+FEWEST_FOR_CURVE = 20
+
+
+def counted_loans(mode: Mode, predictions: Predictions, pair: tuple[str, str]) -> str:
+    is_all = mode == "published" and pair[0] not in predictions.scores
+    return "All loans are counted, training loans included." if is_all else "Only test loans are counted."
+
+
+def draw_cdfs(
+    axes: Any, values: np.ndarray, group: pd.Series, groups: Sequence[str], label: str
+) -> pd.DataFrame:
+    """One curve per group, over a range that is symmetric about zero and holds most loans."""
+    finite = np.abs(values[np.isfinite(values)])
+    limit = float(f"{np.quantile(finite, 0.93):.2g}") if len(finite) else 0.0
+    grid, colours, frames = np.linspace(-1, 1, 201) * (limit or 1.0), group_colours(groups, groups[0]), []
+    for name in groups:
+        own = np.sort(values[(group == name).to_numpy() & ~np.isnan(values)])
+        if len(own) >= FEWEST_FOR_CURVE:
+            share = np.searchsorted(own, grid, side="right") / len(own)
+            axes.plot(
+                grid, share, color=colours[name], linewidth=1.3, label=f" {name}"
+            )  # a leading _ would hide it
+            frames.append(
+                pd.DataFrame({"quantity": label, "group": name, "value": grid, "cumulative_share": share})
+            )
+    if not frames:
+        raise NotApplicable(f"No group has the {FEWEST_FOR_CURVE} loans needed for a distribution.")
+    axes.axvline(0, color=GREY, linestyle=":")
+    axes.axhline(0.5, color=GREY, linestyle=":")
+    axes.set(xlabel=label, ylabel="Cumulative share of the group", ylim=(0, 1), xlim=(grid[0], grid[-1]))
+    percent_axis(axes.yaxis)
+    return pd.concat(frames)
+
+
+def change_figure(
+    predictions: Predictions, card: Scorecard, pair: tuple[str, str], groups: Sequence[str], mode: Mode
+) -> Figure:
+    changed = changes(predictions, pair, mode)
+    unit = "percentile of risk" if changed.by_rank else "predicted risk (points)"
+    shown = {f"Change in {unit}": 100 * (changed.after - changed.before)}
+    if not changed.by_rank:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            logs = np.log(changed.after) - np.log(changed.before)
+        shown["Change in log predicted risk"] = np.where(changed.after == changed.before, 0, logs)
+    figure, panels = new_figure(1, len(shown), squeeze=False)
+    frames = [
+        draw_cdfs(axes, shown[label], changed.group, groups, label)
+        for axes, label in zip(panels[0], shown, strict=True)
+    ]
+    panels[0, 0].legend(loc="upper left")
+    caption = f"Change in predicted risk from the {title(pair[0])} to the {title(pair[1])}, by group"
+    caveats = comparison_caveats(predictions, card, pair)
+    return Figure(figure, pd.concat(frames), (counted_loans(mode, predictions, pair),), caveats, caption)
+
+
+def winners_table(predictions: Predictions, card: Scorecard, mode: Mode) -> Table:
+    frames, notes = [], [counted_loans(mode, predictions, predictions.pair), INTERVALS]
+    for pair in predictions.pairs:
+        changed = changes(predictions, pair, mode)
+        frames.append(winner_table(changed, predictions.groups).assign(baseline=pair[0], model=pair[1]))
+        notes += [RANKS_ONLY] if changed.by_rank else []
+    data = pd.concat(frames, ignore_index=True)
+    display = pd.DataFrame(
+        {
+            "panel": data["model"].map(heading) + " against the " + data["baseline"].map(title),
+            "group": data["group"].map(group_label),
+            "loans": data["n"],
+            "Winners (%)": [with_interval(estimate_of(row), ".1f", 100) for row in data.to_dict("records")],
+            "Losers (%)": 100 * data["loser_share"],
+            "Mean change (points)": 100 * data["mean_change"],
+            "SD of change (points)": 100 * data["sd_change"],
+        }
+    )
+    formats = {
+        "loans": ",d",
+        "Losers (%)": ".1f",
+        "Mean change (points)": ".2f",
+        "SD of change (points)": ".2f",
+    }
+    caveats = tuple(
+        caveat for pair in predictions.pairs for caveat in comparison_caveats(predictions, card, pair)
+    )
+    return Table(data, formats, display, tuple(dict.fromkeys(notes)), caveats)
+
+
+def _variant_rows(variant: Variant, groups: Sequence[str]) -> list[tuple[str, str, float, str]]:
+    assert variant.pair is not None
+
+    def value(estimand: str, model: str, group: str | None = None) -> float:
+        rows = variant.estimates
+        is_group = rows["group"].isna() if group is None else rows["group"] == group
+        return float(
+            rows.loc[(rows["estimand"] == estimand) & (rows["model"] == model) & is_group, "estimate"].mean()
+        )
+
+    (old, new), rows = variant.pair, []
+    for metric in ("auc", "average_precision", "r2"):
+        before = value(metric, old)
+        gain = 100 * (value(metric, new) / before - 1) if before > 0 else np.nan
+        rows.append(("Challenger's gain over the baseline (%)", METRIC_TITLES[metric], gain, ".1f"))
+    rows += [("Winners less 50 (points)", g, 100 * value("winner_share", new, g) - 50, ".1f") for g in groups]
+    rows += [
+        ("SD of the change in risk (points)", g, 100 * value("risk_change_sd", new, g), ".2f") for g in groups
+    ]
+    return [
+        *rows,
+        ("Loans", "Test", variant.test_loans, ",d"),
+        ("Loans", "Training", variant.training_loans, ",d"),
+    ]
+
+
+def robustness_table(variants: Mapping[str, Variant | NotApplicable], groups: Sequence[str]) -> Table:
+    usable = {name: v for name, v in variants.items() if isinstance(v, Variant) and v.pair}
+    if not usable:
+        raise NotApplicable("No subsample has two models or scores to compare.")
+    frames, columns, legend = [], {}, []
+    for number, (name, variant) in enumerate(usable.items(), 1):
+        rows = pd.DataFrame(_variant_rows(variant, groups), columns=["section", "row", "value", "format"])
+        frames.append(rows.drop(columns="format").assign(variant=name))
+        columns[f"({number})"] = list(map(format_value, rows["value"], rows["format"]))
+        legend.append(f"({number}) {variant.description}.")
+    display = pd.DataFrame({"panel": frames[0]["section"], " ": frames[0]["row"], **columns})
+    skipped = [
+        f"{name} is left out: {reason}"
+        for name, reason in variants.items()
+        if isinstance(reason, NotApplicable)
+    ]
+    return Table(pd.concat(frames), display=display, notes=(" ".join(legend), *skipped))
+
+
+def out_of_time_table(estimates: pd.DataFrame, later: Variant) -> Table:
+    keys = ["estimand", "model", "group"]
+    titles = METRIC_TITLES | {
+        "auc_gain": "Gain in ROC AUC",
+        "winner_share": "Winners",
+        "winner_gap": "Winner gap",
+    }
+    data = later.estimates[later.estimates["estimand"].isin(titles)][
+        [*keys, "estimate", "std_error", "lower", "upper"]
+    ]
+    data = data.astype({"group": "str"}).sort_values(
+        "estimand", key=lambda names: names.map(list(titles).index), kind="stable"
+    )
+    usual = data[keys].merge(estimates, on=keys, how="left")
+    display = pd.DataFrame(
+        {
+            "panel": data["estimand"].map(titles).to_numpy(),
+            "model": data["model"].map(heading).to_numpy(),
+            "group": data["group"].map(group_label).to_numpy(),
+            "Main split": [with_interval(estimate_of(row), ".3f") for row in usual.to_dict("records")],
+            "Latest periods": [with_interval(estimate_of(row), ".3f") for row in data.to_dict("records")],
+        }
+    )
+    note = f"Trained on {later.training_loans:,} earlier loans and tested on the latest {later.test_loans:,}."
+    return Table(
+        data.assign(main_split=usual["estimate"].to_numpy()),
+        display=display,
+        notes=(note,),
+        caveats=later.caveats,
+    )
+
+
+def refit_table(refits: Refits) -> Table:
+    data = refits.summary()
+    titles = {
+        f"{metric}_gain": f"Gain in {name.replace('Av', 'av')}" for metric, name in METRIC_TITLES.items()
+    }
+    titles |= {
+        "brier_gain": "Fall in Brier score",
+        "winner_share": "Winner share",
+        "winner_gap": "Winner gap",
+    }
+    display = data.assign(quantity=data["quantity"].map(titles), group=data["group"].map(group_label))
+    display = display.rename(columns={"percentile_5": "5th percentile ", "percentile_95": "95th percentile "})
+    count = int(data["refits"].max())
+    caveats = (
+        (f"With {count} refits the percentiles are rough; [options] refit_draws = 100 is the paper's.",)
+        if count < 40
+        else ()
+    )
+    return Table(data, dict.fromkeys(display.columns[2:5], ".4f"), display, caveats=caveats)
+
+
+def decomposition_table(found: Decomposition) -> Table:
+    data, lines = found.table(), []
+    for (ordering, step), rows in data.groupby(["ordering", "step"], sort=False):
+        cells = {
+            METRIC_TITLES[row["metric"]]: with_interval(estimate_of(row), ".1f", 100)
+            for row in rows.to_dict("records")
+        }
+        lines.append(
+            {"panel": f"{ORDERINGS[str(ordering)]} (% of the total gain)", "step": STEPS[str(step)], **cells}
+        )
+    totals = {
+        METRIC_TITLES[metric]: with_interval(Estimate.from_draws(found.total(metric)), ".4f")
+        for metric in METRICS
+    }
+    lines.append({"panel": "In the metric's own units", "step": "Total gain", **totals})
+    note = f"The total runs from the {title(found.baseline)} without the group to the {title(found.challenger)} with it."
+    withheld = ("A share marked n/a is meaningless: that metric shows no clear gain to decompose.",)
+    return Table(
+        data,
+        display=pd.DataFrame(lines),
+        notes=(note, *found.notes, INTERVALS),
+        caveats=withheld if data["estimate"].isna().any() else (),
+    )

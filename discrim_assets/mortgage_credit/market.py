@@ -1,0 +1,212 @@
+"""The equilibrium under each model: who is accepted, at what spread, and how unequally."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.equilibrium import break_even_spreads, spread_grid
+from discrim_assets.mortgage_credit.metrics import NO_ESTIMATE, Estimate, resamples
+from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.options import EquilibriumSettings, MortgageOptions
+from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, TEST, Sample
+from discrim_assets.mortgage_credit.selection import Market, pooled_groups
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.studies.settings import Mode
+
+FEWEST_BORROWERS = 50
+MEASURES = {"acceptance_rate": "Accepted", "mean_spread": "Mean spread", "spread_sd": "SD of spread"}
+DISPARITIES = {
+    "acceptance_cross_group_sd": "Cross-group SD of acceptance",
+    "spread_cross_group_sd": "Cross-group SD of mean spread",
+}
+_BLOCK = 10_000
+
+
+@dataclass(frozen=True)
+class Offers:
+    """Each borrower's spread under each model, NaN when rejected. The baseline and challenger come first."""
+
+    group: pd.Series
+    spreads: dict[str, np.ndarray]
+    description: str
+    caveats: tuple[str, ...] = ()
+
+
+def _borrowers(sample: Sample, market: Market, options: MortgageOptions, mode: Mode) -> pd.DataFrame:
+    loans = sample.load_inputs("rate", "spread", "ltv")
+    is_usable = market.includes & loans["spread"].notna().to_numpy() & loans["rate"].notna().to_numpy()
+    if options.equilibrium.loss_given_default is None:
+        is_usable &= (loans["ltv"] > 0).to_numpy()
+    rows = np.flatnonzero(is_usable & ((sample.part == TEST) | (mode == "published")))
+    if len(rows) < FEWEST_BORROWERS:
+        raise NotApplicable(
+            f"Only {len(rows)} loans can be priced, among {market.description}; {FEWEST_BORROWERS} are needed."
+        )
+    return loans.iloc[
+        np.sort(np.random.default_rng([options.seed, 8]).permutation(rows)[: options.equilibrium.borrowers])
+    ]
+
+
+def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) -> np.ndarray:
+    spreads, solved = np.append(spread_grid(settings), 0.0), []
+    for start in range(0, len(borrowers), _BLOCK):
+        block = borrowers.iloc[start : start + _BLOCK]
+        offered = block.iloc[np.repeat(np.arange(len(block)), len(spreads))].assign(
+            spread=np.tile(spreads, len(block))
+        )
+        risk = fit.model.predict(offered).reshape(len(block), len(spreads))
+        ltv = block["ltv"].to_numpy() if "ltv" in block else None
+        solved.append(
+            break_even_spreads(
+                risk[:, :-1], risk[:, -1], (block["rate"] - block["spread"]).to_numpy(), ltv, settings
+            )
+        )
+    return np.concatenate(solved)
+
+
+def make_offers(
+    sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, mode: Mode
+) -> Offers:
+    """The paper prices training loans too, whose outcomes the forest has seen."""
+    borrowers, settings = _borrowers(sample, market, options, mode), options.equilibrium
+    spreads = {fit.name: _solve(fit, borrowers, settings) for fit in fits}
+    accepted = max(np.isfinite(offers).mean() for offers in spreads.values())
+    advice = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
+    if accepted * len(borrowers) < FEWEST_BORROWERS / 2:
+        raise NotApplicable(f"Almost no loan breaks even at any spread on the grid. {advice}")
+    caveats = [caveat for fit in fits[:2] for caveat in fit.caveats]
+    if accepted < 0.5:
+        caveats.append(
+            f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact made. {advice}"
+        )
+    elif not sample.loans.is_paper and settings == EquilibriumSettings():
+        caveats.append(f"The equilibrium uses the paper's parameters for US mortgages. {advice}")
+    labels = pooled_groups(sample)
+    group = pd.Categorical(borrowers["group"].astype("str").map(labels), list(dict.fromkeys(labels.values())))
+    return Offers(
+        pd.Series(group).cat.remove_unused_categories(), spreads, market.description, tuple(caveats)
+    )
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """`values` is (1 + resamples, models, cells); `cells` gives each one's `measure`, `group` and `n`."""
+
+    models: tuple[str, ...]
+    cells: pd.DataFrame
+    values: np.ndarray
+    description: str
+    caveats: tuple[str, ...] = ()
+
+    def draws(self, model: str, measure: str, group: str | None = None) -> np.ndarray:
+        is_group = self.cells["group"].isna() if group is None else self.cells["group"] == group
+        return self.values[
+            :, self.models.index(model), np.flatnonzero(is_group & (self.cells["measure"] == measure))[0]
+        ]
+
+    def change(self, measure: str, group: str | None = None) -> np.ndarray:
+        return self.draws(self.models[1], measure, group) - self.draws(self.models[0], measure, group)
+
+    @property
+    def groups(self) -> list[str]:
+        return list(self.cells["group"].dropna().unique())
+
+
+def cross_group_sd(values: np.ndarray, applicants: np.ndarray) -> np.ndarray:
+    """The sample SD when every applicant takes their group's value. The last axis is the group."""
+    weights = np.where(np.isnan(values), 0, applicants)
+    values, total = np.nan_to_num(values), weights.sum(axis=-1, keepdims=True)
+    mean = (weights * values).sum(axis=-1, keepdims=True) / total
+    return np.sqrt((weights * (values - mean) ** 2).sum(axis=-1) / (total[..., 0] - 1))
+
+
+def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
+    """Borrowers are resampled, the same ones under every model."""
+    order = np.argsort(offers.group.cat.codes.to_numpy(), kind="stable")
+    sizes = offers.group.value_counts(sort=False)
+    spreads = np.array([spread[order] for spread in offers.spreads.values()])
+    filled = np.nan_to_num(spreads)
+    terms = np.array([np.ones_like(filled), np.isfinite(spreads), filled, filled**2])
+    starts = np.cumsum(sizes.to_numpy()) - sizes.to_numpy()
+    sums = np.array(
+        [np.add.reduceat(terms * weights, starts, axis=-1) for weights in resamples(len(order), draws, seed)]
+    )
+    applicants, accepted, total, squares = np.concatenate(
+        [sums, sums.sum(axis=-1, keepdims=True)], axis=-1
+    ).swapaxes(0, 1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rate, mean = accepted / applicants, total / accepted
+        sd = np.sqrt(np.maximum(squares - total * mean, 0) / np.where(accepted > 1, accepted - 1, np.nan))
+        disparities = [
+            cross_group_sd(measure[..., :-1], applicants[..., :-1])[..., None] for measure in (rate, mean)
+        ]
+    is_few = accepted[0] < SMALLEST_SHOWN
+    values = np.concatenate(
+        [rate, np.where(is_few, np.nan, mean), np.where(is_few, np.nan, sd), *disparities], axis=-1
+    )
+    counts = [*((str(group), int(size)) for group, size in sizes.items()), (None, len(order))]
+    cells = pd.DataFrame(
+        [
+            *((measure, *count) for measure in MEASURES for count in counts),
+            *((name, *counts[-1]) for name in DISPARITIES),
+        ],
+        columns=["measure", "group", "n"],
+    )
+    is_shown = (cells["n"] >= SMALLEST_SHOWN).to_numpy()
+    return Outcomes(
+        tuple(offers.spreads),
+        cells[is_shown].reset_index(drop=True),
+        values[..., is_shown],
+        offers.description,
+        offers.caveats,
+    )
+
+
+def level(outcomes: Outcomes, model: str, measure: str, group: str | None) -> Estimate:
+    """Acceptance takes Wilson's interval, which stays open when a small group is all accepted."""
+    draws = outcomes.draws(model, measure, group)
+    if measure != "acceptance_rate":
+        return Estimate.from_draws(draws)
+    cells = outcomes.cells
+    applicants = int(
+        cells.loc[cells["group"].isna() if group is None else cells["group"] == group, "n"].iloc[0]
+    )
+    return Estimate.share(round(draws[0] * applicants), applicants)
+
+
+def decompose_outcomes(outcomes: Outcomes) -> pd.DataFrame:
+    """Splits the change from the blind baseline to the challenger with the group, in both orders."""
+    baseline, challenger, aware_baseline, aware_challenger = outcomes.models
+    paths: Mapping[str, Sequence[tuple[str, str, str]]] = {
+        "group_first": [
+            ("group", baseline, aware_baseline),
+            ("technology", aware_baseline, aware_challenger),
+        ],
+        "technology_first": [("technology", baseline, challenger), ("group", challenger, aware_challenger)],
+    }
+    rows = []
+    for ordering, steps in paths.items():
+        for measure in (*MEASURES, *DISPARITIES):
+            total = outcomes.draws(aware_challenger, measure) - outcomes.draws(baseline, measure)
+            is_clear = Estimate.from_draws(total).sign != 0
+            for step, before, after in steps:
+                change = outcomes.draws(after, measure) - outcomes.draws(before, measure)
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    share = Estimate.from_draws(change / total) if is_clear else NO_ESTIMATE
+                place = {
+                    "ordering": ordering,
+                    "metric": measure,
+                    "step": step,
+                    "change": change[0],
+                    "total": total[0],
+                }
+                caveat = (
+                    None
+                    if is_clear
+                    else "The share is meaningless: the total change is not clearly different from zero."
+                )
+                rows.append(place | vars(share) | {"caveat": caveat})
+    return pd.DataFrame(rows)

@@ -1,0 +1,84 @@
+"""Logits on coded features: by plain maximum likelihood wherever that exists."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from discrim_assets.mortgage_credit.models.design import FactorDesign
+from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import listed
+from discrim_assets.stats.logit import fit_logit, one_thread
+
+PRIOR_SD = 2.5  # in log odds, for a coefficient that would otherwise be infinite
+
+
+@dataclass(frozen=True)
+class LogitModel:
+    """`coefficients` has a row per column of `terms`; amounts are per standard deviation."""
+
+    terms: Terms
+    coefficients: pd.DataFrame
+    events_per_coefficient: float
+    separated: tuple[str, ...] = ()
+
+    def predict(self, loans: pd.DataFrame) -> np.ndarray:
+        with one_thread():
+            return expit(FactorDesign(self.terms, loans).times(self.coefficients["coefficient"].to_numpy()))
+
+    def doubts(self, title: str) -> tuple[str, ...]:
+        found = []
+        if self.events_per_coefficient < EVENTS_PER_COEFFICIENT / 2:
+            found.append(
+                f"The {title} has only {self.events_per_coefficient:.1f} training outcomes per coefficient, so it "
+                "overfits and is easy to beat."
+            )
+        if self.separated:
+            found.append(
+                f"In the {title}, some training outcomes are predicted perfectly (separation) by "
+                f"{listed(self.separated, 3)}; a weak prior keeps the fit finite."
+            )
+        return tuple(found)
+
+
+@dataclass(frozen=True)
+class LogitsByGroup:
+    """A logit for each group large enough to have one. The rest share `pooled`, which has group dummies."""
+
+    own: dict[str, LogitModel]
+    pooled: LogitModel
+
+    def predict(self, loans: pd.DataFrame) -> np.ndarray:
+        risk = self.pooled.predict(loans)
+        for group, model in self.own.items():
+            if (rows := (loans["group"] == group).to_numpy()).any():
+                risk[rows] = model.predict(loans[rows])
+        return risk
+
+
+def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
+    """A dummy whose loans all end the same way gets a weak prior. Any other separation extends it to all."""
+    design, outcome = FactorDesign(terms, loans), loans["outcome"].to_numpy(np.float64)
+    names = np.array(terms.names)
+    events, others = design.cross(outcome), design.cross(1 - outcome)
+    has_prior = (np.arange(len(names)) > len(terms.amounts)) & (np.minimum(events, others) == 0)
+    fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
+    separated: tuple[str, ...] = ()
+    if fit.separated or not fit.converged:
+        culprits = (names[column].partition(": ")[0] for column in fit.separated if column)
+        separated = tuple(dict.fromkeys(map(str, culprits))) or ("the features",)
+        has_prior = np.arange(len(names)) > 0
+        fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
+    if not fit.converged:
+        raise NotApplicable(
+            "A logit did not converge, even with a weak prior. Look for extreme feature values."
+        )
+    treatment = np.where(has_prior, "weak prior", "").astype(object)
+    treatment[list(fit.dropped)] = "collinear, dropped"
+    table = pd.DataFrame(
+        {"term": names, "coefficient": fit.coefficients, "std_error": fit.std_errors, "treatment": treatment}
+    )
+    per_coefficient = min(events[0], others[0]) / (len(names) - len(fit.dropped))
+    return LogitModel(terms, table, float(per_coefficient), separated)

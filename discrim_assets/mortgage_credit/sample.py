@@ -1,0 +1,124 @@
+"""The cleaned loans, in one shape for every layout, and their split into training and held-out rows."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from discrim_assets.mortgage_credit.options import SplitSettings
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.groups import Groups
+
+TRAIN, CALIBRATE, TEST = 0, 1, 2
+PARTS = ("train", "calibrate", "test")
+FEWEST_OUTCOMES = 10  # of each kind, in training and in testing
+SMALLEST_SHOWN = 5  # a summary of fewer loans would describe individuals
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A model input. `edges` are the nonlinear logit's bins: none if empty, from the data if None."""
+
+    column: str
+    name: str
+    is_label: bool = False
+    edges: tuple[float, ...] | None = None
+    heap: float | None = None  # a value that gets its own indicator
+    is_rate: bool = False
+    is_period: bool = False
+
+
+GROUP = Feature("group", "group", is_label=True)
+SPREAD = Feature("spread", "spread", edges=())
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    """`rows` has `source_row`, `outcome`, `group`, the features and the scores.
+
+    Where known it also has `rate` and `spread` in points, `ltv` in percent, `period` and `split`.
+    """
+
+    rows: BulkTable
+    features: tuple[Feature, ...]
+    attrition: Attrition
+    scores: tuple[str, ...] = ()  # the user's names; each has a column `scores:<name>`
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    is_paper: bool = False
+
+
+@dataclass(frozen=True)
+class Sample:
+    loans: Cleaned
+    part: np.ndarray  # TRAIN, CALIBRATE or TEST for each row
+    groups: Groups
+
+    def has(self, column: str) -> bool:
+        return column in self.loans.rows.columns
+
+    def load(self, columns: Iterable[str] = ()) -> pd.DataFrame:
+        """`outcome`, `group`, `part` and those of these columns that exist."""
+        wanted = [name for name in dict.fromkeys(["outcome", "group", *columns]) if self.has(name)]
+        return load_columns(self.loans.rows, wanted, self.loans.features).assign(part=self.part)
+
+    def load_inputs(self, *more: str) -> pd.DataFrame:
+        return self.load([*(feature.column for feature in self.loans.features), *more])
+
+
+def load_columns(rows: BulkTable, columns: Iterable[str], features: Iterable[Feature] = ()) -> pd.DataFrame:
+    """Labels become categories in sorted order, one column at a time so that millions of rows stay small."""
+    texts = [f.name for f in rows.schema if pa.types.is_string(f.type) or pa.types.is_large_string(f.type)]
+    labels = {*texts, *(feature.column for feature in features if feature.is_label)}
+    loaded = {}
+    with pq.ParquetFile(rows.path, read_dictionary=texts) as file:
+        for name in columns:
+            values = file.read([name]).column(0).to_pandas()
+            if name in labels:
+                values = values.astype("category").cat.remove_unused_categories().cat.rename_categories(str)
+                values = values.cat.reorder_categories(sorted(values.cat.categories))
+            loaded[name] = values
+    return pd.DataFrame(loaded, copy=False)
+
+
+def _deal(strata: np.ndarray, shares: tuple[float, float], seed: int) -> np.ndarray:
+    """Within each stratum, a random `shares` of rows go to testing and calibration."""
+    rng = np.random.default_rng([seed, 1])
+    part = np.full(len(strata), TRAIN, dtype=np.int8)
+    for stratum in np.unique(strata):
+        rows = rng.permutation(np.flatnonzero(strata == stratum))
+        test, held_out = (np.cumsum(shares) * len(rows) + rng.random()).astype(int)
+        part[rows[:test]], part[rows[test:held_out]] = TEST, CALIBRATE
+    return part
+
+
+def split_loans(loans: pd.DataFrame, settings: SplitSettings, seed: int, by_time: bool = False) -> np.ndarray:
+    """At random within outcome and group, or with the latest whole periods as the test."""
+    strata = 2 * loans["group"].cat.codes.to_numpy(np.int32) + loans["outcome"].to_numpy()
+    if not by_time:
+        return _deal(strata, (settings.test, settings.calibrate), seed)
+    if "period" not in loans or loans["period"].nunique() < 2:
+        raise InputError(
+            "A split by time needs at least two periods that can be put in order. Set [columns] period to "
+            "dates, quarters such as 2021Q3, or numbers that rise with time."
+        )
+    later = loans["period"].value_counts(normalize=True).sort_index(ascending=False).cumsum().iloc[:-1]
+    part = _deal(strata, (0.0, settings.calibrate / (1 - settings.test)), seed)
+    part[(loans["period"] >= (later - settings.test).abs().idxmin()).to_numpy()] = TEST
+    return part
+
+
+def require_outcomes(outcome: np.ndarray, part: np.ndarray, will_fit: bool) -> None:
+    for code in (TRAIN, TEST) if will_fit else (TEST,):
+        events, rows = int(outcome[part == code].sum()), int((part == code).sum())
+        if min(events, rows - events) < FEWEST_OUTCOMES:
+            raise InputError(
+                f"The {PARTS[code]} rows hold {events:,} loans with the outcome and {rows - events:,} without; "
+                f"at least {FEWEST_OUTCOMES} of each are needed. Check [columns] outcome, the split and any "
+                "filter, or add loans."
+            )
