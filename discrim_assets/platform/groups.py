@@ -7,6 +7,8 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Options
 
+MAX_GROUPS = 100
+
 
 @dataclass(frozen=True)
 class Groups:
@@ -30,6 +32,11 @@ def choose_groups(sizes: Mapping[str, float], options: Options, at_least: int = 
         raise InputError(
             f"A comparison needs {at_least} groups, and the sample has only: {', '.join(kept) or 'none'}. "
             "Check [columns] group and [options] groups."
+        )
+    if len(kept) > MAX_GROUPS:
+        raise InputError(
+            f'The group column has {len(kept):,} labels, such as "{kept[0]}", and the limit is {MAX_GROUPS}. '
+            "Check [columns] group, merge labels with [recode.group], or choose some with [options] groups."
         )
     notes: tuple[str, ...] = ()
     if options.reference_group is not None:

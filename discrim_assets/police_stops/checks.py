@@ -75,12 +75,18 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[st
         and abs(rate[a] - rate[b]) > 4 * np.sqrt(variance[a] + variance[b])
     ]
     if jumps:
-        yield f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in policing."
+        yield (
+            f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
+            "policing."
+        )
     high = [f"{percent(value)} in {year}" for year, value in rate[rate > _HIGH_SEARCH_RATE].items()]
     if (overall := cells["searches"].sum() / cells["stops"].sum()) > _HIGH_SEARCH_RATE:
         high.insert(0, f"{percent(overall)} overall")
     if high:
-        yield f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts as a search."
+        yield (
+            f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts as "
+            "a search."
+        )
 
 
 def _odd_units(cells: pd.DataFrame) -> Iterator[str]:
@@ -118,7 +124,10 @@ def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
     stops = stops[~is_empty].drop(columns="", errors="ignore")
     gaps = (stops == 0).sum()[stops.where(stops > 0).median() >= 30]  # a smaller unit can have a quiet month
     if (gaps := gaps[gaps > 0].sort_values(ascending=False, kind="stable")).any():
-        yield f"Whole months are missing for {listed((f'{unit} ({count})' for unit, count in gaps.items()), 5)}."
+        yield (
+            "Whole months are missing for "
+            f"{listed((f'{unit} ({count})' for unit, count in gaps.items()), 5)}."
+        )
 
 
 def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
@@ -126,8 +135,8 @@ def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
     # Even if officers rounded every time to a quarter of an hour, midnight would get only one in 96.
     if total["at_midnight"] >= 10 and total["at_midnight"] > total["timed"] / 96:
         yield (
-            f"{total['at_midnight']:,} stops ({percent(total['at_midnight'] / total['timed'])}) are timed at exactly "
-            "midnight, which is probably a placeholder. Analyses by time of day leave them out."
+            f"{total['at_midnight']:,} stops ({percent(total['at_midnight'] / total['timed'])}) are timed "
+            "at exactly midnight, which is probably a placeholder. Analyses by time of day leave them out."
         )
     if total["impossible_ages"]:
         yield f"{total['impossible_ages']:,} drivers have an impossible age. Refits by age leave them out."

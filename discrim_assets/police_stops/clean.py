@@ -52,8 +52,8 @@ def _check_counts(database: Database, records: Records, source: SourceTable) -> 
     for row in database.frame(f"{repeats} having count(*) > 1 order by one limit 1").to_dict("records"):
         raise InputError(
             f'{source.name} has duplicate cells: "{row["unit"]}" and "{row["group"]}" are in both '
-            f"{source.locate(row['one'])} and {source.locate(row['other'])}. Remove one, or name the column that "
-            "tells them apart: [columns] geography for places, or period for rows to be added up."
+            f"{source.locate(row['one'])} and {source.locate(row['other'])}. Remove one, or name the column "
+            "that tells them apart: [columns] geography for places, or period for rows to be added up."
         )
 
 

@@ -39,7 +39,10 @@ def why_no_darkness_test(settings: Darkness | None, has_times: bool, has_positio
 
 
 def sun_times(latitude: float, longitude: float, days: list[date], zone: ZoneInfo) -> pd.DataFrame:
-    """Sunset and the end of civil twilight, in minutes on the local clock. Days without a dusk are left out."""
+    """Sunset and the end of civil twilight, in minutes on the local clock.
+
+    Days without a dusk are left out.
+    """
     from astral import Observer, sun
 
     observer, rows = Observer(latitude, longitude), []
@@ -50,8 +53,8 @@ def sun_times(latitude: float, longitude: float, days: list[date], zone: ZoneInf
     table = pd.DataFrame(rows, columns=["date", "sunset", "dusk"]).query("sunset < dusk")
     if table.empty or table["sunset"].median() < 14 * 60:
         raise InputError(
-            f"At latitude {latitude} and longitude {longitude} the sun does not set in the evening in {zone}. "
-            "Check [options.darkness]; longitudes west of Greenwich are negative."
+            f"At latitude {latitude} and longitude {longitude} the sun does not set in the evening in "
+            f"{zone}. Check [options.darkness]; longitudes west of Greenwich are negative."
         )
     return table.assign(earliest_dusk=table["dusk"].min(), latest_dusk=table["dusk"].max())
 
@@ -159,7 +162,7 @@ def veil_of_darkness(evening: pd.DataFrame, reference: str) -> pd.DataFrame:
                 rows += _darkness_effect(stops, group, model) if len(stops) else ()
     if not rows:
         raise NotApplicable(
-            f"The veil-of-darkness test needs {_FEWEST_STOPS} stops of each group in daylight and in darkness at the "
-            f"same clock times, over at least {_FEWEST_DAYS} days."
+            f"The veil-of-darkness test needs {_FEWEST_STOPS} stops of each group in daylight and in "
+            f"darkness at the same clock times, over at least {_FEWEST_DAYS} days."
         )
     return pd.DataFrame(rows)

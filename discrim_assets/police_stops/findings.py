@@ -14,23 +14,24 @@ from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests
 from discrim_assets.police_stops.summaries import Aggregates
 
 _THRESHOLD_ASSUMES = (
-    "A threshold is the chance of finding contraband at which officers decide to search. Officers judge that "
-    "chance correctly on average, apply one threshold to a group within a unit, and risk follows the model's "
-    "family of distributions. The test looks only at drivers already stopped. Policies that differ within a unit, "
-    "by place or time, can resemble discrimination. The intervals do not cover the choice of model."
+    "A threshold is the chance of finding contraband at which officers decide to search. Officers judge "
+    "that chance correctly on average, apply one threshold to a group within a unit, and risk follows the "
+    "model's family of distributions. The test looks only at drivers already stopped. Policies that differ "
+    "within a unit, by place or time, can resemble discrimination. The intervals do not cover the choice "
+    "of model."
 )
 _RATES_ASSUME = (
-    "Stops are independent of each other; if a few officers or drivers account for many, the intervals are too "
-    "narrow. Neither rate alone shows discrimination, because groups may differ in risk."
+    "Stops are independent of each other; if a few officers or drivers account for many, the intervals are "
+    "too narrow. Neither rate alone shows discrimination, because groups may differ in risk."
 )
 _ROBUST_ASSUMES = (
-    "One group's risk is, throughout its range, no lower than the other's (a monotone likelihood ratio). Then at "
-    "least one of the two tests is right, so they are right when they agree (Gaebler and Goel 2024). An "
-    "inconclusive result does not clear anyone."
+    "One group's risk is, throughout its range, no lower than the other's (a monotone likelihood ratio). "
+    "Then at least one of the two tests is right, so they are right when they agree (Gaebler and Goel "
+    "2024). An inconclusive result does not clear anyone."
 )
 _DARKNESS_ASSUMES = (
-    "Officers see a driver's group less well after dark, and who is on the road at a given clock time does not "
-    "change with the light. Street lighting and seasonal travel can hide or mimic an effect."
+    "Officers see a driver's group less well after dark, and who is on the road at a given clock time does "
+    "not change with the light. Street lighting and seasonal travel can hide or mimic an effect."
 )
 
 
@@ -40,7 +41,8 @@ def drivers(group: str) -> str:
 
 def _threshold_findings(thresholds: Aggregates, reference: str) -> Iterator[Finding]:
     levels = thresholds.of("threshold").set_index(["model", "group"])["estimate"]
-    for position, (group, gaps) in enumerate(thresholds.of("threshold_gap").groupby("group")):
+    largest_first = thresholds.of("threshold_gap").sort_values("n", ascending=False, kind="stable")
+    for position, (group, gaps) in enumerate(largest_first.groupby("group", sort=False)):
         them, others = drivers(str(group)), drivers(reference)
         signs = set(np.sign(gaps["lower"].clip(lower=0) + gaps["upper"].clip(upper=0)))
         if thresholds.caveats:
@@ -84,17 +86,23 @@ def _robust_finding(tests: RateTests) -> Finding:
         them, others = drivers(group), drivers(tests.reference)
         sentences.append(
             {
-                AGAINST: f"{them} were searched more often than {others} and with less success, which points to a lower bar.",
-                FAVOURS: f"{them} were searched less often than {others} and with more success, which points to a higher bar.",
+                AGAINST: (
+                    f"{them} were searched more often than {others} and with less success, which points to "
+                    "a lower bar."
+                ),
+                FAVOURS: (
+                    f"{them} were searched less often than {others} and with more success, which points to "
+                    "a higher bar."
+                ),
             }.get(
                 tests.verdict(group), f"For {them} the two tests do not clearly agree, so it is inconclusive."
             )
         )
         verdicts = tests.units.loc[tests.units["group"] == group, "verdict"]
         if len(verdicts) > 1:
+            lower, higher = ((verdicts == verdict).sum() or "none" for verdict in (AGAINST, FAVOURS))
             sentences.append(
-                f"Unit by unit, it finds a lower bar in {(verdicts == AGAINST).sum()} of {len(verdicts)} "
-                f"and a higher one in {(verdicts == FAVOURS).sum()}."
+                f"Of {len(verdicts)} units, it finds a lower bar in {lower} and a higher one in {higher}."
             )
     return Finding(" ".join(sentences), _ROBUST_ASSUMES)
 
@@ -104,18 +112,22 @@ def _darkness_finding(darkness: pd.DataFrame, reference: str) -> Iterator[Findin
     if rows.empty:
         return
     ratios = [
-        f"{np.exp(row.estimate):.2f} for {drivers(row.group)} ({interval(np.exp(row.lower), np.exp(row.upper), 1, 2)})"
+        f"{np.exp(row.estimate):.2f} for {drivers(row.group)} "
+        f"({interval(np.exp(row.lower), np.exp(row.upper), 1, 2)})"
         for row in rows.itertuples()
     ]
     affected = [drivers(group) for group in rows.loc[rows["upper"] < 0, "group"]]
     verdict = (
         f"That suggests bias in the decision to stop {listed(affected)}."
         if affected
-        else "That is no clear evidence of bias in the decision to stop these groups, and does not rule it out."
+        else (
+            "That is no clear evidence of bias in the decision to stop these groups, and does not rule it "
+            "out."
+        )
     )
     yield Finding(
-        f"Veil of darkness: after dark, the odds of being stopped relative to {drivers(reference)} were multiplied by "
-        f"{listed(ratios)}. {verdict}",
+        f"Veil of darkness: after dark, the odds of being stopped relative to {drivers(reference)} were "
+        f"multiplied by {listed(ratios)}. {verdict}",
         _DARKNESS_ASSUMES,
     )
 

@@ -60,7 +60,10 @@ class StateTable:
 
 
 def read_format(file: Path) -> dict[str, int]:
-    """Column widths by name. After a version and a count, each line's 4th word is a width and its 7th a name."""
+    """Column widths by name.
+
+    After a version and a count, each line's 4th word is a width and its 7th a name.
+    """
     content = file.read_bytes()
     text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "latin-1")
     lines = [line.split() for line in text.splitlines() if line.strip()]
@@ -135,7 +138,10 @@ class _Parser:
         return table
 
     def _without_inserted_nuls(self, lines: pa.Array) -> pa.Array:
-        """A NUL inside a line of the right length is a blank. In a longer line it has pushed the rest along."""
+        """A NUL inside a line of the right length is a blank.
+
+        In a longer line it has pushed the rest along.
+        """
 
         def overflows(candidates: pa.Array) -> pa.Array:
             return pc.not_equal(_decoded(pc.binary_slice(candidates, self.starts[-1], 1 << 30)), "")

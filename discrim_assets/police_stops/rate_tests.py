@@ -131,8 +131,8 @@ def _by_unit(pairs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
 def _robust_outcome_test(pairs: pd.DataFrame) -> pd.DataFrame:
     """Gaebler and Goel (2024): conclude only where the benchmark and outcome tests agree.
 
-    Both must reject in the same direction, so the p-value is the larger of two one-sided exact tests, doubled.
-    Benjamini and Hochberg's adjustment allows for testing every unit and group at once.
+    Both must reject in the same direction, so the p-value is the larger of two one-sided exact tests,
+    doubled. Benjamini and Hochberg's adjustment allows for testing every unit and group at once.
     """
     from scipy.stats import false_discovery_control, hypergeom
 

@@ -35,7 +35,6 @@ class Refit:
     settings: dict[str, object]
     rates: RateTests | None
     thresholds: Aggregates | None
-    obstacle: str | None = None
     caveats: tuple[str, ...] = ()
 
 
@@ -50,6 +49,10 @@ def fit_model(
     return fit_threshold(
         counts, model, cells.reference, options.seed, options.sampler, prior_scale=prior_scale
     )
+
+
+def check_model(options: PoliceOptions) -> str:
+    return options.check_model or ("fast_nc" if "fast_nc" in options.models else options.models[0])
 
 
 def baseline_of(fit: ThresholdFit, seed: int) -> Baseline:
@@ -78,15 +81,18 @@ def refit(
             counts = counts.merge(whole.cells[unit_columns(whole.cells)].drop_duplicates())
         reference = _reference(counts, subsample, whole.reference)
         rates, cells = rate_tests(counts, reference), choose_cells(counts, reference, options.max_units)
-    model, prior_scale = settings.get("model", options.check_model), settings.get("prior_scale", 1.0)
-    described = (subsample.kind, subsample.description, dict(settings))
+    models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
+    described, scale = (
+        (subsample.kind, subsample.description, dict(settings)),
+        settings.get("prior_scale", 1.0),
+    )
     try:
-        thresholds = aggregates([fit_model(cells, model, options, prior_scale=prior_scale)])
-    except NotApplicable as reason:
+        thresholds = aggregates([fit_model(cells, model, options, prior_scale=scale) for model in models])
+    except NotApplicable:
         if subsample.kind != "filter":
             raise
-        return Refit(*described, rates, None, str(reason))
-    return Refit(*described, rates, thresholds, caveats=thresholds.caveats)
+        return Refit(*described, rates, None)
+    return Refit(*described, rates, thresholds, thresholds.caveats)
 
 
 def _reference(counts: pd.DataFrame, subsample: Subsample, reference: str) -> str:

@@ -20,7 +20,7 @@ _GROUPS = {
     "White": GroupTruth(threshold=0.20, phi=0.045, shape=4.0, share=0.52),
     "Black": GroupTruth(threshold=0.12, phi=0.045, shape=1.8, share=0.33),
     "Hispanic": GroupTruth(threshold=0.10, phi=0.025, shape=4.0, share=0.12),
-    "Asian": GroupTruth(threshold=0.20, phi=0.030, shape=5.0, share=0.03),
+    "Asian": GroupTruth(threshold=0.20, phi=0.020, shape=5.0, share=0.015),
 }
 _PATROL_SHARE, _UNUSABLE_SHARE = 0.45, 0.02
 _AMOUNTS = ("Ounces", "Grams", "Dosages", "Pints", "Weapons", "Money")
@@ -29,12 +29,9 @@ _BLOCK = 500_000
 
 
 def simulate_cells(dials: Dials, seed: int) -> SimulatedCounts:
-    groups = {
-        name: replace(truth, threshold=dials.thresholds.get(name, truth.threshold))
-        for name, truth in _GROUPS.items()
-    }  # type: ignore[call-overload]
+    changed = {name: replace(_GROUPS[name], threshold=level) for name, level in dials.thresholds.items()}
     typical = dials.stops * (1 - _PATROL_SHARE - _UNUSABLE_SHARE) / dials.departments / np.exp(0.7**2 / 2)
-    return simulate_counts(groups, seed=seed, units=dials.departments, stops_per_unit=typical)
+    return simulate_counts(_GROUPS | changed, seed=seed, units=dials.departments, stops_per_unit=typical)
 
 
 def _department(number: int) -> str:
@@ -78,7 +75,10 @@ def _moments(rng: np.random.Generator, has_gap: np.ndarray) -> np.ndarray:
 def _block(
     rng: np.random.Generator, cells: pd.DataFrame, cell: np.ndarray, rank: np.ndarray, ids: np.ndarray
 ) -> Iterator[tuple[str, Columns]]:
-    """Rows of each table for some stops. In a cell, the first stops are the hits and the next the other searches."""
+    """Rows of each table for some stops.
+
+    In a cell, the first stops are the hits and the next the other searches.
+    """
     size, group = len(ids), cells["group"].to_numpy("S16")[cell]
     searched, hit = rank < cells["searches"].to_numpy()[cell], rank < cells["hits"].to_numpy()[cell]
     agencies = np.array([unit.encode("latin-1") for unit in cells["unit"]])

@@ -128,14 +128,23 @@ class PoliceOptions(Options):
         ("beta_paper", "fast_nc"), min_length=1, description="The threshold models to show side by side."
     )
     checks: tuple[Check, ...] = Field(get_args(Check), description="The model checks to run; [] for none.")
-    check_model: VariantName = Field("fast_nc", description="The model that checks and subsamples refit.")
+    check_model: VariantName | None = Field(
+        None, description="The model that the checks refit. By default fast_nc if listed, or else the first."
+    )
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
         None, description="The years to refit one by one."
     )
-    max_units: int = Field(100, ge=1, description="The threshold test keeps this many of the largest units.")
+    max_units: int = Field(
+        100, ge=1, le=5000, description="The threshold test keeps this many of the largest units."
+    )
     focus_unit: Label | None = Field(None, description="The unit of Figure 6. By default, the largest.")
     darkness: Darkness | None = Field(None, description="Turns on the veil-of-darkness test.")
     sampler: SamplerOptions = Field(SamplerOptions(), description="Changes to the sampler's settings.")
+
+    @field_validator("models")
+    @classmethod
+    def _each_once(cls, models: tuple[VariantName, ...]) -> tuple[VariantName, ...]:
+        return tuple(dict.fromkeys(models))
 
 
 class Dials(Settings):

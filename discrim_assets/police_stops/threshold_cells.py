@@ -11,6 +11,7 @@ from discrim_assets.police_stops.sample import why_no_hit_rates
 from discrim_assets.police_stops.threshold.cells import geographies, unit_columns, why_not_identified
 
 _FEWEST_SEARCHES = 30
+_MOST_GROUPS = 20
 
 
 @dataclass(frozen=True)
@@ -48,9 +49,14 @@ def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> Thresh
     if len(thin):
         cells = cells[~cells["group"].isin(thin)]
         notes.append(
-            f"The threshold test leaves out {listed(thin)}: a group needs {_FEWEST_SEARCHES} searches, in two or more units."
+            f"The threshold test leaves out {listed(thin)}: a group needs {_FEWEST_SEARCHES} searches, in "
+            "two or more units."
         )
     obstacle = why_not_identified(cells)
+    if cells["group"].nunique() > _MOST_GROUPS:
+        obstacle = (
+            f"The threshold test takes at most {_MOST_GROUPS} groups. Choose some with [options] groups."
+        )
     if not obstacle and reference not in set(cells["group"]):
         obstacle = f'The reference group, "{reference}", has too few searches for the threshold test.'
     if obstacle and len(thin):

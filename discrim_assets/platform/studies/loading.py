@@ -22,6 +22,8 @@ from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, Subsample
 
 Model = TypeVar("Model", bound=BaseModel)
 
+MAX_SUBSAMPLES = 500
+
 # Names become folders and Dagster partition keys.
 _NAME = re.compile(r"\w([\w ()+-]|\.(?!\.)){0,99}(?<![ .])")
 
@@ -192,6 +194,10 @@ def _check_schedule(schedule: Schedule) -> None:
 
 def _subsamples(declared: StudyFile, method: Method, study: Study) -> dict[str, Subsample]:
     subsamples = {subsample.name: subsample for subsample in method.subsamples(study)}
+    if (count := len(subsamples) + len(declared.subsamples)) > MAX_SUBSAMPLES:
+        raise InputError(
+            f"[subsamples]: the study has {count:,}, and the limit is {MAX_SUBSAMPLES}. Split it in two."
+        )
     for name, condition in declared.subsamples.items():
         if name.casefold() in {taken.casefold() for taken in (WHOLE_SAMPLE, *subsamples)}:
             raise InputError(f'[subsamples] {name}: the name "{name}" is already in use. Choose another.')

@@ -45,8 +45,8 @@ def table_2(thresholds: Summary) -> Table:
 def table_3(tests: RateTests) -> Table:
     """Units in which the benchmark test, the outcome test, both or neither point against a group.
 
-    The benchmark test points against a group searched more often than the reference group, and the outcome test
-    against one whose searches succeed less often. Any difference counts, however small.
+    The benchmark test points against a group searched more often than the reference group, and the outcome
+    test against one whose searches succeed less often. Any difference counts, however small.
     """
     return rates.verdicts_by_unit(tests)
 
@@ -91,8 +91,8 @@ def figure_6(thresholds: Summary) -> Figure:
 def figure_8(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Figure:
     """Thresholds refitted when each stop's threshold is noisy.
 
-    Counts are simulated from the fit, then refitted; bars are 95% intervals and dashed lines the fit itself. The
-    result is robust if the gaps between groups survive.
+    Counts are simulated from the fit, then refitted; bars are 95% intervals and dashed lines the fit itself.
+    The result is robust if the gaps between groups survive.
     """
     return _with_data_caveats(refits.noise(refit, baseline), counts)
 
@@ -125,8 +125,9 @@ def extra_searches(thresholds: Summary) -> Table:
 def robust_outcome_test(tests: RateTests) -> Table:
     """The robust outcome test.
 
-    It concludes only when both 95% intervals exclude zero and agree. Gaps are the reference group minus the group,
-    averaged within units where there are several. Verdicts on units keep the false discovery rate at 5%.
+    It concludes only when both 95% intervals exclude zero and agree. Gaps are the reference group minus the
+    group, averaged within units where there are several. Verdicts on units keep the false discovery rate at
+    5%.
     """
     return rates.robust_outcome(tests)
 
@@ -135,9 +136,9 @@ def robust_outcome_test(tests: RateTests) -> Table:
 def units(tests: RateTests, thresholds: Summary | None) -> Table:
     """Every unit: rates, gaps and 95% intervals.
 
-    The robust test's verdict allows for the number of units tested. The intervals do not: among many units, about
-    one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall one, and is
-    weak evidence about that unit.
+    The robust test's verdict allows for the number of units tested. The intervals do not: among many units,
+    about one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall
+    one, and is weak evidence about that unit.
     """
     return rates.every_unit(tests, thresholds)
 
@@ -146,8 +147,9 @@ def units(tests: RateTests, thresholds: Summary | None) -> Table:
 def veil_of_darkness(darkness: pd.DataFrame) -> Table:
     """The veil-of-darkness test of the decision to stop.
 
-    The odds that a stopped driver is of the group rather than the reference group, after dark over in daylight, at
-    the same clock time and place. Below 1 suggests bias. The 95% intervals are clustered by date.
+    The odds that a stopped driver is of the group rather than the reference group, after dark over in
+    daylight, at the same clock time and place. Below 1 suggests bias. The 95% intervals are clustered by
+    date.
     """
     return rates.darkness_effects(darkness)
 
@@ -156,7 +158,8 @@ def veil_of_darkness(darkness: pd.DataFrame) -> Table:
 def modes(study: Study[PoliceOptions], thresholds: Summary, other_mode: Aggregates) -> Table:
     """Thresholds in both modes.
 
-    The paper drops cells without a search. The corrected mode keeps them, since they too say something of risk.
+    The paper drops cells without a search. The corrected mode keeps them, since they too say something of
+    risk.
     """
     return fitted.both_modes(thresholds.overall, other_mode, study.options.mode)
 
@@ -209,7 +212,8 @@ def quoted_archive(all_stops: AllStops, counts: Counts) -> Table:
 def figure_7(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
     """Posterior predictive check.
 
-    A circle is a unit and group, sized by its stops. Errors should scatter around zero, widely only in small cells.
+    A circle is a unit and group, sized by its stops. Errors should scatter around zero, widely only in small
+    cells.
     """
     return fitted.prediction_errors(thresholds, study.options.mode)
 
@@ -218,8 +222,8 @@ def figure_7(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
 def sampler(thresholds: Summary) -> Table:
     """Convergence and fit of each model.
 
-    The worst R-hat and effective sample size (ESS) over all parameters, cells and averages. Errors are the root mean
-    square of observed minus predicted rates, weighted by stops.
+    The worst R-hat and effective sample size (ESS) over all parameters, cells and averages. Errors are the
+    root mean square of observed minus predicted rates, weighted by stops.
     """
     return fitted.sampler_diagnostics(thresholds.overall.diagnostics)
 

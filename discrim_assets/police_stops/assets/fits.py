@@ -102,7 +102,7 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
         raise NotApplicable("Every cell has a search, so the two modes give the same thresholds.")
     mode: Mode = "published" if options.mode == "corrected" else "corrected"
     return summaries.aggregates(
-        [fit_model(threshold_cells, model, options, mode) for model in dict.fromkeys(options.models)]
+        [fit_model(threshold_cells, model, options, mode) for model in options.models]
     )
 
 
@@ -112,7 +112,7 @@ def baseline(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Ba
     if not any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values()):
         raise NotApplicable("No model check is among [options] checks.")
     return refits.baseline_of(
-        fit_model(threshold_cells, study.options.check_model, study.options), study.options.seed
+        fit_model(threshold_cells, refits.check_model(study.options), study.options), study.options.seed
     )
 
 

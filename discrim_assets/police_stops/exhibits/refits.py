@@ -50,7 +50,10 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, **style: Any) -> None:
 
 
 def _model_note(data: pd.DataFrame) -> tuple[str, ...]:
-    return (f"Fitted with {listed(data['model'].unique())}.",)
+    return (
+        f"Fitted with {listed(data['model'].unique())}, and no check on any other model. A group with too "
+        "few searches in a refit is left out of it.",
+    )
 
 
 def _main_levels(baseline: Baseline) -> tuple[pd.Series, dict[str, str]]:

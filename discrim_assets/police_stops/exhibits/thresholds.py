@@ -175,7 +175,8 @@ def result_numbers(summary: Summary) -> Table:
     ]
     rows += [
         (
-            f"Drivers above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, {row.model}",
+            f"Drivers above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, "
+            f"{row.model}",
             row.ratio,
             ".2f",
         )

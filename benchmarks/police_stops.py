@@ -1,0 +1,44 @@
+"""A simulated archive of the paper's size, from the compressed file to counts by department and race."""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from benchmarks.harness import Measurement, Timing, isolated
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.studies.loading import parse_study
+from discrim_assets.police_stops.simulate import simulate
+from discrim_assets.police_stops.study import Dials
+
+PAPER_STOPS = 9_500_000
+
+
+def _to_counts(archive: Path) -> None:
+    project = Project(Home(archive.parent / "home"))
+    data = {"layout": "nc_archive", "path": archive.name, "origin": "simulated"}
+    study = parse_study({"method": "police_stops", "data": data}, "archive", archive.parent, project.methods)
+    raise_first(Builder(project, launch_directly).build(study, "clean/counts").failures)
+
+
+def _measure(stops: int) -> Timing:
+    with tempfile.TemporaryDirectory() as folder:
+        simulation = simulate(Dials(departments=120, stops=stops), 1, Path(folder))
+        return isolated(_to_counts, simulation.files.paths[0])
+
+
+def run(quick: bool) -> Iterator[Measurement]:
+    stops = PAPER_STOPS // (100 if quick else 1)
+    tenth, whole = _measure(stops // 10), _measure(stops)
+    note = f"{whole.cpu_seconds:.1f} CPU s; unpacking, hashing and storing included"
+    yield Measurement(
+        f"{stops:,} stops, archive to counts", whole.wall_seconds, "s", target="60 s", note=note
+    )
+    yield Measurement("Peak memory", whole.peak_gb or 0, "GB", target="under 2 GB")
+    growth = whole.cpu_seconds / tenth.cpu_seconds
+    yield Measurement(
+        "CPU time over that of a tenth of the stops", growth, "times", target="about 10 or less"
+    )

@@ -1,0 +1,71 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import fisher_exact
+from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
+
+from discrim_assets.police_stops.rate_tests import (
+    AGAINST,
+    FAVOURS,
+    INCONCLUSIVE,
+    mantel_haenszel,
+    newcombe,
+    rate_tests,
+    wilson,
+)
+
+fractions = st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n)))
+
+
+def cells(*rows):
+    return pd.DataFrame(rows, columns=["unit", "group", "stops", "searches", "hits"]).assign(
+        unknown_outcomes=0
+    )
+
+
+@given(fractions, fractions)
+def test_intervals_equal_statsmodels(first, second):
+    one, other = (wilson(pd.Series([events]), pd.Series([trials])) for events, trials in (first, second))
+    assert one.loc[0, ["lower", "upper"]].tolist() == pytest.approx(
+        proportion_confint(*first, method="wilson"), abs=1e-12
+    )
+    expected = confint_proportions_2indep(*first, *second, method="newcomb")
+    assert newcombe(one, other).loc[0, ["lower", "upper"]].tolist() == pytest.approx(expected, abs=1e-12)
+
+
+@pytest.mark.parametrize("size", [8, 400])
+def test_the_within_unit_interval_covers_a_known_gap(size):
+    rng, covered = np.random.default_rng(3), []
+    for _ in range(200):
+        rate, n, m = rng.uniform(0.15, 0.5, 12), 1 + rng.poisson(size, 12), 1 + rng.poisson(size / 2, 12)
+        gap = mantel_haenszel(*map(pd.Series, (rng.binomial(n, rate + 0.05), n, rng.binomial(m, rate), m)))
+        covered.append(gap["lower"] <= 0.05 <= gap["upper"])
+    assert 0.92 <= np.mean(covered) <= 0.995  # 0.95, less two standard errors; small cells are conservative
+
+
+@pytest.mark.parametrize(
+    ("searches", "hits", "verdict"),
+    [(900, 180, AGAINST), (250, 150, FAVOURS), (900, 500, INCONCLUSIVE), (510, 198, INCONCLUSIVE)],
+)
+def test_the_robust_test_concludes_only_when_both_tests_agree(searches, hits, verdict):
+    tests = rate_tests(cells(("town", "a", 10_000, 500, 200), ("town", "b", 10_000, searches, hits)), "a")
+    assert tests.verdict("b") == tests.units["verdict"][0] == verdict
+
+
+def test_the_robust_p_value_is_that_of_the_weaker_exact_test():
+    tests = rate_tests(cells(("town", "a", 900, 40, 18), ("town", "b", 800, 70, 19)), "a")
+    benchmark = fisher_exact([[70, 730], [40, 860]], alternative="greater").pvalue
+    outcome = fisher_exact([[19, 51], [18, 22]], alternative="less").pvalue
+    assert tests.units["p_value"][0] == pytest.approx(2 * max(benchmark, outcome))
+
+
+def test_pooling_units_cannot_manufacture_a_verdict():
+    """Both groups fare alike in each town, but b is stopped mostly where searches are many and poor."""
+    rows = [("calm", "a", 90_000, 1800, 900), ("calm", "b", 10_000, 200, 100)]
+    rows += [("keen", "a", 10_000, 1000, 100), ("keen", "b", 90_000, 9000, 900)]
+    tests = rate_tests(cells(*rows), "a")
+    pooled = tests.gaps[~tests.gaps["within_units"]].set_index("measure")
+    assert pooled.loc["search", "upper"] < 0 < pooled.loc["hit", "lower"]
+    assert tests.verdict("b") == INCONCLUSIVE
