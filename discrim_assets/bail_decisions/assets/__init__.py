@@ -1,0 +1,1 @@
+"""Thin steps that load, call and return."""

@@ -1,0 +1,259 @@
+"""The paper's appendix. An exhibit that gathers subsamples takes only the caveats of those it shows."""
+
+import pandas as pd
+
+from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
+from discrim_assets.bail_decisions.assets.exhibits import assets
+from discrim_assets.bail_decisions.builds import Refit
+from discrim_assets.bail_decisions.cases import Cases
+from discrim_assets.bail_decisions.design import Regressions
+from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables
+from discrim_assets.bail_decisions.exhibits import sample as sample_tables
+from discrim_assets.bail_decisions.exhibits.impact_tables import by_build, by_model, impact_table, one_build
+from discrim_assets.bail_decisions.fit import Fit
+from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
+from discrim_assets.bail_decisions.hierarchical.posteriors import HalfModel
+from discrim_assets.bail_decisions.mean_risk import HEADLINE
+from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.study import OUTCOMES, SUBGROUPS, TIME_BUILDS
+from discrim_assets.bail_decisions.support import Doubts
+from discrim_assets.platform.assets import Decorator
+from discrim_assets.platform.exhibits import Figure, Table
+
+Refits = dict[str, Refit]
+
+
+def _appendix(name: str, layouts: tuple[str, ...] = (), inherits: bool = True) -> Decorator:
+    return assets.exhibit(name, section="appendix", layouts=layouts, inherit_caveats=inherits)
+
+
+def _build_table(study: BailStudy, refits: Refits, name: str, needs: str, doubts: Doubts) -> Table:
+    return impact_table(
+        by_model(one_build(refits, name, needs).fit), study.options.labels, caveats=doubts.all
+    )
+
+
+@_appendix("figure_a1", inherits=False)
+def figure_a1(study: BailStudy, refit: Refits, doubts: Doubts) -> Figure:
+    """A placebo: extrapolating predicted risk, whose mean is known.
+
+    The outcome is replaced by its prediction from the controls, which exists for everyone. A sound extrapolation
+    ends near the diamond.
+    """
+    found = one_build(refit, "predicted", "controls, an outcome")
+    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *doubts.all))
+
+
+@_appendix("figure_a2", inherits=False)
+def figure_a2(study: BailStudy, refit: Refits, doubts: Doubts) -> Figure:
+    """Figure 2, with the rates adjusted for the controls."""
+    found = one_build(refit, "controls", "controls")
+    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *doubts.all))
+
+
+@_appendix("figure_a3")
+def figure_a3(study: BailStudy, fit: Fit, rates: JudgeRates, baseline: ModelFit) -> Figure:
+    """Disparate impact across judges, at the hierarchical model's mean risks."""
+    return figures.model_densities(fit, rates, baseline, study.options.labels)
+
+
+@_appendix("figure_a4")
+def figure_a4(study: BailStudy, fit: Fit) -> Figure:
+    """Each decision-maker's posterior disparate impact against their posterior gap."""
+    return figures.impact_against_gap(fit, study.options.labels)
+
+
+@_appendix("table_a1", DCJS)
+def table_a1(study: BailStudy, attrition: Regressions) -> Table:
+    """Leniency and cases that end at arraignment.
+
+    Leniency is regressed on leaving the sample, within cells. Near zero, dropping those cases does not undo random
+    assignment.
+    """
+    return sample_tables.attrition_table(attrition, study.options.labels)
+
+
+@_appendix("table_a2", DCJS)
+def table_a2(study: BailStudy, cases: Cases, sample: Cases) -> Table:
+    """The full data and the estimation sample."""
+    return sample_tables.sample_comparison(cases, sample, study.options.labels)
+
+
+@_appendix("table_a3")
+def table_a3(study: BailStudy, balance: Regressions) -> Table:
+    """A test of random assignment.
+
+    Leniency is regressed on what was known of the case, within cells. A small joint p-value is evidence against
+    random assignment; a large one does not prove it.
+    """
+    return sample_tables.balance_table(balance, study.options.labels)
+
+
+@_appendix("table_a4")
+def table_a4(study: BailStudy, first_stage: Regressions) -> Table:
+    """Release and the judge's leniency.
+
+    Leniency comes from other people's cases. A coefficient near one means that it carries over in full.
+    """
+    return sample_tables.first_stage_table(first_stage, study.options.labels)
+
+
+@_appendix("table_a5")
+def table_a5(study: BailStudy) -> Table:
+    """How rescaling works: an invented example with a gap and no disparate impact.
+
+    People who would behave alike are treated alike, but the groups differ in risk.
+    """
+    return impact_tables.illustration(study.options.labels)
+
+
+@_appendix("table_a6")
+def table_a6(study: BailStudy, rates: JudgeRates, fit: Fit) -> Table:
+    """The same rescaling on these data, at the local linear mean risks."""
+    return impact_tables.system_rescaling(rates, fit, study.options.labels)
+
+
+@_appendix("table_a7")
+def table_a7(study: BailStudy, shrunk: Fit, doubts: Doubts) -> Table:
+    """Table 3, with decision rates shrunk towards their mean first."""
+    return impact_table(by_model(shrunk), study.options.labels, caveats=doubts.all)
+
+
+@_appendix("table_a8", inherits=False)
+def table_a8(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Table 3, with the rates adjusted for the controls.
+
+    This leaves out any disparity that works through the controls.
+    """
+    return _build_table(study, refit, "controls", "controls", doubts)
+
+
+@_appendix("table_a9", inherits=False)
+def table_a9(study: BailStudy, traits: pd.DataFrame, fit: Fit, refit: Refits) -> Table:
+    """Disparate impact and judges' characteristics.
+
+    Where there are dates, columns 6 and 7 explain the later half of each caseload by the earlier half.
+    """
+    return model_tables.impact_regressions(traits, fit, refit, study.options.labels)
+
+
+@_appendix("table_a10", DCJS, inherits=False)
+def table_a10(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Local linear estimates by criminal history and charge."""
+    return impact_table(
+        by_build(refit, SUBGROUPS, "the subgroups build"), study.options.labels, caveats=doubts.all
+    )
+
+
+@_appendix("table_a11")
+def table_a11(study: BailStudy, rate_bounds: pd.DataFrame, fit: Fit) -> Table:
+    """Bounds that start from a high rate of favourable decisions.
+
+    The local linear fit is read at each rate, and everyone beyond it is taken to have the good outcome, or the
+    bad. These are free of assumptions only where many decision-makers are that lenient.
+    """
+    return impact_tables.bounds_table(rate_bounds, fit, study.options.labels)
+
+
+@_appendix("table_a12")
+def table_a12(study: BailStudy, fit: Fit) -> Table:
+    """Disparate impact among people who would, and would not, have the bad outcome."""
+    return impact_table(by_model(fit), study.options.labels, impact_tables.BY_OUTCOME)
+
+
+@_appendix("table_a13", inherits=False)
+def table_a13(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Table 3, estimated in each site and averaged by case share."""
+    return _build_table(study, refit, "by_site", "sites", doubts)
+
+
+@_appendix("table_a14", inherits=False)
+def table_a14(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Local linear estimates by site, with each decision-maker's rates allowed to change over time."""
+    columns = by_build(
+        refit,
+        {name: label for name, (*_, label) in TIME_BUILDS.items()},
+        "an outcome and dates in several years",
+    )
+    return impact_table(columns, study.options.labels, impact_tables.USUAL[:2], doubts.all)
+
+
+@_appendix("table_a15", DCJS, inherits=False)
+def table_a15(study: BailStudy, fit: Fit, refit: Refits, doubts: Doubts) -> Table:
+    """Local linear estimates for each kind of misconduct."""
+    columns = {"Any misconduct": (fit, HEADLINE), **by_build(refit, OUTCOMES, "the outcomes build")}
+    return impact_table(columns, study.options.labels, caveats=doubts.all)
+
+
+@_appendix("table_a16", DCJS, inherits=False)
+def table_a16(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Table 3, for release on recognizance against any other decision."""
+    return _build_table(study, refit, "recognizance", "the recognizance build", doubts)
+
+
+@_appendix("table_a17", DCJS, inherits=False)
+def table_a17(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+    """Table 3, for non-Hispanic white against Black or Hispanic defendants."""
+    return _build_table(study, refit, "hispanic", "the hispanic build", doubts)
+
+
+@_appendix("table_a18")
+def table_a18(study: BailStudy, monotone: ModelFit, baseline: ModelFit, full: ModelFit) -> Table:
+    """The hierarchical model's parameters."""
+    return model_tables.parameter_table(
+        {fit.variant: fit for fit in (monotone, baseline, full)}, study.options.labels
+    )
+
+
+@_appendix("table_a19")
+def table_a19(study: BailStudy, monotonicity: pd.DataFrame) -> Table:
+    """Tests of monotonicity.
+
+    A small p-value means that decision-makers differ in skill and not only in leniency. The estimates of
+    disparate impact allow for that; the monotone model does not.
+    """
+    return sample_tables.monotonicity_table(monotonicity, study.options.labels)
+
+
+@_appendix("table_a20", inherits=False)
+def table_a20(
+    study: BailStudy,
+    traits: pd.DataFrame,
+    posteriors: pd.DataFrame,
+    half_model: dict[str, HalfModel],
+    fit: Fit,
+    baseline: ModelFit,
+) -> Table:
+    """The hierarchical model's disparate impact and judges' characteristics.
+
+    Where there are dates, columns 6 and 7 explain the later half of each caseload by the earlier half.
+    """
+    return model_tables.model_impact_regressions(
+        traits, posteriors, half_model, fit, baseline, study.options.labels
+    )
+
+
+@_appendix("table_a21")
+def table_a21(study: BailStudy, traits: pd.DataFrame, posteriors: pd.DataFrame, fit: Fit) -> Table:
+    """Bias and judges' characteristics.
+
+    In columns 6 and 7 both sides come from the same estimated rates, so part of their link is mechanical.
+    """
+    return model_tables.mechanism_regressions(traits, posteriors, "bias", "Bias", fit, study.options.labels)
+
+
+@_appendix("table_a22")
+def table_a22(study: BailStudy, traits: pd.DataFrame, posteriors: pd.DataFrame, fit: Fit) -> Table:
+    """The gap in signal quality and judges' characteristics.
+
+    In columns 6 and 7 both sides come from the same estimated rates, so part of their link is mechanical.
+    """
+    return model_tables.mechanism_regressions(
+        traits, posteriors, "quality_gap", "The gap in signal quality", fit, study.options.labels
+    )
+
+
+@_appendix("model_halves", inherits=False)
+def model_halves(study: BailStudy, half_model: dict[str, HalfModel], fit: Fit) -> Table:
+    """The baseline model in the earlier and the later half of each caseload."""
+    return model_tables.halves_table(half_model, fit, study.options.labels)

@@ -1,0 +1,159 @@
+"""The design checks, the first step, the extrapolations and their refits."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from discrim_assets.bail_decisions import design
+from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy, assets
+from discrim_assets.bail_decisions.builds import Refit, estimate_rates, fit_build, refit_cases, refit_rates
+from discrim_assets.bail_decisions.cases import Cases
+from discrim_assets.bail_decisions.design import Regressions
+from discrim_assets.bail_decisions.estimates import with_caveats
+from discrim_assets.bail_decisions.findings import write_findings
+from discrim_assets.bail_decisions.fit import Fit, fit_rates
+from discrim_assets.bail_decisions.judge_file import JudgeFile, rates_from_rows
+from discrim_assets.bail_decisions.judge_regressions import judge_traits
+from discrim_assets.bail_decisions.monotonicity import monotonicity_tests
+from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.sample import rules_for
+from discrim_assets.bail_decisions.sensitivity import by_bandwidth, high_rate_bounds, with_shrunk_release
+from discrim_assets.bail_decisions.support import Doubts, require_outcome
+from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.subsample import Subsample
+
+
+@assets.model("design/balance")
+def balance(study: BailStudy, sample: Cases) -> Regressions:
+    """Whether lenient and strict judges get alike cases."""
+    return design.balance(sample, study.options.labels)
+
+
+@assets.model("design/first_stage")
+def first_stage(study: BailStudy, sample: Cases) -> Regressions:
+    """How strongly a judge's leniency predicts release."""
+    return design.first_stage(sample, study.options.labels)
+
+
+@assets.model("design/attrition", layouts=DCJS)
+def attrition(study: BailStudy, cases: Cases, sample: Cases) -> Regressions:
+    """Whether leniency is related to cases ending at arraignment."""
+    return design.selective_attrition(cases, sample, study.options.labels)
+
+
+@assets.model("design/benchmark")
+def benchmark(study: BailStudy, sample: Cases) -> Regressions:
+    """The release gap: raw, within cells and with controls."""
+    return design.benchmark(sample, study.options.labels)
+
+
+@assets.model("design/doubts")
+def doubts(sample: Cases | None, balance: Regressions | None) -> Doubts:
+    """Warnings about the data and the design that every estimate must carry."""
+    if sample is None:
+        return Doubts((), ())
+    return Doubts((*sample.doubts, *(balance.caveats if balance else ())), sample.outcome_doubts)
+
+
+@assets.model("first_step")
+def rates(study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None) -> JudgeRates:
+    """Each judge's release and misconduct rates by group, with their joint covariance."""
+    if sample is not None:
+        return estimate_rates(sample.frame(), sample.groups)
+    assert judge_file is not None
+    return rates_from_rows(judge_file.rows.frame(), judge_file.groups, study.options.reference_share)
+
+
+@assets.model("fit")
+def fit(study: BailStudy, rates: JudgeRates, doubts: Doubts) -> Fit:
+    """The release gap, mean risk, disparate impact and bounds, with bootstrap errors."""
+    return fit_rates(rates, study.options).doubting(doubts)
+
+
+@assets.estimates()
+def estimates(fit: Fit, doubts: Doubts) -> pd.DataFrame:
+    """The headline estimates."""
+    return with_caveats(fit.results, doubts.general, doubts.outcome)
+
+
+@assets.findings()
+def findings(study: BailStudy, fit: Fit, doubts: Doubts) -> tuple[Finding, ...]:
+    """The verdict on the data, and the headline in words."""
+    return write_findings(fit, study.options.labels, doubts.general, doubts.outcome)
+
+
+@assets.table("judges")
+def judges(fit: Fit) -> pd.DataFrame:
+    """A row per judge: rates, release gap and disparate impact, with standard errors and posteriors."""
+    return fit.judges if fit.is_supported else fit.judges.filter(regex="^(?!impact)")
+
+
+@assets.table("judge_traits")
+def traits(rates: JudgeRates, sample: Cases | None) -> pd.DataFrame:
+    """A row per judge: whether new, whether lenient, their mix of cases and their usual site."""
+    return judge_traits(rates, sample)
+
+
+@assets.model("sensitivity/other_mode")
+def other_mode(study: BailStudy, rates: JudgeRates) -> Fit:
+    """The main fit in the mode that the study does not use."""
+    require_outcome(rates.has_outcome, study.options.labels)
+    return fit_rates(
+        rates, study.options, mode="published" if study.options.mode == "corrected" else "corrected"
+    )
+
+
+@assets.model("sensitivity/shrunk_release")
+def shrunk(study: BailStudy, rates: JudgeRates) -> Fit:
+    """The main fit, with release rates replaced by their posterior means."""
+    require_outcome(rates.has_outcome, study.options.labels)
+    return with_shrunk_release(rates, study.options)
+
+
+@assets.table("sensitivity/bandwidths")
+def bandwidths(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
+    """The local linear estimates at each of several bandwidths."""
+    require_outcome(rates.has_outcome, study.options.labels)
+    return by_bandwidth(rates, study.options)
+
+
+@assets.table("sensitivity/bounds")
+def rate_bounds(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
+    """Bounds that start from the fitted misconduct rate at a high release rate."""
+    require_outcome(rates.has_outcome, study.options.labels)
+    return high_rate_bounds(rates, study.options)
+
+
+@assets.table("design/monotonicity")
+def monotonicity(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
+    """Tests of whether all judges lie on one curve, by group and number of knots."""
+    require_outcome(rates.has_outcome, study.options.labels)
+    return monotonicity_tests(rates)
+
+
+@assets.model("subsamples/fit")
+def refit(
+    study: BailStudy,
+    subsample: Subsample,
+    source: SourceTable | None,
+    cases: Cases | None,
+    sample: Cases | None,
+    judge_file: JudgeFile | None,
+) -> Refit:
+    """The first step and the extrapolations for one of the paper's builds, or for a user's filter."""
+    options = study.options
+    if judge_file is not None:
+        rows = subsample.select(judge_file.rows, source, study.read_options).frame()
+        return refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
+    assert cases is not None and sample is not None
+    if subsample.filter is None:
+        return fit_build(subsample, cases, sample, rules_for(study.layout, options.sample), options)
+    chosen = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
+    return refit_cases(chosen.frame(), sample.groups, options)
+
+
+@assets.estimates("subsamples/estimates")
+def subsample_estimates(subsample: Subsample, refit: Refit, doubts: Doubts) -> pd.DataFrame:
+    """The estimates in one subsample."""
+    return with_caveats(refit.fit.results, doubts.general, doubts.outcome)

@@ -1,0 +1,208 @@
+"""The paper's builds: the same estimator on another outcome, sample or set of regressors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from discrim_assets.bail_decisions.cases import Cases, control_matrix
+from discrim_assets.bail_decisions.estimates import average_results, estimate_row, results_frame, with_caveats
+from discrim_assets.bail_decisions.first_step import Regressors, first_step, indicators
+from discrim_assets.bail_decisions.fit import SHARE_CAVEAT, Fit, curves_for, fit_rates
+from discrim_assets.bail_decisions.mean_risk import HEADLINE
+from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.sample import Rules, apply_rules, network_doubts
+from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
+from discrim_assets.bail_decisions.support import Support, require_outcome
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.studies.subsample import Subsample
+from discrim_assets.stats.least_squares import least_squares
+
+HISPANIC_GROUPS = ("Non-Hispanic white", "Black or Hispanic")
+_YEARS_NEEDED = {"trend": 2, "trend_squared": 3, "year_and_month": 2}
+_MIN_SITE_JUDGES = 5
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`rates` is kept only where the hierarchical model needs it. `sites` holds each site's own results."""
+
+    fit: Fit
+    rates: JudgeRates | None = None
+    sites: pd.DataFrame | None = None
+    caveats: tuple[str, ...] = ()
+
+
+def estimate_rates(
+    frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None
+) -> JudgeRates:
+    with threadpool_limits(1):
+        return first_step(frame, groups, extra)
+
+
+def _keep(frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions) -> pd.DataFrame:
+    return apply_rules(frame, groups, Rules(options.sample.min_subsample_cases), options.labels).frame
+
+
+def refit_rates(rates: JudgeRates, options: BailOptions, keep_rates: bool = False) -> Refit:
+    fit = fit_rates(rates, options)
+    doubts = network_doubts(len(set(rates.networks)), options.labels)
+    fit = replace(fit, results=with_caveats(fit.results, doubts))
+    return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *doubts))
+
+
+def refit_cases(
+    frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions, keep_rates: bool = False
+) -> Refit:
+    return refit_rates(estimate_rates(_keep(frame, groups, options), groups), options, keep_rates)
+
+
+def _half(sample: Cases, is_first: bool) -> pd.DataFrame:
+    frame = sample.frame("date").dropna(subset="date")
+    is_early = frame["date"] <= frame.groupby("judge")["date"].transform("median")
+    return frame[is_early == is_first]
+
+
+def _predicted(sample: Cases, options: BailOptions) -> Refit:
+    """The prediction is known for the detained too, so here the extrapolation can be checked."""
+    frame = sample.frame(*sample.controls)
+    design = np.column_stack([np.ones(len(frame)), control_matrix(frame, sample.controls)])
+    is_seen = frame["misconduct"].notna().to_numpy()
+    with threadpool_limits(1):
+        model = least_squares(
+            design[is_seen], frame["misconduct"][is_seen].astype(float), covariance="classical"
+        )
+        predicted = pd.Series(design @ np.nan_to_num(model.coefficients))
+    frame = _keep(frame.assign(misconduct=predicted.where(is_seen)), sample.groups, options)
+    if "misconduct" not in frame:
+        raise NotApplicable("The controls do not vary within each group, so they predict nothing.")
+    refit = refit_rates(estimate_rates(frame, sample.groups), options)
+    known = predicted[frame.index].groupby(frame["group"]).agg(["mean", "sem"])
+    rows = [estimate_row("known_mean_risk", "raw", group, *known.loc[group]) for group in sample.groups]
+    risks = refit.fit.results[refit.fit.results["estimand"] == "mean_risk"]
+    results = pd.concat([risks, results_frame(rows, len(frame))], ignore_index=True)
+    return replace(refit, fit=replace(refit.fit, results=results))
+
+
+def _with_controls(sample: Cases, options: BailOptions) -> Refit:
+    frame = sample.frame(*sample.controls)
+    controls = control_matrix(frame, sample.controls).to_numpy()
+    # Shifting by the median keeps indicators sparse and large numbers well conditioned; the levels are unmoved.
+    matrix = sparse.csr_array(controls - np.median(controls, axis=0))
+    rates = estimate_rates(frame, sample.groups, (lambda rows: matrix[rows]) if controls.size else None)
+    # Rates at the average case are not those of either group, so the groups' own bounds do not apply.
+    return refit_rates(replace(rates, risk_bounds=None), options)
+
+
+def _hispanic(cases: Cases, rules: Rules, options: BailOptions) -> Refit:
+    frame = cases.frame("exclusion", "hispanic")
+    race, hispanic = frame["group"].str.casefold(), frame["hispanic"].astype(float)
+    is_white, is_other = (race == "white") & (hispanic == 0), (race == "black") | (hispanic == 1)
+    frame["group"] = np.select([is_white, is_other], HISPANIC_GROUPS, "")
+    kept = apply_rules(frame, HISPANIC_GROUPS, rules, options.labels).frame
+    return refit_rates(estimate_rates(kept, HISPANIC_GROUPS), options)
+
+
+def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regressors:
+    """Slopes in time for each judge, or each judge and group, centred within judge and group."""
+    year, month = frame["date"].dt.year.to_numpy(dtype=float), frame["date"].dt.month.to_numpy(dtype=float)
+    trend = year - year.min() + month / 12
+    times = {"trend": [trend], "trend_squared": [trend, trend**2], "year_and_month": [year, month]}[terms]
+    judge = pd.factorize(frame["judge"])[0]
+    unit = 2 * judge + pd.factorize(frame["group"])[0]
+    owner = unit if by_group else judge
+
+    def regressors(rows: np.ndarray) -> sparse.csr_array:
+        own, blocks = unit[rows], []
+        for time in times:
+            centred = time[rows] - (np.bincount(own, time[rows]) / np.maximum(np.bincount(own), 1))[own]
+            blocks.append(
+                indicators(owner[rows], owner.max() + 1, np.where(np.abs(centred) < 1e-9, 0, centred))
+            )
+        return sparse.hstack(blocks, format="csr")
+
+    return regressors
+
+
+def _site_fits(
+    frame: pd.DataFrame, groups: tuple[str, str], name: str, options: BailOptions
+) -> Iterator[tuple[str, Fit]]:
+    terms, by_group, _ = TIME_BUILDS.get(name, ("", False, ""))
+    curves = [curve for curve in curves_for(options) if curve.model == HEADLINE or not terms]
+    for site, cases in frame.groupby("site"):
+        if terms:
+            years = cases["date"].dt.year.groupby(cases["judge"]).transform("nunique")
+            cases = cases[(years >= _YEARS_NEEDED[terms]) & cases["date"].notna()]
+        try:
+            cases = _keep(cases, groups, options)
+        except InputError:
+            continue
+        if cases["judge"].nunique() >= _MIN_SITE_JUDGES or "misconduct" not in frame:
+            rates = estimate_rates(cases, groups, time_regressors(cases, terms, by_group) if terms else None)
+            yield str(site), fit_rates(rates, options, curves)
+
+
+def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
+    frame, words = sample.frame("site", "date"), options.labels
+    if "site" not in frame:
+        frame["site"] = "the whole sample"
+    if sample.has("exclusion"):  # the paper omits its smallest borough
+        frame = frame[frame["site"].str.casefold() != "richmond"]
+    fits = dict(_site_fits(frame, sample.groups, name, options))
+    if not fits:
+        years = f" in {_YEARS_NEEDED[TIME_BUILDS[name][0]]} different years" if name in TIME_BUILDS else ""
+        raise NotApplicable(f"No site has {_MIN_SITE_JUDGES} {words.judges} with enough cases{years}.")
+    thin = sorted(set(frame["site"].dropna()) - set(fits))
+    weak = [site for site, fit in fits.items() if fit.caveats]
+    doubts = [f"Sites with too few {words.judges} or cases are left out: {listed(thin)}."] * bool(thin)
+    outcome_doubts = [f"The data cannot support extrapolation in {listed(weak)}."] * bool(weak)
+    results = average_results({site: fit.results for site, fit in fits.items()})
+    # One site's share is withheld when its mean is near zero, so an average over the rest would be inflated.
+    is_share = results["estimand"].str.endswith("share_positive") & results["caveat"].notna()
+    results.loc[is_share, ["estimate", "std_error", "lower", "upper"]] = np.nan
+    results.loc[is_share, "caveat"] = f"This needs an estimate at every site. At some: {SHARE_CAVEAT}"
+    judges = pd.concat({site: fit.judges for site, fit in fits.items()}, names=["site"]).reset_index("site")
+    fit = Fit(
+        groups=sample.groups,
+        cases=sum(fit.cases for fit in fits.values()),
+        judge_count=judges["judge"].nunique(),
+        results=with_caveats(results, doubts, outcome_doubts),
+        judges=judges.reset_index(drop=True),
+        support=Support(()),
+        refused={},
+        failed_draws={},
+        caveats=(*doubts, *outcome_doubts),
+    )
+    sites = pd.concat({site: fit.results for site, fit in fits.items()}, names=["site"]).reset_index("site")
+    return Refit(fit, sites=sites.reset_index(drop=True), caveats=fit.caveats)
+
+
+def fit_build(subsample: Subsample, cases: Cases, sample: Cases, rules: Rules, options: BailOptions) -> Refit:
+    """One built-in subsample. `cases` is the cleaned table before the sample rules."""
+    name, groups = subsample.name, sample.groups
+    if subsample.kind in ("halves", "predicted", "time"):
+        require_outcome(sample.has("misconduct"), options.labels)
+    match subsample.kind:
+        case "outcomes":
+            frame = sample.frame(name)
+            return refit_cases(frame.assign(misconduct=frame[name]), groups, options)
+        case "halves":
+            return refit_cases(_half(sample, name == "first_half"), groups, options, keep_rates=True)
+        case "predicted":
+            return _predicted(sample, options)
+        case "recognizance":
+            frame = sample.frame("bail_type")
+            return refit_cases(frame.assign(released=frame["bail_type"] == "ror"), groups, options)
+        case "hispanic":
+            return _hispanic(cases, rules, options)
+        case "subgroups":
+            frame = sample.frame(column := name.removeprefix("no_"))
+            return refit_cases(frame[frame[column].astype(float) == (column == name)], groups, options)
+        case "controls":
+            return _with_controls(sample, options)
+        case _:
+            return _by_site(sample, name, options)

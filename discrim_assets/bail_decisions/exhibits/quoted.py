@@ -1,0 +1,83 @@
+"""The numbers that the paper gives in its text."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.bail_decisions.cases import Cases
+from discrim_assets.bail_decisions.exhibits.figures import posterior_line
+from discrim_assets.bail_decisions.exhibits.impact_tables import direction
+from discrim_assets.bail_decisions.findings import is_clear
+from discrim_assets.bail_decisions.fit import Fit
+from discrim_assets.bail_decisions.impact import GAP, impact_over, joint_rates
+from discrim_assets.bail_decisions.mean_risk import MODELS
+from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.study import Words, sentence
+from discrim_assets.platform.exhibits import Table, quoted_numbers
+
+Number = tuple[str, float, str]
+
+
+def _of_the_data(fit: Fit, sample: Cases | None, words: Words) -> Iterator[Number]:
+    yield "Cases", fit.cases, ",d"
+    if sample is not None:
+        frame = sample.frame()
+        yield "Cells", frame["cell"].nunique(), ",d"
+        if (people := frame["person"].nunique()) < len(frame):
+            yield words.people, people, ",d"
+    yield words.judges, fit.judge_count, ",d"
+    yield f"Cases per {words.judge}", fit.cases / fit.judge_count, ",d"
+    yield f"{words.release} gap", fit.row("release_gap", "linear")["estimate"], ".3f"
+    for at, (side, group) in enumerate(
+        zip(("reference", "other"), map(words.members, fit.groups), strict=True)
+    ):
+        yield (
+            f"{words.judges} whose {words.release} rate exceeds 90% for {group}",
+            (fit.judges[f"release_{side}"] > 0.9).sum(),
+            "d",
+        )
+        for limit in ("lower", "upper") if fit.has_outcome else ():
+            yield f"Mean risk of {group}, {limit} bound", fit.row("mean_risk", "bounds", at)[limit], ".3f"
+
+
+def _extrapolated(fit: Fit, rates: JudgeRates, words: Words) -> Iterator[Number]:
+    gap = fit.row("release_gap", "linear")
+    for model in (model for model in MODELS if model not in fit.refused):
+        name = MODELS[model].lower()
+        yield f"Gap in mean risk, {name}", float(GAP @ fit.risk(model)), ".3f"
+        if is_clear(gap):
+            share = fit.row("disparate_impact", model)["estimate"] / gap["estimate"]
+            yield f"Disparate impact as a share of the {words.release} gap, {name}", share, ".0%"
+    bounds = fit.row("mean_risk", "bounds")
+    grid = np.column_stack(
+        [
+            np.full(2001, fit.risk()[0]),
+            np.linspace(bounds["lower"], bounds["upper"], 2001).clip(1e-4, 1 - 1e-4),
+        ]
+    )
+    impacts = impact_over(grid, joint_rates(rates.values) @ rates.caseload, rates.shares)
+    if impacts.min() < 0 < impacts.max():
+        label = f"Mean risk of {words.members(fit.groups[1])} at which disparate impact would be zero"
+        yield label, grid[np.abs(impacts).argmin(), 1], ".3f"
+    if np.isfinite(slope := posterior_line(fit)[1]):
+        yield f"Slope of {words.judges}' posterior impacts on their posterior gaps", slope, ".3f"
+
+
+def text_numbers(
+    fit: Fit, sample: Cases | None, rates: JudgeRates, posteriors: pd.DataFrame | None, words: Words
+) -> Table:
+    rows = [
+        *_of_the_data(fit, sample, words),
+        *(_extrapolated(fit, rates, words) if fit.is_supported else ()),
+    ]
+    if posteriors is not None:
+        for name, label in (
+            ("impact", "disparate impact"),
+            ("bias", "bias"),
+            ("quality_gap", "gap in signal quality"),
+        ):
+            rows.append((f"Mean posterior {label} in the hierarchical model", posteriors[name].mean(), ".3f"))
+    return quoted_numbers(
+        [(sentence(label), value, spec) for label, value, spec in rows], (direction(fit.groups, words),)
+    )

@@ -1,0 +1,149 @@
+"""Who is in the sample, and the checks on the design."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.bail_decisions.cases import Cases, control_matrix
+from discrim_assets.bail_decisions.design import ALL, Regressions
+from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table, regression_table
+from discrim_assets.bail_decisions.fit import Fit
+from discrim_assets.bail_decisions.study import Words, sentence
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import Table
+
+_DETAILS = ("bail_type", "arraignment_outcome", "n_charges", "misdemeanor", "fta", "rearrest", "exclusion")
+_BAIL_TYPES = {"ror": "On recognizance", "money": "On money bail", "other": "On other terms"}
+
+
+def _measures(
+    frame: pd.DataFrame, cases: Cases, words: Words, is_full: bool
+) -> Iterator[tuple[str, str, pd.Series]]:
+    """Panel, row and the values to average, which are missing for the cases that a row leaves out."""
+    released, panel = frame["released"].astype(float), sentence(words.release)
+    yield panel, words.released, released
+    if "bail_type" in frame:
+        for kind, label in _BAIL_TYPES.items():
+            yield panel, f"{label}, of those released", (frame["bail_type"] == kind).where(released == 1)
+        yield panel, "Remanded", frame["bail_type"] == "remand"
+    if is_full:
+        yield panel, "Disposed at arraignment", frame["arraignment_outcome"] == "disposed"
+        yield panel, "Adjourned in contemplation of dismissal", frame["arraignment_outcome"] == "acd"
+    panel = "Characteristics"
+    yield panel, words.members(cases.groups[0]), frame["group"] == cases.groups[0]
+    for name, label in cases.controls.items():
+        if isinstance(frame[name].dtype, pd.StringDtype):
+            yield from (
+                (panel, str(level), values) for level, values in control_matrix(frame, {name: label}).items()
+            )
+        else:
+            yield panel, label, frame[name]
+    if "n_charges" in frame:
+        yield panel, "Misdemeanor charge", frame["misdemeanor"]
+        yield panel, "Number of charges", frame["n_charges"]
+    if "misconduct" in frame and not is_full:
+        panel = f"{sentence(words.misconduct)}, when {words.released}"
+        yield panel, words.misconduct, frame["misconduct"]
+        if "fta" in frame:
+            fta, rearrest = frame["fta"].astype(float), frame["rearrest"].astype(float)
+            forms = {"Rearrest only": 1 - fta, "Failure to appear only": 1 - rearrest, "Both": fta * rearrest}
+            yield from (
+                (panel, f"{form}, as a share of it", x.where(fta + rearrest > 0)) for form, x in forms.items()
+            )
+
+
+def _means(frame: pd.DataFrame, cases: Cases, words: Words, suffix: str = "") -> list[Cell]:
+    parts = {ALL: np.ones(len(frame), dtype=bool)}
+    parts |= {words.members(group): (frame["group"] == group).to_numpy() for group in cases.groups}
+    cells = []
+    for panel, row, values in _measures(frame, cases, words, is_full=bool(suffix)):
+        numbers = values.astype(float)
+        cells += [
+            cell(panel, row, f"{name}{suffix}", numbers[rows].mean(), spec=",.3f")
+            for name, rows in parts.items()
+        ]
+    for name, rows in parts.items():
+        cells.append(cell("Counts", "Cases", f"{name}{suffix}", rows.sum(), spec=",d"))
+        cells.append(
+            cell(
+                "Counts",
+                f"Cases {words.released}",
+                f"{name}{suffix}",
+                frame["released"][rows].sum(),
+                spec=",d",
+            )
+        )
+    return cells
+
+
+def descriptive_table(sample: Cases, words: Words) -> Table:
+    return grid_table(_means(sample.frame(*sample.controls, *_DETAILS), sample, words))
+
+
+def sample_comparison(cases: Cases, sample: Cases, words: Words) -> Table:
+    full, kept = (one.frame(*one.controls, *_DETAILS) for one in (cases, sample))
+    cells = (
+        _means(full[full["exclusion"] != 1], cases, words, ", full"),
+        _means(kept, sample, words, ", sample"),
+    )
+    notes = [
+        "The full data are all felony and misdemeanor cases. One that ends at arraignment counts as released."
+    ]
+    return grid_table([one for pair in zip(*cells, strict=True) for one in pair], notes)
+
+
+def _clustered(words: Words) -> str:
+    return f"Standard errors, in parentheses, are clustered by {words.judge} and by person."
+
+
+def benchmark_table(found: Regressions, words: Words) -> Table:
+    summaries = {"mean": (f"Mean {words.release} rate", ".3f"), "cases": ("Cases", ",d")}
+    return regression_table(
+        found, summaries, [_clustered(words)], caption=f"The {words.release} gap, by regression."
+    )
+
+
+def attrition_table(found: Regressions, words: Words) -> Table:
+    summaries = {"mean": ("Share that ended at arraignment", ".3f"), "cases": ("Cases", ",d")}
+    return regression_table(found, summaries, [_clustered(words)], ".5f")
+
+
+def balance_table(found: Regressions, words: Words) -> Table:
+    notes = [_clustered(words)]
+    if found.columns["joint_p"].isna().any():
+        notes.append(f"The joint test is left out where it has fewer than four {words.judges} for each term.")
+    return regression_table(
+        found, {"joint_p": ("Joint p-value", ".3f"), "cases": ("Cases", ",d")}, notes, ".5f"
+    )
+
+
+def first_stage_table(found: Regressions, words: Words) -> Table:
+    summaries = {"mean": (f"Mean {words.release} rate", ".3f"), "cases": ("Cases", ",d")}
+    return regression_table(
+        found, summaries, [_clustered(words)], caption=f"{words.release} and the {words.judge}'s leniency."
+    )
+
+
+def monotonicity_table(tests: pd.DataFrame, words: Words) -> Table:
+    if tests.empty:
+        raise NotApplicable(f"There are too few {words.judges} with different rates to test monotonicity.")
+    rows = {"statistic": ("χ² statistic", ".1f"), "df": ("Degrees of freedom", "d"), "p": ("P-value", ".3f")}
+    return grid_table(
+        [
+            cell(
+                sentence(words.members(test["group"])), label, f"{test['knots']} knots", test[name], spec=spec
+            )
+            for test in tests.to_dict("records")
+            for name, (label, spec) in rows.items()
+        ]
+    )
+
+
+def support_table(fit: Fit) -> Table:
+    rows = [
+        (sentence(one.name), one.found, one.needed, one.problem is None) for one in fit.support.conditions
+    ]
+    return Table(
+        pd.DataFrame(rows, columns=["condition", "found", "needed", "met"]), notes=tuple(fit.refused.values())
+    )

@@ -1,0 +1,161 @@
+"""The verdict and the headline, in sentences."""
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.bail_decisions.fit import SHAPE_CAVEAT, Fit
+from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS
+from discrim_assets.bail_decisions.study import Words, sentence
+from discrim_assets.platform.phrases import interval, listed, percent, points
+from discrim_assets.platform.results import Finding
+
+
+def is_clear(row: pd.Series) -> bool:
+    """Whether the interval leaves out zero."""
+    return bool(row["lower"] > 0 or row["upper"] < 0)
+
+
+def _comparison(row: pd.Series, fit: Fit, words: Words) -> str:
+    """The favoured group comes first, so that the number is positive."""
+    sign = 1 if row["estimate"] >= 0 else -1
+    ahead, behind = (words.members(group) for group in fit.groups[::sign])
+    limits = sorted([sign * row["lower"], sign * row["upper"]])
+    return (
+        f"{ahead} were {words.released} {points(sign * row['estimate'])} percentage points more often than "
+        f"{behind} ({interval(*limits)})"
+    )
+
+
+def _random(words: Words) -> str:
+    return f"Within a cell, cases reach {words.judges} as if at random"
+
+
+def _verdict(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    if not fit.has_outcome:
+        return Finding(
+            f"These data cannot measure disparate impact, because {fit.support.problems[0]}. They show only the "
+            f"{words.release} gap, which may reflect differences in risk as well as in treatment."
+        )
+    if fit.is_supported:
+        top = listed(percent(fit.judges[f"release_{side}"].max(), 0) for side in ("reference", "other"))
+        return Finding(
+            f"These data {'have enough ' + words.judges + ' for' if doubts else 'can support'} extrapolation: among "
+            f"{fit.judge_count:,} {words.judges}, the highest {words.release} rates are {top} for "
+            f"{listed(map(words.members, fit.groups))}."
+            + " But a warning below puts the estimates in doubt."
+            * bool(doubts),
+            caveats=doubts,
+        )
+    reason = (
+        fit.support.caveats[0]
+        if fit.support.problems
+        else f"These data cannot support extrapolation. {fit.refused[HEADLINE]}"
+    )
+    return Finding(
+        f"{reason} Rely on the bounds that follow, and not on any single estimate of disparate impact."
+    )
+
+
+def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    row = fit.row("disparate_impact")
+    text = f"Among {words.people} with the same potential for {words.misconduct}, {_comparison(row, fit, words)}."
+    if is_clear(row):
+        text += f" This is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
+    else:
+        text += " The interval includes zero, so the data establish no disparate impact. Nor do they rule one out."
+    sign = 1 if row["estimate"] >= 0 else -1
+    others = {
+        name: fit.row("disparate_impact", name)
+        for name in MODELS
+        if name != HEADLINE and name not in fit.refused
+    }
+    if others:
+        found = listed(
+            f"{points(sign * other['estimate'])} ({name}, {interval(*sorted([sign * other['lower'], sign * other['upper']]))})"
+            for name, other in others.items()
+        )
+        text += f" Other extrapolations give {found}."
+    assumes = (
+        f"{_random(words)}; {words.judges} affect {words.misconduct} only through {words.release}; the trend among "
+        f"lenient {words.judges} continues to a {words.release} rate of 100%; and {words.misconduct} is recorded "
+        "alike for both groups. Disparate impact is not proof of intent."
+    )
+    return Finding(text, assumes, (*([row["caveat"]] if isinstance(row["caveat"], str) else ()), *doubts))
+
+
+def _bounds(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    bounds, wider = (fit.row("disparate_impact", model) for model in ("bounds", "bounds_95"))
+    reference, other = map(words.members, fit.groups)
+    text = (
+        f"Without extrapolating, disparate impact lies between {points(bounds['lower'])} and "
+        f"{points(bounds['upper'])} percentage points, or {points(wider['lower'])} and {points(wider['upper'])} "
+        f"allowing for sampling error. Positive values mean that {reference} are {words.released} more often than "
+        f"{other} with the same potential for {words.misconduct}. "
+    )
+    if is_clear(wider):
+        text += f"The whole range is against {other if wider['lower'] > 0 else reference}."
+    else:
+        text += (
+            "The range includes zero, so on its own it neither shows a disparate impact nor rules one out."
+        )
+    assumes = f"Nothing about how {words.people} who were not {words.released} would have behaved."
+    return Finding(text, f"{assumes} {sentence(words.misconduct)} is recorded alike for both groups.", doubts)
+
+
+def _gap(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    row = fit.row("release_gap", "linear")
+    text = f"Before the same {words.judge} and adjusting for cells, {_comparison(row, fit, words)}."
+    if not is_clear(row):
+        text += " The interval includes zero, which does not show that the groups are treated alike."
+    return Finding(
+        text, f"Nothing about risk: this gap does not allow for differences in {words.misconduct}.", doubts
+    )
+
+
+def _risk(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    rows = [fit.row("mean_risk", group=at) for at in (0, 1)]
+    found = listed(
+        f"{percent(row['estimate'])} for {words.members(row['group'])} ({interval(row['lower'], row['upper'], unit='%')})"
+        for row in rows
+    )
+    text = f"If everyone were {words.released}, the estimated rate of {words.misconduct} would be {found}."
+    return Finding(text, "The same as the estimate of disparate impact.", (SHAPE_CAVEAT, *doubts))
+
+
+def _variation(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
+    spread, mean, share = (fit.row(f"judge_impact_{name}") for name in ("sd", "mean", "share_positive"))
+    text = (
+        f"Across {words.judges}, disparate impact has a standard deviation of {points(spread['estimate'])} "
+        f"percentage points ({interval(spread['lower'], spread['upper'])})."
+    )
+    if (
+        is_clear(mean)
+        and is_clear(fit.row("disparate_impact"))
+        and spread["lower"] > 0
+        and np.isfinite(share["estimate"])
+    ):
+        is_positive = mean["estimate"] > 0
+        value, *limits = (x if is_positive else 1 - x for x in share[["estimate", "lower", "upper"]])
+        text += (
+            f" An estimated {percent(value, 0)} of {words.judges} ({interval(*sorted(limits), digits=0, unit='%')}) "
+            f"disadvantage {words.members(fit.groups[int(is_positive)])}."
+        )
+    return Finding(text, f"{sentence(words.judges)}' true disparities are normally distributed.", doubts)
+
+
+def write_findings(
+    fit: Fit, words: Words, doubts: tuple[str, ...], outcome_doubts: tuple[str, ...]
+) -> tuple[Finding, ...]:
+    """`doubts` concern every number, and `outcome_doubts` those that use the outcome."""
+    both = (*doubts, *outcome_doubts)
+    verdict, gap = _verdict(fit, words, both), _gap(fit, words, doubts)
+    if not fit.has_outcome:
+        return verdict, gap
+    if not fit.is_supported:
+        return verdict, _bounds(fit, words, both), gap
+    return (
+        verdict,
+        _impact(fit, words, both),
+        gap,
+        *(write(fit, words, both) for write in (_bounds, _risk, _variation)),
+    )

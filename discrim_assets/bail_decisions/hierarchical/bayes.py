@@ -1,0 +1,127 @@
+"""The baseline model in Stan: the likelihood of the judges' posteriors, with priors on the population."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit
+from threadpoolctl import threadpool_limits
+
+from discrim_assets.bail_decisions.estimates import results_frame
+from discrim_assets.bail_decisions.hierarchical.model import SUMMARIES, Hyperparameters, summarise
+from discrim_assets.bail_decisions.hierarchical.posteriors import (
+    Modes,
+    posterior_modes,
+    rate_slopes,
+    whitening,
+)
+from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
+
+PROGRAM = "bail_hierarchy.stan"
+KEPT = ("mu", "alpha", "gamma", "delta", "psi", "correlation")
+# The program's priors. Here they only place its coordinates.
+PRIOR_MEAN = np.array([0, 0, 0, 0, 1, 1, -1.5, -1.5, -2, -2, 0, 0])
+PRIOR_SD = np.array([2, 2, 1, 1, 2, 2, 1, 1, 1, 1, 1, 1])
+
+
+@dataclass(frozen=True)
+class BayesFit:
+    """`parameters` is (draws, `PARAMETERS`), and `summaries` holds `summarise` for each draw."""
+
+    groups: tuple[str, str]
+    cases: int
+    parameters: np.ndarray
+    summaries: np.ndarray
+    diagnostics: Diagnostics
+    caveats: tuple[str, ...]
+
+    def results(self) -> pd.DataFrame:
+        wanted = [(name, at, SUMMARIES.index(name), at) for name in SUMMARIES[:3] for at in (0, 1)]
+        rows = []
+        for estimand, group, *place in [*wanted, ("bias", 1, 1, 2), ("disparate_impact", 1, -1, 2)]:
+            draws = self.summaries[:, place[0], place[1]]
+            lower, upper = np.quantile(draws, [0.025, 0.975])
+            row = {"estimand": estimand, "model": "hierarchical_stan", "group": self.groups[group]}
+            row |= {"estimate": draws.mean(), "std_error": draws.std(), "lower": lower, "upper": upper}
+            rows.append({**row, "caveat": join_caveats(self.caveats)})
+        return results_frame(rows, self.cases)
+
+
+def constrain(free: np.ndarray) -> Hyperparameters:
+    return Hyperparameters(
+        np.concatenate([expit(free[:2]), free[2:6], np.exp(free[6:10]), [0, 0], np.tanh(free[10:])])
+    )
+
+
+def _unconstrain(model: Hyperparameters) -> np.ndarray:
+    values = model.values
+    spreads, correlations = np.maximum(values[6:10], 0.03), np.clip(values[12:], -0.8, 0.8)
+    return np.concatenate([logit(values[:2]), values[2:6], np.log(spreads), np.arctanh(correlations)])
+
+
+def _peak(
+    rates: JudgeRates, whiten: np.ndarray, start: Hyperparameters
+) -> tuple[np.ndarray, np.ndarray, Modes]:
+    """The mode and covariance of the population's posterior by Laplace's method, and the judges there."""
+    small = 1e-3
+
+    def evaluate(free: np.ndarray, near: Modes | None = None) -> tuple[Modes, float]:
+        modes = posterior_modes(constrain(free), rates.values, whiten, near and near.normals, 1e-6)
+        return modes, modes.log_evidence.sum() - (((free - PRIOR_MEAN) / PRIOR_SD) ** 2).sum() / 2
+
+    centre = _unconstrain(start)
+    modes, height = evaluate(centre)
+    for _ in range(15):  # the judges' scores give both the gradient and the curvature
+        moved = [evaluate(centre + step, modes)[0] for step in small * np.eye(12)]
+        scores = np.array([one.log_evidence - modes.log_evidence for one in moved]) / small
+        covariance = np.linalg.inv(scores @ scores.T + np.diag(1 / PRIOR_SD**2))
+        step = covariance @ (scores.sum(axis=1) - (centre - PRIOR_MEAN) / PRIOR_SD**2)
+        tries = [centre + length * step / max(1, np.abs(step).max()) for length in (1, 0.5, 0.2)]
+        best = max(((*evaluate(free, modes), free) for free in tries), key=lambda found: found[1])
+        if best[1] < height + 0.02:
+            break
+        modes, height, centre = best
+    return centre, covariance, modes
+
+
+def program_data(rates: JudgeRates, start: Hyperparameters) -> dict[str, Any]:
+    whiten, triangle = whitening(rates), np.tril_indices(4)
+    centre, covariance, modes = _peak(rates, whiten, start)
+    judges = constrain(centre).judges(modes.normals)
+    fitted, latent = np.vstack(judges.rates), np.vstack([judges.threshold, np.log(judges.quality)])
+    moved = [
+        np.vstack(replace(judges, risk=judges.risk + step).rates) for step in 1e-6 * np.eye(2)[..., None]
+    ]
+    by_risk, slopes = (np.array(moved) - fitted).T / 1e-6, rate_slopes(judges)
+    constant = (rates.values - fitted).T[..., None] + slopes @ latent.T[..., None] + by_risk @ judges.risk
+    weighted = (whiten @ slopes).swapaxes(1, 2) @ whiten
+    return {
+        "J": len(rates.judges),
+        "estimates": rates.values,
+        "whiten": whiten[:, *triangle].T,
+        "centre": centre,
+        "spread": np.linalg.cholesky(covariance),
+        "information": (weighted @ slopes)[:, *triangle].T,
+        "pull": (weighted @ np.concatenate([constant, -by_risk], axis=2)).swapaxes(0, 1),
+    }
+
+
+def sample_model(rates: JudgeRates, start: Hyperparameters, settings: SamplerSettings) -> BayesFit:
+    with threadpool_limits(1):
+        data = program_data(rates, start)
+
+    def inits(rng: np.random.Generator) -> dict[str, np.ndarray]:
+        sizes = {"population": 12} | dict.fromkeys(("e1", "e2", "e3", "e4"), len(rates.judges))
+        return {name: rng.uniform(-1, 1, size) for name, size in sizes.items()}
+
+    posterior = sample(PROGRAM, data, settings=settings, inits=inits, keep=KEPT, label="hierarchical model")
+    parameters = np.insert(np.hstack([posterior.pooled(name) for name in KEPT]), [10, 10], 0, axis=1)
+    with threadpool_limits(1):
+        summaries = np.array(
+            [summarise(Hyperparameters(draw), rates.shares, points=5) for draw in parameters]
+        )
+    cases = round(float(rates.cases.sum()))
+    return BayesFit(rates.groups, cases, parameters, summaries, posterior.diagnostics, posterior.caveats)

@@ -1,0 +1,18 @@
+"""The method, as the platform sees it."""
+
+from discrim_assets.bail_decisions.assets.appendix import assets
+from discrim_assets.bail_decisions.study import LAYOUTS, BailOptions, Dials, built_in_subsamples
+from discrim_assets.platform.studies.method import Method
+
+METHOD = Method(
+    title="Disparate impact in decisions made by randomly assigned judges",
+    paper='Arnold, Dobbie and Hull (2022), "Measuring Racial Discrimination in Bail Decisions", '
+    "American Economic Review 112(9)",
+    layouts=LAYOUTS,
+    options=BailOptions,
+    simulation=Dials,
+    simulated_layouts=("dcjs", "cases"),
+    assets=assets,
+    headline=("release_gap", "mean_risk", "disparate_impact"),
+    subsamples=built_in_subsamples,
+)

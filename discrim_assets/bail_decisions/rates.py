@@ -1,0 +1,94 @@
+"""Each judge's rates by group, with their covariance: what every later estimator starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+from discrim_assets.platform.errors import InputError
+
+RATE_NAMES = ("release_reference", "release_other", "misconduct_reference", "misconduct_other")
+MAX_JUDGES = 2500  # the covariance has (4 × judges)² entries: 800 MB here
+
+
+@dataclass(frozen=True)
+class JudgeRates:
+    """Wherever an axis has two groups, the reference group is first.
+
+    `values` is (4, J) in the order of `RATE_NAMES`, or (2, J) without an outcome, and `covariance` is that of
+    `values.ravel()`. `cases` is (2, J). `risk_bounds` is (group, lower and upper): mean risk if none, or all,
+    of the people whose outcome is unseen would have offended. `networks` is each judge's set of judges who
+    are linked by shared cells.
+    """
+
+    judges: tuple[str, ...]
+    groups: tuple[str, str]
+    values: np.ndarray
+    covariance: np.ndarray
+    cases: np.ndarray
+    risk_bounds: np.ndarray | None
+    networks: np.ndarray
+
+    @property
+    def has_outcome(self) -> bool:
+        return len(self.values) == 4
+
+    @property
+    def release(self) -> np.ndarray:
+        return self.values[:2]
+
+    @property
+    def misconduct(self) -> np.ndarray:
+        return self.values[2:]
+
+    @property
+    def variances(self) -> np.ndarray:
+        return np.diag(self.covariance).reshape(self.values.shape)
+
+    @property
+    def blocks(self) -> np.ndarray:
+        """(J, 4, 4): the covariance of each judge's own rates."""
+        return np.einsum("ajbj->jab", self.covariance.reshape(self.values.shape * 2))
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each group's share of cases."""
+        return self.cases.sum(axis=1) / self.cases.sum()
+
+    @property
+    def caseload(self) -> np.ndarray:
+        """Each judge's share of cases."""
+        return self.cases.sum(axis=0) / self.cases.sum()
+
+    def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, 4, J) draws of the estimation error."""
+        # With few people the covariance is singular, and rounding can push it just past that.
+        padded = self.covariance + np.diag(1e-8 * np.diag(self.covariance))
+        try:
+            root = linalg.cholesky(padded, lower=True)
+        except linalg.LinAlgError:
+            values, vectors = linalg.eigh(padded)
+            root = vectors * np.sqrt(np.maximum(values, 0))
+        return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *self.values.shape)
+
+    def frame(self) -> pd.DataFrame:
+        columns = {"judge": self.judges, "cases_reference": self.cases[0], "cases_other": self.cases[1]}
+        for name, value, variance in zip(RATE_NAMES, self.values, self.variances, strict=False):
+            columns |= {name: value, f"{name}_se": np.sqrt(variance)}
+        return pd.DataFrame(columns)
+
+
+def number_judges(labels: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
+    """A code for each row, and the judges in order: judge 2 comes before judge 10."""
+    codes, found = pd.factorize(labels)
+    if len(found) > MAX_JUDGES:
+        raise InputError(
+            f'[columns] judge has {len(found):,} values, such as "{found[0]}", and at most {MAX_JUDGES:,} can be '
+            "fitted. Check the column, raise [options.sample] min_judge_cases, or set a [data] filter."
+        )
+    names = [str(label) for label in found]
+    order = sorted(
+        range(len(names)), key=lambda at: (not names[at].isdigit(), names[at].zfill(30), names[at])
+    )
+    return np.argsort(order)[codes], tuple(names[at] for at in order)

@@ -1,0 +1,1 @@
+"""A simulated court system with known truth."""
