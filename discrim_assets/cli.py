@@ -2,6 +2,7 @@
 
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -51,6 +52,35 @@ def results(study: StudyArgument, output: FormatOption = Format.table) -> None:
     from discrim_assets.platform.commands.inspect import print_results
 
     print_results(study, output)
+
+
+@app.command()
+def init(
+    method: Annotated[str, Argument(help="Such as police_stops; a wrong name lists them all.")],
+    file: Annotated[Path, Argument(help="The data: a file, a folder, or a pattern in quotes.")],
+    output: Annotated[Path | None, Option("--output", "-o", help="Where to write. By default, here.")] = None,
+    data: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=VALUE", help="A key of [data], such as sheet=2 or layout=stops."),
+    ] = None,
+) -> None:
+    """Write a commented study file, with the layout and columns guessed."""
+    from discrim_assets.platform.commands.init import init_study
+
+    init_study(method, file, output, data or [])
+
+
+@app.command()
+def add(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without one, list the catalogue.")] = None,
+) -> None:
+    """Add a public study from the catalogue. Running it downloads the data."""
+    from discrim_assets.platform.commands.add import add_study, list_catalogue
+
+    if name is None:
+        list_catalogue()
+    else:
+        add_study(name)
 
 
 @app.command()

@@ -1,6 +1,7 @@
 """Finding a study's raw files, and reading a general layout from them."""
 
 import glob
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
@@ -76,7 +77,7 @@ def locate(study: Study, simulation: Simulation | None = None) -> RawFiles:
     searched = {}
     for written in study.paths:
         relative = Path(written).expanduser()
-        place = study.folder / relative
+        place = Path(os.path.normpath(study.folder / relative))
         if study.url and not place.is_dir():
             download(study.url, place, study.sha256)
         pattern = (

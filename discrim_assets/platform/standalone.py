@@ -17,6 +17,7 @@ from discrim_assets.platform.exhibits.model import Exhibit
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.results import DataCheck, Finding
+from discrim_assets.platform.starting.guessing import best_layout
 from discrim_assets.platform.studies.loading import parse_study
 
 
@@ -44,14 +45,16 @@ def analyze(
 ) -> Results:
     """Run a method's headline analysis on a frame, storing nothing.
 
-    `columns`, `recode` and the options are those of a study file. Without `layout`, it is the general
-    layout that has the roles named in `columns`. Bad input raises `InputError`.
+    `columns`, `recode` and the options are those of a study file. Without `layout`, it is the one
+    that best fits the roles in `columns`. Bad input raises `InputError`.
     """
     with tempfile.TemporaryDirectory(prefix="discrim-") as temporary:
         folder = Path(temporary).resolve()
         project = Project(Home(folder / "home"))
         _storable(data).to_parquet(folder / "data.parquet", index=False)
-        layout = layout or _layout_for(project, method, set(columns or data.columns))
+        layout = layout or best_layout(
+            project.methods[method], [str(name) for name in columns or data.columns]
+        )
         document = {
             "method": method,
             "data": {"layout": layout, "path": "data.parquet", "origin": origin},
@@ -62,13 +65,16 @@ def analyze(
         study = parse_study(document, "data", folder, project.methods)
         for target in ("data_check", "estimates", "findings"):
             raise_first(Builder(project, launch_directly).build(study, target).failures)
-        return _gather(project, study.name)
+        return _gather(list(project.store.contents(study.name)), [])
 
 
 def load_results(study: str, home: str | Path | None = None) -> Results:
     """Open what `discrim run` stored for a study. Warns if it is stale."""
     project = Project() if home is None else Project(Home(Path(home).expanduser().resolve()))
-    return _gather(project, study)
+    stored, staleness = stored_results(project, study)
+    for message in staleness:
+        warnings.warn(message, stacklevel=2)
+    return _gather(stored, staleness)
 
 
 def raise_first(failures: Sequence[Failure]) -> None:
@@ -84,15 +90,7 @@ def _storable(data: pd.DataFrame) -> pd.DataFrame:
     return data.astype(dict.fromkeys(mixed, "str")).rename(columns=str)
 
 
-def _layout_for(project: Project, method: str, names: set[str]) -> str:
-    general = {name: layout.roles for name, layout in project.methods[method].layouts.items() if layout.roles}
-    return max(general, key=lambda name: sum(role.name in names for role in general[name]))
-
-
-def _gather(project: Project, study: str) -> Results:
-    results, staleness = stored_results(project, study)
-    for message in staleness:
-        warnings.warn(message, stacklevel=3)
+def _gather(results: Sequence[Stored], staleness: Sequence[str]) -> Results:
     stored = {s.manifest.key.partition("/")[2]: s for s in results}
     values = {
         path: s.load() for path, s in stored.items() if s.manifest.kind in ("check", "findings", "exhibit")
@@ -105,5 +103,5 @@ def _gather(project: Project, study: str) -> Results:
         (*staleness, *(check.warnings if isinstance(check, DataCheck) else ())),
         pd.concat(attrition, ignore_index=True) if attrition else pd.DataFrame(),
         {path.rpartition("/")[2]: value.data for path, value in values.items() if isinstance(value, Exhibit)},
-        project.home.report(study) if "report" in stored else None,
+        report.home.report(report.manifest.study) if (report := stored.get("report")) else None,
     )

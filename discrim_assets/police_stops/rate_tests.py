@@ -14,7 +14,7 @@ AGAINST, FAVOURS, INCONCLUSIVE = "lower bar for the group", "higher bar for the 
 
 @dataclass(frozen=True)
 class RateTests:
-    """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units` one per unit and group."""
+    """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units`, per unit and group."""
 
     reference: str
     rates: pd.DataFrame

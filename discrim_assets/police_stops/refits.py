@@ -28,7 +28,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Refit:
-    """A subset too thin for thresholds still has its rates; a variant of the model has no rates of its own."""
+    """A subset too thin for thresholds still has rates; a variant of the model has none of its own."""
 
     kind: str
     label: str

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -89,10 +91,7 @@ def test_each_cleaning_rule(delivery):
 def tabbed(table, content):
     ends = np.cumsum([0, *WIDTHS[table].values()])
     lines = content.split(b"\r\n")[:-1]
-    return b"".join(
-        b"\t".join(line[a:b].strip(b" ") for a, b in zip(ends, ends[1:], strict=False)) + b"\r\n"
-        for line in lines
-    )
+    return b"".join(b"\t".join(line[a:b].strip(b" ") for a, b in pairwise(ends)) + b"\r\n" for line in lines)
 
 
 @pytest.mark.parametrize(

@@ -1,29 +1,36 @@
 """`discrim check`."""
 
+import sys
 import tempfile
-from dataclasses import replace
+from contextlib import nullcontext
 from pathlib import Path
 
-from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.batch import Failure, launch_directly
 from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.commands.output import aligned, paragraph, report_failures, say
+from discrim_assets.platform.commands.output import aligned, paragraph, progress_line, report_failures, say
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.study_report import data_tables
 from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 
-def check_study(name: str) -> int:
+def try_reading(study: Study) -> DataCheck | list[Failure]:
     """Works in a throwaway home, so that checking an edit never disturbs stored results."""
-    study = Project().study(name)
     with tempfile.TemporaryDirectory(prefix="discrim-") as folder:
-        project = replace(Project(), home=Home(Path(folder).resolve()))
+        project = Project(Home(Path(folder).resolve()))
         if failures := Builder(project, launch_directly).build(study, "data_check").failures:
-            return report_failures(failures)
-        check: DataCheck = project.store.require(
-            f"{study.method}/data_check", study.name, WHOLE_SAMPLE
-        ).load()
+            return failures
+        return project.store.require(f"{study.method}/data_check", study.name, WHOLE_SAMPLE).load()
+
+
+def check_study(name: str) -> int:
+    study = Project().study(name)
+    with progress_line() if sys.stderr.isatty() else nullcontext():
+        check = try_reading(study)
+    if not isinstance(check, DataCheck):
+        return report_failures(check)
     say(f"{study.name}: {study.method}, layout {study.layout}, {study.origin} data")
     for heading, frames in data_tables(check).items():
         say(f"\n{heading}")

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.reading import ReadOptions, check_filter
+from discrim_assets.platform.reading import check_filter
 from discrim_assets.platform.studies.method import Method, Methods
 from discrim_assets.platform.studies.settings import Origin, Schedule, StudyFile
 from discrim_assets.platform.studies.study import Study
@@ -45,7 +45,7 @@ def load_study(file: Path, methods: Methods, name: str | None = None) -> Study:
 
 def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: Methods) -> Study:
     check_name(name, "a study")
-    declared = _validate(StudyFile, document)
+    declared = validate(StudyFile, document)
     method, data = methods[declared.method], declared.data
     if data.layout not in method.layouts:
         raise InputError(
@@ -62,7 +62,7 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         name=name,
         method=method.name,
         layout=data.layout,
-        options=_validate(method.options, declared.options, "options"),
+        options=validate(method.options, declared.options, "options"),
         origin=_origin(declared, method),
         title=declared.title,
         folder=folder,
@@ -72,10 +72,10 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         sha256=data.sha256,
         credit=data.credit,
         licence=data.licence,
-        read_options=ReadOptions(**{key: getattr(data, key) for key in ReadOptions.model_fields}),
+        read_options=data.read_options,
         columns=declared.columns,
         recode=declared.recode,
-        simulation=None if simulation is None else _validate(method.simulation, simulation, "simulation"),
+        simulation=None if simulation is None else validate(method.simulation, simulation, "simulation"),
         schedule=declared.schedule,
         published=declared.published,
     )
@@ -98,7 +98,7 @@ def _read_toml(file: Path) -> dict[str, Any]:
         ) from None
 
 
-def _validate(model: type[Model], values: Mapping[str, Any], *table: str) -> Model:
+def validate(model: type[Model], values: Mapping[str, Any], *table: str) -> Model:
     try:
         return model.model_validate(values)
     except ValidationError as error:

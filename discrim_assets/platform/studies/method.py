@@ -58,6 +58,14 @@ class Methods:
             raise InputError(f'There is no method called "{name}". {did_you_mean(name, self.modules)}')
         return importlib.import_module(self.modules[name]).METHOD
 
+    def catalogue(self) -> dict[str, Path]:
+        """The study files of public data that each method keeps in its `catalogue` folder."""
+        return {
+            file.stem: file
+            for name in self.modules
+            for file in sorted(PACKAGE.glob(f"{name}/catalogue/*.toml"))
+        }
+
     def demonstrations(self) -> dict[str, Path]:
         files = {f"{name}_demo": PACKAGE / name / DEMO_FILE for name in self.modules}
         return {name: file for name, file in files.items() if file.exists()}

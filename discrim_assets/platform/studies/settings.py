@@ -52,6 +52,10 @@ class DataTable(ReadOptions):
     credit: str = Field("", description="Who made the data; printed in the report.")
     licence: str = Field("", description="The data's licence; printed in the report.")
 
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
+
 
 class Published(Settings):
     """A published figure, which the report sets beside the matching estimate."""

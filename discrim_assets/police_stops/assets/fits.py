@@ -96,7 +96,7 @@ def findings(
 
 @assets.model("other_mode")
 def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Aggregates:
-    """The same models in the other mode: the paper drops cells without a search, and `corrected` keeps them."""
+    """The same models in the other mode, which differ in keeping cells without a search."""
     options = study.options
     if len(threshold_cells.for_mode("published")) == len(threshold_cells.cells):
         raise NotApplicable("Every cell has a search, so the two modes give the same thresholds.")

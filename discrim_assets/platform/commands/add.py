@@ -1,0 +1,53 @@
+"""`discrim add`: the catalogue of public studies."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+
+from discrim_assets.platform.commands.output import paragraph, say
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.home import write_atomically
+from discrim_assets.platform.project import Project
+
+_PLACEHOLDER = "PLACE"  # in an entry's name and text: one entry stands for a family of files
+
+
+def list_catalogue() -> None:
+    for name, file in Project().methods.catalogue().items():
+        entry = tomllib.loads(file.read_text(encoding="utf-8"))
+        say(f"{name} ({entry['method']})")
+        say(paragraph(f"{entry['title']}. {entry['data']['credit']} Licence: {entry['data']['licence']}"))
+    say(f"\nAdd one with: discrim add NAME. For {_PLACEHOLDER}, write one such as ct_hartford or nc_raleigh.")
+
+
+def _entry(project: Project, name: str) -> str:
+    catalogue = project.methods.catalogue()
+    for pattern, file in catalogue.items():
+        if match := re.fullmatch(pattern.replace(_PLACEHOLDER, "([a-z]{2}_[a-z_]+)"), name):
+            text = file.read_text(encoding="utf-8")
+            return text.replace(_PLACEHOLDER, match[1]) if match.groups() else text
+    raise InputError(
+        f'The catalogue has no "{name}". {did_you_mean(name, catalogue)} To list it: discrim add'
+    )
+
+
+def add_study(name: str) -> None:
+    project = Project()
+    text, known = _entry(project, name), project.study_files().get(name)
+    file = project.home.studies / f"{name}.toml"
+    if known is not None and known != file:
+        raise InputError(
+            f'The home already has a study called "{name}", from {known}. First: discrim forget {name}'
+        )
+    project.home.prepare()
+    (project.home.root / "downloads").mkdir(exist_ok=True)
+    if known is None:
+        write_atomically(file, text)
+    study = project.study(name)
+    say(f"{'Added' if known is None else 'Already added, and left as it is:'} {file}")
+    say(paragraph(f"{study.credit} Licence: {study.licence}"))
+    if study.url:
+        say(f"Running it downloads {study.url}")
+        say(f"Without a connection, put that file at {Path(os.path.normpath(study.folder / study.paths[0]))}")
+    say(f"Next: discrim run {name}")

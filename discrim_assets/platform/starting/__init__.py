@@ -1,0 +1,1 @@
+"""From a bare data file to a first study file."""
