@@ -1,0 +1,1 @@
+"""The steps of the method: each loads, calls a plain function and returns."""

@@ -1,0 +1,166 @@
+"""Fits, estimates and findings."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from discrim_assets.housing_audit import estimates as rows
+from discrim_assets.housing_audit.adjustment import Adjusted, adjust_all, select_all
+from discrim_assets.housing_audit.assets.data import assets
+from discrim_assets.housing_audit.audit import Audit
+from discrim_assets.housing_audit.conditional_logit import odds_ratios as fit_odds_ratios
+from discrim_assets.housing_audit.effects import ALTERNATIVES, fit_compliers, fit_effects
+from discrim_assets.housing_audit.exact import exact_tests
+from discrim_assets.housing_audit.findings import audit_findings
+from discrim_assets.housing_audit.gaps import Levels, fit_levels
+from discrim_assets.housing_audit.nyc.clean import Cleaned
+from discrim_assets.housing_audit.permutation import permutation_tests, randomisation_checks
+from discrim_assets.housing_audit.posterior import fit_posterior
+from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
+from discrim_assets.housing_audit.testers import TesterFits, fit_nyc_testers, fit_testers
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import Subsample
+
+
+@dataclass(frozen=True)
+class Refit:
+    levels: Levels
+    effects: pd.DataFrame | None
+
+
+@assets.table("fits/levels")
+def levels(study: Study[AuditOptions], audit: Audit) -> Levels:
+    """Each group's rate, and each pair's gap, by outcome and arm."""
+    return fit_levels(audit, study.options.mode)
+
+
+@assets.table("fits/effects")
+def effects(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """The main estimate of each arm's effect on each gap: weighted least squares within blocks."""
+    return fit_effects(audit, study.options.mode, is_one_sided(study))
+
+
+@assets.estimates()
+def estimates(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> pd.DataFrame:
+    """The headline: response rates, net gaps and intent-to-treat effects."""
+    return rows.headline_rows(audit, levels, effects)
+
+
+@assets.findings()
+def findings(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> tuple[Finding, ...]:
+    """The headline in sentences."""
+    return audit_findings(audit, levels, effects)
+
+
+@assets.table("fits/alternatives")
+def alternatives(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """Each effect by the other estimators: classical, HC2, all arms at once, blocked and arm-interacted."""
+    return fit_effects(audit, study.options.mode, is_one_sided(study), ALTERNATIVES)
+
+
+@assets.table("fits/compliers")
+def compliers(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """The effect of receiving each treatment, by two-stage least squares."""
+    return fit_compliers(audit, study.options.mode, is_one_sided(study))
+
+
+@assets.table("fits/exact_tests")
+def exact(audit: Audit) -> pd.DataFrame:
+    """Cases that favoured each group, and exact tests of equal treatment."""
+    return exact_tests(audit)
+
+
+@assets.table("fits/odds_ratios")
+def odds_ratios(audit: Audit) -> pd.DataFrame:
+    """Each group's odds of a response relative to the reference group's, by conditional logit."""
+    return fit_odds_ratios(audit)
+
+
+@assets.estimates("further/estimates")
+def further_estimates(
+    study: Study[AuditOptions],
+    audit: Audit,
+    alternatives: pd.DataFrame | None,
+    compliers: pd.DataFrame | None,
+    odds_ratios: pd.DataFrame | None,
+) -> pd.DataFrame:
+    """Odds ratios, complier effects, and the effects by other estimators."""
+    return rows.further_rows(audit, study.options.mode, alternatives, compliers, odds_ratios)
+
+
+@assets.model("fits/posterior")
+def posterior(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """The location, scale and degrees of freedom of each effect's t posterior."""
+    return fit_posterior(audit, study.options.mode)
+
+
+@assets.table("fits/permutation_tests")
+def permutations(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """Each effect's p-value from reassigning arms within blocks."""
+    return permutation_tests(audit, study.options.permutations.effects, study.options.seed)
+
+
+@assets.table("fits/randomisation_check")
+def randomisation(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """Whether covariates predict the real assignment better than random ones."""
+    return randomisation_checks(audit, study.options.permutations.balance, study.options.seed)
+
+
+@assets.model("fits/testers")
+def testers(audit: Audit, cases: Cleaned | None, visits: Cleaned | NotApplicable) -> TesterFits:
+    """Mixed models with a random intercept for each tester."""
+    if cases is None:
+        return fit_testers(audit)
+    if isinstance(visits, NotApplicable):
+        raise visits
+    return fit_nyc_testers(audit, cases.rows.frame(), visits.rows.frame())
+
+
+@assets.model("adjustment/selection")
+def selection(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+    """The covariates that the repeated cross-validated lasso keeps for each arm, pair and outcome."""
+    options = study.options
+    return select_all(audit, options.mode, options.adjustment.repeats, options.seed)
+
+
+@assets.model("adjustment/bootstrap")
+def adjusted(study: Study[AuditOptions], audit: Audit, selection: pd.DataFrame) -> Adjusted:
+    """The covariate-adjusted effects, with every bootstrap draw and its variance."""
+    options = study.options
+    return adjust_all(audit, selection, options.mode, options.adjustment.draws, options.seed)
+
+
+@assets.estimates("adjustment/estimates")
+def adjusted_estimates(audit: Audit, adjusted: Adjusted) -> pd.DataFrame:
+    """The covariate-adjusted effects."""
+    return rows.adjusted_rows(audit, adjusted)
+
+
+@assets.model("subsamples/fit")
+def refit(
+    study: Study[AuditOptions],
+    subsample: Subsample,
+    audit: Audit,
+    source: SourceTable | None,
+    cases: Cleaned | None,
+) -> Refit:
+    """Rates, gaps and main effects in one subsample."""
+    if cases is None:
+        kept = subsample.select(BulkTable.from_frame(audit.contacts), source, study.read_options).frame()
+    elif subsample.filter is not None:
+        kept = subsample.select(cases.rows, options=study.read_options).frame(["source_row"])
+    else:
+        column, value = subsample.settings["column"], subsample.settings["value"]
+        kept = cases.rows.frame(["source_row", column]).loc[lambda frame: frame[column] == value]
+    part, mode = audit.restrict(kept["source_row"]), study.options.mode
+    return Refit(fit_levels(part, mode), fit_effects(part, mode, is_one_sided(study)) if part.arms else None)
+
+
+@assets.estimates("subsamples/estimates")
+def subsample_estimates(subsample: Subsample, audit: Audit, refit: Refit) -> pd.DataFrame:
+    """The headline in one subsample."""
+    return rows.headline_rows(audit, refit.levels, refit.effects)

@@ -1,0 +1,156 @@
+"""Unweighted comparisons of the groups, and the tests of equal treatment."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.audit import Audit, Pair, contrast_label, pair_label
+from discrim_assets.housing_audit.effects import tail_of
+from discrim_assets.housing_audit.estimators import all_arms_effect
+from discrim_assets.housing_audit.exhibits.common import ALL_CASES, labelled, p_text, table
+from discrim_assets.housing_audit.gaps import Levels
+from discrim_assets.housing_audit.inference import Estimate, difference, mean
+from discrim_assets.housing_audit.nyc.columns import ITEMS, OUTCOMES
+from discrim_assets.platform.exhibits import Table
+from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.studies.settings import Mode
+
+MEAN_HEADINGS = {"mean_first": "First group", "mean_second": "Second group"}
+
+
+def compare_means(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[str, float]:
+    """Paired, on the cases where both are known. Otherwise Welch's test on each group's own."""
+    if paired:
+        first, second = first + 0 * second, second + 0 * first
+    one, other = mean(first), mean(second)
+    test = mean(first - second) if paired else difference([one, other])
+    means = {"mean_first": one.value, "mean_second": other.value, "difference": one.value - other.value}
+    return {**means, "p_value": test.p_value(), "n": test.n}
+
+
+def _as_published(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[str, float]:
+    """Each mean over the group's own cases, whichever the test."""
+    seen = [np.sum(~np.isnan(values)) for values in (first, second)]
+    n = seen[0] if seen[0] == seen[1] else np.sum(~np.isnan(first) | ~np.isnan(second))
+    return compare_means(first, second, False) | {
+        "p_value": compare_means(first, second, paired)["p_value"],
+        "n": n,
+    }
+
+
+def baseline_rows(audit: Audit, mode: Mode) -> pd.DataFrame:
+    everyone = audit.in_arm(None)
+    samples: Mapping[str, np.ndarray] = {ALL_CASES: everyone}
+    if audit.arms:
+        control = audit.in_arm(audit.control)
+        samples = {"Control cases": control, "Treated cases": ~control, ALL_CASES: everyone}
+    measures = (
+        [name for name in OUTCOMES.values() if name in audit.measures] if audit.is_nyc else audit.outcomes
+    )
+    rows = []
+    for sample, kept in samples.items():
+        for pair in audit.pairs:
+            for measure in measures:
+                first, second = (audit.values(measure, group)[kept] for group in pair)
+                if mode == "published" and audit.is_nyc:
+                    found = _as_published(
+                        first, second, sample == "Control cases" or measure not in ITEMS.values()
+                    )
+                else:
+                    found = compare_means(first, second, audit.is_paired(pair))
+                rows.append({"sample": sample, "pair": pair_label(*pair), "measure": measure, **found})
+    return pd.DataFrame(rows)
+
+
+def baseline_table(audit: Audit, mode: Mode) -> Table:
+    note = (
+        "Each case weighs the same. Tests are two-sided: paired t where cases hold both groups, else Welch's."
+    )
+    if mode == "published" and audit.is_nyc:
+        note = (
+            "As published: each mean is over the group's own cases, and outside the control panel the "
+            "subjective items get Welch's test."
+        )
+    return table(baseline_rows(audit, mode), panel="sample", headings=MEAN_HEADINGS, notes=[note])
+
+
+def _net_cells(audit: Audit, outcome: str, pair: Pair, mode: Mode, one_sided: bool) -> list[tuple]:
+    sides, ones = audit.sides(outcome, pair), np.ones(len(audit.cases))
+    cells: list[tuple[str, Estimate, float]] = []
+    for arm in audit.arms:
+        gap = difference([mean(y[audit.in_arm(arm)]) for y in sides])
+        cells.append((arm, gap, gap.p_value()))
+    for contrast in audit.contrasts:
+        codes = (audit.arms.index(contrast[0]), audit.arms.index(contrast[1]))
+        fits = [
+            all_arms_effect(y, audit.arm_codes, codes, 0 * audit.blocks, ones, mode == "corrected")
+            for y in sides
+        ]
+        effect = difference(fits)
+        cells.append(
+            (contrast_label(*contrast), effect, effect.p_value(tail_of(audit, contrast, pair, one_sided)))
+        )
+    return [(pair_label(*pair), column, found.value, p_value) for column, found, p_value in cells]
+
+
+def unweighted_rows(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> pd.DataFrame:
+    audit.require_arms()
+    cells: list[tuple] = []
+    for group in audit.groups.all:
+        by_arm = {arm: mean(audit.values(outcome, group)[audit.in_arm(arm)]) for arm in audit.arms}
+        cells += [(group, arm, found.value, np.nan) for arm, found in by_arm.items()]
+        for contrast in audit.contrasts:
+            change = difference([by_arm[arm] for arm in contrast])
+            cells.append((group, contrast_label(*contrast), change.value, change.p_value()))
+    for pair in audit.pairs:
+        cells += _net_cells(audit, outcome, pair, mode, one_sided)
+    return pd.DataFrame(cells, columns=["row", "column", "value", "p_value"])
+
+
+def tail_notes(one_sided: bool) -> Sequence[str]:
+    if not one_sided:
+        return ["Tests are two-sided."]
+    return [
+        "A treatment against control, on the reference group's gaps, is tested in the lower tail. "
+        "Other tests, and all intervals, are two-sided."
+    ]
+
+
+def unweighted_table(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> Table:
+    data = unweighted_rows(audit, outcome, mode, one_sided)
+    text = [
+        format_value(value, ".3f") + ("" if np.isnan(p_value) else f" ({p_text(p_value)})")
+        for value, p_value in zip(data["value"], data["p_value"], strict=True)
+    ]
+    width = len(audit.arms) + len(audit.contrasts)
+    shown = pd.DataFrame(np.reshape(text, (-1, width)), columns=[f"{c} " for c in data["column"][:width]])
+    shown.insert(0, "Group or gap", list(data["row"][::width]))
+    caption = f'"{outcome}" by group and arm, without weights or blocks.'
+    return Table(data, display=shown, notes=tuple(tail_notes(one_sided)), caption=caption)
+
+
+def equal_treatment_table(levels: Levels, exact: pd.DataFrame, audit: Audit) -> Table:
+    keys = ["outcome", "arm", "first", "group"]
+    gaps = levels.gaps.astype({"arm": "str"})[
+        [*keys, "estimate", "lower", "upper", "p_value", "p_holm", "caveat"]
+    ]
+    rows = labelled(exact.astype({"arm": "str"}).merge(gaps, on=keys))
+    tallies = [name for name in ("first_favoured", "second_favoured", "treated_alike") if name in rows]
+    columns = [*(["arm"] if audit.arms else []), "pair", "cases", *tallies, "estimate", "interval"]
+    headings = {"estimate": "Net gap", "p_value": "p, t test", "p_holm": "p, Holm", "p_exact": "p, exact"}
+    formats = dict.fromkeys(tallies, ",d")
+    return table(rows, [*columns, "p_value", "p_holm", "p_exact"], "outcome", headings, formats)
+
+
+def odds_ratio_table(ratios: pd.DataFrame, audit: Audit) -> Table:
+    rows = ratios.assign(group=ratios["group"].fillna("All other groups together"))
+    held = f"Covariates held fixed: {audit.traits.shape[1]} columns." if audit.traits.shape[1] else ""
+    return table(
+        rows,
+        ["outcome", "group", "estimate", "interval", "p_value", "n"],
+        headings={"estimate": "Odds ratio", "n": "Informative cases"},
+        formats={"estimate": ".4f"},
+        notes=[held],
+        caption=f"Odds of a response relative to {audit.groups.reference} contacts in the same case.",
+    )

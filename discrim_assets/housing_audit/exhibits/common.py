@@ -1,0 +1,129 @@
+"""What this method's exhibits share: labels, formats and the dot plot."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.audit import Audit, contrast_label, pair_label
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import GREY, Table
+from discrim_assets.platform.exhibits.model import format_value
+
+ALL_CASES = "All cases"
+_MOST_ROWS = 80
+_HEADINGS = {"std_error": "SE", "p_value": "p", "interval": "95% interval"}
+
+
+def labelled(rows: pd.DataFrame) -> pd.DataFrame:
+    """With the columns `pair` and `contrast`, where the rows compare groups or arms."""
+    rows = rows.reset_index(drop=True)
+    if "first" in rows:
+        rows["pair"] = list(map(pair_label, rows["first"], rows["group"]))
+    if "treated" in rows:
+        rows["contrast"] = list(map(contrast_label, rows["treated"], rows["comparison"]))
+    return rows
+
+
+def caveats_of(*frames: pd.DataFrame) -> tuple[str, ...]:
+    """The rows' caveats. One that concerns only some rows says so."""
+    cells = pd.concat([frame["caveat"].astype("str") for frame in frames]).fillna("")
+    sentences = [part.rstrip(".") + "." for cell in cells for part in cell.split(". ") if part]
+    counts = pd.Series(sentences, dtype="str").value_counts(sort=False)
+    return tuple(
+        str(text) if n >= len(cells) else f"In {n} of {len(cells)} estimates: {text}"
+        for text, n in counts.items()
+    )
+
+
+def limits(lower: pd.Series, upper: pd.Series, spec: str = ".3f") -> list[str]:
+    return [
+        "" if pd.isna(low) else f"{format_value(low, spec)} to {format_value(high, spec)}"
+        for low, high in zip(lower, upper, strict=True)
+    ]
+
+
+def p_text(p_value: float) -> str:
+    return "<0.001" if p_value < 0.0005 else format_value(p_value, ".3f")
+
+
+def table(
+    data: pd.DataFrame,
+    columns: Sequence[str] | None = None,
+    panel: str | None = None,
+    headings: Mapping[str, str] | None = None,
+    formats: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
+    caption: str = "",
+) -> Table:
+    """Shows `columns` to three decimals. `interval` stands for lower and upper; `p_…` are p-values."""
+    if data.empty:
+        raise NotApplicable("The data hold nothing for this table.")
+    data, names = data.reset_index(drop=True), _HEADINGS | dict(headings or {})
+    shown: dict[str, Any] = {"panel": data[panel]} if panel else {}
+    for column in columns or [name for name in data if name not in (panel, "caveat")]:
+        if column == "interval":
+            values = limits(data["lower"], data["upper"])
+        elif str(column).startswith("p_"):
+            values = list(map(p_text, data[column]))
+        else:
+            spec = (formats or {}).get(
+                str(column), ".3f" if pd.api.types.is_float_dtype(data[column]) else ",d"
+            )
+            values = [format_value(value, spec) for value in data[column]]
+        shown[names.get(str(column), str(column))] = values
+    caveats = caveats_of(data) if "caveat" in data else ()
+    return Table(data, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats, caption=caption)
+
+
+def nth_outcome(audit: Audit, place: int) -> str:
+    if place >= len(audit.outcomes):
+        raise NotApplicable("This needs a second outcome, named by [columns] other_outcomes.")
+    return audit.outcomes[place]
+
+
+def require_index(audit: Audit) -> None:
+    if "index" not in audit.outcomes or "tester index" not in audit.measures:
+        raise NotApplicable("This needs the case file's columns for the five subjective items.")
+
+
+def require_drawable(rows: int) -> None:
+    if rows > _MOST_ROWS:
+        raise NotApplicable("There are too many comparisons to draw; the tables hold them all.")
+
+
+def dot_plot(
+    axes: Any,
+    rows: pd.DataFrame,
+    down: str,
+    series: str,
+    colours: Mapping[str, str],
+    shift: float = 0.0,
+    filled: bool = True,
+) -> None:
+    """Estimates and intervals: a band for each value of `down`, and within it a dot for each `series`."""
+    bands, names = list(dict.fromkeys(rows[down])), list(colours)
+    for place, name in enumerate(names):
+        own = rows[rows[series] == name]
+        y = np.array([bands.index(band) for band in own[down]]) + 0.75 * (
+            (place + 0.5 + shift) / len(names) - 0.5
+        )
+        axes.hlines(y, own["lower"], own["upper"], color=colours[name], linewidth=1.4 if filled else 0.8)
+        face = colours[name] if filled else "white"
+        axes.plot(own["estimate"], y, "o", color=colours[name], markerfacecolor=face, markersize=4.5)
+    axes.set_yticks(range(len(bands)), bands)
+    axes.set_ylim(len(bands) - 0.5, -0.5)
+    axes.locator_params(axis="x", nbins=5)
+    axes.grid(axis="x")
+
+
+def legend(target: Any, colours: Mapping[str, str], **placement: Any) -> None:
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], marker="o", color=colour, markersize=4.5) for colour in colours.values()]
+    target.legend(handles, list(colours), **({"loc": "outside lower center", "ncols": 3} | placement))
+
+
+def zero_line(axes: Any) -> None:
+    axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)

@@ -1,0 +1,107 @@
+"""These results beside the paper's, and the two modes beside each other."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from discrim_assets.housing_audit.adjustment import Adjusted
+from discrim_assets.housing_audit.audit import Audit
+from discrim_assets.housing_audit.effects import MAIN, fit_compliers, fit_effects
+from discrim_assets.housing_audit.exhibits.common import labelled, table
+from discrim_assets.housing_audit.exhibits.effects import with_rounded_intervals
+from discrim_assets.housing_audit.gaps import fit_levels, rows_of_arm
+from discrim_assets.housing_audit.nyc.columns import PAIRS
+from discrim_assets.housing_audit.posterior import fit_posterior
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import Table
+from discrim_assets.platform.studies.settings import Mode
+
+# Fang, Guess and Humphreys (2019): the control arm's gaps from the article's text, and effects with their
+# standard errors from Table A7.
+_PUBLISHED = [
+    ("baseline", "wb", "callback", 0.046, None),
+    ("baseline", "wb", "offer", 0.020, None),
+    ("baseline", "wh", "callback", 0.064, None),
+    ("baseline", "wh", "offer", 0.049, None),
+    ("monitoring vs control", "wb", "callback", -0.002, 0.045),
+    ("monitoring vs control", "wb", "offer", -0.003, 0.036),
+    ("monitoring vs control", "wh", "callback", -0.036, 0.043),
+    ("monitoring vs control", "wh", "offer", -0.017, 0.034),
+    ("punitive vs control", "wb", "callback", 0.019, 0.042),
+    ("punitive vs control", "wb", "offer", 0.018, 0.035),
+    ("punitive vs control", "wh", "callback", -0.066, 0.041),
+    ("punitive vs control", "wh", "offer", -0.021, 0.034),
+]
+_MODES: tuple[Mode, Mode] = ("published", "corrected")
+_SIMULATED = "These data are simulated, so neither agreement nor disagreement says anything about the paper."
+
+
+def _baseline(audit: Audit, mode: Mode) -> pd.DataFrame:
+    gaps = fit_levels(audit, mode).gaps
+    return labelled(gaps[rows_of_arm(gaps, audit.control)]).assign(contrast="baseline")
+
+
+def published_table(audit: Audit, origin: str) -> Table:
+    published = pd.DataFrame(
+        [(contrast, *PAIRS[code], *rest) for contrast, code, *rest in _PUBLISHED],
+        columns=["contrast", "first", "group", "outcome", "published", "published_error"],
+    )
+    ours = pd.concat([_baseline(audit, "published"), labelled(fit_effects(audit, "published", True))])
+    keys = ["contrast", "first", "group", "outcome"]
+    rows = published.merge(ours[[*keys, "pair", "estimate", "std_error"]], on=keys)
+    rows["difference"] = rows["estimate"] - rows["published"]
+    columns = ["pair", "outcome", "published", "estimate", "difference", "published_error", "std_error"]
+    headings = {"estimate": "These data", "published_error": "Published SE", "std_error": "SE here"}
+    return table(rows, columns, "contrast", headings, notes=[_SIMULATED] if origin == "simulated" else [])
+
+
+def _in_mode(
+    audit: Audit, mode: Mode, one_sided: bool, adjusted: Adjusted | None
+) -> Iterator[tuple[str, pd.DataFrame]]:
+    yield "Baseline gaps (Figure 1)", _baseline(audit, mode)
+    effects = labelled(fit_effects(audit, mode, one_sided, [MAIN, "three_arm", "blocked"]))
+    main = effects[effects["model"] == MAIN]
+    yield (
+        "Main effects (Table A7)",
+        with_rounded_intervals(main) if mode == "published" and audit.is_nyc else main,
+    )
+    yield "All arms in one fit (Table A10)", effects[effects["model"] == "three_arm"]
+    yield "Blocked differences (Figure 1)", effects[effects["model"] == "blocked"]
+    if "received" in audit.cases:
+        compliers = labelled(fit_compliers(audit, mode, one_sided))
+        yield "Complier effects (Table A14)", compliers[compliers["bound"] != "lower"]
+    try:
+        posterior = labelled(fit_posterior(audit, mode))
+        yield (
+            "Posterior probability below zero (Figure 2)",
+            posterior.assign(estimate=posterior["below_zero"]),
+        )
+    except NotApplicable:
+        pass
+    if adjusted is not None:
+        rows = labelled(adjusted.effects)
+        error = rows["sandwich_error" if mode == "published" else "bootstrap_error"]
+        title = "Adjusted effects, on this study's covariate sets (Table A15)"
+        yield title, rows[["contrast", "pair", "first", "outcome", "estimate"]].assign(std_error=error)
+
+
+def modes_table(audit: Audit, one_sided: bool, adjusted: Adjusted | None) -> Table:
+    if not audit.arms:
+        raise NotApplicable("Without arms, the two modes differ only in the intervals of rates.")
+    keys, numbers = (
+        ["result", "contrast", "pair", "outcome"],
+        ["estimate", "std_error", "lower", "upper", "p_value"],
+    )
+    published, corrected = (
+        pd.concat([rows.assign(result=name) for name, rows in _in_mode(audit, mode, one_sided, adjusted)])
+        .set_index(keys)[numbers]
+        .add_suffix(f"_{mode}")
+        for mode in _MODES
+    )
+    rows = published.reset_index().merge(corrected.reset_index(), on=keys)
+    words = {"estimate": "Estimate", "std_error": "SE", "p_value": "p"}
+    headings = {f"{name}_{mode}": f"{word}, {mode}" for name, word in words.items() for mode in _MODES}
+    whole = table(rows, [*keys[1:], *headings], "result", headings)
+    brief = table(rows[rows["outcome"] == audit.outcomes[0]], [*keys[1:], *headings], "result", headings)
+    notes = ("The first outcome is shown; the data file has them all.",) if len(audit.outcomes) > 1 else ()
+    return Table(whole.data, display=brief.display, notes=notes)

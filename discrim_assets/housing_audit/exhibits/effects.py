@@ -1,0 +1,100 @@
+"""Tables of the arms' effects."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from discrim_assets.housing_audit.audit import Audit
+from discrim_assets.housing_audit.effects import KEYS, trial_of
+from discrim_assets.housing_audit.estimators import comparison_mean, weighted_effect
+from discrim_assets.housing_audit.exhibits.baseline import tail_notes
+from discrim_assets.housing_audit.exhibits.common import labelled, table
+from discrim_assets.housing_audit.gaps import Levels
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import Table
+from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.studies.settings import Mode
+
+ERRORS = {"corrected": "Standard errors are robust (HC2).", "published": "Standard errors are classical."}
+_ESTIMATORS = {
+    "wls_classical": "Classical errors",
+    "wls_hc2": "HC2 errors",
+    "three_arm": "All arms in one fit",
+    "blocked": "Blocked difference",
+    "interacted": "Arm-interacted covariates",
+}
+
+
+def with_rounded_intervals(effects: pd.DataFrame) -> pd.DataFrame:
+    """The paper's Table A7 builds its intervals from figures already rounded to three decimals."""
+    estimate = effects["estimate"].round(3)
+    margin = special.stdtrit(effects["df"], 0.975) * effects["std_error"].round(3)
+    return effects.assign(lower=estimate - margin, upper=estimate + margin)
+
+
+def effect_table(effects: pd.DataFrame, mode: Mode, one_sided: bool) -> Table:
+    columns = ["pair", "outcome", "estimate", "std_error", "t", "p_value", "tail", "interval", "n"]
+    return table(labelled(effects), columns, "contrast", notes=[ERRORS[mode], *tail_notes(one_sided)])
+
+
+def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, mode: Mode) -> Table:
+    gaps = levels.gaps.dropna(subset="arm").set_index(["outcome", "first", "group", "arm"])
+    is_clear = ((gaps["lower"] > 0) | (gaps["upper"] < 0)).to_dict()
+    rows = []
+    for row in effects.dropna(subset="estimate").to_dict("records"):
+        pair, contrast = (row["first"], row["group"]), (row["treated"], row["comparison"])
+        trials = [trial_of(audit, y, contrast) for y in audit.sides(row["outcome"], pair)]
+        first, *second = (comparison_mean(trial, weighted_effect(trial, False).value) for trial in trials)
+        base = first - sum(second)
+        has_base = base != 0 and (mode == "published" or is_clear[row["outcome"], *pair, contrast[1]])
+        rows.append(
+            {key: row[key] for key in (*KEYS, "caveat")}
+            | {"mean_treated": base + row["estimate"], "mean_comparison": base, "difference": row["estimate"]}
+            | {"percent_difference": 100 * row["estimate"] / abs(base) if has_base else np.nan}
+        )
+    columns = ["pair", "outcome", "mean_treated", "mean_comparison", "difference", "percent_difference"]
+    note = "A percentage is shown only where the comparison arm's gap is clearly not zero."
+    notes = [note] if mode == "corrected" else []
+    return table(
+        labelled(pd.DataFrame(rows)), columns, "contrast", formats={"percent_difference": ".1f"}, notes=notes
+    )
+
+
+def complier_table(compliers: pd.DataFrame, mode: Mode) -> Table:
+    rows = labelled(compliers)
+    bounds = {"none": "", "upper": ": upper bound on the size", "lower": ": lower bound on the size"}
+    rows["panel"] = rows["contrast"] + rows["bound"].map(bounds)
+    rows = rows.iloc[np.argsort(pd.factorize(rows["panel"])[0], kind="stable")]
+    headings = {"itt": "Intent to treat", "delivery": "Effect on receipt", "estimate": "Complier effect"}
+    columns = ["pair", "outcome", "itt", "delivery", "estimate", "std_error", "interval", "p_value", "tail"]
+    return table(rows, columns, "panel", headings, notes=[ERRORS[mode]])
+
+
+def estimators_table(alternatives: pd.DataFrame) -> Table:
+    rows = labelled(alternatives.dropna(subset="estimate"))
+    if rows.empty:
+        raise NotApplicable("No block holds two arms.")
+    cells = [
+        format_value(estimate, ".3f") + ("" if np.isnan(error) else f" ({error:.3f})")
+        for estimate, error in zip(rows["estimate"], rows["std_error"], strict=True)
+    ]
+    keys = ["contrast", "pair", "outcome"]
+    wide = rows.assign(cell=cells).pivot_table("cell", keys, "model", aggfunc="first", sort=False)
+    shown = wide.rename(columns=_ESTIMATORS).reset_index().rename(columns={"contrast": "panel"})
+    return Table(rows, display=shown, caveats=table(rows, keys).caveats)
+
+
+def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
+    rows = labelled(effects.merge(permutations, on=KEYS))
+    headings = {
+        "p_two_sided": "p, t test",
+        "p_permutation": "p, reassignment",
+        "p_bonferroni": "Bonferroni",
+        "p_holm": "Holm",
+        "p_false_discovery": "Benjamini–Hochberg",
+    }
+    note = (
+        f"{rows['draws'].max():,} reassignments; the corrections are for {rows['p_two_sided'].count()} t "
+        "tests."
+    )
+    return table(rows, ["pair", "outcome", "estimate", *headings], "contrast", headings, notes=[note])

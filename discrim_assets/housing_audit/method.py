@@ -1,0 +1,19 @@
+"""The method, as the platform sees it."""
+
+from discrim_assets.housing_audit.assets.nyc_exhibits import assets
+from discrim_assets.housing_audit.study import LAYOUTS, NYC_FILES, AuditOptions, Dials, built_in_subsamples
+from discrim_assets.platform.studies.method import Method
+
+METHOD = Method(
+    title="Matched audit experiments",
+    paper=(
+        "Fang, Guess and Humphreys (2019), Can the Government Deter Discrimination? Journal of Politics 81(1)"
+    ),
+    layouts=LAYOUTS,
+    options=AuditOptions,
+    simulation=Dials,
+    simulated_layouts=(NYC_FILES,),
+    assets=assets,
+    headline=("response_rate", "net_gap", "itt"),
+    subsamples=built_in_subsamples,
+)
