@@ -94,7 +94,8 @@ def key_features(sample: Sample, screening: Screening, named: tuple[str, ...] | 
         for name in named:
             if name not in amounts:
                 raise InputError(
-                    f'[options] key_features: "{name}" is not a numeric feature. {did_you_mean(name, amounts)}'
+                    f'[options] key_features: "{name}" is not a numeric feature. '
+                    f"{did_you_mean(name, amounts)}"
                 )
         return tuple(amounts[name] for name in named)
     if sample.loans.is_paper:
@@ -154,8 +155,8 @@ def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple
             elif is_rare.any():
                 rare = sorted(loans.loc[is_rare, feature.column].unique())
                 notes.append(
-                    f'Feature "{feature.name}": {len(rare):,} label(s) that are rare or unseen in training are pooled; '
-                    "a pool that is too small counts as the commonest label."
+                    f'Feature "{feature.name}": {len(rare):,} label(s) that are rare or unseen in training '
+                    "are pooled; a pool that is too small counts as the commonest label."
                 )
         if feature.is_rate:
             warnings.append(

@@ -87,7 +87,8 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
     scores = tuple(column.partition(":")[2] for column in records.columns_of("scores"))
     if not features and not scores:
         raise InputError(
-            '[columns] needs features = ["...", "..."] to fit models on, or scores = ["old", "new"] to compare.'
+            '[columns] needs features = ["...", "..."] to fit models on, or scores = ["old", "new"] to '
+            "compare."
         )
     if features and (clash := set(scores) & set(MODEL_KINDS)):
         raise InputError(
@@ -124,8 +125,8 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
         else:
             if db.value("select count(*) / count(distinct rate_period) from scaled") < _LOANS_PER_PERIOD:
                 warnings.append(
-                    f"Periods average under {_LOANS_PER_PERIOD} loans, so each loan's own rate sets much of its "
-                    "base rate and spreads are understated. Use coarser periods."
+                    f"Periods average under {_LOANS_PER_PERIOD} loans, so each loan's own rate sets much of "
+                    "its base rate and spreads are understated. Use coarser periods."
                 )
             db.run("mortgage_credit/spreads.sql")
             rows = db.bulk("from with_spreads order by source_row")

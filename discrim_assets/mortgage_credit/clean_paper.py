@@ -132,7 +132,7 @@ def _fold(dummies: Mapping[str, str], otherwise: str) -> str:
 def clean_analysis_file(source: SourceTable, options: ReadOptions) -> Cleaned:
     records = read_fixed(source, ANALYSIS_ROLES, options)
     problems = {
-        f"{flag} not in ('both', 'left_only')": f'column "{flag}" holds something other than both or left_only'
+        f"{flag} not in ('both', 'left_only')": f'column "{flag}" is not both or left_only'
         for flag in ("IsTestData", "IsCalibrateData")
     }
     problems["IsTestData = 'both' and IsCalibrateData = 'both'"] = (

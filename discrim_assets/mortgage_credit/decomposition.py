@@ -96,7 +96,7 @@ def decompose(
     doubts = [*predictions.caveats_of(baseline, challenger), *caveats]
     if all(map(found.why_meaningless, METRICS)):
         doubts.append(
-            f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly beat "
-            f"both chance and the {title(baseline)}. Shares would be meaningless and are withheld."
+            f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly "
+            f"beat both chance and the {title(baseline)}. Shares would be meaningless and are withheld."
         )
     return replace(found, caveats=tuple(doubts))

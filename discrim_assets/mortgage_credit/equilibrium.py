@@ -30,7 +30,7 @@ def lifetime_multiplier(settings: EquilibriumSettings) -> float:
 
 
 def lifetime_risk(risk: np.ndarray, risk_at_zero: np.ndarray, settings: EquilibriumSettings) -> np.ndarray:
-    """Keeps the causal part of the rate's effect, on the log cumulative hazard, then extends it to a lifetime."""
+    """Keeps the causal part of the rate's effect on the log hazard, then extends it to a lifetime."""
 
     def log_hazard(chance: np.ndarray) -> np.ndarray:
         return np.log(settings.guard - np.log1p(-np.minimum(chance, 1 - 1e-15)))

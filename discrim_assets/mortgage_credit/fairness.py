@@ -58,7 +58,7 @@ def _adverse_impact(
 
 
 def _calibration_gap(outcome: np.ndarray, risk: np.ndarray) -> Estimate:
-    """The larger of the observed and the predicted variance, so that a group without defaults is not exact."""
+    """Takes the larger of the observed and predicted variances, so that no defaults is not certainty."""
     error = outcome - risk
     spread = np.sqrt(max(error.var(ddof=1), np.mean(risk * (1 - risk))) / len(error))
     return Estimate(error.mean(), spread, error.mean() - Z * spread, error.mean() + Z * spread)

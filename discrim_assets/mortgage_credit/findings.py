@@ -29,7 +29,10 @@ def accuracy_findings(
     found = []
     for model in () if pairs else card.models:
         area = card.level(model, "auc")
-        text = f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} ({_limits(area, 1, 3)})."
+        text = (
+            f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} "
+            f"({_limits(area, 1, 3)})."
+        )
         found.append(Finding(text, assumes, predictions.caveats_of(model)))
     for old, new in pairs:
         gain = card.gain(old, new, "auc")
@@ -40,8 +43,9 @@ def accuracy_findings(
         }
         before, after = (card.level(model, "auc").estimate for model in (old, new))
         text = (
-            f"On {card.loans:,} test loans the {title(new)} {verdict[gain.sign]} the {title(old)}: AUC {after:.3f} "
-            f"against {before:.3f}, a difference of {gain.estimate:+.3f} ({_limits(gain, 1, 3)})."
+            f"On {card.loans:,} test loans the {title(new)} {verdict[gain.sign]} the {title(old)}: AUC "
+            f"{after:.3f} against {before:.3f}, a difference of {gain.estimate:+.3f} "
+            f"({_limits(gain, 1, 3)})."
         )
         if not (card.beats_chance(old) or card.beats_chance(new)):
             text += " Neither is shown to predict better than chance."
@@ -76,10 +80,14 @@ def winner_findings(
         }
         text = (
             f"Moving from the {title(pair[0])} to the {title(pair[1])} lowers the predicted risk of "
-            f'{percent(shares[reference])} of borrowers in group "{reference}" and {percent(shares[group])} in group '
-            f'"{group}": a gap of {points(gap.estimate)} points ({_limits(gap)}). {verdict[gap.sign]}'
+            f'{percent(shares[reference])} of borrowers in group "{reference}" and {percent(shares[group])} '
+            f'in group "{group}": a gap of {points(gap.estimate)} points ({_limits(gap)}). '
+            f"{verdict[gap.sign]}"
         )
-        assumes = "The interval is for these two models as they stand. A gap describes who gains; it does not show intent."
+        assumes = (
+            "The interval is for these two models as they stand. A gap describes who gains; it does not "
+            "show intent."
+        )
         caveats = (row["caveat"],) if isinstance(row["caveat"], str) else ()
         found.append(Finding(text, assumes, (*caveats, *_refit_doubt(refits, group, gap))))
     return found
@@ -90,8 +98,8 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
     assumes = f"The {new} cannot gain more by inferring the group than the {old} gains by being told it."
     if found.why_meaningless("auc"):
         text = (
-            f"Splitting the gain in AUC into flexibility and triangulation would be meaningless here: even when it "
-            f"sees the group, the {new} does not clearly beat both chance and the {old}."
+            "Splitting the gain in AUC into flexibility and triangulation would be meaningless here: even "
+            f"when it sees the group, the {new} does not clearly beat both chance and the {old}."
         )
         return Finding(text, caveats=found.caveats)
     share = found.share(found.triangulation("auc", mode), "auc")
@@ -101,23 +109,23 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
     elif share.lower > 0.5:
         verdict = "Most of the gain could come from it."
     text = (
-        f"Telling the {old} each borrower's group yields {percent(share.estimate, 0)} ({_limits(share, 100, 0, '%')}) of "
-        f"the gain in AUC that the {new} makes when told it too. That caps the part due to inferring the group from "
-        f"other features. {verdict}"
+        f"Telling the {old} each borrower's group yields {percent(share.estimate, 0)} "
+        f"({_limits(share, 100, 0, '%')}) of the gain in AUC that the {new} makes when told it too. That "
+        f"caps the part due to inferring the group from other features. {verdict}"
     )
     return Finding(text, assumes, found.caveats)
 
 
 def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: str) -> Finding:
     assumes = (
-        "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only loans that "
-        "were made are seen. This is a model's prediction, not an observed change."
+        "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only "
+        "loans that were made are seen. This is a model's prediction, not an observed change."
     )
     before, after = (outcomes.draws(model, "acceptance_rate")[0] for model in outcomes.models[:2])
     change = Estimate.from_draws(outcomes.change("acceptance_rate"))
     sentences = [
-        f"In a modelled competitive market for {outcomes.description}, lenders accept {percent(before)} of borrowers "
-        f"with the {title(pair[0])} and {percent(after)} with the {title(pair[1])}: a change of "
+        f"In a modelled competitive market for {outcomes.description}, lenders accept {percent(before)} of "
+        f"borrowers with the {title(pair[0])} and {percent(after)} with the {title(pair[1])}: a change of "
         f"{points(change.estimate)} points ({_limits(change)})."
     ]
     others = [group for group in outcomes.groups if group != reference and reference in outcomes.groups]
@@ -128,12 +136,14 @@ def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: st
         )
         if (accepted.sign or spread.sign) and np.isfinite(spread.estimate):
             sentences.append(
-                f'Relative to group "{reference}", acceptance in group "{group}" changes by {points(accepted.estimate)} '
-                f"points ({_limits(accepted)}) and its mean rate by {points(spread.estimate)} basis points ({_limits(spread)})."
+                f'Relative to group "{reference}", acceptance in group "{group}" changes by '
+                f"{points(accepted.estimate)} points ({_limits(accepted)}) and its mean rate by "
+                f"{points(spread.estimate)} basis points ({_limits(spread)})."
             )
     if len(sentences) == 1 and 0 < len(others) <= MOST_GROUPS:
         sentences.append(
-            f'No group\'s change clearly differs from that of group "{reference}", which does not rule one out.'
+            f'No group\'s change clearly differs from that of group "{reference}", which does not rule one '
+            "out."
         )
     return Finding(" ".join(sentences), assumes, outcomes.caveats)
 

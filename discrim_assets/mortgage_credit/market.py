@@ -8,7 +8,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.equilibrium import break_even_spreads, spread_grid
 from discrim_assets.mortgage_credit.metrics import NO_ESTIMATE, Estimate, resamples
-from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.models.fitting import Fitted, title
 from discrim_assets.mortgage_credit.options import EquilibriumSettings, MortgageOptions
 from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.selection import Market, pooled_groups
@@ -43,28 +43,47 @@ def _borrowers(sample: Sample, market: Market, options: MortgageOptions, mode: M
     rows = np.flatnonzero(is_usable & ((sample.part == TEST) | (mode == "published")))
     if len(rows) < FEWEST_BORROWERS:
         raise NotApplicable(
-            f"Only {len(rows)} loans can be priced, among {market.description}; {FEWEST_BORROWERS} are needed."
+            f"Only {len(rows)} loans can be priced, among {market.description}; {FEWEST_BORROWERS} are "
+            "needed."
         )
     return loans.iloc[
         np.sort(np.random.default_rng([options.seed, 8]).permutation(rows)[: options.equilibrium.borrowers])
     ]
 
 
-def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) -> np.ndarray:
+def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) -> tuple[np.ndarray, float]:
+    """Each borrower's spread, and mean risk at the top of the grid over that at the bottom."""
     spreads, solved = np.append(spread_grid(settings), 0.0), []
+    totals = np.full(len(spreads), 1e-12)
     for start in range(0, len(borrowers), _BLOCK):
         block = borrowers.iloc[start : start + _BLOCK]
         offered = block.iloc[np.repeat(np.arange(len(block)), len(spreads))].assign(
             spread=np.tile(spreads, len(block))
         )
         risk = fit.model.predict(offered).reshape(len(block), len(spreads))
+        totals += risk.sum(axis=0)
         ltv = block["ltv"].to_numpy() if "ltv" in block else None
         solved.append(
             break_even_spreads(
                 risk[:, :-1], risk[:, -1], (block["rate"] - block["spread"]).to_numpy(), ltv, settings
             )
         )
-    return np.concatenate(solved)
+    return np.concatenate(solved), float(totals[-2] / totals[0])
+
+
+def _response_doubts(fits: Sequence[Fitted], responses: Sequence[float]) -> list[str]:
+    """Trees cannot extrapolate, so a lender using them can raise rates without seeming to add risk."""
+    low, high = sorted(np.log(responses))
+    if high - low < np.log(1.5) and low > 0:
+        return []
+    old, new = (
+        f"{response:.1f} times under the {title(fit.kind)}"
+        for fit, response in zip(fits, responses, strict=True)
+    )
+    return [
+        f"From the lowest rate tried to the highest, mean predicted risk is multiplied {old} and {new}. "
+        "Differences in acceptance may reflect how each extrapolates, not how well it ranks borrowers."
+    ]
 
 
 def make_offers(
@@ -72,15 +91,18 @@ def make_offers(
 ) -> Offers:
     """The paper prices training loans too, whose outcomes the forest has seen."""
     borrowers, settings = _borrowers(sample, market, options, mode), options.equilibrium
-    spreads = {fit.name: _solve(fit, borrowers, settings) for fit in fits}
+    solved = [_solve(fit, borrowers, settings) for fit in fits]
+    spreads = {fit.name: offers for fit, (offers, _) in zip(fits, solved, strict=True)}
     accepted = max(np.isfinite(offers).mean() for offers in spreads.values())
     advice = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
     if accepted * len(borrowers) < FEWEST_BORROWERS / 2:
         raise NotApplicable(f"Almost no loan breaks even at any spread on the grid. {advice}")
     caveats = [caveat for fit in fits[:2] for caveat in fit.caveats]
+    caveats += _response_doubts(fits[:2], [response for _, response in solved[:2]])
     if accepted < 0.5:
         caveats.append(
-            f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact made. {advice}"
+            f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact made. "
+            f"{advice}"
         )
     elif not sample.loans.is_paper and settings == EquilibriumSettings():
         caveats.append(f"The equilibrium uses the paper's parameters for US mortgages. {advice}")

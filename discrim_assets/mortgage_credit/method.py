@@ -8,8 +8,8 @@ from discrim_assets.platform.studies.method import Method
 METHOD = Method(
     title="Who wins and loses from machine learning in credit",
     paper=(
-        'Fuster, Goldsmith-Pinkham, Ramadorai and Walther (2022), "Predictably Unequal? The Effects of Machine '
-        'Learning on Credit Markets", Journal of Finance 77(1), 5–47'
+        'Fuster, Goldsmith-Pinkham, Ramadorai and Walther (2022), "Predictably Unequal? The Effects of '
+        'Machine Learning on Credit Markets", Journal of Finance 77(1), 5–47'
     ),
     layouts=LAYOUTS,
     options=MortgageOptions,

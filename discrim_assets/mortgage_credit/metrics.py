@@ -68,7 +68,7 @@ def resamples(rows: int, draws: int, seed: int) -> Iterator[np.ndarray]:
 
 
 class _Ranking:
-    """Only the scores of loans with the outcome matter as thresholds; every other loan ties or lies between."""
+    """The scores of loans with the outcome are the thresholds; any other loan ties or lies between."""
 
     def __init__(self, outcome: np.ndarray, score: np.ndarray) -> None:
         thresholds = np.unique(score[outcome])

@@ -53,10 +53,11 @@ def _as_risk(name: str, values: np.ndarray, outcome: np.ndarray, is_safer: bool)
     risk = values if not is_safer else 1 - values if is_probability else -values
     events, others = int(outcome.sum()), int((~outcome).sum())
     if (area := auc(outcome, risk)) < 0.5 - 3.5 * np.sqrt((len(outcome) + 1) / (12 * events * others)):
-        fix = "Remove it from" if is_safer else "If a high score is a good one, list it in"
+        fix = f'If a high score is a good one, set [options] higher_is_safer = ["{name}"]'
+        fix = "Remove it from [options] higher_is_safer" if is_safer else fix
         raise InputError(
-            f'Score "{name}" ranks loans backwards (AUC {area:.2f}), which would swap winners and losers. {fix} '
-            f"[options] higher_is_safer{'' if is_safer else f' = [{chr(34)}{name}{chr(34)}]'}, or check the outcome."
+            f'Score "{name}" ranks loans backwards (AUC {area:.2f}), which would swap winners and losers. '
+            f"{fix}, or check the outcome."
         )
     return risk, is_probability
 
@@ -118,15 +119,15 @@ def evaluate(predictions: Predictions, options: MortgageOptions) -> Scorecard:
 def comparison_caveats(
     predictions: Predictions, scorecard: Scorecard, pair: tuple[str, str]
 ) -> tuple[str, ...]:
-    """Without a gain in accuracy, a change in predicted risk is a reshuffle rather than better information."""
+    """Without a gain in accuracy, a change in predicted risk is a reshuffle, not better information."""
     caveats = predictions.caveats_of(*pair)
     if not any(map(scorecard.beats_chance, pair)):
         return (*caveats, "Neither model predicts better than chance, so differences between them are noise.")
     if scorecard.gain(*pair, "auc").sign < 1:
         return (
             *caveats,
-            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its winners and "
-            "losers do not reflect better prediction.",
+            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
+            "winners and losers do not reflect better prediction.",
         )
     return caveats
 
@@ -143,7 +144,7 @@ class Changes:
 
 
 def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Changes:
-    """The paper counts training loans too, and its logarithms lose the loans whose new risk is exactly zero."""
+    """The paper counts training loans too, and its logarithms lose those whose new risk is zero."""
     as_published = mode == "published" and pair[0] not in predictions.scores
     rows = np.full(len(predictions.loans), True) if as_published else predictions.is_test
     before, after = (predictions.risks[name][rows] for name in pair)

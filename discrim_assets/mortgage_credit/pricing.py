@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -74,7 +75,7 @@ class PricingCurve:
 def fit_pricing_curve(risk: np.ndarray, spread: np.ndarray) -> PricingCurve:
     """One triangular factor of all sixteen candidate terms serves each of the 36 pairs."""
     count, fits = len(POWERS), []
-    triangle = np.zeros((0, 2 * count + 2))
+    triangle: Any = np.zeros((0, 2 * count + 2))
     with one_thread():
         for start in range(0, len(risk), _BLOCK):
             block = risk[start : start + _BLOCK]
@@ -104,7 +105,7 @@ class CurvePrices:
 
 
 def price_by_curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
-    """The paper uses every loan, bounds the new risks only from below, and drops a repeated power's logarithm."""
+    """The paper uses every loan, bounds new risks only from below, and drops a repeated power's log."""
     spread, labels = sample.load(["spread"])["spread"].to_numpy(), pooled_groups(sample)
     baseline, challenger = predictions.pair
     modes: tuple[Mode, ...] = ("corrected", "published")

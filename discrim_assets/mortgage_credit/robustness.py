@@ -118,7 +118,7 @@ def compare_in_subsample(
 
 @dataclass(frozen=True)
 class Refits:
-    """`draws` has a row per refit and quantity: a gain in each metric, and winner shares and gaps by group."""
+    """`draws` has a row per refit and quantity: gains in each metric, and winner shares and gaps."""
 
     draws: pd.DataFrame
 

@@ -118,7 +118,7 @@ def require_outcomes(outcome: np.ndarray, part: np.ndarray, will_fit: bool) -> N
         events, rows = int(outcome[part == code].sum()), int((part == code).sum())
         if min(events, rows - events) < FEWEST_OUTCOMES:
             raise InputError(
-                f"The {PARTS[code]} rows hold {events:,} loans with the outcome and {rows - events:,} without; "
-                f"at least {FEWEST_OUTCOMES} of each are needed. Check [columns] outcome, the split and any "
-                "filter, or add loans."
+                f"The {PARTS[code]} rows hold {events:,} loans with the outcome and {rows - events:,} "
+                f"without; at least {FEWEST_OUTCOMES} of each are needed. Check [columns] outcome, the "
+                "split and any filter, or add loans."
             )

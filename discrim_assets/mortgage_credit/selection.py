@@ -36,7 +36,8 @@ def _keep_groups(loans: Cleaned, options: MortgageOptions) -> tuple[Cleaned, Gro
         if len(groups.all) > MOST_GROUPS:
             raise InputError(
                 f'[columns] group has {len(groups.all):,} different values, such as "{groups.others[0]}". '
-                f"Combine them into at most {MOST_GROUPS} with [recode.group], or choose some with [options] groups."
+                f"Combine them into at most {MOST_GROUPS} with [recode.group], or choose some with "
+                "[options] groups."
             )
         if len(groups.all) == len(sizes):
             return loans, groups

@@ -244,7 +244,7 @@ def _newton(
     covariance = np.zeros((width, width))
     covariance[block] = _solve(hessian, np.eye(len(kept)))
     reach = np.abs(step) * np.sqrt(np.diag(gram))
-    separated = np.flatnonzero(reach > 1e-3 * np.sqrt(trials[running].min())) if running.any() else []
+    separated = np.flatnonzero(reach > 1e-3 * np.sqrt(trials[running].min(initial=np.inf)))
     return LogitFit(
         coefficients=coefficients,
         covariance=(covariance + covariance.T) / 2,

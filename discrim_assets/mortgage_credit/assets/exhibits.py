@@ -44,8 +44,8 @@ def figure_3(predictions: Predictions, scorecard: Scorecard) -> Figure:
 def table_3(scorecard: Scorecard, decomposition: Decomposition | None) -> Table:
     """Accuracy on the test loans.
 
-    A lower Brier score is better; for the rest, higher is. The models see the same loans, so their differences
-    are known more precisely than these intervals suggest: see Figure IA.6.
+    A lower Brier score is better; for the rest, higher is. The models see the same loans, so their
+    differences are known more precisely than these intervals suggest: see Figure IA.6.
     """
     cards = dict.fromkeys(scorecard.models, scorecard)
     if decomposition is None:
@@ -102,7 +102,7 @@ def figure_5(study: MortgageStudy, sample: Sample, predictions: Predictions, sco
     )
 
 
-@assets.exhibit("table_5", "Table V")
+@assets.exhibit("table_5", "Table V", inherit_caveats=False)
 def table_5(study: MortgageStudy, sample: Sample, variant: dict[str, Variant | NotApplicable]) -> Table:
     """The comparison across samples and specifications.
 

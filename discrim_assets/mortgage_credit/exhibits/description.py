@@ -81,8 +81,9 @@ def coefficient_table(fit: Fitted) -> Table:
         dropped_as_collinear=("treatment", lambda rules: int((rules == "collinear, dropped").sum())),
     )
     note = (
-        "Coefficients are log odds: per standard deviation for an amount, and against the commonest class for a bin or "
-        f"label. One that would be infinite has a normal prior with SD {PRIOR_SD:g}. The data file lists every one."
+        "Coefficients are log odds: per standard deviation for an amount, and against the commonest class "
+        f"for a bin or label. One that would be infinite has a normal prior with SD {PRIOR_SD:g}. The data "
+        "file lists every one."
     )
     formats = {"lowest": ".2f", "highest": ".2f"}
     return Table(

@@ -50,7 +50,8 @@ def _members(predictions: Predictions, groups: Sequence[str]) -> dict[str, np.nd
 def group_table(fairness: Fairness) -> Table:
     gaps = fairness.calibration.set_index(["model", "group"])
     lines = []
-    for row in fairness.auc.to_dict("records"):
+    order = {model: place for place, model in enumerate(fairness.auc["model"].unique())}
+    for row in sorted(fairness.auc.to_dict("records"), key=lambda row: order[row["model"]]):
         line = {"panel": heading(row["model"]), "group": row["group"], "loans": row["n"]}
         line["ROC AUC"] = with_interval(estimate_of(row), ".3f")
         if (key := (row["model"], row["group"])) in gaps.index:

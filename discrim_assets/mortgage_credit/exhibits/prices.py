@@ -145,7 +145,10 @@ def modes_table(
             own = curve.prices[
                 (curve.prices["mode"] == mode) & (curve.prices["model"] == predictions.pair[1])
             ]
-            panel = "Challenger's mean spread on the pricing curve (published: all loans, no upper bound, no logarithm)"
+            panel = (
+                "Challenger's mean spread on the pricing curve (published: all loans, no upper bound, no "
+                "logarithm)"
+            )
             rows += [
                 (panel, group_label(row["group"]), mode, row["mean_spread"]) for row in own.to_dict("records")
             ]

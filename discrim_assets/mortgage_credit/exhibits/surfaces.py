@@ -53,7 +53,7 @@ def surface_figure(
     ranges = [_PAPER_RANGES.get(f.column) or tuple(loans[f.column].quantile([0.02, 0.98])) for f in (x, y)]
     if not all(low < high for low, high in ranges):
         raise NotApplicable("A key feature hardly varies. Choose others with [options] key_features.")
-    mesh = np.meshgrid(*(np.linspace(*limits, _POINTS) for limits in ranges))
+    mesh = np.meshgrid(*(np.linspace(low, high, _POINTS) for low, high in ranges))
     grid = pd.DataFrame(example_loan(sample, loans) | {x.column: mesh[0].ravel(), y.column: mesh[1].ravel()})
     sizes = loans["group"].value_counts()
     others = [group for group in minorities if group != sample.groups.reference] or list(sample.groups.others)
@@ -96,8 +96,8 @@ def surface_figure(
             axes.label_outer()
         figure.colorbar(shading, ax=row, label="Share of the group (%)", shrink=0.85)
     held = (
-        "The loan is $300,000 at an LTV of 79.99: a conforming, uninsured, fully documented 30-year purchase by an "
-        "owner-occupier in California in 2011, sold to Fannie Mae."
+        "The loan is $300,000 at an LTV of 79.99: a conforming, uninsured, fully documented 30-year "
+        "purchase by an owner-occupier in California in 2011, sold to Fannie Mae."
         if sample.loans.is_paper
         else "Every other feature is held at its median or its commonest label."
     )

@@ -1,5 +1,6 @@
 """Who wins and loses, whether that holds up, and where the gain comes from."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from discrim_assets.mortgage_credit.robustness import Refits, Variant
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.settings import Mode
 
 FEWEST_FOR_CURVE = 20
@@ -145,7 +147,12 @@ def robustness_table(variants: Mapping[str, Variant | NotApplicable], groups: Se
         for name, reason in variants.items()
         if isinstance(reason, NotApplicable)
     ]
-    return Table(pd.concat(frames), display=display, notes=(" ".join(legend), *skipped))
+    columns_by_caveat = defaultdict(list)
+    for column, variant in zip(columns, usable.values(), strict=True):
+        for caveat in variant.caveats:
+            columns_by_caveat[caveat].append(column)
+    caveats = tuple(f"In {listed(where, 20)}: {caveat}" for caveat, where in columns_by_caveat.items())
+    return Table(pd.concat(frames), display=display, notes=(" ".join(legend), *skipped), caveats=caveats)
 
 
 def out_of_time_table(estimates: pd.DataFrame, later: Variant) -> Table:
@@ -216,7 +223,10 @@ def decomposition_table(found: Decomposition) -> Table:
         for metric in METRICS
     }
     lines.append({"panel": "In the metric's own units", "step": "Total gain", **totals})
-    note = f"The total runs from the {title(found.baseline)} without the group to the {title(found.challenger)} with it."
+    note = (
+        f"The total runs from the {title(found.baseline)} without the group to the "
+        f"{title(found.challenger)} with it."
+    )
     withheld = ("A share marked n/a is meaningless: that metric shows no clear gain to decompose.",)
     return Table(
         data,

@@ -42,7 +42,7 @@ def _block(factors: Sequence[tuple[Factor, int]], loans: pd.DataFrame, width: in
 
 
 class FactorDesign:
-    """Columns follow `terms.names`. X'WX comes from cross-tabulating a handful of codes, whatever the width."""
+    """Columns follow `terms.names`. X'WX comes from cross-tabulating a few codes, whatever the width."""
 
     def __init__(self, terms: Terms, loans: pd.DataFrame) -> None:
         self.shape = (len(loans), len(terms.names))

@@ -104,8 +104,8 @@ def leaf_warning(training_loans: int, min_leaf: int) -> tuple[str, ...]:
     if (leaves := training_loans // min_leaf) >= FEWEST_LEAVES:
         return ()
     return (
-        f"Leaves of {min_leaf:,} loans are too large for {training_loans:,} training loans: a tree can have at "
-        f"most {max(leaves, 1)}. Lower [options.forest] min_leaf.",
+        f"Leaves of {min_leaf:,} loans are too large for {training_loans:,} training loans: a tree can have "
+        f"at most {max(leaves, 1)}. Lower [options.forest] min_leaf.",
     )
 
 
@@ -133,7 +133,7 @@ def _fit_by_group(
         else:
             shared.append(group)
     note = (
-        f"Too few outcomes for a {title(recipe.kind)} of their own, so scored by the one with group dummies: "
+        f"Too few outcomes for a logit of their own, so scored by the one with group dummies: "
         f"{listed(shared)}."
     )
     return LogitsByGroup(own, pooled), (note,) if shared else ()

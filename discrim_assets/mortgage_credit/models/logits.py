@@ -32,8 +32,8 @@ class LogitModel:
         found = []
         if self.events_per_coefficient < EVENTS_PER_COEFFICIENT / 2:
             found.append(
-                f"The {title} has only {self.events_per_coefficient:.1f} training outcomes per coefficient, so it "
-                "overfits and is easy to beat."
+                f"The {title} has only {self.events_per_coefficient:.1f} training outcomes per coefficient, "
+                "so it overfits and is easy to beat."
             )
         if self.separated:
             found.append(

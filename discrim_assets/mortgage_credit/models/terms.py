@@ -1,7 +1,7 @@
 """How features become model columns. Every rule is learned on the training loans and then held fixed.
 
 A bin with too few training loans merges with its neighbour. Such labels are pooled, and a label never seen
-joins them; if the pool is itself too small, it counts as the commonest label. Missing is a label like any other.
+joins them; if the pool is itself too small, it counts as the commonest label. Missing is a label too.
 """
 
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ from discrim_assets.mortgage_credit.sample import Feature
 MOST_LABELS = 100
 MOST_BINS = 20
 EVENTS_PER_COEFFICIENT = 10
-FEWEST_IN_CELL = 5  # of each outcome, for a cell of the interaction logit
+FEWEST_IN_CELL = 10  # of each outcome, for a cell of the interaction logit
 
 
 @dataclass(frozen=True)
@@ -104,7 +104,7 @@ def _factor(name: str, cut: Cut, loans: pd.DataFrame, fewest: int) -> Factor:
     """The commonest class is the base, and classes with too few loans join it."""
     counts = np.bincount(cut.classes(loans), minlength=len(cut.names))
     base = int(counts.argmax())
-    kept = [base, *(code for code in np.flatnonzero(counts >= fewest) if code != base)]
+    kept = [base, *(int(code) for code in np.flatnonzero(counts >= fewest) if code != base)]
     lookup = np.zeros(len(counts), dtype=int)
     lookup[kept] = np.arange(len(kept))
     return Factor(name, (cut,), tuple(lookup.tolist()), tuple(cut.names[code] for code in kept))

@@ -79,7 +79,9 @@ class TreeModel:
 
         def score(block: pd.DataFrame) -> np.ndarray:
             inputs = tree_inputs(self.terms, block)
-            return sum(weight * booster.predict(inputs, num_threads=1) for weight, booster in weighted)
+            return np.sum(
+                [weight * trees.predict(inputs, num_threads=1) for weight, trees in weighted], axis=0
+            )
 
         return np.clip(self.offset + np.concatenate(_in_parallel(score, blocks)), 0, 1)
 
@@ -143,6 +145,7 @@ def _lightgbm_grower(inputs: np.ndarray, outcome: np.ndarray, tried: int, min_le
         "min_gain_to_split": 1e-9,
         "num_leaves": int(np.clip(len(outcome) // min_leaf, 2, 131_072)),
         "histogram_pool_size": 512,
+        "is_enable_sparse": False,
         "feature_pre_filter": False,
         "data_random_seed": 1,
     }

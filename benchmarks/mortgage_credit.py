@@ -1,0 +1,157 @@
+"""The forest, the nonlinear logit and the metric bootstrap beside their peers, and the paper's full size.
+
+Times are CPU seconds. All loans are simulated.
+"""
+
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Measurement, isolated, timed
+from discrim_assets.mortgage_credit import paper
+from discrim_assets.mortgage_credit.metrics import auc, resamples, score_models
+from discrim_assets.mortgage_credit.models.logits import fit_logit_model
+from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
+from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
+from discrim_assets.mortgage_credit.options import Dials, ForestSettings, SplitSettings
+from discrim_assets.mortgage_credit.population import draw_loans
+from discrim_assets.mortgage_credit.sample import TEST, TRAIN, split_loans
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.standalone import raise_first
+from discrim_assets.stats.logit import one_thread
+
+PAPER_LOANS = 9_400_000
+STAGES = ("raw/simulation", "clean/sample", "models/logit", "models/nonlinear_logit", "models/boosted_trees")
+STUDY = """
+method = "mortgage_credit"
+data.layout = "raw_pull"
+simulation = {{ loans = {loans}, format = "parquet" }}
+"""
+
+
+def simulated_split(size: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    loans = draw_loans(Dials(loans=size), seed=1)
+    loans = loans.assign(
+        year=(loans["quarter"] // 4).astype("str").astype("category"), log_amount=np.log(loans["amount"])
+    )
+    part = split_loans(loans, SplitSettings(), seed=1)
+    return loans[part == TRAIN], loans[part == TEST]
+
+
+def forest(training: pd.DataFrame, test: pd.DataFrame, trees: int) -> Iterator[Measurement]:
+    """Trees are independent, so the ratio holds for any number. The AUCs need enough to average out."""
+    import lightgbm  # noqa: F401 (loaded before the clock starts)
+    from sklearn.ensemble import RandomForestClassifier
+
+    terms, outcome = linear_terms(paper.FEATURES, training, 20), test["outcome"].to_numpy()
+    ours = timed(fit_forest, terms, training, ForestSettings(trees=trees), 1)
+    peer = RandomForestClassifier(
+        trees, min_samples_split=200, min_samples_leaf=100, bootstrap=False, random_state=5
+    )
+    theirs = timed(peer.fit, tree_inputs(terms, training), training["outcome"])
+    name = f"Forest, {trees} trees on {len(training):,} training loans"
+    yield Measurement(name, ours.cpu_seconds, "s", theirs.cpu_seconds, "scikit-learn", target="5x")
+    areas = (
+        auc(outcome, ours.value.predict(test)),
+        auc(outcome, peer.predict_proba(tree_inputs(terms, test))[:, 1]),
+    )
+    note = "{:.4f} against {:.4f}".format(*areas)
+    yield Measurement(
+        "Forest, AUC less scikit-learn's", areas[0] - areas[1], "", target="within 0.002", note=note
+    )
+
+
+def logit(training: pd.DataFrame) -> Iterator[Measurement]:
+    """Our time includes choosing bins and coding the features; the peer is handed its matrix."""
+    import statsmodels.api as sm
+
+    ours = timed(lambda: fit_logit_model(nonlinear_terms(paper.FEATURES, training, 20, None), training))
+    terms, table = ours.value.terms, ours.value.coefficients
+    dummies = [
+        factor.codes(training)[:, None] == np.arange(1, len(factor.levels)) for factor in terms.factors
+    ]
+    matrix = np.column_stack(
+        [np.ones(len(training)), *(amount.standardised(training) for amount in terms.amounts), *dummies]
+    )
+    # statsmodels cannot converge with a dummy whose loans never default, so it is spared those.
+    is_plain = (table["treatment"] == "").to_numpy()
+    rows = ~matrix[:, (table["treatment"] == "weak prior").to_numpy()].any(axis=1)
+    matrix, outcome = matrix[np.ix_(rows, is_plain)], training["outcome"].to_numpy(np.float64)[rows]
+    with one_thread():  # idle threads would count against the peer
+        theirs = timed(lambda: sm.Logit(outcome, matrix).fit(disp=0))
+    gap = np.abs((theirs.value.params - table["coefficient"][is_plain]) / theirs.value.bse).max()
+    name = f"Nonlinear logit, {matrix.shape[1]} coefficients on {len(training):,} training loans"
+    note = f"coefficients differ by at most {gap:.1g} standard errors"
+    yield Measurement(name, ours.cpu_seconds, "s", theirs.cpu_seconds, "statsmodels", target="5x", note=note)
+
+
+def bootstrap(test: pd.DataFrame, draws: int) -> Iterator[Measurement]:
+    from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
+
+    outcome, risk = test["outcome"].to_numpy(), test["risk"].to_numpy()
+    risks = {"exact": risk, "stepped": risk.round(3)}
+
+    def loop() -> list[list[list[float]]]:
+        samples = (
+            np.repeat(np.arange(len(risk)), counts.astype(int)) for counts in resamples(len(risk), draws, 1)
+        )
+        metrics = (roc_auc_score, average_precision_score, brier_score_loss)
+        return [
+            [[metric(outcome[rows], p[rows]) for metric in metrics] for p in risks.values()]
+            for rows in samples
+        ]
+
+    ours, theirs = timed(score_models, outcome, risks, draws, 1), timed(loop)
+    note = f"largest difference {np.abs(ours.value.values[..., :3] - theirs.value).max():.1g}"
+    name = f"Metric bootstrap, {draws} draws of two models on {len(test):,} test loans"
+    yield Measurement(
+        name, ours.cpu_seconds, "s", theirs.cpu_seconds, "scikit-learn", target="10x", note=note
+    )
+
+
+def _open(folder: Path) -> tuple[Project, str]:
+    return Project(Home(folder / "home")), str(folder / "large.toml")
+
+
+def _build(folder: Path, target: str) -> None:
+    project, file = _open(folder)
+    raise_first(Builder(project, launch_directly).build(project.study(file, remember=True), target).failures)
+
+
+def _seconds_per_tree(folder: Path, trees: int) -> float:
+    sample = _open(folder)[0].store.require("mortgage_credit/clean/sample", "large", "all").load()
+    training = sample.load_inputs()[sample.part == TRAIN]
+    terms = linear_terms(paper.FEATURES, training, 20)
+    return timed(fit_forest, terms, training, ForestSettings(trees=trees), 1).cpu_seconds / trees
+
+
+def stage(folder: Path, loans: int, target: str) -> Measurement:
+    """Builds one asset, and what it lacks upstream, in a process of its own."""
+    (folder / "large.toml").write_text(STUDY.format(loans=loans), encoding="utf-8")
+    if target == "forest":
+        timing = isolated(_seconds_per_tree, folder, 10)
+        return Measurement(
+            f"{loans:,} loans, forest", timing.value, "s per tree", note=f"peak {timing.peak_gb:.1f} GB"
+        )
+    timing = isolated(_build, folder, target)
+    assert timing.peak_gb is not None
+    limit = "" if target == STAGES[0] else "8 GB"
+    return Measurement(
+        f"{loans:,} loans, {target}", timing.peak_gb, "GB", target=limit, note=f"{timing.cpu_seconds:.0f} s"
+    )
+
+
+def run(quick: bool) -> Iterator[Measurement]:
+    training, test = simulated_split(60_000 if quick else 1_000_000)
+    yield from forest(training, test, 10 if quick else 150)
+    yield from logit(training)
+    yield from bootstrap(test, 20 if quick else 500)
+    with tempfile.TemporaryDirectory() as folder:
+        for target in (*STAGES, "forest"):
+            yield stage(Path(folder), 20_000 if quick else PAPER_LOANS, target)
