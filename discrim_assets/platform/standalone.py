@@ -18,6 +18,7 @@ from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.results import DataCheck, Finding
 from discrim_assets.platform.starting.guessing import best_layout
+from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.loading import parse_study
 
 
@@ -96,6 +97,7 @@ def _gather(results: Sequence[Stored], staleness: Sequence[str]) -> Results:
         path: s.load() for path, s in stored.items() if s.manifest.kind in ("check", "findings", "exhibit")
     }
     check, findings = values.get("data_check"), values.get("findings", ())
+    report = stored.get("report")
     attrition = [one.frame() for one in check.attrition] if isinstance(check, DataCheck) else []
     return Results(
         estimates_among(results),
@@ -103,5 +105,5 @@ def _gather(results: Sequence[Stored], staleness: Sequence[str]) -> Results:
         (*staleness, *(check.warnings if isinstance(check, DataCheck) else ())),
         pd.concat(attrition, ignore_index=True) if attrition else pd.DataFrame(),
         {path.rpartition("/")[2]: value.data for path, value in values.items() if isinstance(value, Exhibit)},
-        report.home.report(report.manifest.study) if (report := stored.get("report")) else None,
+        report.home.report(report.manifest.study) if report else None,
     )

@@ -16,7 +16,7 @@ from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.raw import files_under
 from discrim_assets.platform.reading import read_table
 from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.starting.drafting import comment, draft
+from discrim_assets.platform.starting.drafting import Comment, as_text, draft, marks
 from discrim_assets.platform.starting.guessing import Guess, Guesser, best_layout
 from discrim_assets.platform.studies.loading import parse_study, validate
 from discrim_assets.platform.studies.method import Method, Methods
@@ -35,20 +35,20 @@ def init_study(method_name: str, file: Path, output: Path | None, settings: Sequ
     data = {"layout": None, "path": _as_written(file, target)} | dict(map(_setting, settings))
     table = validate(DataTable, data | {"layout": data["layout"] or ""}, "data")
     data["layout"], guesses, groups = _guess(method, file, paths, table)
-    text = draft(method, data, guesses, groups)
+    lines = draft(method, data, guesses, groups)
     target.parent.mkdir(parents=True, exist_ok=True)
-    if "# TODO " not in text and (problem := _first_problem(text, target)):
-        text = "\n".join([*comment(f"TODO {problem}"), "", text])
-    target.write_text(text, encoding="utf-8")
+    is_complete = not any(mark.startswith("TODO") for mark in marks(lines))
+    if is_complete and (problem := _first_problem(as_text(lines), target)):
+        lines = [Comment(f"TODO {problem}"), "", *lines]
+    target.write_text(as_text(lines), encoding="utf-8")
 
     say(f"Wrote {target}, with the layout {data['layout']}.")
     for guess in guesses:
         if guess.state != "open":
             say(paragraph(f"{guess.role.name} = {', '.join(guess.columns)}"))
-    marks = re.findall(r"^# ((?:TODO|CHECK) .*(?:\n# (?!\w+( \(optional\))?(:| =)).*)*)", text, re.MULTILINE)
     say("\nOpen it and look at the marked lines:")
-    for mark, *_ in marks:
-        say(paragraph(mark.replace("\n# ", " "), "  - "))
+    for mark in marks(lines):
+        say(paragraph(mark, "  - "))
     say(f"\nThen: discrim check {target}, and discrim run {target}")
 
 

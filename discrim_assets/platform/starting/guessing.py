@@ -11,6 +11,7 @@ import pandas as pd
 
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, select_roles
 from discrim_assets.platform.studies.method import Layout, Method
 
@@ -88,46 +89,42 @@ class Guesser:
         return records.rows.frame([role.name])[role.name].dropna()
 
     def roles(self, roles: Sequence[Role]) -> list[Guess]:
+        """Usual names claim their columns first, then required roles."""
         free, guesses = list(self._whole.columns), {}
-        pairs = [(name_score(role, column), role, column) for role in roles for column in free]
+        pairs = [(name_score(role, c), role, c) for role in roles if not role.takes_the_rest for c in free]
         for score, role, column in sorted(
             pairs, key=lambda pair: (pair[0] < _SURE, not pair[1].required, -pair[0])
         ):
-            if (
-                score
-                and role not in guesses
-                and column in free
-                and (guess := self._by_name(role, column, score))
-            ):
-                guesses[role] = guess
-                if guess.state != "open":
-                    free.remove(column)
-        for role in sorted(roles, key=lambda role: role.many):
+            if score and role not in guesses and column in free:
+                rivals = [c for c in free if c != column and name_score(role, c) >= min(score, _SURE)]
+                if guess := self._by_name(role, column, score >= _SURE, rivals):
+                    guesses[role] = guess
+                    free = [c for c in free if guess.state == "open" or c not in guess.columns]
+        for role in sorted(roles, key=lambda role: role.takes_the_rest):
             if role not in guesses:
                 guesses[role] = self._by_values(role, free)
+                free = [c for c in free if c not in guesses[role].columns]
         return [guesses[role] for role in roles]
 
-    def _by_name(self, role: Role, column: str, score: float) -> Guess | None:
+    def _by_name(self, role: Role, column: str, is_usual: bool, rivals: Sequence[str]) -> Guess | None:
         values = self.values(role, column)
-        if score >= _SURE:
-            if isinstance(values, str):
-                return Guess(role, "check" if role.required else "open", (column,), values)
-            rivals = [c for c in self._whole.columns if c != column and name_score(role, c) >= _SURE]
-            if rivals:
-                return Guess(role, "check", (column,), f"It could also be {' or '.join(rivals)}.")
-            return Guess(role, "sure" if len(values) else "open", (column,))
-        if (
-            isinstance(values, str)
-            or values.nunique() < 2
-            or (role.many and role.required and role.kind == "auto")
-        ):
-            return None
-        return Guess(role, "check" if role.required else "open", (column,), "Only the name suggests this.")
+        unsure: Literal["check", "open"] = "check" if role.required else "open"
+        if isinstance(values, str):
+            return Guess(role, unsure, (column,), values) if is_usual else None
+        rivals = [rival for rival in rivals if not isinstance(self.values(role, rival), str)]
+        columns = (column, *rivals) if role.many else (column,)
+        if not is_usual:
+            remark = f"Only the name suggests {listed(columns)}."
+            return Guess(role, unsure, columns, remark) if values.nunique() > 1 else None
+        if rivals:
+            remark = "Keep those that apply." if role.many else f"It could also be {' or '.join(rivals)}."
+            return Guess(role, "check", columns, remark)
+        return Guess(role, "sure" if len(values) else "open", columns)
 
     def _by_values(self, role: Role, free: Sequence[str]) -> Guess:
-        if not role.required:
+        if not role.required and not role.takes_the_rest:
             return Guess(role, "open", ())
-        if role.many and role.kind == "auto":
+        if role.takes_the_rest:
             usable = tuple(column for column in free if self._suits(role, column))
             left_out = [column for column in free if column not in usable]
             remark = (
