@@ -1,0 +1,123 @@
+"""Raw files to cells of events and exposure."""
+
+from discrim_assets.platform.assets import Assets
+from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
+from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.speeding_penalties.analyses import prepare
+from discrim_assets.speeding_penalties.checks import Monthly, check_data, count_by_month
+from discrim_assets.speeding_penalties.counts import clean_counts
+from discrim_assets.speeding_penalties.driver_days import (
+    Balances,
+    DriverDays,
+    driver_sample,
+    join_driver_days,
+    point_balances,
+)
+from discrim_assets.speeding_penalties.licences import Licences, daily_licences
+from discrim_assets.speeding_penalties.sample import Sample
+from discrim_assets.speeding_penalties.simulate import simulate
+from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
+from discrim_assets.speeding_penalties.tickets import Register, clean_drivers, clean_tickets
+from discrim_assets.speeding_penalties.timeline import ticket_window
+
+assets = Assets("speeding_penalties")
+SAAQ = ("saaq",)
+
+
+@assets.raw("raw/simulation")
+def simulation(study: Study[SpeedingOptions]) -> Simulation:
+    """Simulated tickets, drivers and licence counts, with the policy's true effect."""
+    dials, options = simulation_dials(study, Dials), study.options
+    return simulate(dials, ticket_window(options), options.expiry_days, options.seed, scratch_folder())
+
+
+@assets.raw("raw/files")
+def files(study: Study[SpeedingOptions], simulation: Simulation | None) -> RawFiles:
+    """The study's files, downloaded if need be."""
+    return locate(study, simulation)
+
+
+@assets.raw("raw/table", layouts=("counts",))
+def source(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+    """The table of counts, under the user's own column names."""
+    return read_table(files.paths, study.read_options)
+
+
+@assets.raw("raw/tickets", layouts=SAAQ)
+def ticket_files(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+    """The yearly ticket files, csYYYY.dta, appended."""
+    return read_table(files.require("cs[0-9][0-9][0-9][0-9].*").paths, study.read_options)
+
+
+@assets.raw("raw/drivers", layouts=SAAQ)
+def driver_file(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+    """The driver file, seq.dta."""
+    return read_table(files.require("seq.*").paths, study.read_options)
+
+
+@assets.raw("raw/licences", layouts=SAAQ)
+def licence_file(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+    """Licence holders on 1 June of each year, SAAQ_drivers_annual.csv."""
+    return read_table(files.require("*drivers_annual.*").paths, study.read_options)
+
+
+@assets.bulk("clean/drivers")
+def drivers(study: Study[SpeedingOptions], driver_file: SourceTable) -> Register:
+    """One row per driver, with sex and date of birth."""
+    return clean_drivers(driver_file, study.read_options)
+
+
+@assets.bulk("clean/tickets")
+def tickets(study: Study[SpeedingOptions], ticket_files: SourceTable, drivers: Register) -> Register:
+    """One row per ticket, with its driver's sex and date of birth."""
+    return clean_tickets(ticket_files, drivers, study.read_options, study.options)
+
+
+@assets.table("clean/licence_days")
+def licences(study: Study[SpeedingOptions], licence_file: SourceTable) -> Licences:
+    """Licence holders: one row per day, sex and age band."""
+    options = study.options
+    return daily_licences(licence_file, study.read_options, ticket_window(options), options.age_bands)
+
+
+@assets.bulk("clean/point_balances")
+def balances(study: Study[SpeedingOptions], tickets: Register) -> Balances:
+    """Known drivers and their tickets, counted by day, sex, age band, flag and point balance."""
+    return point_balances(tickets.rows, study.options, study.options.mode)
+
+
+@assets.bulk("clean/driver_days")
+def driver_days(study: Study[SpeedingOptions], balances: Balances, licences: Licences) -> DriverDays:
+    """Every driver-day in the window as counts of events and non-events."""
+    return join_driver_days(balances, licences, study.options)
+
+
+@assets.bulk("clean/sample")
+def sample(
+    study: Study[SpeedingOptions],
+    source: SourceTable | None,
+    driver_days: DriverDays | None,
+    drivers: Register | None,
+    tickets: Register | None,
+    licences: Licences | None,
+) -> Sample:
+    """The rows analysed: a date, a group, the exposure and the events of each outcome."""
+    if source is not None:
+        return clean_counts(study, source)
+    assert driver_days and drivers and tickets and licences
+    return driver_sample(study, driver_days, drivers, tickets, licences)
+
+
+@assets.table("clean/monthly")
+def monthly(sample: Sample, balances: Balances | None) -> Monthly:
+    """Exposure and events by month and group, and the events by kind."""
+    return count_by_month(sample, balances.tickets if balances else None)
+
+
+@assets.data_check()
+def data_check(study: Study[SpeedingOptions], sample: Sample, monthly: Monthly) -> DataCheck:
+    """Rows kept and dropped, rates before and after, warnings, and what the dates can support."""
+    return check_data(prepare(sample, study.options), monthly, study.options)

@@ -1,0 +1,123 @@
+"""The results in sentences."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from discrim_assets.platform.phrases import interval, listed, percent
+from discrim_assets.platform.results import Finding
+from discrim_assets.speeding_penalties.fits import Fits
+from discrim_assets.speeding_penalties.sample import Sample
+from discrim_assets.speeding_penalties.timeline import in_words
+
+_ASSUMES = (
+    "The change is the policy's effect only if the rate would otherwise have stayed level. There is no control "
+    "group, so a trend, or a change in enforcement, recording or anything else at the time, would look the same."
+)
+
+
+def write_findings(sample: Sample, main: Fits, variants: Fits, sweep: Fits | None) -> tuple[Finding, ...]:
+    findings = []
+    for group in sample.groups:
+        lpm, logit = (_rows(main.where(model=model), group).iloc[0] for model in ("lpm", "logit"))
+        caveats = tuple(
+            dict.fromkeys([*logit["caveats"].splitlines(), *lpm["caveats"].splitlines(), *sample.caveats])
+        )
+        who = _who(sample, group)
+        if math.isnan(lpm["estimate"]):
+            findings.append(Finding(f"{who} no change could be estimated.", caveats=caveats))
+            continue
+        findings.append(Finding(f"{who} {_change(sample, lpm, logit)}", _ASSUMES, caveats))
+        if not math.isnan(logit["estimate"]):
+            others = _rows(variants.where(model="logit"), group)
+            checks = [*_dispersion(logit), *_variants(others), *_placebos(logit, sweep, group)]
+            if checks:
+                name = "this change" if group is None else f"the change for {_label(sample, group)}"
+                findings.append(Finding(f"Checks on {name}. {' '.join(checks)}", caveats=sample.caveats))
+    return tuple(findings)
+
+
+def _rows(fits: Fits, group: str | None) -> pd.DataFrame:
+    rows = fits.policy
+    return rows if group is None else rows[rows["group"] == group]
+
+
+def _label(sample: Sample, group: str) -> str:
+    return f"{group.lower()} drivers" if sample.is_drivers else f'"{group}"'
+
+
+def _who(sample: Sample, group: str | None) -> str:
+    return "In the whole sample," if group is None else f"For {_label(sample, group)},"
+
+
+def _odds(row: Any) -> tuple[str, str]:
+    """A change in log odds as a signed percentage, and its interval."""
+    change, lower, upper = (math.expm1(min(row[name], 50)) for name in ("estimate", "lower", "upper"))
+    return f"{'+' if change > 0 else ''}{percent(change)}", interval(lower, upper, unit="%")
+
+
+def _change(sample: Sample, lpm: Any, logit: Any) -> str:
+    held = ["age", "point balance"] if sample.is_drivers else []
+    held += [name.removeprefix("controls:") for name in sample.rows.columns if name.startswith("controls:")]
+    held += [{"month": "calendar month", "weekday": "weekday"}[season] for season in sample.seasonality]
+    holding = f", holding {listed(held)} constant" if held else ""
+    day, has_logit = in_words(sample.window.policy_date), not math.isnan(logit["estimate"])
+    rows = (lpm, logit) if has_logit else (lpm,)
+    subject = f"the rate of {sample.event_word}"
+    if all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows):
+        text = (
+            f"{subject} was {'lower' if lpm['estimate'] < 0 else 'higher'} from {day} than before{holding}."
+        )
+    else:
+        text = f"the data do not show clearly whether {subject} rose or fell from {day}{holding}."
+    size = max(abs(lpm["lower"]), abs(lpm["upper"])) * sample.scale
+    digits = min(8, max(1, 2 - math.floor(math.log10(size)))) if size > 0 else 1
+    text += (
+        f" The estimated change is {lpm['estimate'] * sample.scale:+,.{digits}f} per {sample.unit} "
+        f"({interval(lpm['lower'], lpm['upper'], sample.scale, digits)})"
+    )
+    if has_logit:
+        text += ", or {} in the odds ({})".format(*_odds(logit))
+    return f"{text}. A before-and-after comparison cannot by itself show what the policy caused."
+
+
+def _dispersion(logit: Any) -> list[str]:
+    if not logit["dispersion"] > 1.5:
+        return []
+    text = (
+        f"Totals by {logit['period']} have {logit['dispersion']:,.1f} times the variance that independent "
+        "trials would give"
+    )
+    if logit["errors"] == "independent":
+        return [f"{text}, and the interval ignores that."]
+    ratio = logit["std_error"] / logit["independent_std_error"]
+    return [f"{text}; the standard error used is {ratio:,.1f} times the one that assumes independence."]
+
+
+def _variants(rows: pd.DataFrame) -> list[str]:
+    openings = {
+        "with_trend": "Allowing for a straight-line trend",
+        "without_balance": "Without holding the point balance constant, since the policy itself raises it",
+    }
+    return [
+        "{}, the change in the odds is {} ({}).".format(openings[row["specification"]], *_odds(row))
+        for _, row in rows.dropna(subset="estimate").iterrows()
+    ]
+
+
+def _placebos(logit: Any, sweep: Fits | None, group: str | None) -> list[str]:
+    rows = _rows(sweep, group).dropna(subset="estimate") if sweep else []
+    if not len(rows):
+        return ["The time before the policy is too short to test false policy dates."]
+    assert isinstance(rows, pd.DataFrame)
+    larger, clear = (rows["estimate"].abs() >= abs(logit["estimate"])).sum(), (rows["p_value"] < 0.05).sum()
+    text = (
+        f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, and "
+        f"{clear} an interval that excludes zero."
+    )
+    if max(larger, clear) > len(rows) / 4:
+        text += (
+            " Changes like this also turn up without the policy, so it should not be credited to the policy."
+        )
+    return [text]
