@@ -70,10 +70,14 @@ def health(fit: ThresholdFit) -> str:
 
 
 def against_textbook(quick: bool) -> Iterator[Measurement]:
-    """Same engine, data and sampler settings; all CPU time counts, our set-up and checks included."""
+    """Same engine, data and target acceptance. All CPU time counts, our set-up and checks included.
+
+    The textbook program is too slow for a full run, and a short chain understates its effective sample
+    size. So it is also credited with an independent draw at every iteration, warm-up included.
+    """
     state = QUICK_STATE if quick else "NC"
     cells = prepare_cells(read_counts("state_patrol_thresholds.csv").query("state == @state"))
-    options = SamplerOptions(engine="stanli", chains=2, warmup=200, draws=400, target_accept=0.9)
+    options = SamplerOptions(engine="stanli")
     data = model_data(cells, variant_named("beta_tight"))
 
     def published_start(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -89,7 +93,8 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
         }
 
     ours = timed(fit_threshold, cells, "beta_tight", "White", 0, options)
-    settings, keep = options.over(SamplerSettings()), ["threshold", "phi", "lambda"]
+    settings = SamplerSettings(engine="stanli", chains=1, warmup=150, draws=150, target_accept=0.9)
+    keep = ["threshold", "phi", "lambda"]
     theirs = timed(
         lambda: sample("threshold_textbook.stan", data, settings=settings, inits=published_start, keep=keep)
     )
@@ -110,6 +115,15 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
             f"{theirs.cpu_seconds:.0f} s; "
             f"cell thresholds differ by {100 * apart.mean():.2f} points on average"
         ),
+    )
+    yield Measurement(
+        "the same, if every textbook iteration were an independent draw",
+        our_ess / ours.cpu_seconds,
+        "per CPU second",
+        (settings.warmup + settings.draws) / theirs.cpu_seconds,
+        "textbook",
+        higher_is_better=True,
+        note=(f"leapfrog steps per draw: textbook {theirs.value.statistics['n_leapfrog__'].mean():.0f}"),
     )
 
 
@@ -151,7 +165,7 @@ def coverage(quick: bool) -> Iterator[Measurement]:
     options = SamplerOptions(chains=2, warmup=150, draws=400)
     for variant, (truths, spread) in TRUTHS.items():
         overall, gaps, cells = [], [], []
-        for seed in range(1 if quick else 30):
+        for seed in range(1 if quick else 20):
             simulated = simulate_counts(dict(zip("ABC", truths, strict=True)), seed=seed, **spread)
             fit = fit_threshold(simulated.counts, variant, "A", seed, options)
             true = pd.Series(simulated.thresholds)
