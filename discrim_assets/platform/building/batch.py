@@ -7,7 +7,7 @@ from typing import Self
 
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.graph import edges, steps_of
-from discrim_assets.platform.building.staging import stage
+from discrim_assets.platform.building.staging import announce, stage
 from discrim_assets.platform.errors import InputError, Unusable
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.studies.study import Study
@@ -58,6 +58,7 @@ def launch_directly(batch: Batch) -> list[Failure]:
                     (source, part): store.require(source.step.key, study.name, part)
                     for source, part in edges(step, study, batch.subsample)
                 }
+                announce(step, study, batch.subsample)
                 with store.home.working_folder() as work:
                     store.commit(stage(step, study, batch.subsample, inputs, store, work))
             except Exception as error:

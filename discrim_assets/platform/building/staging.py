@@ -48,10 +48,13 @@ def _versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
-def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store, work: Path) -> Staged:
+def announce(step: Step, study: Study, subsample: str) -> None:
     progress.info(
         "%s: %s", study.name if subsample == WHOLE_SAMPLE else f"{study.name}/{subsample}", step.path
     )
+
+
+def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store, work: Path) -> Staged:
     started, home = time.perf_counter(), store.home.root
     folder = work / "result"
     folder.mkdir()

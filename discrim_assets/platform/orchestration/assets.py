@@ -9,7 +9,7 @@ from discrim_assets.platform.assets import QUERYABLE_KINDS, Step
 from discrim_assets.platform.building.batch import Failure
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.graph import edges, steps_of, version_of
-from discrim_assets.platform.building.staging import stage
+from discrim_assets.platform.building.staging import announce, stage
 from discrim_assets.platform.errors import InputError, Unusable
 from discrim_assets.platform.orchestration.io_managers import LAZY, DuckDBIOManager, ParquetIOManager
 from discrim_assets.platform.orchestration.partitions import Partitions, split_key
@@ -22,11 +22,20 @@ from discrim_assets.platform.studies.study import Study
 BUILD_TAG = "discrim/build"  # names the study, on runs that may keep a result whose inputs came out the same
 BAD_INPUT = "bad_input"
 _CHECKED_KINDS = ("model", "check", "estimates")
-_STAGES = {"bulk": "clean", "table": "clean", "check": "clean", "model": "fit", "findings": "report"}
 
 
 def asset_key(step: Step) -> dg.AssetKey:
     return dg.AssetKey.from_user_string(step.key)
+
+
+def _stage(step: Step) -> str:
+    if step.by_subsample:
+        return "subsamples"
+    if step.kind == "raw":
+        return "raw"
+    if step.kind == "check" or step.path.startswith("clean/"):
+        return "clean"
+    return {"exhibit": "exhibits", "report": "report", "findings": "report"}.get(step.kind, "fits")
 
 
 def io_managers(project: Project, refresh_on_write: bool = True) -> dict[str, Any]:
@@ -56,8 +65,7 @@ def _asset(
     @dg.asset(
         key=asset_key(step),
         description=f"{step.label}. {step.description}" if step.label else step.description,
-        group_name=step.method,
-        tags={"stage": _STAGES.get(step.kind, step.kind)},
+        group_name=f"{step.method}/{_stage(step)}",
         kinds={"duckdb" if is_queryable else "parquet"},
         partitions_def=partitions.of(step),
         ins={
@@ -85,6 +93,7 @@ def _asset(
                     (s, part): stored[f"from_{s.name}"][part] for s, part in edges(step, study, subsample)
                 }
                 try:
+                    announce(step, study, subsample)
                     with showing_progress(context.log.info):
                         result = stage(step, study, subsample, inputs, store, work)
                 except (InputError, Unusable, OSError) as error:

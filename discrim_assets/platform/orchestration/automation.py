@@ -24,6 +24,8 @@ _SETTLING_SECONDS = 3  # a file modified more recently may still be being copied
 def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
     @dg.op(description="Starts one run for each partition that has stale assets, upstream first.")
     def build_what_is_stale(context: dg.OpExecutionContext) -> None:
+        if not context.has_partition_key:
+            raise dg.Failure("Choose a study in the Launchpad's Partition box, then launch again.")
         try:
             study = project.study(context.partition_key)
         except InputError as error:
@@ -41,6 +43,7 @@ def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
     @dg.job(
         description="Builds one study from raw files to report, subsamples included, skipping what is fresh.",
         partitions_def=dg.StaticPartitionsDefinition(list(names)),
+        resource_defs={"io_manager": dg.mem_io_manager},  # the default one would write a pickle
         run_tags={"discrim/whole_study": "true"},
     )
     def build_study() -> None:

@@ -1,52 +1,33 @@
 """Runs a batch as one in-process Dagster run, recorded in the home's Dagster instance."""
 
+import sqlite3
 import threading
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import dagster as dg
 from sqlalchemy.exc import DatabaseError
 
 from discrim_assets.platform.building.batch import Batch, Failure
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.assets import BAD_INPUT, BUILD_TAG, io_managers, method_assets
+from discrim_assets.platform.orchestration.instance import open_instance, set_history_aside
 from discrim_assets.platform.orchestration.partitions import partition_key
-from discrim_assets.platform.progress import progress
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _one_run_per_process = threading.Lock()  # matplotlib's settings are global, and a Dask worker has threads
 _last_job: dict[str, dg.JobDefinition] = {}
 
 
-@contextmanager
-def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
-    with home.lock("dagster"):  # two processes must not both create its tables
-        instance = dg.DagsterInstance.from_config(str(home.dagster))
-        instance.get_asset_keys(limit=1)
-    with instance:
-        yield instance
-
-
 def launch_in_dagster(batch: Batch) -> list[Failure]:
     with _one_run_per_process:
         try:
             return _launch(batch)
-        except DatabaseError as error:
-            if not any(sign in str(error) for sign in ("malformed", "not a database", "no such table")):
+        except (DatabaseError, sqlite3.DatabaseError) as error:
+            if not any(
+                sign in str(error)
+                for sign in ("malformed", "not a database", "no such table", "unable to open")
+            ):
                 raise
-            _set_history_aside(batch.project.home)
+            set_history_aside(batch.project.home)
             return _launch(batch)
-
-
-def _set_history_aside(home: Home) -> None:
-    """Results do not depend on Dagster's run history, so a damaged one need not stop the build."""
-    aside = home.dagster / f"damaged-{time.time_ns()}"
-    aside.mkdir()
-    for name in ("history", "schedules"):
-        if (home.dagster / name).exists():
-            (home.dagster / name).rename(aside / name)
-    progress.info("Dagster's run history was damaged and has been moved to %s", aside)
 
 
 def _job(batch: Batch) -> dg.JobDefinition:

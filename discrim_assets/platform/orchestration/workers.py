@@ -67,7 +67,7 @@ def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
         raise InputError(
             '--scheduler needs the cluster extra. In the project\'s folder: pip install ".[cluster]"'
         ) from None
-    from discrim_assets.platform.orchestration.runs import open_instance
+    from discrim_assets.platform.orchestration.instance import open_instance
 
     home.prepare()
     with open_instance(home) as instance:

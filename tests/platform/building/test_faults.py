@@ -16,7 +16,7 @@ import pytest
 
 from discrim_assets.platform.building.status import stored_results
 from discrim_assets.platform.errors import Unusable
-from discrim_assets.platform.orchestration.runs import open_instance
+from discrim_assets.platform.orchestration.instance import open_instance
 from discrim_assets.platform.storage import store
 from discrim_assets.platform.storage.catalog import query
 from tests.processes import is_alive, running, wait_until
