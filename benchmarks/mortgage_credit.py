@@ -52,7 +52,7 @@ def forest(training: pd.DataFrame, test: pd.DataFrame, trees: int) -> Iterator[M
     terms, outcome = linear_terms(paper.FEATURES, training, 20), test["outcome"].to_numpy()
     ours = timed(fit_forest, terms, training, ForestSettings(trees=trees), 1)
     peer = RandomForestClassifier(
-        trees, min_samples_split=200, min_samples_leaf=100, bootstrap=False, random_state=5
+        trees, min_samples_split=200, min_samples_leaf=100, bootstrap=False, random_state=5, n_jobs=-1
     )
     theirs = timed(peer.fit, tree_inputs(terms, training), training["outcome"])
     name = f"Forest, {trees} trees on {len(training):,} training loans"
@@ -95,7 +95,7 @@ def bootstrap(test: pd.DataFrame, draws: int) -> Iterator[Measurement]:
     from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
 
     outcome, risk = test["outcome"].to_numpy(), test["risk"].to_numpy()
-    risks = {"exact": risk, "stepped": risk.round(3)}
+    risks = {"true_risk": risk}
 
     def loop() -> list[list[list[float]]]:
         samples = (
@@ -109,7 +109,7 @@ def bootstrap(test: pd.DataFrame, draws: int) -> Iterator[Measurement]:
 
     ours, theirs = timed(score_models, outcome, risks, draws, 1), timed(loop)
     note = f"largest difference {np.abs(ours.value.values[..., :3] - theirs.value).max():.1g}"
-    name = f"Metric bootstrap, {draws} draws of two models on {len(test):,} test loans"
+    name = f"Metric bootstrap, {draws} draws on {len(test):,} test loans"
     yield Measurement(
         name, ours.cpu_seconds, "s", theirs.cpu_seconds, "scikit-learn", target="10x", note=note
     )
@@ -149,7 +149,7 @@ def stage(folder: Path, loans: int, target: str) -> Measurement:
 
 def run(quick: bool) -> Iterator[Measurement]:
     training, test = simulated_split(60_000 if quick else 1_000_000)
-    yield from forest(training, test, 10 if quick else 150)
+    yield from forest(training, test, 10 if quick else 100)
     yield from logit(training)
     yield from bootstrap(test, 20 if quick else 500)
     with tempfile.TemporaryDirectory() as folder:

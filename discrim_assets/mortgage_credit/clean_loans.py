@@ -35,12 +35,18 @@ def _years(label: str) -> float | None:
 def _read(study: MortgageStudy, source: SourceTable) -> tuple[Records, dict[str, float | None]]:
     """The records, and where periods are text, each one's place in time if it has one."""
     records = read_roles(study, source, LOAN_ROLES)
-    if not records.has("period") or not _is_text(records, "period"):
+    if not records.has("period"):
         return records, {}
-    places = {label: _years(label) for label in records.rows.frame(["period"])["period"].dropna().unique()}
+    periods = records.rows.frame(["period"])["period"].dropna()
+    as_dates = [replace(role, kind="date") if role.name == "period" else role for role in LOAN_ROLES]
+    if not _is_text(records, "period"):
+        is_date = len(periods) and (
+            study.read_options.date_format or periods.between(19000101, 21001231).all()
+        )
+        return read_roles(study, source, as_dates) if is_date else records, {}
+    places = {label: _years(label) for label in periods.unique()}
     if None not in places.values():
         return records, places
-    as_dates = [replace(role, kind="date") if role.name == "period" else role for role in LOAN_ROLES]
     try:
         return read_roles(study, source, as_dates), {}
     except InputError:

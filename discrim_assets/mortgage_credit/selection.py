@@ -21,7 +21,6 @@ from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.reading import ReadOptions, SourceTable, match_label, matching_rows
 from discrim_assets.platform.studies.subsample import Subsample
 
-MOST_GROUPS = 50
 MOST_PLOTTED = 6
 
 
@@ -33,12 +32,6 @@ def _keep_groups(loans: Cleaned, options: MortgageOptions) -> tuple[Cleaned, Gro
     with Database(loans=loans.rows) as db:
         sizes = dict(db.connection.execute('select "group", count(*) from loans group by 1').fetchall())
         groups = choose_groups(sizes, options)
-        if len(groups.all) > MOST_GROUPS:
-            raise InputError(
-                f'[columns] group has {len(groups.all):,} different values, such as "{groups.others[0]}". '
-                f"Combine them into at most {MOST_GROUPS} with [recode.group], or choose some with "
-                "[options] groups."
-            )
         if len(groups.all) == len(sizes):
             return loans, groups
         rows = db.bulk('from loans where list_contains(?, "group") order by source_row', list(groups.all))

@@ -1,0 +1,101 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from discrim_assets.platform.errors import NotApplicable
+from tests.studies import build_study
+
+BOSTON = """
+method = "mortgage_credit"
+[data]
+layout = "loans"
+path = '{path}'
+categories = ["chist", "mhist"]
+[columns]
+outcome = "deny"
+group = "afam"
+features = ["pirat", "hirat", "lvrat", "chist", "mhist", "phist", "unemp", "selfemp", "insurance",
+            "condomin", "single", "hschool"]
+[options]
+refit_draws = 2
+forest.trees = 50
+"""
+BONDORA = """
+method = "mortgage_credit"
+[data]
+layout = "loans"
+path = '{path}'
+filter = "period < 44"  # later loans have had little time to default
+categories = ["term_months", "n_liabilities"]
+[columns]
+outcome = "default"
+group = "sex"
+rate = "interest_rate"
+period = "period"
+features = ["age", "amount", "term_months", "log_income", "log_liabilities", "debt_to_income", "new_customer",
+            "n_previous_loans", "n_liabilities", "rating", "verification", "education", "employment_length",
+            "home_code", "purpose"]
+[options]
+bootstrap_draws = 100
+refit_draws = 0
+forest.trees = 25
+[options.equilibrium]
+loss_given_default = 0.3
+lifetime_multiplier = 1
+funding_spread = 18
+lowest_spread = -18
+highest_spread = 22
+borrowers = 2000
+"""
+
+
+def test_boston_runs_to_a_report_and_says_why_there_is_no_equilibrium(shared_data, tmp_path):
+    built = build_study(tmp_path, BOSTON.format(path=shared_data / "mortgage_credit" / "boston_hmda.csv"))
+    rates = built.estimates.query("estimand == 'outcome_rate' and subsample == 'all'").dropna(subset="group")
+    assert sorted(rates["estimate"]) == pytest.approx([189 / 2041, 96 / 339])
+    assert built.estimate("auc", model="logit")["lower"] > 0.7
+    assert "too large" in built.estimate("auc", model="random_forest")["caveat"]
+    assert "no interest rate" in str(built.load("exhibits/table_7"))
+    assert "no interest rate" in built.load("findings")[-1].text
+
+
+def test_bondora_runs_to_a_full_report(shared_data, tmp_path):
+    built = build_study(tmp_path, BONDORA.format(path=shared_data / "mortgage_credit" / "bondora_loans.csv"))
+    for exhibit in (
+        "table_3",
+        "table_4",
+        "figure_4",
+        "table_5",
+        "table_6",
+        "table_7",
+        "table_ia5",
+        "out_of_time",
+        "modes",
+    ):
+        assert not isinstance(built.load(f"exhibits/{exhibit}"), NotApplicable), exhibit
+    for model in ("logit", "nonlinear_logit", "random_forest", "boosted_trees"):
+        assert built.estimate("auc", model=model)["lower"] > 0.6
+    assert (
+        0.5
+        < built.estimate("acceptance_rate", model="nonlinear_logit_with_rate", group="female")["estimate"]
+        <= 1
+    )
+
+
+def test_a_shuffled_outcome_is_at_chance_and_its_decomposition_meaningless(shared_data, tmp_path):
+    loans = pd.read_csv(shared_data / "mortgage_credit" / "bondora_loans.csv")
+    loans.assign(default=np.random.default_rng(0).permutation(loans["default"])).to_csv(
+        tmp_path / "shuffled.csv", index=False
+    )
+    text = BONDORA.format(path="shuffled.csv")
+    build_study(tmp_path, text, "estimates")
+    built = build_study(tmp_path, text, "decomposition/estimates")
+    estimates = built.estimates
+    assert estimates.query("estimand == 'auc'")["estimate"].between(0.47, 0.53).all()
+    shares = estimates[estimates["estimand"].isin(["gain_share", "flexibility_share", "triangulation_share"])]
+    assert (
+        len(shares) == 28
+        and shares["estimate"].isna().all()
+        and shares["caveat"].str.contains("meaningless").all()
+    )
+    assert "chance" in built.estimate("winner_share", model="random_forest", group="female")["caveat"]
