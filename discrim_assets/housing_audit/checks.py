@@ -50,7 +50,7 @@ def _notes(audit: Audit) -> Iterator[str]:
         if not audit.is_paired((first, second)):
             yield f"Few or no cases hold both {first} and {second}, so they are compared unpaired."
         elif lone := int(np.sum(has_first != has_second)):
-            yield f"{lone:,} cases hold only one of {first} and {second}. They count in rates, not in that gap."
+            yield f"{lone:,} cases hold only one of {first} and {second}. That gap leaves them out."
     if max(audit.counts(group).max() for group in audit.groups.all) > 1:
         yield "Some cases have several contacts from one group. These are averaged within the case."
     if audit.arms and len(lone_blocks := (sizes := block_sizes(audit)).index[(sizes == 1).any(axis=1)]):

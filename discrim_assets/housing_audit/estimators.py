@@ -37,7 +37,7 @@ class Trial:
 
     @property
     def in_shared_block(self) -> np.ndarray:
-        return (self.cell_sizes > 0).all(axis=0)[self.block]
+        return self.cell_sizes.min(axis=0)[self.block] > 0
 
     @property
     def smaller_arm(self) -> int:

@@ -46,6 +46,25 @@ def _after_correction(row: Any, tests: int, what: str) -> str:
     return f" Allowing for the {tests} {what} tested, it could be chance (Holm's p = {row.p_holm:.2f})."
 
 
+def _verdict(row: Any, tests: int) -> str:
+    """Where the interval is shaky, or the exact test disagrees with it, the exact test has the last word."""
+    exact = "p < 0.001" if row.p_exact < 0.001 else f"p = {row.p_exact:.3f}"
+    if row.is_thin and row.p_exact < 0.05 / max(tests, 1):
+        return f" Do not rely on an interval here, but an exact test rejects equal treatment ({exact})."
+    if row.is_thin and row.p_exact < 0.05:
+        return (
+            f" Do not rely on an interval here. An exact test points to unequal treatment ({exact}), though "
+            f"among {tests} gaps tested that could be chance."
+        )
+    if row.is_thin:
+        return " Too few cases differ to show a gap, which is not evidence that there is none."
+    if not _is_clear(row):
+        return " The interval includes zero: the data neither show a gap nor rule out one within that range."
+    if row.p_exact >= 0.05:
+        return f" The evidence is borderline: an exact test does not reject equal treatment ({exact})."
+    return _after_correction(row, tests, "gaps") or " That is more than chance would readily explain."
+
+
 def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Finding:
     is_binary, first, second = audit.is_binary(row.outcome), row.first, row.group
     scope = f'In the untreated arm ("{audit.control}"), the' if audit.arms else "The"
@@ -67,16 +86,10 @@ def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Findin
     sign = -1 if row.estimate < 0 else 1
     higher, lower = (first, second)[::sign]
     basis = f"Within the {row.n:,} cases that both contacted" if row.model == "paired" else "Across cases"
-    text += (
-        f" {basis}, it was {_amount(abs(row.estimate), is_binary)} higher for {higher} than for {lower} "
-        f"({_interval(row, is_binary, sign)})."
-    )
-    if row.is_thin:
-        text += " There is too little information to conclude anything from this."
-    elif _is_clear(row):
-        text += _after_correction(row, tests, "gaps") or " That is more than chance would readily explain."
-    else:
-        text += " The interval includes zero: the data neither show a gap nor rule out one within that range."
+    lead = f"{_amount(abs(row.estimate), is_binary)} higher for {higher} than for {lower}"
+    size = lead if abs(row.estimate) > 1e-12 else f"the same for {higher} as for {lower}"
+    text += f" {basis}, it was {size} ({_interval(row, is_binary, sign)})."
+    text += _verdict(row, tests)
     return Finding(text, _PAIRED if row.model == "paired" else _UNPAIRED, _caveats(row))
 
 
@@ -108,10 +121,14 @@ def _quoted(rows: pd.DataFrame, audit: Audit) -> Iterator[Any]:
             ].itertuples()
 
 
-def audit_findings(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> tuple[Finding, ...]:
+def audit_findings(
+    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
+) -> tuple[Finding, ...]:
+    keys = ["outcome", "first", "group"]
     gaps = levels.gaps[rows_of_arm(levels.gaps, audit.control)]
+    gaps = gaps.merge(exact[rows_of_arm(exact, audit.control)][[*keys, "p_exact"]], "left", keys)
     rates = levels.rates[rows_of_arm(levels.rates, audit.control)].set_index(["outcome", "group"])["estimate"]
-    found = [_gap_finding(audit, row, rates, int(gaps["p_holm"].count())) for row in _quoted(gaps, audit)]
+    found = [_gap_finding(audit, row, rates, int(gaps["estimate"].count())) for row in _quoted(gaps, audit)]
     if effects is not None:
         against_control = effects[effects["comparison"] == audit.control]
         tests = int(effects["p_holm"].count())

@@ -1,7 +1,7 @@
 """Response rates and the gaps between groups, by arm."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,13 @@ def rate(audit: Audit, outcome: str, group: str, arm: str | None, mode: Mode) ->
     return published_mean(y, weights, rescale=False) if arm and mode == "published" else mean(y, weights)
 
 
+def _as_clustered(paired: Estimate, contacts: float) -> Estimate:
+    """With more than two contacts to a case, a clustered regression's factor (n − 1)/(n − 2) applies."""
+    if contacts <= 2 * paired.n:
+        return paired
+    return replace(paired, std_error=paired.std_error * np.sqrt((contacts - 1) / (contacts - 2)))
+
+
 def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> Estimate:
     """Paired, a case with n₁ and n₂ contacts weighs n₁n₂/(n₁ + n₂), as in a regression with case effects.
 
@@ -52,9 +59,9 @@ def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> 
     if audit.is_paired(pair):
         net = np.where(audit.in_arm(arm), audit.net(outcome, pair), np.nan)
         weights = design * counts[0] * counts[1] / np.maximum(counts[0] + counts[1], 1)
-        return (
-            published_mean(net, weights, rescale=True) if arm and mode == "published" else mean(net, weights)
-        )
+        if arm and mode == "published":
+            return published_mean(net, weights, rescale=True)
+        return _as_clustered(mean(net, weights), (counts[0] + counts[1])[~np.isnan(net)].sum())
     if not audit.blocks.any():
         return difference([rate(audit, outcome, group, arm, mode) for group in pair])
     y, is_first = np.concatenate(audit.sides(outcome, pair)), np.repeat([True, False], len(audit.cases))

@@ -47,7 +47,7 @@ def _treated_sums(trial: Trial, draws: int, rng: np.random.Generator) -> np.ndar
     sums[:, 0] = [trial.cell_sums(power)[1] for power in powers]
     for block, rows in pd.Series(trial.block).groupby(trial.block).indices.items():
         assigned = rng.permuted(np.tile(trial.treated[rows].astype(float), (draws, 1)), axis=1)
-        sums[:, 1:, block] = powers[:, rows] @ assigned.T  # type: ignore[index]
+        sums[:, 1:, block] = powers[:, rows] @ assigned.T
     return sums
 
 

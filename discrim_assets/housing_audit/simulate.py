@@ -52,7 +52,7 @@ def _listings(n: int, broker_share: float, rng: np.random.Generator) -> Columns:
 
 
 def _phone_calls(reached: np.ndarray, rng: np.random.Generator) -> Columns:
-    columns = {}
+    columns: Columns = {}
     for place, suffix in enumerate(_TYPES):
         discussed = rng.poisson(2, len(reached)) * reached[:, place]
         positive, neutral, negative = rng.multinomial(discussed, [0.12, 0.85, 0.03]).T
@@ -126,19 +126,22 @@ def _teams(n: int, rng: np.random.Generator) -> tuple[Columns, np.ndarray]:
     return columns, factor
 
 
-def _outcomes(rates: np.ndarray, rng: np.random.Generator) -> Columns:
+def _outcomes(rates: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -> Columns:
     def linked(share: float) -> np.ndarray:
         """Uniform draws, of which a landlord reuses some across the three testers."""
         return np.where(rng.random(rates.shape) < share, rng.random((len(rates), 1)), rng.random(rates.shape))
 
     met = linked(0.7) < _MEETING_RATE
-    called = met & (linked(0.55) < rates * rng.choice([0.5, 0.5, 2], (len(rates), 1)) / _MEETING_RATE)
+    called = met & (
+        linked(0.55) < rates * factor * rng.choice([0.5, 0.5, 2], (len(rates), 1)) / _MEETING_RATE
+    )
     by_stem = {
         "meet": met.astype(int),
         "cb": called.astype(int),
         "off": called * (linked(0.5) < _OFFER_SHARE) * 1,
     }
-    by_stem |= {stem: np.where(met, linked(0.5) < rate, np.nan) for stem, rate in _ITEM_RATES.items()}
+    for stem, rate in _ITEM_RATES.items():
+        by_stem[stem] = np.where(met, linked(0.5) < rate ** (1 / factor**3), np.nan)
     return {f"{stem}_{suffix}": v[:, at] for stem, v in by_stem.items() for at, suffix in enumerate(_TYPES)}
 
 
@@ -151,7 +154,7 @@ def draw_cases(dials: Dials, rng: np.random.Generator) -> pd.DataFrame:
     columns |= _phone_calls(np.ones((n, 3), int), rng) | dict.fromkeys(
         nyc.per_tester("sched"), np.ones(n, int)
     )
-    columns |= _outcomes(_callback_rates(dials)[design["TD"]] * factor, rng)
+    columns |= _outcomes(_callback_rates(dials)[design["TD"]], factor, rng)
     for code, pair in nyc.PAIRS.items():
         first, second = (nyc.SUFFIXES[group] for group in pair)
         for stem in (*nyc.OUTCOMES, *nyc.PHONE_MEASURES):

@@ -101,13 +101,21 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class Adjustment(Settings):
-    repeats: int = Field(1000, ge=1, le=100_000, description="Repeats of the lasso's cross-validation.")
-    draws: int = Field(5000, ge=50, le=100_000, description="Bootstrap draws of each adjusted effect.")
+    repeats: int = Field(
+        default=1000, ge=1, le=100_000, description="Repeats of the lasso's cross-validation."
+    )
+    draws: int = Field(
+        default=5000, ge=50, le=100_000, description="Bootstrap draws of each adjusted effect."
+    )
 
 
 class Permutations(Settings):
-    effects: int = Field(2000, ge=99, le=1_000_000, description="Reassignments behind each effect's test.")
-    balance: int = Field(100, ge=19, le=100_000, description="Reassignments in the randomisation check.")
+    effects: int = Field(
+        default=2000, ge=99, le=1_000_000, description="Reassignments behind each effect's test."
+    )
+    balance: int = Field(
+        default=100, ge=19, le=100_000, description="Reassignments in the randomisation check."
+    )
 
 
 class AuditOptions(Options):

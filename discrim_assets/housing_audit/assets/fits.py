@@ -50,10 +50,18 @@ def estimates(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> pd.
     return rows.headline_rows(audit, levels, effects)
 
 
+@assets.table("fits/exact_tests")
+def exact(audit: Audit) -> pd.DataFrame:
+    """Cases that favoured each group, and exact tests of equal treatment."""
+    return exact_tests(audit)
+
+
 @assets.findings()
-def findings(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> tuple[Finding, ...]:
+def findings(
+    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
+) -> tuple[Finding, ...]:
     """The headline in sentences."""
-    return audit_findings(audit, levels, effects)
+    return audit_findings(audit, levels, exact, effects)
 
 
 @assets.table("fits/alternatives")
@@ -66,12 +74,6 @@ def alternatives(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
 def compliers(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The effect of receiving each treatment, by two-stage least squares."""
     return fit_compliers(audit, study.options.mode, is_one_sided(study))
-
-
-@assets.table("fits/exact_tests")
-def exact(audit: Audit) -> pd.DataFrame:
-    """Cases that favoured each group, and exact tests of equal treatment."""
-    return exact_tests(audit)
 
 
 @assets.table("fits/odds_ratios")

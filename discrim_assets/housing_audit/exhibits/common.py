@@ -122,7 +122,7 @@ def legend(target: Any, colours: Mapping[str, str], **placement: Any) -> None:
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], marker="o", color=colour, markersize=4.5) for colour in colours.values()]
-    target.legend(handles, list(colours), **({"loc": "outside lower center", "ncols": 3} | placement))
+    target.legend(handles, list(colours), **({"loc": "outside upper center", "ncols": 3} | placement))
 
 
 def zero_line(axes: Any) -> None:

@@ -28,7 +28,9 @@ def counts_table(counts: pd.DataFrame, totals: pd.Series | float, down: str, acr
     cells = [
         f"{n:,} ({s:.1%})" if np.isfinite(s) else "0" for n, s in zip(data["n"], data["share"], strict=True)
     ]
-    shown = pd.DataFrame(np.reshape(cells, counts.shape), columns=[f"{across}: {name}" for name in counts])
+    shown = pd.DataFrame(
+        np.reshape(cells, counts.shape), columns=[f"{across.title()}: {name}" for name in counts]
+    )
     shown.insert(0, down, list(counts.index.astype("str")))
     shown["Total"] = list(counts.sum(axis=1))
     return Table(data, {"Total": ",d"}, shown)
@@ -92,7 +94,7 @@ def balance_table(audit: Audit) -> Table:
                 centre = np.average(values[used], weights=weights[used]) if used.any() else np.nan
                 spread = np.sqrt(frequency_variance(values[used], weights[used]))
                 rows.append((name, arm, is_weighted, centre, spread, int(used.sum())))
-                cells[f"arm: {arm}"] = "" if np.isnan(spread) else f"{centre:,.3f} ({spread:,.3f})"
+                cells[f"Arm: {arm}"] = "" if np.isnan(spread) else f"{centre:,.3f} ({spread:,.3f})"
             shown.append({"panel": "Weighted" if is_weighted else "Unweighted", "covariate": name, **cells})
     data = pd.DataFrame(rows, columns=["covariate", "arm", "is_weighted", "mean", "sd", "n"])
     return Table(data, display=pd.DataFrame(shown))

@@ -145,7 +145,7 @@ def posterior_figure(posterior: pd.DataFrame, audit: Audit, mode: Mode) -> Figur
             f"{row['below_zero']:.1%} below 0",
             transform=axes.transAxes,
             va="top",
-            backgroundcolor="white",
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )
         zero_line(axes)
     for (down, across), axes in np.ndenumerate(grid):

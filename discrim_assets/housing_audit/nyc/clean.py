@@ -143,7 +143,7 @@ def _covariates(wide: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, tuple[str, 
     columns |= {
         name: wide[name] for name in (*nyc.CASE_COVARIATES, *filter(nyc.TESTER_DUMMY.fullmatch, wide.columns))
     }
-    owners = {}
+    owners: dict[str, tuple[str, str]] = {}
     for code, pair in nyc.PAIRS.items():
         first, second = (nyc.SUFFIXES[group] for group in pair)
         own = {

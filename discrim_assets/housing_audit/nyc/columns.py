@@ -82,10 +82,9 @@ def optional_numbers(*names: str) -> tuple[Role, ...]:
     )
 
 
-def _optional_labels(*names: str) -> tuple[Role, ...]:
-    return tuple(
-        Role(name, "label", "A column of the study", required=False, missing="keep") for name in names
-    )
+def _optional_codes(*names: str) -> tuple[Role, ...]:
+    """Read as identifiers, for which R's NA is plainly a missing value."""
+    return tuple(Role(name, "id", "A column of the study", required=False, missing="keep") for name in names)
 
 
 _CASE_ID = Role("cid", "id", "The case's identifier", missing="error")
@@ -96,14 +95,14 @@ CASE_ROLES = (
     *(Role(name, "flag", "Whether the tester was called back", missing="keep") for name in per_tester("cb")),
     *(Role(name, "flag", "Whether the tester got an offer", missing="keep") for name in per_tester("off")),
     Role("casedate", "date", "The day of the case", required=False, missing="keep"),
-    *_optional_labels("TD", "frame", "boro", "team_gender", "callorder"),
+    *_optional_codes("TD", "frame", "boro", "team_gender", "callorder"),
     *optional_numbers("ipw", "partnered", *CASE_COVARIATES, *(f"index.{code}" for code in PAIRS)),
     *optional_numbers(*(name for code in PAIRS for name in pair_columns(code))),
     *optional_numbers(*per_tester("meet", *ITEMS, *PHONE_MEASURES)),
 )
 AUDIT_ROLES = (
     _CASE_ID,
-    *_optional_labels("frame", "boro"),
+    *_optional_codes("frame", "boro"),
     *optional_numbers("rent", "numbr", "sqft", "broker", "insamp", "TA"),
     *optional_numbers(*per_tester(*EARLY_STAGE, *PHONE_MEASURES)),
 )
@@ -111,6 +110,6 @@ VISIT_ROLES = (
     _CASE_ID,
     Role("tid", "id", "The tester's identifier", missing="keep"),
     Role("ttype", "label", "The tester's type: A, B or C"),
-    *_optional_labels("sfa_B4_apptdate", "callorder", "team_gender"),
+    *_optional_codes("sfa_B4_apptdate", "callorder", "team_gender"),
     *optional_numbers("partnered", "numbr", "anyskep", "anyneg", *ITEMS, "cb", "off"),
 )
