@@ -80,6 +80,7 @@ def read_parquet(file: DataFile) -> Part:
                 value = f"to_microseconds(({value} * {_MICROSECONDS[column.type.unit]})::bigint)::varchar"
             columns.append(f"{value} as {identifier(name)}")
         with Database() as db:
+            db.connection.execute("set threads = 1")  # numbering is serial; idle threads only make it buffer
             rows = db.bulk(
                 f"select {', '.join(columns)}, row_number() over () as {SOURCE_ROW} "
                 f"from read_parquet({literal(escape_glob(file.path))}, hive_partitioning = false)"
