@@ -119,7 +119,8 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
 def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: str) -> Finding:
     assumes = (
         "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only "
-        "loans that were made are seen. This is a model's prediction, not an observed change."
+        "loans that were made are seen. This is a model's prediction, not an observed change. Only groups "
+        "with a clear relative change are named."
     )
     before, after = (outcomes.draws(model, "acceptance_rate")[0] for model in outcomes.models[:2])
     change = Estimate.from_draws(outcomes.change("acceptance_rate"))
@@ -137,8 +138,8 @@ def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: st
         if (accepted.sign or spread.sign) and np.isfinite(spread.estimate):
             sentences.append(
                 f'Relative to group "{reference}", acceptance in group "{group}" changes by '
-                f"{points(accepted.estimate)} points ({_limits(accepted)}) and its mean rate by "
-                f"{points(spread.estimate)} basis points ({_limits(spread)})."
+                f"{points(accepted.estimate)} points ({_limits(accepted)}) and the mean rate of those "
+                f"accepted by {points(spread.estimate)} basis points ({_limits(spread)})."
             )
     if len(sentences) == 1 and 0 < len(others) <= MOST_GROUPS:
         sentences.append(
@@ -159,8 +160,10 @@ def write_findings(
 ) -> tuple[Finding, ...]:
     reference = predictions.groups.reference
     written = accuracy_findings(predictions, card, list(predictions.pairs))
+    is_first_better = bool(predictions.pairs) and card.gain(*predictions.pair, "auc").sign > 0
     for place, pair in enumerate(predictions.pairs):
-        if place == 0 or pair[0] in predictions.scores:
+        stands_in = not is_first_better and card.gain(*pair, "auc").sign > 0
+        if place == 0 or stands_in or pair[0] in predictions.scores:
             written += winner_findings(estimates, pair, reference, refits if place == 0 else None)
     if found is not None:
         written.append(decomposition_finding(found, mode))

@@ -103,7 +103,7 @@ def compare_in_subsample(
     if subsample.kind == "without_key_feature":
         description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
     elif subsample.kind == "reference_only":
-        description = f"{sample.groups.reference} only"
+        description = f'Group "{sample.groups.reference}" only'
     scorecard, part = evaluate(predictions, options), predictions.loans["part"]
     first = predictions.pairs[0] if predictions.pairs else None
     return Variant(

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from discrim_assets.mortgage_credit.exhibits.description import published_table
+from discrim_assets.mortgage_credit.metrics import Scorecard
 from discrim_assets.platform.errors import NotApplicable
 from tests.studies import build_study
 
@@ -99,3 +101,21 @@ def test_a_shuffled_outcome_is_at_chance_and_its_decomposition_meaningless(share
         and shares["caveat"].str.contains("meaningless").all()
     )
     assert "chance" in built.estimate("winner_share", model="random_forest", group="female")["caveat"]
+
+
+def test_figures_shown_as_the_authors_are_those_in_their_scripts(shared_data):
+    typed = pd.read_csv(shared_data / "mortgage_credit" / "published_final_performance_from_code.csv")
+    typed = typed[typed["source"].str.startswith("authors code")].set_index(
+        ["model", "race_inputs", "metric"]
+    )["value"]
+    models = {
+        "Nonlinear logit": ("Nonlinear Logit", "none"),
+        "Nonlinear logit, fitted by group": ("Nonlinear Logit", "separate fit per group"),
+        "Logit, fitted by group": ("Logit", "separate fit per group"),
+    }
+    metrics = {"auc": "roc_auc", "average_precision": "precision_recall_area", "brier": "brier"}
+    shown = published_table(Scorecard((), np.empty((1, 0, 4)), 0, 0.5)).data
+    assert len(shown) == 9
+    for row in shown.itertuples():
+        source = typed[(*models[row.model], metrics[row.metric])]
+        assert row.authors == round(source, 6 if row.metric == "brier" else 4)

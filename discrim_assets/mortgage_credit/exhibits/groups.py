@@ -150,5 +150,5 @@ def adverse_impact_figure(fairness: Fairness, predictions: Predictions, groups: 
         axes.set(title=heading(model), xlabel="Share of all borrowers approved")
         percent_axis(axes.xaxis)
     panels[0, 0].set_ylabel("Approval rate ÷ the reference group's")
-    panels[0, 0].legend(loc="lower right")
+    panels[0, 0].legend()
     return Figure(figure, table, (f'The reference group is "{groups[0]}".',))

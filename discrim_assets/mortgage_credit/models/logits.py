@@ -13,6 +13,7 @@ from discrim_assets.platform.phrases import listed
 from discrim_assets.stats.logit import fit_logit, one_thread
 
 PRIOR_SD = 2.5  # in log odds, for a coefficient that would otherwise be infinite
+NOTABLE_SEPARATION = 10  # loans predicted perfectly; fewer are an accident of sparse cells
 
 
 @dataclass(frozen=True)
@@ -59,17 +60,21 @@ class LogitsByGroup:
 
 
 def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
-    """A dummy whose loans all end the same way gets a weak prior. Any other separation extends it to all."""
+    """A coefficient that would be infinite gets a weak prior. Should that not be enough, all of them do."""
     design, outcome = FactorDesign(terms, loans), loans["outcome"].to_numpy(np.float64)
     names = np.array(terms.names)
     events, others = design.cross(outcome), design.cross(1 - outcome)
     has_prior = (np.arange(len(names)) > len(terms.amounts)) & (np.minimum(events, others) == 0)
     fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     separated: tuple[str, ...] = ()
+    if fit.separated:
+        culprits = [column for column in fit.separated if column]
+        if fit.separated_rows >= NOTABLE_SEPARATION:
+            separated = tuple(dict.fromkeys(str(names[column]).partition(": ")[0] for column in culprits))
+        has_prior[culprits] = True
+        fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     if fit.separated or not fit.converged:
-        culprits = (names[column].partition(": ")[0] for column in fit.separated if column)
-        separated = tuple(dict.fromkeys(map(str, culprits))) or ("the features",)
-        has_prior = np.arange(len(names)) > 0
+        separated, has_prior = separated or ("the features",), np.arange(len(names)) > 0
         fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     if not fit.converged:
         raise NotApplicable(
