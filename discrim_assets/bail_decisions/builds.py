@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.estimates import average_results, estimate_row, results_frame, with_caveats
@@ -17,6 +16,7 @@ from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.sample import Rules, apply_rules, network_doubts
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.bail_decisions.support import Support, require_outcome
+from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.subsample import Subsample
@@ -40,7 +40,7 @@ class Refit:
 def estimate_rates(
     frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None
 ) -> JudgeRates:
-    with threadpool_limits(1):
+    with one_thread():
         return first_step(frame, groups, extra)
 
 
@@ -72,7 +72,7 @@ def _predicted(sample: Cases, options: BailOptions) -> Refit:
     frame = sample.frame(*sample.controls)
     design = np.column_stack([np.ones(len(frame)), control_matrix(frame, sample.controls)])
     is_seen = frame["misconduct"].notna().to_numpy()
-    with threadpool_limits(1):
+    with one_thread():
         model = least_squares(
             design[is_seen], frame["misconduct"][is_seen].astype(float), covariance="classical"
         )

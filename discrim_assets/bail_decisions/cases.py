@@ -24,8 +24,8 @@ _MAX_LEVELS = 100
 class Cases:
     """A row per case: the `CORE` columns, perhaps date, site and appointed, and the controls.
 
-    `cell` and `person` are integer codes. `controls` maps each control's column to its label. `doubts` undermine
-    every estimate, and `outcome_doubts` those that use the outcome.
+    `cell` and `person` are integer codes. `controls` maps each control's column to its label. `doubts`
+    undermine every estimate, and `outcome_doubts` those that use the outcome.
     """
 
     rows: BulkTable
@@ -52,8 +52,8 @@ def two_groups(sizes: dict[str, float], options: Options, place: str) -> Groups:
         largest = max(groups.others, key=sizes.__getitem__)
         found = listed(f'"{name}" ({sizes[name]:,.0f})' for name in groups.all)
         raise InputError(
-            f"{place} has {len(groups.all)} groups, {found}, and this method compares two. Choose them, as in "
-            f'[options] groups = ["{groups.reference}", "{largest}"], or merge some under [recode.group].'
+            f"{place} has {len(groups.all)} groups, {found}, and this method compares two. Choose them, as "
+            f'in [options] groups = ["{groups.reference}", "{largest}"], or merge some under [recode.group].'
         )
     return groups
 
@@ -81,8 +81,9 @@ def _check_controls(database: Database, controls: dict[str, str], source: Source
         levels, example = database.frame(query).iloc[0]
         if isinstance(example, str) and levels > _MAX_LEVELS:
             raise InputError(
-                f'{source.name}, column "{label}": {levels:,} different labels, such as "{example}", are too many '
-                f"for a control (at most {_MAX_LEVELS}). Merge them, or take the column out of [columns] controls."
+                f'{source.name}, column "{label}": {levels:,} different labels, such as "{example}", are too '
+                f"many for a control (at most {_MAX_LEVELS}). Merge them, or take the column out of "
+                "[columns] controls."
             )
 
 
@@ -100,15 +101,16 @@ def _outcome_doubts(
     doubts = []
     if counts["impossible"]:
         doubts.append(
-            f'Column "{column}" records {words.misconduct} in {counts["impossible"]:,.0f} cases that were not '
-            f"{words.released}, such as {source.locate(int(counts['example']))}. Those values are ignored. If the "
-            f"outcome can occur without {words.release}, the results do not measure disparate impact."
+            f'Column "{column}" records {words.misconduct} in {counts["impossible"]:,.0f} cases that were '
+            f"not {words.released}, such as {source.locate(int(counts['example']))}. Those values are "
+            f"ignored. If the outcome can occur without {words.release}, the results do not measure "
+            "disparate impact."
         )
     if 0 < counts["unknown"] < counts["released"]:
         doubts.append(
             f'Column "{column}" is missing in {counts["unknown"]:,.0f} {words.released} cases '
-            f"({percent(counts['unknown'] / counts['released'])}). They count towards {words.release} rates, and "
-            "their outcomes are taken to be missing at random."
+            f"({percent(counts['unknown'] / counts['released'])}). They count towards {words.release} rates, "
+            "and their outcomes are taken to be missing at random."
         )
     return doubts
 
@@ -135,8 +137,8 @@ def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
         unseen = " replace (if(released, misconduct, null) as misconduct)" * records.has("misconduct")
         rows = database.bulk(f"select *{unseen} from cases")
     no_cells = (
-        f"No [columns] cell is given, so all cases{' at a site' * bool(cell)} are taken to reach {words.judges} at "
-        "random, whatever their time or place.",
+        f"No [columns] cell is given, so all cases{' at a site' * bool(cell)} are taken to reach "
+        f"{words.judges} at random, whatever their time or place.",
     )
     return Cases(
         rows,

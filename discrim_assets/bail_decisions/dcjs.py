@@ -23,15 +23,33 @@ def _columns(needed: Mapping[str, Kind], may_be_empty: Mapping[str, Kind]) -> tu
 
 COLUMNS = {
     "names_bail": _columns(
-        {"case_id": "id", "defendant_id": "id", "judge_id": "label", "arraignment_date": "date"}
-        | {"borough": "label", "courtroom": "label", "shift": "label"},
+        {
+            "case_id": "id",
+            "defendant_id": "id",
+            "judge_id": "label",
+            "arraignment_date": "date",
+            "borough": "label",
+            "courtroom": "label",
+            "shift": "label",
+        },
         {"bail_type": "label", "bail_amount": "number", "bail_posted": "flag"},
     ),
     "arraignment": _columns(
         {"case_id": "id", "arraignment_outcome": "label"},
-        {"race": "label", "hispanic": "flag", "male": "flag", "birth_date": "date", "arrest_date": "date"}
-        | {"charge_class": "label", "n_charges": "number", "drug": "flag", "dui": "flag", "violent": "flag"}
-        | {"property": "flag", "disposition_date": "date"},
+        {
+            "race": "label",
+            "hispanic": "flag",
+            "male": "flag",
+            "birth_date": "date",
+            "arrest_date": "date",
+            "charge_class": "label",
+            "n_charges": "number",
+            "drug": "flag",
+            "dui": "flag",
+            "violent": "flag",
+            "property": "flag",
+            "disposition_date": "date",
+        },
     ),
     "criminal_history": _columns(
         {"defendant_id": "id", "arrest_date": "date"},
@@ -90,7 +108,7 @@ def _paper_groups(sizes: Mapping[str, float], options: Options) -> Options:
     """White against Black, unless the study says otherwise."""
     groups = options.groups or tuple(name for name in sizes if name.casefold() in ("white", "black")) or None
     white = next((name for name in groups or () if name.casefold() == "white"), None)
-    return Options(groups=groups, reference_group=options.reference_group or white)
+    return Options.model_validate({"groups": groups, "reference_group": options.reference_group or white})
 
 
 def _unmatched(

@@ -2,24 +2,26 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.study import Words
+from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import demean, least_squares
 
 ALL = "All cases"
 BALANCE_LEVEL = 0.01
-_JUDGES_PER_TERM = 4  # with fewer clusters than this, the joint test rejects far too often
+# A column's name, its cases, the outcome, the regressors, and whether cells are absorbed.
+Specification = tuple[str, pd.DataFrame, np.ndarray, pd.DataFrame, bool]
 
 
 @dataclass(frozen=True)
 class Regressions:
-    """`terms` has column, term, estimate and std_error. `columns` has column, cases, mean and joint_p."""
+    """`terms` has column, term, estimate and std_error. `columns` has a row of summaries for each column."""
 
     terms: pd.DataFrame
     columns: pd.DataFrame
@@ -37,37 +39,36 @@ def leniency(frame: pd.DataFrame, is_used: np.ndarray | None = None) -> np.ndarr
     return total / np.where(count > 0, count, np.nan)
 
 
-def _regress(
-    specifications: Iterator[tuple[str, pd.DataFrame, np.ndarray, pd.DataFrame, bool]],
-) -> Regressions:
-    """Each specification is a name, its cases, the outcome, the regressors and whether cells are absorbed."""
+def _regress(specifications: Iterator[Specification], test_jointly: bool = False) -> Regressions:
     terms, columns = [], []
     for name, frame, outcome, regressors, has_cells in specifications:
         cell = frame["cell"].to_numpy() if has_cells else np.zeros(len(frame), dtype=int)
-        with threadpool_limits(1):
-            fit = least_squares(
-                demean(regressors, cell),
-                demean(outcome, cell),
-                names=list(regressors.columns),
-                covariance="cluster",
-                clusters=[pd.factorize(frame["judge"])[0], frame["person"]],
-                absorbed=len(pd.unique(cell)),
-            )
-        terms.append(fit.table()[["estimate", "std_error"]].reset_index().assign(column=name))
-        joint = fit.wald(fit.names)
-        is_sound = frame["judge"].nunique() >= _JUDGES_PER_TERM * joint.restrictions
-        columns.append((name, len(frame), frame["released"].mean(), joint.p_value if is_sound else np.nan))
-    return Regressions(
-        pd.concat(terms, ignore_index=True),
-        pd.DataFrame(columns, columns=["column", "cases", "mean", "joint_p"]),
-    )
+        regress = partial(
+            least_squares,
+            demean(regressors, cell),
+            demean(outcome, cell),
+            names=list(regressors.columns),
+            covariance="cluster",
+            absorbed=len(pd.unique(cell)),
+        )
+        column = {"column": name, "cases": len(frame), "mean": frame["released"].mean()}
+        with one_thread():
+            fit = regress(clusters=[pd.factorize(frame["judge"])[0], frame["person"]])
+            if test_jointly:
+                column["joint_p"] = fit.wald(fit.names).p_value
+                column["person_p"] = regress(clusters=[frame["person"]]).wald(fit.names).p_value
+        terms.append(
+            fit.table()[["estimate", "std_error"]].dropna(subset="estimate").reset_index().assign(column=name)
+        )
+        columns.append(column)
+    return Regressions(pd.concat(terms, ignore_index=True), pd.DataFrame(columns))
 
 
 def _by_group(
     frame: pd.DataFrame, groups: tuple[str, str], words: Words
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     frame = frame.dropna(subset="leniency")
-    if frame.groupby("cell")["judge"].nunique().max() < 2 or frame["group"].nunique() < 2:
+    if frame["group"].nunique() < 2 or frame.groupby("cell")["judge"].nunique().max() < 2:
         raise NotApplicable(f"No two {words.judges} share a cell, so their cases cannot be compared.")
     yield ALL, frame
     for group in groups:
@@ -83,7 +84,7 @@ def benchmark(sample: Cases, words: Words) -> Regressions:
     frame = sample.frame(*sample.controls)
     group, released = _indicator(frame, sample.groups[0], words), frame["released"].to_numpy(dtype=float)
 
-    def specifications() -> Iterator[tuple[str, pd.DataFrame, np.ndarray, pd.DataFrame, bool]]:
+    def specifications() -> Iterator[Specification]:
         yield "Raw", frame, released, group, False
         yield "Within cells", frame, released, group, True
         if sample.controls:
@@ -103,17 +104,18 @@ def balance(sample: Cases, words: Words) -> Regressions:
     controls = sample.controls | ({"n_charges": "Number of charges"} if sample.has("n_charges") else {})
     frame = sample.frame(*controls)
     known = pd.concat([_indicator(frame, sample.groups[0], words), control_matrix(frame, controls)], axis=1)
+    parts = _by_group(frame.assign(leniency=leniency(frame)), sample.groups, words)
     found = _regress(
-        (name, part, part["leniency"].to_numpy(), known.loc[part.index], True)
-        for name, part in _by_group(frame.assign(leniency=leniency(frame)), sample.groups, words)
+        ((name, part, part["leniency"].to_numpy(), known.loc[part.index], True) for name, part in parts),
+        test_jointly=True,
     )
+    # Each test alone raises false alarms, for different reasons, so both must reject.
+    fails = found.columns[["joint_p", "person_p"]].iloc[0].max() < BALANCE_LEVEL
     failure = (
-        f"The balance test fails (p < {BALANCE_LEVEL}): lenient and strict {words.judges} get different kinds of "
-        "case within cells, so assignment may not be random."
+        f"The balance test fails (p < {BALANCE_LEVEL}): lenient and strict {words.judges} get different "
+        "kinds of case within cells, so assignment may not be random."
     )
-    return Regressions(
-        found.terms, found.columns, (failure,) if found.columns["joint_p"][0] < BALANCE_LEVEL else ()
-    )
+    return Regressions(found.terms, found.columns, (failure,) if fails else ())
 
 
 def first_stage(sample: Cases, words: Words) -> Regressions:

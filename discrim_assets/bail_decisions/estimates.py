@@ -22,7 +22,10 @@ def estimate_row(
     std_error: Any = np.nan,
     caveat: str | None = None,
 ) -> dict[str, Any]:
-    """With a normal interval. Percentiles of the draws would be off centre, since redrawing doubles the noise."""
+    """With a normal interval.
+
+    Percentiles of the draws would be off centre, since redrawing doubles the noise.
+    """
     limits = float(estimate) + Z95 * float(std_error) * np.array([-1, 1])
     lower, upper = np.clip(limits, 0, 1) if estimand.endswith(_FRACTIONS) else limits
     measures = {"estimate": float(estimate), "std_error": float(std_error), "lower": lower, "upper": upper}
@@ -50,7 +53,10 @@ def with_caveats(
 
 
 def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """Independent fits' estimates, averaged by case share. Sites without an estimate are named in its caveat."""
+    """Independent fits' estimates, averaged by case share.
+
+    Sites without an estimate are named in its caveat.
+    """
     stacked = pd.concat(by_site, names=["site"]).reset_index("site")
     rows = []
     for (estimand, model, group), parts in stacked[~stacked["model"].str.startswith("bounds")].groupby(

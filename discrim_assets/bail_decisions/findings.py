@@ -15,14 +15,17 @@ def is_clear(row: pd.Series) -> bool:
     return bool(row["lower"] > 0 or row["upper"] < 0)
 
 
+def _signed_interval(row: pd.Series, sign: int) -> str:
+    return interval(*sorted([sign * row["lower"], sign * row["upper"]]))
+
+
 def _comparison(row: pd.Series, fit: Fit, words: Words) -> str:
     """The favoured group comes first, so that the number is positive."""
     sign = 1 if row["estimate"] >= 0 else -1
     ahead, behind = (words.members(group) for group in fit.groups[::sign])
-    limits = sorted([sign * row["lower"], sign * row["upper"]])
     return (
         f"{ahead} were {words.released} {points(sign * row['estimate'])} percentage points more often than "
-        f"{behind} ({interval(*limits)})"
+        f"{behind} ({_signed_interval(row, sign)})"
     )
 
 
@@ -33,17 +36,16 @@ def _random(words: Words) -> str:
 def _verdict(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     if not fit.has_outcome:
         return Finding(
-            f"These data cannot measure disparate impact, because {fit.support.problems[0]}. They show only the "
-            f"{words.release} gap, which may reflect differences in risk as well as in treatment."
+            f"These data cannot measure disparate impact, because {fit.support.problems[0]}. They show only "
+            f"the {words.release} gap, which may reflect differences in risk as well as in treatment."
         )
     if fit.is_supported:
-        top = listed(percent(fit.judges[f"release_{side}"].max(), 0) for side in ("reference", "other"))
+        sides = zip(("release_reference", "release_other"), map(words.members, fit.groups), strict=True)
+        top = listed(f"{percent(fit.judges[side].max(), 0)} for {members}" for side, members in sides)
         return Finding(
-            f"These data {'have enough ' + words.judges + ' for' if doubts else 'can support'} extrapolation: among "
-            f"{fit.judge_count:,} {words.judges}, the highest {words.release} rates are {top} for "
-            f"{listed(map(words.members, fit.groups))}."
-            + " But a warning below puts the estimates in doubt."
-            * bool(doubts),
+            f"These data {'have enough ' + words.judges + ' for' if doubts else 'can support'} "
+            f"extrapolation: among {fit.judge_count:,} {words.judges}, the highest {words.release} rates are "
+            f"{top}." + " But a warning below puts the estimates in doubt." * bool(doubts),
             caveats=doubts,
         )
     reason = (
@@ -52,7 +54,8 @@ def _verdict(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
         else f"These data cannot support extrapolation. {fit.refused[HEADLINE]}"
     )
     return Finding(
-        f"{reason} Rely on the bounds that follow, and not on any single estimate of disparate impact."
+        f"{reason} Rely on the bounds that follow, and not on any single estimate of disparate impact.",
+        caveats=doubts,
     )
 
 
@@ -62,7 +65,7 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     if is_clear(row):
         text += f" This is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
     else:
-        text += " The interval includes zero, so the data establish no disparate impact. Nor do they rule one out."
+        text += " The interval includes zero: the data neither establish a disparate impact nor rule one out."
     sign = 1 if row["estimate"] >= 0 else -1
     others = {
         name: fit.row("disparate_impact", name)
@@ -71,14 +74,14 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     }
     if others:
         found = listed(
-            f"{points(sign * other['estimate'])} ({name}, {interval(*sorted([sign * other['lower'], sign * other['upper']]))})"
+            f"{points(sign * other['estimate'])} ({name}, {_signed_interval(other, sign)})"
             for name, other in others.items()
         )
         text += f" Other extrapolations give {found}."
     assumes = (
-        f"{_random(words)}; {words.judges} affect {words.misconduct} only through {words.release}; the trend among "
-        f"lenient {words.judges} continues to a {words.release} rate of 100%; and {words.misconduct} is recorded "
-        "alike for both groups. Disparate impact is not proof of intent."
+        f"{_random(words)}; {words.judges} affect {words.misconduct} only through {words.release}; the trend "
+        f"among lenient {words.judges} continues to a {words.release} rate of 100%; and {words.misconduct} "
+        "is recorded alike for both groups. Disparate impact is not proof of intent."
     )
     return Finding(text, assumes, (*([row["caveat"]] if isinstance(row["caveat"], str) else ()), *doubts))
 
@@ -88,9 +91,9 @@ def _bounds(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     reference, other = map(words.members, fit.groups)
     text = (
         f"Without extrapolating, disparate impact lies between {points(bounds['lower'])} and "
-        f"{points(bounds['upper'])} percentage points, or {points(wider['lower'])} and {points(wider['upper'])} "
-        f"allowing for sampling error. Positive values mean that {reference} are {words.released} more often than "
-        f"{other} with the same potential for {words.misconduct}. "
+        f"{points(bounds['upper'])} percentage points, or {points(wider['lower'])} and "
+        f"{points(wider['upper'])} allowing for sampling error. Positive values mean that {reference} are "
+        f"{words.released} more often than {other} with the same potential for {words.misconduct}. "
     )
     if is_clear(wider):
         text += f"The whole range is against {other if wider['lower'] > 0 else reference}."
@@ -115,7 +118,8 @@ def _gap(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
 def _risk(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     rows = [fit.row("mean_risk", group=at) for at in (0, 1)]
     found = listed(
-        f"{percent(row['estimate'])} for {words.members(row['group'])} ({interval(row['lower'], row['upper'], unit='%')})"
+        f"{percent(row['estimate'])} for {words.members(row['group'])} "
+        f"({interval(row['lower'], row['upper'], unit='%')})"
         for row in rows
     )
     text = f"If everyone were {words.released}, the estimated rate of {words.misconduct} would be {found}."
@@ -136,8 +140,9 @@ def _variation(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     ):
         is_positive = mean["estimate"] > 0
         value, *limits = (x if is_positive else 1 - x for x in share[["estimate", "lower", "upper"]])
+        span = interval(min(limits), max(limits), digits=0, unit="%")
         text += (
-            f" An estimated {percent(value, 0)} of {words.judges} ({interval(*sorted(limits), digits=0, unit='%')}) "
+            f" An estimated {percent(value, 0)} of {words.judges} ({span}) "
             f"disadvantage {words.members(fit.groups[int(is_positive)])}."
         )
     return Finding(text, f"{sentence(words.judges)}' true disparities are normally distributed.", doubts)

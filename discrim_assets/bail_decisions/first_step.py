@@ -120,8 +120,8 @@ def _variance_floor(outcome: np.ndarray, unit: np.ndarray, judges: int) -> np.nd
 def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None) -> JudgeRates:
     """`cases` has judge, group, cell, person (a code from zero), released and perhaps misconduct.
 
-    Every judge needs a case of each group, and with an outcome a released one. Errors are clustered by person.
-    They cannot be clustered by judge, because residuals sum to zero within each judge and group.
+    Every judge needs a case of each group, and with an outcome a released one. Errors are clustered by
+    person. They cannot be clustered by judge, because residuals sum to zero within each judge and group.
     """
     judge, judges = number_judges(cases["judge"])
     group = (cases["group"] != groups[0]).to_numpy().astype(int)

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.estimates import Z95, estimate_row, results_frame
 from discrim_assets.bail_decisions.impact import (
@@ -22,6 +21,7 @@ from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions, Words
 from discrim_assets.bail_decisions.support import Doubts, Support, assess_support, require_outcome
+from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.results import join_caveats
@@ -29,8 +29,8 @@ from discrim_assets.platform.studies.settings import Mode
 
 BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
 SHAPE_CAVEAT = (
-    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under the "
-    "paper's own model it falls up to 5 points short."
+    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
+    "the paper's own model it falls up to 5 points short."
 )
 SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
 _MAX_FAILED = 0.05
@@ -186,7 +186,8 @@ def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator
         wider = np.clip(
             limits - Z95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
         )
-        for model, (lower, upper), caveat in (("bounds", limits, BOUNDS_CAVEAT), ("bounds_95", wider, None)):
+        for model, (lower, upper) in (("bounds", limits), ("bounds_95", wider)):
+            caveat = BOUNDS_CAVEAT if model == "bounds" else None
             yield estimate_row(estimand, model, group, caveat=caveat) | {"lower": lower, "upper": upper}
 
 
@@ -214,8 +215,8 @@ def _model_rows(
     failed = int((~is_good).sum())
     if failed > _MAX_FAILED * len(risks):
         doubts += (
-            f"In {failed} of {len(risks)} bootstrap draws the {MODELS[curve.model].lower()} mean risk fell outside "
-            "0 to 1, so its intervals are too narrow.",
+            f"In {failed} of {len(risks)} bootstrap draws the {MODELS[curve.model].lower()} mean risk fell "
+            "outside 0 to 1, so its intervals are too narrow.",
         )
     found = impact_statistics(rates.values, risk, rates)
     redrawn = impact_statistics(draws.values[is_good], risks[is_good], rates, noise=2)
@@ -259,13 +260,17 @@ def curves_for(options: BailOptions) -> list[Curve]:
 
 
 def fit_rates(
-    rates: JudgeRates, options: BailOptions, curves: Sequence[Curve] | None = None, mode: Mode | None = None
+    rates: JudgeRates,
+    options: BailOptions,
+    curves: Sequence[Curve] | None = None,
+    mode: Mode | None = None,
+    support: Support | None = None,
 ) -> Fit:
-    """`curves` and `mode` replace those of the options."""
+    """`curves` and `mode` replace those of the options, and `support` the verdict on these rates."""
     mode, words = mode or options.mode, options.labels
     refused, failed = {}, {}
-    with threadpool_limits(1):  # so that the digits do not depend on the number of cores
-        support = assess_support(rates, options.support, words)
+    with one_thread():
+        support = support or assess_support(rates, options.support, words)
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)
         rows = _gap_rows(rates, draws, mode)
         judges = rates.frame().assign(**judge_columns("gap", GAP @ rates.release, _gap_variances(rates)))

@@ -56,18 +56,21 @@ def _check_values(frame: pd.DataFrame, records: Records, source: SourceTable) ->
         allowed = (1,) if records.has("group") else (1, 2) if role == "cases" else (2,)
         if columns and len(columns) not in allowed:
             raise InputError(
-                f"[columns] {role} names {len(columns)} of the file's columns. With [columns] group it takes one. "
-                f'Without, it takes one for each of the two groups, as in {role} = ["{role}_a", "{role}_b"].'
+                f"[columns] {role} names {len(columns)} of the file's columns. With [columns] group it takes "
+                f'one. Without, it takes one for each of the two groups, as in {role} = ["{role}_a", '
+                f'"{role}_b"].'
             )
         for column in columns:
             if not (wrong := frame[~((frame[column] > lower) & (frame[column] <= upper))]).empty:
                 raise InputError(
-                    f'{source.name}, column "{column.partition(":")[2]}": {source.locate(wrong["source_row"].iloc[0])} '
+                    f'{source.name}, column "{column.partition(":")[2]}": '
+                    f"{source.locate(wrong['source_row'].iloc[0])} "
                     f"has {wrong[column].iloc[0]:g}. Give {wanted}, or leave the row out."
                 )
     if not (twice := frame[frame.duplicated([c for c in ("judge", "group") if c in frame])]).empty:
         raise InputError(
-            f'{source.name}: {source.locate(twice["source_row"].iloc[0])} repeats judge "{twice["judge"].iloc[0]}". '
+            f"{source.name}: {source.locate(twice['source_row'].iloc[0])} repeats judge "
+            f'"{twice["judge"].iloc[0]}". '
             "Keep one row for each judge, or for each judge and group with [columns] group."
         )
 
@@ -135,8 +138,8 @@ def read_judges(study: Study[BailOptions], source: SourceTable) -> JudgeFile:
             "The groups' shares are inferred from the standard errors. [options] reference_share sets them."
         )
     notes.append(
-        f"{sentence(options.labels.judges)}' errors are taken as independent, and their rates as already adjusted "
-        "for how cases are assigned."
+        f"{sentence(options.labels.judges)}' errors are taken as independent, and their rates as already "
+        "adjusted for how cases are assigned."
     )
     return JudgeFile(BulkTable.from_frame(rows), groups, attrition, tuple(notes), records.warnings)
 

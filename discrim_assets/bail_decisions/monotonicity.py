@@ -1,14 +1,15 @@
 """The fit test of Frandsen, Lefgren and Leslie (2023): do all judges lie on one curve?
 
-If judges differed only in leniency, the share released with misconduct would be a function of the release rate.
+If judges differed only in leniency, the share released with misconduct would be a function of the release
+rate.
 """
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, special
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.threads import one_thread
 
 KNOTS = (5, 10, 15, 20)
 _MIN_FREEDOM = 5
@@ -38,7 +39,7 @@ def _statistic(rates: JudgeRates, group: int, knots: int) -> tuple[float, int]:
 
 def monotonicity_tests(rates: JudgeRates) -> pd.DataFrame:
     """A row per group and number of knots, as far as there are judges enough."""
-    with threadpool_limits(1):
+    with one_thread():
         rows = [
             (name, knots, *_statistic(rates, group, knots))
             for group, name in enumerate(rates.groups)

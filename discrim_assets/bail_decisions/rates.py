@@ -84,8 +84,8 @@ def number_judges(labels: pd.Series) -> tuple[np.ndarray, tuple[str, ...]]:
     codes, found = pd.factorize(labels)
     if len(found) > MAX_JUDGES:
         raise InputError(
-            f'[columns] judge has {len(found):,} values, such as "{found[0]}", and at most {MAX_JUDGES:,} can be '
-            "fitted. Check the column, raise [options.sample] min_judge_cases, or set a [data] filter."
+            f'[columns] judge has {len(found):,} values, such as "{found[0]}", and at most {MAX_JUDGES:,} '
+            "can be fitted. Check the column, raise [options.sample] min_judge_cases, or set a [data] filter."
         )
     names = [str(label) for label in found]
     order = sorted(

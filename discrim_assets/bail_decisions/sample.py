@@ -32,7 +32,10 @@ def rules_for(layout: str, chosen: SampleRules) -> Rules:
 
 @dataclass(frozen=True)
 class Kept:
-    """`frame` has lost its misconduct column if that cannot be used. `networks` counts sets of linked judges."""
+    """`frame` has lost its misconduct column if that cannot be used.
+
+    `networks` counts sets of linked judges.
+    """
 
     frame: pd.DataFrame
     attrition: Attrition
@@ -62,7 +65,7 @@ def _comparable_judges(frame: pd.DataFrame, reference: str) -> tuple[np.ndarray,
     is_used = np.ones(len(frame), dtype=bool)
     if "misconduct" in frame:
         is_used = (frame["released"] & frame["misconduct"].notna()).to_numpy()
-    has_both = np.bincount(unit[is_used], minlength=2 * len(names)).reshape(-1, 2).all(axis=1)
+    has_both = np.bincount(unit[is_used], minlength=2 * len(names)).reshape(-1, 2).min(axis=1) > 0
     is_kept = has_both
     while is_kept.any():  # dropping one judge can cut the link between another's groups
         rows = is_used & is_kept[judge]
@@ -85,7 +88,7 @@ def apply_rules(
     judge = sentence(words.judge)
 
     def drop(is_dropped: np.ndarray, *names: str) -> None:
-        """Drop the rows whose entry is not zero; entry k counts under the k-th name. Empty names are skipped."""
+        """Drop the rows whose entry is not zero; entry k counts under the k-th name."""
         nonlocal frame, attrition
         assert attrition is not None
         for name, count in zip(names, np.bincount(is_dropped, minlength=len(names) + 1)[1:], strict=True):
@@ -94,8 +97,8 @@ def apply_rules(
         if frame.empty:
             reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped if count)
             raise InputError(
-                f"No case is left after the sample rules ({reasons}). Check [columns] judge and cell, or relax "
-                "the rules under [options.sample]."
+                f"No case is left after the sample rules ({reasons}). Check [columns] judge and cell, or "
+                "relax the rules under [options.sample]."
             )
 
     if "exclusion" in frame:
@@ -122,16 +125,16 @@ def apply_rules(
         frame = frame.drop(columns="misconduct", errors="ignore")
     if frame["released"].nunique() < 2:
         raise InputError(
-            f"{'Every' if frame['released'].iloc[0] else 'No'} case in the sample is {words.released}, so there is "
-            "no decision to compare. Check [columns] released and any [recode.released]."
+            f"{'Every' if frame['released'].iloc[0] else 'No'} case in the sample is {words.released}, so "
+            "there is no decision to compare. Check [columns] released and any [recode.released]."
         )
     return Kept(frame, attrition, networks)
 
 
 def network_doubts(networks: int, words: Words) -> tuple[str, ...]:
     doubt = (
-        f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own cases, "
-        f"so differences between sets may reflect the cases and not the {words.judges}."
+        f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own "
+        f"cases, so differences between sets may reflect the cases and not the {words.judges}."
     )
     return (doubt,) if networks > 1 else ()
 
@@ -145,8 +148,8 @@ def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
             f"select {columns} from cases semi join kept using (source_row) order by source_row"
         )
     unusable = (
-        f"{sentence(words.misconduct)} is missing or never varies among the {words.released} of a group, so it "
-        "cannot be used. Check [columns] misconduct and any [recode.misconduct]."
+        f"{sentence(words.misconduct)} is missing or never varies among the {words.released} of a group, so "
+        "it cannot be used. Check [columns] misconduct and any [recode.misconduct]."
     )
     return replace(
         cases,

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.fit import Fit, bootstrap, fit_rates, impact_statistics
 from discrim_assets.bail_decisions.impact import bounds_at, impact_bounds, joint_rates, risk_grid
@@ -12,6 +11,8 @@ from discrim_assets.bail_decisions.mean_risk import HEADLINE, Curve
 from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions
+from discrim_assets.bail_decisions.support import assess_support
+from discrim_assets.bail_decisions.threads import one_thread
 
 BANDWIDTHS = (0.03, 0.05, 0.08, 0.11, 0.15, 0.2, 0.3, 0.5)
 HIGH_RATES = (0.80, 0.85, 0.90)
@@ -38,13 +39,16 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
     kept = np.vstack([shrunk.sds**2 / rates.variances[:2], np.ones_like(rates.misconduct)]).ravel()
     kept = np.maximum(kept, 1e-6)
     values, covariance = np.vstack([shrunk.means, rates.misconduct]), rates.covariance * np.outer(kept, kept)
-    return fit_rates(replace(rates, values=values, covariance=covariance), options)
+    support = assess_support(
+        rates, options.support, options.labels
+    )  # of the data, which shrinking does not change
+    return fit_rates(replace(rates, values=values, covariance=covariance), options, support=support)
 
 
 def high_rate_bounds(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
     """Bounds from the fitted misconduct rate at each high release rate that some judge reaches in both groups."""
     curve, weights, rows = headline_curve(options), 1 / rates.variances[2:], []
-    with threadpool_limits(1):
+    with one_thread():
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, options.mode)
         joint, joint_draws = (joint_rates(values) @ rates.caseload for values in (rates.values, draws.values))
         for rate in HIGH_RATES:

@@ -153,12 +153,14 @@ class BailOptions(Options):
         None, gt=0, lt=1, description="In the `judges` layout, the reference group's share of all cases."
     )
     builds: tuple[Build, ...] = Field(get_args(Build), description="The built-in subsamples to fit.")
-    sample: SampleRules = Field(SampleRules(), description="Which cases are kept.")
-    support: SupportRules = Field(SupportRules(), description="When extrapolation is trusted.")
-    labels: Words = Field(Words(), description="The report's words for another kind of decision.")
-    model: ModelOptions = Field(ModelOptions(), description="The hierarchical model.")
-    policy: PolicyOptions = Field(PolicyOptions(), description="The policy simulations.")
-    sampler: SamplerOptions = Field(SamplerOptions(), description="How Stan samples.")
+    sample: SampleRules = Field(default_factory=SampleRules, description="Which cases are kept.")
+    support: SupportRules = Field(default_factory=SupportRules, description="When extrapolation is trusted.")
+    labels: Words = Field(
+        default_factory=Words, description="The report's words for another kind of decision."
+    )
+    model: ModelOptions = Field(default_factory=ModelOptions, description="The hierarchical model.")
+    policy: PolicyOptions = Field(default_factory=PolicyOptions, description="The policy simulations.")
+    sampler: SamplerOptions = Field(default_factory=SamplerOptions, description="How Stan samples.")
 
 
 class Dials(Settings):

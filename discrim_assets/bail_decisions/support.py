@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import SupportRules, Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
 
 MIN_SIGNAL = 0.5  # of the variance in release rates; below it, noise more than halves the fitted slope
+_LUCK = 0.05  # how far the highest posterior release rate may fall short of the highest estimate's threshold
 MIN_LINKED = 0.9  # of cases, in the largest set of judges linked by shared cells
 
 
@@ -85,11 +87,18 @@ def assess_support(rates: JudgeRates, rules: SupportRules, words: Words) -> Supp
     def by_group(values: np.ndarray, shown: np.ndarray | None = None) -> str:
         pairs = zip(rates.groups, values, strict=True)
         kept = [pair for at, pair in enumerate(pairs) if shown is None or shown[at]]
-        return listed(f"{percent(value, 0)} for {words.members(group)}" for group, value in kept)
+        return listed(f"{percent(value)} for {words.members(group)}" for group, value in kept)
 
     judges, top, signal = len(rates.judges), rates.release.max(axis=1), signal_share(rates)
     linked = np.bincount(rates.networks, rates.caseload).max()
     is_strict, is_noise = top < rules.min_top_rate, signal < MIN_SIGNAL
+    # A judge with few cases can top the list by luck alone.
+    likely_top, likely_needed = (
+        shrink(rates.release, rates.variances[:2]).means.max(axis=1),
+        max(rules.min_top_rate - _LUCK, 0),
+    )
+    is_lucky = ~is_strict & (likely_top < likely_needed)
+    lucky = f"only {words.judges} with few cases have high {words.release} rates"
     strict = (
         f"no {words.judge}'s {words.release} rate reaches {percent(rules.min_top_rate, 0)} "
         f"(the highest is {by_group(top, is_strict)})"
@@ -112,6 +121,12 @@ def assess_support(rates: JudgeRates, rules: SupportRules, words: Words) -> Supp
                 by_group(top),
                 percent(rules.min_top_rate, 0),
                 strict if is_strict.any() else None,
+            ),
+            Condition(
+                f"highest {words.release} rate, with noise taken out",
+                by_group(likely_top),
+                percent(likely_needed, 0),
+                lucky if is_lucky.any() else None,
             ),
             Condition(
                 f"share of the variance in {words.release} rates that is not noise",

@@ -134,7 +134,7 @@ def least_squares(
 
     root = np.sqrt(weight)
     weighted = x * root[:, None]
-    triangle = np.linalg.qr(np.column_stack([weighted, y * root]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.column_stack([weighted, y * root]), mode="r"))
     kept = _independent_columns(triangle[:, :-1])
     basis, upper = np.linalg.qr(triangle[:, kept])
     inverse = linalg.solve_triangular(upper, np.eye(len(kept))) if kept else np.empty((0, 0))

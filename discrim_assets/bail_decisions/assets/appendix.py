@@ -37,8 +37,8 @@ def _build_table(study: BailStudy, refits: Refits, name: str, needs: str, doubts
 def figure_a1(study: BailStudy, refit: Refits, doubts: Doubts) -> Figure:
     """A placebo: extrapolating predicted risk, whose mean is known.
 
-    The outcome is replaced by its prediction from the controls, which exists for everyone. A sound extrapolation
-    ends near the diamond.
+    The outcome is replaced by its prediction from the controls, which exists for everyone. A sound
+    extrapolation ends near the diamond.
     """
     found = one_build(refit, "predicted", "controls, an outcome")
     return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *doubts.all))
@@ -67,8 +67,8 @@ def figure_a4(study: BailStudy, fit: Fit) -> Figure:
 def table_a1(study: BailStudy, attrition: Regressions) -> Table:
     """Leniency and cases that end at arraignment.
 
-    Leniency is regressed on leaving the sample, within cells. Near zero, dropping those cases does not undo random
-    assignment.
+    Leniency is regressed on leaving the sample, within cells. Near zero, dropping those cases does not undo
+    random assignment.
     """
     return sample_tables.attrition_table(attrition, study.options.labels)
 
@@ -83,8 +83,8 @@ def table_a2(study: BailStudy, cases: Cases, sample: Cases) -> Table:
 def table_a3(study: BailStudy, balance: Regressions) -> Table:
     """A test of random assignment.
 
-    Leniency is regressed on what was known of the case, within cells. A small joint p-value is evidence against
-    random assignment; a large one does not prove it.
+    Leniency is regressed on what was known of the case, within cells. A small joint p-value is evidence
+    against random assignment; a large one does not prove it.
     """
     return sample_tables.balance_table(balance, study.options.labels)
 
@@ -149,8 +149,8 @@ def table_a10(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
 def table_a11(study: BailStudy, rate_bounds: pd.DataFrame, fit: Fit) -> Table:
     """Bounds that start from a high rate of favourable decisions.
 
-    The local linear fit is read at each rate, and everyone beyond it is taken to have the good outcome, or the
-    bad. These are free of assumptions only where many decision-makers are that lenient.
+    The local linear fit is read at each rate, and everyone beyond it is taken to have the good outcome, or
+    the bad. These are free of assumptions only where many decision-makers are that lenient.
     """
     return impact_tables.bounds_table(rate_bounds, fit, study.options.labels)
 

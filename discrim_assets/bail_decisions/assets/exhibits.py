@@ -30,8 +30,8 @@ def table_1(study: BailStudy, sample: Cases) -> Table:
 def table_2(study: BailStudy, benchmark: Regressions) -> Table:
     """The release gap, by regression.
 
-    The first row is the reference group's advantage. It is not a measure of discrimination: it leaves out risk that
-    the data do not record, and controls can absorb unequal treatment.
+    The first row is the reference group's advantage. It is not a measure of discrimination: it leaves out
+    risk that the data do not record, and controls can absorb unequal treatment.
     """
     return sample_tables.benchmark_table(benchmark, study.options.labels)
 
@@ -49,8 +49,8 @@ def figure_1(study: BailStudy, fit: Fit, doubts: Doubts, refit: dict[str, Refit]
 def figure_2(study: BailStudy, fit: Fit) -> Figure:
     """Judges' release and misconduct rates.
 
-    Each dot is one decision-maker, sized by caseload. Where a curve meets the line at 100% is the estimate of mean
-    risk. The further that lies from the dots, the more it rests on the curve's shape.
+    Each dot is one decision-maker, sized by caseload. Where a curve meets the line at 100% is the estimate of
+    mean risk. The further that lies from the dots, the more it rests on the curve's shape.
     """
     words = study.options.labels
     return figures.extrapolations(
@@ -62,8 +62,8 @@ def figure_2(study: BailStudy, fit: Fit) -> Figure:
 def table_3(study: BailStudy, fit: Fit) -> Table:
     """Mean risk and disparate impact.
 
-    Disparate impact is the gap in favourable decisions between people who would behave alike after one. The local
-    linear column is the headline.
+    Disparate impact is the gap in favourable decisions between people who would behave alike after one. The
+    local linear column is the headline.
     """
     return impact_tables.main_table(fit, study.options.labels)
 
@@ -90,8 +90,8 @@ def figure_4(study: BailStudy, rates: JudgeRates, fit: Fit) -> Figure:
 def figure_5(study: BailStudy, baseline: ModelFit) -> Figure:
     """How the hierarchical model's parameters shape the curve.
 
-    An illustration, not an estimate. Unless varied, μ = 0.4, α = 0.2, β = 0, γ = 1.3, δ = 1, and ψ is 0 in the top
-    row and 0.1 in the bottom row.
+    An illustration, not an estimate. Unless varied, μ = 0.4, α = 0.2, β = 0, γ = 1.3, δ = 1, and ψ is 0 in
+    the top row and 0.1 in the bottom row.
     """
     return figures.model_illustration(study.options.labels)
 
@@ -100,9 +100,9 @@ def figure_5(study: BailStudy, baseline: ModelFit) -> Figure:
 def table_4(study: BailStudy, monotone: ModelFit, baseline: ModelFit) -> Table:
     """Bias and signal quality in the hierarchical model.
 
-    Marginal risk is that of the person who only just gets the favourable decision; a gap in it is bias. Signal
-    quality is how precisely risk is seen. The monotone model gives all decision-makers the same signal quality.
-    Both take signals to be normal.
+    Marginal risk is that of the person who only just gets the favourable decision; a gap in it is bias.
+    Signal quality is how precisely risk is seen. The monotone model gives all decision-makers the same signal
+    quality. Both take signals to be normal.
     """
     return model_tables.summary_table([monotone, baseline], study.options.labels)
 
@@ -120,8 +120,8 @@ def figure_6(study: BailStudy, fit: Fit, monotone: ModelFit, baseline: ModelFit)
 def table_5(study: BailStudy, decomposition: pd.DataFrame, baseline: ModelFit) -> Table:
     """Where the disparate impact comes from.
 
-    One group is given the other's marginal risk (no bias), signal quality, or both. What is left under both comes
-    from the difference in mean risk. These follow from the baseline model's point estimates.
+    One group is given the other's marginal risk (no bias), signal quality, or both. What is left under both
+    comes from the difference in mean risk. These follow from the baseline model's point estimates.
     """
     return model_tables.decomposition_table(decomposition, baseline.groups, study.options.labels)
 
@@ -132,8 +132,8 @@ def table_6(
 ) -> Table:
     """Policy simulations.
 
-    Each targeted decision-maker closes their estimated disparity, by raising leniency to the disfavoured group or
-    lowering it to the favoured one. Entries are the true disparities that remain.
+    Each targeted decision-maker closes their estimated disparity, by raising leniency to the disfavoured
+    group or lowering it to the favoured one. Entries are the true disparities that remain.
     """
     return model_tables.policy_table(
         refitted_policies or fast_policies, baseline.groups, study.options.labels
@@ -161,8 +161,8 @@ def support(fit: Fit) -> Table:
 def bandwidth_sensitivity(study: BailStudy, bandwidths: pd.DataFrame, rates: JudgeRates, fit: Fit) -> Figure:
     """The local linear estimates at other bandwidths, with 95% intervals.
 
-    A narrow bandwidth uses only the most lenient decision-makers, and a wide one approaches the linear fit. A point
-    is missing where mean risk fell outside its bounds.
+    A narrow bandwidth uses only the most lenient decision-makers, and a wide one approaches the linear fit. A
+    point is missing where mean risk fell outside its bounds.
     """
     return figures.bandwidth_figure(
         bandwidths, chosen_bandwidths(rates, study.options), fit, study.options.labels
@@ -173,8 +173,9 @@ def bandwidth_sensitivity(study: BailStudy, bandwidths: pd.DataFrame, rates: Jud
 def modes(study: BailStudy, fit: Fit, other_mode: Fit) -> Table:
     """The corrected and the published modes.
 
-    The estimates are the same. The corrected errors also allow for decision-makers' true scatter about the fitted
-    curve, and the corrected mode withholds the share positive when the mean is indistinguishable from zero.
+    The estimates are the same. The corrected errors also allow for decision-makers' true scatter about the
+    fitted curve, and the corrected mode withholds the share positive when the mean is indistinguishable from
+    zero.
     """
     return impact_tables.modes_table(fit, other_mode, study.options.mode, study.options.labels)
 
@@ -183,8 +184,8 @@ def modes(study: BailStudy, fit: Fit, other_mode: Fit) -> Table:
 def stan_comparison(study: BailStudy, baseline: ModelFit, bayes: BayesFit) -> Table:
     """The baseline model by minimum distance and in Stan.
 
-    Minimum distance matches twelve moments. Stan uses the whole likelihood, but takes decision-makers' estimation
-    errors as independent. A wide disagreement suggests that the model does not fit.
+    Minimum distance matches twelve moments. Stan uses the whole likelihood, but takes decision-makers'
+    estimation errors as independent. A wide disagreement suggests that the model does not fit.
     """
     return model_tables.stan_table(baseline, bayes, study.options.labels)
 

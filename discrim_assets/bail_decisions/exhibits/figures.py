@@ -71,7 +71,7 @@ def _densities(
         ylim=(0, None),
     )
     _points_axis(axes.xaxis)
-    figure.legend(loc="outside lower center")
+    figure.legend(loc="outside upper center")
     return Figure(
         figure,
         pd.concat(rows, ignore_index=True),
@@ -135,7 +135,7 @@ def _scatter(
     panels[0].set_ylabel(sentence(outcome))
     percent_axis(panels[0].yaxis)
     if curves or known:
-        figure.legend(loc="outside lower center", ncols=4)
+        figure.legend(loc="outside upper center", ncols=4)
     return figure, pd.concat(rows, ignore_index=True)
 
 
@@ -180,7 +180,7 @@ def impact_contours(rates: JudgeRates, fit: Fit, words: Words) -> Figure:
     for model, marker in zip(shown, "s^o", strict=False):
         axes.plot(*fit.risk(model), marker, color="white", markeredgecolor="black", label=MODELS[model])
     if shown:
-        figure.legend(loc="outside lower center", ncols=3)
+        figure.legend(loc="outside upper center", ncols=3)
     for axis, group in zip((axes.xaxis, axes.yaxis), fit.groups, strict=True):
         axis.set_label_text(f"Mean risk of {words.members(group)}")
         percent_axis(axis)
@@ -189,7 +189,7 @@ def impact_contours(rates: JudgeRates, fit: Fit, words: Words) -> Figure:
 
 
 def model_illustration(words: Words) -> Figure:
-    usual = {"mu": 0.4, "alpha": 0.2, "psi": 0.1, "gamma": 1.3, "delta": 1.0}
+    usual: dict[str, Any] = {"mu": 0.4, "alpha": 0.2, "psi": 0.1, "gamma": 1.3, "delta": 1.0}
     changes: list[tuple[str, str, str, tuple[float, float], dict[str, float]]] = [
         ("Mean risk", "mu", "μ", (0.4, 0.3), {"psi": 0}),
         ("Mean signal quality", "alpha", "α", (1, 0), {"psi": 0}),

@@ -120,7 +120,8 @@ def main_table(fit: Fit, words: Words) -> Table:
     require_outcome(fit.has_outcome, words)
     bounds = fit.row("disparate_impact", "bounds")
     notes = [
-        f"Without extrapolation, disparate impact lies between {bounds['lower']:.3f} and {bounds['upper']:.3f}."
+        f"Without extrapolation, disparate impact lies between {bounds['lower']:.3f} and "
+        f"{bounds['upper']:.3f}."
     ]
     notes += [
         f"{MODELS[model]}: {count} bootstrap draws put mean risk outside 0 to 1 and are left out."

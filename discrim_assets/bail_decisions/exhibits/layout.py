@@ -60,7 +60,8 @@ def regression_table(
 ) -> Table:
     """`summaries` maps each column of `found.columns` that is shown to its label and format."""
     cells = [
-        cell("", *row, spec) for row in found.terms[["term", "column", "estimate", "std_error"]].to_numpy()
+        cell("", term, column, value, error, spec)
+        for term, column, value, error in found.terms[["term", "column", "estimate", "std_error"]].to_numpy()
     ]
     cells += [
         cell("", label, column, value, spec=shown)

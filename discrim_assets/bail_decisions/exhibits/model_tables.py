@@ -34,6 +34,7 @@ _PARAMETERS = {
     "threshold_correlation": "Correlation of thresholds",
     "quality_correlation": "Correlation of signal quality",
 }
+_UNDETERMINED = "A parameter without a standard error is not determined by the moments, so ignore its value."
 _SCENARIOS = {
     "baseline": "Baseline",
     "no_bias": "No bias",
@@ -56,13 +57,16 @@ def summary_table(fits: Sequence[ModelFit], words: Words) -> Table:
 def _parameter_cells(
     column: str, values: np.ndarray, errors: np.ndarray, variant: str, groups: Sequence[str], words: Words
 ) -> Iterator[Cell]:
-    for at in np.flatnonzero(free_parameters(variant)):
+    for at in np.flatnonzero(free_parameters(variant)).tolist():
         panel = (
             "Between the groups"
             if PARAMETERS[at].endswith("correlation")
             else sentence(words.members(groups[at % 2]))
         )
-        yield cell(panel, _PARAMETERS[PARAMETERS[at]], column, values[at], errors[at] or np.nan)
+        is_determined = 0 < errors[at] < (1 if PARAMETERS[at].endswith("correlation") else np.inf)
+        yield cell(
+            panel, _PARAMETERS[PARAMETERS[at]], column, values[at], errors[at] if is_determined else np.nan
+        )
 
 
 def _fit_cells(column: str, fit: ModelFit, words: Words) -> Iterator[Cell]:
@@ -76,7 +80,7 @@ def parameter_table(fits: Mapping[str, ModelFit], words: Words, caveats: Sequenc
     cells += [
         cell("Fit", "Squared distance from the moments", column, fit.distance) for column, fit in fits.items()
     ]
-    return grid_table(cells, [ERRORS], caveats)
+    return grid_table(cells, [ERRORS, _UNDETERMINED], caveats)
 
 
 def halves_table(halves: Mapping[str, HalfModel], fit: Fit, words: Words) -> Table:
@@ -105,7 +109,9 @@ def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
     return grid_table(
         cells,
         [
-            f"Parentheses hold standard errors, and for Stan posterior standard deviations. {direction(bayes.groups, words)}"
+            _UNDETERMINED,
+            "Parentheses hold standard errors, and for Stan posterior standard deviations. "
+            f"{direction(bayes.groups, words)}",
         ],
     )
 
@@ -177,7 +183,8 @@ def _judge_table(
     found = regress_judges(traits, outcome, extra, fit.groups[1], words)
     summaries = {"mean": ("Mean", ".3f"), "r_squared": ("R²", ".3f"), "judges": (words.judges, ",d")}
     notes = [
-        f"Weights are inverse variances, and robust standard errors are in parentheses. {direction(fit.groups, words)}"
+        "Weights are inverse variances. Robust standard errors, in parentheses, hold mean risk and any "
+        f"model's parameters fixed. {direction(fit.groups, words)}"
     ]
     return regression_table(
         found, summaries, notes, caption=f"{subject} and {words.judges}' characteristics.", caveats=caveats

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.cases import Cases, control_matrix
-from discrim_assets.bail_decisions.design import ALL, Regressions
+from discrim_assets.bail_decisions.design import ALL, BALANCE_LEVEL, Regressions
 from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table, regression_table
 from discrim_assets.bail_decisions.fit import Fit
 from discrim_assets.bail_decisions.study import Words, sentence
@@ -111,11 +111,16 @@ def attrition_table(found: Regressions, words: Words) -> Table:
 
 def balance_table(found: Regressions, words: Words) -> Table:
     notes = [_clustered(words)]
-    if found.columns["joint_p"].isna().any():
-        notes.append(f"The joint test is left out where it has fewer than four {words.judges} for each term.")
-    return regression_table(
-        found, {"joint_p": ("Joint p-value", ".3f"), "cases": ("Cases", ",d")}, notes, ".5f"
+    notes.append(
+        f"The two-way test rejects too often with few {words.judges} or unequal caseloads, and the other if "
+        "cases are assigned in batches. The estimates get a caveat when every test shown for all cases has "
+        f"p < {BALANCE_LEVEL}."
     )
+    tests = {
+        "joint_p": ("Joint p-value", ".3f"),
+        "person_p": ("Joint p-value, clustered by person only", ".3f"),
+    }
+    return regression_table(found, {**tests, "cases": ("Cases", ",d")}, notes, ".5f")
 
 
 def first_stage_table(found: Regressions, words: Words) -> Table:
@@ -128,7 +133,11 @@ def first_stage_table(found: Regressions, words: Words) -> Table:
 def monotonicity_table(tests: pd.DataFrame, words: Words) -> Table:
     if tests.empty:
         raise NotApplicable(f"There are too few {words.judges} with different rates to test monotonicity.")
-    rows = {"statistic": ("χ² statistic", ".1f"), "df": ("Degrees of freedom", "d"), "p": ("P-value", ".3f")}
+    rows = {
+        "statistic": ("Chi-squared statistic", ".1f"),
+        "df": ("Degrees of freedom", "d"),
+        "p": ("P-value", ".3f"),
+    }
     return grid_table(
         [
             cell(

@@ -1,29 +1,28 @@
 """The baseline model in Stan: the likelihood of the judges' posteriors, with priors on the population."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.estimates import results_frame
-from discrim_assets.bail_decisions.hierarchical.model import SUMMARIES, Hyperparameters, summarise
+from discrim_assets.bail_decisions.hierarchical.model import SUMMARIES, Hyperparameters, Judges, summarise
 from discrim_assets.bail_decisions.hierarchical.posteriors import (
     Modes,
     posterior_modes,
-    rate_slopes,
     whitening,
 )
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
 
 PROGRAM = "bail_hierarchy.stan"
 KEPT = ("mu", "alpha", "gamma", "delta", "psi", "correlation")
 # The program's priors. Here they only place its coordinates.
-PRIOR_MEAN = np.array([0, 0, 0, 0, 1, 1, -1.5, -1.5, -2, -2, 0, 0])
+PRIOR_MEAN = np.array([0, 0, 0, 0, 0, 0, -1.5, -1.5, -2, -2, 0, 0])
 PRIOR_SD = np.array([2, 2, 1, 1, 2, 2, 1, 1, 1, 1, 1, 1])
 
 
@@ -51,15 +50,27 @@ class BayesFit:
 
 
 def constrain(free: np.ndarray) -> Hyperparameters:
+    """The program holds thresholds as leniency, (κ − μ)·exp(α), which straightens the posterior."""
+    risk, alpha, unit = expit(free[:2]), free[2:4], np.exp(-free[2:4])
+    spreads = [np.exp(free[6:8]) * unit, np.exp(free[8:10])]
     return Hyperparameters(
-        np.concatenate([expit(free[:2]), free[2:6], np.exp(free[6:10]), [0, 0], np.tanh(free[10:])])
+        np.concatenate([risk, alpha, risk + free[4:6] * unit, *spreads, [0, 0], np.tanh(free[10:])])
     )
 
 
 def _unconstrain(model: Hyperparameters) -> np.ndarray:
-    values = model.values
-    spreads, correlations = np.maximum(values[6:10], 0.03), np.clip(values[12:], -0.8, 0.8)
-    return np.concatenate([logit(values[:2]), values[2:6], np.log(spreads), np.arctanh(correlations)])
+    risk, quality = model["mu"], np.exp(model["alpha"])
+    spreads = np.log(np.maximum(np.concatenate([model["delta"] * quality, model["psi"]]), 0.03))
+    correlations = np.arctanh(np.clip(model.values[-2:], -0.8, 0.8))
+    return np.concatenate(
+        [logit(risk), model["alpha"], (model["gamma"] - risk) * quality, spreads, correlations]
+    )
+
+
+def _rates(point: np.ndarray) -> np.ndarray:
+    """(4, J) rates, from (8, J) pairs of leniency, log quality, μ and α."""
+    leniency, log_quality, risk, alpha = point.reshape(4, 2, -1)
+    return np.vstack(Judges(risk, risk + leniency * np.exp(-alpha), np.exp(log_quality)).rates)
 
 
 def _peak(
@@ -69,7 +80,7 @@ def _peak(
     small = 1e-3
 
     def evaluate(free: np.ndarray, near: Modes | None = None) -> tuple[Modes, float]:
-        modes = posterior_modes(constrain(free), rates.values, whiten, near and near.normals, 1e-6)
+        modes = posterior_modes(constrain(free), rates.values, whiten, near.normals if near else None, 1e-6)
         return modes, modes.log_evidence.sum() - (((free - PRIOR_MEAN) / PRIOR_SD) ** 2).sum() / 2
 
     centre = _unconstrain(start)
@@ -90,13 +101,15 @@ def _peak(
 def program_data(rates: JudgeRates, start: Hyperparameters) -> dict[str, Any]:
     whiten, triangle = whitening(rates), np.tril_indices(4)
     centre, covariance, modes = _peak(rates, whiten, start)
-    judges = constrain(centre).judges(modes.normals)
-    fitted, latent = np.vstack(judges.rates), np.vstack([judges.threshold, np.log(judges.quality)])
-    moved = [
-        np.vstack(replace(judges, risk=judges.risk + step).rates) for step in 1e-6 * np.eye(2)[..., None]
-    ]
-    by_risk, slopes = (np.array(moved) - fitted).T / 1e-6, rate_slopes(judges)
-    constant = (rates.values - fitted).T[..., None] + slopes @ latent.T[..., None] + by_risk @ judges.risk
+    model = constrain(centre)
+    judges, alpha = model.judges(modes.normals), model["alpha"][:, None]
+    leniency = (judges.threshold - judges.risk) * np.exp(alpha)
+    point = np.vstack(np.broadcast_arrays(leniency, np.log(judges.quality), judges.risk, alpha))
+    every_slope = (
+        np.array([_rates(point + step) - _rates(point) for step in 1e-6 * np.eye(8)[..., None]]).T / 1e-6
+    )
+    slopes, by_population = every_slope[..., :4], every_slope[..., 4:]
+    constant = (rates.values - _rates(point)).T[..., None] + every_slope @ point.T[..., None]
     weighted = (whiten @ slopes).swapaxes(1, 2) @ whiten
     return {
         "J": len(rates.judges),
@@ -105,12 +118,12 @@ def program_data(rates: JudgeRates, start: Hyperparameters) -> dict[str, Any]:
         "centre": centre,
         "spread": np.linalg.cholesky(covariance),
         "information": (weighted @ slopes)[:, *triangle].T,
-        "pull": (weighted @ np.concatenate([constant, -by_risk], axis=2)).swapaxes(0, 1),
+        "pull": (weighted @ np.concatenate([constant, -by_population], axis=2)).swapaxes(0, 1),
     }
 
 
 def sample_model(rates: JudgeRates, start: Hyperparameters, settings: SamplerSettings) -> BayesFit:
-    with threadpool_limits(1):
+    with one_thread():
         data = program_data(rates, start)
 
     def inits(rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -119,7 +132,7 @@ def sample_model(rates: JudgeRates, start: Hyperparameters, settings: SamplerSet
 
     posterior = sample(PROGRAM, data, settings=settings, inits=inits, keep=KEPT, label="hierarchical model")
     parameters = np.insert(np.hstack([posterior.pooled(name) for name in KEPT]), [10, 10], 0, axis=1)
-    with threadpool_limits(1):
+    with one_thread():
         summaries = np.array(
             [summarise(Hyperparameters(draw), rates.shares, points=5) for draw in parameters]
         )

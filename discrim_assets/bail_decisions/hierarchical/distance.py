@@ -6,7 +6,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.estimates import estimate_row, results_frame
 from discrim_assets.bail_decisions.hierarchical.model import (
@@ -18,6 +17,7 @@ from discrim_assets.bail_decisions.hierarchical.model import (
     summarise,
 )
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.results import join_caveats
 
@@ -146,7 +146,7 @@ class ModelFit:
 
     def summaries(self) -> tuple[np.ndarray, np.ndarray]:
         """`summarise` at the estimate, and its standard errors by the delta method."""
-        with threadpool_limits(1):
+        with one_thread():
             here = summarise(self.model, self.shares)
             moved = [
                 summarise(Hyperparameters(self.model.values + step), self.shares)
@@ -188,13 +188,13 @@ def _caveats(variant: str, names: list[str], distance: float) -> tuple[str, ...]
     caveats = []
     if names:
         caveats.append(
-            f"The {variant} model's {listed(name.replace('_', ' ') for name in dict.fromkeys(names))} ended at a "
-            "limit of the allowed range, so the data determine it poorly."
+            f"The {variant} model's {listed(name.replace('_', ' ') for name in dict.fromkeys(names))} ended "
+            "at a limit of the allowed range, so the data determine it poorly."
         )
     if distance > _POOR_FIT:
         caveats.append(
-            f"The {variant} model cannot match these data (squared distance {distance:.1f}, where an exact fit has "
-            "0), so do not rely on it."
+            f"The {variant} model cannot match these data (squared distance {distance:.1f}, where an exact "
+            "fit has 0), so do not rely on it."
         )
     return tuple(caveats)
 
@@ -202,7 +202,7 @@ def _caveats(variant: str, names: list[str], distance: float) -> tuple[str, ...]
 def fit_model(
     rates: JudgeRates, variant: str, sets: int, seed: int, start: Hyperparameters | None = None
 ) -> ModelFit:
-    with threadpool_limits(1):
+    with one_thread():
         moments = Moments(rates, variant, sets, seed)
         target, free = (
             moments.of(rates.values[None])[0],
@@ -223,7 +223,11 @@ def fit_model(
             is_varied &= (places != PARAMETERS.index(correlation)) | (spread_name not in at_limit)
         simulated = moments.simulated(free)
         scale = simulated.std(axis=0)
-        influence = np.linalg.pinv(moments.jacobian(free)[:, is_varied] / scale[:, None])
+        slopes, is_correlation = moments.jacobian(free), np.isin(PARAMETERS, CORRELATIONS)[places]
+        # A group's own moments depend on the correlations only through simulation noise, by which the
+        # correlations' large errors would leak into every other.
+        slopes[np.ix_(~is_correlation, is_correlation)] = 0
+        influence = np.linalg.pinv(slopes[:, is_varied] / scale[:, None])
         covariance = np.zeros((len(PARAMETERS),) * 2)
         spread = (1 + 1 / sets) * influence @ np.cov((simulated / scale).T) @ influence.T
         covariance[np.ix_(places[is_varied], places[is_varied])] = spread

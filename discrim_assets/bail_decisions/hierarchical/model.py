@@ -1,8 +1,9 @@
 """The model of a decision, and how judges vary.
 
-A judge sees a person's misconduct potential (0 or 1) plus normal noise of standard deviation 1/τ, and releases
-when that signal is at most κ. Across judges κ ~ N(γ, δ²) and ln τ = α + βκ + ψε, for each group, with κ and ε
-each correlated between the groups. Groups lie along the second-to-last axis and judges along the last.
+A judge sees a person's misconduct potential (0 or 1) plus normal noise of standard deviation 1/τ, and
+releases when that signal is at most κ. Across judges κ ~ N(γ, δ²) and ln τ = α + βκ + ψε, for each group,
+with κ and ε each correlated between the groups. Groups lie along the second-to-last axis and judges along the
+last.
 """
 
 from dataclasses import dataclass
@@ -63,7 +64,10 @@ class Judges:
         return (1 - overall) * (GAP @ without) + overall * (GAP @ with_)
 
     def equalised(self, changed: int, bias: bool, quality: bool) -> Self:
-        """Give one group the other's marginal risk, signal quality or both. The threshold follows from them."""
+        """Give one group the other's marginal risk, signal quality or both.
+
+        The threshold follows from them.
+        """
         log_odds, new_quality = self.marginal_log_odds, self.quality.copy()
         for values, is_copied in ((log_odds, bias), (new_quality, quality)):
             if is_copied:

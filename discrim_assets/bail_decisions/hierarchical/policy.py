@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.hierarchical.distance import LOWER, UPPER, Moments
 from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, Judges, quadrature
 from discrim_assets.bail_decisions.hierarchical.posteriors import posterior_modes, whitening
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.threads import one_thread
 
 SCENARIOS = {
     "baseline": (False, False),
@@ -25,7 +25,7 @@ def decompose(model: Hyperparameters, shares: np.ndarray) -> pd.DataFrame:
     """Means across judges when one group (`changed`: 0 or 1) is given the other's treatment."""
     nodes, weights = quadrature()
     rows = []
-    with threadpool_limits(1):
+    with one_thread():
         for changed in (1, 0):
             for scenario, (bias, quality) in SCENARIOS.items():
                 judges = model.judges(nodes).equalised(changed, bias, quality)
@@ -90,8 +90,11 @@ def _closing_shift(judges: Judges, target: Callable[[Judges], np.ndarray], is_ra
 def simulate_policies(
     model: Hyperparameters, rates: JudgeRates, runs: int, seed: int, refit_sets: int | None = None
 ) -> Policies:
-    """Each run draws judges and their estimates, and acts on the posteriors. With `refit_sets` it refits first."""
-    with threadpool_limits(1):
+    """Each run draws judges and their estimates, and acts on the posteriors.
+
+    With `refit_sets` it refits first.
+    """
+    with one_thread():
         rng = np.random.default_rng([seed, 3])
         truth = model.judges(rng.standard_normal((runs, 4, len(rates.judges))))
         observed = np.concatenate(truth.rates, axis=1) + rates.noise(rng, runs)

@@ -1,6 +1,7 @@
 """Each judge's posterior mode, given their own rates and the fitted population of judges.
 
-The search is over the four standard normals behind a judge, which keeps it well posed when a spread is near zero.
+The search is over the four standard normals behind a judge, which keeps it well posed when a spread is near
+zero.
 """
 
 from collections.abc import Callable
@@ -8,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from discrim_assets.bail_decisions.fit import impact_columns
 from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, Judges
 from discrim_assets.bail_decisions.impact import GAP
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.threads import one_thread
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def whitening(rates: JudgeRates) -> np.ndarray:
     return np.linalg.inv(np.linalg.cholesky(blocks + 1e-6 * blocks * np.eye(4)))
 
 
-def rate_slopes(judges: Judges) -> np.ndarray:
+def _slopes(judges: Judges) -> np.ndarray:
     """(J, rate, latent): how the four rates move with the thresholds and the log qualities."""
     risk, quality = judges.risk, judges.quality
     release, misconduct = judges.rates
@@ -71,7 +72,7 @@ def posterior_modes(
     root, length = model.prior[1], np.ones(values.shape[1])
     errors, misfit = evaluate(normals)
     for _ in range(60):
-        slopes = (whiten @ rate_slopes(model.judges(normals)) @ root).swapaxes(1, 2)
+        slopes = (whiten @ _slopes(model.judges(normals)) @ root).swapaxes(1, 2)
         precision = slopes @ slopes.swapaxes(1, 2) + np.eye(4)
         step = length * np.linalg.solve(precision, slopes @ errors - normals.T[..., None])[..., 0].T
         if np.abs(step).max() < tolerance:
@@ -88,7 +89,7 @@ def posterior_modes(
 
 def judge_posteriors(fit: ModelFit, rates: JudgeRates) -> pd.DataFrame:
     """A row per judge. The `_sd` columns hold the population's parameters fixed."""
-    with threadpool_limits(1):
+    with one_thread():
         modes = posterior_modes(fit.model, rates.values, whitening(rates))
     judges, covariance = fit.model.judges(modes.normals), np.linalg.inv(modes.precision)
     nearby = fit.model.judges(modes.normals + 1e-6 * np.eye(4)[..., None])

@@ -32,7 +32,10 @@ _TRAITS = {
 
 @dataclass(frozen=True)
 class Courts:
-    """`cases` includes `potential`, the misconduct that release would bring. `judge_impacts` is true, by judge."""
+    """`cases` includes `potential`, the misconduct that release would bring.
+
+    `judge_impacts` is true, by judge.
+    """
 
     cases: pd.DataFrame
     appointed: np.ndarray

@@ -142,7 +142,7 @@ def write_simulation(dials: Dials, layout: str, seed: int, folder: Path) -> Simu
             dates = dict.fromkeys(table.select_dtypes("datetime"), "td")
             table.to_stata(
                 folder / f"{name}.dta",
-                convert_dates=dates,  # type: ignore[arg-type]
+                convert_dates=dates,
                 write_index=False,
                 data_label="Simulated data",
                 time_stamp=datetime(2013, 11, 1),  # a fixed stamp keeps the bytes the same

@@ -1,0 +1,126 @@
+"""Bail decisions at the paper's size: speed beside pyfixest, growth, and accuracy over many simulations."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Measurement, isolated, timed
+from discrim_assets.bail_decisions.builds import estimate_rates
+from discrim_assets.bail_decisions.cases import CORE
+from discrim_assets.bail_decisions.fit import fit_rates
+from discrim_assets.bail_decisions.hierarchical.bayes import sample_model
+from discrim_assets.bail_decisions.hierarchical.distance import fit_model
+from discrim_assets.bail_decisions.hierarchical.policy import simulate_policies
+from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
+from discrim_assets.bail_decisions.study import BailOptions, Dials
+from discrim_assets.platform.stan import SamplerSettings
+
+
+def _dials(quick: bool) -> Dials:
+    return Dials(cases=30_000, judges=30) if quick else Dials()
+
+
+def _write(dials: Dials, path: Path) -> None:
+    general_cases(simulate_courts(dials, 1))[list(CORE[1:])].to_parquet(path)
+
+
+def _ours(path: Path) -> tuple[float, np.ndarray]:
+    cases = pd.read_parquet(path)
+    run = timed(estimate_rates, cases, GROUPS)
+    release = run.value.release.ravel()
+    return run.cpu_seconds, release[1:] - release[0]
+
+
+def _peer(path: Path) -> tuple[float, np.ndarray]:
+    import pyfixest
+
+    cases = pd.read_parquet(path)
+    cases = cases.assign(
+        unit=10_000 * (cases["group"] != GROUPS[0]) + cases["judge"], y=cases["released"] * 1.0
+    )
+    run = timed(lambda: pyfixest.feols("y ~ C(unit) | cell", cases, vcov={"CRV1": "person"}, lean=True))
+    return run.cpu_seconds, run.value.coef().to_numpy()
+
+
+def first_step(quick: bool) -> Iterator[Measurement]:
+    with TemporaryDirectory() as folder:
+        _write(_dials(quick), path := Path(folder) / "cases.parquet")
+        ours, peer = isolated(_ours, path), isolated(_peer, path)
+    note = f"ours fits both regressions, the peer one; they differ by {np.abs(ours.value[1] - peer.value[1]).max():.0e}"
+    yield Measurement(
+        "first step", ours.value[0], "CPU s", peer.value[0], "pyfixest", target="50x", note=note
+    )
+    yield Measurement(
+        "first step, peak memory", ours.peak_gb or 0, "GB", peer.peak_gb, "pyfixest", target="under 1 GB"
+    )
+
+
+def growth(quick: bool) -> Iterator[Measurement]:
+    dials, runs = _dials(quick), []
+    with TemporaryDirectory() as folder:
+        for factor in (1, 10):
+            _write(
+                Dials(cases=factor * dials.cases, judges=dials.judges), path := Path(folder) / "cases.parquet"
+            )
+            runs.append(isolated(_ours, path))
+    note = f"{runs[0].value[0]:.2f} to {runs[1].value[0]:.2f} CPU s; {runs[1].peak_gb:.2f} GB"
+    yield Measurement(
+        "first step, ten times the cases",
+        runs[1].value[0] / runs[0].value[0],
+        "x",
+        target="about 10",
+        note=note,
+    )
+
+
+def later_steps(quick: bool) -> Iterator[Measurement]:
+    cases, runs = general_cases(simulate_courts(_dials(quick), 1)), 10 if quick else 250
+    table = timed(lambda: fit_rates(estimate_rates(cases, GROUPS), BailOptions()))
+    yield Measurement("Table 3 from the cases, 500 draws", table.cpu_seconds, "CPU s", target="60 s")
+    rates = estimate_rates(cases, GROUPS)
+    fit = timed(fit_model, rates, "baseline", 500, 1)
+    yield Measurement("baseline model, 500 sets", fit.cpu_seconds, "CPU s")
+    for name, sets in (("fast", None), ("refitted", 500)):
+        policies = timed(simulate_policies, fit.value.model, rates, runs, 1, sets)
+        yield Measurement(f"policies, {name}, {runs} runs", policies.cpu_seconds, "CPU s")
+    stan = timed(sample_model, rates, fit.value.model, SamplerSettings(seed=1, warmup=500, draws=4 * runs))
+    found = stan.value.diagnostics
+    note = f"R-hat {found.max_r_hat:.3f}, smallest effective sample size {found.min_ess_bulk:.0f}"
+    yield Measurement("baseline model in Stan", stan.cpu_seconds, "CPU s", note=note)
+
+
+def accuracy(quick: bool) -> Iterator[Measurement]:
+    designs = {
+        "linear": {"design": "linear"},
+        "the paper's model": {},
+        "the model with risks 0.3 and 0.5": {"white_risk": 0.3, "black_risk": 0.5},
+    }
+    for name, changes in designs.items():
+        rows = []
+        for seed in range(3 if quick else 20):
+            courts = simulate_courts(_dials(quick).model_copy(update=changes), seed)
+            truth = courts.truth.set_index("estimand")["truth"]["disparate_impact"]
+            results = fit_rates(
+                estimate_rates(general_cases(courts), GROUPS), BailOptions(bootstrap_draws=200)
+            ).results
+            found = results[results["estimand"] == "disparate_impact"]
+            rows.append(
+                found.assign(
+                    error=found["estimate"] - truth,
+                    covers=(found["lower"] < truth) & (truth < found["upper"]),
+                )
+            )
+        for model in ("linear", "local_linear"):
+            own = pd.concat(rows).query("model == @model")
+            note = f"SD {own['error'].std():.4f}, mean standard error {own['std_error'].mean():.4f}, {own['covers'].sum()} of {len(own)} intervals cover"
+            yield Measurement(
+                f"mean error in {model} impact under {name}", own["error"].mean(), "", note=note
+            )
+
+
+def run(quick: bool) -> Iterator[Measurement]:
+    for part in (first_step, growth, later_steps, accuracy):
+        yield from part(quick)
