@@ -43,6 +43,7 @@ LOAN_ROLES = (
         required=False,
         many=True,
         missing="keep",
+        takes_the_rest=True,
     ),
     Role(
         "rate",
