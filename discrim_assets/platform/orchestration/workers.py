@@ -61,7 +61,7 @@ def local_workers(count: int) -> Iterator[Executor]:
 @contextmanager
 def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
     try:
-        import dagster_postgres
+        import dagster_postgres.utils
         from distributed import Client
     except ImportError:
         raise InputError(
@@ -70,13 +70,17 @@ def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
     from discrim_assets.platform.orchestration.instance import open_instance
 
     home.prepare()
-    with open_instance(home) as instance:
-        if not isinstance(instance.run_storage, dagster_postgres.PostgresRunStorage):
-            raise InputError(
-                "--scheduler needs Dagster's storage in PostgreSQL, as machines cannot share SQLite. "
-                f"Add to {home.dagster / 'dagster.yaml'}:\n"
-                "storage:\n  postgres:\n    postgres_url: postgresql://USER@HOST/DATABASE"
-            )
+    advice = (
+        f"Put this in {home.dagster / 'dagster.yaml'}:\n"
+        "storage:\n  postgres:\n    postgres_url: postgresql+psycopg2://USER@HOST/DATABASE"
+    )
+    try:
+        with open_instance(home) as instance:
+            is_shared = isinstance(instance.run_storage, dagster_postgres.PostgresRunStorage)
+    except (ImportError, dagster_postgres.utils.DagsterPostgresException) as error:
+        raise InputError(f"Dagster cannot reach its storage: {error}. {advice}") from None
+    if not is_shared:
+        raise InputError(f"Machines cannot share SQLite, so a cluster needs PostgreSQL. {advice}")
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:

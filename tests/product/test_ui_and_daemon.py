@@ -1,0 +1,123 @@
+"""`discrim ui` for real: the web server in headless Chromium, and the daemon's schedule and sensor."""
+
+import re
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from discrim_assets.platform.building.status import summarise
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from tests.processes import environment, free_port, is_listening, program, running, wait_until
+from tests.studies import build_study
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("ui")]
+
+COUNTS = "unit,group,stops,searches\neast,a,1000,50\neast,b,1000,80\nwest,a,1000,20\nwest,b,1000,40\n"
+STUDY = """method = "police_stops"
+[data]
+layout = "counts"
+origin = "simulated"
+path = "{}.csv"
+[options]
+checks = []
+"""
+PATIENCE = 60_000  # milliseconds; only keeps a broken test from hanging
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ui")
+    project = Project(Home(folder / "home"))
+    extras = {
+        "scheduled": "[schedule]\ncron = '* * * * *'",
+        "launched": "[subsamples]\neast = \"unit = 'east'\"",
+    }
+    for name in ("watched", "untouched", "scheduled", "launched"):
+        (folder / f"{name}.csv").write_text(COUNTS)
+        (folder / f"{name}.toml").write_text(STUDY.format(name) + extras.get(name, ""))
+        project.home.remember(folder / f"{name}.toml")
+    for name in ("watched", "untouched"):
+        build_study(folder, STUDY.format(name), name=name)
+    (project.home.studies / "broken.toml").write_text("method = ")
+    return project
+
+
+@pytest.fixture(scope="module")
+def address(project):
+    port, root = free_port(), project.home.root
+    with running(
+        [sys.executable, "-m", "discrim_assets", "ui", "--port", port],
+        root.parent / "ui.txt",
+        env=environment(root),
+    ):
+        wait_until(lambda: is_listening(port), "the web server")
+        yield f"http://127.0.0.1:{port}"
+
+
+@pytest.fixture
+def page(address):
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program("chromium"))
+        page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=address)
+        page.set_default_timeout(PATIENCE)
+        page.route(lambda url: not url.startswith(address), lambda route: route.abort())
+        yield page
+        browser.close()
+
+
+def see(locator):
+    expect(locator.first).to_be_visible(timeout=PATIENCE)
+
+
+def wait_for_report(project, name, text=""):
+    report = project.home.report(name)
+    wait_until(lambda: report.exists() and text in report.read_text(), f"the report of {name}", 400)
+    assert summarise(project, name).state == "fresh"
+
+
+def test_a_user_builds_a_study_and_reads_its_results_in_the_browser(project, page):
+    page.goto("/asset-groups/key:%22police_stops%2Fraw%2F*%22")
+    see(page.get_by_text("searchbasis"))
+
+    page.goto("/locations/discrim_assets.definitions/jobs/build_study/playground")
+    page.get_by_placeholder("Partition").fill("launched")
+    page.get_by_role("menuitem", name="launched").click()
+    see(page.get_by_text("dagster/partition"))
+    page.get_by_role("button", name="Launch Run").click()
+    page.wait_for_url(re.compile("/runs/"))
+    see(page.get_by_text("Success", exact=True))
+    wait_for_report(project, "launched")
+
+    page.goto("/assets/police_stops/exhibits/table_1?view=partitions&partition=launched")
+    see(page.get_by_text("2,000"))
+    page.goto("/assets/police_stops/exhibits/figure_3?view=partitions&partition=launched")
+    page.get_by_text("Show Markdown").first.click()
+    see(page.locator("img[src^='data:image/png']"))
+    page.keyboard.press("Escape")
+    page.goto("/assets/police_stops/estimates?view=checks")
+    see(page.get_by_text("no_caveats"))
+
+    refit = project.home.store / "launched/east/subsamples/fit/manifest.json"
+    built = refit.stat().st_mtime_ns
+    page.goto("/assets/police_stops/subsamples/fit?view=partitions&partition=launched%2Feast")
+    page.get_by_role("button", name="Materialize").first.click()
+    page.get_by_role("dialog").get_by_role("button", name=re.compile("Launch")).click()
+    wait_until(lambda: refit.stat().st_mtime_ns != built, "the subsample to be refitted")
+
+
+def test_the_sensor_rebuilds_only_the_study_whose_file_changed(project, address):
+    def stamps():
+        return {file: file.stat().st_mtime_ns for file in (project.home.store / "untouched").rglob("*")}
+
+    before = stamps()
+    (project.home.root.parent / "watched.csv").write_text(COUNTS.replace("1000,80", "1000,180"))
+    wait_for_report(project, "watched", "11.0% for b drivers")
+    assert stamps() == before
+    assert "6.0% for b drivers" in project.home.report("untouched").read_text()
+
+
+def test_a_schedule_builds_its_study(project, address):
+    wait_for_report(project, "scheduled")
+    assert not project.home.report("police_stops_demo").exists()
