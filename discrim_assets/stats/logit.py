@@ -170,18 +170,22 @@ def fit_logit(
     penalty: np.ndarray | float = 0.0,
     start: np.ndarray | None = None,
     max_iterations: int = 60,
+    max_step: float = np.inf,
 ) -> LogitFit:
     """Maximum likelihood. `design` is an array, a sparse matrix or a `Design`, with its own constant.
 
     Of collinear columns the earliest are kept, so put the ones that matter first. `penalty` subtracts
     penalty × coefficient² / 2 from the log likelihood, by column or for all. For a weighted fit, multiply
     events and trials by the weights. Beyond the design, memory is a few vectors and one square matrix.
+
+    `max_step` limits how far one iteration moves any log odds. Set it for rare events: a small category with
+    a high rate can otherwise be thrown so far past its optimum that the fit cannot return.
     """
     matrix = as_design(design)
     events, trials = _counts(matrix.shape[0], events, trials)
     ridge = np.broadcast_to(np.asarray(penalty, dtype=np.float64), matrix.shape[1])
     with one_thread():
-        return _newton(matrix, events, trials, offset, ridge, start, max_iterations)
+        return _newton(matrix, events, trials, offset, ridge, start, max_iterations, max_step)
 
 
 def _newton(
@@ -192,6 +196,7 @@ def _newton(
     ridge: np.ndarray,
     start: np.ndarray | None,
     max_iterations: int,
+    max_step: float,
 ) -> LogitFit:
     width = matrix.shape[1]
     gram = matrix.gram(trials)
@@ -225,7 +230,8 @@ def _newton(
         score = matrix.cross(events * rest - (trials - events) * fitted) - ridge * coefficients
         step[kept] = _solve(hessian, score[kept])
         change = matrix.times(step)
-        length, slack = 1.0, 1e-12 * (1 + abs(current))
+        length = min(1.0, max_step / max(float(np.abs(change).max()), _SETTLED))
+        slack = 1e-12 * (1 + abs(current))
         for _ in range(50):
             reached = objective(log_odds + length * change, coefficients + length * step)
             if reached >= current - slack:

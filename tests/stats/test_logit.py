@@ -103,3 +103,11 @@ def test_the_start_and_row_order_do_not_matter(seed):
 def test_bad_input_is_refused(design, events, message):
     with pytest.raises(ValueError, match=message):
         fit_logit(design, events)
+
+
+def test_a_step_limit_keeps_a_small_category_with_a_high_rate_from_overshooting():
+    design = np.array([[1, 0, 0], [1, 1, 0], [1, 0, 1]])
+    events, trials = np.array([5000, 9000, 1]), np.array([10**7, 5 * 10**6, 3])
+    fit = fit_logit(design, events, trials, max_step=3)
+    assert fit.converged
+    assert_allclose(fit.predict(design), events / trials)
