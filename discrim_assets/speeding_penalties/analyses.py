@@ -29,12 +29,10 @@ from discrim_assets.speeding_penalties.study import Errors, SpeedingOptions
 
 _MOST_PLACEBOS = 24
 SELECTED_ON_OUTCOME = (
-    "High-point drivers were chosen by tickets inside the period before the policy, so regression to the mean "
-    "looks like deterrence."
+    "High-point drivers were chosen by tickets in the period being compared, so regression to the mean looks "
+    "like deterrence."
 )
-FADING_RISK = (
-    "High-point drivers' risk fades as their bad spell recedes, so some fall is expected without any policy."
-)
+FADING_RISK = "High-point drivers' risk may fade with time, which would give a fall without any policy."
 
 
 @dataclass(frozen=True)

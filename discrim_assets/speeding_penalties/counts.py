@@ -129,8 +129,8 @@ def _row_warnings(rows: pd.DataFrame, dates: pd.DatetimeIndex, controls: list[st
     warnings = []
     if repeated := int(rows.duplicated(["date", "group", *controls]).sum()):
         warnings.append(
-            f"{repeated:,} rows repeat the date, group and controls of another, and are added to it, exposure "
-            "included. If each states the same exposure, it is counted more than once."
+            f"{repeated:,} rows repeat the date, group and controls of another, and are added to it, "
+            "exposure included. If each states the same exposure, it is counted more than once."
         )
     gaps = np.flatnonzero(np.diff(dates) / np.timedelta64(1, "D") > 1.5 * timeline.spacing(dates))
     if len(gaps):

@@ -69,14 +69,16 @@ class Design:
     def kept(self) -> np.ndarray:
         return independent_columns(self.gram)
 
+    def inverse(self, gram: np.ndarray) -> np.ndarray:
+        """Zero for the terms that earlier ones explain."""
+        block, lengths = np.ix_(self.kept, self.kept), np.sqrt(np.diag(gram)[self.kept])
+        inverse, scale = np.zeros_like(gram), np.outer(lengths, lengths)
+        inverse[block] = np.linalg.inv(gram[block] / scale) / scale
+        return inverse
+
     @cached_property
     def inverse_gram(self) -> np.ndarray:
-        """Zero for the terms that earlier ones explain."""
-        block = np.ix_(self.kept, self.kept)
-        scale = np.outer(*[np.sqrt(np.diag(self.gram)[self.kept])] * 2)
-        inverse = np.zeros_like(self.gram)
-        inverse[block] = np.linalg.inv(self.gram[block] / scale) / scale
-        return inverse
+        return self.inverse(self.gram)
 
     def can_estimate(self, contrasts: np.ndarray) -> np.ndarray:
         """Whether each row has one value, however the collinear terms share their effect."""

@@ -130,13 +130,14 @@ def join_driver_days(balances: Balances, licences: Licences, options: SpeedingOp
     if len(short):
         example, excess = short.iloc[0], -short["remainder"].sum()
         if not options.tolerate.negative_remainder:
+            band = band_labels(options.age_bands, OLDEST)[example["band"] - 1]
             raise InputError(
-                f"The licence counts leave a negative remainder: on {example['date']:%Y-%m-%d} the tickets show "
-                f"{example['licensed'] - example['remainder']:,} {example['sex'].lower()} drivers aged "
-                f"{band_labels(options.age_bands, OLDEST)[example['band'] - 1]}, but only {example['licensed']:,} "
-                f"hold a licence (cells like it: {len(short):,}; excess driver-days: {excess:,}). Some may be "
-                "unlicensed or visiting. Check the licence file, merge bands with [options] age_bands, or set "
-                "[options.tolerate] negative_remainder = true to count only the known drivers there."
+                f"The licence counts leave a negative remainder: on {example['date']:%Y-%m-%d} the tickets "
+                f"show {example['licensed'] - example['remainder']:,} {example['sex'].lower()} drivers aged "
+                f"{band}, but only {example['licensed']:,} hold a licence (cells like it: {len(short):,}; "
+                f"excess driver-days: {excess:,}). Some may be unlicensed or visiting. Check the licence "
+                "file, merge bands with [options] age_bands, or set [options.tolerate] negative_remainder = "
+                "true to count only the known drivers there."
             )
         caveats = (
             f"Known drivers outnumber licences in {len(short):,} cells of date, sex and age, by {excess:,} "

@@ -38,7 +38,7 @@ def switches(terms: Sequence[str], mode: Mode) -> Iterator[tuple[str, Switch]]:
             yield term, Switch({POLICY: 1, term: held + 1}, {POLICY: 1, term: held})
 
 
-def _difference(
+def mean_difference(
     matrix: np.ndarray, weights: np.ndarray, terms: Sequence[str], coefficients: np.ndarray, switch: Switch
 ) -> Effect:
     places = [terms.index(term) for term in switch.on]
@@ -65,8 +65,8 @@ def average_effect(design: Design, coefficients: np.ndarray, term: str, switch: 
     elif any(name.startswith(_EVENT) for name in design.terms):
         rows = design.column(POLICY) == 1
     else:
-        return _difference(design.matrix, design.trials, design.terms, coefficients, switch)
-    return _difference(design.matrix[rows], design.trials[rows], design.terms, coefficients, switch)
+        return mean_difference(design.matrix, design.trials, design.terms, coefficients, switch)
+    return mean_difference(design.matrix[rows], design.trials[rows], design.terms, coefficients, switch)
 
 
 def representative_effect(
@@ -78,7 +78,7 @@ def representative_effect(
     if term.startswith((_AGE, _POLICY_BY_AGE)) or (term == POLICY and is_by_age):
         ones = {name for name in ones if not name.startswith(_AGE)} | {term.removeprefix(f"{POLICY}:")}
     row = np.array([[name in ones for name in terms]], dtype=float)
-    return _difference(row, np.ones(1), terms, coefficients, switch)
+    return mean_difference(row, np.ones(1), terms, coefficients, switch)
 
 
 def policy_sums(

@@ -12,8 +12,8 @@ from discrim_assets.speeding_penalties.sample import Sample
 from discrim_assets.speeding_penalties.timeline import in_words
 
 _ASSUMES = (
-    "The change is the policy's effect only if the rate would otherwise have stayed level. There is no control "
-    "group, so a trend, or a change in enforcement, recording or anything else at the time, would look the same."
+    "To be the policy's effect, the rate must otherwise have stayed level. There is no control group, so a "
+    "trend, or a change in enforcement, recording or anything else at the time, would look the same."
 )
 
 
@@ -28,9 +28,10 @@ def write_findings(sample: Sample, main: Fits, variants: Fits, sweep: Fits | Non
         if math.isnan(lpm["estimate"]):
             findings.append(Finding(f"{who} no change could be estimated.", caveats=caveats))
             continue
-        findings.append(Finding(f"{who} {_change(sample, lpm, logit)}", _ASSUMES, caveats))
+        others = _rows(variants.where(model="logit"), group)
+        text = f"{who} {_change(sample, lpm, logit)} {_doubt(logit, others)}"
+        findings.append(Finding(text, _ASSUMES, caveats))
         if not math.isnan(logit["estimate"]):
-            others = _rows(variants.where(model="logit"), group)
             checks = [*_dispersion(logit), *_variants(others), *_placebos(logit, sweep, group)]
             if checks:
                 name = "this change" if group is None else f"the change for {_label(sample, group)}"
@@ -79,7 +80,17 @@ def _change(sample: Sample, lpm: Any, logit: Any) -> str:
     )
     if has_logit:
         text += ", or {} in the odds ({})".format(*_odds(logit))
-    return f"{text}. A before-and-after comparison cannot by itself show what the policy caused."
+    return f"{text}."
+
+
+def _doubt(logit: Any, variants: pd.DataFrame) -> str:
+    """Kept beside the estimate, so that the two are quoted together."""
+    doubt = "A before-and-after comparison cannot by itself show what the policy caused."
+    trend = variants[variants["specification"] == "with_trend"].iloc[0]
+    survives = trend["p_value"] < 0.05 and trend["estimate"] * logit["estimate"] > 0
+    if logit["p_value"] < 0.05 and not math.isnan(trend["estimate"]) and not survives:
+        return f"The data do not rule out a straight-line trend as the explanation. {doubt}"
+    return doubt
 
 
 def _dispersion(logit: Any) -> list[str]:
@@ -113,11 +124,9 @@ def _placebos(logit: Any, sweep: Fits | None, group: str | None) -> list[str]:
     assert isinstance(rows, pd.DataFrame)
     larger, clear = (rows["estimate"].abs() >= abs(logit["estimate"])).sum(), (rows["p_value"] < 0.05).sum()
     text = (
-        f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, and "
-        f"{clear} an interval that excludes zero."
+        f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, "
+        f"and {clear} an interval that excludes zero."
     )
-    if max(larger, clear) > len(rows) / 4:
-        text += (
-            " Changes like this also turn up without the policy, so it should not be credited to the policy."
-        )
+    if logit["p_value"] < 0.05 and max(larger, clear) > len(rows) / 4:
+        text += " The rate also moves without the policy, so this change is weak evidence of its effect."
     return [text]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.speeding_penalties import effects
-from discrim_assets.speeding_penalties.design import POLICY, Design, Model, build_design
+from discrim_assets.speeding_penalties.design import POLICY, Design, Model, build_design, level_term
 from discrim_assets.speeding_penalties.regression import Link, Regression, linear_probability, logit
 from discrim_assets.speeding_penalties.sample import ALL
 from discrim_assets.speeding_penalties.study import Errors
@@ -51,10 +51,13 @@ SEPARATED = (
 )
 FEW_EVENTS = f"There are fewer than {_FEW_EVENTS} events on one side of the date, so intervals are rough."
 TOO_FEW_PERIODS = (
-    "There are too few dates to measure how much counts vary over time. The errors assume independent trials, "
-    "and may be far too small."
+    "There are too few dates to measure how much counts vary over time. The errors assume independent "
+    "trials, and may be far too small."
 )
-IGNORED_DISPERSION = "Counts vary over time far more than independent trials would. These errors ignore that and are too small."
+IGNORED_DISPERSION = (
+    "Counts vary over time far more than independent trials would. These errors ignore that, so they are "
+    "too small."
+)
 PARTLY_ALLOWED = (
     "Counts vary over time far more than independent trials would. These errors miss shocks that outlast "
     "one cluster."
@@ -207,6 +210,8 @@ def _marginal_effects(
     columns = {name: np.full(len(is_usable), np.nan) for name in _MEASURES[-4:]}
     driver = inference.driver
     has_driver = bool(driver) and all(driver.get(name) in levels for name, levels in design.levels.items())
+    # A driver in a category without events has a fitted chance of zero, which says nothing of the policy.
+    has_driver = has_driver and not _is_separated(design, fit, driver)
     for term, switch in effects.switches(design.terms, inference.mode):
         place = design.terms.index(term)
         if not is_usable[place]:
@@ -218,6 +223,13 @@ def _marginal_effects(
             columns[name][place] = effect
             columns[f"{name}_std_error"][place] = uncertainty.std_errors(gradient[None])[0]
     return columns
+
+
+def _is_separated(design: Design, fit: Regression, driver: Mapping[str, str]) -> bool:
+    row = np.isin(design.terms, ["intercept", *(level_term(*pair) for pair in driver.items())])
+    runaway = np.isin(np.arange(len(row)), fit.separated) & row
+    # Infinite coefficients can cancel, as the intercept and the driver's age do when the baseline is empty.
+    return bool(runaway.any() and row @ fit.independent @ row > 1e3)
 
 
 def _caveats(design: Design, events: np.ndarray, fit: Regression, uncertainty: Uncertainty) -> list[str]:

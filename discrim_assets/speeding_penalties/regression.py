@@ -57,15 +57,18 @@ def linear_probability(design: Design, events: np.ndarray) -> Regression:
 
 
 def logit(design: Design, events: np.ndarray) -> Regression:
-    fit = fit_logit(design.matrix, events, design.trials)
+    fit = fit_logit(design.matrix, events, design.trials, max_iterations=100, max_step=3)
     index = design.matrix @ fit.coefficients
+    slopes, covariance = design.trials * expit(index) * expit(-index), fit.covariance
+    if fit.converged and not fit.separated:  # the fit's own covariance is one small step behind its estimates
+        covariance = design.inverse(design.weighted_gram(slopes))
     return Regression(
         "logit",
         fit.coefficients,
-        bread=fit.covariance,
-        independent=fit.covariance,
+        bread=covariance,
+        independent=covariance,
         fitted=expit(index),
-        slopes=design.trials * expit(index) * expit(-index),
+        slopes=slopes,
         residual_df=design.trials.sum() - len(design.kept),
         separated=fit.separated,
         converged=fit.converged,

@@ -19,11 +19,11 @@ from discrim_assets.speeding_penalties.study import SEXES, Dials
 from discrim_assets.speeding_penalties.timeline import Window
 
 _LICENCE_BANDS = (16, 20, 25, 35, 45, 55, 65, 75, 85, 90)
-_INTERCEPTS = np.array([-7.68, -8.38])  # men, women
+_INTERCEPTS = np.array([-7.83, -8.53])  # men, women; five million drivers get about Quebec's tickets
 _BY_AGE = np.repeat([-1.2, 0, 0.07, -0.12, -0.25, -0.35, -0.5, -0.96], [16, 4, 5, 10, 10, 10, 10, 135])
 _BY_BALANCE = np.repeat([0, 0.64, 1.09, 1.33, 1.56], [1, 3, 3, 3, 1])
-_BY_MONTH = np.array([0, 0.17, 0.2, 0.17, 0.2, 0.18, 0.15, 0.05, 0.28, 0.24, 0.21, -0.55]) - 0.11
-_BY_WEEKDAY = np.array([0.35, 0.44, 0.49, 0.44, 0.37, 0.09, 0]) - 0.31  # from Monday
+_BY_MONTH = np.array([0, 0.17, 0.2, 0.17, 0.2, 0.18, 0.15, 0.05, 0.28, 0.24, 0.21, -0.55])
+_BY_WEEKDAY = np.array([0.35, 0.44, 0.49, 0.44, 0.37, 0.09, 0])  # from Monday
 _POINTS = np.array([1, 2, 3, 4, 5, 7, 9])
 _MIX_BEFORE = np.array([7.2, 37.8, 49.7, 1.1, 3.1, 0.55, 0.55])
 _MIX_AFTER = np.array([8.9, 41.3, 46.1, 1.1, 1.8, 0.3, 0.5])
@@ -84,11 +84,12 @@ def _tickets(
     highest = lasting.max() + _BY_AGE.max() + _BY_BALANCE.max() + max(effect.max(), 0)
     months = 12 * (days.year - days.year[0]) + days.month - 1
     shocks = rng.normal(0, dials.monthly_shock, months.max() + 1)
-    calendar = _BY_MONTH[days.month - 1] + _BY_WEEKDAY[days.weekday] + shocks[months]
+    calendar = _BY_MONTH[days.month - 1] + _BY_WEEKDAY[days.day_of_week] + shocks[months]
     first, policy, last = (
         _day_number(day) for day in (window.first_day, window.policy_date, window.last_day)
     )
-    balance, gained, written = np.zeros(count, dtype=np.int32), np.zeros(2), {}
+    balance, gained = np.zeros(count, dtype=np.int32), np.zeros(2)
+    written: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for day, (stamp, common) in enumerate(
         zip(_as_number(days), calendar, strict=True), _day_number(days[0].date())
     ):

@@ -64,25 +64,31 @@ Edges = Annotated[tuple[Annotated[int, Field(ge=1, le=120)], ...], AfterValidato
 class HighPoints(Settings):
     """Who counts as a high-point driver in Table 5."""
 
-    balance: int = Field(6, ge=1, le=120, description="The balance that a driver must have reached.")
-    years: int = Field(4, ge=1, le=30, description="The years before the window in which to look.")
+    balance: int = Field(default=6, ge=1, le=120, description="The balance that a driver must have reached.")
+    years: int = Field(default=4, ge=1, le=30, description="The years before the window in which to look.")
 
 
 class Representative(Settings):
     """The driver and day at which representative marginal effects are taken."""
 
-    age: int = Field(20, ge=0, le=120, description="Age in years.")
-    balance: int = Field(4, ge=0, le=150, description="Demerit points held.")
-    month: int = Field(7, ge=1, le=12, description="Calendar month.")
-    weekday: Weekday = Field("Monday", description="Day of the week.")
+    age: int = Field(default=20, ge=0, le=120, description="Age in years.")
+    balance: int = Field(default=4, ge=0, le=150, description="Demerit points held.")
+    month: int = Field(default=7, ge=1, le=12, description="Calendar month.")
+    weekday: Weekday = Field(default="Monday", description="Day of the week.")
 
 
 class Tolerate(Settings):
     """Faults in ticket records that stop the run unless allowed here. Each is then counted and flagged."""
 
-    unknown_drivers: bool = Field(False, description="Drop tickets whose driver is not in the driver file.")
-    short_history: bool = Field(False, description="Go on although early balances lack older tickets.")
-    negative_remainder: bool = Field(False, description="Go on where known drivers outnumber licences.")
+    unknown_drivers: bool = Field(
+        default=False, description="Drop tickets whose driver is not in the driver file."
+    )
+    short_history: bool = Field(
+        default=False, description="Go on although early balances lack older tickets."
+    )
+    negative_remainder: bool = Field(
+        default=False, description="Go on where known drivers outnumber licences."
+    )
 
 
 class SpeedingOptions(Options):

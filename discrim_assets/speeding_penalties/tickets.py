@@ -51,7 +51,7 @@ def clean_drivers(source: SourceTable, options: ReadOptions) -> Register:
     records = select_roles(source, _DRIVER_ROLES, {}, options, by_name=True)
     with bounded_database(records=records.rows) as database:
         repeated = database.frame(
-            "select seq, max(source_row) as row from records group by seq having count(*) > 1 order by 2 limit 1"
+            "select seq, max(source_row) as row from records group by 1 having count(*) > 1 order by 2"
         )
         if len(repeated):
             raise InputError(
@@ -79,8 +79,8 @@ def clean_tickets(
 
         def refuse(condition: str, column: str, problem: str) -> None:
             found = database.frame(
-                f"select count(*) as n, min(source_row) as row, arg_min({column}::varchar, source_row) as value "
-                f"from dated where {condition}"
+                "select count(*) as n, min(source_row) as row, "
+                f"arg_min({column}::varchar, source_row) as value from dated where {condition}"
             ).iloc[0]
             if found["n"]:
                 raise InputError(
@@ -151,9 +151,9 @@ def _history_caveats(daily: pd.DataFrame, files: str, window: Window, options: S
             )
         if not options.tolerate.short_history:
             raise InputError(
-                f'{files}, column "dinf": the history is too short. Balances on {window.first_day} need every '
-                f"ticket since {needed}, and there is none from {start} to {end}. Add the earlier files, start "
-                "[options] window later, or set [options.tolerate] short_history = true."
+                f'{files}, column "dinf": the history is too short. Balances on {window.first_day} need '
+                f"every ticket since {needed}, and there is none from {start} to {end}. Add the earlier "
+                "files, start [options] window later, or set [options.tolerate] short_history = true."
             )
         caveats.append(f"There are no tickets from {start} to {end}, so early point balances are too low.")
     return caveats

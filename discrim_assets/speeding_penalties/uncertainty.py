@@ -69,7 +69,10 @@ def assess(design: Design, events: np.ndarray, fit: Regression, errors: Errors) 
     if errors == "cautious" or has_own_dummies:
         influence = design.period_sums(variances) @ fit.bread / root[:, None]
         absorbed = design.period_sums(fit.slopes)[:, design.period_terms] / root[:, None]
-        excess = _shock_covariance(residuals, absorbed) - np.eye(len(root))
+        # A shock is proportional, so it stands further above the binomial noise in a busier period.
+        sizes = np.sqrt(1 + max(pearson / spare - 1, 0) * root**2 / np.mean(root**2))
+        shocks = _shock_covariance(residuals / sizes, absorbed / sizes[:, None]) * np.outer(sizes, sizes)
+        excess = shocks - np.eye(len(root))
         covariances += [fit.independent, fit.independent + influence.T @ excess @ influence]
     return Uncertainty(tuple(covariances), spare, errors, *dispersion)
 

@@ -12,7 +12,7 @@ from discrim_assets.speeding_penalties.checks import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.driver_days import DriverDays
 from discrim_assets.speeding_penalties.exhibits import audits, counts, curves, regressions
 from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.sample import ALL, Sample
+from discrim_assets.speeding_penalties.sample import ALL, OLDEST, Sample, band_label
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 Made = TypeVar("Made", Table, Figure)
@@ -113,9 +113,8 @@ def figure_3(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fit
     The policy raises balances too, so drivers at one balance are not alike before and after.
     """
     fits = _built_in(study, refit, "points")
-    return _caveated(
-        curves.by_balance(fits.coefficients, sample, study.options.representative.age), fits, sample
-    )
+    band = band_label(study.options.representative.age, study.options.age_bands, OLDEST)
+    return _caveated(curves.by_balance(fits.coefficients, sample, band), fits, sample)
 
 
 @assets.exhibit("figure_4", inherit_caveats=False)

@@ -56,11 +56,11 @@ def _whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str) -> None:
     axes.plot(x, rows["estimate"], "o", color=colour, markersize=3.5)
 
 
-def by_balance(terms: pd.DataFrame, sample: Sample, age: int) -> Figure:
+def by_balance(terms: pd.DataFrame, sample: Sample, age_band: str) -> Figure:
     rows = _levels(terms, "effect:exact_balance").rename(columns={"level": "balance"})
     data = rows[["group", "specification", "balance", "std_error", *_LIMITS]].reset_index(drop=True)
     figure, panels, notes = _panels(data, sample, "Points held", f"Change per {sample.unit}")
-    names = {"plain": "All ages", "by_age": f"The band of age {age}"}
+    names = {"plain": "All ages", "by_age": f"Ages {age_band}"}
     for axes, own, _ in panels:
         for (specification, name), colour in zip(names.items(), PALETTE[2:], strict=False):
             curve = own[own["specification"] == specification]

@@ -1,0 +1,177 @@
+"""Raw ticket files to all 84 fits at the paper's size, and the regressions beside three peers."""
+
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.harness import Measurement, isolated, timed
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.standalone import raise_first
+from discrim_assets.speeding_penalties.analyses import Analysis, prepare
+from discrim_assets.speeding_penalties.regression import Link
+from discrim_assets.speeding_penalties.simulate import simulate
+from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
+from discrim_assets.speeding_penalties.timeline import ticket_window
+from discrim_assets.stats.logit import one_thread
+
+PAPER_DRIVERS = 4_800_000  # licence holders who yield the paper's tickets and its driver file
+_FACTORS = ["age", "balance", "month", "weekday"]
+
+
+@dataclass(frozen=True)
+class Built:
+    tickets: int
+    drivers: int
+    fits: int
+
+
+def write_files(folder: Path, drivers: int) -> None:
+    (folder / "raw").mkdir(parents=True)
+    simulate(Dials(drivers=drivers), ticket_window(SpeedingOptions()), 730, 1, folder / "raw")
+    (folder / "study.toml").write_text(
+        'method = "speeding_penalties"\n[data]\nlayout = "saaq"\npath = "raw"\n'
+    )
+
+
+def _load(folder: Path, path: str) -> Any:
+    return Project(Home(folder / "home")).store.require(f"speeding_penalties/{path}", "study", "all").load()
+
+
+def build_fits(folder: Path) -> Built:
+    project = Project(Home(folder / "home"))
+    study = project.study(str(folder / "study.toml"), remember=True)
+    raise_first(Builder(project, launch_directly).build(study, "exhibits/fit_summaries").failures)
+    tickets, drivers = (len(_load(folder, f"clean/{name}").rows) for name in ("tickets", "drivers"))
+    return Built(tickets, drivers, int(_load(folder, "exhibits/fit_summaries").data["terms"].count()))
+
+
+def _outcome_rows(cells: pd.DataFrame, outcome: str) -> pd.DataFrame:
+    """The daily cells as the peers need them: a row of ones and a row of zeros, each with its count."""
+    events = cells[f"events:{outcome}"]
+    both = pd.concat([cells.assign(y=1, num=events), cells.assign(y=0, num=cells["exposure"] - events)])
+    return both.loc[both["num"] > 0, ["y", "num", "policy", *_FACTORS]].reset_index(drop=True)
+
+
+def _dummies(rows: pd.DataFrame) -> pd.DataFrame:
+    dummies = pd.get_dummies(rows[["policy", *_FACTORS]], columns=_FACTORS, drop_first=True, dtype="int8")
+    return dummies.set_axis([f"x{place}" for place in range(dummies.shape[1])], axis=1)
+
+
+def _statsmodels(rows: pd.DataFrame, link: Link) -> Callable[[], float]:
+    import statsmodels.api as sm
+
+    design = sm.add_constant(_dummies(rows).to_numpy(dtype=float))
+    family, errors = (
+        (sm.families.Gaussian(), "HC0") if link == "lpm" else (sm.families.Binomial(), "nonrobust")
+    )
+    return lambda: (
+        sm.GLM(rows["y"].to_numpy(), design, family, freq_weights=rows["num"]).fit(cov_type=errors).params[1]
+    )
+
+
+def _pyfixest(rows: pd.DataFrame, link: Link) -> Callable[[], float]:
+    import pyfixest
+
+    formula = f"y ~ policy | {' + '.join(_FACTORS)}"
+    return lambda: (
+        pyfixest.feols(formula, rows, "hetero", weights="num", weights_type="fweights").coef().iloc[0]
+    )
+
+
+def _duckreg(rows: pd.DataFrame, link: Link) -> Callable[[], float]:
+    import ibis
+    from duckreg.dbreg import DBRegression
+
+    class Weighted(DBRegression):
+        """duckreg counts rows; this changes only its aggregation, to sum their weights."""
+
+        def compression_expr(self, table: Any = None, include_cluster: bool = False) -> Any:
+            cells = self.table_expr()
+            return cells.group_by(self.covars).aggregate(
+                count=cells.num.sum(), sum_y=(cells.y * cells.num).sum()
+            )
+
+    dummies, backend = _dummies(rows), ibis.duckdb.connect()
+    backend.con.register("frame", pd.concat([dummies, rows[["y", "num"]]], axis=1))
+    backend.con.execute("create table cells as from frame")
+
+    def fit() -> float:
+        model = Weighted(
+            None, "cells", f"y ~ {' + '.join(dummies)}", None, 1, n_bootstraps=0, connection=backend
+        )
+        model.fit()
+        return model.point_estimate[1]
+
+    return fit
+
+
+def _regressions(analysis: Analysis, outcomes: tuple[str, ...]) -> Iterator[Measurement]:
+    """Table 4's fits for men. Peers get their tables and matrices ready-made; ours starts from the cells."""
+    analysis = analysis.on(analysis.cells["group"] == "Male")
+    analysis = replace(analysis, inference=replace(analysis.inference, errors="independent"))
+    dates = analysis.cells["date"]
+    keys = {"policy": (dates >= pd.Timestamp(analysis.model.policy_date)).astype(int)}
+    counted = analysis.cells.assign(**keys, month=dates.dt.month, weekday=dates.dt.day_of_week)
+    columns = ["exposure", *(f"events:{outcome}" for outcome in outcomes)]
+    daily = (
+        counted.groupby(["date", "group", "policy", *_FACTORS], observed=True)[columns].sum().reset_index()
+    )
+    analysis = replace(analysis, cells=daily)
+    peers: list[tuple[str, Any, tuple[Link, ...], str]] = [
+        ("statsmodels", _statsmodels, ("lpm", "logit"), "10 times faster"),
+        ("pyfixest", _pyfixest, ("lpm",), "ahead"),
+        ("duckreg (no errors)", _duckreg, ("lpm",), "ahead"),
+    ]
+    for name, prepare_peer, links, target in peers:
+        try:
+            prepare_peer(_outcome_rows(daily, "all"), "lpm")()  # imports and first-call costs are not timed
+        except ImportError:
+            print(f"  {name} is not installed; install the `benchmarks` extra")
+            continue
+        analysis.fit("main", "plain")
+        ours = timed(analysis.fit, "main", "plain", outcomes, links)
+        with one_thread():  # idle threads would add to the peer's CPU time
+            theirs = [
+                timed(prepare_peer(_outcome_rows(daily, one), link)) for one in outcomes for link in links
+            ]
+        gap = np.abs(np.array([fit.value for fit in theirs]) / ours.value.policy["estimate"] - 1).max()
+        yield Measurement(
+            f"{len(theirs)} fits ({', '.join(links)}) on {len(daily):,} daily cells",
+            ours.cpu_seconds,
+            "CPU s",
+            sum(fit.cpu_seconds for fit in theirs),
+            name,
+            target=target,
+            note=f"policy coefficients agree to {gap:.0e}",
+        )
+
+
+def run(quick: bool) -> Iterator[Measurement]:
+    full = PAPER_DRIVERS // 50 if quick else PAPER_DRIVERS
+    with tempfile.TemporaryDirectory(prefix="discrim-") as temporary:
+        seconds_per_ticket = []
+        for drivers in (full // 10, full):
+            folder = Path(temporary).resolve() / str(drivers)
+            isolated(write_files, folder, drivers)
+            timing = isolated(build_fits, folder)
+            built, is_full = timing.value, drivers == full
+            size = f"{built.tickets:,} tickets, {built.drivers:,} drivers"
+            wall = f"{timing.wall_seconds:.0f} s on the clock"
+            name = f"raw files to {built.fits} fits, {size}"
+            yield Measurement(name, timing.cpu_seconds, "CPU s", target="180 s" * is_full, note=wall)
+            yield Measurement("  peak memory", timing.peak_gb or np.nan, "GB", target="under 4 GB" * is_full)
+            seconds_per_ticket.append(timing.cpu_seconds / built.tickets)
+        growth = seconds_per_ticket[1] / seconds_per_ticket[0]
+        yield Measurement("time per ticket, full size over a tenth", growth, "", target="1 or less")
+        analysis = prepare(_load(folder, "clean/sample"), SpeedingOptions())
+        with warnings.catch_warnings(action="ignore"):  # the peers warn of tiny fitted probabilities
+            yield from _regressions(analysis, analysis.sample.outcomes[: 1 if quick else None])
