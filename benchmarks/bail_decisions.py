@@ -49,7 +49,8 @@ def first_step(quick: bool) -> Iterator[Measurement]:
     with TemporaryDirectory() as folder:
         _write(_dials(quick), path := Path(folder) / "cases.parquet")
         ours, peer = isolated(_ours, path), isolated(_peer, path)
-    note = f"ours fits both regressions, the peer one; they differ by {np.abs(ours.value[1] - peer.value[1]).max():.0e}"
+    difference = np.abs(ours.value[1] - peer.value[1]).max()
+    note = f"ours fits both regressions, the peer one; they differ by {difference:.0e}"
     yield Measurement(
         "first step", ours.value[0], "CPU s", peer.value[0], "pyfixest", target="50x", note=note
     )
@@ -115,7 +116,8 @@ def accuracy(quick: bool) -> Iterator[Measurement]:
             )
         for model in ("linear", "local_linear"):
             own = pd.concat(rows).query("model == @model")
-            note = f"SD {own['error'].std():.4f}, mean standard error {own['std_error'].mean():.4f}, {own['covers'].sum()} of {len(own)} intervals cover"
+            note = f"SD {own['error'].std():.4f}, mean standard error {own['std_error'].mean():.4f}, "
+            note += f"{own['covers'].sum()} of {len(own)} intervals cover"
             yield Measurement(
                 f"mean error in {model} impact under {name}", own["error"].mean(), "", note=note
             )

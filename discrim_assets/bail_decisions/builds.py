@@ -13,7 +13,7 @@ from discrim_assets.bail_decisions.first_step import Regressors, first_step, ind
 from discrim_assets.bail_decisions.fit import SHARE_CAVEAT, Fit, curves_for, fit_rates
 from discrim_assets.bail_decisions.mean_risk import HEADLINE
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.sample import Rules, apply_rules, network_doubts
+from discrim_assets.bail_decisions.sample import Rules, apply_rules, sample_doubts
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.bail_decisions.support import Support, require_outcome
 from discrim_assets.bail_decisions.threads import one_thread
@@ -50,7 +50,8 @@ def _keep(frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions) ->
 
 def refit_rates(rates: JudgeRates, options: BailOptions, keep_rates: bool = False) -> Refit:
     fit = fit_rates(rates, options)
-    doubts = network_doubts(len(set(rates.networks)), options.labels)
+    per_judge = dict(zip(rates.groups, rates.cases.mean(axis=1), strict=True))
+    doubts = sample_doubts(len(set(rates.networks)), per_judge, options.labels)
     fit = replace(fit, results=with_caveats(fit.results, doubts))
     return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *doubts))
 
@@ -91,7 +92,7 @@ def _predicted(sample: Cases, options: BailOptions) -> Refit:
 def _with_controls(sample: Cases, options: BailOptions) -> Refit:
     frame = sample.frame(*sample.controls)
     controls = control_matrix(frame, sample.controls).to_numpy()
-    # Shifting by the median keeps indicators sparse and large numbers well conditioned; the levels are unmoved.
+    # Shifting by the median keeps indicators sparse and large numbers well conditioned. No level moves.
     matrix = sparse.csr_array(controls - np.median(controls, axis=0))
     rates = estimate_rates(frame, sample.groups, (lambda rows: matrix[rows]) if controls.size else None)
     # Rates at the average case are not those of either group, so the groups' own bounds do not apply.

@@ -94,7 +94,8 @@ def _outcome_doubts(
     counts = database.frame(
         """select count(*) filter (not released and misconduct) as impossible,
             min(source_row) filter (not released and misconduct) as example,
-            count(*) filter (released and misconduct is null) as unknown, count(*) filter (released) as released
+            count(*) filter (released and misconduct is null) as unknown,
+            count(*) filter (released) as released
         from cases where list_contains(?, "group")""",
         list(groups.all),
     ).iloc[0]

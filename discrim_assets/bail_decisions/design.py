@@ -29,7 +29,7 @@ class Regressions:
 
 
 def leniency(frame: pd.DataFrame, is_used: np.ndarray | None = None) -> np.ndarray:
-    """The judge's mean cell-adjusted release rate in other people's cases, among those that `is_used` marks."""
+    """The judge's mean cell-adjusted release rate in other people's cases, of those marked `is_used`."""
     is_used = np.ones(len(frame), dtype=bool) if is_used is None else is_used
     residual = np.zeros(len(frame))
     residual[is_used] = demean(frame["released"][is_used].astype(float), frame["cell"][is_used])

@@ -36,8 +36,8 @@ def results_frame(rows: Iterable[dict[str, Any]], cases: int) -> pd.DataFrame:
     return pd.DataFrame(rows).assign(n=cases)
 
 
-def caveats_in(rows: pd.DataFrame) -> tuple[str, ...]:
-    return tuple(rows["caveat"].dropna().unique())
+def _added(own: str, caveats: Sequence[str]) -> str | None:
+    return join_caveats(own, [caveat for caveat in caveats if caveat not in own])
 
 
 def with_caveats(
@@ -46,7 +46,7 @@ def with_caveats(
     """`outcome_caveats` go only to the rows that use the outcome."""
     is_about_release = rows["estimand"].str.contains("release|gap")
     joined = [
-        join_caveats(own if isinstance(own, str) else None, caveats, () if is_exempt else outcome_caveats)
+        _added(own if isinstance(own, str) else "", [*caveats, *(() if is_exempt else outcome_caveats)])
         for own, is_exempt in zip(rows["caveat"], is_about_release, strict=True)
     ]
     return rows.assign(caveat=joined)

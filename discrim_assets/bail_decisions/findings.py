@@ -61,7 +61,8 @@ def _verdict(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
 
 def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     row = fit.row("disparate_impact")
-    text = f"Among {words.people} with the same potential for {words.misconduct}, {_comparison(row, fit, words)}."
+    text = f"Among {words.people} with the same potential for {words.misconduct}, "
+    text += f"{_comparison(row, fit, words)}."
     if is_clear(row):
         text += f" This is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
     else:

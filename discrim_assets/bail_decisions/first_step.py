@@ -112,7 +112,7 @@ def _regress(
 
 
 def _variance_floor(outcome: np.ndarray, unit: np.ndarray, judges: int) -> np.ndarray:
-    """A judge whose cases all ended alike has an estimated variance near zero, and would take all the weight."""
+    """A judge whose cases all ended alike has a variance near zero, and would take all the weight."""
     spread = [outcome[unit // judges == group].var() or outcome.var() for group in (0, 1)]
     return _VARIANCE_FLOOR * np.repeat(spread, judges) / np.bincount(unit)
 
@@ -136,7 +136,7 @@ def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors |
         offended, behaved = (
             np.bincount(group[seen], y) / np.bincount(group) for y in (outcome[seen], 1 - outcome[seen])
         )
-        risk_bounds = np.column_stack([offended, 1 - behaved])
+        risk_bounds = np.column_stack([offended, np.maximum(offended, 1 - behaved)])
 
     fits = [
         _regress(y, unit[rows], cell[rows], person[rows], shape, extra(rows) if extra else None)

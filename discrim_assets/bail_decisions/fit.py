@@ -85,7 +85,7 @@ class Fit:
 
 @dataclass(frozen=True)
 class Draws:
-    """Bootstrap copies of the rates (draws, 4, J), and of the misconduct rates that the curve is fitted to."""
+    """Bootstrap copies of the rates (draws, 4, J), and of the misconduct rates that curves are fitted to."""
 
     values: np.ndarray
     misconduct: np.ndarray

@@ -46,7 +46,7 @@ def impact_variances(
 
 
 def risk_grid(bounds: np.ndarray, points: int = 41) -> np.ndarray:
-    """(..., points², 2): pairs of mean risks that fill the rectangle `bounds` (..., group, lower and upper)."""
+    """(..., points², 2): mean risks that fill the rectangle `bounds` (..., group, lower and upper)."""
     steps = np.stack(np.meshgrid(*[np.linspace(0, 1, points)] * 2, indexing="ij"), axis=-1).reshape(-1, 2)
     lower, upper = bounds[..., None, :, 0], bounds[..., None, :, 1]
     return np.clip(lower + steps * (upper - lower), _EDGE, 1 - _EDGE)

@@ -12,7 +12,7 @@ from discrim_assets.stats.least_squares import least_squares
 
 
 def judge_traits(rates: JudgeRates, sample: Cases | None) -> pd.DataFrame:
-    """A row per judge: is_lenient, and as far as the data go sees_more_of_other, is_new and their usual site."""
+    """A row per judge: is_lenient, and where the data allow sees_more_of_other, is_new and usual site."""
     release = (rates.release * rates.cases).sum(axis=0) / rates.cases.sum(axis=0)
     other = np.round(rates.cases[1] / rates.cases.sum(axis=0), 9)
     traits = pd.DataFrame({"judge": rates.judges, "is_lenient": release > release @ rates.caseload})

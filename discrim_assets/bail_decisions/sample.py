@@ -1,5 +1,6 @@
 """The estimation sample: the rules on judges and cells, with every dropped case counted."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,6 +24,7 @@ class Rules:
 
 
 PAPER_RULES = Rules(100, 100, 2, True)
+_FEW_CASES = 10  # below this, robust variances fall short by more than a tenth
 
 
 def rules_for(layout: str, chosen: SampleRules) -> Rules:
@@ -131,12 +133,19 @@ def apply_rules(
     return Kept(frame, attrition, networks)
 
 
-def network_doubts(networks: int, words: Words) -> tuple[str, ...]:
-    doubt = (
+def sample_doubts(networks: int, per_judge: Mapping[str, float], words: Words) -> tuple[str, ...]:
+    """`per_judge` is each group's number of cases before the average judge."""
+    apart = (
         f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own "
         f"cases, so differences between sets may reflect the cases and not the {words.judges}."
     )
-    return (doubt,) if networks > 1 else ()
+    thin = [
+        f"The average {words.judge} saw under {_FEW_CASES} {words.members(group)}, so the intervals are too "
+        "narrow."
+        for group, count in per_judge.items()
+        if count < _FEW_CASES
+    ]
+    return (*[apart] * (networks > 1), *thin)
 
 
 def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
@@ -147,6 +156,7 @@ def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
         rows = database.bulk(
             f"select {columns} from cases semi join kept using (source_row) order by source_row"
         )
+    per_judge = kept.frame.groupby("group").size() / kept.frame["judge"].nunique()
     unusable = (
         f"{sentence(words.misconduct)} is missing or never varies among the {words.released} of a group, so "
         "it cannot be used. Check [columns] misconduct and any [recode.misconduct]."
@@ -156,5 +166,5 @@ def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
         rows=rows,
         attrition=kept.attrition,
         warnings=(*cases.warnings, *[unusable] * is_unusable),
-        doubts=(*cases.doubts, *network_doubts(kept.networks, words)),
+        doubts=(*cases.doubts, *sample_doubts(kept.networks, per_judge.to_dict(), words)),
     )

@@ -46,7 +46,7 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
 
 
 def high_rate_bounds(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
-    """Bounds from the fitted misconduct rate at each high release rate that some judge reaches in both groups."""
+    """Bounds from the fitted curve, at each high release rate that some judge reaches in both groups."""
     curve, weights, rows = headline_curve(options), 1 / rates.variances[2:], []
     with one_thread():
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, options.mode)

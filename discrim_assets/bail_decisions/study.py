@@ -88,12 +88,20 @@ Build = Literal[
 class Words(Settings):
     """The words that findings and exhibits use."""
 
-    judge: str = Field("judge", min_length=1, description='Who decides, such as "loan officer".')
-    judges: str = Field("judges", min_length=1, description='The plural. By default, `judge` with an "s".')
-    people: str = Field("defendants", min_length=1, description='Whom they decide on, such as "applicants".')
-    release: str = Field("release", min_length=1, description='The favourable decision, such as "approval".')
-    released: str = Field("released", min_length=1, description='Its participle, such as "approved".')
-    misconduct: str = Field("misconduct", min_length=1, description='The bad outcome, such as "default".')
+    judge: str = Field(default="judge", min_length=1, description='Who decides, such as "loan officer".')
+    judges: str = Field(
+        default="judges", min_length=1, description='The plural. By default, `judge` with an "s".'
+    )
+    people: str = Field(
+        default="defendants", min_length=1, description='Whom they decide on, such as "applicants".'
+    )
+    release: str = Field(
+        default="release", min_length=1, description='The favourable decision, such as "approval".'
+    )
+    released: str = Field(default="released", min_length=1, description='Its participle, such as "approved".')
+    misconduct: str = Field(
+        default="misconduct", min_length=1, description='The bad outcome, such as "default".'
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -117,42 +125,52 @@ def sentence(text: str) -> str:
 class SampleRules(Settings):
     """A rule left out is the paper's in the `dcjs` layout, and a lenient one in `cases`."""
 
-    min_judge_cases: int | None = Field(None, ge=1, description="Cases a judge needs: 100, or 20.")
-    min_cell_cases: int | None = Field(None, ge=1, description="Cases a cell needs: 100, or 1.")
-    min_cell_judges: int | None = Field(None, ge=1, description="Judges a cell needs: 2, or 1.")
+    min_judge_cases: int | None = Field(default=None, ge=1, description="Cases a judge needs: 100, or 20.")
+    min_cell_cases: int | None = Field(default=None, ge=1, description="Cases a cell needs: 100, or 1.")
+    min_cell_judges: int | None = Field(default=None, ge=1, description="Judges a cell needs: 2, or 1.")
     both_groups_in_cell: bool | None = Field(
-        None, description="Drop a judge's cases in a cell where they saw one group only: true, or false."
+        default=None,
+        description="Drop a judge's cases in a cell where they saw one group only: true, or false.",
     )
-    min_subsample_cases: int = Field(25, ge=1, description="Cases a judge needs in a subsample or a site.")
+    min_subsample_cases: int = Field(
+        default=25, ge=1, description="Cases a judge needs in a subsample or a site."
+    )
 
 
 class SupportRules(Settings):
-    min_judges: int = Field(20, ge=5, description="With fewer judges, the report leads with bounds.")
+    min_judges: int = Field(default=20, ge=5, description="With fewer judges, the report leads with bounds.")
     min_top_rate: float = Field(
-        0.85, ge=0, le=1, description="Likewise when no judge releases this share of each group."
+        default=0.85, ge=0, le=1, description="Likewise when no judge releases this share of each group."
     )
 
 
 class ModelOptions(Settings):
-    sets: int = Field(500, ge=30, le=5000, description="Simulated sets of judges behind the moments.")
-    stan: bool = Field(True, description="Also fit the baseline model in Stan.")
+    sets: int = Field(default=500, ge=30, le=5000, description="Simulated sets of judges behind the moments.")
+    stan: bool = Field(default=True, description="Also fit the baseline model in Stan.")
 
 
 class PolicyOptions(Settings):
-    runs: int = Field(250, ge=1, le=5000, description="Simulated systems, with the model taken as known.")
-    refit_runs: int = Field(250, ge=0, le=5000, description="Simulated systems that refit the model.")
+    runs: int = Field(
+        default=250, ge=1, le=5000, description="Simulated systems, with the model taken as known."
+    )
+    refit_runs: int = Field(default=250, ge=0, le=5000, description="Simulated systems that refit the model.")
 
 
 class BailOptions(Options):
     bandwidth: float | None = Field(
-        None, ge=0.01, le=10, description="The local linear fit's. By default, a rule of thumb."
+        default=None, ge=0.01, le=10, description="The local linear fit's. By default, a rule of thumb."
     )
-    min_bandwidth: float = Field(0.11, ge=0.01, le=10, description="The rule of thumb's floor.")
-    bootstrap_draws: int = Field(500, ge=20, le=20_000, description="Draws behind each standard error.")
+    min_bandwidth: float = Field(default=0.11, ge=0.01, le=10, description="The rule of thumb's floor.")
+    bootstrap_draws: int = Field(
+        default=500, ge=20, le=20_000, description="Draws behind each standard error."
+    )
     reference_share: float | None = Field(
-        None, gt=0, lt=1, description="In the `judges` layout, the reference group's share of all cases."
+        default=None,
+        gt=0,
+        lt=1,
+        description="In the `judges` layout, the reference group's share of all cases.",
     )
-    builds: tuple[Build, ...] = Field(get_args(Build), description="The built-in subsamples to fit.")
+    builds: tuple[Build, ...] = Field(default=get_args(Build), description="The built-in subsamples to fit.")
     sample: SampleRules = Field(default_factory=SampleRules, description="Which cases are kept.")
     support: SupportRules = Field(default_factory=SupportRules, description="When extrapolation is trusted.")
     labels: Words = Field(
@@ -165,16 +183,24 @@ class BailOptions(Options):
 
 class Dials(Settings):
     cases: int = Field(
-        595_186, ge=2000, le=20_000_000, description="Cases before the rules on judges and cells."
+        default=595_186, ge=2000, le=20_000_000, description="Cases before the rules on judges and cells."
     )
-    judges: int = Field(268, ge=5, le=2000, description="Judges.")
+    judges: int = Field(default=268, ge=5, le=2000, description="Judges.")
     design: Literal["model", "linear"] = Field(
-        "model", description="The paper's fitted model, or misconduct exactly linear in the release rate."
+        default="model",
+        description="The paper's fitted model, or misconduct exactly linear in the release rate.",
     )
-    white_risk: float | None = Field(None, ge=0.1, le=0.6, description="Mean risk. By default, the paper's.")
-    black_risk: float | None = Field(None, ge=0.1, le=0.6, description="Mean risk. By default, the paper's.")
+    white_risk: float | None = Field(
+        default=None, ge=0.1, le=0.6, description="Mean risk. By default, the paper's."
+    )
+    black_risk: float | None = Field(
+        default=None, ge=0.1, le=0.6, description="Mean risk. By default, the paper's."
+    )
     impact: float | None = Field(
-        None, ge=-0.1, le=0.3, description="The true disparate impact. By default, what the design implies."
+        default=None,
+        ge=-0.1,
+        le=0.3,
+        description="The true disparate impact. By default, what the design implies.",
     )
 
 

@@ -48,7 +48,8 @@ def run_cases(tmp_path):
         frame.to_csv(tmp_path / "data.csv", index=False)
         roles = roles if isinstance(roles, dict) else {role: role for role in roles}
         columns = "\n".join(f"{role} = {json.dumps(column)}" for role, column in roles.items())
-        text = f'method = "bail_decisions"\n[data]\nlayout = "{layout}"\npath = "data.csv"\n{data}\n[columns]\n{columns}\n{more}'
+        text = f'method = "bail_decisions"\n[data]\nlayout = "{layout}"\npath = "data.csv"\n{data}'
+        text += f"\n[columns]\n{columns}\n{more}"
         built = build_study(tmp_path, text, target)
         return build_study(tmp_path, text, "estimates") if target == "findings" else built
 

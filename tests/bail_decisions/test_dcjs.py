@@ -21,7 +21,8 @@ DIALS = {"cases": 24_000, "judges": 30}
 @pytest.fixture(scope="module")
 def built(tmp_path_factory):
     dials = "\n".join(f"{name} = {value}" for name, value in DIALS.items())
-    text = f"{START}[simulation]\n{dials}\n[options]\nbootstrap_draws = 20\n[options.sample]\nmin_judge_cases = 41"
+    text = f"{START}[simulation]\n{dials}\n[options]\nbootstrap_draws = 20"
+    text += "\n[options.sample]\nmin_judge_cases = 41"
     return build_study(tmp_path_factory.mktemp("dcjs"), text, "clean/sample")
 
 

@@ -167,6 +167,17 @@ def test_assignment_that_is_not_random_is_flagged(run_cases, small_cases):
     )
 
 
+def test_a_group_that_is_always_released_has_a_known_risk(run_cases, small_cases):
+    cases = small_cases[small_cases["released"] | (small_cases["group"] == "Black")]
+    bounds = run_cases(cases).estimate("mean_risk", model="bounds", group="White")
+    assert_allclose([bounds["lower"], bounds["upper"]], cases["misconduct"][cases["group"] == "White"].mean())
+
+
+def test_a_tiny_group_gets_a_caveat(run_cases, small_cases):
+    cases = small_cases.assign(group=np.where(np.arange(4000) < 40, "Black", "White"))
+    assert "under 10 Black defendants" in run_cases(cases).estimate("release_gap")["caveat"]
+
+
 def test_an_outcome_that_never_varies_is_set_aside(run_cases, small_cases):
     built = run_cases(small_cases.assign(misconduct=False))
     assert "never varies" in built.load("clean/sample").warnings[0]
@@ -174,7 +185,8 @@ def test_an_outcome_that_never_varies_is_set_aside(run_cases, small_cases):
 
 
 def test_the_report_speaks_of_loans_when_asked(run_cases, small_cases):
-    labels = '[options.labels]\njudge = "loan officer"\npeople = "applicants"\nrelease = "approval"\nreleased = "approved"\nmisconduct = "default"'
+    labels = '[options.labels]\njudge = "loan officer"\npeople = "applicants"'
+    labels += '\nrelease = "approval"\nreleased = "approved"\nmisconduct = "default"'
     cases = small_cases.replace({"group": {"White": 'A "$5", <b>'}})
     built = run_cases(cases, f'{labels}\n[subsamples]\nmen = "male"', target=None)
     texts = [f"{one.text} {one.assumes} {one.caveats}" for one in built.load("findings")]

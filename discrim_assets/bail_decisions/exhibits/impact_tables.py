@@ -184,7 +184,8 @@ def _rescaling_table(
         for outcome, kind in enumerate(("without", "with"))
     ]
     gap, impact = GAP @ values[:2, 0], judge_impacts(values, risk, shares)[0]
-    result = f"The {words.release} gap is {gap:.3f}. After rescaling it is {round(impact, 9) + 0:.3f}: the disparate impact."
+    result = f"The {words.release} gap is {gap:.3f}. "
+    result += f"After rescaling it is {round(impact, 9) + 0:.3f}: the disparate impact."
     return grid_table(cells, [f"Columns split each group by potential for {words.misconduct}.", result])
 
 

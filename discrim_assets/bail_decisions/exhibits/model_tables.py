@@ -118,7 +118,8 @@ def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
 
 def sampler_table(bayes: BayesFit) -> Table:
     found = bayes.diagnostics
-    note = f"{found.chains} chains of {found.draws:,} draws, of which {found.divergences} diverged. [1] is the reference group."
+    note = f"{found.chains} chains of {found.draws:,} draws, of which {found.divergences} diverged. "
+    note += "[1] is the reference group."
     return Table(
         found.table.drop(columns="variable"),
         {"r_hat": ".3f", "ess_bulk": ",d", "ess_tail": ",d"},
