@@ -17,7 +17,9 @@ _ASSUMES = (
 )
 
 
-def write_findings(sample: Sample, main: Fits, variants: Fits, sweep: Fits | None) -> tuple[Finding, ...]:
+def write_findings(
+    sample: Sample, main: Fits, variants: Fits, errors: Fits, sweep: Fits | None
+) -> tuple[Finding, ...]:
     findings = []
     for group in sample.groups:
         lpm, logit = (_rows(main.where(model=model), group).iloc[0] for model in ("lpm", "logit"))
@@ -32,7 +34,8 @@ def write_findings(sample: Sample, main: Fits, variants: Fits, sweep: Fits | Non
         text = f"{who} {_change(sample, lpm, logit)} {_doubt(logit, others)}"
         findings.append(Finding(text, _ASSUMES, caveats))
         if not math.isnan(logit["estimate"]):
-            checks = [*_dispersion(logit), *_variants(others), *_placebos(logit, sweep, group)]
+            clustered = _rows(errors.where(model="logit", specification="month"), group).iloc[0]
+            checks = [*_dispersion(logit, clustered), *_variants(others), *_placebos(logit, sweep, group)]
             if checks:
                 name = "this change" if group is None else f"the change for {_label(sample, group)}"
                 findings.append(Finding(f"Checks on {name}. {' '.join(checks)}", caveats=sample.caveats))
@@ -65,13 +68,16 @@ def _change(sample: Sample, lpm: Any, logit: Any) -> str:
     holding = f", holding {listed(held)} constant" if held else ""
     day, has_logit = in_words(sample.window.policy_date), not math.isnan(logit["estimate"])
     rows = (lpm, logit) if has_logit else (lpm,)
-    subject = f"the rate of {sample.event_word}"
-    if all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows):
-        text = (
-            f"{subject} was {'lower' if lpm['estimate'] < 0 else 'higher'} from {day} than before{holding}."
+    is_clear = all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows)
+    direction = "lower" if lpm["estimate"] < 0 else "higher"
+    if any(row["estimate"] * lpm["estimate"] <= 0 for row in rows) or not lpm["p_value"] < 0.32:
+        direction = "not clearly different"  # the models disagree, or it is within one standard error
+    text = f"the rate of {sample.event_word} was {direction} from {day} than before{holding}."
+    if not is_clear:
+        text += (
+            " Chance and the rate's ordinary ups and downs could give such a difference, which does not show "
+            "that there was no effect."
         )
-    else:
-        text = f"the data do not show clearly whether {subject} rose or fell from {day}{holding}."
     size = max(abs(lpm["lower"]), abs(lpm["upper"])) * sample.scale
     digits = min(8, max(1, 2 - math.floor(math.log10(size)))) if size > 0 else 1
     text += (
@@ -93,7 +99,7 @@ def _doubt(logit: Any, variants: pd.DataFrame) -> str:
     return doubt
 
 
-def _dispersion(logit: Any) -> list[str]:
+def _dispersion(logit: Any, clustered: Any) -> list[str]:
     if not logit["dispersion"] > 1.5:
         return []
     text = (
@@ -103,7 +109,13 @@ def _dispersion(logit: Any) -> list[str]:
     if logit["errors"] == "independent":
         return [f"{text}, and the interval ignores that."]
     ratio = logit["std_error"] / logit["independent_std_error"]
-    return [f"{text}; the standard error used is {ratio:,.1f} times the one that assumes independence."]
+    found = [f"{text}; the standard error used is {ratio:,.1f} times the one that assumes independence."]
+    if clustered["errors"] == "month" and logit["std_error"] > 1.5 * clustered["std_error"]:
+        found.append(
+            "The swings appear to last from month to month; if they did not, the change in the odds would "
+            f"have the {_odds(clustered)[1]}."
+        )
+    return found
 
 
 def _variants(rows: pd.DataFrame) -> list[str]:

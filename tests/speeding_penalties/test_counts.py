@@ -118,7 +118,9 @@ def test_a_trend_is_not_passed_off_as_the_policy(tmp_path):
 
 
 def test_no_clear_change_is_not_called_no_change(tmp_path):
-    assert "do not show clearly" in study(tmp_path, table(effect=0)).load("findings")[0].text
+    assert (
+        "does not show that there was no effect" in study(tmp_path, table(effect=0)).load("findings")[0].text
+    )
 
 
 def test_dropped_rows_and_doubts_are_reported(tmp_path):

@@ -6,7 +6,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
+from statsmodels.genmod.families import Binomial
 
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.speeding_penalties import effects
@@ -219,7 +221,10 @@ def test_the_real_monthly_counts_reach_a_report_with_figures_1_and_2(folder, tmp
         )
     row = built.estimate("policy_effect", model="logit", group=None)
     assert abs(row["n"] - 3_815_084_902 - 3_431_398_946) <= 50
-    assert row["upper"] < 0
+    rows = pd.read_csv(folder / "derived/monthly_ticket_counts.csv")
+    rows = rows.assign(events=rows[events].sum(axis=1), policy=1 * (rows["month"] >= "2008-04"))
+    formula = "events + I(licensed_driver_days - events) ~ policy + month.str[5:]"
+    assert_allclose(row["estimate"], smf.glm(formula, rows, family=Binomial()).fit().params["policy"])
     assert ALLOWED_DISPERSION in row["caveat"]
     assert "no control group" in built.report
 

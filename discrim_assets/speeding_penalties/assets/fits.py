@@ -60,16 +60,18 @@ def sweep(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     return analyses.placebo_sweep(prepare(sample, study.options))
 
 
-@assets.findings()
-def findings(sample: Sample, fit: Fits, variants: Fits, sweep: Fits | None) -> tuple[Finding, ...]:
-    """Each group's change, and how well it stands up, in plain sentences."""
-    return write_findings(sample, fit, variants, sweep)
-
-
 @assets.table("fits/errors")
 def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The main models under each kind of standard error."""
     return analyses.every_error(prepare(sample, study.options))
+
+
+@assets.findings()
+def findings(
+    sample: Sample, fit: Fits, variants: Fits, error_fits: Fits, sweep: Fits | None
+) -> tuple[Finding, ...]:
+    """Each group's change, and how well it stands up, in plain sentences."""
+    return write_findings(sample, fit, variants, error_fits, sweep)
 
 
 @assets.table("fits/leads")
