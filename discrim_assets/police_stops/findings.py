@@ -13,6 +13,7 @@ from discrim_assets.platform.results import Finding
 from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests
 from discrim_assets.police_stops.summaries import Aggregates
 
+_MANY_UNITS = 30
 _THRESHOLD_ASSUMES = (
     "A threshold is the chance of finding contraband at which officers decide to search. Officers judge "
     "that chance correctly on average, apply one threshold to a group within a unit, and risk follows the "
@@ -64,7 +65,18 @@ def _threshold_findings(thresholds: Aggregates, reference: str) -> Iterator[Find
         if len(signs) == 1 and gaps["lower"].max() > gaps["upper"].min():
             numbers.append("The size of the gap depends on the model.")
         text = " ".join(["Threshold test:", verdict, *numbers])
-        yield Finding(text, "" if position else _THRESHOLD_ASSUMES, thresholds.caveats)
+        yield Finding(
+            text, "" if position else _THRESHOLD_ASSUMES + _prior_warning(thresholds), thresholds.caveats
+        )
+
+
+def _prior_warning(thresholds: Aggregates) -> str:
+    if (units := int(thresholds.diagnostics["units"].min())) >= _MANY_UNITS:
+        return ""
+    return (
+        f" With only {units} units, the level of the thresholds rests largely on each model's priors: trust "
+        "a gap on which the models agree more than any level."
+    )
 
 
 def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:

@@ -52,7 +52,7 @@ def fit_model(
 
 
 def check_model(options: PoliceOptions) -> str:
-    return options.check_model or ("fast_nc" if "fast_nc" in options.models else options.models[0])
+    return options.check_model or options.models[0]
 
 
 def baseline_of(fit: ThresholdFit, seed: int) -> Baseline:

@@ -129,7 +129,7 @@ class PoliceOptions(Options):
     )
     checks: tuple[Check, ...] = Field(get_args(Check), description="The model checks to run; [] for none.")
     check_model: VariantName | None = Field(
-        None, description="The model that the checks refit. By default fast_nc if listed, or else the first."
+        None, description="The model that the checks refit. By default, the first of `models`."
     )
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
         None, description="The years to refit one by one."

@@ -42,7 +42,7 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
             {
                 "model": fit.variant,
                 "converged": not fit.caveats,
-                "cells": len(fit.cells),
+                "units": unit_names(fit.cells).nunique(),
                 "draws": facts.chains * facts.draws,
                 "largest_r_hat": facts.max_r_hat,
                 "smallest_bulk_ess": facts.min_ess_bulk,

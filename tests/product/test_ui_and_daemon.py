@@ -23,7 +23,7 @@ path = "{}.csv"
 [options]
 checks = []
 """
-PATIENCE = 60_000  # milliseconds; only keeps a broken test from hanging
+PATIENCE = 120_000  # milliseconds; only keeps a broken test from hanging
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,7 @@ def project(tmp_path_factory):
     project = Project(Home(folder / "home"))
     extras = {
         "scheduled": "[schedule]\ncron = '* * * * *'",
-        "launched": "[subsamples]\neast = \"unit = 'east'\"",
+        "launched": "[subsamples]\neast = \"unit = 'east'\"\nwest = \"unit = 'west'\"",
     }
     for name in ("watched", "untouched", "scheduled", "launched"):
         (folder / f"{name}.csv").write_text(COUNTS)
@@ -78,13 +78,14 @@ def wait_for_report(project, name, text=""):
 
 
 def test_a_user_builds_a_study_and_reads_its_results_in_the_browser(project, page):
-    page.goto("/asset-groups/key:%22police_stops%2Fraw%2F*%22")
-    see(page.get_by_text("searchbasis"))
+    page.goto("/asset-groups?expanded=global%40global%3Apolice_stops")
+    for group in ("bail_decisions", "raw", "clean", "fits", "subsamples", "exhibits"):
+        see(page.get_by_text(group, exact=True))
 
     page.goto("/locations/discrim_assets.definitions/jobs/build_study/playground")
     page.get_by_placeholder("Partition").fill("launched")
     page.get_by_role("menuitem", name="launched").click()
-    see(page.get_by_text("dagster/partition"))
+    see(page.get_by_text(re.compile("partition: ?launched")))
     page.get_by_role("button", name="Launch Run").click()
     page.wait_for_url(re.compile("/runs/"))
     see(page.get_by_text("Success", exact=True))
@@ -99,12 +100,18 @@ def test_a_user_builds_a_study_and_reads_its_results_in_the_browser(project, pag
     page.goto("/assets/police_stops/estimates?view=checks")
     see(page.get_by_text("no_caveats"))
 
-    refit = project.home.store / "launched/east/subsamples/fit/manifest.json"
-    built = refit.stat().st_mtime_ns
+    refits = [
+        project.home.store / f"launched/{name}/subsamples/fit/manifest.json" for name in ("east", "west")
+    ]
+    built = max(refit.stat().st_mtime_ns for refit in refits)
     page.goto("/assets/police_stops/subsamples/fit?view=partitions&partition=launched%2Feast")
     page.get_by_role("button", name="Materialize").first.click()
-    page.get_by_role("dialog").get_by_role("button", name=re.compile("Launch")).click()
-    wait_until(lambda: refit.stat().st_mtime_ns != built, "the subsample to be refitted")
+    page.get_by_role("dialog").get_by_role("img", name="expand_more").click()
+    page.get_by_placeholder("Filter partitions").fill("launched/west")
+    page.get_by_role("menuitem", name="launched/west").click()
+    page.get_by_text("Partition selection").click()
+    page.get_by_role("dialog").get_by_role("button", name=re.compile("Launch.*backfill")).click()
+    wait_until(lambda: all(refit.stat().st_mtime_ns > built for refit in refits), "the backfill", 400)
 
 
 def test_the_sensor_rebuilds_only_the_study_whose_file_changed(project, address):

@@ -110,7 +110,8 @@ def figure_9(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Fig
 def figure_10(refit: dict[str, Refit], counts: Counts) -> Figure:
     """Placebo tests: the weekday or season in place of the group, with 95% intervals.
 
-    These thresholds should be about equal. If they are not, the test finds gaps where none is likely.
+    These thresholds should be about equal. If they are not, the test finds gaps where none is likely. Their
+    common level says little.
     """
     return _with_data_caveats(refits.placebos(refit), counts)
 

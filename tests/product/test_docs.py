@@ -1,0 +1,91 @@
+"""The manual's examples run, and its references are complete."""
+
+import io
+import re
+import shlex
+import shutil
+
+import pandas as pd
+import pytest
+from pydantic import BaseModel
+
+from discrim_assets.platform.studies.method import Methods
+from discrim_assets.platform.studies.settings import DataTable, Options, Published, Schedule
+from tests.processes import ROOT
+
+DOCS = ROOT / "docs"
+
+
+def blocks(page):
+    return re.findall(
+        r"^```(\w+)\n(.*?)^```", (DOCS / page).read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def test_the_tutorial_goes_from_a_spreadsheet_to_a_report(discrim, tmp_path):
+    shutil.copy(DOCS / "example/searches.csv", tmp_path)
+    study, printed = tmp_path / "searches.toml", []
+    for language, text in blocks("tutorial.md"):
+        if language == "toml":
+            study.write_text(study.read_text().replace(f"\n{text.splitlines()[0]}\n", f"\n{text}"))
+        else:
+            printed += [discrim(*shlex.split(line)[1:]).stdout for line in text.splitlines()]
+    assert re.search("TODO .*totals_rows", printed[0])
+    assert "Threshold test: yes" in printed[1]
+    rates = (
+        pd.read_csv(io.StringIO(printed[-1]))
+        .query("estimand == 'search_rate'")
+        .set_index("group")["estimate"]
+    )
+    totals = pd.read_csv(tmp_path / "searches.csv", skiprows=2).groupby("Race")[["Searches", "Stops"]].sum()
+    assert rates.to_dict() == pytest.approx((totals["Searches"] / totals["Stops"]).to_dict())
+    assert "These data are simulated" in (tmp_path / "home/reports/searches.html").read_text()
+
+
+def test_the_python_example_runs(capsys):
+    exec(dict(blocks("python.md"))["python"], {})
+    assert "5.4% for Black drivers" in capsys.readouterr().out
+
+
+def test_every_link_leads_somewhere():
+    broken = []
+    for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
+        for path, anchor in re.findall(
+            r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text(encoding="utf-8")
+        ):
+            target = page.parent / path if path else page
+            headings = (
+                re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                if anchor and target.exists()
+                else []
+            )
+            anchors = [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+            if not target.exists() or (anchor and anchor not in anchors):
+                broken.append((page.name, path, anchor))
+    assert broken == []
+
+
+def keys_of(model):
+    for name, field in model.model_fields.items():
+        yield name
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            yield from keys_of(field.annotation)
+
+
+def undocumented(names, *pages):
+    text = " ".join((DOCS / page).read_text(encoding="utf-8") for page in pages)
+    return [name for name in names if not re.search(rf"\b{name}\b", text)]
+
+
+def test_every_key_of_the_study_file_is_documented():
+    keys = [key for model in (DataTable, Options, Published, Schedule) for key in keys_of(model)]
+    assert undocumented(keys, "study_file.md", "reading.md") == []
+    assert undocumented(Methods().catalogue(), "commands.md") == []
+
+
+@pytest.mark.parametrize("name", Methods().modules)
+def test_every_option_and_role_of_a_method_is_documented(name):
+    method = Methods()[name]
+    roles = [role.name for layout in method.layouts.values() for role in layout.roles]
+    names = [*keys_of(method.options), *keys_of(method.simulation), *method.layouts, *roles, *method.headline]
+    assert undocumented(names, f"methods/{name}.md", "study_file.md", "stan.md") == []
