@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.fit import SHAPE_CAVEAT, Fit
+from discrim_assets.bail_decisions.fit import FRAGILE_CAVEAT, SHAPE_CAVEAT, Fit
 from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.phrases import interval, listed, percent, points
@@ -13,6 +13,10 @@ from discrim_assets.platform.results import Finding
 def is_clear(row: pd.Series) -> bool:
     """Whether the interval leaves out zero."""
     return bool(row["lower"] > 0 or row["upper"] < 0)
+
+
+def _is_fragile(row: pd.Series) -> bool:
+    return FRAGILE_CAVEAT in str(row["caveat"])
 
 
 def _signed_interval(row: pd.Series, sign: int) -> str:
@@ -63,7 +67,9 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     row = fit.row("disparate_impact")
     text = f"Among {words.people} with the same potential for {words.misconduct}, "
     text += f"{_comparison(row, fit, words)}."
-    if is_clear(row):
+    if _is_fragile(row):
+        text += " That is too close to the extrapolation's own error to establish a disparate impact."
+    elif is_clear(row):
         text += f" This is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
     else:
         text += " The interval includes zero: the data neither establish a disparate impact nor rule one out."
@@ -136,6 +142,7 @@ def _variation(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     if (
         is_clear(mean)
         and is_clear(fit.row("disparate_impact"))
+        and not _is_fragile(fit.row("disparate_impact"))
         and spread["lower"] > 0
         and np.isfinite(share["estimate"])
     ):

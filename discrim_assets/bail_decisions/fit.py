@@ -33,6 +33,11 @@ SHAPE_CAVEAT = (
     "the paper's own model it falls up to 5 points short."
 )
 SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
+FRAGILE_CAVEAT = (
+    "Under the paper's own model, extrapolation overstates the impact against the higher-risk group by about "
+    "a tenth of the gap in mean risk. Here that is enough to bring zero inside the interval."
+)
+SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
 _MAX_FAILED = 0.05
 
 
@@ -237,6 +242,9 @@ def _model_rows(
         )
         for name in _STATISTICS
     ]
+    impact, overstated = rows[2], -SHAPE_BIAS * GAP @ risk
+    if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
+        impact["caveat"] = join_caveats(impact["caveat"], FRAGILE_CAVEAT)
     return _guard_share(rows, mode), failed
 
 

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.builds import estimate_rates
 from discrim_assets.bail_decisions.findings import write_findings
-from discrim_assets.bail_decisions.fit import SHARE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.fit import FRAGILE_CAVEAT, SHAPE_BIAS, SHARE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.impact import (
     impact_bounds,
     impact_variances,
@@ -209,6 +210,29 @@ def test_corrected_errors_match_the_spread_across_benches_and_published_ones_do_
     estimates, corrected, published = np.array(found).T
     assert corrected.mean() == pytest.approx(estimates.std(), rel=0.2)  # three standard errors of 100 runs
     assert published.mean() < 0.6 * estimates.std()
+
+
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [1, 0, 3, 2]], ids=["as_is", "swapped"])
+def test_an_impact_that_the_curves_shape_alone_produces_is_not_claimed(order):
+    """Every judge treats the groups alike, but the groups' risks are far apart."""
+    rng = np.random.default_rng(0)
+    judges = PUBLISHED.judges(rng.standard_normal((4, 400)))
+    alike = replace(
+        judges,
+        risk=np.array([[0.3], [0.5]]),
+        threshold=judges.threshold[[1, 1]],
+        quality=judges.quality[[1, 1]],
+    )
+    fit = fit_rates(
+        made_up_rates((np.vstack(alike.rates) + rng.normal(0, 0.005, (4, 400)))[order], 0.005), OPTIONS
+    )
+    row = fit.row("disparate_impact")
+    assert row["lower"] * row["upper"] > 0
+    assert row["estimate"] == pytest.approx(SHAPE_BIAS * np.diff(fit.risk())[0], rel=0.5)
+    assert row["caveat"] == FRAGILE_CAVEAT
+    text = " ".join(finding.text for finding in write_findings(fit, Words(), (), ()))
+    assert "too close to the extrapolation's own error" in text
+    assert "disadvantage" not in text
 
 
 def test_an_impossible_mean_risk_is_refused():
