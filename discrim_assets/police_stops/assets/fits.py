@@ -107,12 +107,20 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
 
 
 @assets.model("check_baseline")
-def baseline(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Baseline:
+def baseline(
+    study: Study[PoliceOptions],
+    threshold_cells: ThresholdCells,
+    beta_paper: ThresholdFit | None,
+    beta_tight: ThresholdFit | None,
+    fast_nc: ThresholdFit | None,
+) -> Baseline:
     """The check model on the whole sample, and counts simulated from it under noisy thresholds."""
     if not any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values()):
         raise NotApplicable("No model check is among [options] checks.")
+    model = refits.check_model(study.options)
+    fitted = {fit.variant: fit for fit in (beta_paper, beta_tight, fast_nc) if fit}
     return refits.baseline_of(
-        fit_model(threshold_cells, refits.check_model(study.options), study.options), study.options.seed
+        fitted.get(model) or fit_model(threshold_cells, model, study.options), study.options.seed
     )
 
 

@@ -1,0 +1,80 @@
+"""The platform's own cost: a first run of the five demonstrations, a repeat, loading, and reading a CSV file."""
+
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import duckdb
+
+from benchmarks.harness import Measurement, timed
+from discrim_assets.platform.reading import read_table
+from discrim_assets.platform.studies.method import Methods
+
+
+def _python(home: Path, *arguments: str) -> tuple[float, float]:
+    """Seconds to the first finding printed, and to the end."""
+    started, first = time.perf_counter(), float("nan")
+    environment = os.environ | {"DISCRIM_HOME": str(home)}
+    with subprocess.Popen(
+        [sys.executable, *arguments], env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as process:
+        for line in process.stdout or ():
+            if line.startswith(b"  - ") and math.isnan(first):
+                first = time.perf_counter() - started
+    if process.returncode:
+        raise RuntimeError(f"python {' '.join(arguments)} failed")
+    return first, time.perf_counter() - started
+
+
+def _demonstrations(home: Path, quick: bool) -> Iterator[Measurement]:
+    command = ("-m", "discrim_assets", "run", *(["speeding_penalties_demo"] if quick else []))
+    first, whole = _python(home, *command)
+    steps = [json.loads(file.read_bytes())["seconds"] for file in home.rglob("manifest.json")]
+    yield Measurement("First run", whole, "s", target="600 s", note=f"{len(steps)} asset partitions")
+    yield Measurement("First findings", first, "s", target="60 s")
+    note = "all time outside the steps' own functions and files"
+    yield Measurement("Orchestration", 100 * (1 - sum(steps) / whole), "%", target="under 25%", note=note)
+    yield Measurement("Repeat", _python(home, *command)[1], "s", target="under 10 s")
+
+
+def _definitions(home: Path) -> Measurement:
+    demonstrations = list(Methods().demonstrations().values())
+    (home / "studies").mkdir(parents=True)
+    for number in range(50 - len(demonstrations)):
+        (home / f"studies/copy_{number}.toml").write_bytes(
+            demonstrations[number % len(demonstrations)].read_bytes()
+        )
+    load = "from discrim_assets.definitions import defs; defs.get_repository_def().load_all_definitions()"
+    return Measurement(
+        "Loading definitions with 50 studies", _python(home, "-c", load)[1], "s", target="under 5 s"
+    )
+
+
+def _reading(folder: Path, rows: int) -> Measurement:
+    file = folder / "stops.csv"
+    columns = (
+        "i as id, 'Unit ' || i % 100 as unit, ['a', 'b', 'c'][i % 3 + 1] as race, i % 17 = 0 as searched, "
+        "date '2010-01-01' + (i % 2000)::int as date, 16 + i % 60 as age"
+    )
+    duckdb.sql(f"select {columns} from range({rows}) t(i)").write_csv(str(file))
+    peer = timed(
+        lambda: duckdb.read_csv(str(file), all_varchar=True).write_parquet(str(folder / "plain.parquet"))
+    )
+    ours = timed(read_table, [file])
+    return Measurement(
+        f"Reading {rows:,} rows of CSV", ours.wall_seconds, "s", peer.wall_seconds, "a plain DuckDB copy"
+    )
+
+
+def run(quick: bool) -> Iterator[Measurement]:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        yield from _demonstrations(folder / "first", quick)
+        yield _definitions(folder / "fifty")
+        yield _reading(folder, 100_000 if quick else 10_000_000)

@@ -1,0 +1,91 @@
+"""`discrim add`.
+
+The data are put in place first, or served from loopback, so no real address is requested.
+"""
+
+import hashlib
+import json
+import re
+import shutil
+import threading
+from functools import partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+
+import pandas as pd
+import pytest
+
+from discrim_assets.platform.studies.loading import load_study
+from discrim_assets.platform.studies.method import Methods
+from tests.processes import free_port
+from tests.studies import build_study
+
+CATALOGUE = Methods().catalogue()
+COUNTS = b"unit,group,stops,searches\neast,a,1000,50\neast,b,1000,80\n"
+
+
+def original(shared_data, study):
+    files = [*shared_data.glob("originals/*"), *shared_data.glob("speeding_penalties/*.csv")]
+    return next(
+        (file for file in files if hashlib.sha256(file.read_bytes()).hexdigest() == study.sha256), None
+    )
+
+
+@pytest.mark.parametrize("name", CATALOGUE)
+def test_every_entry_is_a_credited_study_with_an_address(name):
+    study = load_study(CATALOGUE[name], Methods())
+    assert all((study.title, study.credit, study.licence, study.url))
+    assert study.paths[0].startswith("../downloads/")
+
+
+@pytest.mark.slow
+def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_path):
+    place = re.search("put that file at (.*)", discrim("add", "north_carolina").stdout)[1]
+    shutil.copy(shared_data / "originals/north_carolina.RData", place)
+    study = tmp_path / "home/studies/north_carolina.toml"
+    study.write_text(study.read_text().replace("[options]\n", "[options]\nchecks = []\n"))
+    assert "Black drivers were searched on less evidence" in discrim("run", "north_carolina").stdout
+    rows = pd.DataFrame(json.loads(discrim("results", "north_carolina", "--format", "json").stdout))
+    thresholds = rows.query("estimand == 'threshold'").set_index(["model", "group"])["estimate"]
+    assert thresholds["beta_paper"].tolist() == pytest.approx([0.155, 0.066, 0.065], abs=0.015)
+    assert thresholds["fast_nc"].tolist() == pytest.approx([0.230, 0.206, 0.137], abs=0.003)
+    assert rows["caveat"].isna().all()
+    sampler = json.loads(discrim("sql", "from police_stops.exhibits_sampler", "--format", "json").stdout)[0]
+    assert sampler["largest_r_hat"] <= 1.01
+    assert min(sampler["smallest_bulk_ess"], sampler["smallest_tail_ess"]) >= 400
+    assert "Beside the published figures" in (tmp_path / "home/reports/north_carolina.html").read_text()
+    assert "left as it is" in discrim("add", "north_carolina").stdout
+    assert "checks = []" in study.read_text()
+
+
+def test_a_place_is_filled_in_and_a_wrong_name_gets_a_suggestion(discrim):
+    assert "yg821jf8611_ct_hartford_2020_04_01.csv.zip" in discrim("add", "open_policing_ct_hartford").stdout
+    assert 'Did you mean "north_carolina"' in discrim("add", "north_carolna", status=2).stderr
+    assert "has no" in discrim("add", "open_policing_ct_../../x", status=2).stderr
+
+
+def downloading(url):
+    checksum = hashlib.sha256(COUNTS).hexdigest()
+    return f'method = "police_stops"\n[data]\nlayout = "counts"\npath = "got/counts.csv"\nurl = "{url}"\nsha256 = "{checksum}"'
+
+
+def test_the_raw_asset_downloads_its_file(tmp_path):
+    (tmp_path / "served.csv").write_bytes(COUNTS)
+    with ThreadingHTTPServer(
+        ("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            built = build_study(
+                tmp_path, downloading(f"http://127.0.0.1:{server.server_port}/served.csv"), "estimates"
+            )
+        finally:
+            server.shutdown()
+    assert built.estimate("search_rate", group="b")["estimate"] == 0.08
+
+
+def test_offline_the_message_gives_the_address_and_the_place(discrim, tmp_path):
+    url = f"http://127.0.0.1:{free_port()}/counts.csv"
+    (tmp_path / "far.toml").write_text(downloading(url))
+    message = discrim("check", "far.toml", status=2).stderr
+    assert url in message
+    assert str(tmp_path / "got/counts.csv") in message

@@ -1,0 +1,71 @@
+"""Each demonstration, whole: from its simulator to its report."""
+
+import subprocess
+import sys
+
+import pytest
+
+from discrim_assets import load_results
+from discrim_assets.platform.building.batch import launch_directly
+from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.status import asset_states, summarise
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.studies.method import Methods
+from tests.processes import environment
+
+pytestmark = pytest.mark.slow
+
+
+def build_everything(home, method):
+    project = Project(Home(home))
+    study = project.study(f"{method}_demo")
+    assert Builder(project, launch_directly).build(study).failures == []
+    states = asset_states(project, study)
+    assert (
+        states[states["asset"].str.contains("/exhibits/") & (states["state"] != "fresh")].to_numpy().tolist()
+        == []
+    )
+    assert summarise(project, study.name).state == "fresh"
+    results = load_results(study.name, home)
+    assert set(results.estimates["origin"]) == {"simulated"}
+    assert set(project.methods[method].headline) <= set(
+        results.estimates.query("subsample == 'all'")["estimand"]
+    )
+    assert set(study.subsamples) == set(results.estimates["subsample"]) - {"all"}
+    assert "Beside the simulator's truth" in results.report.read_text(encoding="utf-8")
+    assert results.findings
+    return results
+
+
+@pytest.mark.parametrize("method", [name for name in Methods().modules if name != "police_stops"])
+def test_a_demonstration_builds_every_exhibit(tmp_path, method):
+    build_everything(tmp_path, method)
+
+
+def test_the_police_demonstration_from_one_dagster_command_to_its_placebos(tmp_path):
+    command = "asset materialize -m discrim_assets.definitions --select *police_stops/estimates"
+    arguments = [sys.executable, "-m", "dagster", *command.split(), "--partition", "police_stops_demo"]
+    done = subprocess.run(
+        arguments, capture_output=True, text=True, cwd=tmp_path, env=environment(tmp_path / "home")
+    )
+    assert done.returncode == 0, done.stderr
+    headline = tmp_path / "home/store/police_stops_demo/all/estimates/manifest.json"
+    built = headline.stat().st_mtime_ns
+
+    estimates = build_everything(tmp_path / "home", "police_stops").estimates
+    assert headline.stat().st_mtime_ns == built
+    truth = (
+        Project(Home(tmp_path / "home"))
+        .store.require("police_stops/raw/simulation", "police_stops_demo", "all")
+        .load()
+        .truth
+    )
+    main = estimates.query("subsample == 'all' and model == 'beta_paper'").merge(truth)
+    assert len(main) >= 5
+    assert ((main["estimate"] - main["truth"]).abs() < 3 * main["std_error"]).all()
+    placebos = estimates[
+        estimates["subsample"].str.startswith("placebo") & (estimates["estimand"] == "threshold_gap")
+    ]
+    assert len(placebos) == 6 + 3
+    assert (placebos["estimate"].abs() < 3 * placebos["std_error"]).all()
