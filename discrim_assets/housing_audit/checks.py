@@ -73,16 +73,19 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
         }
         for group in audit.groups.all
     )
-    no_arms = None if audit.arms else "needs [columns] arm"
-    unmatched = None if any(map(audit.is_paired, audit.pairs)) else "needs cases contacted by several groups"
-    no_covariates = "needs [columns] covariates" if audit.covariates.empty else None
+    no_arms = None if audit.arms else "This needs [columns] arm."
+    unmatched = (
+        None if any(map(audit.is_paired, audit.pairs)) else "This needs cases contacted by several groups."
+    )
+    no_covariates = "This needs [columns] covariates." if audit.covariates.empty else None
     supports = {
         "Response rates and gaps": None,
         "Paired tests and conditional logit": unmatched,
         "Effects of the arms": no_arms,
-        "Complier effects": no_arms or (None if "received" in audit.cases else "needs [columns] received"),
+        "Complier effects": no_arms
+        or (None if "received" in audit.cases else "This needs [columns] received."),
         "Covariate adjustment": no_arms or unmatched or no_covariates,
-        "Tester effects": None if "tester" in audit.contacts else "needs [columns] tester",
+        "Tester effects": None if "tester" in audit.contacts else "This needs [columns] tester.",
     }
     supports |= {
         name: str(one) if isinstance(one, NotApplicable) else None for name, one in other_files.items()

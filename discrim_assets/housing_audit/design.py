@@ -44,11 +44,15 @@ def choose_arms(present: Sequence[str], options: AuditOptions, place: str) -> tu
 
 
 def received_arms(cases: pd.DataFrame, arms: Sequence[str], place: str) -> pd.Series:
-    """What each case got, as an arm's label. Yes/no says whether a treated case got its own."""
+    """What each case got, as an arm's label. Yes/no says whether a treated case got its own.
+
+    A blank means nothing received in the control arm, and unknown in any other.
+    """
     keys = cases["received"].map(label_key, na_action="ignore")
     by_key, seen = {label_key(arm): arm for arm in arms}, set(keys.dropna())
     if seen <= {*by_key, "none"}:
-        return keys.map({"none": arms[0]} | by_key).astype("str")
+        named = keys.map({"none": arms[0]} | by_key).astype("str")
+        return named.mask(keys.isna() & (cases["arm"] == arms[0]), arms[0])
     if seen <= _YES | _NO and not (keys.isin(_YES) & (cases["arm"] == arms[0])).any():
         return cases["arm"].where(keys.isin(_YES), arms[0]).where(keys.notna() | (cases["arm"] == arms[0]))
     example = cases["received"][keys.notna() & ~keys.isin(by_key)].iloc[0]

@@ -32,6 +32,9 @@ SMALL_ARM = f"An arm has fewer than {_SMALL_ARM} comparable cases, so the interv
 NOT_COMPARABLE = "No block holds both arms with this outcome, so the effect cannot be estimated."
 LONE_BLOCKS = "Over a tenth of the cases are in blocks that lack one of the arms; the effect leaves them out."
 WEAK_DELIVERY = "Assignment barely changed who got the treatment, so the complier effect is not reliable."
+UNKNOWN_RECEIPT = (
+    "Cases whose treatment received is unknown are left out, which may bias the complier effect."
+)
 
 
 def comparisons(audit: Audit, outcomes: Sequence[str] | None = None) -> Iterator[tuple[Contrast, Pair, str]]:
@@ -158,6 +161,8 @@ def fit_compliers(audit: Audit, mode: Mode, one_sided: bool) -> pd.DataFrame:
             assigned = difference([estimators.weighted_effect(t, robust) for t in trials])
             is_weak = not delivery.value**2 > max(10 * delivery.std_error**2, 1e-12)  # first-stage F below 10
             caveat = effect_caveats(audit, contrast, pair, outcome)["caveat"]
+            if np.isnan(received[audit.in_arm(contrast[0])]).any():
+                caveat = join_caveats(UNKNOWN_RECEIPT, str(caveat or ""))
             rows.append(
                 {
                     **labels(contrast, pair, outcome),

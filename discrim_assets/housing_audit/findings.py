@@ -85,7 +85,7 @@ def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Findin
         )
     sign = -1 if row.estimate < 0 else 1
     higher, lower = (first, second)[::sign]
-    basis = f"Within the {row.n:,} cases that both contacted" if row.model == "paired" else "Across cases"
+    basis = f"Within cases that both contacted ({row.n:,})" if row.model == "paired" else "Across cases"
     lead = f"{_amount(abs(row.estimate), is_binary)} higher for {higher} than for {lower}"
     size = lead if abs(row.estimate) > 1e-12 else f"the same for {higher} as for {lower}"
     text += f" {basis}, it was {size} ({_interval(row, is_binary, sign)})."

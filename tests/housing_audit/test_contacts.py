@@ -82,13 +82,15 @@ def test_a_block_with_one_arm_is_named_and_adds_nothing(tmp_path):
     assert "Blocks that lack an arm: lonely" in check.warnings[0]
 
 
-def test_receipt_as_yes_or_no_gives_the_wald_ratio(tmp_path):
-    rows = ROWS.assign(got=np.where((ROWS["arm"] == "letter") & (ROWS["size"] > -0.5), "yes", "no"))
+@pytest.mark.parametrize(("yes", "no"), [("yes", "no"), ("letter", "none")])
+def test_receipt_gives_the_wald_ratio(yes, no, tmp_path):
+    rows = ROWS.assign(got=np.where((ROWS["arm"] == "letter") & (ROWS["size"] > -0.5), yes, no))
+    rows["got"] = rows["got"].where(rows["arm"] == "letter")
     built = contacts_study(
         tmp_path, rows, MATCHED + 'arm = "arm"\nreceived = "got"', target="further/estimates"
     )
     by_arm = nets(rows).groupby("arm")["net"].mean()
-    expected = (by_arm["letter"] - by_arm["control"]) / (rows["got"][rows["arm"] == "letter"] == "yes").mean()
+    expected = (by_arm["letter"] - by_arm["control"]) / (rows["got"][rows["arm"] == "letter"] == yes).mean()
     assert built.load("further/estimates").query("estimand == 'cace'")["estimate"].item() == pytest.approx(
         expected
     )

@@ -138,7 +138,7 @@ def equal_treatment_table(levels: Levels, exact: pd.DataFrame, audit: Audit) -> 
     rows = labelled(exact.astype({"arm": "str"}).merge(gaps, on=keys))
     tallies = [name for name in ("first_favoured", "second_favoured", "treated_alike") if name in rows]
     columns = [*(["arm"] if audit.arms else []), "pair", "cases", *tallies, "estimate", "interval"]
-    headings = {"estimate": "Net gap", "p_value": "p, t test", "p_holm": "p, Holm", "p_exact": "p, exact"}
+    headings = {"estimate": "Net gap", "p_value": "T test p", "p_holm": "Holm p", "p_exact": "Exact p"}
     formats = dict.fromkeys(tallies, ",d")
     return table(rows, [*columns, "p_value", "p_holm", "p_exact"], "outcome", headings, formats)
 

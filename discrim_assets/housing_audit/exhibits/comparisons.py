@@ -99,7 +99,7 @@ def modes_table(audit: Audit, one_sided: bool, adjusted: Adjusted | None) -> Tab
         for mode in _MODES
     )
     rows = published.reset_index().merge(corrected.reset_index(), on=keys)
-    words = {"estimate": "Estimate", "std_error": "SE", "p_value": "p"}
+    words = {"estimate": "Estimate", "std_error": "SE", "p_value": "P-value"}
     headings = {f"{name}_{mode}": f"{word}, {mode}" for name, word in words.items() for mode in _MODES}
     whole = table(rows, [*keys[1:], *headings], "result", headings)
     brief = table(rows[rows["outcome"] == audit.outcomes[0]], [*keys[1:], *headings], "result", headings)

@@ -97,7 +97,8 @@ def balance_table(audit: Audit) -> Table:
                 cells[f"Arm: {arm}"] = "" if np.isnan(spread) else f"{centre:,.3f} ({spread:,.3f})"
             shown.append({"panel": "Weighted" if is_weighted else "Unweighted", "covariate": name, **cells})
     data = pd.DataFrame(rows, columns=["covariate", "arm", "is_weighted", "mean", "sd", "n"])
-    return Table(data, display=pd.DataFrame(shown))
+    note = "frame is 1 for ads picked as likely to discriminate, and team_gender is 1 for women."
+    return Table(data, display=pd.DataFrame(shown), notes=(note,) if audit.is_nyc else ())
 
 
 def category_balance_table(audit: Audit, cases: pd.DataFrame) -> Table:

@@ -87,8 +87,8 @@ def estimators_table(alternatives: pd.DataFrame) -> Table:
 def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
     rows = labelled(effects.merge(permutations, on=KEYS))
     headings = {
-        "p_two_sided": "p, t test",
-        "p_permutation": "p, reassignment",
+        "p_two_sided": "T test p",
+        "p_permutation": "Reassignment p",
         "p_bonferroni": "Bonferroni",
         "p_holm": "Holm",
         "p_false_discovery": "Benjamini–Hochberg",

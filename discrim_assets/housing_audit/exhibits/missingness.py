@@ -39,7 +39,7 @@ def missing_by_arm_table(audit: Audit, mode: Mode) -> Table:
                 {"pair": pair, "contrast": contrast_label(*contrast), **found, **_whole_model_test(trial)}
             )
     columns = ["contrast", "estimate", "std_error", "t", "p_value", "f", "p_of_f"]
-    return table(pd.DataFrame(rows), columns, "pair", {"f": "F", "p_of_f": "p of F"}, notes=[ERRORS[mode]])
+    return table(pd.DataFrame(rows), columns, "pair", {"f": "F", "p_of_f": "F test p"}, notes=[ERRORS[mode]])
 
 
 def missing_correlations_table(audit: Audit) -> Table:
