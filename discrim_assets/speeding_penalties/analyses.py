@@ -1,6 +1,7 @@
 """Which models are fitted to which rows: the paper's 84, and the checks beyond them."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import get_args
 
@@ -159,10 +160,12 @@ def variants(analysis: Analysis) -> Fits:
 
 
 def every_error(analysis: Analysis) -> Fits:
-    return Fits.gather(
-        replace(analysis, inference=replace(analysis.inference, errors=errors)).fit("main", errors)
-        for errors in reversed(get_args(Errors))
-    )
+    fits = []
+    for errors in reversed(get_args(Errors)):
+        with suppress(InputError):  # a model that fits by month may be too large by date
+            changed = replace(analysis, inference=replace(analysis.inference, errors=errors))
+            fits.append(changed.fit("main", errors))
+    return Fits.gather(fits)
 
 
 def with_leads(analysis: Analysis, months: int) -> Fits:

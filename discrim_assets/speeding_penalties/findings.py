@@ -58,7 +58,13 @@ def _who(sample: Sample, group: str | None) -> str:
 def _odds(row: Any) -> tuple[str, str]:
     """A change in log odds as a signed percentage, and its interval."""
     change, lower, upper = (math.expm1(min(row[name], 50)) for name in ("estimate", "lower", "upper"))
-    return f"{'+' if change > 0 else ''}{percent(change)}", interval(lower, upper, unit="%")
+    digits = _digits(100 * (upper - lower))
+    return f"{'+' if change > 0 else ''}{percent(change, digits)}", interval(lower, upper, 100, digits, "%")
+
+
+def _digits(width: float) -> int:
+    """Decimals enough to show an interval's width to two figures."""
+    return min(8, max(1, 1 - math.floor(math.log10(width)))) if width > 0 else 1
 
 
 def _change(sample: Sample, lpm: Any, logit: Any) -> str:
@@ -71,15 +77,14 @@ def _change(sample: Sample, lpm: Any, logit: Any) -> str:
     is_clear = all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows)
     direction = "lower" if lpm["estimate"] < 0 else "higher"
     if any(row["estimate"] * lpm["estimate"] <= 0 for row in rows) or not lpm["p_value"] < 0.32:
-        direction = "not clearly different"  # the models disagree, or it is within one standard error
-    text = f"the rate of {sample.event_word} was {direction} from {day} than before{holding}."
+        direction = "not clearly changed"  # the models disagree, or it is within one standard error
+    text = f"the rate of {sample.event_word} was {direction} after the policy began on {day}{holding}."
     if not is_clear:
         text += (
             " Chance and the rate's ordinary ups and downs could give such a difference, which does not show "
             "that there was no effect."
         )
-    size = max(abs(lpm["lower"]), abs(lpm["upper"])) * sample.scale
-    digits = min(8, max(1, 2 - math.floor(math.log10(size)))) if size > 0 else 1
+    digits = _digits((lpm["upper"] - lpm["lower"]) * sample.scale / 2)
     text += (
         f" The estimated change is {lpm['estimate'] * sample.scale:+,.{digits}f} per {sample.unit} "
         f"({interval(lpm['lower'], lpm['upper'], sample.scale, digits)})"

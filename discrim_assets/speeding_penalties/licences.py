@@ -40,18 +40,19 @@ def daily_licences(
         )
     roles = [
         Role("age_group", "label", "The age band, such as 20-24", missing="error"),
-        Role("sex", "label", "M, F, or T for both", missing="error"),
+        Role("sex", "label", "M, F, or T for both", missing="keep"),
         Role("licensed", "count", "Licence holders on 1 June", many=True, missing="error"),
     ]
     keeping_totals = options.model_copy(update={"totals_rows": "keep"})
     records = select_roles(source, roles, {"licensed": list(years.values())}, keeping_totals)
     rows = records.rows.frame().rename(columns={f"licensed:{name}": year for year, name in years.items()})
+    rows["sex"] = rows["sex"].fillna("").mask(rows["age_group"].str.casefold() == "total", "T")
     sexes = rows["sex"].str.casefold().map(_SEXES)
     if sexes.isna().any():
         raise InputError(
             f'{source.name}, column "sex": "{rows["sex"][sexes.isna()].iloc[0]}" is not M, F or T.'
         )
-    is_total = (sexes == "Total") | (rows["age_group"].str.casefold() == "total")
+    is_total = sexes == "Total"
     rows = rows.assign(sex=sexes)[~is_total]
     rows["youngest"] = _youngest_ages(rows, source.name, age_bands)
     annual = rows.melt(["sex", "youngest"], list(years), var_name="year", value_name="licensed")

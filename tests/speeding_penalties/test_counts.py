@@ -68,7 +68,7 @@ def test_groups_controls_and_subsamples_equal_a_binomial_model(tmp_path):
         == effects[1] - effects[0]
     )
     assert isinstance(built.load("subsamples/estimates", "early"), NotApplicable)
-    assert "was lower from 1 January 2020" in built.load("findings")[0].text
+    assert "was lower after the policy began on 1 January 2020" in built.load("findings")[0].text
     assert "<b>Sud" not in built.report
     for name in ("table_3", "table_6", "table_7", "figure_1", "figure_4", "leads", "placebo_sweep", "modes"):
         assert built.load(f"exhibits/{name}").data.notna().any().any()
