@@ -50,7 +50,7 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     table[f"highest {words.release} rate"] = top
     strict = (
         f"no {words.judge}'s {words.release} rate reaches {percent(options.support.min_top_rate, 0)} for "
-        f"{words.members(str(top.idxmin()))} (the highest is {percent(top.min())})"
+        f"{words.members(str(top.idxmin()))} (unadjusted, the highest is {percent(top.min())})"
     )
     problems = [
         too_few_judges(frame["judge"].nunique(), options.support, words),

@@ -34,7 +34,7 @@ def _comparison(row: pd.Series, fit: Fit, words: Words) -> str:
 
 
 def _random(words: Words) -> str:
-    return f"Within a cell, cases reach {words.judges} as if at random"
+    return f"At one place and time, cases reach {words.judges} as if at random"
 
 
 def _verdict(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
@@ -114,7 +114,9 @@ def _bounds(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
 
 def _gap(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     row = fit.row("release_gap", "linear")
-    text = f"Before the same {words.judge} and adjusting for cells, {_comparison(row, fit, words)}."
+    text = (
+        f"Comparing cases before the same {words.judge} and in the same cell, {_comparison(row, fit, words)}."
+    )
     if not is_clear(row):
         text += " The interval includes zero, which does not show that the groups are treated alike."
     return Finding(

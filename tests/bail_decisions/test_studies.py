@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from discrim_assets.bail_decisions.exhibits.impact_tables import illustration
+from discrim_assets.bail_decisions.study import Words
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
 from tests.studies import build_study
@@ -114,6 +116,12 @@ def test_misconduct_of_the_detained_is_ignored_with_a_caveat(run_cases, small_ca
     )
     assert pd.isna(built.estimate("release_gap")["caveat"])
     assert "Those values are ignored" in built.load("findings")[0].caveats[0]
+
+
+def test_the_illustration_shows_the_papers_numbers():
+    table = illustration(Words())
+    assert list(table.data.query("row == 'Released, rescaled'")["value"].round(9)) == [40, 10, 40, 10]
+    assert "gap is 0.300. After rescaling it is 0.000" in table.notes[1]
 
 
 def test_unknown_outcomes_widen_the_bounds(run_cases, small_cases):
