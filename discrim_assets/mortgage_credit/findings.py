@@ -65,6 +65,19 @@ def _refit_doubt(refits: Refits | None, group: str, gap: Estimate) -> tuple[str,
     )
 
 
+def _model_doubt(
+    estimates: pd.DataFrame, pair: tuple[str, str], group: str, gap: Estimate
+) -> tuple[str, ...]:
+    is_rival = (estimates["estimand"] == "winner_gap") & (estimates["baseline"] == pair[0])
+    rivals = estimates[is_rival & (estimates["group"] == group)].to_dict("records")
+    return tuple(
+        f"The direction depends on the model: with the {title(row['model'])} the gap is "
+        f"{points(row['estimate'])} points."
+        for row in rivals
+        if estimate_of(row).sign * gap.sign < 0
+    )
+
+
 def winner_findings(
     estimates: pd.DataFrame, pair: tuple[str, str], reference: str, refits: Refits | None
 ) -> list[Finding]:
@@ -89,7 +102,8 @@ def winner_findings(
             "show intent."
         )
         caveats = (row["caveat"],) if isinstance(row["caveat"], str) else ()
-        found.append(Finding(text, assumes, (*caveats, *_refit_doubt(refits, group, gap))))
+        doubts = (*_refit_doubt(refits, group, gap), *_model_doubt(estimates, pair, group, gap))
+        found.append(Finding(text, assumes, (*caveats, *doubts)))
     return found
 
 

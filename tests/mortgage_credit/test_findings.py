@@ -1,0 +1,35 @@
+import pandas as pd
+
+from discrim_assets.mortgage_credit.findings import winner_findings
+from discrim_assets.mortgage_credit.robustness import Refits
+
+
+def finding(forest_gap, boosted_gap, refitted_gaps):
+    rows = [
+        {"estimand": estimand, "model": model, "group": group, "estimate": value}
+        for model, gap in (("random_forest", forest_gap), ("boosted_trees", boosted_gap))
+        for estimand, group, value in (
+            ("winner_share", "A", 0.6),
+            ("winner_share", "B", 0.6 - gap),
+            ("winner_gap", "B", gap),
+        )
+    ]
+    estimates = pd.DataFrame(rows).assign(baseline="logit", n=500, caveat=None, std_error=0.025)
+    estimates = estimates.assign(lower=estimates["estimate"] - 0.05, upper=estimates["estimate"] + 0.05)
+    refits = Refits(pd.DataFrame({"quantity": "winner_gap", "group": "B", "value": refitted_gaps}))
+    return winner_findings(estimates, ("logit", "random_forest"), "A", refits)[0]
+
+
+def test_a_clear_and_stable_gap_is_stated_plainly():
+    found = finding(0.1, 0.08, [0.1, 0.12])
+    assert '60.0% of borrowers in group "A" and 50.0% in group "B"' in found.text
+    assert found.text.endswith('Group "B" gains less often.') and not found.caveats
+
+
+def test_an_unclear_gap_claims_nothing():
+    assert finding(0.02, -0.1, [0.1, -0.1]).text.endswith("does not rule one out.")
+
+
+def test_a_gap_that_refits_or_another_model_reverse_says_so():
+    refitted, rival = finding(0.1, -0.12, [0.1, -0.01, 0.2]).caveats
+    assert "1 of 3 refits" in refitted and "boosted-tree model the gap is -12.0" in rival
