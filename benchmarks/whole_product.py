@@ -1,4 +1,4 @@
-"""The platform's own cost: a first run of the five demonstrations, a repeat, loading, and reading a CSV file."""
+"""The platform's own cost: building the demonstrations, loading definitions, reading a CSV file."""
 
 import json
 import math

@@ -65,7 +65,8 @@ def test_a_place_is_filled_in_and_a_wrong_name_gets_a_suggestion(discrim):
 
 def downloading(url):
     checksum = hashlib.sha256(COUNTS).hexdigest()
-    return f'method = "police_stops"\n[data]\nlayout = "counts"\npath = "got/counts.csv"\nurl = "{url}"\nsha256 = "{checksum}"'
+    start = 'method = "police_stops"\n[data]\nlayout = "counts"\npath = "got/counts.csv"'
+    return f'{start}\nurl = "{url}"\nsha256 = "{checksum}"'
 
 
 def test_the_raw_asset_downloads_its_file(tmp_path):

@@ -1,6 +1,7 @@
 """`discrim ui`."""
 
 import os
+import signal
 import socket
 import sys
 
@@ -39,5 +40,7 @@ def serve(port: int) -> None:
         "--port",
         str(port),
     ]
+    # A shell's background job ignores Ctrl-C, and Dagster would then ignore `kill` as well.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     os.chdir(home.root)
     os.execve(sys.executable, [sys.executable, *command], environment)
