@@ -1,6 +1,7 @@
 """Bail decisions at the paper's size: speed beside pyfixest, growth, and accuracy over many simulations."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ from discrim_assets.bail_decisions.cases import CORE
 from discrim_assets.bail_decisions.fit import fit_rates
 from discrim_assets.bail_decisions.hierarchical.bayes import sample_model
 from discrim_assets.bail_decisions.hierarchical.distance import fit_model
+from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.hierarchical.policy import simulate_policies
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials
@@ -94,33 +96,24 @@ def later_steps(quick: bool) -> Iterator[Measurement]:
 
 
 def accuracy(quick: bool) -> Iterator[Measurement]:
-    designs = {
-        "linear": {"design": "linear"},
-        "the paper's model": {},
-        "the model with risks 0.3 and 0.5": {"white_risk": 0.3, "black_risk": 0.5},
-    }
-    for name, changes in designs.items():
-        rows = []
-        for seed in range(3 if quick else 20):
-            courts = simulate_courts(_dials(quick).model_copy(update=changes), seed)
-            truth = courts.truth.set_index("estimand")["truth"]["disparate_impact"]
-            results = fit_rates(
-                estimate_rates(general_cases(courts), GROUPS), BailOptions(bootstrap_draws=200)
-            ).results
-            found = results[results["estimand"] == "disparate_impact"]
-            rows.append(
-                found.assign(
-                    error=found["estimate"] - truth,
-                    covers=(found["lower"] < truth) & (truth < found["upper"]),
-                )
-            )
+    """New judges from the paper's model in each run, with the estimation error of one first step."""
+    rates = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS)
+    rng, runs, options = np.random.default_rng(1), 3 if quick else 40, BailOptions(bootstrap_draws=100)
+    for risks in ((0.391, 0.441), (0.3, 0.5)):
+        judges = PUBLISHED.judges(rng.standard_normal((runs, *rates.values.shape)))
+        judges = replace(judges, risk=np.array(risks)[:, None])
+        truth = judges.impact(rates.shares) @ rates.caseload
+        observed = np.concatenate(judges.rates, axis=1) + rates.noise(rng, runs)
+        fits = [fit_rates(replace(rates, values=values, risk_bounds=None), options) for values in observed]
         for model in ("linear", "local_linear"):
-            own = pd.concat(rows).query("model == @model")
-            note = f"SD {own['error'].std():.4f}, mean standard error {own['std_error'].mean():.4f}, "
-            note += f"{own['covers'].sum()} of {len(own)} intervals cover"
-            yield Measurement(
-                f"mean error in {model} impact under {name}", own["error"].mean(), "", note=note
+            rows = pd.DataFrame([fit.row("disparate_impact", model) for fit in fits])
+            errors, covered = (
+                rows["estimate"] - truth,
+                ((rows["lower"] < truth) & (truth < rows["upper"])).sum(),
             )
+            note = f"SD {errors.std():.4f}, mean standard error {rows['std_error'].mean():.4f}, "
+            note += f"{covered} of {runs} intervals cover"
+            yield Measurement(f"mean error in {model} impact, risks {risks}", errors.mean(), "", note=note)
 
 
 def run(quick: bool) -> Iterator[Measurement]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.fit import FRAGILE_CAVEAT, SHAPE_CAVEAT, Fit
+from discrim_assets.bail_decisions.fit import FRAGILE_CAVEAT, SHAPE_BIAS, SHAPE_CAVEAT, Fit
 from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.phrases import interval, listed, percent, points
@@ -85,10 +85,13 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
             for name, other in others.items()
         )
         text += f" Other extrapolations give {found}."
+    allowance = points(SHAPE_BIAS * np.ptp(fit.risk()))
     assumes = (
         f"{_random(words)}; {words.judges} affect {words.misconduct} only through {words.release}; the trend "
         f"among lenient {words.judges} continues to a {words.release} rate of 100%; and {words.misconduct} "
-        "is recorded alike for both groups. Disparate impact is not proof of intent."
+        "is recorded alike for both groups. "
+        "The interval leaves out error in that trend, which under the paper's own model would be about "
+        f"{allowance} points here. Disparate impact is not proof of intent."
     )
     return Finding(text, assumes, (*([row["caveat"]] if isinstance(row["caveat"], str) else ()), *doubts))
 

@@ -118,20 +118,27 @@ def _variance_floor(outcome: np.ndarray, unit: np.ndarray, judges: int) -> np.nd
 
 
 def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None) -> JudgeRates:
-    """`cases` has judge, group, cell, person (a code from zero), released and perhaps misconduct.
+    """`cases` has judge, group, cell, person (integer codes), released and perhaps misconduct.
 
     Every judge needs a case of each group, and with an outcome a released one. Errors are clustered by
     person. They cannot be clustered by judge, because residuals sum to zero within each judge and group.
     """
     judge, judges = number_judges(cases["judge"])
     group = (cases["group"] != groups[0]).to_numpy().astype(int)
-    unit, cell, person = group * len(judges) + judge, cases["cell"].to_numpy(), cases["person"].to_numpy()
+    unit, cell, person = (
+        group * len(judges) + judge,
+        cases["cell"].to_numpy(),
+        cases["person"].to_numpy(copy=True),
+    )
+    # Rows and people in order of cell keep the sparse products in cache, however many cases there are.
+    order, released = np.argsort(cell, kind="stable"), cases["released"].to_numpy(dtype=float)
+    person[order] = pd.factorize(person[order])[0]
     shape = (2 * len(judges), int(person.max()) + 1)
-    samples = [(cases["released"].to_numpy(dtype=float), np.arange(len(cases)))]
+    samples = [(released[order], order)]
     risk_bounds = None
     if "misconduct" in cases:
         outcome = cases["misconduct"].to_numpy(dtype=float, na_value=np.nan)
-        seen = np.flatnonzero(~np.isnan(outcome) & (samples[0][0] == 1))
+        seen = order[(~np.isnan(outcome) & (released == 1))[order]]
         samples.append((outcome[seen], seen))
         offended, behaved = (
             np.bincount(group[seen], y) / np.bincount(group) for y in (outcome[seen], 1 - outcome[seen])

@@ -33,10 +33,12 @@ SHAPE_CAVEAT = (
     "the paper's own model it falls up to 5 points short."
 )
 SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
-FRAGILE_CAVEAT = (
+_OVERSTATES = (
     "Under the paper's own model, extrapolation overstates the impact against the higher-risk group by about "
-    "a tenth of the gap in mean risk. Here that is enough to bring zero inside the interval."
+    "a tenth of the gap in mean risk."
 )
+FRAGILE_CAVEAT = f"{_OVERSTATES} Here that is enough to bring zero inside the interval."
+BIASED_CAVEAT = f"{_OVERSTATES} Here that is more than the interval's margin."
 SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
 _MAX_FAILED = 0.05
 
@@ -245,6 +247,8 @@ def _model_rows(
     impact, overstated = rows[2], -SHAPE_BIAS * GAP @ risk
     if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
         impact["caveat"] = join_caveats(impact["caveat"], FRAGILE_CAVEAT)
+    elif abs(overstated) > Z95 * impact["std_error"]:
+        impact["caveat"] = join_caveats(impact["caveat"], BIASED_CAVEAT)
     return _guard_share(rows, mode), failed
 
 

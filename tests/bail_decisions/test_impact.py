@@ -9,7 +9,12 @@ from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.builds import estimate_rates
 from discrim_assets.bail_decisions.findings import write_findings
-from discrim_assets.bail_decisions.fit import FRAGILE_CAVEAT, SHAPE_BIAS, SHARE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.fit import (
+    FRAGILE_CAVEAT,
+    SHAPE_BIAS,
+    SHARE_CAVEAT,
+    fit_rates,
+)
 from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.impact import (
     impact_bounds,
