@@ -156,6 +156,8 @@ def test_recovery_when_misconduct_is_linear(dials):
         in write_findings(fit, Words(), (), ())[1].text
     )
     assert_allclose(fit.risk("linear"), courts.risk, atol=0.025)
+    if dials:
+        assert fit.row("disparate_impact", "linear")["caveat"] == BIASED_CAVEAT
     assert fit.row("disparate_impact", "linear")["estimate"] == pytest.approx(
         truth["disparate_impact"], abs=0.007
     )
