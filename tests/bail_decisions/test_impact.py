@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from discrim_assets.bail_decisions.builds import estimate_rates
 from discrim_assets.bail_decisions.findings import write_findings
 from discrim_assets.bail_decisions.fit import (
+    BIASED_CAVEAT,
     FRAGILE_CAVEAT,
     SHAPE_BIAS,
     SHARE_CAVEAT,
