@@ -93,7 +93,7 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
         }
 
     ours = timed(fit_threshold, cells, "beta_tight", "White", 0, options)
-    settings = SamplerSettings(engine="stanli", chains=1, warmup=150, draws=150, target_accept=0.9)
+    settings = SamplerSettings(engine="stanli", chains=2, warmup=200, draws=400, target_accept=0.9)
     keep = ["threshold", "phi", "lambda"]
     theirs = timed(
         lambda: sample("threshold_textbook.stan", data, settings=settings, inits=published_start, keep=keep)
@@ -120,7 +120,7 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
         "the same, if every textbook iteration were an independent draw",
         our_ess / ours.cpu_seconds,
         "per CPU second",
-        (settings.warmup + settings.draws) / theirs.cpu_seconds,
+        settings.chains * (settings.warmup + settings.draws) / theirs.cpu_seconds,
         "textbook",
         higher_is_better=True,
         note=(f"leapfrog steps per draw: textbook {theirs.value.statistics['n_leapfrog__'].mean():.0f}"),

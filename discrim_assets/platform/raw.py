@@ -78,7 +78,7 @@ def locate(study: Study, simulation: Simulation | None = None) -> RawFiles:
     for written in study.paths:
         relative = Path(written).expanduser()
         place = Path(os.path.normpath(study.folder / relative))
-        if study.url and not place.is_dir():
+        if study.url and written == study.paths[0] and not place.is_dir():
             download(study.url, place, study.sha256)
         pattern = (
             glob.escape(str(place)) if place.exists() else str(glob.escape(str(study.folder)) / relative)

@@ -10,6 +10,7 @@ import shutil
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -24,7 +25,7 @@ COUNTS = b"unit,group,stops,searches\neast,a,1000,50\neast,b,1000,80\n"
 
 
 def original(shared_data, study):
-    files = [*shared_data.glob("originals/*"), *shared_data.glob("speeding_penalties/*.csv")]
+    files = shared_data.glob("originals/*")
     return next(
         (file for file in files if hashlib.sha256(file.read_bytes()).hexdigest() == study.sha256), None
     )
@@ -90,3 +91,28 @@ def test_offline_the_message_gives_the_address_and_the_place(discrim, tmp_path):
     message = discrim("check", "far.toml", status=2).stderr
     assert url in message
     assert str(tmp_path / "got/counts.csv") in message
+
+
+@pytest.mark.parametrize(
+    ("name", "target"),
+    [
+        ("rental_inquiries", "further/estimates"),
+        ("resume_callbacks", "estimates"),
+        ("boston_mortgages", "data_check"),
+    ],
+)
+def test_an_entry_reads_its_original_file_and_meets_its_published_figures(
+    shared_data, tmp_path, name, target
+):
+    study = load_study(CATALOGUE[name], Methods())
+    (tmp_path / "downloads").mkdir()
+    shutil.copy(original(shared_data, study), tmp_path / "downloads" / Path(study.paths[0]).name)
+    text = CATALOGUE[name].read_text(encoding="utf-8")
+    built = build_study(tmp_path / "studies", text, "data_check")
+    assert built.load("data_check").attrition[0].remaining > 2000
+    for step in dict.fromkeys(["estimates", target]) if study.published else ():
+        build_study(tmp_path / "studies", text, step)
+    for figure in study.published:
+        assert built.estimate(figure.estimand, group=figure.group)["estimate"] == pytest.approx(
+            figure.value, abs=5e-5
+        )

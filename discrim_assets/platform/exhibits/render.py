@@ -61,6 +61,9 @@ def _save_figure(figure: Any, exhibit: Exhibit, folder: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the data file has the label
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # laid out once for both formats
+        for legend in figure.legends:  # or it would follow the enlarged frame, onto the stamp
+            anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
+            legend.set_bbox_to_anchor(anchor, figure.transFigure)
         _stamp(figure, exhibit)
         box = figure.get_tightbbox().padded(0.08)
         figure.savefig(folder / "figure.png", dpi=130, bbox_inches=box, metadata={"Software": None})

@@ -121,7 +121,9 @@ class Column:
     def lookup(self, mapping: Mapping[str, Any], kind: pa.DataType, text: str | None = None) -> str:
         """SQL that translates values. Unlike a join, indexing by an enum streams and keeps the order."""
         name, connection = f"lookup{next(_lookups)}", self.reading.db.connection
-        mapping = {"": None, **mapping}  # a failed cast to an enum is slow, and empty cells are common
+        # A failed cast to an enum is slow, so the spellings of a missing value are members too.
+        usual = [case(text) for text in sorted(MISSING_VALUES) for case in (str, str.upper, str.title)]
+        mapping = dict.fromkeys([*usual, "NaN", "NaT", *self.options.missing]) | dict(mapping)
         pairs = pa.table({"old": pa.array(mapping, pa.string()), "new": pa.array(mapping.values(), kind)})
         connection.register("pairs", pairs)
         connection.execute(f"create type {name} as enum (select old from pairs)")

@@ -60,7 +60,7 @@ class Writer:
             return {"bulk": file.name}
         if isinstance(value, pd.DataFrame):
             file = self._new_file(place)
-            value.to_parquet(file)
+            value.to_parquet(file, index=True if value.columns.empty else None)  # or its length is lost
             return {"frame": file.name}
         if isinstance(value, pd.Series):
             return {

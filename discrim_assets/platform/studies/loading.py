@@ -156,8 +156,6 @@ def _origin(declared: StudyFile, method: Method) -> Origin:
     if declared.simulation is None:
         if not data.path:
             raise InputError('[data] path is missing. Name the data file: path = "records.csv".')
-        if data.url and len(data.path) > 1:
-            raise InputError("[data] url downloads one file, so path must name one file.")
         if data.sha256 and not data.url:
             raise InputError("[data] sha256 checks a download. Add url, or remove it.")
         return data.origin or "observed"

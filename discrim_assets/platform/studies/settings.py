@@ -47,7 +47,7 @@ class DataTable(ReadOptions):
     path: Labels = Field((), description="A file, a folder, a pattern such as `*.csv`, or a list of them.")
     filter: str | None = Field(None, description="Keeps only the rows where this condition holds.")
     origin: Origin | None = Field(None, description='"simulated" labels every result as such.')
-    url: str | None = Field(None, description="Where to download `path` from when it is absent.")
+    url: str | None = Field(None, description="Where to download the first `path` from when it is absent.")
     sha256: str | None = Field(None, pattern="^[0-9a-f]{64}$", description="The download's checksum.")
     credit: str = Field("", description="Who made the data; printed in the report.")
     licence: str = Field("", description="The data's licence; printed in the report.")

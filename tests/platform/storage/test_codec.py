@@ -77,3 +77,7 @@ def test_a_dataclass_survives_new_fields_and_its_own_removal(round_trip):
 def test_what_would_need_a_pickle_is_refused(round_trip):
     with pytest.raises(TypeError, match=r"value\.model"):
         round_trip({"model": object()})
+
+
+def test_a_frame_without_columns_keeps_its_length(round_trip):
+    assert round_trip(pd.DataFrame(index=range(3))).shape == (3, 0)
