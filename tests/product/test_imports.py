@@ -56,8 +56,8 @@ def test_nothing_imports_pickle():
 
 @pytest.mark.parametrize("method", sorted(METHODS))
 def test_every_method_has_the_same_rooms_and_assets(method):
-    rooms = {"study.py", "simulate.py", "findings.py", "method.py", "demo.toml", "assets", "exhibits"}
-    assert rooms <= {path.name for path in (PACKAGE / method).iterdir()}
+    rooms = {"study", "simulate", "checks", "estimates", "findings", "method", "demo", "assets", "exhibits"}
+    assert rooms <= {path.stem for path in (PACKAGE / method).iterdir()}
     paths = {step.path for step in Methods()[method].assets}
     assert {
         "raw/simulation",

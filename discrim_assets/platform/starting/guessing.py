@@ -68,7 +68,9 @@ class Guesser:
     """Tries columns in roles with the real reader, on a sample of the rows."""
 
     def __init__(self, source: SourceTable, options: ReadOptions) -> None:
-        self._whole, self._options = source, options
+        # A totals row or a suppressed count is for the user to settle, and says nothing about a column's role.
+        self._whole = source
+        self._options = options.model_copy(update={"totals_rows": "drop", "suppressed": "drop"})
         with Database(source=source.rows) as database:
             every = max(1, len(source.rows) // _SAMPLE_ROWS)
             rows = database.bulk(f"from source where hash(source_row) % {every} = 0 order by source_row")
@@ -110,7 +112,7 @@ class Guesser:
         values = self.values(role, column)
         unsure: Literal["check", "open"] = "check" if role.required else "open"
         if isinstance(values, str):
-            return Guess(role, unsure, (column,), values) if is_usual else None
+            return Guess(role, "check", (column,), values) if is_usual else None
         rivals = [rival for rival in rivals if not isinstance(self.values(role, rival), str)]
         columns = (column, *rivals) if role.many else (column,)
         if not is_usual:
