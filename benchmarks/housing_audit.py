@@ -19,7 +19,7 @@ from discrim_assets.housing_audit.nyc.clean import audit_from_cases, clean_cases
 from discrim_assets.housing_audit.study import AuditOptions, Dials
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.scratch import scratch_folder
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 Model = tuple[np.ndarray, np.ndarray]  # standardised covariates and outcome, and weights
 

@@ -24,7 +24,7 @@ from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 PAPER_LOANS = 9_400_000
 STAGES = ("raw/simulation", "clean/sample", "models/logit", "models/nonlinear_logit", "models/boosted_trees")

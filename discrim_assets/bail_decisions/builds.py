@@ -16,11 +16,11 @@ from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.sample import Rules, apply_rules, sample_doubts
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.bail_decisions.support import Support, require_outcome
-from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.stats.least_squares import least_squares
+from discrim_assets.stats.threads import one_thread
 
 HISPANIC_GROUPS = ("Non-Hispanic white", "Black or Hispanic")
 _YEARS_NEEDED = {"trend": 2, "trend_squared": 3, "year_and_month": 2}

@@ -9,9 +9,9 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.study import Words
-from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import demean, least_squares
+from discrim_assets.stats.threads import one_thread
 
 ALL = "All cases"
 BALANCE_LEVEL = 0.01

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from discrim_assets.platform.results import join_caveats
+from discrim_assets.stats.intervals import Z_95
 
-Z95 = float(ndtri(0.975))
 _FRACTIONS = ("mean_risk", "release_rate", "_sd", "_share_positive")
 _KEY = ["estimand", "model", "group"]
 
@@ -26,7 +25,7 @@ def estimate_row(
 
     Percentiles of the draws would be off centre, since redrawing doubles the noise.
     """
-    limits = float(estimate) + Z95 * float(std_error) * np.array([-1, 1])
+    limits = float(estimate) + Z_95 * float(std_error) * np.array([-1, 1])
     lower, upper = np.clip(limits, 0, 1) if estimand.endswith(_FRACTIONS) else limits
     measures = {"estimate": float(estimate), "std_error": float(std_error), "lower": lower, "upper": upper}
     return {"estimand": estimand, "model": model, "group": group, **measures, "caveat": caveat}

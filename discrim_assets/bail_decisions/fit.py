@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.estimates import Z95, estimate_row, results_frame
+from discrim_assets.bail_decisions.estimates import estimate_row, results_frame
 from discrim_assets.bail_decisions.impact import (
     GAP,
     impact_bounds,
@@ -21,11 +21,12 @@ from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions, Words
 from discrim_assets.bail_decisions.support import Doubts, Support, assess_support, require_outcome
-from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.intervals import Z_95
+from discrim_assets.stats.threads import one_thread
 
 BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
 SHAPE_CAVEAT = (
@@ -191,7 +192,7 @@ def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator
         ("disparate_impact", rates.groups[1], *impacts),
     ):
         wider = np.clip(
-            limits - Z95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
+            limits - Z_95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
         )
         for model, (lower, upper) in (("bounds", limits), ("bounds_95", wider)):
             caveat = BOUNDS_CAVEAT if model == "bounds" else None
@@ -247,7 +248,7 @@ def _model_rows(
     impact, overstated = rows[2], -SHAPE_BIAS * GAP @ risk
     if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
         impact["caveat"] = join_caveats(impact["caveat"], FRAGILE_CAVEAT)
-    elif abs(overstated) > Z95 * impact["std_error"]:
+    elif abs(overstated) > Z_95 * impact["std_error"]:
         impact["caveat"] = join_caveats(impact["caveat"], BIASED_CAVEAT)
     return _guard_share(rows, mode), failed
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import linalg, special
 
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.threads import one_thread
+from discrim_assets.stats.threads import one_thread
 
 KNOTS = (5, 10, 15, 20)
 _MIN_FREEDOM = 5

@@ -12,7 +12,7 @@ from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.bail_decisions.support import assess_support
-from discrim_assets.bail_decisions.threads import one_thread
+from discrim_assets.stats.threads import one_thread
 
 BANDWIDTHS = (0.03, 0.05, 0.08, 0.11, 0.15, 0.2, 0.3, 0.5)
 HIGH_RATES = (0.80, 0.85, 0.90)

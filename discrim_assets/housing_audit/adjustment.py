@@ -1,6 +1,5 @@
 """Covariate adjustment: select for each arm and outcome, then estimate and bootstrap each contrast."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
@@ -22,11 +21,12 @@ from discrim_assets.housing_audit.effects import comparisons, effect_caveats, la
 from discrim_assets.housing_audit.inference import Estimate
 from discrim_assets.housing_audit.lasso import FEWEST_CASES, select_covariates
 from discrim_assets.housing_audit.nyc.columns import lost_by_the_paper
+from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 Result = TypeVar("Result")
 _MOST_BLOCKS = 100
@@ -45,9 +45,8 @@ class Adjusted:
 
 def _on_threads(work: Callable[[int], Result], count: int, threads: int | None, what: str) -> list[Result]:
     """Each task seeds itself and sums in one order, so the number of threads changes nothing."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     results = []
-    with one_thread(), ThreadPoolExecutor(threads or min(cores or 1, 4)) as pool:
+    with one_thread(), ThreadPoolExecutor(threads or min(usable_cores(), 4)) as pool:
         for result in pool.map(work, range(count)):
             results.append(result)
             if len(results) % 9 == 0:

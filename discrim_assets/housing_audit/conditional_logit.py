@@ -9,11 +9,12 @@ from scipy import linalg, special
 from discrim_assets.housing_audit.audit import Audit
 from discrim_assets.housing_audit.covariates import filled
 from discrim_assets.housing_audit.gaps import FEW, FEW_DIFFERENCES
-from discrim_assets.housing_audit.inference import Z_95
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import join_caveats
+from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.least_squares import demean
-from discrim_assets.stats.logit import independent_columns, one_thread
+from discrim_assets.stats.logit import independent_columns
+from discrim_assets.stats.threads import one_thread
 
 _CELLS = 1 << 21  # of second moments held at once
 _LARGEST_CASE = 200

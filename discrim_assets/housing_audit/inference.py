@@ -8,8 +8,8 @@ import numpy as np
 from scipy import special
 
 Tail = Literal["two", "lower"]
-Z_95 = float(special.ndtri(0.975))
 _NO_VARIATION = 1e-12
+from discrim_assets.stats.intervals import wilson_limits
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,7 @@ def wilson_interval(rate: Estimate) -> tuple[float, float]:
     """At the sample size that the rate's standard error implies, so it allows for weights and clusters."""
     p, error = min(max(rate.value, 0.0), 1.0), rate.usable_error
     n = rate.n if np.isnan(error) else p * (1 - p) / error**2
-    centre, margin = p + Z_95**2 / (2 * n), Z_95 * np.sqrt(p * (1 - p) / n + Z_95**2 / (4 * n**2))
-    scale = 1 + Z_95**2 / n
-    return max(0.0, min(p, (centre - margin) / scale)), min(1.0, max(p, (centre + margin) / scale))
+    return wilson_limits(p, n)
 
 
 def adjusted_p_values(p_values: np.ndarray) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from discrim_assets.housing_audit.effects import comparisons, labels, trial_of
 from discrim_assets.housing_audit.estimators import Trial
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 _CELLS = 1 << 21  # of reassignments held at once
 _MOST_BLOCK_DUMMIES = 100

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.metrics import NO_ESTIMATE, Estimate, Z, score_models
+from discrim_assets.mortgage_credit.metrics import NO_ESTIMATE, Estimate, score_models
 from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.mortgage_credit.predictions import Predictions
 from discrim_assets.mortgage_credit.sample import FEWEST_OUTCOMES, SMALLEST_SHOWN
+from discrim_assets.stats.intervals import Z_95
 
 APPROVAL_RATES = tuple(percent / 100 for percent in range(30, 100, 5))
 
@@ -38,7 +39,7 @@ def impact_ratio(approved: float, loans: int, reference_approved: float, referen
     ratio = (approved / loans) / (reference_approved / reference_loans)
     a, n, b, m = approved + 0.5, loans + 0.5, reference_approved + 0.5, reference_loans + 0.5
     centre, spread = (a / n) / (b / m), np.sqrt(max(1 / a - 1 / (n + 0.5) + 1 / b - 1 / (m + 0.5), 0))
-    lower, upper = centre * np.exp(-Z * spread), centre * np.exp(Z * spread)
+    lower, upper = centre * np.exp(-Z_95 * spread), centre * np.exp(Z_95 * spread)
     return Estimate(ratio, centre * spread, min(lower, ratio), max(upper, ratio))
 
 
@@ -61,7 +62,7 @@ def _calibration_gap(outcome: np.ndarray, risk: np.ndarray) -> Estimate:
     """Takes the larger of the observed and predicted variances, so that no defaults is not certainty."""
     error = outcome - risk
     spread = np.sqrt(max(error.var(ddof=1), np.mean(risk * (1 - risk))) / len(error))
-    return Estimate(error.mean(), spread, error.mean() - Z * spread, error.mean() + Z * spread)
+    return Estimate(error.mean(), spread, error.mean() - Z_95 * spread, error.mean() + Z_95 * spread)
 
 
 def assess_groups(predictions: Predictions, options: MortgageOptions) -> Fairness:

@@ -12,7 +12,7 @@ METRIC_TITLES = {
     "brier": "Brier score",
     "r2": "R²",
 }
-Z = 1.959963984540054
+from discrim_assets.stats.intervals import newcombe_limits, wilson_limits
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,12 @@ class Estimate:
     def share(cls, count: float, total: float) -> "Estimate":
         """With Wilson's interval."""
         share = count / total
-        centre = (count + Z**2 / 2) / (total + Z**2)
-        margin = Z * np.sqrt(count * (1 - share) + Z**2 / 4) / (total + Z**2)
-        return cls(
-            share, np.sqrt(share * (1 - share) / total), max(centre - margin, 0), min(centre + margin, 1)
-        )
+        return cls(share, np.sqrt(share * (1 - share) / total), *wilson_limits(share, total))
 
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate, with Newcombe's interval."""
-        gap = self.estimate - other.estimate
-        below = np.hypot(self.estimate - self.lower, other.upper - other.estimate)
-        above = np.hypot(self.upper - self.estimate, other.estimate - other.lower)
-        return Estimate(gap, np.hypot(self.std_error, other.std_error), gap - below, gap + above)
+        error = np.hypot(self.std_error, other.std_error)
+        return Estimate(self.estimate - other.estimate, error, *newcombe_limits(self, other))
 
     @property
     def sign(self) -> int:

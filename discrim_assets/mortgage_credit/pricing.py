@@ -14,7 +14,8 @@ from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, Sample
 from discrim_assets.mortgage_credit.selection import Market, pooled_groups
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.logit import independent_columns, one_thread
+from discrim_assets.stats.logit import independent_columns
+from discrim_assets.stats.threads import one_thread
 
 POWERS = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0)
 _BLOCK = 200_000

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.special import expit, xlogy
-from threadpoolctl import ThreadpoolController
+
+from discrim_assets.stats.threads import one_thread
 
 _BLOCK_CELLS = 1 << 18  # cells of a dense design weighted at a time; a block fits in cache
 _BLOCK_ROWS = 1 << 16
@@ -102,16 +102,6 @@ class LogitFit:
     def predict(self, design: Any, offset: np.ndarray | float = 0.0) -> np.ndarray:
         with one_thread():
             return expit(as_design(design).times(self.coefficients) + offset)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """A context in which linear algebra sums in one order, whatever the number of cores."""
-    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def as_design(matrix: Any) -> Design:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.builds import Refit
-from discrim_assets.bail_decisions.estimates import Z95
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.findings import is_clear
 from discrim_assets.bail_decisions.fit import Fit, curves_for, impact_columns
@@ -21,6 +20,7 @@ from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
 from discrim_assets.bail_decisions.support import require_outcome
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
+from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.least_squares import least_squares
 
 _SIDES = ("reference", "other")
@@ -96,7 +96,7 @@ def impact_densities(fit: Fit, words: Words) -> Figure:
 
 def model_densities(fit: Fit, rates: JudgeRates, baseline: ModelFit, words: Words) -> Figure:
     judges, (values, errors) = pd.DataFrame(impact_columns(rates, baseline.model["mu"])), baseline.summaries()
-    impact = judges["impact"], judges["impact_se"], bool(abs(values[-1, 2]) > Z95 * errors[-1, 2])
+    impact = judges["impact"], judges["impact_se"], bool(abs(values[-1, 2]) > Z_95 * errors[-1, 2])
     series = {f"{words.release} gap": _series(fit, "gap"), "Disparate impact": impact}
     return _densities(
         series, fit, words, f"Disparate impact across {words.judges}, at the model's mean risks."

@@ -15,9 +15,9 @@ from discrim_assets.bail_decisions.hierarchical.posteriors import (
     whitening,
 )
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
+from discrim_assets.stats.threads import one_thread
 
 PROGRAM = "bail_hierarchy.stan"
 KEPT = ("mu", "alpha", "gamma", "delta", "psi", "correlation")

@@ -17,9 +17,9 @@ from discrim_assets.bail_decisions.hierarchical.model import (
     summarise,
 )
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.threads import one_thread
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.results import join_caveats
+from discrim_assets.stats.threads import one_thread
 
 FIXED_AT_ZERO = {"monotone": ("psi", "beta", "quality_correlation"), "baseline": ("beta",), "full": ()}
 _SPREADS = {"delta": (0.002, 3.0), "psi": (0.002, 1.5)}

@@ -10,7 +10,7 @@ from discrim_assets.bail_decisions.hierarchical.distance import LOWER, UPPER, Mo
 from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, Judges, quadrature
 from discrim_assets.bail_decisions.hierarchical.posteriors import posterior_modes, whitening
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.threads import one_thread
+from discrim_assets.stats.threads import one_thread
 
 SCENARIOS = {
     "baseline": (False, False),

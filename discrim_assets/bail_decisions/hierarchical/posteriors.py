@@ -15,7 +15,7 @@ from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, Judges
 from discrim_assets.bail_decisions.impact import GAP
 from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.threads import one_thread
+from discrim_assets.stats.threads import one_thread
 
 
 @dataclass(frozen=True)

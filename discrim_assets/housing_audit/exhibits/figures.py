@@ -19,11 +19,11 @@ from discrim_assets.housing_audit.exhibits.common import (
     zero_line,
 )
 from discrim_assets.housing_audit.gaps import fit_levels
-from discrim_assets.housing_audit.inference import Z_95
 from discrim_assets.housing_audit.nyc.columns import PAIRS
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, group_colours, new_figure, percent_axis
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.intervals import Z_95
 
 _SHOWN = [
     "quadrant",

@@ -10,7 +10,8 @@ from discrim_assets.mortgage_credit.models.design import FactorDesign
 from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
-from discrim_assets.stats.logit import fit_logit, one_thread
+from discrim_assets.stats.logit import fit_logit
+from discrim_assets.stats.threads import one_thread
 
 PRIOR_SD = 2.5  # in log odds, for a coefficient that would otherwise be infinite
 NOTABLE_SEPARATION = 10  # loans predicted perfectly; fewer are an accident of sparse cells

@@ -5,7 +5,6 @@ results do not depend on the number of cores and no thread spins while it waits.
 """
 
 import math
-import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -18,6 +17,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.models.terms import Terms
 from discrim_assets.mortgage_credit.options import BoostingSettings, ForestSettings
+from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.scratch import scratch_folder
 
 _BATCH_TREES = 25
@@ -30,8 +30,7 @@ Result = TypeVar("Result")
 
 
 def _in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    pool = ThreadPoolExecutor(min(cores, _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
     try:
         return list(pool.map(work, items))
     finally:

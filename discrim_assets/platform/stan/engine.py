@@ -1,7 +1,6 @@
 """What both engines are given and what both return."""
 
 import logging
-import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.stan.settings import SamplerSettings
 
@@ -36,8 +36,7 @@ class Request:
 
     @property
     def parallel_chains(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(self.settings.chains, cores or 1)
+        return min(self.settings.chains, usable_cores())
 
 
 def read_program(path: Path) -> str:

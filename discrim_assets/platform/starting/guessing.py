@@ -68,7 +68,7 @@ class Guesser:
     """Tries columns in roles with the real reader, on a sample of the rows."""
 
     def __init__(self, source: SourceTable, options: ReadOptions) -> None:
-        # A totals row or a suppressed count is for the user to settle, and says nothing about a column's role.
+        # A totals row or a suppressed count is the user's to settle, and says nothing of a column's role.
         self._whole = source
         self._options = options.model_copy(update={"totals_rows": "drop", "suppressed": "drop"})
         with Database(source=source.rows) as database:
