@@ -7,9 +7,10 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
+from discrim_assets.stats.intervals import wilson_limits
+
 Tail = Literal["two", "lower"]
 _NO_VARIATION = 1e-12
-from discrim_assets.stats.intervals import wilson_limits
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from discrim_assets.stats.intervals import newcombe_limits, wilson_limits
+
 METRICS = ("auc", "average_precision", "brier", "r2")
 METRIC_TITLES = {
     "auc": "ROC AUC",
@@ -12,7 +14,6 @@ METRIC_TITLES = {
     "brier": "Brier score",
     "r2": "R²",
 }
-from discrim_assets.stats.intervals import newcombe_limits, wilson_limits
 
 
 @dataclass(frozen=True)
