@@ -11,6 +11,7 @@ from discrim_assets.platform.database import Database
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.police_stops.darkness import why_no_darkness_test
+from discrim_assets.police_stops.rate_tests import wilson
 from discrim_assets.police_stops.sample import COUNTS, Sample, count_cells, unit_names, why_no_hit_rates
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.police_stops.threshold_cells import ThresholdCells
@@ -18,6 +19,10 @@ from discrim_assets.police_stops.threshold_cells import ThresholdCells
 _HIGH_SEARCH_RATE = 0.25  # North Carolina's departments search 1% to 12% of most groups
 _ENOUGH_STOPS = 200
 _WORRYING_SHARE = 0.05
+_MISSING = {  # the attrition rules that drop a row for what it does not record
+    "whether there was a search": ("Missing searched", "Missing searches"),
+    "the driver's group": ("Missing group", "Unknown race", "No driver, or no race or ethnicity"),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ def count_and_inspect(sample: Sample) -> Counts:
     with Database(sample=sample.rows) as database:
         database.run("police_stops/recording.sql")
         recording = database.frame("from recording")
+    recording["unit"] = unit_names(recording.astype({"geography": "str", "unit": "str"})).fillna("")
     dated = recording.dropna(subset="month")
     by_year = dated.groupby(dated["month"].dt.year)[["stops", "searches"]].sum()
     missing = list(_missing_flags(sample, cells))
@@ -64,6 +70,12 @@ def count_and_inspect(sample: Sample) -> Counts:
     )
 
 
+def _clearly_high(totals: pd.DataFrame) -> pd.Series:
+    """The search rates that are too high to be the luck of a small sample."""
+    rates = wilson(totals["searches"], totals["stops"])
+    return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & (rates["lower"] > _HIGH_SEARCH_RATE), "estimate"]
+
+
 def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
     years = by_year[by_year["stops"] >= _ENOUGH_STOPS]
     rate = years["searches"] / years["stops"]
@@ -79,8 +91,12 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[st
             f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
             "policing."
         )
-    high = [f"{percent(value)} in {year}" for year, value in rate[rate > _HIGH_SEARCH_RATE].items()]
-    if (overall := cells["searches"].sum() / cells["stops"].sum()) > _HIGH_SEARCH_RATE:
+    high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year).items()]
+    overall = cells["searches"].sum() / cells["stops"].sum()
+    if (
+        wilson(*(pd.Series(cells[name].sum()) for name in ("searches", "stops")))["lower"][0]
+        > _HIGH_SEARCH_RATE
+    ):
         high.insert(0, f"{percent(overall)} overall")
     if high:
         yield (
@@ -91,8 +107,7 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[st
 
 def _odd_units(cells: pd.DataFrame) -> Iterator[str]:
     units = cells.groupby(unit_names(cells))[["stops", "searches"]].sum()
-    rate = (units["searches"] / units["stops"])[units["stops"] >= _ENOUGH_STOPS]
-    high = [f"{unit} ({percent(value)})" for unit, value in rate[rate > _HIGH_SEARCH_RATE].items()]
+    high = [f"{unit} ({percent(value)})" for unit, value in _clearly_high(units).items()]
     if high and cells["searches"].sum() / cells["stops"].sum() <= _HIGH_SEARCH_RATE:
         yield f"The search rate is implausibly high in {listed(high)}. Check what counts as a search there."
 
@@ -100,8 +115,8 @@ def _odd_units(cells: pd.DataFrame) -> Iterator[str]:
 def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, float]]:
     """Each warning, with the share of the data that it concerns."""
     attrition = sample.attrition[0]
-    for role, what in (("searched", "whether there was a search"), ("group", "the driver's group")):
-        if count := dict(attrition.dropped).get(f"Missing {role}"):
+    for what, rules in _MISSING.items():
+        if count := sum(rows for rule, rows in attrition.dropped if rule in rules):
             share = count / (attrition.remaining + count)
             yield f"{count:,} rows ({percent(share)}) do not record {what}, and are left out.", share
     unknown, searches = int(cells["unknown_outcomes"].sum()), int(cells["searches"].sum())
@@ -111,6 +126,11 @@ def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, f
             "searches, and are left out of hit rates.",
             unknown / searches,
         )
+        groups = cells.groupby("group")[["unknown_outcomes", "searches"]].sum()
+        shares = wilson(groups["unknown_outcomes"], groups["searches"])
+        if unknown / searches <= _WORRYING_SHARE:  # few in all can still be most of a small group's
+            for group, share in shares.loc[shares["lower"] > _WORRYING_SHARE, "estimate"].items():
+                yield f"For {group}, {percent(share)} of searches have no recorded outcome.", share
 
 
 def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
@@ -122,7 +142,9 @@ def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
     if is_empty.any():
         yield f"There are no stops at all in {listed(months[is_empty].strftime('%Y-%m'))}."
     stops = stops[~is_empty].drop(columns="", errors="ignore")
-    gaps = (stops == 0).sum()[stops.where(stops > 0).median() >= 30]  # a smaller unit can have a quiet month
+    # A small unit can have a quiet month, and so can any unit in a month that the data barely cover.
+    expected = np.outer(stops.sum(axis=1), stops.sum()) / max(stops.to_numpy().sum(), 1)
+    gaps = ((stops == 0) & (expected >= 15)).sum()
     if (gaps := gaps[gaps > 0].sort_values(ascending=False, kind="stable")).any():
         yield (
             "Whole months are missing for "
@@ -131,7 +153,7 @@ def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
 
 
 def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
-    total = recording.drop(columns=["unit", "month"]).sum()
+    total = recording.drop(columns=["geography", "unit", "month"]).sum()
     # Even if officers rounded every time to a quarter of an hour, midnight would get only one in 96.
     if total["at_midnight"] >= 10 and total["at_midnight"] > total["timed"] / 96:
         yield (

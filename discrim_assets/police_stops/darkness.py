@@ -71,17 +71,21 @@ def evening_stops(rows: BulkTable, settings: Darkness) -> pd.DataFrame:
     zone = ZoneInfo(settings.timezone)
     with Database(sample=rows) as database:
         places = database.frame(
-            "select concat_ws('/', geography, unit) as place, median(latitude) as latitude, "
-            "median(longitude) as longitude from sample group by 1"
+            "select concat_ws('/', geography, unit) as place, coalesce(min(geography), '') as geography, "
+            "median(latitude) as latitude, median(longitude) as longitude from sample group by 1"
         )
         position = ["latitude", "longitude"]
+        # A unit without a position borrows that of the others in its geography.
+        places[position] = places[position].fillna(places.groupby("geography")[position].transform("median"))
         if settings.latitude is not None:
             places[position] = [settings.latitude, settings.longitude]
         places[position] = (
             places[position] * 10
         ).round() / 10  # moves dusk by seconds, and saves most of the work
         days = [day.date() for day in database.frame("select distinct date from sample").dropna()["date"]]
+        years = {day.year for day in days}  # so that one mistyped year does not add centuries of sunsets
         days = [min(days) + timedelta(shift) for shift in range((max(days) - min(days)).days + 1)]
+        days = [day for day in days if day.year in years]
         sun = pd.concat(
             sun_times(north, east, days, zone).assign(latitude=north, longitude=east)
             for north, east in places[position].dropna().drop_duplicates().to_numpy()

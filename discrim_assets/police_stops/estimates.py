@@ -1,9 +1,11 @@
 """Rows of the estimates table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import pandas as pd
 
+from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests
 from discrim_assets.police_stops.refits import Refit
@@ -22,7 +24,7 @@ def _rate_rows(tests: RateTests) -> list[pd.DataFrame]:
             estimand=gaps["measure"] + "_rate_gap", model=gaps["measure"].map(_TESTS).astype("str") + within
         ),
     ]
-    if "verdict" in tests.units:
+    if "verdict" in tests.units and not tests.is_doubtful:
         for estimand, verdict in (("units_with_lower_bar", AGAINST), ("units_with_higher_bar", FAVOURS)):
             flagged = (
                 (tests.units["verdict"] == verdict)
@@ -43,6 +45,15 @@ def estimate_rows(
 
 
 def refit_rows(refit: Refit, caveats: Sequence[str]) -> pd.DataFrame:
+    """A threshold fit that was declined leaves a row without a number, whose caveat is the reason."""
+    thresholds, declined = refit.thresholds, []
+    if thresholds and refit.left_out:
+        note = f"Fitted without {listed(refit.left_out)}, unlike the main fit, for want of searches."
+        own = [join_caveats(caveat, note) for caveat in thresholds.estimates["caveat"].fillna("")]
+        thresholds = replace(thresholds, estimates=thresholds.estimates.assign(caveat=own))
+    if refit.declined:
+        reasons = {"model": list(refit.declined), "caveat": list(refit.declined.values())}
+        declined = [pd.DataFrame(reasons).assign(estimand="threshold")]
     return estimate_rows(
-        refit.rates, refit.thresholds, [_NOISE, *caveats] if refit.kind == "noise" else caveats
+        refit.rates, thresholds, [_NOISE, *caveats] if refit.kind == "noise" else caveats, *declined
     )

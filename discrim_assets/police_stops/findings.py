@@ -14,6 +14,8 @@ from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests
 from discrim_assets.police_stops.summaries import Aggregates
 
 _MANY_UNITS = 30
+_MOST_LISTED = 12
+_NO_CONCLUSION = "No conclusion can be drawn until the fault in the records is explained; see the caveat."
 _THRESHOLD_ASSUMES = (
     "A threshold is the chance of finding contraband at which officers decide to search. Officers judge "
     "that chance correctly on average, apply one threshold to a group within a unit, and risk follows the "
@@ -40,14 +42,20 @@ def drivers(group: str) -> str:
     return group if group.casefold().endswith("drivers") else f"{group} drivers"
 
 
-def _threshold_findings(thresholds: Aggregates, reference: str) -> Iterator[Finding]:
+def _threshold_findings(thresholds: Aggregates, reference: str, is_doubtful: bool) -> Iterator[Finding]:
     levels = thresholds.of("threshold").set_index(["model", "group"])["estimate"]
     largest_first = thresholds.of("threshold_gap").sort_values("n", ascending=False, kind="stable")
     for position, (group, gaps) in enumerate(largest_first.groupby("group", sort=False)):
         them, others = drivers(str(group)), drivers(reference)
         signs = set(np.sign(gaps["lower"].clip(lower=0) + gaps["upper"].clip(upper=0)))
-        if thresholds.caveats:
-            verdict = f"The comparison of {them} with {others} is provisional; see the caveat."
+        caveats = tuple(gaps["caveat"].dropna().unique())
+        if is_doubtful or caveats:
+            verdict = f"The comparison of {them} with {others} supports no conclusion; see the caveat."
+        elif signs in ({0, 1}, {0, -1}):
+            verdict = (
+                f"Only some models find that {them} were searched on {'less' if 1 in signs else 'more'} "
+                f"evidence than {others}."
+            )
         elif len(signs) > 1:
             verdict = f"The models disagree on whether {them} were searched on less evidence than {others}."
         elif signs == {0}:
@@ -65,9 +73,7 @@ def _threshold_findings(thresholds: Aggregates, reference: str) -> Iterator[Find
         if len(signs) == 1 and gaps["lower"].max() > gaps["upper"].min():
             numbers.append("The size of the gap depends on the model.")
         text = " ".join(["Threshold test:", verdict, *numbers])
-        yield Finding(
-            text, "" if position else _THRESHOLD_ASSUMES + _prior_warning(thresholds), thresholds.caveats
-        )
+        yield Finding(text, "" if position else _THRESHOLD_ASSUMES + _prior_warning(thresholds), caveats)
 
 
 def _prior_warning(thresholds: Aggregates) -> str:
@@ -86,40 +92,62 @@ def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:
         )
 
     rates = tests.rates[tests.rates["measure"] == measure]
-    return Finding(
-        f"{opening} {listed(map(describe, rates.itertuples()), 12)}.",
-        _RATES_ASSUME if measure == "search" else "",
-    )
+    text = f"{opening} {listed(map(describe, rates.itertuples()), _MOST_LISTED)}."
+    gaps = tests.overall(measure).sort_index()
+    for is_within, rows in gaps.groupby("within_units"):
+        differences = [
+            f"{points(-gap)} points for {drivers(group)} ({interval(-upper, -lower)})"
+            for group, gap, lower, upper in rows[["estimate", "lower", "upper"]].itertuples()
+        ]
+        text += (
+            f" {'Within the same units' if is_within else 'Over all stops'}, a group's rate minus that of "
+            f"{drivers(tests.reference)} was {listed(differences, _MOST_LISTED)}."
+        )
+    return Finding(text, _RATES_ASSUME if measure == "search" else "")
 
 
 def _robust_finding(tests: RateTests) -> Finding:
-    sentences = ["Robust outcome test:"]
-    for group in tests.overall("search").index.sort_values():
-        them, others = drivers(group), drivers(tests.reference)
-        sentences.append(
-            {
-                AGAINST: (
-                    f"{them} were searched more often than {others} and with less success, which points to "
-                    "a lower bar."
-                ),
-                FAVOURS: (
-                    f"{them} were searched less often than {others} and with more success, which points to "
-                    "a higher bar."
-                ),
-            }.get(
-                tests.verdict(group), f"For {them} the two tests do not clearly agree, so it is inconclusive."
+    if tests.is_doubtful:
+        return Finding(f"Robust outcome test: {_NO_CONCLUSION}")
+    sentences, others = ["Robust outcome test:"], drivers(tests.reference)
+    undecided: list[str] = []
+    untested: list[str] = []
+    for group, gap in tests.overall("search").sort_index().iterrows():
+        them, where = drivers(str(group)), " in the same units" if gap["within_units"] else ""
+        verdict = tests.verdict(str(group))
+        if verdict in (AGAINST, FAVOURS):
+            often, success, bar = (
+                ("more", "less", "lower") if verdict == AGAINST else ("less", "more", "higher")
             )
-        )
-        verdicts = tests.units.loc[tests.units["group"] == group, "verdict"]
-        if len(verdicts) > 1:
-            lower, higher = ((verdicts == verdict).sum() or "none" for verdict in (AGAINST, FAVOURS))
             sentences.append(
-                f"Of {len(verdicts)} units, it finds a lower bar in {lower} and a higher one in {higher}."
+                f"{them} were searched {often} often than {others}{where}, and with {success} success, which "
+                f"points to a {bar} bar."
+            )
+        else:
+            (undecided if group in tests.overall("hit").index else untested).append(them)
+    if untested:
+        sentences.append(f"It cannot compare {listed(untested)} with {others}, for want of a hit rate.")
+    if undecided:
+        sentences.append(
+            f"For {listed(undecided, _MOST_LISTED)} the two tests do not clearly agree, so it is "
+            "inconclusive."
+        )
+    if tests.units["unit"].nunique() > 1:
+        for verdict, bar in ((AGAINST, "lower"), (FAVOURS, "higher")):
+            flagged = (tests.units["verdict"] == verdict).groupby(tests.units["group"]).agg(["sum", "size"])
+            counts = [
+                f"for {drivers(str(group))} in {count} of {units} units"
+                for group, count, units in flagged[flagged["sum"] > 0].itertuples()
+            ]
+            sentences.append(
+                f"It finds a {bar} bar {listed(counts, _MOST_LISTED)}."
+                if counts
+                else f"No single unit clearly has a {bar} bar for any group."
             )
     return Finding(" ".join(sentences), _ROBUST_ASSUMES)
 
 
-def _darkness_finding(darkness: pd.DataFrame, reference: str) -> Iterator[Finding]:
+def _darkness_finding(darkness: pd.DataFrame, reference: str, is_doubtful: bool) -> Iterator[Finding]:
     rows = darkness[darkness["model"] == "darkness"]
     if rows.empty:
         return
@@ -129,14 +157,16 @@ def _darkness_finding(darkness: pd.DataFrame, reference: str) -> Iterator[Findin
         for row in rows.itertuples()
     ]
     affected = [drivers(group) for group in rows.loc[rows["upper"] < 0, "group"]]
-    verdict = (
-        f"That suggests bias in the decision to stop {listed(affected)}."
-        if affected
-        else (
-            "That is no clear evidence of bias in the decision to stop these groups, and does not rule it "
-            "out."
+    if is_doubtful:
+        verdict = _NO_CONCLUSION
+    elif affected:
+        verdict = f"That suggests bias in the decision to stop {listed(affected)}."
+    else:
+        verdict = "That is no clear evidence of bias against these groups, and does not rule it out."
+    if not is_doubtful and (favoured := [drivers(group) for group in rows.loc[rows["lower"] > 0, "group"]]):
+        verdict += (
+            f" For {listed(favoured)} the change is the opposite of what bias against them would cause."
         )
-    )
     yield Finding(
         f"Veil of darkness: after dark, the odds of being stopped relative to {drivers(reference)} were "
         f"multiplied by {listed(ratios)}. {verdict}",
@@ -149,13 +179,17 @@ def write_findings(
     thresholds: Aggregates | NotApplicable,
     darkness: pd.DataFrame | None,
     caveats: tuple[str, ...],
+    threshold_notes: tuple[str, ...] = (),
+    is_default_reference: bool = False,
 ) -> tuple[Finding, ...]:
-    """`caveats` concern the data, so every finding carries them."""
+    """`caveats` concern the data, so every finding carries them and none draws a conclusion."""
     findings = (
         []
         if isinstance(thresholds, NotApplicable)
-        else list(_threshold_findings(thresholds, tests.reference))
+        else list(_threshold_findings(thresholds, tests.reference, bool(caveats)))
     )
+    if findings and threshold_notes:
+        findings[-1] = replace(findings[-1], text=" ".join([findings[-1].text, *threshold_notes]))
     findings.append(
         _rate_finding(tests, "search", "Benchmark test: the share of stops that led to a search was")
     )
@@ -165,7 +199,13 @@ def write_findings(
         )
         findings.append(_robust_finding(tests))
     if darkness is not None:
-        findings += _darkness_finding(darkness, tests.reference)
+        findings += _darkness_finding(darkness, tests.reference, bool(caveats))
+    if is_default_reference:
+        choice = (
+            f"Every comparison is with {drivers(tests.reference)}, only because they are the largest group; "
+            "[options] reference_group changes that."
+        )
+        findings[0] = replace(findings[0], text=f"{findings[0].text} {choice}")
     findings = [replace(finding, caveats=(*finding.caveats, *caveats)) for finding in findings]
     if tests.no_hit_rates:
         declined = "The outcome test, the robust outcome test and the threshold test were not run."

@@ -10,17 +10,22 @@ from discrim_assets.police_stops.sample import COUNTS, unit_names, why_no_hit_ra
 
 _Z = ndtri(0.975)
 AGAINST, FAVOURS, INCONCLUSIVE = "lower bar for the group", "higher bar for the group", "inconclusive"
+WITHHELD = "withheld"
 
 
 @dataclass(frozen=True)
 class RateTests:
-    """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units`, per unit and group."""
+    """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units`, per unit and group.
+
+    `is_doubtful` says that the records have a grave fault, so the robust test gives no verdict.
+    """
 
     reference: str
     rates: pd.DataFrame
     gaps: pd.DataFrame
     units: pd.DataFrame
     no_hit_rates: str | None
+    is_doubtful: bool = False
 
     def overall(self, measure: str) -> pd.DataFrame:
         """The gaps that verdicts rest on: within units where there are several, since pooling can mislead."""
@@ -32,6 +37,8 @@ class RateTests:
         )
 
     def verdict(self, group: str) -> str:
+        if self.is_doubtful:
+            return WITHHELD
         search, hit = (self.overall(measure).reindex([group]).iloc[0] for measure in ("search", "hit"))
         if search["upper"] < 0 < hit["lower"]:
             return AGAINST
@@ -90,7 +97,7 @@ def _gap(pairs: pd.DataFrame, measure: str) -> pd.DataFrame:
     return newcombe(wilson(*_fraction(pairs, measure, "reference_")), wilson(*_fraction(pairs, measure)))
 
 
-def rate_tests(cells: pd.DataFrame, reference: str) -> RateTests:
+def rate_tests(cells: pd.DataFrame, reference: str, is_doubtful: bool = False) -> RateTests:
     no_hit_rates = why_no_hit_rates(cells)
     measures = ["search"] if no_hit_rates else ["search", "hit"]
     totals = cells.groupby("group", as_index=False)[COUNTS].sum().assign(unit="")
@@ -113,7 +120,10 @@ def rate_tests(cells: pd.DataFrame, reference: str) -> RateTests:
     rate_rows, gap_rows = (
         pd.concat(rows, ignore_index=True).dropna(subset="estimate") for rows in (rates, gaps)
     )
-    return RateTests(reference, rate_rows, gap_rows, _by_unit(pairs, measures), no_hit_rates)
+    units = _by_unit(pairs, measures)
+    if is_doubtful and "verdict" in units:
+        units["verdict"] = WITHHELD
+    return RateTests(reference, rate_rows, gap_rows, units, no_hit_rates, is_doubtful)
 
 
 def _by_unit(pairs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """The threshold test again: on a subset, with placebo groups, under noise, or with other priors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -28,7 +28,10 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Refit:
-    """A subset too thin for thresholds still has rates; a variant of the model has none of its own."""
+    """A subset too thin for thresholds still has rates; a variant of the model has none of its own.
+
+    `left_out` names the main fit's groups that this one lacks; `declined` says why a model was not fitted.
+    """
 
     kind: str
     label: str
@@ -36,6 +39,8 @@ class Refit:
     rates: RateTests | None
     thresholds: Aggregates | None
     caveats: tuple[str, ...] = ()
+    left_out: tuple[str, ...] = ()
+    declined: dict[str, str] = field(default_factory=dict)
 
 
 def fit_model(
@@ -69,6 +74,7 @@ def refit(
     source: SourceTable | None,
     whole: ThresholdCells,
     baseline: Baseline | None,
+    is_doubtful: bool,
 ) -> Refit:
     options, settings, rates, cells = study.options, subsample.settings, None, whole
     if subsample.kind != "filter" and whole.obstacle:
@@ -80,7 +86,10 @@ def refit(
         if subsample.kind != "filter":  # the same units as the main fit, so that only the subset differs
             counts = counts.merge(whole.cells[unit_columns(whole.cells)].drop_duplicates())
         reference = _reference(counts, subsample, whole.reference)
-        rates, cells = rate_tests(counts, reference), choose_cells(counts, reference, options.max_units)
+        rates = rate_tests(counts, reference, is_doubtful)
+        if subsample.kind != "placebo" and not whole.obstacle:  # never a group that the main fit lacks
+            counts = counts[counts["group"].isin(whole.cells["group"])]
+        cells = choose_cells(counts, reference, options.max_units)
     models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
     described, scale = (
         (subsample.kind, subsample.description, dict(settings)),
@@ -88,16 +97,21 @@ def refit(
     )
     try:
         thresholds = aggregates([fit_model(cells, model, options, prior_scale=scale) for model in models])
-    except NotApplicable:
+    except NotApplicable as reason:
         if subsample.kind != "filter":
             raise
-        return Refit(*described, rates, None)
-    return Refit(*described, rates, thresholds, thresholds.caveats)
+        declined = {} if whole.obstacle else dict.fromkeys(models, f"Not fitted in this subsample. {reason}")
+        return Refit(*described, rates, None, declined=declined)
+    main_groups = set() if subsample.kind == "placebo" else set(whole.cells["group"])
+    left_out = tuple(sorted(main_groups - set(cells.cells["group"])))
+    return Refit(*described, rates, thresholds, thresholds.caveats, left_out)
 
 
 def _reference(counts: pd.DataFrame, subsample: Subsample, reference: str) -> str:
     if counts.empty:
         raise NotApplicable("No stop is recorded as belonging to this subsample.")
+    if subsample.kind == "probable_cause" and not counts["searches"].sum():
+        raise NotApplicable('No search has its basis recorded as "probable cause".')
     if subsample.kind == "placebo":
         return str(counts.groupby("group")["stops"].sum().idxmax())
     if not counts.loc[counts["group"] == reference, "stops"].sum():

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 import pandas as pd
 
 from discrim_assets.platform.reading import match_label
+from discrim_assets.platform.results import join_caveats
 from discrim_assets.police_stops import threshold
 from discrim_assets.police_stops.sample import unit_names
 from discrim_assets.police_stops.threshold import ThresholdFit
+from discrim_assets.police_stops.threshold.cells import aggregation_weights, unit_index
 
 HIGH_RISK = 0.2
+_ENOUGH_OVERLAP = 0.8
 
 
 @dataclass(frozen=True)
@@ -20,23 +23,42 @@ class Aggregates:
     estimates: pd.DataFrame
     diagnostics: pd.DataFrame
     caveats: tuple[str, ...]
+    has_unshared_units: bool = False
 
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
 
 
+def _different_units(fit: ThresholdFit) -> dict[str, str]:
+    """A caveat for each group whose threshold is averaged over other units than the reference group's."""
+    weights = aggregation_weights(fit.cells, fit.weighting).groupby(unit_index(fit.cells)).sum()
+    reference, caveats = weights[fit.reference_group], {}
+    for group in fit.groups[1:]:
+        shared = (weights[group] > 0) & (reference > 0)
+        if min(weights[group][shared].sum(), reference[shared].sum()) < _ENOUGH_OVERLAP:
+            caveats[group] = (
+                f"Only {shared.sum()} of {len(weights)} units have thresholds for both {group} and "
+                f"{fit.reference_group}, so their gap partly compares different units."
+            )
+    return caveats
+
+
 def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
     estimates, diagnostics, caveats = [], [], []
+    unlike: list[str] = []
     for fit in fits:
         caveat = f"{fit.variant}: {' '.join(fit.caveats)}" if fit.caveats else None
         caveats += [caveat] if caveat else []
+        levels, gaps = threshold.aggregate_thresholds(fit), threshold.threshold_gaps(fit)
+        apart = _different_units(fit)
+        own = pd.Series([join_caveats(caveat, apart.get(group)) for group in gaps["group"]], dtype="str")
         estimates += [
-            rows.assign(estimand=estimand, model=fit.variant, caveat=pd.Series(caveat, rows.index, "str"))
-            for estimand, rows in (
-                ("threshold", threshold.aggregate_thresholds(fit)),
-                ("threshold_gap", threshold.threshold_gaps(fit)),
-            )
+            levels.assign(
+                estimand="threshold", model=fit.variant, caveat=pd.Series(caveat, levels.index, "str")
+            ),
+            gaps.assign(estimand="threshold_gap", model=fit.variant, caveat=own),
         ]
+        unlike += apart.values()
         check, facts = threshold.predictive_check(fit), fit.diagnostics
         diagnostics.append(
             {
@@ -54,7 +76,12 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
                 "hit_rate_error_by_searches": check.hit_rmse_by_searches,
             }
         )
-    return Aggregates(pd.concat(estimates, ignore_index=True), pd.DataFrame(diagnostics), tuple(caveats))
+    return Aggregates(
+        pd.concat(estimates, ignore_index=True),
+        pd.DataFrame(diagnostics),
+        tuple(dict.fromkeys([*caveats, *unlike])),
+        bool(unlike),
+    )
 
 
 @dataclass(frozen=True)

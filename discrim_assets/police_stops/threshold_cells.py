@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.police_stops.sample import why_no_hit_rates
+from discrim_assets.police_stops.sample import unit_names, why_no_hit_rates
 from discrim_assets.police_stops.threshold.cells import geographies, unit_columns, why_not_identified
 
 _FEWEST_SEARCHES = 30
@@ -43,14 +44,15 @@ def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> Thresh
             "[options] max_units changes that."
         )
     searched = cells.groupby("group")["searches"].agg(total="sum", units=lambda values: (values > 0).sum())
+    searched = searched.reindex(sorted(set(counts["group"])), fill_value=0)
     thin = searched.index[
         (searched["total"] < _FEWEST_SEARCHES) | ((searched["units"] < 2) & (len(units) > 1))
     ]
     if len(thin):
         cells = cells[~cells["group"].isin(thin)]
         notes.append(
-            f"The threshold test leaves out {listed(thin)}: a group needs {_FEWEST_SEARCHES} searches, in "
-            "two or more units."
+            f"The threshold test leaves out {listed(thin)}: a group needs {_FEWEST_SEARCHES} searches with "
+            "a known outcome, in two or more units."
         )
     obstacle = why_not_identified(cells)
     if cells["group"].nunique() > _MOST_GROUPS:
@@ -60,8 +62,20 @@ def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> Thresh
     if not obstacle and reference not in set(cells["group"]):
         obstacle = f'The reference group, "{reference}", has too few searches for the threshold test.'
     if obstacle and len(thin):
-        obstacle = f"{obstacle} {notes.pop()}"
+        obstacle = f"{notes.pop()} {obstacle.replace('these data have', 'that leaves')}"
     return ThresholdCells(cells.reset_index(drop=True), reference, obstacle, () if obstacle else tuple(notes))
+
+
+def require_focus_unit(name: str, counts: pd.DataFrame, chosen: ThresholdCells, mode: Mode) -> None:
+    """Refuse a unit that Figure 6 could not show, before the fit rather than after it."""
+    cells = counts if chosen.obstacle else chosen.for_mode(mode)
+    known = pd.concat([unit_names(cells), unit_names(counts)]).dropna().unique()
+    unit = match_label(name, list(known), "[options] focus_unit")
+    if not chosen.obstacle and chosen.reference not in set(cells.loc[unit_names(cells) == unit, "group"]):
+        raise InputError(
+            f'[options] focus_unit: the threshold test has no estimate for "{chosen.reference}" in "{unit}". '
+            "Choose a larger unit, or raise [options] max_units."
+        )
 
 
 def _with_known_outcomes(cells: pd.DataFrame) -> pd.DataFrame:

@@ -5,7 +5,12 @@ create table absent_roles (
     date date, time time, age double, sex varchar, basis varchar, latitude double, longitude double
 );
 
-create view every_role as from absent_roles union all by name from records;
+create view every_role as
+select
+    *,
+    -- Geocoders write 0, 0 for an address that they cannot find.
+    abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude <> 0 or longitude <> 0) as is_located
+from (from absent_roles union all by name from records);
 
 create view standardised as
 select
@@ -20,9 +25,10 @@ select
         when lower(sex) in ('m', 'male', 'man', 'men') then 'male'
         when lower(sex) in ('f', 'female', 'woman', 'women') then 'female'
     end as sex,
-    coalesce(lower(basis) = 'probable cause', false) as is_probable_cause,
-    latitude,
-    longitude,
+    -- A search can list several grounds.
+    coalesce(regexp_matches(lower(basis), '(^|[,;|]) *probable[ _]cause *($|[,;|])'), false) as is_probable_cause,
+    if(is_located, latitude, null) as latitude,
+    if(is_located, longitude, null) as longitude,
     coalesce(stops, 1) as stops,
     coalesce(searches, searched::integer) as searches,
     coalesce(hits, (searched and hit)::integer, 0) as hits,

@@ -16,7 +16,7 @@ from discrim_assets.police_stops.nc_archive import AllStops
 from discrim_assets.police_stops.sample import Sample
 from discrim_assets.police_stops.simulate import simulate
 from discrim_assets.police_stops.study import Dials, PoliceOptions
-from discrim_assets.police_stops.threshold_cells import ThresholdCells, choose_cells
+from discrim_assets.police_stops.threshold_cells import ThresholdCells, choose_cells, require_focus_unit
 
 assets = Assets("police_stops")
 ARCHIVE = ("nc_archive",)
@@ -90,7 +90,10 @@ def counts(sample: Sample) -> Counts:
 @assets.table("clean/threshold_cells")
 def threshold_cells(study: Study[PoliceOptions], counts: Counts) -> ThresholdCells:
     """The cells that the threshold test can use, or why it cannot run."""
-    return choose_cells(counts.cells, counts.reference, study.options.max_units)
+    chosen = choose_cells(counts.cells, counts.reference, study.options.max_units)
+    if study.options.focus_unit is not None:
+        require_focus_unit(study.options.focus_unit, counts.cells, chosen, study.options.mode)
+    return chosen
 
 
 @assets.data_check()

@@ -28,7 +28,7 @@ from discrim_assets.police_stops.threshold_cells import ThresholdCells
 @assets.table("rate_tests")
 def tests(counts: Counts) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
-    return rate_tests(counts.cells, counts.reference)
+    return rate_tests(counts.cells, counts.reference, is_doubtful=bool(counts.caveats))
 
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
@@ -87,11 +87,17 @@ def darkness_estimates(counts: Counts, darkness: pd.DataFrame) -> pd.DataFrame:
 
 @assets.findings()
 def findings(
-    counts: Counts, tests: RateTests, thresholds: Summary | NotApplicable, darkness: pd.DataFrame | None
+    study: Study[PoliceOptions],
+    counts: Counts,
+    threshold_cells: ThresholdCells,
+    tests: RateTests,
+    thresholds: Summary | NotApplicable,
+    darkness: pd.DataFrame | None,
 ) -> tuple[Finding, ...]:
     """Each test's result in plain sentences."""
     overall = thresholds.overall if isinstance(thresholds, Summary) else thresholds
-    return write_findings(tests, overall, darkness, counts.caveats)
+    is_default = study.options.reference_group is None
+    return write_findings(tests, overall, darkness, counts.caveats, threshold_cells.notes, is_default)
 
 
 @assets.model("other_mode")
@@ -132,9 +138,10 @@ def refit(
     source: SourceTable | None,
     threshold_cells: ThresholdCells,
     baseline: Baseline | None,
+    counts: Counts,
 ) -> Refit:
     """The tests again, in one subsample or variant."""
-    return refits.refit(study, subsample, sample, source, threshold_cells, baseline)
+    return refits.refit(study, subsample, sample, source, threshold_cells, baseline, bool(counts.caveats))
 
 
 @assets.estimates("subsamples/estimates")

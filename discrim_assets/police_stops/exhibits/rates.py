@@ -46,7 +46,7 @@ def rates_by_group(tests: RateTests) -> Table:
 def verdicts_by_unit(tests: RateTests) -> Table:
     units = _units(tests, needs_hits=True)
     left_out = int(units["hit_gap"].isna().sum())
-    note = f"{left_out} pairs of a unit and a group are left out, because one side has no search."
+    note = f"Left out for want of a hit rate: {left_out:,} of {len(units):,} pairs of a unit and a group."
     return Table(verdict_counts(units), notes=(note,) if left_out else ())
 
 
@@ -79,7 +79,8 @@ def robust_outcome(tests: RateTests) -> Table:
     data["verdict"] = [tests.verdict(group) for group in data.index]
     by_group = tests.units.groupby("group")["verdict"]
     data["units"] = by_group.size()
-    for name, verdict in (("units_with_lower_bar", AGAINST), ("units_with_higher_bar", FAVOURS)):
+    counted = {"units_with_lower_bar": AGAINST, "units_with_higher_bar": FAVOURS}
+    for name, verdict in () if tests.is_doubtful else counted.items():
         data[name] = by_group.agg(lambda verdicts, wanted=verdict: (verdicts == wanted).sum())
     gaps = {
         f"{m.title()} rate gap, points": with_interval(data, f"{m}_gap_estimate", f"{m}_gap_")
@@ -95,7 +96,7 @@ def every_unit(tests: RateTests, summary: Summary | None) -> Table:
     for measure in _measures(tests):
         display[f"{measure.title()} rate, %"] = 100 * data[f"{measure}_rate"]
         display[f"{measure.title()} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_")
-    if "verdict" in data:
+    if "verdict" in data and not tests.is_doubtful:
         display["Robust test"] = data["verdict"].str.removesuffix(" for the group")
     for model, cells in summary.cells.groupby("model", sort=False) if summary else ():
         columns = ["threshold", "threshold_lower", "threshold_upper", "gap", "gap_lower", "gap_upper"]

@@ -1,6 +1,7 @@
 """Exhibits of the model checks."""
 
 import calendar
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -33,9 +34,22 @@ def _gather(
         fit.estimates.assign(subsample=name, kind=refit.kind, label=refit.label, **refit.settings)
         for name, (refit, fit) in chosen.items()
     ]
-    doubtful = [name for name, (_, fit) in chosen.items() if fit.caveats]
-    caveat = f"The sampler did not converge for {listed(doubtful)}; the diagnostics say how."
-    return pd.concat(frames, ignore_index=True), (caveat,) if doubtful else ()
+    doubtful = [name for name, (_, fit) in chosen.items() if not fit.diagnostics["converged"].all()]
+    caveats = (
+        [f"The sampler did not converge for {listed(doubtful)}; the diagnostics say how."] if doubtful else []
+    )
+    if apart := [name for name, (_, fit) in chosen.items() if fit.has_unshared_units]:
+        caveats.append(f"In {listed(apart)}, some groups' thresholds are averaged over different units.")
+    lacking = defaultdict(list)
+    for name, (refit, _) in chosen.items():
+        if refit.left_out:
+            lacking[refit.left_out].append(name)
+    caveats += [
+        f"{listed(groups)} had too few searches in {listed(names)}. A fit to fewer groups can move every "
+        "threshold, so compare its gaps rather than its levels."
+        for groups, names in lacking.items()
+    ]
+    return pd.concat(frames, ignore_index=True), tuple(caveats)
 
 
 def _levels(estimates: pd.DataFrame, *columns: str) -> pd.DataFrame:
@@ -51,8 +65,8 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, **style: Any) -> None:
 
 def _model_note(data: pd.DataFrame) -> tuple[str, ...]:
     return (
-        f"Fitted with {listed(data['model'].unique())}, and no check on any other model. A group with too "
-        "few searches in a refit is left out of it.",
+        f"Fitted with {listed(data['model'].unique())}. A refit that the data cannot support is not shown; "
+        "the list of subsamples says why.",
     )
 
 

@@ -1,0 +1,151 @@
+"""What the findings and warnings may claim, and what odd records must not break."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from discrim_assets import InputError
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.police_stops.darkness import evening_stops
+from discrim_assets.police_stops.estimates import estimate_rows
+from discrim_assets.police_stops.exhibits.rates import every_unit, robust_outcome
+from discrim_assets.police_stops.findings import write_findings
+from discrim_assets.police_stops.rate_tests import rate_tests
+from discrim_assets.police_stops.study import Darkness
+from discrim_assets.police_stops.summaries import Aggregates, aggregates
+from discrim_assets.police_stops.threshold_cells import choose_cells, require_focus_unit
+from tests.studies import build_study
+
+pytestmark = pytest.mark.xdist_group("police_conclusions")
+
+CELLS = pd.DataFrame(
+    [
+        (u, g, 5000, s, h, 0)
+        for u in "abcdef"
+        for g, s, h in (("W", 200, 100), ("B", 500, 100), ("H", 200, 100))
+    ],
+    columns=["unit", "group", "stops", "searches", "hits", "unknown_outcomes"],
+)
+DARKNESS = pd.DataFrame([{"model": "darkness", "group": "B", "estimate": -0.3, "lower": -0.4, "upper": -0.2}])
+ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
+
+
+def thresholds(*lower_limits):
+    rows = [
+        row
+        for model, lower in enumerate(lower_limits)
+        for row in (
+            ("threshold", model, "W", 0.2, 0.1, 0.3),
+            ("threshold", model, "B", 0.1, 0.05, 0.2),
+            ("threshold_gap", model, "B", 0.1, lower, 0.2),
+        )
+    ]
+    estimates = pd.DataFrame(rows, columns=["estimand", "model", "group", "estimate", "lower", "upper"])
+    return Aggregates(estimates.assign(n=1, caveat=None), pd.DataFrame({"units": [6]}), ())
+
+
+def words(findings):
+    return " ".join(finding.text for finding in findings)
+
+
+def build(folder, frame, target, rest="", layout="stops"):
+    frame.to_csv(folder / "data.csv", index=False)
+    columns = "".join(f'{name} = "{name}"\n' for name in frame if layout != "open_policing")
+    text = f'method = "police_stops"\n[data]\nlayout = "{layout}"\npath = "data.csv"\n[columns]\n{columns}'
+    return build_study(folder, text + rest, target)
+
+
+def test_a_grave_fault_in_the_records_stops_every_accusation():
+    sound = words(write_findings(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ()))
+    assert all(phrase in sound for phrase in ACCUSATIONS)
+    assert "6.0 points for B drivers" in sound and "B drivers in 6 of 6 units" in sound
+
+    tests = rate_tests(CELLS, "W", is_doubtful=True)
+    doubtful = words(write_findings(tests, thresholds(0.05), DARKNESS, ("A fault.",)))
+    tables = robust_outcome(tests).display.to_csv() + every_unit(tests, None).data.to_csv()
+    assert not any(phrase in doubtful + tables.replace("_", " ") for phrase in ACCUSATIONS)
+    assert "robust_outcome" not in set(estimate_rows(tests, None, ())["model"])
+
+
+def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_rate():
+    unknown = CELLS.assign(hits=CELLS["hits"] * (CELLS["group"] != "H"))
+    unknown["unknown_outcomes"] = CELLS["searches"] * (CELLS["group"] == "H")
+    tests = rate_tests(unknown, "W")
+    text = words(write_findings(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True))
+    assert "only because they are the largest" in text
+    assert "Only some models find that B drivers were searched on less evidence" in text
+    assert "cannot compare H drivers" in text
+    assert "largest" not in words(write_findings(tests, NotApplicable("No."), None, ()))
+    assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")
+
+
+def test_a_focus_unit_is_checked_before_any_fit(tmp_path):
+    with pytest.raises(InputError, match="focus_unit"):
+        build(tmp_path, CELLS.iloc[:, :5], "data_check", '[options]\nfocus_unit = "zz"', "counts")
+    cells = CELLS.assign(stops=np.where(CELLS["unit"] == "f", 900, 5000))
+    chosen = choose_cells(cells, "W", max_units=5)
+    require_focus_unit("A", cells, chosen, "corrected")
+    with pytest.raises(InputError, match="max_units"):
+        require_focus_unit("f", cells, chosen, "corrected")
+
+
+def test_unlike_comparisons_and_declined_subsamples_say_so(tmp_path):
+    rare = CELLS.query("group == 'B' and unit in ('a', 'b')").assign(group="A")
+    rest = """
+        [options]
+        models = ["fast_nc"]
+        checks = []
+        reference_group = "W"
+        sampler = {chains = 2, warmup = 50, draws = 50}
+        [subsamples]
+        one = "unit = 'a'"
+        fewer = "\\"group\\" <> 'A'"
+    """
+    built = build(tmp_path, pd.concat([CELLS, rare]).iloc[:, :5], "subsamples/estimates", rest, "counts")
+    declined = built.load("subsamples/estimates", "one").set_index("estimand").loc["threshold"]
+    assert np.isnan(declined["estimate"]) and "at least 5 units" in declined["caveat"]
+    fewer = built.load("subsamples/estimates", "fewer").set_index("estimand").loc["threshold"]
+    assert fewer["caveat"].str.contains("Fitted without A").all()
+    fit = built.load("posterior/fast_nc")
+    caveats = aggregates([replace(fit, caveats=())]).of("threshold_gap").set_index("group")["caveat"]
+    assert list(caveats.dropna().index) == ["A"] and "Only 2 of 6 units" in caveats["A"]
+
+
+def test_warnings_need_more_than_luck_and_see_each_group(tmp_path):
+    cells = CELLS.iloc[:, :5].astype({"hits": "Int64"})
+    small = [("luck", "W", 200, 53, 20), ("fault", "W", 200, 120, 20), ("a", "A", 900, 40, None)]
+    cells = pd.concat([cells, pd.DataFrame(small, columns=cells.columns).astype({"hits": "Int64"})])
+    counts = build(tmp_path, cells, "clean/counts", layout="counts").load("clean/counts")
+    assert "high in fault (60.0%)." in " ".join(counts.warnings)
+    assert counts.caveats == ("For A, 100.0% of searches have no recorded outcome.",)
+
+
+def test_missing_months_tell_namesakes_apart_and_forgive_a_month_barely_covered(tmp_path):
+    months = {"X": ["01", "02", "03"], "Y": ["01", "03"]}
+    rows = [(place, f"2015-{month}-15") for place in months for month in months[place]] * 100
+    stops = pd.DataFrame([*rows, ("X", "2015-04-01")], columns=["geography", "date"])
+    stops = stops.assign(unit="Lee", group=np.resize(list("WB"), len(stops)), searched=False)
+    counts = build(tmp_path, stops, "clean/counts").load("clean/counts")
+    assert counts.warnings == ("Whole months are missing for Lee, Y (1).",)
+
+
+def test_open_policing_counts_unknown_race_and_survives_bad_positions(tmp_path):
+    stops = pd.DataFrame(
+        {
+            "subject_race": ["white", "black", "white", "unknown"] * 30,
+            "district": np.repeat(list("abc"), 40),
+            "search_conducted": True,
+            "search_basis": ["Consent,Probable Cause", "probable cause", "no probable cause", None] * 30,
+            "date": ["2015-01-15"] * 60 + ["2015-06-15"] * 60,
+            "time": "19:00",
+            "lat": np.repeat([35.8, 0, 3500], 40),
+            "lng": np.repeat([-78.6, 0, -78.6], 40),
+        }
+    )
+    built = build(tmp_path, stops, "clean/counts", layout="open_policing")
+    assert "30 rows (25.0%) do not record the driver's group" in " ".join(built.load("clean/counts").caveats)
+    rows = built.load("clean/sample").rows
+    assert rows.frame()["is_probable_cause"].sum() == 60
+    assert evening_stops(rows, Darkness(timezone="America/New_York"))["stops"].sum() == 90
