@@ -133,18 +133,19 @@ def _robust_finding(tests: RateTests) -> Finding:
             "inconclusive."
         )
     if tests.units["unit"].nunique() > 1:
-        for verdict, bar in ((AGAINST, "lower"), (FAVOURS, "higher")):
-            flagged = (tests.units["verdict"] == verdict).groupby(tests.units["group"]).agg(["sum", "size"])
-            counts = [
-                f"for {drivers(str(group))} in {count} of {units} units"
-                for group, count, units in flagged[flagged["sum"] > 0].itertuples()
-            ]
-            sentences.append(
-                f"It finds a {bar} bar {listed(counts, _MOST_LISTED)}."
-                if counts
-                else f"No single unit clearly has a {bar} bar for any group."
-            )
+        sentences += list(_unit_verdicts(tests.units)) or ["It reaches no verdict in any single unit."]
     return Finding(" ".join(sentences), _ROBUST_ASSUMES)
+
+
+def _unit_verdicts(units: pd.DataFrame) -> Iterator[str]:
+    for verdict, bar in ((AGAINST, "lower"), (FAVOURS, "higher")):
+        flagged = (units["verdict"] == verdict).groupby(units["group"]).agg(["sum", "size"])
+        counts = [
+            f"for {drivers(str(group))} in {count} of {tested} units"
+            for group, count, tested in flagged[flagged["sum"] > 0].itertuples()
+        ]
+        if counts:
+            yield f"It finds a {bar} bar {listed(counts, _MOST_LISTED)}."
 
 
 def _darkness_finding(darkness: pd.DataFrame, reference: str, is_doubtful: bool) -> Iterator[Finding]:

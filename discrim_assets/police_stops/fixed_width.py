@@ -117,7 +117,12 @@ class _Parser:
                 )
         self.positions = {name: by_folded[name.casefold()] for name in wanted}
         with file.open("rb") as handle:
-            self.is_tabbed = handle.readline(1 << 16).count(b"\t") == len(widths) - 1
+            first = handle.readline(1 << 16)
+        if not first:
+            raise InputError(f"{file.name} is empty. Restore it from the delivery.")
+        if first[:2] in (b"\xff\xfe", b"\xfe\xff"):
+            raise InputError(f"{file.name} is saved as UTF-16. Save it as Latin-1, as the state delivers it.")
+        self.is_tabbed = first.count(b"\t") == len(widths) - 1
 
     def is_whole(self, line: bytes) -> bool:
         return line.count(b"\t") == len(self.widths) - 1 if self.is_tabbed else len(line) >= self.starts[-1]
@@ -134,7 +139,10 @@ class _Parser:
                 n: pc.binary_slice(lines, *self.starts[at : at + 2]) for n, at in self.positions.items()
             }
         table = pa.table({name: self._typed(name, _decoded(cells)) for name, cells in columns.items()})
-        self._refuse(lines, pc.is_null(table["StopID"]))
+        if table["StopID"].null_count:  # rare, so only then is it worth looking for blank lines
+            has_text = pc.match_substring_regex(lines, r"\S")
+            lines, table = lines.filter(has_text), table.filter(has_text)
+            self._refuse(lines, pc.is_null(table["StopID"]))
         return table
 
     def _without_inserted_nuls(self, lines: pa.Array) -> pa.Array:

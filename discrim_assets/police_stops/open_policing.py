@@ -58,9 +58,10 @@ def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tupl
     if "unit" not in columns and (unit := _best_unit(source)):
         columns["unit"] = unit
         notes = (f'The units are the values of "{unit}". [columns] unit changes that.',)
-    records = select_roles(
-        source, (*STOP_ROLES, _KIND), columns, study.read_options, study.recode, study.filter
-    )
+    reading = study.read_options
+    if "NA" not in reading.not_missing:  # the format's own spelling, so there is nothing to ask the user
+        reading = reading.model_copy(update={"missing": (*reading.missing, "NA")})
+    records = select_roles(source, (*STOP_ROLES, _KIND), columns, reading, study.recode, study.filter)
     rules = {"Unknown race": "lower(\"group\") = 'unknown'"}
     if records.has("kind"):
         rules["Pedestrian stops"] = "lower(kind) is not distinct from 'pedestrian'"

@@ -127,7 +127,7 @@ def rate_tests(cells: pd.DataFrame, reference: str, is_doubtful: bool = False) -
 
 
 def _by_unit(pairs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
-    units = pairs[["unit", "group", "stops", "searches"]].copy()
+    units = pairs[["unit", "group", "stops", "searches", "reference_stops"]].copy()
     for measure in measures:
         for prefix in ("", "reference_"):
             units[f"{prefix}{measure}_rate"] = wilson(*_fraction(pairs, measure, prefix))["estimate"]

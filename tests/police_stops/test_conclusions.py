@@ -10,7 +10,7 @@ from discrim_assets import InputError
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.police_stops.darkness import evening_stops
 from discrim_assets.police_stops.estimates import estimate_rows
-from discrim_assets.police_stops.exhibits.rates import every_unit, robust_outcome
+from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
 from discrim_assets.police_stops.findings import write_findings
 from discrim_assets.police_stops.rate_tests import rate_tests
 from discrim_assets.police_stops.study import Darkness
@@ -149,3 +149,10 @@ def test_open_policing_counts_unknown_race_and_survives_bad_positions(tmp_path):
     rows = built.load("clean/sample").rows
     assert rows.frame()["is_probable_cause"].sum() == 60
     assert evening_stops(rows, Darkness(timezone="America/New_York"))["stops"].sum() == 90
+
+
+def test_a_tiny_cell_does_not_set_the_scale_of_figure_3():
+    tiny = pd.DataFrame([("a", "A", 1, 1, 1, 0)], columns=CELLS.columns)
+    drawn = rates_against_reference(rate_tests(pd.concat([CELLS, tiny], ignore_index=True), "W"))
+    assert drawn.figure.axes[0].get_ylim()[1] < 0.12
+    assert "A" in set(drawn.data["group"]) and "30 stops" in drawn.notes[0]

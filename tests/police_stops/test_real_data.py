@@ -55,6 +55,7 @@ def test_hartford_loads_whole_and_is_flagged_for_2014(shared_data, tmp_path):
     assert check.groups["unknown_outcomes"].sum() == 3
     assert "to 57.6% in 2014" in built.load("clean/counts").caveats[0]
     assert any("1,231 stops have no unit" in warning for warning in check.warnings)
+    assert not any("not_missing" in warning for warning in check.warnings)
 
 
 def test_a_file_without_contraband_gets_the_benchmark_test_alone(shared_data, tmp_path):

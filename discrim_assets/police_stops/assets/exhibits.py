@@ -128,7 +128,7 @@ def robust_outcome_test(tests: RateTests) -> Table:
 
     It concludes only when both 95% intervals exclude zero and agree. Gaps are the reference group minus the
     group, averaged within units where there are several. Verdicts on units keep the false discovery rate at
-    5%.
+    5%. They are withheld when the records have a grave fault.
     """
     return rates.robust_outcome(tests)
 

@@ -16,6 +16,8 @@ from discrim_assets.police_stops.exhibits.drawing import (
 from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests, verdict_counts
 from discrim_assets.police_stops.summaries import Summary
 
+_FEWEST_STOPS_DRAWN = 30
+
 
 def _measures(tests: RateTests) -> list[str]:
     return list(tests.rates["measure"].unique())
@@ -52,7 +54,14 @@ def verdicts_by_unit(tests: RateTests) -> Table:
 
 def rates_against_reference(tests: RateTests) -> Figure:
     units, measures = _units(tests), _measures(tests)
+    shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
+    data = units[["unit", "group", "stops", *shown]]
+    # One search in one stop would stretch the axes to 100%.
+    is_large = units[["stops", "reference_stops"]].min(axis=1) >= _FEWEST_STOPS_DRAWN
+    units = units[is_large] if is_large.any() else units
     groups, notes = largest_groups(units)
+    if len(units) < len(data):
+        notes += (f"A circle needs {_FEWEST_STOPS_DRAWN} stops of both groups; the figure's data have all.",)
     colours = group_colours(tests.rates["group"], tests.reference)
     size = (0.8 + 3 * len(groups), 3.1 * len(measures))
     figure, grid = new_figure(len(measures), len(groups), size, squeeze=False)
@@ -66,8 +75,7 @@ def rates_against_reference(tests: RateTests) -> Figure:
                 xlabel=f"{measure.title()} rate: {tests.reference}", ylabel=f"{measure.title()} rate: {group}"
             )
         same_limits(row, *(units.loc[units["group"].isin(groups), column] for column in (theirs, own)))
-    shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
-    return Figure(figure, units[["unit", "group", "stops", *shown]], notes)
+    return Figure(figure, data, notes)
 
 
 def robust_outcome(tests: RateTests) -> Table:

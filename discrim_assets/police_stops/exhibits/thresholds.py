@@ -1,5 +1,6 @@
 """Exhibits of the main fits. Each shows every fitted model."""
 
+import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.exhibits import (
@@ -76,6 +77,8 @@ def _risk_figure(
     data = densities.merge(levels[["model", "group", "threshold"]])
     models, colours = data["model"].unique(), group_colours(summary.cells["group"], summary.reference)
     figure, grid = new_figure(1, len(models), squeeze=False, sharey=True)
+    highest = data["threshold"].max()
+    right = max(np.clip(4 * highest, 0.1, 0.5), 1.05 * highest)
     for axes, model in zip(grid[0], models, strict=True):
         for group, curve in data[data["model"] == model].groupby("group", sort=False):
             axes.plot(curve["risk"], curve["density"], color=colours[str(group)], label=group)
@@ -83,11 +86,13 @@ def _risk_figure(
         axes.set(
             title=model,
             xlabel="Chance of carrying contraband",
-            xlim=(0, max(0.5, 1.05 * data["threshold"].max())),
+            xlim=(0, right),
         )
         percent_axis(axes.xaxis)
     # A beta density can be infinite at zero, so the scale is set where the thresholds lie.
-    grid[0, 0].set(ylabel="Density", ylim=(0, 1.3 * data.loc[data["risk"] >= 0.04, "density"].max()))
+    grid[0, 0].set(
+        ylabel="Density", ylim=(0, 1.3 * data.loc[data["risk"] >= 0.08 * min(right, 0.5), "density"].max())
+    )
     grid[0, -1].legend(loc="upper right")
     return Figure(figure, data, caption=caption)
 
