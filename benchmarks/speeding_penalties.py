@@ -21,7 +21,7 @@ from discrim_assets.speeding_penalties.regression import Link
 from discrim_assets.speeding_penalties.simulate import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
 from discrim_assets.speeding_penalties.timeline import ticket_window
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 PAPER_DRIVERS = 4_800_000  # licence holders who yield the paper's tickets and its driver file
 _FACTORS = ["age", "balance", "month", "weekday"]

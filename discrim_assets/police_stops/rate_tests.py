@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtri
 
 from discrim_assets.police_stops.sample import COUNTS, unit_names, why_no_hit_rates
+from discrim_assets.stats.intervals import Z_95, newcombe_limits, wilson_limits
 
-_Z = ndtri(0.975)
 AGAINST, FAVOURS, INCONCLUSIVE = "lower bar for the group", "higher bar for the group", "inconclusive"
 WITHHELD = "withheld"
 
@@ -49,19 +48,16 @@ def wilson(events: pd.Series, trials: pd.Series) -> pd.DataFrame:
     """A rate with its Wilson score interval; missing without trials."""
     trials = trials.where(trials > 0)
     rate = events / trials
-    centre = (events + _Z**2 / 2) / (trials + _Z**2)
-    half = _Z * np.sqrt(trials * rate * (1 - rate) + _Z**2 / 4) / (trials + _Z**2)
-    limits = {"lower": (centre - half).clip(0, rate), "upper": (centre + half).clip(rate, 1)}
-    return pd.DataFrame({"estimate": rate, "std_error": np.sqrt(rate * (1 - rate) / trials), **limits})
+    lower, upper = wilson_limits(rate, trials)
+    error = np.sqrt(rate * (1 - rate) / trials)
+    return pd.DataFrame({"estimate": rate, "std_error": error, "lower": lower, "upper": upper})
 
 
 def newcombe(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
-    """The difference of two `wilson` rates (Newcombe 1998, method 10)."""
-    gap = first["estimate"] - second["estimate"]
-    down = np.hypot(first["estimate"] - first["lower"], second["upper"] - second["estimate"])
-    up = np.hypot(first["upper"] - first["estimate"], second["estimate"] - second["lower"])
-    error = np.hypot(first["std_error"], second["std_error"])
-    return pd.DataFrame({"estimate": gap, "std_error": error, "lower": gap - down, "upper": gap + up})
+    """The difference of two `wilson` rates."""
+    gap, error = first["estimate"] - second["estimate"], np.hypot(first["std_error"], second["std_error"])
+    lower, upper = newcombe_limits(first, second)
+    return pd.DataFrame({"estimate": gap, "std_error": error, "lower": lower, "upper": upper})
 
 
 def mantel_haenszel(a: pd.Series, n: pd.Series, c: pd.Series, m: pd.Series) -> dict[str, float]:
@@ -78,7 +74,7 @@ def mantel_haenszel(a: pd.Series, n: pd.Series, c: pd.Series, m: pd.Series) -> d
     error = np.sqrt(
         (weight**2 * (p * (1 - p) / np.maximum(n - 1, 1) + q * (1 - q) / np.maximum(m - 1, 1))).sum()
     )
-    limits = {"lower": max(gap - _Z * error, -1), "upper": min(gap + _Z * error, 1)}
+    limits = {"lower": max(gap - Z_95 * error, -1), "upper": min(gap + Z_95 * error, 1)}
     return {"estimate": gap, "std_error": error, **limits, "n": (n + m).sum()}
 
 

@@ -14,7 +14,7 @@ from discrim_assets.speeding_penalties.regression import Link, Regression, linea
 from discrim_assets.speeding_penalties.sample import ALL
 from discrim_assets.speeding_penalties.study import Errors
 from discrim_assets.speeding_penalties.uncertainty import Uncertainty, assess, independent_errors
-from discrim_assets.stats.logit import one_thread
+from discrim_assets.stats.threads import one_thread
 
 LINKS: tuple[Link, ...] = ("lpm", "logit")
 KEYS = ["sample", "specification", "group", "outcome", "model"]

@@ -46,7 +46,7 @@ def init_study(method_name: str, file: Path, output: Path | None, settings: Sequ
     for guess in guesses:
         if guess.state != "open":
             say(paragraph(f"{guess.role.name} = {', '.join(guess.columns)}"))
-    say("\nOpen it and look at the marked lines:")
+    say("\nOpen it and look at the marked lines:" if marks(lines) else "\nNothing in it is a guess.")
     for mark in marks(lines):
         say(paragraph(mark, "  - "))
     say(f"\nThen: discrim check {target}, and discrim run {target}")

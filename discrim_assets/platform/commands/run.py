@@ -106,16 +106,18 @@ def _heading(study: Study) -> str:
 
 def _print_findings(project: Project, study: Study) -> None:
     findings, lines = _load(project, study, "findings"), [_heading(study)]
+    said: list[str] = []
     for finding in findings if isinstance(findings, tuple | list) else ():
         lines.append(paragraph(finding.text, "  - "))
-        lines += [paragraph(f"Caveat: {caveat}", "    ") for caveat in finding.caveats]
+        new = [caveat for caveat in finding.caveats if caveat not in said]
+        lines += [paragraph(f"Caveat: {caveat}", "    ") for caveat in new]
+        if len(new) < len(finding.caveats):
+            lines.append("    A caveat above applies here too.")
+        said += new
     check = project.store.find(f"{study.method}/data_check", study.name, WHOLE_SAMPLE)
-    said = "\n".join(" ".join(f.caveats) for f in findings) if isinstance(findings, tuple | list) else ""
-    lines += [
-        paragraph(f"Warning: {w}", "  ! ") for w in (check.manifest.caveats if check else ()) if w not in said
-    ]
+    unsaid = [text for text in (check.manifest.caveats if check else ()) if text not in " ".join(said)]
     with _printing:
-        say("\n".join(lines))
+        say("\n".join([*lines, *(paragraph(f"Warning: {text}", "  ! ") for text in unsaid)]))
 
 
 def _print_headline(project: Project, study: Study) -> None:

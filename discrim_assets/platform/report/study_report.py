@@ -119,7 +119,11 @@ def _subsamples(study: Study, parts: Sequence[tuple[Step, Stored]]) -> pd.DataFr
         if step.by_subsample and step.kind == "estimates":
             reasons[stored.manifest.subsample].append(stored.manifest.not_applicable)
     rows = [
-        (name, subsample.description, "fitted" if None in reasons[name] else next(iter(reasons[name]), ""))
+        (
+            name,
+            subsample.description,
+            "has estimates" if None in reasons[name] else next(iter(reasons[name]), ""),
+        )
         for name, subsample in study.subsamples.items()
     ]
     return pd.DataFrame(rows, columns=["Subsample", "What it is", "Result"])

@@ -79,6 +79,9 @@ def draft(
     layouts = "; ".join(
         f"{name}: {layout.description.rstrip('.')}" for name, layout in method.layouts.items()
     )
+    is_ungrouped = any(
+        guess.role.name == "group" and not guess.role.required and guess.state == "open" for guess in guesses
+    )
     columns = [line for guess in guesses for line in _role_lines(guess)]
     return [
         Comment(
@@ -96,7 +99,7 @@ def draft(
         '# "New label" = ["old label", "another"]',
         "",
         "[options]",
-        *_reference_lines(groups),
+        *(() if is_ungrouped else _reference_lines(groups)),
         *_option_lines(method),
         "",
         "# To refit on some of the rows:",

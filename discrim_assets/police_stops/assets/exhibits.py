@@ -176,7 +176,7 @@ def other_models(refit: dict[str, Refit], counts: Counts) -> Table:
 
 @assets.exhibit("figure_1", section="appendix")
 def figure_1() -> Figure:
-    """Why search and hit rates can mislead.
+    """An illustration of why search and hit rates can mislead.
 
     The rates are the same in both panels, yet the thresholds (dashed) disfavour a different group in each.
     """
@@ -185,7 +185,7 @@ def figure_1() -> Figure:
 
 @assets.exhibit("figure_2", section="appendix")
 def figure_2() -> Figure:
-    """The threshold model. Shaded boxes are observed."""
+    """A diagram of the threshold model. Shaded boxes are observed."""
     return illustrations.model_diagram()
 
 

@@ -32,7 +32,7 @@ large = "stops > 5000"
 
 def anonymous(member):
     is_history = member.name.startswith("home/dagster/") and not member.name.endswith(".yaml")
-    return None if is_history else member.replace(uid=0, gid=0, uname="", gname="")
+    return None if is_history else member.replace(uid=0, gid=0, uname="", gname="", deep=False)
 
 
 def main():
