@@ -17,3 +17,8 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         unavailable("the real data folder ../shared/data is absent")
     return SHARED_DATA
+
+
+def pytest_collection_modifyitems(items):
+    """Long tests start first, so that no worker is left with one at the end."""
+    items.sort(key=lambda item: item.get_closest_marker("slow") is None)

@@ -31,7 +31,7 @@ from discrim_assets.stats.threads import one_thread
 BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
 SHAPE_CAVEAT = (
     "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
-    "the paper's own model it falls up to 5 points short."
+    "the paper's own model it falls about 5 points short, and sometimes more."
 )
 SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
 _OVERSTATES = (

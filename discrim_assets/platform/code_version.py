@@ -10,7 +10,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -25,31 +25,60 @@ _WHOLE_MODULE = "*"
 Symbol = tuple[str, str]  # a module and a top-level name in it
 
 
+@dataclass
+class _Definition:
+    """What the top-level statements that bind one name say. Syntax trees are too large to keep."""
+
+    source: list[str] = field(default_factory=list)
+    names: set[tuple[str, str | None]] = field(default_factory=set)  # each with the attribute taken of it
+    imports: set[Symbol] = field(default_factory=set)
+    programs: set[str] = field(default_factory=set)
+    alias_of: Symbol | None = None
+
+
 @dataclass(frozen=True)
 class _Module:
     name: str
     file: Path
 
     @cached_property
-    def text(self) -> str:
-        return self.file.read_text(encoding="utf-8")
-
-    @cached_property
-    def lines(self) -> list[str]:
-        return self.text.split("\n")
-
-    @cached_property
-    def statements(self) -> dict[str, list[ast.stmt]]:
-        """Top-level statements by the name they bind. Those under "" bind none, so affect all."""
-        bound = defaultdict(list)
-        for statement in _unconditional(ast.parse(self.text).body):
+    def definitions(self) -> dict[str, _Definition]:
+        """By the name that they bind. Statements under "" bind none, so affect all."""
+        text = self.file.read_text(encoding="utf-8")
+        lines, found = text.split("\n"), defaultdict(_Definition)
+        for statement in _unconditional(ast.parse(text).body):
             if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
                 continue
+            imported = self._imported(statement)
+            first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", [])])
             for name in _names_bound(statement) or [""]:
-                bound[name].append(statement)
-        return dict(bound)
+                if imported:
+                    found[name].alias_of = imported[name]
+                    found[name].imports.add(imported[name])
+                    found[name].source.append(str(imported[name]))
+                else:
+                    found[name].source += lines[first - 1 : statement.end_lineno]
+                    self._scan(statement, found[name])
+        return dict(found)
 
-    def imported(self, statement: ast.AST) -> dict[str, Symbol]:
+    def _scan(self, statement: ast.stmt, definition: _Definition) -> None:
+        pending: list[Any] = [statement]
+        while pending:
+            kind = type(node := pending.pop())
+            if kind is ast.Name:
+                definition.names.add((node.id, None))
+            elif kind is ast.Attribute and type(node.value) is ast.Name:
+                definition.names.add((node.value.id, node.attr))
+            elif kind is list:
+                pending += node
+            elif kind is ast.Import or kind is ast.ImportFrom:
+                definition.imports.update(self._imported(node).values())
+            elif (kind is ast.Constant or kind is ast.JoinedStr) and (pattern := _program_pattern(node)):
+                definition.programs.add(pattern)
+            elif kind is not ast.Constant and isinstance(node, ast.AST):
+                pending += [getattr(node, name, None) for name in node._fields]
+
+    def _imported(self, statement: ast.AST) -> dict[str, Symbol]:
         if isinstance(statement, ast.Import):
             return {(a.asname or a.name.partition(".")[0]): (a.name, _WHOLE_MODULE) for a in statement.names}
         if not isinstance(statement, ast.ImportFrom):
@@ -116,42 +145,29 @@ def _definition(symbol: Symbol, packages: frozenset[str]) -> tuple[bytes, frozen
     if module is None:
         return b"", frozenset()
     if name == _WHOLE_MODULE:
-        return b"", frozenset((module.name, bound) for bound in module.statements)
-    if name not in module.statements:
+        return b"", frozenset((module.name, bound) for bound in module.definitions)
+    if name not in module.definitions:
         return b"", frozenset([(f"{module.name}.{name}", _WHOLE_MODULE), (module.name, "")] if name else [])
-    source, mentioned = [], {(module.name, "")}
-    for statement in module.statements[name]:
-        if imported := module.imported(statement):
-            source.append(str(imported[name]))
-            mentioned.add(imported[name])
-            continue
-        first = min(node.lineno for node in [statement, *getattr(statement, "decorator_list", [])])
-        source += module.lines[first - 1 : statement.end_lineno]
-        qualified = set()
-        for node in ast.walk(statement):
-            if isinstance(node, ast.Attribute) and (owner := _module_named(node.value, module, packages)):
-                mentioned.add((owner, node.attr))
-                qualified.add(node.value)
-            elif isinstance(node, ast.Name) and node.id in module.statements and node not in qualified:
-                mentioned.add((module.name, node.id))
-            elif isinstance(node, ast.Import | ast.ImportFrom):
-                mentioned.update(module.imported(node).values())
-            elif pattern := _program_pattern(node):
-                source += [text for program in _programs(pattern) for text in program]
-    return hashlib.sha256("\n".join(source).encode()).digest(), frozenset(mentioned)
+    definition = module.definitions[name]
+    mentioned = {(module.name, ""), *definition.imports}
+    for used, attribute in definition.names:
+        if used in module.definitions:
+            owner = attribute and _module_named(used, module, packages)
+            mentioned.add((owner, attribute) if owner and attribute else (module.name, used))
+    programs = [
+        text for pattern in sorted(definition.programs) for program in _programs(pattern) for text in program
+    ]
+    return hashlib.sha256("\n".join([*definition.source, *programs]).encode()).digest(), frozenset(mentioned)
 
 
-def _module_named(node: ast.AST, module: _Module, packages: frozenset[str]) -> str | None:
+def _module_named(name: str, module: _Module, packages: frozenset[str]) -> str | None:
     """For `figures` in `figures.draw`, the full name of that module if it is one of ours."""
-    if not isinstance(node, ast.Name) or node.id not in module.statements:
-        return None
-    symbol = module.imported(module.statements[node.id][0]).get(node.id)
+    symbol = module.definitions[name].alias_of
     if symbol is None or symbol[1] == _WHOLE_MODULE:
         return None
-    name = ".".join(symbol)
     parent = _find_module(symbol[0], packages)
-    shadowed = parent is not None and parent is not module and symbol[1] in parent.statements
-    return name if not shadowed and _find_module(name, packages) else None
+    shadowed = parent is not None and parent is not module and symbol[1] in parent.definitions
+    return ".".join(symbol) if not shadowed and _find_module(".".join(symbol), packages) else None
 
 
 def _captured(function: Callable[..., Any]) -> Iterator[Any]:
@@ -170,7 +186,7 @@ def code_version(*functions: Callable[..., Any]) -> str:
             digest.update(repr(value).encode() if isinstance(value, str | int | float | tuple) else b"")
         elif (module := _find_module(value.__module__, packages)) is not None:
             outermost = value.__code__.co_qualname.partition(".")[0]
-            pending.append((module.name, outermost if outermost in module.statements else _WHOLE_MODULE))
+            pending.append((module.name, outermost if outermost in module.definitions else _WHOLE_MODULE))
     hashes: dict[Symbol, bytes] = {}
     while pending:
         if (symbol := pending.pop()) not in hashes:

@@ -34,22 +34,26 @@ left join bases using (StopID, SearchID)
 left join finds using (StopID, SearchID)
 group by StopID;
 
-create view drivers as from person where Type = 'D';
+-- Coded small before the join, so that ten million drivers fit in memory.
+create view drivers as
+select
+    StopID,
+    case
+        when Ethnicity = 'H' then 1
+        when Ethnicity = 'N' then list_position(['A', 'B', 'I', 'U', 'W'], Race) + 1
+    end::tinyint as group_code,
+    case Gender when 'M' then 1 when 'F' then 2 end::tinyint as sex_code,
+    Age::integer as age
+from person
+where Type = 'D';
 
 create view all_stops as
 select
     StopID as stop_id,
     nullif(AgencyDescription, '') as unit,
-    case
-        when Ethnicity = 'H' then 'Hispanic'
-        when Ethnicity = 'N' then
-            case Race
-                when 'A' then 'Asian' when 'B' then 'Black' when 'I' then 'Native American'
-                when 'U' then 'Other' when 'W' then 'White'
-            end
-    end as "group",
-    case Gender when 'M' then 'male' when 'F' then 'female' end as sex,
-    Age::integer as age,
+    ['Hispanic', 'Asian', 'Black', 'Native American', 'Other', 'White'][group_code] as "group",
+    ['male', 'female'][sex_code] as sex,
+    age,
     try_cast(StopDate[1:10] as date) as date,
     try_cast(StopDate[12:19] as time) as time,
     Purpose::integer as purpose,

@@ -86,7 +86,10 @@ def _read_toml(file: Path) -> dict[str, Any]:
     try:
         content = file.read_bytes()
     except OSError as error:
-        raise InputError(f"The study file cannot be read: {error.strerror}.") from None
+        raise InputError(
+            f"The study file cannot be read: {error.strerror}. If a study's file has moved, run it by its "
+            "new path; `discrim forget` removes one that is gone."
+        ) from None
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
