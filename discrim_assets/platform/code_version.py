@@ -45,7 +45,7 @@ class _Module:
     def definitions(self) -> dict[str, _Definition]:
         """By the name that they bind. Statements under "" bind none, so affect all."""
         text = self.file.read_text(encoding="utf-8")
-        lines, found = text.split("\n"), defaultdict(_Definition)
+        lines, found = text.split("\n"), defaultdict[str, _Definition](_Definition)
         for statement in _unconditional(ast.parse(text).body):
             if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
                 continue
