@@ -26,7 +26,8 @@ from discrim_assets.platform.exhibits.style import figure_style
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.raw import RawFiles
-from discrim_assets.platform.results import DataCheck, complete_estimates
+from discrim_assets.platform.results import DataCheck, complete_estimates, join_caveats
+from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
 from discrim_assets.platform.scratch import scratch_under
 from discrim_assets.platform.storage.catalog import ESTIMATES_VIEW, table_file
 from discrim_assets.platform.storage.codec import Writer, portable
@@ -61,11 +62,13 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
     writer = Writer(folder, work, home)
     caveats: list[str] = []
     published: dict[str, Path] = {}
-    with watched(study) as (private, settings_read), scratch_under(work):
+    with watched(study) as (private, settings_read), scratch_under(work), collecting_row_warnings() as doubts:
+        for (source, _), stored in inputs.items():
+            warn_about_rows(() if _gathers(step, source) else stored.manifest.row_warnings)
         try:
             with figure_style() if step.kind == "exhibit" else nullcontext():
                 value = _compute(step, private, subsample, inputs)
-                value, caveats = _finish(step, value, private, subsample, inputs, folder)
+                value, caveats = _finish(step, value, private, subsample, inputs, folder, doubts)
         except NotApplicable as reason:
             value = reason
         else:
@@ -98,6 +101,7 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
         searched=dict(value.searched) if isinstance(value, RawFiles) else {},
         not_applicable=declined,
         caveats=caveats,
+        row_warnings=doubts,
     )
     return Staged(manifest, moves, work)
 
@@ -135,18 +139,22 @@ def _compute(step: Step, study: Study, subsample: str, inputs: Inputs) -> Any:
 
 
 def _finish(
-    step: Step, value: Any, study: Study, subsample: str, inputs: Inputs, folder: Path
+    step: Step, value: Any, study: Study, subsample: str, inputs: Inputs, folder: Path, doubts: list[str]
 ) -> tuple[Any, list[str]]:
     """The value to store, and the caveats that travel with it."""
     if step.kind == "estimates":  # these carry caveats row by row, as the method assigned them
         table = complete_estimates(value, study.name, subsample, study.origin, study.options.mode)
+        if doubts:
+            own = table["caveat"].fillna("")
+            table["caveat"] = [join_caveats(one, [d for d in doubts if d not in one]) for one in own]
         return table, list(table["caveat"].dropna().unique())
     if isinstance(value, DataCheck):
-        return value, list(value.warnings)
+        warnings = tuple(dict.fromkeys([*value.warnings, *doubts]))
+        return dataclasses.replace(value, warnings=warnings), list(warnings)
     if step.kind in ("report", "findings"):
         return value, []
     own = value.caveats if dataclasses.is_dataclass(value) and hasattr(value, "caveats") else ()
-    caveats = _distinct([*own, *(_inherited(step, inputs) if step.inherit_caveats else ())])
+    caveats = _distinct([*own, *doubts, *(_inherited(step, inputs) if step.inherit_caveats else ())])
     if step.kind == "exhibit":
         return render_exhibit(value, step, study.origin, caveats, folder), caveats
     return value, caveats

@@ -25,6 +25,7 @@ from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.reading.text_sql import is_numeric, trimmed
+from discrim_assets.platform.row_warnings import warn_about_rows
 
 _MANY_LABELS = 100_000
 _EQUALITIES = {"COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"}
@@ -267,4 +268,7 @@ def filter_table(table: BulkTable | SourceTable, text: str, options: ReadOptions
         table if isinstance(table, SourceTable) else SourceTable("The data", table, Attrition(len(table)))
     )
     with Database(source=source.rows) as db:
-        return db.bulk(filtered(Reading(db, "source", source, options, forgives_totals=True), text))
+        reading = Reading(db, "source", source, options, forgives_totals=True)
+        rows = db.bulk(filtered(reading, text))
+    warn_about_rows(reading.warnings)
+    return rows

@@ -69,3 +69,4 @@ class Manifest(BaseModel):
     searched: dict[str, list[str]] = {}
     not_applicable: str | None = None
     caveats: list[str] = []
+    row_warnings: list[str] = []  # the caveats that pass to everything downstream

@@ -7,6 +7,7 @@ from typing import Any
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import ReadOptions, SourceTable, matching_rows
+from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
 
 WHOLE_SAMPLE = "all"
 
@@ -36,12 +37,14 @@ class Subsample:
         if self.filter is None:
             return rows
         try:
-            kept = matching_rows(source or rows, self.filter, options or ReadOptions())
+            with collecting_row_warnings() as doubts:
+                kept = matching_rows(source or rows, self.filter, options or ReadOptions())
         except InputError as error:
             raise FilterError(f"[subsamples] {self.name}: {error}") from None
         if source is not None:
             with Database(cleaned=rows, kept=kept) as database:
                 kept = database.bulk("from cleaned semi join kept using (source_row) order by source_row")
         if not len(kept):
-            raise NotApplicable(f"No row of the sample meets the filter {self.filter}.")
+            raise NotApplicable(" ".join([f"No row of the sample meets the filter {self.filter}.", *doubts]))
+        warn_about_rows(doubts)
         return kept
