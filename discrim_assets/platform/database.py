@@ -6,12 +6,15 @@ from pathlib import Path
 from typing import Any, Self
 
 import duckdb
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from discrim_assets.platform.programs import SQL_FOLDER
 from discrim_assets.platform.scratch import scratch_folder
+
+POSITION = "file_row_number"  # DuckDB's hidden column; a stored one of this name would mask it
 
 
 def identifier(name: str) -> str:
@@ -31,13 +34,19 @@ def escape_glob(path: Path) -> str:
 
 @dataclass(frozen=True)
 class BulkTable:
-    """A table that stays in its Parquet file until asked for. Its rows never reach a preview."""
+    """A table that stays in its Parquet file until asked for. Its rows never reach a preview.
+
+    `numbered_as` names a last column that the file does not hold: each row's position, from 1. DuckDB
+    would write such a column on one thread, but reads positions on all of them.
+    """
 
     path: Path
+    numbered_as: str | None = None
 
     @property
     def schema(self) -> pa.Schema:
-        return pq.read_schema(self.path)
+        stored = pq.read_schema(self.path)
+        return stored.append(pa.field(self.numbered_as, pa.int64())) if self.numbered_as else stored
 
     @property
     def columns(self) -> list[str]:
@@ -48,7 +57,11 @@ class BulkTable:
 
     def frame(self, columns: Sequence[str] | None = None) -> pd.DataFrame:
         with pq.ParquetFile(self.path) as file:
-            return file.read(columns=columns).to_pandas(date_as_object=False)
+            table = file.read(columns=columns)
+        if self.numbered_as and (columns is None or self.numbered_as in columns):
+            table = table.append_column(self.numbered_as, pa.array(np.arange(1, len(self) + 1)))
+            table = table.select(list(columns or table.column_names))
+        return table.to_pandas(date_as_object=False)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame) -> Self:
@@ -78,7 +91,10 @@ class Database:
     def register(self, name: str, table: BulkTable | pd.DataFrame | pa.Table) -> None:
         if isinstance(table, BulkTable):
             source = f"read_parquet({literal(escape_glob(table.path))}, hive_partitioning = false)"
-            self.connection.execute(f"create or replace view {identifier(name)} as from {source}")
+            columns = f"*, {POSITION} + 1 as {identifier(table.numbered_as)}" if table.numbered_as else "*"
+            self.connection.execute(
+                f"create or replace view {identifier(name)} as select {columns} from {source}"
+            )
         else:
             self.connection.register(name, table)
 

@@ -5,7 +5,7 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from discrim_assets.platform.database import BulkTable, Database, escape_glob, identifier, literal
+from discrim_assets.platform.database import POSITION, BulkTable, Database, escape_glob, identifier, literal
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.charsets import as_utf8, blocks
 from discrim_assets.platform.reading.containers import DataFile
@@ -111,21 +111,24 @@ def _read_regular(path: Path, layout: _Layout, names: list[str], parallel: bool)
     fields = ", ".join(f"c{at}: 'varchar'" for at in range(layout.width + 1))
     irregular = [f"c{layout.width - 1} is null", f"c{layout.width} is not null"]
     irregular += [f"c{at} <> ''" for at in range(len(names), layout.width)]
-    columns = ", ".join(f"nullif(c{at}, '') as {identifier(name)}" for at, name in enumerate(names))
+    columns = [f"nullif(c{at}, '') as {identifier(name)}" for at, name in enumerate(names)]
+    masks_position = POSITION in map(str.lower, names)
+    if masks_position:
+        columns.append(f"row_number() over () as {SOURCE_ROW}")
     query = f"""
-        select {columns},
-            if({" or ".join(irregular)}, error('irregular row'), row_number() over ()) as {SOURCE_ROW}
+        select {", ".join(columns)}
         from read_csv(
             {literal(escape_glob(path))}, columns = {{{fields}}}, skip = {skip},
             delim = {literal(layout.delimiter)}, quote = '"', escape = '"', nullstr = chr(26),
             header = false, auto_detect = false, strict_mode = true, null_padding = true,
             parallel = {parallel}, compression = 'none', hive_partitioning = false
-        )"""
+        )
+        where if({" or ".join(irregular)}, error('irregular row'), true)"""
     try:
         with Database() as db:
             if not parallel:
                 db.connection.execute("set threads = 1")  # idle threads only make it buffer
-            return db.bulk(query)
+            return replace(db.bulk(query), numbered_as=None if masks_position else SOURCE_ROW)
     except (duckdb.IOException, duckdb.OutOfMemoryException, duckdb.InterruptException):
         raise
     except duckdb.Error:

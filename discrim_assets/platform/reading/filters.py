@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import duckdb
@@ -42,6 +43,7 @@ _PREFIX = "select 1 where "
 _EXAMPLE = "A filter is one condition on the columns, such as: state = 'CT' and year(date) >= 2012."
 
 
+@lru_cache(maxsize=256)
 def _call(function: str, argument: str) -> str:
     config: Any = {"enable_external_access": False, "autoinstall_known_extensions": False, "threads": 1}
     with duckdb.connect(config=config) as connection:

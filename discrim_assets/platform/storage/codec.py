@@ -57,7 +57,7 @@ class Writer:
         if isinstance(value, BulkTable):
             file = self._new_file(place)
             _link_or_copy(value.path, file)
-            return {"bulk": file.name}
+            return {"bulk": file.name} | ({"numbered_as": value.numbered_as} if value.numbered_as else {})
         if isinstance(value, pd.DataFrame):
             file = self._new_file(place)
             value.to_parquet(file, index=True if value.columns.empty else None)  # or its length is lost
@@ -120,7 +120,7 @@ def read_value(folder: Path, home: Path) -> Any:
             case {"timestamp": text}:
                 return pd.Timestamp(text)
             case {"bulk": name}:
-                return BulkTable(folder / name)
+                return BulkTable(folder / name, node.get("numbered_as"))
             case {"frame": name}:
                 return read_frame(folder / name)
             case {"series": frame, "name": name}:

@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, delimited, limits, read_table
 
 
 def rows(source):
-    table = pq.read_table(source.rows.path).drop_columns("source_row")
+    table = pq.read_table(source.rows.path).select(source.columns)
     return [table.column_names, *(list(row.values()) for row in table.to_pylist())]
 
 
@@ -151,3 +152,15 @@ def test_any_bytes_give_a_table_or_an_input_error(tmp_path_factory, pieces):
         assert "a.csv" in str(error)
     else:
         assert source.attrition.remaining == len(source.rows)
+
+
+@pytest.mark.parametrize("name", ["line", "File_Row_Number"])
+def test_rows_keep_their_numbers_when_many_threads_read_them(read, name):
+    count, filler = 300_000, "x" * 120  # several of DuckDB's buffers and row groups
+    source = read(f"{name},filler\n" + "".join(f"{n},{filler}\n" for n in range(1, count + 1)))
+    with Database(rows=source.rows) as db:
+        assert db.value(f"select count(*) from rows where {name}::int = source_row") == count
+    frame = source.rows.frame(["source_row", name])
+    assert list(frame) == ["source_row", name]
+    assert frame["source_row"].tolist() == frame[name].astype(int).tolist() == list(range(1, count + 1))
+    assert source.rows.frame(["source_row"]).shape == (count, 1)

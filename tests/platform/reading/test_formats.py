@@ -40,7 +40,11 @@ def clean_frame():
 
 
 def columns(table):
-    return pq.read_table(table.rows.path).drop_columns("source_row").to_pydict()
+    return (
+        pq.read_table(table.rows.path)
+        .select([c for c in table.rows.columns if c != "source_row"])
+        .to_pydict()
+    )
 
 
 def one_role(source, name, kind, where=None, **options):
