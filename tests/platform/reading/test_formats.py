@@ -1,6 +1,9 @@
+import bz2
 import gzip
+import lzma
 import zipfile
 from datetime import date, datetime, time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -59,6 +62,40 @@ def test_every_form_gives_the_clean_values(form, tmp_path):
     records = select_roles(read_table(saved.paths, options), ROLES, {}, options)
     assert columns(records) == CLEAN | {"court": ["1", "2", "10", "1", "2", "10"]}
     assert records.attrition.remaining == 6
+
+
+def rarer_format(suffix, folder):
+    """samples/ holds CLEAN as ReadStat, xlwt, pyxlsbwriter and odfpy wrote it; no dependency here can."""
+    path, frame = folder / f"clean.{suffix}", clean_frame()
+    if suffix in ("bz2", "xz"):
+        path.write_bytes({"bz2": bz2, "xz": lzma}[suffix].compress(frame.to_csv(index=False).encode()))
+    elif suffix == "feather":
+        frame.to_feather(path)
+    else:
+        path.write_bytes((Path(__file__).parent / "samples" / path.name).read_bytes())
+    return path
+
+
+@pytest.mark.parametrize("suffix", ["bz2", "xz", "feather", "sas7bdat", "xls", "xlsb", "ods"])
+def test_rarer_formats_give_the_clean_values_and_are_refused_when_cut(suffix, tmp_path):
+    path = rarer_format(suffix, tmp_path)
+    records = select_roles(read_table([path]), ROLES, {})
+    assert columns(records) == CLEAN | {"court": ["1", "2", "10", "1", "2", "10"]}
+    path.write_bytes(path.read_bytes()[: path.stat().st_size // 2])
+    with pytest.raises(InputError, match=f"{path.name} is cut short"):
+        read_table([path])
+
+
+def test_an_spss_portable_file(tmp_path):
+    frame = pd.DataFrame({"unit": ["Ames", "Boone"], "n": [1200.0, None], "day": [date(2012, 1, 2)] * 2})
+    pyreadstat.write_por(frame, str(path := tmp_path / "a.por"))
+    source = read_table([path])
+    assert one_role(source, "unit", "label") == ["Ames", "Boone"]
+    assert one_role(source, "n", "count") == [1200, None]
+    assert one_role(source, "day", "date") == [date(2012, 1, 2)] * 2
+    path.write_bytes(path.read_bytes().rstrip(b"Z\r\n")[:-9])
+    with pytest.raises(InputError, match="is cut short"):
+        read_table([path])
 
 
 @pytest.mark.parametrize("form", ["gzip", "zip", "parquet", "excel", "stata", "spss", "sas_transport", "rds"])
