@@ -4,7 +4,8 @@ import re
 import sys
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import TimeoutError as NotShown
+from playwright.sync_api import sync_playwright
 
 from discrim_assets.platform.building.status import summarise
 from discrim_assets.platform.home import Home
@@ -23,7 +24,7 @@ path = "{}.csv"
 [options]
 checks = []
 """
-PATIENCE = 120_000  # milliseconds; only keeps a broken test from hanging
+PATIENCE = (10_000, 20_000, 40_000, 120_000)  # milliseconds, by attempt; only keeps a test from hanging
 
 
 @pytest.fixture(scope="module")
@@ -61,55 +62,83 @@ def page(address):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"))
         page = browser.new_page(viewport={"width": 1400, "height": 900}, base_url=address)
-        page.set_default_timeout(PATIENCE)
         page.route(lambda url: not url.startswith(address), lambda route: route.abort())
         yield page
         browser.close()
 
 
 def see(locator):
-    expect(locator.first).to_be_visible(timeout=PATIENCE)
+    locator.first.wait_for()
 
 
-def wait_for_report(project, name, text=""):
-    report = project.home.report(name)
-    wait_until(lambda: report.exists() and text in report.read_text(), f"the report of {name}", 400)
-    assert summarise(project, name).state == "fresh"
+def visit(page, path, steps):
+    """A page that is still loading may redraw a control and lose what was typed, so start it again."""
+    for patience in PATIENCE:
+        page.set_default_timeout(patience)
+        try:
+            page.goto(path)
+            steps(page)
+        except NotShown:
+            if patience == PATIENCE[-1]:
+                raise
+        else:
+            page.set_default_timeout(PATIENCE[-1])
+            return
 
 
-def test_a_user_builds_a_study_and_reads_its_results_in_the_browser(project, page):
-    page.goto("/asset-groups?expanded=global%40global%3Apolice_stops")
+def see_the_groups(page):
     for group in ("bail_decisions", "raw", "clean", "fits", "subsamples", "exhibits"):
         see(page.get_by_text(group, exact=True))
 
-    page.goto("/locations/discrim_assets.definitions/jobs/build_study/playground")
-    page.get_by_placeholder("Partition").fill("launched")
+
+def choose_the_study(page):
+    page.get_by_placeholder("Partition").click()
     page.get_by_role("menuitem", name="launched").click()
     see(page.get_by_text(re.compile("partition: ?launched")))
-    page.get_by_role("button", name="Launch Run").click()
-    page.wait_for_url(re.compile("/runs/"))
-    see(page.get_by_text("Success", exact=True))
-    wait_for_report(project, "launched")
 
-    page.goto("/assets/police_stops/exhibits/table_1?view=partitions&partition=launched")
-    see(page.get_by_text("2,000"))
-    page.goto("/assets/police_stops/exhibits/figure_3?view=partitions&partition=launched")
+
+def open_the_figure(page):
     page.get_by_text("Show Markdown").first.click()
     see(page.locator("img[src^='data:image/png']"))
-    page.keyboard.press("Escape")
-    page.goto("/assets/police_stops/estimates?view=checks")
-    see(page.get_by_text("no_caveats"))
 
-    refits = [
-        project.home.store / f"launched/{name}/subsamples/fit/manifest.json" for name in ("east", "west")
-    ]
-    built = max(refit.stat().st_mtime_ns for refit in refits)
-    page.goto("/assets/police_stops/subsamples/fit?view=partitions&partition=launched%2Feast")
+
+def add_west_to_the_selection(page):
     page.get_by_role("button", name="Materialize").first.click()
     page.get_by_role("dialog").get_by_role("img", name="expand_more").click()
     page.get_by_placeholder("Filter partitions").fill("launched/west")
     page.get_by_role("menuitem", name="launched/west").click()
     page.get_by_text("Partition selection").click()
+    see(page.get_by_role("dialog").get_by_role("button", name=re.compile("Launch.*backfill")))
+
+
+def wait_for_report(project, name, text=""):
+    report = project.home.report(name)
+    wait_until(lambda: report.exists() and text in report.read_text(), f"the report of {name}", 400)
+    wait_until(lambda: summarise(project, name).state == "fresh", f"all of {name} to be fresh")
+
+
+def test_a_user_builds_a_study_and_reads_its_results_in_the_browser(project, page):
+    visit(page, "/asset-groups?expanded=global%40global%3Apolice_stops", see_the_groups)
+
+    visit(page, "/locations/discrim_assets.definitions/jobs/build_study/playground", choose_the_study)
+    page.get_by_role("button", name="Launch Run").click()
+    page.wait_for_url(re.compile("/runs/"))
+    wait_for_report(project, "launched")
+    visit(page, page.url, lambda page: see(page.get_by_text("Success", exact=True)))
+
+    exhibit = "/assets/police_stops/exhibits/{}?view=partitions&partition=launched"
+    visit(page, exhibit.format("table_1"), lambda page: see(page.get_by_text("2,000")))
+    visit(page, exhibit.format("figure_3"), open_the_figure)
+    visit(
+        page, "/assets/police_stops/estimates?view=checks", lambda page: see(page.get_by_text("no_caveats"))
+    )
+
+    refits = [
+        project.home.store / f"launched/{name}/subsamples/fit/manifest.json" for name in ("east", "west")
+    ]
+    built = max(refit.stat().st_mtime_ns for refit in refits)
+    east = "/assets/police_stops/subsamples/fit?view=partitions&partition=launched%2Feast"
+    visit(page, east, add_west_to_the_selection)
     page.get_by_role("dialog").get_by_role("button", name=re.compile("Launch.*backfill")).click()
     wait_until(lambda: all(refit.stat().st_mtime_ns > built for refit in refits), "the backfill", 400)
 
