@@ -9,6 +9,7 @@ from scipy import linalg, special
 from discrim_assets.housing_audit.audit import Audit
 from discrim_assets.housing_audit.covariates import filled
 from discrim_assets.housing_audit.gaps import FEW, FEW_DIFFERENCES
+from discrim_assets.housing_audit.inference import effective_count
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.stats.intervals import Z_95
@@ -111,7 +112,8 @@ def _ratios(audit: Audit, outcome: str) -> Iterator[dict]:
         )
         for name, value, error, column in zip(names, log_odds, errors, columns.T, strict=True):
             cases = case[column].nunique()
-            thin = FEW_DIFFERENCES if cases < FEW else None
+            contacts_by_case = case[case.isin(case[column])].value_counts().to_numpy()
+            thin = FEW_DIFFERENCES if effective_count(contacts_by_case) < FEW else None
             if lacks_base or not error < _RUNAWAY_ERROR:
                 value, error, thin = np.nan, np.nan, NO_ODDS_RATIO
             ratio, lower, upper = np.exp(value + Z_95 * error * np.array([0, -1, 1]))

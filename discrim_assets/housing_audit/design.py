@@ -50,10 +50,12 @@ def received_arms(cases: pd.DataFrame, arms: Sequence[str], place: str) -> pd.Se
     """
     keys = cases["received"].map(label_key, na_action="ignore")
     by_key, seen = {label_key(arm): arm for arm in arms}, set(keys.dropna())
-    if seen <= {*by_key, "none"}:
+    is_yes_or_no = seen <= _YES | _NO and not (keys.isin(_YES) & (cases["arm"] == arms[0])).any()
+    # With arms 0, 1 and 2, a column of only 0 and 1 says yes or no: it does not say that nobody got arm 2.
+    if seen <= {*by_key, "none"} and not (is_yes_or_no and len(arms) > 2):
         named = keys.map({"none": arms[0]} | by_key).astype("str")
         return named.mask(keys.isna() & (cases["arm"] == arms[0]), arms[0])
-    if seen <= _YES | _NO and not (keys.isin(_YES) & (cases["arm"] == arms[0])).any():
+    if is_yes_or_no:
         return cases["arm"].where(keys.isin(_YES), arms[0]).where(keys.notna() | (cases["arm"] == arms[0]))
     example = cases["received"][keys.notna() & ~keys.isin(by_key)].iloc[0]
     raise InputError(

@@ -82,8 +82,8 @@ def _thinness(audit: Audit, contrast: Contrast, pair: Pair, outcome: str) -> str
     smaller = min(trial.smaller_arm for trial in trials)
     if smaller < _SMALL_ARM:
         return SMALL_ARM if smaller else NOT_COMPARABLE
-    either = audit.in_arm(contrast[0]) | audit.in_arm(contrast[1])
-    return FEW_DIFFERENCES if informative_cases(audit, outcome, pair, either) < FEW else None
+    samples = [sample for trial in trials for sample in trial.compared_samples]
+    return FEW_DIFFERENCES if informative_cases(audit, outcome, pair, samples) < FEW else None
 
 
 def effect_caveats(audit: Audit, contrast: Contrast, pair: Pair, outcome: str) -> dict[str, object]:

@@ -6,8 +6,7 @@ import pandas as pd
 from discrim_assets.housing_audit.adjustment import Adjusted
 from discrim_assets.housing_audit.audit import Audit, contrast_label
 from discrim_assets.housing_audit.effects import MAIN, fit_effects
-from discrim_assets.housing_audit.gaps import Levels, pair_caveats, rows_of_arm
-from discrim_assets.housing_audit.inference import mean
+from discrim_assets.housing_audit.gaps import Levels, equal_case_gap_row, rows_of_arm
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
@@ -55,11 +54,8 @@ def headline_rows(audit: Audit, levels: Levels, effects: pd.DataFrame | None) ->
 
 def _equal_case_gaps(audit: Audit) -> pd.DataFrame | None:
     """With several contacts of a group in a case: the baseline gap with every case weighing the same."""
-    weights = audit.arm_weights if audit.arms else None
     rows = [
-        {"outcome": outcome, "arm": audit.control, "first": pair[0], "group": pair[1], "model": "paired"}
-        | mean(np.where(audit.in_arm(audit.control), audit.net(outcome, pair), np.nan), weights).row()
-        | {"caveat": join_caveats(*pair_caveats(audit, outcome, pair))}
+        equal_case_gap_row(audit, outcome, pair)
         for outcome in audit.outcomes
         for pair in audit.pairs
         if audit.is_paired(pair) and max(audit.counts(group).max() for group in pair) > 1

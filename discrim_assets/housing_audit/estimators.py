@@ -9,6 +9,13 @@ from discrim_assets.stats.least_squares import demean, least_squares
 
 _CASES_PER_COVARIATE = 5  # in the smaller arm; with fewer, even HC2 errors are too small
 
+Sample = tuple[np.ndarray, np.ndarray]  # outcomes and their weights
+
+
+def known_sample(y: np.ndarray, weight: np.ndarray) -> Sample:
+    known = ~np.isnan(y + weight)
+    return y[known], weight[known]
+
 
 @dataclass(frozen=True)
 class Trial:
@@ -38,6 +45,12 @@ class Trial:
     @property
     def in_shared_block(self) -> np.ndarray:
         return self.cell_sizes.min(axis=0)[self.block] > 0
+
+    @property
+    def compared_samples(self) -> list[Sample]:
+        """Each arm's cases in the blocks that hold both."""
+        shared = self.in_shared_block
+        return [(self.y[shared & arm], self.weight[shared & arm]) for arm in (~self.treated, self.treated)]
 
     @property
     def smaller_arm(self) -> int:

@@ -57,7 +57,10 @@ def _verdict(row: Any, tests: int) -> str:
             f"among {tests} gaps tested that could be chance."
         )
     if row.is_thin:
-        return " Too few cases differ to show a gap, which is not evidence that there is none."
+        return (
+            " Do not rely on an interval here. Too few cases differ to show a gap, which is not evidence "
+            "that there is none."
+        )
     if not _is_clear(row):
         return " The interval includes zero: the data neither show a gap nor rule out one within that range."
     if row.p_exact >= 0.05:
@@ -85,7 +88,8 @@ def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Findin
         )
     sign = -1 if row.estimate < 0 else 1
     higher, lower = (first, second)[::sign]
-    basis = f"Within cases that both contacted ({row.n:,})" if row.model == "paired" else "Across cases"
+    basis = "Comparing cases within the same block" if audit.blocks.any() else "Across cases"
+    basis = f"Within cases that both contacted ({row.n:,})" if row.model == "paired" else basis
     lead = f"{_amount(abs(row.estimate), is_binary)} higher for {higher} than for {lower}"
     size = lead if abs(row.estimate) > 1e-12 else f"the same for {higher} as for {lower}"
     text += f" {basis}, it was {size} ({_interval(row, is_binary, sign)})."

@@ -68,6 +68,12 @@ def mean(values: np.ndarray, weights: np.ndarray | None = None) -> Estimate:
     return Estimate(centre, float(np.sqrt(n / (n - 1) * np.sum((share * (y - centre)) ** 2))), n - 1, n)
 
 
+def effective_count(weights: np.ndarray) -> float:
+    """How many equal cases would estimate a variance as steadily as cases with these weights."""
+    squares = (weights / weights.max()) ** 2 if len(weights) else np.zeros(1)
+    return round(float(squares.sum() ** 2 / max(squares @ squares, 1)), 6)
+
+
 def frequency_variance(values: np.ndarray, weights: np.ndarray) -> float:
     """The variance if each weight counted repeats of its row."""
     if weights.sum() <= 1 or len(values) < 2:

@@ -57,6 +57,8 @@ def delivery_table(audit: Audit) -> Table:
         raise NotApplicable("This needs the treatment that each case got, named by [columns] received.")
     counts = pd.crosstab(audit.cases["arm"], audit.cases["received"])
     counts = counts.reindex(index=list(audit.arms), columns=list(audit.arms), fill_value=0)
+    if (unknown := audit.cases["arm"][audit.cases["received"].isna()]).size:
+        counts["(unknown)"] = unknown.value_counts().reindex(counts.index, fill_value=0)
     return counts_table(counts, counts.sum(axis=1), "assigned", "received")
 
 
