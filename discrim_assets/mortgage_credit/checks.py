@@ -1,5 +1,6 @@
 """What can be said before any fit: counts, leaking features, and which analyses the data support."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from discrim_assets.mortgage_credit.metrics import auc
 from discrim_assets.mortgage_credit.models.fitting import compared_pair, leaf_warning
 from discrim_assets.mortgage_credit.models.terms import MOST_BINS, Cut, bin_cut, label_cut
 from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.predictions import outcome_warning
 from discrim_assets.mortgage_credit.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
 from discrim_assets.mortgage_credit.selection import minority_groups, will_fit
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
@@ -18,6 +20,7 @@ from discrim_assets.platform.results import DataCheck
 LEAKING_AUC = 0.92
 _SCREENED_LOANS = 200_000
 _FEWEST = 20
+_COPIED_SHARE = 0.8  # of look-alikes that agree on the rarer outcome, beyond which they are copies
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,11 @@ class Screening:
     features: pd.DataFrame
     outcome_leaks: tuple[str, ...] = ()
     group_leaks: tuple[str, ...] = ()
+    repeats: tuple[str, ...] = ()
+
+    @property
+    def leaks(self) -> tuple[str, ...]:
+        return (*self.repeats, *self.outcome_leaks, *self.group_leaks)
 
 
 def _held_out_auc(classes: np.ndarray, target: np.ndarray) -> float:
@@ -50,8 +58,32 @@ def _giveaway(cut: Cut, classes: np.ndarray, outcome: np.ndarray) -> str | None:
     return cut.names[int(is_telling.argmax())] if is_telling.any() and outcome.mean() < 0.5 else None
 
 
+def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[str, ...]:
+    """Test loans that copy a training loan. Loans that merely look alike seldom share the rarer outcome."""
+    outcome, part = loans["outcome"].to_numpy(bool), loans["part"].to_numpy()
+    is_rarer = outcome == (outcome.mean() <= 0.5)
+    if not features or not (part == TRAIN).any():
+        return ()
+    keys = pd.util.hash_pandas_object(loans[[feature.column for feature in features]], index=False)
+    tested = keys[is_rarer & (part == TEST)]
+    is_twin = (part == TRAIN) & keys.isin(tested).to_numpy()
+    agreement = tested.map(pd.Series(is_rarer[is_twin]).groupby(keys[is_twin].to_numpy()).mean()).dropna()
+    copied = agreement == 1
+    if tested[copied.index[copied]].nunique() < FEWEST_OUTCOMES or copied.sum() < 0.02 * len(tested):
+        return ()
+    if copied.mean() < _COPIED_SHARE:
+        return ()
+    return (
+        f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the rarer "
+        "outcome have a training loan with the same features and outcome. Trees memorise them, which "
+        "inflates their accuracy. Keep one row per loan, or give a [columns] split that keeps each on one "
+        "side.",
+    )
+
+
 def screen_features(sample: Sample) -> Screening:
     loans = sample.load_inputs()
+    repeats = _repeated_loans(loans, sample.loans.features)
     training = np.flatnonzero(sample.part == TRAIN) if (sample.part == TRAIN).any() else np.arange(len(loans))
     loans = loans.iloc[np.random.default_rng(0).permutation(training)[:_SCREENED_LOANS]]
     outcome = loans["outcome"].to_numpy(bool)
@@ -73,7 +105,7 @@ def screen_features(sample: Sample) -> Screening:
             )
         if for_group > LEAKING_AUC:
             group_leaks.append(f'"{feature.name}" (AUC {for_group:.2f} by itself)')
-    outcome_warning = (
+    leak_warning = (
         f"A feature may leak the outcome: {listed(outcome_leaks, 3)}. If it was not known when the loan was "
         "made, remove it: it distorts every result."
     )
@@ -82,8 +114,9 @@ def screen_features(sample: Sample) -> Screening:
     )
     return Screening(
         pd.DataFrame(rows, columns=["feature", "kind", "outcome_auc", "group_auc"]),
-        (outcome_warning,) if outcome_leaks else (),
+        (leak_warning,) if outcome_leaks else (),
         (group_warning,) if group_leaks else (),
+        repeats,
     )
 
 
@@ -179,7 +212,7 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
         }
     )
     counts = counts.groupby(loans["group"], observed=True).sum().reindex(list(sample.groups.all))
-    warnings = [*sample.loans.warnings, *screening.outcome_leaks, *screening.group_leaks]
+    warnings = [*sample.loans.warnings, *screening.leaks]
     notes = [*sample.loans.notes, *sample.groups.notes]
     if len(without := counts.index[counts["outcomes"] == 0]):
         warnings.append(
@@ -194,10 +227,7 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
         warnings.append(
             f"Under {FEWEST_OUTCOMES} test loans have the outcome in: {listed(thin)}. No AUC is given there."
         )
-    if (rate := loans["outcome"].mean()) > 0.5:
-        warnings.append(
-            f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers."
-        )
+    warnings += outcome_warning(loans["outcome"])
     if will_fit(sample.loans, options):
         more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
         warnings, notes = warnings + more_warnings, notes + more_notes

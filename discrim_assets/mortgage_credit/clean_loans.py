@@ -102,7 +102,15 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
         )
     notes, warnings = list(source.notes), list(records.warnings)
     computed = {"rate_period": "0"}
-    with Database(typed=records.rows) as db:
+    ordered = None not in places.values()
+    times = pa.array(list(places.values()) if ordered else [None] * len(places), pa.float64())
+    place_table = pa.table({"label": pa.array(list(places), pa.string()), "place": times})
+    with Database(typed=records.rows, places=place_table) as db:
+        if records.has("period") and (undated := db.value("select count(*) - count(period) from typed")):
+            warnings.append(
+                f"{undated:,} loans have no period. They have no spread, and a split by time never tests "
+                "them, though they may be recent."
+            )
         if records.has("split"):
             _check_split(db, study, source)
             computed["split"] = "lower(split)"
@@ -111,9 +119,6 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
                 computed[role] = f"100 * {role}"
                 notes.append(f'Column "{study.columns[role]}" is read as a fraction, so 0.05 is 5%.')
         if places:
-            ordered = None not in places.values()
-            times = list(places.values()) if ordered else [None] * len(places)
-            db.register("places", pa.table({"label": list(places), "place": pa.array(times, pa.float64())}))
             computed["period"] = "(select place from places where label = typed.period)"
             computed["rate_period"] = "typed.period"
             if not ordered:

@@ -117,7 +117,8 @@ def clean_raw_pull(
             f"No loan survives cleaning ({_reasons(attrition)}). Check the files' codes and hmda_id."
         )
     warnings = (*hmda.warnings, *static.warnings, *dynamic.warnings)
-    return Cleaned(rows, paper.FEATURES, attrition, warnings=warnings, is_paper=True)
+    notes = tuple(dict.fromkeys((*applicants.notes, *terms.notes, *months.notes)))
+    return Cleaned(rows, paper.FEATURES, attrition, warnings=warnings, notes=notes, is_paper=True)
 
 
 def _reasons(attrition: Attrition) -> str:

@@ -36,6 +36,10 @@ class Decomposition:
     def total(self, metric: str) -> np.ndarray:
         return self.scorecard.gain_draws(self.baseline, f"{self.challenger}_with_group", metric)
 
+    @property
+    def gains_blind(self) -> bool:
+        return self.scorecard.gain(self.baseline, self.challenger, "auc").sign > 0
+
     def why_meaningless(self, metric: str) -> str | None:
         """A constant beats an overfitted logit on squared error, so a gain alone is not enough."""
         best = f"{self.challenger}_with_group"
@@ -79,9 +83,7 @@ class Decomposition:
         return pd.DataFrame(rows)
 
 
-def decompose(
-    predictions: Predictions, aware: Sequence[Fitted], options: MortgageOptions, caveats: Sequence[str]
-) -> Decomposition:
+def decompose(predictions: Predictions, aware: Sequence[Fitted], options: MortgageOptions) -> Decomposition:
     """`aware` are the fits that see the group."""
     is_test = predictions.is_test
     risks = {
@@ -93,10 +95,15 @@ def decompose(
     notes = tuple(dict.fromkeys(note for fit in aware for note in fit.notes))
     own = {fit.name: (*predictions.caveats, *fit.caveats) for fit in aware}
     found = Decomposition(scorecard, baseline, challenger, own, notes)
-    doubts = [*predictions.caveats_of(baseline, challenger), *caveats]
+    doubts = list(predictions.caveats_of(baseline, challenger))
     if all(map(found.why_meaningless, METRICS)):
         doubts.append(
             f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly "
             f"beat both chance and the {title(baseline)}. Shares would be meaningless and are withheld."
+        )
+    elif not found.gains_blind:
+        doubts.append(
+            f"Blind to the group, the {title(challenger)} is not shown to beat the {title(baseline)} in AUC. "
+            "The shares split a gain that it makes when told the group, and do not show that it infers it."
         )
     return replace(found, caveats=tuple(doubts))

@@ -8,7 +8,15 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.decomposition import Decomposition
 from discrim_assets.mortgage_credit.fairness import Fairness
-from discrim_assets.mortgage_credit.market import MEASURES, Outcomes, decompose_outcomes, level
+from discrim_assets.mortgage_credit.market import (
+    MEASURES,
+    Outcomes,
+    change,
+    decompose_outcomes,
+    gap_change,
+    level,
+    spread_doubt,
+)
 from discrim_assets.mortgage_credit.metrics import METRICS, NO_ESTIMATE, Estimate, Scorecard
 from discrim_assets.mortgage_credit.predictions import Predictions, changes, comparison_caveats, winner_table
 from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN
@@ -166,18 +174,20 @@ def equilibrium_rows(outcomes: Outcomes, reference: str) -> pd.DataFrame:
             cell["group"] if isinstance(cell["group"], str) else None,
             cell["n"],
         )
+        own = (spread_doubt(outcomes, measure, group), *caveats)
         rows += [
-            _row(measure, model, level(outcomes, model, measure, group), n, caveats, group)
+            _row(measure, model, level(outcomes, model, measure, group), n, own, group)
             for model in outcomes.models
         ]
-        changed = {f"{measure}_change": outcomes.change(measure, group)}
-        if measure in MEASURES and group not in (None, reference) and reference in outcomes.groups:
-            changed[f"{measure}_gap_change"] = outcomes.change(measure, reference) - outcomes.change(
-                measure, group
+        changed = {f"{measure}_change": (change(outcomes, measure, group), own)}
+        if measure in MEASURES and group and group != reference and reference in outcomes.groups:
+            changed[f"{measure}_gap_change"] = (
+                gap_change(outcomes, measure, reference, group),
+                (spread_doubt(outcomes, measure, reference, group), *caveats),
             )
         rows += [
-            _row(name, challenger, Estimate.from_draws(draws), n, caveats, group, baseline=baseline)
-            for name, draws in changed.items()
+            _row(name, challenger, value, n, doubts, group, baseline=baseline)
+            for name, (value, doubts) in changed.items()
         ]
     everyone = int(outcomes.cells["n"].max())
     return pd.DataFrame(

@@ -5,13 +5,13 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.decomposition import Decomposition
 from discrim_assets.mortgage_credit.estimates import estimate_of
-from discrim_assets.mortgage_credit.market import Outcomes
+from discrim_assets.mortgage_credit.market import Outcomes, change, gap_change, spread_doubt
 from discrim_assets.mortgage_credit.metrics import Estimate, Scorecard
 from discrim_assets.mortgage_credit.models.fitting import title
 from discrim_assets.mortgage_credit.predictions import Predictions
 from discrim_assets.mortgage_credit.robustness import Refits
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import interval, percent, points
+from discrim_assets.platform.phrases import interval, listed, percent, points
 from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
 
@@ -83,8 +83,9 @@ def winner_findings(
 ) -> list[Finding]:
     own = estimates[estimates["model"] == pair[1]]
     shares = own[own["estimand"] == "winner_share"].set_index("group")["estimate"]
-    found = []
-    for row in own[own["estimand"] == "winner_gap"].nlargest(MOST_GROUPS, "n").to_dict("records"):
+    gaps = own[own["estimand"] == "winner_gap"].sort_values("n", ascending=False, kind="stable")
+    rows, found = gaps.to_dict("records"), []
+    for row in rows[:MOST_GROUPS]:
         group, gap = row["group"], estimate_of(row)
         verdict = {
             1: f'Group "{group}" gains less often.',
@@ -104,6 +105,13 @@ def winner_findings(
         caveats = (row["caveat"],) if isinstance(row["caveat"], str) else ()
         doubts = (*_refit_doubt(refits, group, gap), *_model_doubt(estimates, pair, group, gap))
         found.append(Finding(text, assumes, (*caveats, *doubts)))
+    if rest := rows[MOST_GROUPS:]:
+        clear = listed(f'"{row["group"]}"' for row in rest if estimate_of(row).sign) or "none"
+        text = (
+            f"The estimates table gives this gap for {len(rest)} more of the groups. Its interval excludes "
+            f"zero for: {clear}."
+        )
+        found.append(Finding(text, assumes, caveats))
     return found
 
 
@@ -118,7 +126,9 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
         return Finding(text, caveats=found.caveats)
     share = found.share(found.triangulation("auc", mode), "auc")
     verdict = "The data do not settle whether that or the model's flexibility matters more."
-    if share.upper < 0.5:
+    if not found.gains_blind:
+        verdict = f"But blind to the group the {new} makes no clear gain, so there is none to attribute."
+    elif share.upper < 0.5:
         verdict = "Most of the gain comes from the model's flexibility."
     elif share.lower > 0.5:
         verdict = "Most of the gain could come from it."
@@ -130,32 +140,42 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
     return Finding(text, assumes, found.caveats)
 
 
+def _relative_change(outcomes: Outcomes, group: str, reference: str) -> str | None:
+    """Null unless the group's acceptance or rate clearly changes by more or less than the reference's."""
+    accepted, spread = (gap_change(outcomes, m, group, reference) for m in ("acceptance_rate", "mean_spread"))
+    has_spread = np.isfinite(spread.lower) and not spread_doubt(outcomes, "mean_spread", group, reference)
+    if not (accepted.sign or (has_spread and spread.sign)):
+        return None
+    rate = (
+        f" and the mean rate of those accepted by {points(spread.estimate)} basis points ({_limits(spread)})"
+    )
+    return (
+        f'Relative to group "{reference}", acceptance in group "{group}" changes by '
+        f"{points(accepted.estimate)} points ({_limits(accepted)}){rate if has_spread else ''}."
+    )
+
+
 def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: str) -> Finding:
     assumes = (
         "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only "
-        "loans that were made are seen. This is a model's prediction, not an observed change. Only groups "
-        "with a clear relative change are named."
+        "loans that were made are seen. This is a model's prediction, not an observed change, and the "
+        "intervals are for these two models as they stand. Only groups with a clear relative change are "
+        "named."
     )
     before, after = (outcomes.draws(model, "acceptance_rate")[0] for model in outcomes.models[:2])
-    change = Estimate.from_draws(outcomes.change("acceptance_rate"))
+    overall = change(outcomes, "acceptance_rate", None)
     sentences = [
         f"In a modelled competitive market for {outcomes.description}, lenders accept {percent(before)} of "
         f"borrowers with the {title(pair[0])} and {percent(after)} with the {title(pair[1])}: a change of "
-        f"{points(change.estimate)} points ({_limits(change)})."
+        f"{points(overall.estimate)} points ({_limits(overall)})."
     ]
     others = [group for group in outcomes.groups if group != reference and reference in outcomes.groups]
-    for group in others[:MOST_GROUPS]:
-        accepted, spread = (
-            Estimate.from_draws(outcomes.change(measure, group) - outcomes.change(measure, reference))
-            for measure in ("acceptance_rate", "mean_spread")
-        )
-        if (accepted.sign or spread.sign) and np.isfinite(spread.estimate):
-            sentences.append(
-                f'Relative to group "{reference}", acceptance in group "{group}" changes by '
-                f"{points(accepted.estimate)} points ({_limits(accepted)}) and the mean rate of those "
-                f"accepted by {points(spread.estimate)} basis points ({_limits(spread)})."
-            )
-    if len(sentences) == 1 and 0 < len(others) <= MOST_GROUPS:
+    others.sort(key=outcomes.applicants, reverse=True)
+    clear = {group: text for group in others if (text := _relative_change(outcomes, group, reference))}
+    sentences += list(clear.values())[:MOST_GROUPS]
+    if rest := [f'"{group}"' for group in clear][MOST_GROUPS:]:
+        sentences.append(f"The estimates table has the clear changes of {listed(rest)} too.")
+    if others and not clear:
         sentences.append(
             f'No group\'s change clearly differs from that of group "{reference}", which does not rule one '
             "out."

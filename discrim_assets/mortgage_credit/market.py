@@ -1,7 +1,7 @@
 """The equilibrium under each model: who is accepted, at what spread, and how unequally."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,24 @@ from discrim_assets.mortgage_credit.options import EquilibriumSettings, Mortgage
 from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.selection import Market, pooled_groups
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.studies.settings import Mode
 
 FEWEST_BORROWERS = 50
+FEWEST_ACCEPTED = 50  # in a group, for a bootstrap of its spreads
 MEASURES = {"acceptance_rate": "Accepted", "mean_spread": "Mean spread", "spread_sd": "SD of spread"}
 DISPARITIES = {
     "acceptance_cross_group_sd": "Cross-group SD of acceptance",
     "spread_cross_group_sd": "Cross-group SD of mean spread",
 }
 _BLOCK = 10_000
+_ADVICE = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
+_MARKET_SETTINGS = {
+    "funding cost": {"funding_spread"},
+    "losses": {"loss_given_default", "recovery_share", "house_price_multiplier", "foreclosure_cost"},
+    "lifetime": {"lifetime_multiplier", "hazard"},
+    "range of spreads": {"lowest_spread", "highest_spread"},
+}
 
 
 @dataclass(frozen=True)
@@ -35,20 +43,28 @@ class Offers:
     caveats: tuple[str, ...] = ()
 
 
-def _borrowers(sample: Sample, market: Market, options: MortgageOptions, mode: Mode) -> pd.DataFrame:
+def _borrowers(
+    sample: Sample, market: Market, options: MortgageOptions, mode: Mode
+) -> tuple[pd.DataFrame, list[str]]:
+    """Those to price, and a caveat that counts any who cannot be."""
     loans = sample.load_inputs("rate", "spread", "ltv")
-    is_usable = market.includes & loans["spread"].notna().to_numpy() & loans["rate"].notna().to_numpy()
+    is_eligible = market.includes & ((sample.part == TEST) | (mode == "published"))
+    is_usable = is_eligible & loans["spread"].notna().to_numpy() & loans["rate"].notna().to_numpy()
     if options.equilibrium.loss_given_default is None:
         is_usable &= (loans["ltv"] > 0).to_numpy()
-    rows = np.flatnonzero(is_usable & ((sample.part == TEST) | (mode == "published")))
+    rows = np.flatnonzero(is_usable)
     if len(rows) < FEWEST_BORROWERS:
         raise NotApplicable(
             f"Only {len(rows)} loans can be priced, among {market.description}; {FEWEST_BORROWERS} are "
             "needed."
         )
-    return loans.iloc[
-        np.sort(np.random.default_rng([options.seed, 8]).permutation(rows)[: options.equilibrium.borrowers])
-    ]
+    unpriced = int(is_eligible.sum()) - len(rows)
+    caveat = (
+        f"{unpriced:,} of the {is_eligible.sum():,} loans to be priced lack a rate, a period or an LTV, and "
+        "are left out."
+    )
+    drawn = np.random.default_rng([options.seed, 8]).permutation(rows)[: options.equilibrium.borrowers]
+    return loans.iloc[np.sort(drawn)], [caveat] if unpriced else []
 
 
 def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) -> tuple[np.ndarray, float]:
@@ -86,26 +102,38 @@ def _response_doubts(fits: Sequence[Fitted], responses: Sequence[float]) -> list
     ]
 
 
+def _borrowed_settings(settings: EquilibriumSettings) -> list[str]:
+    """What a study of another market has left at the paper's values."""
+    usual = EquilibriumSettings()
+    return [
+        name
+        for name, keys in _MARKET_SETTINGS.items()
+        if settings.model_dump(include=keys) == usual.model_dump(include=keys)
+    ]
+
+
 def make_offers(
     sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, mode: Mode
 ) -> Offers:
     """The paper prices training loans too, whose outcomes the forest has seen."""
-    borrowers, settings = _borrowers(sample, market, options, mode), options.equilibrium
+    (borrowers, caveats), settings = _borrowers(sample, market, options, mode), options.equilibrium
     solved = [_solve(fit, borrowers, settings) for fit in fits]
     spreads = {fit.name: offers for fit, (offers, _) in zip(fits, solved, strict=True)}
     accepted = max(np.isfinite(offers).mean() for offers in spreads.values())
-    advice = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
     if accepted * len(borrowers) < FEWEST_BORROWERS / 2:
-        raise NotApplicable(f"Almost no loan breaks even at any spread on the grid. {advice}")
-    caveats = [caveat for fit in fits[:2] for caveat in fit.caveats]
+        raise NotApplicable(f"Almost no loan breaks even at any spread on the grid. {_ADVICE}")
+    caveats += [caveat for fit in fits[:2] for caveat in fit.caveats]
     caveats += _response_doubts(fits[:2], [response for _, response in solved[:2]])
     if accepted < 0.5:
         caveats.append(
             f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact made. "
-            f"{advice}"
+            f"{_ADVICE}"
         )
-    elif not sample.loans.is_paper and settings == EquilibriumSettings():
-        caveats.append(f"The equilibrium uses the paper's parameters for US mortgages. {advice}")
+    elif not sample.loans.is_paper and (borrowed := _borrowed_settings(settings)):
+        caveats.append(
+            f"The equilibrium takes its {listed(borrowed)} from the paper's US mortgages. "
+            "[options.equilibrium] sets this market's own."
+        )
     labels = pooled_groups(sample)
     group = pd.Categorical(borrowers["group"].astype("str").map(labels), list(dict.fromkeys(labels.values())))
     return Offers(
@@ -122,6 +150,12 @@ class Outcomes:
     values: np.ndarray
     description: str
     caveats: tuple[str, ...] = ()
+    # By group, those whom only the challenger accepts and those whom only the baseline does.
+    moved: dict[str | None, tuple[int, int]] = field(default_factory=dict)
+
+    def applicants(self, group: str | None) -> int:
+        groups = self.cells["group"]
+        return int(self.cells.loc[groups.isna() if group is None else groups == group, "n"].iloc[0])
 
     def draws(self, model: str, measure: str, group: str | None = None) -> np.ndarray:
         is_group = self.cells["group"].isna() if group is None else self.cells["group"] == group
@@ -178,12 +212,16 @@ def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
         columns=["measure", "group", "n"],
     )
     is_shown = (cells["n"] >= SMALLEST_SHOWN).to_numpy()
+    before, after = np.isfinite(spreads[:2])
+    moves = np.add.reduceat(np.array([after & ~before, before & ~after], dtype=int), starts, axis=-1)
+    moves = np.column_stack([moves, moves.sum(axis=1)]).T.tolist()
     return Outcomes(
         tuple(offers.spreads),
         cells[is_shown].reset_index(drop=True),
         values[..., is_shown],
         offers.description,
         offers.caveats,
+        {group: (gained, lost) for (group, _), (gained, lost) in zip(counts, moves, strict=True)},
     )
 
 
@@ -192,11 +230,39 @@ def level(outcomes: Outcomes, model: str, measure: str, group: str | None) -> Es
     draws = outcomes.draws(model, measure, group)
     if measure != "acceptance_rate":
         return Estimate.from_draws(draws)
-    cells = outcomes.cells
-    applicants = int(
-        cells.loc[cells["group"].isna() if group is None else cells["group"] == group, "n"].iloc[0]
-    )
+    applicants = outcomes.applicants(group)
     return Estimate.share(round(draws[0] * applicants), applicants)
+
+
+def change(outcomes: Outcomes, measure: str, group: str | None) -> Estimate:
+    """From the baseline to the challenger. A bootstrap is sure of no change if no decision happened to."""
+    if measure == "acceptance_rate":
+        return Estimate.paired_change(*outcomes.moved[group], outcomes.applicants(group))
+    return Estimate.from_draws(outcomes.change(measure, group))
+
+
+def gap_change(outcomes: Outcomes, measure: str, first: str, second: str) -> Estimate:
+    """The first group's change less the second's."""
+    if measure == "acceptance_rate":
+        return change(outcomes, measure, first).minus(change(outcomes, measure, second))
+    return Estimate.from_draws(outcomes.change(measure, first) - outcomes.change(measure, second))
+
+
+def spread_doubt(outcomes: Outcomes, measure: str, *groups: str | None) -> str | None:
+    """A caveat on the spreads of groups that either model accepts few of."""
+    few = [
+        group or "the market"
+        for group in groups
+        if min(outcomes.draws(model, "acceptance_rate", group)[0] for model in outcomes.models[:2])
+        * outcomes.applicants(group)
+        < FEWEST_ACCEPTED - 0.5
+    ]
+    if measure not in ("mean_spread", "spread_sd") or not few:
+        return None
+    return (
+        f"Under {FEWEST_ACCEPTED} borrowers are accepted in {listed(few)}, so intervals for their spreads "
+        "may be too narrow."
+    )
 
 
 def decompose_outcomes(outcomes: Outcomes) -> pd.DataFrame:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from discrim_assets.stats.intervals import newcombe_limits, wilson_limits
+from discrim_assets.stats.intervals import Z_95, newcombe_limits, wilson_limits
 
 METRICS = ("auc", "average_precision", "brier", "r2")
 METRIC_TITLES = {
@@ -39,6 +39,14 @@ class Estimate:
         """With Wilson's interval."""
         share = count / total
         return cls(share, np.sqrt(share * (1 - share) / total), *wilson_limits(share, total))
+
+    @classmethod
+    def paired_change(cls, gained: int, lost: int, total: int) -> "Estimate":
+        """In the share of the same loans, with Bonett and Price's interval: open even if none moved."""
+        up, down, change = (gained + 1) / (total + 2), (lost + 1) / (total + 2), (gained - lost) / total
+        error = np.sqrt((up + down - (up - down) ** 2) / (total + 2))
+        lower, upper = up - down - Z_95 * error, up - down + Z_95 * error
+        return cls(change, error, float(np.clip(lower, -1, change)), float(np.clip(upper, change, 1)))
 
     def minus(self, other: "Estimate") -> "Estimate":
         """The difference from an independent estimate, with Newcombe's interval."""

@@ -12,6 +12,7 @@ from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.studies.settings import Mode
 
 
@@ -116,11 +117,17 @@ def evaluate(predictions: Predictions, options: MortgageOptions) -> Scorecard:
     )
 
 
+def outcome_warning(outcome: pd.Series) -> tuple[str, ...]:
+    if (rate := outcome.mean()) <= 0.5:
+        return ()
+    return (f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers.",)
+
+
 def comparison_caveats(
     predictions: Predictions, scorecard: Scorecard, pair: tuple[str, str]
 ) -> tuple[str, ...]:
     """Without a gain in accuracy, a change in predicted risk is a reshuffle, not better information."""
-    caveats = predictions.caveats_of(*pair)
+    caveats = (*outcome_warning(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
     if not any(map(scorecard.beats_chance, pair)):
         return (*caveats, "Neither model predicts better than chance, so differences between them are noise.")
     if scorecard.gain(*pair, "auc").sign < 1:

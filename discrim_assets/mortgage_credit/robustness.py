@@ -23,6 +23,7 @@ from discrim_assets.mortgage_credit.sample import TEST, TRAIN, Sample, require_o
 from discrim_assets.mortgage_credit.selection import minority_groups
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.progress import progress
+from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.subsample import Subsample
 
 
@@ -36,6 +37,11 @@ class Variant:
     training_loans: int
     test_loans: int
     caveats: tuple[str, ...] = ()
+
+
+def _counting_mode(subsample: Subsample, options: MortgageOptions) -> Mode:
+    """Counting training loans, as the paper does, would put earlier loans into a test of the latest."""
+    return "corrected" if subsample.kind == "out_of_time" else options.mode
 
 
 def _refitted(
@@ -62,7 +68,7 @@ def _refitted(
     kinds = [name for name in whole.risks if name not in whole.scores] if is_own else list(whole.pair)
     loans = loans[kept]
     require_outcomes(loans["outcome"].to_numpy(), loans["part"].to_numpy(), bool(kinds))
-    score_all = options.mode == "published"
+    score_all = _counting_mode(subsample, options) == "published"
     fits = [
         fit_model(Recipe(kind, features, sample.loans.is_paper), loans, options, score_all) for kind in kinds
     ]
@@ -108,7 +114,7 @@ def compare_in_subsample(
     first = predictions.pairs[0] if predictions.pairs else None
     return Variant(
         description,
-        comparison_rows(predictions, scorecard, options.mode),
+        comparison_rows(predictions, scorecard, _counting_mode(subsample, options)),
         first,
         int((part == TRAIN).sum()),
         int((part == TEST).sum()),

@@ -35,7 +35,7 @@ def decomposed(**dials):
     blind = gather(
         loans, Groups(paper.REFERENCE, ()), [fit_model(r, loans, OPTIONS) for r in recipes], {}, (), ()
     )
-    return decompose(blind, [fit_model(recipe, loans, OPTIONS) for recipe in aware], OPTIONS, ())
+    return decompose(blind, [fit_model(recipe, loans, OPTIONS) for recipe in aware], OPTIONS)
 
 
 def test_with_every_dial_at_zero_the_forest_does_not_win():

@@ -33,3 +33,14 @@ def test_an_unclear_gap_claims_nothing():
 def test_a_gap_that_refits_or_another_model_reverse_says_so():
     refitted, rival = finding(0.1, -0.12, [0.1, -0.01, 0.2]).caveats
     assert "1 of 3 refits" in refitted and "boosted-tree model the gap is -12.0" in rival
+
+
+def test_clear_gaps_of_groups_beyond_the_largest_are_named():
+    gaps = dict.fromkeys("BCDEFGH", 0.0) | {"I": 0.3}
+    rows = [("winner_share", "A", 0.6), *(("winner_share", g, 0.6 - gap) for g, gap in gaps.items())]
+    rows += [("winner_gap", group, gap) for group, gap in gaps.items()]
+    estimates = pd.DataFrame(rows, columns=["estimand", "group", "estimate"])
+    estimates = estimates.assign(model="random_forest", baseline="logit", n=500, caveat=None, std_error=0.025)
+    estimates = estimates.assign(lower=estimates["estimate"] - 0.05, upper=estimates["estimate"] + 0.05)
+    last = winner_findings(estimates, ("logit", "random_forest"), "A", None)[-1].text
+    assert "2 more of the groups" in last and last.endswith('for: "I".')

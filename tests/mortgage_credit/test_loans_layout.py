@@ -86,7 +86,7 @@ def test_the_files_own_split_is_followed(tmp_path):
     "spell", [lambda d: d, lambda d: "Q" + d.dt.quarter.astype(str) + " " + d.dt.year.astype(str)]
 )
 def test_a_split_by_time_tests_on_the_latest_quarters(tmp_path, spell):
-    parts = {"columns": 'period = "made"', "options": 'split.by = "time"'}
+    parts = {"columns": 'period = "made"\nrate = "apr"', "options": 'split.by = "time"'}
     is_test = (
         build(tmp_path, LOANS.assign(made=spell(LOANS["made"])), "clean/sample", **parts)
         .load("clean/sample")

@@ -73,7 +73,7 @@ def predictions(
             raise InputError(f"{fit} Otherwise leave {kind} out of [options] models.")
         fits.append(fit)
     scores, ranks_only = existing_scores(sample, study.options.higher_is_safer)
-    return gather(sample.load(), sample.groups, fits, scores, ranks_only, screening.outcome_leaks)
+    return gather(sample.load(), sample.groups, fits, scores, ranks_only, screening.leaks)
 
 
 @assets.model("scorecard")
@@ -92,7 +92,6 @@ def estimates(study: MortgageStudy, predictions: Predictions, scorecard: Scoreca
 def decomposition(
     study: MortgageStudy,
     predictions: Predictions,
-    screening: Screening,
     logit_with_group: Fitted | None,
     baseline_with_group: Fitted,
     challenger_with_group: Fitted,
@@ -101,7 +100,7 @@ def decomposition(
 ) -> Decomposition:
     """Accuracy with and without the group, which splits the gain into flexibility and triangulation."""
     aware = (logit_with_group, baseline_with_group, challenger_with_group, logit_by_group, baseline_by_group)
-    return decompose(predictions, [fit for fit in aware if fit], study.options, screening.group_leaks)
+    return decompose(predictions, [fit for fit in aware if fit], study.options)
 
 
 @assets.estimates("decomposition/estimates")
@@ -165,9 +164,8 @@ def offers(
     decline(why_no_equilibrium(sample, study.options))
     fits = (baseline_with_rate, challenger_with_rate, baseline_with_both, challenger_with_both)
     made = make_offers(sample, market, fits, study.options, study.options.mode)
-    return replace(
-        made, caveats=(*made.caveats, *comparison_caveats(predictions, scorecard, predictions.pair))
-    )
+    caveats = (*made.caveats, *comparison_caveats(predictions, scorecard, predictions.pair))
+    return replace(made, caveats=tuple(dict.fromkeys(caveats)))
 
 
 @assets.model("equilibrium/outcomes")

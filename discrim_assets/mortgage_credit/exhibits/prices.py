@@ -14,10 +14,11 @@ from discrim_assets.mortgage_credit.market import (
     MEASURES,
     Offers,
     Outcomes,
+    change,
     decompose_outcomes,
     level,
+    spread_doubt,
 )
-from discrim_assets.mortgage_credit.metrics import Estimate
 from discrim_assets.mortgage_credit.models.fitting import heading, title
 from discrim_assets.mortgage_credit.predictions import Predictions, changes, winner_table
 from discrim_assets.mortgage_credit.pricing import CurvePrices, ResidualSpreads
@@ -42,7 +43,7 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
             heading(kind): level(outcomes, model, measure, group)
             for kind, model in zip(pair, outcomes.models, strict=False)
         }
-        values["Change"] = Estimate.from_draws(outcomes.change(measure, group))
+        values["Change"] = change(outcomes, measure, group)
         rows += [cell | {"column": name} | vars(value) for name, value in values.items()]
         panel = f"{MEASURES[measure]} ({unit})" if measure in MEASURES else "Disparity between groups"
         label = group_label(group) if measure in MEASURES else f"{DISPARITIES[measure]} ({unit})"
@@ -51,7 +52,13 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
             | {name: with_interval(value, spec, scale) for name, value in values.items()}
         )
     note = f"{outcomes.cells['n'].max():,} borrowers, from {outcomes.description}."
-    return Table(pd.DataFrame(rows), display=pd.DataFrame(lines), notes=(note, INTERVALS))
+    doubt = spread_doubt(outcomes, "mean_spread", *outcomes.groups)
+    return Table(
+        pd.DataFrame(rows),
+        display=pd.DataFrame(lines),
+        notes=(note, INTERVALS),
+        caveats=(doubt,) if doubt else (),
+    )
 
 
 def equilibrium_decomposition_table(outcomes: Outcomes) -> Table:
