@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,13 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         unavailable("the real data folder ../shared/data is absent")
     return SHARED_DATA
+
+
+def pytest_configure(config):
+    """Parallel workers already fill the cores, and idle BLAS or OpenMP threads would spin against them."""
+    if config.getoption("numprocesses", None):
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("OMP_WAIT_POLICY", "PASSIVE")
 
 
 def pytest_collection_modifyitems(items):

@@ -15,8 +15,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.storage.store import Store
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods
+from discrim_assets.police_stops.threshold import cell_thresholds
 from tests.processes import free_port
 from tests.studies import build_study
 
@@ -53,6 +56,14 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
     sampler = json.loads(discrim("sql", "from police_stops.exhibits_sampler", "--format", "json").stdout)[0]
     assert sampler["largest_r_hat"] <= 1.01
     assert min(sampler["smallest_bulk_ess"], sampler["smallest_tail_ess"]) >= 400
+    fit = (
+        Store(Home(tmp_path / "home"))
+        .require("police_stops/posterior/beta_paper", "north_carolina", "all")
+        .load()
+    )
+    assert fit.likelihood_error < 1e-6
+    raleigh = cell_thresholds(fit).query("unit == 'Raleigh Police Department'").set_index("group")
+    assert raleigh.threshold[["White", "Black"]].tolist() == pytest.approx([0.088, 0.065], abs=0.005)
     assert "Beside the published figures" in (tmp_path / "home/reports/north_carolina.html").read_text()
     assert "left as it is" in discrim("add", "north_carolina").stdout
     assert "checks = []" in study.read_text()

@@ -28,20 +28,6 @@ def percentages(fit):
     return 100 * aggregate_thresholds(fit).set_index("group").loc[["White", "Black", "Hispanic"]]
 
 
-@pytest.mark.slow
-def test_the_papers_model_on_the_papers_counts(departments):
-    fit = fit_threshold(departments, "beta_paper", "White")
-    np.testing.assert_allclose(percentages(fit).estimate, [15.5, 6.6, 6.5], atol=1.5)
-    overall = fit.diagnostics.table.query("variable == 'aggregate_threshold'")
-    assert len(overall) == 3
-    assert overall.r_hat.max() <= 1.01
-    assert overall[["ess_bulk", "ess_tail"]].min(axis=None) >= 400
-    assert fit.likelihood_error < 1e-6
-    assert fit.caveats == ()
-    raleigh = cell_thresholds(fit).query("unit == 'Raleigh Police Department'").set_index("group")
-    np.testing.assert_allclose(100 * raleigh.threshold[["White", "Black"]], [8.8, 6.5], atol=0.5)
-
-
 def test_the_fast_model_on_the_papers_counts(departments):
     fit = fit_threshold(departments, "fast_nc", "White", sampler=SHORT)
     published = [[23.0, 22.2, 23.8], [20.6, 19.7, 21.5], [13.7, 13.0, 14.4]]
