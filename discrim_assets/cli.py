@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from discrim_assets.platform.errors import InputError, Unusable
+from discrim_assets.platform.errors import DISK_FULL, InputError, Unusable, is_disk_full
 
 app = typer.Typer(
     help="Five published tests of unequal treatment and policy effects, run on your own data.\n\n"
@@ -137,5 +137,5 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, Unusable) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {DISK_FULL if is_disk_full(str(error)) else error}", file=sys.stderr)
         sys.exit(1)

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+DISK_FULL = "The disk is full. Earlier results are intact: free some space and run again."
+
 
 class InputError(ValueError):
     """The user's file or settings are wrong. The message names the cause, an example and the fix."""
@@ -14,6 +16,11 @@ class NotApplicable(Exception):
 
 class Unusable(RuntimeError):
     """A stored result is missing or damaged, or its raw file has changed. Building the study mends it."""
+
+
+def is_disk_full(message: str) -> bool:
+    """Python, Arrow, DuckDB and SQLite each raise their own kind of error for this."""
+    return any(sign in message.lower() for sign in ("no space left", "disk is full", "disk quota exceeded"))
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

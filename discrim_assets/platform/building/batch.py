@@ -8,7 +8,7 @@ from typing import Self
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.graph import edges, steps_of
 from discrim_assets.platform.building.staging import announce, stage
-from discrim_assets.platform.errors import InputError, Unusable
+from discrim_assets.platform.errors import DISK_FULL, InputError, Unusable, is_disk_full
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.studies.study import Study
 
@@ -35,10 +35,7 @@ class Failure:
 
     @classmethod
     def unexpected(cls, place: str, trace: str) -> Self:
-        # Python, Arrow, DuckDB and SQLite each raise their own kind of error for this.
-        if any(sign in trace.lower() for sign in ("no space left", "disk is full", "disk quota exceeded")):
-            return cls(place, "The disk is full. Earlier results are intact: free some space and run again.")
-        return cls(place, trace.strip())
+        return cls(place, DISK_FULL if is_disk_full(trace) else trace.strip())
 
 
 Launcher = Callable[[Batch], list[Failure]]

@@ -139,6 +139,18 @@ def test_a_full_disk_leaves_the_earlier_results_whole(workshop, monkeypatch):
     assert workshop.means() == NEW
 
 
+def test_a_disk_that_is_full_before_any_step_is_named(workshop, monkeypatch):
+    workshop.write()
+
+    def full(home):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(type(workshop.home), "prepare", full)
+    result = workshop.discrim("run")
+    assert result.returncode == 1
+    assert "disk is full" in result.stderr
+
+
 def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     workshop.write()
     workshop.build()
