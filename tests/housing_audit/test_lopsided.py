@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from discrim_assets.housing_audit.design import received_arms
+from discrim_assets.housing_audit.exhibits.baseline import baseline_table
 from discrim_assets.housing_audit.exhibits.design import delivery_table
 from discrim_assets.housing_audit.gaps import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
 from discrim_assets.housing_audit.inference import effective_count
@@ -59,7 +60,9 @@ def test_a_small_unmatched_group_without_answers_gets_a_caveat(tmp_path):
 def test_an_unmatched_gap_says_that_it_is_within_blocks(tmp_path):
     cells = [("a", 60, 100, "x"), ("b", 40, 100, "x"), ("a", 0, 200, "y")]
     rows = pd.concat(unmatched(*cell, block=block) for *cell, block in cells)
-    (finding,) = contacts_study(tmp_path, rows, 'block = "block"', target="findings").load("findings")
+    built = contacts_study(tmp_path, rows, 'block = "block"', target="findings")
+    assert "ignores blocks" in baseline_table(built.load("clean/audit"), "corrected").notes[-1]
+    (finding,) = built.load("findings")
     assert "20.0% for a contacts and 40.0% for b" in finding.text
     assert "within the same block, it was 20.0 percentage points higher for a" in finding.text
     assert LONE_GROUPS in finding.caveats[0]

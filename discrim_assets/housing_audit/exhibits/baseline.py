@@ -8,7 +8,13 @@ import pandas as pd
 from discrim_assets.housing_audit.audit import Audit, Pair, contrast_label, pair_label
 from discrim_assets.housing_audit.effects import tail_of
 from discrim_assets.housing_audit.estimators import all_arms_effect
-from discrim_assets.housing_audit.exhibits.common import ALL_CASES, labelled, p_text, table
+from discrim_assets.housing_audit.exhibits.common import (
+    ALL_CASES,
+    labelled,
+    p_text,
+    table,
+    within_block_notes,
+)
 from discrim_assets.housing_audit.gaps import Levels
 from discrim_assets.housing_audit.inference import Estimate, difference, mean
 from discrim_assets.housing_audit.nyc.columns import ITEMS, OUTCOMES
@@ -72,7 +78,12 @@ def baseline_table(audit: Audit, mode: Mode) -> Table:
             "As published: each mean is over the group's own cases, and outside the control panel the "
             "subjective items get Welch's test."
         )
-    return table(baseline_rows(audit, mode), panel="sample", headings=MEAN_HEADINGS, notes=[note])
+    return table(
+        baseline_rows(audit, mode),
+        panel="sample",
+        headings=MEAN_HEADINGS,
+        notes=[note, *within_block_notes(audit)],
+    )
 
 
 def _net_cells(audit: Audit, outcome: str, pair: Pair, mode: Mode, one_sided: bool) -> list[tuple]:

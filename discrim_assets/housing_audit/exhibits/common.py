@@ -77,6 +77,15 @@ def table(
     return Table(data, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats, caption=caption)
 
 
+def within_block_notes(audit: Audit) -> tuple[str, ...]:
+    if not audit.blocks.any() or all(map(audit.is_paired, audit.pairs)):
+        return ()
+    return (
+        "The net gap of unmatched groups is taken within blocks. The plain difference of their levels "
+        "ignores blocks, and can even have the other sign.",
+    )
+
+
 def nth_outcome(audit: Audit, place: int) -> str:
     if place >= len(audit.outcomes):
         raise NotApplicable("This needs a second outcome, named by [columns] other_outcomes.")

@@ -16,6 +16,7 @@ from discrim_assets.housing_audit.exhibits.common import (
     labelled,
     legend,
     require_drawable,
+    within_block_notes,
     zero_line,
 )
 from discrim_assets.housing_audit.gaps import fit_levels
@@ -110,7 +111,7 @@ def quadrants(audit: Audit, outcome: str, mode: Mode, fitted: str | None = None)
     return Figure(
         figure,
         data,
-        notes if audit.arms else (),
+        (*(notes if audit.arms else ()), *within_block_notes(audit)),
         caveats_of(gaps, *([parts["effects"]] if audit.arms else [])),
         f'"{outcome}": levels and gaps{", and their changes between arms" if audit.arms else ""}, '
         "with 95% intervals.",
