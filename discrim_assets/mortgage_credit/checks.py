@@ -69,9 +69,8 @@ def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[s
     is_twin = (part == TRAIN) & keys.isin(tested).to_numpy()
     agreement = tested.map(pd.Series(is_rarer[is_twin]).groupby(keys[is_twin].to_numpy()).mean()).dropna()
     copied = agreement == 1
-    if tested[copied.index[copied]].nunique() < FEWEST_OUTCOMES or copied.sum() < 0.02 * len(tested):
-        return ()
-    if copied.mean() < _COPIED_SHARE:
+    is_common = tested[copied.index[copied]].nunique() >= max(FEWEST_OUTCOMES, 0.02 * tested.nunique())
+    if not is_common or copied.mean() < _COPIED_SHARE:
         return ()
     return (
         f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the rarer "

@@ -93,6 +93,7 @@ def clean_raw_pull(
 ) -> Cleaned:
     hmda, static = read_fixed(applicants, HMDA_ROLES, options), read_fixed(terms, STATIC_ROLES, options)
     dynamic = read_fixed(months, DYNAMIC_ROLES, options)
+    notes = tuple(dict.fromkeys((*applicants.notes, *terms.notes, *months.notes)))
     absent = "".join(f", 1 as {name}" for name in MATCH_COUNTS if not static.has(name))
     with Database(hmda=hmda.rows, static_file=static.rows, dynamic=dynamic.rows) as db:
         db.connection.execute(f"set memory_limit = '{MEMORY_LIMIT}'")
@@ -106,6 +107,9 @@ def clean_raw_pull(
                     "This table needs one row per loan; remove the repeats."
                 )
         db.run("mortgage_credit/histories.sql")
+        if db.value("select quantile_cont(cur_int_rate, 0.95) <= 0.5 from histories"):
+            db.connection.execute("update histories set cur_int_rate = round(100 * cur_int_rate, 8)")
+            notes += ('Column "cur_int_rate" is read as a fraction, so 0.05 is 5%.',)
         db.run("mortgage_credit/raw_pull.sql")
         counts = dict(db.connection.execute("select broken, count(*) from judged group by 1").fetchall())
         rows = db.bulk("select * exclude (broken) from judged where broken is null order by source_row")
@@ -117,7 +121,6 @@ def clean_raw_pull(
             f"No loan survives cleaning ({_reasons(attrition)}). Check the files' codes and hmda_id."
         )
     warnings = (*hmda.warnings, *static.warnings, *dynamic.warnings)
-    notes = tuple(dict.fromkeys((*applicants.notes, *terms.notes, *months.notes)))
     return Cleaned(rows, paper.FEATURES, attrition, warnings=warnings, notes=notes, is_paper=True)
 
 

@@ -1,5 +1,5 @@
 -- One row per loan from the loan-months in `dynamic`: its default, and its state at six months of age.
--- A loan's age at its k-th report is k plus its seasoning.
+-- A loan's age in its k-th reported month is k plus its seasoning. A month reported twice counts once.
 
 create table spans as
 select
@@ -32,14 +32,14 @@ insert into histories
 with aged as (
     select
         dynamic.*,
-        seasoning_nmon + row_number() over (partition by hmda_id order by as_of_mon_id, source_row) as age
+        seasoning_nmon + dense_rank() over (partition by hmda_id order by as_of_mon_id) as age
     from dynamic join irregular using (hmda_id)
 )
 select
     hmda_id,
     coalesce(bool_or(mba_stat in ('9', 'F', 'L', 'R')), false),
-    any_value(cur_int_rate) filter (age = 6),
-    any_value(investor_type) filter (age = 6)
+    arg_min(cur_int_rate, source_row) filter (age = 6),
+    arg_min(investor_type, source_row) filter (age = 6)
 from aged
 where age <= 36
 group by hmda_id

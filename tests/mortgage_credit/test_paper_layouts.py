@@ -96,6 +96,14 @@ def test_age_counts_reports_and_seasoning(tables, tmp_path, months):
     assert cleaned[["outcome", "rate"]][:2].to_numpy().tolist() == [[True, 4.444], [False, 4.444]]
 
 
+def test_overlapping_extracts_with_rates_as_fractions_give_the_same_loans(tables, tmp_path):
+    months = tables["mcd_dynamic"].assign(cur_int_rate=lambda rows: rows["cur_int_rate"] / 100)
+    months = pd.concat([months, months[months["as_of_mon_id"].between(370, 390)]])
+    loans = build(tmp_path, pull(tables, mcd_dynamic=months), "clean/loans").load("clean/loans")
+    assert_are_the_simulated_loans(loans.rows.frame())
+    assert "read as a fraction" in loans.notes[-1]
+
+
 def test_a_repeated_loan_and_a_missing_file_are_named(tables, tmp_path):
     with pytest.raises(InputError, match=r"hmda\.csv.*1000001 appears more than once"):
         build(tmp_path / "a", pull(tables, hmda=pd.concat([tables["hmda"], tables["hmda"][:1]])))
