@@ -1,13 +1,19 @@
 """What can be said of the data before any fit."""
 
+import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.cases import Cases
+from discrim_assets.bail_decisions.first_step import linked_networks
 from discrim_assets.bail_decisions.judge_file import JudgeFile, rates_from_rows
+from discrim_assets.bail_decisions.rates import JudgeRates, number_judges
 from discrim_assets.bail_decisions.study import BailOptions, sentence
-from discrim_assets.bail_decisions.support import assess_support, no_outcome, too_few_judges
-from discrim_assets.platform.phrases import percent
+from discrim_assets.bail_decisions.support import assess_support, no_outcome
 from discrim_assets.platform.results import DataCheck
+
+_PROVISIONAL = (
+    "What the data can support is judged here on unadjusted rates. The verdict after fitting is final."
+)
 
 
 def _supports(has_outcome: bool, problems: list[str], options: BailOptions) -> dict[str, str | None]:
@@ -32,6 +38,20 @@ def _warning(supports: dict[str, str | None]) -> tuple[str, ...]:
     return (f"These data cannot support extrapolation. {reason} {instead}",)
 
 
+def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRates:
+    """Raw release rates with binomial errors. Of the outcome, the verdict reads only the weights."""
+    judge, judges = number_judges(frame["judge"])
+    unit = (frame["group"] != groups[0]).to_numpy() * len(judges) + judge
+    cases = np.bincount(unit).reshape(2, -1)
+    release = np.bincount(unit, frame["released"].to_numpy(dtype=float)).reshape(2, -1) / cases
+    typical = np.average(release, weights=cases, axis=1, keepdims=True).clip(0.01, 0.99)
+    variances = np.maximum(release * (1 - release), typical * (1 - typical) / 4) / cases
+    values = np.vstack([release, np.zeros_like(release)])
+    covariance = np.diag(np.concatenate([variances.ravel(), 1 / cases.ravel()]))
+    networks = linked_networks(judge, frame["cell"].to_numpy(), len(judges))
+    return JudgeRates(judges, groups, values, covariance, cases, None, networks)
+
+
 def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     """Unadjusted rates stand in for those of the fit, whose verdict is final."""
     words, frame = options.labels, sample.frame()
@@ -46,20 +66,14 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     table[f"{words.release} rate"] = by_group["released"].mean()
     if sample.has("misconduct"):
         table[f"{words.misconduct} rate if {words.released}"] = by_group["misconduct"].mean().astype(float)
-    top = frame.groupby(["group", "judge"])["released"].mean().groupby("group").max()
-    table[f"highest {words.release} rate"] = top
-    strict = (
-        f"no {words.judge}'s {words.release} rate reaches {percent(options.support.min_top_rate, 0)} for "
-        f"{words.members(str(top.idxmin()))} (unadjusted, the highest is {percent(top.min())})"
-    )
-    problems = [
-        too_few_judges(frame["judge"].nunique(), options.support, words),
-        strict * bool(top.min() < options.support.min_top_rate),
-    ]
-    supports = _supports(sample.has("misconduct"), [problem for problem in problems if problem], options)
+    by_judge = frame.groupby(["group", "judge"])["released"].mean()
+    table[f"highest {words.release} rate"] = by_judge.groupby("group").max()
+    problems = assess_support(_unadjusted_rates(frame, sample.groups), options.support, words).problems
+    supports = _supports(sample.has("misconduct"), problems, options)
+    notes = (*sample.notes, _PROVISIONAL) if sample.has("misconduct") else sample.notes
     warnings = (*_warning(supports), *sample.doubts, *sample.outcome_doubts, *sample.warnings)
     return DataCheck(
-        (sample.attrition,), table.loc[list(sample.groups)].reset_index(), warnings, supports, sample.notes
+        (sample.attrition,), table.loc[list(sample.groups)].reset_index(), warnings, supports, notes
     )
 
 

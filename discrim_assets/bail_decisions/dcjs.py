@@ -123,6 +123,15 @@ def _unmatched(
             doubts.append(
                 f"{lost:,} rows of {sources[table].name} lack a defendant or a date and are not counted."
             )
+    unassigned = database.value(
+        """select count(distinct w.source_row) from warrant as w join joined as c using (defendant_id)
+        where w.case_id is null and w.issue_date > c.arraignment_date and w.issue_date < c.closed"""
+    )
+    if unassigned:
+        doubts.append(
+            f"{unassigned:,} rows of {sources['warrant'].name} fall while a case was pending but have no "
+            "case_id, so they are not counted as failures to appear."
+        )
     return doubts
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.stats.intervals import Z_95
 
+NOISE_BIAS = "noise_bias"  # a working column: the signed part of a standard error that is bias
 _FRACTIONS = ("mean_risk", "release_rate", "_sd", "_share_positive")
 _KEY = ["estimand", "model", "group"]
 
@@ -26,7 +27,11 @@ def estimate_row(
     Percentiles of the draws would be off centre, since redrawing doubles the noise.
     """
     limits = float(estimate) + Z_95 * float(std_error) * np.array([-1, 1])
-    lower, upper = np.clip(limits, 0, 1) if estimand.endswith(_FRACTIONS) else limits
+    if estimand.endswith(_FRACTIONS):
+        limits = np.clip(limits, 0, 1)
+    elif "impact" in estimand:
+        limits = np.clip(limits, -1, 1)
+    lower, upper = limits
     measures = {"estimate": float(estimate), "std_error": float(std_error), "lower": lower, "upper": upper}
     return {"estimand": estimand, "model": model, "group": group, **measures, "caveat": caveat}
 
@@ -51,10 +56,15 @@ def with_caveats(
     return rows.assign(caveat=joined)
 
 
+def table_rows(results: pd.DataFrame, caveats: Sequence[str], outcome_caveats: Sequence[str]) -> pd.DataFrame:
+    """A fit's results as the estimates table shows them."""
+    return with_caveats(results.drop(columns=NOISE_BIAS, errors="ignore"), caveats, outcome_caveats)
+
+
 def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Independent fits' estimates, averaged by case share.
 
-    Sites without an estimate are named in its caveat.
+    Sampling errors average out, and biases do not. Sites without an estimate are named in its caveat.
     """
     stacked = pd.concat(by_site, names=["site"]).reset_index("site")
     rows = []
@@ -62,7 +72,7 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
         _KEY, sort=False
     ):
         used = parts[parts["estimate"].notna()]
-        missing = ", ".join(parts.loc[parts["estimate"].isna(), "site"])
+        missing = ", ".join(site for site in by_site if site not in set(used["site"]))
         caveat = (
             f"Sites without a {str(model).replace('_', ' ')} estimate are left out: {missing}."
             if missing
@@ -72,8 +82,8 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if used.empty:
             rows.append(estimate_row(*key, caveat=caveat) | {"n": parts["n"].sum()})
             continue
-        share = (used["n"] / used["n"].sum()).to_numpy()
-        error = np.sqrt(share**2 @ used["std_error"].to_numpy() ** 2)
+        share, bias = (used["n"] / used["n"].sum()).to_numpy(), used[NOISE_BIAS].fillna(0).to_numpy()
+        error = np.sqrt(share**2 @ (used["std_error"].to_numpy() ** 2 - bias**2) + (share @ bias) ** 2)
         rows.append(
             estimate_row(*key, share @ used["estimate"].to_numpy(), error, caveat) | {"n": used["n"].sum()}
         )

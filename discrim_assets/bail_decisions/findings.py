@@ -70,7 +70,10 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
     if _is_fragile(row):
         text += " That is too close to the extrapolation's own error to establish a disparate impact."
     elif is_clear(row):
-        text += f" This is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
+        opening = "Unless a warning about the data explains it, this" if doubts else "This"
+        text += (
+            f" {opening} is a disparate impact against {words.members(fit.groups[int(row['estimate'] > 0)])}."
+        )
     else:
         text += " The interval includes zero: the data neither establish a disparate impact nor rule one out."
     sign = 1 if row["estimate"] >= 0 else -1
@@ -93,7 +96,7 @@ def _impact(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
         "The interval leaves out error in that trend, which under the paper's own model would be about "
         f"{allowance} points here. Disparate impact is not proof of intent."
     )
-    return Finding(text, assumes, (*([row["caveat"]] if isinstance(row["caveat"], str) else ()), *doubts))
+    return Finding(text, assumes, (*fit.impact_caveats, *doubts))
 
 
 def _bounds(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
@@ -158,7 +161,8 @@ def _variation(fit: Fit, words: Words, doubts: tuple[str, ...]) -> Finding:
             f" An estimated {percent(value, 0)} of {words.judges} ({span}) "
             f"disadvantage {words.members(fit.groups[int(is_positive)])}."
         )
-    return Finding(text, f"{sentence(words.judges)}' true disparities are normally distributed.", doubts)
+    assumes = f"{sentence(words.judges)}' true disparities are normally distributed."
+    return Finding(text, assumes, (*fit.impact_caveats, *doubts))
 
 
 def write_findings(

@@ -1,13 +1,13 @@
 """From judges' rates to the release gap, mean risk and disparate impact, with bootstrap errors."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.estimates import estimate_row, results_frame
+from discrim_assets.bail_decisions.estimates import NOISE_BIAS, estimate_row, results_frame
 from discrim_assets.bail_decisions.impact import (
     GAP,
     impact_bounds,
@@ -16,7 +16,7 @@ from discrim_assets.bail_decisions.impact import (
     judge_impacts,
     release_by_outcome,
 )
-from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS, Curve, judge_scatter
+from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS, Curve, Denoised, judge_scatter
 from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions, Words
@@ -40,6 +40,14 @@ _OVERSTATES = (
 )
 FRAGILE_CAVEAT = f"{_OVERSTATES} Here that is enough to bring zero inside the interval."
 BIASED_CAVEAT = f"{_OVERSTATES} Here that is more than the interval's margin."
+NOISE_CAVEAT = (
+    "Noise in the estimated rates, which is greater for the smaller group, shifts the impact by more than "
+    "its standard error. Published mode's intervals leave that out."
+)
+UNSTABLE_CAVEAT = (
+    "With noise taken out of the estimated rates, this curve gives no mean risk between 0 and 1, so its "
+    "intervals are too narrow."
+)
 SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
 _MAX_FAILED = 0.05
 
@@ -69,6 +77,12 @@ class Fit:
     @property
     def is_supported(self) -> bool:
         return not self.support.problems and HEADLINE not in self.refused
+
+    @property
+    def impact_caveats(self) -> tuple[str, ...]:
+        """The headline estimate's own, for whatever is drawn from it."""
+        caveat = self.row("disparate_impact")["caveat"] if self.is_supported else None
+        return (caveat,) if isinstance(caveat, str) else ()
 
     def doubting(self, doubts: Doubts) -> Self:
         return replace(self, caveats=(*self.caveats, *doubts.all))
@@ -134,14 +148,25 @@ def _gap_variances(rates: JudgeRates) -> np.ndarray:
     return np.maximum(rates.blocks[:, :2, :2] @ GAP @ GAP, 1e-12)
 
 
+def _drawn_row(
+    estimand: str, model: str, group: str, value: Any, drawn: np.ndarray, bias: float = 0
+) -> dict[str, Any]:
+    row = estimate_row(estimand, model, group, value, np.hypot(_spread(drawn), bias))
+    if estimand.endswith("_sd"):
+        # It is the variance that is near normal. An interval about its root leaves out zero too readily.
+        margin = Z_95 * np.hypot(_spread(drawn**2), 2 * value * bias)
+        row["lower"], row["upper"] = np.sqrt(np.maximum(value**2 - margin * GAP, 0))
+    return row | {NOISE_BIAS: bias}
+
+
 def _spread(draws: np.ndarray) -> float:
     return float(draws.std(ddof=1)) if len(draws) > 1 else np.nan
 
 
-def _guard_share(rows: list[dict[str, Any]], mode: Mode) -> list[dict[str, Any]]:
+def _guard_share(rows: list[dict[str, Any]], mode: Mode, is_fragile: bool = False) -> list[dict[str, Any]]:
     """With no true disparity the share positive still tends to zero or one, so it is withheld."""
     mean, _, share = rows[-3:]
-    if not (mean["lower"] > 0 or mean["upper"] < 0):
+    if is_fragile or not (mean["lower"] > 0 or mean["upper"] < 0):
         share["caveat"] = join_caveats(share["caveat"], SHARE_CAVEAT)
         if mode == "corrected":
             share.update(dict.fromkeys(("estimate", "std_error", "lower", "upper"), np.nan))
@@ -162,12 +187,12 @@ def _gap_rows(rates: JudgeRates, draws: Draws, mode: Mode) -> list[dict[str, Any
         average("release_gap", rates.groups[1], GAP),
         *(average("release_rate", group, np.eye(2)[at]) for at, group in enumerate(rates.groups)),
         *(
-            estimate_row(
+            _drawn_row(
                 f"judge_gap_{name}",
                 "linear",
                 rates.groups[1],
                 getattr(found, name),
-                _spread(getattr(redrawn, name)),
+                getattr(redrawn, name),
             )
             for name in ("mean", "sd", "share_positive")
         ),
@@ -205,8 +230,7 @@ def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> s
         return f"{start} no two {words.judges} share a cell, so their rates cannot be compared."
     if np.isnan(risk).any():
         return f"{start} too few {words.judges} differ in their {words.release} rates."
-    limits = np.array([[0, 1], [0, 1]]) if rates.risk_bounds is None else rates.risk_bounds
-    for group, value, (lower, upper) in zip(rates.groups, risk, limits, strict=True):
+    for group, value, (lower, upper) in zip(rates.groups, risk, rates.risk_limits, strict=True):
         if not (lower <= value <= upper and 0 < value < 1):
             return (
                 f"{start} it puts the mean risk of {words.members(group)} at {percent(value)}, outside the "
@@ -215,10 +239,31 @@ def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> s
     return None
 
 
+def shape_caveat(impact: Mapping[str, Any], risk: np.ndarray) -> str | None:
+    """Where the bias that the curve's shape has under the paper's model would matter."""
+    overstated = -SHAPE_BIAS * GAP @ risk
+    if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
+        return FRAGILE_CAVEAT
+    return BIASED_CAVEAT if abs(overstated) > Z_95 * impact["std_error"] else None
+
+
 def _model_rows(
-    curve: Curve, risk: np.ndarray, rates: JudgeRates, draws: Draws, doubts: tuple[str, ...], mode: Mode
+    curve: Curve,
+    risk: np.ndarray,
+    denoised: Denoised,
+    rates: JudgeRates,
+    draws: Draws,
+    doubts: tuple[str, ...],
+    mode: Mode,
 ) -> tuple[list[dict[str, Any]], int]:
-    risks = curve.at(1, draws.values[:, :2], draws.misconduct, 1 / rates.variances[2:])
+    """The corrected mode redraws the denoised fit, and adds each estimate's distance from it to the error."""
+    calm = denoised.risk(curve, rates.misconduct)
+    is_denoised = bool(((calm > 0) & (calm < 1)).all())
+    if is_denoised and mode == "corrected":
+        risks = denoised.risk(curve, draws.misconduct, draws.values[:, :2] - rates.release)
+    else:
+        risks = curve.at(1, draws.values[:, :2], draws.misconduct, 1 / rates.variances[2:])
+    calm = np.clip(calm, *rates.risk_limits.T) if is_denoised else risk
     is_good = ((risks > 0) & (risks < 1)).all(axis=1)
     failed = int((~is_good).sum())
     if failed > _MAX_FAILED * len(risks):
@@ -226,31 +271,35 @@ def _model_rows(
             f"In {failed} of {len(risks)} bootstrap draws the {MODELS[curve.model].lower()} mean risk fell "
             "outside 0 to 1, so its intervals are too narrow.",
         )
-    found = impact_statistics(rates.values, risk, rates)
-    redrawn = impact_statistics(draws.values[is_good], risks[is_good], rates, noise=2)
-    rows = [
-        estimate_row(
-            "mean_risk",
-            curve.model,
-            group,
-            risk[at],
-            _spread(risks[is_good, at]),
-            join_caveats(doubts, SHAPE_CAVEAT),
-        )
+    if not is_denoised:
+        doubts += (UNSTABLE_CAVEAT,)
+    found, calmer = (impact_statistics(rates.values, one, rates) for one in (risk, calm))
+    # Impact divides by mean risk, so one draw near 0 or 1 would swamp the rest.
+    possible = np.clip(risks[is_good], *((rates.risk_limits + np.array([0, 1])) / 2).T)
+    redrawn = impact_statistics(draws.values[is_good], possible, rates, noise=2)
+    counted = mode == "corrected"
+    risk_rows = [
+        _drawn_row("mean_risk", curve.model, group, risk[at], risks[is_good, at], counted * (risk - calm)[at])
+        | {"caveat": join_caveats(doubts, SHAPE_CAVEAT)}
         for at, group in enumerate(rates.groups)
     ]
-    rows += [
-        estimate_row(
-            name, curve.model, rates.groups[1], found[name], _spread(redrawn[name]), join_caveats(doubts)
+    rows = [
+        _drawn_row(
+            name,
+            curve.model,
+            rates.groups[1],
+            found[name],
+            redrawn[name],
+            counted * float(found[name] - calmer[name]),
         )
         for name in _STATISTICS
     ]
-    impact, overstated = rows[2], -SHAPE_BIAS * GAP @ risk
-    if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
-        impact["caveat"] = join_caveats(impact["caveat"], FRAGILE_CAVEAT)
-    elif abs(overstated) > Z_95 * impact["std_error"]:
-        impact["caveat"] = join_caveats(impact["caveat"], BIASED_CAVEAT)
-    return _guard_share(rows, mode), failed
+    impact, shape = rows[0], shape_caveat(rows[0], risk)
+    is_shifted = abs(impact["estimate"] - calmer["disparate_impact"]) > impact["std_error"]
+    for one in rows:
+        moved = (shape, NOISE_CAVEAT * bool(is_shifted)) if one["estimand"] != "judge_impact_sd" else ()
+        one["caveat"] = join_caveats(doubts, *moved)
+    return [*risk_rows, *_guard_share(rows, mode, shape == FRAGILE_CAVEAT)], failed
 
 
 def judge_columns(name: str, estimates: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
@@ -277,16 +326,20 @@ def fit_rates(
     options: BailOptions,
     curves: Sequence[Curve] | None = None,
     mode: Mode | None = None,
-    support: Support | None = None,
+    original: JudgeRates | None = None,
 ) -> Fit:
-    """`curves` and `mode` replace those of the options, and `support` the verdict on these rates."""
+    """`curves` and `mode` replace those of the options.
+
+    If `rates` were altered, the `original` ones give the verdict and the measure of noise.
+    """
     mode, words = mode or options.mode, options.labels
     refused, failed = {}, {}
     with one_thread():
-        support = support or assess_support(rates, options.support, words)
+        support = assess_support(original or rates, options.support, words)
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)
         rows = _gap_rows(rates, draws, mode)
         judges = rates.frame().assign(**judge_columns("gap", GAP @ rates.release, _gap_variances(rates)))
+        denoised = Denoised.of(original or rates)
         for curve in (curves or curves_for(options)) if rates.has_outcome else ():
             risk = curve.at(1, rates.release, rates.misconduct, 1 / rates.variances[2:])
             if reason := _refusal(curve.model, risk, rates, words):
@@ -296,7 +349,9 @@ def fit_rates(
                 caveat = join_caveats(support.caveats, reason)
                 rows += [estimate_row(name, curve.model, group, caveat=caveat) for name, group in names]
                 continue
-            found, failed[curve.model] = _model_rows(curve, risk, rates, draws, support.caveats, mode)
+            found, failed[curve.model] = _model_rows(
+                curve, risk, denoised, rates, draws, support.caveats, mode
+            )
             rows += found
             if curve.model == HEADLINE:
                 judges = judges.assign(**impact_columns(rates, risk))

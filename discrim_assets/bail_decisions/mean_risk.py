@@ -4,10 +4,12 @@ Judges lie along the last axis, and any axes before it (groups, bootstrap draws)
 """
 
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.shrinkage import shrink
 
 MODELS = {"linear": "Linear", "quadratic": "Quadratic", "local_linear": "Local linear"}
 HEADLINE = "local_linear"
@@ -87,6 +89,30 @@ class Curve:
             distance = ((release - rate) / self.width(release, misconduct, weights)[..., None]) ** 2
             weights = weights * np.exp((distance.min(axis=-1, keepdims=True) - distance) / 2)
         return _polynomial(release, misconduct, weights, degree)(rate)[..., 0]
+
+
+@dataclass(frozen=True)
+class Denoised:
+    """Judges placed and weighted so that estimation error does not pull mean risk down.
+
+    It does so in two ways, and most for the smaller group. Noise in release rates flattens the curve, which
+    their posterior means do not. A misconduct rate that is low by luck has a small variance and so a large
+    weight, which a count of releases does not. `kept` is the share of a rate's error left in `release`.
+    """
+
+    release: np.ndarray
+    kept: np.ndarray
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, rates: JudgeRates) -> Self:
+        # Variances follow the caseload here too, since a lucky rate of 100% has a tiny one of its own.
+        variances = np.median(rates.variances[:2] * rates.cases, axis=1, keepdims=True) / rates.cases
+        shrunk = shrink(rates.release, variances)
+        return cls(shrunk.means, shrunk.sds**2 / variances, rates.cases * np.clip(shrunk.means, 0.01, 1))
+
+    def risk(self, curve: Curve, misconduct: np.ndarray, release_error: np.ndarray | float = 0) -> np.ndarray:
+        return curve.at(1, self.release + self.kept * release_error, misconduct, self.weights)
 
 
 def judge_scatter(rates: JudgeRates, rng: np.random.Generator, count: int) -> np.ndarray:

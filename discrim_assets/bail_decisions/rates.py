@@ -52,6 +52,11 @@ class JudgeRates:
         return np.einsum("ajbj->jab", self.covariance.reshape(self.values.shape * 2))
 
     @property
+    def risk_limits(self) -> np.ndarray:
+        """`risk_bounds`, or 0 and 1 where there are none."""
+        return np.array([[0.0, 1], [0, 1]]) if self.risk_bounds is None else self.risk_bounds
+
+    @property
     def shares(self) -> np.ndarray:
         """Each group's share of cases."""
         return self.cases.sum(axis=1) / self.cases.sum()

@@ -11,7 +11,6 @@ from discrim_assets.bail_decisions.mean_risk import HEADLINE, Curve
 from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.bail_decisions.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions
-from discrim_assets.bail_decisions.support import assess_support
 from discrim_assets.stats.threads import one_thread
 
 BANDWIDTHS = (0.03, 0.05, 0.08, 0.11, 0.15, 0.2, 0.3, 0.5)
@@ -30,7 +29,9 @@ def by_bandwidth(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
     fits = {width: fit_rates(rates, options, [Curve(HEADLINE, width)]).results for width in BANDWIDTHS}
     rows = pd.concat(fits, names=["bandwidth"]).reset_index("bandwidth")
     is_wanted = (rows["model"] == HEADLINE) & rows["estimand"].isin(["mean_risk", "disparate_impact"])
-    return rows[is_wanted].drop(columns=["model", "n", "caveat"]).reset_index(drop=True)
+    return rows.loc[
+        is_wanted, ["bandwidth", "estimand", "group", "estimate", "std_error", "lower", "upper"]
+    ].reset_index(drop=True)
 
 
 def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
@@ -39,10 +40,7 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
     kept = np.vstack([shrunk.sds**2 / rates.variances[:2], np.ones_like(rates.misconduct)]).ravel()
     kept = np.maximum(kept, 1e-6)
     values, covariance = np.vstack([shrunk.means, rates.misconduct]), rates.covariance * np.outer(kept, kept)
-    support = assess_support(
-        rates, options.support, options.labels
-    )  # of the data, which shrinking does not change
-    return fit_rates(replace(rates, values=values, covariance=covariance), options, support=support)
+    return fit_rates(replace(rates, values=values, covariance=covariance), options, original=rates)
 
 
 def high_rate_bounds(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:

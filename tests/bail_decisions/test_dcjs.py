@@ -158,3 +158,13 @@ def test_a_filter_applies_and_unmatched_outcomes_are_reported(tmp_path):
     )
     assert built.load("clean/sample").rows.frame()["date"].min() >= pd.Timestamp("2010-01-01")
     assert any("events are all missed" in warning for warning in built.load("data_check").warnings)
+
+
+def test_warrants_without_a_case_are_reported(tmp_path):
+    def blank(tables):
+        tables["Warrant"]["case_id"] = (
+            tables["Warrant"]["case_id"].astype("Int64").mask(lambda c: c.index < 9)
+        )
+
+    warnings = run_files(tmp_path, blank).load("data_check").warnings
+    assert any(warning.startswith("9 rows of Warrant.csv fall while") for warning in warnings)

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -6,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 from discrim_assets.bail_decisions.hierarchical import bayes
-from discrim_assets.bail_decisions.hierarchical.distance import Moments, fit_model, free_parameters
+from discrim_assets.bail_decisions.hierarchical.distance import ModelFit, Moments, fit_model, free_parameters
 from discrim_assets.bail_decisions.hierarchical.model import (
     PARAMETERS,
     PUBLISHED,
@@ -224,3 +225,12 @@ def test_stan_recovers_the_model():
     assert (np.abs(fit.parameters.mean(axis=0) - PUBLISHED.values) <= 3 * fit.parameters.std(axis=0)).all()
     impact = fit.results().set_index("estimand").loc["disparate_impact"]
     assert impact["lower"] < 0.047 < impact["upper"] < impact["lower"] + 0.03
+
+
+@pytest.mark.parametrize(("bias", "count"), [(0.06, 0), (0.02, 1)])
+def test_fits_that_disagree_on_bias_get_a_caveat(bias, count):
+    """The published model's bias is 0.074."""
+    baseline = ModelFit("baseline", ("a", "b"), np.array([0.5, 0.5]), 1, PUBLISHED, np.zeros((14, 14)), 0, ())
+    summaries = np.zeros((2, 7, 3))
+    summaries[:, 1, 2] = bias - 0.02, bias + 0.02
+    assert len(bayes.disagreement(baseline, SimpleNamespace(summaries=summaries))) == count

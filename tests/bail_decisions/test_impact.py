@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.builds import estimate_rates
+from discrim_assets.bail_decisions.exhibits.figures import impact_densities
 from discrim_assets.bail_decisions.findings import write_findings
 from discrim_assets.bail_decisions.fit import (
     BIASED_CAVEAT,
@@ -241,6 +242,24 @@ def test_an_impact_that_the_curves_shape_alone_produces_is_not_claimed(order):
     text = " ".join(finding.text for finding in write_findings(fit, Words(), (), ()))
     assert "too close to the extrapolation's own error" in text
     assert "disadvantage" not in text
+    assert fit.row("judge_impact_mean")["caveat"] == FRAGILE_CAVEAT
+    assert np.isnan(fit.row("judge_impact_share_positive")["estimate"])
+    figure = impact_densities(fit, Words())
+    assert figure.caveats == (FRAGILE_CAVEAT,)
+    assert figure.data.query("series == 'Disparate impact'")["share_positive"].isna().all()
+
+
+def test_a_doubt_about_the_design_enters_the_accusing_sentence(published_rates):
+    fit = fit_rates(published_rates, BailOptions(bootstrap_draws=50))
+    assert "This is a disparate impact against black" in write_findings(fit, Words(), (), ())[1].text
+    assert "Unless a warning" in write_findings(fit, Words(), ("The balance test fails.",), ())[1].text
+
+
+def test_the_published_slope_takes_variances_a_tenth_larger(published_rates):
+    judges = fit_rates(published_rates, BailOptions(bootstrap_draws=20)).judges
+    shrunk = shrink(judges["impact"].to_numpy(), 1.1 * judges["impact_se"].to_numpy() ** 2)
+    assert np.polyfit(judges["gap_posterior"], shrunk.means, 1)[0] == pytest.approx(0.903, abs=0.01)
+    assert shrunk.sd == pytest.approx(0.037, abs=0.001)
 
 
 def test_an_impossible_mean_risk_is_refused():

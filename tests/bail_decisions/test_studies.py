@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.exhibits.impact_tables import illustration
+from discrim_assets.bail_decisions.fit import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.study import Words
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
@@ -157,6 +158,30 @@ def test_judges_who_share_no_cells_get_no_extrapolation(run_cases, small_cases):
     assert np.isnan(row["estimate"])
     assert "no two judges share a cell" in row["caveat"]
     assert "8 sets that share no cells" in built.estimate("release_gap")["caveat"]
+    check = run_cases(small_cases.assign(cell=small_cases["judge"]), target="data_check").load("data_check")
+    assert "8 sets that share no cells" in check.supports["Extrapolated disparate impact"]
+
+
+def test_subsamples_and_sites_say_what_they_leave_out(run_cases):
+    rng, count = np.random.default_rng(0), 9000
+    judge, potential = rng.integers(0, 18, count), rng.random(count) < 0.35
+    cases = pd.DataFrame({"judge": judge, "group": rng.choice(["a", "b"], count), "site": judge % 3})
+    cases["released"] = potential + rng.normal(size=count) < 0.6 + judge / 12
+    cases["misconduct"] = potential & cases["released"] & (cases["site"] != 2)
+    cases["is_rare"] = (judge < 9) | (np.arange(count) < 200)
+    cases["site"] = cases["site"].astype("Int64").mask(np.arange(count) < 500)
+    more = '[options]\nreference_group = "a"\nbootstrap_draws = 20\n[subsamples]\nrare = "is_rare"'
+    for target in ("estimates", "subsamples/estimates"):
+        built = run_cases(cases, f'{more}\ncalm = "site = 2"', target, ("misconduct", "site"))
+
+    risk = built.estimate("mean_risk", "by_site", model="linear", group="a")
+    assert risk["n"] == cases["site"].isin([0, 1]).sum()
+    for words in ("linear estimate are left out: 2.", "500 of 9,000 cases are left out", SHAPE_CAVEAT):
+        assert words in risk["caveat"]
+    lost = (cases["is_rare"] & (judge >= 9)).sum()
+    assert f"(Judge has under 25 cases: {lost})" in built.estimate("release_gap", "rare")["caveat"]
+    assert "no usable record of misconduct" in built.estimate("release_gap", "calm")["caveat"]
+    assert "noise_bias" not in built.estimates
 
 
 def test_assignment_that_is_not_random_is_flagged(run_cases, small_cases):

@@ -11,7 +11,7 @@ from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model
 from discrim_assets.bail_decisions.exhibits import sample as sample_tables
 from discrim_assets.bail_decisions.exhibits.quoted import text_numbers
 from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit
+from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement
 from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.hierarchical.policy import Policies
 from discrim_assets.bail_decisions.rates import JudgeRates
@@ -96,15 +96,18 @@ def figure_5(study: BailStudy, baseline: ModelFit) -> Figure:
     return figures.model_illustration(study.options.labels)
 
 
-@assets.exhibit("table_4")
-def table_4(study: BailStudy, monotone: ModelFit, baseline: ModelFit) -> Table:
+@assets.exhibit("table_4", inherit_caveats=False)
+def table_4(
+    study: BailStudy, fit: Fit, monotone: ModelFit, baseline: ModelFit, bayes: BayesFit | None
+) -> Table:
     """Bias and signal quality in the hierarchical model.
 
     Marginal risk is that of the person who only just gets the favourable decision; a gap in it is bias.
     Signal quality is how precisely risk is seen. The monotone model gives all decision-makers the same signal
     quality. Both take signals to be normal.
     """
-    return model_tables.summary_table([monotone, baseline], study.options.labels)
+    caveats = (*disagreement(baseline, bayes), *fit.caveats, *monotone.caveats, *baseline.caveats)
+    return model_tables.summary_table([monotone, baseline], study.options.labels, caveats)
 
 
 @assets.exhibit("figure_6")
@@ -174,8 +177,8 @@ def modes(study: BailStudy, fit: Fit, other_mode: Fit) -> Table:
     """The corrected and the published modes.
 
     The estimates are the same. The corrected errors also allow for decision-makers' true scatter about the
-    fitted curve, and the corrected mode withholds the share positive when the mean is indistinguishable from
-    zero.
+    fitted curve, and for the bias that noise in their rates causes. The corrected mode withholds the share
+    positive when the mean is indistinguishable from zero.
     """
     return impact_tables.modes_table(fit, other_mode, study.options.mode, study.options.labels)
 

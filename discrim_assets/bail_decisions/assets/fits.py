@@ -9,7 +9,7 @@ from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy, assets
 from discrim_assets.bail_decisions.builds import Refit, estimate_rates, fit_build, refit_cases, refit_rates
 from discrim_assets.bail_decisions.cases import Cases
 from discrim_assets.bail_decisions.design import Regressions
-from discrim_assets.bail_decisions.estimates import with_caveats
+from discrim_assets.bail_decisions.estimates import table_rows
 from discrim_assets.bail_decisions.findings import write_findings
 from discrim_assets.bail_decisions.fit import Fit, fit_rates
 from discrim_assets.bail_decisions.judge_file import JudgeFile, rates_from_rows
@@ -74,7 +74,7 @@ def fit(study: BailStudy, rates: JudgeRates, doubts: Doubts) -> Fit:
 @assets.estimates()
 def estimates(fit: Fit, doubts: Doubts) -> pd.DataFrame:
     """The headline estimates."""
-    return with_caveats(fit.results, doubts.general, doubts.outcome)
+    return table_rows(fit.results, doubts.general, doubts.outcome)
 
 
 @assets.findings()
@@ -156,4 +156,4 @@ def refit(
 @assets.estimates("subsamples/estimates")
 def subsample_estimates(subsample: Subsample, refit: Refit, doubts: Doubts) -> pd.DataFrame:
     """The estimates in one subsample."""
-    return with_caveats(refit.fit.results, doubts.general, doubts.outcome)
+    return table_rows(refit.fit.results, doubts.general, doubts.outcome)

@@ -7,7 +7,7 @@ from discrim_assets.bail_decisions.assets.fits import assets
 from discrim_assets.bail_decisions.builds import Refit
 from discrim_assets.bail_decisions.estimates import with_caveats
 from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, sample_model
+from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement, sample_model
 from discrim_assets.bail_decisions.hierarchical.distance import MIN_JUDGES, ModelFit, fit_model
 from discrim_assets.bail_decisions.hierarchical.policy import Policies, decompose, simulate_policies
 from discrim_assets.bail_decisions.hierarchical.posteriors import HalfModel, fit_half, judge_posteriors
@@ -58,7 +58,7 @@ def model_estimates(
 ) -> pd.DataFrame:
     """Mean risk, marginal risk, signal quality, bias and disparate impact under each hierarchical fit."""
     rows = pd.concat([found.results() for found in (baseline, monotone, full, bayes) if found is not None])
-    return with_caveats(rows, doubts.general, doubts.outcome)
+    return with_caveats(rows, doubts.general, (*doubts.outcome, *disagreement(baseline, bayes)))
 
 
 @assets.table("hierarchical/judge_posteriors")

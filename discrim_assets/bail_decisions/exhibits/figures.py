@@ -8,8 +8,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.builds import Refit
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
-from discrim_assets.bail_decisions.findings import is_clear
-from discrim_assets.bail_decisions.fit import Fit, curves_for, impact_columns
+from discrim_assets.bail_decisions.fit import SHARE_CAVEAT, Fit, curves_for, impact_columns
 from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, expected_curve
 from discrim_assets.bail_decisions.impact import impact_over, joint_rates, risk_grid
@@ -34,8 +33,8 @@ def _points_axis(axis: Any) -> None:
 
 
 def _series(fit: Fit, name: str) -> Series:
-    mean = fit.row(f"judge_{name}_mean", "linear" if name == "gap" else HEADLINE)
-    return fit.judges[name], fit.judges[f"{name}_se"], is_clear(mean)
+    share = fit.row(f"judge_{name}_share_positive", "linear" if name == "gap" else HEADLINE)
+    return fit.judges[name], fit.judges[f"{name}_se"], SHARE_CAVEAT not in str(share["caveat"])
 
 
 def _densities(
@@ -91,7 +90,8 @@ def gap_densities(fit: Fit, controlled: Refit | None, words: Words, caveats: Seq
 def impact_densities(fit: Fit, words: Words) -> Figure:
     fit.require_support(words)
     series = {f"{words.release} gap": _series(fit, "gap"), "Disparate impact": _series(fit, "impact")}
-    return _densities(series, fit, words, f"{words.release} gaps and disparate impact across {words.judges}.")
+    caption = f"{words.release} gaps and disparate impact across {words.judges}."
+    return _densities(series, fit, words, caption, fit.impact_caveats)
 
 
 def model_densities(fit: Fit, rates: JudgeRates, baseline: ModelFit, words: Words) -> Figure:
@@ -256,7 +256,7 @@ def impact_against_gap(fit: Fit, words: Words) -> Figure:
     _points_axis(axes.xaxis)
     _points_axis(axes.yaxis)
     axes.legend()
-    return Figure(figure, data)
+    return Figure(figure, data, caveats=fit.impact_caveats)
 
 
 def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Words) -> Figure:
@@ -288,6 +288,9 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
     percent_axis(left.yaxis)
     right.set_ylabel("Disparate impact (percentage points)")
     right.axhline(0, color=GREY, linewidth=0.8)
+    # A narrow bandwidth's interval can be wide enough to flatten everything else.
+    bounds, (low, high) = fit.row("disparate_impact", "bounds_95"), right.get_ylim()
+    right.set_ylim(max(low, min(bounds["lower"], 0) - 0.02), min(high, max(bounds["upper"], 0) + 0.02))
     _points_axis(right.yaxis)
     used = " and ".join(
         f"{width:.2f} for {words.members(group)}" for width, group in zip(chosen, fit.groups, strict=True)
@@ -296,4 +299,5 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
         figure,
         rows,
         (f"Dotted lines mark the headline's bandwidths: {used}. {direction(fit.groups, words)}",),
+        fit.impact_caveats,
     )

@@ -1,6 +1,7 @@
 """Table 3, and the many tables that repeat it for another build."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -200,4 +201,5 @@ def system_rescaling(rates: JudgeRates, fit: Fit, words: Words) -> Table:
     fit.require_support(words)
     joint = joint_rates(rates.values) @ rates.caseload
     values = np.concatenate([joint.sum(axis=0), joint[1] / joint.sum(axis=0)])[:, None]
-    return _rescaling_table(values, fit.risk(), rates.cases.sum(axis=1), rates.groups, words, ",d")
+    table = _rescaling_table(values, fit.risk(), rates.cases.sum(axis=1), rates.groups, words, ",d")
+    return replace(table, caveats=fit.impact_caveats)

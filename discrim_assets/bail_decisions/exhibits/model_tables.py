@@ -9,7 +9,7 @@ from discrim_assets.bail_decisions.builds import Refit
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.exhibits.layout import ERRORS, Cell, cell, grid_table, regression_table
 from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit
+from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement
 from discrim_assets.bail_decisions.hierarchical.distance import ModelFit, free_parameters
 from discrim_assets.bail_decisions.hierarchical.model import PARAMETERS
 from discrim_assets.bail_decisions.hierarchical.policy import Policies
@@ -43,7 +43,7 @@ _SCENARIOS = {
 }
 
 
-def summary_table(fits: Sequence[ModelFit], words: Words) -> Table:
+def summary_table(fits: Sequence[ModelFit], words: Words, caveats: Sequence[str] = ()) -> Table:
     cells = []
     for fit in fits:
         (values, errors), panel = fit.summaries(), f"{fit.variant.title()} model"
@@ -51,7 +51,7 @@ def summary_table(fits: Sequence[ModelFit], words: Words) -> Table:
             columns = enumerate([*map(words.members, fit.groups), "Gap"])
             cells += [cell(panel, label, column, values[row, at], errors[row, at]) for at, column in columns]
         cells.append(cell(panel, "Mean disparate impact", "Gap", values[-1, 2], errors[-1, 2]))
-    return grid_table(cells, [f"{ERRORS} A gap is the first column less the second."])
+    return grid_table(cells, [f"{ERRORS} A gap is the first column less the second."], caveats)
 
 
 def _parameter_cells(
@@ -113,6 +113,7 @@ def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
             "Parentheses hold standard errors, and for Stan posterior standard deviations. "
             f"{direction(bayes.groups, words)}",
         ],
+        disagreement(baseline, bayes),
     )
 
 
@@ -202,7 +203,9 @@ def impact_regressions(traits: pd.DataFrame, fit: Fit, refits: Mapping[str, Refi
     halves = [refits[name].fit.judges for name in HALVES if name in refits and refits[name].fit.is_supported]
     extra = _lagged(halves[1], halves[0], "impact_posterior") if len(halves) == 2 else None
     outcome = fit.judges.set_index("judge")[["impact", "impact_se"]]
-    return _judge_table(traits, outcome, extra, fit, words, "Disparate impact", fit.caveats)
+    return _judge_table(
+        traits, outcome, extra, fit, words, "Disparate impact", (*fit.caveats, *fit.impact_caveats)
+    )
 
 
 def model_impact_regressions(

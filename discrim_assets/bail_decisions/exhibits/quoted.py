@@ -1,6 +1,7 @@
 """The numbers that the paper gives in its text."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -78,6 +79,7 @@ def text_numbers(
             ("quality_gap", "gap in signal quality"),
         ):
             rows.append((f"Mean posterior {label} in the hierarchical model", posteriors[name].mean(), ".3f"))
-    return quoted_numbers(
+    table = quoted_numbers(
         [(sentence(label), value, spec) for label, value, spec in rows], (direction(fit.groups, words),)
     )
+    return replace(table, caveats=fit.impact_caveats)

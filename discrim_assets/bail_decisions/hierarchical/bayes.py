@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from discrim_assets.bail_decisions.estimates import results_frame
+from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.hierarchical.model import SUMMARIES, Hyperparameters, Judges, summarise
 from discrim_assets.bail_decisions.hierarchical.posteriors import (
     Modes,
@@ -17,6 +18,7 @@ from discrim_assets.bail_decisions.hierarchical.posteriors import (
 from discrim_assets.bail_decisions.rates import JudgeRates
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
+from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.threads import one_thread
 
 PROGRAM = "bail_hierarchy.stan"
@@ -47,6 +49,20 @@ class BayesFit:
             row |= {"estimate": draws.mean(), "std_error": draws.std(), "lower": lower, "upper": upper}
             rows.append({**row, "caveat": join_caveats(self.caveats)})
         return results_frame(rows, self.cases)
+
+
+def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[str, ...]:
+    """Two fits of one model to the same data should lie within the wider one's interval of each other."""
+    if bayes is None:
+        return ()
+    (values, errors), draws = baseline.summaries(), bayes.summaries[:, 1, 2]
+    if abs(values[1, 2] - draws.mean()) <= Z_95 * max(errors[1, 2], draws.std()):
+        return ()
+    return (
+        f"The baseline model's bias is {values[1, 2]:.3f} by minimum distance and {draws.mean():.3f} in "
+        "Stan. That is further apart than their errors allow, so the split of disparate impact into bias and "
+        "statistical discrimination is not firm.",
+    )
 
 
 def constrain(free: np.ndarray) -> Hyperparameters:
