@@ -10,7 +10,7 @@ from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.speeding_penalties import timeline
 from discrim_assets.speeding_penalties.analyses import Analysis
-from discrim_assets.speeding_penalties.fits import TOO_FEW_PERIODS, choose_design, obstacle
+from discrim_assets.speeding_penalties.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, choose_design, obstacle
 from discrim_assets.speeding_penalties.sample import ALL, Sample, by_group, distinct_dates
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 from discrim_assets.speeding_penalties.uncertainty import FEWEST_SPARE_PERIODS
@@ -76,11 +76,16 @@ def before_and_after(sample: Sample, monthly: Monthly) -> pd.DataFrame:
 def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -> DataCheck:
     sample = analysis.sample
     chosen_stacks(sample, monthly, options)
-    obstacles, is_short = {}, False
+    obstacles, too_short = {}, None
     for group, rows in by_group(analysis.cells, sample.groups):
         design = choose_design(rows, analysis.model, (ALL,), analysis.inference.errors)
         obstacles[group] = obstacle(design, design.events[ALL], analysis.model)
-        is_short |= design.spare_periods < FEWEST_SPARE_PERIODS and not obstacles[group]
+        if obstacles[group]:
+            continue
+        if design.spare_periods < FEWEST_SPARE_PERIODS:
+            too_short = TOO_FEW_PERIODS
+        elif design.splits_months and analysis.inference.errors != "date":
+            too_short = too_short or TOO_FEW_MONTHS
     if all(obstacles.values()):
         reasons = " ".join(dict.fromkeys(filter(None, obstacles.values())))
         raise InputError(f"{reasons} Check [columns], and [options] policy_date and seasonality.")
@@ -91,7 +96,7 @@ def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -
         placebo = "With month controls, it needs more than a year before the policy."
     supports = {
         "The change at the policy date": None,
-        "Errors that allow for shocks over time": TOO_FEW_PERIODS if is_short else None,
+        "Errors that allow for shocks over time": too_short,
         "A placebo date": placebo,
         "Effects month by month": None
         if timeline.spacing(dates) <= 31

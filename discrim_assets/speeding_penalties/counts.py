@@ -17,6 +17,8 @@ from discrim_assets.speeding_penalties import timeline
 from discrim_assets.speeding_penalties.sample import ALL, Sample, distinct_dates
 from discrim_assets.speeding_penalties.study import COUNT_ROLES, TICKET_OPTIONS, SpeedingOptions
 
+_SURE_ZEROS = 5  # with this many expected, finding none has a chance under 1%
+
 
 def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
     options = study.options
@@ -58,7 +60,11 @@ def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
             f'[options] seasonality has "weekday", but the rows of {source.name} are months or longer, such '
             f'as {dates[0]:%Y-%m-%d}. Remove "weekday".'
         )
-    caveats = (*timeline.season_caveats(dates, seasonality), *_straddling_caveats(dates, policy))
+    caveats = (
+        *timeline.season_caveats(dates, seasonality),
+        *_straddling_caveats(dates, policy),
+        *_missing_zeros(rows),
+    )
     rate = rows[f"events:{ALL}"].sum() / rows["exposure"].sum()
     return Sample(
         rows=BulkTable.from_frame(rows),
@@ -122,6 +128,19 @@ def _straddling_caveats(dates: pd.DatetimeIndex, policy: date) -> tuple[str, ...
     return (
         f"The policy began inside the period dated {previous:%Y-%m-%d}, which counts as before it. "
         "Leave that period out with [data] filter.",
+    )
+
+
+def _missing_zeros(rows: pd.DataFrame) -> tuple[str, ...]:
+    """A table made by counting events has no row where there were none, and so loses that exposure."""
+    events = rows[f"events:{ALL}"]
+    ones, twos = (int((events == count).sum()) for count in (1, 2))
+    # Poisson counts have ones² / (2 × twos) zeros, and mixtures of them more (Chao 1984).
+    if (events == 0).any() or ones * (ones - 1) / (2 * (twos + 1)) < _SURE_ZEROS:
+        return ()
+    return (
+        f"{ones:,} rows have one event and none has zero. If rows without an event were left out, the rates "
+        "are too high and the change is understated. Add them, with their exposure.",
     )
 
 

@@ -48,6 +48,7 @@ class Design:
     starts: np.ndarray
     period: Period = "date"
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each factor's, baseline first
+    splits_months: bool = False  # whether the periods are dates, several to a month
 
     def column(self, term: str) -> np.ndarray:
         return self.matrix[:, self.terms.index(term)]
@@ -154,7 +155,8 @@ def build_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], peri
 
     events = {outcome: totals(f"events:{outcome}") for outcome in outcomes}
     starts = np.flatnonzero(np.diff(periods[day], prepend=-1))
-    return Design(matrix, terms, totals("exposure"), events, starts, period, levels)
+    splits_months = period == "date" and len(days) > len(np.unique(months))
+    return Design(matrix, terms, totals("exposure"), events, starts, period, levels, splits_months)
 
 
 def _matrix(

@@ -7,10 +7,19 @@ import pandas as pd
 
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.speeding_penalties.design import POLICY
-from discrim_assets.speeding_penalties.fits import Fits
+from discrim_assets.speeding_penalties.fits import (
+    CONFOUNDED,
+    CONSTANT,
+    NOT_CONVERGED,
+    ONE_SIDED,
+    POLICY_SEPARATED,
+    Fits,
+)
 from discrim_assets.speeding_penalties.sample import Sample
 
 NO_CONTROL_GROUP = "No control group: anything else that changed at the time is part of this change."
+UNIDENTIFIED = "The data cannot identify this term."
+_REASONS = {ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED}
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", "caveat"]
 
 # By sample, specification and term without its level.
@@ -37,7 +46,7 @@ def _finished(rows: pd.DataFrame, sample: Sample, extra: Sequence[str] = ()) -> 
             None if estimand.startswith("placebo") else NO_CONTROL_GROUP,
             own.splitlines(),
             sample.caveats,
-            "The data cannot identify this term." if np.isnan(estimate) and not own else None,
+            UNIDENTIFIED if np.isnan(estimate) and not _REASONS & set(own.splitlines()) else None,
         )
         for estimand, estimate, own in zip(rows["estimand"], rows["estimate"], rows["caveats"], strict=True)
     ]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from discrim_assets.platform.phrases import interval, listed, percent
 from discrim_assets.platform.results import Finding
-from discrim_assets.speeding_penalties.fits import Fits
+from discrim_assets.speeding_penalties.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, Fits
 from discrim_assets.speeding_penalties.sample import Sample
 from discrim_assets.speeding_penalties.timeline import in_words
 
@@ -99,6 +99,8 @@ def _doubt(logit: Any, variants: pd.DataFrame) -> str:
     doubt = "A before-and-after comparison cannot by itself show what the policy caused."
     trend = variants[variants["specification"] == "with_trend"].iloc[0]
     survives = trend["p_value"] < 0.05 and trend["estimate"] * logit["estimate"] > 0
+    if {TOO_FEW_MONTHS, TOO_FEW_PERIODS} & set(logit["caveats"].splitlines()):
+        doubt = f"The series is too short to tell this from the rate's ordinary ups and downs. {doubt}"
     if logit["p_value"] < 0.05 and not math.isnan(trend["estimate"]) and not survives:
         return f"The data do not rule out a straight-line trend as the explanation. {doubt}"
     return doubt

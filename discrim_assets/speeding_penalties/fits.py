@@ -13,7 +13,12 @@ from discrim_assets.speeding_penalties.design import POLICY, Design, Model, buil
 from discrim_assets.speeding_penalties.regression import Link, Regression, linear_probability, logit
 from discrim_assets.speeding_penalties.sample import ALL
 from discrim_assets.speeding_penalties.study import Errors
-from discrim_assets.speeding_penalties.uncertainty import Uncertainty, assess, independent_errors
+from discrim_assets.speeding_penalties.uncertainty import (
+    FEWEST_SPARE_PERIODS,
+    Uncertainty,
+    assess,
+    independent_errors,
+)
 from discrim_assets.stats.threads import one_thread
 
 LINKS: tuple[Link, ...] = ("lpm", "logit")
@@ -36,7 +41,7 @@ _SUMMARIES = (
     ),
     *("degrees_of_freedom", "critical_value", "dispersion", "autocorrelation", "separated_terms", "caveats"),
 )
-_ENOUGH_SPARE_MONTHS, _FEW_EVENTS, _LARGE_DISPERSION = 5, 20, 2.0
+_FEW_EVENTS, _LARGE_DISPERSION = 20, 1.5
 
 ONE_SIDED = "There is no exposure on one side of the policy date, so no change can be estimated."
 CONSTANT = "The outcome never varies, so no change can be estimated."
@@ -53,6 +58,14 @@ FEW_EVENTS = f"There are fewer than {_FEW_EVENTS} events on one side of the date
 TOO_FEW_PERIODS = (
     "There are too few dates to measure how much counts vary over time. The errors assume independent "
     "trials, and may be far too small."
+)
+TOO_FEW_MONTHS = (
+    "There are too few months to measure how much the rate moves from month to month. The errors leave that "
+    "out, and may be far too small."
+)
+CLUSTERED_BY_DATE = (
+    "Errors clustered by date leave out how much the rate moves from month to month, and may be far too "
+    "small."
 )
 IGNORED_DISPERSION = (
     "Counts vary over time far more than independent trials would. These errors ignore that, so they are "
@@ -120,7 +133,7 @@ class Inference:
 def choose_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], errors: Errors) -> Design:
     """Periods are months, unless dates were asked for or the months are too few."""
     design = build_design(rows, model, outcomes, "date" if errors == "date" else "month")
-    if errors in ("cautious", "independent") and design.spare_periods < _ENOUGH_SPARE_MONTHS:
+    if errors in ("cautious", "independent") and design.spare_periods < FEWEST_SPARE_PERIODS:
         daily = build_design(rows, model, outcomes, "date")
         return daily if daily.spare_periods > design.spare_periods else design
     return design
@@ -236,12 +249,15 @@ def _caveats(design: Design, events: np.ndarray, fit: Regression, uncertainty: U
     after = events @ design.column(POLICY)
     is_dispersed = uncertainty.dispersion > _LARGE_DISPERSION and uncertainty.dispersion_p_value < 0.01
     is_infinite = design.terms.index(POLICY) in fit.separated
+    misses_months = design.splits_months and not np.isnan(uncertainty.dispersion)
     by_errors = {"independent": IGNORED_DISPERSION, "cautious": ALLOWED_DISPERSION}
     applies = {
         POLICY_SEPARATED: is_infinite,
         SEPARATED: bool(fit.separated) and not is_infinite,
         FEW_EVENTS: min(after, events.sum() - after) < _FEW_EVENTS,
         TOO_FEW_PERIODS: np.isnan(uncertainty.dispersion),
+        # Dates can look calm while whole months move together, so no dispersion by date clears this.
+        CLUSTERED_BY_DATE if uncertainty.errors == "date" else TOO_FEW_MONTHS: misses_months,
         by_errors.get(uncertainty.errors, PARTLY_ALLOWED): is_dispersed,
     }
     return [caveat for caveat, is_true in applies.items() if is_true]

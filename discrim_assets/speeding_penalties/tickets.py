@@ -27,6 +27,7 @@ _TICKET_ROLES = (
     Role("dinf", "date", "The date of the offence", missing="error"),
 )
 _CONVICTION = Role("dcon", "date", "The date of conviction", missing="error")
+_CHECKED_FOR_COPIES = 200_000  # tickets, taken as whole drivers
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,7 @@ def clean_tickets(
             "pddobt not between 1 and 1000", "pddobt", "Points must be 1 to 1,000: correct or remove them."
         )
         refuse("posted < dinf", posted, "A conviction cannot come before its offence: correct the dates.")
+        _refuse_copies(database, source.name, len(records.rows))
         database.run("speeding_penalties/clean_tickets.sql")
         rows = database.bulk("from tickets")
         caveats = []
@@ -119,6 +121,24 @@ def clean_tickets(
         )
     caveats += _history_caveats(daily, source.name, window, options)
     return Register(rows, attrition, source.notes, (*warnings, *caveats), tuple(caveats))
+
+
+def _refuse_copies(database: Database, files: str, tickets: int) -> None:
+    """A few tickets are alike by chance. When nearly all of a year's are, its file was given twice."""
+    year = database.value(
+        """with alike as (
+            select year(dinf) as year, count(*) as n from records where hash(seq) % ? = 0
+            group by seq, dinf, pddobt
+        ),
+        copied as (select year from alike group by year having count(*) >= 10 and avg((n > 1)::int) > 0.9)
+        select min(year) from copied""",
+        1 + tickets // _CHECKED_FOR_COPIES,
+    )
+    if year:
+        raise InputError(
+            f"{files}: nearly every ticket of {year} occurs more than once, which would double the point "
+            f"balances. Keep one copy of that year, such as cs{year}.dta or cs{year}.csv but not both."
+        )
 
 
 def _age_warnings(database: Database) -> list[str]:

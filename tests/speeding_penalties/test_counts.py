@@ -123,6 +123,30 @@ def test_no_clear_change_is_not_called_no_change(tmp_path):
     )
 
 
+def test_a_series_of_a_few_months_says_that_it_is_too_short(tmp_path):
+    rows = table(pd.date_range("2019-11-01", "2020-02-29"))
+    assert "too short to tell this from" in study(tmp_path, rows).load("findings")[0].text
+    assert (
+        fits.TOO_FEW_MONTHS in study(tmp_path, rows, target="data_check").load("data_check").supports.values()
+    )
+
+
+def test_an_event_study_without_later_months_shows_each_whole_change(tmp_path):
+    rows = table(pd.date_range("2018-01-01", "2020-03-01", freq="MS"))
+    built = study(tmp_path, rows, options="seasonality = []", target="exhibits/table_7")
+    sums = rows.groupby(rows["date"].clip(lower=pd.Timestamp("2019-12-01")))[["events", "exposure"]].sum()
+    rates = (sums["events"] / sums["exposure"]).to_numpy()
+    assert_allclose(built.load("exhibits/table_7").data["lpm_estimate"], rates[1:] - rates[0])
+
+
+@pytest.mark.parametrize("fewest", [0, 1])
+def test_a_table_that_omits_its_rows_without_events_gets_a_caveat(tmp_path, fewest):
+    rows = table()
+    rows["events"] = np.random.default_rng(0).poisson(1.5, len(rows))
+    row = study(tmp_path, rows[rows["events"] >= fewest], GROUPED, target="estimates").estimates.iloc[0]
+    assert ("none has zero" in row["caveat"]) == fewest
+
+
 def test_dropped_rows_and_doubts_are_reported(tmp_path):
     rows = table(pd.date_range("2019-07-15", "2020-06-15", freq="MS")).astype({"events": "Int64"})
     rows.loc[0, "events"], rows.loc[1, ["exposure", "events"]] = None, 0

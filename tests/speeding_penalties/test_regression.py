@@ -225,3 +225,25 @@ def test_independent_errors_fail_under_shocks_and_month_clusters_under_lasting_o
 
 def test_a_month_with_its_own_dummy_is_not_called_certain():
     assert coverage("month", 0.0, 0.08, "effect:event_month[3]", lags=12) >= 0.91
+
+
+def false_alarms(last_day, errors="cautious", draws=40):
+    """Daily counts with no policy effect, whose months move together: the share found clear, and caveats."""
+    rng, dates, found = np.random.default_rng(0), pd.date_range("2008-02-01", last_day), []
+    for _ in range(draws):
+        events = rng.poisson(50 * np.exp(0.1 * rng.normal(size=13)[dates.month]))
+        rows = pd.DataFrame({"date": dates, "exposure": 10**6, "events:all": events})
+        found.append(fit_model(rows, Model(POLICY_DATE), Inference(errors), links=["logit"]).policy)
+    found = pd.concat(found)
+    return (found["p_value"] < 0.05).mean(), found["caveats"]
+
+
+def test_shocks_to_whole_months_are_allowed_for_or_flagged():
+    assert false_alarms("2008-07-31")[0] <= 0.1
+    for last_day, errors, caveat in (
+        ("2008-05-31", "cautious", fits.TOO_FEW_MONTHS),
+        ("2008-12-31", "date", fits.CLUSTERED_BY_DATE),
+    ):
+        share, caveats = false_alarms(last_day, errors, 15)
+        assert share > 0.2
+        assert caveats.str.contains(caveat, regex=False).all()

@@ -191,3 +191,9 @@ def test_bad_files_get_a_clear_message(raw, file, change, target, message):
     rewrite(raw / file, change) if change else (raw / file).unlink()
     with pytest.raises(InputError, match=message):
         build(raw, f"clean/{target}")
+
+
+def test_a_year_given_in_two_formats_is_refused(raw):
+    pd.read_stata(raw / "cs2007.dta").to_csv(raw / "cs2007.csv", index=False)
+    with pytest.raises(InputError, match="every ticket of 2007 occurs more than once"):
+        build(raw, "clean/tickets")

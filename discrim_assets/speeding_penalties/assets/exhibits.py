@@ -85,7 +85,9 @@ def table_7(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits
 
     The policy row is the change after the months listed. Each month's row is its departure from that.
     """
-    return _regression_table(_built_in(study, refit, "events"), sample)
+    fits, notes = regressions.with_whole_months(_built_in(study, refit, "events"))
+    table = _regression_table(fits, sample)
+    return replace(table, notes=(*notes, *table.notes))
 
 
 @assets.exhibit("figure_1")

@@ -1,6 +1,7 @@
 """Tables 3 to 7: the logit and the linear model side by side."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,20 @@ def coefficient_table(terms: pd.DataFrame, scale: int, by_outcome: bool = False)
     return Table(
         data, display=display, notes=("* p < 0.001; ** p < 0.00001. A blank could not be estimated.",)
     )
+
+
+def with_whole_months(fits: Fits) -> tuple[Fits, tuple[str, ...]]:
+    """Where no month comes after those with their own effect, there is nothing for them to depart from."""
+    terms = fits.coefficients
+    is_policy, is_whole = terms["term"] == POLICY, terms["term"].str.startswith("effect:event_month[")
+    groups, is_known = terms["group"].fillna(""), terms["estimate"].notna()
+    is_short = groups.isin(set(groups[is_whole & is_known]) - set(groups[is_policy & is_known]))
+    if not is_short.any():
+        return fits, ()
+    terms = terms[~is_short | is_whole]
+    renamed = terms["term"].mask(is_short, terms["term"].str.removeprefix("effect:"))
+    note = "A panel without a policy row has no later months, and shows each month's whole change."
+    return replace(fits, coefficients=terms.assign(term=renamed)), (note,)
 
 
 def notes(fits: Fits, sample: Sample) -> list[str]:
