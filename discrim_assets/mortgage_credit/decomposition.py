@@ -95,7 +95,7 @@ def decompose(predictions: Predictions, aware: Sequence[Fitted], options: Mortga
     notes = tuple(dict.fromkeys(note for fit in aware for note in fit.notes))
     own = {fit.name: (*predictions.caveats, *fit.caveats) for fit in aware}
     found = Decomposition(scorecard, baseline, challenger, own, notes)
-    doubts = list(predictions.caveats_of(baseline, challenger))
+    doubts = [*predictions.caveats_of(baseline, challenger), *scorecard.caveats]
     if all(map(found.why_meaningless, METRICS)):
         doubts.append(
             f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly "

@@ -17,7 +17,13 @@ from discrim_assets.mortgage_credit.market import (
     level,
     spread_doubt,
 )
-from discrim_assets.mortgage_credit.metrics import METRICS, NO_ESTIMATE, Estimate, Scorecard
+from discrim_assets.mortgage_credit.metrics import (
+    METRICS,
+    NO_ESTIMATE,
+    Estimate,
+    Scorecard,
+    few_outcomes_doubt,
+)
 from discrim_assets.mortgage_credit.predictions import Predictions, changes, comparison_caveats, winner_table
 from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN
 from discrim_assets.platform.results import join_caveats
@@ -55,6 +61,7 @@ def _row(
 
 
 def _metric_rows(card: Scorecard, model: str, caveats: Iterable[str], prefix: str = "") -> list[Row]:
+    caveats = (*caveats, *card.caveats)
     defined = [metric for metric in METRICS if np.isfinite(card.draws(model, metric)[0])]
     return [
         _row(prefix + metric, model, card.level(model, metric), card.loans, caveats) for metric in defined
@@ -99,7 +106,7 @@ def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd
                         pair[1],
                         gain,
                         card.loans,
-                        predictions.caveats_of(*pair),
+                        (*predictions.caveats_of(*pair), *card.caveats),
                         baseline=pair[0],
                     )
                 )
@@ -155,10 +162,13 @@ def fairness_rows(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
         "calibration_gap": fairness.calibration,
         "adverse_impact_ratio": fairness.adverse_impact,
     }
+    events = predictions.loans[predictions.is_test].groupby("group", observed=True)["outcome"].sum()
     for estimand, table in tables.items():
         for row in table.to_dict("records"):
             more = {"approval_rate": f"{row['approval_rate']:.0%}"} if "approval_rate" in row else {}
             caveats = predictions.caveats_of(row["model"]) if np.isfinite(row["estimate"]) else ()
+            if estimand == "group_auc" and np.isfinite(row["estimate"]):
+                caveats += few_outcomes_doubt(events[row["group"]], row["n"])
             rows.append(
                 _row(estimand, row["model"], estimate_of(row), row["n"], caveats, row["group"], **more)
             )

@@ -33,7 +33,7 @@ def accuracy_findings(
             f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} "
             f"({_limits(area, 1, 3)})."
         )
-        found.append(Finding(text, assumes, predictions.caveats_of(model)))
+        found.append(Finding(text, assumes, (*predictions.caveats_of(model), *card.caveats)))
     for old, new in pairs:
         gain = card.gain(old, new, "auc")
         verdict = {
@@ -49,7 +49,7 @@ def accuracy_findings(
         )
         if not (card.beats_chance(old) or card.beats_chance(new)):
             text += " Neither is shown to predict better than chance."
-        found.append(Finding(text, assumes, predictions.caveats_of(old, new)))
+        found.append(Finding(text, assumes, (*predictions.caveats_of(old, new), *card.caveats)))
     return found
 
 

@@ -14,6 +14,7 @@ METRIC_TITLES = {
     "brier": "Brier score",
     "r2": "R²",
 }
+_OUTCOMES_FOR_BOOTSTRAP = 50  # with 12 to 40, simulated 95% intervals for the AUC covered about 91%
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,15 @@ def auc(outcome: np.ndarray, score: np.ndarray) -> float:
     return _Ranking(outcome, score).areas(np.ones(len(score)))[0]
 
 
+def few_outcomes_doubt(events: int, loans: int) -> tuple[str, ...]:
+    if min(events, loans - events) >= _OUTCOMES_FOR_BOOTSTRAP:
+        return ()
+    return (
+        f"Under {_OUTCOMES_FOR_BOOTSTRAP} test loans have the rarer outcome, so intervals for accuracy are "
+        "somewhat too narrow.",
+    )
+
+
 @dataclass(frozen=True)
 class Scorecard:
     """`values` is (1 + resamples, models, METRICS). Every model sees the same resampled loans."""
@@ -106,6 +116,10 @@ class Scorecard:
     values: np.ndarray
     loans: int
     outcome_rate: float
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        return few_outcomes_doubt(round(self.outcome_rate * self.loans), self.loans)
 
     def draws(self, model: str, metric: str) -> np.ndarray:
         return self.values[:, self.models.index(model), METRICS.index(metric)]

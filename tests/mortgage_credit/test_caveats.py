@@ -40,6 +40,14 @@ def test_loans_that_merely_look_alike_are_not_repeats(tmp_path, digits):
     assert not build(tmp_path, loans, "clean/screening").load("clean/screening").repeats
 
 
+def test_accuracy_on_few_outcomes_gets_a_caveat(tmp_path):
+    scores = {"features": None, "columns": 'scores = ["old", "new"]'}
+    assert "too narrow" in build(tmp_path / "few", LOANS[:150], **scores).estimate("auc_gain")["caveat"]
+    areas = build(tmp_path, LOANS, "fairness/estimates", **scores).load("fairness/estimates")
+    flagged = areas[areas["caveat"].notna()]
+    assert set(zip(flagged["estimand"], flagged["group"], strict=True)) == {("group_auc", "C")}
+
+
 def test_the_equilibrium_counts_unpriced_loans_and_names_borrowed_settings(tmp_path):
     loans = LOANS.assign(apr=LOANS["apr"].where(LOANS["debt"] > 0.2))
     market = "equilibrium = {loss_given_default = 0.05, highest_spread = 20}"
