@@ -109,8 +109,8 @@ class Database:
 
     def value(self, query: str, *parameters: Any) -> Any:
         """The first column of the first row, or None without a row."""
-        row = self.connection.execute(query, parameters).fetchone()
-        return None if row is None else row[0]
+        rows = self.connection.execute(query, parameters).fetchall()  # an open result would block `register`
+        return rows[0][0] if rows else None
 
     def bulk(self, query: str, *parameters: Any) -> BulkTable:
         """Stream a query into Parquet."""
