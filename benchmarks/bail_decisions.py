@@ -61,22 +61,34 @@ def first_step(quick: bool) -> Iterator[Measurement]:
     )
 
 
+def _in_the_same_cells(path: Path, copies: int) -> pd.DataFrame:
+    """Each copy has its own people, who link its cases differently."""
+    cases, rng = pd.read_parquet(path), np.random.default_rng(1)
+    people = [rng.permutation(cases["person"]) + copy * len(cases) for copy in range(copies)]
+    return pd.concat([cases.assign(person=person) for person in people], ignore_index=True)
+
+
 def growth(quick: bool) -> Iterator[Measurement]:
-    dials, runs = _dials(quick), []
+    dials = _dials(quick)
     with TemporaryDirectory() as folder:
-        for factor in (1, 10):
-            _write(
-                Dials(cases=factor * dials.cases, judges=dials.judges), path := Path(folder) / "cases.parquet"
+        base, path = Path(folder) / "base.parquet", Path(folder) / "cases.parquet"
+        _write(dials, base)
+        writers = {
+            "cases": lambda factor: _in_the_same_cells(base, factor).to_parquet(path),
+            "cases and cells": lambda factor: _write(
+                Dials(cases=factor * dials.cases, judges=dials.judges), path
+            ),
+        }
+        for name, write in writers.items():
+            runs = []
+            for factor in (1, 10):
+                write(factor)
+                runs.append(isolated(_ours, path))
+            small, large = (run.value[0] for run in runs)
+            note = f"{small:.2f} to {large:.2f} CPU s; {runs[1].peak_gb:.2f} GB"
+            yield Measurement(
+                f"first step, ten times the {name}", large / small, "x", target="about 10", note=note
             )
-            runs.append(isolated(_ours, path))
-    note = f"{runs[0].value[0]:.2f} to {runs[1].value[0]:.2f} CPU s; {runs[1].peak_gb:.2f} GB"
-    yield Measurement(
-        "first step, ten times the cases",
-        runs[1].value[0] / runs[0].value[0],
-        "x",
-        target="about 10",
-        note=note,
-    )
 
 
 def later_steps(quick: bool) -> Iterator[Measurement]:
