@@ -1,7 +1,10 @@
 """Runs a batch as one in-process Dagster run, recorded in the home's Dagster instance."""
 
+import signal
 import sqlite3
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import dagster as dg
 from sqlalchemy.exc import DatabaseError
@@ -16,8 +19,19 @@ _one_run_per_process = threading.Lock()  # matplotlib's settings are global, and
 _last_job: dict[str, dg.JobDefinition] = {}
 
 
+@contextmanager
+def _restoring_sigterm() -> Iterator[None]:
+    """Dagster leaves SIGTERM with the handler of SIGINT, which a background job or a worker ignores."""
+    handler = signal.getsignal(signal.SIGTERM)
+    try:
+        yield
+    finally:
+        if handler is not None and threading.current_thread() is threading.main_thread():
+            signal.signal(signal.SIGTERM, handler)
+
+
 def launch_in_dagster(batch: Batch) -> list[Failure]:
-    with _one_run_per_process:
+    with _one_run_per_process, _restoring_sigterm():
         try:
             return _launch(batch)
         except (DatabaseError, sqlite3.DatabaseError) as error:

@@ -17,6 +17,7 @@ import pytest
 from discrim_assets.platform.building.status import stored_results
 from discrim_assets.platform.errors import Unusable
 from discrim_assets.platform.orchestration.instance import open_instance
+from discrim_assets.platform.orchestration.workers import launch
 from discrim_assets.platform.storage import store
 from discrim_assets.platform.storage.catalog import query
 from tests.processes import is_alive, running, wait_until
@@ -94,6 +95,18 @@ def test_ctrl_c_stops_every_study_and_worker(workshop, flags):
     assert "Traceback" not in (workshop.folder / "log.txt").read_text()
     assert workshop.states("first")["clean/sample", "all"] == "fresh"
     assert workshop.states("second")["fit", "all"] == "missing"
+
+
+def test_a_job_that_ignores_ctrl_c_can_still_be_terminated_after_a_run(workshop):
+    workshop.write()
+    background = {signal.SIGINT: signal.SIG_IGN, signal.SIGTERM: signal.SIG_DFL}
+    before = {number: signal.signal(number, handler) for number, handler in background.items()}
+    try:
+        assert workshop.build(target="estimates", launch=launch)
+        assert {number: signal.getsignal(number) for number in background} == background
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
 
 
 def test_workers_end_when_the_command_is_killed(workshop):

@@ -99,6 +99,8 @@ def test_a_short_run_carries_a_caveat_and_only_what_was_kept(program):
 def test_sampling_works_in_a_daemonic_process(program):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         remote = pool.apply(sample, (program, COUNTS), {"settings": SETTINGS})
+        pool.close()  # the worker may have inherited an ignored SIGTERM, which is what would end it otherwise
+        pool.join()
     np.testing.assert_array_equal(
         remote.draws["rate"], sample(program, COUNTS, settings=SETTINGS).draws["rate"]
     )
