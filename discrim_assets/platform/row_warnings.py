@@ -14,7 +14,8 @@ def warn_about_rows(warnings: Iterable[str]) -> None:
 
 @contextmanager
 def collecting_row_warnings() -> Iterator[list[str]]:
-    token = _current.set(collected := [])
+    collected: list[str] = []
+    token = _current.set(collected)
     try:
         yield collected
     finally:
