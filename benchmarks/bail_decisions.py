@@ -68,27 +68,23 @@ def _in_the_same_cells(path: Path, copies: int) -> pd.DataFrame:
     return pd.concat([cases.assign(person=person) for person in people], ignore_index=True)
 
 
+def _growth(name: str, small: Path, large: Path) -> Measurement:
+    before, after = isolated(_ours, small), isolated(_ours, large)
+    note = f"{before.value[0]:.2f} to {after.value[0]:.2f} CPU s; {after.peak_gb:.2f} GB"
+    ratio = after.value[0] / before.value[0]
+    return Measurement(f"first step, ten times the {name}", ratio, "x", target="about 10", note=note)
+
+
 def growth(quick: bool) -> Iterator[Measurement]:
     dials = _dials(quick)
     with TemporaryDirectory() as folder:
-        base, path = Path(folder) / "base.parquet", Path(folder) / "cases.parquet"
+        base, small, large = (Path(folder) / f"{name}.parquet" for name in ("base", "small", "large"))
         _write(dials, base)
-        writers = {
-            "cases": lambda factor: _in_the_same_cells(base, factor).to_parquet(path),
-            "cases and cells": lambda factor: _write(
-                Dials(cases=factor * dials.cases, judges=dials.judges), path
-            ),
-        }
-        for name, write in writers.items():
-            runs = []
-            for factor in (1, 10):
-                write(factor)
-                runs.append(isolated(_ours, path))
-            small, large = (run.value[0] for run in runs)
-            note = f"{small:.2f} to {large:.2f} CPU s; {runs[1].peak_gb:.2f} GB"
-            yield Measurement(
-                f"first step, ten times the {name}", large / small, "x", target="about 10", note=note
-            )
+        _in_the_same_cells(base, 1).to_parquet(small)
+        _in_the_same_cells(base, 10).to_parquet(large)
+        yield _growth("cases", small, large)
+        _write(Dials(cases=10 * dials.cases, judges=dials.judges), large)
+        yield _growth("cases and cells", base, large)
 
 
 def later_steps(quick: bool) -> Iterator[Measurement]:
