@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Measurement, isolated, timed
-from discrim_assets.bail_decisions.builds import estimate_rates
-from discrim_assets.bail_decisions.cases import CORE
-from discrim_assets.bail_decisions.fit import fit_rates
-from discrim_assets.bail_decisions.hierarchical.bayes import sample_model
-from discrim_assets.bail_decisions.hierarchical.distance import fit_model
-from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
-from discrim_assets.bail_decisions.hierarchical.policy import simulate_policies
+from discrim_assets.bail_decisions.data.cases import CORE
+from discrim_assets.bail_decisions.models.fit import fit_rates
+from discrim_assets.bail_decisions.models.hierarchical.bayes import sample_model
+from discrim_assets.bail_decisions.models.hierarchical.distance import fit_model
+from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
+from discrim_assets.bail_decisions.models.hierarchical.policy import simulate_policies
+from discrim_assets.bail_decisions.models.refits import estimate_rates
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials
 from discrim_assets.platform.stan import SamplerSettings

@@ -11,11 +11,12 @@ from sklearn.linear_model import LassoCV
 from sklearn.model_selection import PredefinedSplit
 
 from benchmarks.harness import Measurement, timed
-from discrim_assets.housing_audit import adjustment, lasso, simulate
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
-from discrim_assets.housing_audit.estimators import Trial
-from discrim_assets.housing_audit.nyc.clean import audit_from_cases, clean_cases
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases
+from discrim_assets.housing_audit.models import adjustment, lasso
+from discrim_assets.housing_audit.models.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
+from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.simulate import audits as simulate
 from discrim_assets.housing_audit.study import AuditOptions, Dials
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.scratch import scratch_folder

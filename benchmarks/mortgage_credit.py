@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import Measurement, isolated, timed
-from discrim_assets.mortgage_credit import paper
-from discrim_assets.mortgage_credit.metrics import auc, resamples, score_models
+from discrim_assets.mortgage_credit.data import paper
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, split_loans
 from discrim_assets.mortgage_credit.models.logits import fit_logit_model
+from discrim_assets.mortgage_credit.models.metrics import auc, resamples, score_models
 from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
 from discrim_assets.mortgage_credit.options import Dials, ForestSettings, SplitSettings
-from discrim_assets.mortgage_credit.population import draw_loans
-from discrim_assets.mortgage_credit.sample import TEST, TRAIN, split_loans
+from discrim_assets.mortgage_credit.simulate.population import draw_loans
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.home import Home

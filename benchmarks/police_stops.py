@@ -11,7 +11,7 @@ from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
 from discrim_assets.platform.studies.loading import parse_study
-from discrim_assets.police_stops.simulate import simulate
+from discrim_assets.police_stops.simulate.archive import simulate
 from discrim_assets.police_stops.study import Dials
 
 PAPER_STOPS = 9_500_000

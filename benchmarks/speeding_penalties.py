@@ -16,11 +16,11 @@ from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
-from discrim_assets.speeding_penalties.analyses import Analysis, prepare
-from discrim_assets.speeding_penalties.regression import Link
-from discrim_assets.speeding_penalties.simulate import simulate
+from discrim_assets.speeding_penalties.data.timeline import ticket_window
+from discrim_assets.speeding_penalties.models.refits import Analysis, prepare
+from discrim_assets.speeding_penalties.models.regression import Link
+from discrim_assets.speeding_penalties.simulate.province import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
-from discrim_assets.speeding_penalties.timeline import ticket_window
 from discrim_assets.stats.threads import one_thread
 
 PAPER_DRIVERS = 4_800_000  # licence holders who yield the paper's tickets and its driver file

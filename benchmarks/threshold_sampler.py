@@ -17,7 +17,7 @@ from discrim_assets.police_stops.threshold import (
     threshold_gaps,
 )
 from discrim_assets.police_stops.threshold.cells import aggregation_weights, prepare_cells
-from discrim_assets.police_stops.threshold.design import model_data
+from discrim_assets.police_stops.threshold.stan_data import model_data
 from discrim_assets.police_stops.threshold.variants import variant_named
 
 FOLDER = SHARED_DATA / "police_stops"

@@ -1,6 +1,6 @@
 """Layouts, their roles, and the built-in subsamples."""
 
-from discrim_assets.mortgage_credit import paper
+from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.studies.method import Layout

@@ -3,7 +3,7 @@ import json
 import pandas as pd
 import pytest
 
-from discrim_assets.bail_decisions.judge_file import rates_from_rows
+from discrim_assets.bail_decisions.data.judges import rates_from_rows
 from discrim_assets.bail_decisions.simulate.courts import general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import Dials
 from tests.studies import build_study

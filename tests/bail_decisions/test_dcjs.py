@@ -4,9 +4,9 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from discrim_assets.bail_decisions import design
-from discrim_assets.bail_decisions.builds import fit_build
-from discrim_assets.bail_decisions.sample import PAPER_RULES
+from discrim_assets.bail_decisions.data.sample import PAPER_RULES
+from discrim_assets.bail_decisions.models import benchmarks as design
+from discrim_assets.bail_decisions.models.refits import fit_build
 from discrim_assets.bail_decisions.simulate.courts import simulate_courts
 from discrim_assets.bail_decisions.simulate.files import dcjs_tables
 from discrim_assets.bail_decisions.study import Dials, Words

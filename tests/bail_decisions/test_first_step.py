@@ -7,8 +7,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import sparse
 
-from discrim_assets.bail_decisions.builds import time_regressors
-from discrim_assets.bail_decisions.first_step import first_step
+from discrim_assets.bail_decisions.models.first_step import first_step
+from discrim_assets.bail_decisions.models.refits import time_regressors
 
 GROUPS = ("White", "Black")
 ATOL = 1e-10  # both sides solve directly

@@ -6,18 +6,27 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from discrim_assets.bail_decisions.hierarchical import bayes
-from discrim_assets.bail_decisions.hierarchical.distance import ModelFit, Moments, fit_model, free_parameters
-from discrim_assets.bail_decisions.hierarchical.model import (
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.hierarchical import bayes
+from discrim_assets.bail_decisions.models.hierarchical.distance import (
+    ModelFit,
+    Moments,
+    fit_model,
+    free_parameters,
+)
+from discrim_assets.bail_decisions.models.hierarchical.model import (
     PARAMETERS,
     PUBLISHED,
     Hyperparameters,
     expected_curve,
     summarise,
 )
-from discrim_assets.bail_decisions.hierarchical.policy import _refits, decompose, simulate_policies
-from discrim_assets.bail_decisions.hierarchical.posteriors import judge_posteriors, posterior_modes, whitening
-from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.models.hierarchical.policy import _refits, decompose, simulate_policies
+from discrim_assets.bail_decisions.models.hierarchical.posteriors import (
+    judge_posteriors,
+    posterior_modes,
+    whitening,
+)
 from discrim_assets.platform.stan import SamplerSettings
 from discrim_assets.platform.stan.density import LogDensity
 

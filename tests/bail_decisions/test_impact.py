@@ -7,29 +7,29 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from discrim_assets.bail_decisions.builds import estimate_rates
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import impact_densities
-from discrim_assets.bail_decisions.findings import write_findings
-from discrim_assets.bail_decisions.fit import (
+from discrim_assets.bail_decisions.models.fit import (
     BIASED_CAVEAT,
     FRAGILE_CAVEAT,
     SHAPE_BIAS,
     SHARE_CAVEAT,
     fit_rates,
 )
-from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
-from discrim_assets.bail_decisions.impact import (
+from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
+from discrim_assets.bail_decisions.models.impact import (
     impact_bounds,
     impact_variances,
     joint_rates,
     judge_impacts,
     rescaling,
 )
-from discrim_assets.bail_decisions.mean_risk import Curve, rule_of_thumb
-from discrim_assets.bail_decisions.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.sensitivity import high_rate_bounds, with_shrunk_release
-from discrim_assets.bail_decisions.shrinkage import posterior_density, shrink
+from discrim_assets.bail_decisions.models.mean_risk import Curve, rule_of_thumb
+from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
+from discrim_assets.bail_decisions.models.refits import estimate_rates
+from discrim_assets.bail_decisions.models.sensitivity import high_rate_bounds, with_shrunk_release
+from discrim_assets.bail_decisions.models.shrinkage import posterior_density, shrink
+from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials, Words
 

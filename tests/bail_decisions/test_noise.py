@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discrim_assets.bail_decisions.builds import estimate_rates
-from discrim_assets.bail_decisions.estimates import NOISE_BIAS, average_results, estimate_row
-from discrim_assets.bail_decisions.first_step import first_step
-from discrim_assets.bail_decisions.fit import NOISE_CAVEAT, fit_rates
-from discrim_assets.bail_decisions.mean_risk import Curve
-from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.first_step import first_step
+from discrim_assets.bail_decisions.models.fit import NOISE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.models.mean_risk import Curve
+from discrim_assets.bail_decisions.models.refits import estimate_rates
+from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, average_results, estimate_row
 from discrim_assets.bail_decisions.study import BailOptions
 
 GROUPS = ("many", "few")

@@ -10,9 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import StandardScaler
 
-from discrim_assets.housing_audit import adjustment, bootstrap, lasso
-from discrim_assets.housing_audit.estimators import Trial
-from discrim_assets.housing_audit.permutation import randomisation_check
+from discrim_assets.housing_audit.models import adjustment, bootstrap, lasso
+from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.models.permutation import randomisation_check
 from discrim_assets.housing_audit.study import AuditOptions
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from discrim_assets.housing_audit.gaps import INCOMPLETE, UNPAIRED
+from discrim_assets.housing_audit.models.gaps import INCOMPLETE, UNPAIRED
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
 from tests.housing_audit.audits import EXPERIMENT, MATCHED, contacts, contacts_study

@@ -16,21 +16,21 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
-from discrim_assets.housing_audit import estimators, permutation
-from discrim_assets.housing_audit.conditional_logit import conditional_logit
-from discrim_assets.housing_audit.effects import ALTERNATIVES, fit_compliers, fit_effects
-from discrim_assets.housing_audit.estimators import Trial
-from discrim_assets.housing_audit.exact import conditional_p_value
 from discrim_assets.housing_audit.exhibits.samples import equal_means_test
-from discrim_assets.housing_audit.inference import (
+from discrim_assets.housing_audit.models import estimators, permutation
+from discrim_assets.housing_audit.models.conditional_logit import conditional_logit
+from discrim_assets.housing_audit.models.effects import ALTERNATIVES, fit_compliers, fit_effects
+from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.models.exact import conditional_p_value
+from discrim_assets.housing_audit.models.inference import (
     Estimate,
     adjusted_p_values,
     difference,
     mean,
     wilson_interval,
 )
-from discrim_assets.housing_audit.mixed import fit_mixed
-from discrim_assets.housing_audit.posterior import smoothed_share_below_zero
+from discrim_assets.housing_audit.models.mixed import fit_mixed
+from discrim_assets.housing_audit.models.posterior import smoothed_share_below_zero
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")
 PUNITIVE = "first == 'White' and group == 'Hispanic' and treated == 'punitive' and comparison == 'control'"

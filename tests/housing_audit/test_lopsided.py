@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discrim_assets.housing_audit.design import received_arms
+from discrim_assets.housing_audit.data.arms import received_arms
 from discrim_assets.housing_audit.exhibits.baseline import baseline_table
-from discrim_assets.housing_audit.exhibits.design import delivery_table
-from discrim_assets.housing_audit.gaps import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
-from discrim_assets.housing_audit.inference import effective_count
+from discrim_assets.housing_audit.exhibits.fieldwork import delivery_table
+from discrim_assets.housing_audit.models.gaps import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
+from discrim_assets.housing_audit.models.inference import effective_count
 from tests.housing_audit.audits import MATCHED, contacts, contacts_study
 
 

@@ -11,8 +11,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from discrim_assets.housing_audit.exhibits import baseline, design, missingness, samples
-from discrim_assets.housing_audit.nyc.clean import REBUILT_INDEX, clean_listings, clean_visits
+from discrim_assets.housing_audit.data.nyc.clean import REBUILT_INDEX, clean_listings, clean_visits
+from discrim_assets.housing_audit.exhibits import baseline, missingness, samples
+from discrim_assets.housing_audit.exhibits import fieldwork as design
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, read_table
 from tests.housing_audit.audits import nyc_audit, nyc_text

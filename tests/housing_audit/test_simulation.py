@@ -5,9 +5,10 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from discrim_assets.housing_audit import estimators, simulate
-from discrim_assets.housing_audit.estimators import Trial
-from discrim_assets.housing_audit.inference import mean
+from discrim_assets.housing_audit.models import estimators
+from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.models.inference import mean
+from discrim_assets.housing_audit.simulate import audits as simulate
 from discrim_assets.housing_audit.study import Dials
 
 RUNS = 400

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discrim_assets.mortgage_credit.decomposition import decompose
-from discrim_assets.mortgage_credit.estimates import equilibrium_rows
-from discrim_assets.mortgage_credit.findings import decomposition_finding, equilibrium_finding
-from discrim_assets.mortgage_credit.market import Offers, summarise_offers
-from discrim_assets.mortgage_credit.metrics import Estimate
+from discrim_assets.mortgage_credit.data.sample import TEST
+from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.models.market import Offers, summarise_offers
+from discrim_assets.mortgage_credit.models.metrics import Estimate
+from discrim_assets.mortgage_credit.models.predictions import gather
+from discrim_assets.mortgage_credit.models.refits import compare_in_subsample
 from discrim_assets.mortgage_credit.options import MortgageOptions
-from discrim_assets.mortgage_credit.predictions import gather
-from discrim_assets.mortgage_credit.robustness import compare_in_subsample
-from discrim_assets.mortgage_credit.sample import TEST
+from discrim_assets.mortgage_credit.results.estimates import equilibrium_rows
+from discrim_assets.mortgage_credit.results.findings import decomposition_finding, equilibrium_finding
 from discrim_assets.platform.groups import Groups
 from tests.mortgage_credit.loans import build, loan_book
 

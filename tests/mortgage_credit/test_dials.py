@@ -5,14 +5,14 @@ from functools import cache
 
 import pytest
 
-from discrim_assets.mortgage_credit import paper
-from discrim_assets.mortgage_credit.decomposition import decompose
+from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.exhibits.description import spread_slope
-from discrim_assets.mortgage_credit.metrics import METRICS, Estimate
+from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
+from discrim_assets.mortgage_credit.models.metrics import METRICS, Estimate
+from discrim_assets.mortgage_credit.models.predictions import gather
 from discrim_assets.mortgage_credit.options import MortgageOptions
-from discrim_assets.mortgage_credit.population import CAUSAL_SLOPE
-from discrim_assets.mortgage_credit.predictions import gather
+from discrim_assets.mortgage_credit.simulate.population import CAUSAL_SLOPE
 from discrim_assets.platform.groups import Groups
 from tests.mortgage_credit.loans import simulated
 

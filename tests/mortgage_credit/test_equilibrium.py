@@ -7,10 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit, logit
 
-from discrim_assets.mortgage_credit.equilibrium import break_even_spreads, lifetime_multiplier, spread_grid
-from discrim_assets.mortgage_credit.market import Offers, decompose_outcomes, summarise_offers
+from discrim_assets.mortgage_credit.models.equilibrium import (
+    break_even_spreads,
+    lifetime_multiplier,
+    spread_grid,
+)
+from discrim_assets.mortgage_credit.models.market import Offers, decompose_outcomes, summarise_offers
+from discrim_assets.mortgage_credit.models.pricing import POWERS, fit_pricing_curve
 from discrim_assets.mortgage_credit.options import EquilibriumSettings
-from discrim_assets.mortgage_credit.pricing import POWERS, fit_pricing_curve
 from discrim_assets.platform.errors import InputError
 
 

@@ -1,7 +1,7 @@
 import pandas as pd
 
-from discrim_assets.mortgage_credit.findings import winner_findings
-from discrim_assets.mortgage_credit.robustness import Refits
+from discrim_assets.mortgage_credit.models.refits import Refits
+from discrim_assets.mortgage_credit.results.findings import winner_findings
 
 
 def finding(forest_gap, boosted_gap, refitted_gaps):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from discrim_assets.mortgage_credit.sample import TEST
+from discrim_assets.mortgage_credit.data.sample import TEST
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
 from tests.mortgage_credit.loans import build, loan_book, study_text

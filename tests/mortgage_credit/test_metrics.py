@@ -7,8 +7,8 @@ from sklearn import metrics
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from discrim_assets.mortgage_credit.exhibits.accuracy import curves
-from discrim_assets.mortgage_credit.fairness import approval_chance, impact_ratio
-from discrim_assets.mortgage_credit.metrics import Estimate, brier_parts, resamples, score_models
+from discrim_assets.mortgage_credit.models.fairness import approval_chance, impact_ratio
+from discrim_assets.mortgage_credit.models.metrics import Estimate, brier_parts, resamples, score_models
 
 
 def scored(seed, digits, rows=400):

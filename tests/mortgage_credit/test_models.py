@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.isotonic import IsotonicRegression
 
-from discrim_assets.mortgage_credit import paper
-from discrim_assets.mortgage_credit.models.design import FactorDesign
+from discrim_assets.mortgage_credit.data import paper
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Feature
 from discrim_assets.mortgage_credit.models.fitting import Recipe, compared_pair, fit_model
+from discrim_assets.mortgage_credit.models.matrix import FactorDesign
 from discrim_assets.mortgage_credit.models.terms import edges_from_data, linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import (
     TreeModel,
@@ -21,7 +22,6 @@ from discrim_assets.mortgage_credit.models.trees import (
     tree_inputs,
 )
 from discrim_assets.mortgage_credit.options import ForestSettings, MortgageOptions
-from discrim_assets.mortgage_credit.sample import TEST, TRAIN, Feature
 from tests.mortgage_credit.loans import simulated
 
 pytestmark = pytest.mark.xdist_group("mortgage_models")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from discrim_assets.mortgage_credit.exhibits.description import published_table
-from discrim_assets.mortgage_credit.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.platform.errors import NotApplicable
 from tests.studies import build_study
 

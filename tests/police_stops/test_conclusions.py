@@ -8,14 +8,14 @@ import pytest
 
 from discrim_assets import InputError
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.police_stops.darkness import evening_stops
-from discrim_assets.police_stops.estimates import estimate_rows
+from discrim_assets.police_stops.data.threshold_cells import choose_cells, require_focus_unit
 from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
-from discrim_assets.police_stops.findings import write_findings
-from discrim_assets.police_stops.rate_tests import rate_tests
+from discrim_assets.police_stops.models.darkness import evening_stops
+from discrim_assets.police_stops.models.rate_tests import rate_tests
+from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
+from discrim_assets.police_stops.results.estimates import estimate_rows
+from discrim_assets.police_stops.results.findings import write_findings
 from discrim_assets.police_stops.study import Darkness
-from discrim_assets.police_stops.summaries import Aggregates, aggregates
-from discrim_assets.police_stops.threshold_cells import choose_cells, require_focus_unit
 from tests.studies import build_study
 
 pytestmark = pytest.mark.xdist_group("police_conclusions")

@@ -8,7 +8,12 @@ import statsmodels.api as sm
 
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
-from discrim_assets.police_stops.darkness import evening_stops, natural_spline, sun_times, veil_of_darkness
+from discrim_assets.police_stops.models.darkness import (
+    evening_stops,
+    natural_spline,
+    sun_times,
+    veil_of_darkness,
+)
 from discrim_assets.police_stops.study import Darkness
 
 RALEIGH, EASTERN = (35.8, -78.6), ZoneInfo("America/New_York")

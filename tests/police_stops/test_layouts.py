@@ -6,10 +6,10 @@ from discrim_assets import InputError, analyze
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.police_stops.clean import clean_records
-from discrim_assets.police_stops.sample import count_cells
+from discrim_assets.police_stops.data.records import clean_records
+from discrim_assets.police_stops.data.sample import count_cells
+from discrim_assets.police_stops.data.threshold_cells import choose_cells
 from discrim_assets.police_stops.study import PoliceOptions
-from discrim_assets.police_stops.threshold_cells import choose_cells
 from tests.forms import FORMS, write_form
 from tests.studies import build_study
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
-from discrim_assets.police_stops.rate_tests import (
+from discrim_assets.police_stops.models.rate_tests import (
     AGAINST,
     FAVOURS,
     INCONCLUSIVE,

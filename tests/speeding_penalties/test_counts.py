@@ -11,9 +11,9 @@ from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.scratch import scratch_under
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.speeding_penalties import fits
-from discrim_assets.speeding_penalties.counts import clean_counts
-from discrim_assets.speeding_penalties.estimates import NO_CONTROL_GROUP
+from discrim_assets.speeding_penalties.data.counts import clean_counts
+from discrim_assets.speeding_penalties.models import fits
+from discrim_assets.speeding_penalties.results.estimates import NO_CONTROL_GROUP
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 from tests.forms import FORMS, write_form
 from tests.studies import build_study

@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families import Binomial
 
 from discrim_assets.platform.reading import ReadOptions, read_table
-from discrim_assets.speeding_penalties import effects
+from discrim_assets.speeding_penalties.data.licences import daily_licences
+from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.exhibits import counts, curves
 from discrim_assets.speeding_penalties.exhibits.regressions import coefficient_table
-from discrim_assets.speeding_penalties.fits import ALLOWED_DISPERSION
-from discrim_assets.speeding_penalties.licences import daily_licences
+from discrim_assets.speeding_penalties.models import effects
+from discrim_assets.speeding_penalties.models.fits import ALLOWED_DISPERSION
+from discrim_assets.speeding_penalties.models.uncertainty import Uncertainty
 from discrim_assets.speeding_penalties.study import SpeedingOptions
-from discrim_assets.speeding_penalties.timeline import ticket_window
-from discrim_assets.speeding_penalties.uncertainty import Uncertainty
 from tests.studies import build_study
 
 DRIVER = {"age": "20-24", "balance": "4-6", "month": "7", "weekday": "Monday"}

@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from discrim_assets.speeding_penalties import effects, fits
-from discrim_assets.speeding_penalties.design import Model, build_design
-from discrim_assets.speeding_penalties.fits import Inference, fit_model
-from discrim_assets.speeding_penalties.regression import linear_probability, logit
+from discrim_assets.speeding_penalties.models import effects, fits
+from discrim_assets.speeding_penalties.models.fits import Inference, fit_model
+from discrim_assets.speeding_penalties.models.matrix import Model, build_design
+from discrim_assets.speeding_penalties.models.regression import linear_probability, logit
 
 POLICY_DATE = date(2008, 4, 1)
 INDEPENDENT = Inference("independent")

@@ -4,19 +4,19 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
 from discrim_assets.bail_decisions.assets.exhibits import assets
-from discrim_assets.bail_decisions.builds import Refit
-from discrim_assets.bail_decisions.cases import Cases
-from discrim_assets.bail_decisions.design import Regressions
+from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables
 from discrim_assets.bail_decisions.exhibits import sample as sample_tables
 from discrim_assets.bail_decisions.exhibits.impact_tables import by_build, by_model, impact_table, one_build
-from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
-from discrim_assets.bail_decisions.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.mean_risk import HEADLINE
-from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.models.benchmarks import Regressions
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
+from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
+from discrim_assets.bail_decisions.models.mean_risk import HEADLINE
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.models.support import Doubts
 from discrim_assets.bail_decisions.study import OUTCOMES, SUBGROUPS, TIME_BUILDS
-from discrim_assets.bail_decisions.support import Doubts
 from discrim_assets.platform.assets import Decorator
 from discrim_assets.platform.exhibits import Figure, Table
 

@@ -1,10 +1,10 @@
 """From raw files to the estimation sample."""
 
-from discrim_assets.bail_decisions.cases import Cases, read_cases
-from discrim_assets.bail_decisions.checks import check_cases, check_judges
-from discrim_assets.bail_decisions.dcjs import read_dcjs
-from discrim_assets.bail_decisions.judge_file import JudgeFile, read_judges
-from discrim_assets.bail_decisions.sample import draw_sample, rules_for
+from discrim_assets.bail_decisions.data.cases import Cases, read_cases
+from discrim_assets.bail_decisions.data.checks import check_cases, check_judges
+from discrim_assets.bail_decisions.data.dcjs import read_dcjs
+from discrim_assets.bail_decisions.data.judges import JudgeFile, read_judges
+from discrim_assets.bail_decisions.data.sample import draw_sample, rules_for
 from discrim_assets.bail_decisions.simulate.files import write_simulation
 from discrim_assets.bail_decisions.study import BailOptions, Dials
 from discrim_assets.platform.assets import Assets

@@ -4,19 +4,19 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.assets.hierarchical import assets
-from discrim_assets.bail_decisions.builds import Refit
-from discrim_assets.bail_decisions.cases import Cases
-from discrim_assets.bail_decisions.design import Regressions
+from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables
 from discrim_assets.bail_decisions.exhibits import sample as sample_tables
 from discrim_assets.bail_decisions.exhibits.quoted import text_numbers
-from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement
-from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
-from discrim_assets.bail_decisions.hierarchical.policy import Policies
-from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.sensitivity import chosen_bandwidths
-from discrim_assets.bail_decisions.support import Doubts
+from discrim_assets.bail_decisions.models.benchmarks import Regressions
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement
+from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
+from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
+from discrim_assets.bail_decisions.models.support import Doubts
 from discrim_assets.platform.exhibits import Figure, Table
 
 

@@ -4,21 +4,31 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.bail_decisions import design
 from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy, assets
-from discrim_assets.bail_decisions.builds import Refit, estimate_rates, fit_build, refit_cases, refit_rates
-from discrim_assets.bail_decisions.cases import Cases
-from discrim_assets.bail_decisions.design import Regressions
-from discrim_assets.bail_decisions.estimates import table_rows
-from discrim_assets.bail_decisions.findings import write_findings
-from discrim_assets.bail_decisions.fit import Fit, fit_rates
-from discrim_assets.bail_decisions.judge_file import JudgeFile, rates_from_rows
-from discrim_assets.bail_decisions.judge_regressions import judge_traits
-from discrim_assets.bail_decisions.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.sample import rules_for
-from discrim_assets.bail_decisions.sensitivity import by_bandwidth, high_rate_bounds, with_shrunk_release
-from discrim_assets.bail_decisions.support import Doubts, require_outcome
+from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.data.sample import rules_for
+from discrim_assets.bail_decisions.models import benchmarks as design
+from discrim_assets.bail_decisions.models.benchmarks import Regressions
+from discrim_assets.bail_decisions.models.fit import Fit, fit_rates
+from discrim_assets.bail_decisions.models.judge_regressions import judge_traits
+from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
+from discrim_assets.bail_decisions.models.refits import (
+    Refit,
+    estimate_rates,
+    fit_build,
+    refit_cases,
+    refit_rates,
+)
+from discrim_assets.bail_decisions.models.rows import table_rows
+from discrim_assets.bail_decisions.models.sensitivity import (
+    by_bandwidth,
+    high_rate_bounds,
+    with_shrunk_release,
+)
+from discrim_assets.bail_decisions.models.support import Doubts, require_outcome
+from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.subsample import Subsample

@@ -4,15 +4,15 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.assets.fits import assets
-from discrim_assets.bail_decisions.builds import Refit
-from discrim_assets.bail_decisions.estimates import with_caveats
-from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement, sample_model
-from discrim_assets.bail_decisions.hierarchical.distance import MIN_JUDGES, ModelFit, fit_model
-from discrim_assets.bail_decisions.hierarchical.policy import Policies, decompose, simulate_policies
-from discrim_assets.bail_decisions.hierarchical.posteriors import HalfModel, fit_half, judge_posteriors
-from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.support import Doubts
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement, sample_model
+from discrim_assets.bail_decisions.models.hierarchical.distance import MIN_JUDGES, ModelFit, fit_model
+from discrim_assets.bail_decisions.models.hierarchical.policy import Policies, decompose, simulate_policies
+from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel, fit_half, judge_posteriors
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.models.rows import with_caveats
+from discrim_assets.bail_decisions.models.support import Doubts
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan import SamplerSettings
 from discrim_assets.platform.studies.subsample import Subsample

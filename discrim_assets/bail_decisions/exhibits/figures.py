@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.builds import Refit
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
-from discrim_assets.bail_decisions.fit import SHARE_CAVEAT, Fit, curves_for, impact_columns
-from discrim_assets.bail_decisions.hierarchical.distance import ModelFit
-from discrim_assets.bail_decisions.hierarchical.model import Hyperparameters, expected_curve
-from discrim_assets.bail_decisions.impact import impact_over, joint_rates, risk_grid
-from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS
-from discrim_assets.bail_decisions.rates import JudgeRates
-from discrim_assets.bail_decisions.shrinkage import posterior_density, shrink
+from discrim_assets.bail_decisions.models.fit import SHARE_CAVEAT, Fit, curves_for, impact_columns
+from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
+from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
+from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid
+from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.models.shrinkage import posterior_density, shrink
+from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
-from discrim_assets.bail_decisions.support import require_outcome
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
 from discrim_assets.stats.intervals import Z_95

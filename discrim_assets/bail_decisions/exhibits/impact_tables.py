@@ -6,20 +6,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.builds import Refit
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table
-from discrim_assets.bail_decisions.fit import SHAPE_CAVEAT, SHARE_CAVEAT, Fit
-from discrim_assets.bail_decisions.impact import (
+from discrim_assets.bail_decisions.models.fit import SHAPE_CAVEAT, SHARE_CAVEAT, Fit
+from discrim_assets.bail_decisions.models.impact import (
     GAP,
     joint_rates,
     judge_impacts,
     release_by_outcome,
     rescaling,
 )
-from discrim_assets.bail_decisions.mean_risk import HEADLINE, MODELS
-from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import Words
-from discrim_assets.bail_decisions.support import require_outcome
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.design import Regressions
+from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.study import sentence
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.builds import Refit
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.exhibits.layout import ERRORS, Cell, cell, grid_table, regression_table
-from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.hierarchical.bayes import BayesFit, disagreement
-from discrim_assets.bail_decisions.hierarchical.distance import ModelFit, free_parameters
-from discrim_assets.bail_decisions.hierarchical.model import PARAMETERS
-from discrim_assets.bail_decisions.hierarchical.policy import Policies
-from discrim_assets.bail_decisions.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.judge_regressions import regress_judges
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement
+from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit, free_parameters
+from discrim_assets.bail_decisions.models.hierarchical.model import PARAMETERS
+from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
+from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
+from discrim_assets.bail_decisions.models.judge_regressions import regress_judges
+from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.study import HALVES, Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.cases import Cases
+from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import posterior_line
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
-from discrim_assets.bail_decisions.findings import is_clear
-from discrim_assets.bail_decisions.fit import Fit
-from discrim_assets.bail_decisions.impact import GAP, impact_over, joint_rates
-from discrim_assets.bail_decisions.mean_risk import MODELS
-from discrim_assets.bail_decisions.rates import JudgeRates
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.impact import GAP, impact_over, joint_rates
+from discrim_assets.bail_decisions.models.mean_risk import MODELS
+from discrim_assets.bail_decisions.results.findings import is_clear
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.exhibits import Table, quoted_numbers
 

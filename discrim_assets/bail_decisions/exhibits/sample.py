@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.cases import Cases, control_matrix
-from discrim_assets.bail_decisions.design import ALL, BALANCE_LEVEL, Regressions
+from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table, regression_table
-from discrim_assets.bail_decisions.fit import Fit
+from discrim_assets.bail_decisions.models.benchmarks import ALL, BALANCE_LEVEL, Regressions
+from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table

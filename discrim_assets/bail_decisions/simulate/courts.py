@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from discrim_assets.bail_decisions.hierarchical.model import PUBLISHED
-from discrim_assets.bail_decisions.impact import GAP
+from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
+from discrim_assets.bail_decisions.models.impact import GAP
 from discrim_assets.bail_decisions.study import Dials
 
 GROUPS = ("White", "Black")

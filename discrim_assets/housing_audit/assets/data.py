@@ -1,19 +1,19 @@
 """From raw files to the audit."""
 
-from discrim_assets.housing_audit import simulate
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.checks import check_audit
-from discrim_assets.housing_audit.clean import audit_from_contacts
-from discrim_assets.housing_audit.nyc import clean as nyc
-from discrim_assets.housing_audit.nyc.clean import Cleaned
-from discrim_assets.housing_audit.nyc.columns import SUFFIXES
-from discrim_assets.housing_audit.nyc.files import (
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.checks import check_audit
+from discrim_assets.housing_audit.data.contacts import audit_from_contacts
+from discrim_assets.housing_audit.data.nyc import clean as nyc
+from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.housing_audit.data.nyc.columns import SUFFIXES
+from discrim_assets.housing_audit.data.nyc.files import (
     AUDIT_FILE,
     CASE_FILE,
     TESTER_FILE,
     study_file,
     with_archives_opened,
 )
+from discrim_assets.housing_audit.simulate import audits as simulate
 from discrim_assets.housing_audit.study import CONTACTS, NYC_FILES, ROLES, AuditOptions, Dials
 from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.errors import NotApplicable

@@ -2,17 +2,18 @@
 
 import pandas as pd
 
-from discrim_assets.housing_audit.adjustment import Adjusted
 from discrim_assets.housing_audit.assets.fits import assets
-from discrim_assets.housing_audit.audit import Audit
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits import adjusted as lasso
-from discrim_assets.housing_audit.exhibits import baseline, comparisons, design, figures
+from discrim_assets.housing_audit.exhibits import baseline, comparisons, figures
 from discrim_assets.housing_audit.exhibits import effects as tables
+from discrim_assets.housing_audit.exhibits import fieldwork as design
 from discrim_assets.housing_audit.exhibits.common import nth_outcome
 from discrim_assets.housing_audit.exhibits.testers import components_table, tester_figure
-from discrim_assets.housing_audit.gaps import Levels
+from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.gaps import Levels
+from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
-from discrim_assets.housing_audit.testers import TesterFits
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 

@@ -4,20 +4,20 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from discrim_assets.housing_audit import estimates as rows
-from discrim_assets.housing_audit.adjustment import Adjusted, adjust_all, select_all
 from discrim_assets.housing_audit.assets.data import assets
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.conditional_logit import odds_ratios as fit_odds_ratios
-from discrim_assets.housing_audit.effects import ALTERNATIVES, fit_compliers, fit_effects
-from discrim_assets.housing_audit.exact import exact_tests
-from discrim_assets.housing_audit.findings import audit_findings
-from discrim_assets.housing_audit.gaps import Levels, fit_levels
-from discrim_assets.housing_audit.nyc.clean import Cleaned
-from discrim_assets.housing_audit.permutation import permutation_tests, randomisation_checks
-from discrim_assets.housing_audit.posterior import fit_posterior
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.housing_audit.models.adjustment import Adjusted, adjust_all, select_all
+from discrim_assets.housing_audit.models.conditional_logit import odds_ratios as fit_odds_ratios
+from discrim_assets.housing_audit.models.effects import ALTERNATIVES, fit_compliers, fit_effects
+from discrim_assets.housing_audit.models.exact import exact_tests
+from discrim_assets.housing_audit.models.gaps import Levels, fit_levels
+from discrim_assets.housing_audit.models.permutation import permutation_tests, randomisation_checks
+from discrim_assets.housing_audit.models.posterior import fit_posterior
+from discrim_assets.housing_audit.models.testers import TesterFits, fit_nyc_testers, fit_testers
+from discrim_assets.housing_audit.results import estimates as rows
+from discrim_assets.housing_audit.results.findings import audit_findings
 from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
-from discrim_assets.housing_audit.testers import TesterFits, fit_nyc_testers, fit_testers
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import SourceTable

@@ -5,15 +5,16 @@ import pandas as pd
 from discrim_assets.housing_audit.assets.data import NYC
 from discrim_assets.housing_audit.assets.exhibits import assets
 from discrim_assets.housing_audit.assets.fits import Refit
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.exhibits import comparisons, design, figures, missingness, samples
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.housing_audit.data.nyc.columns import ITEMS
+from discrim_assets.housing_audit.exhibits import comparisons, figures, missingness, samples
+from discrim_assets.housing_audit.exhibits import fieldwork as design
 from discrim_assets.housing_audit.exhibits.common import require_index
 from discrim_assets.housing_audit.exhibits.effects import effect_table
 from discrim_assets.housing_audit.exhibits.testers import tester_figure
-from discrim_assets.housing_audit.nyc.clean import Cleaned
-from discrim_assets.housing_audit.nyc.columns import ITEMS
+from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import LANDLORD_RACES, AuditOptions, is_one_sided
-from discrim_assets.housing_audit.testers import TesterFits
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study

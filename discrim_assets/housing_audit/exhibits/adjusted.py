@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.adjustment import Adjusted
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.effects import KEYS
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import labelled, legend, limits, require_drawable, table
+from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.effects import KEYS
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import PALETTE, Figure, Table, new_figure
 from discrim_assets.platform.studies.settings import Mode

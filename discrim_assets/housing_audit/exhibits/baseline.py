@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.audit import Audit, Pair, contrast_label, pair_label
-from discrim_assets.housing_audit.effects import tail_of
-from discrim_assets.housing_audit.estimators import all_arms_effect
+from discrim_assets.housing_audit.data.audit import Audit, Pair, contrast_label, pair_label
+from discrim_assets.housing_audit.data.nyc.columns import ITEMS, OUTCOMES
 from discrim_assets.housing_audit.exhibits.common import (
     ALL_CASES,
     labelled,
@@ -15,9 +14,10 @@ from discrim_assets.housing_audit.exhibits.common import (
     table,
     within_block_notes,
 )
-from discrim_assets.housing_audit.gaps import Levels
-from discrim_assets.housing_audit.inference import Estimate, difference, mean
-from discrim_assets.housing_audit.nyc.columns import ITEMS, OUTCOMES
+from discrim_assets.housing_audit.models.effects import tail_of
+from discrim_assets.housing_audit.models.estimators import all_arms_effect
+from discrim_assets.housing_audit.models.gaps import Levels
+from discrim_assets.housing_audit.models.inference import Estimate, difference, mean
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.studies.settings import Mode

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from discrim_assets.housing_audit.adjustment import Adjusted
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.effects import MAIN, fit_compliers, fit_effects
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.nyc.columns import PAIRS
 from discrim_assets.housing_audit.exhibits.common import labelled, table
 from discrim_assets.housing_audit.exhibits.effects import with_rounded_intervals
-from discrim_assets.housing_audit.gaps import fit_levels, rows_of_arm
-from discrim_assets.housing_audit.nyc.columns import PAIRS
-from discrim_assets.housing_audit.posterior import fit_posterior
+from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.effects import MAIN, fit_compliers, fit_effects
+from discrim_assets.housing_audit.models.gaps import fit_levels, rows_of_arm
+from discrim_assets.housing_audit.models.posterior import fit_posterior
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode

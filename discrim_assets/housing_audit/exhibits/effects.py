@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from discrim_assets.housing_audit.audit import Audit
-from discrim_assets.housing_audit.effects import KEYS, trial_of
-from discrim_assets.housing_audit.estimators import comparison_mean, weighted_effect
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.baseline import tail_notes
 from discrim_assets.housing_audit.exhibits.common import labelled, table
-from discrim_assets.housing_audit.gaps import Levels
+from discrim_assets.housing_audit.models.effects import KEYS, trial_of
+from discrim_assets.housing_audit.models.estimators import comparison_mean, weighted_effect
+from discrim_assets.housing_audit.models.gaps import Levels
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from discrim_assets.housing_audit.audit import Audit, contrast_label, pair_label
-from discrim_assets.housing_audit.effects import MAIN, fit_effects
-from discrim_assets.housing_audit.estimators import Trial, weighted_effect
+from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
+from discrim_assets.housing_audit.data.nyc.columns import PAIRS
 from discrim_assets.housing_audit.exhibits.common import (
     ALL_CASES,
     caveats_of,
@@ -19,8 +18,9 @@ from discrim_assets.housing_audit.exhibits.common import (
     within_block_notes,
     zero_line,
 )
-from discrim_assets.housing_audit.gaps import fit_levels
-from discrim_assets.housing_audit.nyc.columns import PAIRS
+from discrim_assets.housing_audit.models.effects import MAIN, fit_effects
+from discrim_assets.housing_audit.models.estimators import Trial, weighted_effect
+from discrim_assets.housing_audit.models.gaps import fit_levels
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, group_colours, new_figure, percent_axis
 from discrim_assets.platform.studies.settings import Mode

@@ -3,11 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.audit import Audit, contrast_label, pair_label
-from discrim_assets.housing_audit.effects import trial_of
-from discrim_assets.housing_audit.estimators import Trial, weighted_effect
+from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
 from discrim_assets.housing_audit.exhibits.common import p_text, require_index, table
 from discrim_assets.housing_audit.exhibits.effects import ERRORS
+from discrim_assets.housing_audit.models.effects import trial_of
+from discrim_assets.housing_audit.models.estimators import Trial, weighted_effect
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode

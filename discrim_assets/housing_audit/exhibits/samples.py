@@ -5,11 +5,11 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.audit import Audit, pair_label
+from discrim_assets.housing_audit.data.audit import Audit, pair_label
+from discrim_assets.housing_audit.data.nyc import columns as nyc
 from discrim_assets.housing_audit.exhibits.baseline import MEAN_HEADINGS, compare_means
 from discrim_assets.housing_audit.exhibits.common import p_text, table
-from discrim_assets.housing_audit.exhibits.design import counts_table
-from discrim_assets.housing_audit.nyc import columns as nyc
+from discrim_assets.housing_audit.exhibits.fieldwork import counts_table
 from discrim_assets.housing_audit.study import LANDLORD_RACES
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table, quoted_numbers

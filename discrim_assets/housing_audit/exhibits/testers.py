@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from discrim_assets.housing_audit.audit import Audit
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import legend, require_drawable, table
-from discrim_assets.housing_audit.testers import TesterFits
+from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
 from discrim_assets.platform.studies.settings import Mode

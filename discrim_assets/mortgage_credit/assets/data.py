@@ -1,13 +1,13 @@
 """From raw files to the sample."""
 
-from discrim_assets.mortgage_credit import clean_paper
-from discrim_assets.mortgage_credit.checks import Screening, check_data, screen_features
-from discrim_assets.mortgage_credit.clean_loans import clean_loans
+from discrim_assets.mortgage_credit.data import paper_files as clean_paper
+from discrim_assets.mortgage_credit.data.checks import Screening, check_data, screen_features
+from discrim_assets.mortgage_credit.data.loans import clean_loans
+from discrim_assets.mortgage_credit.data.sample import Cleaned, Sample
+from discrim_assets.mortgage_credit.data.selection import Market, build_sample, choose_market
+from discrim_assets.mortgage_credit.models.predictions import existing_scores
 from discrim_assets.mortgage_credit.options import Dials
-from discrim_assets.mortgage_credit.predictions import existing_scores
-from discrim_assets.mortgage_credit.sample import Cleaned, Sample
-from discrim_assets.mortgage_credit.selection import Market, build_sample, choose_market
-from discrim_assets.mortgage_credit.simulate import simulate
+from discrim_assets.mortgage_credit.simulate.files import simulate
 from discrim_assets.mortgage_credit.study import MortgageStudy
 from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials

@@ -5,19 +5,19 @@ from contextlib import suppress
 import pandas as pd
 
 from discrim_assets.mortgage_credit.assets.results import assets
-from discrim_assets.mortgage_credit.checks import Screening, decline, key_features, why_no_comparison
-from discrim_assets.mortgage_credit.decomposition import Decomposition
+from discrim_assets.mortgage_credit.data.checks import Screening, decline, key_features, why_no_comparison
+from discrim_assets.mortgage_credit.data.sample import Sample
+from discrim_assets.mortgage_credit.data.selection import Market, minority_groups, plotted_groups
 from discrim_assets.mortgage_credit.exhibits import accuracy, description, groups, prices, surfaces, winners
-from discrim_assets.mortgage_credit.fairness import Fairness
-from discrim_assets.mortgage_credit.market import Offers, Outcomes, make_offers, summarise_offers
-from discrim_assets.mortgage_credit.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition
+from discrim_assets.mortgage_credit.models.fairness import Fairness
 from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.models.market import Offers, Outcomes, make_offers, summarise_offers
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.predictions import Predictions
+from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
+from discrim_assets.mortgage_credit.models.refits import GroupPrediction, Refits, Variant
 from discrim_assets.mortgage_credit.options import Dials
-from discrim_assets.mortgage_credit.predictions import Predictions
-from discrim_assets.mortgage_credit.pricing import CurvePrices, ResidualSpreads
-from discrim_assets.mortgage_credit.robustness import GroupPrediction, Refits, Variant
-from discrim_assets.mortgage_credit.sample import Sample
-from discrim_assets.mortgage_credit.selection import Market, minority_groups, plotted_groups
 from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, MortgageStudy
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table

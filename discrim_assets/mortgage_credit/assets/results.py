@@ -5,35 +5,35 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit import estimates as rows
-from discrim_assets.mortgage_credit import findings as sentences
 from discrim_assets.mortgage_credit.assets.fits import assets
-from discrim_assets.mortgage_credit.checks import (
+from discrim_assets.mortgage_credit.data.checks import (
     Screening,
     decline,
     why_no_comparison,
     why_no_equilibrium,
     why_no_rate,
 )
-from discrim_assets.mortgage_credit.decomposition import Decomposition, decompose
-from discrim_assets.mortgage_credit.fairness import Fairness, assess_groups
-from discrim_assets.mortgage_credit.market import Offers, Outcomes, make_offers, summarise_offers
-from discrim_assets.mortgage_credit.metrics import Scorecard
+from discrim_assets.mortgage_credit.data.sample import Sample
+from discrim_assets.mortgage_credit.data.selection import Market, in_subsample, will_fit
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition, decompose
+from discrim_assets.mortgage_credit.models.fairness import Fairness, assess_groups
 from discrim_assets.mortgage_credit.models.fitting import Fitted
-from discrim_assets.mortgage_credit.predictions import (
+from discrim_assets.mortgage_credit.models.market import Offers, Outcomes, make_offers, summarise_offers
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     comparison_caveats,
     evaluate,
     existing_scores,
     gather,
 )
-from discrim_assets.mortgage_credit.pricing import (
+from discrim_assets.mortgage_credit.models.pricing import (
     CurvePrices,
     ResidualSpreads,
     price_by_curve,
     residual_spreads,
 )
-from discrim_assets.mortgage_credit.robustness import (
+from discrim_assets.mortgage_credit.models.refits import (
     GroupPrediction,
     Refits,
     Variant,
@@ -41,8 +41,8 @@ from discrim_assets.mortgage_credit.robustness import (
     refit_bootstrap,
     score_group_models,
 )
-from discrim_assets.mortgage_credit.sample import Sample
-from discrim_assets.mortgage_credit.selection import Market, in_subsample, will_fit
+from discrim_assets.mortgage_credit.results import estimates as rows
+from discrim_assets.mortgage_credit.results import findings as sentences
 from discrim_assets.mortgage_credit.study import MortgageStudy
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import SourceTable

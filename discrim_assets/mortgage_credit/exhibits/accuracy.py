@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
-from discrim_assets.mortgage_credit.metrics import (
+from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
+from discrim_assets.mortgage_credit.models.metrics import (
     METRIC_TITLES,
     METRICS,
     Estimate,
@@ -15,9 +17,7 @@ from discrim_assets.mortgage_credit.metrics import (
     brier_parts,
     quantile_classes,
 )
-from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
-from discrim_assets.mortgage_credit.predictions import Predictions
-from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN
+from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, Table, new_figure, percent_axis
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from discrim_assets.mortgage_credit.metrics import Estimate
+from discrim_assets.mortgage_credit.models.metrics import Estimate
 from discrim_assets.platform.exhibits.model import format_value
 
 EVERYONE = "All borrowers"

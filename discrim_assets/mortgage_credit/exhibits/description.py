@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, SPREAD, Sample
 from discrim_assets.mortgage_credit.exhibits.cells import EVERYONE
-from discrim_assets.mortgage_credit.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
 from discrim_assets.mortgage_credit.models.logits import PRIOR_SD, LogitModel
-from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, SPREAD, Sample
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table, quoted_numbers
 from discrim_assets.platform.exhibits.model import format_value

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.estimates import estimate_of
+from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES
 from discrim_assets.mortgage_credit.exhibits.accuracy import (
     NO_PROBABILITIES,
     binned_rates,
@@ -14,11 +14,11 @@ from discrim_assets.mortgage_credit.exhibits.accuracy import (
     finish_calibration,
 )
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
-from discrim_assets.mortgage_credit.fairness import Fairness
-from discrim_assets.mortgage_credit.metrics import quantile_classes
+from discrim_assets.mortgage_credit.models.fairness import Fairness
 from discrim_assets.mortgage_credit.models.fitting import heading
-from discrim_assets.mortgage_credit.predictions import Predictions
-from discrim_assets.mortgage_credit.sample import FEWEST_OUTCOMES
+from discrim_assets.mortgage_credit.models.metrics import quantile_classes
+from discrim_assets.mortgage_credit.models.predictions import Predictions
+from discrim_assets.mortgage_credit.results.estimates import estimate_of
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 

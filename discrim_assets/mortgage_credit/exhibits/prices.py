@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.decomposition import ORDERINGS, STEPS, Decomposition
-from discrim_assets.mortgage_credit.estimates import estimate_of
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
 from discrim_assets.mortgage_credit.exhibits.winners import draw_cdfs
-from discrim_assets.mortgage_credit.market import (
+from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
+from discrim_assets.mortgage_credit.models.fitting import heading, title
+from discrim_assets.mortgage_credit.models.market import (
     DISPARITIES,
     MEASURES,
     Offers,
@@ -19,9 +19,9 @@ from discrim_assets.mortgage_credit.market import (
     level,
     spread_doubt,
 )
-from discrim_assets.mortgage_credit.models.fitting import heading, title
-from discrim_assets.mortgage_credit.predictions import Predictions, changes, winner_table
-from discrim_assets.mortgage_credit.pricing import CurvePrices, ResidualSpreads
+from discrim_assets.mortgage_credit.models.predictions import Predictions, changes, winner_table
+from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
+from discrim_assets.mortgage_credit.results.estimates import estimate_of
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, new_figure
 from discrim_assets.platform.studies.settings import Mode

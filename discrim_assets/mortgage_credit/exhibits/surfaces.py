@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit import paper
+from discrim_assets.mortgage_credit.data import paper
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, Feature, Sample
 from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
-from discrim_assets.mortgage_credit.sample import SMALLEST_SHOWN, Feature, Sample
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, new_figure
 

@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.decomposition import ORDERINGS, STEPS, Decomposition
-from discrim_assets.mortgage_credit.estimates import RANKS_ONLY, estimate_of
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
-from discrim_assets.mortgage_credit.metrics import METRIC_TITLES, METRICS, Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
 from discrim_assets.mortgage_credit.models.fitting import heading, title
-from discrim_assets.mortgage_credit.predictions import Predictions, changes, comparison_caveats, winner_table
-from discrim_assets.mortgage_credit.robustness import Refits, Variant
+from discrim_assets.mortgage_credit.models.metrics import METRIC_TITLES, METRICS, Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.predictions import (
+    Predictions,
+    changes,
+    comparison_caveats,
+    winner_table,
+)
+from discrim_assets.mortgage_credit.models.refits import Refits, Variant
+from discrim_assets.mortgage_credit.results.estimates import RANKS_ONLY, estimate_of
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.exhibits.model import format_value

@@ -6,12 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit import paper
-from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGroup, fit_logit_model
-from discrim_assets.mortgage_credit.models.terms import Cut, Terms, linear_terms, nonlinear_terms, with_cells
-from discrim_assets.mortgage_credit.models.trees import TreeModel, calibrated, fit_boosted_trees, fit_forest
-from discrim_assets.mortgage_credit.options import MortgageOptions
-from discrim_assets.mortgage_credit.sample import (
+from discrim_assets.mortgage_credit.data import paper
+from discrim_assets.mortgage_credit.data.sample import (
     CALIBRATE,
     FEWEST_OUTCOMES,
     GROUP,
@@ -21,6 +17,10 @@ from discrim_assets.mortgage_credit.sample import (
     Cleaned,
     Feature,
 )
+from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGroup, fit_logit_model
+from discrim_assets.mortgage_credit.models.terms import Cut, Terms, linear_terms, nonlinear_terms, with_cells
+from discrim_assets.mortgage_credit.models.trees import TreeModel, calibrated, fit_boosted_trees, fit_forest
+from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from discrim_assets.mortgage_credit.models.design import FactorDesign
+from discrim_assets.mortgage_credit.models.matrix import FactorDesign
 from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.sample import Feature
+from discrim_assets.mortgage_credit.data.sample import Feature
 
 MOST_LABELS = 100
 MOST_BINS = 20

@@ -8,14 +8,14 @@ import pandas as pd
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets.fits import assets
-from discrim_assets.police_stops.checks import Counts
+from discrim_assets.police_stops.data.checks import Counts
+from discrim_assets.police_stops.data.nc_archive import AllStops, archive_facts
 from discrim_assets.police_stops.exhibits import illustrations, rates, refits
 from discrim_assets.police_stops.exhibits import thresholds as fitted
-from discrim_assets.police_stops.nc_archive import AllStops, archive_facts
-from discrim_assets.police_stops.rate_tests import RateTests
-from discrim_assets.police_stops.refits import Baseline, Refit
+from discrim_assets.police_stops.models.rate_tests import RateTests
+from discrim_assets.police_stops.models.refits import Baseline, Refit
+from discrim_assets.police_stops.models.summaries import Aggregates, Summary
 from discrim_assets.police_stops.study import PoliceOptions
-from discrim_assets.police_stops.summaries import Aggregates, Summary
 
 Made = TypeVar("Made", Table, Figure)
 

@@ -10,19 +10,19 @@ from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
-from discrim_assets.police_stops import refits, summaries
 from discrim_assets.police_stops.assets.data import assets
-from discrim_assets.police_stops.checks import Counts
-from discrim_assets.police_stops.darkness import evening_stops, veil_of_darkness, why_no_darkness_test
-from discrim_assets.police_stops.estimates import estimate_rows, refit_rows
-from discrim_assets.police_stops.findings import write_findings
-from discrim_assets.police_stops.rate_tests import RateTests, rate_tests
-from discrim_assets.police_stops.refits import Baseline, Refit, fit_model
-from discrim_assets.police_stops.sample import Sample
+from discrim_assets.police_stops.data.checks import Counts
+from discrim_assets.police_stops.data.sample import Sample
+from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
+from discrim_assets.police_stops.models import refits, summaries
+from discrim_assets.police_stops.models.darkness import evening_stops, veil_of_darkness, why_no_darkness_test
+from discrim_assets.police_stops.models.rate_tests import RateTests, rate_tests
+from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
+from discrim_assets.police_stops.models.summaries import Aggregates, Summary
+from discrim_assets.police_stops.results.estimates import estimate_rows, refit_rows
+from discrim_assets.police_stops.results.findings import write_findings
 from discrim_assets.police_stops.study import PoliceOptions
-from discrim_assets.police_stops.summaries import Aggregates, Summary
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
-from discrim_assets.police_stops.threshold_cells import ThresholdCells
 
 
 @assets.table("rate_tests")

@@ -5,7 +5,6 @@ import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, quoted_numbers
-from discrim_assets.police_stops.darkness import MODELS
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
@@ -13,8 +12,9 @@ from discrim_assets.police_stops.exhibits.drawing import (
     same_limits,
     with_interval,
 )
-from discrim_assets.police_stops.rate_tests import AGAINST, FAVOURS, RateTests, verdict_counts
-from discrim_assets.police_stops.summaries import Summary
+from discrim_assets.police_stops.models.darkness import MODELS
+from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, RateTests, verdict_counts
+from discrim_assets.police_stops.models.summaries import Summary
 
 _FEWEST_STOPS_DRAWN = 30
 

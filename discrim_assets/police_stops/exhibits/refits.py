@@ -13,7 +13,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import PALETTE, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.phrases import listed
 from discrim_assets.police_stops.exhibits.thresholds import sampler_diagnostics, thresholds_by_panel
-from discrim_assets.police_stops.refits import Baseline, Refit
+from discrim_assets.police_stops.models.refits import Baseline, Refit
 
 _SUBSETS = {"age": "Age", "sex": "Sex", "time": "Time of day", "year": "Year"}
 _CALENDAR = [*calendar.day_name, "Spring", "Summer", "Autumn", "Winter"]

@@ -20,7 +20,7 @@ from discrim_assets.police_stops.exhibits.drawing import (
     same_limits,
     with_interval,
 )
-from discrim_assets.police_stops.summaries import HIGH_RISK, Aggregates, Summary
+from discrim_assets.police_stops.models.summaries import HIGH_RISK, Aggregates, Summary
 
 
 def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:

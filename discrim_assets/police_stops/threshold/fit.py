@@ -24,8 +24,8 @@ from discrim_assets.police_stops.threshold.coordinates import (
     coordinates_from_draws,
     dispersed_starts,
 )
-from discrim_assets.police_stops.threshold.design import model_data
 from discrim_assets.police_stops.threshold.signals import SIGNALS, Family, Signal
+from discrim_assets.police_stops.threshold.stan_data import model_data
 from discrim_assets.police_stops.threshold.variants import Variant, Weighting, variant_named
 
 LIKELIHOOD_RTOL = 1e-6

@@ -6,22 +6,22 @@ from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.speeding_penalties.analyses import prepare
-from discrim_assets.speeding_penalties.checks import Monthly, check_data, count_by_month
-from discrim_assets.speeding_penalties.counts import clean_counts
-from discrim_assets.speeding_penalties.driver_days import (
+from discrim_assets.speeding_penalties.data.checks import Monthly, check_data, count_by_month
+from discrim_assets.speeding_penalties.data.counts import clean_counts
+from discrim_assets.speeding_penalties.data.driver_days import (
     Balances,
     DriverDays,
     driver_sample,
     join_driver_days,
     point_balances,
 )
-from discrim_assets.speeding_penalties.licences import Licences, daily_licences
-from discrim_assets.speeding_penalties.sample import Sample
-from discrim_assets.speeding_penalties.simulate import simulate
+from discrim_assets.speeding_penalties.data.licences import Licences, daily_licences
+from discrim_assets.speeding_penalties.data.sample import Sample
+from discrim_assets.speeding_penalties.data.tickets import Register, clean_drivers, clean_tickets
+from discrim_assets.speeding_penalties.data.timeline import ticket_window
+from discrim_assets.speeding_penalties.models.refits import prepare
+from discrim_assets.speeding_penalties.simulate.province import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
-from discrim_assets.speeding_penalties.tickets import Register, clean_drivers, clean_tickets
-from discrim_assets.speeding_penalties.timeline import ticket_window
 
 assets = Assets("speeding_penalties")
 SAAQ = ("saaq",)

@@ -8,11 +8,11 @@ from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets.data import SAAQ
 from discrim_assets.speeding_penalties.assets.fits import assets
-from discrim_assets.speeding_penalties.checks import Monthly, chosen_stacks
-from discrim_assets.speeding_penalties.driver_days import DriverDays
+from discrim_assets.speeding_penalties.data.checks import Monthly, chosen_stacks
+from discrim_assets.speeding_penalties.data.driver_days import DriverDays
+from discrim_assets.speeding_penalties.data.sample import ALL, OLDEST, Sample, band_label
 from discrim_assets.speeding_penalties.exhibits import audits, counts, curves, regressions
-from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.sample import ALL, OLDEST, Sample, band_label
+from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 Made = TypeVar("Made", Table, Figure)

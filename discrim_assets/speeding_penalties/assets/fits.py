@@ -8,22 +8,22 @@ from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
-from discrim_assets.speeding_penalties import analyses
-from discrim_assets.speeding_penalties.analyses import prepare
 from discrim_assets.speeding_penalties.assets.data import assets
-from discrim_assets.speeding_penalties.driver_days import (
+from discrim_assets.speeding_penalties.data.driver_days import (
     DriverDays,
     driver_sample,
     join_driver_days,
     point_balances,
 )
-from discrim_assets.speeding_penalties.estimates import headline_rows, term_rows
-from discrim_assets.speeding_penalties.findings import write_findings
-from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.licences import Licences
-from discrim_assets.speeding_penalties.sample import Sample
+from discrim_assets.speeding_penalties.data.licences import Licences
+from discrim_assets.speeding_penalties.data.sample import Sample
+from discrim_assets.speeding_penalties.data.tickets import Register
+from discrim_assets.speeding_penalties.models import refits as analyses
+from discrim_assets.speeding_penalties.models.fits import Fits
+from discrim_assets.speeding_penalties.models.refits import prepare
+from discrim_assets.speeding_penalties.results.estimates import headline_rows, term_rows
+from discrim_assets.speeding_penalties.results.findings import write_findings
 from discrim_assets.speeding_penalties.study import SpeedingOptions
-from discrim_assets.speeding_penalties.tickets import Register
 
 
 def _other_mode(options: SpeedingOptions) -> Mode:

@@ -6,10 +6,10 @@ import pandas as pd
 
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.speeding_penalties.driver_days import DriverDays
+from discrim_assets.speeding_penalties.data.driver_days import DriverDays
+from discrim_assets.speeding_penalties.data.sample import Sample, by_group
 from discrim_assets.speeding_penalties.exhibits.regressions import ERROR_NAMES
-from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.sample import Sample, by_group
+from discrim_assets.speeding_penalties.models.fits import Fits
 
 _MODELS = {"lpm": "Linear", "logit": "Logit"}
 _SPECIFICATIONS = {

@@ -10,10 +10,10 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, new_figure
 from discrim_assets.platform.exhibits.style import GREY, PALETTE
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.speeding_penalties.design import POLICY, months_since
+from discrim_assets.speeding_penalties.data.sample import Sample, by_group
 from discrim_assets.speeding_penalties.exhibits.counts import date_axis, drawn_groups
-from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.sample import Sample, by_group
+from discrim_assets.speeding_penalties.models.fits import Fits
+from discrim_assets.speeding_penalties.models.matrix import POLICY, months_since
 
 _LIMITS = ["estimate", "lower", "upper"]
 

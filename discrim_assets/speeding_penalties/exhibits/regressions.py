@@ -8,10 +8,10 @@ import pandas as pd
 
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.speeding_penalties.design import POLICY
-from discrim_assets.speeding_penalties.fits import Fits
-from discrim_assets.speeding_penalties.sample import ALL, Sample
-from discrim_assets.speeding_penalties.timeline import in_words
+from discrim_assets.speeding_penalties.data.sample import ALL, Sample
+from discrim_assets.speeding_penalties.data.timeline import in_words
+from discrim_assets.speeding_penalties.models.fits import Fits
+from discrim_assets.speeding_penalties.models.matrix import POLICY
 
 ERROR_NAMES = {
     "independent": "Independent trials",

@@ -13,7 +13,7 @@ from discrim_assets.platform.stan.stanli_engine import build_model
 from discrim_assets.police_stops.threshold import SIGNALS, VARIANT_NAMES
 from discrim_assets.police_stops.threshold.cells import prepare_cells
 from discrim_assets.police_stops.threshold.coordinates import coordinates_at_mode
-from discrim_assets.police_stops.threshold.design import model_data
+from discrim_assets.police_stops.threshold.stan_data import model_data
 from discrim_assets.police_stops.threshold.variants import variant_named
 
 

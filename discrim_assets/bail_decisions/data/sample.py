@@ -1,0 +1,170 @@
+"""The estimation sample: the rules on judges and cells, with every dropped case counted."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.dcjs import EXCLUSIONS
+from discrim_assets.bail_decisions.models.first_step import linked_networks
+from discrim_assets.bail_decisions.study import SampleRules, Words, sentence
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import Database
+from discrim_assets.platform.errors import InputError
+
+
+@dataclass(frozen=True)
+class Rules:
+    min_judge_cases: int = 20
+    min_cell_cases: int = 1
+    min_cell_judges: int = 1
+    both_groups_in_cell: bool = False
+
+
+PAPER_RULES = Rules(100, 100, 2, True)
+_FEW_CASES = 10  # below this, robust variances fall short by more than a tenth
+
+
+def rules_for(layout: str, chosen: SampleRules) -> Rules:
+    given = chosen.model_dump(exclude_none=True, exclude={"min_subsample_cases"})
+    return replace(PAPER_RULES if layout == "dcjs" else Rules(), **given)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """`frame` has lost its misconduct column if that cannot be used.
+
+    `networks` counts sets of linked judges.
+    """
+
+    frame: pd.DataFrame
+    attrition: Attrition
+    networks: int
+
+
+def _broken_rules(frame: pd.DataFrame, reference: str, rules: Rules) -> np.ndarray:
+    keys = {"position": np.arange(len(frame)), "judge": pd.factorize(frame["judge"])[0]}
+    keys |= {"cell": frame["cell"].to_numpy(), "is_other": (frame["group"] != reference).to_numpy()}
+    with Database(cases=pd.DataFrame(keys)) as database:
+        database.run("bail_decisions/sample.sql", **vars(rules))
+        return database.frame("select rule from ruled order by position")["rule"].to_numpy()
+
+
+def _has_usable_outcome(frame: pd.DataFrame) -> bool:
+    if "misconduct" not in frame:
+        return False
+    seen = frame.loc[frame["released"] & frame["misconduct"].notna(), ["group", "misconduct"]]
+    varies = seen.astype({"misconduct": float}).groupby("group")["misconduct"].std() > 1e-9
+    return len(varies) == 2 and bool(varies.all())
+
+
+def _comparable_judges(frame: pd.DataFrame, reference: str) -> tuple[np.ndarray, np.ndarray, int]:
+    """Masks of the cases whose judge has both groups, and whose judge's two rates can be compared."""
+    judge, names = pd.factorize(frame["judge"])
+    unit, cell = 2 * judge + (frame["group"] != reference).to_numpy(), frame["cell"].to_numpy()
+    is_used = np.ones(len(frame), dtype=bool)
+    if "misconduct" in frame:
+        is_used = (frame["released"] & frame["misconduct"].notna()).to_numpy()
+    has_both = np.bincount(unit[is_used], minlength=2 * len(names)).reshape(-1, 2).min(axis=1) > 0
+    is_kept = has_both
+    while is_kept.any():  # dropping one judge can cut the link between another's groups
+        rows = is_used & is_kept[judge]
+        networks = linked_networks(unit[rows], cell[rows], 2 * len(names)).reshape(-1, 2)
+        is_linked = is_kept & (networks[:, 0] == networks[:, 1])
+        if (is_linked == is_kept).all():
+            return has_both[judge], is_kept[judge], len(set(networks[is_kept, 0]))
+        is_kept = is_linked
+    return has_both[judge], is_kept[judge], 0
+
+
+def apply_rules(
+    frame: pd.DataFrame,
+    groups: tuple[str, str],
+    rules: Rules,
+    words: Words,
+    attrition: Attrition | None = None,
+) -> Kept:
+    attrition = attrition or Attrition(len(frame))
+    judge = sentence(words.judge)
+
+    def drop(is_dropped: np.ndarray, *names: str) -> None:
+        """Drop the rows whose entry is not zero; entry k counts under the k-th name."""
+        nonlocal frame, attrition
+        assert attrition is not None
+        for name, count in zip(names, np.bincount(is_dropped, minlength=len(names) + 1)[1:], strict=True):
+            attrition = attrition.drop(name, count) if count else attrition
+        frame = frame[is_dropped == 0] if is_dropped.any() else frame
+        if frame.empty:
+            reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped if count)
+            raise InputError(
+                f"No case is left after the sample rules ({reasons}). Check [columns] judge and cell, or "
+                "relax the rules under [options.sample]."
+            )
+
+    if "exclusion" in frame:
+        drop(frame["exclusion"].to_numpy(), *EXCLUSIONS)
+    drop(~frame["group"].isin(groups).to_numpy(), f"Neither {groups[0]} nor {groups[1]}")
+    frame = frame.astype({"released": bool})
+    drop(
+        _broken_rules(frame, groups[0], rules),
+        f"{judge} has under {rules.min_judge_cases} cases",
+        f"Cell has under {rules.min_cell_cases} cases",
+        f"Cell has under {rules.min_cell_judges} {words.judges}",
+        f"{judge} saw only one group in the cell",
+    )
+    if not _has_usable_outcome(frame):
+        frame = frame.drop(columns="misconduct", errors="ignore")
+    has_both, is_linked, networks = _comparable_judges(frame, groups[0])
+    needed = f"{words.released} case with a known outcome" if "misconduct" in frame else "case"
+    drop(
+        np.where(has_both, 2 * ~is_linked, 1),
+        f"{judge} has no {needed} in one of the groups",
+        f"{judge}'s two groups are not linked by any cell",
+    )
+    if not _has_usable_outcome(frame):
+        frame = frame.drop(columns="misconduct", errors="ignore")
+    if frame["released"].nunique() < 2:
+        raise InputError(
+            f"{'Every' if frame['released'].iloc[0] else 'No'} case in the sample is {words.released}, so "
+            "there is no decision to compare. Check [columns] released and any [recode.released]."
+        )
+    return Kept(frame, attrition, networks)
+
+
+def sample_doubts(networks: int, per_judge: Mapping[str, float], words: Words) -> tuple[str, ...]:
+    """`per_judge` is each group's number of cases before the average judge."""
+    apart = (
+        f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own "
+        f"cases, so differences between sets may reflect the cases and not the {words.judges}."
+    )
+    thin = [
+        f"The average {words.judge} saw under {_FEW_CASES} {words.members(group)}, so the intervals are too "
+        "narrow."
+        for group, count in per_judge.items()
+        if count < _FEW_CASES
+    ]
+    return (*[apart] * (networks > 1), *thin)
+
+
+def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
+    kept = apply_rules(cases.frame("exclusion"), cases.groups, rules, words, cases.attrition)
+    is_unusable = cases.has("misconduct") and "misconduct" not in kept.frame
+    with Database(cases=cases.rows, kept=kept.frame[["source_row"]]) as database:
+        columns = "* exclude (misconduct)" if is_unusable else "*"
+        rows = database.bulk(
+            f"select {columns} from cases semi join kept using (source_row) order by source_row"
+        )
+    per_judge = kept.frame.groupby("group").size() / kept.frame["judge"].nunique()
+    unusable = (
+        f"{sentence(words.misconduct)} is missing or never varies among the {words.released} of a group, so "
+        "it cannot be used. Check [columns] misconduct and any [recode.misconduct]."
+    )
+    return replace(
+        cases,
+        rows=rows,
+        attrition=kept.attrition,
+        warnings=(*cases.warnings, *[unusable] * is_unusable),
+        doubts=(*cases.doubts, *sample_doubts(kept.networks, per_judge.to_dict(), words)),
+    )

@@ -1,0 +1,166 @@
+"""Release and misconduct rates for each judge and group, at the system's average cell.
+
+Each is a regression on judge × group indicators and mean-centred cell indicators. Cells are absorbed through
+sparse counts, so nothing of size cases × judges is ever formed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, sparse
+
+from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
+
+# Further regressors for the given rows of the sample. They must be centred, or constant across judges.
+Regressors = Callable[[np.ndarray], sparse.csr_array]
+
+_VARIANCE_FLOOR = 0.25  # of the variance of a simple mean
+
+
+@dataclass(frozen=True)
+class _Regression:
+    """The error of `levels` is `loading @ absorb.T @ scores.T` summed over people."""
+
+    levels: np.ndarray
+    scores: sparse.csr_array  # (people, regressors + cells)
+    absorb: sparse.csr_array  # (regressors + cells, regressors + networks)
+    loading: np.ndarray  # (units, regressors + networks)
+    networks: np.ndarray
+
+    def covariance_with(self, other: "_Regression") -> np.ndarray:
+        meat = self.absorb.T @ ((self.scores.T @ other.scores) @ other.absorb)
+        return self.loading @ meat.toarray() @ other.loading.T
+
+
+def indicators(codes: np.ndarray, count: int, values: np.ndarray | None = None) -> sparse.csr_array:
+    """A row per code, holding one (or its value) in that column."""
+    entries = np.ones(len(codes)) if values is None else values
+    starts = np.arange(len(codes) + 1, dtype=np.int32)
+    return sparse.csr_array((entries, codes.astype(np.int32), starts), shape=(len(codes), count))
+
+
+def linked_networks(unit: np.ndarray, cell: np.ndarray, units: int) -> np.ndarray:
+    """Number the sets of units that a chain of shared cells connects."""
+    from scipy.sparse.csgraph import connected_components
+
+    size = units + int(cell.max()) + 1
+    graph = sparse.coo_array((np.ones(len(unit), dtype=bool), (unit, units + cell)), shape=(size, size))
+    return np.unique(connected_components(graph, directed=False)[1][:units], return_inverse=True)[1]
+
+
+def _inverse(within: np.ndarray, lengths: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """A generalised inverse of the within-cell cross-products, whose unit effects average zero by network.
+
+    Among further regressors that are collinear it takes the shortest solution. So a time trend that all
+    judges share stays with the cell effects, where it would otherwise shift their levels arbitrarily.
+    """
+    units = len(members)
+    counts = members * lengths[:units, None]
+    base = linalg.inv(within[:units, :units] + (counts / counts.sum(axis=0)) @ counts.T)
+    if len(within) == units:
+        return base
+    through = base @ within[:units, units:]
+    scale = 1 / np.sqrt(np.where(lengths[units:] > 0, lengths[units:], np.inf))
+    left = (within[units:, units:] - within[units:, :units] @ through) * np.outer(scale, scale)
+    rest = linalg.pinvh(left, atol=1e-9, rtol=0) * np.outer(scale, scale)
+    return np.block([[base + through @ rest @ through.T, -through @ rest], [-rest @ through.T, rest]])
+
+
+def _regress(
+    outcome: np.ndarray,
+    unit: np.ndarray,
+    cell: np.ndarray,
+    person: np.ndarray,
+    shape: tuple[int, int],
+    extra: sparse.csr_array | None,
+) -> _Regression:
+    units, people = shape
+    cell = pd.factorize(cell)[0]
+    cell_sizes = np.bincount(cell)
+    cells = indicators(cell, len(cell_sizes))
+    design = indicators(unit, units)
+    if extra is not None:
+        design = sparse.hstack([design, extra], format="csr")
+    sums = (cells.T @ design).tocsr()
+    means = sparse.diags_array(1 / cell_sizes) @ sums
+    products = (design.T @ design).toarray()
+
+    networks = linked_networks(unit, cell, units)
+    members = np.eye(networks.max() + 1)[networks]
+    network = networks[unit]
+    network_sizes = np.bincount(network)
+    inverse = _inverse(products - (sums.T @ means).toarray(), np.diag(products), members)
+    centred = outcome - (np.bincount(cell, outcome) / cell_sizes)[cell]
+    effects = inverse @ (design.T @ centred)
+    residuals = centred - design @ effects + (means @ effects)[cell]
+
+    cell_network = np.empty(len(cell_sizes), dtype=int)
+    cell_network[cell] = network
+    to_mean = indicators(cell_network, len(network_sizes), 1 / network_sizes[cell_network])
+    by_person = indicators(person, people, residuals).T.tocsr()
+    return _Regression(
+        levels=effects[:units] + (np.bincount(network, outcome) / network_sizes)[networks],
+        scores=by_person @ sparse.hstack([design, cells], format="csr"),
+        absorb=sparse.block_array(
+            [[sparse.eye_array(design.shape[1]), None], [-means, to_mean]], format="csr"
+        ),
+        loading=np.hstack([inverse[:units], members]),
+        networks=networks,
+    )
+
+
+def _variance_floor(outcome: np.ndarray, unit: np.ndarray, judges: int) -> np.ndarray:
+    """A judge whose cases all ended alike has a variance near zero, and would take all the weight."""
+    spread = [outcome[unit // judges == group].var() or outcome.var() for group in (0, 1)]
+    return _VARIANCE_FLOOR * np.repeat(spread, judges) / np.bincount(unit)
+
+
+def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None) -> JudgeRates:
+    """`cases` has judge, group, cell, person (integer codes), released and perhaps misconduct.
+
+    Every judge needs a case of each group, and with an outcome a released one. Errors are clustered by
+    person. They cannot be clustered by judge, because residuals sum to zero within each judge and group.
+    """
+    judge, judges = number_judges(cases["judge"])
+    group = (cases["group"] != groups[0]).to_numpy().astype(int)
+    unit, cell, person = (
+        group * len(judges) + judge,
+        cases["cell"].to_numpy(),
+        cases["person"].to_numpy(copy=True),
+    )
+    # Rows and people in order of cell keep the sparse products in cache, however many cases there are.
+    order, released = np.argsort(cell, kind="stable"), cases["released"].to_numpy(dtype=float)
+    person[order] = pd.factorize(person[order])[0]
+    shape = (2 * len(judges), int(person.max()) + 1)
+    samples = [(released[order], order)]
+    risk_bounds = None
+    if "misconduct" in cases:
+        outcome = cases["misconduct"].to_numpy(dtype=float, na_value=np.nan)
+        seen = order[(~np.isnan(outcome) & (released == 1))[order]]
+        samples.append((outcome[seen], seen))
+        offended, behaved = (
+            np.bincount(group[seen], y) / np.bincount(group) for y in (outcome[seen], 1 - outcome[seen])
+        )
+        risk_bounds = np.column_stack([offended, np.maximum(offended, 1 - behaved)])
+
+    fits = [
+        _regress(y, unit[rows], cell[rows], person[rows], shape, extra(rows) if extra else None)
+        for y, rows in samples
+    ]
+    covariance = fits[0].covariance_with(fits[0])
+    if len(fits) == 2:
+        cross = fits[0].covariance_with(fits[1])
+        covariance = np.block([[covariance, cross], [cross.T, fits[1].covariance_with(fits[1])]])
+    floor = np.concatenate([_variance_floor(y, unit[rows], len(judges)) for y, rows in samples])
+    np.fill_diagonal(covariance, np.maximum(np.diag(covariance), floor))
+    return JudgeRates(
+        judges=judges,
+        groups=groups,
+        values=np.concatenate([fit.levels for fit in fits]).reshape(-1, len(judges)),
+        covariance=covariance,
+        cases=np.bincount(unit).reshape(2, -1),
+        risk_bounds=risk_bounds,
+        networks=fits[-1].networks[: len(judges)],
+    )

@@ -1,0 +1,371 @@
+"""From judges' rates to the release gap, mean risk and disparate impact, with bootstrap errors."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.impact import (
+    GAP,
+    impact_bounds,
+    impact_variances,
+    joint_rates,
+    judge_impacts,
+    release_by_outcome,
+)
+from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS, Curve, Denoised, judge_scatter
+from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, estimate_row, results_frame
+from discrim_assets.bail_decisions.models.shrinkage import shrink
+from discrim_assets.bail_decisions.models.support import Doubts, Support, assess_support, require_outcome
+from discrim_assets.bail_decisions.study import BailOptions, Words
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.intervals import Z_95
+from discrim_assets.stats.threads import one_thread
+
+BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
+SHAPE_CAVEAT = (
+    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
+    "the paper's own model it falls about 5 points short, and sometimes more."
+)
+SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
+_OVERSTATES = (
+    "Under the paper's own model, extrapolation overstates the impact against the higher-risk group by about "
+    "a tenth of the gap in mean risk."
+)
+FRAGILE_CAVEAT = f"{_OVERSTATES} Here that is enough to bring zero inside the interval."
+BIASED_CAVEAT = f"{_OVERSTATES} Here that is more than the interval's margin."
+NOISE_CAVEAT = (
+    "Noise in the estimated rates, which is greater for the smaller group, shifts the impact by more than "
+    "its standard error. Published mode's intervals leave that out."
+)
+UNSTABLE_CAVEAT = (
+    "With noise taken out of the estimated rates, this curve gives no mean risk between 0 and 1, so its "
+    "intervals are too narrow."
+)
+SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
+_MAX_FAILED = 0.05
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`results` holds rows of the estimates table, and `judges` a row per judge.
+
+    `refused` says, by model, why it gave no estimate. `failed_draws` counts, by model, the bootstrap draws
+    whose mean risk fell outside (0, 1).
+    """
+
+    groups: tuple[str, str]
+    cases: int
+    judge_count: int
+    results: pd.DataFrame
+    judges: pd.DataFrame
+    support: Support
+    refused: dict[str, str]
+    failed_draws: dict[str, int]
+    caveats: tuple[str, ...]
+
+    @property
+    def has_outcome(self) -> bool:
+        return bool((self.results["estimand"] == "mean_risk").any())
+
+    @property
+    def is_supported(self) -> bool:
+        return not self.support.problems and HEADLINE not in self.refused
+
+    @property
+    def impact_caveats(self) -> tuple[str, ...]:
+        """The headline estimate's own, for whatever is drawn from it."""
+        caveat = self.row("disparate_impact")["caveat"] if self.is_supported else None
+        return (caveat,) if isinstance(caveat, str) else ()
+
+    def doubting(self, doubts: Doubts) -> Self:
+        return replace(self, caveats=(*self.caveats, *doubts.all))
+
+    def require_support(self, words: Words) -> None:
+        """For what would only build on an extrapolation that should not be trusted."""
+        require_outcome(self.has_outcome, words)
+        if not self.is_supported:
+            raise NotApplicable(self.support.caveats[0] if self.support.problems else self.refused[HEADLINE])
+
+    def row(self, estimand: str, model: str = HEADLINE, group: int = 1) -> pd.Series:
+        """One result. Gaps are listed under the second group."""
+        rows = self.results
+        found = (
+            (rows["estimand"] == estimand) & (rows["model"] == model) & (rows["group"] == self.groups[group])
+        )
+        return rows[found].iloc[0]
+
+    def risk(self, model: str = HEADLINE) -> np.ndarray:
+        return np.array([self.row("mean_risk", model, group)["estimate"] for group in (0, 1)])
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Bootstrap copies of the rates (draws, 4, J), and of the misconduct rates that curves are fitted to."""
+
+    values: np.ndarray
+    misconduct: np.ndarray
+
+
+def bootstrap(rates: JudgeRates, count: int, seed: int, mode: Mode) -> Draws:
+    """The paper redraws estimation error alone. The corrected mode also redraws judges' scatter."""
+    rng = np.random.default_rng([seed, 1])
+    values = rates.values + rates.noise(rng, count)
+    is_scattered = mode == "corrected" and rates.has_outcome
+    return Draws(values, values[:, 2:] + (judge_scatter(rates, rng, count) if is_scattered else 0))
+
+
+def impact_statistics(
+    values: np.ndarray, risk: np.ndarray, rates: JudgeRates, noise: float = 1
+) -> dict[str, np.ndarray]:
+    """Everything that follows from mean risk. A bootstrap draw carries twice the `noise`."""
+    impacts = judge_impacts(values, risk, rates.shares)
+    judges = shrink(impacts, noise * impact_variances(values, rates.blocks, risk, rates.shares))
+    by_outcome = (release_by_outcome(values, risk) @ rates.caseload) @ GAP
+    return {
+        "disparate_impact": impacts @ rates.caseload,
+        "impact_without_misconduct": by_outcome[..., 0],
+        "impact_with_misconduct": by_outcome[..., 1],
+        "judge_impact_mean": judges.mean,
+        "judge_impact_sd": judges.sd,
+        "judge_impact_share_positive": judges.share_positive,
+    }
+
+
+_STATISTICS = (
+    *("disparate_impact", "impact_without_misconduct", "impact_with_misconduct"),
+    *("judge_impact_mean", "judge_impact_sd", "judge_impact_share_positive"),
+)
+
+
+def _gap_variances(rates: JudgeRates) -> np.ndarray:
+    return np.maximum(rates.blocks[:, :2, :2] @ GAP @ GAP, 1e-12)
+
+
+def _drawn_row(
+    estimand: str, model: str, group: str, value: Any, drawn: np.ndarray, bias: float = 0
+) -> dict[str, Any]:
+    row = estimate_row(estimand, model, group, value, np.hypot(_spread(drawn), bias))
+    if estimand.endswith("_sd"):
+        # It is the variance that is near normal. An interval about its root leaves out zero too readily.
+        margin = Z_95 * np.hypot(_spread(drawn**2), 2 * value * bias)
+        row["lower"], row["upper"] = np.sqrt(np.maximum(value**2 - margin * GAP, 0))
+    return row | {NOISE_BIAS: bias}
+
+
+def _spread(draws: np.ndarray) -> float:
+    return float(draws.std(ddof=1)) if len(draws) > 1 else np.nan
+
+
+def _guard_share(rows: list[dict[str, Any]], mode: Mode, is_fragile: bool = False) -> list[dict[str, Any]]:
+    """With no true disparity the share positive still tends to zero or one, so it is withheld."""
+    mean, _, share = rows[-3:]
+    if is_fragile or not (mean["lower"] > 0 or mean["upper"] < 0):
+        share["caveat"] = join_caveats(share["caveat"], SHARE_CAVEAT)
+        if mode == "corrected":
+            share.update(dict.fromkeys(("estimate", "std_error", "lower", "upper"), np.nan))
+    return rows
+
+
+def _gap_rows(rates: JudgeRates, draws: Draws, mode: Mode) -> list[dict[str, Any]]:
+    size = 2 * len(rates.judges)
+
+    def average(estimand: str, group: str, contrast: np.ndarray) -> dict[str, Any]:
+        weights = np.outer(contrast, rates.caseload).ravel()
+        error = np.sqrt(weights @ rates.covariance[:size, :size] @ weights)
+        return estimate_row(estimand, "linear", group, weights @ rates.release.ravel(), error)
+
+    variances = _gap_variances(rates)
+    found, redrawn = shrink(GAP @ rates.release, variances), shrink(GAP @ draws.values[:, :2], 2 * variances)
+    rows = [
+        average("release_gap", rates.groups[1], GAP),
+        *(average("release_rate", group, np.eye(2)[at]) for at, group in enumerate(rates.groups)),
+        *(
+            _drawn_row(
+                f"judge_gap_{name}",
+                "linear",
+                rates.groups[1],
+                getattr(found, name),
+                getattr(redrawn, name),
+            )
+            for name in ("mean", "sd", "share_positive")
+        ),
+    ]
+    return _guard_share(rows, mode)
+
+
+def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator[dict[str, Any]]:
+    joint, joint_draws = (
+        joint_rates(rates.values) @ rates.caseload,
+        joint_rates(draws.values) @ rates.caseload,
+    )
+    moved = joint_draws - joint
+    bound_draws = bounds + np.stack([moved[:, 1], -moved[:, 0]], axis=-1)
+    impacts = (
+        impact_bounds(bounds, joint, rates.shares, 101),
+        impact_bounds(bound_draws, joint_draws, rates.shares, 15),
+    )
+    for estimand, group, limits, redrawn in (
+        ("mean_risk", rates.groups[0], bounds[0], bound_draws[:, 0]),
+        ("mean_risk", rates.groups[1], bounds[1], bound_draws[:, 1]),
+        ("disparate_impact", rates.groups[1], *impacts),
+    ):
+        wider = np.clip(
+            limits - Z_95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
+        )
+        for model, (lower, upper) in (("bounds", limits), ("bounds_95", wider)):
+            caveat = BOUNDS_CAVEAT if model == "bounds" else None
+            yield estimate_row(estimand, model, group, caveat=caveat) | {"lower": lower, "upper": upper}
+
+
+def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> str | None:
+    start = f"The {MODELS[model].lower()} extrapolation gives no estimate:"
+    if len(set(rates.networks)) == len(rates.judges) > 1:
+        return f"{start} no two {words.judges} share a cell, so their rates cannot be compared."
+    if np.isnan(risk).any():
+        return f"{start} too few {words.judges} differ in their {words.release} rates."
+    for group, value, (lower, upper) in zip(rates.groups, risk, rates.risk_limits, strict=True):
+        if not (lower <= value <= upper and 0 < value < 1):
+            return (
+                f"{start} it puts the mean risk of {words.members(group)} at {percent(value)}, outside the "
+                f"possible range of {percent(lower)} to {percent(upper)}."
+            )
+    return None
+
+
+def shape_caveat(impact: Mapping[str, Any], risk: np.ndarray) -> str | None:
+    """Where the bias that the curve's shape has under the paper's model would matter."""
+    overstated = -SHAPE_BIAS * GAP @ risk
+    if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
+        return FRAGILE_CAVEAT
+    return BIASED_CAVEAT if abs(overstated) > Z_95 * impact["std_error"] else None
+
+
+def _model_rows(
+    curve: Curve,
+    risk: np.ndarray,
+    denoised: Denoised,
+    rates: JudgeRates,
+    draws: Draws,
+    doubts: tuple[str, ...],
+    mode: Mode,
+) -> tuple[list[dict[str, Any]], int]:
+    """The corrected mode redraws the denoised fit, and adds each estimate's distance from it to the error."""
+    calm = denoised.risk(curve, rates.misconduct)
+    is_denoised = bool(((calm > 0) & (calm < 1)).all())
+    if is_denoised and mode == "corrected":
+        risks = denoised.risk(curve, draws.misconduct, draws.values[:, :2] - rates.release)
+    else:
+        risks = curve.at(1, draws.values[:, :2], draws.misconduct, 1 / rates.variances[2:])
+    calm = np.clip(calm, *rates.risk_limits.T) if is_denoised else risk
+    is_good = ((risks > 0) & (risks < 1)).all(axis=1)
+    failed = int((~is_good).sum())
+    if failed > _MAX_FAILED * len(risks):
+        doubts += (
+            f"In {failed} of {len(risks)} bootstrap draws the {MODELS[curve.model].lower()} mean risk fell "
+            "outside 0 to 1, so its intervals are too narrow.",
+        )
+    if not is_denoised:
+        doubts += (UNSTABLE_CAVEAT,)
+    found, calmer = (impact_statistics(rates.values, one, rates) for one in (risk, calm))
+    # Impact divides by mean risk, so one draw near 0 or 1 would swamp the rest.
+    possible = np.clip(risks[is_good], *((rates.risk_limits + np.array([0, 1])) / 2).T)
+    redrawn = impact_statistics(draws.values[is_good], possible, rates, noise=2)
+    counted = mode == "corrected"
+    risk_rows = [
+        _drawn_row("mean_risk", curve.model, group, risk[at], risks[is_good, at], counted * (risk - calm)[at])
+        | {"caveat": join_caveats(doubts, SHAPE_CAVEAT)}
+        for at, group in enumerate(rates.groups)
+    ]
+    rows = [
+        _drawn_row(
+            name,
+            curve.model,
+            rates.groups[1],
+            found[name],
+            redrawn[name],
+            counted * float(found[name] - calmer[name]),
+        )
+        for name in _STATISTICS
+    ]
+    impact, shape = rows[0], shape_caveat(rows[0], risk)
+    is_shifted = abs(impact["estimate"] - calmer["disparate_impact"]) > impact["std_error"]
+    for one in rows:
+        moved = (shape, NOISE_CAVEAT * bool(is_shifted)) if one["estimand"] != "judge_impact_sd" else ()
+        one["caveat"] = join_caveats(doubts, *moved)
+    return [*risk_rows, *_guard_share(rows, mode, shape == FRAGILE_CAVEAT)], failed
+
+
+def judge_columns(name: str, estimates: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
+    shrunk = shrink(estimates, variances)
+    return {
+        name: estimates,
+        f"{name}_se": np.sqrt(variances),
+        f"{name}_posterior": shrunk.means,
+        f"{name}_posterior_sd": shrunk.sds,
+    }
+
+
+def impact_columns(rates: JudgeRates, risk: np.ndarray) -> dict[str, np.ndarray]:
+    variances = impact_variances(rates.values, rates.blocks, risk, rates.shares)
+    return judge_columns("impact", judge_impacts(rates.values, risk, rates.shares), variances)
+
+
+def curves_for(options: BailOptions) -> list[Curve]:
+    return [Curve(model, options.bandwidth, options.min_bandwidth) for model in MODELS]
+
+
+def fit_rates(
+    rates: JudgeRates,
+    options: BailOptions,
+    curves: Sequence[Curve] | None = None,
+    mode: Mode | None = None,
+    original: JudgeRates | None = None,
+) -> Fit:
+    """`curves` and `mode` replace those of the options.
+
+    If `rates` were altered, the `original` ones give the verdict and the measure of noise.
+    """
+    mode, words = mode or options.mode, options.labels
+    refused, failed = {}, {}
+    with one_thread():
+        support = assess_support(original or rates, options.support, words)
+        draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)
+        rows = _gap_rows(rates, draws, mode)
+        judges = rates.frame().assign(**judge_columns("gap", GAP @ rates.release, _gap_variances(rates)))
+        denoised = Denoised.of(original or rates)
+        for curve in (curves or curves_for(options)) if rates.has_outcome else ():
+            risk = curve.at(1, rates.release, rates.misconduct, 1 / rates.variances[2:])
+            if reason := _refusal(curve.model, risk, rates, words):
+                refused[curve.model] = reason
+                names = [("mean_risk", group) for group in rates.groups]
+                names += [(name, rates.groups[1]) for name in _STATISTICS]
+                caveat = join_caveats(support.caveats, reason)
+                rows += [estimate_row(name, curve.model, group, caveat=caveat) for name, group in names]
+                continue
+            found, failed[curve.model] = _model_rows(
+                curve, risk, denoised, rates, draws, support.caveats, mode
+            )
+            rows += found
+            if curve.model == HEADLINE:
+                judges = judges.assign(**impact_columns(rates, risk))
+        if rates.risk_bounds is not None:
+            rows += _bound_rows(rates, rates.risk_bounds, draws)
+    cases = round(float(rates.cases.sum()))
+    return Fit(
+        groups=rates.groups,
+        cases=cases,
+        judge_count=len(rates.judges),
+        results=results_frame(rows, cases),
+        judges=judges,
+        support=support,
+        refused=refused,
+        failed_draws=failed,
+        caveats=support.caveats if rates.has_outcome else (),
+    )

@@ -1,0 +1,300 @@
+"""The paper's builds: the same estimator on another outcome, sample or set of regressors."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
+from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.data.sample import Kept, Rules, apply_rules, sample_doubts
+from discrim_assets.bail_decisions.models.first_step import Regressors, first_step, indicators
+from discrim_assets.bail_decisions.models.fit import (
+    NOISE_CAVEAT,
+    SHAPE_CAVEAT,
+    SHARE_CAVEAT,
+    Fit,
+    curves_for,
+    fit_rates,
+    shape_caveat,
+)
+from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, Curve
+from discrim_assets.bail_decisions.models.rows import (
+    average_results,
+    estimate_row,
+    results_frame,
+    with_caveats,
+)
+from discrim_assets.bail_decisions.models.support import Support, no_outcome, require_outcome
+from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.studies.subsample import Subsample
+from discrim_assets.stats.least_squares import least_squares
+from discrim_assets.stats.threads import one_thread
+
+HISPANIC_GROUPS = ("Non-Hispanic white", "Black or Hispanic")
+_YEARS_NEEDED = {"trend": 2, "trend_squared": 3, "year_and_month": 2}
+_MIN_SITE_JUDGES = 5
+_NOTABLE_LOSS = 0.02  # of a subsample's cases
+_ENOUGH_LEFT = 0.95  # of the variance; above it, the covariance stays that of ordinary least squares
+
+
+@dataclass(frozen=True)
+class Refit:
+    """`rates` is kept only where the hierarchical model needs it. `sites` holds each site's own results."""
+
+    fit: Fit
+    rates: JudgeRates | None = None
+    sites: pd.DataFrame | None = None
+    caveats: tuple[str, ...] = ()
+
+
+def _variance_left(cell: np.ndarray) -> float:
+    """Fitting a cell of n cases takes 1/n of their variance out of the residuals. It has n − 1 contrasts."""
+    sizes = np.bincount(cell)
+    sizes = sizes[sizes > 1]
+    return float(np.average(1 - 1 / sizes, weights=sizes - 1)) if len(sizes) else 1.0
+
+
+def estimate_rates(
+    frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None
+) -> JudgeRates:
+    """The first step, with its covariance widened where cells are small."""
+    with one_thread():
+        rates = first_step(frame, groups, extra)
+    cells = [frame["cell"].to_numpy()]
+    if rates.has_outcome:
+        cells.append(
+            cells[0][frame["released"].to_numpy(dtype=bool) & frame["misconduct"].notna().to_numpy()]
+        )
+    left = np.array([_variance_left(cell) for cell in cells])
+    if left.min() > _ENOUGH_LEFT:
+        return rates
+    scale = np.repeat(left**-0.5, 2 * len(rates.judges))
+    return replace(rates, covariance=rates.covariance * scale * scale[:, None])
+
+
+def _keep(frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions) -> Kept:
+    return apply_rules(frame, groups, Rules(options.sample.min_subsample_cases), options.labels)
+
+
+def _left_out(attrition: Attrition) -> tuple[str, ...]:
+    """A subsample has no attrition table, so a loss that could matter becomes a caveat."""
+    lost = attrition.rows_read - attrition.remaining
+    if lost <= _NOTABLE_LOSS * attrition.rows_read:
+        return ()
+    reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped if count)
+    return (f"{lost:,} of {attrition.rows_read:,} cases are left out ({reasons}).",)
+
+
+def refit_rates(
+    rates: JudgeRates,
+    options: BailOptions,
+    keep_rates: bool = False,
+    losses: tuple[str, ...] = (),
+    curves: Sequence[Curve] | None = None,
+) -> Refit:
+    fit = fit_rates(rates, options, curves)
+    per_judge = dict(zip(rates.groups, rates.cases.mean(axis=1), strict=True))
+    doubts = (*sample_doubts(len(set(rates.networks)), per_judge, options.labels), *losses)
+    fit = replace(fit, results=with_caveats(fit.results, doubts))
+    return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *doubts))
+
+
+def refit_cases(
+    frame: pd.DataFrame,
+    groups: tuple[str, str],
+    options: BailOptions,
+    keep_rates: bool = False,
+    losses: tuple[str, ...] = (),
+) -> Refit:
+    kept = _keep(frame, groups, options)
+    losses += _left_out(kept.attrition)
+    if "misconduct" in frame and "misconduct" not in kept.frame:
+        losses += (f"In these cases {no_outcome(options.labels)}, so disparate impact is not estimated.",)
+    return refit_rates(estimate_rates(kept.frame, groups), options, keep_rates, losses)
+
+
+def _half(sample: Cases, is_first: bool, options: BailOptions) -> Refit:
+    every = sample.frame("date")
+    frame = every.dropna(subset="date")
+    undated = _left_out(Attrition(len(every)).drop("No date, so in neither half", len(every) - len(frame)))
+    is_early = frame["date"] <= frame.groupby("judge")["date"].transform("median")
+    return refit_cases(frame[is_early == is_first], sample.groups, options, keep_rates=True, losses=undated)
+
+
+def _predicted(sample: Cases, options: BailOptions) -> Refit:
+    """The prediction is known for the detained too, so here the extrapolation can be checked."""
+    frame = sample.frame(*sample.controls)
+    design = np.column_stack([np.ones(len(frame)), control_matrix(frame, sample.controls)])
+    is_seen = frame["misconduct"].notna().to_numpy()
+    with one_thread():
+        model = least_squares(
+            design[is_seen], frame["misconduct"][is_seen].astype(float), covariance="classical"
+        )
+        predicted = pd.Series(design @ np.nan_to_num(model.coefficients))
+    kept = _keep(frame.assign(misconduct=predicted.where(is_seen)), sample.groups, options)
+    frame = kept.frame
+    if "misconduct" not in frame:
+        raise NotApplicable("The controls do not vary within each group, so they predict nothing.")
+    refit = refit_rates(estimate_rates(frame, sample.groups), options, losses=_left_out(kept.attrition))
+    known = predicted[frame.index].groupby(frame["group"]).agg(["mean", "sem"])
+    rows = [estimate_row("known_mean_risk", "raw", group, *known.loc[group]) for group in sample.groups]
+    risks = refit.fit.results[refit.fit.results["estimand"] == "mean_risk"]
+    results = pd.concat([risks, results_frame(rows, len(frame))], ignore_index=True)
+    return replace(refit, fit=replace(refit.fit, results=results))
+
+
+def _with_controls(sample: Cases, options: BailOptions) -> Refit:
+    frame = sample.frame(*sample.controls)
+    controls = control_matrix(frame, sample.controls).to_numpy()
+    # Shifting by the median keeps indicators sparse and large numbers well conditioned. No level moves.
+    matrix = sparse.csr_array(controls - np.median(controls, axis=0))
+    rates = estimate_rates(frame, sample.groups, (lambda rows: matrix[rows]) if controls.size else None)
+    # Rates at the average case are not those of either group, so the groups' own bounds do not apply.
+    return refit_rates(replace(rates, risk_bounds=None), options)
+
+
+def _hispanic(cases: Cases, rules: Rules, options: BailOptions) -> Refit:
+    frame = cases.frame("exclusion", "hispanic")
+    race, hispanic = frame["group"].str.casefold(), frame["hispanic"].astype(float)
+    is_white, is_other = (race == "white") & (hispanic == 0), (race == "black") | (hispanic == 1)
+    frame["group"] = np.select([is_white, is_other], HISPANIC_GROUPS, "")
+    kept = apply_rules(frame, HISPANIC_GROUPS, rules, options.labels).frame
+    return refit_rates(estimate_rates(kept, HISPANIC_GROUPS), options)
+
+
+def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regressors:
+    """Slopes in time for each judge, or each judge and group, centred within judge and group."""
+    year, month = frame["date"].dt.year.to_numpy(dtype=float), frame["date"].dt.month.to_numpy(dtype=float)
+    trend = year - year.min() + month / 12
+    times = {"trend": [trend], "trend_squared": [trend, trend**2], "year_and_month": [year, month]}[terms]
+    judge = pd.factorize(frame["judge"])[0]
+    unit = 2 * judge + pd.factorize(frame["group"])[0]
+    owner = unit if by_group else judge
+
+    def regressors(rows: np.ndarray) -> sparse.csr_array:
+        own, blocks = unit[rows], []
+        for time in times:
+            centred = time[rows] - (np.bincount(own, time[rows]) / np.maximum(np.bincount(own), 1))[own]
+            blocks.append(
+                indicators(owner[rows], owner.max() + 1, np.where(np.abs(centred) < 1e-9, 0, centred))
+            )
+        return sparse.hstack(blocks, format="csr")
+
+    return regressors
+
+
+def _site_fits(
+    frame: pd.DataFrame, groups: tuple[str, str], name: str, options: BailOptions
+) -> Iterator[tuple[str, Fit]]:
+    terms, by_group, _ = TIME_BUILDS.get(name, ("", False, ""))
+    curves = [curve for curve in curves_for(options) if curve.model == HEADLINE or not terms]
+    for site, cases in frame.groupby("site"):
+        if terms:
+            years = cases["date"].dt.year.groupby(cases["judge"]).transform("nunique")
+            cases = cases[(years >= _YEARS_NEEDED[terms]) & cases["date"].notna()]
+        try:
+            cases = _keep(cases, groups, options).frame
+        except InputError:
+            continue
+        if cases["judge"].nunique() >= _MIN_SITE_JUDGES or "misconduct" not in frame:
+            rates = estimate_rates(cases, groups, time_regressors(cases, terms, by_group) if terms else None)
+            yield str(site), refit_rates(rates, options, curves=curves).fit
+
+
+def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """The sites' average, with the caveats that an estimate of its kind carries in one site."""
+    results = average_results({site: fit.results for site, fit in fits.items()})
+    # One site's share is withheld when its mean is near zero, so an average over the rest would be inflated.
+    is_partial = results["estimand"].str.endswith("share_positive") & results["caveat"].notna()
+    results.loc[is_partial, ["estimate", "std_error", "lower", "upper"]] = np.nan
+    rows = {(row["estimand"], row["model"], row["group"]): row for row in results.to_dict("records")}
+    groups = next(iter(fits.values())).groups
+    own: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
+    for site, fit in fits.items():
+        for estimand, model, group, caveat in fit.results[
+            ["estimand", "model", "group", "caveat"]
+        ].to_numpy():
+            own[estimand, model, group][site] = str(caveat)
+    for (estimand, model, group), row in rows.items():
+        sites = own[estimand, model, group]
+        caveats = [one for one in (SHAPE_CAVEAT, NOISE_CAVEAT) if any(one in text for text in sites.values())]
+        if narrow := [site for site, text in sites.items() if "intervals are too narrow" in text]:
+            caveats.append(f"The intervals are too narrow in {listed(narrow)}.")
+        if "impact" in estimand and estimand != "judge_impact_sd":
+            risk = np.array([rows["mean_risk", model, one]["estimate"] for one in groups])
+            caveats.append(shape_caveat(rows["disparate_impact", model, group], risk) or "")
+        if any(SHARE_CAVEAT in text for text in sites.values()):
+            caveats.append(f"In some sites: {SHARE_CAVEAT}")
+        row["caveat"] = join_caveats(row["caveat"] if isinstance(row["caveat"], str) else None, caveats)
+    return pd.DataFrame(rows.values())
+
+
+def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
+    frame, words = sample.frame("site", "date"), options.labels
+    if "site" not in frame:
+        frame["site"] = "the whole sample"
+    attrition = Attrition(len(frame)).drop("No site", frame["site"].isna().sum())
+    frame = frame.dropna(subset="site")
+    if sample.has("exclusion"):
+        is_omitted = frame["site"].str.casefold() == "richmond"
+        frame, attrition = frame[~is_omitted], attrition.drop("Richmond, as in the paper", is_omitted.sum())
+    fits = dict(_site_fits(frame, sample.groups, name, options))
+    if not fits:
+        years = f" in {_YEARS_NEEDED[TIME_BUILDS[name][0]]} different years" if name in TIME_BUILDS else ""
+        raise NotApplicable(f"No site has {_MIN_SITE_JUDGES} {words.judges} with enough cases{years}.")
+    cases = sum(fit.cases for fit in fits.values())
+    attrition = attrition.drop(f"The site or {words.judge} has too few usable cases", len(frame) - cases)
+    thin = sorted(set(frame["site"]) - set(fits))
+    weak = [site for site, fit in fits.items() if fit.caveats]
+    doubts = [f"Sites with too few {words.judges} or cases are left out: {listed(thin)}."] * bool(thin)
+    doubts += _left_out(attrition)
+    outcome_doubts = [f"The data cannot support extrapolation in {listed(weak)}."] * bool(weak)
+    judges = pd.concat({site: fit.judges for site, fit in fits.items()}, names=["site"]).reset_index("site")
+    fit = Fit(
+        groups=sample.groups,
+        cases=cases,
+        judge_count=judges["judge"].nunique(),
+        results=with_caveats(_averaged(fits), doubts, outcome_doubts),
+        judges=judges.reset_index(drop=True),
+        support=Support(()),
+        refused={},
+        failed_draws={},
+        caveats=(*doubts, *outcome_doubts),
+    )
+    sites = pd.concat({site: fit.results for site, fit in fits.items()}, names=["site"]).reset_index("site")
+    return Refit(fit, sites=sites.reset_index(drop=True), caveats=fit.caveats)
+
+
+def fit_build(subsample: Subsample, cases: Cases, sample: Cases, rules: Rules, options: BailOptions) -> Refit:
+    """One built-in subsample. `cases` is the cleaned table before the sample rules."""
+    name, groups = subsample.name, sample.groups
+    if subsample.kind in ("halves", "predicted", "time"):
+        require_outcome(sample.has("misconduct"), options.labels)
+    match subsample.kind:
+        case "outcomes":
+            frame = sample.frame(name)
+            return refit_cases(frame.assign(misconduct=frame[name]), groups, options)
+        case "halves":
+            return _half(sample, name == "first_half", options)
+        case "predicted":
+            return _predicted(sample, options)
+        case "recognizance":
+            frame = sample.frame("bail_type")
+            return refit_cases(frame.assign(released=frame["bail_type"] == "ror"), groups, options)
+        case "hispanic":
+            return _hispanic(cases, rules, options)
+        case "subgroups":
+            frame = sample.frame(column := name.removeprefix("no_"))
+            return refit_cases(frame[frame[column].astype(float) == (column == name)], groups, options)
+        case "controls":
+            return _with_controls(sample, options)
+        case _:
+            return _by_site(sample, name, options)

@@ -1,0 +1,100 @@
+"""What can be said of an audit before anything is fitted."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.results import DataCheck
+
+_FEW_CONTACTS = 30
+
+
+def block_sizes(audit: Audit) -> pd.DataFrame:
+    """Cases by block, in the blocks' order, and arm."""
+    names = audit.cases["block"].groupby(audit.blocks).first()
+    sizes = pd.crosstab(audit.blocks, audit.arm_codes).reindex(columns=range(len(audit.arms)), fill_value=0)
+    return sizes.set_axis(list(audit.arms), axis=1).set_axis(pd.Index(names))
+
+
+def _block_warnings(audit: Audit) -> Iterator[str]:
+    sizes = block_sizes(audit)
+    if len(lacking := sizes.index[(sizes == 0).any(axis=1)]):
+        yield (
+            f"Blocks that lack an arm: {listed(lacking)}. A block adds nothing to a contrast unless it holds "
+            "both of that contrast's arms."
+        )
+    if len(untreated := sizes.index[sizes[audit.control] == 0]):
+        yield f"Blocks without a control case are not represented in the baseline gaps: {listed(untreated)}."
+
+
+def _warnings(audit: Audit) -> Iterator[str]:
+    yield from audit.warnings
+    if few := [group for group in audit.groups.all if audit.counts(group).sum() < _FEW_CONTACTS]:
+        yield f"Fewer than {_FEW_CONTACTS} contacts: {listed(few)}. Their estimates are very uncertain."
+    for outcome in audit.outcomes:
+        if outcome in audit.measures and audit.measures[outcome].nunique() < 2:
+            yield f'The outcome "{outcome}" never varies, so no gap in it can be tested.'
+    if audit.arms:
+        yield from _block_warnings(audit)
+
+
+def _notes(audit: Audit) -> Iterator[str]:
+    yield from audit.notes
+    for first, second in audit.reference_pairs:
+        has_first, has_second = audit.counts(first) > 0, audit.counts(second) > 0
+        if not audit.is_paired((first, second)):
+            yield f"Few or no cases hold both {first} and {second}, so they are compared unpaired."
+        elif lone := int(np.sum(has_first != has_second)):
+            yield f"{lone:,} cases hold only one of {first} and {second}. That gap leaves them out."
+    if max(audit.counts(group).max() for group in audit.groups.all) > 1:
+        yield "Some cases have several contacts from one group. These are averaged within the case."
+    if audit.arms and len(lone_blocks := (sizes := block_sizes(audit)).index[(sizes == 1).any(axis=1)]):
+        yield (
+            f"Blocks with one case in an arm: {listed(lone_blocks)}. The blocked difference borrows a "
+            "variance "
+            "for them from the other blocks."
+        )
+
+
+def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]) -> DataCheck:
+    """`other_files` holds the New York study's further files, by what they support."""
+    outcome = audit.outcomes[0]
+    groups = pd.DataFrame(
+        {
+            "group": group,
+            "contacts": int(audit.counts(group).sum()),
+            "cases": int(np.count_nonzero(audit.counts(group))),
+            "responses": int(audit.measures[outcome][audit.contacts["group"] == group].sum()),
+        }
+        for group in audit.groups.all
+    )
+    no_arms = None if audit.arms else "This needs [columns] arm."
+    unmatched = (
+        None if any(map(audit.is_paired, audit.pairs)) else "This needs cases contacted by several groups."
+    )
+    no_covariates = "This needs [columns] covariates." if audit.covariates.empty else None
+    supports = {
+        "Response rates and gaps": None,
+        "Paired tests and conditional logit": unmatched,
+        "Effects of the arms": no_arms,
+        "Complier effects": no_arms
+        or (None if "received" in audit.cases else "This needs [columns] received."),
+        "Covariate adjustment": no_arms or unmatched or no_covariates,
+        "Tester effects": None if "tester" in audit.contacts else "This needs [columns] tester.",
+    }
+    supports |= {
+        name: str(one) if isinstance(one, NotApplicable) else None for name, one in other_files.items()
+    }
+    read = [one for one in other_files.values() if isinstance(one, Cleaned)]
+    return DataCheck(
+        attrition=(audit.attrition, *(one.attrition for one in read)),
+        groups=groups,
+        warnings=(*_warnings(audit), *(warning for one in read for warning in one.warnings)),
+        supports=supports,
+        notes=(*_notes(audit), *(note for one in read for note in one.notes)),
+    )

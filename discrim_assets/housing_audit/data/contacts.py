@@ -1,0 +1,146 @@
+"""From one row per contact to an audit."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from discrim_assets.housing_audit.data.arms import (
+    assignment_chances,
+    choose_arms,
+    doubtful_chances,
+    received_arms,
+)
+from discrim_assets.housing_audit.data.audit import Audit, pair_label
+from discrim_assets.housing_audit.data.covariates import as_numbers
+from discrim_assets.housing_audit.study import AuditOptions
+from discrim_assets.platform.database import Database
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.groups import Groups, choose_groups
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.reading import Records, SourceTable
+from discrim_assets.platform.studies.study import Study
+
+_MOST_GROUPS = 50
+_ARM_OPTIONS = ("control_arm", "arms", "assignment_probabilities")
+
+
+def _place(study: Study, source: SourceTable, role: str) -> str:
+    return f'{source.name}, column "{study.columns.get(role, role)}"'
+
+
+def _groups(sizes: dict[str, float], options: AuditOptions, place: str) -> Groups:
+    groups = choose_groups(sizes, options)
+    if len(groups.all) > _MOST_GROUPS:
+        raise InputError(
+            f"{place} has {len(groups.all):,} labels, such as {listed(groups.all, 4)}. Check "
+            "[columns] group, "
+            "or merge them with [recode.group]."
+        )
+    if groups.notes and any(sizes[group] == sizes[groups.reference] for group in groups.others):
+        note = f'The reference group is "{groups.reference}", the first of the largest.'
+        return replace(groups, notes=(f"{note} [options] reference_group changes it.",))
+    return groups
+
+
+def _require_one_value_per_case(db: Database, study: Study, source: SourceTable) -> None:
+    conflicts = db.frame("from conflicts")
+    if len(conflicts):
+        first = conflicts.iloc[0]
+        role, count = first["role"], int((conflicts["role"] == first["role"]).sum())
+        raise InputError(
+            f'{_place(study, source, role)} differs within a case: case "{first["label"]}" has both '
+            f'"{first["one"]}" and "{first["other"]}" (see {source.locate(int(first["source_row"]))}; '
+            f"cases affected: {count:,}). The {role} belongs to the whole case. Correct those rows, or check "
+            "that [columns] case names each case uniquely."
+        )
+
+
+def _measures(rows: pd.DataFrame, records: Records, study: Study, source: SourceTable) -> pd.DataFrame:
+    measures = {str(study.columns.get("outcome", "outcome")): rows["outcome"].astype(float)}
+    for column in records.columns_of("other_outcomes"):
+        name, values = column.partition(":")[2], rows[column]
+        if name in measures:
+            raise InputError(
+                f'[columns] other_outcomes repeats the outcome "{name}". Remove it from the list.'
+            )
+        if not pd.api.types.is_numeric_dtype(values) and values.notna().any():
+            raise InputError(
+                f'{source.name}, column "{name}": an outcome must be a number or yes/no, not '
+                f'"{values.dropna().iloc[0]}". Map its labels with [recode.other_outcomes].'
+            )
+        measures[name] = values.astype(float)
+    return pd.DataFrame(measures)
+
+
+def _with_covariates(audit: Audit) -> Audit:
+    """A trait that varies within cases becomes each pair's difference in it. Any other is the case's own."""
+    by_case = audit.traits.groupby(audit.contacts["case"])
+    means, pairs = by_case.mean(), list(filter(audit.is_paired, audit.pairs))
+    columns, owners = {}, {}
+    for name, trait in audit.traits.items():
+        if not pairs or by_case[name].nunique().max() <= 1:
+            columns[str(name)] = means[name].to_numpy()
+            continue
+        for pair in pairs:
+            label = f"{name} ({pair_label(*pair)})"
+            columns[label] = audit.case_means(trait, pair[0]) - audit.case_means(trait, pair[1])
+            owners[label] = pair
+    return replace(audit, covariates=pd.DataFrame(columns, index=audit.cases.index), owners=owners)
+
+
+def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) -> Audit:
+    cases, options = audit.cases, study.options
+    if "arm" not in cases:
+        needing = [f"[options] {key}" for key in _ARM_OPTIONS if getattr(options, key) is not None]
+        if needing := needing + (["[columns] received"] if "received" in cases else []):
+            raise InputError(f"{needing[0]} needs arms. Name their column with [columns] arm, or remove it.")
+        return audit
+    arms = choose_arms(list(cases["arm"].unique()), options, _place(study, source, "arm"))
+    if len(arms) == 1:
+        return replace(
+            audit,
+            notes=(*audit.notes, f'Every case is in the arm "{arms[0]}": there is no effect to estimate.'),
+        )
+    if "received" in cases:
+        cases = cases.assign(received=received_arms(cases, arms, _place(study, source, "received")))
+    chances = assignment_chances(cases, arms, options.assignment_probabilities)
+    notes = [*audit.notes, f'The control arm is "{arms[0]}". Baseline rates and gaps are those of its cases.']
+    if options.assignment_probabilities is None:
+        notes.append("Assignment probabilities are taken to be the arms' shares within each block.")
+    warnings = (*audit.warnings, *doubtful_chances(cases, chances))
+    return replace(audit, cases=cases, arms=arms, chances=chances, notes=tuple(notes), warnings=warnings)
+
+
+def audit_from_contacts(records: Records, study: Study[AuditOptions], source: SourceTable) -> Audit:
+    with Database(records=records.rows) as db:
+        sizes = dict(db.connection.execute('select "group", count(*) from records group by 1').fetchall())
+        groups = _groups(sizes, study.options, _place(study, source, "group"))
+        db.run("housing_audit/contacts.sql", groups=list(groups.all))
+        _require_one_value_per_case(db, study, source)
+        rows = db.frame("from contacts order by source_row")
+        cases = db.frame('from cases order by "case"').set_index("case")
+    attrition = records.attrition
+    if left_out := attrition.remaining - len(rows):
+        attrition = attrition.drop("Outside [options] groups", left_out)
+    measures = _measures(rows, records, study, source)
+    traits = rows[records.columns_of("covariates")].rename(columns=lambda name: name.partition(":")[2])
+    roles = [study.columns.get(role, role) for role in ("group", "arm", "received") if records.has(role)]
+    if misused := [name for name in traits if name in (*measures, *roles)]:
+        raise InputError(
+            f'[columns] covariates lists "{misused[0]}", which has another role. Remove it there.'
+        )
+    audit = Audit(
+        contacts=rows[["case", "group", "source_row", *records.columns_of("tester")]],
+        measures=measures,
+        traits=as_numbers(traits),
+        cases=cases[["block", *filter(records.has, ("arm", "received", "date"))]],
+        chances=cases[[]],
+        covariates=cases[[]],
+        groups=groups,
+        arms=(),
+        outcomes=tuple(measures.columns),
+        attrition=attrition,
+        warnings=records.warnings,
+        notes=(*source.notes, *groups.notes),
+    )
+    return _with_covariates(_with_arms(audit, study, source))

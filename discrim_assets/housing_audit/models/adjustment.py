@@ -1,0 +1,147 @@
+"""Covariate adjustment: select for each arm and outcome, then estimate and bootstrap each contrast."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import asdict, dataclass
+from itertools import product
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.data.audit import Audit, Contrast, Pair
+from discrim_assets.housing_audit.data.covariates import filled
+from discrim_assets.housing_audit.data.nyc.columns import lost_by_the_paper
+from discrim_assets.housing_audit.models.bootstrap import (
+    AdjustedTrial,
+    adjusted_effects,
+    bootstrap,
+    bootstrap_summary,
+)
+from discrim_assets.housing_audit.models.effects import comparisons, effect_caveats, labels, trial_of
+from discrim_assets.housing_audit.models.inference import Estimate
+from discrim_assets.housing_audit.models.lasso import FEWEST_CASES, select_covariates
+from discrim_assets.platform.cores import usable_cores
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.progress import progress
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.threads import one_thread
+
+Result = TypeVar("Result")
+_MOST_BLOCKS = 100
+IGNORES_SELECTION = "The adjusted intervals take the chosen covariates as given, so they may be too narrow."
+
+
+@dataclass(frozen=True)
+class Adjusted:
+    """A row per effect, and its bootstrap draws (effects, draws) with their programmed variances."""
+
+    effects: pd.DataFrame
+    draws: np.ndarray
+    variances: np.ndarray
+    caveats: tuple[str, ...] = (IGNORES_SELECTION,)
+
+
+def _on_threads(work: Callable[[int], Result], count: int, threads: int | None, what: str) -> list[Result]:
+    """Each task seeds itself and sums in one order, so the number of threads changes nothing."""
+    results = []
+    with one_thread(), ThreadPoolExecutor(threads or min(usable_cores(), 4)) as pool:
+        for result in pool.map(work, range(count)):
+            results.append(result)
+            if len(results) % 9 == 0:
+                progress.info("%s: %d of %d", what, len(results), count)
+    return results
+
+
+def candidates(audit: Audit, pair: Pair, mode: Mode) -> pd.DataFrame:
+    covariates = audit.covariates_of(pair)
+    if mode == "published" and audit.is_nyc:
+        covariates = covariates[[name for name in covariates if not lost_by_the_paper(str(name), pair)]]
+    return filled(covariates)
+
+
+def select_all(audit: Audit, mode: Mode, repeats: int, seed: int, threads: int | None = None) -> pd.DataFrame:
+    """One row per arm, pair and outcome, with the chosen covariates' names in `covariates`."""
+    audit.require_arms()
+    offered = {pair: candidates(audit, pair, mode) for pair in filter(audit.is_paired, audit.pairs)}
+    if not offered:
+        raise NotApplicable("This needs cases that were contacted by more than one group.")
+    if all(frame.empty for frame in offered.values()):
+        raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
+    if audit.blocks.max() >= _MOST_BLOCKS:
+        raise NotApplicable(f"A regression within each arm cannot carry more than {_MOST_BLOCKS} blocks.")
+    models = list(product(audit.arms, offered, audit.outcomes))
+    names = {pair: list(frame.columns) for pair, frame in offered.items()}
+    arrays = {pair: frame.to_numpy(float) for pair, frame in offered.items()}
+    outcomes = [
+        np.where(audit.in_arm(arm), audit.net(outcome, pair), np.nan) for arm, pair, outcome in models
+    ]
+    weights = audit.arm_weights
+
+    def select(place: int) -> dict:
+        (arm, pair, outcome), y = models[place], outcomes[place]
+        used, rng = ~np.isnan(y), np.random.default_rng([seed, 3, place])
+        found = asdict(select_covariates(arrays[pair][used], y[used], weights[used], repeats, mode, rng))
+        chosen = [names[pair][column] for column in found.pop("columns")]
+        model = {"arm": arm, "first": pair[0], "group": pair[1], "outcome": outcome, "n": int(used.sum())}
+        return {**model, "candidates": len(names[pair]), "covariates": chosen, **found, "repeats": repeats}
+
+    return pd.DataFrame(_on_threads(select, len(models), threads, "Lasso selection"))
+
+
+def adjusted_trial(
+    audit: Audit, contrast: Contrast, y: np.ndarray, chosen: Sequence[pd.DataFrame], mode: Mode
+) -> AdjustedTrial:
+    """`chosen` holds the comparison arm's covariates and then the treated arm's."""
+    trial = trial_of(audit, y, contrast)
+    blocks = np.unique(audit.blocks)
+    if mode == "corrected":  # an arm's prediction for a block that it lacks is arbitrary
+        shared = np.isin(np.arange(len(y)), trial.rows[trial.in_shared_block])
+        trial = trial_of(audit, np.where(shared, y, np.nan), contrast)
+        # A resample can lose a small block from one arm. The largest block is the best stand-in for it.
+        blocks, sizes = np.unique(audit.blocks[trial.rows], return_counts=True)
+        blocks = blocks[np.argsort(-sizes, kind="stable")]
+    dummies = audit.blocks[trial.rows, None] == blocks[1:]
+    first, second = (np.column_stack([frame.to_numpy(float)[trial.rows], dummies]) for frame in chosen)
+    return AdjustedTrial(trial, (first, second), audit.treated_chance(contrast)[trial.rows])
+
+
+def adjusted_trials(audit: Audit, selected: pd.DataFrame, mode: Mode) -> list[tuple[dict, AdjustedTrial]]:
+    """The effects whose arms have enough cases for their regressors, each with its labels."""
+    sets = selected.set_index(["arm", "first", "group", "outcome"])["covariates"].to_dict()
+    offered = {pair: candidates(audit, pair, mode) for pair in filter(audit.is_paired, audit.pairs)}
+    found = []
+    for contrast, pair, outcome in comparisons(audit):
+        if pair not in offered:
+            continue
+        chosen = [offered[pair][list(sets[arm, *pair, outcome])] for arm in reversed(contrast)]
+        problem = adjusted_trial(audit, contrast, audit.net(outcome, pair), chosen, mode)
+        sizes = np.bincount(problem.trial.treated, minlength=2)
+        if all(n >= max(FEWEST_CASES, x.shape[1] + 3) for n, x in zip(sizes, problem.designs, strict=True)):
+            caveat = join_caveats(str(effect_caveats(audit, contrast, pair, outcome)["caveat"] or ""))
+            found.append(({**labels(contrast, pair, outcome), "caveat": caveat}, problem))
+    return found
+
+
+def adjust_all(
+    audit: Audit, selected: pd.DataFrame, mode: Mode, draws: int, seed: int, threads: int | None = None
+) -> Adjusted:
+    """The standard error is the programmed sandwich when published, and the bootstrap's when corrected."""
+    problems = adjusted_trials(audit, selected, mode)
+    if not problems:
+        raise NotApplicable("No contrast has enough cases in both arms for a regression within each.")
+
+    def estimate(place: int) -> tuple[dict, np.ndarray, np.ndarray]:
+        names, problem = problems[place]
+        n = len(problem.trial.y)
+        (effect,), (variance,) = adjusted_effects(problem, np.ones((1, n)))
+        effects, variances = bootstrap(problem, draws, np.random.default_rng([seed, 4, place]))
+        summary = bootstrap_summary(effect, effects, np.sqrt(variances))
+        sandwich = float(np.sqrt(variance))
+        error = sandwich if mode == "published" else summary["bootstrap_error"]
+        found = Estimate(effect, error, n - sum(x.shape[1] for x in problem.designs) - 3, n)
+        return {**names, **found.row(), "sandwich_error": sandwich, **summary}, effects, variances
+
+    rows, effects, variances = zip(*_on_threads(estimate, len(problems), threads, "Bootstrap"), strict=True)
+    return Adjusted(pd.DataFrame(rows), np.array(effects), np.array(variances))

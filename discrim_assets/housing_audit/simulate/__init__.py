@@ -1,0 +1,1 @@
+"""A seeded simulator that writes raw files and records the truth."""

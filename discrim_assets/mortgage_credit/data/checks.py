@@ -1,0 +1,245 @@
+"""What can be said before any fit: counts, leaking features, and which analyses the data support."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
+from discrim_assets.mortgage_credit.data.selection import minority_groups, will_fit
+from discrim_assets.mortgage_credit.models.fitting import compared_pair, leaf_warning
+from discrim_assets.mortgage_credit.models.metrics import auc
+from discrim_assets.mortgage_credit.models.predictions import outcome_warning
+from discrim_assets.mortgage_credit.models.terms import MOST_BINS, Cut, bin_cut, label_cut
+from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
+from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.results import DataCheck
+
+LEAKING_AUC = 0.92
+_SCREENED_LOANS = 200_000
+_FEWEST = 20
+_COPIED_SHARE = 0.8  # of look-alikes that agree on the rarer outcome, beyond which they are copies
+
+
+@dataclass(frozen=True)
+class Screening:
+    """How well each feature predicts the outcome and the group by itself, on training loans."""
+
+    features: pd.DataFrame
+    outcome_leaks: tuple[str, ...] = ()
+    group_leaks: tuple[str, ...] = ()
+    repeats: tuple[str, ...] = ()
+
+    @property
+    def leaks(self) -> tuple[str, ...]:
+        return (*self.repeats, *self.outcome_leaks, *self.group_leaks)
+
+
+def _held_out_auc(classes: np.ndarray, target: np.ndarray) -> float:
+    """Each half of the loans is scored by the rate of its class in the other half."""
+    if min(target.sum(), (~target).sum()) < _FEWEST:
+        return np.nan
+    score, is_odd, size = np.empty(len(target)), np.arange(len(target)) % 2 == 1, classes.max() + 1
+    for half in (is_odd, ~is_odd):
+        events, rows = (
+            np.bincount(classes[half], target[half], size),
+            np.bincount(classes[half], minlength=size),
+        )
+        score[~half] = ((events + target.mean()) / (rows + 1))[classes[~half]]
+    return auc(target, score)
+
+
+def _giveaway(cut: Cut, classes: np.ndarray, outcome: np.ndarray) -> str | None:
+    """A class whose loans nearly all go bad, as with a field that is filled in after default."""
+    rows, events = np.bincount(classes), np.bincount(classes, outcome)
+    is_telling = (rows >= _FEWEST) & (events >= 0.97 * rows) & (events >= 0.05 * outcome.sum())
+    return cut.names[int(is_telling.argmax())] if is_telling.any() and outcome.mean() < 0.5 else None
+
+
+def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[str, ...]:
+    """Test loans that copy a training loan. Loans that merely look alike seldom share the rarer outcome."""
+    outcome, part = loans["outcome"].to_numpy(bool), loans["part"].to_numpy()
+    is_rarer = outcome == (outcome.mean() <= 0.5)
+    if not features or not (part == TRAIN).any():
+        return ()
+    keys = pd.util.hash_pandas_object(loans[[feature.column for feature in features]], index=False)
+    tested = keys[is_rarer & (part == TEST)]
+    is_twin = (part == TRAIN) & keys.isin(tested).to_numpy()
+    agreement = tested.map(pd.Series(is_rarer[is_twin]).groupby(keys[is_twin].to_numpy()).mean()).dropna()
+    copied = agreement == 1
+    is_common = tested[copied.index[copied]].nunique() >= max(FEWEST_OUTCOMES, 0.02 * tested.nunique())
+    if not is_common or copied.mean() < _COPIED_SHARE:
+        return ()
+    return (
+        f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the rarer "
+        "outcome have a training loan with the same features and outcome. Trees memorise them, which "
+        "inflates their accuracy. Keep one row per loan, or give a [columns] split that keeps each on one "
+        "side.",
+    )
+
+
+def screen_features(sample: Sample) -> Screening:
+    loans = sample.load_inputs()
+    repeats = _repeated_loans(loans, sample.loans.features)
+    training = np.flatnonzero(sample.part == TRAIN) if (sample.part == TRAIN).any() else np.arange(len(loans))
+    loans = loans.iloc[np.random.default_rng(0).permutation(training)[:_SCREENED_LOANS]]
+    outcome = loans["outcome"].to_numpy(bool)
+    members = {group: (loans["group"] == group).to_numpy() for group in sample.groups.all}
+    rows, outcome_leaks, group_leaks = [], [], []
+    for feature in sample.loans.features:
+        cut = (
+            label_cut(feature.column, loans, 2) if feature.is_label else bin_cut(feature, loans, MOST_BINS, 2)
+        )
+        classes = cut.classes(loans)
+        for_outcome = _held_out_auc(classes, outcome)
+        for_group = pd.Series([_held_out_auc(classes, member) for member in members.values()]).max()
+        rows.append((feature.name, "label" if feature.is_label else "amount", for_outcome, for_group))
+        if for_outcome > LEAKING_AUC:
+            outcome_leaks.append(f'"{feature.name}" (AUC {for_outcome:.2f} by itself)')
+        elif telling := _giveaway(cut, classes, outcome):
+            outcome_leaks.append(
+                f'"{feature.name}" (nearly every loan has the outcome where it is {telling})'
+            )
+        if for_group > LEAKING_AUC:
+            group_leaks.append(f'"{feature.name}" (AUC {for_group:.2f} by itself)')
+    leak_warning = (
+        f"A feature may leak the outcome: {listed(outcome_leaks, 3)}. If it was not known when the loan was "
+        "made, remove it: it distorts every result."
+    )
+    group_warning = (
+        f"A feature all but reveals the group: {listed(group_leaks, 3)}. The models are not blind to it."
+    )
+    return Screening(
+        pd.DataFrame(rows, columns=["feature", "kind", "outcome_auc", "group_auc"]),
+        (leak_warning,) if outcome_leaks else (),
+        (group_warning,) if group_leaks else (),
+        repeats,
+    )
+
+
+def key_features(sample: Sample, screening: Screening, named: tuple[str, ...] | None) -> tuple[Feature, ...]:
+    """Up to two amounts: those named, the paper's FICO and LTV, or the most predictive."""
+    amounts = {feature.name: feature for feature in sample.loans.features if not feature.is_label}
+    if named is not None:
+        for name in named:
+            if name not in amounts:
+                raise InputError(
+                    f'[options] key_features: "{name}" is not a numeric feature. '
+                    f"{did_you_mean(name, amounts)}"
+                )
+        return tuple(amounts[name] for name in named)
+    if sample.loans.is_paper:
+        return amounts["fico"], amounts["ltv"]
+    loans = sample.load(feature.column for feature in amounts.values())
+    ranked = screening.features.sort_values("outcome_auc", ascending=False, kind="stable")["feature"]
+    varied = [
+        amounts[name] for name in ranked if name in amounts and loans[amounts[name].column].nunique() > 2
+    ]
+    return tuple(varied[:2])
+
+
+def why_no_comparison(sample: Sample, options: MortgageOptions) -> str | None:
+    if not will_fit(sample.loans, options):
+        return "No models are fitted: the study only compares existing scores."
+    return None if compared_pair(options.models) else "A comparison needs two models in [options] models."
+
+
+def why_no_rate(sample: Sample) -> str | None:
+    if not sample.has("spread"):
+        return "The data have no interest rate. Set [columns] rate to study prices and acceptance."
+    if not sample.load(["spread"])["spread"].std() > 1e-9:
+        return "The interest rate does not vary within periods, so its effect on default cannot be estimated."
+    return None
+
+
+def why_no_equilibrium(sample: Sample, options: MortgageOptions) -> str | None:
+    if reason := why_no_comparison(sample, options) or why_no_rate(sample):
+        return reason
+    if not sample.has("ltv") and options.equilibrium.loss_given_default is None:
+        return (
+            "Losses on default are unknown. Set [columns] ltv, or [options.equilibrium] loss_given_default."
+        )
+    return None
+
+
+def decline(reason: str | None) -> None:
+    if reason:
+        raise NotApplicable(reason)
+
+
+def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple[list[str], list[str]]:
+    training, warnings, notes = loans[sample.part == TRAIN], [], []
+    for feature in sample.loans.features:
+        column = training[feature.column]
+        if column.nunique(dropna=False) < 2:
+            warnings.append(
+                f'Feature "{feature.name}" does not vary among the training loans, so it is unused.'
+            )
+        elif feature.is_label:
+            cut = label_cut(feature.column, training, fewest)
+            is_rare = cut.classes(loans) == len(cut.names) - 1
+            if is_rare.mean() > 0.5:
+                warnings.append(
+                    f'Feature "{feature.name}" is mostly rare labels, like an identifier, and adds little.'
+                )
+            elif is_rare.any():
+                rare = sorted(loans.loc[is_rare, feature.column].unique())
+                notes.append(
+                    f'Feature "{feature.name}": {len(rare):,} label(s) that are rare or unseen in training '
+                    "are pooled; a pool that is too small counts as the commonest label."
+                )
+        if feature.is_rate:
+            warnings.append(
+                f'The rate "{feature.name}" is a feature, so the models inherit the lender\'s own pricing.'
+            )
+    return warnings, notes
+
+
+def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -> DataCheck:
+    minority_groups(sample, options.minority_groups)  # a wrong name should stop the check, not a later fit
+    key_features(sample, screening, options.key_features)
+    loans = sample.load_inputs()
+    is_test = sample.part == TEST
+    counts = pd.DataFrame(
+        {
+            "loans": 1,
+            "outcomes": loans["outcome"],
+            "test_loans": is_test,
+            "test_outcomes": loans["outcome"] & is_test,
+        }
+    )
+    counts = counts.groupby(loans["group"], observed=True).sum().reindex(list(sample.groups.all))
+    warnings = [*sample.loans.warnings, *screening.leaks]
+    notes = [*sample.loans.notes, *sample.groups.notes]
+    if len(without := counts.index[counts["outcomes"] == 0]):
+        warnings.append(
+            f"No loan has the outcome in: {listed(without)}. Winners are still counted there, but no AUC is "
+            "given, and a model that sees the group uses a weak prior for it."
+        )
+    if len(
+        thin := counts.index[
+            counts["test_outcomes"].between(0, FEWEST_OUTCOMES - 1) & (counts["outcomes"] > 0)
+        ]
+    ):
+        warnings.append(
+            f"Under {FEWEST_OUTCOMES} test loans have the outcome in: {listed(thin)}. No AUC is given there."
+        )
+    warnings += outcome_warning(loans["outcome"])
+    if will_fit(sample.loans, options):
+        more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
+        warnings, notes = warnings + more_warnings, notes + more_notes
+        if "random_forest" in options.models:
+            warnings += leaf_warning(int((sample.part == TRAIN).sum()), options.forest.min_leaf)
+    no_comparison = why_no_comparison(sample, options)
+    has_periods = sample.has("period") and sample.load(["period"])["period"].nunique() > 1
+    supports = {
+        "Winners and losers": None if len(sample.loans.scores) > 1 else no_comparison,
+        "Flexibility and triangulation": no_comparison,
+        "Out-of-time test": no_comparison
+        or (None if has_periods else "This needs periods in [columns] period."),
+        "Equilibrium": why_no_equilibrium(sample, options),
+    }
+    table = counts.rename_axis("group").reset_index().astype({"group": "str"})
+    return DataCheck((sample.loans.attrition,), table, tuple(warnings), supports, tuple(notes))

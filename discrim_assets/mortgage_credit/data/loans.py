@@ -1,0 +1,147 @@
+"""The general layout: any features, and optionally a rate, LTV, period, split and existing scores."""
+
+import re
+from dataclasses import replace
+
+import pandas as pd
+import pyarrow as pa
+
+from discrim_assets.mortgage_credit.data.sample import PARTS, Cleaned, Feature
+from discrim_assets.mortgage_credit.options import MODEL_KINDS
+from discrim_assets.mortgage_credit.study import LOAN_ROLES, MortgageStudy
+from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.raw import read_roles
+from discrim_assets.platform.reading import Records, SourceTable
+
+_QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
+_MONTH = re.compile(r"(\d{4})[-/m](0?[1-9]|1[0-2])", re.I)
+_LOANS_PER_PERIOD = 10
+
+
+def _is_text(records: Records, column: str) -> bool:
+    kind = records.rows.schema.field(column).type
+    return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))
+
+
+def _years(label: str) -> float | None:
+    if found := _QUARTER.fullmatch(label):
+        return int(found["year"] or found["year2"]) + (int(found["q"] or found["q2"]) - 1) / 4
+    if found := _MONTH.fullmatch(label):
+        return int(found[1]) + (int(found[2]) - 1) / 12
+    return None
+
+
+def _read(study: MortgageStudy, source: SourceTable) -> tuple[Records, dict[str, float | None]]:
+    """The records, and where periods are text, each one's place in time if it has one."""
+    records = read_roles(study, source, LOAN_ROLES)
+    if not records.has("period"):
+        return records, {}
+    periods = records.rows.frame(["period"])["period"].dropna()
+    as_dates = [replace(role, kind="date") if role.name == "period" else role for role in LOAN_ROLES]
+    if not _is_text(records, "period"):
+        is_date = len(periods) and (
+            study.read_options.date_format or periods.between(19000101, 21001231).all()
+        )
+        return read_roles(study, source, as_dates) if is_date else records, {}
+    places = {label: _years(label) for label in periods.unique()}
+    if None not in places.values():
+        return records, places
+    try:
+        return read_roles(study, source, as_dates), {}
+    except InputError:
+        if any(re.search(r"\d+[-/.]\d+[-/.]\d+", label) for label in places):
+            raise
+        return records, dict.fromkeys(places)
+
+
+def _features(study: MortgageStudy, source: SourceTable, records: Records) -> tuple[Feature, ...]:
+    def column_of(role: str) -> str | None:
+        given = study.columns.get(role, role if role in ("outcome", "group") else None)
+        return source.find_column(given, f"[columns] {role}") if isinstance(given, str) else None
+
+    features = []
+    for column in records.columns_of("features"):
+        name = column.partition(":")[2]
+        own = source.find_column(name, "[columns] features")
+        for role in ("outcome", "group"):
+            if own == column_of(role):
+                raise InputError(
+                    f'[columns] features lists "{name}", which is the {role}. The main models must not see '
+                    "it; remove it from the list."
+                )
+        is_rate, is_period = own == column_of("rate"), own == column_of("period")
+        features.append(
+            Feature(column, name, _is_text(records, column), is_rate=is_rate, is_period=is_period)
+        )
+    return tuple(features)
+
+
+def _check_split(db: Database, study: MortgageStudy, source: SourceTable) -> None:
+    query = "select arg_min(split, source_row), min(source_row) from typed where lower(split) not in ?"
+    value, row = db.frame(query, list(PARTS)).iloc[0]
+    if pd.notna(value):
+        raise InputError(
+            f'{source.name}, column "{study.columns["split"]}": "{value}" ({source.locate(int(row))}) is not '
+            f'train, calibrate or test. Rename it with [recode.split], such as test = ["{value}"].'
+        )
+
+
+def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
+    records, places = _read(study, source)
+    features = _features(study, source, records)
+    scores = tuple(column.partition(":")[2] for column in records.columns_of("scores"))
+    if not features and not scores:
+        raise InputError(
+            '[columns] needs features = ["...", "..."] to fit models on, or scores = ["old", "new"] to '
+            "compare."
+        )
+    if features and (clash := set(scores) & set(MODEL_KINDS)):
+        raise InputError(
+            f'[columns] scores: "{min(clash)}" is also a fitted model\'s name. Rename the column.'
+        )
+    notes, warnings = list(source.notes), list(records.warnings)
+    computed = {"rate_period": "0"}
+    ordered = None not in places.values()
+    times = pa.array(list(places.values()) if ordered else [None] * len(places), pa.float64())
+    place_table = pa.table({"label": pa.array(list(places), pa.string()), "place": times})
+    with Database(typed=records.rows, places=place_table) as db:
+        if records.has("period") and (undated := db.value("select count(*) - count(period) from typed")):
+            warnings.append(
+                f"{undated:,} loans have no period. They have no spread, and a split by time never tests "
+                "them, though they may be recent."
+            )
+        if records.has("split"):
+            _check_split(db, study, source)
+            computed["split"] = "lower(split)"
+        for role, test in (("rate", "quantile_cont(rate, 0.95) <= 0.5"), ("ltv", "median(ltv) <= 2")):
+            if records.has(role) and db.value(f"select {test} from typed"):
+                computed[role] = f"100 * {role}"
+                notes.append(f'Column "{study.columns[role]}" is read as a fraction, so 0.05 is 5%.')
+        if places:
+            computed["period"] = "(select place from places where label = typed.period)"
+            computed["rate_period"] = "typed.period"
+            if not ordered:
+                warnings.append(f'Periods such as "{min(places)}" have no order, so no test is out of time.')
+        elif records.has("period"):
+            is_date = pa.types.is_temporal(records.rows.schema.field("period").type)
+            quarter = "year(typed.period) + (quarter(typed.period) - 1) / 4"
+            computed["period"] = computed["rate_period"] = quarter if is_date else "typed.period"
+            notes += ["Dates are grouped into calendar quarters."] if is_date else []
+        kept = [identifier(name) for name in records.rows.columns if name not in computed]
+        selected = ", ".join([*kept, *(f"{sql} as {name}" for name, sql in computed.items())])
+        db.connection.execute(f"create view scaled as select {selected} from typed")
+        if not records.has("rate"):
+            rows = db.bulk("select * exclude (rate_period) from scaled order by source_row")
+        else:
+            if db.value("select count(*) / count(distinct rate_period) from scaled") < _LOANS_PER_PERIOD:
+                warnings.append(
+                    f"Periods average under {_LOANS_PER_PERIOD} loans, so each loan's own rate sets much of "
+                    "its base rate and spreads are understated. Use coarser periods."
+                )
+            db.run("mortgage_credit/spreads.sql")
+            rows = db.bulk("from with_spreads order by source_row")
+            notes += (
+                [] if records.has("period") else ["Without a period, spreads are from the overall mean rate."]
+            )
+    return Cleaned(rows, features, records.attrition, scores, tuple(warnings), tuple(notes))

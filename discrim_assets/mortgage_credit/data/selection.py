@@ -1,0 +1,130 @@
+"""Which loans and groups a study uses: the sample, and the market that the equilibrium prices."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from discrim_assets.mortgage_credit.data import paper
+from discrim_assets.mortgage_credit.data.sample import (
+    PARTS,
+    TEST,
+    Cleaned,
+    Sample,
+    load_columns,
+    require_outcomes,
+    split_loans,
+)
+from discrim_assets.mortgage_credit.options import MortgageOptions, SplitSettings
+from discrim_assets.platform.database import Database
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.groups import Groups, choose_groups
+from discrim_assets.platform.reading import ReadOptions, SourceTable, match_label, matching_rows
+from discrim_assets.platform.studies.subsample import Subsample
+
+MOST_PLOTTED = 6
+
+
+def will_fit(loans: Cleaned, options: MortgageOptions) -> bool:
+    return bool(loans.features and options.models)
+
+
+def _keep_groups(loans: Cleaned, options: MortgageOptions) -> tuple[Cleaned, Groups]:
+    with Database(loans=loans.rows) as db:
+        sizes = dict(db.connection.execute('select "group", count(*) from loans group by 1').fetchall())
+        groups = choose_groups(sizes, options)
+        if len(groups.all) == len(sizes):
+            return loans, groups
+        rows = db.bulk('from loans where list_contains(?, "group") order by source_row', list(groups.all))
+    attrition = loans.attrition.drop("Not among [options] groups", len(loans.rows) - len(rows))
+    return replace(loans, rows=rows, attrition=attrition), groups
+
+
+def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
+    """A split in the file is followed. Scores alone need none: every row then tests them."""
+    if not options.models and not loans.scores:
+        raise InputError(
+            "[options] models is empty and there are no scores. Name a model, or [columns] scores."
+        )
+    loans, groups = _keep_groups(loans, options)
+    columns = [name for name in ("outcome", "group", "period", "split") if name in loans.rows.columns]
+    frame, by_time = load_columns(loans.rows, columns), options.split.by == "time"
+    if "split" in frame and not by_time:
+        if options.split != SplitSettings():
+            raise InputError(
+                "[options.split] sets shares, but the file has its own split. Remove one of them."
+            )
+        part = frame["split"].map({name: code for code, name in enumerate(PARTS)}).to_numpy(np.int8)
+    elif will_fit(loans, options) or by_time:
+        part = split_loans(frame, options.split, options.seed, by_time)
+    else:
+        part = np.full(len(frame), TEST, dtype=np.int8)
+    if "split" in frame and by_time:
+        loans = replace(loans, notes=(*loans.notes, "The split by time replaces the file's own."))
+    require_outcomes(frame["outcome"].to_numpy(), part, will_fit(loans, options))
+    return Sample(loans, part, groups)
+
+
+def in_subsample(
+    sample: Sample, subsample: Subsample, source: SourceTable | None, options: ReadOptions
+) -> np.ndarray:
+    kept = subsample.select(sample.loans.rows, source, options)
+    return np.isin(
+        sample.loans.rows.frame(["source_row"])["source_row"], kept.frame(["source_row"])["source_row"]
+    )
+
+
+@dataclass(frozen=True)
+class Market:
+    """The loans that the equilibrium may price."""
+
+    includes: np.ndarray
+    description: str
+
+
+def choose_market(
+    sample: Sample, condition: str | None, source: SourceTable | None, options: ReadOptions
+) -> Market:
+    rows = sample.loans.rows
+    if condition is None and not sample.loans.is_paper:
+        return Market(np.ones(len(rows), dtype=bool), "all loans")
+    try:
+        kept = matching_rows(source or rows, condition or paper.MARKET, options)
+    except InputError as error:
+        if condition is None:
+            raise NotApplicable("The sample has no GSE loans with full documentation.") from None
+        raise InputError(f"[options] market_filter: {error}") from None
+    includes = np.isin(rows.frame(["source_row"])["source_row"], kept.frame(["source_row"])["source_row"])
+    description = f"loans where {condition}" if condition else "GSE loans with full documentation"
+    if not includes.any():
+        raise NotApplicable(f"The sample has no {description}. [options] market_filter chooses the market.")
+    return Market(includes, description)
+
+
+def minority_groups(sample: Sample, named: tuple[str, ...] | None) -> tuple[str, ...]:
+    """By default the paper's two, or else every group but the reference."""
+    groups = sample.groups
+    if named is None:
+        usual = tuple(name for name in paper.MINORITIES if sample.loans.is_paper and name in groups.others)
+        return usual or groups.others
+    chosen = tuple(sorted({match_label(name, groups.all, "[options] minority_groups") for name in named}))
+    if not 0 < len(chosen) < len(groups.all):
+        raise InputError("[options] minority_groups must name some of the groups, and not all of them.")
+    return chosen
+
+
+def pooled_groups(sample: Sample) -> dict[str, str]:
+    """Each group's label in the pricing tables, where the paper pools two groups as Other."""
+    pooled = set(paper.POOLED_AS_OTHER) if sample.loans.is_paper else set()
+    if not pooled <= set(sample.groups.others):
+        pooled = set()
+    return {
+        name: "Other" if name in pooled else name
+        for name in sorted(sample.groups.all, key=pooled.__contains__)
+    }
+
+
+def plotted_groups(sample: Sample) -> tuple[str, ...]:
+    """The reference and the largest others, leaving out those pooled as Other."""
+    sizes, labels = sample.load()["group"].value_counts(), pooled_groups(sample)
+    others = sorted((g for g in sample.groups.others if labels[g] == g), key=lambda group: -sizes[group])
+    return (sample.groups.reference, *sorted(others[: MOST_PLOTTED - 1]))

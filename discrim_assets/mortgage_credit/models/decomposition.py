@@ -1,0 +1,115 @@
+"""How much of the challenger's gain is flexibility, and how much could be triangulation of the group.
+
+Giving the baseline the group outright bounds what a blind model could gain by inferring it.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.models.fitting import Fitted, title
+from discrim_assets.mortgage_credit.models.metrics import (
+    METRICS,
+    NO_ESTIMATE,
+    Estimate,
+    Scorecard,
+    score_models,
+)
+from discrim_assets.mortgage_credit.models.predictions import Predictions
+from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.platform.studies.settings import Mode
+
+ORDERINGS = {"group_first": "Group first", "technology_first": "Technology first"}
+STEPS = {"group": "Group", "group_interactions": "Group interactions", "technology": "Technology"}
+NO_SKILL = "The decomposition is meaningless: even with the group, the challenger does no better than chance."
+NO_GAIN = "The decomposition is meaningless in this metric: there is no clear gain to decompose."
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """`scorecard` holds every model with and without the group, on the same resamples."""
+
+    scorecard: Scorecard
+    baseline: str
+    challenger: str
+    doubts: dict[str, tuple[str, ...]]  # the caveats of each model that sees the group
+    notes: tuple[str, ...] = ()
+    caveats: tuple[str, ...] = ()
+
+    def total(self, metric: str) -> np.ndarray:
+        return self.scorecard.gain_draws(self.baseline, f"{self.challenger}_with_group", metric)
+
+    @property
+    def gains_blind(self) -> bool:
+        return self.scorecard.gain(self.baseline, self.challenger, "auc").sign > 0
+
+    def why_meaningless(self, metric: str) -> str | None:
+        """A constant beats an overfitted logit on squared error, so a gain alone is not enough."""
+        best = f"{self.challenger}_with_group"
+        needed = "r2" if metric in ("brier", "r2") else None
+        if not self.scorecard.beats_chance(best) or (needed and self.scorecard.level(best, needed).sign < 1):
+            return NO_SKILL
+        return None if Estimate.from_draws(self.total(metric)).sign > 0 else NO_GAIN
+
+    def share(self, gain: np.ndarray, metric: str) -> Estimate:
+        if self.why_meaningless(metric):
+            return NO_ESTIMATE
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return Estimate.from_draws(gain / self.total(metric))
+
+    def steps(self, ordering: str, metric: str) -> dict[str, np.ndarray]:
+        base, last = self.baseline, f"{self.challenger}_with_group"
+        if ordering == "group_first":
+            names, path = list(STEPS), [base, f"{base}_with_group", f"{base}_by_group", last]
+        else:
+            names, path = ["technology", "group"], [base, self.challenger, last]
+        return {
+            name: self.scorecard.gain_draws(*ends, metric)
+            for name, ends in zip(names, pairwise(path), strict=True)
+        }
+
+    def triangulation(self, metric: str, mode: Mode) -> np.ndarray:
+        """The paper adds both group steps. Separate fits can overfit, so the bound takes the better logit."""
+        steps = self.steps("group_first", metric)
+        interactions = steps["group_interactions"]
+        return steps["group"] + (interactions if mode == "published" else np.maximum(interactions, 0))
+
+    def table(self) -> pd.DataFrame:
+        rows = []
+        for ordering in ORDERINGS:
+            for metric in METRICS:
+                for step, gain in self.steps(ordering, metric).items():
+                    place = {"ordering": ordering, "metric": metric, "step": step, "gain": gain[0]}
+                    rows.append(
+                        place | vars(self.share(gain, metric)) | {"caveat": self.why_meaningless(metric)}
+                    )
+        return pd.DataFrame(rows)
+
+
+def decompose(predictions: Predictions, aware: Sequence[Fitted], options: MortgageOptions) -> Decomposition:
+    """`aware` are the fits that see the group."""
+    is_test = predictions.is_test
+    risks = {
+        name: risk[is_test] for name, risk in predictions.risks.items() if name not in predictions.scores
+    }
+    risks |= {fit.name: fit.risk[is_test] for fit in aware}
+    scorecard = score_models(predictions.test_outcome, risks, options.bootstrap_draws, options.seed)
+    baseline, challenger = predictions.pair
+    notes = tuple(dict.fromkeys(note for fit in aware for note in fit.notes))
+    own = {fit.name: (*predictions.caveats, *fit.caveats) for fit in aware}
+    found = Decomposition(scorecard, baseline, challenger, own, notes)
+    doubts = [*predictions.caveats_of(baseline, challenger), *scorecard.caveats]
+    if all(map(found.why_meaningless, METRICS)):
+        doubts.append(
+            f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly "
+            f"beat both chance and the {title(baseline)}. Shares would be meaningless and are withheld."
+        )
+    elif not found.gains_blind:
+        doubts.append(
+            f"Blind to the group, the {title(challenger)} is not shown to beat the {title(baseline)} in AUC. "
+            "The shares split a gain that it makes when told the group, and do not show that it infers it."
+        )
+    return replace(found, caveats=tuple(doubts))

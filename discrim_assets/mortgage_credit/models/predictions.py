@@ -1,0 +1,174 @@
+"""Every model's and score's risk side by side, and who gains when one replaces another."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
+from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
+from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard, auc, score_models
+from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
+from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.studies.settings import Mode
+
+
+@dataclass(frozen=True)
+class Predictions:
+    """`loans` has `outcome`, `group` and `part`. Each of `pairs` is a baseline and its challenger."""
+
+    loans: pd.DataFrame
+    groups: Groups
+    risks: dict[str, np.ndarray]
+    pairs: tuple[tuple[str, str], ...]
+    doubts: dict[str, tuple[str, ...]]  # caveats by model
+    scores: tuple[str, ...] = ()  # the user's own
+    ranks_only: tuple[str, ...] = ()  # scores that are not probabilities
+    caveats: tuple[str, ...] = ()
+
+    @property
+    def is_test(self) -> np.ndarray:
+        return self.loans["part"].to_numpy() == TEST
+
+    @property
+    def test_outcome(self) -> np.ndarray:
+        return self.loans["outcome"].to_numpy(bool)[self.is_test]
+
+    @property
+    def pair(self) -> tuple[str, str]:
+        if not self.pairs:
+            raise NotApplicable("A comparison needs two models or two scores.")
+        return self.pairs[0]
+
+    def caveats_of(self, *models: str) -> tuple[str, ...]:
+        own = [doubt for model in models for doubt in self.doubts.get(model, ())]
+        return (*(self.caveats if set(models) - set(self.scores) else ()), *own)
+
+
+def _as_risk(name: str, values: np.ndarray, outcome: np.ndarray, is_safer: bool) -> tuple[np.ndarray, bool]:
+    """The score with high meaning risky, and whether it is a probability."""
+    is_probability = bool(values.min() >= 0 and values.max() <= 1)
+    risk = values if not is_safer else 1 - values if is_probability else -values
+    events, others = int(outcome.sum()), int((~outcome).sum())
+    if (area := auc(outcome, risk)) < 0.5 - 3.5 * np.sqrt((len(outcome) + 1) / (12 * events * others)):
+        fix = f'If a high score is a good one, set [options] higher_is_safer = ["{name}"]'
+        fix = "Remove it from [options] higher_is_safer" if is_safer else fix
+        raise InputError(
+            f'Score "{name}" ranks loans backwards (AUC {area:.2f}), which would swap winners and losers. '
+            f"{fix}, or check the outcome."
+        )
+    return risk, is_probability
+
+
+def existing_scores(
+    sample: Sample, higher_is_safer: Sequence[str]
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    """The user's scores as risks, and which of them are only ranks."""
+    names = sample.loans.scores
+    for name in higher_is_safer:
+        if name not in names:
+            raise InputError(
+                f'[options] higher_is_safer: "{name}" is not in [columns] scores. {did_you_mean(name, names)}'
+            )
+    loans = sample.load(f"scores:{name}" for name in names)
+    outcome = loans["outcome"].to_numpy(bool)
+    read = {
+        name: _as_risk(name, loans[f"scores:{name}"].to_numpy(), outcome, name in higher_is_safer)
+        for name in names
+    }
+    return {name: risk for name, (risk, _) in read.items()}, tuple(
+        name for name in names if not read[name][1]
+    )
+
+
+def gather(
+    loans: pd.DataFrame,
+    groups: Groups,
+    fits: Sequence[Fitted],
+    scores: dict[str, np.ndarray],
+    ranks_only: tuple[str, ...],
+    caveats: tuple[str, ...],
+) -> Predictions:
+    names, pairs = [fit.name for fit in fits], []
+    if pair := compared_pair([fit.kind for fit in fits]):
+        baseline = [fit.kind for fit in fits].index(pair[0])
+        pairs = [(names[baseline], name) for name in names[baseline + 1 :]]
+    own = list(scores)
+    return Predictions(
+        loans[["outcome", "group", "part"]].reset_index(drop=True),
+        groups,
+        {fit.name: fit.risk for fit in fits} | scores,
+        (*pairs, *((own[0], name) for name in own[1:])),
+        {fit.name: fit.caveats for fit in fits},
+        tuple(own),
+        ranks_only,
+        caveats if fits else (),
+    )
+
+
+def evaluate(predictions: Predictions, options: MortgageOptions) -> Scorecard:
+    is_test = predictions.is_test
+    risks = {name: risk[is_test] for name, risk in predictions.risks.items()}
+    return score_models(
+        predictions.test_outcome, risks, options.bootstrap_draws, options.seed, predictions.ranks_only
+    )
+
+
+def outcome_warning(outcome: pd.Series) -> tuple[str, ...]:
+    if (rate := outcome.mean()) <= 0.5:
+        return ()
+    return (f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers.",)
+
+
+def comparison_caveats(
+    predictions: Predictions, scorecard: Scorecard, pair: tuple[str, str]
+) -> tuple[str, ...]:
+    """Without a gain in accuracy, a change in predicted risk is a reshuffle, not better information."""
+    caveats = (*outcome_warning(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
+    if not any(map(scorecard.beats_chance, pair)):
+        return (*caveats, "Neither model predicts better than chance, so differences between them are noise.")
+    if scorecard.gain(*pair, "auc").sign < 1:
+        return (
+            *caveats,
+            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
+            "winners and losers do not reflect better prediction.",
+        )
+    return caveats
+
+
+@dataclass(frozen=True)
+class Changes:
+    """Risk before and after, for the loans that count. Scores that are not probabilities are percentiles."""
+
+    group: pd.Series
+    before: np.ndarray
+    after: np.ndarray
+    is_winner: np.ndarray
+    by_rank: bool
+
+
+def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Changes:
+    """The paper counts training loans too, and its logarithms lose those whose new risk is zero."""
+    as_published = mode == "published" and pair[0] not in predictions.scores
+    rows = np.full(len(predictions.loans), True) if as_published else predictions.is_test
+    before, after = (predictions.risks[name][rows] for name in pair)
+    if by_rank := bool(set(pair) & set(predictions.ranks_only)):
+        before, after = (pd.Series(values).rank(pct=True).to_numpy() for values in (before, after))
+    is_winner = (after < before) & ((after > 0) | (not as_published))
+    return Changes(predictions.loans["group"][rows].reset_index(drop=True), before, after, is_winner, by_rank)
+
+
+def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
+    """A row per group with loans to count, then one for everyone, whose group is null."""
+    change, rows = changed.after - changed.before, []
+    for group in (*groups.all, None):
+        member = np.full(len(change), True) if group is None else (changed.group == group).to_numpy()
+        if (count := int(member.sum())) >= SMALLEST_SHOWN:
+            own = change[member]
+            shares = vars(Estimate.share(int(changed.is_winner[member].sum()), count))
+            moments = {"mean_change": own.mean(), "sd_change": own.std(ddof=1)}
+            rows.append({"group": group, "n": count, **shares, "loser_share": np.mean(own > 0), **moments})
+    return pd.DataFrame(rows)

@@ -1,0 +1,203 @@
+"""The comparison again: in subsamples, under variants, and with the training loans resampled."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.data.checks import Screening, key_features
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample, require_outcomes, split_loans
+from discrim_assets.mortgage_credit.data.selection import minority_groups
+from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, fit_model
+from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, score_models
+from discrim_assets.mortgage_credit.models.predictions import (
+    Predictions,
+    changes,
+    comparison_caveats,
+    evaluate,
+    gather,
+    winner_table,
+)
+from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.results.estimates import comparison_rows
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.progress import progress
+from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.studies.subsample import Subsample
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One column of Table V."""
+
+    description: str
+    estimates: pd.DataFrame
+    pair: tuple[str, str] | None
+    training_loans: int
+    test_loans: int
+    caveats: tuple[str, ...] = ()
+
+
+def _counting_mode(subsample: Subsample, options: MortgageOptions) -> Mode:
+    """Counting training loans, as the paper does, would put earlier loans into a test of the latest."""
+    return "corrected" if subsample.kind == "out_of_time" else options.mode
+
+
+def _refitted(
+    subsample: Subsample,
+    sample: Sample,
+    whole: Predictions,
+    kept: np.ndarray,
+    screening: Screening,
+    options: MortgageOptions,
+) -> Predictions:
+    loans, features = sample.load_inputs("period"), sample.loans.features
+    if subsample.kind == "reference_only":
+        kept = (loans["group"] == sample.groups.reference).to_numpy()
+    elif subsample.kind == "out_of_time":
+        loans["part"] = split_loans(loans, options.split, options.seed, by_time=True)
+        features = tuple(feature for feature in features if not feature.is_period)
+    elif subsample.kind == "without_key_feature":
+        if not (keys := key_features(sample, screening, options.key_features)):
+            raise NotApplicable("No feature is an amount, so there is no key feature to leave out.")
+        features = tuple(feature for feature in features if feature != keys[0])
+    if sample.loans.features and not features:
+        raise NotApplicable("No feature is left.")
+    is_own = subsample.kind == "filter"
+    kinds = [name for name in whole.risks if name not in whole.scores] if is_own else list(whole.pair)
+    loans = loans[kept]
+    require_outcomes(loans["outcome"].to_numpy(), loans["part"].to_numpy(), bool(kinds))
+    score_all = _counting_mode(subsample, options) == "published"
+    fits = [
+        fit_model(Recipe(kind, features, sample.loans.is_paper), loans, options, score_all) for kind in kinds
+    ]
+    scores = {name: whole.risks[name][kept] for name in whole.scores if is_own}
+    return gather(loans, sample.groups, fits, scores, whole.ranks_only, whole.caveats)
+
+
+def compare_in_subsample(
+    subsample: Subsample,
+    sample: Sample,
+    whole: Predictions,
+    kept: np.ndarray,
+    screening: Screening,
+    swapped: Mapping[str, Sequence[Fitted | NotApplicable]],
+    options: MortgageOptions,
+) -> Variant:
+    """`swapped` holds the fits that a variant puts in place of the baseline and, if two, the challenger."""
+    description = subsample.description
+    if subsample.kind in swapped:
+        old = whole.pair
+        pair, risks, doubts = (
+            list(old),
+            [whole.risks[name] for name in old],
+            [whole.doubts[name] for name in old],
+        )
+        for side, fit in enumerate(swapped[subsample.kind]):
+            if isinstance(fit, NotApplicable):
+                raise fit
+            pair[side], risks[side], doubts[side] = fit.kind, fit.risk, fit.caveats
+        predictions = replace(
+            whole,
+            risks=dict(zip(pair, risks, strict=True)),
+            pairs=((pair[0], pair[1]),),
+            doubts=dict(zip(pair, doubts, strict=True)),
+        )
+    else:
+        predictions = _refitted(subsample, sample, whole, kept, screening, options)
+    if subsample.kind == "without_key_feature":
+        description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
+    elif subsample.kind == "reference_only":
+        description = f'Group "{sample.groups.reference}" only'
+    scorecard, part = evaluate(predictions, options), predictions.loans["part"]
+    first = predictions.pairs[0] if predictions.pairs else None
+    return Variant(
+        description,
+        comparison_rows(predictions, scorecard, _counting_mode(subsample, options)),
+        first,
+        int((part == TRAIN).sum()),
+        int((part == TEST).sum()),
+        comparison_caveats(predictions, scorecard, first) if first else (),
+    )
+
+
+@dataclass(frozen=True)
+class Refits:
+    """`draws` has a row per refit and quantity: gains in each metric, and winner shares and gaps."""
+
+    draws: pd.DataFrame
+
+    def summary(self) -> pd.DataFrame:
+        grouped = self.draws.groupby(["quantity", "group"], dropna=False, sort=False)["value"]
+        limits = {
+            "percentile_5": grouped.quantile(0.05),
+            "median": grouped.median(),
+            "percentile_95": grouped.quantile(0.95),
+        }
+        return pd.DataFrame(limits).assign(refits=grouped.count()).reset_index()
+
+
+def refit_bootstrap(sample: Sample, pair: tuple[str, str], options: MortgageOptions) -> Refits:
+    """Resamples the training loans and refits both models; calibration and test loans stay as they are."""
+    if options.refit_draws < 2:
+        raise NotApplicable(
+            "Set [options] refit_draws, such as to the paper's 100, to refit on resampled loans."
+        )
+    loans, rng = sample.load_inputs(), np.random.default_rng([options.seed, 9])
+    training, held_out = np.flatnonzero(sample.part == TRAIN), np.flatnonzero(sample.part != TRAIN)
+    rows: list[tuple[int, str, str | None, float]] = []
+    for draw in range(options.refit_draws):
+        progress.info("Refit %d of %d", draw + 1, options.refit_draws)
+        drawn, seed = (
+            loans.iloc[np.concatenate([rng.choice(training, len(training)), held_out])],
+            int(rng.integers(2**30)),
+        )
+        fits = [fit_model(Recipe.of(kind, sample.loans), drawn, options, seed=seed) for kind in pair]
+        predictions = gather(drawn, sample.groups, fits, {}, (), ())
+        card = score_models(
+            predictions.test_outcome, {fit.name: fit.risk[predictions.is_test] for fit in fits}, 0, 0
+        )
+        rows += [(draw, f"{metric}_gain", None, card.gain_draws(*pair, metric)[0]) for metric in METRICS]
+        winners = winner_table(changes(predictions, pair, "corrected"), sample.groups)
+        shares = winners.dropna(subset="group").set_index("group")["estimate"]
+        rows += [(draw, "winner_share", str(group), share) for group, share in shares.items()]
+        if (reference := sample.groups.reference) in shares:
+            rows += [
+                (draw, "winner_gap", str(g), shares[reference] - share)
+                for g, share in shares.items()
+                if g != reference
+            ]
+    return Refits(pd.DataFrame(rows, columns=["draw", "quantity", "group", "value"]))
+
+
+def fit_group_model(kind: str, sample: Sample, options: MortgageOptions) -> Fitted:
+    """The same features and split, with membership of the minority groups as the outcome."""
+    loans = sample.load_inputs()
+    loans["outcome"] = loans["group"].isin(minority_groups(sample, options.minority_groups))
+    try:
+        require_outcomes(loans["outcome"].to_numpy(), sample.part, will_fit=True)
+    except InputError:
+        raise NotApplicable(
+            "Too few borrowers are inside, or outside, the minority groups to predict them."
+        ) from None
+    fit = fit_model(Recipe.of(kind, sample.loans), loans, options)
+    return replace(fit, caveats=tuple(f"When predicting the group: {caveat}" for caveat in fit.caveats))
+
+
+@dataclass(frozen=True)
+class GroupPrediction:
+    scorecard: Scorecard
+    minorities: tuple[str, ...]
+    doubts: dict[str, tuple[str, ...]]
+
+
+def score_group_models(sample: Sample, fits: Sequence[Fitted], options: MortgageOptions) -> GroupPrediction:
+    minorities, is_test = minority_groups(sample, options.minority_groups), sample.part == TEST
+    is_member = sample.load()["group"].isin(minorities).to_numpy()[is_test]
+    risks = {fit.name: fit.risk[is_test] for fit in fits}
+    return GroupPrediction(
+        score_models(is_member, risks, options.bootstrap_draws, options.seed),
+        minorities,
+        {fit.name: fit.caveats for fit in fits},
+    )

@@ -1,0 +1,210 @@
+"""Rows of the estimates table."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition
+from discrim_assets.mortgage_credit.models.fairness import Fairness
+from discrim_assets.mortgage_credit.models.market import (
+    MEASURES,
+    Outcomes,
+    change,
+    decompose_outcomes,
+    gap_change,
+    level,
+    spread_doubt,
+)
+from discrim_assets.mortgage_credit.models.metrics import (
+    METRICS,
+    NO_ESTIMATE,
+    Estimate,
+    Scorecard,
+    few_outcomes_doubt,
+)
+from discrim_assets.mortgage_credit.models.predictions import (
+    Predictions,
+    changes,
+    comparison_caveats,
+    winner_table,
+)
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.studies.settings import Mode
+
+TOO_FEW = "There are too few loans to estimate this."
+IN_SAMPLE = "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win."
+RANKS_ONLY = "A score is not a probability, so a winner is a loan that moves down the ranking of risk."
+Row = dict[str, Any]
+
+
+def estimate_of(row: Mapping[Any, Any] | pd.Series) -> Estimate:
+    return Estimate(*(row[name] for name in vars(NO_ESTIMATE)))
+
+
+def _row(
+    estimand: str,
+    model: str,
+    value: Estimate,
+    n: int,
+    caveats: Iterable[str | None] = (),
+    group: Any = None,
+    **more: str,
+) -> Row:
+    caveat = join_caveats(*caveats) or (None if np.isfinite(value.estimate) else TOO_FEW)
+    return {
+        "estimand": estimand,
+        "model": model,
+        "group": group,
+        **vars(value),
+        "n": n,
+        "caveat": caveat,
+        **more,
+    }
+
+
+def _metric_rows(card: Scorecard, model: str, caveats: Iterable[str], prefix: str = "") -> list[Row]:
+    caveats = (*caveats, *card.caveats)
+    defined = [metric for metric in METRICS if np.isfinite(card.draws(model, metric)[0])]
+    return [
+        _row(prefix + metric, model, card.level(model, metric), card.loans, caveats) for metric in defined
+    ]
+
+
+def _winner_rows(
+    predictions: Predictions, pair: tuple[str, str], caveats: tuple[str, ...], mode: Mode
+) -> list[Row]:
+    changed, (baseline, model) = changes(predictions, pair, mode), pair
+    caveats += (IN_SAMPLE,) if mode == "published" and model not in predictions.scores else ()
+    caveats += (RANKS_ONLY,) if changed.by_rank else ()
+    table = winner_table(changed, predictions.groups).to_dict("records")
+    reference = next((row for row in table if row["group"] == predictions.groups.reference), None)
+    rows = []
+    for row in table:
+        found = {
+            "winner_share": estimate_of(row),
+            "risk_change_sd": Estimate(row["sd_change"], np.nan, np.nan, np.nan),
+        }
+        if reference is not None and row["group"] in predictions.groups.others:
+            found["winner_gap"] = estimate_of(reference).minus(estimate_of(row))
+        rows += [
+            _row(name, model, value, row["n"], caveats, row["group"], baseline=baseline)
+            for name, value in found.items()
+        ]
+    for group, count in changed.group.value_counts(sort=False).items():
+        if count < SMALLEST_SHOWN and (predictions.loans["group"] == group).any():
+            rows.append(_row("winner_share", model, NO_ESTIMATE, count, group=group, baseline=baseline))
+    return rows
+
+
+def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd.DataFrame:
+    """The headline: accuracy, the gain over the baseline, and winners by group."""
+    rows = [row for model in card.models for row in _metric_rows(card, model, predictions.caveats_of(model))]
+    for pair in predictions.pairs:
+        for metric in METRICS:
+            if np.isfinite((gain := card.gain(*pair, metric)).estimate):
+                rows.append(
+                    _row(
+                        f"{metric}_gain",
+                        pair[1],
+                        gain,
+                        card.loans,
+                        (*predictions.caveats_of(*pair), *card.caveats),
+                        baseline=pair[0],
+                    )
+                )
+        rows += _winner_rows(predictions, pair, comparison_caveats(predictions, card, pair), mode)
+    outcome = predictions.loans["outcome"]
+    for group, own in [*outcome.groupby(predictions.loans["group"], observed=True), (None, outcome)]:
+        if len(own) >= SMALLEST_SHOWN:
+            rows.append(
+                _row(
+                    "outcome_rate",
+                    "observed",
+                    Estimate.share(int(own.sum()), len(own)),
+                    len(own),
+                    group=group,
+                )
+            )
+    return pd.DataFrame(rows)
+
+
+def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:
+    card, model = found.scorecard, found.challenger
+    rows = [row for name, doubts in found.doubts.items() for row in _metric_rows(card, name, doubts)]
+    for metric in METRICS:
+        caveats = (found.why_meaningless(metric), *found.caveats)
+        total, bound = found.total(metric), found.triangulation(metric, mode)
+        rows.append(
+            _row("total_gain", model, Estimate.from_draws(total), card.loans, found.caveats, metric=metric)
+        )
+        for estimand, gain in (("triangulation_share", bound), ("flexibility_share", total - bound)):
+            rows.append(_row(estimand, model, found.share(gain, metric), card.loans, caveats, metric=metric))
+    return pd.DataFrame(rows + _step_rows("gain_share", model, found.table(), card.loans, found.caveats))
+
+
+def _step_rows(estimand: str, model: str, table: pd.DataFrame, n: int, caveats: tuple[str, ...]) -> list[Row]:
+    rows = []
+    for row in table.to_dict("records"):
+        own = row["caveat"] if isinstance(row["caveat"], str) else None
+        place = {name: row[name] for name in ("metric", "ordering", "step")}
+        rows.append(_row(estimand, model, estimate_of(row), n, (own, *caveats), **place))
+    return rows
+
+
+def group_prediction_rows(card: Scorecard, doubts: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [row for name in card.models for row in _metric_rows(card, name, doubts[name], "group_prediction_")]
+    )
+
+
+def fairness_rows(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
+    rows = []
+    tables = {
+        "group_auc": fairness.auc,
+        "calibration_gap": fairness.calibration,
+        "adverse_impact_ratio": fairness.adverse_impact,
+    }
+    events = predictions.loans[predictions.is_test].groupby("group", observed=True)["outcome"].sum()
+    for estimand, table in tables.items():
+        for row in table.to_dict("records"):
+            more = {"approval_rate": f"{row['approval_rate']:.0%}"} if "approval_rate" in row else {}
+            caveats = predictions.caveats_of(row["model"]) if np.isfinite(row["estimate"]) else ()
+            if estimand == "group_auc" and np.isfinite(row["estimate"]):
+                caveats += few_outcomes_doubt(events[row["group"]], row["n"])
+            rows.append(
+                _row(estimand, row["model"], estimate_of(row), row["n"], caveats, row["group"], **more)
+            )
+    return pd.DataFrame(rows)
+
+
+def equilibrium_rows(outcomes: Outcomes, reference: str) -> pd.DataFrame:
+    (baseline, challenger), caveats = outcomes.models[:2], outcomes.caveats
+    rows = []
+    for cell in outcomes.cells.to_dict("records"):
+        measure, group, n = (
+            cell["measure"],
+            cell["group"] if isinstance(cell["group"], str) else None,
+            cell["n"],
+        )
+        own = (spread_doubt(outcomes, measure, group), *caveats)
+        rows += [
+            _row(measure, model, level(outcomes, model, measure, group), n, own, group)
+            for model in outcomes.models
+        ]
+        changed = {f"{measure}_change": (change(outcomes, measure, group), own)}
+        if measure in MEASURES and group and group != reference and reference in outcomes.groups:
+            changed[f"{measure}_gap_change"] = (
+                gap_change(outcomes, measure, reference, group),
+                (spread_doubt(outcomes, measure, reference, group), *caveats),
+            )
+        rows += [
+            _row(name, challenger, value, n, doubts, group, baseline=baseline)
+            for name, (value, doubts) in changed.items()
+        ]
+    everyone = int(outcomes.cells["n"].max())
+    return pd.DataFrame(
+        rows + _step_rows("equilibrium_share", challenger, decompose_outcomes(outcomes), everyone, caveats)
+    )

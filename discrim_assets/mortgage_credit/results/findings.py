@@ -1,0 +1,208 @@
+"""The results in sentences."""
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition
+from discrim_assets.mortgage_credit.models.fitting import title
+from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_doubt
+from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.predictions import Predictions
+from discrim_assets.mortgage_credit.models.refits import Refits
+from discrim_assets.mortgage_credit.results.estimates import estimate_of
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.phrases import interval, listed, percent, points
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.settings import Mode
+
+MOST_GROUPS = 6
+
+
+def _limits(value: Estimate, scale: float = 100, digits: int = 1, unit: str = "") -> str:
+    return interval(value.lower, value.upper, scale, digits, unit)
+
+
+def accuracy_findings(
+    predictions: Predictions, card: Scorecard, pairs: list[tuple[str, str]]
+) -> list[Finding]:
+    assumes = "The test loans resemble those the model would score. An AUC of 0.5 is chance and 1 is perfect."
+    found = []
+    for model in () if pairs else card.models:
+        area = card.level(model, "auc")
+        text = (
+            f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} "
+            f"({_limits(area, 1, 3)})."
+        )
+        found.append(Finding(text, assumes, (*predictions.caveats_of(model), *card.caveats)))
+    for old, new in pairs:
+        gain = card.gain(old, new, "auc")
+        verdict = {
+            1: "ranks risk better than",
+            0: "is not shown to rank risk better or worse than",
+            -1: "ranks risk worse than",
+        }
+        before, after = (card.level(model, "auc").estimate for model in (old, new))
+        text = (
+            f"On {card.loans:,} test loans the {title(new)} {verdict[gain.sign]} the {title(old)}: AUC "
+            f"{after:.3f} against {before:.3f}, a difference of {gain.estimate:+.3f} "
+            f"({_limits(gain, 1, 3)})."
+        )
+        if not (card.beats_chance(old) or card.beats_chance(new)):
+            text += " Neither is shown to predict better than chance."
+        found.append(Finding(text, assumes, (*predictions.caveats_of(old, new), *card.caveats)))
+    return found
+
+
+def _refit_doubt(refits: Refits | None, group: str, gap: Estimate) -> tuple[str, ...]:
+    if refits is None or not gap.sign:
+        return ()
+    draws = refits.draws
+    gaps = draws.loc[(draws["quantity"] == "winner_gap") & (draws["group"] == group), "value"]
+    if (reversed_in := int((np.sign(gaps) != gap.sign).sum())) <= 0.025 * len(gaps):
+        return ()
+    return (
+        f"The gap vanishes or reverses in {reversed_in} of {len(gaps)} refits on resampled training loans.",
+    )
+
+
+def _model_doubt(
+    estimates: pd.DataFrame, pair: tuple[str, str], group: str, gap: Estimate
+) -> tuple[str, ...]:
+    is_rival = (estimates["estimand"] == "winner_gap") & (estimates["baseline"] == pair[0])
+    rivals = estimates[is_rival & (estimates["group"] == group)].to_dict("records")
+    return tuple(
+        f"The direction depends on the model: with the {title(row['model'])} the gap is "
+        f"{points(row['estimate'])} points."
+        for row in rivals
+        if estimate_of(row).sign * gap.sign < 0
+    )
+
+
+def winner_findings(
+    estimates: pd.DataFrame, pair: tuple[str, str], reference: str, refits: Refits | None
+) -> list[Finding]:
+    own = estimates[estimates["model"] == pair[1]]
+    shares = own[own["estimand"] == "winner_share"].set_index("group")["estimate"]
+    gaps = own[own["estimand"] == "winner_gap"].sort_values("n", ascending=False, kind="stable")
+    rows, found = gaps.to_dict("records"), []
+    for row in rows[:MOST_GROUPS]:
+        group, gap = row["group"], estimate_of(row)
+        verdict = {
+            1: f'Group "{group}" gains less often.',
+            0: "The data show no clear difference, which does not rule one out.",
+            -1: f'Group "{group}" gains more often.',
+        }
+        text = (
+            f"Moving from the {title(pair[0])} to the {title(pair[1])} lowers the predicted risk of "
+            f'{percent(shares[reference])} of borrowers in group "{reference}" and {percent(shares[group])} '
+            f'in group "{group}": a gap of {points(gap.estimate)} points ({_limits(gap)}). '
+            f"{verdict[gap.sign]}"
+        )
+        assumes = (
+            "The interval is for these two models as they stand. A gap describes who gains; it does not "
+            "show intent."
+        )
+        caveats = (row["caveat"],) if isinstance(row["caveat"], str) else ()
+        doubts = (*_refit_doubt(refits, group, gap), *_model_doubt(estimates, pair, group, gap))
+        found.append(Finding(text, assumes, (*caveats, *doubts)))
+    if rest := rows[MOST_GROUPS:]:
+        clear = listed(f'"{row["group"]}"' for row in rest if estimate_of(row).sign) or "none"
+        text = (
+            f"The estimates table gives this gap for {len(rest)} more of the groups. Its interval excludes "
+            f"zero for: {clear}."
+        )
+        found.append(Finding(text, assumes, caveats))
+    return found
+
+
+def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
+    old, new = title(found.baseline), title(found.challenger)
+    assumes = f"The {new} cannot gain more by inferring the group than the {old} gains by being told it."
+    if found.why_meaningless("auc"):
+        text = (
+            "Splitting the gain in AUC into flexibility and triangulation would be meaningless here: even "
+            f"when it sees the group, the {new} does not clearly beat both chance and the {old}."
+        )
+        return Finding(text, caveats=found.caveats)
+    share = found.share(found.triangulation("auc", mode), "auc")
+    verdict = "The data do not settle whether that or the model's flexibility matters more."
+    if not found.gains_blind:
+        verdict = f"But blind to the group the {new} makes no clear gain, so there is none to attribute."
+    elif share.upper < 0.5:
+        verdict = "Most of the gain comes from the model's flexibility."
+    elif share.lower > 0.5:
+        verdict = "Most of the gain could come from it."
+    text = (
+        f"Telling the {old} each borrower's group yields {percent(share.estimate, 0)} "
+        f"({_limits(share, 100, 0, '%')}) of the gain in AUC that the {new} makes when told it too. That "
+        f"caps the part due to inferring the group from other features. {verdict}"
+    )
+    return Finding(text, assumes, found.caveats)
+
+
+def _relative_change(outcomes: Outcomes, group: str, reference: str) -> str | None:
+    """Null unless the group's acceptance or rate clearly changes by more or less than the reference's."""
+    accepted, spread = (gap_change(outcomes, m, group, reference) for m in ("acceptance_rate", "mean_spread"))
+    has_spread = np.isfinite(spread.lower) and not spread_doubt(outcomes, "mean_spread", group, reference)
+    if not (accepted.sign or (has_spread and spread.sign)):
+        return None
+    rate = (
+        f" and the mean rate of those accepted by {points(spread.estimate)} basis points ({_limits(spread)})"
+    )
+    return (
+        f'Relative to group "{reference}", acceptance in group "{group}" changes by '
+        f"{points(accepted.estimate)} points ({_limits(accepted)}){rate if has_spread else ''}."
+    )
+
+
+def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: str) -> Finding:
+    assumes = (
+        "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only "
+        "loans that were made are seen. This is a model's prediction, not an observed change, and the "
+        "intervals are for these two models as they stand. Only groups with a clear relative change are "
+        "named."
+    )
+    before, after = (outcomes.draws(model, "acceptance_rate")[0] for model in outcomes.models[:2])
+    overall = change(outcomes, "acceptance_rate", None)
+    sentences = [
+        f"In a modelled competitive market for {outcomes.description}, lenders accept {percent(before)} of "
+        f"borrowers with the {title(pair[0])} and {percent(after)} with the {title(pair[1])}: a change of "
+        f"{points(overall.estimate)} points ({_limits(overall)})."
+    ]
+    others = [group for group in outcomes.groups if group != reference and reference in outcomes.groups]
+    others.sort(key=outcomes.applicants, reverse=True)
+    clear = {group: text for group in others if (text := _relative_change(outcomes, group, reference))}
+    sentences += list(clear.values())[:MOST_GROUPS]
+    if rest := [f'"{group}"' for group in clear][MOST_GROUPS:]:
+        sentences.append(f"The estimates table has the clear changes of {listed(rest)} too.")
+    if others and not clear:
+        sentences.append(
+            f'No group\'s change clearly differs from that of group "{reference}", which does not rule one '
+            "out."
+        )
+    return Finding(" ".join(sentences), assumes, outcomes.caveats)
+
+
+def write_findings(
+    predictions: Predictions,
+    card: Scorecard,
+    estimates: pd.DataFrame,
+    refits: Refits | None,
+    found: Decomposition | None,
+    outcomes: Outcomes | NotApplicable,
+    mode: Mode,
+) -> tuple[Finding, ...]:
+    reference = predictions.groups.reference
+    written = accuracy_findings(predictions, card, list(predictions.pairs))
+    is_first_better = bool(predictions.pairs) and card.gain(*predictions.pair, "auc").sign > 0
+    for place, pair in enumerate(predictions.pairs):
+        stands_in = not is_first_better and card.gain(*pair, "auc").sign > 0
+        if place == 0 or stands_in or pair[0] in predictions.scores:
+            written += winner_findings(estimates, pair, reference, refits if place == 0 else None)
+    if found is not None:
+        written.append(decomposition_finding(found, mode))
+    if isinstance(outcomes, Outcomes):
+        written.append(equilibrium_finding(outcomes, predictions.pair, reference))
+    elif predictions.pairs and predictions.pair[0] not in predictions.scores:
+        written.append(Finding(f"The equilibrium was skipped. {outcomes}"))
+    return tuple(written)

@@ -1,0 +1,202 @@
+"""What looks wrong in the records, before anything is fitted."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.database import Database
+from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.results import DataCheck
+from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, why_no_hit_rates
+from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
+from discrim_assets.police_stops.models.darkness import why_no_darkness_test
+from discrim_assets.police_stops.models.rate_tests import wilson
+from discrim_assets.police_stops.study import PoliceOptions
+
+_HIGH_SEARCH_RATE = 0.25  # North Carolina's departments search 1% to 12% of most groups
+_ENOUGH_STOPS = 200
+_WORRYING_SHARE = 0.05
+_MISSING = {  # the attrition rules that drop a row for what it does not record
+    "whether there was a search": ("Missing searched", "Missing searches"),
+    "the driver's group": ("Missing group", "Unknown race", "No driver, or no race or ethnicity"),
+}
+
+
+@dataclass(frozen=True)
+class Counts:
+    """`caveats` are the warnings grave enough to follow every number made from these cells."""
+
+    cells: pd.DataFrame
+    reference: str
+    has_positions: bool
+    has_times: bool
+    years: tuple[int, ...]
+    warnings: tuple[str, ...]
+    caveats: tuple[str, ...]
+
+
+def count_and_inspect(sample: Sample) -> Counts:
+    cells = count_cells(sample.rows)
+    with Database(sample=sample.rows) as database:
+        database.run("police_stops/recording.sql")
+        recording = database.frame("from recording")
+    recording["unit"] = unit_names(recording.astype({"geography": "str", "unit": "str"})).fillna("")
+    dated = recording.dropna(subset="month")
+    by_year = dated.groupby(dated["month"].dt.year)[["stops", "searches"]].sum()
+    missing = list(_missing_flags(sample, cells))
+    caveats = [
+        *_odd_search_rates(by_year, cells),
+        *(text for text, share in missing if share > _WORRYING_SHARE),
+    ]
+    warnings = [
+        *caveats,
+        *(text for text, _ in missing),
+        *_odd_units(cells),
+        *_missing_months(dated),
+        *_odd_values(recording, cells),
+        *sample.warnings,
+    ]
+    return Counts(
+        cells,
+        sample.groups.reference,
+        has_positions=bool(recording["located"].sum()),
+        has_times=bool(dated["timed"].sum()),
+        years=tuple(map(int, by_year.index)),
+        warnings=tuple(dict.fromkeys(warnings)),
+        caveats=tuple(caveats),
+    )
+
+
+def _clearly_high(totals: pd.DataFrame) -> pd.Series:
+    """The search rates that are too high to be the luck of a small sample."""
+    rates = wilson(totals["searches"], totals["stops"])
+    return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & (rates["lower"] > _HIGH_SEARCH_RATE), "estimate"]
+
+
+def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
+    years = by_year[by_year["stops"] >= _ENOUGH_STOPS]
+    rate = years["searches"] / years["stops"]
+    variance = (years["searches"] + 1) / years["stops"] ** 2
+    jumps = [
+        f"from {percent(rate[a])} in {a} to {percent(rate[b])} in {b}"
+        for a, b in pairwise(years.index)
+        if max(rate[a], rate[b]) > 2 * min(rate[a], rate[b])
+        and abs(rate[a] - rate[b]) > 4 * np.sqrt(variance[a] + variance[b])
+    ]
+    if jumps:
+        yield (
+            f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
+            "policing."
+        )
+    high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year).items()]
+    overall = cells["searches"].sum() / cells["stops"].sum()
+    if (
+        wilson(*(pd.Series(cells[name].sum()) for name in ("searches", "stops")))["lower"][0]
+        > _HIGH_SEARCH_RATE
+    ):
+        high.insert(0, f"{percent(overall)} overall")
+    if high:
+        yield (
+            f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts as "
+            "a search."
+        )
+
+
+def _odd_units(cells: pd.DataFrame) -> Iterator[str]:
+    units = cells.groupby(unit_names(cells))[["stops", "searches"]].sum()
+    high = [f"{unit} ({percent(value)})" for unit, value in _clearly_high(units).items()]
+    if high and cells["searches"].sum() / cells["stops"].sum() <= _HIGH_SEARCH_RATE:
+        yield f"The search rate is implausibly high in {listed(high)}. Check what counts as a search there."
+
+
+def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, float]]:
+    """Each warning, with the share of the data that it concerns."""
+    attrition = sample.attrition[0]
+    for what, rules in _MISSING.items():
+        if count := sum(rows for rule, rows in attrition.dropped if rule in rules):
+            share = count / (attrition.remaining + count)
+            yield f"{count:,} rows ({percent(share)}) do not record {what}, and are left out.", share
+    unknown, searches = int(cells["unknown_outcomes"].sum()), int(cells["searches"].sum())
+    if 0 < unknown < searches:
+        yield (
+            f"{unknown:,} searches ({percent(unknown / searches)}) have no recorded outcome. They count as "
+            "searches, and are left out of hit rates.",
+            unknown / searches,
+        )
+        groups = cells.groupby("group")[["unknown_outcomes", "searches"]].sum()
+        shares = wilson(groups["unknown_outcomes"], groups["searches"])
+        if unknown / searches <= _WORRYING_SHARE:  # few in all can still be most of a small group's
+            for group, share in shares.loc[shares["lower"] > _WORRYING_SHARE, "estimate"].items():
+                yield f"For {group}, {percent(share)} of searches have no recorded outcome.", share
+
+
+def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
+    if dated.empty:
+        return
+    months = pd.date_range(dated["month"].min(), dated["month"].max(), freq="MS")
+    stops = dated.pivot_table("stops", "month", "unit", "sum").reindex(months).fillna(0)
+    is_empty = stops.sum(axis=1) == 0
+    if is_empty.any():
+        yield f"There are no stops at all in {listed(months[is_empty].strftime('%Y-%m'))}."
+    stops = stops[~is_empty].drop(columns="", errors="ignore")
+    # A small unit can have a quiet month, and so can any unit in a month that the data barely cover.
+    expected = np.outer(stops.sum(axis=1), stops.sum()) / max(stops.to_numpy().sum(), 1)
+    gaps = ((stops == 0) & (expected >= 15)).sum()
+    if (gaps := gaps[gaps > 0].sort_values(ascending=False, kind="stable")).any():
+        yield (
+            "Whole months are missing for "
+            f"{listed((f'{unit} ({count})' for unit, count in gaps.items()), 5)}."
+        )
+
+
+def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
+    total = recording.drop(columns=["geography", "unit", "month"]).sum()
+    # Even if officers rounded every time to a quarter of an hour, midnight would get only one in 96.
+    if total["at_midnight"] >= 10 and total["at_midnight"] > total["timed"] / 96:
+        yield (
+            f"{total['at_midnight']:,} stops ({percent(total['at_midnight'] / total['timed'])}) are timed "
+            "at exactly midnight, which is probably a placeholder. Analyses by time of day leave them out."
+        )
+    if total["impossible_ages"]:
+        yield f"{total['impossible_ages']:,} drivers have an impossible age. Refits by age leave them out."
+    if without_unit := int(cells.loc[cells["unit"].isna(), "stops"].sum()):
+        yield f"{without_unit:,} stops have no unit. They count in the overall rates, and in nothing by unit."
+
+
+def group_totals(cells: pd.DataFrame, order: Sequence[str]) -> pd.DataFrame:
+    totals = cells.groupby("group")[COUNTS].sum()
+    return totals.reindex([group for group in order if group in totals.index]).reset_index()
+
+
+def check_data(
+    sample: Sample, counts: Counts, for_threshold: ThresholdCells, options: PoliceOptions, refits_years: bool
+) -> DataCheck:
+    totals, no_hits = group_totals(counts.cells, sample.groups.all), why_no_hit_rates(counts.cells)
+    hidden = (
+        ["hits", "unknown_outcomes"]
+        if no_hits
+        else []
+        if totals["unknown_outcomes"].any()
+        else ["unknown_outcomes"]
+    )
+    notes = [*sample.notes, *for_threshold.notes]
+    if len(counts.years) > 1 and not refits_years and "year" in options.checks and not for_threshold.obstacle:
+        notes.append(f"To refit year by year, set [options] years = {list(counts.years)}.")
+    return DataCheck(
+        sample.attrition,
+        totals.drop(columns=hidden),
+        counts.warnings,
+        supports={
+            "Benchmark test": None,
+            "Outcome test": no_hits,
+            "Robust outcome test": no_hits,
+            "Threshold test": for_threshold.obstacle,
+            "Veil-of-darkness test": why_no_darkness_test(
+                options.darkness, counts.has_times, counts.has_positions
+            ),
+        },
+        notes=tuple(notes),
+    )

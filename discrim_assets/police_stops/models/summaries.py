@@ -1,0 +1,130 @@
+"""Posteriors reduced to the small tables that estimates and exhibits read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from discrim_assets.platform.reading import match_label
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.police_stops import threshold
+from discrim_assets.police_stops.data.sample import unit_names
+from discrim_assets.police_stops.threshold import ThresholdFit
+from discrim_assets.police_stops.threshold.cells import aggregation_weights, unit_index
+
+HIGH_RISK = 0.2
+_ENOUGH_OVERLAP = 0.8
+
+
+@dataclass(frozen=True)
+class Aggregates:
+    """Every frame has the column `model`. `estimates` holds thresholds and gaps, each with its own caveat."""
+
+    estimates: pd.DataFrame
+    diagnostics: pd.DataFrame
+    caveats: tuple[str, ...]
+    has_unshared_units: bool = False
+
+    def of(self, estimand: str) -> pd.DataFrame:
+        return self.estimates[self.estimates["estimand"] == estimand]
+
+
+def _different_units(fit: ThresholdFit) -> dict[str, str]:
+    """A caveat for each group whose threshold is averaged over other units than the reference group's."""
+    weights = aggregation_weights(fit.cells, fit.weighting).groupby(unit_index(fit.cells)).sum()
+    reference, caveats = weights[fit.reference_group], {}
+    for group in fit.groups[1:]:
+        shared = (weights[group] > 0) & (reference > 0)
+        if min(weights[group][shared].sum(), reference[shared].sum()) < _ENOUGH_OVERLAP:
+            caveats[group] = (
+                f"Only {shared.sum()} of {len(weights)} units have thresholds for both {group} and "
+                f"{fit.reference_group}, so their gap partly compares different units."
+            )
+    return caveats
+
+
+def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
+    estimates, diagnostics, caveats = [], [], []
+    unlike: list[str] = []
+    for fit in fits:
+        caveat = f"{fit.variant}: {' '.join(fit.caveats)}" if fit.caveats else None
+        caveats += [caveat] if caveat else []
+        levels, gaps = threshold.aggregate_thresholds(fit), threshold.threshold_gaps(fit)
+        apart = _different_units(fit)
+        own = pd.Series([join_caveats(caveat, apart.get(group)) for group in gaps["group"]], dtype="str")
+        estimates += [
+            levels.assign(
+                estimand="threshold", model=fit.variant, caveat=pd.Series(caveat, levels.index, "str")
+            ),
+            gaps.assign(estimand="threshold_gap", model=fit.variant, caveat=own),
+        ]
+        unlike += apart.values()
+        check, facts = threshold.predictive_check(fit), fit.diagnostics
+        diagnostics.append(
+            {
+                "model": fit.variant,
+                "converged": not fit.caveats,
+                "units": unit_names(fit.cells).nunique(),
+                "draws": facts.chains * facts.draws,
+                "largest_r_hat": facts.max_r_hat,
+                "smallest_bulk_ess": facts.min_ess_bulk,
+                "smallest_tail_ess": facts.min_ess_tail,
+                "divergences": facts.divergences,
+                "depth_hits": facts.depth_hits,
+                "search_rate_error": check.search_rmse,
+                "hit_rate_error": check.hit_rmse,
+                "hit_rate_error_by_searches": check.hit_rmse_by_searches,
+            }
+        )
+    return Aggregates(
+        pd.concat(estimates, ignore_index=True),
+        pd.DataFrame(diagnostics),
+        tuple(dict.fromkeys([*caveats, *unlike])),
+        bool(unlike),
+    )
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The main fits overall, by cell and for the focus unit. Every frame has the column `model`."""
+
+    overall: Aggregates
+    reference: str
+    focus_unit: str
+    cells: pd.DataFrame
+    densities: pd.DataFrame
+    focus_densities: pd.DataFrame
+    focus_high_risk: pd.DataFrame
+    extra_searches: pd.DataFrame
+    caveats: tuple[str, ...]
+
+
+def _cells(fit: ThresholdFit) -> pd.DataFrame:
+    predicted = threshold.predictive_check(fit).cells.drop(columns=list(fit.cells))
+    return threshold.cell_thresholds(fit).join(predicted).assign(unit=unit_names(fit.cells))
+
+
+def summarise(fits: Sequence[ThresholdFit], focus_unit: str | None) -> Summary:
+    cells, reference = fits[0].cells, fits[0].reference_group
+    names = unit_names(cells)
+    if focus_unit is None:
+        focus_unit = names[cells["group"] == reference].iloc[0]  # cells come largest unit first
+    focus_unit = match_label(focus_unit, list(names.unique()), "[options] focus_unit")
+    focus = cells[names == focus_unit].iloc[0]
+    place = {"unit": focus["unit"], "geography": focus.get("geography")}
+
+    def stacked(table_of: Callable[[ThresholdFit], pd.DataFrame]) -> pd.DataFrame:
+        return pd.concat([table_of(fit).assign(model=fit.variant) for fit in fits], ignore_index=True)
+
+    overall = aggregates(fits)
+    return Summary(
+        overall,
+        reference,
+        focus_unit,
+        stacked(_cells),
+        stacked(threshold.risk_densities),
+        stacked(lambda fit: threshold.risk_densities(fit, **place)),
+        stacked(lambda fit: threshold.risk_mass_above(fit, HIGH_RISK, **place)),
+        stacked(threshold.extra_searches),
+        overall.caveats,
+    )

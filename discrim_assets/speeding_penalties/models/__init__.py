@@ -1,0 +1,1 @@
+"""Estimators and refits: plain functions on frames and arrays."""

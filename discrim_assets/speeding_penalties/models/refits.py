@@ -1,0 +1,203 @@
+"""Which models are fitted to which rows: the paper's 84, and the checks beyond them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.speeding_penalties.data import timeline
+from discrim_assets.speeding_penalties.data.sample import (
+    ALL,
+    HIGHEST_BALANCE,
+    OLDEST,
+    Sample,
+    band_label,
+    band_labels,
+    banded,
+    by_group,
+    distinct_dates,
+)
+from discrim_assets.speeding_penalties.models.fits import LINKS, Fits, Inference, fit_model
+from discrim_assets.speeding_penalties.models.matrix import Model, months_since
+from discrim_assets.speeding_penalties.models.regression import Link
+from discrim_assets.speeding_penalties.study import Errors, SpeedingOptions
+
+_MOST_PLACEBOS = 24
+SELECTED_ON_OUTCOME = (
+    "High-point drivers were chosen by tickets in the period being compared, so regression to the mean looks "
+    "like deterrence."
+)
+FADING_RISK = "High-point drivers' risk may fade with time, which would give a fall without any policy."
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A sample's rows in memory, its main model, and how to judge it."""
+
+    cells: pd.DataFrame
+    sample: Sample
+    model: Model
+    inference: Inference
+
+    def fit(
+        self, kind: str, specification: str, outcomes: Sequence[str] = (ALL,), links: Sequence[Link] = LINKS
+    ) -> Fits:
+        """Each group on its own."""
+        fits = [
+            fit_model(
+                rows,
+                self.model,
+                self.inference,
+                outcomes,
+                links,
+                sample=kind,
+                specification=specification,
+                group=group,
+            )
+            for group, rows in by_group(self.cells, self.sample.groups)
+        ]
+        if not fits:
+            raise NotApplicable("The sample has no such rows.")
+        return Fits.gather(fits)
+
+    def changed(self, **terms: object) -> "Analysis":
+        return replace(self, model=replace(self.model, **terms))  # type: ignore[arg-type]
+
+    def on(self, is_kept: pd.Series) -> "Analysis":
+        return replace(self, cells=self.cells[is_kept])
+
+    @property
+    def before_policy(self) -> "Analysis":
+        return self.on(self.cells["date"] < pd.Timestamp(self.sample.window.policy_date))
+
+
+def prepare(
+    sample: Sample, options: SpeedingOptions, rows: BulkTable | None = None, mode: Mode | None = None
+) -> Analysis:
+    mode = mode or options.mode
+    cells = (sample.rows if rows is None else rows).frame()
+    model = Model(sample.window.policy_date, sample.seasonality)
+    inference = Inference(options.errors or ("cautious" if mode == "corrected" else "independent"), mode)
+    if not sample.is_drivers:
+        controls = tuple(name for name in cells if name.startswith("controls:"))
+        return Analysis(cells, sample, replace(model, controls=controls), inference)
+    ages, balances, driver = options.age_bands, options.balance_bands, options.representative
+    cells = cells.drop(columns=["sex", "age_grp"]).assign(
+        group=cells["group"].astype("category"),
+        age=pd.Categorical.from_codes(cells["band"] - 1, band_labels(ages, OLDEST)),
+        balance=banded(cells["balance"], balances, HIGHEST_BALANCE),
+        exact_balance=banded(cells["balance"], range(1, balances[-1] + 1), HIGHEST_BALANCE),
+    )
+    baselines = {"age": band_label(options.baseline_age, ages, OLDEST)}
+    levels = {
+        "age": band_label(driver.age, ages, OLDEST),
+        "balance": band_label(driver.balance, balances, HIGHEST_BALANCE),
+        "month": str(driver.month),
+        "weekday": driver.weekday,
+    }
+    model = replace(model, controls=("age", "balance"), baselines=baselines)
+    return Analysis(cells, sample, model, replace(inference, driver=levels))
+
+
+def main_fit(analysis: Analysis) -> Fits:
+    return _estimable(analysis.fit("main", "plain"))
+
+
+def _estimable(fits: Fits) -> Fits:
+    if fits.coefficients["estimate"].isna().all():
+        raise InputError(" ".join(fits.caveats))
+    return fits
+
+
+def paper_fits(analysis: Analysis, kind: str, options: SpeedingOptions) -> Fits:
+    """One of the paper's five sets of models."""
+    sample = analysis.sample
+    if kind == "high_points":
+        fits = analysis.on(analysis.cells["past_active"]).fit(kind, "plain", sample.outcomes)
+        caveat = SELECTED_ON_OUTCOME if analysis.inference.mode == "published" else FADING_RISK
+        caveats = (caveat + "\n" + fits.summaries["caveats"]).str.strip()
+        return Fits.of(fits.coefficients, fits.summaries.assign(caveats=caveats))
+    if kind == "events":
+        _require_months(analysis)
+        return _estimable(analysis.changed(lags=options.event_months).fit(kind, "plain"))
+    if kind == "points":
+        exact = analysis.changed(controls=("age", "exact_balance"))
+        interactions = {"plain": ("exact_balance",), "by_age": ("age", "exact_balance")}
+        return Fits.gather(
+            exact.changed(interacted=names).fit(kind, name, links=("lpm",))
+            for name, names in interactions.items()
+        )
+    if kind == "placebo":
+        window = timeline.placebo_window(sample.window, options.placebo_date, distinct_dates(analysis.cells))
+        analysis = analysis.before_policy.changed(policy_date=window.policy_date)
+    fits_by_age = [analysis.changed(interacted=("age",)).fit(kind, "by_age")] if sample.is_drivers else []
+    plain = analysis.fit(kind, "plain", sample.outcomes if kind == "main" else (ALL,))
+    both = Fits.gather([_estimable(plain), *fits_by_age])
+    return _dated(both, analysis)
+
+
+def _dated(fits: Fits, analysis: Analysis) -> Fits:
+    return replace(fits, summaries=fits.summaries.assign(date=pd.Timestamp(analysis.model.policy_date)))
+
+
+def _require_months(analysis: Analysis) -> None:
+    if timeline.spacing(distinct_dates(analysis.cells)) > 31:
+        raise NotApplicable("Effects by month need rows that cover a month or less.")
+
+
+def variants(analysis: Analysis) -> Fits:
+    """The main model with a straight-line trend, and without the balance, which the policy itself moves."""
+    fits = [analysis.changed(has_trend=True).fit("main", "with_trend")]
+    if analysis.sample.is_drivers:
+        fits.append(analysis.changed(controls=("age",)).fit("main", "without_balance"))
+    return Fits.gather(fits)
+
+
+def every_error(analysis: Analysis) -> Fits:
+    fits = []
+    for errors in reversed(get_args(Errors)):
+        with suppress(InputError):  # a model that fits by month may be too large by date
+            changed = replace(analysis, inference=replace(analysis.inference, errors=errors))
+            fits.append(changed.fit("main", errors))
+    return Fits.gather(fits)
+
+
+def with_leads(analysis: Analysis, months: int) -> Fits:
+    """Months before the policy get effects too. The earliest stay as the baseline: a year, with seasons."""
+    _require_months(analysis)
+    earliest = -int(months_since(analysis.cells["date"].to_numpy(), analysis.model.policy_date).min())
+    leads = min(months, earliest - 12 if "month" in analysis.model.seasonality else earliest // 2)
+    if leads < 1:
+        raise NotApplicable("Too few months come before the policy to leave a baseline for leads.")
+    return analysis.changed(lags=months, leads=leads).fit("leads", "plain", links=("logit",))
+
+
+def placebo_sweep(analysis: Analysis) -> Fits:
+    """The logit again at false policy dates, on the rows before the real one."""
+    before = analysis.before_policy
+
+    def fits() -> Iterator[Fits]:
+        for day in _false_dates(distinct_dates(before.cells)):
+            moved = before.changed(policy_date=day.date())
+            fit = _dated(moved.fit("sweep", f"{day:%Y-%m-%d}", links=("logit",)), moved)
+            yield replace(fit, coefficients=fit.coefficients[fit.coefficients["term"] == "policy"])
+
+    found = [fit for fit in fits() if fit.coefficients["estimate"].notna().any()]
+    if not found:
+        raise NotApplicable("The time before the policy is too short to try false policy dates.")
+    return Fits.gather(found)
+
+
+def _false_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Each month's first date, or any date in a short series, with three such on either side."""
+    firsts = dates[~dates.to_period("M").duplicated()]
+    inner = (firsts if len(firsts) >= 8 else dates)[3:-2]
+    return inner[
+        np.unique(np.linspace(0, len(inner) - 1, min(len(inner), _MOST_PLACEBOS)).round().astype(int))
+    ]

@@ -1,0 +1,103 @@
+"""Rows of the estimates table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.results import join_caveats
+from discrim_assets.speeding_penalties.data.sample import Sample
+from discrim_assets.speeding_penalties.models.fits import (
+    CONFOUNDED,
+    CONSTANT,
+    NOT_CONVERGED,
+    ONE_SIDED,
+    POLICY_SEPARATED,
+    Fits,
+)
+from discrim_assets.speeding_penalties.models.matrix import POLICY
+
+NO_CONTROL_GROUP = "No control group: anything else that changed at the time is part of this change."
+UNIDENTIFIED = "The data cannot identify this term."
+_REASONS = {ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED}
+_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", "caveat"]
+
+# By sample, specification and term without its level.
+_ESTIMANDS = {
+    ("main", "plain", POLICY): "policy_effect",
+    ("main", "with_trend", POLICY): "policy_effect_with_trend",
+    ("main", "without_balance", POLICY): "policy_effect_without_balance",
+    ("main", "by_age", POLICY): "policy_effect_at_baseline_age",
+    ("main", "by_age", "policy:age"): "policy_by_age",
+    ("high_points", "plain", POLICY): "policy_effect",
+    ("placebo", "plain", POLICY): "placebo_effect",
+    ("placebo", "by_age", POLICY): "placebo_effect_at_baseline_age",
+    ("placebo", "by_age", "policy:age"): "placebo_by_age",
+    ("events", "plain", POLICY): "later_policy_effect",
+    ("events", "plain", "effect:event_month"): "policy_effect_in_month",
+    ("points", "plain", "effect:exact_balance"): "policy_effect_at_balance",
+    ("points", "by_age", "effect:exact_balance"): "policy_effect_at_balance_and_age",
+}
+
+
+def _finished(rows: pd.DataFrame, sample: Sample, extra: Sequence[str] = ()) -> pd.DataFrame:
+    caveats = [
+        join_caveats(
+            None if estimand.startswith("placebo") else NO_CONTROL_GROUP,
+            own.splitlines(),
+            sample.caveats,
+            UNIDENTIFIED if np.isnan(estimate) and not _REASONS & set(own.splitlines()) else None,
+        )
+        for estimand, estimate, own in zip(rows["estimand"], rows["estimate"], rows["caveats"], strict=True)
+    ]
+    return rows.assign(caveat=caveats)[[*_COLUMNS, *extra]]
+
+
+def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
+    margin = rows["critical_value"] * error
+    return rows.assign(
+        estimand=estimand,
+        estimate=estimate,
+        std_error=error,
+        lower=estimate - margin,
+        upper=estimate + margin,
+    )
+
+
+def headline_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
+    """`policy_effect` is the policy's coefficient: a change in probability, or for the logit in log odds."""
+    policy = fits.policy
+    logits = policy[policy["model"] == "logit"]
+    frames = [
+        policy.assign(estimand="policy_effect"),
+        _measured(logits, "average_marginal_effect", logits["ame"], logits["ame_std_error"]),
+    ]
+    if sample.is_drivers:
+        frames.append(
+            _measured(logits, "representative_marginal_effect", logits["mer"], logits["mer_std_error"])
+        )
+    reference = policy[policy["group"] == sample.groups[0]]
+    pairs = policy[policy["group"] != sample.groups[0]].merge(
+        reference, on="model", suffixes=("", "_reference")
+    )
+    if len(pairs):
+        # Adding the variances ignores the shocks that groups share, which errs towards a wide interval.
+        error = np.hypot(pairs["std_error"], pairs["std_error_reference"])
+        pairs = pairs.assign(
+            critical_value=np.maximum(pairs["critical_value"], pairs["critical_value_reference"]),
+            n=pairs["n"] + pairs["n_reference"],
+            caveats=pairs["caveats"] + "\n" + pairs["caveats_reference"],
+        )
+        frames.append(
+            _measured(pairs, "policy_effect_gap", pairs["estimate_reference"] - pairs["estimate"], error)
+        )
+    return _finished(pd.concat(frames, ignore_index=True), sample)
+
+
+def term_rows(fits: Fits, sample: Sample, extra: Sequence[str] = ("outcome", "level")) -> pd.DataFrame:
+    """The policy terms of any other fits. `level` is the age band, month or balance."""
+    rows = fits.joined
+    parts = rows["term"].str.extract(r"^([^\[]*)(?:\[(.*)\])?$")
+    keys = zip(rows["sample"], rows["specification"], parts[0], strict=True)
+    rows = rows.assign(estimand=[_ESTIMANDS.get(key) for key in keys], level=parts[1])
+    return _finished(rows[rows["estimand"].notna()], sample, extra)
