@@ -16,7 +16,7 @@ from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_
 from discrim_assets.housing_audit.models import adjustment, lasso
 from discrim_assets.housing_audit.models.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
 from discrim_assets.housing_audit.models.estimators import Trial
-from discrim_assets.housing_audit.simulate import audits as simulate
+from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import AuditOptions, Dials
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.scratch import scratch_folder
@@ -73,13 +73,13 @@ def _adjusted_coverage(experiments: int) -> dict[str, float]:
     """How often the adjusted interval for one effect covers its truth, with selection redone each time."""
     dials, covered = Dials(), {"published": 0, "corrected": 0}
     true = (
-        simulate.truth(dials)
+        audits.truth(dials)
         .query("group == 'Hispanic' and contrast == 'punitive vs control'")["truth"]
         .iloc[0]
     )
     for seed in range(experiments):
         rng = np.random.default_rng(seed)
-        cases = simulate.draw_cases(dials, rng).query("TA != 1")
+        cases = audits.draw_cases(dials, rng).query("TA != 1")
         x = cases.filter(
             regex=r"^(tid\.|primary_|inc\.|boro\.|regime\d|n(num|pct|any).*_wh)|[rk]\.wh"
         ).to_numpy(float)
@@ -101,7 +101,7 @@ def _adjusted_coverage(experiments: int) -> dict[str, float]:
 
 def run(quick: bool) -> Iterator[Measurement]:
     repeats, draws, peer_repeats, peer_draws = (20, 100, 1, 5) if quick else (1000, 5000, 1, 100)
-    case_file = simulate.write_files(Dials(), 1, scratch_folder())[:1]
+    case_file = audits.write_files(Dials(), 1, scratch_folder())[:1]
     audit = audit_from_cases(clean_cases(read_table(case_file), ReadOptions(), None), AuditOptions())
     models = list(_models(audit))
     sampled = models[::9] if quick else models

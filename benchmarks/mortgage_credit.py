@@ -17,8 +17,8 @@ from discrim_assets.mortgage_credit.models.logits import fit_logit_model
 from discrim_assets.mortgage_credit.models.metrics import auc, resamples, score_models
 from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
-from discrim_assets.mortgage_credit.options import Dials, ForestSettings, SplitSettings
 from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.study import Dials, ForestSettings, SplitSettings
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.home import Home

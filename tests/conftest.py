@@ -4,19 +4,17 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from tests.processes import unavailable
-
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+SHARED_DATA = Path(os.environ.get("DISCRIM_SHARED_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 
 
 @pytest.fixture(scope="session")
 def shared_data():
     """The folder of real data, which is not distributed with the project."""
     if not SHARED_DATA.is_dir():
-        unavailable("the real data folder ../shared/data is absent")
+        pytest.skip("the real data are absent: put them in ../shared/data, or set DISCRIM_SHARED_DATA")
     return SHARED_DATA
 
 

@@ -1,6 +1,6 @@
 """The method, as the platform sees it."""
 
-from discrim_assets.bail_decisions.assets.appendix import assets
+from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.study import LAYOUTS, BailOptions, Dials, built_in_subsamples
 from discrim_assets.platform.studies.method import Method
 

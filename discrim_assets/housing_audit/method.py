@@ -1,6 +1,6 @@
 """The method, as the platform sees it."""
 
-from discrim_assets.housing_audit.assets.nyc_exhibits import assets
+from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.study import LAYOUTS, NYC_FILES, AuditOptions, Dials, built_in_subsamples
 from discrim_assets.platform.studies.method import Method
 

@@ -1,8 +1,13 @@
 """What the platform needs to know about the method."""
 
-from discrim_assets.mortgage_credit.assets.exhibits import assets
-from discrim_assets.mortgage_credit.options import Dials, MortgageOptions
-from discrim_assets.mortgage_credit.study import LAYOUTS, PAPER_LAYOUTS, built_in_subsamples
+from discrim_assets.mortgage_credit.assets import assets
+from discrim_assets.mortgage_credit.study import (
+    LAYOUTS,
+    PAPER_LAYOUTS,
+    Dials,
+    MortgageOptions,
+    built_in_subsamples,
+)
 from discrim_assets.platform.studies.method import Method
 
 METHOD = Method(

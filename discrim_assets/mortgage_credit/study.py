@@ -1,14 +1,156 @@
-"""Layouts, their roles, and the built-in subsamples."""
+"""What a study file may say: options, the simulator's dials, layouts, roles and built-in subsamples."""
 
-from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.options import MortgageOptions
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.studies.method import Layout
+from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
+ModelKind = Literal["logit", "nonlinear_logit", "random_forest", "boosted_trees"]
+MODEL_KINDS: tuple[ModelKind, ...] = ("logit", "nonlinear_logit", "random_forest", "boosted_trees")
+ModelKinds = Annotated[tuple[ModelKind, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class SplitSettings(Settings):
+    by: Literal["random", "time"] = Field(default="random", description='"time" tests on the latest periods.')
+    test: float = Field(default=0.30, gt=0, lt=1, description="The share of loans held out for testing.")
+    calibrate: float = Field(default=0.21, ge=0, lt=1, description="The share that calibrates the forest.")
+
+    @model_validator(mode="after")
+    def _leaves_training_rows(self) -> Self:
+        if self.test + self.calibrate > 0.95:
+            raise ValueError("test and calibrate together must leave at least 5% of loans for training")
+        return self
+
+
+class ForestSettings(Settings):
+    engine: Literal["lightgbm", "scikit-learn"] = Field(
+        default="lightgbm", description="What grows the trees."
+    )
+    trees: int = Field(default=500, ge=1, le=10_000, description="The number of trees.")
+    min_leaf: int = Field(default=100, ge=1, description="The fewest training loans in a leaf.")
+    feature_share: float | None = Field(
+        default=None, gt=0, le=1, description="The share of inputs tried at a split; by default their root."
+    )
+
+
+class BoostingSettings(Settings):
+    trees: int = Field(default=120, ge=1, le=10_000, description="The number of boosting rounds.")
+    learning_rate: float = Field(default=0.1, gt=0, le=1, description="The weight of each new tree.")
+    depth: int = Field(default=6, ge=1, le=14, description="The greatest depth of a tree.")
+    sample_share: float | None = Field(
+        default=None, gt=0, le=1, description="Training loans used: 0.4 in the paper's layouts, else all."
+    )
+
+
+class HazardSettings(Settings):
+    """The Standard Default Assumption: a hazard that rises, holds, falls and then stays at a floor."""
+
+    peak: float = Field(default=0.006, gt=0, description="The highest hazard.")
+    floor: float = Field(default=0.0003, ge=0, description="The hazard late in a loan's life.")
+    rises_until: float = Field(default=30, gt=0, description="The month when the peak is reached.")
+    holds_until: float = Field(default=60, gt=0, description="The month when it starts to fall.")
+    falls_until: float = Field(default=120, gt=0, description="The month when the floor is reached.")
+    lifetime: float = Field(default=360, gt=0, description="The life of a loan, in months.")
+    observed: float = Field(default=36, gt=0, description="The months over which the outcome is observed.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        months = [self.rises_until, self.holds_until, self.falls_until, self.lifetime]
+        if months != sorted(months) or self.observed > self.lifetime:
+            raise ValueError(
+                "rises_until, holds_until, falls_until and lifetime must be in order, with "
+                "observed no later than lifetime"
+            )
+        return self
+
+
+class EquilibriumSettings(Settings):
+    """The defaults are the paper's, for US mortgages. Spreads are in percentage points."""
+
+    lowest_spread: float = Field(default=-0.7, description="The lowest spread that lenders consider.")
+    highest_spread: float = Field(default=1.5, description="The highest; beyond it they reject.")
+    grid_points: int = Field(default=23, ge=2, le=1000, description="Spreads tried, evenly spaced.")
+    funding_spread: float = Field(default=0.30, description="How far funding costs lie below the base rate.")
+    recovery_share: float = Field(default=0.75, ge=0, le=1, description="House value recovered on default.")
+    house_price_multiplier: float = Field(default=1.0, gt=0, description="House value then, over value now.")
+    foreclosure_cost: float = Field(default=0.10, ge=0, le=1, description="As a share of the loan.")
+    loss_given_default: float | None = Field(
+        default=None, ge=0, le=1, description="The share of principal lost; replaces the three keys above."
+    )
+    non_causal_share: float = Field(
+        default=0.411, ge=0, le=1, description="The part of the rate's effect on default that is not causal."
+    )
+    guard: float = Field(default=0.0001, gt=0, le=0.01, description="Keeps the log of a zero hazard finite.")
+    hazard: HazardSettings = Field(default=HazardSettings(), description="The shape of default over time.")
+    lifetime_multiplier: float | None = Field(
+        default=None, gt=0, description="Lifetime over observed cumulative hazard; replaces `hazard`."
+    )
+    borrowers: int = Field(default=100_000, ge=50, description="The most borrowers priced.")
+
+    @model_validator(mode="after")
+    def _grid_rises(self) -> Self:
+        if self.lowest_spread >= self.highest_spread:
+            raise ValueError("lowest_spread must be below highest_spread")
+        return self
+
+
+class MortgageOptions(Options):
+    models: ModelKinds = Field(
+        default=MODEL_KINDS, description="The models to fit; [] with scores fits none."
+    )
+    split: SplitSettings = Field(default=SplitSettings(), description="How loans are held out.")
+    forest: ForestSettings = Field(default=ForestSettings(), description="The random forest.")
+    boosting: BoostingSettings = Field(default=BoostingSettings(), description="The boosted trees.")
+    bins: int | None = Field(
+        default=None, ge=2, le=100, description="Bins per amount in layout loans; by default from the data."
+    )
+    min_level: int = Field(default=20, ge=1, description="Bins and labels with fewer training loans merge.")
+    key_features: Labels | None = Field(
+        default=None, description="Two amounts to map and to interact; by default the most predictive."
+    )
+    minority_groups: Labels | None = Field(default=None, description="The groups that the features predict.")
+    higher_is_safer: Labels = Field(default=(), description="The scores on which a high value is low risk.")
+    bootstrap_draws: int = Field(default=500, ge=50, le=100_000, description="Resamples behind an interval.")
+    refit_draws: int = Field(default=10, ge=0, le=10_000, description="Refits on resampled training loans.")
+    robustness: bool = Field(default=True, description="Whether to fit the built-in subsamples.")
+    market_filter: str | None = Field(default=None, description="Which loans the equilibrium prices.")
+    equilibrium: EquilibriumSettings = Field(default=EquilibriumSettings(), description="How lenders price.")
+
+    @field_validator("models")
+    @classmethod
+    def _simplest_first(cls, kinds: tuple[ModelKind, ...]) -> tuple[ModelKind, ...]:
+        return tuple(kind for kind in MODEL_KINDS if kind in kinds)
+
+    @field_validator("key_features")
+    @classmethod
+    def _a_pair(cls, names: tuple[str, ...] | None) -> tuple[str, ...] | None:
+        if names is not None and (len(names) != 2 or names[0] == names[1]):
+            raise ValueError("name two different features")
+        return names
+
+
+class Dials(Settings):
+    loans: int = Field(default=100_000, ge=1000, le=20_000_000, description="Loans that survive cleaning.")
+    default_rate: float = Field(default=0.0074, ge=0.001, le=0.5, description="The share that defaults.")
+    minority_share: float = Field(default=0.066, gt=0, le=0.6, description="Black and Hispanic borrowers.")
+    flexibility: float = Field(default=1.0, ge=0, le=5, description="Interactions that no logit here holds.")
+    triangulation: float = Field(
+        default=0.5, ge=0, le=5, description="Log odds added for minority borrowers, whom features reveal."
+    )
+    pricing_bias: float = Field(
+        default=0.411, ge=0, le=0.9, description="The share of the rate's apparent effect due to hidden risk."
+    )
+    format: Literal["csv", "parquet"] = Field(default="csv", description="The form of the raw files.")
+
+
 MortgageStudy = Study[MortgageOptions]
 PAPER_LAYOUTS = ("raw_pull", "analysis_file")
+PAPER_MARKET = "investor in ('fannie_mae', 'freddie_mac') and documentation = 'full'"
 UNTABULATED = ("purchase", "out_of_time")  # built-in subsamples that are not columns of Table V
 
 LOAN_ROLES = (
@@ -99,7 +241,7 @@ LAYOUTS = {
 _PAPER_SLICES = {
     "known_race": ("Unknown race dropped", "\"group\" <> 'Unknown'"),
     "years_2009_2011": ("2009 to 2011 only", "year <= 2011"),
-    "gse_full_documentation": ("GSE, full documentation", paper.MARKET),
+    "gse_full_documentation": ("GSE, full documentation", PAPER_MARKET),
     "purchase": ("Purchase loans only", "purpose = 'purchase'"),
 }
 

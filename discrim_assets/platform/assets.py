@@ -12,8 +12,11 @@ this one, unless the annotation allows `None` or `NotApplicable`. A study's asse
 subsample's asset gets a dictionary by subsample name.
 """
 
+import importlib
 import inspect
+import pkgutil
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, get_args
@@ -100,6 +103,14 @@ class Assets:
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self._by_function.values())
+
+    def declare_from(self, package: str, modules: Sequence[str]) -> None:
+        """Import the modules of `package`, upstream first. One that is left out is an error."""
+        present = {module.name for module in pkgutil.iter_modules(sys.modules[package].__path__)}
+        if left_out := sorted(present - set(modules)):
+            raise TypeError(f"{package} must list every module of its folder, and lacks {left_out}.")
+        for module in modules:
+            importlib.import_module(f"{package}.{module}")
 
     def raw(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
         """Files as delivered or simulated, and their undecoded contents. Never previewed."""

@@ -1,7 +1,7 @@
 """What the platform needs to know of this method."""
 
 from discrim_assets.platform.studies.method import Method
-from discrim_assets.police_stops.assets.exhibits import assets
+from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.study import LAYOUTS, Dials, PoliceOptions, model_checks
 
 METHOD = Method(

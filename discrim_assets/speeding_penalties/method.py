@@ -1,7 +1,7 @@
 """What the platform needs to know of this method."""
 
 from discrim_assets.platform.studies.method import Method
-from discrim_assets.speeding_penalties.assets.exhibits import assets
+from discrim_assets.speeding_penalties.assets import assets
 from discrim_assets.speeding_penalties.study import LAYOUTS, Dials, SpeedingOptions, paper_samples
 
 METHOD = Method(

@@ -5,7 +5,7 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.data.sample import PAPER_RULES
-from discrim_assets.bail_decisions.models import benchmarks as design
+from discrim_assets.bail_decisions.models import benchmarks
 from discrim_assets.bail_decisions.models.refits import fit_build
 from discrim_assets.bail_decisions.simulate.courts import simulate_courts
 from discrim_assets.bail_decisions.simulate.files import dcjs_tables
@@ -102,7 +102,7 @@ def test_leniency_equals_a_loop_and_the_regressions_equal_statsmodels(built):
     sample = built.load("clean/sample")
     frame = sample.frame()
     residual = frame["released"] - frame.groupby("cell")["released"].transform("mean")
-    found = design.leniency(frame)
+    found = benchmarks.leniency(frame)
     for at in frame.index[frame.duplicated(["judge", "person"])][:10]:
         others = (frame["judge"] == frame["judge"][at]) & (frame["person"] != frame["person"][at])
         assert found[at] == pytest.approx(residual[others].mean())
@@ -111,7 +111,7 @@ def test_leniency_equals_a_loop_and_the_regressions_equal_statsmodels(built):
     peer = sm.OLS(frame["released"].astype(float).to_numpy(), columns).fit(
         cov_type="cluster", cov_kwds={"groups": clusters}
     )
-    ours = design.first_stage(sample, Words()).terms.iloc[0]
+    ours = benchmarks.first_stage(sample, Words()).terms.iloc[0]
     assert (ours["estimate"], ours["std_error"]) == pytest.approx(
         (peer.params[0], np.sqrt(peer.cov_params()[0, 0]))
     )

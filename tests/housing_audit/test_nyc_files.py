@@ -12,8 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from discrim_assets.housing_audit.data.nyc.clean import REBUILT_INDEX, clean_listings, clean_visits
-from discrim_assets.housing_audit.exhibits import baseline, missingness, samples
-from discrim_assets.housing_audit.exhibits import fieldwork as design
+from discrim_assets.housing_audit.exhibits import baseline, fieldwork, missingness, samples
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, read_table
 from tests.housing_audit.audits import nyc_audit, nyc_text
@@ -147,7 +146,7 @@ def test_missingness_balance_and_published_tests(audit, nyc_paths, cases):
     control = cases[cases["TA"] == 0]
     repeated = control["numbr"].repeat(control["ipw"])
     row = (
-        design.balance_table(audit)
+        fieldwork.balance_table(audit)
         .data.query("covariate == 'numbr' and arm == 'control' and is_weighted")
         .iloc[0]
     )

@@ -8,7 +8,7 @@ import pytest
 from discrim_assets.housing_audit.models import estimators
 from discrim_assets.housing_audit.models.estimators import Trial
 from discrim_assets.housing_audit.models.inference import mean
-from discrim_assets.housing_audit.simulate import audits as simulate
+from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import Dials
 
 RUNS = 400
@@ -16,11 +16,11 @@ RUNS = 400
 
 def test_estimates_are_unbiased_and_intervals_cover():
     dials, errors, covered = Dials(), defaultdict(list), defaultdict(list)
-    truth = simulate.truth(dials).query("outcome == 'callback' and group == 'Hispanic'")
+    truth = audits.truth(dials).query("outcome == 'callback' and group == 'Hispanic'")
     itt = truth.set_index("contrast")["truth"]["punitive vs control"]
     assert itt == pytest.approx(0.725 * -0.08 + 0.085 * -0.03)
     for seed in range(RUNS):
-        cases = simulate.draw_cases(dials, np.random.default_rng(seed))
+        cases = audits.draw_cases(dials, np.random.default_rng(seed))
         y, arm, block, ipw, heard = cases[["ncb_wh", "TA", "block", "ipw", "TD"]].to_numpy(float).T
         either = np.where(cases["regime"] == 2, 0.75, 2 / 3) * ipw
         punitive, monitoring = (

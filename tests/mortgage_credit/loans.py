@@ -5,8 +5,8 @@ import pandas as pd
 from scipy.special import expit
 
 from discrim_assets.mortgage_credit.data.sample import split_loans
-from discrim_assets.mortgage_credit.options import Dials, SplitSettings
 from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.study import Dials, SplitSettings
 from tests.studies import build_study
 
 QUICK = "bootstrap_draws = 60\nrefit_draws = 0\nforest = {trees = 10, min_leaf = 10}\nboosting.trees = 10\n"

@@ -10,10 +10,10 @@ from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.market import Offers, summarise_offers
 from discrim_assets.mortgage_credit.models.metrics import Estimate
 from discrim_assets.mortgage_credit.models.predictions import gather
-from discrim_assets.mortgage_credit.models.refits import compare_in_subsample
-from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.mortgage_credit.results.estimates import equilibrium_rows
 from discrim_assets.mortgage_credit.results.findings import decomposition_finding, equilibrium_finding
+from discrim_assets.mortgage_credit.results.variants import compare_in_subsample
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.groups import Groups
 from tests.mortgage_credit.loans import build, loan_book
 

@@ -11,8 +11,8 @@ from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
 from discrim_assets.mortgage_credit.models.metrics import METRICS, Estimate
 from discrim_assets.mortgage_credit.models.predictions import gather
-from discrim_assets.mortgage_credit.options import MortgageOptions
 from discrim_assets.mortgage_credit.simulate.population import CAUSAL_SLOPE
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.groups import Groups
 from tests.mortgage_credit.loans import simulated
 

@@ -14,7 +14,7 @@ from discrim_assets.mortgage_credit.models.equilibrium import (
 )
 from discrim_assets.mortgage_credit.models.market import Offers, decompose_outcomes, summarise_offers
 from discrim_assets.mortgage_credit.models.pricing import POWERS, fit_pricing_curve
-from discrim_assets.mortgage_credit.options import EquilibriumSettings
+from discrim_assets.mortgage_credit.study import EquilibriumSettings
 from discrim_assets.platform.errors import InputError
 
 

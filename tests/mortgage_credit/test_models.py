@@ -21,7 +21,7 @@ from discrim_assets.mortgage_credit.models.trees import (
     isotonic_knots,
     tree_inputs,
 )
-from discrim_assets.mortgage_credit.options import ForestSettings, MortgageOptions
+from discrim_assets.mortgage_credit.study import ForestSettings, MortgageOptions
 from tests.mortgage_credit.loans import simulated
 
 pytestmark = pytest.mark.xdist_group("mortgage_models")

@@ -5,9 +5,9 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
 from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.options import Dials
 from discrim_assets.mortgage_credit.simulate.files import simulate
 from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.study import Dials
 from discrim_assets.platform.errors import InputError
 from tests.mortgage_credit.loans import QUICK
 from tests.studies import build_study

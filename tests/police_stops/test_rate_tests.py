@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
+from discrim_assets.police_stops.data.sample import wilson
 from discrim_assets.police_stops.models.rate_tests import (
     AGAINST,
     FAVOURS,
@@ -13,7 +14,6 @@ from discrim_assets.police_stops.models.rate_tests import (
     mantel_haenszel,
     newcombe,
     rate_tests,
-    wilson,
 )
 
 fractions = st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n)))

@@ -1,13 +1,18 @@
 """Imports point one way."""
 
 import ast
+import importlib
 
 import pytest
 
+from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.programs import PACKAGE
 from discrim_assets.platform.studies.method import Methods
 
 METHODS = set(Methods().modules)
+ROOMS = {"data", "models", "results", "exhibits", "simulate", "assets"}
+# A method's modules may import from their own place in this order, or from an earlier one.
+ORDER = ["threshold", "study", "data", "models", "results", "exhibits", "simulate", "assets", "method"]
 
 
 def imports_under(folder):
@@ -37,6 +42,27 @@ def test_a_folder_imports_only_what_lies_below_it(folder):
     assert [(file.name, name) for file, name in ours if name.split(".")[1] not in allowed] == []
 
 
+@pytest.mark.parametrize("method", sorted(METHODS))
+def test_data_flows_down_a_methods_rooms(method):
+    def place(file):
+        return ORDER.index(file.relative_to(PACKAGE / method).parts[0].removesuffix(".py"))
+
+    own = [
+        (file, name) for file, name in imports_under(method) if name.startswith(f"discrim_assets.{method}.")
+    ]
+    assert [(file.name, name) for file, name in own if ORDER.index(name.split(".")[2]) > place(file)] == []
+
+
+def test_an_asset_module_cannot_be_left_out_of_the_registry(tmp_path, monkeypatch):
+    (tmp_path / "forgetful").mkdir()
+    for module in ("__init__", "listed", "forgotten"):
+        (tmp_path / "forgetful" / f"{module}.py").touch()
+    monkeypatch.syspath_prepend(tmp_path)
+    importlib.import_module("forgetful")
+    with pytest.raises(TypeError, match="lacks \\['forgotten'\\]"):
+        Assets("forgetful").declare_from("forgetful", ["listed"])
+
+
 @pytest.mark.parametrize("folder", ["platform", "stats"])
 def test_shared_code_never_names_a_method(folder):
     texts = {file.name: file.read_text(encoding="utf-8") for file in (PACKAGE / folder).rglob("*.py")}
@@ -56,8 +82,10 @@ def test_nothing_imports_pickle():
 
 @pytest.mark.parametrize("method", sorted(METHODS))
 def test_every_method_has_the_same_rooms_and_assets(method):
-    rooms = {"study", "simulate", "checks", "estimates", "findings", "method", "demo", "assets", "exhibits"}
-    assert rooms <= {path.stem for path in (PACKAGE / method).iterdir()}
+    folder = PACKAGE / method
+    assert {file.stem for file in folder.glob("*.py")} == {"__init__", "study", "method"}
+    assert {file.parent.name for file in folder.glob("*/__init__.py")} - {"threshold"} == ROOMS
+    assert {"data_check", "estimates", "findings"} <= {file.stem for file in folder.glob("results/*.py")}
     paths = {step.path for step in Methods()[method].assets}
     assert {
         "raw/simulation",

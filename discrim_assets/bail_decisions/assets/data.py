@@ -1,13 +1,13 @@
 """From raw files to the estimation sample."""
 
+from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.data.cases import Cases, read_cases
-from discrim_assets.bail_decisions.data.checks import check_cases, check_judges
 from discrim_assets.bail_decisions.data.dcjs import read_dcjs
 from discrim_assets.bail_decisions.data.judges import JudgeFile, read_judges
 from discrim_assets.bail_decisions.data.sample import draw_sample, rules_for
+from discrim_assets.bail_decisions.results.data_check import check_cases, check_judges
 from discrim_assets.bail_decisions.simulate.files import write_simulation
 from discrim_assets.bail_decisions.study import BailOptions, Dials
-from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import SourceTable, read_table
@@ -15,7 +15,6 @@ from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
-assets = Assets("bail_decisions")
 BailStudy = Study[BailOptions]
 DCJS = ("dcjs",)
 

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.assets.data import BailStudy
-from discrim_assets.bail_decisions.assets.hierarchical import assets
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables

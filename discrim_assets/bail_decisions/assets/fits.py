@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy, assets
+from discrim_assets.bail_decisions.assets import assets
+from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import rules_for
-from discrim_assets.bail_decisions.models import benchmarks as design
+from discrim_assets.bail_decisions.models import benchmarks
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit, fit_rates
 from discrim_assets.bail_decisions.models.judge_regressions import judge_traits
@@ -21,13 +22,13 @@ from discrim_assets.bail_decisions.models.refits import (
     refit_cases,
     refit_rates,
 )
-from discrim_assets.bail_decisions.models.rows import table_rows
 from discrim_assets.bail_decisions.models.sensitivity import (
     by_bandwidth,
     high_rate_bounds,
     with_shrunk_release,
 )
 from discrim_assets.bail_decisions.models.support import Doubts, require_outcome
+from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.results import Finding
@@ -37,25 +38,25 @@ from discrim_assets.platform.studies.subsample import Subsample
 @assets.model("design/balance")
 def balance(study: BailStudy, sample: Cases) -> Regressions:
     """Whether lenient and strict judges get alike cases."""
-    return design.balance(sample, study.options.labels)
+    return benchmarks.balance(sample, study.options.labels)
 
 
 @assets.model("design/first_stage")
 def first_stage(study: BailStudy, sample: Cases) -> Regressions:
     """How strongly a judge's leniency predicts release."""
-    return design.first_stage(sample, study.options.labels)
+    return benchmarks.first_stage(sample, study.options.labels)
 
 
 @assets.model("design/attrition", layouts=DCJS)
 def attrition(study: BailStudy, cases: Cases, sample: Cases) -> Regressions:
     """Whether leniency is related to cases ending at arraignment."""
-    return design.selective_attrition(cases, sample, study.options.labels)
+    return benchmarks.selective_attrition(cases, sample, study.options.labels)
 
 
 @assets.model("design/benchmark")
 def benchmark(study: BailStudy, sample: Cases) -> Regressions:
     """The release gap: raw, within cells and with controls."""
-    return design.benchmark(sample, study.options.labels)
+    return benchmarks.benchmark(sample, study.options.labels)
 
 
 @assets.model("design/doubts")

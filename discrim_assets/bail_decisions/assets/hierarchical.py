@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.assets.data import BailStudy
-from discrim_assets.bail_decisions.assets.fits import assets
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement, sample_model

@@ -8,7 +8,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.dcjs import EXCLUSIONS
-from discrim_assets.bail_decisions.models.first_step import linked_networks
+from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.study import SampleRules, Words, sentence
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import Database

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
 
 # Further regressors for the given rows of the sample. They must be centred, or constant across judges.
@@ -39,15 +40,6 @@ def indicators(codes: np.ndarray, count: int, values: np.ndarray | None = None) 
     entries = np.ones(len(codes)) if values is None else values
     starts = np.arange(len(codes) + 1, dtype=np.int32)
     return sparse.csr_array((entries, codes.astype(np.int32), starts), shape=(len(codes), count))
-
-
-def linked_networks(unit: np.ndarray, cell: np.ndarray, units: int) -> np.ndarray:
-    """Number the sets of units that a chain of shared cells connects."""
-    from scipy.sparse.csgraph import connected_components
-
-    size = units + int(cell.max()) + 1
-    graph = sparse.coo_array((np.ones(len(unit), dtype=bool), (unit, units + cell)), shape=(size, size))
-    return np.unique(connected_components(graph, directed=False)[1][:units], return_inverse=True)[1]
 
 
 def _inverse(within: np.ndarray, lengths: np.ndarray, members: np.ndarray) -> np.ndarray:

@@ -56,11 +56,6 @@ def with_caveats(
     return rows.assign(caveat=joined)
 
 
-def table_rows(results: pd.DataFrame, caveats: Sequence[str], outcome_caveats: Sequence[str]) -> pd.DataFrame:
-    """A fit's results as the estimates table shows them."""
-    return with_caveats(results.drop(columns=NOISE_BIAS, errors="ignore"), caveats, outcome_caveats)
-
-
 def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """Independent fits' estimates, averaged by case share.
 

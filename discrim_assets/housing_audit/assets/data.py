@@ -1,7 +1,7 @@
 """From raw files to the audit."""
 
+from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.checks import check_audit
 from discrim_assets.housing_audit.data.contacts import audit_from_contacts
 from discrim_assets.housing_audit.data.nyc import clean as nyc
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
@@ -13,9 +13,9 @@ from discrim_assets.housing_audit.data.nyc.files import (
     study_file,
     with_archives_opened,
 )
-from discrim_assets.housing_audit.simulate import audits as simulate
+from discrim_assets.housing_audit.results.data_check import check_audit
+from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import CONTACTS, NYC_FILES, ROLES, AuditOptions, Dials
-from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
 from discrim_assets.platform.reading import SourceTable, match_label, read_table
@@ -23,7 +23,6 @@ from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
-assets = Assets("housing_audit")
 NYC = (NYC_FILES,)
 
 
@@ -34,8 +33,8 @@ def simulation(study: Study[AuditOptions]) -> Simulation:
     reference = match_label(
         study.options.reference_group or "White", list(SUFFIXES), "[options] reference_group"
     )
-    paths = simulate.write_files(dials, study.options.seed, scratch_folder())
-    return Simulation(RawFiles(paths), simulate.truth(dials, reference))
+    paths = audits.write_files(dials, study.options.seed, scratch_folder())
+    return Simulation(RawFiles(paths), audits.truth(dials, reference))
 
 
 @assets.raw("raw/files")

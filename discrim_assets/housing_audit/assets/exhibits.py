@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from discrim_assets.housing_audit.assets.fits import assets
+from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits import adjusted as lasso
-from discrim_assets.housing_audit.exhibits import baseline, comparisons, figures
+from discrim_assets.housing_audit.exhibits import baseline, comparisons, fieldwork, figures
 from discrim_assets.housing_audit.exhibits import effects as tables
-from discrim_assets.housing_audit.exhibits import fieldwork as design
 from discrim_assets.housing_audit.exhibits.common import nth_outcome
 from discrim_assets.housing_audit.exhibits.testers import components_table, tester_figure
 from discrim_assets.housing_audit.models.adjustment import Adjusted
@@ -92,7 +91,7 @@ def modes(study: Study[AuditOptions], audit: Audit, adjusted: Adjusted | None) -
 @assets.exhibit("figure_a2", section="appendix")
 def figure_a2(audit: Audit) -> Figure:
     """Cases over time."""
-    return design.cases_over_time(audit)
+    return fieldwork.cases_over_time(audit)
 
 
 @assets.exhibit("figure_a4a", section="appendix")
@@ -113,7 +112,7 @@ def figure_a4b(study: Study[AuditOptions], audit: Audit, testers: TesterFits) ->
 @assets.exhibit("table_a1", section="appendix")
 def table_a1(audit: Audit) -> Table:
     """Cases by block and arm, each also as a share of all cases."""
-    return design.blocks_table(audit)
+    return fieldwork.blocks_table(audit)
 
 
 @assets.exhibit("table_a6", section="appendix")
@@ -171,7 +170,7 @@ def table_a11(study: Study[AuditOptions], audit: Audit, effects: pd.DataFrame, l
 @assets.exhibit("table_a13", section="appendix")
 def table_a13(audit: Audit) -> Table:
     """The treatment received, by the arm assigned."""
-    return design.delivery_table(audit)
+    return fieldwork.delivery_table(audit)
 
 
 @assets.exhibit("table_a14", section="appendix")
@@ -194,7 +193,7 @@ def table_a15(study: Study[AuditOptions], effects: pd.DataFrame, adjusted: Adjus
 @assets.exhibit("table_a20", section="appendix")
 def table_a20(audit: Audit) -> Table:
     """Balance: each covariate's mean and standard deviation by arm."""
-    return design.balance_table(audit)
+    return fieldwork.balance_table(audit)
 
 
 @assets.exhibit("variance_components", section="diagnostics")
@@ -214,7 +213,7 @@ def randomisation_check(randomisation: pd.DataFrame) -> Table:
     A multinomial logit is fitted to the real assignment and to reassignments within blocks. A small corrected
     p-value means that the arms differ more than randomisation explains.
     """
-    return design.randomisation_table(randomisation)
+    return fieldwork.randomisation_table(randomisation)
 
 
 @assets.exhibit("selected_covariates", section="diagnostics")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from discrim_assets.housing_audit.assets.data import assets
+from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models.adjustment import Adjusted, adjust_all, select_all

@@ -2,14 +2,13 @@
 
 import pandas as pd
 
+from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.assets.data import NYC
-from discrim_assets.housing_audit.assets.exhibits import assets
 from discrim_assets.housing_audit.assets.fits import Refit
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.data.nyc.columns import ITEMS
-from discrim_assets.housing_audit.exhibits import comparisons, figures, missingness, samples
-from discrim_assets.housing_audit.exhibits import fieldwork as design
+from discrim_assets.housing_audit.exhibits import comparisons, fieldwork, figures, missingness, samples
 from discrim_assets.housing_audit.exhibits.common import require_index
 from discrim_assets.housing_audit.exhibits.effects import effect_table
 from discrim_assets.housing_audit.exhibits.testers import tester_figure
@@ -151,7 +150,7 @@ def table_a18(study: Study[AuditOptions], cases: Cleaned, visits: Cleaned) -> Ta
 @assets.exhibit("table_a19", section="appendix", layouts=NYC)
 def table_a19(audit: Audit, cases: Cleaned) -> Table:
     """Balance: sampling frame, partnership and the team's gender, by arm."""
-    return design.category_balance_table(audit, cases.rows.frame())
+    return fieldwork.category_balance_table(audit, cases.rows.frame())
 
 
 @assets.exhibit("table_a21", section="appendix", layouts=NYC)

@@ -1,1 +1,6 @@
-"""Thin steps that load, call and return. `data.py` creates the collection that the others add to."""
+"""The method's assets: thin steps that load, call a plain function and return."""
+
+from discrim_assets.platform.assets import Assets
+
+assets = Assets("mortgage_credit")
+assets.declare_from(__name__, ["data", "fits", "results", "exhibits"])

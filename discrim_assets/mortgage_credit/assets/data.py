@@ -1,20 +1,18 @@
 """From raw files to the sample."""
 
-from discrim_assets.mortgage_credit.data import paper_files as clean_paper
-from discrim_assets.mortgage_credit.data.checks import Screening, check_data, screen_features
+from discrim_assets.mortgage_credit.assets import assets
+from discrim_assets.mortgage_credit.data import paper_files
 from discrim_assets.mortgage_credit.data.loans import clean_loans
 from discrim_assets.mortgage_credit.data.sample import Cleaned, Sample
 from discrim_assets.mortgage_credit.data.selection import Market, build_sample, choose_market
 from discrim_assets.mortgage_credit.models.predictions import existing_scores
-from discrim_assets.mortgage_credit.options import Dials
+from discrim_assets.mortgage_credit.models.screening import Screening, screen_features
+from discrim_assets.mortgage_credit.results.data_check import check_data
 from discrim_assets.mortgage_credit.simulate.files import simulate
-from discrim_assets.mortgage_credit.study import MortgageStudy
-from discrim_assets.platform.assets import Assets
+from discrim_assets.mortgage_credit.study import Dials, MortgageStudy
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.results import DataCheck
-
-assets = Assets("mortgage_credit")
 
 
 @assets.raw("raw/simulation")
@@ -65,12 +63,12 @@ def cleaned(
     options = study.read_options
     if source is None:
         assert hmda and static and dynamic
-        loans = clean_paper.clean_raw_pull(hmda, static, dynamic, options)
+        loans = paper_files.clean_raw_pull(hmda, static, dynamic, options)
     elif study.layout == "analysis_file":
-        loans = clean_paper.clean_analysis_file(source, options)
+        loans = paper_files.clean_analysis_file(source, options)
     else:
         return clean_loans(study, source)
-    return clean_paper.apply_filter(loans, study.filter, options)
+    return paper_files.apply_filter(loans, study.filter, options)
 
 
 @assets.bulk("clean/sample")

@@ -4,8 +4,7 @@ from contextlib import suppress
 
 import pandas as pd
 
-from discrim_assets.mortgage_credit.assets.results import assets
-from discrim_assets.mortgage_credit.data.checks import Screening, decline, key_features, why_no_comparison
+from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.data.selection import Market, minority_groups, plotted_groups
 from discrim_assets.mortgage_credit.exhibits import accuracy, description, groups, prices, surfaces, winners
@@ -16,9 +15,11 @@ from discrim_assets.mortgage_credit.models.market import Offers, Outcomes, make_
 from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
-from discrim_assets.mortgage_credit.models.refits import GroupPrediction, Refits, Variant
-from discrim_assets.mortgage_credit.options import Dials
-from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, MortgageStudy
+from discrim_assets.mortgage_credit.models.refits import GroupPrediction, Refits
+from discrim_assets.mortgage_credit.models.screening import Screening, key_features
+from discrim_assets.mortgage_credit.models.support import decline, why_no_comparison
+from discrim_assets.mortgage_credit.results.variants import Variant
+from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, Dials, MortgageStudy
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.phrases import listed

@@ -2,17 +2,12 @@
 
 from dataclasses import replace
 
-from discrim_assets.mortgage_credit.assets.data import assets
-from discrim_assets.mortgage_credit.data.checks import (
-    Screening,
-    decline,
-    key_features,
-    why_no_comparison,
-    why_no_rate,
-)
+from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, compared_pair, fit_model
 from discrim_assets.mortgage_credit.models.refits import fit_group_model
+from discrim_assets.mortgage_credit.models.screening import Screening, key_features
+from discrim_assets.mortgage_credit.models.support import decline, why_no_comparison, why_no_rate
 from discrim_assets.mortgage_credit.study import MortgageStudy
 from discrim_assets.platform.errors import NotApplicable
 

@@ -5,14 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.assets.fits import assets
-from discrim_assets.mortgage_credit.data.checks import (
-    Screening,
-    decline,
-    why_no_comparison,
-    why_no_equilibrium,
-    why_no_rate,
-)
+from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.data.selection import Market, in_subsample, will_fit
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition, decompose
@@ -36,13 +29,19 @@ from discrim_assets.mortgage_credit.models.pricing import (
 from discrim_assets.mortgage_credit.models.refits import (
     GroupPrediction,
     Refits,
-    Variant,
-    compare_in_subsample,
     refit_bootstrap,
     score_group_models,
 )
+from discrim_assets.mortgage_credit.models.screening import Screening
+from discrim_assets.mortgage_credit.models.support import (
+    decline,
+    why_no_comparison,
+    why_no_equilibrium,
+    why_no_rate,
+)
 from discrim_assets.mortgage_credit.results import estimates as rows
 from discrim_assets.mortgage_credit.results import findings as sentences
+from discrim_assets.mortgage_credit.results.variants import Variant, compare_in_subsample
 from discrim_assets.mortgage_credit.study import MortgageStudy
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import SourceTable

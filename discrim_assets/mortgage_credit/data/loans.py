@@ -7,8 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from discrim_assets.mortgage_credit.data.sample import PARTS, Cleaned, Feature
-from discrim_assets.mortgage_credit.options import MODEL_KINDS
-from discrim_assets.mortgage_credit.study import LOAN_ROLES, MortgageStudy
+from discrim_assets.mortgage_credit.study import LOAN_ROLES, MODEL_KINDS, MortgageStudy
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.raw import read_roles

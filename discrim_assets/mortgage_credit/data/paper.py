@@ -5,7 +5,6 @@ from discrim_assets.mortgage_credit.data.sample import Feature
 REFERENCE = "White Non-Hispanic"
 MINORITIES = ("Black", "White Hispanic")
 POOLED_AS_OTHER = ("Native American", "Unknown")
-MARKET = "investor in ('fannie_mae', 'freddie_mac') and documentation = 'full'"
 
 GROUP_DUMMIES = {
     "race_dum_Asian": "Asian",

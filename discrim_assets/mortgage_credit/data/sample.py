@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.mortgage_credit.options import SplitSettings
+from discrim_assets.mortgage_credit.study import SplitSettings
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError

@@ -14,7 +14,7 @@ from discrim_assets.mortgage_credit.data.sample import (
     require_outcomes,
     split_loans,
 )
-from discrim_assets.mortgage_credit.options import MortgageOptions, SplitSettings
+from discrim_assets.mortgage_credit.study import PAPER_MARKET, MortgageOptions, SplitSettings
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.groups import Groups, choose_groups
@@ -88,7 +88,7 @@ def choose_market(
     if condition is None and not sample.loans.is_paper:
         return Market(np.ones(len(rows), dtype=bool), "all loans")
     try:
-        kept = matching_rows(source or rows, condition or paper.MARKET, options)
+        kept = matching_rows(source or rows, condition or PAPER_MARKET, options)
     except InputError as error:
         if condition is None:
             raise NotApplicable("The sample has no GSE loans with full documentation.") from None

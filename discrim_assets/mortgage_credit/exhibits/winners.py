@@ -17,8 +17,9 @@ from discrim_assets.mortgage_credit.models.predictions import (
     comparison_caveats,
     winner_table,
 )
-from discrim_assets.mortgage_credit.models.refits import Refits, Variant
+from discrim_assets.mortgage_credit.models.refits import Refits
 from discrim_assets.mortgage_credit.results.estimates import RANKS_ONLY, estimate_of
+from discrim_assets.mortgage_credit.results.variants import Variant
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.exhibits.model import format_value

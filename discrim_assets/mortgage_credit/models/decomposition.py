@@ -19,7 +19,7 @@ from discrim_assets.mortgage_credit.models.metrics import (
     score_models,
 )
 from discrim_assets.mortgage_credit.models.predictions import Predictions
-from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.studies.settings import Mode
 
 ORDERINGS = {"group_first": "Group first", "technology_first": "Technology first"}

@@ -5,7 +5,7 @@ Rates and spreads are in percentage points and LTV in percent. Arrays are (borro
 
 import numpy as np
 
-from discrim_assets.mortgage_credit.options import EquilibriumSettings
+from discrim_assets.mortgage_credit.study import EquilibriumSettings
 from discrim_assets.platform.errors import InputError
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, SMALLEST_SHOWN
 from discrim_assets.mortgage_credit.models.metrics import NO_ESTIMATE, Estimate, score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
-from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.stats.intervals import Z_95
 
 APPROVAL_RATES = tuple(percent / 100 for percent in range(30, 100, 5))

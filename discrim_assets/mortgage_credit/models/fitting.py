@@ -20,7 +20,7 @@ from discrim_assets.mortgage_credit.data.sample import (
 from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGroup, fit_logit_model
 from discrim_assets.mortgage_credit.models.terms import Cut, Terms, linear_terms, nonlinear_terms, with_cells
 from discrim_assets.mortgage_credit.models.trees import TreeModel, calibrated, fit_boosted_trees, fit_forest
-from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
 

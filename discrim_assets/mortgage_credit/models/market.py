@@ -11,7 +11,7 @@ from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
 from discrim_assets.mortgage_credit.models.equilibrium import break_even_spreads, spread_grid
 from discrim_assets.mortgage_credit.models.fitting import Fitted, title
 from discrim_assets.mortgage_credit.models.metrics import NO_ESTIMATE, Estimate, resamples
-from discrim_assets.mortgage_credit.options import EquilibriumSettings, MortgageOptions
+from discrim_assets.mortgage_credit.study import EquilibriumSettings, MortgageOptions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.studies.settings import Mode

@@ -9,7 +9,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
 from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard, auc, score_models
-from discrim_assets.mortgage_credit.options import MortgageOptions
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.groups import Groups
 from discrim_assets.platform.phrases import percent

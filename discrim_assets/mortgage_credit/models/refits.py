@@ -1,12 +1,11 @@
 """The comparison again: in subsamples, under variants, and with the training loans resampled."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.checks import Screening, key_features
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample, require_outcomes, split_loans
 from discrim_assets.mortgage_credit.data.selection import minority_groups
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, fit_model
@@ -14,37 +13,23 @@ from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, sc
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
-    comparison_caveats,
-    evaluate,
     gather,
     winner_table,
 )
-from discrim_assets.mortgage_credit.options import MortgageOptions
-from discrim_assets.mortgage_credit.results.estimates import comparison_rows
+from discrim_assets.mortgage_credit.models.screening import Screening, key_features
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.subsample import Subsample
 
 
-@dataclass(frozen=True)
-class Variant:
-    """One column of Table V."""
-
-    description: str
-    estimates: pd.DataFrame
-    pair: tuple[str, str] | None
-    training_loans: int
-    test_loans: int
-    caveats: tuple[str, ...] = ()
-
-
-def _counting_mode(subsample: Subsample, options: MortgageOptions) -> Mode:
+def counting_mode(subsample: Subsample, options: MortgageOptions) -> Mode:
     """Counting training loans, as the paper does, would put earlier loans into a test of the latest."""
     return "corrected" if subsample.kind == "out_of_time" else options.mode
 
 
-def _refitted(
+def refit_subsample(
     subsample: Subsample,
     sample: Sample,
     whole: Predictions,
@@ -68,58 +53,12 @@ def _refitted(
     kinds = [name for name in whole.risks if name not in whole.scores] if is_own else list(whole.pair)
     loans = loans[kept]
     require_outcomes(loans["outcome"].to_numpy(), loans["part"].to_numpy(), bool(kinds))
-    score_all = _counting_mode(subsample, options) == "published"
+    score_all = counting_mode(subsample, options) == "published"
     fits = [
         fit_model(Recipe(kind, features, sample.loans.is_paper), loans, options, score_all) for kind in kinds
     ]
     scores = {name: whole.risks[name][kept] for name in whole.scores if is_own}
     return gather(loans, sample.groups, fits, scores, whole.ranks_only, whole.caveats)
-
-
-def compare_in_subsample(
-    subsample: Subsample,
-    sample: Sample,
-    whole: Predictions,
-    kept: np.ndarray,
-    screening: Screening,
-    swapped: Mapping[str, Sequence[Fitted | NotApplicable]],
-    options: MortgageOptions,
-) -> Variant:
-    """`swapped` holds the fits that a variant puts in place of the baseline and, if two, the challenger."""
-    description = subsample.description
-    if subsample.kind in swapped:
-        old = whole.pair
-        pair, risks, doubts = (
-            list(old),
-            [whole.risks[name] for name in old],
-            [whole.doubts[name] for name in old],
-        )
-        for side, fit in enumerate(swapped[subsample.kind]):
-            if isinstance(fit, NotApplicable):
-                raise fit
-            pair[side], risks[side], doubts[side] = fit.kind, fit.risk, fit.caveats
-        predictions = replace(
-            whole,
-            risks=dict(zip(pair, risks, strict=True)),
-            pairs=((pair[0], pair[1]),),
-            doubts=dict(zip(pair, doubts, strict=True)),
-        )
-    else:
-        predictions = _refitted(subsample, sample, whole, kept, screening, options)
-    if subsample.kind == "without_key_feature":
-        description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
-    elif subsample.kind == "reference_only":
-        description = f'Group "{sample.groups.reference}" only'
-    scorecard, part = evaluate(predictions, options), predictions.loans["part"]
-    first = predictions.pairs[0] if predictions.pairs else None
-    return Variant(
-        description,
-        comparison_rows(predictions, scorecard, _counting_mode(subsample, options)),
-        first,
-        int((part == TRAIN).sum()),
-        int((part == TEST).sum()),
-        comparison_caveats(predictions, scorecard, first) if first else (),
-    )
 
 
 @dataclass(frozen=True)

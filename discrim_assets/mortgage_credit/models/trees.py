@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.models.terms import Terms
-from discrim_assets.mortgage_credit.options import BoostingSettings, ForestSettings
+from discrim_assets.mortgage_credit.study import BoostingSettings, ForestSettings
 from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.scratch import scratch_folder
 

@@ -13,8 +13,8 @@ import pyarrow.parquet as pq
 from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import CALIBRATE, TEST, split_loans
 from discrim_assets.mortgage_credit.models.metrics import auc
-from discrim_assets.mortgage_credit.options import Dials, SplitSettings
 from discrim_assets.mortgage_credit.simulate.population import CAUSAL_SLOPE, draw_loans
+from discrim_assets.mortgage_credit.study import Dials, SplitSettings
 from discrim_assets.platform.raw import RawFiles, Simulation
 from discrim_assets.platform.scratch import scratch_folder
 

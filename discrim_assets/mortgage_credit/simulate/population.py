@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.options import Dials
+from discrim_assets.mortgage_credit.study import Dials
 
 CAUSAL_SLOPE = 0.8  # log odds of default per point of spread
 _SPREAD_NOISE = 0.22  # the SD of each of a spread's two unobserved parts: hidden risk, and pure chance

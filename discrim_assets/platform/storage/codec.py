@@ -24,6 +24,7 @@ import pyarrow.parquet as pq
 
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.programs import PACKAGE
+from discrim_assets.platform.storage.renames import current_names
 
 VALUE_FILE = "value.json"
 
@@ -133,7 +134,8 @@ def read_value(folder: Path, home: Path) -> Any:
             case {"path": name}:
                 return home / name
             case {"class": name, "fields": fields}:
-                return _instance(name, {field: decode(value) for field, value in fields.items()})
+                decoded = {field: decode(value) for field, value in fields.items()}
+                return _instance(*current_names(name, decoded))
             case {"dict": pairs}:
                 return {decode(key): decode(value) for key, value in pairs}
             case {"list": items}:

@@ -1,1 +1,6 @@
-"""The assets of the police stops method. Importing `exhibits` declares them all."""
+"""The method's assets: thin steps that load, call a plain function and return."""
+
+from discrim_assets.platform.assets import Assets
+
+assets = Assets("police_stops")
+assets.declare_from(__name__, ["data", "fits", "exhibits"])

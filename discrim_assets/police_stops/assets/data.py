@@ -2,23 +2,23 @@
 
 from collections.abc import Callable
 
-from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
+from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data import nc_archive
-from discrim_assets.police_stops.data.checks import Counts, check_data, count_and_inspect
+from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
 from discrim_assets.police_stops.data.fixed_width import COLUMNS_READ, StateTable
 from discrim_assets.police_stops.data.nc_archive import AllStops
 from discrim_assets.police_stops.data.records import clean_records
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells, choose_cells, require_focus_unit
+from discrim_assets.police_stops.results.data_check import check_data
 from discrim_assets.police_stops.simulate.archive import simulate
 from discrim_assets.police_stops.study import Dials, PoliceOptions
 
-assets = Assets("police_stops")
 ARCHIVE = ("nc_archive",)
 
 

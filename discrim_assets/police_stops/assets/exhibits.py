@@ -7,7 +7,7 @@ import pandas as pd
 
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.police_stops.assets.fits import assets
+from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data.checks import Counts
 from discrim_assets.police_stops.data.nc_archive import AllStops, archive_facts
 from discrim_assets.police_stops.exhibits import illustrations, rates, refits

@@ -10,7 +10,7 @@ from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
-from discrim_assets.police_stops.assets.data import assets
+from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data.checks import Counts
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells

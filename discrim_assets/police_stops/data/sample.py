@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.groups import Groups
+from discrim_assets.stats.intervals import wilson_limits
 
 COUNTS = ["stops", "searches", "hits", "unknown_outcomes"]
 ONE_UNIT = "All stops"
@@ -60,3 +62,12 @@ def why_no_hit_rates(cells: pd.DataFrame) -> str | None:
             "fill the blanks with no."
         )
     return None
+
+
+def wilson(events: pd.Series, trials: pd.Series) -> pd.DataFrame:
+    """A rate with its Wilson score interval; missing without trials."""
+    trials = trials.where(trials > 0)
+    rate = events / trials
+    lower, upper = wilson_limits(rate, trials)
+    error = np.sqrt(rate * (1 - rate) / trials)
+    return pd.DataFrame({"estimate": rate, "std_error": error, "lower": lower, "upper": upper})

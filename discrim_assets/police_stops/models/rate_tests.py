@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.police_stops.data.sample import COUNTS, unit_names, why_no_hit_rates
-from discrim_assets.stats.intervals import Z_95, newcombe_limits, wilson_limits
+from discrim_assets.police_stops.data.sample import COUNTS, unit_names, why_no_hit_rates, wilson
+from discrim_assets.stats.intervals import Z_95, newcombe_limits
 
 AGAINST, FAVOURS, INCONCLUSIVE = "lower bar for the group", "higher bar for the group", "inconclusive"
 WITHHELD = "withheld"
@@ -42,15 +42,6 @@ class RateTests:
         if search["upper"] < 0 < hit["lower"]:
             return AGAINST
         return FAVOURS if hit["upper"] < 0 < search["lower"] else INCONCLUSIVE
-
-
-def wilson(events: pd.Series, trials: pd.Series) -> pd.DataFrame:
-    """A rate with its Wilson score interval; missing without trials."""
-    trials = trials.where(trials > 0)
-    rate = events / trials
-    lower, upper = wilson_limits(rate, trials)
-    error = np.sqrt(rate * (1 - rate) / trials)
-    return pd.DataFrame({"estimate": rate, "std_error": error, "lower": lower, "upper": upper})
 
 
 def newcombe(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:

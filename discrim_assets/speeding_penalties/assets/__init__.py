@@ -1,1 +1,6 @@
-"""The steps that Dagster runs."""
+"""The method's assets: thin steps that load, call a plain function and return."""
+
+from discrim_assets.platform.assets import Assets
+
+assets = Assets("speeding_penalties")
+assets.declare_from(__name__, ["data", "fits", "exhibits"])

@@ -1,12 +1,11 @@
 """Raw files to cells of events and exposure."""
 
-from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.speeding_penalties.data.checks import Monthly, check_data, count_by_month
+from discrim_assets.speeding_penalties.assets import assets
 from discrim_assets.speeding_penalties.data.counts import clean_counts
 from discrim_assets.speeding_penalties.data.driver_days import (
     Balances,
@@ -16,14 +15,15 @@ from discrim_assets.speeding_penalties.data.driver_days import (
     point_balances,
 )
 from discrim_assets.speeding_penalties.data.licences import Licences, daily_licences
+from discrim_assets.speeding_penalties.data.monthly import Monthly, count_by_month
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.tickets import Register, clean_drivers, clean_tickets
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.models.refits import prepare
+from discrim_assets.speeding_penalties.results.data_check import check_data
 from discrim_assets.speeding_penalties.simulate.province import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
 
-assets = Assets("speeding_penalties")
 SAAQ = ("saaq",)
 
 

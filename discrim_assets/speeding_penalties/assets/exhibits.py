@@ -6,10 +6,10 @@ from typing import TypeVar
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
+from discrim_assets.speeding_penalties.assets import assets
 from discrim_assets.speeding_penalties.assets.data import SAAQ
-from discrim_assets.speeding_penalties.assets.fits import assets
-from discrim_assets.speeding_penalties.data.checks import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.driver_days import DriverDays
+from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.sample import ALL, OLDEST, Sample, band_label
 from discrim_assets.speeding_penalties.exhibits import audits, counts, curves, regressions
 from discrim_assets.speeding_penalties.models.fits import Fits

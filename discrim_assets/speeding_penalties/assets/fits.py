@@ -8,7 +8,7 @@ from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
-from discrim_assets.speeding_penalties.assets.data import assets
+from discrim_assets.speeding_penalties.assets import assets
 from discrim_assets.speeding_penalties.data.driver_days import (
     DriverDays,
     driver_sample,
@@ -18,7 +18,7 @@ from discrim_assets.speeding_penalties.data.driver_days import (
 from discrim_assets.speeding_penalties.data.licences import Licences
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.tickets import Register
-from discrim_assets.speeding_penalties.models import refits as analyses
+from discrim_assets.speeding_penalties.models import refits
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.refits import prepare
 from discrim_assets.speeding_penalties.results.estimates import headline_rows, term_rows
@@ -33,7 +33,7 @@ def _other_mode(options: SpeedingOptions) -> Mode:
 @assets.table("fits/main")
 def fit(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The linear probability model and the logit for each group: one row per fit, and one per term."""
-    return analyses.main_fit(prepare(sample, study.options))
+    return refits.main_fit(prepare(sample, study.options))
 
 
 @assets.estimates()
@@ -45,7 +45,7 @@ def estimates(sample: Sample, fit: Fits) -> pd.DataFrame:
 @assets.table("fits/variants")
 def variants(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The main models with a trend, and without the point balance."""
-    return analyses.variants(prepare(sample, study.options))
+    return refits.variants(prepare(sample, study.options))
 
 
 @assets.estimates("variant_estimates")
@@ -57,13 +57,13 @@ def variant_estimates(sample: Sample, variants: Fits) -> pd.DataFrame:
 @assets.table("fits/placebo_sweep")
 def sweep(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The logit at each of a run of false policy dates."""
-    return analyses.placebo_sweep(prepare(sample, study.options))
+    return refits.placebo_sweep(prepare(sample, study.options))
 
 
 @assets.table("fits/errors")
 def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The main models under each kind of standard error."""
-    return analyses.every_error(prepare(sample, study.options))
+    return refits.every_error(prepare(sample, study.options))
 
 
 @assets.findings()
@@ -77,7 +77,7 @@ def findings(
 @assets.table("fits/leads")
 def lead_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The event study with effects for the months before the policy too."""
-    return analyses.with_leads(prepare(sample, study.options), study.options.event_months)
+    return refits.with_leads(prepare(sample, study.options), study.options.event_months)
 
 
 @assets.bulk("other_mode/driver_days")
@@ -105,7 +105,7 @@ def other_fit(
             if isinstance(other_days, NotApplicable):
                 raise other_days
             sample = driver_sample(study, other_days, drivers, tickets, licences)
-        return analyses.main_fit(prepare(sample, study.options, mode=_other_mode(study.options)))
+        return refits.main_fit(prepare(sample, study.options, mode=_other_mode(study.options)))
     except InputError as error:
         raise NotApplicable(str(error)) from None
 
@@ -117,12 +117,12 @@ def refit(
     """One of the paper's sets of models, or the main models on the rows that a filter keeps."""
     analysis = prepare(sample, study.options, subsample.select(sample.rows, source, study.read_options))
     if subsample.kind == "filter":
-        return analyses.main_fit(analysis)
+        return refits.main_fit(analysis)
     if group := subsample.settings.get("group"):
         if group not in sample.groups:
             raise NotApplicable(f"The sample has no {group.lower()} drivers.")
         analysis = analysis.on(analysis.cells["group"] == group)
-    return analyses.paper_fits(analysis, subsample.kind, study.options)
+    return refits.paper_fits(analysis, subsample.kind, study.options)
 
 
 @assets.estimates("subsamples/estimates")

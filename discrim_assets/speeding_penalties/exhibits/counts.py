@@ -11,7 +11,7 @@ from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_f
 from discrim_assets.platform.exhibits.style import GREY, PALETTE
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.speeding_penalties.data.checks import Monthly
+from discrim_assets.speeding_penalties.data.monthly import Monthly
 from discrim_assets.speeding_penalties.data.sample import ALL, Sample, by_group
 
 MOST_GROUPS_DRAWN = 8

@@ -1,4 +1,4 @@
-"""What can be said before any fit: counts, leaking features, and which analyses the data support."""
+"""Screens the features for leaks of the outcome or the group, and ranks them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,15 +7,10 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
-from discrim_assets.mortgage_credit.data.selection import minority_groups, will_fit
-from discrim_assets.mortgage_credit.models.fitting import compared_pair, leaf_warning
 from discrim_assets.mortgage_credit.models.metrics import auc
-from discrim_assets.mortgage_credit.models.predictions import outcome_warning
 from discrim_assets.mortgage_credit.models.terms import MOST_BINS, Cut, bin_cut, label_cut
-from discrim_assets.mortgage_credit.options import MortgageOptions
-from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
+from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.phrases import listed, percent
-from discrim_assets.platform.results import DataCheck
 
 LEAKING_AUC = 0.92
 _SCREENED_LOANS = 200_000
@@ -138,108 +133,3 @@ def key_features(sample: Sample, screening: Screening, named: tuple[str, ...] | 
         amounts[name] for name in ranked if name in amounts and loans[amounts[name].column].nunique() > 2
     ]
     return tuple(varied[:2])
-
-
-def why_no_comparison(sample: Sample, options: MortgageOptions) -> str | None:
-    if not will_fit(sample.loans, options):
-        return "No models are fitted: the study only compares existing scores."
-    return None if compared_pair(options.models) else "A comparison needs two models in [options] models."
-
-
-def why_no_rate(sample: Sample) -> str | None:
-    if not sample.has("spread"):
-        return "The data have no interest rate. Set [columns] rate to study prices and acceptance."
-    if not sample.load(["spread"])["spread"].std() > 1e-9:
-        return "The interest rate does not vary within periods, so its effect on default cannot be estimated."
-    return None
-
-
-def why_no_equilibrium(sample: Sample, options: MortgageOptions) -> str | None:
-    if reason := why_no_comparison(sample, options) or why_no_rate(sample):
-        return reason
-    if not sample.has("ltv") and options.equilibrium.loss_given_default is None:
-        return (
-            "Losses on default are unknown. Set [columns] ltv, or [options.equilibrium] loss_given_default."
-        )
-    return None
-
-
-def decline(reason: str | None) -> None:
-    if reason:
-        raise NotApplicable(reason)
-
-
-def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple[list[str], list[str]]:
-    training, warnings, notes = loans[sample.part == TRAIN], [], []
-    for feature in sample.loans.features:
-        column = training[feature.column]
-        if column.nunique(dropna=False) < 2:
-            warnings.append(
-                f'Feature "{feature.name}" does not vary among the training loans, so it is unused.'
-            )
-        elif feature.is_label:
-            cut = label_cut(feature.column, training, fewest)
-            is_rare = cut.classes(loans) == len(cut.names) - 1
-            if is_rare.mean() > 0.5:
-                warnings.append(
-                    f'Feature "{feature.name}" is mostly rare labels, like an identifier, and adds little.'
-                )
-            elif is_rare.any():
-                rare = sorted(loans.loc[is_rare, feature.column].unique())
-                notes.append(
-                    f'Feature "{feature.name}": {len(rare):,} label(s) that are rare or unseen in training '
-                    "are pooled; a pool that is too small counts as the commonest label."
-                )
-        if feature.is_rate:
-            warnings.append(
-                f'The rate "{feature.name}" is a feature, so the models inherit the lender\'s own pricing.'
-            )
-    return warnings, notes
-
-
-def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -> DataCheck:
-    minority_groups(sample, options.minority_groups)  # a wrong name should stop the check, not a later fit
-    key_features(sample, screening, options.key_features)
-    loans = sample.load_inputs()
-    is_test = sample.part == TEST
-    counts = pd.DataFrame(
-        {
-            "loans": 1,
-            "outcomes": loans["outcome"],
-            "test_loans": is_test,
-            "test_outcomes": loans["outcome"] & is_test,
-        }
-    )
-    counts = counts.groupby(loans["group"], observed=True).sum().reindex(list(sample.groups.all))
-    warnings = [*sample.loans.warnings, *screening.leaks]
-    notes = [*sample.loans.notes, *sample.groups.notes]
-    if len(without := counts.index[counts["outcomes"] == 0]):
-        warnings.append(
-            f"No loan has the outcome in: {listed(without)}. Winners are still counted there, but no AUC is "
-            "given, and a model that sees the group uses a weak prior for it."
-        )
-    if len(
-        thin := counts.index[
-            counts["test_outcomes"].between(0, FEWEST_OUTCOMES - 1) & (counts["outcomes"] > 0)
-        ]
-    ):
-        warnings.append(
-            f"Under {FEWEST_OUTCOMES} test loans have the outcome in: {listed(thin)}. No AUC is given there."
-        )
-    warnings += outcome_warning(loans["outcome"])
-    if will_fit(sample.loans, options):
-        more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
-        warnings, notes = warnings + more_warnings, notes + more_notes
-        if "random_forest" in options.models:
-            warnings += leaf_warning(int((sample.part == TRAIN).sum()), options.forest.min_leaf)
-    no_comparison = why_no_comparison(sample, options)
-    has_periods = sample.has("period") and sample.load(["period"])["period"].nunique() > 1
-    supports = {
-        "Winners and losers": None if len(sample.loans.scores) > 1 else no_comparison,
-        "Flexibility and triangulation": no_comparison,
-        "Out-of-time test": no_comparison
-        or (None if has_periods else "This needs periods in [columns] period."),
-        "Equilibrium": why_no_equilibrium(sample, options),
-    }
-    table = counts.rename_axis("group").reset_index().astype({"group": "str"})
-    return DataCheck((sample.loans.attrition,), table, tuple(warnings), supports, tuple(notes))

@@ -1,14 +1,11 @@
-"""What is known before any fit: counts by month, and what the data can support."""
-
-from dataclasses import dataclass
+"""The data check: what is known before any fit, and which analyses the data can support."""
 
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.speeding_penalties.data import timeline
+from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.sample import ALL, Sample, by_group, distinct_dates
 from discrim_assets.speeding_penalties.models.fits import (
     TOO_FEW_MONTHS,
@@ -19,50 +16,6 @@ from discrim_assets.speeding_penalties.models.fits import (
 from discrim_assets.speeding_penalties.models.refits import Analysis
 from discrim_assets.speeding_penalties.models.uncertainty import FEWEST_SPARE_PERIODS
 from discrim_assets.speeding_penalties.study import SpeedingOptions
-
-_KEYS = ["month", "is_after", "group"]
-
-
-@dataclass(frozen=True)
-class Monthly:
-    """By `month`, `is_after` and `group`: `exposure` and `events`, and the `count` of each `kind` of event.
-
-    `partial` names the first and last month where the dates cover only part of it.
-    """
-
-    totals: pd.DataFrame
-    kinds: pd.DataFrame
-    partial: tuple[pd.Timestamp, ...] = ()
-
-
-def count_by_month(sample: Sample, tickets: BulkTable | None) -> Monthly:
-    parts = [] if sample.is_drivers else list(sample.outcomes[1:] or sample.outcomes)
-    events = list(dict.fromkeys(f"events:{name}" for name in (ALL, *parts)))
-    rows = sample.rows.frame(["date", "group", "exposure", *events])
-    dates = distinct_dates(rows)
-    rows["month"] = rows["date"].to_numpy().astype("datetime64[M]").astype("datetime64[us]")
-    rows["is_after"] = rows["date"] >= pd.Timestamp(sample.window.policy_date)
-    sums = rows.drop(columns="date").groupby(_KEYS, dropna=False).sum().reset_index()
-    if tickets is None:
-        kinds = pd.concat([sums[_KEYS].assign(kind=name, count=sums[f"events:{name}"]) for name in parts])
-    else:
-        with Database(tickets=tickets, cells=sample.rows) as database:
-            database.run("speeding_penalties/monthly_tickets.sql", policy_date=sample.window.policy_date)
-            kinds = database.frame("from monthly_tickets")
-    step, first, last = timeline.spacing(dates), dates[0], dates[-1]
-    is_cut = {first: first.day > step, last: last.days_in_month - last.day >= step}
-    partial = tuple(day.replace(day=1) for day, cut in is_cut.items() if cut and step < 28)
-    totals = sums[[*_KEYS, "exposure"]].assign(events=sums[f"events:{ALL}"])
-    return Monthly(totals, kinds.reset_index(drop=True), partial)
-
-
-def chosen_stacks(sample: Sample, monthly: Monthly, options: SpeedingOptions) -> list[list[str]]:
-    """The kinds of event in Figures 1 and 2: by default the paper's, or the event columns in pairs."""
-    kinds = list(monthly.kinds["kind"].unique())
-    if options.stacks is None:
-        return [["5", "10"], ["7", "14"]] if sample.is_drivers else [kinds[:2], kinds[2:4]]
-    stacks = [[match_label(kind, kinds, "[options] stacks") for kind in stack] for stack in options.stacks]
-    return [list(dict.fromkeys(stack)) for stack in [*stacks, []][:2]]
 
 
 def before_and_after(sample: Sample, monthly: Monthly) -> pd.DataFrame:

@@ -5,8 +5,8 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
+from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
-from discrim_assets.bail_decisions.models.first_step import linked_networks
 from discrim_assets.bail_decisions.models.support import assess_support, no_outcome
 from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.results import DataCheck

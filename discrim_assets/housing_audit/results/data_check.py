@@ -1,0 +1,51 @@
+"""The data check: what is known before any fit, and which analyses the data can support."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.checks import _notes, _warnings
+from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.results import DataCheck
+
+
+def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]) -> DataCheck:
+    """`other_files` holds the New York study's further files, by what they support."""
+    outcome = audit.outcomes[0]
+    groups = pd.DataFrame(
+        {
+            "group": group,
+            "contacts": int(audit.counts(group).sum()),
+            "cases": int(np.count_nonzero(audit.counts(group))),
+            "responses": int(audit.measures[outcome][audit.contacts["group"] == group].sum()),
+        }
+        for group in audit.groups.all
+    )
+    no_arms = None if audit.arms else "This needs [columns] arm."
+    unmatched = (
+        None if any(map(audit.is_paired, audit.pairs)) else "This needs cases contacted by several groups."
+    )
+    no_covariates = "This needs [columns] covariates." if audit.covariates.empty else None
+    supports = {
+        "Response rates and gaps": None,
+        "Paired tests and conditional logit": unmatched,
+        "Effects of the arms": no_arms,
+        "Complier effects": no_arms
+        or (None if "received" in audit.cases else "This needs [columns] received."),
+        "Covariate adjustment": no_arms or unmatched or no_covariates,
+        "Tester effects": None if "tester" in audit.contacts else "This needs [columns] tester.",
+    }
+    supports |= {
+        name: str(one) if isinstance(one, NotApplicable) else None for name, one in other_files.items()
+    }
+    read = [one for one in other_files.values() if isinstance(one, Cleaned)]
+    return DataCheck(
+        attrition=(audit.attrition, *(one.attrition for one in read)),
+        groups=groups,
+        warnings=(*_warnings(audit), *(warning for one in read for warning in one.warnings)),
+        supports=supports,
+        notes=(*_notes(audit), *(note for one in read for note in one.notes)),
+    )

@@ -1,0 +1,82 @@
+"""The comparison's estimates in each subsample and variant: the columns of Table V."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample
+from discrim_assets.mortgage_credit.models.fitting import Fitted
+from discrim_assets.mortgage_credit.models.predictions import (
+    Predictions,
+    comparison_caveats,
+    evaluate,
+)
+from discrim_assets.mortgage_credit.models.refits import (
+    counting_mode,
+    refit_subsample,
+)
+from discrim_assets.mortgage_credit.models.screening import Screening, key_features
+from discrim_assets.mortgage_credit.results.estimates import comparison_rows
+from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.studies.subsample import Subsample
+
+
+@dataclass(frozen=True)
+class Variant:
+    """One column of Table V."""
+
+    description: str
+    estimates: pd.DataFrame
+    pair: tuple[str, str] | None
+    training_loans: int
+    test_loans: int
+    caveats: tuple[str, ...] = ()
+
+
+def compare_in_subsample(
+    subsample: Subsample,
+    sample: Sample,
+    whole: Predictions,
+    kept: np.ndarray,
+    screening: Screening,
+    swapped: Mapping[str, Sequence[Fitted | NotApplicable]],
+    options: MortgageOptions,
+) -> Variant:
+    """`swapped` holds the fits that a variant puts in place of the baseline and, if two, the challenger."""
+    description = subsample.description
+    if subsample.kind in swapped:
+        old = whole.pair
+        pair, risks, doubts = (
+            list(old),
+            [whole.risks[name] for name in old],
+            [whole.doubts[name] for name in old],
+        )
+        for side, fit in enumerate(swapped[subsample.kind]):
+            if isinstance(fit, NotApplicable):
+                raise fit
+            pair[side], risks[side], doubts[side] = fit.kind, fit.risk, fit.caveats
+        predictions = replace(
+            whole,
+            risks=dict(zip(pair, risks, strict=True)),
+            pairs=((pair[0], pair[1]),),
+            doubts=dict(zip(pair, doubts, strict=True)),
+        )
+    else:
+        predictions = refit_subsample(subsample, sample, whole, kept, screening, options)
+    if subsample.kind == "without_key_feature":
+        description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
+    elif subsample.kind == "reference_only":
+        description = f'Group "{sample.groups.reference}" only'
+    scorecard, part = evaluate(predictions, options), predictions.loans["part"]
+    first = predictions.pairs[0] if predictions.pairs else None
+    return Variant(
+        description,
+        comparison_rows(predictions, scorecard, counting_mode(subsample, options)),
+        first,
+        int((part == TRAIN).sum()),
+        int((part == TEST).sum()),
+        comparison_caveats(predictions, scorecard, first) if first else (),
+    )
