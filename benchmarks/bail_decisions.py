@@ -50,7 +50,8 @@ def _peer(path: Path) -> tuple[float, np.ndarray]:
 def first_step(quick: bool) -> Iterator[Measurement]:
     with TemporaryDirectory() as folder:
         _write(_dials(quick), path := Path(folder) / "cases.parquet")
-        ours, peer = isolated(_ours, path), isolated(_peer, path)
+        ours = isolated(_ours, path)
+        peer = isolated(_peer, path)
     difference = np.abs(ours.value[1] - peer.value[1]).max()
     note = f"ours fits both regressions, the peer one; they differ by {difference:.0e}"
     yield Measurement(
@@ -63,13 +64,15 @@ def first_step(quick: bool) -> Iterator[Measurement]:
 
 def _in_the_same_cells(path: Path, copies: int) -> pd.DataFrame:
     """Each copy has its own people, who link its cases differently."""
-    cases, rng = pd.read_parquet(path), np.random.default_rng(1)
+    cases = pd.read_parquet(path)
+    rng = np.random.default_rng(1)
     people = [rng.permutation(cases["person"]) + copy * len(cases) for copy in range(copies)]
     return pd.concat([cases.assign(person=person) for person in people], ignore_index=True)
 
 
 def _growth(name: str, small: Path, large: Path) -> Measurement:
-    before, after = isolated(_ours, small), isolated(_ours, large)
+    before = isolated(_ours, small)
+    after = isolated(_ours, large)
     note = f"{before.value[0]:.2f} to {after.value[0]:.2f} CPU s; {after.peak_gb:.2f} GB"
     ratio = after.value[0] / before.value[0]
     return Measurement(f"first step, ten times the {name}", ratio, "x", target="about 10", note=note)
@@ -88,7 +91,8 @@ def growth(quick: bool) -> Iterator[Measurement]:
 
 
 def later_steps(quick: bool) -> Iterator[Measurement]:
-    cases, runs = general_cases(simulate_courts(_dials(quick), 1)), 10 if quick else 250
+    cases = general_cases(simulate_courts(_dials(quick), 1))
+    runs = 10 if quick else 250
     table = timed(lambda: fit_rates(estimate_rates(cases, GROUPS), BailOptions()))
     yield Measurement("Table 3 from the cases, 500 draws", table.cpu_seconds, "CPU s", target="60 s")
     rates = estimate_rates(cases, GROUPS)
@@ -106,7 +110,9 @@ def later_steps(quick: bool) -> Iterator[Measurement]:
 def accuracy(quick: bool) -> Iterator[Measurement]:
     """New judges from the paper's model in each run, with the estimation error of one first step."""
     rates = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS)
-    rng, runs, options = np.random.default_rng(1), 3 if quick else 40, BailOptions(bootstrap_draws=100)
+    rng = np.random.default_rng(1)
+    runs = 3 if quick else 40
+    options = BailOptions(bootstrap_draws=100)
     for risks in ((0.391, 0.441), (0.3, 0.5)):
         judges = PUBLISHED.judges(rng.standard_normal((runs, *rates.values.shape)))
         judges = replace(judges, risk=np.array(risks)[:, None])
@@ -115,10 +121,8 @@ def accuracy(quick: bool) -> Iterator[Measurement]:
         fits = [fit_rates(replace(rates, values=values, risk_bounds=None), options) for values in observed]
         for model in ("linear", "local_linear"):
             rows = pd.DataFrame([fit.row("disparate_impact", model) for fit in fits])
-            errors, covered = (
-                rows["estimate"] - truth,
-                ((rows["lower"] < truth) & (truth < rows["upper"])).sum(),
-            )
+            errors = rows["estimate"] - truth
+            covered = ((rows["lower"] < truth) & (truth < rows["upper"])).sum()
             note = f"SD {errors.std():.4f}, mean standard error {rows['std_error'].mean():.4f}, "
             note += f"{covered} of {runs} intervals cover"
             yield Measurement(f"mean error in {model} impact, risks {risks}", errors.mean(), "", note=note)

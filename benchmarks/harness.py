@@ -54,7 +54,8 @@ class Timing:
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> Timing:
-    wall, cpu = time.perf_counter(), sum(os.times()[2:4]) + time.process_time()
+    wall = time.perf_counter()
+    cpu = sum(os.times()[2:4]) + time.process_time()
     value = work(*arguments)
     return Timing(value, time.perf_counter() - wall, sum(os.times()[2:4]) + time.process_time() - cpu)
 

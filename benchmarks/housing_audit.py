@@ -32,7 +32,8 @@ def _models(audit: Audit) -> Iterator[Model]:
             for outcome in audit.outcomes:
                 y = audit.net(outcome, pair)
                 used = audit.in_arm(arm) & ~np.isnan(y)
-                x, weight = offered[used], audit.arm_weights[used]
+                x = offered[used]
+                weight = audit.arm_weights[used]
                 yield lasso.standardised(x[:, np.ptp(x, axis=0) > 0], y[used], weight), weight
 
 
@@ -60,10 +61,12 @@ def _bootstrap_loop(problems: list[AdjustedTrial], draws: int) -> None:
 
 
 def _agreement_with_whole_paths(models: list[Model], repeats: int) -> float:
-    rng, same = np.random.default_rng(1), []
+    rng = np.random.default_rng(1)
+    same = []
     with one_thread():
         for data, weight in models:
-            folds, penalties = lasso.draw_folds(len(data), repeats, rng), lasso.penalty_grid(data, weight)
+            folds = lasso.draw_folds(len(data), repeats, rng)
+            penalties = lasso.penalty_grid(data, weight)
             whole = lasso.validation_errors(data, weight, folds, penalties, stop_early=False)
             same.append(lasso.best_penalties(data, weight, folds, penalties) == whole.argmin(axis=1))
     return float(np.mean(same))
@@ -71,7 +74,8 @@ def _agreement_with_whole_paths(models: list[Model], repeats: int) -> float:
 
 def _adjusted_coverage(experiments: int) -> dict[str, float]:
     """How often the adjusted interval for one effect covers its truth, with selection redone each time."""
-    dials, covered = Dials(), {"published": 0, "corrected": 0}
+    dials = Dials()
+    covered = {"published": 0, "corrected": 0}
     true = (
         audits.truth(dials)
         .query("group == 'Hispanic' and contrast == 'punitive vs control'")["truth"]

@@ -49,7 +49,8 @@ def forest(training: pd.DataFrame, test: pd.DataFrame, trees: int) -> Iterator[M
     import lightgbm  # noqa: F401 (loaded before the clock starts)
     from sklearn.ensemble import RandomForestClassifier
 
-    terms, outcome = linear_terms(paper.FEATURES, training, 20), test["outcome"].to_numpy()
+    terms = linear_terms(paper.FEATURES, training, 20)
+    outcome = test["outcome"].to_numpy()
     ours = timed(fit_forest, terms, training, ForestSettings(trees=trees), 1)
     peer = RandomForestClassifier(
         trees, min_samples_split=200, min_samples_leaf=100, bootstrap=False, random_state=5, n_jobs=-1
@@ -72,7 +73,8 @@ def logit(training: pd.DataFrame) -> Iterator[Measurement]:
     import statsmodels.api as sm
 
     ours = timed(lambda: fit_logit_model(nonlinear_terms(paper.FEATURES, training, 20, None), training))
-    terms, table = ours.value.terms, ours.value.coefficients
+    terms = ours.value.terms
+    table = ours.value.coefficients
     dummies = [
         factor.codes(training)[:, None] == np.arange(1, len(factor.levels)) for factor in terms.factors
     ]
@@ -82,7 +84,8 @@ def logit(training: pd.DataFrame) -> Iterator[Measurement]:
     # statsmodels cannot converge with a dummy whose loans never default, so it is spared those.
     is_plain = (table["treatment"] == "").to_numpy()
     rows = ~matrix[:, (table["treatment"] == "weak prior").to_numpy()].any(axis=1)
-    matrix, outcome = matrix[np.ix_(rows, is_plain)], training["outcome"].to_numpy(np.float64)[rows]
+    matrix = matrix[np.ix_(rows, is_plain)]
+    outcome = training["outcome"].to_numpy(np.float64)[rows]
     with one_thread():  # idle threads would count against the peer
         theirs = timed(lambda: sm.Logit(outcome, matrix).fit(disp=0))
     gap = np.abs((theirs.value.params - table["coefficient"][is_plain]) / theirs.value.bse).max()
@@ -94,7 +97,8 @@ def logit(training: pd.DataFrame) -> Iterator[Measurement]:
 def bootstrap(test: pd.DataFrame, draws: int) -> Iterator[Measurement]:
     from sklearn.metrics import average_precision_score, brier_score_loss, roc_auc_score
 
-    outcome, risk = test["outcome"].to_numpy(), test["risk"].to_numpy()
+    outcome = test["outcome"].to_numpy()
+    risk = test["risk"].to_numpy()
     risks = {"true_risk": risk}
 
     def loop() -> list[list[list[float]]]:
@@ -107,7 +111,8 @@ def bootstrap(test: pd.DataFrame, draws: int) -> Iterator[Measurement]:
             for rows in samples
         ]
 
-    ours, theirs = timed(score_models, outcome, risks, draws, 1), timed(loop)
+    ours = timed(score_models, outcome, risks, draws, 1)
+    theirs = timed(loop)
     note = f"largest difference {np.abs(ours.value.values[..., :3] - theirs.value).max():.1g}"
     name = f"Metric bootstrap, {draws} draws on {len(test):,} test loans"
     yield Measurement(

@@ -32,7 +32,8 @@ def _measure(stops: int) -> Timing:
 
 def run(quick: bool) -> Iterator[Measurement]:
     stops = PAPER_STOPS // (100 if quick else 1)
-    tenth, whole = _measure(stops // 10), _measure(stops)
+    tenth = _measure(stops // 10)
+    whole = _measure(stops)
     note = f"{whole.cpu_seconds:.1f} CPU s; unpacking, hashing and storing included"
     yield Measurement(
         f"{stops:,} stops, archive to counts", whole.wall_seconds, "s", target="60 s", note=note

@@ -100,7 +100,8 @@ def _duckreg(rows: pd.DataFrame, link: Link) -> Callable[[], float]:
                 count=cells.num.sum(), sum_y=(cells.y * cells.num).sum()
             )
 
-    dummies, backend = _dummies(rows), ibis.duckdb.connect()
+    dummies = _dummies(rows)
+    backend = ibis.duckdb.connect()
     backend.con.register("frame", pd.concat([dummies, rows[["y", "num"]]], axis=1))
     backend.con.execute("create table cells as from frame")
 
@@ -163,7 +164,8 @@ def run(quick: bool) -> Iterator[Measurement]:
             folder = Path(temporary).resolve() / str(drivers)
             isolated(write_files, folder, drivers)
             timing = isolated(build_fits, folder)
-            built, is_full = timing.value, drivers == full
+            built = timing.value
+            is_full = drivers == full
             size = f"{built.tickets:,} tickets, {built.drivers:,} drivers"
             wall = f"{timing.wall_seconds:.0f} s on the clock"
             name = f"raw files to {built.fits} fits, {size}"

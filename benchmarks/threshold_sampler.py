@@ -81,7 +81,8 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
     data = model_data(cells, variant_named("beta_tight"))
 
     def published_start(rng: np.random.Generator) -> dict[str, np.ndarray]:
-        groups, units = data["R"], data["D"] - 1
+        groups = data["R"]
+        units = data["D"] - 1
         return {
             "phi_group": rng.uniform(-3.75, -3.25, groups),
             "lambda_group": rng.uniform(1.5, 2.5, groups),
@@ -98,7 +99,8 @@ def against_textbook(quick: bool) -> Iterator[Measurement]:
     theirs = timed(
         lambda: sample("threshold_textbook.stan", data, settings=settings, inits=published_start, keep=keep)
     )
-    our_ess, their_ess = ours.value.diagnostics.min_ess_bulk, theirs.value.diagnostics.min_ess_bulk
+    our_ess = ours.value.diagnostics.min_ess_bulk
+    their_ess = theirs.value.diagnostics.min_ess_bulk
     apart = np.abs(
         ours.value.pooled("threshold").mean(axis=0) - theirs.value.pooled("threshold").mean(axis=0)
     )
@@ -164,7 +166,9 @@ def states(quick: bool) -> Iterator[Measurement]:
 def coverage(quick: bool) -> Iterator[Measurement]:
     options = SamplerOptions(chains=2, warmup=150, draws=400)
     for variant, (truths, spread) in TRUTHS.items():
-        overall, gaps, cells = [], [], []
+        overall = []
+        gaps = []
+        cells = []
         for seed in range(1 if quick else 20):
             simulated = simulate_counts(dict(zip("ABC", truths, strict=True)), seed=seed, **spread)
             fit = fit_threshold(simulated.counts, variant, "A", seed, options)

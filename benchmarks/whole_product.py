@@ -19,7 +19,8 @@ from discrim_assets.platform.studies.method import Methods
 
 def _python(home: Path, *arguments: str) -> tuple[float, float]:
     """Seconds to the first finding printed, and to the end."""
-    started, first = time.perf_counter(), float("nan")
+    started = time.perf_counter()
+    first = float("nan")
     environment = os.environ | {"DISCRIM_HOME": str(home)}
     with subprocess.Popen(
         [sys.executable, *arguments], env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL

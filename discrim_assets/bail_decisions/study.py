@@ -226,7 +226,8 @@ TIME_BUILDS = {
 
 def built_in_subsamples(study: Study[BailOptions]) -> list[Subsample]:
     """The paper's builds, as far as the study's layout and columns allow."""
-    words, is_dcjs = study.options.labels, study.layout == "dcjs"
+    words = study.options.labels
+    is_dcjs = study.layout == "dcjs"
     builds: list[tuple[Build, tuple[str, ...], str, str]] = [
         *(("outcomes", ("dcjs",), name, f"Outcome: {label.lower()}") for name, label in OUTCOMES.items()),
         *(

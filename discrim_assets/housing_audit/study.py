@@ -10,7 +10,8 @@ from discrim_assets.platform.studies.settings import Label, Labels, Options, Set
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
-CONTACTS, NYC_FILES = "contacts", "nyc_files"
+CONTACTS = "contacts"
+NYC_FILES = "nyc_files"
 LANDLORD_RACES = ("White", "Black", "Hispanic", "Other")
 
 ROLES = (

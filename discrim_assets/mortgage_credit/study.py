@@ -248,7 +248,8 @@ _PAPER_SLICES = {
 
 def built_in_subsamples(study: MortgageStudy) -> list[Subsample]:
     """Table V's columns in order, then the purchase-only and out-of-time variants."""
-    is_paper, options = study.layout in PAPER_LAYOUTS, study.options
+    is_paper = study.layout in PAPER_LAYOUTS
+    options = study.options
     if not options.robustness or len(options.models) < 2 or not (is_paper or study.columns.get("features")):
         return []
 

@@ -72,7 +72,8 @@ class Step:
 
 
 def with_ancestors(steps: Iterable[Step]) -> set[Step]:
-    found, pending = set(), list(steps)
+    found = set()
+    pending = list(steps)
     while pending:
         if (step := pending.pop()) not in found:
             found.add(step)

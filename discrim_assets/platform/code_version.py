@@ -45,7 +45,8 @@ class _Module:
     def definitions(self) -> dict[str, _Definition]:
         """By the name that they bind. Statements under "" bind none, so affect all."""
         text = self.file.read_text(encoding="utf-8")
-        lines, found = text.split("\n"), defaultdict[str, _Definition](_Definition)
+        lines = text.split("\n")
+        found = defaultdict[str, _Definition](_Definition)
         for statement in _unconditional(ast.parse(text).body):
             if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
                 continue
@@ -121,7 +122,8 @@ def _find_module(name: str, packages: frozenset[str]) -> _Module | None:
 
 def _programs(pattern: str) -> Iterator[tuple[str, str]]:
     folder = _PROGRAM_FOLDERS[Path(pattern).suffix]
-    pending, seen = sorted(folder.rglob(pattern.lstrip("/"))), set()
+    pending = sorted(folder.rglob(pattern.lstrip("/")))
+    seen = set()
     while pending:
         if (file := pending.pop()) not in seen and file.is_file():
             seen.add(file)
@@ -141,7 +143,8 @@ def _program_pattern(node: ast.AST) -> str | None:
 @cache
 def _definition(symbol: Symbol, packages: frozenset[str]) -> tuple[bytes, frozenset[Symbol]]:
     """The hash of one definition's own source, and the definitions it mentions."""
-    module, name = _find_module(symbol[0], packages), symbol[1]
+    module = _find_module(symbol[0], packages)
+    name = symbol[1]
     if module is None:
         return b"", frozenset()
     if name == _WHOLE_MODULE:
@@ -180,7 +183,8 @@ def _captured(function: Callable[..., Any]) -> Iterator[Any]:
 
 def code_version(*functions: Callable[..., Any]) -> str:
     packages = frozenset({PACKAGE.name, *(function.__module__.partition(".")[0] for function in functions)})
-    digest, pending = hashlib.sha256(), []
+    digest = hashlib.sha256()
+    pending = []
     for value in (value for function in functions for value in _captured(function)):
         if not hasattr(value, "__code__"):
             digest.update(repr(value).encode() if isinstance(value, str | int | float | tuple) else b"")

@@ -92,7 +92,8 @@ class Home:
     def prepare(self) -> None:
         """Create what is missing, before anything is written."""
         self.check_format()
-        marker, settings = self.root / "home.json", self.dagster / "dagster.yaml"
+        marker = self.root / "home.json"
+        settings = self.dagster / "dagster.yaml"
         content = json.dumps({"storage_format": STORAGE_FORMAT})
         try:
             self.studies.mkdir(parents=True, exist_ok=True)

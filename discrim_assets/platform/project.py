@@ -27,7 +27,8 @@ class Project:
 
     def studies(self) -> tuple[list[Study], dict[str, str]]:
         """Those that load, and the error of each that does not."""
-        loaded, broken = [], {}
+        loaded = []
+        broken = {}
         for name, file in self.study_files().items():
             try:
                 loaded.append(load_study(file, self.methods, name))

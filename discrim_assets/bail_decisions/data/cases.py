@@ -90,7 +90,8 @@ def _check_controls(database: Database, controls: dict[str, str], source: Source
 def _outcome_doubts(
     database: Database, study: Study[BailOptions], source: SourceTable, groups: Groups
 ) -> list[str]:
-    words, column = study.options.labels, study.columns["misconduct"]
+    words = study.options.labels
+    column = study.columns["misconduct"]
     counts = database.frame(
         """select count(*) filter (not released and misconduct) as impossible,
             min(source_row) filter (not released and misconduct) as example,

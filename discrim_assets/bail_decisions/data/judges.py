@@ -99,15 +99,19 @@ def _column_groups(records: Records, options: BailOptions) -> list[str]:
 
 
 def read_judges(study: Study[BailOptions], source: SourceTable) -> JudgeFile:
-    options, records = study.options, read_roles(study, source, JUDGE_ROLES)
-    frame, attrition, notes = records.rows.frame(), records.attrition, list(source.notes)
+    options = study.options
+    records = read_roles(study, source, JUDGE_ROLES)
+    frame = records.rows.frame()
+    attrition = records.attrition
+    notes = list(source.notes)
     _check_values(frame, records, source)
     columns = {role: records.columns_of(role) for role in _RANGES if records.has(role)}
     if records.has("group"):
         rows = frame.rename(columns={found[0]: role for role, found in columns.items()})
         sizes = (rows["cases"] if "cases" in rows else rows["release_se"] ** -2).groupby(rows["group"]).sum()
         chosen = two_groups({str(name): size for name, size in sizes.items()}, options, source.name)
-        groups, notes = (chosen.reference, chosen.others[0]), [*notes, *chosen.notes]
+        groups = (chosen.reference, chosen.others[0])
+        notes = [*notes, *chosen.notes]
         rows = _paired(rows, groups)
         attrition = attrition.drop(
             f"Another group, or a {options.labels.judge} without both", len(frame) - len(rows)
@@ -164,7 +168,8 @@ def rates_from_rows(rows: pd.DataFrame, groups: tuple[str, str], reference_share
             [rows[name].to_numpy(dtype=float).reshape(2, -1) for name in columns if name in rows]
         )
 
-    values, errors = by_group("release_rate", "misconduct_rate"), by_group("release_se", "misconduct_se")
+    values = by_group("release_rate", "misconduct_rate")
+    errors = by_group("release_se", "misconduct_se")
     if "cases" in rows:
         cases = by_group("cases")
     else:

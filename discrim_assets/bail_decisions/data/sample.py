@@ -63,7 +63,8 @@ def _has_usable_outcome(frame: pd.DataFrame) -> bool:
 def _comparable_judges(frame: pd.DataFrame, reference: str) -> tuple[np.ndarray, np.ndarray, int]:
     """Masks of the cases whose judge has both groups, and whose judge's two rates can be compared."""
     judge, names = pd.factorize(frame["judge"])
-    unit, cell = 2 * judge + (frame["group"] != reference).to_numpy(), frame["cell"].to_numpy()
+    unit = 2 * judge + (frame["group"] != reference).to_numpy()
+    cell = frame["cell"].to_numpy()
     is_used = np.ones(len(frame), dtype=bool)
     if "misconduct" in frame:
         is_used = (frame["released"] & frame["misconduct"].notna()).to_numpy()

@@ -44,7 +44,8 @@ def _densities(
         raise NotApplicable(f"A distribution needs at least five {words.judges}.")
     shrunk = {label: shrink(found[0].to_numpy(), found[1].to_numpy() ** 2) for label, found in series.items()}
     reach = [one.mean + side * (4 * one.sd + 0.01) for one in shrunk.values() for side in (-1, 1)]
-    grid, rows = np.linspace(min(*reach, -0.01), max(*reach, 0.01), 241), []
+    grid = np.linspace(min(*reach, -0.01), max(*reach, 0.01), 241)
+    rows = []
     figure, axes = new_figure(size=(7, 4.4))
     for (label, one), colour in zip(shrunk.items(), PALETTE[2:], strict=False):
         share = float(one.share_positive) if series[label][2] and one.sd > 0 else np.nan
@@ -95,7 +96,8 @@ def impact_densities(fit: Fit, words: Words) -> Figure:
 
 
 def model_densities(fit: Fit, rates: JudgeRates, baseline: ModelFit, words: Words) -> Figure:
-    judges, (values, errors) = pd.DataFrame(impact_columns(rates, baseline.model["mu"])), baseline.summaries()
+    judges = pd.DataFrame(impact_columns(rates, baseline.model["mu"]))
+    values, errors = baseline.summaries()
     impact = judges["impact"], judges["impact_se"], bool(abs(values[-1, 2]) > Z_95 * errors[-1, 2])
     series = {f"{words.release} gap": _series(fit, "gap"), "Disparate impact": impact}
     return _densities(
@@ -107,7 +109,8 @@ def _scatter(
     fit: Fit, curves: Curves, words: Words, outcome: str, known: Sequence[float] = ()
 ) -> tuple[Any, pd.DataFrame]:
     figure, panels = new_figure(1, 2, size=(9, 4.4), sharex=True, sharey=True)
-    judges, rows = fit.judges, []
+    judges = fit.judges
+    rows = []
     for at, (axes, side, group) in enumerate(zip(panels, _SIDES, fit.groups, strict=True)):
         x, y, cases = (judges[f"{name}_{side}"] for name in ("release", "misconduct", "cases"))
         axes.scatter(x, y, s=3 + 70 * cases / cases.max(), color=PALETTE[at], alpha=0.4, linewidths=0)
@@ -146,7 +149,8 @@ def extrapolations(fit: Fit, options: BailOptions, caption: str, caveats: Sequen
         fit.judges[[pattern.format(side) for side in _SIDES]].to_numpy().T
         for pattern in ("release_{}", "misconduct_{}", "misconduct_{}_se")
     )
-    grid, curves = np.linspace(min(release.min(), 0.99), 1, 60), {}
+    grid = np.linspace(min(release.min(), 0.99), 1, 60)
+    curves = {}
     for curve in curves_for(options):
         if curve.model not in fit.refused:
             fitted = np.array([curve.at(rate, release, misconduct, errors**-2) for rate in grid]).T
@@ -230,10 +234,8 @@ def posterior_line(fit: Fit) -> tuple[float, float, float]:
 
 def impact_against_gap(fit: Fit, words: Words) -> Figure:
     fit.require_support(words)
-    data, (intercept, slope, r_squared) = (
-        fit.judges[["judge", "gap_posterior", "impact_posterior"]],
-        posterior_line(fit),
-    )
+    data = fit.judges[["judge", "gap_posterior", "impact_posterior"]]
+    intercept, slope, r_squared = posterior_line(fit)
     if np.isnan(slope):
         raise NotApplicable(f"The {words.judges}' {words.release} gaps do not detectably differ.")
     figure, axes = new_figure(size=(5.6, 4.8))
@@ -289,7 +291,8 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
     right.set_ylabel("Disparate impact (percentage points)")
     right.axhline(0, color=GREY, linewidth=0.8)
     # A narrow bandwidth's interval can be wide enough to flatten everything else.
-    bounds, (low, high) = fit.row("disparate_impact", "bounds_95"), right.get_ylim()
+    bounds = fit.row("disparate_impact", "bounds_95")
+    low, high = right.get_ylim()
     right.set_ylim(max(low, min(bounds["lower"], 0) - 0.02), min(high, max(bounds["upper"], 0) + 0.02))
     _points_axis(right.yaxis)
     used = " and ".join(

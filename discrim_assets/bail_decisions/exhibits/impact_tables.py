@@ -36,7 +36,8 @@ BY_OUTCOME = ("mean_risk", "impact_without_misconduct", "impact_with_misconduct"
 
 
 def _place(estimand: str, group: str, words: Words) -> tuple[str, str]:
-    system, judges = "Disparate impact in the whole system", f"Disparate impact by {words.judge}"
+    system = "Disparate impact in the whole system"
+    judges = f"Disparate impact by {words.judge}"
     return {
         "mean_risk": ("Mean risk", words.members(group)),
         "disparate_impact": (system, "Mean across cases"),
@@ -166,11 +167,9 @@ def _rescaling_table(
 ) -> Table:
     """`values` is (4, 1): the rates of a whole system."""
     shares = sizes / sizes.sum()
-    people, released, weights = (
-        sizes * np.array([1 - risk, risk]),
-        sizes * joint_rates(values)[..., 0],
-        rescaling(risk, shares),
-    )
+    people = sizes * np.array([1 - risk, risk])
+    released = sizes * joint_rates(values)[..., 0]
+    weights = rescaling(risk, shares)
     rows = {
         words.people: (people, spec),
         words.released: (released, spec),
@@ -184,7 +183,8 @@ def _rescaling_table(
         for at, group in enumerate(groups)
         for outcome, kind in enumerate(("without", "with"))
     ]
-    gap, impact = GAP @ values[:2, 0], judge_impacts(values, risk, shares)[0]
+    gap = GAP @ values[:2, 0]
+    impact = judge_impacts(values, risk, shares)[0]
     result = f"The {words.release} gap is {gap:.3f}. "
     result += f"After rescaling it is {round(impact, 9) + 0:.3f}: the disparate impact."
     return grid_table(cells, [f"Columns split each group by potential for {words.misconduct}.", result])

@@ -46,7 +46,8 @@ _SCENARIOS = {
 def summary_table(fits: Sequence[ModelFit], words: Words, caveats: Sequence[str] = ()) -> Table:
     cells = []
     for fit in fits:
-        (values, errors), panel = fit.summaries(), f"{fit.variant.title()} model"
+        values, errors = fit.summaries()
+        panel = f"{fit.variant.title()} model"
         for row, label in enumerate(_SUMMARIES[: 4 if fit.variant == "monotone" else None]):
             columns = enumerate([*map(words.members, fit.groups), "Gap"])
             cells += [cell(panel, label, column, values[row, at], errors[row, at]) for at, column in columns]

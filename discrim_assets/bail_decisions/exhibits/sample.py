@@ -21,7 +21,8 @@ def _measures(
     frame: pd.DataFrame, cases: Cases, words: Words, is_full: bool
 ) -> Iterator[tuple[str, str, pd.Series]]:
     """Panel, row and the values to average, which are missing for the cases that a row leaves out."""
-    released, panel = frame["released"].astype(float), sentence(words.release)
+    released = frame["released"].astype(float)
+    panel = sentence(words.release)
     yield panel, words.released, released
     if "bail_type" in frame:
         for kind, label in _BAIL_TYPES.items():
@@ -46,7 +47,8 @@ def _measures(
         panel = f"{sentence(words.misconduct)}, when {words.released}"
         yield panel, words.misconduct, frame["misconduct"]
         if "fta" in frame:
-            fta, rearrest = frame["fta"].astype(float), frame["rearrest"].astype(float)
+            fta = frame["fta"].astype(float)
+            rearrest = frame["rearrest"].astype(float)
             forms = {"Rearrest only": 1 - fta, "Failure to appear only": 1 - rearrest, "Both": fta * rearrest}
             yield from (
                 (panel, f"{form}, as a share of it", x.where(fta + rearrest > 0)) for form, x in forms.items()

@@ -33,14 +33,16 @@ def leniency(frame: pd.DataFrame, is_used: np.ndarray | None = None) -> np.ndarr
     is_used = np.ones(len(frame), dtype=bool) if is_used is None else is_used
     residual = np.zeros(len(frame))
     residual[is_used] = demean(frame["released"][is_used].astype(float), frame["cell"][is_used])
-    judge, person = pd.factorize(frame["judge"])[0], frame["person"].to_numpy(dtype="int64")
+    judge = pd.factorize(frame["judge"])[0]
+    person = frame["person"].to_numpy(dtype="int64")
     pair = pd.factorize(person * (judge.max() + 1) + judge)[0]
     total, count = (np.bincount(judge, x)[judge] - np.bincount(pair, x)[pair] for x in (residual, is_used))
     return total / np.where(count > 0, count, np.nan)
 
 
 def _regress(specifications: Iterator[Specification], test_jointly: bool = False) -> Regressions:
-    terms, columns = [], []
+    terms = []
+    columns = []
     for name, frame, outcome, regressors, has_cells in specifications:
         cell = frame["cell"].to_numpy() if has_cells else np.zeros(len(frame), dtype=int)
         regress = partial(
@@ -82,7 +84,8 @@ def _indicator(frame: pd.DataFrame, group: str, words: Words) -> pd.DataFrame:
 def benchmark(sample: Cases, words: Words) -> Regressions:
     """Release on the reference group: alone, within cells, and with the controls."""
     frame = sample.frame(*sample.controls)
-    group, released = _indicator(frame, sample.groups[0], words), frame["released"].to_numpy(dtype=float)
+    group = _indicator(frame, sample.groups[0], words)
+    released = frame["released"].to_numpy(dtype=float)
 
     def specifications() -> Iterator[Specification]:
         yield "Raw", frame, released, group, False

@@ -117,13 +117,12 @@ def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors |
     """
     judge, judges = number_judges(cases["judge"])
     group = (cases["group"] != groups[0]).to_numpy().astype(int)
-    unit, cell, person = (
-        group * len(judges) + judge,
-        cases["cell"].to_numpy(),
-        cases["person"].to_numpy(copy=True),
-    )
+    unit = group * len(judges) + judge
+    cell = cases["cell"].to_numpy()
+    person = cases["person"].to_numpy(copy=True)
     # Rows and people in order of cell keep the sparse products in cache, however many cases there are.
-    order, released = np.argsort(cell, kind="stable"), cases["released"].to_numpy(dtype=float)
+    order = np.argsort(cell, kind="stable")
+    released = cases["released"].to_numpy(dtype=float)
     person[order] = pd.factorize(person[order])[0]
     shape = (2 * len(judges), int(person.max()) + 1)
     samples = [(released[order], order)]

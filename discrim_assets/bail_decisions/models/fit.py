@@ -182,7 +182,8 @@ def _gap_rows(rates: JudgeRates, draws: Draws, mode: Mode) -> list[dict[str, Any
         return estimate_row(estimand, "linear", group, weights @ rates.release.ravel(), error)
 
     variances = _gap_variances(rates)
-    found, redrawn = shrink(GAP @ rates.release, variances), shrink(GAP @ draws.values[:, :2], 2 * variances)
+    found = shrink(GAP @ rates.release, variances)
+    redrawn = shrink(GAP @ draws.values[:, :2], 2 * variances)
     rows = [
         average("release_gap", rates.groups[1], GAP),
         *(average("release_rate", group, np.eye(2)[at]) for at, group in enumerate(rates.groups)),
@@ -201,10 +202,8 @@ def _gap_rows(rates: JudgeRates, draws: Draws, mode: Mode) -> list[dict[str, Any
 
 
 def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator[dict[str, Any]]:
-    joint, joint_draws = (
-        joint_rates(rates.values) @ rates.caseload,
-        joint_rates(draws.values) @ rates.caseload,
-    )
+    joint = joint_rates(rates.values) @ rates.caseload
+    joint_draws = joint_rates(draws.values) @ rates.caseload
     moved = joint_draws - joint
     bound_draws = bounds + np.stack([moved[:, 1], -moved[:, 0]], axis=-1)
     impacts = (
@@ -294,7 +293,8 @@ def _model_rows(
         )
         for name in _STATISTICS
     ]
-    impact, shape = rows[0], shape_caveat(rows[0], risk)
+    impact = rows[0]
+    shape = shape_caveat(rows[0], risk)
     is_shifted = abs(impact["estimate"] - calmer["disparate_impact"]) > impact["std_error"]
     for one in rows:
         moved = (shape, NOISE_CAVEAT * bool(is_shifted)) if one["estimand"] != "judge_impact_sd" else ()
@@ -332,8 +332,10 @@ def fit_rates(
 
     If `rates` were altered, the `original` ones give the verdict and the measure of noise.
     """
-    mode, words = mode or options.mode, options.labels
-    refused, failed = {}, {}
+    mode = mode or options.mode
+    words = options.labels
+    refused = {}
+    failed = {}
     with one_thread():
         support = assess_support(original or rates, options.support, words)
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)

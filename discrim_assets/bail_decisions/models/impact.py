@@ -18,7 +18,8 @@ def rescaling(risk: np.ndarray, shares: np.ndarray) -> np.ndarray:
 
 def joint_rates(values: np.ndarray) -> np.ndarray:
     """(..., outcome, group, J): the shares released without misconduct, and with it."""
-    release, misconduct = values[..., :2, :], values[..., 2:, :]
+    release = values[..., :2, :]
+    misconduct = values[..., 2:, :]
     return np.stack([release * (1 - misconduct), release * misconduct], axis=-3)
 
 
@@ -36,8 +37,10 @@ def impact_variances(
 ) -> np.ndarray:
     """The delta method on each judge's own rates, with mean risk held fixed."""
     weights = (rescaling(risk, shares) * GAP)[..., None]
-    without, with_ = weights[..., 0, :, :], weights[..., 1, :, :]
-    release, misconduct = values[..., :2, :], values[..., 2:, :]
+    without = weights[..., 0, :, :]
+    with_ = weights[..., 1, :, :]
+    release = values[..., :2, :]
+    misconduct = values[..., 2:, :]
     slopes = np.concatenate(
         [without * (1 - misconduct) + with_ * misconduct, release * (with_ - without)], -2
     )
@@ -48,7 +51,8 @@ def impact_variances(
 def risk_grid(bounds: np.ndarray, points: int = 41) -> np.ndarray:
     """(..., points², 2): mean risks that fill the rectangle `bounds` (..., group, lower and upper)."""
     steps = np.stack(np.meshgrid(*[np.linspace(0, 1, points)] * 2, indexing="ij"), axis=-1).reshape(-1, 2)
-    lower, upper = bounds[..., None, :, 0], bounds[..., None, :, 1]
+    lower = bounds[..., None, :, 0]
+    upper = bounds[..., None, :, 1]
     return np.clip(lower + steps * (upper - lower), _EDGE, 1 - _EDGE)
 
 
@@ -58,7 +62,8 @@ def impact_over(grid: np.ndarray, joint: np.ndarray, shares: np.ndarray) -> np.n
     At the edge of the bounds, adjusted rates can imply a release rate just outside [0, 1]. It is held inside.
     """
     released = np.clip(joint[..., None, :, :] / np.stack([1 - grid, grid], axis=-2), 0, 1)
-    overall, gaps = grid @ shares, released @ GAP
+    overall = grid @ shares
+    gaps = released @ GAP
     return (1 - overall) * gaps[..., 0] + overall * gaps[..., 1]
 
 

@@ -74,7 +74,8 @@ def regress_judges(
             "(6)": (extra[0], extra[1].to_frame()),
             "(7)": (extra[0], columns["(5)"].join(extra[1])),
         }
-    terms, summaries = [], []
+    terms = []
+    summaries = []
     for name, (explained, regressors) in specifications.items():
         regressors = regressors.reindex(explained.index[explained.iloc[:, 1] > 0]).dropna()
         if len(regressors) < regressors.shape[1] + 10:

@@ -26,7 +26,8 @@ class _Polynomial:
 
     def __call__(self, x: np.ndarray | float, derivative: int = 0) -> np.ndarray:
         terms = np.polynomial.polynomial.polyder(self.coefficients, derivative, axis=-1)
-        standard, value = (x - self.centre) / self.scale, np.zeros(1)
+        standard = (x - self.centre) / self.scale
+        value = np.zeros(1)
         for power in reversed(range(terms.shape[-1])):
             value = value * standard + terms[..., power, None]
         return value / self.scale**derivative
@@ -37,8 +38,10 @@ def _polynomial(x: np.ndarray, y: np.ndarray, weights: np.ndarray, degree: int) 
     centre = (weights * x).sum(axis=-1, keepdims=True)
     spread = np.sqrt((weights * (x - centre) ** 2).sum(axis=-1, keepdims=True))
     scale = np.where(spread > 1e-7, spread, np.inf)
-    standard, term = (x - centre) / scale, np.broadcast_to(weights, x.shape)
-    moments, targets = [], []
+    standard = (x - centre) / scale
+    term = np.broadcast_to(weights, x.shape)
+    moments = []
+    targets = []
     for power in range(2 * degree + 1):
         moments.append(term.sum(axis=-1))
         if power <= degree:
@@ -60,7 +63,8 @@ def rule_of_thumb(release: np.ndarray, misconduct: np.ndarray, weights: np.ndarr
     weights = weights / weights.mean(axis=-1, keepdims=True)
     quartic = _polynomial(release, misconduct, weights, 4)
     variance = (weights * (misconduct - quartic(release)) ** 2).sum(axis=-1) / (judges - 5)
-    low, span = release.min(axis=-1, keepdims=True), np.ptp(release, axis=-1, keepdims=True)
+    low = release.min(axis=-1, keepdims=True)
+    span = np.ptp(release, axis=-1, keepdims=True)
     is_inside = (release >= low + 0.05 * span) & (release <= low + 0.95 * span)
     curvature = (is_inside * weights * quartic(release, 2) ** 2).sum(axis=-1)
     with np.errstate(divide="ignore", invalid="ignore"):

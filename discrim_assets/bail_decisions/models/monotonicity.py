@@ -18,10 +18,13 @@ _MIN_FREEDOM = 5
 def _statistic(rates: JudgeRates, group: int, knots: int) -> tuple[float, int]:
     from scipy.interpolate import BSpline
 
-    judges, release, misconduct = len(rates.judges), rates.release[group], rates.misconduct[group]
+    judges = len(rates.judges)
+    release = rates.release[group]
+    misconduct = rates.misconduct[group]
     places = np.unique(np.quantile(release, np.linspace(0, 1, knots + 2)))
     spline = BSpline(np.pad(places, 2, mode="edge"), np.eye(len(places) + 1), 2)
-    basis, slopes = spline(release), spline(release, 1)
+    basis = spline(release)
+    slopes = spline(release, 1)
     covariance = rates.covariance.reshape(4, judges, 4, judges)
     through = np.zeros(judges)
     for _ in range(

@@ -163,8 +163,10 @@ def _with_controls(sample: Cases, options: BailOptions) -> Refit:
 
 def _hispanic(cases: Cases, rules: Rules, options: BailOptions) -> Refit:
     frame = cases.frame("exclusion", "hispanic")
-    race, hispanic = frame["group"].str.casefold(), frame["hispanic"].astype(float)
-    is_white, is_other = (race == "white") & (hispanic == 0), (race == "black") | (hispanic == 1)
+    race = frame["group"].str.casefold()
+    hispanic = frame["hispanic"].astype(float)
+    is_white = (race == "white") & (hispanic == 0)
+    is_other = (race == "black") | (hispanic == 1)
     frame["group"] = np.select([is_white, is_other], HISPANIC_GROUPS, "")
     kept = apply_rules(frame, HISPANIC_GROUPS, rules, options.labels).frame
     return refit_rates(estimate_rates(kept, HISPANIC_GROUPS), options)
@@ -172,7 +174,8 @@ def _hispanic(cases: Cases, rules: Rules, options: BailOptions) -> Refit:
 
 def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regressors:
     """Slopes in time for each judge, or each judge and group, centred within judge and group."""
-    year, month = frame["date"].dt.year.to_numpy(dtype=float), frame["date"].dt.month.to_numpy(dtype=float)
+    year = frame["date"].dt.year.to_numpy(dtype=float)
+    month = frame["date"].dt.month.to_numpy(dtype=float)
     trend = year - year.min() + month / 12
     times = {"trend": [trend], "trend_squared": [trend, trend**2], "year_and_month": [year, month]}[terms]
     judge = pd.factorize(frame["judge"])[0]
@@ -180,7 +183,8 @@ def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regresso
     owner = unit if by_group else judge
 
     def regressors(rows: np.ndarray) -> sparse.csr_array:
-        own, blocks = unit[rows], []
+        own = unit[rows]
+        blocks = []
         for time in times:
             centred = time[rows] - (np.bincount(own, time[rows]) / np.maximum(np.bincount(own), 1))[own]
             blocks.append(
@@ -238,14 +242,16 @@ def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
 
 def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
-    frame, words = sample.frame("site", "date"), options.labels
+    frame = sample.frame("site", "date")
+    words = options.labels
     if "site" not in frame:
         frame["site"] = "the whole sample"
     attrition = Attrition(len(frame)).drop("No site", frame["site"].isna().sum())
     frame = frame.dropna(subset="site")
     if sample.has("exclusion"):
         is_omitted = frame["site"].str.casefold() == "richmond"
-        frame, attrition = frame[~is_omitted], attrition.drop("Richmond, as in the paper", is_omitted.sum())
+        frame = frame[~is_omitted]
+        attrition = attrition.drop("Richmond, as in the paper", is_omitted.sum())
     fits = dict(_site_fits(frame, sample.groups, name, options))
     if not fits:
         years = f" in {_YEARS_NEEDED[TIME_BUILDS[name][0]]} different years" if name in TIME_BUILDS else ""
@@ -275,7 +281,8 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
 
 def fit_build(subsample: Subsample, cases: Cases, sample: Cases, rules: Rules, options: BailOptions) -> Refit:
     """One built-in subsample. `cases` is the cleaned table before the sample rules."""
-    name, groups = subsample.name, sample.groups
+    name = subsample.name
+    groups = sample.groups
     if subsample.kind in ("halves", "predicted", "time"):
         require_outcome(sample.has("misconduct"), options.labels)
     match subsample.kind:

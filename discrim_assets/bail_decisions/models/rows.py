@@ -77,7 +77,8 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
         if used.empty:
             rows.append(estimate_row(*key, caveat=caveat) | {"n": parts["n"].sum()})
             continue
-        share, bias = (used["n"] / used["n"].sum()).to_numpy(), used[NOISE_BIAS].fillna(0).to_numpy()
+        share = (used["n"] / used["n"].sum()).to_numpy()
+        bias = used[NOISE_BIAS].fillna(0).to_numpy()
         error = np.sqrt(share**2 @ (used["std_error"].to_numpy() ** 2 - bias**2) + (share @ bias) ** 2)
         rows.append(
             estimate_row(*key, share @ used["estimate"].to_numpy(), error, caveat) | {"n": used["n"].sum()}

@@ -39,13 +39,16 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
     shrunk = shrink(rates.release, rates.variances[:2])
     kept = np.vstack([shrunk.sds**2 / rates.variances[:2], np.ones_like(rates.misconduct)]).ravel()
     kept = np.maximum(kept, 1e-6)
-    values, covariance = np.vstack([shrunk.means, rates.misconduct]), rates.covariance * np.outer(kept, kept)
+    values = np.vstack([shrunk.means, rates.misconduct])
+    covariance = rates.covariance * np.outer(kept, kept)
     return fit_rates(replace(rates, values=values, covariance=covariance), options, original=rates)
 
 
 def high_rate_bounds(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
     """Bounds from the fitted curve, at each high release rate that some judge reaches in both groups."""
-    curve, weights, rows = headline_curve(options), 1 / rates.variances[2:], []
+    curve = headline_curve(options)
+    weights = 1 / rates.variances[2:]
+    rows = []
     with one_thread():
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, options.mode)
         joint, joint_draws = (joint_rates(values) @ rates.caseload for values in (rates.values, draws.values))

@@ -23,12 +23,14 @@ class Shrunk:
 
 
 def shrink(estimates: np.ndarray, variances: np.ndarray) -> Shrunk:
-    weights, spread = np.ones_like(estimates), np.zeros(1)
+    weights = np.ones_like(estimates)
+    spread = np.zeros(1)
     for step in range(200):
         weights /= weights.sum(axis=-1, keepdims=True)
         mean = (weights * estimates).sum(axis=-1, keepdims=True)
         excess = (weights * ((estimates - mean) ** 2 - variances)).sum(axis=-1, keepdims=True)
-        previous, spread = spread, np.maximum(excess, 0)
+        previous = spread
+        spread = np.maximum(excess, 0)
         if step and not (np.abs(spread - previous) > 1e-11).any():
             break
         weights = np.ones_like(estimates) / (spread + variances)

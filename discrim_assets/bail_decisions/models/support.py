@@ -56,7 +56,8 @@ class Doubts:
 
 def signal_share(rates: JudgeRates) -> np.ndarray:
     """For each group, the share of the weighted variance in release rates that is not estimation error."""
-    judges, shares = len(rates.judges), []
+    judges = len(rates.judges)
+    shares = []
     for group, release in enumerate(rates.release):
         own = slice(group * judges, (group + 1) * judges)
         weights = 1 / rates.variances[group - 2]
@@ -89,14 +90,15 @@ def assess_support(rates: JudgeRates, rules: SupportRules, words: Words) -> Supp
         kept = [pair for at, pair in enumerate(pairs) if shown is None or shown[at]]
         return listed(f"{percent(value)} for {words.members(group)}" for group, value in kept)
 
-    judges, top, signal = len(rates.judges), rates.release.max(axis=1), signal_share(rates)
+    judges = len(rates.judges)
+    top = rates.release.max(axis=1)
+    signal = signal_share(rates)
     linked = np.bincount(rates.networks, rates.caseload).max()
-    is_strict, is_noise = top < rules.min_top_rate, signal < MIN_SIGNAL
+    is_strict = top < rules.min_top_rate
+    is_noise = signal < MIN_SIGNAL
     # A judge with few cases can top the list by luck alone.
-    likely_top, likely_needed = (
-        shrink(rates.release, rates.variances[:2]).means.max(axis=1),
-        max(rules.min_top_rate - _LUCK, 0),
-    )
+    likely_top = shrink(rates.release, rates.variances[:2]).means.max(axis=1)
+    likely_needed = max(rules.min_top_rate - _LUCK, 0)
     is_lucky = ~is_strict & (likely_top < likely_needed)
     lucky = f"only {words.judges} with few cases have high {words.release} rates"
     strict = (

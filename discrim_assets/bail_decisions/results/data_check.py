@@ -54,7 +54,8 @@ def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRate
 
 def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     """Unadjusted rates stand in for those of the fit, whose verdict is final."""
-    words, frame = options.labels, sample.frame()
+    words = options.labels
+    frame = sample.frame()
     by_group = frame.groupby("group")
     table = pd.DataFrame(
         {
@@ -78,7 +79,8 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
 
 
 def check_judges(file: JudgeFile, options: BailOptions) -> DataCheck:
-    words, rates = options.labels, rates_from_rows(file.rows.frame(), file.groups, options.reference_share)
+    words = options.labels
+    rates = rates_from_rows(file.rows.frame(), file.groups, options.reference_share)
     table = pd.DataFrame({"group": file.groups, "cases": rates.cases.sum(axis=1).round().astype(int)})
     table[words.judges] = len(rates.judges)
     table[f"{words.release} rate"] = rates.release @ rates.caseload

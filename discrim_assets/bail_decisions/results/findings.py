@@ -170,7 +170,8 @@ def write_findings(
 ) -> tuple[Finding, ...]:
     """`doubts` concern every number, and `outcome_doubts` those that use the outcome."""
     both = (*doubts, *outcome_doubts)
-    verdict, gap = _verdict(fit, words, both), _gap(fit, words, doubts)
+    verdict = _verdict(fit, words, both)
+    gap = _gap(fit, words, doubts)
     if not fit.has_outcome:
         return verdict, gap
     if not fit.is_supported:

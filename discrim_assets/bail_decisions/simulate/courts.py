@@ -13,7 +13,9 @@ from discrim_assets.bail_decisions.study import Dials
 GROUPS = ("White", "Black")
 BOROUGHS = {"Brooklyn": 0.29, "Manhattan": 0.26, "Queens": 0.21, "Bronx": 0.19, "Richmond": 0.05}
 _BLACK_SHARE = 310_588 / 595_186
-_CELL_CASES, _CELL_JUDGES, _MONTHS = 160, 5, 60
+_CELL_CASES = 160
+_CELL_JUDGES = 5
+_MONTHS = 60
 _FIRST_MONTH = np.datetime64("2008-11")
 # White and Black means from the paper's Table 1, and how much likelier each is with misconduct potential.
 _TRAITS = {
@@ -88,7 +90,8 @@ def _by_potential(dials: Dials, base: np.ndarray, risk: np.ndarray, shift: float
 
 def _people(cases: pd.DataFrame, rng: np.random.Generator) -> np.ndarray:
     """Give some people several cases, far enough apart that one's events never fall within another."""
-    person, days = np.arange(len(cases)), cases["date"].to_numpy()
+    person = np.arange(len(cases))
+    days = cases["date"].to_numpy()
     for rows in cases.groupby(["black", "hispanic", "male", "prior_conviction"]).indices.values():
         ordered = rows[np.argsort(days[rows], kind="stable")]
         thirds = ordered[: len(ordered) // 3 * 3].reshape(3, -1)
@@ -109,7 +112,8 @@ def _dates(cells: pd.DataFrame, cell: np.ndarray, rng: np.random.Generator) -> n
 def simulate_courts(dials: Dials, seed: int) -> Courts:
     from scipy.optimize import brentq
 
-    rng, count = np.random.default_rng([seed, 0]), dials.cases
+    rng = np.random.default_rng([seed, 0])
+    count = dials.cases
     cells = _cells(count // _CELL_CASES, rng)
     benches, start = _benches(cells, dials.judges, rng)
     cell = rng.integers(len(cells), size=count)
@@ -120,7 +124,8 @@ def simulate_courts(dials: Dials, seed: int) -> Courts:
     kinds, kind_sizes = np.unique(
         np.round(100 * riskier + 2) * 5 + np.round(100 * kinder + 2), return_counts=True
     )
-    extra_risk, extra_release = 0.01 * (kinds // 5 - 2), 0.01 * (kinds % 5 - 2)
+    extra_risk = 0.01 * (kinds // 5 - 2)
+    extra_release = 0.01 * (kinds % 5 - 2)
     base_risk, base = _release_rates(dials, rng)
     risk = base_risk + riskier.mean()
     overall = risk @ np.bincount(black) / count

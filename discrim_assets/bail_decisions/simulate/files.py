@@ -48,7 +48,9 @@ def _labels(codes: np.ndarray | pd.Series, *labels: str) -> pd.Categorical:
 def dcjs_tables(courts: Courts, seed: int) -> dict[str, pd.DataFrame]:
     rng = np.random.default_rng([seed, 4])
     rows = _with_extras(courts, rng)
-    count, date, kind = len(rows), rows["date"], rows["kind"]
+    count = len(rows)
+    date = rows["date"]
+    kind = rows["kind"]
     ids = pd.DataFrame({"case_id": 1_000_001 + np.arange(count), "defendant_id": 5_000_001 + rows["person"]})
     is_over = kind.isin(["disposed", "acd"]).to_numpy()
     pending = np.where(is_over, 0, rng.integers(20, 100, count))
@@ -98,7 +100,8 @@ def dcjs_tables(courts: Courts, seed: int) -> dict[str, pd.DataFrame]:
         disposition_date=date + pending * _DAY,
     )
 
-    offends, form = rows["released"] & rows["potential"] & ~is_over, rng.random(count)
+    offends = rows["released"] & rows["potential"] & ~is_over
+    form = rng.random(count)
     during = date + (1 + rng.random(count) * (pending - 2)).astype(int) * _DAY
     before = date - rng.integers(5, 60, count) * _DAY
     long_ago = pd.Series(np.datetime64("2005-01-01", "s") + rng.integers(700, size=count) * _DAY)

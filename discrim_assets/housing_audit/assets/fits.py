@@ -156,9 +156,11 @@ def refit(
     elif subsample.filter is not None:
         kept = subsample.select(cases.rows, options=study.read_options).frame(["source_row"])
     else:
-        column, value = subsample.settings["column"], subsample.settings["value"]
+        column = subsample.settings["column"]
+        value = subsample.settings["value"]
         kept = cases.rows.frame(["source_row", column]).loc[lambda frame: frame[column] == value]
-    part, mode = audit.restrict(kept["source_row"]), study.options.mode
+    part = audit.restrict(kept["source_row"])
+    mode = study.options.mode
     return Refit(fit_levels(part, mode), fit_effects(part, mode, is_one_sided(study)) if part.arms else None)
 
 

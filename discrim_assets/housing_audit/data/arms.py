@@ -11,7 +11,8 @@ from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.labels import label_key, match_label
 
 _CONTROL_LABELS = {"control", "control group", "ctrl", "untreated", "none", "baseline", "0", "no", "false"}
-_YES, _NO = {"1", "yes", "y", "true", "t"}, {"0", "no", "n", "false", "f", "none"}
+_YES = {"1", "yes", "y", "true", "t"}
+_NO = {"0", "no", "n", "false", "f", "none"}
 _MOST_ARMS = 20
 _KEY = "[options] assignment_probabilities"
 
@@ -49,7 +50,8 @@ def received_arms(cases: pd.DataFrame, arms: Sequence[str], place: str) -> pd.Se
     A blank means nothing received in the control arm, and unknown in any other.
     """
     keys = cases["received"].map(label_key, na_action="ignore")
-    by_key, seen = {label_key(arm): arm for arm in arms}, set(keys.dropna())
+    by_key = {label_key(arm): arm for arm in arms}
+    seen = set(keys.dropna())
     is_yes_or_no = seen <= _YES | _NO and not (keys.isin(_YES) & (cases["arm"] == arms[0])).any()
     # With arms 0, 1 and 2, a column of only 0 and 1 says yes or no: it does not say that nobody got arm 2.
     if seen <= {*by_key, "none"} and not (is_yes_or_no and len(arms) > 2):

@@ -29,7 +29,7 @@ def _block_warnings(audit: Audit) -> Iterator[str]:
         yield f"Blocks without a control case are not represented in the baseline gaps: {listed(untreated)}."
 
 
-def _warnings(audit: Audit) -> Iterator[str]:
+def data_warnings(audit: Audit) -> Iterator[str]:
     yield from audit.warnings
     if few := [group for group in audit.groups.all if audit.counts(group).sum() < _FEW_CONTACTS]:
         yield f"Fewer than {_FEW_CONTACTS} contacts: {listed(few)}. Their estimates are very uncertain."
@@ -40,10 +40,11 @@ def _warnings(audit: Audit) -> Iterator[str]:
         yield from _block_warnings(audit)
 
 
-def _notes(audit: Audit) -> Iterator[str]:
+def reading_notes(audit: Audit) -> Iterator[str]:
     yield from audit.notes
     for first, second in audit.reference_pairs:
-        has_first, has_second = audit.counts(first) > 0, audit.counts(second) > 0
+        has_first = audit.counts(first) > 0
+        has_second = audit.counts(second) > 0
         if not audit.is_paired((first, second)):
             yield f"Few or no cases hold both {first} and {second}, so they are compared unpaired."
         elif lone := int(np.sum(has_first != has_second)):

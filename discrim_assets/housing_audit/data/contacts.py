@@ -46,7 +46,8 @@ def _require_one_value_per_case(db: Database, study: Study, source: SourceTable)
     conflicts = db.frame("from conflicts")
     if len(conflicts):
         first = conflicts.iloc[0]
-        role, count = first["role"], int((conflicts["role"] == first["role"]).sum())
+        role = first["role"]
+        count = int((conflicts["role"] == first["role"]).sum())
         raise InputError(
             f'{_place(study, source, role)} differs within a case: case "{first["label"]}" has both '
             f'"{first["one"]}" and "{first["other"]}" (see {source.locate(int(first["source_row"]))}; '
@@ -58,7 +59,8 @@ def _require_one_value_per_case(db: Database, study: Study, source: SourceTable)
 def _measures(rows: pd.DataFrame, records: Records, study: Study, source: SourceTable) -> pd.DataFrame:
     measures = {str(study.columns.get("outcome", "outcome")): rows["outcome"].astype(float)}
     for column in records.columns_of("other_outcomes"):
-        name, values = column.partition(":")[2], rows[column]
+        name = column.partition(":")[2]
+        values = rows[column]
         if name in measures:
             raise InputError(
                 f'[columns] other_outcomes repeats the outcome "{name}". Remove it from the list.'
@@ -75,8 +77,10 @@ def _measures(rows: pd.DataFrame, records: Records, study: Study, source: Source
 def _with_covariates(audit: Audit) -> Audit:
     """A trait that varies within cases becomes each pair's difference in it. Any other is the case's own."""
     by_case = audit.traits.groupby(audit.contacts["case"])
-    means, pairs = by_case.mean(), list(filter(audit.is_paired, audit.pairs))
-    columns, owners = {}, {}
+    means = by_case.mean()
+    pairs = list(filter(audit.is_paired, audit.pairs))
+    columns = {}
+    owners = {}
     for name, trait in audit.traits.items():
         if not pairs or by_case[name].nunique().max() <= 1:
             columns[str(name)] = means[name].to_numpy()
@@ -89,7 +93,8 @@ def _with_covariates(audit: Audit) -> Audit:
 
 
 def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) -> Audit:
-    cases, options = audit.cases, study.options
+    cases = audit.cases
+    options = study.options
     if "arm" not in cases:
         needing = [f"[options] {key}" for key in _ARM_OPTIONS if getattr(options, key) is not None]
         if needing := needing + (["[columns] received"] if "received" in cases else []):

@@ -29,7 +29,8 @@ def compare_means(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[s
     """Paired, on the cases where both are known. Otherwise Welch's test on each group's own."""
     if paired:
         first, second = first + 0 * second, second + 0 * first
-    one, other = mean(first), mean(second)
+    one = mean(first)
+    other = mean(second)
     test = mean(first - second) if paired else difference([one, other])
     means = {"mean_first": one.value, "mean_second": other.value, "difference": one.value - other.value}
     return {**means, "p_value": test.p_value(), "n": test.n}
@@ -87,7 +88,8 @@ def baseline_table(audit: Audit, mode: Mode) -> Table:
 
 
 def _net_cells(audit: Audit, outcome: str, pair: Pair, mode: Mode, one_sided: bool) -> list[tuple]:
-    sides, ones = audit.sides(outcome, pair), np.ones(len(audit.cases))
+    sides = audit.sides(outcome, pair)
+    ones = np.ones(len(audit.cases))
     cells: list[tuple[str, Estimate, float]] = []
     for arm in audit.arms:
         gap = difference([mean(y[audit.in_arm(arm)]) for y in sides])

@@ -60,7 +60,8 @@ def table(
     """Shows `columns` to three decimals. `interval` stands for lower and upper; `p_…` are p-values."""
     if data.empty:
         raise NotApplicable("The data hold nothing for this table.")
-    data, names = data.reset_index(drop=True), _HEADINGS | dict(headings or {})
+    data = data.reset_index(drop=True)
+    names = _HEADINGS | dict(headings or {})
     shown: dict[str, Any] = {"panel": data[panel]} if panel else {}
     for column in columns or [name for name in data if name not in (panel, "caveat")]:
         if column == "interval":
@@ -112,7 +113,8 @@ def dot_plot(
     filled: bool = True,
 ) -> None:
     """Estimates and intervals: a band for each value of `down`, and within it a dot for each `series`."""
-    bands, names = list(dict.fromkeys(rows[down])), list(colours)
+    bands = list(dict.fromkeys(rows[down]))
+    names = list(colours)
     for place, name in enumerate(names):
         own = rows[rows[series] == name]
         y = np.array([bands.index(band) for band in own[down]]) + 0.75 * (

@@ -88,10 +88,8 @@ def _in_mode(
 def modes_table(audit: Audit, one_sided: bool, adjusted: Adjusted | None) -> Table:
     if not audit.arms:
         raise NotApplicable("Without arms, the two modes differ only in the intervals of rates.")
-    keys, numbers = (
-        ["result", "contrast", "pair", "outcome"],
-        ["estimate", "std_error", "lower", "upper", "p_value"],
-    )
+    keys = ["result", "contrast", "pair", "outcome"]
+    numbers = ["estimate", "std_error", "lower", "upper", "p_value"]
     published, corrected = (
         pd.concat([rows.assign(result=name) for name, rows in _in_mode(audit, mode, one_sided, adjusted)])
         .set_index(keys)[numbers]

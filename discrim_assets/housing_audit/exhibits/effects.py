@@ -42,7 +42,8 @@ def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, m
     is_clear = ((gaps["lower"] > 0) | (gaps["upper"] < 0)).to_dict()
     rows = []
     for row in effects.dropna(subset="estimate").to_dict("records"):
-        pair, contrast = (row["first"], row["group"]), (row["treated"], row["comparison"])
+        pair = (row["first"], row["group"])
+        contrast = (row["treated"], row["comparison"])
         trials = [trial_of(audit, y, contrast) for y in audit.sides(row["outcome"], pair)]
         first, *second = (comparison_mean(trial, weighted_effect(trial, False).value) for trial in trials)
         base = first - sum(second)

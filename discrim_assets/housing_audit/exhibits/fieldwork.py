@@ -87,10 +87,12 @@ def balance_table(audit: Audit) -> Table:
     audit.require_arms()
     if audit.covariates.empty:
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
-    rows, shown = [], []
+    rows = []
+    shown = []
     for is_weighted, weights in ((False, np.ones(len(audit.cases))), (True, audit.arm_weights)):
         for name, column in audit.covariates.items():
-            values, cells = column.to_numpy(), {}
+            values = column.to_numpy()
+            cells = {}
             for arm in audit.arms:
                 used = audit.in_arm(arm) & ~np.isnan(values)
                 centre = np.average(values[used], weights=weights[used]) if used.any() else np.nan
@@ -110,7 +112,8 @@ def category_balance_table(audit: Audit, cases: pd.DataFrame) -> Table:
         for name in ("frame", "partnered", "team_gender"):
             used = audit.in_arm(arm) & cases[name].notna().to_numpy()
             for level in sorted(cases[name].dropna().unique()) if used.any() else ():
-                row, has = {"arm": arm, "variable": name, "level": level}, (cases[name] == level).to_numpy()
+                row = {"arm": arm, "variable": name, "level": level}
+                has = (cases[name] == level).to_numpy()
                 for prefix, weights in (("", np.ones(len(cases))), ("weighted_", audit.arm_weights)):
                     share = weights[used & has].sum() / weights[used].sum()
                     row[f"{prefix}share"] = share

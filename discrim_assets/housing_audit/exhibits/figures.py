@@ -131,7 +131,8 @@ def posterior_figure(posterior: pd.DataFrame, audit: Audit, mode: Mode) -> Figur
     size = (max(6.0, 2.4 * len(columns)), 0.9 + 1.8 * len(pairs))
     figure, grid = new_figure(len(pairs), len(columns), size, squeeze=False, sharex="col")
     for row in rows.to_dict("records"):
-        axes, df = grid[pairs.index(row["pair"]), columns.index(row["column"])], row["df"]
+        axes = grid[pairs.index(row["pair"]), columns.index(row["column"])]
+        df = row["df"]
         x = np.union1d(row["location"] + row["scale"] * np.linspace(-4, 4, 161), [0])
         t = (x - row["location"]) / row["scale"]
         density = (1 + t**2 / df) ** (-(df + 1) / 2) / (

@@ -58,7 +58,8 @@ def missing_by_group_table(visits: pd.DataFrame, mode: Mode) -> Table:
     terms = {"Constant (Black)": 1.0} | {group: visits["group"] == group for group in ("Hispanic", "White")}
     design = pd.DataFrame(terms).astype(float)
     if mode == "published":
-        fit, note = least_squares(design, is_missing, covariance="classical"), ERRORS[mode]
+        fit = least_squares(design, is_missing, covariance="classical")
+        note = ERRORS[mode]
     else:
         fit = least_squares(design, is_missing, covariance="cluster", clusters=[visits["cid"]])
         note = "Standard errors are clustered by case."

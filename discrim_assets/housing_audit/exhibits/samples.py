@@ -18,8 +18,11 @@ from discrim_assets.stats.least_squares import WaldTest, demean, least_squares
 # Rental units in the 2011 New York City Housing and Vacancy Survey, as the paper's Table A5 gives them.
 _CITY_UNITS = {"brk": 691_178, "brx": 388_022, "mnh": 587_313, "que": 449_108, "stn": 57_013}
 # The paper's Appendix E.15, from ads that were not released.
-_ADS, _ADVERTISERS = 85_981, 18_091
-_CAPTURED, _RECAPTURED, _IDENTIFIABLE = 1000, 95, 0.558
+_ADS = 85_981
+_ADVERTISERS = 18_091
+_CAPTURED = 1000
+_RECAPTURED = 95
+_IDENTIFIABLE = 0.558
 
 
 def _require(rows: pd.DataFrame, *columns: str) -> None:
@@ -50,7 +53,8 @@ def equal_means_test(wide: np.ndarray, within_cases: bool) -> WaldTest:
 
 def early_stage_table(audit: Audit, listings: pd.DataFrame) -> Table:
     _require(listings, *nyc.per_tester(*nyc.EARLY_STAGE))
-    rows, notes = pd.DataFrame(_phone_rows(audit, listings, nyc.EARLY_STAGE)), []
+    rows = pd.DataFrame(_phone_rows(audit, listings, nyc.EARLY_STAGE))
+    notes = []
     for stem, measure in nyc.EARLY_STAGE.items():
         wide = listings[[f"{stem}_{nyc.SUFFIXES[group]}" for group in audit.groups.all]].to_numpy(float)
         stacked, within = (equal_means_test(wide, within_cases) for within_cases in (False, True))
@@ -86,7 +90,8 @@ def phone_table(audit: Audit, listings: pd.DataFrame) -> Table:
 def _samples(listings: pd.DataFrame, cases: pd.DataFrame) -> dict[str, pd.DataFrame]:
     for rows in (listings, cases):
         _require(rows, "frame", "boro")
-    treated, control = cases[cases["TA"] > 0], cases[cases["TA"] == 0]
+    treated = cases[cases["TA"] > 0]
+    control = cases[cases["TA"] == 0]
     return {"Audit sample": listings, "Experiment": cases, "Treated cases": treated, "Control cases": control}
 
 

@@ -26,7 +26,8 @@ def tester_figure(fits: TesterFits, audit: Audit, outcome: str, mode: Mode) -> F
     if rows["effect"].abs().max() < 1e-9:
         notes.append("The variance between testers is estimated at zero, so every prediction is zero.")
     colours = group_colours(audit.groups.all, audit.groups.reference)
-    shades, x = [colours.get(group, GREY) for group in rows["group"]], np.arange(len(rows))
+    shades = [colours.get(group, GREY) for group in rows["group"]]
+    x = np.arange(len(rows))
     figure, axes = new_figure(size=(8.5, 3.4))
     margin = 2 * rows["conditional_sd"]
     axes.vlines(x, rows["effect"] - margin, rows["effect"] + margin, color=shades, linewidth=1)

@@ -80,8 +80,10 @@ def select_all(audit: Audit, mode: Mode, repeats: int, seed: int, threads: int |
     weights = audit.arm_weights
 
     def select(place: int) -> dict:
-        (arm, pair, outcome), y = models[place], outcomes[place]
-        used, rng = ~np.isnan(y), np.random.default_rng([seed, 3, place])
+        arm, pair, outcome = models[place]
+        y = outcomes[place]
+        used = ~np.isnan(y)
+        rng = np.random.default_rng([seed, 3, place])
         found = asdict(select_covariates(arrays[pair][used], y[used], weights[used], repeats, mode, rng))
         chosen = [names[pair][column] for column in found.pop("columns")]
         model = {"arm": arm, "first": pair[0], "group": pair[1], "outcome": outcome, "n": int(used.sum())}

@@ -25,8 +25,10 @@ def solve_in_order(moments: np.ndarray) -> np.ndarray:
     A Cholesky factorisation that skips such columns. A pseudo-inverse would spread their coefficient
     instead, and so predict differently for a block that the arm lacks.
     """
-    draws, width = len(moments), moments.shape[1] - 1
-    factor, inverse = np.zeros((draws, width, width + 1)), np.zeros((draws, width))
+    draws = len(moments)
+    width = moments.shape[1] - 1
+    factor = np.zeros((draws, width, width + 1))
+    inverse = np.zeros((draws, width))
     for j in range(width):
         left = moments[:, j, j:] - (factor[:, None, :j, j] @ factor[:, :j, j:])[:, 0]
         is_new = left[:, 0] > _COLLINEAR * moments[:, j, j]
@@ -49,8 +51,10 @@ def _predictions(trial: Trial, design: np.ndarray, in_arm: np.ndarray, counts: n
 
 def adjusted_effects(problem: AdjustedTrial, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean difference of the two arms' predictions, and the variance that the paper programs for it."""
-    trial, n = problem.trial, len(problem.trial.y)
-    y, z = trial.y, trial.treated.astype(float)
+    trial = problem.trial
+    n = len(problem.trial.y)
+    y = trial.y
+    z = trial.treated.astype(float)
     arms = (~trial.treated, trial.treated)
     n0, n1 = sizes = [int(arm.sum()) for arm in arms]
     f0, f1 = fits = [
@@ -60,7 +64,8 @@ def adjusted_effects(problem: AdjustedTrial, counts: np.ndarray) -> tuple[np.nda
     def average(values: np.ndarray) -> np.ndarray:
         return (counts * values).sum(axis=1, keepdims=True) / n
 
-    effect, surprise = average(f1 - f0), z - problem.chance
+    effect = average(f1 - f0)
+    surprise = z - problem.chance
     offset = (average(z * y) * n / n1 - average(f1)) / n0 + (average((1 - z) * y) * n / n0 - average(f0)) / n1
     influence = (z / n1 - (1 - z) / n0) * y - effect / n - surprise * (f0 / n0 + f1 / n1 + offset)
     for design, fit, size in zip(problem.designs, fits, sizes, strict=True):
@@ -90,7 +95,8 @@ def bootstrap(problem: AdjustedTrial, draws: int, rng: np.random.Generator) -> t
 
 
 def bootstrap_summary(effect: float, draws: np.ndarray, errors: np.ndarray) -> dict[str, float]:
-    centre, spread = float(draws.mean()), float(draws.std(ddof=1))
+    centre = float(draws.mean())
+    spread = float(draws.std(ddof=1))
     low, high = np.quantile(draws, [0.025, 0.975])
     pivots = (draws - effect)[errors > 0] / errors[errors > 0]
     t_low, t_high = np.quantile(pivots, [0.025, 0.975]) if len(pivots) else (np.nan, np.nan)

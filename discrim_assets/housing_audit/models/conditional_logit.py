@@ -27,7 +27,9 @@ NO_ODDS_RATIO = (
 
 def _batches(y: np.ndarray, case: np.ndarray, width: int) -> Iterator[tuple[np.ndarray, int]]:
     """The rows (cases, size) of cases that share a size and a number of responses."""
-    order, sizes, successes = np.argsort(case, kind="stable"), np.bincount(case), np.bincount(case, y)
+    order = np.argsort(case, kind="stable")
+    sizes = np.bincount(case)
+    successes = np.bincount(case, y)
     starts = np.cumsum(sizes) - sizes
     for size, count in np.unique(np.column_stack([sizes, successes]).astype(int), axis=0):
         rows = order[starts[(sizes == size) & (successes == count)][:, None] + np.arange(size)]
@@ -43,7 +45,8 @@ def _moments(x: np.ndarray, scores: np.ndarray, count: int) -> tuple[float, np.n
     cases, size, width = x.shape
     log_total = np.full((cases, count + 1), -1e30)
     log_total[:, 0] = 0
-    centre, spread = np.zeros((cases, count + 1, width)), np.zeros((cases, count + 1, width, width))
+    centre = np.zeros((cases, count + 1, width))
+    spread = np.zeros((cases, count + 1, width, width))
     for row in range(size):
         joined = log_total[:, :-1] + scores[:, row, None]
         share = special.expit(joined - log_total[:, 1:])[..., None]
@@ -81,22 +84,26 @@ def conditional_logit(design: np.ndarray, y: np.ndarray, case: np.ndarray) -> tu
     for _ in range(100):
         step = linalg.solve(information, score, assume_a="sym")
         if score @ step < 1e-11:
-            coefficients[kept], errors[kept] = beta / scale, np.sqrt(np.diag(linalg.inv(information))) / scale
+            coefficients[kept] = beta / scale
+            errors[kept] = np.sqrt(np.diag(linalg.inv(information))) / scale
             break
         while (trial := evaluate(beta + step))[0] < likelihood - 1e-9 * (1 + abs(likelihood)):
             step /= 2
-        beta, (likelihood, score, information) = beta + step, trial
+        beta = beta + step
+        likelihood, score, information = trial
     return coefficients, errors
 
 
 def _ratios(audit: Audit, outcome: str) -> Iterator[dict]:
-    contacts, y = audit.contacts, audit.measures[outcome]
+    contacts = audit.contacts
+    y = audit.measures[outcome]
     y = y.where(contacts["case"].isin(audit.cases.index[audit.in_arm(audit.control)]))
     share = y.groupby(contacts["case"]).transform("mean")
     used = y.notna() & (share > 0) & (share < 1)
     if not used.any():
         return
-    case, group = contacts["case"][used], contacts["group"][used].to_numpy()
+    case = contacts["case"][used]
+    group = contacts["group"][used].to_numpy()
     traits = filled(audit.traits[used]).to_numpy(float)
     dummies = group[:, None] == np.array(audit.groups.others, dtype=object)
     designs: list[tuple[tuple[str | None, ...], np.ndarray]] = [(audit.groups.others, dummies)]
@@ -115,7 +122,9 @@ def _ratios(audit: Audit, outcome: str) -> Iterator[dict]:
             contacts_by_case = case[case.isin(case[column])].value_counts().to_numpy()
             thin = FEW_DIFFERENCES if effective_count(contacts_by_case) < FEW else None
             if lacks_base or not error < _RUNAWAY_ERROR:
-                value, error, thin = np.nan, np.nan, NO_ODDS_RATIO
+                value = np.nan
+                error = np.nan
+                thin = NO_ODDS_RATIO
             ratio, lower, upper = np.exp(value + Z_95 * error * np.array([0, -1, 1]))
             yield {
                 **{"outcome": outcome, "arm": audit.control, "group": name},

@@ -118,7 +118,8 @@ def fit_effects(
     audit.require_arms()
     rows = []
     for contrast, pair, outcome in comparisons(audit, outcomes):
-        sides, caveats = audit.sides(outcome, pair), effect_caveats(audit, contrast, pair, outcome)
+        sides = audit.sides(outcome, pair)
+        caveats = effect_caveats(audit, contrast, pair, outcome)
         for model in models:
             tail = tail_of(audit, contrast, pair, one_sided)
             is_slip = model == "three_arm" and mode == "published" and audit.is_nyc and one_sided
@@ -137,7 +138,8 @@ def _receipts(audit: Audit, treated: str) -> dict[str, np.ndarray]:
     """Where some of an arm got another treatment, counting it or not bounds the effect's size."""
     received = audit.cases["received"]
     unknown = np.where(received.isna(), np.nan, 0.0)
-    own, any_treatment = (received == treated).to_numpy(), (received != audit.control).to_numpy()
+    own = (received == treated).to_numpy()
+    any_treatment = (received != audit.control).to_numpy()
     crossed = any_treatment & ~own & received.notna().to_numpy() & audit.in_arm(treated)
     if not crossed.any():
         return {"none": own + unknown}
@@ -149,7 +151,8 @@ def fit_compliers(audit: Audit, mode: Mode, one_sided: bool) -> pd.DataFrame:
     audit.require_arms()
     if "received" not in audit.cases:
         raise NotApplicable("This needs the treatment that each case got, named by [columns] received.")
-    robust, rows = mode == "corrected", []
+    robust = mode == "corrected"
+    rows = []
     for contrast, pair, outcome in comparisons(audit):
         if contrast[1] != audit.control:
             continue

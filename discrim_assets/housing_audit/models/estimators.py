@@ -137,8 +137,10 @@ def blocked_difference(trial: Trial) -> Estimate:
     sizes = trial.cell_sizes[:, shared]
     all_means = trial.cell_sums(trial.y) / np.maximum(trial.cell_sizes, 1)
     squares = trial.cell_sums((trial.y - all_means[trial.treated.astype(int), trial.block]) ** 2)[:, shared]
-    effects, n = (all_means[1] - all_means[0])[shared], int(sizes.sum())
-    share, spare = sizes.sum(axis=0) / n, (sizes - 1).sum(axis=1)
+    effects = (all_means[1] - all_means[0])[shared]
+    n = int(sizes.sum())
+    share = sizes.sum(axis=0) / n
+    spare = (sizes - 1).sum(axis=1)
     if ((sizes == 1).sum(axis=1) > spare).any():
         between = mean(effects, share)
         return Estimate(between.value, between.std_error, between.df, n)
@@ -154,7 +156,8 @@ def complier_effect(trial: Trial, received: np.ndarray, robust: bool) -> Estimat
         return Estimate(n=len(trial.y))
     w = trial.weight
     y, d, z = demean(np.column_stack([trial.y, received, trial.treated]), trial.block, w).T
-    moved, spread = w @ (z * d), w @ z**2
+    moved = w @ (z * d)
+    spread = w @ z**2
     df = len(y) - int(trial.block.max()) - 2
     if abs(moved) < 1e-9 * spread or df < 1:
         return Estimate(n=len(y))

@@ -30,7 +30,8 @@ def conditional_p_value(
             total = _add(total, power) if repeats % 2 else total
             repeats //= 2
             power = _add(power, power) if repeats else power
-    values, seen = total[0] + np.arange(len(total[1])), round(won.sum())
+    values = total[0] + np.arange(len(total[1]))
+    seen = round(won.sum())
     return float(min(1, 2 * min(total[1][values <= seen].sum(), total[1][values >= seen].sum())))
 
 
@@ -39,7 +40,9 @@ def _test(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> dict[str, 
     won = np.nan_to_num([audit.values(outcome, group) for group in pair]) * counts
     if audit.is_paired(pair):
         complete = (counts > 0).all(axis=0)
-        net, counts, won = audit.net(outcome, pair)[complete], counts[:, complete], won[:, complete]
+        net = audit.net(outcome, pair)[complete]
+        counts = counts[:, complete]
+        won = won[:, complete]
         tally = {"cases": len(net), "first_favoured": np.sum(net > 0), "second_favoured": np.sum(net < 0)}
         tally["treated_alike"] = np.sum(net == 0)
     else:
@@ -48,7 +51,8 @@ def _test(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> dict[str, 
             return {**tally, "p_exact": np.nan}
         counts, won = (np.array([np.bincount(audit.blocks, row) for row in x]) for x in (counts, won))
         shared = (counts > 0).all(axis=0)
-        counts, won = counts[:, shared], won[:, shared]
+        counts = counts[:, shared]
+        won = won[:, shared]
     return {**tally, "p_exact": conditional_p_value(*counts, *won) if counts.size else np.nan}
 
 

@@ -58,7 +58,8 @@ def _design_weights(audit: Audit, arm: str | None) -> np.ndarray:
 
 def _gap_weights(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> list[np.ndarray]:
     """For each of the pair's sides. Missing outside the arm."""
-    design, counts = _design_weights(audit, arm), [audit.counts(group, outcome) for group in pair]
+    design = _design_weights(audit, arm)
+    counts = [audit.counts(group, outcome) for group in pair]
     if audit.is_paired(pair):
         return [design * counts[0] * counts[1] / np.maximum(counts[0] + counts[1], 1)]
     return [design * count for count in counts]
@@ -66,7 +67,8 @@ def _gap_weights(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> lis
 
 def _groups_as_arms(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> Trial:
     """Without pairing, the first group is compared with the second as one arm is with another."""
-    y, is_first = np.concatenate(audit.sides(outcome, pair)), np.repeat([True, False], len(audit.cases))
+    y = np.concatenate(audit.sides(outcome, pair))
+    is_first = np.repeat([True, False], len(audit.cases))
     weights = np.concatenate(_gap_weights(audit, outcome, pair, arm))
     return Trial.of(y, is_first, np.tile(audit.blocks, 2), weights)
 
@@ -94,8 +96,10 @@ def informative_cases(audit: Audit, outcome: str, pair: Pair, samples: Sequence[
     Paired, they treated the groups differently; unpaired, they had their sample's rarer outcome. Those of a
     small sample or a heavy case outweigh the rest, so each sample's heaviest counts whatever it did.
     """
-    is_paired, is_binary = audit.is_paired(pair), audit.is_binary(outcome)
-    shares, count = [], 0
+    is_paired = audit.is_paired(pair)
+    is_binary = audit.is_binary(outcome)
+    shares = []
+    count = 0
     for y, weight in samples:
         if not len(y):
             return 0
@@ -143,7 +147,8 @@ def thinness(
 
 
 def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> dict:
-    found, lone = gap(audit, outcome, pair, arm, mode), None
+    found = gap(audit, outcome, pair, arm, mode)
+    lone = None
     if audit.is_paired(pair):
         samples = [known_sample(audit.net(outcome, pair), *_gap_weights(audit, outcome, pair, arm))]
     else:
@@ -176,7 +181,8 @@ def equal_case_gap_row(audit: Audit, outcome: str, pair: Pair) -> dict:
 
 
 def fit_levels(audit: Audit, mode: Mode, outcomes: Sequence[str] | None = None) -> Levels:
-    outcomes, arms = outcomes or audit.outcomes, (*audit.arms, None)
+    outcomes = outcomes or audit.outcomes
+    arms = (*audit.arms, None)
     rates = pd.DataFrame(
         _rate_row(audit, outcome, group, arm, mode)
         for outcome in outcomes

@@ -60,7 +60,8 @@ def difference(sides: Sequence[Estimate]) -> Estimate:
 def mean(values: np.ndarray, weights: np.ndarray | None = None) -> Estimate:
     """Of the known values, with a sandwich error. Equal weights give the usual s/√n."""
     known = ~np.isnan(values)
-    y, n = values[known], int(known.sum())
+    y = values[known]
+    n = int(known.sum())
     if n < 2:
         return Estimate(float(y[0]), n=1) if n else Estimate()
     share = np.full(n, 1 / n) if weights is None else weights[known] / weights[known].sum()
@@ -84,7 +85,8 @@ def frequency_variance(values: np.ndarray, weights: np.ndarray) -> float:
 def published_mean(values: np.ndarray, weights: np.ndarray, rescale: bool) -> Estimate:
     """The paper's error of a weighted mean, which ignores the variance that unequal weights add."""
     known = ~np.isnan(values)
-    y, w = values[known], weights[known]
+    y = values[known]
+    w = weights[known]
     if len(y) < 2:
         return mean(y)
     variance = frequency_variance(y, w / w.mean() if rescale else w)
@@ -93,7 +95,8 @@ def published_mean(values: np.ndarray, weights: np.ndarray, rescale: bool) -> Es
 
 def wilson_interval(rate: Estimate) -> tuple[float, float]:
     """At the sample size that the rate's standard error implies, so it allows for weights and clusters."""
-    p, error = min(max(rate.value, 0.0), 1.0), rate.usable_error
+    p = min(max(rate.value, 0.0), 1.0)
+    error = rate.usable_error
     n = rate.n if np.isnan(error) else p * (1 - p) / error**2
     return wilson_limits(p, n)
 
@@ -102,7 +105,8 @@ def adjusted_p_values(p_values: np.ndarray) -> dict[str, np.ndarray]:
     """Bonferroni's, Holm's, and Benjamini and Hochberg's. Missing values do not count as tests."""
     count = int((~np.isnan(p_values)).sum())
     order = np.argsort(p_values, kind="stable")[:count]
-    ranked, rank = p_values[order], np.arange(1, count + 1)
+    ranked = p_values[order]
+    rank = np.arange(1, count + 1)
     ordered = {
         "p_bonferroni": count * ranked,
         "p_holm": np.maximum.accumulate((count + 1 - rank) * ranked),

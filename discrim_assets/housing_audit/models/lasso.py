@@ -14,7 +14,8 @@ from discrim_assets.stats.least_squares import least_squares
 
 FOLDS = 5
 FEWEST_CASES = 20
-_PENALTIES, _SMALLEST_PENALTY = 100, 1e-4
+_PENALTIES = 100
+_SMALLEST_PENALTY = 1e-4
 _BATCH = 20  # repeats; fixed, so that the arithmetic does not depend on the machine's cores
 _TOLERANCE = 1e-4  # on the optimality conditions, with outcome and covariates standardised
 _PATIENCE, _HOPELESS = 8, 1.10  # a path ends this many penalties past its best, once its error is this high
@@ -55,7 +56,8 @@ def _fold_problems(data: np.ndarray, weight: np.ndarray, folds: np.ndarray) -> t
     Returns the training Gram matrix and X'y, and the held-out rows as weighted deviations from the
     training means, padded with zeros.
     """
-    order, sizes = np.argsort(folds, axis=1, kind="stable"), np.bincount(folds[0])
+    order = np.argsort(folds, axis=1, kind="stable")
+    sizes = np.bincount(folds[0])
     places = np.arange(sizes.max())
     rows = order[:, np.minimum((np.cumsum(sizes) - sizes)[:, None] + places, len(data) - 1)]
     root = np.sqrt(weight[rows] * (places < sizes[:, None]))[..., None]
@@ -88,8 +90,10 @@ def _solve(
 ) -> np.ndarray:
     """Accelerated proximal gradient (Beck and Teboulle 2009). `gram` and `target` come times `step`."""
     threshold = np.broadcast_to(step * np.float32(penalty), start.shape).copy()
-    floor, tolerance = -threshold, _TOLERANCE * step
-    beta, ahead = start, start
+    floor = -threshold
+    tolerance = _TOLERANCE * step
+    beta = start
+    ahead = start
     for iteration in range(2000):
         new = ahead - gram @ ahead
         new += target
@@ -111,12 +115,14 @@ def validation_errors(
     step = _step_sizes(gram)
     gram *= step
     target *= step
-    errors, live = np.full((len(folds), len(penalties)), np.inf), np.arange(len(folds))
+    errors = np.full((len(folds), len(penalties)), np.inf)
+    live = np.arange(len(folds))
     beta = before = np.zeros_like(target)
     for place, penalty in enumerate(penalties):
         # Between changes of the active set the solution is linear in the penalty, so extend the last move.
         move = (beta - before) * np.float32(penalties[1] / penalties[0] * (place > 1))
-        before, beta = beta, _solve(gram, target, step, penalty, beta + move * (beta != 0))
+        before = beta
+        beta = _solve(gram, target, step, penalty, beta + move * (beta != 0))
         residuals = held[..., -1:] - held[..., :-1] @ beta
         errors[live, place] = (residuals**2).sum(axis=(1, 2, 3), dtype=float) / weight.sum()
         so_far = errors[live]
@@ -150,7 +156,8 @@ def _supports(data: np.ndarray, weight: np.ndarray, penalties: np.ndarray) -> li
 
 def _refit(x: np.ndarray, y: np.ndarray, columns: tuple[int, ...], share: float) -> Selection:
     fit = least_squares(np.column_stack([np.ones(len(y)), x[:, columns]]), y, covariance="classical")
-    slopes, spare = len(columns) - len(fit.dropped), fit.degrees_of_freedom
+    slopes = len(columns) - len(fit.dropped)
+    spare = fit.degrees_of_freedom
     if not slopes or not spare > 0:
         return Selection(share=share)
     unexplained = max(1 - fit.r_squared, 1e-300)

@@ -39,7 +39,8 @@ def fit_mixed(y: np.ndarray, fixed: np.ndarray, factors: pd.DataFrame) -> MixedF
     z = sparse.hstack([sparse.eye_array(len(levels), format="csr")[codes] for codes, levels in coded])
     owner = np.repeat(np.arange(len(coded)), [len(levels) for _, levels in coded])
     whole = sparse.hstack([z, basis, y[:, None]], format="csr")
-    cross, q = (whole.T @ whole).toarray(), len(owner)
+    cross = (whole.T @ whole).toarray()
+    q = len(owner)
 
     def factorise(ratios: np.ndarray) -> np.ndarray:
         scale = np.concatenate([np.sqrt(ratios[owner]), np.ones(len(cross) - q)])
@@ -50,10 +51,12 @@ def fit_mixed(y: np.ndarray, fixed: np.ndarray, factors: pd.DataFrame) -> MixedF
         return float(logs[:-1].sum() + spare * logs[-1])
 
     with one_thread():
-        start, bounds = np.full(len(coded), 0.02), [(0, 1e4)] * len(coded)
+        start = np.full(len(coded), 0.02)
+        bounds = [(0, 1e4)] * len(coded)
         best = minimize(deviance, start, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-12)
         upper = factorise(best.x)
-        residual, scale = upper[-1, -1] ** 2 / spare, np.sqrt(best.x[owner])
+        residual = upper[-1, -1] ** 2 / spare
+        scale = np.sqrt(best.x[owner])
         solution = linalg.solve_triangular(upper[:-1, :-1], upper[:-1, -1])
         spread = np.linalg.norm(linalg.solve_triangular(upper[:q, :q], np.eye(q)), axis=1)
     effects = pd.DataFrame(

@@ -24,12 +24,15 @@ def effects_under(trial: Trial, treated_sums: np.ndarray) -> tuple[np.ndarray, n
     Reassigning within blocks leaves each cell's size, weight and leverage as they were.
     """
     shared = (trial.cell_sizes > 0).all(axis=0)
-    sizes, mass = trial.cell_sizes[:, None, shared], trial.cell_sums(trial.weight)[:, None, shared]
+    sizes = trial.cell_sizes[:, None, shared]
+    mass = trial.cell_sums(trial.weight)[:, None, shared]
     sums, squares = (
         np.stack([trial.cell_sums(trial.y**power).sum(axis=0) - treated, treated])[..., shared]
         for power, treated in zip((1, 2), treated_sums, strict=True)
     )
-    means, weight, other_share = sums / sizes, mass / sizes, mass[::-1] / mass.sum(axis=0)
+    means = sums / sizes
+    weight = mass / sizes
+    other_share = mass[::-1] / mass.sum(axis=0)
     precision = (mass[0] * other_share[0])[0]
     effect = (means[1] - means[0]) @ precision / precision.sum()
     misfit = (means[1] - means[0] - effect[:, None]) * other_share
@@ -55,7 +58,8 @@ def permutation_p_value(sides: list[Trial], draws: int, rng: np.random.Generator
     """Two-sided, of the studentised effect, so it is exact for no effect and near it for none on average."""
     if min(trial.smaller_arm for trial in sides) < 2:
         return np.nan
-    step, as_large = max(1, _CELLS // max(len(trial.y) for trial in sides)), 0
+    step = max(1, _CELLS // max(len(trial.y) for trial in sides))
+    as_large = 0
     for start in range(0, draws, step):
         fits = [effects_under(trial, _treated_sums(trial, min(step, draws - start), rng)) for trial in sides]
         effect = fits[0][0] - (fits[1][0] if len(fits) > 1 else 0)
@@ -77,7 +81,8 @@ def permutation_tests(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
 
 def multinomial_log_likelihood(x: np.ndarray, arm: np.ndarray, weight: np.ndarray, ridge: float) -> float:
     """At the maximum of a weighted multinomial logit, with a ridge that keeps rare dummies finite."""
-    others, width = int(arm.max()), x.shape[1]
+    others = int(arm.max())
+    width = x.shape[1]
     chosen = arm[:, None] == np.arange(others + 1)
 
     def evaluate(beta: np.ndarray) -> tuple[float, float, np.ndarray]:
@@ -98,7 +103,8 @@ def multinomial_log_likelihood(x: np.ndarray, arm: np.ndarray, weight: np.ndarra
             break
         while (trial := evaluate(beta + step))[0] < objective - 1e-9 * (1 + abs(objective)):
             step /= 2
-        beta, (objective, likelihood, fitted) = beta + step, trial
+        beta = beta + step
+        objective, likelihood, fitted = trial
     return likelihood
 
 
@@ -111,19 +117,24 @@ def randomisation_check(audit: Audit, mode: Mode, draws: int, seed: int) -> dict
     is_published = mode == "published"
     known = audit.covariates.dropna(axis=1, how="all")
     used = known.notna().all(axis=1).to_numpy() | (not is_published)
-    covariates, block, arm = filled(known[used]), audit.blocks[used], audit.arm_codes[used]
+    covariates = filled(known[used])
+    block = audit.blocks[used]
+    arm = audit.arm_codes[used]
     if covariates.empty:
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
     levels = np.unique(block)
     dummies = block[:, None] == levels[1 : len(levels) if len(levels) <= _MOST_BLOCK_DUMMIES else 1]
     x = np.column_stack([np.ones(len(arm)), dummies, (covariates - covariates.mean()) / covariates.std()])
-    chances, order = audit.chances.to_numpy()[used], np.argsort(block, kind="stable")
+    chances = audit.chances.to_numpy()[used]
+    order = np.argsort(block, kind="stable")
 
     def fit(assigned: np.ndarray) -> float:
         weight = 1 / chances[np.arange(len(arm)), arm if is_published else assigned]
         return multinomial_log_likelihood(x, assigned, weight, ridge=1e-3 if is_published else 1.0)
 
-    rng, shuffled, fits = np.random.default_rng([seed, 2]), arm.copy(), np.empty(draws)
+    rng = np.random.default_rng([seed, 2])
+    shuffled = arm.copy()
+    fits = np.empty(draws)
     with one_thread():
         real = fit(arm)
         for draw in range(draws):

@@ -13,7 +13,8 @@ from discrim_assets.housing_audit.models.inference import Estimate, difference
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Mode
 
-_KERNEL_SD, _WINDOW = 0.01, (-0.17, 0.10)
+_KERNEL_SD = 0.01
+_WINDOW = (-0.17, 0.10)
 
 
 def smoothed_share_below_zero(effect: Estimate) -> float:

@@ -12,7 +12,8 @@ from discrim_assets.platform.errors import NotApplicable
 
 _NYC_FIXED = ["callorder", "weekday", "partnered", "numbr", "anyskep", "anyneg"]
 _NYC_RANDOM = ["tester", "group", "team_gender"]
-_MOST_TESTERS, _FEWEST_CONTACTS = 500, 3
+_MOST_TESTERS = 500
+_FEWEST_CONTACTS = 3
 NOT_CONVERGED = "A tester model did not converge and is left out."
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.checks import _notes, _warnings
+from discrim_assets.housing_audit.data.checks import data_warnings, reading_notes
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import DataCheck
@@ -45,7 +45,7 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
     return DataCheck(
         attrition=(audit.attrition, *(one.attrition for one in read)),
         groups=groups,
-        warnings=(*_warnings(audit), *(warning for one in read for warning in one.warnings)),
+        warnings=(*data_warnings(audit), *(warning for one in read for warning in one.warnings)),
         supports=supports,
-        notes=(*_notes(audit), *(note for one in read for note in one.notes)),
+        notes=(*reading_notes(audit), *(note for one in read for note in one.notes)),
     )

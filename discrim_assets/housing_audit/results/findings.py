@@ -69,7 +69,9 @@ def _verdict(row: Any, tests: int) -> str:
 
 
 def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Finding:
-    is_binary, first, second = audit.is_binary(row.outcome), row.first, row.group
+    is_binary = audit.is_binary(row.outcome)
+    first = row.first
+    second = row.group
     scope = f'In the untreated arm ("{audit.control}"), the' if audit.arms else "The"
     if np.isnan(row.estimate):
         return Finding(

@@ -19,7 +19,8 @@ from discrim_assets.housing_audit.study import Dials
 _TYPES = "ABC"
 _TESTERS = {"A": 14, "B": 17, "C": 18}
 _AUDITED_PER_CASE = 2711 / 653
-_MEETING_RATE, _OFFER_SHARE = 0.8, 0.5
+_MEETING_RATE = 0.8
+_OFFER_SHARE = 0.5
 _ITEM_RATES = {"sales": 0.44, "qualpraise": 0.06, "posbg": 0.01, "posedit": 0.8, "prof": 0.51}
 # By arm assigned: the chances of hearing nothing, the monitoring message and the punitive one.
 _DELIVERY = np.array([[1, 0, 0], [0.18, 0.82, 0], [0.19, 0.085, 0.725]])
@@ -92,7 +93,8 @@ def _design(boro: np.ndarray, rng: np.random.Generator) -> Columns:
 def _landlords(n: int, rng: np.random.Generator) -> Columns:
     race = rng.choice(5, n, p=[0.11, 0.12, 0.14, 0.55, 0.08])
     second = np.where(rng.random(n) < 0.06, rng.choice(4, n), race)
-    age, knows_sex = rng.choice(5, n, p=[0.44, 0.26, 0.21, 0.01, 0.08]), rng.random(n) < 0.95
+    age = rng.choice(5, n, p=[0.44, 0.26, 0.21, 0.01, 0.08])
+    knows_sex = rng.random(n) < 0.95
     return {
         **{name: ((race == at) | (second == at)).astype(int) for at, name in enumerate(nyc.PERCEIVED_RACES)},
         **{name: (age == at).astype(int) for at, name in enumerate(nyc.PERCEIVED_AGES)},
@@ -103,8 +105,10 @@ def _landlords(n: int, rng: np.random.Generator) -> Columns:
 
 def _teams(n: int, rng: np.random.Generator) -> tuple[Columns, np.ndarray]:
     """The teams' columns, and each tester's factor on the callback rate (cases, types)."""
-    is_female, turn = rng.random(n) < 0.52, rng.permuted(np.tile(np.arange(3), (n, 1)), axis=1)
-    income, factor = rng.integers(0, 8, (n, 3)), 1 + 0.15 * (1 - turn)
+    is_female = rng.random(n) < 0.52
+    turn = rng.permuted(np.tile(np.arange(3), (n, 1)), axis=1)
+    income = rng.integers(0, 8, (n, 3))
+    factor = 1 + 0.15 * (1 - turn)
     columns = {
         "partnered": 1 + (rng.random(n) < 0.21),
         "team_gender": np.where(is_female, "female", "male"),
@@ -120,7 +124,8 @@ def _teams(n: int, rng: np.random.Generator) -> tuple[Columns, np.ndarray]:
         is_woman = np.arange(count) % 2 == 1
         workload = (is_woman == is_female[:, None]) / (1 + np.arange(count) // 2)
         workload /= workload.sum(axis=1, keepdims=True)
-        tester, charm = _pick(workload, rng), rng.uniform(-0.075, 0.075, count)
+        tester = _pick(workload, rng)
+        charm = rng.uniform(-0.075, 0.075, count)
         factor[:, place] += charm[tester] - workload @ charm
         columns |= {f"tid.{suffix}{at + 1:02}": (tester == at).astype(int) for at in range(count)}
     return columns, factor
@@ -148,7 +153,8 @@ def _outcomes(rates: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -
 def draw_cases(dials: Dials, rng: np.random.Generator) -> pd.DataFrame:
     n = dials.cases
     listings = _listings(n, 0.85, rng)
-    design, (teams, factor) = _design(listings["boro"], rng), _teams(n, rng)
+    design = _design(listings["boro"], rng)
+    teams, factor = _teams(n, rng)
     columns = {"cid": np.arange(1, n + 1), **design, **listings, **teams, **_landlords(n, rng)}
     columns |= {"m.rent": (listings["rent"] < 3) * 1, "m.sqft": (listings["sqft"] < 3) * 1}
     columns |= _phone_calls(np.ones((n, 3), int), rng) | dict.fromkeys(

@@ -11,7 +11,8 @@ from discrim_assets.mortgage_credit.models.support import decline, why_no_compar
 from discrim_assets.mortgage_credit.study import MortgageStudy
 from discrim_assets.platform.errors import NotApplicable
 
-BASELINE, CHALLENGER = 0, 1
+BASELINE = 0
+CHALLENGER = 1
 
 
 def _main(kind: str, study: MortgageStudy, sample: Sample) -> Fitted:

@@ -69,7 +69,8 @@ def _features(study: MortgageStudy, source: SourceTable, records: Records) -> tu
                     f'[columns] features lists "{name}", which is the {role}. The main models must not see '
                     "it; remove it from the list."
                 )
-        is_rate, is_period = own == column_of("rate"), own == column_of("period")
+        is_rate = own == column_of("rate")
+        is_period = own == column_of("period")
         features.append(
             Feature(column, name, _is_text(records, column), is_rate=is_rate, is_period=is_period)
         )
@@ -99,7 +100,8 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
         raise InputError(
             f'[columns] scores: "{min(clash)}" is also a fitted model\'s name. Rename the column.'
         )
-    notes, warnings = list(source.notes), list(records.warnings)
+    notes = list(source.notes)
+    warnings = list(records.warnings)
     computed = {"rate_period": "0"}
     ordered = None not in places.values()
     times = pa.array(list(places.values()) if ordered else [None] * len(places), pa.float64())

@@ -91,7 +91,8 @@ def read_fixed(source: SourceTable, roles: Sequence[Role], options: ReadOptions)
 def clean_raw_pull(
     applicants: SourceTable, terms: SourceTable, months: SourceTable, options: ReadOptions
 ) -> Cleaned:
-    hmda, static = read_fixed(applicants, HMDA_ROLES, options), read_fixed(terms, STATIC_ROLES, options)
+    hmda = read_fixed(applicants, HMDA_ROLES, options)
+    static = read_fixed(terms, STATIC_ROLES, options)
     dynamic = read_fixed(months, DYNAMIC_ROLES, options)
     notes = tuple(dict.fromkeys((*applicants.notes, *terms.notes, *months.notes)))
     absent = "".join(f", 1 as {name}" for name in MATCH_COUNTS if not static.has(name))

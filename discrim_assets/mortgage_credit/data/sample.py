@@ -14,7 +14,9 @@ from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups
 
-TRAIN, CALIBRATE, TEST = 0, 1, 2
+TRAIN = 0
+CALIBRATE = 1
+TEST = 2
 PARTS = ("train", "calibrate", "test")
 FEWEST_OUTCOMES = 10  # of each kind, in training and in testing
 SMALLEST_SHOWN = 5  # a summary of fewer loans would describe individuals
@@ -93,7 +95,8 @@ def _deal(strata: np.ndarray, shares: tuple[float, float], seed: int) -> np.ndar
     for stratum in np.unique(strata):
         rows = rng.permutation(np.flatnonzero(strata == stratum))
         test, held_out = (np.cumsum(shares) * len(rows) + rng.random()).astype(int)
-        part[rows[:test]], part[rows[test:held_out]] = TEST, CALIBRATE
+        part[rows[:test]] = TEST
+        part[rows[test:held_out]] = CALIBRATE
     return part
 
 
@@ -115,7 +118,8 @@ def split_loans(loans: pd.DataFrame, settings: SplitSettings, seed: int, by_time
 
 def require_outcomes(outcome: np.ndarray, part: np.ndarray, will_fit: bool) -> None:
     for code in (TRAIN, TEST) if will_fit else (TEST,):
-        events, rows = int(outcome[part == code].sum()), int((part == code).sum())
+        events = int(outcome[part == code].sum())
+        rows = int((part == code).sum())
         if min(events, rows - events) < FEWEST_OUTCOMES:
             raise InputError(
                 f"The {PARTS[code]} rows hold {events:,} loans with the outcome and {rows - events:,} "

@@ -47,7 +47,8 @@ def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
         )
     loans, groups = _keep_groups(loans, options)
     columns = [name for name in ("outcome", "group", "period", "split") if name in loans.rows.columns]
-    frame, by_time = load_columns(loans.rows, columns), options.split.by == "time"
+    frame = load_columns(loans.rows, columns)
+    by_time = options.split.by == "time"
     if "split" in frame and not by_time:
         if options.split != SplitSettings():
             raise InputError(
@@ -125,6 +126,7 @@ def pooled_groups(sample: Sample) -> dict[str, str]:
 
 def plotted_groups(sample: Sample) -> tuple[str, ...]:
     """The reference and the largest others, leaving out those pooled as Other."""
-    sizes, labels = sample.load()["group"].value_counts(), pooled_groups(sample)
+    sizes = sample.load()["group"].value_counts()
+    labels = pooled_groups(sample)
     others = sorted((g for g in sample.groups.others if labels[g] == g), key=lambda group: -sizes[group])
     return (sample.groups.reference, *sorted(others[: MOST_PLOTTED - 1]))

@@ -34,7 +34,8 @@ def metric_table(
     cards: Mapping[str, Scorecard], brier_scale: int, notes: tuple[str, ...] = (), caption: str = ""
 ) -> Table:
     """`cards` gives each model's scorecard."""
-    rows, lines = [], []
+    rows = []
+    lines = []
     for model, card in cards.items():
         suffix = next(
             (suffix for suffix in _PANELS if model.removesuffix(suffix) in cards and model.endswith(suffix)),
@@ -45,7 +46,8 @@ def metric_table(
             "model": heading(model.removesuffix(suffix)),
         }
         for metric in METRICS:
-            value, scale = card.level(model, metric), brier_scale if metric == "brier" else 1
+            value = card.level(model, metric)
+            scale = brier_scale if metric == "brier" else 1
             rows.append({"model": model, "metric": metric, **vars(value)})
             line[METRIC_TITLES[metric] + (f" × {scale}" if scale > 1 else "")] = with_interval(
                 value, ".4f", scale
@@ -59,8 +61,10 @@ def metric_table(
 def curves(outcome: np.ndarray, risk: np.ndarray) -> pd.DataFrame:
     """The ROC and precision–recall curves at fixed points, so that no loan can be read off them."""
     position = np.unique(-risk, return_inverse=True)[1]
-    caught, flagged = np.cumsum(np.bincount(position, outcome)), np.cumsum(np.bincount(position))
-    recall, false_alarms = caught / caught[-1], (flagged - caught) / (flagged[-1] - caught[-1])
+    caught = np.cumsum(np.bincount(position, outcome))
+    flagged = np.cumsum(np.bincount(position))
+    recall = caught / caught[-1]
+    false_alarms = (flagged - caught) / (flagged[-1] - caught[-1])
     reached = np.searchsorted(recall, np.maximum(_GRID, 1e-9) - 1e-12)
     true_positives = np.interp(_GRID, [0, *false_alarms], [0, *recall])
     return pd.DataFrame(
@@ -75,7 +79,8 @@ def draw_roc(axes: Any, curve: pd.DataFrame, **style: Any) -> None:
 
 def curve_figure(predictions: Predictions, card: Scorecard) -> Figure:
     figure, (left, right) = new_figure(1, 2)
-    outcome, frames = predictions.test_outcome, []
+    outcome = predictions.test_outcome
+    frames = []
     for model, colour in model_colours(predictions.risks).items():
         frames.append(
             curve := curves(outcome, predictions.risks[model][predictions.is_test]).assign(model=model)
@@ -127,9 +132,11 @@ def finish_calibration(axes: Any, rates: pd.DataFrame, name: str) -> None:
 
 
 def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figure:
-    risks, outcome = probabilities(predictions, forest), predictions.test_outcome
+    risks = probabilities(predictions, forest)
+    outcome = predictions.test_outcome
     figure, panels = new_figure(1, 2)
-    count, frames = int(np.clip(len(outcome) // 100, 2, 20)), []
+    count = int(np.clip(len(outcome) // 100, 2, 20))
+    frames = []
     for axes, name in zip(
         panels, ("20 bins of equal width", f"Up to {count} bins of equal size"), strict=True
     ):
@@ -157,7 +164,8 @@ def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figur
 
 
 def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:
-    outcome, rows = predictions.test_outcome, []
+    outcome = predictions.test_outcome
+    rows = []
     risks = probabilities(predictions, forest)
     for panel in (
         "Classes of equal risk to four decimals, as in the paper",
@@ -165,7 +173,8 @@ def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:
     ):
         for model, risk in risks.items():
             classes = risk.round(4) if "paper" in panel else quantile_classes(risk, 20)
-            parts, brier = brier_parts(outcome, classes, risk), np.mean((outcome - risk) ** 2)
+            parts = brier_parts(outcome, classes, risk)
+            brier = np.mean((outcome - risk) ** 2)
             rest = brier - (parts["reliability"] - parts["resolution"] + parts["uncertainty"])
             rows.append(
                 {"panel": panel, "model": heading(model), "brier": brier, **parts, "within_classes": rest}

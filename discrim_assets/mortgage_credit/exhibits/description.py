@@ -37,7 +37,8 @@ def descriptive_table(sample: Sample, rows: np.ndarray | None = None) -> Table:
     shown["Default (%)" if sample.loans.is_paper else "Outcome (%)"] = ("outcome", 100.0)
     loans = sample.load(column for column, _ in shown.values())
     loans = loans if rows is None else loans[rows]
-    summaries, lines = [], []
+    summaries = []
+    lines = []
     for group in (*sample.groups.all, None):
         own = loans if group is None else loans[loans["group"] == group]
         if len(own) < SMALLEST_SHOWN:

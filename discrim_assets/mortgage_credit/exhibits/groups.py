@@ -73,13 +73,12 @@ def group_table(fairness: Fairness) -> Table:
 
 
 def roc_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
-    models, members, colours = (
-        _compared(predictions),
-        _members(predictions, groups),
-        group_colours(groups, groups[0]),
-    )
+    models = _compared(predictions)
+    members = _members(predictions, groups)
+    colours = group_colours(groups, groups[0])
     figure, panels = new_figure(1, len(models), squeeze=False, sharey=True)
-    outcome, frames = predictions.loans["outcome"].to_numpy(bool), []
+    outcome = predictions.loans["outcome"].to_numpy(bool)
+    frames = []
     for axes, model in zip(panels[0], models, strict=True):
         for group, rows in members.items():
             frames.append(
@@ -100,13 +99,16 @@ def roc_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
 def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
     if not (models := [model for model in _compared(predictions) if model not in predictions.ranks_only]):
         raise NotApplicable(NO_PROBABILITIES)
-    members, colours = _members(predictions, groups), group_colours(groups, groups[0])
+    members = _members(predictions, groups)
+    colours = group_colours(groups, groups[0])
     figure, panels = new_figure(1, len(models), squeeze=False)
-    outcome, frames = predictions.loans["outcome"].to_numpy(bool), []
+    outcome = predictions.loans["outcome"].to_numpy(bool)
+    frames = []
     for axes, model in zip(panels[0], models, strict=True):
         own = []
         for group, rows in members.items():
-            risk, count = predictions.risks[model][rows], int(np.clip(outcome[rows].sum() // 15, 2, 10))
+            risk = predictions.risks[model][rows]
+            count = int(np.clip(outcome[rows].sum() // 15, 2, 10))
             own.append(
                 rates := binned_rates(outcome[rows], risk, quantile_classes(risk, count)).assign(
                     model=model, group=group
@@ -129,7 +131,9 @@ def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) ->
 
 
 def adverse_impact_figure(fairness: Fairness, predictions: Predictions, groups: Sequence[str]) -> Figure:
-    models, colours, table = _compared(predictions), group_colours(groups, groups[0]), fairness.adverse_impact
+    models = _compared(predictions)
+    colours = group_colours(groups, groups[0])
+    table = fairness.adverse_impact
     if table.empty:
         raise NotApplicable("The reference group and another each need some test loans.")
     figure, panels = new_figure(1, len(models), squeeze=False, sharey=True)

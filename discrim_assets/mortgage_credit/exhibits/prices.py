@@ -35,9 +35,11 @@ def _unit(measure: str) -> tuple[str, str, int]:
 
 
 def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
-    rows, lines = [], []
+    rows = []
+    lines = []
     for cell in outcomes.cells.to_dict("records"):
-        measure, group = cell["measure"], cell["group"] if isinstance(cell["group"], str) else None
+        measure = cell["measure"]
+        group = cell["group"] if isinstance(cell["group"], str) else None
         unit, spec, scale = _unit(measure)
         values = {
             heading(kind): level(outcomes, model, measure, group)
@@ -62,7 +64,8 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
 
 
 def equilibrium_decomposition_table(outcomes: Outcomes) -> Table:
-    data, lines = decompose_outcomes(outcomes), []
+    data = decompose_outcomes(outcomes)
+    lines = []
     for (ordering, measure), rows in data.groupby(["ordering", "metric"], sort=False):
         unit, _, scale = _unit(str(measure))
         line = {

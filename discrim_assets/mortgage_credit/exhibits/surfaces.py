@@ -11,7 +11,8 @@ from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, new_figure
 
-_POINTS, _CELLS = 50, 9
+_POINTS = 50
+_CELLS = 9
 _PAPER_RANGES = {"income": (20.0, 200.0), "fico": (650.0, 820.0)}
 _ROUND_RISKS = np.array(
     [0.02, 0.05, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10, 15, 20, 25, 30, 35, 40, 45, 50, 60, 70, 80]

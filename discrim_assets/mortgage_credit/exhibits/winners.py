@@ -40,7 +40,9 @@ def draw_cdfs(
     """One curve per group, over a range that is symmetric about zero and holds most loans."""
     finite = np.abs(values[np.isfinite(values)])
     limit = float(f"{np.quantile(finite, 0.93):.2g}") if len(finite) else 0.0
-    grid, colours, frames = np.linspace(-1, 1, 201) * (limit or 1.0), group_colours(groups, groups[0]), []
+    grid = np.linspace(-1, 1, 201) * (limit or 1.0)
+    colours = group_colours(groups, groups[0])
+    frames = []
     for name in groups:
         own = np.sort(values[(group == name).to_numpy() & ~np.isnan(values)])
         if len(own) >= FEWEST_FOR_CURVE:
@@ -82,7 +84,8 @@ def change_figure(
 
 
 def winners_table(predictions: Predictions, card: Scorecard, mode: Mode) -> Table:
-    frames, notes = [], [counted_loans(mode, predictions, predictions.pair), INTERVALS]
+    frames = []
+    notes = [counted_loans(mode, predictions, predictions.pair), INTERVALS]
     for pair in predictions.pairs:
         changed = changes(predictions, pair, mode)
         frames.append(winner_table(changed, predictions.groups).assign(baseline=pair[0], model=pair[1]))
@@ -121,7 +124,8 @@ def _variant_rows(variant: Variant, groups: Sequence[str]) -> list[tuple[str, st
             rows.loc[(rows["estimand"] == estimand) & (rows["model"] == model) & is_group, "estimate"].mean()
         )
 
-    (old, new), rows = variant.pair, []
+    old, new = variant.pair
+    rows = []
     for metric in ("auc", "average_precision", "r2"):
         before = value(metric, old)
         gain = 100 * (value(metric, new) / before - 1) if before > 0 else np.nan
@@ -141,7 +145,9 @@ def robustness_table(variants: Mapping[str, Variant | NotApplicable], groups: Se
     usable = {name: v for name, v in variants.items() if isinstance(v, Variant) and v.pair}
     if not usable:
         raise NotApplicable("No subsample has two models or scores to compare.")
-    frames, columns, legend = [], {}, []
+    frames = []
+    columns = {}
+    legend = []
     for number, (name, variant) in enumerate(usable.items(), 1):
         rows = pd.DataFrame(_variant_rows(variant, groups), columns=["section", "row", "value", "format"])
         frames.append(rows.drop(columns="format").assign(variant=name))
@@ -215,7 +221,8 @@ def refit_table(refits: Refits) -> Table:
 
 
 def decomposition_table(found: Decomposition) -> Table:
-    data, lines = found.table(), []
+    data = found.table()
+    lines = []
     for (ordering, step), rows in data.groupby(["ordering", "step"], sort=False):
         cells = {
             METRIC_TITLES[row["metric"]]: with_interval(estimate_of(row), ".1f", 100)

@@ -61,11 +61,14 @@ class Decomposition:
             return Estimate.from_draws(gain / self.total(metric))
 
     def steps(self, ordering: str, metric: str) -> dict[str, np.ndarray]:
-        base, last = self.baseline, f"{self.challenger}_with_group"
+        base = self.baseline
+        last = f"{self.challenger}_with_group"
         if ordering == "group_first":
-            names, path = list(STEPS), [base, f"{base}_with_group", f"{base}_by_group", last]
+            names = list(STEPS)
+            path = [base, f"{base}_with_group", f"{base}_by_group", last]
         else:
-            names, path = ["technology", "group"], [base, self.challenger, last]
+            names = ["technology", "group"]
+            path = [base, self.challenger, last]
         return {
             name: self.scorecard.gain_draws(*ends, metric)
             for name, ends in zip(names, pairwise(path), strict=True)

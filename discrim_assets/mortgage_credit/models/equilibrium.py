@@ -74,7 +74,8 @@ def break_even_spreads(
         )
     accepted = np.flatnonzero(is_profitable.any(axis=1))
     first = is_profitable[accepted].argmax(axis=1)
-    below, above = value[accepted, first - 1], value[accepted, first]
+    below = value[accepted, first - 1]
+    above = value[accepted, first]
     spreads = np.full(len(value), np.nan)
     spreads[accepted] = grid[first - 1] - below * (grid[first] - grid[first - 1]) / (above - below)
     return spreads

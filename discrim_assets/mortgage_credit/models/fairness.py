@@ -28,7 +28,8 @@ def approval_chance(risk: np.ndarray, approval_rate: float) -> np.ndarray:
     places = approval_rate * len(risk)
     last = max(int(np.ceil(places - 1e-9)) - 1, 0)
     cutoff = np.partition(risk, last)[last]
-    is_safer, is_tied = risk < cutoff, risk == cutoff
+    is_safer = risk < cutoff
+    is_tied = risk == cutoff
     return is_safer + is_tied * (places - is_safer.sum()) / is_tied.sum()
 
 
@@ -37,9 +38,14 @@ def impact_ratio(approved: float, loans: int, reference_approved: float, referen
     if reference_approved <= 0:
         return NO_ESTIMATE
     ratio = (approved / loans) / (reference_approved / reference_loans)
-    a, n, b, m = approved + 0.5, loans + 0.5, reference_approved + 0.5, reference_loans + 0.5
-    centre, spread = (a / n) / (b / m), np.sqrt(max(1 / a - 1 / (n + 0.5) + 1 / b - 1 / (m + 0.5), 0))
-    lower, upper = centre * np.exp(-Z_95 * spread), centre * np.exp(Z_95 * spread)
+    a = approved + 0.5
+    n = loans + 0.5
+    b = reference_approved + 0.5
+    m = reference_loans + 0.5
+    centre = (a / n) / (b / m)
+    spread = np.sqrt(max(1 / a - 1 / (n + 0.5) + 1 / b - 1 / (m + 0.5), 0))
+    lower = centre * np.exp(-Z_95 * spread)
+    upper = centre * np.exp(Z_95 * spread)
     return Estimate(ratio, centre * spread, min(lower, ratio), max(upper, ratio))
 
 
@@ -66,14 +72,17 @@ def _calibration_gap(outcome: np.ndarray, risk: np.ndarray) -> Estimate:
 
 
 def assess_groups(predictions: Predictions, options: MortgageOptions) -> Fairness:
-    is_test, outcome = predictions.is_test, predictions.test_outcome
+    is_test = predictions.is_test
+    outcome = predictions.test_outcome
     risks = {name: risk[is_test] for name, risk in predictions.risks.items()}
     labels = predictions.loans["group"][is_test]
     members = {group: np.flatnonzero(labels == group) for group in predictions.groups.all}
     members = {group: rows for group, rows in members.items() if len(rows) >= SMALLEST_SHOWN}
-    areas, gaps = [], []
+    areas = []
+    gaps = []
     for group, rows in members.items():
-        own, events = {name: risk[rows] for name, risk in risks.items()}, int(outcome[rows].sum())
+        own = {name: risk[rows] for name, risk in risks.items()}
+        events = int(outcome[rows].sum())
         is_enough = min(events, len(rows) - events) >= FEWEST_OUTCOMES
         card = (
             score_models(outcome[rows], own, options.bootstrap_draws, options.seed, own)

@@ -125,9 +125,11 @@ def _fit_by_group(
     recipe: Recipe, training: pd.DataFrame, options: MortgageOptions
 ) -> tuple[LogitsByGroup, tuple[str, ...]]:
     pooled = fit_logit_model(_logit_terms(recipe, [*recipe.inputs, GROUP], training, options), training)
-    own, shared = {}, []
+    own = {}
+    shared = []
     for group, loans in training.groupby("group", observed=True):
-        terms, events = _logit_terms(recipe, recipe.inputs, loans, options), int(loans["outcome"].sum())
+        terms = _logit_terms(recipe, recipe.inputs, loans, options)
+        events = int(loans["outcome"].sum())
         if min(events, len(loans) - events) >= max(EVENTS_FOR_OWN_LOGIT * len(terms.names), FEWEST_OUTCOMES):
             own[str(group)] = fit_logit_model(terms, loans)
         else:
@@ -196,7 +198,8 @@ def fit_model(
 
     is_scored = np.full(len(part), True) if score_all else part == TEST
     scored = loans if score_all else loans[is_scored]
-    risk, uncalibrated = np.full(len(part), np.nan), None
+    risk = np.full(len(part), np.nan)
+    uncalibrated = None
     if isinstance(model, TreeModel):
         raw = model.raw_score(scored)
         risk[is_scored] = model.calibrate(raw)

@@ -62,9 +62,11 @@ class LogitsByGroup:
 
 def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
     """A coefficient that would be infinite gets a weak prior. Should that not be enough, all of them do."""
-    design, outcome = FactorDesign(terms, loans), loans["outcome"].to_numpy(np.float64)
+    design = FactorDesign(terms, loans)
+    outcome = loans["outcome"].to_numpy(np.float64)
     names = np.array(terms.names)
-    events, others = design.cross(outcome), design.cross(1 - outcome)
+    events = design.cross(outcome)
+    others = design.cross(1 - outcome)
     has_prior = (np.arange(len(names)) > len(terms.amounts)) & (np.minimum(events, others) == 0)
     fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     separated: tuple[str, ...] = ()
@@ -75,7 +77,8 @@ def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
         has_prior[culprits] = True
         fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     if fit.separated or not fit.converged:
-        separated, has_prior = separated or ("the features",), np.arange(len(names)) > 0
+        separated = separated or ("the features",)
+        has_prior = np.arange(len(names)) > 0
         fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
     if not fit.converged:
         raise NotApplicable(

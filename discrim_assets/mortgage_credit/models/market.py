@@ -69,7 +69,8 @@ def _borrowers(
 
 def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) -> tuple[np.ndarray, float]:
     """Each borrower's spread, and mean risk at the top of the grid over that at the bottom."""
-    spreads, solved = np.append(spread_grid(settings), 0.0), []
+    spreads = np.append(spread_grid(settings), 0.0)
+    solved = []
     totals = np.full(len(spreads), 1e-12)
     for start in range(0, len(borrowers), _BLOCK):
         block = borrowers.iloc[start : start + _BLOCK]
@@ -116,7 +117,8 @@ def make_offers(
     sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, mode: Mode
 ) -> Offers:
     """The paper prices training loans too, whose outcomes the forest has seen."""
-    (borrowers, caveats), settings = _borrowers(sample, market, options, mode), options.equilibrium
+    borrowers, caveats = _borrowers(sample, market, options, mode)
+    settings = options.equilibrium
     solved = [_solve(fit, borrowers, settings) for fit in fits]
     spreads = {fit.name: offers for fit, (offers, _) in zip(fits, solved, strict=True)}
     accepted = max(np.isfinite(offers).mean() for offers in spreads.values())
@@ -174,7 +176,8 @@ class Outcomes:
 def cross_group_sd(values: np.ndarray, applicants: np.ndarray) -> np.ndarray:
     """The sample SD when every applicant takes their group's value. The last axis is the group."""
     weights = np.where(np.isnan(values), 0, applicants)
-    values, total = np.nan_to_num(values), weights.sum(axis=-1, keepdims=True)
+    values = np.nan_to_num(values)
+    total = weights.sum(axis=-1, keepdims=True)
     mean = (weights * values).sum(axis=-1, keepdims=True) / total
     return np.sqrt((weights * (values - mean) ** 2).sum(axis=-1) / (total[..., 0] - 1))
 
@@ -194,7 +197,8 @@ def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
         [sums, sums.sum(axis=-1, keepdims=True)], axis=-1
     ).swapaxes(0, 1)
     with np.errstate(divide="ignore", invalid="ignore"):
-        rate, mean = accepted / applicants, total / accepted
+        rate = accepted / applicants
+        mean = total / accepted
         sd = np.sqrt(np.maximum(squares - total * mean, 0) / np.where(accepted > 1, accepted - 1, np.nan))
         disparities = [
             cross_group_sd(measure[..., :-1], applicants[..., :-1])[..., None] for measure in (rate, mean)

@@ -29,7 +29,8 @@ class _Block:
 def _block(factors: Sequence[tuple[Factor, int]], loans: pd.DataFrame, width: int) -> _Block:
     sizes = [len(factor.levels) for factor, _ in factors]
     codes = np.zeros(len(loans), dtype=np.intp)
-    rows, columns = [], []
+    rows = []
+    columns = []
     for (factor, first_column), levels in zip(
         factors, np.indices(sizes).reshape(len(sizes), -1), strict=True
     ):

@@ -44,9 +44,12 @@ class Estimate:
     @classmethod
     def paired_change(cls, gained: int, lost: int, total: int) -> "Estimate":
         """In the share of the same loans, with Bonett and Price's interval: open even if none moved."""
-        up, down, change = (gained + 1) / (total + 2), (lost + 1) / (total + 2), (gained - lost) / total
+        up = (gained + 1) / (total + 2)
+        down = (lost + 1) / (total + 2)
+        change = (gained - lost) / total
         error = np.sqrt((up + down - (up - down) ** 2) / (total + 2))
-        lower, upper = up - down - Z_95 * error, up - down + Z_95 * error
+        lower = up - down - Z_95 * error
+        upper = up - down + Z_95 * error
         return cls(change, error, float(np.clip(lower, -1, change)), float(np.clip(upper, change, 1)))
 
     def minus(self, other: "Estimate") -> "Estimate":
@@ -85,7 +88,8 @@ class _Ranking:
     def areas(self, weights: np.ndarray) -> tuple[float, float]:
         """ROC AUC and average precision."""
         totals = np.bincount(self.slots, weights, 3 * self.count + 1)
-        others, events = totals[: 2 * self.count + 1], totals[2 * self.count + 1 :]
+        others = totals[: 2 * self.count + 1]
+        events = totals[2 * self.count + 1 :]
         if not (events.any() and others.any()):
             return np.nan, np.nan
         below = np.cumsum(others)[:-1:2]

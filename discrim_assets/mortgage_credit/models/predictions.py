@@ -52,7 +52,8 @@ def _as_risk(name: str, values: np.ndarray, outcome: np.ndarray, is_safer: bool)
     """The score with high meaning risky, and whether it is a probability."""
     is_probability = bool(values.min() >= 0 and values.max() <= 1)
     risk = values if not is_safer else 1 - values if is_probability else -values
-    events, others = int(outcome.sum()), int((~outcome).sum())
+    events = int(outcome.sum())
+    others = int((~outcome).sum())
     if (area := auc(outcome, risk)) < 0.5 - 3.5 * np.sqrt((len(outcome) + 1) / (12 * events * others)):
         fix = f'If a high score is a good one, set [options] higher_is_safer = ["{name}"]'
         fix = "Remove it from [options] higher_is_safer" if is_safer else fix
@@ -92,7 +93,8 @@ def gather(
     ranks_only: tuple[str, ...],
     caveats: tuple[str, ...],
 ) -> Predictions:
-    names, pairs = [fit.name for fit in fits], []
+    names = [fit.name for fit in fits]
+    pairs = []
     if pair := compared_pair([fit.kind for fit in fits]):
         baseline = [fit.kind for fit in fits].index(pair[0])
         pairs = [(names[baseline], name) for name in names[baseline + 1 :]]
@@ -163,7 +165,8 @@ def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Chan
 
 def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
     """A row per group with loans to count, then one for everyone, whose group is null."""
-    change, rows = changed.after - changed.before, []
+    change = changed.after - changed.before
+    rows = []
     for group in (*groups.all, None):
         member = np.full(len(change), True) if group is None else (changed.group == group).to_numpy()
         if (count := int(member.sum())) >= SMALLEST_SHOWN:

@@ -31,16 +31,20 @@ def residual_spreads(sample: Sample, market: Market, fewest: int) -> ResidualSpr
     """One least-squares regression of the spread on the logit's features, over every loan with a rate."""
     loans = sample.load_inputs("spread")
     has_spread = loans["spread"].notna().to_numpy()
-    loans, in_market = loans[has_spread], market.includes[has_spread]
+    loans = loans[has_spread]
+    in_market = market.includes[has_spread]
     features = [feature for feature in sample.loans.features if not feature.is_rate]
-    design, spread = FactorDesign(linear_terms(features, loans, fewest), loans), loans["spread"].to_numpy()
+    design = FactorDesign(linear_terms(features, loans, fewest), loans)
+    spread = loans["spread"].to_numpy()
     with one_thread():
-        gram, coefficients = design.gram(np.ones(len(spread))), np.zeros(design.shape[1])
+        gram = design.gram(np.ones(len(spread)))
+        coefficients = np.zeros(design.shape[1])
         kept = independent_columns(gram)
         coefficients[kept] = np.linalg.solve(gram[np.ix_(kept, kept)], design.cross(spread)[kept])
         residual = spread - design.times(coefficients)
     edges = np.linspace(-4, 4, 41) * max(residual.std(), 1e-9)
-    summary, histogram = [], []
+    summary = []
+    histogram = []
     for name, rows in (("Equilibrium sample", in_market), ("Other loans", ~in_market)):
         if rows.sum() >= SMALLEST_SHOWN:
             summary.append((name, int(rows.sum()), residual[rows].std(ddof=1), spread[rows].std(ddof=1)))
@@ -75,7 +79,8 @@ class PricingCurve:
 
 def fit_pricing_curve(risk: np.ndarray, spread: np.ndarray) -> PricingCurve:
     """One triangular factor of all sixteen candidate terms serves each of the 36 pairs."""
-    count, fits = len(POWERS), []
+    count = len(POWERS)
+    fits = []
     triangle: Any = np.zeros((0, 2 * count + 2))
     with one_thread():
         for start in range(0, len(risk), _BLOCK):
@@ -107,10 +112,12 @@ class CurvePrices:
 
 def price_by_curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
     """The paper uses every loan, bounds new risks only from below, and drops a repeated power's log."""
-    spread, labels = sample.load(["spread"])["spread"].to_numpy(), pooled_groups(sample)
+    spread = sample.load(["spread"])["spread"].to_numpy()
+    labels = pooled_groups(sample)
     baseline, challenger = predictions.pair
     modes: tuple[Mode, ...] = ("corrected", "published")
-    rows, powers = [], {}
+    rows = []
+    powers = {}
     for mode in modes:
         as_published = mode == "published"
         kept = market.includes & np.isfinite(spread) & (predictions.is_test | as_published)

@@ -37,7 +37,8 @@ def refit_subsample(
     screening: Screening,
     options: MortgageOptions,
 ) -> Predictions:
-    loans, features = sample.load_inputs("period"), sample.loans.features
+    loans = sample.load_inputs("period")
+    features = sample.loans.features
     if subsample.kind == "reference_only":
         kept = (loans["group"] == sample.groups.reference).to_numpy()
     elif subsample.kind == "out_of_time":
@@ -83,15 +84,15 @@ def refit_bootstrap(sample: Sample, pair: tuple[str, str], options: MortgageOpti
         raise NotApplicable(
             "Set [options] refit_draws, such as to the paper's 100, to refit on resampled loans."
         )
-    loans, rng = sample.load_inputs(), np.random.default_rng([options.seed, 9])
-    training, held_out = np.flatnonzero(sample.part == TRAIN), np.flatnonzero(sample.part != TRAIN)
+    loans = sample.load_inputs()
+    rng = np.random.default_rng([options.seed, 9])
+    training = np.flatnonzero(sample.part == TRAIN)
+    held_out = np.flatnonzero(sample.part != TRAIN)
     rows: list[tuple[int, str, str | None, float]] = []
     for draw in range(options.refit_draws):
         progress.info("Refit %d of %d", draw + 1, options.refit_draws)
-        drawn, seed = (
-            loans.iloc[np.concatenate([rng.choice(training, len(training)), held_out])],
-            int(rng.integers(2**30)),
-        )
+        drawn = loans.iloc[np.concatenate([rng.choice(training, len(training)), held_out])]
+        seed = int(rng.integers(2**30))
         fits = [fit_model(Recipe.of(kind, sample.loans), drawn, options, seed=seed) for kind in pair]
         predictions = gather(drawn, sample.groups, fits, {}, (), ())
         card = score_models(
@@ -132,7 +133,8 @@ class GroupPrediction:
 
 
 def score_group_models(sample: Sample, fits: Sequence[Fitted], options: MortgageOptions) -> GroupPrediction:
-    minorities, is_test = minority_groups(sample, options.minority_groups), sample.part == TEST
+    minorities = minority_groups(sample, options.minority_groups)
+    is_test = sample.part == TEST
     is_member = sample.load()["group"].isin(minorities).to_numpy()[is_test]
     risks = {fit.name: fit.risk[is_test] for fit in fits}
     return GroupPrediction(

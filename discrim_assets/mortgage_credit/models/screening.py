@@ -36,26 +36,28 @@ def _held_out_auc(classes: np.ndarray, target: np.ndarray) -> float:
     """Each half of the loans is scored by the rate of its class in the other half."""
     if min(target.sum(), (~target).sum()) < _FEWEST:
         return np.nan
-    score, is_odd, size = np.empty(len(target)), np.arange(len(target)) % 2 == 1, classes.max() + 1
+    score = np.empty(len(target))
+    is_odd = np.arange(len(target)) % 2 == 1
+    size = classes.max() + 1
     for half in (is_odd, ~is_odd):
-        events, rows = (
-            np.bincount(classes[half], target[half], size),
-            np.bincount(classes[half], minlength=size),
-        )
+        events = np.bincount(classes[half], target[half], size)
+        rows = np.bincount(classes[half], minlength=size)
         score[~half] = ((events + target.mean()) / (rows + 1))[classes[~half]]
     return auc(target, score)
 
 
 def _giveaway(cut: Cut, classes: np.ndarray, outcome: np.ndarray) -> str | None:
     """A class whose loans nearly all go bad, as with a field that is filled in after default."""
-    rows, events = np.bincount(classes), np.bincount(classes, outcome)
+    rows = np.bincount(classes)
+    events = np.bincount(classes, outcome)
     is_telling = (rows >= _FEWEST) & (events >= 0.97 * rows) & (events >= 0.05 * outcome.sum())
     return cut.names[int(is_telling.argmax())] if is_telling.any() and outcome.mean() < 0.5 else None
 
 
 def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[str, ...]:
     """Test loans that copy a training loan. Loans that merely look alike seldom share the rarer outcome."""
-    outcome, part = loans["outcome"].to_numpy(bool), loans["part"].to_numpy()
+    outcome = loans["outcome"].to_numpy(bool)
+    part = loans["part"].to_numpy()
     is_rarer = outcome == (outcome.mean() <= 0.5)
     if not features or not (part == TRAIN).any():
         return ()
@@ -82,7 +84,9 @@ def screen_features(sample: Sample) -> Screening:
     loans = loans.iloc[np.random.default_rng(0).permutation(training)[:_SCREENED_LOANS]]
     outcome = loans["outcome"].to_numpy(bool)
     members = {group: (loans["group"] == group).to_numpy() for group in sample.groups.all}
-    rows, outcome_leaks, group_leaks = [], [], []
+    rows = []
+    outcome_leaks = []
+    group_leaks = []
     for feature in sample.loans.features:
         cut = (
             label_cut(feature.column, loans, 2) if feature.is_label else bin_cut(feature, loans, MOST_BINS, 2)

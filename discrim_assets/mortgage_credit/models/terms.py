@@ -133,9 +133,12 @@ def bin_cut(feature: Feature, loans: pd.DataFrame, bins: int, fewest: int) -> Cu
     values = loans[feature.column].to_numpy(np.float64)
     edges = edges_from_data(values, bins) if feature.edges is None else feature.edges
     counts = np.bincount(Cut(feature.column, edges).classes(loans), minlength=len(edges) + 2)[:-1]
-    kept, since, above = [], 0, counts.sum()
+    kept = []
+    since = 0
+    above = counts.sum()
     for edge, count in zip(edges, counts, strict=False):
-        since, above = since + count, above - count
+        since = since + count
+        above = above - count
         if min(since, above) >= fewest:
             kept.append(float(edge))
             since = 0
@@ -163,7 +166,8 @@ def _terms(amounts: Sequence[Amount], factors: Sequence[Factor]) -> Terms:
 
 def linear_terms(features: Sequence[Feature], loans: pd.DataFrame, fewest: int) -> Terms:
     """Amounts as they are, with a flag where missing, and a dummy for each label."""
-    amounts, factors = [], []
+    amounts = []
+    factors = []
     for feature in features:
         cut = label_cut(feature.column, loans, fewest) if feature.is_label else Cut(feature.column)
         factors.append(_factor(feature.name, cut, loans, fewest))
@@ -179,7 +183,8 @@ def nonlinear_terms(features: Sequence[Feature], loans: pd.DataFrame, fewest: in
         affordable = _rarer_outcomes(loans) // (EVENTS_PER_COEFFICIENT * max(len(binned), 1))
         bins = int(np.clip(affordable, 3, MOST_BINS))
     plain = linear_terms([feature for feature in features if feature not in binned], loans, fewest)
-    amounts, factors = list(plain.amounts), list(plain.factors)
+    amounts = list(plain.amounts)
+    factors = list(plain.factors)
     for feature in binned:
         cut = bin_cut(feature, loans, bins, fewest)
         factors.append(_factor(feature.name, cut, loans, fewest))

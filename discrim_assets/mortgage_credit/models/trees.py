@@ -113,7 +113,8 @@ def _save(folder: Path, number: int, text: str) -> Path:
 
 def fit_forest(terms: Terms, loans: pd.DataFrame, settings: ForestSettings, seed: int) -> TreeModel:
     """Deep trees on all the loans, differing only in the inputs tried at each split. Not yet calibrated."""
-    inputs, outcome = tree_inputs(terms, loans), loans["outcome"].to_numpy(np.float64)
+    inputs = tree_inputs(terms, loans)
+    outcome = loans["outcome"].to_numpy(np.float64)
     width = inputs.shape[1]
     tried = max(
         1, int(math.sqrt(width) if settings.feature_share is None else settings.feature_share * width)
@@ -205,7 +206,8 @@ def fit_boosted_trees(
     """Logistic loss with XGBoost's default penalties, on a `share` of the loans drawn within each outcome."""
     import lightgbm
 
-    rng, outcome = np.random.default_rng([seed, 3]), loans["outcome"].to_numpy(bool)
+    rng = np.random.default_rng([seed, 3])
+    outcome = loans["outcome"].to_numpy(bool)
     drawn = [
         rng.permutation(rows)[: math.ceil(share * len(rows))]
         for rows in map(np.flatnonzero, (outcome, ~outcome))

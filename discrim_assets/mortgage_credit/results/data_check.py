@@ -18,7 +18,9 @@ from discrim_assets.platform.results import DataCheck
 
 
 def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple[list[str], list[str]]:
-    training, warnings, notes = loans[sample.part == TRAIN], [], []
+    training = loans[sample.part == TRAIN]
+    warnings = []
+    notes = []
     for feature in sample.loans.features:
         column = training[feature.column]
         if column.nunique(dropna=False) < 2:
@@ -77,7 +79,8 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
     warnings += outcome_warning(loans["outcome"])
     if will_fit(sample.loans, options):
         more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
-        warnings, notes = warnings + more_warnings, notes + more_notes
+        warnings = warnings + more_warnings
+        notes = notes + more_notes
         if "random_forest" in options.models:
             warnings += leaf_warning(int((sample.part == TRAIN).sum()), options.forest.min_leaf)
     no_comparison = why_no_comparison(sample, options)

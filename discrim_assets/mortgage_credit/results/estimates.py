@@ -76,7 +76,8 @@ def _metric_rows(card: Scorecard, model: str, caveats: Iterable[str], prefix: st
 def _winner_rows(
     predictions: Predictions, pair: tuple[str, str], caveats: tuple[str, ...], mode: Mode
 ) -> list[Row]:
-    changed, (baseline, model) = changes(predictions, pair, mode), pair
+    changed = changes(predictions, pair, mode)
+    baseline, model = pair
     caveats += (IN_SAMPLE,) if mode == "published" and model not in predictions.scores else ()
     caveats += (RANKS_ONLY,) if changed.by_rank else ()
     table = winner_table(changed, predictions.groups).to_dict("records")
@@ -132,11 +133,13 @@ def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd
 
 
 def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:
-    card, model = found.scorecard, found.challenger
+    card = found.scorecard
+    model = found.challenger
     rows = [row for name, doubts in found.doubts.items() for row in _metric_rows(card, name, doubts)]
     for metric in METRICS:
         caveats = (found.why_meaningless(metric), *found.caveats)
-        total, bound = found.total(metric), found.triangulation(metric, mode)
+        total = found.total(metric)
+        bound = found.triangulation(metric, mode)
         rows.append(
             _row("total_gain", model, Estimate.from_draws(total), card.loans, found.caveats, metric=metric)
         )
@@ -181,14 +184,13 @@ def fairness_rows(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
 
 
 def equilibrium_rows(outcomes: Outcomes, reference: str) -> pd.DataFrame:
-    (baseline, challenger), caveats = outcomes.models[:2], outcomes.caveats
+    baseline, challenger = outcomes.models[:2]
+    caveats = outcomes.caveats
     rows = []
     for cell in outcomes.cells.to_dict("records"):
-        measure, group, n = (
-            cell["measure"],
-            cell["group"] if isinstance(cell["group"], str) else None,
-            cell["n"],
-        )
+        measure = cell["measure"]
+        group = cell["group"] if isinstance(cell["group"], str) else None
+        n = cell["n"]
         own = (spread_doubt(outcomes, measure, group), *caveats)
         rows += [
             _row(measure, model, level(outcomes, model, measure, group), n, own, group)

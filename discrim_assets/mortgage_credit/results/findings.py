@@ -84,9 +84,11 @@ def winner_findings(
     own = estimates[estimates["model"] == pair[1]]
     shares = own[own["estimand"] == "winner_share"].set_index("group")["estimate"]
     gaps = own[own["estimand"] == "winner_gap"].sort_values("n", ascending=False, kind="stable")
-    rows, found = gaps.to_dict("records"), []
+    rows = gaps.to_dict("records")
+    found = []
     for row in rows[:MOST_GROUPS]:
-        group, gap = row["group"], estimate_of(row)
+        group = row["group"]
+        gap = estimate_of(row)
         verdict = {
             1: f'Group "{group}" gains less often.',
             0: "The data show no clear difference, which does not rule one out.",
@@ -116,7 +118,8 @@ def winner_findings(
 
 
 def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
-    old, new = title(found.baseline), title(found.challenger)
+    old = title(found.baseline)
+    new = title(found.challenger)
     assumes = f"The {new} cannot gain more by inferring the group than the {old} gains by being told it."
     if found.why_meaningless("auc"):
         text = (

@@ -49,15 +49,15 @@ def compare_in_subsample(
     description = subsample.description
     if subsample.kind in swapped:
         old = whole.pair
-        pair, risks, doubts = (
-            list(old),
-            [whole.risks[name] for name in old],
-            [whole.doubts[name] for name in old],
-        )
+        pair = list(old)
+        risks = [whole.risks[name] for name in old]
+        doubts = [whole.doubts[name] for name in old]
         for side, fit in enumerate(swapped[subsample.kind]):
             if isinstance(fit, NotApplicable):
                 raise fit
-            pair[side], risks[side], doubts[side] = fit.kind, fit.risk, fit.caveats
+            pair[side] = fit.kind
+            risks[side] = fit.risk
+            doubts[side] = fit.caveats
         predictions = replace(
             whole,
             risks=dict(zip(pair, risks, strict=True)),
@@ -70,7 +70,8 @@ def compare_in_subsample(
         description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
     elif subsample.kind == "reference_only":
         description = f'Group "{sample.groups.reference}" only'
-    scorecard, part = evaluate(predictions, options), predictions.loans["part"]
+    scorecard = evaluate(predictions, options)
+    part = predictions.loans["part"]
     first = predictions.pairs[0] if predictions.pairs else None
     return Variant(
         description,

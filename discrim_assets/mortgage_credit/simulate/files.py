@@ -114,7 +114,8 @@ def _with_flaws(raw: pd.DataFrame, rng: np.random.Generator, first_id: int) -> p
 
 
 def _loan_months(raw: pd.DataFrame, rng: np.random.Generator) -> pa.Table:
-    size, seasoning = len(raw), raw["seasoning_nmon"].to_numpy()
+    size = len(raw)
+    seasoning = raw["seasoning_nmon"].to_numpy()
     reports = np.maximum(raw["last_age"].to_numpy() - seasoning, 1)
     loan = np.repeat(np.arange(size), reports)
     age = np.arange(len(loan)) - np.repeat(np.cumsum(reports) - reports, reports) + 1 + seasoning[loan]

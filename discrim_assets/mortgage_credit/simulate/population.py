@@ -37,7 +37,8 @@ def _draw(rng: np.random.Generator, weights: np.ndarray, size: int) -> np.ndarra
 
 
 def _features(dials: Dials, rng: np.random.Generator) -> pd.DataFrame:
-    size, is_minority_group = dials.loans, _GROUPS["group"].isin(paper.MINORITIES).to_numpy()
+    size = dials.loans
+    is_minority_group = _GROUPS["group"].isin(paper.MINORITIES).to_numpy()
     shares = _GROUPS["share"] * np.where(is_minority_group, dials.minority_share, 1 - dials.minority_share)
     code = _draw(rng, shares.to_numpy(), size)
     is_minority = is_minority_group[code]
@@ -82,7 +83,8 @@ def _features(dials: Dials, rng: np.random.Generator) -> pd.DataFrame:
 def _additive_risk(loans: pd.DataFrame) -> np.ndarray:
     """Log odds that the nonlinear logit can express exactly, since they step at its bins."""
     fico = (loans["fico"].clip(600, 820) // 20 * 20).fillna(720)
-    ltv, income = loans["ltv"] // 5 * 5, (loans["income"] // 25 * 25).fillna(75)
+    ltv = loans["ltv"] // 5 * 5
+    income = (loans["income"] // 25 * 25).fillna(75)
     risk = (
         -1.5 * np.tanh((fico - 730) / 70)
         + 0.012 * (ltv - 70)
@@ -108,7 +110,8 @@ def draw_loans(dials: Dials, seed: int) -> pd.DataFrame:
     """The loans that survive cleaning, with each one's true chance of default as `risk`."""
     rng = np.random.default_rng([seed, 6])
     loans = _features(dials, rng)
-    additive, hidden = _additive_risk(loans), rng.normal(size=dials.loans)
+    additive = _additive_risk(loans)
+    hidden = rng.normal(size=dials.loans)
     spread = np.clip(0.13 * additive + _SPREAD_NOISE * (hidden + rng.normal(size=dials.loans)), -1.3, 1.3)
     # Regressing default on the spread then overstates its effect by the share `pricing_bias`.
     hidden_weight = 2 * _SPREAD_NOISE * CAUSAL_SLOPE * dials.pricing_bias / (1 - dials.pricing_bias)
@@ -119,7 +122,9 @@ def draw_loans(dials: Dials, seed: int) -> pd.DataFrame:
         + CAUSAL_SLOPE * spread
         + hidden_weight * hidden
     )
-    low, high, some = -30.0, 30.0, log_odds[:200_000]
+    low = -30.0
+    high = 30.0
+    some = log_odds[:200_000]
     for _ in range(40):
         middle = (low + high) / 2
         low, high = (middle, high) if expit(some + middle).mean() < dials.default_rate else (low, middle)

@@ -43,9 +43,11 @@ Launcher = Callable[[Batch], list[Failure]]
 
 def launch_directly(batch: Batch) -> list[Failure]:
     """Without Dagster's bookkeeping, for throwaway homes: `discrim check` and notebooks."""
-    study, store = batch.study, batch.project.store
+    study = batch.study
+    store = batch.project.store
     steps = steps_of(batch.project.methods[study.method])
-    failures, spoiled = [], set()
+    failures = []
+    spoiled = set()
     for step in (steps[path] for path in batch.paths):
         if any(source.step in spoiled for source in step.inputs):
             spoiled.add(step)

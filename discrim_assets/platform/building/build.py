@@ -42,11 +42,13 @@ class Builder:
         self.project.home.prepare()
         steps = steps_of(self.project.methods[study.method])
         wanted = set(steps.values()) if target is None else with_ancestors([steps[target]])
-        outcome, attempted = Outcome(), set[tuple[Step, str]]()
+        outcome = Outcome()
+        attempted = set[tuple[Step, str]]()
         with _alone(self.project, study):
             self.project.home.remove_abandoned_work()
             before = self._build_stamps(study)
-            freshness, has_findings = Freshness(self.project.store, study), False
+            freshness = Freshness(self.project.store, study)
+            has_findings = False
             for wave in _waves(steps):
                 batches = self._batches(
                     study, [step for step in wave if step in wanted], freshness, attempted

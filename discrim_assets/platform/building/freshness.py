@@ -30,7 +30,8 @@ class Freshness:
     """A snapshot of one study. Take a new one after anything is built."""
 
     def __init__(self, store: Store, study: Study) -> None:
-        self._store, self._study = store, study
+        self._store = store
+        self._study = study
         self._stored: dict[tuple[Step, str], Stored | None] = {}
         self._reasons: dict[tuple[Step, str], str | None] = {}
         self._settings: dict[str, dict[str, Any]] = {}

@@ -10,7 +10,8 @@ from discrim_assets.platform.report.templates import render_page
 
 def write_index(project: Project) -> list[str]:
     """Returns the studies that have no current report."""
-    home, entries = project.home, []
+    home = project.home
+    entries = []
     for name in dict.fromkeys([*project.study_files(), *project.store.studies()]):
         whole = {
             s.manifest.kind: s

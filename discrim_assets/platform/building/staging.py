@@ -56,7 +56,8 @@ def announce(step: Step, study: Study, subsample: str) -> None:
 
 
 def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store, work: Path) -> Staged:
-    started, home = time.perf_counter(), store.home.root
+    started = time.perf_counter()
+    home = store.home.root
     folder = work / "result"
     folder.mkdir()
     writer = Writer(folder, work, home)
@@ -161,7 +162,8 @@ def _finish(
 
 
 def _inherited(step: Step, inputs: Inputs) -> list[str]:
-    whole, subsamples = [], defaultdict(list)
+    whole = []
+    subsamples = defaultdict(list)
     for (source, part), stored in inputs.items():
         for caveat in stored.manifest.caveats:
             if _gathers(step, source):

@@ -17,7 +17,8 @@ from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 def asset_states(project: Project, study: Study) -> pd.DataFrame:
     """One row per asset partition: fresh, not applicable, stale or missing, and why."""
-    freshness, rows = Freshness(project.store, study), []
+    freshness = Freshness(project.store, study)
+    rows = []
     for step, subsample, reason in freshness.reasons(steps_of(project.methods[study.method]).values()):
         stored = freshness.stored(step, subsample)
         if stored is None:

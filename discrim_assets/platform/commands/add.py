@@ -34,7 +34,8 @@ def _entry(project: Project, name: str) -> str:
 
 def add_study(name: str) -> None:
     project = Project()
-    text, known = _entry(project, name), project.study_files().get(name)
+    text = _entry(project, name)
+    known = project.study_files().get(name)
     file = project.home.studies / f"{name}.toml"
     if known is not None and known != file:
         raise InputError(

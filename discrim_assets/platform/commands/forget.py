@@ -9,7 +9,8 @@ from discrim_assets.platform.storage.catalog import refresh_catalog
 
 def forget_study(name: str) -> None:
     project = Project()
-    home, known = project.home, [*project.study_files(), *project.store.studies()]
+    home = project.home
+    known = [*project.study_files(), *project.store.studies()]
     if name not in known:
         raise InputError(f'There is no study called "{name}". {did_you_mean(name, known)}')
     home.prepare()

@@ -39,7 +39,8 @@ def run_studies(
     project = project or Project()
     if scheduler and jobs > 1:
         raise InputError("--jobs is for this machine and --scheduler for a cluster. Give one of them.")
-    studies, failures = {}, []
+    studies = {}
+    failures = []
     for name in names or project.study_files():
         try:
             study = project.study(name, remember=True)
@@ -105,7 +106,8 @@ def _heading(study: Study) -> str:
 
 
 def _print_findings(project: Project, study: Study) -> None:
-    findings, lines = _load(project, study, "findings"), [_heading(study)]
+    findings = _load(project, study, "findings")
+    lines = [_heading(study)]
     said: list[str] = []
     for finding in findings if isinstance(findings, tuple | list) else ():
         lines.append(paragraph(finding.text, "  - "))

@@ -47,7 +47,8 @@ def io_managers(project: Project, refresh_on_write: bool = True) -> dict[str, An
 
 
 def method_assets(project: Project, method: str, studies: Sequence[Study]) -> list[dg.AssetsDefinition]:
-    partitions, by_name = Partitions(studies), {study.name: study for study in studies}
+    partitions = Partitions(studies)
+    by_name = {study.name: study for study in studies}
     return [_asset(step, project, by_name, partitions) for step in steps_of(project.methods[method]).values()]
 
 
@@ -82,7 +83,8 @@ def _asset(
     )
     def compute(context: dg.AssetExecutionContext, **stored: dict[str, Stored]) -> Iterator[Any]:
         name, subsample = split_key(context.partition_key)
-        study, store = studies[name], project.store
+        study = studies[name]
+        store = project.store
         project.home.prepare()
         with project.home.working_folder() as work:
             result: Staged | Stored

@@ -54,7 +54,8 @@ class _Connections:
                 yield connection
 
     def serve(self, instance: dg.DagsterInstance) -> None:
-        events, runs = instance.event_log_storage, instance.run_storage
+        events = instance.event_log_storage
+        runs = instance.run_storage
         if type(events) is not SqliteEventLogStorage or type(runs) is not SqliteRunStorage:
             return
         create = events._connect
@@ -70,7 +71,8 @@ class _Connections:
             return self.to(file)
 
         runs_file = Path(sqlalchemy.make_url(runs._conn_string).database or "")
-        vars(events)["_connect"], vars(runs)["connect"] = connect, lambda: self.to(runs_file)
+        vars(events)["_connect"] = connect
+        vars(runs)["connect"] = lambda: self.to(runs_file)
 
     def close(self) -> None:
         with self._lock:
@@ -80,7 +82,8 @@ class _Connections:
 
 @lru_cache(maxsize=1)
 def _instance(home: Home, settings: str) -> tuple[dg.DagsterInstance, _Connections]:
-    instance, connections = dg.DagsterInstance.from_config(str(home.dagster)), _Connections()
+    instance = dg.DagsterInstance.from_config(str(home.dagster))
+    connections = _Connections()
     instance.get_asset_keys(limit=1)  # creates the tables
     connections.serve(instance)
     return instance, connections

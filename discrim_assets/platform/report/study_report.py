@@ -30,7 +30,9 @@ _SECTIONS = {
 
 
 def report_step(method: Method) -> Step:
-    title, paper, headline = method.title, method.paper, method.headline
+    title = method.title
+    paper = method.paper
+    headline = method.headline
     shown = ("raw", "check", "estimates", "findings", "exhibit")
     sources = {step.function.__name__: step for step in method.assets if step.kind in shown}
 
@@ -144,7 +146,8 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
 
 
 def _provenance(study: Study, parts: Sequence[tuple[Step, Stored]]) -> dict[str, pd.DataFrame]:
-    files, versions = set(), defaultdict(set)
+    files = set()
+    versions = defaultdict(set)
     for step, stored in parts:
         if step.kind == "raw":
             referred = stored.manifest.referred.items()

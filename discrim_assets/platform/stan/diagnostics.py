@@ -54,7 +54,8 @@ class Diagnostics:
         The `minor` variables get looser limits. That is for those with hundreds of elements, the worst of
         which would cross the usual limits by chance.
         """
-        total, table = self.chains * self.draws, self.table
+        total = self.chains * self.draws
+        table = self.table
         is_minor = table["variable"].isin(minor)
         found = []
         if self.chains < 2:

@@ -33,7 +33,9 @@ class Writer:
     """Writes one value into `folder`. Files under `work` are taken in; other paths are only referred to."""
 
     def __init__(self, folder: Path, work: Path, home: Path) -> None:
-        self.folder, self.work, self.home = folder, work, home
+        self.folder = folder
+        self.work = work
+        self.home = home
         self.referred: list[Path] = []
 
     def write(self, value: Any) -> None:

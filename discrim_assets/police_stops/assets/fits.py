@@ -37,7 +37,8 @@ def _posterior(model: str) -> Callable[..., ThresholdFit]:
             raise NotApplicable(f"{model} is not among [options] models.")
         return fit_model(threshold_cells, model, study.options)
 
-    fit.__name__, fit.__doc__ = model, f"The posterior of the threshold model {model}, with its diagnostics."
+    fit.__name__ = model
+    fit.__doc__ = f"The posterior of the threshold model {model}, with its diagnostics."
     return fit
 
 

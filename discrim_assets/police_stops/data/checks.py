@@ -114,7 +114,8 @@ def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, f
         if count := sum(rows for rule, rows in attrition.dropped if rule in rules):
             share = count / (attrition.remaining + count)
             yield f"{count:,} rows ({percent(share)}) do not record {what}, and are left out.", share
-    unknown, searches = int(cells["unknown_outcomes"].sum()), int(cells["searches"].sum())
+    unknown = int(cells["unknown_outcomes"].sum())
+    searches = int(cells["searches"].sum())
     if 0 < unknown < searches:
         yield (
             f"{unknown:,} searches ({percent(unknown / searches)}) have no recorded outcome. They count as "

@@ -15,7 +15,9 @@ from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.scratch import scratch_folder
 
 _BLOCK_BYTES = 1 << 25
-_TEXT, _WHOLE, _AMOUNT = pa.string(), pa.int64(), pa.float64()
+_TEXT = pa.string()
+_WHOLE = pa.int64()
+_AMOUNT = pa.float64()
 _KEYS = {"StopID": _WHOLE, "SearchID": _WHOLE}
 _AMOUNTS = (
     "Ounces",
@@ -107,7 +109,9 @@ def _decoded(cells: pa.Array) -> pa.Array:
 
 class _Parser:
     def __init__(self, file: Path, widths: Mapping[str, int], wanted: Mapping[str, pa.DataType]) -> None:
-        self.file, self.wanted, self.widths = file, wanted, list(widths.values())
+        self.file = file
+        self.wanted = wanted
+        self.widths = list(widths.values())
         self.starts = [0, *accumulate(self.widths)]
         by_folded = {name.casefold(): position for position, name in enumerate(widths)}
         for name in wanted:
@@ -141,7 +145,8 @@ class _Parser:
         table = pa.table({name: self._typed(name, _decoded(cells)) for name, cells in columns.items()})
         if table["StopID"].null_count:  # rare, so only then is it worth looking for blank lines
             has_text = pc.match_substring_regex(lines, r"\S")
-            lines, table = lines.filter(has_text), table.filter(has_text)
+            lines = lines.filter(has_text)
+            table = table.filter(has_text)
             self._refuse(lines, pc.is_null(table["StopID"]))
         return table
 
@@ -182,7 +187,8 @@ class _Parser:
 def read_state_table(name: str, file: Path, format_file: Path) -> StateTable:
     """A last line that stops short is dropped and counted, as in the paper's PERSON file."""
     parser = _Parser(file, read_format(format_file), COLUMNS_READ[name])
-    path, truncated = scratch_folder() / "rows.parquet", 0
+    path = scratch_folder() / "rows.parquet"
+    truncated = 0
     with pq.ParquetWriter(path, pa.schema(COLUMNS_READ[name].items())) as writer:
         for block in _blocks(file):
             if last := block[block.rfind(b"\n") + 1 :].strip(b"\x1a"):

@@ -78,7 +78,8 @@ def join_tables(tables: Mapping[str, StateTable]) -> AllStops:
 
 
 def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None) -> Sample:
-    rows, attrition = stops.rows, stops.attrition[0]
+    rows = stops.rows
+    attrition = stops.attrition[0]
     if condition:
         rows = matching_rows(rows, condition)
         attrition = attrition.drop(f"Outside the filter {condition}", len(stops.rows) - len(rows))

@@ -33,7 +33,8 @@ class ThresholdCells:
 def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> ThresholdCells:
     if obstacle := why_no_hit_rates(counts):
         return ThresholdCells(counts.iloc[:0], reference, obstacle)
-    cells, notes = _with_known_outcomes(counts.dropna(subset="unit")), []
+    cells = _with_known_outcomes(counts.dropna(subset="unit"))
+    notes = []
     size = cells.groupby([*unit_columns(cells)])["stops"].transform("sum")
     units = cells.assign(place=geographies(cells), size=size).drop_duplicates(unit_columns(cells))
     is_large = units.groupby("place")["size"].rank(method="min", ascending=False) <= max_units

@@ -16,7 +16,9 @@ _NO_DATA = "An illustration: it uses none of this study's data."
 
 def infra_marginality() -> Figure:
     figure, panels = new_figure(1, 2, sharey=True)
-    signal, risks, rows = SIGNALS["beta"], np.linspace(0.002, 0.9, 400), []
+    signal = SIGNALS["beta"]
+    risks = np.linspace(0.002, 0.9, 400)
+    rows = []
     for axes, (panel, groups) in zip(panels, EXAMPLES.items(), strict=True):
         for colour, (group, values) in zip(PALETTE[1::-1], groups.items(), strict=True):
             level, phi, shape = (np.array([value]) for value in values)

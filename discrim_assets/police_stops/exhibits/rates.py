@@ -53,7 +53,8 @@ def verdicts_by_unit(tests: RateTests) -> Table:
 
 
 def rates_against_reference(tests: RateTests) -> Figure:
-    units, measures = _units(tests), _measures(tests)
+    units = _units(tests)
+    measures = _measures(tests)
     shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
     data = units[["unit", "group", "stops", *shown]]
     # One search in one stop would stretch the axes to 100%.
@@ -66,7 +67,8 @@ def rates_against_reference(tests: RateTests) -> Figure:
     size = (0.8 + 3 * len(groups), 3.1 * len(measures))
     figure, grid = new_figure(len(measures), len(groups), size, squeeze=False)
     for row, measure in zip(grid, measures, strict=True):
-        theirs, own = f"reference_{measure}_rate", f"{measure}_rate"
+        theirs = f"reference_{measure}_rate"
+        own = f"{measure}_rate"
         for axes, group in zip(row, groups, strict=True):
             cells = units[units["group"] == group]
             areas = circle_areas(cells["stops"], units["stops"].max())
@@ -81,7 +83,8 @@ def rates_against_reference(tests: RateTests) -> Figure:
 def robust_outcome(tests: RateTests) -> Table:
     if tests.no_hit_rates:
         raise NotApplicable(tests.no_hit_rates)
-    search, hit = tests.overall("search").sort_index(), tests.overall("hit")
+    search = tests.overall("search").sort_index()
+    hit = tests.overall("hit")
     data = search[["estimate", "lower", "upper"]].add_prefix("search_gap_")
     data = data.join(hit[["estimate", "lower", "upper"]].add_prefix("hit_gap_"))
     data["verdict"] = [tests.verdict(group) for group in data.index]

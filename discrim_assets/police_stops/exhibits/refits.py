@@ -77,7 +77,8 @@ def _main_levels(baseline: Baseline) -> tuple[pd.Series, dict[str, str]]:
 
 def noise(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
     estimates, caveats = _gather(refits, ["noise"], "a threshold fit")
-    data, (main, colours) = _levels(estimates, "sd"), _main_levels(baseline)
+    data = _levels(estimates, "sd")
+    main, colours = _main_levels(baseline)
     figure, axes = new_figure()
     for position, (group, rows) in enumerate(data.groupby("group", sort=False)):
         shift = 0.0005 * (position - (len(main) - 1) / 2)
@@ -93,7 +94,8 @@ def noise(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
 
 def subsets(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
     estimates, caveats = _gather(refits, list(_SUBSETS), "enough stops with a date, time, age or sex")
-    data, (main, _) = _levels(estimates, "kind", "label"), _main_levels(baseline)
+    data = _levels(estimates, "kind", "label")
+    main, _ = _main_levels(baseline)
     colours = group_colours([*main.index, *data["group"]], main.index[0])
     kinds = [kind for kind in _SUBSETS if kind in set(data["kind"])]
     figure, grid = new_figure((len(kinds) + 1) // 2, min(len(kinds), 2), squeeze=False, sharey=True)

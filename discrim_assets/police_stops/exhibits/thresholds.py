@@ -25,7 +25,8 @@ from discrim_assets.police_stops.models.summaries import HIGH_RISK, Aggregates, 
 
 def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
     """Thresholds beside their gaps, with a heading for each value of the column `panel`."""
-    keys, limits = [panel, "group"], ["estimate", "lower", "upper"]
+    keys = [panel, "group"]
+    limits = ["estimate", "lower", "upper"]
     levels, gaps = (
         estimates[estimates["estimand"] == name].set_index(keys)[limits]
         for name in ("threshold", "threshold_gap")
@@ -52,12 +53,14 @@ def both_modes(ours: Aggregates, other: Aggregates, mode: Mode) -> Table:
 
 
 def thresholds_against_reference(summary: Summary) -> Figure:
-    cells, keys = summary.cells, ["model", "unit"]
+    cells = summary.cells
+    keys = ["model", "unit"]
     is_reference = cells["group"] == summary.reference
     theirs = cells[is_reference].set_index(keys)["threshold"].rename("reference_threshold")
     data = cells.loc[~is_reference, [*keys, "group", "stops", "threshold"]].join(theirs, on=keys, how="inner")
     groups, notes = largest_groups(data)
-    models, colours = data["model"].unique(), group_colours(cells["group"], summary.reference)
+    models = data["model"].unique()
+    colours = group_colours(cells["group"], summary.reference)
     figure, grid = new_figure(
         len(models), len(groups), (0.8 + 3 * len(groups), 3.2 * len(models)), squeeze=False
     )
@@ -75,7 +78,8 @@ def _risk_figure(
     densities: pd.DataFrame, levels: pd.DataFrame, summary: Summary, caption: str = ""
 ) -> Figure:
     data = densities.merge(levels[["model", "group", "threshold"]])
-    models, colours = data["model"].unique(), group_colours(summary.cells["group"], summary.reference)
+    models = data["model"].unique()
+    colours = group_colours(summary.cells["group"], summary.reference)
     figure, grid = new_figure(1, len(models), squeeze=False, sharey=True)
     highest = data["threshold"].max()
     right = max(np.clip(4 * highest, 0.1, 0.5), 1.05 * highest)
@@ -127,13 +131,16 @@ def prediction_errors(summary: Summary, mode: Mode) -> Figure:
     ]
     labels = dict.fromkeys(("search", "hit"), "Observed minus predicted")
     if mode == "published":  # the paper's two panels have opposite signs
-        data, labels["search"] = data.assign(search_error=-data["search_error"]), "Predicted minus observed"
-    models, colours = data["model"].unique(), group_colours(data["group"], summary.reference)
+        data = data.assign(search_error=-data["search_error"])
+        labels["search"] = "Predicted minus observed"
+    models = data["model"].unique()
+    colours = group_colours(data["group"], summary.reference)
     figure, grid = new_figure(len(models), 2, squeeze=False, sharex="col", sharey="col")
     for row, model in zip(grid, models, strict=True):
         for axes, measure in zip(row, labels, strict=True):
             for group, own in data[data["model"] == model].groupby("group"):
-                colour, areas = colours[str(group)], circle_areas(own["stops"], data["stops"].max())
+                colour = colours[str(group)]
+                areas = circle_areas(own["stops"], data["stops"].max())
                 place = own[f"{measure}_rate_predicted"], own[f"{measure}_error"]
                 axes.scatter(
                     *place, s=areas, facecolors=f"{colour}30", edgecolors=colour, linewidths=0.7, label=group
@@ -167,7 +174,8 @@ def extra_searches(summary: Summary) -> Table:
 
 
 def result_numbers(summary: Summary) -> Table:
-    unit, rows = summary.focus_unit, []
+    unit = summary.focus_unit
+    rows = []
     for extra in summary.extra_searches.itertuples():
         rows.append((f"Extra searches: {extra.group}, {extra.model}", extra.estimate, ",d"))
     cells = summary.cells[summary.cells["unit"] == unit]

@@ -26,7 +26,8 @@ MODELS = {
 }
 _SPLINE_DEGREES = 6
 _DAYS_AROUND_CHANGE = 30
-_FEWEST_STOPS, _FEWEST_DAYS = 30, 30
+_FEWEST_STOPS = 30
+_FEWEST_DAYS = 30
 
 
 def why_no_darkness_test(settings: Darkness | None, has_times: bool, has_positions: bool) -> str | None:
@@ -45,7 +46,8 @@ def sun_times(latitude: float, longitude: float, days: list[date], zone: ZoneInf
     """
     from astral import Observer, sun
 
-    observer, rows = Observer(latitude, longitude), []
+    observer = Observer(latitude, longitude)
+    rows = []
     for day in days:
         with suppress(ValueError):
             moments = (sun.sunset(observer, day, zone), sun.dusk(observer, day, tzinfo=zone))
@@ -116,10 +118,8 @@ def natural_spline(clock: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _design(stops: pd.DataFrame, model: str) -> sparse.csr_array:
     """Darkness comes last, so that it is the column dropped if the others explain it."""
-    spline, places = (
-        natural_spline(stops["clock"].to_numpy(), stops["stops"].to_numpy()),
-        _dummies(stops["place"]),
-    )
+    spline = natural_spline(stops["clock"].to_numpy(), stops["stops"].to_numpy())
+    places = _dummies(stops["place"])
     blocks = [places, spline]
     if model == "darkness_by_unit":
         blocks = [places.multiply(column[:, None]) for column in spline.T]
@@ -136,14 +136,16 @@ def _darkness_effect(stops: pd.DataFrame, group: str, model: str) -> Iterator[di
     days = stops["date"].nunique()
     if table.shape != (2, 2) or table.to_numpy().min() < _FEWEST_STOPS or days < _FEWEST_DAYS:
         return
-    design, trials = _design(stops, model), stops["stops"].to_numpy(float)
+    design = _design(stops, model)
+    trials = stops["stops"].to_numpy(float)
     events = trials * (stops["group"] == group).to_numpy()
     fit = fit_logit(design, events, trials)
     if not fit.converged or np.isnan(fit.std_errors[-1]):
         return
     influence = (design @ fit.covariance[:, -1]) * (events - trials * fit.predict(design))
     error = np.sqrt(days / (days - 1) * ((_dummies(stops["date"]).T @ influence) ** 2).sum())
-    effect, margin = fit.coefficients[-1], stdtrit(days - 1, 0.975) * error
+    effect = fit.coefficients[-1]
+    margin = stdtrit(days - 1, 0.975) * error
     limits = {"lower": effect - margin, "upper": effect + margin}
     yield {
         "group": group,

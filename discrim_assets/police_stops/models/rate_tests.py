@@ -8,7 +8,9 @@ import pandas as pd
 from discrim_assets.police_stops.data.sample import COUNTS, unit_names, why_no_hit_rates, wilson
 from discrim_assets.stats.intervals import Z_95, newcombe_limits
 
-AGAINST, FAVOURS, INCONCLUSIVE = "lower bar for the group", "higher bar for the group", "inconclusive"
+AGAINST = "lower bar for the group"
+FAVOURS = "higher bar for the group"
+INCONCLUSIVE = "inconclusive"
 WITHHELD = "withheld"
 
 
@@ -46,7 +48,8 @@ class RateTests:
 
 def newcombe(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """The difference of two `wilson` rates."""
-    gap, error = first["estimate"] - second["estimate"], np.hypot(first["std_error"], second["std_error"])
+    gap = first["estimate"] - second["estimate"]
+    error = np.hypot(first["std_error"], second["std_error"])
     lower, upper = newcombe_limits(first, second)
     return pd.DataFrame({"estimate": gap, "std_error": error, "lower": lower, "upper": upper})
 
@@ -61,7 +64,8 @@ def mantel_haenszel(a: pd.Series, n: pd.Series, c: pd.Series, m: pd.Series) -> d
     weight = n * m / (n + m)
     weight /= weight.sum()
     gap = (weight * (a / n - c / m)).sum()
-    p, q = (a + 0.5) / (n + 1), (c + 0.5) / (m + 1)
+    p = (a + 0.5) / (n + 1)
+    q = (c + 0.5) / (m + 1)
     error = np.sqrt(
         (weight**2 * (p * (1 - p) / np.maximum(n - 1, 1) + q * (1 - q) / np.maximum(m - 1, 1))).sum()
     )
@@ -92,7 +96,8 @@ def rate_tests(cells: pd.DataFrame, reference: str, is_doubtful: bool = False) -
     pooled = _beside_reference(totals, reference)
     named = cells.assign(unit=unit_names(cells)).dropna(subset="unit")[["unit", "group", *COUNTS]]
     pairs = _beside_reference(named[named["stops"] > 0], reference)
-    rates, gaps = [], []
+    rates = []
+    gaps = []
     for measure in measures:
         events, trials = _fraction(totals, measure)
         rates.append(wilson(events, trials).assign(measure=measure, group=totals["group"], n=trials))
@@ -133,16 +138,16 @@ def _robust_outcome_test(pairs: pd.DataFrame) -> pd.DataFrame:
     """
     from scipy.stats import false_discovery_control, hypergeom
 
-    more, fewer = {}, {}
+    more = {}
+    fewer = {}
     for measure in ("search", "hit"):
-        (events, trials), (theirs, their_trials) = (
-            _fraction(pairs, measure),
-            _fraction(pairs, measure, "reference_"),
-        )
+        events, trials = _fraction(pairs, measure)
+        theirs, their_trials = _fraction(pairs, measure, "reference_")
         draw = (trials + their_trials, events + theirs, trials)
         more[measure] = np.nan_to_num(hypergeom.sf(events - 1, *draw), nan=1)
         fewer[measure] = np.nan_to_num(hypergeom.cdf(events, *draw), nan=1)
-    against, favours = np.maximum(more["search"], fewer["hit"]), np.maximum(fewer["search"], more["hit"])
+    against = np.maximum(more["search"], fewer["hit"])
+    favours = np.maximum(fewer["search"], more["hit"])
     p_value = np.clip(2 * np.minimum(against, favours), 0, 1)
     adjusted = false_discovery_control(p_value) if len(p_value) else p_value
     verdict = np.where(adjusted >= 0.05, INCONCLUSIVE, np.where(against < favours, AGAINST, FAVOURS))
@@ -154,7 +159,8 @@ def _robust_outcome_test(pairs: pd.DataFrame) -> pd.DataFrame:
 def verdict_counts(units: pd.DataFrame) -> pd.DataFrame:
     """Units cross-counted by whether each test points against the group, with no test of significance."""
     compared = units.dropna(subset="hit_gap")
-    benchmark, outcome = compared["search_gap"] < 0, compared["hit_gap"] > 0
+    benchmark = compared["search_gap"] < 0
+    outcome = compared["hit_gap"] > 0
     flags = {
         "neither": ~benchmark & ~outcome,
         "outcome_only": ~benchmark & outcome,

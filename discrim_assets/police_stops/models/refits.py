@@ -76,7 +76,10 @@ def refit(
     baseline: Baseline | None,
     is_doubtful: bool,
 ) -> Refit:
-    options, settings, rates, cells = study.options, subsample.settings, None, whole
+    options = study.options
+    settings = subsample.settings
+    rates = None
+    cells = whole
     if subsample.kind != "filter" and whole.obstacle:
         raise NotApplicable(whole.obstacle)
     if subsample.kind == "noise" and baseline:
@@ -91,10 +94,8 @@ def refit(
             counts = counts[counts["group"].isin(whole.cells["group"])]
         cells = choose_cells(counts, reference, options.max_units)
     models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
-    described, scale = (
-        (subsample.kind, subsample.description, dict(settings)),
-        settings.get("prior_scale", 1.0),
-    )
+    described = (subsample.kind, subsample.description, dict(settings))
+    scale = settings.get("prior_scale", 1.0)
     try:
         thresholds = aggregates([fit_model(cells, model, options, prior_scale=scale) for model in models])
     except NotApplicable as reason:

@@ -32,7 +32,8 @@ class Aggregates:
 def _different_units(fit: ThresholdFit) -> dict[str, str]:
     """A caveat for each group whose threshold is averaged over other units than the reference group's."""
     weights = aggregation_weights(fit.cells, fit.weighting).groupby(unit_index(fit.cells)).sum()
-    reference, caveats = weights[fit.reference_group], {}
+    reference = weights[fit.reference_group]
+    caveats = {}
     for group in fit.groups[1:]:
         shared = (weights[group] > 0) & (reference > 0)
         if min(weights[group][shared].sum(), reference[shared].sum()) < _ENOUGH_OVERLAP:
@@ -44,12 +45,15 @@ def _different_units(fit: ThresholdFit) -> dict[str, str]:
 
 
 def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
-    estimates, diagnostics, caveats = [], [], []
+    estimates = []
+    diagnostics = []
+    caveats = []
     unlike: list[str] = []
     for fit in fits:
         caveat = f"{fit.variant}: {' '.join(fit.caveats)}" if fit.caveats else None
         caveats += [caveat] if caveat else []
-        levels, gaps = threshold.aggregate_thresholds(fit), threshold.threshold_gaps(fit)
+        levels = threshold.aggregate_thresholds(fit)
+        gaps = threshold.threshold_gaps(fit)
         apart = _different_units(fit)
         own = pd.Series([join_caveats(caveat, apart.get(group)) for group in gaps["group"]], dtype="str")
         estimates += [
@@ -59,7 +63,8 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
             gaps.assign(estimand="threshold_gap", model=fit.variant, caveat=own),
         ]
         unlike += apart.values()
-        check, facts = threshold.predictive_check(fit), fit.diagnostics
+        check = threshold.predictive_check(fit)
+        facts = fit.diagnostics
         diagnostics.append(
             {
                 "model": fit.variant,
@@ -105,7 +110,8 @@ def _cells(fit: ThresholdFit) -> pd.DataFrame:
 
 
 def summarise(fits: Sequence[ThresholdFit], focus_unit: str | None) -> Summary:
-    cells, reference = fits[0].cells, fits[0].reference_group
+    cells = fits[0].cells
+    reference = fits[0].reference_group
     names = unit_names(cells)
     if focus_unit is None:
         focus_unit = names[cells["group"] == reference].iloc[0]  # cells come largest unit first

@@ -11,7 +11,8 @@ from discrim_assets.police_stops.study import PoliceOptions
 def check_data(
     sample: Sample, counts: Counts, for_threshold: ThresholdCells, options: PoliceOptions, refits_years: bool
 ) -> DataCheck:
-    totals, no_hits = group_totals(counts.cells, sample.groups.all), why_no_hit_rates(counts.cells)
+    totals = group_totals(counts.cells, sample.groups.all)
+    no_hits = why_no_hit_rates(counts.cells)
     hidden = (
         ["hits", "unknown_outcomes"]
         if no_hits

@@ -16,7 +16,8 @@ _NOISE = "Fitted to counts simulated from the main fit, not to the observed coun
 
 
 def _rate_rows(tests: RateTests) -> list[pd.DataFrame]:
-    rates, gaps = tests.rates, tests.gaps
+    rates = tests.rates
+    gaps = tests.gaps
     within = gaps["within_units"].map({True: "_within_units", False: ""}).astype("str")
     frames = [
         rates.assign(estimand=rates["measure"] + "_rate", model=rates["measure"].map(_TESTS)),
@@ -46,7 +47,8 @@ def estimate_rows(
 
 def refit_rows(refit: Refit, caveats: Sequence[str]) -> pd.DataFrame:
     """A threshold fit that was declined leaves a row without a number, whose caveat is the reason."""
-    thresholds, declined = refit.thresholds, []
+    thresholds = refit.thresholds
+    declined = []
     if thresholds and refit.left_out:
         note = f"Fitted without {listed(refit.left_out)}, unlike the main fit, for want of searches."
         own = [join_caveats(caveat, note) for caveat in thresholds.estimates["caveat"].fillna("")]

@@ -46,7 +46,8 @@ def _threshold_findings(thresholds: Aggregates, reference: str, is_doubtful: boo
     levels = thresholds.of("threshold").set_index(["model", "group"])["estimate"]
     largest_first = thresholds.of("threshold_gap").sort_values("n", ascending=False, kind="stable")
     for position, (group, gaps) in enumerate(largest_first.groupby("group", sort=False)):
-        them, others = drivers(str(group)), drivers(reference)
+        them = drivers(str(group))
+        others = drivers(reference)
         signs = set(np.sign(gaps["lower"].clip(lower=0) + gaps["upper"].clip(upper=0)))
         caveats = tuple(gaps["caveat"].dropna().unique())
         if is_doubtful or caveats:
@@ -109,11 +110,13 @@ def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:
 def _robust_finding(tests: RateTests) -> Finding:
     if tests.is_doubtful:
         return Finding(f"Robust outcome test: {_NO_CONCLUSION}")
-    sentences, others = ["Robust outcome test:"], drivers(tests.reference)
+    sentences = ["Robust outcome test:"]
+    others = drivers(tests.reference)
     undecided: list[str] = []
     untested: list[str] = []
     for group, gap in tests.overall("search").sort_index().iterrows():
-        them, where = drivers(str(group)), " in the same units" if gap["within_units"] else ""
+        them = drivers(str(group))
+        where = " in the same units" if gap["within_units"] else ""
         verdict = tests.verdict(str(group))
         if verdict in (AGAINST, FAVOURS):
             often, success, bar = (

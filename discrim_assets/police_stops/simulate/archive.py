@@ -22,9 +22,11 @@ _GROUPS = {
     "Hispanic": GroupTruth(threshold=0.10, phi=0.025, shape=4.0, share=0.12),
     "Asian": GroupTruth(threshold=0.20, phi=0.020, shape=5.0, share=0.015),
 }
-_PATROL_SHARE, _UNUSABLE_SHARE = 0.45, 0.02
+_PATROL_SHARE = 0.45
+_UNUSABLE_SHARE = 0.02
 _AMOUNTS = ("Ounces", "Grams", "Dosages", "Pints", "Weapons", "Money")
-_FIRST_DAY, _DAYS = np.datetime64("2009-01-01"), 2191
+_FIRST_DAY = np.datetime64("2009-01-01")
+_DAYS = 2191
 _BLOCK = 500_000
 
 
@@ -79,8 +81,10 @@ def _block(
 
     In a cell, the first stops are the hits and the next the other searches.
     """
-    size, group = len(ids), cells["group"].to_numpy("S16")[cell]
-    searched, hit = rank < cells["searches"].to_numpy()[cell], rank < cells["hits"].to_numpy()[cell]
+    size = len(ids)
+    group = cells["group"].to_numpy("S16")[cell]
+    searched = rank < cells["searches"].to_numpy()[cell]
+    hit = rank < cells["hits"].to_numpy()[cell]
     agencies = np.array([unit.encode("latin-1") for unit in cells["unit"]])
     yield (
         "STOP",
@@ -113,7 +117,8 @@ def _block(
             "Race": np.where(np.isin(race, [b"H", b"N"]), b"W", race),
         },
     )
-    stop, found = ids[searched], hit[searched]
+    stop = ids[searched]
+    found = hit[searched]
     is_passenger = rng.random(len(stop)) < 0.036
     keys = {"StopID": stop, "SearchID": stop + 7, "PersonID": 2 * stop + is_passenger}
 
@@ -135,13 +140,15 @@ def _block(
 
 
 def write_tables(counts: pd.DataFrame, stops: int, seed: int, folder: Path) -> None:
-    rng, cells = np.random.default_rng(seed), _all_cells(counts, stops)
+    rng = np.random.default_rng(seed)
+    cells = _all_cells(counts, stops)
     ends = cells["stops"].cumsum().to_numpy()
     order = rng.permutation(ends[-1])
     for start in range(0, len(order), _BLOCK):
         rows = order[start : start + _BLOCK]
         cell = np.searchsorted(ends, rows, side="right")
-        rank, ids = rows - (ends - cells["stops"].to_numpy())[cell], start + 1 + np.arange(len(rows))
+        rank = rows - (ends - cells["stops"].to_numpy())[cell]
+        ids = start + 1 + np.arange(len(rows))
         for table, columns in _block(rng, cells, cell, rank, ids):
             write_state_table(folder, table, columns)
     with (folder / "PERSON.txt").open("ab") as people:
@@ -154,7 +161,8 @@ def _without_dates(member: tarfile.TarInfo) -> tarfile.TarInfo:
 
 def simulate(dials: Dials, seed: int, folder: Path) -> Simulation:
     simulated = simulate_cells(dials, seed)
-    tables, archive = folder / "orig-data", folder / "simulated-stops.tar.gz"
+    tables = folder / "orig-data"
+    archive = folder / "simulated-stops.tar.gz"
     tables.mkdir()
     write_tables(simulated.counts, dials.stops, seed, tables)
     with (

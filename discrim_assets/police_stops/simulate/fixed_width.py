@@ -31,7 +31,8 @@ WIDTHS = {
 
 def write_state_table(folder: Path, table: str, columns: Columns) -> None:
     """Appends rows, and writes the format file. Columns not given hold 0."""
-    widths, rows = WIDTHS[table], len(columns["StopID"])
+    widths = WIDTHS[table]
+    rows = len(columns["StopID"])
     ends = ['""'] * (len(widths) - 1) + [r'"\r\n"']
     described = [
         f'{number}  SQLCHAR  0  {width}  {ends[number - 1]}  {number}  {name}  ""'

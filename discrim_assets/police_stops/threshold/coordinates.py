@@ -137,7 +137,9 @@ def _smoothed(successes: np.ndarray, trials: np.ndarray, group: np.ndarray) -> n
 
 def _first_guess(model: dict[str, Any], family: Family) -> _Point:
     """One shape for all cells, and the risk at which each group's hits add up."""
-    signal, group, ones = SIGNALS[family], model["group"] - 1, np.ones(model["N"])
+    signal = SIGNALS[family]
+    group = model["group"] - 1
+    ones = np.ones(model["N"])
     search_rate = _smoothed(model["searches"], model["stops"], group)
     hit_rate = _smoothed(model["hits"], model["searches"], group)
     # A beta spreads its tail over about 1 / λ, which has to fit below the hit rate.
@@ -176,7 +178,8 @@ def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.n
 def _neighbourhood(
     model: dict[str, Any], values: dict[str, np.ndarray], shape_sd: np.ndarray
 ) -> Neighbourhood:
-    unit, (search_rate, hit_rate) = model["unit"] - 1, np.split(values["rates"], 2)
+    unit = model["unit"] - 1
+    search_rate, hit_rate = np.split(values["rates"], 2)
     risk_sd = np.sqrt((model["has_effect"] / values["risk_total"])[unit] + _LEAST_SD**2)
     risk_sd, shape_sd = np.clip([risk_sd, shape_sd], _LEAST_SD, _GREATEST_SD)
     # Shared moves follow the ridge; a unit's own follow it as far as its hits outweigh its prior.
@@ -191,9 +194,12 @@ def _unit_sd(model: dict[str, Any], values: dict[str, np.ndarray]) -> float:
 
 
 def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[str, Any]:
-    unit, group = model["unit"] - 1, model["group"] - 1
-    values, tables = point.values, surface_tables(SIGNALS[family], model, point.near)
-    slots, used = np.ones((model["D"], model["R"]), int), np.zeros((model["D"], model["R"]))
+    unit = model["unit"] - 1
+    group = model["group"] - 1
+    values = point.values
+    tables = surface_tables(SIGNALS[family], model, point.near)
+    slots = np.ones((model["D"], model["R"]), int)
+    used = np.zeros((model["D"], model["R"]))
     slots[unit, group] = np.arange(model["N"]) + 1
     used[unit, group] = model["has_effect"][unit]
     cut_sd = values["sds"][group if model["S"] > 1 else 0]
@@ -222,9 +228,11 @@ def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[s
 
 def _depth(near: Neighbourhood) -> int:
     """The fewest levels of the continued fraction at which hardly a cell needs the slow built-in function."""
-    phi, total = expit(near.risk + near.risk_sd), np.exp(near.shape + 2 * near.shape_sd)
+    phi = expit(near.risk + near.risk_sd)
+    total = np.exp(near.shape + 2 * near.shape_sd)
     t = expit(SIGNALS["beta"].quantile(phi, total, near.search_rate))
-    a, b = phi * total, (1 - phi) * total
+    a = phi * total
+    b = (1 - phi) * total
     for depth in _DEPTHS:
         slack = (a + depth) * (total + depth) * t / (a + 2 * depth + 1)
         even = a + 2 * depth - slack
@@ -232,7 +240,8 @@ def _depth(near: Neighbourhood) -> int:
             inner = (m + 1) * (b - m - 1) / even
             odd = (a + 2 * m + 1) / t + inner
             outer = (a + m) * (total + m) / odd
-            slack, even = slack * inner * outer / (even * odd), a + 2 * m - outer
+            slack = slack * inner * outer / (even * odd)
+            even = a + 2 * m - outer
         if np.mean(np.abs(slack / even) > 2e-7 * near.search_rate) < 0.03:
             break
     return depth
@@ -240,7 +249,8 @@ def _depth(near: Neighbourhood) -> int:
 
 def _following(model: dict[str, Any], which: int, precision: np.ndarray, unit_sd: float) -> np.ndarray:
     """Generalised least squares with random unit effects: from cell values to coefficients, (P, N)."""
-    unit, design = model["unit"] - 1, model["design"]
+    unit = model["unit"] - 1
+    design = model["design"]
     weighted = design * precision[:, None]
     totals = np.zeros((model["D"], model["P"]))
     np.add.at(totals, unit, weighted)

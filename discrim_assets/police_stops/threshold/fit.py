@@ -95,7 +95,8 @@ def fit_threshold(
         raise InputError(
             f'The reference group "{reference_group}" has no stops. {did_you_mean(reference_group, groups)}'
         )
-    options, label = sampler or SamplerOptions(), label or variant
+    options = sampler or SamplerOptions()
+    label = label or variant
     model = model_data(cells, priors)
 
     def run(data: dict[str, Any], defaults: SamplerSettings) -> tuple[Posterior, ThresholdFit]:
@@ -144,7 +145,9 @@ def _summarised(
     reference: str,
 ) -> ThresholdFit:
     signal = SIGNALS[priors.family]
-    phi, shape, cut = expit(posterior.draws["risk"]), np.exp(posterior.draws["shape"]), posterior.draws["cut"]
+    phi = expit(posterior.draws["risk"])
+    shape = np.exp(posterior.draws["shape"])
+    cut = posterior.draws["cut"]
     rates = np.split(posterior.draws["rates"], 2, axis=2)
     draws = {"threshold": signal.threshold(phi, shape, cut), "phi": phi, "shape": shape}
     diagnostics = _labelled(posterior.diagnostics, draws, cells, priors.weighting, reference)

@@ -74,7 +74,8 @@ def cell_thresholds(fit: ThresholdFit) -> pd.DataFrame:
 
     The gap is missing for the reference group, and in a unit that stopped none of it.
     """
-    thresholds, reference = fit.pooled("threshold"), _reference_cell(fit)
+    thresholds = fit.pooled("threshold")
+    reference = _reference_cell(fit)
     gaps = summarise(thresholds[:, reference] - thresholds)
     gaps.loc[(reference < 0) | (fit.cells["group"] == fit.reference_group)] = np.nan
     columns = {
@@ -130,7 +131,8 @@ def extra_searches(fit: ThresholdFit) -> pd.DataFrame:
         own = np.flatnonzero((fit.cells["group"] == group) & (reference >= 0))
         if not own.size:
             continue
-        stops, searches = fit.cells["stops"].to_numpy()[own], int(fit.cells["searches"].iloc[own].sum())
+        stops = fit.cells["stops"].to_numpy()[own]
+        searches = int(fit.cells["searches"].iloc[own].sum())
         level = fit.pooled("threshold")[:, reference[own]]
         rates = fit.signal.mass_above(fit.pooled("phi")[:, own], fit.pooled("shape")[:, own], level)
         extra = summarise(searches - (rates * stops).sum(axis=1, keepdims=True)).iloc[0]

@@ -36,7 +36,8 @@ def risk_densities(
 ) -> pd.DataFrame:
     """group, risk, density, at each cell's posterior mean parameters. The default grid runs to 50%."""
     grid = np.linspace(0.001, 0.5, 500) if risks is None else np.atleast_1d(np.asarray(risks, float))
-    phi, shape = fit.pooled("phi").mean(axis=0), fit.pooled("shape").mean(axis=0)
+    phi = fit.pooled("phi").mean(axis=0)
+    shape = fit.pooled("shape").mean(axis=0)
     frames = []
     for group, weights in _mixtures(fit, unit, geography).items():
         densities = fit.signal.density(phi[weights.index], shape[weights.index], grid[:, None])

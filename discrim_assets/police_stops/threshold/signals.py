@@ -75,7 +75,8 @@ class BetaSignal(Signal):
         return phi * _beta_upper_tail(phi * shape + 1, (1 - phi) * shape, cut)
 
     def density(self, phi: Array, shape: Array, risk: Array) -> Array:
-        a, b = phi * shape, (1 - phi) * shape
+        a = phi * shape
+        b = (1 - phi) * shape
         return np.exp(special.xlogy(a - 1, risk) + special.xlog1py(b - 1, -risk) - special.betaln(a, b))
 
     def quantile(self, phi: Array, shape: Array, search_rate: Array) -> Array:

@@ -52,7 +52,8 @@ def simulate_counts(
     Units vary by `risk_sd` in logit φ and `shape_sd` in log λ or log δ, except the largest, which is the
     typical unit. Cells vary by `cut_sd` in their cut. `stops_per_unit` is the median of a lognormal.
     """
-    rng, signal = np.random.default_rng(seed), SIGNALS[family]
+    rng = np.random.default_rng(seed)
+    signal = SIGNALS[family]
     names = sorted(groups)
     threshold, phi, shape, share = np.array(
         [[groups[name].threshold, groups[name].phi, groups[name].shape, groups[name].share] for name in names]
@@ -106,10 +107,8 @@ def counts_with_threshold_noise(fit: ThresholdFit, noise_sd: float, seed: int) -
     """
     if not 0 <= noise_sd < 1:
         raise InputError(f"Threshold noise is a fraction from 0 to below 1, such as 0.02, not {noise_sd}.")
-    phi, shape = (
-        expit(logit(fit.pooled("phi")).mean(axis=0)),
-        np.exp(np.log(fit.pooled("shape")).mean(axis=0)),
-    )
+    phi = expit(logit(fit.pooled("phi")).mean(axis=0))
+    shape = np.exp(np.log(fit.pooled("shape")).mean(axis=0))
     rates = noisy_rates(fit.signal, phi, shape, fit.pooled("threshold").mean(axis=0), noise_sd)
     search_rate, hit_rate = np.clip(np.nan_to_num(rates), 0, 1)
     rng = np.random.default_rng(seed)

@@ -20,7 +20,8 @@ def model_data(cells: pd.DataFrame, variant: Variant) -> dict[str, Any]:
     """Everything that defines the posterior. Groups are numbered in sort order."""
     unit = unit_index(cells)
     group = cells.groupby("group").ngroup().to_numpy()
-    units, groups = int(unit.max()) + 1, int(group.max()) + 1
+    units = int(unit.max()) + 1
+    groups = int(group.max()) + 1
     blocks = [_indicators(cells, term) for term in variant.terms]
     priors = np.repeat(np.array(list(variant.terms.values()), float), [b.shape[1] for b in blocks], axis=0)
     is_reference = np.zeros(units)

@@ -13,10 +13,13 @@ from scipy.special import expit, logit
 from discrim_assets.police_stops.threshold.signals import Signal
 
 # The grid, in standard deviations along and across the ridge, and as the Stan program scales it.
-_ALONG, _ACROSS = np.linspace(-4, 4, 9), np.array([-1.7, 0, 1.7])
-_SHAPE_NODES, _RISK_NODES = np.tile(_ALONG, len(_ACROSS)), np.repeat(_ACROSS, len(_ALONG))
+_ALONG = np.linspace(-4, 4, 9)
+_ACROSS = np.array([-1.7, 0, 1.7])
+_SHAPE_NODES = np.tile(_ALONG, len(_ACROSS))
+_RISK_NODES = np.repeat(_ACROSS, len(_ALONG))
 _WEIGHTS = np.exp(-(_SHAPE_NODES**2) / 12 - _RISK_NODES**2 / 4)
-_SHAPE_REACH, _RISK_REACH = 8.0, 40.0
+_SHAPE_REACH = 8.0
+_RISK_REACH = 40.0
 _X = _SHAPE_NODES / np.hypot(_SHAPE_REACH, _SHAPE_NODES)
 _Y = _RISK_NODES / np.hypot(_RISK_REACH, _RISK_NODES)
 _STEP = 1e-5
@@ -73,13 +76,15 @@ def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray) -> np.n
     def hit_logit(risk: np.ndarray) -> np.ndarray:
         return _logit_rates(signal, expit(risk), shape, signal.quantile(expit(risk), shape, search_rate))[1]
 
-    risk, slope = np.broadcast_to(near.risk, shape.shape), np.full(shape.shape, 0.7)
+    risk = np.broadcast_to(near.risk, shape.shape)
+    slope = np.full(shape.shape, 0.7)
     reached = hit_logit(risk)
     wanted = reached[len(_ALONG) // 2]
     for _ in range(_RIDGE_STEPS):
         pull = slope * (wanted - reached) - near.damping * (risk - near.risk)
         step = np.clip(pull / (slope**2 + near.damping), -1, 1)
-        risk, before = risk + step, reached
+        risk = risk + step
+        before = reached
         reached = hit_logit(risk)
         slope = np.where(np.abs(step) > _STEP, (reached - before) / step, slope).clip(0.01, 2)
     return _fitted(np.tile(risk, (len(_ACROSS), 1)), 5)[0]
@@ -105,7 +110,8 @@ def surface_tables(signal: Signal, model: dict[str, Any], near: Neighbourhood) -
 
     # Beta quantiles fall off exponentially, so the log of their distance from a ceiling is nearly linear.
     ceiling = cut.max(axis=0) + 1
-    per_shape, per_risk = 1 / (_SHAPE_REACH * near.shape_sd), 1 / (_RISK_REACH * near.risk_sd)
+    per_shape = 1 / (_SHAPE_REACH * near.shape_sd)
+    per_risk = 1 / (_RISK_REACH * near.risk_sd)
     tables = {"shape_centre": near.shape, "per_shape": per_shape, "per_risk": per_risk}
     tables |= {"ridge": ridge, "ceiling": ceiling}
     tables["noise_level"], tables["noise_tilt"] = _fitted(-np.log(precision), 4, 2)

@@ -30,7 +30,8 @@ SAAQ = ("saaq",)
 @assets.raw("raw/simulation")
 def simulation(study: Study[SpeedingOptions]) -> Simulation:
     """Simulated tickets, drivers and licence counts, with the policy's true effect."""
-    dials, options = simulation_dials(study, Dials), study.options
+    dials = simulation_dials(study, Dials)
+    options = study.options
     return simulate(dials, ticket_window(options), options.expiry_days, options.seed, scratch_folder())
 
 

@@ -24,7 +24,8 @@ def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
     options = study.options
     policy = _checked_policy_date(options, "group" in study.columns)
     records = read_roles(study, source, COUNT_ROLES)
-    rows, attrition = records.rows.frame(), records.attrition
+    rows = records.rows.frame()
+    attrition = records.attrition
     parts = records.columns_of("events")
     if options.window:
         is_inside = rows["date"].between(*map(pd.Timestamp, options.window))
@@ -42,7 +43,8 @@ def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
     if records.has("group"):
         chosen = choose_groups(rows.groupby("group")["exposure"].sum().to_dict(), options, at_least=1)
         rows, attrition = _keep(rows, rows["group"].isin(chosen.all), "Not in [options] groups", attrition)
-        groups, notes = chosen.all, [*notes, *chosen.notes]
+        groups = chosen.all
+        notes = [*notes, *chosen.notes]
     else:
         rows["group"] = pd.Series(None, index=rows.index, dtype="str")
 

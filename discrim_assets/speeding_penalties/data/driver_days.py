@@ -128,7 +128,8 @@ def join_driver_days(balances: Balances, licences: Licences, options: SpeedingOp
         audit = database.frame("from audit order by sex desc")
     caveats: tuple[str, ...] = ()
     if len(short):
-        example, excess = short.iloc[0], -short["remainder"].sum()
+        example = short.iloc[0]
+        excess = -short["remainder"].sum()
         if not options.tolerate.negative_remainder:
             band = band_labels(options.age_bands, OLDEST)[example["band"] - 1]
             raise InputError(

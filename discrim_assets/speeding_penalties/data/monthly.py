@@ -39,7 +39,9 @@ def count_by_month(sample: Sample, tickets: BulkTable | None) -> Monthly:
         with Database(tickets=tickets, cells=sample.rows) as database:
             database.run("speeding_penalties/monthly_tickets.sql", policy_date=sample.window.policy_date)
             kinds = database.frame("from monthly_tickets")
-    step, first, last = timeline.spacing(dates), dates[0], dates[-1]
+    step = timeline.spacing(dates)
+    first = dates[0]
+    last = dates[-1]
     is_cut = {first: first.day > step, last: last.days_in_month - last.day >= step}
     partial = tuple(day.replace(day=1) for day, cut in is_cut.items() if cut and step < 28)
     totals = sums[[*_KEYS, "exposure"]].assign(events=sums[f"events:{ALL}"])

@@ -45,7 +45,8 @@ class Sample:
 
 def band_labels(edges: Sequence[int], top: int) -> list[str]:
     """Such as 0, 1-3 and 4-150 for the edges 1 and 4."""
-    lows, highs = [0, *edges], [*(edge - 1 for edge in edges), top]
+    lows = [0, *edges]
+    highs = [*(edge - 1 for edge in edges), top]
     return [str(low) if low == high else f"{low}-{high}" for low, high in zip(lows, highs, strict=True)]
 
 

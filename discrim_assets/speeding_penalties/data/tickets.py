@@ -112,7 +112,8 @@ def clean_tickets(
         database.register("cleaned", rows)
         daily = database.frame("select date, count(*) as tickets from cleaned group by date order by date")
         warnings = [*records.warnings, *_age_warnings(database)]
-    window, first_ticket = ticket_window(options), daily["date"].iloc[0].date()
+    window = ticket_window(options)
+    first_ticket = daily["date"].iloc[0].date()
     needed = add_years(window.first_day, -options.high_points.years) - options.expiry_days * DAY
     if (first_ticket - needed).days > 31:
         warnings.append(
@@ -162,7 +163,8 @@ def _history_caveats(daily: pd.DataFrame, files: str, window: Window, options: S
     edges = [needed - DAY, *(day for day in days if needed <= day <= window.last_day), window.last_day + DAY]
     caveats = []
     for at in np.flatnonzero(np.diff([day.toordinal() for day in edges]) - 1 > longest):
-        start, end = edges[at] + DAY, edges[at + 1] - DAY
+        start = edges[at] + DAY
+        end = edges[at + 1] - DAY
         if (end - window.first_day).days >= longest:
             raise InputError(
                 f'{files}, column "dinf": there is no ticket from {start} to {end}, which the window '

@@ -53,7 +53,8 @@ def supported_seasonality(dates: pd.DatetimeIndex, policy: date) -> tuple[Season
     """Month controls compare a month with itself, so enough of them must occur on both sides."""
     is_after = dates >= pd.Timestamp(policy)
     shared = set(dates[is_after].month) & set(dates[~is_after].month)
-    months, step = dates.month.nunique(), spacing(dates)
+    months = dates.month.nunique()
+    step = spacing(dates)
     repeats = len(shared) >= min(3, months) or (bool(shared) and (dates[-1] - dates[0]).days > 700)
     supported: dict[Season, bool] = {
         "month": months > 1 and step < 300 and repeats,

@@ -40,19 +40,22 @@ def penalties(mode: Mode) -> Table:
 
 
 def events_by_kind(kinds: pd.DataFrame, groups: Sequence[str | None], is_drivers: bool) -> Table:
-    order, columns = kinds["kind"].unique(), {}
+    order = kinds["kind"].unique()
+    columns = {}
     for group, own in by_group(kinds, groups):
         for side, is_after in (("before", False), ("after", True)):
             totals = (
                 own[own["is_after"] == is_after].groupby("kind")["count"].sum().reindex(order, fill_value=0)
             )
             columns[f"{group}, {side}" if group else side.title()] = [*totals, totals.sum()]
-    data, formats = pd.DataFrame(columns), dict.fromkeys(columns, ",d")
+    data = pd.DataFrame(columns)
+    formats = dict.fromkeys(columns, ",d")
     if len(groups) > 1 and f"{groups[0]}, before" in data:
         for side in ("before", "after"):
             everyone = data[[name for name in columns if name.endswith(f", {side}")]].sum(axis=1)
             share = f"Share {groups[0]}, {side}"
-            data[share], formats[share] = data[f"{groups[0]}, {side}"] / everyone.replace(0, np.nan), ".0%"
+            data[share] = data[f"{groups[0]}, {side}"] / everyone.replace(0, np.nan)
+            formats[share] = ".0%"
     data.insert(0, "points" if is_drivers else "kind", [*order, "Total"])
     caption = "Tickets by points and sex, before and after the policy." if is_drivers else ""
     return Table(data.tail(1) if list(order) == [ALL] else data, formats, caption=caption)
@@ -93,7 +96,8 @@ def stacked_months(monthly: Monthly, stack: Sequence[str], sample: Sample) -> Fi
         f"{kind}-point tickets" if sample.is_drivers else "events" if kind == ALL else kind for kind in stack
     ]
     figure, axes = new_figure(size=(8, 3.8))
-    bottom, width = np.zeros(len(months)), 0.85 * np.diff(months).min()
+    bottom = np.zeros(len(months))
+    width = 0.85 * np.diff(months).min()
     for place, (kind, name) in enumerate(zip(stack, names, strict=True)):
         heights = ratios[kind].fillna(0).to_numpy()
         axes.bar(

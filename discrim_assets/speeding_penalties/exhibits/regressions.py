@@ -78,8 +78,10 @@ def coefficient_table(terms: pd.DataFrame, scale: int, by_outcome: bool = False)
 def with_whole_months(fits: Fits) -> tuple[Fits, tuple[str, ...]]:
     """Where no month comes after those with their own effect, there is nothing for them to depart from."""
     terms = fits.coefficients
-    is_policy, is_whole = terms["term"] == POLICY, terms["term"].str.startswith("effect:event_month[")
-    groups, is_known = terms["group"].fillna(""), terms["estimate"].notna()
+    is_policy = terms["term"] == POLICY
+    is_whole = terms["term"].str.startswith("effect:event_month[")
+    groups = terms["group"].fillna("")
+    is_known = terms["estimate"].notna()
     is_short = groups.isin(set(groups[is_whole & is_known]) - set(groups[is_policy & is_known]))
     if not is_short.any():
         return fits, ()

@@ -11,7 +11,9 @@ from discrim_assets.speeding_penalties.models.matrix import POLICY, Design, leve
 
 Effect = tuple[float, np.ndarray]
 
-_AGE, _POLICY_BY_AGE, _EVENT = "age[", f"{POLICY}:age[", "event_month["
+_AGE = "age["
+_POLICY_BY_AGE = f"{POLICY}:age["
+_EVENT = "event_month["
 
 
 @dataclass(frozen=True)
@@ -44,15 +46,18 @@ def mean_difference(
     places = [terms.index(term) for term in switch.on]
     others = coefficients.copy()
     others[places] = 0
-    index, shares = matrix @ others, weights / weights.sum()
-    effect, gradient = 0.0, np.zeros(len(terms))
+    index = matrix @ others
+    shares = weights / weights.sum()
+    effect = 0.0
+    gradient = np.zeros(len(terms))
     for sign, setting in ((1, switch.on), (-1, switch.off)):
         values = np.array([setting[terms[place]] for place in places], dtype=float)
         probabilities = expit(index + values @ coefficients[places])
         slopes = shares * probabilities * (1 - probabilities)
         side = slopes @ matrix
         side[places] = values * slopes.sum()
-        effect, gradient = effect + sign * float(shares @ probabilities), gradient + sign * side
+        effect = effect + sign * float(shares @ probabilities)
+        gradient = gradient + sign * side
     return effect, gradient
 
 

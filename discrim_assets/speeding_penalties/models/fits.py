@@ -41,7 +41,8 @@ _SUMMARIES = (
     ),
     *("degrees_of_freedom", "critical_value", "dispersion", "autocorrelation", "separated_terms", "caveats"),
 )
-_FEW_EVENTS, _LARGE_DISPERSION = 20, 1.5
+_FEW_EVENTS = 20
+_LARGE_DISPERSION = 1.5
 
 ONE_SIDED = "There is no exposure on one side of the policy date, so no change can be estimated."
 CONSTANT = "The outcome never varies, so no change can be estimated."
@@ -159,7 +160,8 @@ def fit_model(
     **labels: str | None,
 ) -> Fits:
     """`rows` has `date`, `exposure`, `events:<outcome>` and the controls. `labels` fill the first `KEYS`."""
-    parts, summaries = [], []
+    parts = []
+    summaries = []
     with one_thread():
         design = choose_design(rows, model, outcomes, inference.errors)
         for outcome in outcomes:
@@ -192,7 +194,8 @@ def _fit_one(
     sums = effects.policy_sums(design.terms, design.levels, inference.driver)
     contrasts = np.vstack([np.eye(len(design.terms)), *sums.values()])
     is_usable = design.can_estimate(contrasts) & ~contrasts[:, list(fit.separated)].any(axis=1)
-    estimates, errors = contrasts @ fit.coefficients, uncertainty.std_errors(contrasts)
+    estimates = contrasts @ fit.coefficients
+    errors = uncertainty.std_errors(contrasts)
     columns = {
         "estimate": estimates,
         "std_error": errors,

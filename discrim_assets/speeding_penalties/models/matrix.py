@@ -17,7 +17,8 @@ from discrim_assets.stats.logit import independent_columns
 Period = Literal["month", "date"]
 
 POLICY = "policy"
-_MOST_TERMS, _MOST_ENTRIES = 2000, 150_000_000
+_MOST_TERMS = 2000
+_MOST_ENTRIES = 150_000_000
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,10 @@ class Design:
 
     def inverse(self, gram: np.ndarray) -> np.ndarray:
         """Zero for the terms that earlier ones explain."""
-        block, lengths = np.ix_(self.kept, self.kept), np.sqrt(np.diag(gram)[self.kept])
-        inverse, scale = np.zeros_like(gram), np.outer(lengths, lengths)
+        block = np.ix_(self.kept, self.kept)
+        lengths = np.sqrt(np.diag(gram)[self.kept])
+        inverse = np.zeros_like(gram)
+        scale = np.outer(lengths, lengths)
         inverse[block] = np.linalg.inv(gram[block] / scale) / scale
         return inverse
 
@@ -114,12 +117,14 @@ def build_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], peri
     """Rows that share a period and every regressor are added up, which loses nothing."""
     day_codes, days = pd.factorize(rows["date"].to_numpy(), sort=True)
     days = days.astype("datetime64[D]")
-    months, is_after = days.astype("datetime64[M]").astype(np.int64), days >= np.datetime64(model.policy_date)
+    months = days.astype("datetime64[M]").astype(np.int64)
+    is_after = days >= np.datetime64(model.policy_date)
     periods = np.unique(2 * months + is_after if period == "month" else days, return_inverse=True)[1]
     weekdays = (days.astype(np.int64) + 4) % 7  # 1 January 1970 was a Thursday
     time_key = 7 * periods + (weekdays if "weekday" in model.seasonality else 0)
 
-    key, controls = time_key[day_codes], {}
+    key = time_key[day_codes]
+    controls = {}
     for name in model.controls:
         codes, values = controls[name] = pd.factorize(rows[name], sort=True)
         if key.max() > 2**62 // len(values):
@@ -164,7 +169,9 @@ def _matrix(
     factors: Mapping[str, tuple[np.ndarray, Sequence[object]]],
     model: Model,
 ) -> tuple[np.ndarray, tuple[str, ...], dict[str, tuple[str, ...]]]:
-    terms, levels, dummies = list(amounts), {}, []
+    terms = list(amounts)
+    levels = {}
+    dummies = []
     for name, (codes, labels) in factors.items():
         present = sorted(np.unique(codes), key=lambda code: str(labels[code]) != model.baselines.get(name))
         levels[name] = tuple(str(labels[code]) for code in present)

@@ -87,7 +87,9 @@ def prepare(
     if not sample.is_drivers:
         controls = tuple(name for name in cells if name.startswith("controls:"))
         return Analysis(cells, sample, replace(model, controls=controls), inference)
-    ages, balances, driver = options.age_bands, options.balance_bands, options.representative
+    ages = options.age_bands
+    balances = options.balance_bands
+    driver = options.representative
     cells = cells.drop(columns=["sex", "age_grp"]).assign(
         group=cells["group"].astype("category"),
         age=pd.Categorical.from_codes(cells["band"] - 1, band_labels(ages, OLDEST)),

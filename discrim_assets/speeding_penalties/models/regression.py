@@ -35,11 +35,13 @@ class Regression:
 
 
 def linear_probability(design: Design, events: np.ndarray) -> Regression:
-    trials, bread = design.trials, design.inverse_gram
+    trials = design.trials
+    bread = design.inverse_gram
     coefficients = bread @ (events @ design.matrix)
     fitted = design.matrix @ coefficients
     squares = events * (1 - fitted) ** 2 + (trials - events) * fitted**2
-    total, mean = trials.sum(), events.sum() / trials.sum()
+    total = trials.sum()
+    mean = events.sum() / trials.sum()
     spare = total - len(design.kept)
     unexplained = squares.sum() / (total * mean * (1 - mean))
     return Regression(
@@ -59,7 +61,8 @@ def linear_probability(design: Design, events: np.ndarray) -> Regression:
 def logit(design: Design, events: np.ndarray) -> Regression:
     fit = fit_logit(design.matrix, events, design.trials, max_iterations=100, max_step=3)
     index = design.matrix @ fit.coefficients
-    slopes, covariance = design.trials * expit(index) * expit(-index), fit.covariance
+    slopes = design.trials * expit(index) * expit(-index)
+    covariance = fit.covariance
     if fit.converged and not fit.separated:  # the fit's own covariance is one small step behind its estimates
         covariance = design.inverse(design.weighted_gram(slopes))
     return Regression(

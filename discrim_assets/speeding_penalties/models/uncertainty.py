@@ -49,7 +49,8 @@ def independent_errors(fit: Regression) -> Uncertainty:
 
 
 def assess(design: Design, events: np.ndarray, fit: Regression, errors: Errors) -> Uncertainty:
-    paper, spare = independent_errors(fit), design.spare_periods
+    paper = independent_errors(fit)
+    spare = design.spare_periods
     if spare < FEWEST_SPARE_PERIODS:
         return paper
     variances = _binomial_variances(design, events, fit)
@@ -91,19 +92,22 @@ def _shock_covariance(residuals: np.ndarray, absorbed: np.ndarray) -> np.ndarray
     Fitting the policy and the seasons hides much of any persistence, and a few years say little about it. So
     this averages over the correlations, weighting each by its restricted likelihood.
     """
-    count, spare = len(residuals), len(residuals) - absorbed.shape[1]
+    count = len(residuals)
+    spare = len(residuals) - absorbed.shape[1]
     basis = np.linalg.qr(absorbed)[0]
     residuals = residuals - basis @ (basis.T @ residuals)
     if residuals @ residuals < 1e-12:
         return np.zeros((count, count))
     stacked = np.column_stack([basis, residuals])
-    adjacent, rho = stacked[1:].T @ stacked[:-1], _CORRELATIONS[:, None, None]
+    adjacent = stacked[1:].T @ stacked[:-1]
+    rho = _CORRELATIONS[:, None, None]
     # The cross-products after the Prais-Winsten transformation, for every correlation at once.
     whitened = (
         stacked.T @ stacked - rho * (adjacent + adjacent.T) + rho**2 * (stacked[1:-1].T @ stacked[1:-1])
     )
     pivots = np.diagonal(np.linalg.cholesky(whitened), axis1=1, axis2=2)
-    squares, stationary = pivots[:, -1] ** 2, 1 - _CORRELATIONS**2
+    squares = pivots[:, -1] ** 2
+    stationary = 1 - _CORRELATIONS**2
     likelihood = np.log(stationary) / 2 - np.log(pivots[:, :-1]).sum(axis=1) - spare / 2 * np.log(squares)
     weighted_variances = special.softmax(likelihood) * squares / spare / stationary
     return linalg.toeplitz(weighted_variances @ _CORRELATIONS[:, None] ** np.arange(count))

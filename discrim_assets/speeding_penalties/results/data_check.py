@@ -22,7 +22,8 @@ def before_and_after(sample: Sample, monthly: Monthly) -> pd.DataFrame:
     rows = []
     for group, own in by_group(monthly.totals, sample.groups):
         for is_after, side in own.groupby("is_after"):
-            events, exposure = side["events"].sum(), side["exposure"].sum()
+            events = side["events"].sum()
+            exposure = side["exposure"].sum()
             shown = round(exposure) if exposure == round(exposure) else exposure
             rows.append((group or "All", "After" if is_after else "Before", shown, events, events / exposure))
     table = pd.DataFrame(rows, columns=["group", "period", "exposure", "events", "rate"])
@@ -34,7 +35,8 @@ def before_and_after(sample: Sample, monthly: Monthly) -> pd.DataFrame:
 def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -> DataCheck:
     sample = analysis.sample
     chosen_stacks(sample, monthly, options)
-    obstacles, too_short = {}, None
+    obstacles = {}
+    too_short = None
     for group, rows in by_group(analysis.cells, sample.groups):
         design = choose_design(rows, analysis.model, (ALL,), analysis.inference.errors)
         obstacles[group] = obstacle(design, design.events[ALL], analysis.model)

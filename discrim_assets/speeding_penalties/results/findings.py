@@ -72,7 +72,8 @@ def _change(sample: Sample, lpm: Any, logit: Any) -> str:
     held += [name.removeprefix("controls:") for name in sample.rows.columns if name.startswith("controls:")]
     held += [{"month": "calendar month", "weekday": "weekday"}[season] for season in sample.seasonality]
     holding = f", holding {listed(held)} constant" if held else ""
-    day, has_logit = in_words(sample.window.policy_date), not math.isnan(logit["estimate"])
+    day = in_words(sample.window.policy_date)
+    has_logit = not math.isnan(logit["estimate"])
     rows = (lpm, logit) if has_logit else (lpm,)
     is_clear = all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows)
     direction = "lower" if lpm["estimate"] < 0 else "higher"
@@ -141,7 +142,8 @@ def _placebos(logit: Any, sweep: Fits | None, group: str | None) -> list[str]:
     if not len(rows):
         return ["The time before the policy is too short to test false policy dates."]
     assert isinstance(rows, pd.DataFrame)
-    larger, clear = (rows["estimate"].abs() >= abs(logit["estimate"])).sum(), (rows["p_value"] < 0.05).sum()
+    larger = (rows["estimate"].abs() >= abs(logit["estimate"])).sum()
+    clear = (rows["p_value"] < 0.05).sum()
     text = (
         f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, "
         f"and {clear} an interval that excludes zero."

@@ -51,7 +51,8 @@ def _as_number(days: pd.DatetimeIndex | date) -> np.ndarray:
 
 
 def _population(dials: Dials, policy: date, rng: np.random.Generator) -> _People:
-    count, now = round(dials.drivers * 1.7), _day_number(policy)
+    count = round(dials.drivers * 1.7)
+    now = _day_number(policy)
     birth = now - rng.uniform(11, 98, count) * 365.25
     starts = np.where(rng.random(count) < 0.1, rng.uniform(14, 16, count), 16 + rng.exponential(3, count))
     stops = np.where(rng.random(count) < 0.1, rng.uniform(25, 70, count), rng.normal(72, 9, count))
@@ -79,7 +80,8 @@ def _tickets(
 
     Thinning keeps a day cheap: candidates are drawn at the highest chance anyone has, then kept at their own.
     """
-    count, effect = len(people.sex), np.array([dials.male_effect, dials.female_effect])
+    count = len(people.sex)
+    effect = np.array([dials.male_effect, dials.female_effect])
     lasting = _INTERCEPTS[people.sex] + people.risk + np.log(dials.rate)
     highest = lasting.max() + _BY_AGE.max() + _BY_BALANCE.max() + max(effect.max(), 0)
     months = 12 * (days.year - days.year[0]) + days.month - 1
@@ -88,7 +90,8 @@ def _tickets(
     first, policy, last = (
         _day_number(day) for day in (window.first_day, window.policy_date, window.last_day)
     )
-    balance, gained = np.zeros(count, dtype=np.int32), np.zeros(2)
+    balance = np.zeros(count, dtype=np.int32)
+    gained = np.zeros(2)
     written: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for day, (stamp, common) in enumerate(
         zip(_as_number(days), calendar, strict=True), _day_number(days[0].date())
@@ -98,9 +101,11 @@ def _tickets(
         ceiling = expit(highest + common)
         who = rng.choice(count, rng.binomial(count, ceiling), replace=False, shuffle=False)
         who = who[(people.entry[who] <= day) & (day < people.exit[who])]
-        ages, sex = (stamp - people.born[who]) // 10000, people.sex[who]
+        ages = (stamp - people.born[who]) // 10000
+        sex = people.sex[who]
         index = lasting[who] + common + _BY_AGE[ages] + _BY_BALANCE[np.minimum(balance[who], 10)]
-        without, under = expit(index), expit(index + effect[sex])
+        without = expit(index)
+        under = expit(index + effect[sex])
         if first <= day <= last:
             gained += np.bincount(sex, under - without, minlength=2) / ceiling
         who = who[rng.random(len(who)) * ceiling < (under if day >= policy else without)]
@@ -115,7 +120,8 @@ def _tickets(
 
 
 def _licence_table(people: _People, years: range) -> pd.DataFrame:
-    labels, columns = [*band_labels(_LICENCE_BANDS, OLDEST), "Total"], {}
+    labels = [*band_labels(_LICENCE_BANDS, OLDEST), "Total"]
+    columns = {}
     for year in years:
         june = date(year, 6, 1)
         holds = (people.entry <= _day_number(june)) & (_day_number(june) < people.exit)

@@ -56,7 +56,8 @@ def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[str, ...]:
     """Two fits of one model to the same data should lie within the wider one's interval of each other."""
     if bayes is None:
         return ()
-    (values, errors), draws = baseline.summaries(), bayes.summaries[:, 1, 2]
+    values, errors = baseline.summaries()
+    draws = bayes.summaries[:, 1, 2]
     if abs(values[1, 2] - draws.mean()) <= Z_95 * max(errors[1, 2], draws.std()):
         return ()
     return (
@@ -68,7 +69,9 @@ def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[str, ...]:
 
 def constrain(free: np.ndarray) -> Hyperparameters:
     """The program holds thresholds as leniency, (κ − μ)·exp(α), which straightens the posterior."""
-    risk, alpha, unit = expit(free[:2]), free[2:4], np.exp(-free[2:4])
+    risk = expit(free[:2])
+    alpha = free[2:4]
+    unit = np.exp(-free[2:4])
     spreads = [np.exp(free[6:8]) * unit, np.exp(free[8:10])]
     return Hyperparameters(
         np.concatenate([risk, alpha, risk + free[4:6] * unit, *spreads, [0, 0], np.tanh(free[10:])])
@@ -76,7 +79,8 @@ def constrain(free: np.ndarray) -> Hyperparameters:
 
 
 def _unconstrain(model: Hyperparameters) -> np.ndarray:
-    risk, quality = model["mu"], np.exp(model["alpha"])
+    risk = model["mu"]
+    quality = np.exp(model["alpha"])
     spreads = np.log(np.maximum(np.concatenate([model["delta"] * quality, model["psi"]]), 0.03))
     correlations = np.arctanh(np.clip(model.values[-2:], -0.8, 0.8))
     return np.concatenate(
@@ -116,16 +120,19 @@ def _peak(
 
 
 def program_data(rates: JudgeRates, start: Hyperparameters) -> dict[str, Any]:
-    whiten, triangle = whitening(rates), np.tril_indices(4)
+    whiten = whitening(rates)
+    triangle = np.tril_indices(4)
     centre, covariance, modes = _peak(rates, whiten, start)
     model = constrain(centre)
-    judges, alpha = model.judges(modes.normals), model["alpha"][:, None]
+    judges = model.judges(modes.normals)
+    alpha = model["alpha"][:, None]
     leniency = (judges.threshold - judges.risk) * np.exp(alpha)
     point = np.vstack(np.broadcast_arrays(leniency, np.log(judges.quality), judges.risk, alpha))
     every_slope = (
         np.array([_rates(point + step) - _rates(point) for step in 1e-6 * np.eye(8)[..., None]]).T / 1e-6
     )
-    slopes, by_population = every_slope[..., :4], every_slope[..., 4:]
+    slopes = every_slope[..., :4]
+    by_population = every_slope[..., 4:]
     constant = (rates.values - _rates(point)).T[..., None] + every_slope @ point.T[..., None]
     weighted = (whiten @ slopes).swapaxes(1, 2) @ whiten
     return {

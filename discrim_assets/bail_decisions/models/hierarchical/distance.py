@@ -41,7 +41,8 @@ class Moments:
     """
 
     def __init__(self, rates: JudgeRates, variant: str, sets: int, seed: int) -> None:
-        self.variant, self.free = variant, free_parameters(variant)
+        self.variant = variant
+        self.free = free_parameters(variant)
         precision = 1 / rates.variances
         self._weights = precision / precision.sum(axis=1, keepdims=True)
         shared = np.sqrt(precision[::2] * precision[1::2])
@@ -56,7 +57,8 @@ class Moments:
         self, group: int, release: np.ndarray, misconduct: np.ndarray
     ) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """A group's own moments (each over sets), and its rates for those across groups."""
-        own, weights = self._weights[group], self._weights[2 + group]
+        own = self._weights[group]
+        weights = self._weights[2 + group]
         mean = release @ own
         size = 3 if self.variant == "full" else 2
         powers = [np.ones(1), release]
@@ -156,7 +158,8 @@ class ModelFit:
         return here, np.sqrt(np.maximum(((slopes @ self.covariance) * slopes).sum(axis=-1), 0))
 
     def results(self) -> pd.DataFrame:
-        (values, errors), caveat = self.summaries(), join_caveats(self.caveats)
+        values, errors = self.summaries()
+        caveat = join_caveats(self.caveats)
         places = [
             (name, group, (SUMMARIES.index(name), at))
             for name in SUMMARIES[:3]
@@ -204,15 +207,14 @@ def fit_model(
 ) -> ModelFit:
     with one_thread():
         moments = Moments(rates, variant, sets, seed)
-        target, free = (
-            moments.of(rates.values[None])[0],
-            (start or starting_point(rates)).values[moments.free],
-        )
+        target = moments.of(rates.values[None])[0]
+        free = (start or starting_point(rates)).values[moments.free]
         for _ in range(2):  # the scale matters only when the moments cannot all be matched
             free, distance = moments.solve(target, free, moments.simulated(free).std(axis=0))
             if distance < 1e-3:
                 break
-        lower, upper = LOWER[moments.free], UPPER[moments.free]
+        lower = LOWER[moments.free]
+        upper = UPPER[moments.free]
         is_inside = np.minimum(free - lower, upper - free) > 1e-3 * (upper - lower)
         places = np.flatnonzero(moments.free)
         at_limit = [PARAMETERS[at] for at in places[~is_inside]]
@@ -223,7 +225,8 @@ def fit_model(
             is_varied &= (places != PARAMETERS.index(correlation)) | (spread_name not in at_limit)
         simulated = moments.simulated(free)
         scale = simulated.std(axis=0)
-        slopes, is_correlation = moments.jacobian(free), np.isin(PARAMETERS, CORRELATIONS)[places]
+        slopes = moments.jacobian(free)
+        is_correlation = np.isin(PARAMETERS, CORRELATIONS)[places]
         # A group's own moments depend on the correlations only through simulation noise, by which the
         # correlations' large errors would leak into every other.
         slopes[np.ix_(~is_correlation, is_correlation)] = 0

@@ -60,7 +60,8 @@ class Judges:
         return GAP @ self.rates[0]
 
     def impact(self, shares: np.ndarray) -> np.ndarray:
-        (without, with_), overall = self.released, shares @ self.risk
+        without, with_ = self.released
+        overall = shares @ self.risk
         return (1 - overall) * (GAP @ without) + overall * (GAP @ with_)
 
     def equalised(self, changed: int, bias: bool, quality: bool) -> Self:
@@ -68,7 +69,8 @@ class Judges:
 
         The threshold follows from them.
         """
-        log_odds, new_quality = self.marginal_log_odds, self.quality.copy()
+        log_odds = self.marginal_log_odds
+        new_quality = self.quality.copy()
         for values, is_copied in ((log_odds, bias), (new_quality, quality)):
             if is_copied:
                 values[..., changed, :] = values[..., 1 - changed, :]
@@ -151,7 +153,8 @@ def summarise(model: Hyperparameters, shares: np.ndarray, points: int = 11) -> n
 def expected_curve(model: Hyperparameters, bins: int = 100) -> list[np.ndarray]:
     """For each group, (2, points): release rates and the mean misconduct rate of judges with that rate."""
     first, second = (grid.ravel() for grid in np.meshgrid(np.linspace(-12, 12, 2401), np.linspace(-6, 6, 61)))
-    weights, curves = np.exp(-(first**2 + second**2) / 2), []
+    weights = np.exp(-(first**2 + second**2) / 2)
+    curves = []
     for mu, alpha, gamma, delta, psi, beta in model.values[:-2].reshape(-1, 2).T:
         threshold = gamma + delta * first
         quality = np.exp(np.clip(alpha + beta * threshold + psi * second, -15, 15))

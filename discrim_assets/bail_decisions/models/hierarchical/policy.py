@@ -54,18 +54,22 @@ def _refits(model: Hyperparameters, moments: Moments, observed: np.ndarray) -> I
     from scipy.optimize import lsq_linear
 
     centre = model.values[moments.free]
-    lower, upper = LOWER[moments.free], UPPER[moments.free]
+    lower = LOWER[moments.free]
+    upper = UPPER[moments.free]
     simulated = moments.simulated(centre)
     scale = simulated.std(axis=0)
     first = moments.jacobian(centre) / scale[:, None]
     for target in moments.of(observed):
-        free, slopes, miss = centre, first, (target - simulated.mean(axis=0)) / scale
+        free = centre
+        slopes = first
+        miss = (target - simulated.mean(axis=0)) / scale
         for _ in range(20):
             step = lsq_linear(slopes, miss, (lower - free, upper - free), method="bvls").x
             if np.linalg.norm(slopes @ step) < 0.02:
                 break
             free = np.clip(free + step, lower, upper)
-            previous, miss = miss, (target - moments.expected(free)) / scale
+            previous = miss
+            miss = (target - moments.expected(free)) / scale
             direction = first.T @ (first @ step)  # Broyden's update, in the metric of the moments
             slopes = slopes + np.outer(previous - miss - slopes @ step, direction) / (direction @ step)
         else:
@@ -78,12 +82,14 @@ def _closing_shift(judges: Judges, target: Callable[[Judges], np.ndarray], is_ra
     sign = np.sign(target(judges))
     moves_other = (sign > 0) == is_raised
     direction = np.stack([~moves_other, moves_other], axis=-2) * (1 if is_raised else -1)
-    low, high = np.zeros_like(sign), np.ones_like(sign)
+    low = np.zeros_like(sign)
+    high = np.ones_like(sign)
     for _ in range(20):  # over u / (1 − u), so that no shift is out of reach
         middle = (low + high) / 2
         shift = direction * (middle / (1 - middle))[..., None, :]
         is_short = sign * target(replace(judges, threshold=judges.threshold + shift)) > 0
-        low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        low = np.where(is_short, middle, low)
+        high = np.where(is_short, high, middle)
     return shift
 
 

@@ -40,11 +40,13 @@ def whitening(rates: JudgeRates) -> np.ndarray:
 
 def _slopes(judges: Judges) -> np.ndarray:
     """(J, rate, latent): how the four rates move with the thresholds and the log qualities."""
-    risk, quality = judges.risk, judges.quality
+    risk = judges.risk
+    quality = judges.quality
     release, misconduct = judges.rates
     cut = quality * judges.threshold
     without, with_ = (np.exp(-(x**2) / 2) / np.sqrt(2 * np.pi) for x in (cut, cut - quality))
-    slopes, groups = np.zeros((cut.shape[1], 4, 4)), np.arange(2)
+    slopes = np.zeros((cut.shape[1], 4, 4))
+    groups = np.arange(2)
     for offset, (first, second) in ((0, (quality, quality)), (2, (cut, cut - quality))):
         offending = risk * with_ * second
         released = (1 - risk) * without * first + offending
@@ -69,7 +71,8 @@ def posterior_modes(
         return errors, (errors**2).sum(axis=(1, 2)) + (normals**2).sum(axis=0)
 
     normals = np.zeros_like(values) if start is None else start
-    root, length = model.prior[1], np.ones(values.shape[1])
+    root = model.prior[1]
+    length = np.ones(values.shape[1])
     errors, misfit = evaluate(normals)
     for _ in range(60):
         slopes = (whiten @ _slopes(model.judges(normals)) @ root).swapaxes(1, 2)
@@ -79,11 +82,10 @@ def posterior_modes(
             break
         new_errors, new_misfit = evaluate(normals + step)
         helps = new_misfit <= misfit + 1e-12
-        normals, misfit = normals + helps * step, np.where(helps, new_misfit, misfit)
-        errors, length = (
-            np.where(helps[:, None, None], new_errors, errors),
-            np.where(helps, np.minimum(1, 2 * length), length / 4),
-        )
+        normals = normals + helps * step
+        misfit = np.where(helps, new_misfit, misfit)
+        errors = np.where(helps[:, None, None], new_errors, errors)
+        length = np.where(helps, np.minimum(1, 2 * length), length / 4)
     return Modes(normals, precision, misfit)
 
 
@@ -91,7 +93,8 @@ def judge_posteriors(fit: ModelFit, rates: JudgeRates) -> pd.DataFrame:
     """A row per judge. The `_sd` columns hold the population's parameters fixed."""
     with one_thread():
         modes = posterior_modes(fit.model, rates.values, whitening(rates))
-    judges, covariance = fit.model.judges(modes.normals), np.linalg.inv(modes.precision)
+    judges = fit.model.judges(modes.normals)
+    covariance = np.linalg.inv(modes.precision)
     nearby = fit.model.judges(modes.normals + 1e-6 * np.eye(4)[..., None])
     columns: dict[str, np.ndarray] = {"judge": np.array(rates.judges)}
     for name, values in (

@@ -159,7 +159,8 @@ def _covariates(wide: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, tuple[str, 
 def _with_indices(audit: Audit, wide: pd.DataFrame) -> Audit:
     items = audit.measures.filter(list(nyc.ITEMS.values()))
     is_control = audit.cases["arm"] == audit.control
-    nets, caveat = {}, AFTER_TREATMENT
+    nets = {}
+    caveat = AFTER_TREATMENT
     for code, pair in nyc.PAIRS.items():
         if wide[f"index.{code}"].notna().any():
             nets["index", *pair] = wide[f"index.{code}"]

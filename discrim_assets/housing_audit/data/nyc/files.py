@@ -5,7 +5,9 @@ from discrim_assets.platform.raw import RawFiles
 from discrim_assets.platform.reading import unpack
 from discrim_assets.platform.scratch import scratch_folder
 
-CASE_FILE, AUDIT_FILE, TESTER_FILE = "dat_c_xs", "dat_c_as", "dat_ct_xs"
+CASE_FILE = "dat_c_xs"
+AUDIT_FILE = "dat_c_as"
+TESTER_FILE = "dat_ct_xs"
 _STEMS = (CASE_FILE, AUDIT_FILE, TESTER_FILE)
 _ARCHIVES = ("*.zip", "*.tar", "*.tar.gz", "*.tgz")
 
