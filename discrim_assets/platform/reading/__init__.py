@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from discrim_assets.platform.reading.archives import unpack
 from discrim_assets.platform.reading.download import download
 from discrim_assets.platform.reading.labels import match_label
-from discrim_assets.platform.reading.roles import Role
+from discrim_assets.platform.reading.roles import Clues, Role
 from discrim_assets.platform.reading.settings import ReadOptions
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from discrim_assets.platform.reading.source import SourceTable, read_table
 
 __all__ = [
+    "Clues",
     "ReadOptions",
     "Records",
     "Role",

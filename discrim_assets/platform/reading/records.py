@@ -1,6 +1,6 @@
 """The user's columns as a method's roles: typed, recoded, and with every dropped row counted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -37,6 +37,29 @@ class Records:
 
     def has(self, role: str) -> bool:
         return bool(self.columns_of(role))
+
+
+@dataclass(frozen=True)
+class RoleColumn:
+    """A typed column, and the user's columns that it was read from."""
+
+    role: Role
+    sources: tuple[str, ...]
+    output: str
+
+
+@dataclass(frozen=True)
+class Typing:
+    """For the review: one typed row per row that passed the filter, before any is dropped."""
+
+    source: SourceTable
+    rows: BulkTable
+    columns: tuple[RoleColumn, ...]
+
+    @property
+    def is_suppressed(self) -> str | None:
+        """SQL for the rows that go because a figure in them is suppressed, if there are any."""
+        return identifier(_SUPPRESSED) if _SUPPRESSED in self.rows.columns else None
 
 
 @dataclass(frozen=True)
@@ -213,6 +236,7 @@ def select_roles(
     where: str | None = None,
     *,
     by_name: bool = False,
+    observe: Callable[[Typing], None] | None = None,
 ) -> Records:
     """Type the columns that play each role.
 
@@ -236,6 +260,9 @@ def select_roles(
         if suppressed:
             selected.append(f"{' or '.join(suppressed)} as {identifier(_SUPPRESSED)}")
         rows = db.bulk(f"select {', '.join(selected)} from {reading.view}")
+        if observe and len(rows):
+            played = tuple(RoleColumn(each.role, (each.column,), each.output) for each in mapped)
+            observe(Typing(source, rows, played))
         rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
     if not attrition.remaining:
         reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)

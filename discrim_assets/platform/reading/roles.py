@@ -6,6 +6,24 @@ from typing import Literal, get_args
 Kind = Literal["label", "id", "flag", "count", "number", "date", "time", "auto"]
 Missing = Literal["drop", "keep", "error"]
 
+_PEOPLE = ("person", "officer", "tester", "judge")
+
+
+@dataclass(frozen=True)
+class Clues:
+    """How `init` and `check` tell, from its values, whether a column suits a role.
+
+    `kin` starts the words in the names of further yes/no columns that may record the same fact.
+    `typical` bounds a number's median. A role that `joins_groups` marks sets of rows from several groups.
+    """
+
+    kin: tuple[str, ...] = ()
+    typical: tuple[float, float] | None = None
+    joins_groups: bool = False
+
+    def is_plausible(self, median: float) -> bool:
+        return self.typical is None or self.typical[0] <= median <= self.typical[1]
+
 
 @dataclass(frozen=True)
 class Role:
@@ -14,6 +32,7 @@ class Role:
     `many` roles take a list of columns. `missing` says what happens to a row without the value:
     it is dropped and counted, kept with a null, or refused. `aliases` are usual column names, and
     `discrim init` offers every column that has no other role to one that `takes_the_rest`.
+    `seen_when` names the yes/no role without which there is no value: "searched", or "not denied".
     """
 
     name: str
@@ -24,6 +43,13 @@ class Role:
     missing: Missing = "drop"
     aliases: tuple[str, ...] = ()
     takes_the_rest: bool = False
+    seen_when: str = ""
+    clues: Clues = Clues()
+
+    @property
+    def is_identifying(self) -> bool:
+        """Whether its values may name people, and so are never listed."""
+        return self.kind == "id" or self.name in _PEOPLE
 
     def __post_init__(self) -> None:
         for value, allowed in ((self.kind, get_args(Kind)), (self.missing, get_args(Missing))):

@@ -32,6 +32,9 @@ class ReadOptions(BaseModel):
     categories: tuple[str, ...] = Field(
         default=(), description="Columns of codes that are labels, not amounts."
     )
+    unused: tuple[str, ...] = Field(
+        default=(), description="Columns left out on purpose, which the data check need not ask about."
+    )
     totals_rows: Literal["drop", "keep"] | None = Field(
         default=None, description='What to do with rows labelled "Total".'
     )
@@ -64,7 +67,7 @@ class ReadOptions(BaseModel):
             raise ValueError('give one character, such as ";", or "tab"')
         return text
 
-    @field_validator("missing", "not_missing", "categories", mode="before")
+    @field_validator("missing", "not_missing", "categories", "unused", mode="before")
     @classmethod
     def _as_texts(cls, values: Any) -> Any:
         """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
