@@ -10,13 +10,14 @@ import pandas as pd
 
 from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
 from discrim_assets.platform.reading import Role, SourceTable, read_table
-from discrim_assets.platform.results import DataCheck, Finding, join_caveats
+from discrim_assets.platform.results import DataCheck, Finding
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.method import Layout, Method
 from discrim_assets.platform.studies.settings import Options, Settings
@@ -61,14 +62,16 @@ def trouble(place):
 
 def fit_means(rows, few):
     means = rows.frame().groupby("group")["value"].agg(["mean", "sem", "size"]).reset_index()
-    return Fit(means, ("A group has very few rows.",) if means["size"].min() < few else ())
+    return Fit(
+        means, (Caveat("few_rows", "A group has very few rows."),) if means["size"].min() < few else ()
+    )
 
 
 def estimate_rows(fit):
     means = fit.means.rename(columns={"mean": "estimate", "sem": "std_error", "size": "n"})
     margin = 1.96 * means["std_error"]
     limits = {"lower": means["estimate"] - margin, "upper": means["estimate"] + margin}
-    return means.assign(estimand="mean", model="plain", caveat=join_caveats(fit.caveats), **limits)
+    return with_caveats(means.assign(estimand="mean", model="plain", **limits), fit.caveats)
 
 
 assets = Assets("toy")

@@ -19,6 +19,7 @@ import pandas as pd
 from discrim_assets.platform.assets import QUERYABLE_KINDS, Input, Step
 from discrim_assets.platform.building.freshness import partition_settings
 from discrim_assets.platform.building.graph import edge_name, version_of
+from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats, with_caveats_as_text
 from discrim_assets.platform.errors import InputError, NotApplicable, Unusable
 from discrim_assets.platform.exhibits.model import Exhibit
 from discrim_assets.platform.exhibits.render import render_exhibit
@@ -26,7 +27,7 @@ from discrim_assets.platform.exhibits.style import figure_style
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.raw import RawFiles
-from discrim_assets.platform.results import DataCheck, complete_estimates, join_caveats
+from discrim_assets.platform.results import DataCheck, complete_estimates
 from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
 from discrim_assets.platform.scratch import scratch_under
 from discrim_assets.platform.storage.catalog import ESTIMATES_VIEW, table_file
@@ -63,13 +64,17 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
     writer = Writer(folder, work, home)
     caveats: list[str] = []
     published: dict[str, Path] = {}
-    with watched(study) as (private, settings_read), scratch_under(work), collecting_row_warnings() as doubts:
+    with (
+        watched(study) as (private, settings_read),
+        scratch_under(work),
+        collecting_row_warnings() as row_warnings,
+    ):
         for (source, _), stored in inputs.items():
             warn_about_rows(() if _gathers(step, source) else stored.manifest.row_warnings)
         try:
             with figure_style() if step.kind == "exhibit" else nullcontext():
                 value = _compute(step, private, subsample, inputs)
-                value, caveats = _finish(step, value, private, subsample, inputs, folder, doubts)
+                value, caveats = _finish(step, value, private, subsample, inputs, folder, row_warnings)
         except NotApplicable as reason:
             value = reason
         else:
@@ -102,7 +107,7 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
         searched=dict(value.searched) if isinstance(value, RawFiles) else {},
         not_applicable=declined,
         caveats=caveats,
-        row_warnings=doubts,
+        row_warnings=row_warnings,
     )
     return Staged(manifest, moves, work)
 
@@ -140,22 +145,26 @@ def _compute(step: Step, study: Study, subsample: str, inputs: Inputs) -> Any:
 
 
 def _finish(
-    step: Step, value: Any, study: Study, subsample: str, inputs: Inputs, folder: Path, doubts: list[str]
+    step: Step,
+    value: Any,
+    study: Study,
+    subsample: str,
+    inputs: Inputs,
+    folder: Path,
+    row_warnings: list[str],
 ) -> tuple[Any, list[str]]:
     """The value to store, and the caveats that travel with it."""
     if step.kind == "estimates":  # these carry caveats row by row, as the method assigned them
-        table = complete_estimates(value, study.name, subsample, study.origin, study.options.mode)
-        if doubts:
-            own = table["caveat"].fillna("")
-            table["caveat"] = [join_caveats(one, [d for d in doubts if d not in one]) for one in own]
-        return table, list(table["caveat"].dropna().unique())
+        rows = with_caveats(value, [Caveat("chosen_rows", text) for text in row_warnings])
+        table = complete_estimates(rows, study.name, subsample, study.origin, study.options.mode)
+        return table, _distinct([caveat for own in table[CAVEATS] for caveat in own])
     if isinstance(value, DataCheck):
-        warnings = tuple(dict.fromkeys([*value.warnings, *doubts]))
+        warnings = tuple(dict.fromkeys([*value.warnings, *row_warnings]))
         return dataclasses.replace(value, warnings=warnings), list(warnings)
     if step.kind in ("report", "findings"):
         return value, []
     own = value.caveats if dataclasses.is_dataclass(value) and hasattr(value, "caveats") else ()
-    caveats = _distinct([*own, *doubts, *(_inherited(step, inputs) if step.inherit_caveats else ())])
+    caveats = _distinct([*own, *row_warnings, *(_inherited(step, inputs) if step.inherit_caveats else ())])
     if step.kind == "exhibit":
         return render_exhibit(value, step, study.origin, caveats, folder), caveats
     return value, caveats
@@ -175,9 +184,8 @@ def _inherited(step: Step, inputs: Inputs) -> list[str]:
 
 
 def _distinct(caveats: list[str]) -> list[str]:
-    """An estimate's caveat is several joined, so one may contain another."""
-    unique = list(dict.fromkeys(filter(None, caveats)))
-    return [caveat for caveat in unique if not any(caveat != other and caveat in other for other in unique)]
+    """A manifest keeps the text alone."""
+    return list(dict.fromkeys(str(caveat) for caveat in caveats if caveat))
 
 
 def _publish(
@@ -191,7 +199,7 @@ def _publish(
     for view, frame in _views(step, value).items():
         labels = {"study": study.name, "subsample": subsample, "origin": study.origin}
         has_named_index = any(name is not None for name in frame.index.names)
-        labelled = frame.reset_index(drop=not has_named_index).rename(columns=str)
+        labelled = with_caveats_as_text(frame).reset_index(drop=not has_named_index).rename(columns=str)
         for position, (column, label) in enumerate(labels.items()):
             if column not in labelled:
                 labelled.insert(position, column, pd.Series(label, index=labelled.index, dtype="str"))

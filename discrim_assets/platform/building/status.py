@@ -8,6 +8,7 @@ import pandas as pd
 
 from discrim_assets.platform.building.freshness import MISSING, UPSTREAM, Freshness
 from discrim_assets.platform.building.graph import steps_of
+from discrim_assets.platform.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.storage.store import Stored
@@ -90,4 +91,4 @@ def estimates_among(results: Sequence[Stored]) -> pd.DataFrame:
     frames = [frame for frame in (found.load() for found in stored) if isinstance(frame, pd.DataFrame)]
     if not frames:
         raise InputError(f"{stored[0].manifest.study} has no estimates: {stored[0].manifest.not_applicable}")
-    return pd.concat(frames, ignore_index=True)
+    return pd.concat(map(with_caveats_as_text, frames), ignore_index=True)

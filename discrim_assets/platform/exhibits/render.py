@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from discrim_assets.platform.assets import Step
+from discrim_assets.platform.caveats import with_caveats_as_text
 from discrim_assets.platform.exhibits.model import Exhibit, Figure, Table, displayed
 from discrim_assets.platform.exhibits.style import GREY
 from discrim_assets.platform.exhibits.tables import to_csv, to_latex
@@ -27,7 +28,7 @@ def render_exhibit(
         data=_storable(made.data),
         display=displayed(made) if isinstance(made, Table) else None,
         notes=tuple(filter(None, (step.explanation, *made.notes))),
-        caveats=tuple(caveats),
+        caveats=tuple(map(str, caveats)),
     )
     labelled = exhibit.data.assign(origin=origin)
     if caveats:
@@ -44,6 +45,7 @@ def render_exhibit(
 
 
 def _storable(data: pd.DataFrame) -> pd.DataFrame:
+    data = with_caveats_as_text(data)
     if any(name is not None for name in data.index.names):
         data = data.reset_index()
     return data.reset_index(drop=True).rename(columns=str)

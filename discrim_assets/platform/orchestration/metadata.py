@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from discrim_assets.platform.assets import QUERYABLE_KINDS
+from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.exhibits.model import Exhibit, Table, displayed
 from discrim_assets.platform.storage.codec import read_frame
 from discrim_assets.platform.storage.store import Stored
@@ -41,11 +42,16 @@ def describe(stored: Stored) -> dict[str, Any]:
         metadata["dagster/row_count"] = tables[largest].num_rows
         metadata["dagster/column_schema"] = dg.TableSchema(columns=columns[:200])
         if manifest.kind in (*QUERYABLE_KINDS, "check"):
-            metadata["preview"] = _preview(displayed(Table(read_frame(largest).head(_PREVIEW_ROWS))))
+            metadata["preview"] = _preview(displayed(Table(_first_rows(largest))))
     for file in tables:
         if file.stem.endswith("diagnostics"):
-            metadata[file.stem] = _preview(displayed(Table(read_frame(file).head(_PREVIEW_ROWS))))
+            metadata[file.stem] = _preview(displayed(Table(_first_rows(file))))
     return metadata
+
+
+def _first_rows(file: Path) -> pd.DataFrame:
+    """The file holds caveats only by number, and their text is elsewhere in the metadata."""
+    return read_frame(file).head(_PREVIEW_ROWS).drop(columns=CAVEATS, errors="ignore")
 
 
 def _exhibit(exhibit: Exhibit, folder: Path) -> dict[str, Any]:

@@ -25,6 +25,8 @@ def estimates_display(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     shown["Estimate"] = rows["estimate"].map(_number)
     limits = rows["lower"].map(_number) + " to " + rows["upper"].map(_number)
     shown["95% interval"] = limits.where(rows["lower"].notna() & rows["upper"].notna(), "")
+    if "verdict" in rows and rows["verdict"].notna().any():  # results stored by 0.1 have no such column
+        shown["Verdict"] = rows["verdict"].fillna("")
     caveats = list(rows["caveat"].dropna().unique())
     if caveats:
         shown["Caveat"] = [

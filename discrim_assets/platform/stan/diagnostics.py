@@ -11,6 +11,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.caveats import Caveat
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MINOR_MAX_R_HAT = 1.05
@@ -48,7 +50,7 @@ class Diagnostics:
         """These diagnostics with those of further quantities, such as ones derived from the draws."""
         return replace(self, table=pd.concat([self.table, diagnose(draws)], ignore_index=True))
 
-    def caveats(self, minor: Collection[str] = ()) -> tuple[str, ...]:
+    def caveats(self, minor: Collection[str] = ()) -> tuple[Caveat, ...]:
         """Plain sentences on what went wrong; none if the chains converged.
 
         The `minor` variables get looser limits. That is for those with hundreds of elements, the worst of
@@ -59,9 +61,17 @@ class Diagnostics:
         is_minor = table["variable"].isin(minor)
         found = []
         if self.chains < 2:
-            found.append("Only one chain was run, so convergence cannot be checked. Run at least four.")
+            found.append(
+                Caveat(
+                    "one_chain",
+                    "Only one chain was run, so convergence cannot be checked. Run at least four.",
+                    withholds=True,
+                )
+            )
         if len(table) and table["r_hat"].isna().all():
-            found.append("The fit has not converged: the chains never moved.")
+            found.append(
+                Caveat("not_converged", "The fit has not converged: the chains never moved.", withholds=True)
+            )
         limits = table.assign(
             ess=table[["ess_bulk", "ess_tail"]].min(axis=1),
             max_r_hat=np.where(is_minor, MINOR_MAX_R_HAT, MAX_R_HAT),
@@ -69,25 +79,41 @@ class Diagnostics:
         )
         for worst in limits[limits["r_hat"] > limits["max_r_hat"]].nlargest(1, "r_hat").itertuples():
             found.append(
-                f"The fit has not converged: its chains disagree (R-hat {worst.r_hat:.4f} for "
-                f"{worst.quantity}; it should be at most {worst.max_r_hat}). "
-                "Raise warmup and draws under [options.sampler]."
+                Caveat(
+                    "not_converged",
+                    f"The fit has not converged: its chains disagree (R-hat {worst.r_hat:.4f} for "
+                    f"{worst.quantity}; it should be at most {worst.max_r_hat}). "
+                    "Raise warmup and draws under [options.sampler].",
+                    withholds=True,
+                )
             )
         for worst in limits[limits["ess"] < limits["min_ess"]].nsmallest(1, "ess").itertuples():
             found.append(
-                f"The fit rests on too few independent draws (effective sample size {int(worst.ess)} for "
-                f"{worst.quantity}; it should be at least {worst.min_ess}). "
-                "Raise draws under [options.sampler]."
+                Caveat(
+                    "few_draws",
+                    f"The fit rests on too few independent draws (effective sample size {int(worst.ess)} for "
+                    f"{worst.quantity}; it should be at least {worst.min_ess}). "
+                    "Raise draws under [options.sampler].",
+                    withholds=True,
+                )
             )
         if self.divergences:
             found.append(
-                f"{self.divergences:,} of {total:,} draws diverged, so the sampler may have missed part of "
-                "the posterior. Raise target_accept under [options.sampler]."
+                Caveat(
+                    "divergences",
+                    f"{self.divergences:,} of {total:,} draws diverged, so the sampler may have missed part "
+                    "of the posterior. Raise target_accept under [options.sampler].",
+                    withholds=True,
+                )
             )
         if self.depth_hits > MAX_DEPTH_HIT_SHARE * total:
             found.append(
-                f"{self.depth_hits:,} of {total:,} draws reached the largest tree depth, so the sampler "
-                "explored slowly. Raise max_depth under [options.sampler]."
+                Caveat(
+                    "tree_depth",
+                    f"{self.depth_hits:,} of {total:,} draws reached the largest tree depth, so the sampler "
+                    "explored slowly. Raise max_depth under [options.sampler].",
+                    withholds=True,
+                )
             )
         return tuple(found)
 

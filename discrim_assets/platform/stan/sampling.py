@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.programs import STAN_FOLDER
 from discrim_assets.platform.stan import cmdstan_engine, stanli_engine
@@ -28,7 +29,7 @@ class Posterior:
     draws: dict[str, np.ndarray]
     statistics: dict[str, np.ndarray]
     diagnostics: Diagnostics
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     def pooled(self, name: str) -> np.ndarray:
         """The draws of all chains, end to end: (chain × draw, *declared shape)."""

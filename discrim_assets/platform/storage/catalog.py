@@ -48,7 +48,7 @@ def _create_views(connection: duckdb.DuckDBPyConnection, home: Home) -> list[str
             unreadable.append(view)
     if ESTIMATES_VIEW not in views:
         empty = complete_estimates(pd.DataFrame(columns=ESTIMATE_COLUMNS), "", "", "", "")
-        connection.from_df(empty).create(ESTIMATES_VIEW)
+        connection.from_df(empty[list(ESTIMATE_COLUMNS)]).create(ESTIMATES_VIEW)
     return unreadable
 
 

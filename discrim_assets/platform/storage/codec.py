@@ -22,6 +22,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, holds_caveats
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.programs import PACKAGE
 from discrim_assets.platform.storage.renames import current_names
@@ -53,6 +54,8 @@ class Writer:
             )
         if isinstance(value, float) and not math.isfinite(value):
             return {"float": str(value)}
+        if isinstance(value, Caveat):
+            return {"caveat": value.text, "code": value.code, "withholds": value.withholds}
         if value is None or isinstance(value, bool | int | float | str):
             return value
         if isinstance(value, datetime.date):
@@ -61,6 +64,8 @@ class Writer:
             file = self._new_file(place)
             _link_or_copy(value.path, file)
             return {"bulk": file.name} | ({"numbered_as": value.numbered_as} if value.numbered_as else {})
+        if isinstance(value, pd.DataFrame) and holds_caveats(value):
+            return self._encode_with_caveats(value, place)
         if isinstance(value, pd.DataFrame):
             file = self._new_file(place)
             value.to_parquet(file, index=True if value.columns.empty else None)  # or its length is lost
@@ -87,6 +92,16 @@ class Writer:
         if type(value) in (list, tuple):
             return {type(value).__name__: [self._encode(v, f"{place}.{i}") for i, v in enumerate(value)]}
         raise TypeError(f"A {type(value).__name__} (at value{place}) cannot be stored without a pickle.")
+
+    def _encode_with_caveats(self, frame: pd.DataFrame, place: str) -> dict[str, Any]:
+        """The file holds each row's caveats as positions in a list of the distinct ones."""
+        positions: dict[tuple[str, str, bool], int] = {}
+        numbered = [
+            [positions.setdefault((one.code, one.text, one.withholds), len(positions)) for one in own]
+            for own in caveats_by_row(frame)
+        ]
+        plain = frame.assign(**{CAVEATS: pd.Series(numbered, index=frame.index, dtype=object)})
+        return self._encode(plain, place) | {"caveats": list(positions)}
 
     def _encode_path(self, path: Path) -> dict[str, str]:
         if not path.is_relative_to(self.work):
@@ -124,6 +139,10 @@ def read_value(folder: Path, home: Path) -> Any:
                 return pd.Timestamp(text)
             case {"bulk": name}:
                 return BulkTable(folder / name, node.get("numbered_as"))
+            case {"caveat": text, "code": code, "withholds": withholds}:
+                return Caveat(code, text, withholds)
+            case {"frame": name, "caveats": distinct}:
+                return _restore_caveats(read_frame(folder / name), [Caveat(*parts) for parts in distinct])
             case {"frame": name}:
                 return read_frame(folder / name)
             case {"series": frame, "name": name}:
@@ -152,6 +171,11 @@ def read_value(folder: Path, home: Path) -> Any:
 def read_frame(path: Path) -> pd.DataFrame:
     with pq.ParquetFile(path) as file:  # read_parquet would take `key=value` folders for columns
         return file.read().to_pandas()
+
+
+def _restore_caveats(frame: pd.DataFrame, distinct: list[Caveat]) -> pd.DataFrame:
+    cells = [tuple(distinct[position] for position in own) for own in frame[CAVEATS]]
+    return frame.assign(**{CAVEATS: pd.Series(cells, index=frame.index, dtype=object)})
 
 
 def _instance(name: str, fields: dict[str, Any]) -> Any:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
 from discrim_assets.police_stops.threshold.cells import (
@@ -54,7 +55,7 @@ class ThresholdFit:
     settings: SamplerSettings
     diagnostics: Diagnostics
     likelihood_error: float
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @property
     def signal(self) -> Signal:
@@ -159,8 +160,13 @@ def _summarised(
     caveats = diagnostics.caveats(_PER_CELL)
     if not error <= LIKELIHOOD_RTOL:
         caveats += (
-            f"The sampler's search and hit rates differ from an independent calculation by up to {error:.1e} "
-            f"of their value, above the limit of {LIKELIHOOD_RTOL:.0e}, so the fit may be inaccurate.",
+            Caveat(
+                "inaccurate_rates",
+                "The sampler's search and hit rates differ from an independent calculation by up to "
+                f"{error:.1e} of their value, above the limit of {LIKELIHOOD_RTOL:.0e}, so the fit may be "
+                "inaccurate.",
+                withholds=True,
+            ),
         )
     return ThresholdFit(
         variant=variant,
