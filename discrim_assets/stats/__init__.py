@@ -1,1 +1,1 @@
-"""Estimators that more than one method uses."""
+"""Inference that does not care which method asks. docs/statistics.md is the guide."""

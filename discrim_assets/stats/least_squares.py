@@ -1,4 +1,8 @@
-"""Weighted least squares on arrays, with classical, robust and clustered covariance."""
+"""Small weighted regressions, fitted by statsmodels.
+
+What is added: collinear columns are dropped and named, absorbed effects count against the degrees of freedom,
+and a covariance or a test that the data cannot support is missing.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,11 +11,12 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg, sparse, special
+from scipy import special
+
+from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.covariance import cluster_covariance, group_sums, hc2_covariance, label_codes
 
 Covariance = Literal["classical", "hc0", "hc1", "hc2", "cluster"]
-
-_COLLINEAR = 1e-8  # of a column's length that must be left after the earlier columns are projected out
 
 
 @dataclass(frozen=True)
@@ -43,14 +48,17 @@ class LeastSquares:
 
     @property
     def std_errors(self) -> np.ndarray:
+        """Missing for dropped columns."""
         return np.sqrt(np.diag(self.covariance))
 
     @property
     def p_values(self) -> np.ndarray:
+        """Two-sided, against zero."""
         with np.errstate(divide="ignore", invalid="ignore"):
             return 2 * special.stdtr(self.degrees_of_freedom, -np.abs(self.coefficients / self.std_errors))
 
     def interval(self, level: float = 0.95) -> tuple[np.ndarray, np.ndarray]:
+        """Each coefficient's lower and upper limit."""
         margin = special.stdtrit(self.degrees_of_freedom, (1 + level) / 2) * self.std_errors
         return self.coefficients - margin, self.coefficients + margin
 
@@ -88,16 +96,10 @@ class LeastSquares:
         return WaldTest(statistic, count, self.degrees_of_freedom, p_value)
 
 
-def group_sums(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
-    """The sum of the rows of `values` for each code from zero to the largest."""
-    rows = np.arange(len(codes) + 1)
-    shape = (int(codes.max()) + 1, len(codes))
-    return sparse.csc_array((np.ones(len(codes)), codes, rows), shape=shape) @ values
-
-
 def demean(values: ArrayLike, groups: ArrayLike, weights: ArrayLike | None = None) -> np.ndarray:
     """Absorb one set of fixed effects: each row less its group's weighted mean."""
-    array, codes = np.asarray(values, dtype=float), _codes(groups)
+    array = np.asarray(values, dtype=float)
+    codes = label_codes(groups)
     columns = array.reshape(len(array), -1)
     weight = (np.ones(len(array)) if weights is None else np.asarray(weights, dtype=float))[:, None]
     within = columns - (group_sums(columns * weight, codes) / group_sums(weight, codes))[codes]
@@ -115,42 +117,54 @@ def least_squares(
     covariance: Covariance = "hc1",
     clusters: Sequence[ArrayLike] = (),
     absorbed: int = 0,
+    absorbed_leverage: np.ndarray | None = None,
 ) -> LeastSquares:
     """Regress `outcome` (n) on `design` (n, k), which must hold its own constant.
 
     A column that earlier ones explain is dropped. `weights` are analytic and positive. Clustered covariance
-    takes one or two arrays of labels in `clusters` and scales each term by G/(G − 1) · (n − 1)/(n − k);
-    a two-way matrix has negative eigenvalues set to zero (Cameron, Gelbach and Miller 2011). `absorbed`
-    counts fixed effects already removed with `demean`. Without residual degrees of freedom, or with one
-    cluster, the covariance is NaN.
+    takes one or two arrays of labels in `clusters` and scales each term by G/(G − 1) · (n − 1)/(n − k).
+    `absorbed` counts fixed effects already removed with `demean`. For hc2 they also need `absorbed_leverage`,
+    each row's share of its group's weight. Without residual degrees of freedom, or with one cluster, the
+    covariance is NaN.
     """
+    from statsmodels.regression.linear_model import WLS
+
     y = np.asarray(outcome, dtype=float)
     x = np.asarray(design, dtype=float).reshape(len(y), -1)
     weight = np.ones(len(y)) if weights is None else np.asarray(weights, dtype=float)
     if names is None:
         names = list(design.columns) if isinstance(design, pd.DataFrame) else range(x.shape[1])  # type: ignore[assignment]
     labels = tuple(map(str, names or ()))
-    _check(x, y, weight, labels, covariance, clusters, absorbed)
+    _check(x, y, weight, labels, covariance, clusters, absorbed > 0 and absorbed_leverage is None)
 
-    root = np.sqrt(weight)
-    weighted = x * root[:, None]
-    triangle = np.asarray(np.linalg.qr(np.column_stack([weighted, y * root]), mode="r"))
-    kept = _independent_columns(triangle[:, :-1])
-    basis, upper = np.linalg.qr(triangle[:, kept])
-    inverse = linalg.solve_triangular(upper, np.eye(len(kept))) if kept else np.empty((0, 0))
-    estimates = inverse @ (basis.T @ triangle[:, -1])
-    coefficients = np.full(len(labels), np.nan)
-    coefficients[kept] = estimates
-    residuals = y - x @ np.nan_to_num(coefficients)
-
+    gram = (x.T * weight) @ x
+    kept = independent_columns(gram)
     spare = len(y) - len(kept) - absorbed
-    codes = [_codes(cluster) for cluster in clusters]
+    codes = [label_codes(cluster) for cluster in clusters]
     freedom = min(int(code.max()) for code in codes) if codes else spare
+    coefficients = np.full(len(labels), np.nan)
     full = np.full((len(labels), len(labels)), np.nan)
-    if spare > 0 and freedom > 0:
-        orthonormal = weighted[:, kept] @ inverse
-        meat = _meat(orthonormal, residuals * root, covariance, codes, spare)
-        full[np.ix_(kept, kept)] = _without_negative_variance(inverse @ meat @ inverse.T, len(codes) == 2)
+    residuals = y
+    if len(kept):
+        lengths = np.sqrt(np.diag(gram)[kept])  # a pseudo-inverse would lose a column in tiny units
+        model = WLS(y, x[:, kept] / lengths, weight, hasconst=False)
+        fit = model.fit()
+        coefficients[kept] = fit.params / lengths
+        residuals = fit.resid
+        if spare > 0 and freedom > 0:
+            loadings = model.pinv_wexog.T / lengths  # of the coefficients on each weighted outcome
+            influence = loadings * fit.wresid[:, None]
+            if covariance == "classical":
+                matrix = loadings.T @ loadings * fit.ssr / spare
+            elif covariance == "cluster":
+                matrix = cluster_covariance(influence, *codes) * (len(y) - 1) / spare
+            elif covariance == "hc2":
+                leverage = (model.wexog * model.pinv_wexog.T).sum(axis=1)
+                leverage += 0 if absorbed_leverage is None else absorbed_leverage
+                matrix = hc2_covariance(influence, leverage)
+            else:
+                matrix = cluster_covariance(influence, spare=spare if covariance == "hc1" else len(y))
+            full[np.ix_(kept, kept)] = matrix
     total = weight @ (y - np.average(y, weights=weight)) ** 2
     r_squared = float(1 - weight @ residuals**2 / total) if total > 0 else np.nan
     dropped = tuple(name for place, name in enumerate(labels) if place not in kept)
@@ -166,7 +180,7 @@ def _check(
     names: Sequence[str],
     covariance: str,
     clusters: Sequence[ArrayLike],
-    absorbed: int,
+    lacks_leverage: bool,
 ) -> None:
     problems = {
         "There must be one name per column.": len(names) != x.shape[1],
@@ -178,57 +192,8 @@ def _check(
         'covariance = "cluster" takes one or two clusters, and the others take none.': (
             len(clusters) not in ((1, 2) if covariance == "cluster" else (0,))
         ),
-        "hc2 needs each row's leverage, so fixed effects must be columns.": covariance == "hc2" and absorbed,
+        "hc2 with absorbed effects needs absorbed_leverage.": covariance == "hc2" and lacks_leverage,
     }
     for problem, is_present in problems.items():
         if is_present:
             raise ValueError(problem)
-
-
-def _codes(labels: ArrayLike) -> np.ndarray:
-    codes = pd.factorize(np.asarray(labels))[0]
-    if (codes < 0).any():
-        raise ValueError("A cluster or group label is missing.")
-    return codes
-
-
-def _independent_columns(triangle: np.ndarray) -> list[int]:
-    kept: list[int] = []
-    basis = np.empty((len(triangle), 0))
-    for place, column in enumerate(triangle.T):
-        rest = column - basis @ (basis.T @ column)
-        rest -= basis @ (basis.T @ rest)  # a second pass removes the first one's rounding
-        if (length := np.linalg.norm(rest)) > _COLLINEAR * np.linalg.norm(column):
-            kept.append(place)
-            basis = np.column_stack([basis, rest / length])
-    return kept
-
-
-def _meat(
-    orthonormal: np.ndarray, residuals: np.ndarray, kind: Covariance, codes: list[np.ndarray], spare: int
-) -> np.ndarray:
-    n, k = orthonormal.shape
-    if kind == "classical":
-        return np.eye(k) * (residuals @ residuals) / spare
-    if kind == "hc2":
-        free = 1 - (orthonormal**2).sum(axis=1)
-        residuals = np.where(free > 1e-10, residuals / np.sqrt(np.maximum(free, 1e-10)), 0)
-    scores = orthonormal * residuals[:, None]
-    if kind != "cluster":
-        return scores.T @ scores * (n / spare if kind == "hc1" else 1)
-
-    def term(code: np.ndarray) -> np.ndarray:
-        sums = group_sums(scores, code)
-        return sums.T @ sums * len(sums) / (len(sums) - 1) * (n - 1) / spare
-
-    if len(codes) == 1:
-        return term(codes[0])
-    first, second = codes
-    return term(first) + term(second) - term(_codes(first * (int(second.max()) + 1) + second))
-
-
-def _without_negative_variance(matrix: np.ndarray, may_be_indefinite: bool) -> np.ndarray:
-    if not may_be_indefinite or not matrix.size:
-        return matrix
-    values, vectors = np.linalg.eigh(matrix)
-    return matrix if values[0] >= 0 else (vectors * np.maximum(values, 0)) @ vectors.T

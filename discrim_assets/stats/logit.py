@@ -1,18 +1,23 @@
-"""Logistic regression by Newton's method, for 0/1 rows or for events out of trials."""
+"""Logistic regression by Newton's method, for 0/1 rows or for events out of trials.
+
+It is ours because it takes sparse and coded designs, reports separation and collinearity by column, and is
+over ten times faster than statsmodels at the methods' sizes (see docs/performance.md).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.special import expit, xlogy
 
+from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.newton import Iteration, newton_iterations, solve_information
 from discrim_assets.stats.threads import one_thread
 
 _BLOCK_CELLS = 1 << 18  # cells of a dense design weighted at a time; a block fits in cache
 _BLOCK_ROWS = 1 << 16
-_COLLINEAR = 1e-11  # share of a column's sum of squares that earlier columns must leave unexplained
 _SETTLED = 1e-5  # largest change in log odds at the last step; the error left is about its square
 _FLAT = 1e-11  # relative fall in deviance that counts as none
 
@@ -100,38 +105,44 @@ class LogitFit:
         return errors
 
     def predict(self, design: Any, offset: np.ndarray | float = 0.0) -> np.ndarray:
+        """Each row's probability."""
         with one_thread():
             return expit(as_design(design).times(self.coefficients) + offset)
 
 
 def as_design(matrix: Any) -> Design:
+    """Wrap an array or a sparse matrix; a `Design` stays as it is."""
     return matrix if isinstance(matrix, Design) else _Matrix(matrix)
 
 
-def independent_columns(gram: np.ndarray) -> np.ndarray:
-    """Positions of the columns that are no combination of earlier ones, given X'X."""
-    scale = np.sqrt(np.diag(gram))
-    scale[scale == 0] = 1
-    unit = gram / np.outer(scale, scale)
-    factor = np.zeros_like(unit)
-    kept: list[int] = []
-    for column in range(len(unit)):
-        left = unit[column:, column] - factor[column:, : len(kept)] @ factor[column, : len(kept)]
-        if left[0] > _COLLINEAR:
-            factor[column:, len(kept)] = left / np.sqrt(left[0])
-            kept.append(column)
-    return np.array(kept, dtype=np.intp)
+@dataclass(frozen=True)
+class LogOdds:
+    """A logit at one value of its coefficients. `objective` is the log likelihood, less any penalty."""
+
+    coefficients: np.ndarray
+    log_odds: np.ndarray
+    objective: float
 
 
-def _solve(hessian: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Scaled first, so that a column in dollars can sit beside a dummy."""
-    scale = 1 / np.sqrt(np.maximum(np.diag(hessian), 1e-300))
-    unit = hessian * np.outer(scale, scale)
-    scale = scale if right.ndim == 1 else scale[:, None]
-    try:
-        return scale * linalg.cho_solve(linalg.cho_factor(unit), scale * right)
-    except linalg.LinAlgError:  # separation has driven some direction's weight to nothing
-        return scale * (linalg.pinvh(unit) @ (scale * right))
+class Settling:
+    """Decides when a logit has converged, and which rows' log odds are then still `running` to infinity."""
+
+    def __init__(self, has_trials: np.ndarray, best_possible: float = 0.0) -> None:
+        self._has_trials = has_trials
+        self._best_possible = best_possible
+        self._flat_steps = 0
+        self.running = np.zeros_like(has_trials)
+
+    def is_over(self, iteration: Iteration[LogOdds]) -> bool:
+        """Under separation the likelihood stops rising while some log odds still move by about 1 a step."""
+        change = np.abs(iteration.after.log_odds - iteration.before.log_odds)
+        change *= self._has_trials
+        deviance = 2 * (self._best_possible - iteration.after.objective)
+        self._flat_steps = self._flat_steps + 1 if iteration.decrement < _FLAT * (1 + deviance) else 0
+        if self._flat_steps < 2 and change.max() >= _SETTLED * iteration.length:
+            return False
+        self.running = change > 0.01 * iteration.length
+        return True
 
 
 def _counts(rows: int, events: Any, trials: Any) -> tuple[np.ndarray, np.ndarray]:
@@ -146,7 +157,8 @@ def _counts(rows: int, events: Any, trials: Any) -> tuple[np.ndarray, np.ndarray
     return events, trials
 
 
-def _log_likelihood(log_odds: np.ndarray, events: np.ndarray, trials: np.ndarray) -> float:
+def log_likelihood(log_odds: np.ndarray, events: np.ndarray, trials: np.ndarray) -> float:
+    """Of the single trials, so without the binomial coefficient."""
     softplus = np.maximum(log_odds, 0) + np.log1p(np.exp(-np.abs(log_odds)))
     return float(events @ log_odds - trials @ softplus)
 
@@ -175,10 +187,10 @@ def fit_logit(
     events, trials = _counts(matrix.shape[0], events, trials)
     ridge = np.broadcast_to(np.asarray(penalty, dtype=np.float64), matrix.shape[1])
     with one_thread():
-        return _newton(matrix, events, trials, offset, ridge, start, max_iterations, max_step)
+        return _fit(matrix, events, trials, offset, ridge, start, max_iterations, max_step)
 
 
-def _newton(
+def _fit(
     matrix: Design,
     events: np.ndarray,
     trials: np.ndarray,
@@ -201,44 +213,44 @@ def _newton(
     rate = (events.sum() + 0.5) / (trials.sum() + 1)
     aim = matrix.cross(trials * (np.log(rate / (1 - rate)) - offset)) if start is None else gram @ start
     coefficients = np.zeros(width)
-    coefficients[kept] = _solve((gram + np.diag(ridge * (start is None) + ridge * 1e-9))[block], aim[kept])
-    log_odds = matrix.times(coefficients) + offset
+    coefficients[kept] = solve_information(
+        (gram + np.diag(ridge * (start is None) + ridge * 1e-9))[block], aim[kept]
+    )
+    hessian = gram[block]
 
-    def objective(odds: np.ndarray, values: np.ndarray) -> float:
-        return _log_likelihood(odds, events, trials) - float(ridge @ values**2) / 2
+    def evaluate(values: np.ndarray) -> LogOdds:
+        log_odds = matrix.times(values) + offset
+        return LogOdds(values, log_odds, log_likelihood(log_odds, events, trials) - ridge @ values**2 / 2)
+
+    def score_and_step(point: LogOdds) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal hessian
+        fitted = expit(point.log_odds)
+        rest = expit(-point.log_odds)
+        hessian = (matrix.gram(trials * fitted * rest) + np.diag(ridge))[block]
+        score = matrix.cross(events * rest - (trials - events) * fitted) - ridge * point.coefficients
+        step = np.zeros(width)
+        step[kept] = solve_information(hessian, score[kept])
+        return score, step
+
+    def longest(step: np.ndarray) -> float:
+        return 1.0 if np.isinf(max_step) else max_step / np.abs(matrix.times(step)).max(initial=max_step)
 
     shares = np.divide(events, trials, out=np.zeros_like(events), where=trials > 0)
     best_possible = float(np.sum(xlogy(events, shares) + xlogy(trials - events, 1 - shares)))
-    is_pure = (trials > 0) & ((events == 0) | (events == trials))
-    current, flat_steps, iterations, converged = objective(log_odds, coefficients), 0, 0, False
-    step, running = np.zeros(width), np.zeros(len(events), dtype=bool)
-    hessian = gram[block]
-    while iterations < max_iterations and not converged:
+    settling = Settling(trials > 0, best_possible)
+    step = np.zeros(width)
+    iterations = 0
+    converged = False
+    for iteration in newton_iterations(evaluate, score_and_step, coefficients, max_iterations, longest):
         iterations += 1
-        fitted, rest = expit(log_odds), expit(-log_odds)
-        hessian = (matrix.gram(trials * fitted * rest) + np.diag(ridge))[block]
-        score = matrix.cross(events * rest - (trials - events) * fitted) - ridge * coefficients
-        step[kept] = _solve(hessian, score[kept])
-        change = matrix.times(step)
-        length = min(1.0, max_step / max(float(np.abs(change).max()), _SETTLED))
-        slack = 1e-12 * (1 + abs(current))
-        for _ in range(50):
-            reached = objective(log_odds + length * change, coefficients + length * step)
-            if reached >= current - slack:
-                break
-            length /= 2
-        else:
+        coefficients = iteration.coefficients
+        step = iteration.step
+        if converged := settling.is_over(iteration):
             break
-        coefficients, log_odds, current = coefficients + length * step, log_odds + length * change, reached
-        # Under separation the likelihood stops rising while some log odds still move by about 1 a step.
-        is_flat = score @ step < _FLAT * (1 + 2 * (best_possible - current))
-        flat_steps = flat_steps + 1 if is_flat else 0
-        converged = flat_steps >= 2 or np.abs(change[trials > 0]).max() < _SETTLED
-        if converged:
-            running = is_pure & (np.abs(change) > 0.01)
+    running = settling.running & ((events == 0) | (events == trials))
 
     covariance = np.zeros((width, width))
-    covariance[block] = _solve(hessian, np.eye(len(kept)))
+    covariance[block] = solve_information(hessian, np.eye(len(kept)))
     reach = np.abs(step) * np.sqrt(np.diag(gram))
     separated = np.flatnonzero(reach > 1e-3 * np.sqrt(trials[running].min(initial=np.inf)))
     return LogitFit(
@@ -249,7 +261,7 @@ def _newton(
         separated_rows=int(running.sum()),
         converged=bool(converged),
         iterations=iterations,
-        log_likelihood=_log_likelihood(log_odds, events, trials),
+        log_likelihood=log_likelihood(matrix.times(coefficients) + offset, events, trials),
     )
 
 

@@ -1,0 +1,173 @@
+"""The rows and columns of a frame that a gap between groups is estimated from, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.stats.coded_design import Category, CodedDesign
+
+Model = Literal["linear", "logit"]
+_MOST_COLUMNS = 1000
+
+
+@dataclass(frozen=True)
+class GapSample:
+    """`groups` starts with the reference, and the others' dummies are the last columns of `design`.
+
+    `terms` names the control behind each earlier column. `levels` codes the effect named `absorbed`, or is all
+    zero for a plain constant. `rows` are the sample's positions in the frame.
+    """
+
+    outcome: np.ndarray
+    counts: np.ndarray
+    groups: tuple[str, ...]
+    group_codes: np.ndarray
+    design: CodedDesign
+    terms: tuple[str, ...]
+    categories: dict[str, np.ndarray]
+    absorbed: str | None
+    levels: np.ndarray
+    clusters: np.ndarray | None
+    rows: np.ndarray | slice
+
+    def column_of(self, group: int) -> int:
+        """The position of a group's dummy, given its code."""
+        return len(self.terms) + group - 1
+
+    def take(self, rows: np.ndarray) -> "GapSample":
+        """Some of the rows, with the same groups and columns."""
+        return replace(
+            self,
+            outcome=self.outcome[rows],
+            counts=self.counts[rows],
+            group_codes=self.group_codes[rows],
+            design=self.design.take(rows),
+            categories={name: codes[rows] for name, codes in self.categories.items()},
+            levels=pd.factorize(self.levels[rows])[0],
+            clusters=None if self.clusters is None else pd.factorize(self.clusters[rows])[0],
+            rows=rows,
+        )
+
+
+def gap_sample(
+    frame: pd.DataFrame,
+    outcome: str,
+    group: str,
+    reference: str,
+    controls: Sequence[str],
+    absorb: Sequence[str],
+    cluster: str | None,
+    count: str | None,
+    model: Model,
+) -> GapSample:
+    """Check and code the named columns. A row without an outcome, a group or a positive count is left out."""
+    if model not in ("linear", "logit"):
+        raise ValueError('model must be "linear" or "logit".')
+    values = frame[outcome].to_numpy(float, na_value=np.nan)
+    counts = np.broadcast_to(1.0, len(frame)) if count is None else _counts(frame[count], cluster is not None)
+    is_used = ~np.isnan(values) & frame[group].notna().to_numpy() & (counts > 0)
+    rows = slice(None) if is_used.all() else np.flatnonzero(is_used)
+    values = values[rows]
+    _require_finite(values, outcome)
+    if model == "logit" and not ((values == 0) | (values == 1)).all():
+        raise InputError(f'A logit needs a yes/no outcome, but "{outcome}" holds other values.')
+    groups, group_codes = _groups(frame[group].iloc[rows], reference)
+
+    effects = {name: _category(frame[name].iloc[rows]) for name in absorb}
+    absorbed = max(effects, key=lambda name: effects[name].levels, default=None)
+    levels = (
+        np.zeros(len(values), np.intp) if absorbed is None else effects.pop(absorbed).codes.astype(np.intp)
+    )
+    controls = [name for name in dict.fromkeys(controls) if name not in absorb]
+    amounts, terms, categories = _controls(frame, controls, rows, len(values))
+    categories = [*effects.items(), *categories]
+    for name, category in categories:
+        terms += [name] * (category.levels - 1)
+    if len(terms) > _MOST_COLUMNS:
+        name, widest = max(categories, key=lambda named: named[1].levels)
+        raise InputError(
+            f'The controls need {len(terms):,} columns, and at most {_MOST_COLUMNS:,} can be fitted. "{name}" '
+            f"has {widest.levels:,} different labels: group them, or leave the column out."
+        )
+    coded = [*(category for _, category in categories), Category(group_codes, len(groups))]
+    return GapSample(
+        outcome=values,
+        counts=counts[rows],
+        groups=groups,
+        group_codes=group_codes,
+        design=CodedDesign.of(amounts, coded),
+        terms=tuple(terms),
+        categories={name: category.codes for name, category in categories},
+        absorbed=absorbed,
+        levels=levels,
+        clusters=None if cluster is None else complete_codes(frame[cluster].iloc[rows])[0],
+        rows=rows,
+    )
+
+
+def complete_codes(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
+    """Codes and sorted labels of a column that every row must have."""
+    codes, labels = pd.factorize(column, sort=True)
+    if missing := int((codes < 0).sum()):
+        raise InputError(
+            f'"{column.name}" is blank in {missing:,} rows. Fill it in, or leave those rows out.'
+        )
+    return codes, pd.Index(labels)
+
+
+def _counts(column: pd.Series, is_clustered: bool) -> np.ndarray:
+    counts = column.to_numpy(float, na_value=np.nan)
+    if not (np.isfinite(counts) & (counts >= 0)).all():
+        raise InputError(f'"{column.name}" counts rows, so it cannot be blank, negative or infinite.')
+    if not is_clustered and (counts != np.round(counts)).any():
+        raise InputError(f'"{column.name}" counts rows, so it must hold whole numbers.')
+    return counts
+
+
+def _require_finite(values: np.ndarray, name: str) -> None:
+    if np.isinf(values).any():
+        raise InputError(f'"{name}" holds an infinite value. Correct it, or leave it blank.')
+
+
+def _groups(column: pd.Series, reference: str) -> tuple[tuple[str, ...], np.ndarray]:
+    codes, found = pd.factorize(column)
+    labels = [str(label) for label in found]
+    if reference not in labels:
+        raise NotApplicable(f'No row of the reference group, "{reference}", has this outcome recorded.')
+    if len(labels) < 2:
+        raise NotApplicable(f'Only the reference group, "{reference}", has this outcome recorded.')
+    groups = (reference, *sorted(set(labels) - {reference}))
+    return groups, np.array([groups.index(label) for label in labels], np.min_scalar_type(len(groups)))[codes]
+
+
+def _category(column: pd.Series) -> Category:
+    """A blank is a level. The most common level comes first, and so has no dummy."""
+    codes, labels = pd.factorize(column, use_na_sentinel=False)
+    ranks = np.argsort(np.argsort(-np.bincount(codes), kind="stable"))
+    return Category(ranks.astype(np.min_scalar_type(len(labels)))[codes], len(labels))
+
+
+def _controls(
+    frame: pd.DataFrame, names: Sequence[str], rows: np.ndarray | slice, size: int
+) -> tuple[np.ndarray, list[str], list[tuple[str, Category]]]:
+    """Standardised amounts, their names, and categories. A blank amount takes the mean and gets a flag."""
+    types = pd.api.types
+    numeric = [
+        name for name in names if types.is_numeric_dtype(frame[name]) and not types.is_bool_dtype(frame[name])
+    ]
+    categories = [(name, _category(frame[name].iloc[rows])) for name in names if name not in numeric]
+    amounts = np.zeros((len(numeric), size))
+    for amount, name in zip(amounts, numeric, strict=True):
+        values = frame[name].to_numpy(float, na_value=np.nan)[rows]
+        _require_finite(values, name)
+        is_blank = np.isnan(values)
+        known = values[~is_blank]
+        if len(known) and np.ptp(known) > 1e-12 * np.abs(known).max():
+            amount[~is_blank] = (known - known.mean()) / known.std()
+        if 0 < len(known) < size:
+            categories.append((f"{name} (blank)", Category(is_blank.view(np.uint8), 2)))
+    return amounts, numeric, categories

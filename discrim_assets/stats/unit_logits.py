@@ -1,0 +1,168 @@
+"""A logit for each of thousands of units, each with its own coefficient on every control.
+
+A unit's coefficients on the controls have a weak normal prior around the pooled ones. That keeps them finite
+where a category is rare in the unit, and hardly touches those that its rows determine. The groups'
+coefficients have none. statsmodels has no such prior, and a loop over it is slower (docs/statistics.md).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.linalg import blas, lapack
+
+from discrim_assets.stats.estimate import Estimate
+from discrim_assets.stats.gap_sample import GapSample
+from discrim_assets.stats.gaps import Gap
+from discrim_assets.stats.logit import fit_logit
+from discrim_assets.stats.newton import newton_iterations
+
+PRIOR_SD = 1.0  # in log odds, for a dummy or for one standard deviation of an amount
+_FLAT = 1e-6  # the precision that stands for no prior
+_POOLED_ROWS = 50_000
+_SETTLED = 1e-4  # the Newton decrement: the last step is a hundredth of a standard error
+_STALE = 1.0  # the decrement above which the information is worth computing again
+_PLAINLY_CHANCE = 1.0  # below this z, the Wald and likelihood ratio tests agree and neither rejects
+
+
+@dataclass(frozen=True)
+class _Point:
+    coefficients: np.ndarray
+    log_odds: np.ndarray
+    chances: np.ndarray
+    objective: float
+
+
+class _UnitLogit:
+    """One unit's penalised likelihood. `columns` is (constant + design, rows)."""
+
+    def __init__(self, model: "UnitLogits", rows: np.ndarray) -> None:
+        sample = model.sample
+        self.centre = model.centre
+        self.precision = model.precision
+        self.columns = np.ones((1 + sample.design.width, len(rows)))
+        self.columns[1:] = sample.design.take(rows).dense().T
+        self.counts = sample.counts[rows]
+        self.events = self.counts * sample.outcome[rows]
+        self.covariance = np.empty(0)
+
+    def evaluate(self, coefficients: np.ndarray) -> _Point:
+        log_odds = coefficients @ self.columns
+        odds = np.exp(np.minimum(log_odds, 700))
+        penalty = self.precision @ (coefficients - self.centre) ** 2 / 2
+        objective = self.events @ log_odds - self.counts @ np.log1p(odds) - penalty
+        return _Point(coefficients, log_odds, odds / (1 + odds), objective)
+
+    def score(self, point: _Point) -> np.ndarray:
+        pull = self.precision * (point.coefficients - self.centre)
+        return self.columns @ (self.events - self.counts * point.chances) - pull
+
+    def invert_information(self, point: _Point) -> None:
+        scaled = self.columns * np.sqrt(self.counts * point.chances * (1 - point.chances))
+        information = blas.dsyrk(1.0, scaled.T, trans=1) + np.diag(self.precision)
+        inverse_root = lapack.dtrtri(lapack.dpotrf(information)[0])[0]
+        self.covariance = inverse_root @ inverse_root.T
+
+    def maximise(self, start: np.ndarray, held: int | None = None) -> _Point | None:
+        """With `held`, that coefficient stays at its start. The information is reused while steps are small."""
+
+        def step_for(score: np.ndarray) -> np.ndarray:
+            step = self.covariance @ score
+            if held is None:
+                return step
+            return step - self.covariance[held] * step[held] / self.covariance[held, held]
+
+        steps = 0
+
+        def score_and_step(point: _Point) -> tuple[np.ndarray, np.ndarray]:
+            nonlocal steps
+            steps += 1
+            score = self.score(point)
+            if not self.covariance.size or steps % 6 == 0 or score @ step_for(score) > _STALE:
+                self.invert_information(point)
+            return score, step_for(score)
+
+        def longest(step: np.ndarray) -> float:
+            return 3 / np.abs(step).max(initial=3)
+
+        for iteration in newton_iterations(self.evaluate, score_and_step, start, 100, longest):
+            if iteration.decrement < _SETTLED:
+                return iteration.after
+        return None
+
+
+class UnitLogits:
+    """Fits any set of a sample's rows. The sample has no absorbed effects and no clusters."""
+
+    def __init__(self, sample: GapSample, prior_sd: float = PRIOR_SD) -> None:
+        self.sample = sample
+        self.first_dummy = 1 + sample.column_of(1)
+        self.precision = np.full(1 + sample.design.width, _FLAT)
+        self.precision[1 : self.first_dummy] = max(prior_sd**-2, _FLAT)
+        self.centre = self._pooled_coefficients()
+
+    def _pooled_coefficients(self) -> np.ndarray:
+        """From a sample of the rows, which is precise enough for the centre of a weak prior."""
+        size = len(self.sample.outcome)
+        rows = np.sort(np.random.default_rng(0).choice(size, min(size, _POOLED_ROWS), replace=False))
+        design = np.column_stack([np.ones(len(rows)), self.sample.design.take(rows).dense()])
+        counts = self.sample.counts[rows]
+        centre = fit_logit(design, counts * self.sample.outcome[rows], counts, penalty=0.1).coefficients
+        centre[self.first_dummy :] = 0
+        return centre
+
+    def gaps(self, rows: np.ndarray, groups: np.ndarray) -> list[Gap]:
+        """For the groups with these codes. The p-value is the likelihood ratio's.
+
+        Wald's is far too small in the tail when a group has few events, and among thousands of units only the
+        tail matters.
+        """
+        unit = _UnitLogit(self, rows)
+        best = unit.maximise(self.centre)
+        if best is None:
+            return [Gap(problem="not_converged") for _ in groups]
+        unit.invert_information(best)
+        covariance = unit.covariance
+        codes = self.sample.group_codes[rows]
+        shifts = np.append(0, best.coefficients[self.first_dummy :])
+        reference_odds = np.exp(np.minimum(best.log_odds - shifts[codes], 300))
+        as_reference = reference_odds / (1 + reference_odds)
+        n = round(unit.counts.sum())
+        shares = unit.counts / unit.counts.sum()
+        reference_gradient = unit.columns @ (shares * as_reference * (1 - as_reference))
+
+        # Fitting many coefficients to few events inflates every statistic, as it would in least squares.
+        fitted = len(covariance) - self.precision @ np.diag(covariance)
+        events = unit.events.sum()
+        inflation = 1 + fitted / (4 * events * (1 - events / n))
+
+        gaps = []
+        for group in groups:
+            column = self.first_dummy + group - 1
+            group_odds = reference_odds * np.exp(shifts[group])
+            as_group = group_odds / (1 + group_odds)
+            group_gradient = unit.columns @ (shares * as_group * (1 - as_group))
+            gradient = reference_gradient - group_gradient
+            gradient[self.first_dummy :] = 0
+            gradient[column] = -group_gradient[0]
+            error = np.sqrt(inflation * gradient @ covariance @ gradient)
+            difference = Estimate.student(shares @ (as_reference - as_group), error, n=n)
+            variance = covariance[column, column]
+            log_ratio = Estimate.student(shifts[group], np.sqrt(inflation * variance), n=n)
+            statistic = shifts[group] ** 2 / variance
+            is_separated = variance > 100  # the group's or the reference's rows all have one outcome
+            if is_separated or statistic > _PLAINLY_CHANCE**2:
+                unit.covariance = np.empty(0) if is_separated else covariance
+                start = best.coefficients - covariance[column] * shifts[group] / variance
+                null = unit.maximise(self.centre if is_separated else start, held=column)
+                if null is None:
+                    gaps.append(Gap(problem="not_converged"))
+                    continue
+                statistic = max(2 * (best.objective - null.objective), 0)
+            p_value = float(special.chdtrc(1, statistic / inflation))
+            if is_separated:  # the delta method fails, so the error is the one that the test implies
+                error = abs(difference.estimate) / np.sqrt(max(statistic / inflation, 1e-12))
+                difference = Estimate.student(difference.estimate, error, n=n)
+                log_ratio = Estimate()
+            gaps.append(Gap(difference, log_ratio.exponentiated(), p_value))
+        return gaps
