@@ -64,7 +64,7 @@ class Within:
         return np.concatenate([by_column, by_level]), np.concatenate([slopes, effects])
 
     def tied_to(self, column: int) -> np.ndarray:
-        """The columns of every exact dependence that involves this one; none if it has its own coefficient."""
+        """The columns of every exact dependence that involves this one; none if it stands alone."""
         dropped = np.setdiff1d(np.arange(self.design.width), self.kept)
         recipes = self.whitener @ (self.whitener.T @ self.gram[:, dropped])
         lengths = np.sqrt(self.squares)
@@ -77,7 +77,8 @@ class Within:
 class AbsorbedFit:
     """`index` is each row's fitted value or log odds, and `variances` its working variance (1 if linear).
 
-    A row that a logit predicts perfectly has a count of zero. `runaway` are the columns that do the predicting.
+    A row that a logit predicts perfectly has a count of zero. `runaway` are the columns that do the
+    predicting.
     """
 
     within: Within

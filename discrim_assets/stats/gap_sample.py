@@ -18,8 +18,8 @@ _MOST_COLUMNS = 1000
 class GapSample:
     """`groups` starts with the reference, and the others' dummies are the last columns of `design`.
 
-    `terms` names the control behind each earlier column. `levels` codes the effect named `absorbed`, or is all
-    zero for a plain constant. `rows` are the sample's positions in the frame.
+    `terms` names the control behind each earlier column. `levels` codes the effect named `absorbed`, or is
+    all zero for a plain constant. `rows` are the sample's positions in the frame.
     """
 
     outcome: np.ndarray
@@ -64,7 +64,7 @@ def gap_sample(
     count: str | None,
     model: Model,
 ) -> GapSample:
-    """Check and code the named columns. A row without an outcome, a group or a positive count is left out."""
+    """Check and code the named columns. Rows without an outcome, a group or a count are left out."""
     if model not in ("linear", "logit"):
         raise ValueError('model must be "linear" or "logit".')
     values = frame[outcome].to_numpy(float, na_value=np.nan)
@@ -90,8 +90,8 @@ def gap_sample(
     if len(terms) > _MOST_COLUMNS:
         name, widest = max(categories, key=lambda named: named[1].levels)
         raise InputError(
-            f'The controls need {len(terms):,} columns, and at most {_MOST_COLUMNS:,} can be fitted. "{name}" '
-            f"has {widest.levels:,} different labels: group them, or leave the column out."
+            f'The controls need {len(terms):,} columns, and at most {_MOST_COLUMNS:,} can be fitted. "{name}"
+            ' f"has {widest.levels:,} different labels: group them, or leave the column out."
         )
     coded = [*(category for _, category in categories), Category(group_codes, len(groups))]
     return GapSample(

@@ -36,8 +36,8 @@ class Gap:
     one, and only if its absorbed effects average ten rows or more.
 
     Base a verdict on `p_value`. It is the larger of two tests that err in opposite tails when the outcome is
-    rare or skewed, so it can be above 0.05 where the interval just excludes zero. With a `problem` there is no
-    interval and no p-value, and `culprits` names the columns at fault.
+    rare or skewed, so it can be above 0.05 where the interval just excludes zero. With a `problem` there is
+    no interval and no p-value, and `culprits` names the columns at fault.
     """
 
     difference: Estimate = NO_ESTIMATE

@@ -14,8 +14,8 @@ from scipy import sparse
 
 from discrim_assets.stats.absorbed import AbsorbedFit
 
-# A cluster with less of an estimate's variance than one in this many barely moves the fit when it is left out,
-# so only its hold on the absorbed effects is undone. The bias and the degrees of freedom allow for that.
+# A cluster with less of an estimate's variance than one in this many barely moves the fit when it is left
+# out, so only its hold on the absorbed effects is undone. The bias and the degrees of freedom allow for that.
 _MOST_REFITS = 100
 _MOST_CELLS = 1 << 22  # of clusters × columns held at once
 _NOTHING = 1e-7  # of the information in some direction

@@ -1,4 +1,4 @@
-"""A gap for each of many units, such as lenders or employers: which ones stand out, and how far they differ."""
+"""A gap for each of many units, such as lenders: which ones stand out, and how far they truly differ."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -56,10 +56,10 @@ def unit_gaps(
 ) -> UnitGaps:
     """`group_gaps` within each unit, so that no unit is assumed to weigh the controls as the others do.
 
-    A comparison is too small to judge unless both groups have `fewest` observations and, for a yes/no outcome,
-    would expect five of the rarer outcome. That rule never looks at the gap, and such comparisons count neither
-    as tests nor in the spread. A logit without `absorb` and `cluster` is fitted by `unit_logits`, with
-    `prior_sd`; infinity gives plain maximum likelihood.
+    A comparison is too small to judge unless both groups have `fewest` observations and, for a yes/no
+    outcome, would expect five of the rarer outcome. That rule never looks at the gap, and such comparisons
+    count neither as tests nor in the spread. A logit without `absorb` and `cluster` is fitted by
+    `unit_logits`, with `prior_sd`; infinity gives plain maximum likelihood.
     """
     sample = gap_sample(frame, outcome, group, reference, controls, absorb, cluster, count, model)
     codes, labels = complete_codes(frame[unit].iloc[sample.rows])
@@ -152,7 +152,7 @@ def compare_units(units: pd.DataFrame, false_discovery_rate: float = 0.05) -> Un
 
 
 def _posteriors(estimates: np.ndarray, errors: np.ndarray) -> tuple[Estimate, np.ndarray]:
-    """The mean true gap, and each unit's posterior mean and standard deviation, allowing for that mean's error."""
+    """The mean true gap, and each unit's posterior mean and spread, which allows for that mean's error."""
     scale = np.median(errors)  # so that the outcome's units do not affect when the iteration stops
     variances = (errors / scale) ** 2
     shrunk = shrink(estimates / scale, variances)

@@ -64,7 +64,7 @@ class _UnitLogit:
         self.covariance = inverse_root @ inverse_root.T
 
     def maximise(self, start: np.ndarray, held: int | None = None) -> _Point | None:
-        """With `held`, that coefficient stays at its start. The information is reused while steps are small."""
+        """With `held`, that coefficient stays at its start. Small steps reuse the information."""
 
         def step_for(score: np.ndarray) -> np.ndarray:
             step = self.covariance @ score
@@ -111,6 +111,15 @@ class UnitLogits:
         centre[self.first_dummy :] = 0
         return centre
 
+    def _proxies(self, covariance: np.ndarray, column: int) -> tuple[str, ...]:
+        """The controls whose prior makes up most of a group's variance: the rows cannot tell them apart."""
+        controls = slice(1, self.first_dummy)
+        from_prior = self.precision[controls] * covariance[column, controls] ** 2
+        if from_prior.sum() < covariance[column, column] / 2:
+            return ()
+        largest = np.flatnonzero(from_prior > from_prior.max() / 10)
+        return tuple(dict.fromkeys(self.sample.terms[place] for place in largest))
+
     def gaps(self, rows: np.ndarray, groups: np.ndarray) -> list[Gap]:
         """For the groups with these codes. The p-value is the likelihood ratio's.
 
@@ -139,6 +148,9 @@ class UnitLogits:
         gaps = []
         for group in groups:
             column = self.first_dummy + group - 1
+            if proxies := self._proxies(covariance, column):
+                gaps.append(Gap(problem="collinear", culprits=proxies))
+                continue
             group_odds = reference_odds * np.exp(shifts[group])
             as_group = group_odds / (1 + group_odds)
             group_gradient = unit.columns @ (shares * as_group * (1 - as_group))
