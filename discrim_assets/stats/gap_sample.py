@@ -90,8 +90,8 @@ def gap_sample(
     if len(terms) > _MOST_COLUMNS:
         name, widest = max(categories, key=lambda named: named[1].levels)
         raise InputError(
-            f'The controls need {len(terms):,} columns, and at most {_MOST_COLUMNS:,} can be fitted. "{name}"
-            ' f"has {widest.levels:,} different labels: group them, or leave the column out."
+            f"The controls need {len(terms):,} columns, and at most {_MOST_COLUMNS:,} can be fitted. "
+            f'"{name}" has {widest.levels:,} different labels: group them, or leave the column out.'
         )
     coded = [*(category for _, category in categories), Category(group_codes, len(groups))]
     return GapSample(

@@ -1,9 +1,10 @@
 """Standard errors that hold with few or very unequal clusters.
 
-The variance is the leave-one-cluster-out jackknife (CR3), divided by its own bias under independent errors,
-with Satterthwaite's degrees of freedom under the same errors (Bell and McCaffrey's approach, which Hansen
-applies to the jackknife). Unlike CR2, it stays exact and cheap when absorbed effects cut across clusters. For
-a logit, each refit is one Newton step. statsmodels has neither correction.
+The variance is the leave-one-cluster-out jackknife (CR3), divided by its own bias, with Satterthwaite's
+degrees of freedom (Bell and McCaffrey's approach, which Hansen applies to the jackknife). Both are worked out
+at two extremes, independent errors and clusters that each have a gap of their own, and the more cautious of
+each is used. Unlike CR2, this stays exact and cheap when absorbed effects cut across clusters. For a logit,
+each refit is one Newton step. statsmodels has neither correction.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ from discrim_assets.stats.absorbed import AbsorbedFit
 # A cluster with less of an estimate's variance than one in this many barely moves the fit when it is left
 # out, so only its hold on the absorbed effects is undone. The bias and the degrees of freedom allow for that.
 _MOST_REFITS = 100
-_MOST_CELLS = 1 << 22  # of clusters × columns held at once
+_MOST_CLUSTERS = 20_000  # in the bias and degrees of freedom; the less influential take the average leverage
+_MOST_SHOCKS = 200  # the clusters that have their own gap, at that extreme
 _NOTHING = 1e-7  # of the information in some direction
 
 
@@ -28,6 +30,20 @@ class JackknifeError:
     std_error: float
     df: float
     rests_on_one_cluster: bool
+
+
+@dataclass(frozen=True)
+class _FittedParts:
+    """Each cluster's weighted sum of squared loadings, and the part of it that the absorbed effects fit.
+
+    `slopes` (S) and `effects` (E) are the `chosen` clusters' loadings in an orthonormal basis of the design.
+    """
+
+    squares: np.ndarray
+    effect_squares: np.ndarray
+    chosen: np.ndarray
+    slopes: np.ndarray
+    effects: sparse.csr_array
 
 
 def rows_by_code(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -47,6 +63,7 @@ class Jackknife:
         self.fit = fit
         self.within = fit.within
         levels = len(self.within.totals)
+        self.is_clustered = clusters is not None
         self.counts: np.ndarray | float
         if clusters is None:
             self.clusters = self.cells = self.cell_clusters = np.arange(len(fit.counts))
@@ -74,18 +91,23 @@ class Jackknife:
         model_variance = direction @ direction
         if not model_variance > 0:
             return JackknifeError(np.nan, np.nan, False)
-        loadings, rests_on_one_cluster = self._leave_out_loadings(direction)
+        plain = self.within.times(self.within.whitener @ direction)
+        loadings, rests_on_one_cluster = self._leave_out_loadings(direction, plain)
         deviations = np.bincount(self.clusters, self.counts * (loadings * self.fit.residuals + further))
-        mean, half_variance = self._moments(loadings)
-        if not (mean > _NOTHING * model_variance and half_variance > 0):
+        fitted = self._fitted_parts(loadings)
+        bias, df = self._under_independence(fitted, model_variance)
+        if not bias > _NOTHING:
             return JackknifeError(np.nan, np.nan, True)
-        variance = self.copies @ deviations**2 * model_variance / mean
-        return JackknifeError(float(np.sqrt(variance)), mean**2 / half_variance, rests_on_one_cluster)
+        if self.is_clustered:
+            shock_bias, shock_df = self._under_shocks(fitted, loadings, plain)
+            bias = min(bias, shock_bias) if shock_bias > _NOTHING else bias
+            df = min(df, shock_df)
+        return JackknifeError(float(np.sqrt(self.copies @ deviations**2 / bias)), df, rests_on_one_cluster)
 
-    def _leave_out_loadings(self, direction: np.ndarray) -> tuple[np.ndarray, bool]:
+    def _leave_out_loadings(self, direction: np.ndarray, plain: np.ndarray) -> tuple[np.ndarray, bool]:
         """Times the residuals and summed over a cluster, they give the estimate's change without it."""
         whitener = self.within.whitener
-        loadings = self.within.times(whitener @ direction)
+        loadings = plain.copy()
         shares = np.bincount(self.clusters, self.weights * loadings**2) / (direction @ direction)
         is_refitted = (shares > 1 / _MOST_REFITS) | (len(shares) <= _MOST_REFITS)
         rests_on_one_cluster = False
@@ -123,41 +145,63 @@ class Jackknife:
             )
         return self._remainders[cluster]
 
-    def _moments(self, loadings: np.ndarray) -> tuple[float, float]:
-        """The trace of B and of B², where B is the deviations' covariance under independent errors.
-
-        B is diag(squares) − FF' − EE', for the parts F that the slopes take and E that the effects take.
-        """
+    def _fitted_parts(self, loadings: np.ndarray, chosen: np.ndarray | None = None) -> _FittedParts:
+        """For the `chosen` clusters, or else the most influential."""
         within = self.within
         weighted = self.weights * loadings
         squares = np.bincount(self.clusters, weighted * loadings)
+        if chosen is None:
+            chosen = _largest(squares * (self.copies > 0), _MOST_CLUSTERS)
+        places = np.full(len(squares), -1)
+        places[chosen] = np.arange(len(chosen))
+        rows = slice(None) if len(chosen) == len(squares) else np.flatnonzero(places[self.clusters] >= 0)
+        sums = within.design.take(rows).cross_by(weighted[rows], places[self.clusters[rows]], len(chosen))
         cell_sums = np.bincount(self.cells, weighted)
-        taken = np.bincount(self.cell_clusters, cell_sums**2 * within.inverse_totals[self.cell_levels])
-
-        # Among very many clusters, the least influential are taken to have the average leverage.
-        most = _MOST_CELLS // within.design.width
-        is_chosen = np.ones(len(squares), dtype=bool)
-        if len(squares) > most:
-            is_chosen[np.argpartition(-squares * (self.copies > 0), most)[most:]] = False
-            taken += ~is_chosen * squares * len(within.kept) / self.copies.sum()
-        places = np.cumsum(is_chosen) - 1
-        rows = slice(None) if is_chosen.all() else np.flatnonzero(is_chosen[self.clusters])
-        cells = is_chosen[self.cell_clusters]
-        by_level = sparse.csr_array(
-            (cell_sums[cells], (places[self.cell_clusters[cells]], self.cell_levels[cells])),
-            shape=(places[-1] + 1, len(within.totals)),
+        cell_parts = cell_sums * np.sqrt(within.inverse_totals)[self.cell_levels]
+        cells = np.flatnonzero(places[self.cell_clusters] >= 0)
+        positions = (places[self.cell_clusters[cells]], self.cell_levels[cells])
+        shape = (len(chosen), len(within.totals))
+        by_level = sparse.csr_array((cell_sums[cells], positions), shape=shape)
+        return _FittedParts(
+            squares=squares,
+            effect_squares=np.bincount(self.cell_clusters, cell_parts**2),
+            chosen=chosen,
+            slopes=(sums - by_level @ within.means) @ within.whitener,
+            effects=sparse.csr_array((cell_parts[cells], positions), shape=shape),
         )
-        sums = within.design.take(rows).cross_by(weighted[rows], places[self.clusters[rows]], places[-1] + 1)
-        slopes = (sums - by_level @ within.means) @ within.whitener
-        taken[is_chosen] += (slopes**2).sum(axis=1)
 
-        root_copies = np.sqrt(self.copies[is_chosen])[:, None]
-        slopes *= root_copies
-        effects = sparse.csr_array(by_level.multiply(root_copies).multiply(np.sqrt(within.inverse_totals)))
-        overlap = np.sum((slopes.T @ slopes) ** 2) + 2 * np.sum((effects.T @ slopes) ** 2)
-        overlap += _squared_norm_of_gram(effects)
-        trace = self.copies @ (squares - taken)
-        return float(trace), float(self.copies @ (squares * (squares - 2 * taken)) + overlap)
+    def _under_independence(self, fitted: _FittedParts, model_variance: float) -> tuple[float, float]:
+        """The bias and the degrees of freedom, from the deviations' covariance diag(squares) − SS' − EE'."""
+        slope_squares = fitted.squares * len(self.within.kept) / self.copies.sum()
+        slope_squares[fitted.chosen] = (fitted.slopes**2).sum(axis=1)
+        lost = slope_squares + fitted.effect_squares
+        trace = self.copies @ (fitted.squares - lost)
+        root_copies = np.sqrt(self.copies[fitted.chosen])
+        slopes = fitted.slopes * root_copies[:, None]
+        effects = fitted.effects.copy()
+        effects.data *= np.repeat(root_copies, np.diff(effects.indptr))
+        norm = self.copies @ (fitted.squares * (fitted.squares - 2 * lost)) + _squared_norm_of_gram(effects)
+        norm += np.sum((slopes.T @ slopes) ** 2) + 2 * np.sum((effects.T @ slopes) ** 2)
+        return float(trace / model_variance), float(trace**2 / norm) if norm > 0 else np.nan
+
+    def _under_shocks(
+        self, fitted: _FittedParts, loadings: np.ndarray, plain: np.ndarray
+    ) -> tuple[float, float]:
+        """The bias and the degrees of freedom if the only errors were each cluster's own gap."""
+        places = _largest(fitted.squares[fitted.chosen], _MOST_SHOCKS)
+        shocks = self._fitted_parts(plain, fitted.chosen[places])
+        # How each cluster's deviation responds to each shock.
+        responses = -fitted.slopes @ shocks.slopes.T - (fitted.effects @ shocks.effects.T).toarray()
+        direct = np.bincount(self.clusters, self.weights * loadings * plain)
+        responses[places, np.arange(len(places))] += direct[shocks.chosen]
+        covariance = responses.T @ responses
+        trace = np.trace(covariance)
+        bias = float(trace / np.sum(shocks.squares[shocks.chosen] ** 2))
+        return bias, float(trace**2 / np.sum(covariance**2)) if bias > _NOTHING else np.inf
+
+
+def _largest(values: np.ndarray, most: int) -> np.ndarray:
+    return np.arange(len(values)) if len(values) <= most else np.argpartition(-values, most)[:most]
 
 
 def _squared_norm_of_gram(matrix: sparse.csr_array) -> float:

@@ -75,3 +75,12 @@ def true_spread(estimates: np.ndarray, variances: np.ndarray) -> Estimate:
     lower = spread_at(special.chdtri(df, 0.025))
     upper = spread_at(special.chdtri(df, 0.975))
     return Estimate(spread_at(df), lower=lower, upper=upper, n=len(estimates))
+
+
+def posterior_density(grid: np.ndarray, means: np.ndarray, sds: np.ndarray, prior_sd: float) -> np.ndarray:
+    """The average of the units' posteriors, each smoothed with an Epanechnikov kernel."""
+    nodes, weights = np.polynomial.legendre.leggauss(15)
+    half_width = 0.9 * prior_sd * len(means) ** -0.2
+    scores = (grid[:, None, None] - half_width * nodes[:, None] - means) / sds
+    densities = (np.exp(-(scores**2) / 2) / sds).mean(axis=2) / np.sqrt(2 * np.pi)
+    return densities @ (weights * 0.75 * (1 - nodes**2))

@@ -28,10 +28,10 @@ from discrim_assets.bail_decisions.models.mean_risk import Curve, rule_of_thumb
 from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
 from discrim_assets.bail_decisions.models.refits import estimate_rates
 from discrim_assets.bail_decisions.models.sensitivity import high_rate_bounds, with_shrunk_release
-from discrim_assets.bail_decisions.models.shrinkage import posterior_density, shrink
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials, Words
+from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 OPTIONS = BailOptions()
 FRACTION = st.floats(0.05, 0.95)

@@ -8,13 +8,13 @@ from discrim_assets.mortgage_credit.data.sample import TEST
 from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.market import Offers, summarise_offers
-from discrim_assets.mortgage_credit.models.metrics import Estimate
 from discrim_assets.mortgage_credit.models.predictions import gather
 from discrim_assets.mortgage_credit.results.estimates import equilibrium_rows
 from discrim_assets.mortgage_credit.results.findings import decomposition_finding, equilibrium_finding
 from discrim_assets.mortgage_credit.results.variants import compare_in_subsample
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.groups import Groups
+from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import build, loan_book
 
 LOANS = loan_book()

@@ -9,11 +9,12 @@ from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.exhibits.description import spread_slope
 from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
-from discrim_assets.mortgage_credit.models.metrics import METRICS, Estimate
+from discrim_assets.mortgage_credit.models.metrics import METRICS
 from discrim_assets.mortgage_credit.models.predictions import gather
 from discrim_assets.mortgage_credit.simulate.population import CAUSAL_SLOPE
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.groups import Groups
+from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import simulated
 
 pytestmark = pytest.mark.xdist_group("mortgage_dials")

@@ -8,7 +8,8 @@ from statsmodels.stats.proportion import confint_proportions_2indep, proportion_
 
 from discrim_assets.mortgage_credit.exhibits.accuracy import curves
 from discrim_assets.mortgage_credit.models.fairness import approval_chance, impact_ratio
-from discrim_assets.mortgage_credit.models.metrics import Estimate, brier_parts, resamples, score_models
+from discrim_assets.mortgage_credit.models.metrics import brier_parts, resamples, score_models
+from discrim_assets.stats.estimate import Estimate
 
 
 def scored(seed, digits, rows=400):
@@ -35,7 +36,7 @@ def test_metrics_equal_scikit_learn_in_the_sample_and_in_each_resample(seed, dig
 def test_gains_are_paired_and_r2_keeps_the_original_rate():
     outcome, risk = scored(0, 8)
     card = score_models(outcome, {"a": risk, "same": risk, "worse": risk[::-1]}, 100, 1)
-    assert card.gain("a", "same", "auc") == Estimate(0, 0, 0, 0)
+    assert card.gain("a", "same", "auc").measures() == Estimate(0, 0, 0, 0).measures()
     assert all(card.gain("worse", "a", metric).sign == 1 for metric in ("auc", "brier", "r2"))
     assert_allclose(
         card.gain_draws("worse", "a", "r2") * outcome.var(), card.gain_draws("worse", "a", "brier")

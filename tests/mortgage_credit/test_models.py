@@ -12,7 +12,7 @@ from sklearn.isotonic import IsotonicRegression
 from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Feature
 from discrim_assets.mortgage_credit.models.fitting import Recipe, compared_pair, fit_model
-from discrim_assets.mortgage_credit.models.matrix import FactorDesign
+from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.terms import edges_from_data, linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import (
     TreeModel,
@@ -112,7 +112,7 @@ def test_the_interaction_logit_spans_the_papers_cells(loans):
 
 def test_the_coded_design_equals_the_dense_one(loans):
     terms = nonlinear_terms(paper.FEATURES, loans, 20, None)
-    design, weights = FactorDesign(terms, loans), np.random.default_rng(0).random(len(loans))
+    design, weights = design_matrix(terms, loans), np.random.default_rng(0).random(len(loans))
     dense = np.column_stack([design.times(column) for column in np.eye(design.shape[1])])
     assert_array_equal(dense[:, terms.names.index("ltv: exactly 80")], loans["ltv"] == 80)
     assert_allclose(design.gram(weights), dense.T @ (weights[:, None] * dense), atol=1e-8)

@@ -45,9 +45,13 @@ def refitted(frame, clusters):
         without[clusters != cluster] = np.linalg.pinv(x[clusters != cluster])[column]
         changes.append(without - whole)
     changes = np.array(changes)
-    spread = changes @ changes.T
-    variance = np.sum((changes @ y) ** 2) * (whole @ whole) / np.trace(spread)
-    return [-whole @ y, np.sqrt(variance), np.trace(spread) ** 2 / np.sum(spread**2)]
+    extremes = [np.eye(len(y))]
+    if len(changes) < len(y):  # each cluster has its own gap
+        extremes.append(whole[:, None] * (clusters[:, None] == np.unique(clusters)))
+    bias = min(np.sum((changes @ errors) ** 2) / np.sum((whole @ errors) ** 2) for errors in extremes)
+    spreads = [changes @ errors @ errors.T @ changes.T for errors in extremes]
+    df = min(np.trace(spread) ** 2 / np.sum(spread**2) for spread in spreads)
+    return [-whole @ y, np.sqrt(np.sum((changes @ y) ** 2) / bias), df]
 
 
 @pytest.mark.parametrize("cluster", ["firm", "site", "desk", None])
@@ -61,7 +65,7 @@ def test_errors_equal_refits_however_clusters_cut_across_the_effects(cluster):
 
 def test_the_shortcuts_for_many_clusters_change_little(monkeypatch):
     frame = people(n=400)
-    monkeypatch.setattr(jackknife, "_MOST_CELLS", 500)
+    monkeypatch.setattr(jackknife, "_MOST_CLUSTERS", 50)
     gap = group_gaps(frame, "amount", "group", "a", **ADJUSTED)["b"]
     exact = refitted(frame, np.arange(len(frame)))
     assert_allclose(numbers(gap.difference)[:2], exact[:2], rtol=0.005)

@@ -14,13 +14,13 @@ from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparamet
 from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
-from discrim_assets.bail_decisions.models.shrinkage import posterior_density, shrink
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.least_squares import least_squares
+from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 _SIDES = ("reference", "other")
 _STYLES = (":", "--", "-")

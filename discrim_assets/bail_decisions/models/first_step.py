@@ -1,7 +1,8 @@
 """Release and misconduct rates for each judge and group, at the system's average cell.
 
 Each is a regression on judge × group indicators and mean-centred cell indicators. Cells are absorbed through
-sparse counts, so nothing of size cases × judges is ever formed.
+sparse counts, so nothing of size cases × judges is ever formed. The covariance is formed here too,
+because it joins two regressions and each person's influence on every judge would not fit in memory.
 """
 
 from collections.abc import Callable

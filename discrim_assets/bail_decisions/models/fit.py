@@ -18,7 +18,6 @@ from discrim_assets.bail_decisions.models.impact import (
 )
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS, Curve, Denoised, judge_scatter
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, estimate_row, results_frame
-from discrim_assets.bail_decisions.models.shrinkage import shrink
 from discrim_assets.bail_decisions.models.support import Doubts, Support, assess_support, require_outcome
 from discrim_assets.bail_decisions.study import BailOptions, Words
 from discrim_assets.platform.errors import NotApplicable
@@ -26,6 +25,7 @@ from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.intervals import Z_95
+from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
 
 BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."

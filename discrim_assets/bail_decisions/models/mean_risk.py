@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.models.shrinkage import shrink
+from discrim_assets.stats.shrinkage import shrink
 
 MODELS = {"linear": "Linear", "quadratic": "Quadratic", "local_linear": "Local linear"}
 HEADLINE = "local_linear"

@@ -9,8 +9,8 @@ from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.fit import Fit, bootstrap, fit_rates, impact_statistics
 from discrim_assets.bail_decisions.models.impact import bounds_at, impact_bounds, joint_rates, risk_grid
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, Curve
-from discrim_assets.bail_decisions.models.shrinkage import shrink
 from discrim_assets.bail_decisions.study import BailOptions
+from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
 
 BANDWIDTHS = (0.03, 0.05, 0.08, 0.11, 0.15, 0.2, 0.3, 0.5)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.models.shrinkage import shrink
 from discrim_assets.bail_decisions.study import SupportRules, Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.stats.shrinkage import shrink
 
 MIN_SIGNAL = 0.5  # of the variance in release rates; below it, noise more than halves the fitted slope
 _LUCK = 0.05  # how far the highest posterior release rate may fall short of the highest estimate's threshold

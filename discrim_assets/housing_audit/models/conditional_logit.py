@@ -12,9 +12,9 @@ from discrim_assets.housing_audit.models.gaps import FEW, FEW_DIFFERENCES
 from discrim_assets.housing_audit.models.inference import effective_count
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import join_caveats
+from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.least_squares import demean
-from discrim_assets.stats.logit import independent_columns
 from discrim_assets.stats.threads import one_thread
 
 _CELLS = 1 << 21  # of second moments held at once

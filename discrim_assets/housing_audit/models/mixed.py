@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
-from discrim_assets.stats.logit import independent_columns
+from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.threads import one_thread
 
 

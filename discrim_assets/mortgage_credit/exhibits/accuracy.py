@@ -12,7 +12,6 @@ from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
 from discrim_assets.mortgage_credit.models.metrics import (
     METRIC_TITLES,
     METRICS,
-    Estimate,
     Scorecard,
     brier_parts,
     quantile_classes,
@@ -20,6 +19,7 @@ from discrim_assets.mortgage_credit.models.metrics import (
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, Table, new_figure, percent_axis
+from discrim_assets.stats.estimate import Estimate
 
 _PANELS = {"_with_group": "With group dummies", "_by_group": "Fitted separately by group"}
 _GRID = np.linspace(0, 1, 201)
@@ -48,7 +48,7 @@ def metric_table(
         for metric in METRICS:
             value = card.level(model, metric)
             scale = brier_scale if metric == "brier" else 1
-            rows.append({"model": model, "metric": metric, **vars(value)})
+            rows.append({"model": model, "metric": metric, **value.measures()})
             line[METRIC_TITLES[metric] + (f" × {scale}" if scale > 1 else "")] = with_interval(
                 value, ".4f", scale
             )

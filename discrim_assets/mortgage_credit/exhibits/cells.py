@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from discrim_assets.mortgage_credit.models.metrics import Estimate
 from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.stats.estimate import Estimate
 
 EVERYONE = "All borrowers"
 INTERVALS = "Brackets hold 95% intervals for the models as fitted; they leave out the noise of fitting them."

@@ -46,7 +46,7 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
             for kind, model in zip(pair, outcomes.models, strict=False)
         }
         values["Change"] = change(outcomes, measure, group)
-        rows += [cell | {"column": name} | vars(value) for name, value in values.items()]
+        rows += [cell | {"column": name} | value.measures() for name, value in values.items()]
         panel = f"{MEASURES[measure]} ({unit})" if measure in MEASURES else "Disparity between groups"
         label = group_label(group) if measure in MEASURES else f"{DISPARITIES[measure]} ({unit})"
         lines.append(

@@ -10,7 +10,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
 from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
 from discrim_assets.mortgage_credit.models.fitting import heading, title
-from discrim_assets.mortgage_credit.models.metrics import METRIC_TITLES, METRICS, Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.metrics import METRIC_TITLES, METRICS, Scorecard
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
@@ -25,6 +25,7 @@ from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours,
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 
 FEWEST_FOR_CURVE = 20
 

@@ -11,16 +11,11 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.models.fitting import Fitted, title
-from discrim_assets.mortgage_credit.models.metrics import (
-    METRICS,
-    NO_ESTIMATE,
-    Estimate,
-    Scorecard,
-    score_models,
-)
+from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 ORDERINGS = {"group_first": "Group first", "technology_first": "Technology first"}
 STEPS = {"group": "Group", "group_interactions": "Group interactions", "technology": "Technology"}
@@ -87,7 +82,7 @@ class Decomposition:
                 for step, gain in self.steps(ordering, metric).items():
                     place = {"ordering": ordering, "metric": metric, "step": step, "gain": gain[0]}
                     rows.append(
-                        place | vars(self.share(gain, metric)) | {"caveat": self.why_meaningless(metric)}
+                        place | self.share(gain, metric).measures() | {"caveat": self.why_meaningless(metric)}
                     )
         return pd.DataFrame(rows)
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, SMALLEST_SHOWN
-from discrim_assets.mortgage_credit.models.metrics import NO_ESTIMATE, Estimate, score_models
+from discrim_assets.mortgage_credit.models.metrics import score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.stats.estimate import MEASURES, NO_ESTIMATE, Estimate
 from discrim_assets.stats.intervals import Z_95
 
 APPROVAL_RATES = tuple(percent / 100 for percent in range(30, 100, 5))
@@ -60,8 +61,8 @@ def _adverse_impact(
             for group, (approved, loans) in counts.items():
                 if group != reference:
                     place = {"model": model, "group": group, "approval_rate": rate, "n": loans}
-                    rows.append(place | vars(impact_ratio(approved, loans, *counts[reference])))
-    return pd.DataFrame(rows, columns=["model", "group", "approval_rate", "n", *vars(NO_ESTIMATE)])
+                    rows.append(place | impact_ratio(approved, loans, *counts[reference]).measures())
+    return pd.DataFrame(rows, columns=["model", "group", "approval_rate", "n", *MEASURES])
 
 
 def _calibration_gap(outcome: np.ndarray, risk: np.ndarray) -> Estimate:
@@ -91,11 +92,11 @@ def assess_groups(predictions: Predictions, options: MortgageOptions) -> Fairnes
         )
         for model, risk in own.items():
             place = {"model": model, "group": group, "n": len(rows)}
-            areas.append(place | vars(card.level(model, "auc") if card else NO_ESTIMATE))
+            areas.append(place | (card.level(model, "auc") if card else NO_ESTIMATE).measures())
             if model not in predictions.ranks_only:
                 rates = {"observed": events / len(rows), "predicted": risk.mean()}
-                gaps.append(place | rates | vars(_calibration_gap(outcome[rows], risk)))
-    columns = ["model", "group", "n", *vars(NO_ESTIMATE)]
+                gaps.append(place | rates | _calibration_gap(outcome[rows], risk).measures())
+    columns = ["model", "group", "n", *MEASURES]
     return Fairness(
         pd.DataFrame(areas, columns=columns),
         pd.DataFrame(gaps, columns=[*columns, "observed", "predicted"]),

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from discrim_assets.mortgage_credit.models.matrix import FactorDesign
+from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
@@ -28,7 +28,7 @@ class LogitModel:
 
     def predict(self, loans: pd.DataFrame) -> np.ndarray:
         with one_thread():
-            return expit(FactorDesign(self.terms, loans).times(self.coefficients["coefficient"].to_numpy()))
+            return expit(design_matrix(self.terms, loans).times(self.coefficients["coefficient"].to_numpy()))
 
     def doubts(self, title: str) -> tuple[str, ...]:
         found = []
@@ -62,7 +62,7 @@ class LogitsByGroup:
 
 def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
     """A coefficient that would be infinite gets a weak prior. Should that not be enough, all of them do."""
-    design = FactorDesign(terms, loans)
+    design = design_matrix(terms, loans)
     outcome = loans["outcome"].to_numpy(np.float64)
     names = np.array(terms.names)
     events = design.cross(outcome)

@@ -10,11 +10,12 @@ from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sam
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
 from discrim_assets.mortgage_credit.models.equilibrium import break_even_spreads, spread_grid
 from discrim_assets.mortgage_credit.models.fitting import Fitted, title
-from discrim_assets.mortgage_credit.models.metrics import NO_ESTIMATE, Estimate, resamples
+from discrim_assets.mortgage_credit.models.metrics import resamples
 from discrim_assets.mortgage_credit.study import EquilibriumSettings, MortgageOptions
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 FEWEST_BORROWERS = 50
 FEWEST_ACCEPTED = 50  # in a group, for a bootstrap of its spreads
@@ -300,5 +301,5 @@ def decompose_outcomes(outcomes: Outcomes) -> pd.DataFrame:
                     if is_clear
                     else "The share is meaningless: the total change is not clearly different from zero."
                 )
-                rows.append(place | vars(share) | {"caveat": caveat})
+                rows.append(place | share.measures() | {"caveat": caveat})
     return pd.DataFrame(rows)

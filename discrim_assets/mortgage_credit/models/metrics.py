@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from discrim_assets.stats.intervals import Z_95, newcombe_limits, wilson_limits
+from discrim_assets.stats.estimate import Estimate
 
 METRICS = ("auc", "average_precision", "brier", "r2")
 METRIC_TITLES = {
@@ -15,55 +15,6 @@ METRIC_TITLES = {
     "r2": "R²",
 }
 _OUTCOMES_FOR_BOOTSTRAP = 50  # with 12 to 40, simulated 95% intervals for the AUC covered about 91%
-
-
-@dataclass(frozen=True)
-class Estimate:
-    estimate: float
-    std_error: float
-    lower: float
-    upper: float
-
-    @classmethod
-    def from_draws(cls, values: np.ndarray) -> "Estimate":
-        """The first value is the sample's own. The interval needs most of the resamples to be defined."""
-        draws = values[1:][np.isfinite(values[1:])]
-        if not np.isfinite(values[0]):
-            return NO_ESTIMATE
-        if len(draws) < max(2, 0.9 * (len(values) - 1)):
-            return cls(float(values[0]), np.nan, np.nan, np.nan)
-        lower, upper = np.quantile(draws, [0.025, 0.975])
-        return cls(float(values[0]), float(draws.std(ddof=1)), float(lower), float(upper))
-
-    @classmethod
-    def share(cls, count: float, total: float) -> "Estimate":
-        """With Wilson's interval."""
-        share = count / total
-        return cls(share, np.sqrt(share * (1 - share) / total), *wilson_limits(share, total))
-
-    @classmethod
-    def paired_change(cls, gained: int, lost: int, total: int) -> "Estimate":
-        """In the share of the same loans, with Bonett and Price's interval: open even if none moved."""
-        up = (gained + 1) / (total + 2)
-        down = (lost + 1) / (total + 2)
-        change = (gained - lost) / total
-        error = np.sqrt((up + down - (up - down) ** 2) / (total + 2))
-        lower = up - down - Z_95 * error
-        upper = up - down + Z_95 * error
-        return cls(change, error, float(np.clip(lower, -1, change)), float(np.clip(upper, change, 1)))
-
-    def minus(self, other: "Estimate") -> "Estimate":
-        """The difference from an independent estimate, with Newcombe's interval."""
-        error = np.hypot(self.std_error, other.std_error)
-        return Estimate(self.estimate - other.estimate, error, *newcombe_limits(self, other))
-
-    @property
-    def sign(self) -> int:
-        """Zero unless the interval excludes zero."""
-        return int(self.lower > 0) - int(self.upper < 0)
-
-
-NO_ESTIMATE = Estimate(np.nan, np.nan, np.nan, np.nan)
 
 
 def resamples(rows: int, draws: int, seed: int) -> Iterator[np.ndarray]:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
-from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard, auc, score_models
+from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.groups import Groups
 from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)

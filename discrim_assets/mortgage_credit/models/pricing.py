@@ -9,12 +9,12 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, Sample
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
-from discrim_assets.mortgage_credit.models.matrix import FactorDesign
+from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.terms import linear_terms
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.logit import independent_columns
+from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.threads import one_thread
 
 POWERS = (-2.0, -1.0, -0.5, 0.0, 0.5, 1.0, 2.0, 3.0)
@@ -34,7 +34,7 @@ def residual_spreads(sample: Sample, market: Market, fewest: int) -> ResidualSpr
     loans = loans[has_spread]
     in_market = market.includes[has_spread]
     features = [feature for feature in sample.loans.features if not feature.is_rate]
-    design = FactorDesign(linear_terms(features, loans, fewest), loans)
+    design = design_matrix(linear_terms(features, loans, fewest), loans)
     spread = loans["spread"].to_numpy()
     with one_thread():
         gram = design.gram(np.ones(len(spread)))

@@ -18,13 +18,7 @@ from discrim_assets.mortgage_credit.models.market import (
     level,
     spread_doubt,
 )
-from discrim_assets.mortgage_credit.models.metrics import (
-    METRICS,
-    NO_ESTIMATE,
-    Estimate,
-    Scorecard,
-    few_outcomes_doubt,
-)
+from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, few_outcomes_doubt
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
@@ -33,6 +27,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
 )
 from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 TOO_FEW = "There are too few loans to estimate this."
 IN_SAMPLE = "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win."
@@ -41,7 +36,7 @@ Row = dict[str, Any]
 
 
 def estimate_of(row: Mapping[Any, Any] | pd.Series) -> Estimate:
-    return Estimate(*(row[name] for name in vars(NO_ESTIMATE)))
+    return Estimate(*(row[name] for name in NO_ESTIMATE.measures()))
 
 
 def _row(
@@ -58,7 +53,7 @@ def _row(
         "estimand": estimand,
         "model": model,
         "group": group,
-        **vars(value),
+        **value.measures(),
         "n": n,
         "caveat": caveat,
         **more,

@@ -6,7 +6,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fitting import title
 from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_doubt
-from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.refits import Refits
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
@@ -14,6 +14,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import interval, listed, percent, points
 from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 
 MOST_GROUPS = 6
 

@@ -12,11 +12,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from scipy.special import stdtrit
 
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.police_stops.study import Darkness
+from discrim_assets.stats.covariance import cluster_covariance
+from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.logit import fit_logit
 
 MODELS = {
@@ -143,18 +144,9 @@ def _darkness_effect(stops: pd.DataFrame, group: str, model: str) -> Iterator[di
     if not fit.converged or np.isnan(fit.std_errors[-1]):
         return
     influence = (design @ fit.covariance[:, -1]) * (events - trials * fit.predict(design))
-    error = np.sqrt(days / (days - 1) * ((_dummies(stops["date"]).T @ influence) ** 2).sum())
-    effect = fit.coefficients[-1]
-    margin = stdtrit(days - 1, 0.975) * error
-    limits = {"lower": effect - margin, "upper": effect + margin}
-    yield {
-        "group": group,
-        "model": model,
-        "estimate": effect,
-        "std_error": error,
-        **limits,
-        "n": trials.sum(),
-    }
+    variance = cluster_covariance(influence[:, None], stops["date"]).item()
+    effect = Estimate.student(fit.coefficients[-1], np.sqrt(variance), days - 1)
+    yield {"group": group, "model": model, **effect.measures(), "n": trials.sum()}
 
 
 def veil_of_darkness(evening: pd.DataFrame, reference: str) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from discrim_assets.police_stops.data.sample import COUNTS, unit_names, why_no_hit_rates, wilson
 from discrim_assets.stats.intervals import Z_95, newcombe_limits
+from discrim_assets.stats.multiple_testing import adjust_p_values
 
 AGAINST = "lower bar for the group"
 FAVOURS = "higher bar for the group"
@@ -136,7 +137,7 @@ def _robust_outcome_test(pairs: pd.DataFrame) -> pd.DataFrame:
     Both must reject in the same direction, so the p-value is the larger of two one-sided exact tests,
     doubled. Benjamini and Hochberg's adjustment allows for testing every unit and group at once.
     """
-    from scipy.stats import false_discovery_control, hypergeom
+    from scipy.stats import hypergeom
 
     more = {}
     fewer = {}
@@ -149,7 +150,7 @@ def _robust_outcome_test(pairs: pd.DataFrame) -> pd.DataFrame:
     against = np.maximum(more["search"], fewer["hit"])
     favours = np.maximum(fewer["search"], more["hit"])
     p_value = np.clip(2 * np.minimum(against, favours), 0, 1)
-    adjusted = false_discovery_control(p_value) if len(p_value) else p_value
+    adjusted = adjust_p_values(p_value, "false_discovery")
     verdict = np.where(adjusted >= 0.05, INCONCLUSIVE, np.where(against < favours, AGAINST, FAVOURS))
     return pd.DataFrame(
         {"p_value": p_value, "adjusted_p_value": adjusted, "verdict": verdict}, index=pairs.index

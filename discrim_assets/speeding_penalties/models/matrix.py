@@ -12,7 +12,8 @@ from scipy import sparse
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.speeding_penalties.study import Season, Weekday
-from discrim_assets.stats.logit import independent_columns
+from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.newton import solve_information
 
 Period = Literal["month", "date"]
 
@@ -74,10 +75,8 @@ class Design:
     def inverse(self, gram: np.ndarray) -> np.ndarray:
         """Zero for the terms that earlier ones explain."""
         block = np.ix_(self.kept, self.kept)
-        lengths = np.sqrt(np.diag(gram)[self.kept])
         inverse = np.zeros_like(gram)
-        scale = np.outer(lengths, lengths)
-        inverse[block] = np.linalg.inv(gram[block] / scale) / scale
+        inverse[block] = solve_information(gram[block], np.eye(len(self.kept)))
         return inverse
 
     @cached_property

@@ -1,4 +1,8 @@
-"""The linear probability model and the logit on counts. Both equal the fits on one row per trial."""
+"""The linear probability model and the logit on counts. Both equal the fits on one row per trial.
+
+Every fit shares its design's cross-products, which makes them many times faster than statsmodels with
+frequency weights (docs/performance.md).
+"""
 
 from dataclasses import dataclass
 from typing import Literal

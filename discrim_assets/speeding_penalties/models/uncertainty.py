@@ -12,6 +12,7 @@ from scipy import linalg, special
 from discrim_assets.speeding_penalties.models.matrix import Design
 from discrim_assets.speeding_penalties.models.regression import Regression
 from discrim_assets.speeding_penalties.study import Errors
+from discrim_assets.stats.covariance import cluster_covariance
 
 FEWEST_SPARE_PERIODS = 3
 _CORRELATIONS = np.linspace(-0.3, 0.9, 25)
@@ -64,7 +65,7 @@ def assess(design: Design, events: np.ndarray, fit: Regression, errors: Errors) 
         return Uncertainty(paper.covariances, paper.degrees_of_freedom, errors, *dispersion)
 
     scores = design.period_sums(misses) @ fit.bread
-    covariances = [scores.T @ scores * len(scores) / spare]
+    covariances = [cluster_covariance(scores, spare=spare)]
     # A month's own dummy leaves it no residual, so clustering by month would call its effect certain.
     has_own_dummies = design.period == "month" and any(t.startswith("event_month[") for t in design.terms)
     if errors == "cautious" or has_own_dummies:
