@@ -111,7 +111,7 @@ class Jackknife:
         shares = np.bincount(self.clusters, self.weights * loadings**2) / (direction @ direction)
         is_refitted = (shares > 1 / _MOST_REFITS) | (len(shares) <= _MOST_REFITS)
         rests_on_one_cluster = False
-        for cluster in np.flatnonzero(is_refitted & (self.copies > 0)):
+        for cluster in np.flatnonzero(is_refitted & (self.copies > 0)).tolist():
             values, vectors = self._information_without(cluster)
             parts = vectors.T @ direction
             is_left = values > _NOTHING

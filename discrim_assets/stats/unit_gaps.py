@@ -65,11 +65,11 @@ def unit_gaps(
     codes, labels = complete_codes(frame[unit].iloc[sample.rows])
     sizes, is_judged = _sizes(sample, codes, fewest)
     order, starts = rows_by_code(codes)
-    gaps = {}
+    gaps: dict[tuple[int, int], Gap] = {}
     with one_thread():
         is_plain_logit = model == "logit" and not absorb and cluster is None
         logits = UnitLogits(sample, prior_sd) if is_plain_logit else None
-        for code in np.flatnonzero(is_judged.any(axis=1)):
+        for code in np.flatnonzero(is_judged.any(axis=1)).tolist():
             rows = order[starts[code] : starts[code + 1]]
             groups = np.flatnonzero(is_judged[code])
             if logits:
@@ -77,7 +77,7 @@ def unit_gaps(
             else:
                 by_label = sample_gaps(sample.take(rows), model)
                 found = [by_label[sample.groups[one]] for one in groups]
-            gaps |= {(code, one): gap for one, gap in zip(groups, found, strict=True)}
+            gaps |= {(code, int(one)): gap for one, gap in zip(groups, found, strict=True)}
     units = pd.DataFrame(
         {
             "unit": label,

@@ -172,7 +172,7 @@ def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
         member = np.full(len(change), True) if group is None else (changed.group == group).to_numpy()
         if (count := int(member.sum())) >= SMALLEST_SHOWN:
             own = change[member]
-            shares = vars(Estimate.share(int(changed.is_winner[member].sum()), count))
+            shares = Estimate.share(int(changed.is_winner[member].sum()), count).measures()
             moments = {"mean_change": own.mean(), "sd_change": own.std(ddof=1)}
             rows.append({"group": group, "n": count, **shares, "loser_share": np.mean(own > 0), **moments})
     return pd.DataFrame(rows)
