@@ -96,8 +96,19 @@ def locate(study: Study, simulation: Simulation | None = None) -> RawFiles:
     )
 
 
+def named_columns(study: Study, role: str) -> tuple[str, ...]:
+    """The columns that the study file gives a role. Without any, the role is read under its own name."""
+    given = study.columns.get(role, role)
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def column_label(study: Study, role: str, joined_by: str = " / ") -> str:
+    """A role's column for a message or a label, which may be several: "race / sex", "weapon or drugs"."""
+    return joined_by.join(named_columns(study, role))
+
+
 def read_roles(study: Study, source: SourceTable, roles: Sequence[Role], by_name: bool = False) -> Records:
-    """Type the study's columns by role, after its recoding and its `[data] filter`."""
+    """Type the study's columns by role, after its `[derive]`, `[data] filter` and recoding."""
     return select_roles(
         source, roles, study.columns, study.read_options, study.recode, study.filter, by_name=by_name
     )

@@ -21,6 +21,11 @@ from discrim_assets.platform.starting.guessing import best_layout
 from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.loading import parse_study
 
+_FRAME_KEYS = (
+    *("filter", "count", "timezone", "decimal", "date_order", "date_format"),
+    *("missing", "not_missing", "categories", "unused", "totals_rows", "suppressed"),
+)
+
 
 @dataclass(frozen=True)
 class Results:
@@ -42,23 +47,26 @@ def analyze(
     layout: str | None = None,
     origin: str = "observed",
     recode: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
+    derive: Mapping[str, str] | None = None,
     **options: Any,
 ) -> Results:
     """Run a method's headline analysis on a frame, storing nothing.
 
-    `columns`, `recode` and the options are those of a study file. Without `layout`, it is the one
-    that best fits the roles in `columns`. Bad input raises `InputError`.
+    `columns`, `recode`, `derive` and the options are those of a study file. The keys of `[data]` that
+    apply to a frame, such as `filter`, `count` and `timezone`, are given among the options. Without
+    `layout`, it is the one that best fits the roles in `columns`. Bad input raises `InputError`.
     """
+    data_keys = {key: options.pop(key) for key in _FRAME_KEYS if key in options}
     with tempfile.TemporaryDirectory(prefix="discrim-") as temporary:
         folder = Path(temporary).resolve()
         project = Project(Home(folder / "home"))
         _storable(data).to_parquet(folder / "data.parquet", index=False)
-        layout = layout or best_layout(
-            project.methods[method], [str(name) for name in columns or data.columns]
-        )
+        names = [str(name) for name in columns or [*data.columns, *(derive or ())]]
+        layout = layout or best_layout(project.methods[method], names)
         document = {
             "method": method,
-            "data": {"layout": layout, "path": "data.parquet", "origin": origin},
+            "data": {"layout": layout, "path": "data.parquet", "origin": origin, **data_keys},
+            "derive": derive or {},
             "columns": columns or {},
             "recode": recode or {},
             "options": options,

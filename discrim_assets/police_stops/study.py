@@ -146,6 +146,10 @@ class PoliceOptions(Options):
     def _each_once(cls, models: tuple[VariantName, ...]) -> tuple[VariantName, ...]:
         return tuple(dict.fromkeys(models))
 
+    def local_timezone(self) -> str | None:
+        """The veil-of-darkness test reads clock times in its own zone."""
+        return self.darkness.timezone if self.darkness else None
+
 
 class Dials(Settings):
     """The simulator. The paper's size is `departments = 100` and `stops = 9_500_000`."""

@@ -11,7 +11,7 @@ from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.phrases import listed, percent
-from discrim_assets.platform.raw import read_roles
+from discrim_assets.platform.raw import column_label, read_roles
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.studies.study import Study
@@ -91,7 +91,7 @@ def _outcome_doubts(
     database: Database, study: Study[BailOptions], source: SourceTable, groups: Groups
 ) -> list[str]:
     words = study.options.labels
-    column = study.columns["misconduct"]
+    column = column_label(study, "misconduct", " or ")
     counts = database.frame(
         """select count(*) filter (not released and misconduct) as impossible,
             min(source_row) filter (not released and misconduct) as example,
@@ -132,7 +132,7 @@ def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
         )
         database.run("bail_decisions/cases.sql")
         sizes = dict(database.connection.execute('select "group", count(*) from cases group by 1').fetchall())
-        place = f'{source.name}, column "{study.columns.get("group", "group")}",'
+        place = f'{source.name}, column "{column_label(study, "group")}",'
         groups = two_groups(sizes, study.options, place)
         _check_controls(database, controls, source)
         doubts = _outcome_doubts(database, study, source, groups) if records.has("misconduct") else []

@@ -17,6 +17,7 @@ from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.raw import column_label, named_columns
 from discrim_assets.platform.reading import Records, SourceTable
 from discrim_assets.platform.studies.study import Study
 
@@ -25,7 +26,7 @@ _ARM_OPTIONS = ("control_arm", "arms", "assignment_probabilities")
 
 
 def _place(study: Study, source: SourceTable, role: str) -> str:
-    return f'{source.name}, column "{study.columns.get(role, role)}"'
+    return f'{source.name}, column "{column_label(study, role)}"'
 
 
 def _groups(sizes: dict[str, float], options: AuditOptions, place: str) -> Groups:
@@ -57,7 +58,7 @@ def _require_one_value_per_case(db: Database, study: Study, source: SourceTable)
 
 
 def _measures(rows: pd.DataFrame, records: Records, study: Study, source: SourceTable) -> pd.DataFrame:
-    measures = {str(study.columns.get("outcome", "outcome")): rows["outcome"].astype(float)}
+    measures = {column_label(study, "outcome", " or "): rows["outcome"].astype(float)}
     for column in records.columns_of("other_outcomes"):
         name = column.partition(":")[2]
         values = rows[column]
@@ -129,8 +130,9 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         attrition = attrition.drop("Outside [options] groups", left_out)
     measures = _measures(rows, records, study, source)
     traits = rows[records.columns_of("covariates")].rename(columns=lambda name: name.partition(":")[2])
-    roles = [study.columns.get(role, role) for role in ("group", "arm", "received") if records.has(role)]
-    if misused := [name for name in traits if name in (*measures, *roles)]:
+    roles = filter(records.has, ("group", "outcome", "arm", "received"))
+    taken = [*measures, *(name for role in roles for name in named_columns(study, role))]
+    if misused := [name for name in traits if name in taken]:
         raise InputError(
             f'[columns] covariates lists "{misused[0]}", which has another role. Remove it there.'
         )

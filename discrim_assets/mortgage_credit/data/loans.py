@@ -10,7 +10,7 @@ from discrim_assets.mortgage_credit.data.sample import PARTS, Cleaned, Feature
 from discrim_assets.mortgage_credit.study import LOAN_ROLES, MODEL_KINDS, MortgageStudy
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.raw import read_roles
+from discrim_assets.platform.raw import column_label, read_roles
 from discrim_assets.platform.reading import Records, SourceTable
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
@@ -54,23 +54,20 @@ def _read(study: MortgageStudy, source: SourceTable) -> tuple[Records, dict[str,
         return records, dict.fromkeys(places)
 
 
-def _features(study: MortgageStudy, source: SourceTable, records: Records) -> tuple[Feature, ...]:
-    def column_of(role: str) -> str | None:
-        given = study.columns.get(role, role if role in ("outcome", "group") else None)
-        return source.find_column(given, f"[columns] {role}") if isinstance(given, str) else None
-
+def _features(records: Records) -> tuple[Feature, ...]:
     features = []
     for column in records.columns_of("features"):
         name = column.partition(":")[2]
-        own = source.find_column(name, "[columns] features")
+        (own,) = records.sources[column]
+        other_roles = [role for role, sources in records.sources.items() if own in sources]
         for role in ("outcome", "group"):
-            if own == column_of(role):
+            if role in other_roles:
                 raise InputError(
                     f'[columns] features lists "{name}", which is the {role}. The main models must not see '
                     "it; remove it from the list."
                 )
-        is_rate = own == column_of("rate")
-        is_period = own == column_of("period")
+        is_rate = "rate" in other_roles
+        is_period = "period" in other_roles
         features.append(
             Feature(column, name, _is_text(records, column), is_rate=is_rate, is_period=is_period)
         )
@@ -82,14 +79,15 @@ def _check_split(db: Database, study: MortgageStudy, source: SourceTable) -> Non
     value, row = db.frame(query, list(PARTS)).iloc[0]
     if pd.notna(value):
         raise InputError(
-            f'{source.name}, column "{study.columns["split"]}": "{value}" ({source.locate(int(row))}) is not '
-            f'train, calibrate or test. Rename it with [recode.split], such as test = ["{value}"].'
+            f'{source.name}, column "{column_label(study, "split")}": "{value}" '
+            f"({source.locate(int(row))}) is not train, calibrate or test. "
+            f'Rename it with [recode.split], such as test = ["{value}"].'
         )
 
 
 def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
     records, places = _read(study, source)
-    features = _features(study, source, records)
+    features = _features(records)
     scores = tuple(column.partition(":")[2] for column in records.columns_of("scores"))
     if not features and not scores:
         raise InputError(

@@ -13,9 +13,11 @@ from discrim_assets.platform.reading.roles import Clues, Role
 from discrim_assets.platform.reading.settings import ReadOptions
 
 if TYPE_CHECKING:
-    from discrim_assets.platform.reading.filters import check_filter, matching_rows
+    from discrim_assets.platform.reading.filters import check_filter
     from discrim_assets.platform.reading.records import Records, select_roles
-    from discrim_assets.platform.reading.source import SourceTable, read_table
+    from discrim_assets.platform.reading.row_selection import matching_rows
+    from discrim_assets.platform.reading.source import SourceTable
+    from discrim_assets.platform.reading.tables import read_table
 
 __all__ = [
     "Clues",
@@ -34,11 +36,11 @@ __all__ = [
 
 _LAZY = {
     "check_filter": "filters",
-    "matching_rows": "filters",
+    "matching_rows": "row_selection",
     "Records": "records",
     "select_roles": "records",
     "SourceTable": "source",
-    "read_table": "source",
+    "read_table": "tables",
 }
 
 

@@ -9,6 +9,7 @@ import pyarrow as pa
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.columns import MISSING_LABELS, MISSING_VALUES, Column, Value
 from discrim_assets.platform.reading.labels import label_key, label_text, tidy
+from discrim_assets.platform.reading.list_cells import cells_that_are_lists
 from discrim_assets.platform.reading.parts import number_text
 from discrim_assets.platform.reading.text_sql import is_among, is_text, trimmed
 
@@ -51,6 +52,11 @@ class Recode:
                 self._unmet.pop(key, None)
                 return self.new_by_old[key]
         return None
+
+    def new_item(self, text: str) -> str | None:
+        """The new value of text that is not a whole cell: an item of a list, or a crossed label."""
+        self._unmet.pop(label_key(text), None)
+        return self.new_by_old.get(label_key(text))
 
     def warnings(self) -> list[str]:
         present = sorted(self._present - {""})
@@ -106,7 +112,8 @@ def label_sql(column: Column, recode: Recode) -> str:
     """Spellings that differ only in case or spacing become the commonest of them."""
     mapping: dict[str, str | None] = {}
     spellings: dict[str, Counter[str]] = defaultdict(Counter)
-    missing, plain = [], []
+    missing = []
+    plain = []
     for value in column.values():
         if (new := recode.new_value(column, value.text)) is not None:
             mapping[value.text] = new or None
@@ -166,27 +173,56 @@ def is_flag_like(column: Column, values: Sequence[Value]) -> bool:
     return bool(keys) and keys <= FLAG_WORDS.keys()
 
 
+def _flag_of_list(items: Sequence[str], recode: Recode, unlisted: bool | None) -> bool | None:
+    """Yes if any item is. None if no item is in the recode, or if one that decides the matter is not."""
+    answers = [recode.new_item(item) for item in items]
+    if not any(answers):
+        return None
+    flags = [unlisted if answer is None else answer.lower() == "yes" for answer in answers]
+    if True in flags:
+        return True
+    return None if None in flags else False
+
+
+def _warn_if_no_answer(column: Column, value: Value, flag: bool) -> None:
+    """A recode of one side sweeps up words such as "Unknown" with the other."""
+    doubtful = MISSING_VALUES if flag else MISSING_VALUES - {"none"}
+    if label_key(value.text) in doubtful:
+        column.warn(
+            f'"{tidy(value.text)}" ({value.rows:,} rows) counts as {"yes" if flag else "no"}. '
+            f'If it means no value, set [data] missing = ["{tidy(value.text)}"].'
+        )
+
+
 def _recoded_flags(column: Column, recode: Recode) -> dict[str, bool | None]:
     targets = {target.lower() for target in recode.targets}
-    if not recode.is_flag or "yes" not in targets:
+    if not recode.is_flag:
         raise InputError(
-            f"{recode.key} takes yes = [...] and optionally no = [...], not {', '.join(recode.targets)}."
+            f"{recode.key} takes yes = [...], no = [...] or both, not {', '.join(recode.targets)}."
         )
+    unlisted = None if len(targets) == 2 else "no" in targets  # what a value outside the recode means
+    values = column.values()
+    lists = cells_that_are_lists([value.text for value in values], known=recode.new_by_old)
     mapping: dict[str, bool | None] = {}
-    for value in column.values():
+    read_as_lists = []
+    for value in values:
         if (new := recode.new_value(column, value.text)) is not None:
             mapping[value.text] = new.lower() == "yes"
         elif is_missing_label(column, value.text):
             mapping[value.text] = None
-        elif "no" in targets:
+        elif (flag := _flag_of_list(lists.get(value.text, ()), recode, unlisted)) is not None:
+            mapping[value.text] = flag
+            read_as_lists.append(value)
+        elif unlisted is None:
             raise column.unreadable(value, f"listed in {recode.key}", "Otherwise add it to yes or no.")
         else:
-            mapping[value.text] = False
-            if label_key(value.text) in MISSING_VALUES - {"none"}:
-                column.warn(
-                    f'"{tidy(value.text)}" ({value.rows:,} rows) counts as no. If it means no value, '
-                    f'set [data] missing = ["{tidy(value.text)}"].'
-                )
+            mapping[value.text] = unlisted
+            _warn_if_no_answer(column, value, unlisted)
+    if read_as_lists:
+        column.warn(
+            f"{sum(value.rows for value in read_as_lists):,} cell(s) such as "
+            f'"{tidy(read_as_lists[0].text)}" are read as lists, which count as yes if any item does.'
+        )
     return mapping
 
 

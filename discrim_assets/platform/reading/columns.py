@@ -1,7 +1,8 @@
 """One of the user's columns while it is being typed: its values, its errors and its warnings."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -31,7 +32,7 @@ MISSING_VALUES = MISSING_LABELS | {
 }
 TOTAL = r"(?:grand |sub-? ?)?totals?|totaux|totale|totaal|gesamt|insgesamt|summe|sum"
 
-_lookups = count()
+_serial_numbers = count()
 
 
 class Value(NamedTuple):
@@ -59,9 +60,25 @@ class Reading:
     options: ReadOptions
     warnings: list[str] = field(default_factory=list)
     forgives_totals: bool = False
+    derived_in: dict[str, str] = field(default_factory=dict)  # derived column -> the first view to hold it
+
+    def redefine(self, query: str) -> None:
+        """Make a query on the current view the rows to be typed."""
+        self.view = f"rows{next(_serial_numbers)}"
+        self.db.connection.execute(f"create view {self.view} as {query}")
+
+    @contextmanager
+    def forgiving_totals(self) -> Iterator[None]:
+        """Filters and formulas run before totals rows go, so for them "Total" is a missing number or date."""
+        self.forgives_totals = True
+        try:
+            yield
+        finally:
+            self.forgives_totals = False
 
     @cached_property
     def types(self) -> dict[str, pa.DataType]:
+        """The type of each column of the view, including those derived so far."""
         return {column.name: column.type for column in self.source.rows.schema}
 
     @cached_property
@@ -77,7 +94,9 @@ class Reading:
 
 class Column:
     def __init__(self, reading: Reading, name: str, role: str = "") -> None:
-        self.reading, self.name, self.role = reading, name, role
+        self.reading = reading
+        self.name = name
+        self.role = role
         self.options = reading.options
         self.type = reading.types[name]
         self.sql = identifier(name)
@@ -120,7 +139,8 @@ class Column:
 
     def lookup(self, mapping: Mapping[str, Any], kind: pa.DataType, text: str | None = None) -> str:
         """SQL that translates values. Unlike a join, indexing by an enum streams and keeps the order."""
-        name, connection = f"lookup{next(_lookups)}", self.reading.db.connection
+        name = f"lookup{next(_serial_numbers)}"
+        connection = self.reading.db.connection
         # A failed cast to an enum is slow, so the spellings of a missing value are members too.
         usual = [case(text) for text in sorted(MISSING_VALUES) for case in (str, str.upper, str.title)]
         mapping = dict.fromkeys([*usual, "NaN", "NaT", *self.options.missing]) | dict(mapping)
@@ -141,7 +161,9 @@ class Column:
 
     @property
     def place(self) -> str:
-        return f'{self.reading.source.name}, column "{self.name}"'
+        source = self.reading.source
+        kind = "derived column" if self.name in source.derived else "column"
+        return f'{source.name}, {kind} "{self.name}"'
 
     def error(self, value: Value, problem: str, fix: str) -> InputError:
         row = f" in {self.reading.source.locate(value.first_row)}" if value.first_row else ""

@@ -8,8 +8,8 @@ from datetime import date, datetime, time, timedelta
 import pyarrow as pa
 
 from discrim_assets.platform.reading.columns import Column, Value
-from discrim_assets.platform.reading.labels import label_key, tidy
-from discrim_assets.platform.reading.text_sql import is_among
+from discrim_assets.platform.reading.labels import label_key, label_text, tidy
+from discrim_assets.platform.reading.text_sql import is_among, is_instant
 
 _MONTH_NAMES = (
     "january janvier januar enero",
@@ -37,8 +37,13 @@ _CLOCK = re.compile(
     r" ?(?:z|utc|gmt|[-+]\d\d:?\d{0,2})?"
 )
 _EPOCHS = {"excel": date(1899, 12, 30), "stata": date(1960, 1, 1), "sas": date(1960, 1, 1)}
+_FIELD_WIDTHS = {"Y": 4, "j": 3}
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FORMAT_FIX = 'For an unusual spelling, set [data] date_format, such as "%d%m%Y", "%b-%y" or "stata".'
+
+
+def _without_accents(text: str) -> str:
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
 
 
 def _month(word: str) -> int:
@@ -70,7 +75,7 @@ def _from_digits(text: str) -> date:
 
 def _readings(text: str) -> dict[str, date]:
     """The dates this could be, by order of day and month. The key is empty if order plays no part."""
-    text = "".join(c for c in unicodedata.normalize("NFKD", label_key(text)) if not unicodedata.combining(c))
+    text = _without_accents(label_key(text))
     tokens = re.findall(r"\d+|[a-z]+", _FILLER.sub("", _WEEKDAY.sub("", text)))
     shape = "".join("a" if token.isalpha() else "Y" if len(token) == 4 else "n" for token in tokens)
     if re.search(r"[^a-z0-9 ,./'_-]", text):
@@ -100,6 +105,15 @@ def _readings(text: str) -> dict[str, date]:
         with suppress(ValueError, OverflowError):
             found[order] = _date(*(tokens[order.index(part)] for part in "ymd"))
     return found
+
+
+def date_from_parts(year: str, month: str, day: str = "1") -> date | None:
+    """A date from a year of four digits, a month's number or name, and a day."""
+    year, month, day = (_without_accents(label_key(part)).rstrip(".") for part in (year, month, day))
+    with suppress(ValueError, OverflowError):
+        if len(year) == 4:
+            return _date(year, month if month.isdecimal() else _month(month), day)
+    return None
 
 
 def looks_like_date(text: str) -> bool:
@@ -134,13 +148,26 @@ def _choose_order(column: Column, ordered: dict[Value, dict[str, date]]) -> str:
     return possible[0]
 
 
+def _with_leading_zeros(text: str, pattern: str) -> str:
+    """A date saved as a number loses its leading zeros, and 1052016 would be read as 10, 5 and 2016."""
+    if not re.fullmatch(r"(?:%[YymdjHMS])+", pattern):
+        return text
+    digits = label_text(text)
+    widths = [_FIELD_WIDTHS.get(field, 2) for field in pattern[1::2]]
+    # Only the first field can have lost digits, unless it is the year 00.
+    may_lose = widths[0] + 1 if pattern.startswith("%y") else widths[0] - 1
+    if not digits.isdecimal() or len(digits) < sum(widths) - may_lose:
+        raise ValueError(text)
+    return digits.zfill(sum(widths))
+
+
 def _formatted(text: str, pattern: str) -> date | None:
     with suppress(ValueError, OverflowError, re.error):
         if pattern in _EPOCHS:
             return _EPOCHS[pattern] + timedelta(days=float(text) // 1)
         if pattern == "unix":
             return date(1970, 1, 1) + timedelta(days=float(text) // 86_400)
-        return datetime.strptime(tidy(text), pattern).date()
+        return datetime.strptime(_with_leading_zeros(tidy(text), pattern), pattern).date()
     # Files that store real dates may be read together with one that needs the pattern.
     return unambiguous_date(text) if re.fullmatch(r"\d{4}-\d\d-\d\d", text) else None
 
@@ -158,10 +185,13 @@ def _warn_of_guesses(column: Column, dates: dict[str, date]) -> None:
         column.warn(f"{guess} If that is wrong, set [data] date_format.")
 
 
-def date_sql(column: Column) -> str:
-    pattern, text = column.options.date_format, column.text
+def written_date_sql(column: Column) -> str:
+    """The day as the file writes it, whatever offset from UTC follows."""
+    pattern = column.options.date_format
+    text = column.text
     if pa.types.is_date(column.type) or pa.types.is_timestamp(column.type):
-        text, pattern = f"{column.sql}::date::varchar", None
+        text = f"{column.sql}::date::varchar"
+        pattern = None
     elif pattern == "unix":
         text = f"coalesce((floor(try_cast({text} as double) / 86400) * 86400)::varchar, {text})"
     elif not re.search("%[HIcXT]", pattern or ""):
@@ -225,13 +255,20 @@ def _numbers_as_clocks(column: Column, texts: list[str]) -> dict[str, str]:
     return {text: ":".join(re.findall("..", digits)) for text, digits in padded.items()}
 
 
-def time_sql(column: Column) -> str:
+def written_time_sql(column: Column, dates_alone: bool = False) -> str:
+    """The time of day as the file writes it, whatever offset from UTC follows.
+
+    With `dates_alone`, a value without a clock time is missing rather than wrong.
+    """
     if pa.types.is_time(column.type) or pa.types.is_timestamp(column.type):
-        whole_seconds = f"left({column.sql}::time::varchar, 8)"
+        stored = f"{column.sql}::timestamp" if is_instant(column.type) else column.sql
+        whole_seconds = f"left({stored}::time::varchar, 8)"
         return f"if({is_among(whole_seconds, column.declared_missing)}, null, {whole_seconds}::time)"
     text = column.text
     clock = rf"regexp_replace(regexp_replace({text}, '{_DATE_BEFORE_CLOCK}', '\1'), '(:\d\d)[.,]\d+', '\1')"
     text = f"if(strlen({text}) > 8, {clock}, {text})"
+    if dates_alone:
+        text = f"if(contains({column.text}, ':'), {text}, null)"
     values = [value for value in column.values(text) if not column.is_missing(value.text)]
     spelled = _numbers_as_clocks(column, [value.text for value in values])
     times = {}

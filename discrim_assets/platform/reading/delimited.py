@@ -5,6 +5,7 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -17,7 +18,13 @@ from discrim_assets.platform.database import POSITION, BulkTable, Database, esca
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.charsets import as_utf8, blocks
 from discrim_assets.platform.reading.containers import DataFile
-from discrim_assets.platform.reading.headers import SAMPLE_ROWS, SOURCE_ROW, column_names, find_header
+from discrim_assets.platform.reading.headers import (
+    SAMPLE_ROWS,
+    SOURCE_ROW,
+    column_names,
+    find_header,
+    given_headers,
+)
 from discrim_assets.platform.reading.parts import Part, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.scratch import scratch_folder
@@ -72,9 +79,19 @@ def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) 
     reader = _parse(lines, delimiter)
     numbered = [(row, reader.line_num) for row in reader]
     rows = [row for row, _ in numbered]
-    at = find_header(rows, name, options.header_row, notes)
-    headers, body = list(rows[at]), [row for row in rows[at + 1 :] if row]
+    if options.column_names and options.header_row is None:
+        lines_above = 1 if declared else 0
+        headers = []
+        body = [row for row in rows if row]
+    else:
+        at = find_header(rows, name, options.header_row, notes)
+        lines_above = numbered[at][1]
+        headers = list(rows[at])
+        body = [row for row in rows[at + 1 :] if row]
     width = _usual_width(body)[0] or len(headers)
+    if options.column_names:
+        ends_in_delimiter = not any("".join(row[width - 1 :]).strip() for row in body)
+        headers = given_headers(options.column_names, max(0, width - ends_in_delimiter), width, name)
     while len(headers) > width and not headers[-1].strip():
         headers.pop()
     is_uniform = all(len(row) == width for row in body if any(cell.strip() for cell in row))
@@ -85,11 +102,13 @@ def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) 
         width = len(headers)
     if delimiter != "," and not options.delimiter:
         notes.append(f"Columns are separated by {'tabs' if delimiter == chr(9) else repr(delimiter)}.")
-    return _Layout(delimiter, numbered[at][1], headers, width)
+    return _Layout(delimiter, lines_above, headers, width)
 
 
 def _body(path: Path, lines_above: int) -> tuple[Path, int]:
     """A file and the lines to skip. DuckDB counts blank and quoted lines its own way, so titles go."""
+    if not lines_above:
+        return path, 0
     with path.open(encoding="utf-8", newline="") as file:
         above = "".join(islice(file, lines_above))
     if lines_above == 1 and above.count('"') % 2 == 0:
@@ -139,8 +158,12 @@ class _CarefulReader:
     """Mixed line endings, blank lines and ragged rows, with errors that name the line."""
 
     def __init__(self, path: Path, name: str, layout: _Layout, ragged_rows: str | None) -> None:
-        self.path, self.name, self.layout, self.ragged_rows = path, name, layout, ragged_rows
-        self.dropped = self.padded = 0
+        self.path = path
+        self.name = name
+        self.layout = layout
+        self.ragged_rows = ragged_rows
+        self.dropped = 0
+        self.padded = 0
 
     def _ragged(self, row: list[str], line: int, can_pad: bool) -> InputError:
         pad = ', or "pad" if only empty values at the end differ' if can_pad else ""
@@ -152,7 +175,8 @@ class _CarefulReader:
         )
 
     def _rows(self) -> Iterator[list[str]]:
-        size, width = len(self.layout.headers), self.layout.width
+        size = len(self.layout.headers)
+        width = self.layout.width
         with self.path.open(encoding="utf-8-sig", newline="") as file:
             reader = _parse(islice(file, self.layout.lines_above, None), self.layout.delimiter, strict=True)
             line = self.layout.lines_above + 1
@@ -179,7 +203,8 @@ class _CarefulReader:
                 ) from error
 
     def batches(self) -> Iterator[list[pa.Array]]:
-        size, rows = len(self.layout.headers), self._rows()
+        size = len(self.layout.headers)
+        rows = self._rows()
         yield [pa.array([], pa.string())] * size
         while batch := list(islice(rows, _BATCH_CELLS // size)):
             yield [
@@ -202,16 +227,49 @@ def _first_swallowing_row(rows: BulkTable, names: list[str], layout: _Layout) ->
 
 def _count_lines(path: Path) -> int:
     """Blank lines at the end are left out."""
-    count, block = 0, b""
+    count = 0
+    block = b""
     for block in blocks(path):
         count += block.count(b"\n")
     return count + 1 - block[len(block.rstrip(b"\r\n")) :].count(b"\n")
 
 
+def _with_doubled_quotes(path: Path, has_escaped_backslashes: bool) -> Path:
+    """A copy in which each \\" has become the usual pair of quotation marks."""
+    escape = re.compile(rb'\\(["\\])' if has_escaped_backslashes else rb'\\(")')
+    copy = scratch_folder() / "quoted.txt"
+    with copy.open("wb") as target:
+        for block in blocks(path):
+            target.write(escape.sub(lambda match: b'""' if match[1] == b'"' else b"\\", block))
+    return copy
+
+
+def _read_with_backslashes(file: DataFile, path: Path, options: ReadOptions, notes: list[str]) -> Part | None:
+    """None unless every row is whole once \\" is taken for a quotation mark inside a value."""
+    if not any(b'\\"' in block for block in blocks(path)):
+        return None
+    notes = [*notes, 'A quotation mark inside a value is written as \\".']
+    for has_escaped_backslashes in (True, False):  # Dataverse doubles a backslash, and R does not
+        with suppress(InputError):
+            return _read_text(file, _with_doubled_quotes(path, has_escaped_backslashes), options, notes)
+    return None
+
+
 def read_delimited(file: DataFile, options: ReadOptions) -> Part:
+    """Read a text file of any encoding, delimiter and way of quoting."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
     notes: list[str] = []
     path = as_utf8(file, options.encoding, notes)
+    try:
+        return _read_text(file, path, options, notes)
+    except InputError:
+        if part := _read_with_backslashes(file, path, options, notes):
+            return part
+        raise
+
+
+def _read_text(file: DataFile, path: Path, options: ReadOptions, earlier_notes: list[str]) -> Part:
+    notes = list(earlier_notes)
     try:
         layout = _find_layout(path, file.name, options, notes)
     except csv.Error as error:

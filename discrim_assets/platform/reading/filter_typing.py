@@ -1,14 +1,13 @@
-"""Reading each column of a filter as what it is compared with: text, a number, a flag, a date or a time."""
+"""Reading each column of a filter or formula as what its place there needs: text, a number, a date..."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from difflib import get_close_matches
+from typing import Literal
 
-import duckdb
 import pyarrow as pa
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.database import identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import dates, filters
 from discrim_assets.platform.reading.categories import (
@@ -21,30 +20,71 @@ from discrim_assets.platform.reading.categories import (
 from discrim_assets.platform.reading.columns import MISSING_VALUES, Column, Reading
 from discrim_assets.platform.reading.filters import Node, children
 from discrim_assets.platform.reading.labels import label_key, label_text
+from discrim_assets.platform.reading.list_cells import list_items, list_separator
+from discrim_assets.platform.reading.local_time import date_sql, time_sql
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
-from discrim_assets.platform.reading.settings import ReadOptions
-from discrim_assets.platform.reading.source import SourceTable
-from discrim_assets.platform.reading.text_sql import is_numeric, trimmed
-from discrim_assets.platform.row_warnings import warn_about_rows
+from discrim_assets.platform.reading.text_sql import is_instant, is_numeric, trimmed
+
+Kind = Literal[
+    "number",
+    "flag",
+    "date",
+    "time",
+    "timestamp",
+    "text",  # trimmed, and null where a label would be missing
+    "nullable",  # text that is null wherever the column's own kind would be missing
+    "verbatim",  # text as the file has it, left for a role to read
+    "summand",  # the column's own kind, but yes and no as 1 and 0
+]
 
 _MANY_LABELS = 100_000
-_EQUALITIES = {"COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"}
-_EQUALITIES |= {"COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"}
-_CASTS = {"date": "date", "time": "time", "timestamp": "moment", "boolean": "flag", "bool": "flag"}
-_CASTS |= dict.fromkeys(("varchar", "text", "string"), "text")
-_LOOKS: dict[str, Callable[[str], bool]] = {
+_MOST_SUGGESTIONS = 1000
+_EQUALITIES = {
+    *("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"),
+    *("COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"),
+}
+_KIND_OF_TYPE: dict[str, Kind] = {
+    "date": "date",
+    "time": "time",
+    "timestamp": "timestamp",
+    "boolean": "flag",
+    "bool": "flag",
+    "varchar": "text",
+    "text": "text",
+    "string": "text",
+}
+_NUMBER_LITERALS = {"INTEGER", "NUMERIC"}
+
+
+def _looks_like_flag(text: str) -> bool:
+    return label_key(text) in FLAG_WORDS
+
+
+_LOOKS_LIKE: dict[Kind, Callable[[str], bool]] = {
     "number": looks_numeric,
-    "flag": lambda text: label_key(text) in FLAG_WORDS,
+    "flag": _looks_like_flag,
     "date": dates.looks_like_date,
     "time": dates.looks_like_time,
 }
 
 
-def _constant(node: Node) -> str | None:
+def _literal_kind(node: Node) -> str | None:
     return node["literal"]["kind"] if node["class"] == "CONSTANT" else None
 
 
-def _natural_kind(column: Column) -> str:
+def _literal_text(node: Node) -> str:
+    return str(node["literal"]["text"])
+
+
+def _is_column(node: Node) -> bool:
+    return bool(node["class"] == "COLUMN_REF")
+
+
+def _cast_kind(cast: Node) -> Kind | None:
+    return _KIND_OF_TYPE.get(cast["type_expr"]["type_name"].lower())
+
+
+def _natural_kind(column: Column) -> Kind:
     """What most of the column's values look like."""
     if is_numeric(column.type):
         return "number"
@@ -52,52 +92,181 @@ def _natural_kind(column: Column) -> str:
         return "flag"
     if pa.types.is_temporal(column.type):
         return "time" if pa.types.is_time(column.type) else "date"
-    present = (
-        f"select {column.text} as v from {column.reading.view} where {column.sql} is not null limit 20000"
+    first_rows = (
+        f"select {column.text} as cell from {column.reading.view} where {column.sql} is not null limit 20000"
     )
-    query = f"select v from ({present}) group by v order by hash(v), v limit 200"
-    rows = column.reading.db.connection.execute(query)
-    values = [text for (text,) in rows.fetchall() if not column.is_missing(text)]
-    shares = {kind: sum(map(looks, values)) for kind, looks in _LOOKS.items()}
-    best = max(shares, key=lambda kind: shares[kind])
-    return best if shares[best] > len(values) / 2 else "text"
+    query = f"select cell from ({first_rows}) group by cell order by hash(cell), cell limit 200"
+    rows = column.reading.db.connection.execute(query).fetchall()
+    cells = [cell for (cell,) in rows if not column.is_missing(cell)]
+    votes = {kind: sum(map(looks_like, cells)) for kind, looks_like in _LOOKS_LIKE.items()}
+    winner = max(votes, key=votes.__getitem__)
+    return winner if votes[winner] > len(cells) / 2 else "text"
 
 
-def _kind_of_constants(texts: Sequence[str], is_equality: bool) -> str | None:
+def _kind_of_constants(texts: Sequence[str], is_equality: bool) -> Kind:
     """A column of numbers may hold dates (20120430), times (1521) or flags, if compared with one."""
     if any(map(looks_numeric, texts)):
-        return None
+        return "number"
     if all(re.match(r"\d{4}-\d\d", text) for text in texts):
         return "date"
     if all(map(dates.looks_like_time, texts)):
         return "time"
-    return "flag" if is_equality and all(map(_LOOKS["flag"], texts)) else None
+    if is_equality and all(map(_looks_like_flag, texts)):
+        return "flag"
+    return "number"
 
 
-class _Binder:
-    """Points each column in the tree at a typed reading of it."""
+def _kind_of_operands(operands: Sequence[Node]) -> Kind | None:
+    """What the constants and casts among some operands ask of the columns beside them."""
+    literal_kinds = {_literal_kind(operand) for operand in operands}
+    if literal_kinds & _NUMBER_LITERALS:
+        return "number"
+    if "BOOLEAN" in literal_kinds:
+        return "flag"
+    casts = [operand for operand in operands if operand["class"] == "CAST"]
+    return _cast_kind(casts[0]) if casts else None
 
-    def __init__(self, reading: Reading, text: str) -> None:
-        self.reading, self.key = reading, f'in the filter "{text}"'
-        self.readings: dict[str, str] = {}  # SQL -> the name that the tree uses
-        self._typed: dict[tuple[str, str], str] = {}
+
+def _argument_kind(call: Node) -> Kind | None:
+    name = call["function_name"].lower()
+    arguments = list(children(call))
+    first = arguments[0] if arguments else {"class": None}
+    if name == "date_part" and _literal_kind(first) == "STRING":
+        return "time" if _literal_text(first).lower() in filters.TIME_FUNCTIONS else "date"
+    if name in filters.TIME_FUNCTIONS:
+        return "time"
+    if name in filters.DATE_FUNCTIONS:
+        return "date"
+    if name in filters.NUMBER_FUNCTIONS:
+        return "number"
+    if name == "contains" and first.get("function_name") == "list_value":
+        return None
+    if name in filters.TEXT_FUNCTIONS:
+        return "text"
+    if name == "nullif" and "STRING" in map(_literal_kind, arguments):
+        return "text"
+    return "summand" if name in ("+", "-") else None
+
+
+def _outcomes(node: Node) -> Iterator[Node]:
+    """The expressions whose value a `case` or a `coalesce` may take. Any other is its own outcome."""
+    if node["class"] == "CASE":
+        branches = [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
+    elif node["type"] == "OPERATOR_COALESCE":
+        branches = list(children(node))
+    else:
+        yield node
+        return
+    for branch in branches:
+        yield from _outcomes(branch)
+
+
+def _gives_text(node: Node) -> bool:
+    if node["class"] == "FUNCTION":
+        return node["function_name"].lower() in filters.TEXT_MAKERS
+    return _literal_kind(node) == "STRING" or (node["class"] == "CAST" and _cast_kind(node) == "text")
+
+
+class Binder:
+    """Points each column in a syntax tree at a typed reading of it.
+
+    `owner` names the expression in warnings, such as "the filter", and `text` is how the user wrote it.
+    """
+
+    def __init__(self, reading: Reading, owner: str, text: str) -> None:
+        self._reading = reading
+        self._owner = owner
+        self._place = f'in {owner} "{text}"'
+        self._aliases: dict[str, str] = {}  # SQL -> the name that the tree uses
+        self._typed: dict[tuple[str, Kind], str] = {}
+
+    @property
+    def rows(self) -> str:
+        """SQL for the reading's rows, with the typed columns that the bound tree refers to."""
+        typed = "".join(f", {sql} as {identifier(alias)}" for sql, alias in self._aliases.items())
+        return f"(select *{typed} from {self._reading.view})"
+
+    @property
+    def own_columns(self) -> str:
+        """SQL that selects the reading's own columns from `rows`."""
+        aliases = ", ".join(map(identifier, self._aliases.values()))
+        return f"* exclude ({aliases})" if aliases else "*"
+
+    def bind(self, node: Node, kind: Kind | None) -> None:
+        """`kind` is what the surrounding expression needs, if it says."""
+        if _is_column(node):
+            column = self._column(node)
+            self._point(node, self._sql(column, kind or _natural_kind(column)))
+        elif node["type"].startswith("COMPARE_"):
+            self._bind_comparison(node)
+        elif node["class"] == "CASE":
+            for check in node["case_checks"]:
+                self.bind(check["when_expr"], "flag")
+                self.bind(check["then_expr"], kind)
+            self.bind(node["else_expr"], kind)
+        elif node["type"] == "OPERATOR_COALESCE":
+            self._bind_coalesce(node, kind)
+        elif node["class"] == "CAST":
+            self._bind_cast(node)
+        elif node["class"] == "FUNCTION" and node["function_name"].lower() == filters.HAS_ANY:
+            self._bind_has_any(node)
+        elif node["class"] == "FUNCTION":
+            self._bind_children(node, _argument_kind(node))
+        elif node["class"] == "CONJUNCTION" or node["type"] == "OPERATOR_NOT":
+            self._bind_children(node, "flag")
+        else:
+            self._bind_children(node, "nullable")
+
+    def bind_value(self, node: Node) -> None:
+        """Bind a formula. A column that only passes through stays text, so codes and times survive whole."""
+        outcomes = [outcome for outcome in _outcomes(node) if _literal_kind(outcome) != "NULL_LITERAL"]
+        columns = [self._column(outcome) for outcome in outcomes if _is_column(outcome)]
+        others = [outcome for outcome in outcomes if not _is_column(outcome)]
+        if not others:
+            are_numbers = all(is_numeric(column.type) for column in columns)
+            self.bind(node, "number" if are_numbers else "verbatim")
+            return
+        kind = _kind_of_operands(others)
+        # In "case when band = '<20%' then 15 else band end", the column as a whole is not numbers.
+        has_words = kind == "number" and not all(self._is_readable(column, "number") for column in columns)
+        if has_words or any(map(_gives_text, others)):
+            for constant in others:
+                if _literal_kind(constant) in _NUMBER_LITERALS:
+                    constant["literal"]["kind"] = "STRING"
+            kind = "verbatim"
+        self.bind(node, kind)
 
     def _column(self, node: Node) -> Column:
-        source, wanted = self.reading.source, ".".join(node["column_names"])
-        if (name := source.find_column(wanted, "the filter")) is None:
-            raise InputError(f"{source.no_such_column(wanted, self.key)} Text values take 'single quotes'.")
-        return Column(self.reading, name)
+        source = self._reading.source
+        wanted = ".".join(node["column_names"])
+        name = source.find_column(wanted, self._owner)
+        if name is None or name not in self._reading.types:
+            raise InputError(
+                f"{source.no_such_column(wanted, self._place)} Text values take 'single quotes'."
+            )
+        return Column(self._reading, name)
 
     def _point(self, node: Node, sql: str) -> None:
-        node["column_names"] = [self.readings.setdefault(sql, f"filter value {len(self.readings)}")]
+        alias = self._aliases.setdefault(sql, f"filter value {len(self._aliases)}")
+        node["column_names"] = [alias]
 
-    def _sql(self, column: Column, kind: str) -> str:
+    def _is_readable(self, column: Column, kind: Kind) -> bool:
+        try:
+            self._sql(column, kind)
+        except InputError:
+            return False
+        return True
+
+    def _sql(self, column: Column, kind: Kind) -> str:
         if (column.name, kind) not in self._typed:
-            self._typed[column.name, kind] = self._build(column, kind)
+            self._typed[column.name, kind] = self._write_sql(column, kind)
         return self._typed[column.name, kind]
 
-    def _build(self, column: Column, kind: str) -> str:
+    def _write_sql(self, column: Column, kind: Kind) -> str:
         match kind:
+            case "summand":
+                natural = _natural_kind(column)
+                return self._sql(column, "number" if natural == "flag" else natural)
             case "number" if _natural_kind(column) == "flag" and not column.codes:
                 return f"{self._sql(column, 'flag')}::integer"
             case "number":
@@ -105,170 +274,158 @@ class _Binder:
             case "flag":
                 return flag_sql(column, Recode("", {}))
             case "date":
-                return dates.date_sql(column)
+                return date_sql(column)
             case "time":
-                return dates.time_sql(column)
-            case "moment" if pa.types.is_temporal(column.type) or not column.first(
-                f"{column.text} like '%:%'"
-            ):
-                is_native = pa.types.is_temporal(column.type)
-                return f"{column.sql if is_native else self._sql(column, 'date')}::timestamp"
-            case "moment":
-                return f"({self._sql(column, 'date')} + {self._sql(column, 'time')})"
-        if kind == "present" and _natural_kind(column) != "text":
-            return without_missing(column, trimmed(column.text), MISSING_VALUES)
-        return without_missing(column, trimmed(column.text))
+                return time_sql(column)
+            case "timestamp":
+                return self._timestamp_sql(column)
+            case "verbatim":
+                return column.text
+            case "nullable" if _natural_kind(column) != "text":
+                return without_missing(column, trimmed(column.text), MISSING_VALUES)
+            case _:
+                return without_missing(column, trimmed(column.text))
 
-    def _match_labels(self, node: Node, column: Column, constants: Sequence[Node]) -> None:
-        """Equality of text ignores case and spacing, just as labels are merged."""
-        wanted = {label_key(each["literal"]["text"]): each["literal"]["text"] for each in constants}
-        for each in constants:
-            each["literal"]["text"] = label_key(each["literal"]["text"])
-        distinct = f"select approx_count_distinct({column.sql}) from {self.reading.view}"
-        if self.reading.db.value(distinct) > _MANY_LABELS:
-            self._point(node, f"lower({self._sql(column, 'text')})")
-            return
-        keys = {value.text: label_key(value.text) for value in column.values()}
-        labels = sorted({label_text(text) for text in keys})
-        for key in sorted(wanted.keys() - keys.values()):
-            near = get_close_matches(wanted[key], labels[:1000], n=1)
-            hint = f' Did you mean "{near[0]}"?' if near and len(labels) <= 1000 else ""
-            column.warn(f'"{wanted[key]}", named in the filter, never occurs.{hint}')
-        known = {
-            text: key for text, key in keys.items() if key in wanted or not is_missing_label(column, text)
-        }
-        self._point(node, column.lookup(known, pa.string()))
+    def _timestamp_sql(self, column: Column) -> str:
+        if pa.types.is_temporal(column.type) and not is_instant(column.type):
+            return f"{column.sql}::timestamp"
+        day = self._sql(column, "date")
+        if not column.first(f"{column.text} like '%:%'"):
+            return f"{day}::timestamp"
+        return f"({day} + {self._sql(column, 'time')})"
+
+    def _bind_children(self, node: Node, kind: Kind | None) -> None:
+        for child in children(node):
+            self.bind(child, kind)
+
+    def _bind_coalesce(self, node: Node, kind: Kind | None) -> None:
+        *choices, fallback = children(node)
+        for choice in choices:
+            self.bind(choice, "nullable" if kind == "verbatim" else kind)
+        self.bind(fallback, kind)
+
+    def _bind_cast(self, node: Node) -> None:
+        kind = _cast_kind(node) or "number"
+        for operand in children(node):
+            is_lenient = node["try_cast"] and _is_column(operand)
+            if is_lenient and not self._is_readable(self._column(operand), kind):
+                self.bind(operand, "text")
+            else:
+                self.bind(operand, kind)
+
+    def _bind_has_any(self, node: Node) -> None:
+        """Replace the call by a column that holds its answer for each cell."""
+        arguments = list(children(node))
+        items = arguments[1:]
+        if not items or not _is_column(arguments[0]) or not all(map(_literal_kind, items)):
+            raise InputError(
+                f"has_any {self._place} takes a column and then the items to look for, "
+                "such as has_any(found, 'Drugs', 'Alcohol')."
+            )
+        column = self._column(arguments[0])
+        wanted = [_literal_text(item) for item in items]
+        wanted_keys = set(map(label_key, wanted))
+        cells = [value.text for value in column.values()]
+        separator = list_separator(cells)
+        listed = {cell: [cell, *list_items(cell, separator)] for cell in cells}
+        self._warn_of_absent(column, wanted, [item for held in listed.values() for item in held])
+        answers: dict[str, bool] = {}
+        for cell, held in listed.items():
+            has_one = not wanted_keys.isdisjoint(map(label_key, held))
+            if has_one or not is_missing_label(column, cell):
+                answers[cell] = has_one
+        node.clear()
+        node.update(arguments[0])
+        self._point(node, column.lookup(answers, pa.bool_()))
+
+    def _bind_comparison(self, node: Node) -> None:
+        operands = list(children(node))
+        columns = [operand for operand in operands if _is_column(operand)]
+        others = [operand for operand in operands if not _is_column(operand)]
+        literal_kinds = {_literal_kind(operand) for operand in others}
+        if "NULL_LITERAL" in literal_kinds and "DISTINCT" not in node["type"]:
+            raise InputError(f'Nothing equals null {self._place}. Write "is null" or "is not null".')
+        if len(columns) == 1 and literal_kinds == {"STRING"}:
+            self._compare_with_text(columns[0], others, node["type"] in _EQUALITIES)
+        else:
+            self._bind_children(node, _kind_of_operands(others))
 
     def _compare_with_text(self, node: Node, constants: Sequence[Node], is_equality: bool) -> None:
         column = self._column(node)
-        kind, texts = _natural_kind(column), [each["literal"]["text"] for each in constants]
+        texts = [_literal_text(constant) for constant in constants]
+        kind = _natural_kind(column)
         if kind == "number":
-            kind = _kind_of_constants(texts, is_equality) or kind
-        days = [dates.unambiguous_date(text) for text in texts]
-        spelled: list[str] | None = None
+            kind = _kind_of_constants(texts, is_equality)
         if kind == "date" and all(re.match(r"\d{4}-\d\d-\d\d[ T]\d", text) for text in texts):
-            kind, spelled = "moment", texts
-        elif kind == "date" and any(map(dates.looks_like_date, texts)):
-            # '2012' or '2012-04' against daily dates would quietly mean its first day alone.
-            is_monthly = not column.first(f"day({self._sql(column, 'date')}) > 1")
-            if None in days or not (is_monthly or all(len(re.findall(r"\d+|[a-z]+", t)) > 2 for t in texts)):
-                raise InputError(
-                    f"Write each date {self.key} in full, as '2012-04-30', or use year() and month()."
-                )
-            spelled = list(map(str, days))
-        elif kind == "time" and all(map(dates.looks_like_time, texts)):
-            spelled = [str(dates.parse_clock(text)) for text in texts]
-        elif kind == "flag" and all(label_key(text) in FLAG_WORDS for text in texts):
-            spelled = [str(FLAG_WORDS[label_key(text)]) for text in texts]
-        elif (
-            kind == "number"
-            and (not is_equality or is_numeric(column.type))
-            and all(map(looks_numeric, texts))
-        ):
-            spelled = texts
-        if spelled is not None:
-            for each, text in zip(constants, spelled, strict=True):
-                each["literal"]["text"] = text
+            kind = "timestamp"
+        spellings = self._sql_spellings(column, kind, texts, is_equality)
+        if spellings is not None:
+            for constant, spelling in zip(constants, spellings, strict=True):
+                constant["literal"]["text"] = spelling
             self._point(node, self._sql(column, kind))
         elif is_equality:
             self._match_labels(node, column, constants)
         elif kind in ("number", "date", "time"):
             raise InputError(
-                f"The column \"{column.name}\" holds {kind}s, but '{texts[0]}' {self.key} is not one."
+                f"The column \"{column.name}\" holds {kind}s, but '{texts[0]}' {self._place} is not one."
             )
         else:
             self._point(node, self._sql(column, "text"))
 
-    def _compare(self, node: Node) -> None:
-        operands = list(children(node))
-        columns = [each for each in operands if each["class"] == "COLUMN_REF"]
-        others = [each for each in operands if each["class"] != "COLUMN_REF"]
-        constants = {_constant(each) for each in others}
-        if "NULL_LITERAL" in constants and "DISTINCT" not in node["type"]:
-            raise InputError(f'Nothing equals null {self.key}. Write "is null" or "is not null".')
-        if len(columns) == 1 and constants == {"STRING"}:
-            self._compare_with_text(columns[0], others, node["type"] in _EQUALITIES)
+    def _sql_spellings(
+        self, column: Column, kind: Kind, texts: list[str], is_equality: bool
+    ) -> list[str] | None:
+        """The constants as SQL writes values of this kind, or None if they are to be compared as text."""
+        if kind == "timestamp":
+            return texts
+        if kind == "date" and any(map(dates.looks_like_date, texts)):
+            return self._full_dates(column, texts)
+        if kind == "time" and all(map(dates.looks_like_time, texts)):
+            return [str(dates.parse_clock(text)) for text in texts]
+        if kind == "flag" and all(map(_looks_like_flag, texts)):
+            # A column such as N, Y, U or the codes N, H is no yes/no column, and is matched by label.
+            is_label = is_equality and not self._is_readable(column, "flag")
+            return None if is_label else [str(FLAG_WORDS[label_key(text)]) for text in texts]
+        if kind == "number" and all(map(looks_numeric, texts)):
+            # Equality with '01234' asks for that code, and not for the amount.
+            return texts if is_numeric(column.type) or not is_equality else None
+        return None
+
+    def _full_dates(self, column: Column, texts: Sequence[str]) -> list[str]:
+        days = [dates.unambiguous_date(text) for text in texts]
+        # '2012' or '2012-04' against daily dates would quietly mean its first day alone.
+        names_days = all(len(re.findall(r"\d+|[a-z]+", text)) > 2 for text in texts)
+        if None in days or (not names_days and column.first(f"day({self._sql(column, 'date')}) > 1")):
+            raise InputError(
+                f"Write each date {self._place} in full, as '2012-04-30', or use year() and month()."
+            )
+        return [str(day) for day in days]
+
+    def _match_labels(self, node: Node, column: Column, constants: Sequence[Node]) -> None:
+        """Equality of text ignores case and spacing, just as labels are merged."""
+        wanted = [_literal_text(constant) for constant in constants]
+        wanted_keys = set(map(label_key, wanted))
+        for constant in constants:
+            constant["literal"]["text"] = label_key(_literal_text(constant))
+        values = column.some_values(column.text, "true", _MANY_LABELS + 1)
+        if len(values) > _MANY_LABELS:
+            self._point(node, f"lower({self._sql(column, 'text')})")
             return
-        kind = None
-        if constants & {"INTEGER", "NUMERIC"}:
-            kind = "number"
-        elif "BOOLEAN" in constants:
-            kind = "flag"
-        elif casts := [each["type_expr"]["type_name"].lower() for each in others if each["class"] == "CAST"]:
-            kind = _CASTS.get(casts[0])
-        for each in operands:
-            self.bind(each, kind)
+        keys = {value.text: label_key(value.text) for value in values}
+        self._warn_of_absent(column, wanted, list(keys))
+        present = {
+            text: key
+            for text, key in keys.items()
+            if key in wanted_keys or not is_missing_label(column, text)
+        }
+        self._point(node, column.lookup(present, pa.string()))
 
-    def _argument_kind(self, node: Node) -> str | None:
-        name, arguments = node["function_name"].lower(), list(children(node))
-        first = arguments[0]["literal"]["text"].lower() if arguments and _constant(arguments[0]) else ""
-        if name in filters.TIME_FUNCTIONS or (name == "date_part" and first in filters.TIME_FUNCTIONS):
-            return "time"
-        if name in filters.DATE_FUNCTIONS:
-            return "date"
-        if name in filters.NUMBER_FUNCTIONS:
-            return "number"
-        if name == "contains" and arguments and arguments[0].get("function_name") == "list_value":
-            return None
-        return "text" if name in filters.TEXT_FUNCTIONS else "amount" if name in "+-" else None
-
-    def bind(self, node: Node, kind: str | None) -> None:
-        """`kind` is what the surrounding expression needs, if it says."""
-        inner = None
-        match node["class"]:
-            case "COLUMN_REF":
-                column = self._column(node)
-                if kind == "amount":
-                    kind = "number" if _natural_kind(column) == "flag" else None
-                self._point(node, self._sql(column, kind or _natural_kind(column)))
-                return
-            case _ if node["type"].startswith("COMPARE_"):
-                self._compare(node)
-                return
-            case "CASE":
-                for check in node["case_checks"]:
-                    self.bind(check["when_expr"], "flag")
-                    self.bind(check["then_expr"], kind)
-                self.bind(node["else_expr"], kind)
-                return
-            case "CONJUNCTION":
-                inner = "flag"
-            case "OPERATOR":
-                inner = {"OPERATOR_NOT": "flag", "OPERATOR_COALESCE": kind}.get(node["type"], "present")
-            case "CAST":
-                inner = _CASTS.get(node["type_expr"]["type_name"].lower(), "number")
-            case "FUNCTION":
-                inner = self._argument_kind(node)
-        for child in children(node):
-            self.bind(child, inner)
-
-
-def filtered(reading: Reading, text: str) -> str:
-    """A query for the rows of the reading's view where the filter holds."""
-    condition, binder = filters.parse_filter(text), _Binder(reading, text)
-    binder.bind(condition, "flag")
-    typed = "".join(f", {sql} as {identifier(name)}" for sql, name in binder.readings.items())
-    rows, holds = f"(select *{typed} from {reading.view})", filters.condition_sql(condition)
-    try:
-        # Run it once now, so that a condition which fails on some row fails as bad input.
-        kind = reading.db.value(f"select any_value(typeof({holds})), count({holds}) from {rows}")
-    except duckdb.Error as error:
-        cause = str(error).partition("\n")[0]
-        raise InputError(
-            f'The filter "{text}" cannot be applied to {reading.source.name}: {cause}. '
-            "Check that it compares like with like."
-        ) from error
-    if kind not in ("BOOLEAN", None):
-        raise InputError(f'The filter "{text}" is not true or false. Add a comparison, such as > 0.')
-    return f"select {', '.join(map(identifier, reading.types))} from {rows} where {holds}"
-
-
-def filter_table(table: BulkTable | SourceTable, text: str, options: ReadOptions) -> BulkTable:
-    source = (
-        table if isinstance(table, SourceTable) else SourceTable("The data", table, Attrition(len(table)))
-    )
-    with Database(source=source.rows) as db:
-        reading = Reading(db, "source", source, options, forgives_totals=True)
-        rows = db.bulk(filtered(reading, text))
-    warn_about_rows(reading.warnings)
-    return rows
+    def _warn_of_absent(self, column: Column, wanted: Sequence[str], present: Sequence[str]) -> None:
+        present_keys = set(map(label_key, present))
+        labels = sorted(set(map(label_text, present)))
+        for text in sorted(wanted, key=label_key):
+            if label_key(text) in present_keys:
+                continue
+            nearest = get_close_matches(text, labels, n=1) if len(labels) <= _MOST_SUGGESTIONS else []
+            hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
+            column.warn(f'"{text}", named in {self._owner}, never occurs.{hint}')

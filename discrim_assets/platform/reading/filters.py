@@ -1,19 +1,16 @@
-"""Row filters. A filter is parsed, checked against an allow-list, and only then run."""
+"""The language of filters and derived columns. Text is parsed and checked against an allow-list."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import duckdb
 
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading import limits
-from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
-
-if TYPE_CHECKING:
-    from discrim_assets.platform.database import BulkTable
-    from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.labels import fold
 
 Node = dict[str, Any]
 
@@ -22,16 +19,30 @@ DATE_FUNCTIONS = {
     *("dayname", "monthname", "date_part", "date_trunc", "date_diff", "datediff", "strftime"),
 }
 TIME_FUNCTIONS = {"hour", "minute"}
-TEXT_FUNCTIONS = {
-    *("lower", "upper", "trim", "ltrim", "rtrim", "length", "left", "right", "substr", "substring"),
-    *("contains", "starts_with", "ends_with", "regexp_matches", "regexp_full_match", "split_part"),
-    *("~~", "!~~", "~~*", "!~~*", "||", "like_escape", "ilike_escape"),
+TEXT_MAKERS = {
+    *("lower", "upper", "trim", "ltrim", "rtrim", "left", "right", "substr", "substring", "split_part"),
+    *("replace", "regexp_extract", "regexp_replace", "concat", "concat_ws", "||"),
+}
+TEXT_FUNCTIONS = TEXT_MAKERS | {
+    *("length", "contains", "starts_with", "ends_with", "regexp_matches", "regexp_full_match"),
+    *("string_split", "~~", "!~~", "~~*", "!~~*", "like_escape", "ilike_escape"),
 }
 NUMBER_FUNCTIONS = {
     *("*", "/", "//", "%", "^", "**"),
     *("abs", "round", "floor", "ceil", "trunc", "sqrt", "ln", "log", "exp"),
 }
-_OTHER_FUNCTIONS = {"+", "-", "least", "greatest", "nullif", "make_date", "list_value"}
+HAS_ANY = "has_any"  # our own: whether a cell such as Drugs|Alcohol lists any of some items
+_OTHER_FUNCTIONS = {
+    "+",
+    "-",
+    "least",
+    "greatest",
+    "nullif",
+    "make_date",
+    "list_value",
+    "list_contains",
+    HAS_ANY,
+}
 _OTHER_FUNCTIONS |= {"to_days", "to_weeks", "to_months", "to_years", "to_hours", "to_minutes"}
 _FUNCTIONS = DATE_FUNCTIONS | TIME_FUNCTIONS | TEXT_FUNCTIONS | NUMBER_FUNCTIONS | _OTHER_FUNCTIONS
 _CLASSES = {"COLUMN_REF", "CONSTANT", "COMPARISON", "CONJUNCTION", "BETWEEN", "CASE", "CAST", "TYPE"}
@@ -40,7 +51,10 @@ _OPERATORS |= {"COMPARE_IN", "COMPARE_NOT_IN"}
 _TYPES = {"int", "integer", "bigint", "double", "float", "real", "decimal", "numeric", "bool", "boolean"}
 _TYPES |= {"varchar", "text", "string", "date", "time", "timestamp", "interval"}
 _PREFIX = "select 1 where "
-_EXAMPLE = "A filter is one condition on the columns, such as: state = 'CT' and year(date) >= 2012."
+_EXAMPLES = {
+    "filter": "A filter is one condition on the columns, such as: state = 'CT' and year(date) >= 2012.",
+    "formula": "A formula gives one value for each row, such as: case when age < 25 then 'young' end.",
+}
 
 
 @lru_cache(maxsize=256)
@@ -59,18 +73,27 @@ def children(tree: Any) -> Iterator[Node]:
             yield from children(item)
 
 
-def _objection(node: Node) -> str | None:
+def column_references(node: Node) -> Iterator[str]:
+    """The names of the columns that an expression uses, as it spells them."""
+    if node["class"] == "COLUMN_REF":
+        yield ".".join(node["column_names"])
+    for child in children(node):
+        yield from column_references(child)
+
+
+def _objection(node: Node, noun: str) -> str | None:
     kind = node["class"]
     if kind == "FUNCTION":
         name = node["function_name"].lower()
         if name not in _FUNCTIONS or node["schema"] not in ("", "main") or node["catalog"]:
             offered = sorted(name for name in _FUNCTIONS if name[0].isalpha())
-            return f"uses {name}(), which filters may not. {did_you_mean(name, offered)}"
+            return f"uses {name}(), which {noun}s may not. {did_you_mean(name, offered)}"
     elif kind == "TYPE" and node["type_name"].lower() not in _TYPES:
-        return f"uses the type {node['type_name']}, which filters may not."
+        return f"uses the type {node['type_name']}, which {noun}s may not."
     elif kind not in _CLASSES and not (kind == "OPERATOR" and node["type"] in _OPERATORS):
-        return f"holds a {kind.lower().replace('_', ' ')} that filters may not use. {_EXAMPLE}"
-    return next(filter(None, map(_objection, children(node))), None)
+        return f"holds a {kind.lower().replace('_', ' ')} that {noun}s may not use. {_EXAMPLES[noun]}"
+    objections = (_objection(child, noun) for child in children(node))
+    return next(filter(None, objections), None)
 
 
 def _outline(tree: Any) -> Any:
@@ -84,34 +107,49 @@ def _statement(condition: str) -> Node:
     return dict(json.loads(_call("json_serialize_sql", _PREFIX + condition)))
 
 
-def parse_filter(text: str) -> Node:
-    """The syntax tree of a filter that can do nothing but select rows."""
+def _parse(text: str, noun: str) -> Node:
+    """The syntax tree of an expression that can do nothing but compute a value from one row."""
+    example = _EXAMPLES[noun]
     if len(text) > limits.MAX_FILTER_CHARACTERS:
-        raise InputError(f"A filter may have {limits.MAX_FILTER_CHARACTERS:,} characters at most.")
+        raise InputError(f"A {noun} may have {limits.MAX_FILTER_CHARACTERS:,} characters at most.")
     if not text.strip() or "\0" in text:
-        raise InputError(f"A filter is empty or holds a NUL character. {_EXAMPLE}")
+        raise InputError(f"A {noun} is empty or holds a NUL character. {example}")
     try:
         parsed = _statement(text)
         if parsed["error"]:
             cause = parsed["error_message"].partition("\n")[0]
             raise InputError(
-                f'The filter "{text}" cannot be parsed: {cause}. {_EXAMPLE} Put a column name in double '
+                f'The {noun} "{text}" cannot be parsed: {cause}. {example} Put a column name in double '
                 "quotes if it has spaces or is an SQL word such as group, order or default."
             )
-        condition = parsed["statements"][0]["node"].get("where_clause")
-        if condition and (objection := _objection(condition)):
-            raise InputError(f'The filter "{text}" {objection}')
+        expression = parsed["statements"][0]["node"].get("where_clause")
+        if expression and (objection := _objection(expression, noun)):
+            raise InputError(f'The {noun} "{text}" {objection}')
         if _outline(parsed) != _outline(_statement("true")):
-            raise InputError(f'The filter "{text}" does more than select rows. {_EXAMPLE}')
+            purpose = "select rows" if noun == "filter" else "give a value"
+            raise InputError(f'The {noun} "{text}" does more than {purpose}. {example}')
     except RecursionError:
-        raise InputError("A filter is nested too deeply. Use in (...) for a long list of values.") from None
-    return dict(condition)
+        raise InputError(f"A {noun} is nested too deeply. Use in (...) for a long list of values.") from None
+    return dict(expression)
 
 
-def condition_sql(condition: Node) -> str:
+def parse_filter(text: str) -> Node:
+    """The checked syntax tree of a filter."""
+    return _parse(text, "filter")
+
+
+def parse_formula(name: str, text: str) -> Node:
+    """The checked syntax tree of one line of [derive]."""
+    try:
+        return _parse(text, "formula")
+    except InputError as error:
+        raise InputError(f"[derive] {name}: {error}") from None
+
+
+def expression_sql(expression: Node) -> str:
     """SQL written from the checked tree, so the user's own text never reaches a query."""
     statement = _statement("true")
-    statement["statements"][0]["node"]["where_clause"] = condition
+    statement["statements"][0]["node"]["where_clause"] = expression
     return _call("json_deserialize_sql", json.dumps(statement))[len(_PREFIX) :]
 
 
@@ -120,13 +158,17 @@ def check_filter(text: str) -> None:
     parse_filter(text)
 
 
-def matching_rows(
-    table: "BulkTable | SourceTable", text: str, options: ReadOptions = DEFAULT_OPTIONS
-) -> "BulkTable":
-    """The rows where the filter holds, in order and with all their columns.
-
-    Pass the `SourceTable` rather than its rows to get the file's name in messages, and value labels' codes.
-    """
-    from discrim_assets.platform.reading.filter_typing import filter_table
-
-    return filter_table(table, text, options)
+def check_formulas(derive: Mapping[str, str]) -> None:
+    """Refuse a [derive] table with a bad name or formula, or a line that looks ahead. Needs no data."""
+    undefined = [fold(name) for name in derive]
+    for name, text in derive.items():
+        if not fold(name) or "\0" in name or fold(name) == SOURCE_ROW or undefined.count(fold(name)) > 1:
+            raise InputError(f'[derive] "{name}": this name is empty or taken. Choose another.')
+        for used in column_references(parse_formula(name, text)):
+            if fold(used) == fold(name):
+                raise InputError(
+                    f"[derive] {name} uses its own name. Give the new column a name that the file lacks."
+                )
+            if fold(used) in undefined:
+                raise InputError(f'[derive] {name} uses "{used}" before it is defined. Move that line up.')
+        undefined.remove(fold(name))

@@ -40,7 +40,8 @@ def find_header(rows: Sequence[Sequence[str]], name: str, header_row: int | None
     ]
     header = candidates[0]
     for following in candidates[1:20]:
-        row, below = rows[header], rows[following]
+        row = rows[header]
+        below = rows[following]
         is_incomplete = sizes[header] + (not row[0].strip()) < sizes[following]
         stands_apart = following > header + 1 or row[0].lstrip().startswith("#")
         names_figures = any(not _is_wordy(rows[index]) for index in used if index > following)
@@ -57,6 +58,16 @@ def find_header(rows: Sequence[Sequence[str]], name: str, header_row: int | None
     return header
 
 
+def given_headers(given: Sequence[str], fewest: int, most: int, name: str) -> list[str]:
+    """`[data] column_names`, which must cover every column that holds a value, lest they be misaligned."""
+    if not fewest <= len(given) <= most:
+        raise InputError(
+            f"{name} has {fewest:,} column(s), but [data] column_names gives {len(given):,}. "
+            'Name them all in order, with "" for any that needs no name.'
+        )
+    return list(given)
+
+
 def column_names(headers: Sequence[str], name: str) -> list[str]:
     """Tidy names that differ by more than case, which is all that SQL can tell apart."""
     if len(headers) > limits.MAX_COLUMNS:
@@ -66,7 +77,8 @@ def column_names(headers: Sequence[str], name: str) -> list[str]:
         )
     wanted = [tidy(header.replace("\0", "")) or f"column {at}" for at, header in enumerate(headers, 1)]
     uses = Counter(map(fold, [*wanted, SOURCE_ROW]))
-    taken, names = set(uses), []
+    taken = set(uses)
+    names = []
     for column in wanted:
         if uses[fold(column)] > 1:
             copy = 1

@@ -11,8 +11,10 @@ import pyarrow.parquet as pq
 from discrim_assets.platform.database import BulkTable, Database, escape_glob, identifier, literal
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import SOURCE_ROW, column_names
+from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.scratch import scratch_folder
 
+UTC_NAMES = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00")
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
 
 
@@ -31,7 +33,9 @@ class Part:
 
 def write_batches(batches: Iterable[Sequence[pa.Array]], names: Sequence[str]) -> BulkTable:
     """Stream columns into Parquet, numbering the rows. There must be one batch at least."""
-    path, writer, count = scratch_folder() / "rows.parquet", None, 0
+    path = scratch_folder() / "rows.parquet"
+    writer = None
+    count = 0
     try:
         for columns in batches:
             numbers = np.arange(count + 1, count + 1 + len(columns[0]), dtype=np.int64)
@@ -63,22 +67,29 @@ def apply_labels(codes: pa.Array, labels: dict[float, str]) -> tuple[pa.Array, d
     return pa.array(words, pa.string()).take(encoded.indices), {t: c for c, t in named.items() if t}
 
 
-def read_parquet(file: DataFile) -> Part:
+def _plain_sql(value: str, kind: pa.DataType, options: ReadOptions) -> str:
+    if pa.types.is_duration(kind):
+        return f"to_microseconds(({value} * {_MICROSECONDS[kind.unit]})::bigint)::varchar"
+    zone = getattr(kind, "tz", None)
+    if not zone:
+        return value
+    if zone in UTC_NAMES:  # it keeps its zone, and becomes local time when the column is typed
+        return f"{value}::timestamptz"
+    # A stop at 23:00 local time belongs to that day, not to the next one in UTC.
+    zone = options.timezone or zone
+    if zone[0] in "+-":
+        return f"timezone('UTC', {value}) + {literal(zone.lstrip('+') + ':00')}::interval"
+    return f"timezone({literal(zone)}, {value})"
+
+
+def read_parquet(file: DataFile, options: ReadOptions) -> Part:
     try:
         schema = pq.read_schema(file.path)
         names = column_names(schema.names, file.name)
-        columns = []
-        for at, (column, name) in enumerate(zip(schema, names, strict=True), 1):
-            # A stop at 23:00 local time belongs to that day, not to the next one in UTC.
-            zone = getattr(column.type, "tz", None)
-            value = f"#{at}"
-            if zone and zone[0] in "+-":
-                value = f"timezone('UTC', {value}) + {literal(zone.lstrip('+') + ':00')}::interval"
-            elif zone:
-                value = f"timezone({literal(zone)}, {value})"
-            elif pa.types.is_duration(column.type):
-                value = f"to_microseconds(({value} * {_MICROSECONDS[column.type.unit]})::bigint)::varchar"
-            columns.append(f"{value} as {identifier(name)}")
+        columns = [
+            f"{_plain_sql(f'#{at}', column.type, options)} as {identifier(name)}"
+            for at, (column, name) in enumerate(zip(schema, names, strict=True), 1)
+        ]
         with Database() as db:
             db.connection.execute("set threads = 1")  # numbering is serial; idle threads only make it buffer
             rows = db.bulk(
@@ -90,7 +101,7 @@ def read_parquet(file: DataFile) -> Part:
     return Part(file.name, rows, list(schema.names))
 
 
-def read_feather(file: DataFile) -> Part:
+def read_feather(file: DataFile, options: ReadOptions) -> Part:
     copy = scratch_folder() / "copy.parquet"
     try:
         with pa.ipc.open_file(str(file.path)) as reader, pq.ParquetWriter(copy, reader.schema) as writer:
@@ -98,4 +109,4 @@ def read_feather(file: DataFile) -> Part:
                 writer.write_batch(reader.get_batch(index))
     except (pa.ArrowException, OSError) as error:
         raise file.damaged(error) from error
-    return read_parquet(DataFile(copy, file.name, "parquet"))
+    return read_parquet(DataFile(copy, file.name, "parquet"), options)

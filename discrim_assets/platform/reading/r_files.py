@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import column_names
 from discrim_assets.platform.reading.labels import match_label
-from discrim_assets.platform.reading.parts import Part, apply_labels, write_batches
+from discrim_assets.platform.reading.parts import UTC_NAMES, Part, apply_labels, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
 
 Attributes = Mapping[str, Any]
@@ -39,10 +40,13 @@ def _date(values: Any, _: Attributes) -> pa.Array:
     return pa.array(np.floor(_floats(values)), from_pandas=True).cast(pa.int32()).cast(pa.date32())
 
 
-def _moment(values: Any, attributes: Attributes) -> pa.Array:
+def _moment(values: Any, attributes: Attributes, local_zone: str | None) -> pa.Array:
+    """As in a Parquet file, a time in UTC keeps its zone until the column is typed."""
     zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
-    moments = pd.to_datetime(_floats(values), unit="s", utc=True).tz_convert(zone).tz_localize(None)
-    return pa.array(moments.round("us").as_unit("us"), from_pandas=True)
+    moments = pd.to_datetime(_floats(values), unit="s", utc=True).round("us").as_unit("us")
+    if zone not in UTC_NAMES:
+        moments = moments.tz_convert(local_zone or zone).tz_localize(None)
+    return pa.array(moments, from_pandas=True)
 
 
 def _clock(values: Any, _: Attributes) -> pa.Array:
@@ -85,14 +89,14 @@ def _array(values: Any) -> pa.Array | None:
     )
 
 
-def _load(file: DataFile, encoding: str | None) -> Any:
+def _load(file: DataFile, options: ReadOptions) -> Any:
     import rdata
 
     constructors: Any = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
         "data.frame": lambda columns, _: _Frame({str(name): values for name, values in columns.items()}),
         "Date": _date,
-        "POSIXct": _moment,
+        "POSIXct": partial(_moment, local_zone=options.timezone),
         "hms": _clock,
         "ITime": _clock,
         "integer64": _integer64,
@@ -103,13 +107,15 @@ def _load(file: DataFile, encoding: str | None) -> Any:
             # It warns of every class it has no constructor for, such as a tibble, and falls back rightly.
             warnings.simplefilter("ignore", UserWarning)
             parsed = rdata.parser.parse_data(file.path.read_bytes(), extension=f".{file.format}")
-            return rdata.conversion.convert(parsed, constructors, default_encoding=encoding or "utf-8")
+            return rdata.conversion.convert(
+                parsed, constructors, default_encoding=options.encoding or "utf-8"
+            )
     except Exception as error:  # the parser has no error type of its own
         raise file.damaged(str(error) or type(error).__name__) from error
 
 
 def read_r(file: DataFile, options: ReadOptions) -> Part:
-    loaded = _load(file, options.encoding)
+    loaded = _load(file, options)
     objects = loaded if isinstance(loaded, dict) else {"": loaded}
     frames = {str(name): value for name, value in objects.items() if isinstance(value, _Frame)}
     if not frames:
@@ -121,10 +127,13 @@ def read_r(file: DataFile, options: ReadOptions) -> Part:
             f'Choose with [data] table = "{next(iter(frames))}".'
         )
     chosen = match_label(wanted, list(frames), f"{file.name}: [data] table") if wanted else next(iter(frames))
-    columns, codes, notes = {}, {}, []
+    columns = {}
+    codes = {}
+    notes = []
     for header, values in frames[chosen].columns.items():
         if isinstance(values, _Labelled):
-            columns[header], codes[header] = values.values, values.codes
+            columns[header] = values.values
+            codes[header] = values.codes
             continue
         try:
             array = _array(values)

@@ -1,20 +1,22 @@
 """The user's columns as a method's roles: typed, recoded, and with every dropped row counted."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import MappingProxyType
 
 from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.database import BulkTable, identifier
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, is_flag_like, label_sql
 from discrim_assets.platform.reading.columns import Column, Reading, Typed
-from discrim_assets.platform.reading.dates import date_sql, time_sql
-from discrim_assets.platform.reading.filter_typing import filtered
+from discrim_assets.platform.reading.combining import combined_sql
+from discrim_assets.platform.reading.derive import add_derived, open_reading, with_derived_stored
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold
+from discrim_assets.platform.reading.local_time import date_sql, time_sql
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
 from discrim_assets.platform.reading.roles import Role
+from discrim_assets.platform.reading.row_selection import filtered
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.reading.text_sql import is_numeric
@@ -30,6 +32,7 @@ class Records:
     rows: BulkTable
     attrition: Attrition
     warnings: tuple[str, ...] = ()
+    sources: dict[str, tuple[str, ...]] = field(default_factory=dict)  # column -> the user's, or derived ones
 
     def columns_of(self, role: str) -> list[str]:
         """The role's own column, or for a role of many columns, each `<role>:<name>`."""
@@ -62,16 +65,9 @@ class Typing:
         return identifier(_SUPPRESSED) if _SUPPRESSED in self.rows.columns else None
 
 
-@dataclass(frozen=True)
-class _Mapped:
-    role: Role
-    column: str
-    output: str
-
-
 def _map_role(
     source: SourceTable, role: Role, given: str | Sequence[str] | None, by_name: bool
-) -> list[_Mapped]:
+) -> list[RoleColumn]:
     key = f"[columns] {role.name}"
     if given is None:
         found = source.find_column(role.name, key) if role.required or by_name else None
@@ -84,19 +80,20 @@ def _map_role(
             )
         given = [] if found is None else [role.name]
     names = [given] if isinstance(given, str) else list(given)
-    if len(names) > 1 and not role.many:
-        raise InputError(f"{key} takes one column, not the list {', '.join(names)}.")
+    role.check_column_count(len(names))
     if not names and role.required:
         raise InputError(f"{key} is empty. Name at least one column.")
-    mapped: list[_Mapped] = []
+    name_by_column: dict[str, str] = {}
+    folded_names = set()
     for name in names:
-        if (column := source.find_column(name, key)) is None:
-            raise InputError(source.no_such_column(name, key))
-        output = f"{role.name}:{name}" if role.many else role.name
-        if any(column == other.column or fold(output) == fold(other.output) for other in mapped):
+        column = source.require_column(name, key)
+        if column in name_by_column or fold(name) in folded_names:
             raise InputError(f'{key} lists "{name}" twice. Remove one.')
-        mapped.append(_Mapped(role, column, output))
-    return mapped
+        name_by_column[column] = name
+        folded_names.add(fold(name))
+    if role.many:
+        return [RoleColumn(role, (column,), f"{role.name}:{name}") for column, name in name_by_column.items()]
+    return [RoleColumn(role, tuple(name_by_column), role.name)] if names else []
 
 
 def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:
@@ -130,9 +127,14 @@ def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:
     return Typed(label_sql(column, Recode(role.name, {}) if recode.is_flag else recode))
 
 
-def _typed(column: Column, role: Role, recode: Recode) -> Typed:
+def _typed(reading: Reading, mapped: RoleColumn, recode: Recode) -> Typed:
+    role = mapped.role
     if recode and role.kind not in ("label", "id", "flag", "auto"):
         raise InputError(f"{recode.key}: only labels and yes/no values can be recoded, not a {role.kind}.")
+    columns = [Column(reading, name, role.name) for name in mapped.sources]
+    if len(columns) > 1:
+        return Typed(combined_sql(columns, role, recode))
+    column = columns[0]
     match role.kind:
         case "count" | "number":
             return number_sql(column, is_count=role.kind == "count")
@@ -160,46 +162,45 @@ def _check_keys(roles: Sequence[Role], keys: Mapping[str, Sequence[str]]) -> Non
                 )
 
 
-def _check_files(reading: Reading, mapped: Sequence[_Mapped]) -> None:
+def _check_files(reading: Reading, mapped: Sequence[RoleColumn]) -> None:
     source = reading.source
     for name in reading.options.categories:
-        if source.find_column(name, "[data] categories") is None:
-            raise InputError(source.no_such_column(name, "[data] categories"))
-    for each in mapped:
-        if file := source.absent_from.get(each.column):
-            message = f'{file} has no column "{each.column}", which the other files have.'
-            if each.role.required and each.role.missing != "keep":
+        source.require_column(name, "[data] categories")
+    roles_of_columns = [(column, each.role) for each in mapped for column in each.sources]
+    for column, role in roles_of_columns:
+        if file := source.absent_from.get(column):
+            message = f'{file} has no column "{column}", which the other files have.'
+            if role.required and role.missing != "keep":
                 raise InputError(f"{message} Give it the same name there, or leave the file out.")
             reading.warnings.append(f"{message} It is missing for all of that file's rows.")
 
 
 def _keep(reading: Reading, query: str, rule: str, attrition: Attrition) -> Attrition:
     """Narrow the rows that will be typed."""
-    reading.view = f"{reading.view}_kept"
-    reading.db.connection.execute(f"create view {reading.view} as {query}")
+    reading.redefine(query)
     return attrition.drop(
         rule, attrition.remaining - reading.db.value(f"select count(*) from {reading.view}")
     )
 
 
-def _select_rows(reading: Reading, mapped: Sequence[_Mapped], where: str | None) -> Attrition:
+def _select_rows(reading: Reading, mapped: Sequence[RoleColumn], where: str | None) -> Attrition:
     attrition = reading.source.attrition
     if where:
-        reading.forgives_totals = True
         attrition = _keep(reading, filtered(reading, where), f"Outside the filter {where}", attrition)
-        reading.forgives_totals = False
-    has_counts = any(each.role.kind == "count" for each in mapped)
-    naming = [each.column for each in mapped if each.role.kind in ("label", "id", "date")]
+    add_derived(reading, reading.source.derived)
+    has_counts = bool(reading.options.count) or any(each.role.kind == "count" for each in mapped)
+    naming = [name for each in mapped if each.role.kind in ("label", "id", "date") for name in each.sources]
     if totals := totals_condition(reading, naming, has_counts):
         attrition = _keep(reading, f"from {reading.view} where not ({totals})", "Totals rows", attrition)
     return attrition
 
 
 def _drop_incomplete(
-    reading: Reading, typed: BulkTable, mapped: Sequence[_Mapped], attrition: Attrition
+    reading: Reading, typed: BulkTable, mapped: Sequence[RoleColumn], attrition: Attrition
 ) -> tuple[BulkTable, Attrition]:
     """Each dropped row is counted once, under the first rule that it breaks."""
-    db, source = reading.db, reading.source
+    db = reading.db
+    source = reading.source
     db.register("typed", typed)
     has_suppressed = _SUPPRESSED in typed.columns
     rules = {"Suppressed figures": identifier(_SUPPRESSED)} if has_suppressed else {}
@@ -211,7 +212,7 @@ def _drop_incomplete(
         query = f"select min({SOURCE_ROW}) from typed where {identifier(each.output)} is null and {kept}"
         if each.role.missing == "error" and (row := db.value(query)):
             raise InputError(
-                f'{source.name}, column "{each.column}": {source.locate(row)} has no value, and '
+                f'{source.name}, column "{each.sources[0]}": {source.locate(row)} has no value, and '
                 f"{each.role.name} needs one in every row. Fill it in, or remove the row."
             )
     if rules:
@@ -244,28 +245,32 @@ def select_roles(
     set. The `where` filter applies first, so bad values in the rows that it excludes do no harm.
     """
     _check_keys(roles, {"[columns]": list(columns), "[recode]": list(recode)})
-    mapped = [each for role in roles for each in _map_role(source, role, columns.get(role.name), by_name)]
     recodes = {role.name: Recode(role.name, recode.get(role.name, {})) for role in roles}
     if not len(source.rows):
         raise InputError(f"{source.name} has column names but no rows. Export it again.")
-    with Database(source=source.rows) as db:
-        reading = Reading(db, "source", source, options)
+    with open_reading(source, options) as reading:
+        mapped = [
+            each
+            for role in roles
+            for each in _map_role(reading.source, role, columns.get(role.name), by_name)
+        ]
         _check_files(reading, mapped)
         attrition = _select_rows(reading, mapped, where)
-        selected, suppressed = [SOURCE_ROW], []
+        selected = [SOURCE_ROW]
+        suppressed = []
         for each in mapped:
-            typed = _typed(Column(reading, each.column, each.role.name), each.role, recodes[each.role.name])
+            typed = _typed(reading, each, recodes[each.role.name])
             selected.append(f"{typed.sql} as {identifier(each.output)}")
             suppressed += [typed.is_suppressed] if typed.is_suppressed != "false" else []
         if suppressed:
             selected.append(f"{' or '.join(suppressed)} as {identifier(_SUPPRESSED)}")
-        rows = db.bulk(f"select {', '.join(selected)} from {reading.view}")
+        rows = reading.db.bulk(f"select {', '.join(selected)} from {reading.view}")
         if observe and len(rows):
-            played = tuple(RoleColumn(each.role, (each.column,), each.output) for each in mapped)
-            observe(Typing(source, rows, played))
+            observe(Typing(with_derived_stored(reading), rows, tuple(mapped)))
         rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
     if not attrition.remaining:
         reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)
         raise InputError(f"{source.name} has no usable rows ({reasons}). Check [columns] and any filter.")
     unmet = [warning for table in recodes.values() for warning in table.warnings()]
-    return Records(rows, attrition, (*reading.warnings, *unmet))
+    sources = {each.output: each.sources for each in mapped}
+    return Records(rows, attrition, (*reading.warnings, *unmet), sources)

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from discrim_assets.platform.errors import InputError
+
 Kind = Literal["label", "id", "flag", "count", "number", "date", "time", "auto"]
 Missing = Literal["drop", "keep", "error"]
 
+_COMBINABLE = ("label", "id", "flag", "date")
 _PEOPLE = ("person", "officer", "tester", "judge")
 
 
@@ -29,7 +32,8 @@ class Clues:
 class Role:
     """One part that a user's column plays in a method.
 
-    `many` roles take a list of columns. `missing` says what happens to a row without the value:
+    `many` roles keep each of a list of columns; other roles combine a list into one value.
+    `missing` says what happens to a row without the value:
     it is dropped and counted, kept with a null, or refused. `aliases` are usual column names, and
     `discrim init` offers every column that has no other role to one that `takes_the_rest`.
     `seen_when` names the yes/no role without which there is no value: "searched", or "not denied".
@@ -55,3 +59,16 @@ class Role:
         for value, allowed in ((self.kind, get_args(Kind)), (self.missing, get_args(Missing))):
             if value not in allowed:
                 raise ValueError(f"Role {self.name}: {value!r} is not one of {', '.join(allowed)}.")
+
+    def check_column_count(self, count: int) -> None:
+        """Labels and identifiers can be crossed, yes/no columns joined by "or", and dates built of parts."""
+        key = f"[columns] {self.name}"
+        if self.many or count <= 1:
+            return
+        if self.kind not in _COMBINABLE:
+            raise InputError(
+                f'{key} takes one column, not a list: write {self.name} = "column". '
+                "[derive] can make one column from several."
+            )
+        if self.kind == "date" and count > 3:
+            raise InputError(f"{key} takes one column, or the year, the month and optionally the day.")

@@ -1,14 +1,17 @@
 """The keys of a study file's [data] table that settle what a file leaves ambiguous."""
 
 import codecs
+import zoneinfo
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from discrim_assets.platform.errors import did_you_mean
+
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
 
-class ReadOptions(BaseModel):
+class ReadKeys(BaseModel):
     """Every key is optional: the reader stops and names the one it needs."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
@@ -45,6 +48,20 @@ class ReadOptions(BaseModel):
         default=None,
         description='"drop" rows with too few or too many values, or "pad" short ones with blanks.',
     )
+    column_names: tuple[str, ...] = Field(
+        default=(), description="The names of all the columns, for a file without a header."
+    )
+    count: str | None = Field(default=None, description="The column that says how many records a row is.")
+    timezone: str | None = Field(
+        default=None, description='Timestamps with an offset become local time here: "America/New_York".'
+    )
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str | None) -> str | None:
+        if name is not None and name not in (known := zoneinfo.available_timezones()):
+            raise ValueError(f"this is not a time zone. {did_you_mean(name, sorted(known))}")
+        return name
 
     @field_validator("encoding")
     @classmethod
@@ -67,7 +84,7 @@ class ReadOptions(BaseModel):
             raise ValueError('give one character, such as ";", or "tab"')
         return text
 
-    @field_validator("missing", "not_missing", "categories", "unused", mode="before")
+    @field_validator("missing", "not_missing", "categories", "unused", "column_names", mode="before")
     @classmethod
     def _as_texts(cls, values: Any) -> Any:
         """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
@@ -76,6 +93,12 @@ class ReadOptions(BaseModel):
         if isinstance(values, list | tuple):
             return tuple(str(value) if isinstance(value, int | float) else value for value in values)
         return values
+
+
+class ReadOptions(ReadKeys):
+    """All that a study says about reading: those keys, and its [derive] table."""
+
+    derive: dict[str, str] = Field(default={}, description="New columns, each a formula on earlier ones.")
 
 
 DEFAULT_OPTIONS = ReadOptions()

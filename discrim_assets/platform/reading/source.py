@@ -1,27 +1,14 @@
-"""Any supported files as one table of the user's own columns."""
+"""A table of the user's own columns, and how to find a column or a row in it."""
 
-import filecmp
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, combinations
-from pathlib import Path
-
-import pyarrow as pa
+from functools import cached_property
 
 from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database, identifier, literal
+from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.reading.containers import DataFile, data_files
-from discrim_assets.platform.reading.delimited import read_delimited
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold, tidy
-from discrim_assets.platform.reading.parts import Part, read_feather, read_parquet
-from discrim_assets.platform.reading.r_files import read_r
-from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
-from discrim_assets.platform.reading.statistical import read_statistical
-from discrim_assets.platform.reading.text_sql import as_text, is_numeric, is_text
-from discrim_assets.platform.reading.workbooks import read_workbook
 
 
 def _as_words(header: str) -> str:
@@ -43,17 +30,24 @@ class SourceTable:
     absent_from: dict[str, str] = field(default_factory=dict)  # column -> a file that lacks it
     value_codes: dict[str, dict[str, float]] = field(default_factory=dict)  # column -> label -> code
     delimiter: str = ""
+    # With [data] count: each row of the files (`file_row`), and the last source_row that it became.
+    tally_ends: BulkTable | None = None
+    derived: tuple[str, ...] = ()  # the [derive] columns, once typing starts; `rows` may lack them
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
-        return [name for name in self.rows.columns if name != SOURCE_ROW]
+        return [name for name in dict.fromkeys([*self.rows.columns, *self.derived]) if name != SOURCE_ROW]
 
     def locate(self, source_row: int) -> str:
         """Where a user finds this row, for a message. Data rows count from the first below the header."""
+        row = source_row
+        if self.tally_ends is not None:
+            with Database(ends=self.tally_ends) as db:
+                row = db.value("select min(file_row) from ends where last_row >= ?", int(source_row))
         if len(self.files) < 2:
-            return f"data row {source_row}"
-        at = bisect_left(self.file_ends, source_row)
-        return f"data row {source_row - (self.file_ends[at - 1] if at else 0)} of {self.files[at]}"
+            return f"data row {row}"
+        at = bisect_left(self.file_ends, row)
+        return f"data row {row - (self.file_ends[at - 1] if at else 0)} of {self.files[at]}"
 
     def find_column(self, wanted: str, key: str) -> str | None:
         """The column that a user means, whatever its case and spacing. `key` is where they name it."""
@@ -71,155 +65,16 @@ class SourceTable:
                 return found[0]
         return next((name for name in columns if fold(name) == fold(wanted)), None)
 
+    def require_column(self, wanted: str, key: str) -> str:
+        """As `find_column`, but a column that is not there is an error."""
+        if (name := self.find_column(wanted, key)) is None:
+            raise InputError(self.no_such_column(wanted, key))
+        return name
+
     def no_such_column(self, wanted: str, key: str) -> str:
         message = f'{self.name} has no column "{wanted}" ({key}). {did_you_mean(wanted, self.columns)}'
         if len(self.columns) == 1:
             return f'{message} Only one column was found; [data] delimiter = "..." says what separates them.'
         if "Did you mean" not in message:
-            return f"{message} If these are not the column names, set [data] header_row = ..."
+            return f"{message} If these are not the column names, set [data] header_row or column_names."
         return message
-
-
-def _decode(file: DataFile, options: ReadOptions) -> Part:
-    match file.format:
-        case "text":
-            return read_delimited(file, options)
-        case "parquet":
-            return read_parquet(file)
-        case "feather":
-            return read_feather(file)
-        case "workbook":
-            return read_workbook(file, options)
-        case "rdata" | "rds":
-            return read_r(file, options)
-        case _:
-            return read_statistical(file, options)
-
-
-def _find_files(paths: Sequence[Path], options: ReadOptions) -> list[DataFile]:
-    if not paths:
-        raise InputError("No data file was given. Check [data] path.")
-    files = []
-    for path in {Path(path).resolve(): Path(path) for path in paths}.values():
-        if path.is_dir():
-            raise InputError(f'{path} is a folder. Name a file, or a pattern such as "{path.name}/*.csv".')
-        if not path.is_file():
-            raise InputError(f"{path} does not exist. Check [data] path.")
-        try:
-            files += data_files(path.absolute(), path.name, options)
-        except PermissionError as error:
-            raise InputError(f"{path} may not be read. Check its permissions.") from error
-    return files
-
-
-def _fields(part: Part) -> list[pa.Field]:
-    return [column for column in part.rows.schema if column.name != SOURCE_ROW]
-
-
-def _filler_rules(part: Part) -> dict[str, str]:
-    """Conditions for rows that hold no record."""
-    blank, repeated = [], []
-    for column, header in zip(_fields(part), part.headers, strict=True):
-        name = identifier(column.name)
-        if is_text(column.type):
-            blank.append(f"({name} is null or ({name} < '!' and trim({name}) = ''))")
-            # The first name of an appended file may still carry its byte-order mark.
-            repeated.append(
-                f"trim(coalesce({name}, ''), ' ' || chr(65279) || '\"') = {literal(header.strip())}"
-            )
-            if header.strip():
-                repeated.insert(0, f"coalesce(contains({name}, {literal(header.strip())}), false)")
-        else:
-            blank.append(f"{name} is null")
-            repeated.append("false")
-    return {"Empty rows": " and ".join(blank), "Repeated header rows": " and ".join(repeated)}
-
-
-def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attrition]:
-    """Append the files by column name. A column stored differently in two of them becomes text."""
-    fields = [{fold(column.name): column for column in _fields(part)} for part in parts]
-    as_texts = set()
-    for key in names:
-        types = {own[key].type for own in fields if key in own}
-        if len(types) > 1 and (pa.float32() in types or not all(map(is_numeric, types))):
-            as_texts.add(key)
-    dropped = {"Rows with too few or too many values": sum(part.ragged_rows for part in parts)}
-    attrition = Attrition(sum(len(part.rows) + part.ragged_rows for part in parts))
-    selects, offset = [], 0
-    with Database() as db:
-        for index, (part, own) in enumerate(zip(parts, fields, strict=True)):
-            db.register(f"part{index}", part.rows)
-            kept = ["true"]
-            for rule, condition in _filler_rules(part).items():
-                if count := db.value(f"select count(*) from part{index} where {condition}"):
-                    dropped[rule] = dropped.get(rule, 0) + count
-                    kept.append(f"not ({condition})")
-            columns = []
-            for key, name in names.items():
-                value = identifier(own[key].name) if key in own else "null"
-                if key in own and key in as_texts:
-                    value = as_text(value, own[key].type)
-                columns.append(f"{value} as {identifier(name)}")
-            selects.append(
-                f"select {', '.join(columns)}, {SOURCE_ROW} + {offset} as {SOURCE_ROW} "
-                f"from part{index} where {' and '.join(kept)}"
-            )
-            offset += len(part.rows)
-        for rule, count in dropped.items():
-            attrition = attrition.drop(rule, count) if count else attrition
-        if len(parts) == 1 and attrition.remaining == offset:
-            return parts[0].rows, attrition
-        return db.bulk(" union all ".join(selects)), attrition
-
-
-def _merge_codes(parts: list[Part], names: dict[str, str]) -> dict[str, dict[str, float]]:
-    """A label that two files code differently loses its code, so it cannot be read as a number."""
-    seen: dict[str, dict[str, set[float]]] = {}
-    for part in parts:
-        for column, codes in part.value_codes.items():
-            for label, code in codes.items():
-                seen.setdefault(names[fold(column)], {}).setdefault(label, set()).add(code)
-    return {
-        column: {label: min(codes) for label, codes in labels.items() if len(codes) == 1}
-        for column, labels in seen.items()
-    }
-
-
-def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) -> SourceTable:
-    """Decode one file, or append several by column name."""
-    files = _find_files(paths, options)
-    parts = [_decode(file, options) for file in files]
-    names: dict[str, str] = {}
-    renamed = {}
-    for part in parts:
-        for column, header in zip(_fields(part), part.headers, strict=True):
-            names.setdefault(fold(column.name), column.name)
-            if header.strip() and column.name != tidy(header):
-                renamed[names[fold(column.name)]] = header
-    notes = [f"{part.name}: {note}" for part in parts for note in part.notes]
-    absent_from: dict[str, str] = {}
-    for part in parts:
-        own = {fold(column.name) for column in _fields(part)}
-        if lacking := [name for key, name in names.items() if key not in own]:
-            notes.append(f"{part.name}: Lacks columns that other files have: {', '.join(lacking[:10])}.")
-            absent_from |= dict.fromkeys(lacking, part.name)
-    for one, other in combinations(files, 2):
-        if filecmp.cmp(one.path, other.path, shallow=False) and len(parts[files.index(one)].rows):
-            raise InputError(
-                f"{one.name} and {other.name} are identical, so their rows would count twice. "
-                "Remove one, or narrow [data] path."
-            )
-    rows, attrition = _stack(parts, names)
-    listed = ", ".join(part.name for part in parts[:3])
-    return SourceTable(
-        name=listed if len(parts) <= 3 else f"{listed} and {len(parts) - 3} more",
-        rows=rows,
-        attrition=attrition,
-        notes=tuple(notes),
-        files=tuple(part.name for part in parts),
-        file_ends=tuple(accumulate(len(part.rows) for part in parts)),
-        renamed=renamed,
-        absent_from=absent_from,
-        value_codes=_merge_codes(parts, names),
-        delimiter=";" if any(part.delimiter == ";" for part in parts) else parts[0].delimiter,
-    )

@@ -15,6 +15,11 @@ def is_numeric(kind: pa.DataType) -> bool:
     return bool(pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
+def is_instant(kind: pa.DataType) -> bool:
+    """Whether this is a timestamp that carries a time zone."""
+    return bool(pa.types.is_timestamp(kind) and kind.tz)
+
+
 def as_text(value: str, kind: pa.DataType) -> str:
     if is_text(kind) or pa.types.is_integer(kind):
         return f"{value}::varchar"
@@ -24,7 +29,7 @@ def as_text(value: str, kind: pa.DataType) -> str:
             f"when {value} = trunc({value}) and abs({value}) < 1e18 then {value}::bigint::varchar "
             f"else {value}::varchar end"
         )
-    if pa.types.is_timestamp(kind):
+    if pa.types.is_timestamp(kind) and not is_instant(kind):
         return f"replace({value}::timestamp::varchar, ' 00:00:00', '')"
     return f"{value}::varchar"
 

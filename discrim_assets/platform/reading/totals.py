@@ -16,7 +16,10 @@ def totals_condition(reading: Reading, mapped: Collection[str], has_counts: bool
     """A condition for the totals rows if there are any. Unless the study file says what to do, stop."""
     if reading.options.totals_rows == "keep":
         return None
-    columns = reading.source.columns
+    # A derived column repeats what its sources say, unless it plays a role in their place.
+    columns = [
+        name for name in reading.source.columns if name in mapped or name not in reading.source.derived
+    ]
     conditions = []
     for name in columns if has_counts else dict.fromkeys([columns[0], *mapped]):
         column = Column(reading, name)

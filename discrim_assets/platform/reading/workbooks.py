@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.containers import DataFile
-from discrim_assets.platform.reading.headers import SAMPLE_ROWS, column_names, find_header
+from discrim_assets.platform.reading.headers import SAMPLE_ROWS, column_names, find_header, given_headers
 from discrim_assets.platform.reading.labels import match_label
 from discrim_assets.platform.reading.parts import Part, number_text, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
@@ -93,10 +93,22 @@ def read_workbook(file: DataFile, options: ReadOptions) -> Part:
         raise InputError(f"{file.name} needs a password. Save a copy without one.") from error
     except CalamineError as error:
         raise file.damaged(error) from error
+    if not cells:
+        raise InputError(f"{file.name} is empty. Export it again.")
     sample = [[_text(cell) for cell in row] for row in cells[: SAMPLE_ROWS + (options.header_row or 0)]]
-    at = find_header(sample, file.name, options.header_row, notes)
+    has_header = options.header_row is not None or not options.column_names
+    at = find_header(sample, file.name, options.header_row, notes) if has_header else -1
     _fill_merged(cells, sheet.merged_cell_ranges or (), at, notes)
-    used = [column for column in zip(*cells[at:], strict=True) if any(cell != "" for cell in column)]
-    headers = [_text(column[0]) for column in used]
-    rows = write_batches([[_column(column[1:]) for column in used]], column_names(headers, file.name))
+    if not has_header:
+        cells.insert(0, [""] * len(cells[0]))
+        at = 0
+    columns = list(zip(*cells[at:], strict=True))
+    filled = [index for index, column in enumerate(columns) if any(cell != "" for cell in column)]
+    if options.column_names:  # an empty column among the others still takes a name
+        columns = columns[filled[0] : filled[-1] + 1]
+        headers = given_headers(options.column_names, len(columns), len(columns), file.name)
+    else:
+        columns = [columns[index] for index in filled]
+        headers = [_text(column[0]) for column in columns]
+    rows = write_batches([[_column(column[1:]) for column in columns]], column_names(headers, file.name))
     return Part(file.name, rows, headers, notes)

@@ -133,8 +133,12 @@ def _subsamples(study: Study, parts: Sequence[tuple[Step, Stored]]) -> pd.DataFr
 
 def _settings(study: Study) -> Iterator[tuple[str, str]]:
     tables = {
-        "data": {"layout": study.layout, **study.read_options.model_dump(mode="json", exclude_defaults=True)}
+        "data": {
+            "layout": study.layout,
+            **study.read_options.model_dump(mode="json", exclude={"derive"}, exclude_defaults=True),
+        }
         | ({"filter": study.filter} if study.filter else {}),
+        "derive": study.read_options.derive,
         "columns": study.columns,
         "recode": study.recode,
         "options": study.options.model_dump(mode="json"),

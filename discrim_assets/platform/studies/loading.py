@@ -14,9 +14,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.reading import check_filter
+from discrim_assets.platform.reading import ReadOptions, check_filter
+from discrim_assets.platform.reading.filters import check_formulas
 from discrim_assets.platform.studies.method import Method, Methods
-from discrim_assets.platform.studies.settings import Origin, Schedule, StudyFile
+from discrim_assets.platform.studies.settings import Options, Origin, Schedule, StudyFile
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, Subsample
 
@@ -46,23 +47,27 @@ def load_study(file: Path, methods: Methods, name: str | None = None) -> Study:
 def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: Methods) -> Study:
     check_name(name, "a study")
     declared = validate(StudyFile, document)
-    method, data = methods[declared.method], declared.data
+    method = methods[declared.method]
+    data = declared.data
     if data.layout not in method.layouts:
         raise InputError(
             f'[data] layout: {method.name} has no layout "{data.layout}". '
             + did_you_mean(data.layout, method.layouts)
         )
     _check_roles(declared, method)
+    _check_reshaping(declared, method)
+    check_formulas(declared.derive)
     if data.filter is not None:
         _check_filter(data.filter, "[data] filter")
     if declared.schedule:
         _check_schedule(declared.schedule)
     simulation = declared.simulation
+    options = validate(method.options, declared.options, "options")
     study = Study(
         name=name,
         method=method.name,
         layout=data.layout,
-        options=validate(method.options, declared.options, "options"),
+        options=options,
         origin=_origin(declared, method),
         title=declared.title,
         folder=folder,
@@ -72,8 +77,8 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         sha256=data.sha256,
         credit=data.credit,
         licence=data.licence,
-        read_options=data.read_options,
-        columns=declared.columns,
+        read_options=_read_options(declared, options),
+        columns=_columns(declared, method),
         recode=declared.recode,
         simulation=None if simulation is None else validate(method.simulation, simulation, "simulation"),
         schedule=declared.schedule,
@@ -145,13 +150,53 @@ def _check_roles(declared: StudyFile, method: Method) -> None:
             raise InputError(
                 f'[columns] {name} is not a role of layout "{layout}". {did_you_mean(name, roles)}'
             )
-        if not isinstance(column, str) and not roles[name].many:
-            raise InputError(f'[columns] {name} takes one column, not a list: write {name} = "column".')
+        if not isinstance(column, str):
+            roles[name].check_column_count(len(column))
+            if not column and not roles[name].many:
+                raise InputError(f"[columns] {name} is empty. Name a column, or remove the line.")
     for name in declared.recode:
         if name not in roles:
             raise InputError(
                 f'[recode.{name}] is not a role of layout "{layout}". {did_you_mean(name, roles)}'
             )
+
+
+def _check_reshaping(declared: StudyFile, method: Method) -> None:
+    """Derived columns, tallies and given names describe one table of the user's own design."""
+    data = declared.data
+    roles = method.layouts[data.layout].roles
+    given = {
+        "[derive]": declared.derive,
+        "[data] count": data.count,
+        "[data] column_names": data.column_names,
+    }
+    for key, value in given.items():
+        if value and not roles:
+            raise InputError(f'{key}: the layout "{data.layout}" has fixed columns. Remove it.')
+    counted = [role.name for role in roles if role.kind == "count" and role.required]
+    if data.count and counted:
+        raise InputError(
+            f'[data] count: the layout "{data.layout}" already holds counts. Remove the key, and name '
+            f"the column in [columns] {counted[0]}."
+        )
+
+
+def _columns(declared: StudyFile, method: Method) -> dict[str, str | tuple[str, ...]]:
+    """A list of one column is that column, for a role that has one value."""
+    single = {role.name for role in method.layouts[declared.data.layout].roles if not role.many}
+    return {
+        role: given[0] if role in single and isinstance(given, tuple) and len(given) == 1 else given
+        for role, given in declared.columns.items()
+    }
+
+
+def _read_options(declared: StudyFile, options: Options) -> ReadOptions:
+    expected = options.local_timezone()
+    timezone = declared.data.timezone or expected
+    # "UTC" says that times marked so are to be taken as written.
+    if expected and timezone not in (expected, "UTC"):
+        raise InputError(f'[data] timezone is "{timezone}", but [options] gives "{expected}". Use one zone.')
+    return declared.data.read_options.model_copy(update={"derive": declared.derive, "timezone": timezone})
 
 
 def _origin(declared: StudyFile, method: Method) -> Origin:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from discrim_assets.platform.reading.settings import ReadOptions
+from discrim_assets.platform.reading.settings import ReadKeys, ReadOptions
 from discrim_assets.platform.studies.watching import Watchable
 
 Origin = Literal["observed", "simulated"]
@@ -41,8 +41,12 @@ class Options(Watchable, Settings):
     )
     seed: int = Field(1, ge=0, lt=2**31, description="Fixes every random draw.")
 
+    def local_timezone(self) -> str | None:
+        """The zone in which these options take clock times to be. `[data] timezone` defaults to it."""
+        return None
 
-class DataTable(ReadOptions):
+
+class DataTable(ReadKeys):
     layout: str = Field(description="How the files are arranged; each method lists its layouts.")
     path: Labels = Field((), description="A file, a folder, a pattern such as `*.csv`, or a list of them.")
     filter: str | None = Field(None, description="Keeps only the rows where this condition holds.")
@@ -54,7 +58,7 @@ class DataTable(ReadOptions):
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(**{key: getattr(self, key) for key in ReadOptions.model_fields})
+        return ReadOptions(**{key: getattr(self, key) for key in ReadKeys.model_fields})
 
 
 class Published(Settings):
@@ -77,6 +81,7 @@ class StudyFile(Settings):
     method: str
     title: str = ""
     data: DataTable
+    derive: dict[str, str] = {}
     columns: dict[str, Label | tuple[Label, ...]] = {}
     recode: dict[str, dict[str, Labels]] = {}
     options: dict[str, Any] = {}

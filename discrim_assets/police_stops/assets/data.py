@@ -46,9 +46,9 @@ def archive(files: RawFiles) -> RawFiles:
     return nc_archive.unpacked(files)
 
 
-def _state_table(name: str) -> Callable[[RawFiles], StateTable]:
-    def read(archive: RawFiles) -> StateTable:
-        return nc_archive.state_table(archive, name)
+def _state_table(name: str) -> Callable[[Study[PoliceOptions], RawFiles], StateTable]:
+    def read(study: Study[PoliceOptions], archive: RawFiles) -> StateTable:
+        return nc_archive.state_table(archive, name, study.read_options.ragged_rows)
 
     read.__name__ = f"{name.lower()}_table"
     read.__doc__ = f"{name}.txt, read by the widths in its format file."

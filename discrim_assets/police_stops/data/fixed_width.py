@@ -15,6 +15,7 @@ from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.scratch import scratch_folder
 
 _BLOCK_BYTES = 1 << 25
+_USE_THE_DELIVERY = "Use the format file that came with this delivery, and keep the file's encoding."
 _TEXT = pa.string()
 _WHOLE = pa.int64()
 _AMOUNT = pa.float64()
@@ -59,6 +60,7 @@ COLUMNS_READ: Mapping[str, Mapping[str, pa.DataType]] = {
 class StateTable:
     rows: BulkTable
     truncated_rows: int
+    ragged_rows: int = 0
 
 
 def read_format(file: Path) -> dict[str, int]:
@@ -108,8 +110,16 @@ def _decoded(cells: pa.Array) -> pa.Array:
 
 
 class _Parser:
-    def __init__(self, file: Path, widths: Mapping[str, int], wanted: Mapping[str, pa.DataType]) -> None:
+    def __init__(
+        self,
+        file: Path,
+        widths: Mapping[str, int],
+        wanted: Mapping[str, pa.DataType],
+        ragged_rows: str | None,
+    ) -> None:
         self.file = file
+        self.ragged_rows = ragged_rows
+        self.dropped = 0
         self.wanted = wanted
         self.widths = list(widths.values())
         self.starts = [0, *accumulate(self.widths)]
@@ -121,21 +131,24 @@ class _Parser:
                 )
         self.positions = {name: by_folded[name.casefold()] for name in wanted}
         with file.open("rb") as handle:
-            first = handle.readline(1 << 16)
+            first = handle.read(1 << 16)
         if not first:
             raise InputError(f"{file.name} is empty. Restore it from the delivery.")
         if first[:2] in (b"\xff\xfe", b"\xfe\xff"):
             raise InputError(f"{file.name} is saved as UTF-16. Save it as Latin-1, as the state delivers it.")
-        self.is_tabbed = first.count(b"\t") == len(widths) - 1
+        self.is_tabbed = any(line.count(b"\t") >= len(widths) - 1 for line in first.split(b"\n")[:100])
 
     def is_whole(self, line: bytes) -> bool:
-        return line.count(b"\t") == len(self.widths) - 1 if self.is_tabbed else len(line) >= self.starts[-1]
+        return line.count(b"\t") >= len(self.widths) - 1 if self.is_tabbed else len(line) >= self.starts[-1]
 
     def parse(self, lines: pa.Array) -> pa.Table:
         lines = lines.filter(pc.greater(pc.binary_length(lines), 2))
         if self.is_tabbed:
             cells = pc.split_pattern(lines, "\t")
-            self._refuse(lines, pc.not_equal(pc.list_value_length(cells), len(self.widths)))
+            is_ragged = pc.not_equal(pc.list_value_length(cells), len(self.widths))
+            if pc.any(is_ragged).as_py():
+                lines = self._without_ragged(lines, is_ragged)
+                cells = pc.split_pattern(lines, "\t")
             columns = {name: pc.list_element(cells, at) for name, at in self.positions.items()}
         else:
             lines = self._without_inserted_nuls(lines)
@@ -145,9 +158,9 @@ class _Parser:
         table = pa.table({name: self._typed(name, _decoded(cells)) for name, cells in columns.items()})
         if table["StopID"].null_count:  # rare, so only then is it worth looking for blank lines
             has_text = pc.match_substring_regex(lines, r"\S")
-            lines = lines.filter(has_text)
             table = table.filter(has_text)
-            self._refuse(lines, pc.is_null(table["StopID"]))
+            self._drop(lines.filter(has_text), pc.is_null(table["StopID"]).combine_chunks())
+            table = table.filter(pc.is_valid(table["StopID"]))
         return table
 
     def _without_inserted_nuls(self, lines: pa.Array) -> pa.Array:
@@ -162,16 +175,33 @@ class _Parser:
         is_long = pc.or_(pc.greater(pc.binary_length(lines), self.starts[-1] + 2), overflows(lines))
         if pc.any(is_long).as_py():
             lines = pc.if_else(is_long, pc.replace_substring(lines, "\0", ""), lines)
-            self._refuse(lines, overflows(lines))
+            lines = self._drop(lines, overflows(lines))
         return lines
 
-    def _refuse(self, lines: pa.Array, is_wrong: pa.Array) -> None:
-        if pc.any(is_wrong).as_py():
-            start = lines.filter(is_wrong)[0].as_py()[:30].decode("latin-1").strip()
+    def _without_ragged(self, lines: pa.Array, is_ragged: pa.Array) -> pa.Array:
+        """As in any delimited file, "pad" only adds or removes empty values at the end."""
+        if self.ragged_rows == "pad":
+            size = len(self.widths)
+            padded = []
+            for line in lines.filter(is_ragged).to_pylist():
+                cells = line.rstrip(b"\t\r\n\0 ").split(b"\t")
+                padded.append(b"\t".join(cells + [b""] * (size - len(cells))))
+            lines = pc.replace_with_mask(lines, is_ragged, pa.array(padded, pa.binary()))
+            is_ragged = pc.not_equal(pc.count_substring(lines, "\t"), size - 1)
+        return self._drop(lines, is_ragged)
+
+    def _drop(self, lines: pa.Array, is_wrong: pa.Array) -> pa.Array:
+        """The lines that fit. Others stop the run, unless the study file says to drop them."""
+        wrong = lines.filter(is_wrong)
+        if len(wrong) and self.ragged_rows != "drop":
+            start = wrong[0].as_py()[:30].decode("latin-1").strip()
             raise InputError(
                 f'{self.file.name} has a line that does not fit its format file, starting "{start}". '
-                "Use the format file that came with this delivery, and keep the file's encoding as it was."
+                'If a few lines have a stray value, set [data] ragged_rows = "drop" to leave them out. '
+                f"If many do not fit, the format is wrong. {_USE_THE_DELIVERY}"
             )
+        self.dropped += len(wrong)
+        return lines.filter(pc.invert(is_wrong))
 
     def _typed(self, name: str, text: pa.Array) -> pa.Array:
         if self.wanted[name] == _TEXT:
@@ -184,9 +214,9 @@ class _Parser:
             ) from None
 
 
-def read_state_table(name: str, file: Path, format_file: Path) -> StateTable:
+def read_state_table(name: str, file: Path, format_file: Path, ragged_rows: str | None = None) -> StateTable:
     """A last line that stops short is dropped and counted, as in the paper's PERSON file."""
-    parser = _Parser(file, read_format(format_file), COLUMNS_READ[name])
+    parser = _Parser(file, read_format(format_file), COLUMNS_READ[name], ragged_rows)
     path = scratch_folder() / "rows.parquet"
     truncated = 0
     with pq.ParquetWriter(path, pa.schema(COLUMNS_READ[name].items())) as writer:
@@ -195,4 +225,7 @@ def read_state_table(name: str, file: Path, format_file: Path) -> StateTable:
                 truncated = int(not parser.is_whole(last))
                 block += b"" if truncated else b"\n"
             writer.write_table(parser.parse(_lines(block)))
-    return StateTable(BulkTable(path), truncated)
+    rows = BulkTable(path)
+    if parser.dropped > len(rows):
+        raise InputError(f"Most lines of {file.name} do not fit its format file. {_USE_THE_DELIVERY}")
+    return StateTable(rows, truncated, parser.dropped)

@@ -39,10 +39,11 @@ def unpacked(files: RawFiles) -> RawFiles:
     return files.matching(*names)
 
 
-def state_table(files: RawFiles, name: str) -> StateTable:
-    return read_state_table(
-        name, *(files.require(f"{name}{end}").paths[0] for end in (".txt", "_format.txt"))
-    )
+def state_table(files: RawFiles, name: str, ragged_rows: str | None = None) -> StateTable:
+    """One of the five tables, read by its format file."""
+    file = files.require(f"{name}.txt").paths[0]
+    format_file = files.require(f"{name}_format.txt").paths[0]
+    return read_state_table(name, file, format_file, ragged_rows)
 
 
 def join_tables(tables: Mapping[str, StateTable]) -> AllStops:
@@ -68,7 +69,10 @@ def join_tables(tables: Mapping[str, StateTable]) -> AllStops:
         }
         attrition = []
         for name, table in tables.items():
-            record = Attrition(len(table.rows) + table.truncated_rows, label=f"Rows of {name}.txt")
+            lines = len(table.rows) + table.truncated_rows + table.ragged_rows
+            record = Attrition(lines, label=f"Rows of {name}.txt")
+            if table.ragged_rows:
+                record = record.drop("Rows with too few or too many values", table.ragged_rows)
             if table.truncated_rows:
                 record = record.drop("Truncated last row", table.truncated_rows)
             if name in unmatched and (count := database.value(f"select count(*) from {unmatched[name][1]}")):

@@ -44,8 +44,9 @@ def _best_unit(source: SourceTable) -> str | None:
 
 def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tuple[str, ...]]:
     """The vehicle stops of drivers whose race is known, and notes on the choices made."""
+    named = replace(source, derived=tuple(study.read_options.derive))
     found = {
-        role: [name for name in names if source.find_column(name, role)] for role, names in _COLUMNS.items()
+        role: [name for name in names if named.find_column(name, role)] for role, names in _COLUMNS.items()
     }
     columns = {role: names[0] for role, names in found.items() if names} | dict(study.columns)
     for role in ("group", "searched"):

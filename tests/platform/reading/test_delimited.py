@@ -1,6 +1,7 @@
 import csv
 import io
 
+import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from hypothesis import given
@@ -164,3 +165,52 @@ def test_rows_keep_their_numbers_when_many_threads_read_them(read, name):
     assert list(frame) == ["source_row", name]
     assert frame["source_row"].tolist() == frame[name].astype(int).tolist() == list(range(1, count + 1))
     assert source.rows.frame(["source_row"]).shape == (count, 1)
+
+
+@pytest.mark.parametrize("ragged_rows", [None, "drop"])
+@pytest.mark.parametrize(
+    ("written", "note"),
+    [
+        (r'"told \"taken\" by phone"', 'told "taken" by phone'),
+        (r'"\"no\""', '"no"'),
+        (r'"a 5\" pipe in C:\\"', 'a 5" pipe in C:\\'),
+        ('"he said \\"no\\"\tand left"', 'he said "no"\tand left'),
+        ('"C:\\"', "C:\\"),
+    ],
+)
+def test_a_quotation_mark_may_be_escaped_by_a_backslash(read, written, note, ragged_rows):
+    lines = ["listing\tnote\treply", *(f'"L{n}"\t""\t1' for n in range(30)), f'"L30"\t{written}\t0']
+    rows = read("\n".join(lines) + "\n", "audit.tab", ragged_rows=ragged_rows).rows.frame()
+    assert len(rows) == 31
+    assert rows["note"].dropna().tolist() == [note]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("807|202003\n723|202004\n", {}),
+        ("\ufeff807,202003,\r\n723,202004,\r\n", {}),
+        ("sep=;\n807;202003\n723;202004\n", {}),
+        ("Loans\nV1,V2\n807,202003\n723,202004\n", {"header_row": 2}),
+        ("score,month\n807,202003\n723,202004\n", {}),
+    ],
+)
+def test_column_names_may_be_given(read, text, keys):
+    rows = read(text, column_names=["score", "month"], **keys).rows.frame(["score", "month"])
+    assert rows.to_numpy().tolist() == [["807", "202003"], ["723", "202004"]]
+
+
+def test_a_workbook_may_lack_a_header_but_a_typed_file_cannot(tmp_path):
+    loans = pd.DataFrame({"score": [807.0, 723.0], "month": [202003.0, 202004.0]})
+    options = ReadOptions(column_names=["score", "month"])
+    loans.to_excel(tmp_path / "loans.xlsx", header=False, index=False)
+    assert read_table([tmp_path / "loans.xlsx"], options).rows.frame(["score", "month"]).equals(loans)
+    loans.to_parquet(tmp_path / "loans.parquet")
+    with pytest.raises(InputError, match=r"Remove \[data\] column_names"):
+        read_table([tmp_path / "loans.parquet"], options)
+
+
+@pytest.mark.parametrize("names", [["a", "b"], ["a", "b", "c", "d"]])
+def test_column_names_must_cover_the_columns(read, names):
+    with pytest.raises(InputError, match=r"has 3 column\(s\), but \[data\] column_names gives"):
+        read("1,2,3\n4,5,6\n", column_names=names)

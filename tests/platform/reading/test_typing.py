@@ -198,7 +198,7 @@ def test_a_role_named_like_another_column_does_not_shadow_it(read):
         ({}, r'\[columns\] unit = .* Did you mean "Town"'),
         ({"unit": "twon"}, r'no column "twon" \(\[columns\] unit\). Did you mean "Town"'),
         ({"unti": "town"}, 'Did you mean "unit"'),
-        ({"unit": ["town", "race"]}, "takes one column"),
+        ({"unit": ["town", "TOWN"]}, "twice"),
         ({"unit": "town", "controls": ["age", "AGE"]}, "twice"),
     ],
 )

@@ -1,0 +1,60 @@
+"""The rows that a filter keeps."""
+
+import duckdb
+
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.database import BulkTable, identifier
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import filters
+from discrim_assets.platform.reading.columns import Reading
+from discrim_assets.platform.reading.derive import add_derived, check_derived, open_reading
+from discrim_assets.platform.reading.filter_typing import Binder
+from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
+from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.row_warnings import warn_about_rows
+
+
+def filtered(reading: Reading, text: str) -> str:
+    """A query for the rows of the reading's view where the filter holds."""
+    condition = filters.parse_filter(text)
+    add_derived(reading, filters.column_references(condition))
+    binder = Binder(reading, "the filter", text)
+    with reading.forgiving_totals():
+        binder.bind(condition, "flag")
+    holds = filters.expression_sql(condition)
+    try:
+        # Run it once now, so that a condition which fails on some row fails as bad input.
+        kind = reading.db.value(f"select any_value(typeof({holds})), count({holds}) from {binder.rows}")
+    except duckdb.Error as error:
+        check_derived(reading)
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f'The filter "{text}" cannot be applied to {reading.source.name}: {cause}. '
+            "Check that it compares like with like."
+        ) from error
+    if kind not in ("BOOLEAN", None):
+        raise InputError(f'The filter "{text}" is not true or false. Add a comparison, such as > 0.')
+    return f"select {binder.own_columns} from {binder.rows} where {holds}"
+
+
+def matching_rows(
+    table: BulkTable | SourceTable, text: str, options: ReadOptions = DEFAULT_OPTIONS
+) -> BulkTable:
+    """The rows where the filter holds, in order and with all their stored columns.
+
+    Pass the `SourceTable` rather than its rows to get derived columns, the file's name in messages, and
+    value labels' codes.
+    """
+    if isinstance(table, SourceTable):
+        source = table
+    else:
+        source = SourceTable("The data", table, Attrition(len(table)))
+        options = options.model_copy(update={"derive": {}})
+    with open_reading(source, options) as reading:
+        # Doubts about a formula are reported once, with the sample, and not again for each filter.
+        add_derived(reading, filters.column_references(filters.parse_filter(text)))
+        reading.warnings.clear()
+        stored = ", ".join(map(identifier, source.rows.columns))
+        rows = reading.db.bulk(f"select {stored} from ({filtered(reading, text)})")
+    warn_about_rows(reading.warnings)
+    return rows
