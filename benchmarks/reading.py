@@ -55,7 +55,9 @@ def _large_file(folder: Path, rows: int) -> Iterator[Measurement]:
     file = folder / "stops.csv"
     _write_stops(file, rows)
     peer, table, derived = _fastest(
-        lambda: _plain_copy(file), lambda: read_table([file]), lambda: _read(file, ReadOptions(derive=_DERIVE))
+        lambda: _plain_copy(file),
+        lambda: read_table([file]),
+        lambda: _read(file, ReadOptions(derive=_DERIVE)),
     )
     for name, ours, target in (
         (f"{rows:,} rows of CSV", table, ""),

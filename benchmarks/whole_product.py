@@ -10,10 +10,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import duckdb
-
-from benchmarks.harness import Measurement, timed
-from discrim_assets.platform.reading import read_table
+from benchmarks.harness import Measurement
 from discrim_assets.platform.studies.method import Methods
 
 
@@ -57,25 +54,8 @@ def _definitions(home: Path) -> Measurement:
     )
 
 
-def _reading(folder: Path, rows: int) -> Measurement:
-    file = folder / "stops.csv"
-    columns = (
-        "i as id, 'Unit ' || i % 100 as unit, ['a', 'b', 'c'][i % 3 + 1] as race, i % 17 = 0 as searched, "
-        "date '2010-01-01' + (i % 2000)::int as date, 16 + i % 60 as age"
-    )
-    duckdb.sql(f"select {columns} from range({rows}) t(i)").write_csv(str(file))
-    peer = timed(
-        lambda: duckdb.read_csv(str(file), all_varchar=True).write_parquet(str(folder / "plain.parquet"))
-    )
-    ours = timed(read_table, [file])
-    return Measurement(
-        f"Reading {rows:,} rows of CSV", ours.wall_seconds, "s", peer.wall_seconds, "a plain DuckDB copy"
-    )
-
-
 def run(quick: bool) -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         yield from _demonstrations(folder / "first", quick)
         yield _definitions(folder / "fifty")
-        yield _reading(folder, 100_000 if quick else 10_000_000)

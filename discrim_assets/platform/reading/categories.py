@@ -252,6 +252,12 @@ def _spelled_flags(column: Column) -> dict[str, bool | None]:
 
 
 def flag_sql(column: Column, recode: Recode, drops_missing: bool = False) -> str:
+    """SQL for yes, no or null. With `drops_missing`, a column of only yeses and blanks is refused."""
+    is_ready = (
+        pa.types.is_boolean(column.type) and not recode and not column.declared_missing & FLAG_WORDS.keys()
+    )
+    if is_ready and column.first(f"not {column.sql}"):
+        return column.sql
     mapping = _recoded_flags(column, recode) if recode else _spelled_flags(column)
     blank = next((value for value in column.values() if not tidy(value.text)), None)
     if blank and set(mapping.values()) == {True, None} and "" not in column.declared_missing and column.role:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading.code_pages import central_european_word, likely_pages
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.scratch import scratch_folder
 
@@ -47,7 +48,8 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
@@ -55,7 +57,8 @@ def _marked_encoding(head: bytes) -> str | None:
 
 def _scan(path: Path) -> tuple[bool, bool]:
     """Whether the file is valid UTF-8, and whether it is free of NUL and DOS end-of-file bytes."""
-    decoder, is_clean = codecs.getincrementaldecoder("utf-8")(), True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_clean = True
     try:
         for block in blocks(path):
             decoder.decode(block)
@@ -81,21 +84,27 @@ def _western_codec(file: DataFile) -> tuple[str, str]:
         word.decode("utf-8", _WESTERN_FALLBACK) if is_mixed else word.decode("cp1252", "replace")
         for word in words
     ]
-    if odd := next((text for text in texts if _NOT_WESTERN.search(text)), None):
-        from charset_normalizer import from_bytes
-
-        guess = from_bytes(b" ".join(words)).best()
-        likely = guess.encoding if guess and not guess.encoding.startswith("utf") else "cp1250"
+    odd = next((text for text in texts if _NOT_WESTERN.search(text)), None)
+    if odd or (odd := central_european_word(texts)):
+        odd_word = list(words)[texts.index(odd)]
+        pages = likely_pages([odd_word, *(word for word in words if word != odd_word)])
+        choices = ", ".join(f'[data] encoding = "{page}" ({sample})' for page, sample in pages.items())
+        fix = (
+            f"set the one that reads rightly: {choices}"
+            if pages
+            else 'name its code page: [data] encoding = "..."'
+        )
         raise InputError(
             f'{file.name} is not UTF-8, and as Western European text it would contain "{odd[:40]}". '
-            f'Save it as UTF-8, or name its code page, perhaps [data] encoding = "{likely}".'
+            f"Save it as UTF-8, or {fix}."
         )
     return ("utf-8", _WESTERN_FALLBACK) if is_mixed else ("cp1252", "strict")
 
 
 def _transcode(file: DataFile, encoding: str, errors: str = "strict") -> Path:
     target = scratch_folder() / "utf8.txt"
-    decoder, line = codecs.getincrementaldecoder(encoding)(errors), 1
+    decoder = codecs.getincrementaldecoder(encoding)(errors)
+    line = 1
     with target.open("w", encoding="utf-8", newline="") as out:
         try:
             for block in blocks(file.path):

@@ -61,6 +61,9 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     forgives_totals: bool = False
     derived_in: dict[str, str] = field(default_factory=dict)  # derived column -> the first view to hold it
+    distinct_values: dict[tuple[str, str, str], list[Value]] = field(
+        default_factory=dict
+    )  # for `Column.values`
 
     def redefine(self, query: str) -> None:
         """Make a query on the current view the rows to be typed."""
@@ -87,9 +90,8 @@ class Reading:
         names = [name for name, kind in self.types.items() if is_text(kind)]
         if not names:
             return {}
-        query = f"select {', '.join(map(identifier, names))} from {self.view} limit 2000"
-        rows = self.db.connection.execute(query).fetchall()
-        return {name: {row[at].strip() for row in rows if row[at]} for at, name in enumerate(names)}
+        rows = pa.table(self.db.connection.sql(f"from {self.view} limit 2000"))
+        return {name: {cell.strip() for cell in rows[name].unique().to_pylist() if cell} for name in names}
 
 
 class Column:
@@ -105,20 +107,21 @@ class Column:
         declared = {label_key(text) for text in self.options.missing}
         coded = {label_key(label) for label, code in self.codes.items() if number_text(code) in declared}
         self.declared_missing = declared | coded
-        self._values: dict[tuple[str, str], list[Value]] = {}
 
     def values(self, text: str | None = None, where: str = "true") -> list[Value]:
         """The distinct values of an expression, in file order. A null is listed as empty text."""
         text = text or self.text
-        if (text, where) not in self._values:
+        known = self.reading.distinct_values
+        key = (self.reading.view, text, where)
+        if key not in known:
             found = self.some_values(text, where, limits.MAX_DISTINCT_VALUES + 1)
             if len(found) > limits.MAX_DISTINCT_VALUES:
                 raise InputError(
                     f"{self.place}: more than {limits.MAX_DISTINCT_VALUES:,} different values, the limit "
                     "for labels, dates and times. Check that this is the right column."
                 )
-            self._values[text, where] = found
-        return self._values[text, where]
+            known[key] = found
+        return known[key]
 
     def some_values(self, text: str, where: str, limit: int) -> list[Value]:
         query = (

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import duckdb
+import numpy as np
 import pyarrow as pa
 
 from discrim_assets.platform.database import POSITION, BulkTable, Database, escape_glob, identifier, literal
@@ -25,7 +26,7 @@ from discrim_assets.platform.reading.headers import (
     find_header,
     given_headers,
 )
-from discrim_assets.platform.reading.parts import Part, write_batches
+from discrim_assets.platform.reading.parts import Part, copying_database, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.scratch import scratch_folder
 
@@ -144,7 +145,7 @@ def _read_regular(path: Path, layout: _Layout, names: list[str], parallel: bool)
         )
         where if({" or ".join(irregular)}, error('irregular row'), true)"""
     try:
-        with Database() as db:
+        with copying_database(layout.width) as db:
             if not parallel:
                 db.connection.execute("set threads = 1")  # idle threads only make it buffer
             return replace(db.bulk(query), numbered_as=None if masks_position else SOURCE_ROW)
@@ -230,7 +231,7 @@ def _count_lines(path: Path) -> int:
     count = 0
     block = b""
     for block in blocks(path):
-        count += block.count(b"\n")
+        count += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # faster than bytes.count
     return count + 1 - block[len(block.rstrip(b"\r\n")) :].count(b"\n")
 
 

@@ -15,7 +15,7 @@ _FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
 
 
 def _filled(row: Sequence[str]) -> list[str]:
-    return [cell.strip() for cell in row if cell.strip()]
+    return list(filter(None, map(str.strip, row)))
 
 
 def _is_wordy(row: Sequence[str]) -> bool:

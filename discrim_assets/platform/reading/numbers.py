@@ -86,7 +86,8 @@ def _decimal_mark(column: Column, bare: str, is_count: bool) -> str:
     doubtful = None if point else column.first(f"{marked} and regexp_full_match({bare}, '{_EITHER_WAY}')")
     if doubtful is None:
         return "."
-    is_point, is_european = "." in doubtful.text, column.reading.source.delimiter == ";"
+    is_point = "." in doubtful.text
+    is_european = column.reading.source.delimiter == ";"
     if elsewhere := _mark_of_other_columns(column):
         if elsewhere == "," or not is_point:
             column.warn(f'Read with the decimal mark "{elsewhere}", which other columns use.')

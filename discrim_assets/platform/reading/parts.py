@@ -14,6 +14,7 @@ from discrim_assets.platform.reading.headers import SOURCE_ROW, column_names
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.scratch import scratch_folder
 
+_WIDE = 500
 UTC_NAMES = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00")
 _MICROSECONDS = {"s": 1e6, "ms": 1e3, "us": 1, "ns": 1e-3}
 
@@ -29,6 +30,14 @@ class Part:
     value_codes: dict[str, dict[str, float]] = field(default_factory=dict)
     delimiter: str = ""
     ragged_rows: int = 0
+
+
+def copying_database(columns: int) -> Database:
+    """A database for copying a whole table. DuckDB's time to optimise grows with the square of its width."""
+    db = Database()
+    if columns > _WIDE:
+        db.connection.execute("pragma disable_optimizer")
+    return db
 
 
 def write_batches(batches: Iterable[Sequence[pa.Array]], names: Sequence[str]) -> BulkTable:
@@ -90,7 +99,7 @@ def read_parquet(file: DataFile, options: ReadOptions) -> Part:
             f"{_plain_sql(f'#{at}', column.type, options)} as {identifier(name)}"
             for at, (column, name) in enumerate(zip(schema, names, strict=True), 1)
         ]
-        with Database() as db:
+        with copying_database(len(names)) as db:
             db.connection.execute("set threads = 1")  # numbering is serial; idle threads only make it buffer
             rows = db.bulk(
                 f"select {', '.join(columns)}, row_number() over () as {SOURCE_ROW} "

@@ -190,7 +190,8 @@ def _select_rows(reading: Reading, mapped: Sequence[RoleColumn], where: str | No
     add_derived(reading, reading.source.derived)
     has_counts = bool(reading.options.count) or any(each.role.kind == "count" for each in mapped)
     naming = [name for each in mapped if each.role.kind in ("label", "id", "date") for name in each.sources]
-    if totals := totals_condition(reading, naming, has_counts):
+    labels = [name for each in mapped if each.role.kind == "label" for name in each.sources]
+    if totals := totals_condition(reading, naming, has_counts, labels):
         attrition = _keep(reading, f"from {reading.view} where not ({totals})", "Totals rows", attrition)
     return attrition
 

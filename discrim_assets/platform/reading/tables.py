@@ -14,7 +14,7 @@ from discrim_assets.platform.reading.containers import DataFile, data_files
 from discrim_assets.platform.reading.delimited import read_delimited
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold, tidy
-from discrim_assets.platform.reading.parts import Part, read_feather, read_parquet
+from discrim_assets.platform.reading.parts import Part, copying_database, read_feather, read_parquet
 from discrim_assets.platform.reading.r_files import read_r
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
@@ -22,6 +22,8 @@ from discrim_assets.platform.reading.statistical import read_statistical
 from discrim_assets.platform.reading.tallies import expand_tallies
 from discrim_assets.platform.reading.text_sql import as_text, is_numeric, is_text
 from discrim_assets.platform.reading.workbooks import read_workbook
+
+_SCREENED_COLUMNS = 20
 
 
 def _decode(file: DataFile, options: ReadOptions) -> Part:
@@ -62,24 +64,42 @@ def _fields(part: Part) -> list[pa.Field]:
     return [column for column in part.rows.schema if column.name != SOURCE_ROW]
 
 
-def _filler_rules(part: Part) -> dict[str, str]:
-    """Conditions for rows that hold no record."""
-    blank = []
-    repeated: list[str] = []
-    for column, header in zip(_fields(part), part.headers, strict=True):
-        name = identifier(column.name)
-        if is_text(column.type):
-            blank.append(f"({name} is null or ({name} < '!' and trim({name}) = ''))")
-            # The first name of an appended file may still carry its byte-order mark.
-            repeated.append(
-                f"trim(coalesce({name}, ''), ' ' || chr(65279) || '\"') = {literal(header.strip())}"
-            )
-            if header.strip():
-                repeated.insert(0, f"coalesce(contains({name}, {literal(header.strip())}), false)")
-        else:
-            blank.append(f"{name} is null")
-            repeated.append("false")
-    return {"Empty rows": " and ".join(blank), "Repeated header rows": " and ".join(repeated)}
+def _filler_rules(part: Part, most_columns: int | None = None) -> dict[str, str]:
+    """Conditions for rows that hold no record, judged by their first columns or by all.
+
+    Each is one call on many columns, because the time to plan a chain of `and` grows with its square.
+    """
+    fields = _fields(part)[:most_columns]
+    headers = [header.strip() for header in part.headers[:most_columns]]
+    names = [identifier(column.name) for column in fields]
+    first = names[0]
+    # The first test of each pair is cheap, and spares nearly every row the second.
+    starts_blank = f"{first} is null or {first} < '!'" if is_text(fields[0].type) else f"{first} is null"
+    cells = [
+        name if is_text(column.type) else f"if({name} is null, '', 'x')"
+        for name, column in zip(names, fields, strict=True)
+    ]
+    rules = {"Empty rows": f"({starts_blank}) and trim(concat({', '.join(cells)})) = ''"}
+    if all(is_text(column.type) for column in fields):
+        longest = max(range(len(headers)), key=lambda at: len(headers[at]))
+        holds_name = f"contains(coalesce({names[longest]}, ''), {literal(headers[longest])})"
+        # The first name of an appended file may still carry its byte-order mark.
+        bare = "lambda cell: trim(coalesce(cell, ''), ' ' || chr(65279) || '\"')"
+        is_header = f"list_transform([{', '.join(names)}], {bare}) = [{', '.join(map(literal, headers))}]"
+        rules["Repeated header rows"] = f"{holds_name} and {is_header}"
+    return rules
+
+
+def _filler_rows(db: Database, view: str, part: Part) -> dict[str, tuple[str, int]]:
+    """For each kind of row without a record that the part has: its condition, and how many meet it."""
+    screens = _filler_rules(part, _SCREENED_COLUMNS)
+    found = {}
+    for rule, condition in _filler_rules(part).items():
+        if not db.value(f"select 1 from {view} where {screens[rule]} limit 1"):
+            continue
+        if count := db.value(f"select count(*) from {view} where {condition}"):
+            found[rule] = (condition, count)
+    return found
 
 
 def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attrition]:
@@ -98,10 +118,9 @@ def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attriti
         for index, (part, own) in enumerate(zip(parts, fields, strict=True)):
             db.register(f"part{index}", part.rows)
             kept = ["true"]
-            for rule, condition in _filler_rules(part).items():
-                if count := db.value(f"select count(*) from part{index} where {condition}"):
-                    dropped[rule] = dropped.get(rule, 0) + count
-                    kept.append(f"not ({condition})")
+            for rule, (condition, count) in _filler_rows(db, f"part{index}", part).items():
+                dropped[rule] = dropped.get(rule, 0) + count
+                kept.append(f"not ({condition})")
             columns = []
             for key, name in names.items():
                 value = identifier(own[key].name) if key in own else "null"
@@ -117,6 +136,9 @@ def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attriti
             attrition = attrition.drop(rule, count) if count else attrition
         if len(parts) == 1 and attrition.remaining == offset:
             return parts[0].rows, attrition
+    with copying_database(len(names)) as db:
+        for index, part in enumerate(parts):
+            db.register(f"part{index}", part.rows)
         return db.bulk(" union all ".join(selects)), attrition
 
 

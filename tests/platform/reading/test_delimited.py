@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -97,12 +98,21 @@ def test_clashing_headers_stay_apart(read):
         ("侯愤把壕侯", "gbk"),
         ("Québec", "cp850"),
         ("Québec", "mac_roman"),
+        ("Şanlıurfa Muğla İzmir", "cp1254"),
+        ("Αθήνα Πάτρα", "cp1253"),
+        ("Rīga Liepāja Šiauliai", "cp1257"),
+        ("Plzeň Přerov Děčín", "cp1250"),
+        ("東京 さいたま", "cp932"),
+        ("서울 부산", "cp949"),
+        ("القاهرة", "cp1256"),
     ],
 )
 def test_other_code_pages_must_be_named(read, word, encoding):
     content = f"town,n\n{word},1\n".encode(encoding)
-    with pytest.raises(InputError, match=r"\[data\] encoding ="):
+    with pytest.raises(InputError) as refusal:
         read(content)
+    offered = dict(re.findall(r'\[data\] encoding = "(.*?)" \((.*?)\)', str(refusal.value)))
+    assert sorted(offered[encoding].split()) == sorted(word.split())
     assert rows(read(content, encoding=encoding))[1][0] == word
 
 
