@@ -4,7 +4,7 @@ from typing import Any, Literal, get_args
 
 from pydantic import Field, model_validator
 
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.stan.settings import SamplerOptions
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Options, Settings
@@ -37,11 +37,22 @@ CASE_ROLES = (
         "Whether the decision was the favourable one, such as release or approval",
         aliases=("release", "is_released", "pretrial_release", "made_bond", "approved", "granted"),
     ),
-    _optional(
+    Role(
         "misconduct",
         "flag",
         "The bad outcome, which is seen only after a favourable decision",
-        *("pretrial_misconduct", "any_misconduct", "fta", "failure_to_appear", "rearrest", "defaulted"),
+        required=False,
+        missing="keep",
+        aliases=(
+            "pretrial_misconduct",
+            "any_misconduct",
+            "fta",
+            "failure_to_appear",
+            "rearrest",
+            "defaulted",
+        ),
+        seen_when="released",
+        clues=Clues(kin=("warrant", "rearrest", "fta")),
     ),
     Role(
         "cell",

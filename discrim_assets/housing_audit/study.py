@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Label, Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -32,6 +32,7 @@ ROLES = (
             "test_id",
             "address",
         ),
+        clues=Clues(joins_groups=True),
     ),
     Role(
         "group",

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -194,6 +194,7 @@ LOAN_ROLES = (
         required=False,
         missing="keep",
         aliases=("interest_rate", "int_rate", "note_rate", "cur_int_rate", "apr"),
+        clues=Clues(typical=(0, 60)),
     ),
     Role(
         "ltv",
@@ -202,6 +203,7 @@ LOAN_ROLES = (
         required=False,
         missing="keep",
         aliases=("ltv_ratio", "loan_to_value", "loan_to_value_ratio", "lvrat", "original_ltv", "cltv"),
+        clues=Clues(typical=(0, 150)),
     ),
     Role(
         "period",

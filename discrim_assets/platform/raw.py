@@ -11,7 +11,11 @@ from typing import TypeVar
 import pandas as pd
 
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
-from discrim_assets.platform.reading import Records, Role, SourceTable, download, select_roles
+from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, download, select_roles
+from discrim_assets.platform.reading.records import Typing
+from discrim_assets.platform.review.model import record_review
+from discrim_assets.platform.review.reviewing import review_reading
+from discrim_assets.platform.review.rows import missing_header
 from discrim_assets.platform.studies.settings import Settings
 from discrim_assets.platform.studies.study import Study
 
@@ -107,8 +111,36 @@ def column_label(study: Study, role: str, joined_by: str = " / ") -> str:
     return joined_by.join(named_columns(study, role))
 
 
-def read_roles(study: Study, source: SourceTable, roles: Sequence[Role], by_name: bool = False) -> Records:
-    """Type the study's columns by role, after its `[derive]`, `[data] filter` and recoding."""
-    return select_roles(
-        source, roles, study.columns, study.read_options, study.recode, study.filter, by_name=by_name
-    )
+def read_roles(
+    study: Study,
+    source: SourceTable,
+    roles: Sequence[Role],
+    by_name: bool = False,
+    *,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
+    options: ReadOptions | None = None,
+) -> Records:
+    """Type the study's columns by role, after its `[derive]`, `[data] filter` and recoding.
+
+    The reading is reviewed too. The review reaches the data check and the estimates by itself.
+    A layout that finds its own columns passes `columns` and `options` in place of the study's.
+    """
+
+    def review(typing: Typing) -> None:
+        record_review(review_reading(typing, study))
+
+    try:
+        return select_roles(
+            source,
+            roles,
+            columns or study.columns,
+            options or study.read_options,
+            study.recode,
+            study.filter,
+            by_name=by_name,
+            observe=review,
+        )
+    except InputError as error:
+        if "column_names" not in str(error) and (doubt := missing_header(source)):
+            raise InputError(f"{error} {doubt}") from None
+        raise

@@ -10,6 +10,7 @@ from discrim_assets.platform.answers import Answer
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import CAVEATS, Caveat, caveat_text, with_caveats, withholds
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, VERDICTS, WITHHELD
+from discrim_assets.platform.review.model import ValuesRead
 
 ESTIMATE_COLUMNS = (
     *("study", "subsample", "estimand", "model", "group"),
@@ -27,6 +28,7 @@ class DataCheck:
     warnings: tuple[str, ...] = ()
     supports: Mapping[str, str | None] = field(default_factory=dict)
     notes: tuple[str, ...] = ()  # what was inferred while reading; no cause for doubt
+    values: tuple[ValuesRead, ...] = ()  # which values became what; the platform fills this in
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.reading.roles import Kind
 from discrim_assets.platform.stan import SamplerOptions
 from discrim_assets.platform.studies.method import Layout
@@ -63,15 +63,28 @@ STOP_ROLES = (
         "flag",
         "Whether there was a search",
         aliases=("search_conducted", "driver_searched", "search"),
+        clues=Clues(kin=("searched", "frisk")),
     ),
-    _optional(
-        "hit", "flag", "Whether the search found contraband", "contraband_found", "contraband", "found"
+    Role(
+        "hit",
+        "flag",
+        "Whether the search found contraband",
+        required=False,
+        missing="keep",
+        aliases=("contraband_found", "contraband", "found"),
+        seen_when="searched",
+        clues=Clues(kin=("contrab", "found", "seiz", "weapon", "firearm", "pistol", "knife", "drugs")),
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),
     _optional("time", "time", "The local clock time of the stop", "stop_time"),
     _optional("age", "number", "The driver's age in years", "driver_age", "subject_age"),
     _optional("sex", "label", "The driver's sex: male or female", "driver_gender", "subject_sex", "gender"),
-    _optional("basis", "label", 'The ground for the search; "probable cause" is refitted', "search_basis"),
+    replace(
+        _optional(
+            "basis", "label", 'The ground for the search; "probable cause" is refitted', "search_basis"
+        ),
+        seen_when="searched",
+    ),
     _optional("latitude", "number", "Where the stop was, in degrees north", "lat"),
     _optional("longitude", "number", "Where the stop was, in degrees east", "lng", "lon"),
     _GEOGRAPHY,

@@ -18,6 +18,11 @@ Contrast = tuple[str, str]  # an effect is the first arm less the second
 _MOST_FOR_EVERY_COMPARISON = 4  # with more groups or arms, only those with the reference or the control
 _LEAST_OVERLAP = 0.2  # of the rarer group's cases that must hold the other group too, for pairing
 
+NO_CASE_COLUMN = (
+    "No [columns] case is named, so the groups are compared unpaired. If several contacts went to one "
+    "landlord, listing or employer, name its column."
+)
+
 
 @dataclass(frozen=True)
 class Audit:

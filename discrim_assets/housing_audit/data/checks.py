@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit
 from discrim_assets.platform.phrases import listed
 
 _FEW_CONTACTS = 30
@@ -42,7 +42,7 @@ def data_warnings(audit: Audit) -> Iterator[str]:
 
 def reading_notes(audit: Audit) -> Iterator[str]:
     yield from audit.notes
-    for first, second in audit.reference_pairs:
+    for first, second in () if NO_CASE_COLUMN in audit.notes else audit.reference_pairs:
         has_first = audit.counts(first) > 0
         has_second = audit.counts(second) > 0
         if not audit.is_paired((first, second)):

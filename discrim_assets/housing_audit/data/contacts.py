@@ -10,7 +10,7 @@ from discrim_assets.housing_audit.data.arms import (
     doubtful_chances,
     received_arms,
 )
-from discrim_assets.housing_audit.data.audit import Audit, pair_label
+from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit, pair_label
 from discrim_assets.housing_audit.data.covariates import as_numbers
 from discrim_assets.housing_audit.study import AuditOptions
 from discrim_assets.platform.database import Database
@@ -136,6 +136,7 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         raise InputError(
             f'[columns] covariates lists "{misused[0]}", which has another role. Remove it there.'
         )
+    unmatched = () if records.has("case") else (NO_CASE_COLUMN,)
     audit = Audit(
         contacts=rows[["case", "group", "source_row", *records.columns_of("tester")]],
         measures=measures,
@@ -148,6 +149,6 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         outcomes=tuple(measures.columns),
         attrition=attrition,
         warnings=records.warnings,
-        notes=(*source.notes, *groups.notes),
+        notes=(*source.notes, *groups.notes, *unmatched),
     )
     return _with_covariates(_with_arms(audit, study, source))

@@ -28,6 +28,8 @@ from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.raw import RawFiles
 from discrim_assets.platform.results import DataCheck, complete_estimates
+from discrim_assets.platform.review.gaps import with_losses
+from discrim_assets.platform.review.model import Review, collecting_review
 from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
 from discrim_assets.platform.scratch import scratch_under
 from discrim_assets.platform.storage.catalog import ESTIMATES_VIEW, table_file
@@ -68,12 +70,14 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
         watched(study) as (private, settings_read),
         scratch_under(work),
         collecting_row_warnings() as row_warnings,
+        collecting_review(_inherited_review(step, inputs)) as reviewed,
     ):
         for (source, _), stored in inputs.items():
             warn_about_rows(() if _gathers(step, source) else stored.manifest.row_warnings)
         try:
             with figure_style() if step.kind == "exhibit" else nullcontext():
                 value = _compute(step, private, subsample, inputs)
+                value = _with_review(step, value, reviewed.review)
                 value, caveats = _finish(step, value, private, subsample, inputs, folder, row_warnings)
         except NotApplicable as reason:
             value = reason
@@ -89,6 +93,7 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
     declined = str(value) if isinstance(value, NotApplicable) else None
     contents = [{name: FileRecord.of(file).sha256 for name, file in own.items()}, caveats, declined]
     contents.append([record.sha256 for record in referred.values()])
+    contents += [repr(reviewed.review)] if reviewed.review else []
     settings = partition_settings(study, subsample)
     manifest = Manifest(
         key=step.key,
@@ -108,12 +113,29 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
         not_applicable=declined,
         caveats=caveats,
         row_warnings=row_warnings,
+        review=reviewed.review,
     )
     return Staged(manifest, moves, work)
 
 
 def _gathers(step: Step, source: Input) -> bool:
     return source.step.by_subsample and not step.by_subsample
+
+
+def _inherited_review(step: Step, inputs: Inputs) -> Review | None:
+    """Only the steps that can lead to the data check need more than the losses."""
+    review = next(filter(None, (stored.manifest.review for stored in inputs.values())), None)
+    if review is None or (step.kind in ("raw", "bulk", "table", "check") and not step.by_subsample):
+        return review
+    return Review(losses=review.losses) if review.losses else None
+
+
+def _with_review(step: Step, value: Any, review: Review | None) -> Any:
+    if review is None:
+        return value
+    if isinstance(value, DataCheck):
+        return dataclasses.replace(value, warnings=(*review.warnings, *value.warnings), values=review.values)
+    return with_losses(value, review.losses) if step.kind == "estimates" else value
 
 
 def _compute(step: Step, study: Study, subsample: str, inputs: Inputs) -> Any:

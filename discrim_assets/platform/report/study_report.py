@@ -17,6 +17,7 @@ from discrim_assets.platform.raw import Simulation
 from discrim_assets.platform.report.comparisons import beside_published, beside_truth, estimates_display
 from discrim_assets.platform.report.templates import render_page
 from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.review.model import ValuesRead
 from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.method import Method
 from discrim_assets.platform.studies.study import Study
@@ -85,10 +86,23 @@ def _render(
 def data_tables(check: DataCheck) -> dict[str, list[pd.DataFrame]]:
     counts = {"dropped": ",d", "remaining": ",d"}
     sizes = dict.fromkeys(check.groups.select_dtypes("integer"), ",d")
-    return {
+    tables = {
         "Rows kept and dropped": [displayed(Table(one.frame(), counts)) for one in check.attrition],
         "The sample by group": [displayed(Table(check.groups, sizes))],
     }
+    if check.values:
+        tables["How the values were read"] = [_values_table(check.values)]
+    return tables
+
+
+def _values_table(values: Sequence[ValuesRead]) -> pd.DataFrame:
+    """A role and its column are named once, above their values."""
+    table = pd.DataFrame(
+        [(one.role, one.column, f"{one.records:,}", one.became, one.written) for one in values],
+        columns=["role", "column", "records", "read as", "written as"],
+    )
+    table.loc[table.duplicated(["role", "column"]), ["role", "column"]] = ""
+    return table
 
 
 def _sections(parts: Sequence[tuple[Step, Stored]]) -> Iterator[dict[str, Any]]:

@@ -8,6 +8,7 @@ from typing import Any, Self
 from pydantic import BaseModel
 
 from discrim_assets.platform.home import STORAGE_FORMAT
+from discrim_assets.platform.review.model import Review
 
 
 @lru_cache(maxsize=4096)
@@ -70,3 +71,4 @@ class Manifest(BaseModel):
     not_applicable: str | None = None
     caveats: list[str] = []
     row_warnings: list[str] = []  # the caveats that pass to everything downstream
+    review: Review | None = None  # of the reading that the result comes from

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import Records, Role, SourceTable, select_roles
+from discrim_assets.platform.raw import read_roles
+from discrim_assets.platform.reading import Records, Role, SourceTable
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.study import STOP_ROLES
 
@@ -62,7 +63,7 @@ def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tupl
     reading = study.read_options
     if "NA" not in reading.not_missing:  # the format's own spelling, so there is nothing to ask the user
         reading = reading.model_copy(update={"missing": (*reading.missing, "NA")})
-    records = select_roles(source, (*STOP_ROLES, _KIND), columns, reading, study.recode, study.filter)
+    records = read_roles(study, source, (*STOP_ROLES, _KIND), columns=columns, options=reading)
     rules = {"Unknown race": "lower(\"group\") = 'unknown'"}
     if records.has("kind"):
         rules["Pedestrian stops"] = "lower(kind) is not distinct from 'pedestrian'"

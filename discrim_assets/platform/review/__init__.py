@@ -1,0 +1,1 @@
+"""What reading a file took for granted, and the signs that it was wrong to."""

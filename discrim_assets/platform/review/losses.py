@@ -1,0 +1,107 @@
+"""Dropped rows and missing values that fall mostly on one group."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from discrim_assets.platform.database import identifier
+from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading.labels import label_key
+from discrim_assets.platform.reading.records import RoleColumn
+from discrim_assets.platform.review.model import UnevenLoss
+from discrim_assets.platform.review.subject import Subject
+
+_SMALLEST_DIFFERENCE = 0.05
+_LARGE_DIFFERENCE = 0.2
+_FEWEST_LOST = 5
+_STANDARD_ERRORS = 3.5  # many groups and columns are compared, so chance must stay well below this
+
+
+def uneven_losses(subject: Subject, compared: Sequence[str] | None) -> Iterator[tuple[UnevenLoss, bool]]:
+    """Each loss among the `compared` groups, and whether it bears on that group's gaps."""
+    if subject.column_of("group") is None:
+        return
+    droppers = [one for one in subject.columns if one.role.missing == "drop" and one.role.name != "group"]
+    causes = {_name(one): f"{identifier(one.output)} is null" for one in droppers}
+    if subject.typing.is_suppressed:
+        causes["a suppressed figure"] = subject.typing.is_suppressed
+    is_dropped = " or ".join(causes.values()) or "false"
+    for group, shares in _lopsided(subject, compared, is_dropped, "true"):
+        occurring = [name for name, condition in causes.items() if _occurs(subject, condition)]
+        text = (
+            f"Rows dropped for lack of {listed(occurring, 4)} fall mostly on {group}: {shares}. "
+            "Those that remain may not stand for the group."
+        )
+        yield UnevenLoss(group, text), True
+    for column in subject.columns:
+        is_missing = f"{identifier(column.output)} is null"
+        if column.role.missing != "keep" or not _occurs(subject, is_missing):
+            continue
+        among = f"not ({is_dropped}) and {subject.seen(column.role)} and {_recorded_for(subject, column)}"
+        for group, shares in _lopsided(subject, compared, is_missing, among):
+            text = f"Missing values of {_name(column)} fall mostly on {group}: {shares}."
+            yield UnevenLoss(group, text), _enters_gaps(column.role)
+
+
+def _name(column: RoleColumn) -> str:
+    return " and ".join(f'"{name}"' for name in column.sources)
+
+
+def _occurs(subject: Subject, condition: str) -> bool:
+    return bool(subject.rows(f"select 1 from typed where {condition} limit 1"))
+
+
+def _enters_gaps(role: Role) -> bool:
+    """Outcomes and controls do. Ages, dates and places only choose the rows of a refit."""
+    return role.kind in ("flag", "count", "auto") or (role.kind == "number" and bool(role.seen_when))
+
+
+def _recorded_for(subject: Subject, column: RoleColumn) -> str:
+    """Leaves out rows that cannot have the value, such as denied loans for an interest rate."""
+    if column.role.seen_when:
+        return "true"
+    for decision in subject.columns:
+        if decision.role.kind != "flag" or not decision.role.required:
+            continue
+        answer = identifier(decision.output)
+        filled = f"avg(({identifier(column.output)} is not null)::integer)"
+        shares = dict(
+            subject.rows(f"select {answer}, {filled} from typed where {answer} is not null group by 1")
+        )
+        if len(shares) == 2 and min(shares.values()) < 0.02 * max(shares.values()):
+            return f"{answer} = {max(shares, key=shares.__getitem__)}"
+    return "true"
+
+
+def _lopsided(
+    subject: Subject, compared: Sequence[str] | None, is_lost: str, among: str
+) -> Iterator[tuple[str, str]]:
+    counts = subject.database.frame(
+        f'select "group", sum({subject.tally})::double as total, '
+        f"coalesce(sum({subject.tally}) filter ({is_lost}), 0)::double as lost "
+        f'from typed where "group" is not null and {among} group by 1 having total > 0 order by 1'
+    ).set_index("group")
+    if compared is not None:
+        counts = counts[counts.index.map(label_key).isin([label_key(group) for group in compared])]
+    everyone = counts.sum()
+    for group, own in counts.iterrows():
+        rest = everyone - own
+        if rest["total"] and _is_far_above(own, rest):
+            shares = (
+                f"{own['lost']:,.0f} of its {own['total']:,.0f} ({percent(own['lost'] / own['total'])}), "
+                f"against {percent(rest['lost'] / rest['total'])} of the others"
+            )
+            yield str(group), shares
+
+
+def _is_far_above(own: pd.Series, rest: pd.Series) -> bool:
+    share = own["lost"] / own["total"]
+    usual = rest["lost"] / rest["total"]
+    difference = share - usual
+    matters = difference >= _LARGE_DIFFERENCE or (difference >= _SMALLEST_DIFFERENCE and share >= 2 * usual)
+    # On the arcsine scale a share's variance depends on its size alone, which holds up for rare losses.
+    distance = 2 * (math.asin(math.sqrt(share)) - math.asin(math.sqrt(usual)))
+    error = math.sqrt(1 / own["total"] + 1 / rest["total"])
+    return bool(matters and own["lost"] >= _FEWEST_LOST and distance > _STANDARD_ERRORS * error)

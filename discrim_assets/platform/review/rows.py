@@ -1,0 +1,103 @@
+"""Signs that the rows are not the records they seem: copies, a default date, a missing header."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, named
+
+_FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
+_FEWEST_COPIES = 10
+
+
+def copied_rows(subject: Subject) -> Iterator[str]:
+    """Warn of more exact copies than coincidence explains."""
+    names = ", ".join(map(identifier, subject.typing.source.columns[: 4 * MOST_COLUMNS]))
+    repeats = f"select count(*) as times from written group by hash({names})"
+    frequencies = dict(subject.rows(f"select times, count(*) from ({repeats}) group by 1"))
+    total = sum(times * count for times, count in frequencies.items())
+    copies = total - sum(frequencies.values())
+    if copies >= _FEWEST_COPIES and _is_beyond_coincidence(frequencies, total, copies):
+        yield (
+            f"{copies:,} rows ({percent(copies / total)}) are exact copies of another row, which is more "
+            "than coincidence explains. Each counts as a record, so if they were exported twice, remove "
+            "them: they make every interval too narrow."
+        )
+
+
+def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int) -> bool:
+    """`frequencies[k]` different rows occur k times each.
+
+    Files with a few coarse columns repeat most rows by chance. But when records are drawn independently,
+    from any distribution, k! times the expected frequency is log-convex in k. A copied batch breaks that.
+    """
+    for times in range(2, 6):
+        fewer = frequencies.get(times - 1, 0) + 3
+        more = frequencies.get(times + 1, 0) + 3
+        ceiling = math.sqrt(fewer * more * (times + 1) / times)
+        excess = frequencies.get(times, 0) - ceiling
+        noise = math.sqrt(ceiling + ceiling**2 * (1 / fewer + 1 / more) / 4)
+        if excess > 4 * noise and excess * (times - 1) >= 0.02 * total:
+            return True
+    are_rows_distinctive = frequencies.get(1, 0) >= 0.95 * (total - copies)
+    return are_rows_distinctive and copies >= 0.1 * total
+
+
+def crowded_dates(subject: Subject) -> Iterator[str]:
+    """Warn when one day holds far more rows than even the busy days do."""
+    for column in subject.columns:
+        if not pa.types.is_date(subject.typed_types[column.output]):
+            continue
+        day = identifier(column.output)
+        days = subject.rows(
+            f"select {day}, count(*) from typed where {day} is not null group by 1 order by 2, 1"
+        )
+        if len(days) < 10:
+            continue
+        counts = np.array([count for _, count in days])
+        busiest, most = days[-1]
+        busy = np.quantile(counts[:-1], 0.9)
+        if most >= max(30, 5 * busy, 0.02 * counts.sum()):
+            yield (
+                f"{named(column)}: {busiest} holds {most:,} rows ({percent(most / counts.sum())}), where a "
+                f"typical date holds {np.median(counts):,.0f}. It may be a default that stands for an "
+                "unknown date."
+            )
+
+
+def missing_header(source: SourceTable) -> str | None:
+    """A warning if the column names look like the values below them."""
+    names = source.columns[:MOST_COLUMNS]
+    with Database(source=source.rows) as database:
+        texts = ", ".join(f"trim({identifier(name)}::varchar)" for name in names)
+        first_rows = database.connection.execute(f"select {texts} from source limit 1000").fetchall()
+    headers = [source.renamed.get(name, name).strip() for name in names]
+    like_data = []
+    for at, header in enumerate(headers):
+        below = {row[at] for row in first_rows if row[at]}
+        are_figures = bool(below) and all(map(_FIGURE.fullmatch, below))
+        is_figure = bool(_FIGURE.fullmatch(header))
+        if are_figures and not is_figure and not re.fullmatch(r"column \d+|NA|", header):
+            return None  # a word above a column of numbers is a name
+        if header in below or (are_figures and is_figure):
+            like_data.append(header)
+    if 2 * len(like_data) < len(headers) or _counts_up(like_data):
+        return None
+    shown = ", ".join(f'"{header[:20]}"' for header in like_data[:4])
+    return (
+        f"The first row of {source.name} looks like data, not like column names ({shown}). If the file has "
+        f"no header, name its {len(source.columns)} columns with [data] column_names = [...]."
+    )
+
+
+def _counts_up(headers: list[str]) -> bool:
+    """Years, or the numbers of columns, are names although they are figures."""
+    if len(headers) < 2 or not all(header.isdecimal() for header in headers):
+        return False
+    return bool((np.diff([float(header) for header in headers]) == 1).all())

@@ -1,0 +1,103 @@
+"""The reading under review: the user's columns beside what they became."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pyarrow as pa
+
+from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading.filters import Node, children, parse_filter
+from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.records import RoleColumn, Typing
+from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.text_sql import as_text
+
+# Each column costs a few queries, and nobody reads a longer list.
+MOST_COLUMNS = 150
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a column's name, whether it is written with spaces, underscores or capitals."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+
+
+def mentions(name: str, stems: Sequence[str]) -> bool:
+    """Whether a word of the name starts with one of the stems."""
+    return any(word.startswith(tuple(stems)) for word in words_of(name))
+
+
+def columns_in(expression: str, source: SourceTable) -> list[str]:
+    """The columns that a filter or a `[derive]` line names, in order."""
+
+    def names(node: Node) -> Iterator[str]:
+        if node["class"] == "COLUMN_REF":
+            yield node["column_names"][-1]
+        for child in children(node):
+            yield from names(child)
+
+    found = (source.find_column(name, expression) for name in names(parse_filter(expression)))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+@dataclass
+class Subject:
+    """Has two views of the rows that passed the filter: `written` and `typed`."""
+
+    typing: Typing
+    database: Database
+
+    def __post_init__(self) -> None:
+        self.database.register("source", self.typing.source.rows)
+        self.database.register("typed", self.typing.rows)
+        is_whole = len(self.typing.rows) == len(self.typing.source.rows)
+        narrowed = "" if is_whole else f"semi join typed using ({SOURCE_ROW})"
+        self.database.connection.execute(f"create view written as from source {narrowed}")
+
+    @property
+    def columns(self) -> Sequence[RoleColumn]:
+        return self.typing.columns[:MOST_COLUMNS]
+
+    @cached_property
+    def written_types(self) -> dict[str, pa.DataType]:
+        return {field.name: field.type for field in self.typing.source.rows.schema}
+
+    @cached_property
+    def typed_types(self) -> dict[str, pa.DataType]:
+        return {field.name: field.type for field in self.typing.rows.schema}
+
+    @property
+    def tally(self) -> str:
+        """SQL for the number of records that a row of `typed` stands for."""
+        return "1"
+
+    def column_of(self, role: str) -> RoleColumn | None:
+        return next((column for column in self.typing.columns if column.role.name == role), None)
+
+    def inputs_of(self, column: RoleColumn) -> list[str]:
+        """The file's own columns that a role's values come from."""
+        return list(column.sources)
+
+    def seen(self, role: Role) -> str:
+        """SQL for the rows of `typed` in which the role can have a value."""
+        decision = role.seen_when.removeprefix("not ")
+        if self.column_of(decision) is None:
+            return "true"
+        return f"{identifier(decision)} = {decision == role.seen_when}"
+
+    def text(self, name: str, view: str = "written") -> str:
+        """SQL for one of the user's columns as trimmed text, empty where it is null."""
+        value = f"{view}.{identifier(name)}"
+        return f"coalesce(trim({as_text(value, self.written_types[name])}), '')"
+
+    def rows(self, query: str) -> list[tuple[Any, ...]]:
+        return self.database.connection.execute(query).fetchall()
+
+
+def named(column: RoleColumn) -> str:
+    """Such as `Column "age"`, to open a warning."""
+    names = ", ".join(f'"{name}"' for name in column.sources)
+    return f"Column{'s' * (len(column.sources) > 1)} {names}"

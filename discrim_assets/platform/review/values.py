@@ -1,0 +1,185 @@
+"""Which values became what, with counts."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import pyarrow as pa
+
+from discrim_assets.platform.database import identifier
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.reading.categories import FLAG_WORDS
+from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.labels import label_key, tidy
+from discrim_assets.platform.reading.records import RoleColumn
+from discrim_assets.platform.reading.text_sql import is_numeric
+from discrim_assets.platform.review.model import ValuesRead
+from discrim_assets.platform.review.subject import Subject, named
+
+_MOST_SPELLINGS = 60  # more than this may be names or free text, which a report must not hold
+_MOST_LABELS = 12
+_MOST_IN_A_LINE = 6
+_LONGEST_VALUE = 60
+_BLANK = "(blank)"
+
+
+class Translation(NamedTuple):
+    """One combination of written values, and the typed value that it became."""
+
+    written: tuple[str, ...]
+    became: Any
+    records: int
+
+
+def translations(subject: Subject, column: RoleColumn) -> list[Translation] | None:
+    """Commonest first, or None where values may not or cannot be listed."""
+    inputs = subject.inputs_of(column)
+    private = {
+        name for one in subject.typing.columns if one.role.is_identifying for name in subject.inputs_of(one)
+    }
+    if not inputs or (private & set(inputs)):
+        return None
+    if column.role.kind in ("count", "number", "date", "time"):
+        return None
+    spellings = ", ".join(f"written.{identifier(name)}" for name in inputs)
+    texts = ", ".join(subject.text(name) for name in inputs)
+    # Equal values are typed alike, so one row of each is looked up and the large tables are never joined.
+    weighted = "" if subject.tally == "1" else f"join typed using ({SOURCE_ROW})"
+    found = subject.rows(
+        f"select [{texts}], min({SOURCE_ROW}), sum({subject.tally}) from written {weighted} "
+        f"group by {spellings} limit {_MOST_SPELLINGS + 1}"
+    )
+    if len(found) > _MOST_SPELLINGS:
+        return None
+    firsts = ", ".join(str(first) for _, first, _ in found)
+    lookup = f"select {SOURCE_ROW}, {identifier(column.output)} from typed where {SOURCE_ROW} in ({firsts})"
+    became = dict(subject.rows(lookup))
+    records: Counter[tuple[tuple[str, ...], Any]] = Counter()
+    for written, first, count in found:
+        records[tuple(map(tidy, written)), became[first]] += int(count or 0)
+    merged = [Translation(*key, count) for key, count in records.items()]
+    return sorted(merged, key=lambda one: (-one.records, one.written))
+
+
+def values_read(subject: Subject, column: RoleColumn, known: list[Translation] | None) -> list[ValuesRead]:
+    """A line for each value of a role that has few, or else a summary."""
+    if known is None or _is_amount(subject, column, known):
+        lines = list(_summary(subject, column))
+    else:
+        lines = list(_listing(known))
+    inputs = " + ".join(subject.inputs_of(column) or column.sources)
+    return [ValuesRead(column.role.name, inputs, *line) for line in lines]
+
+
+def _is_amount(subject: Subject, column: RoleColumn, known: Sequence[Translation]) -> bool:
+    return is_numeric(subject.typed_types[column.output]) and not {one.became for one in known} <= {
+        0,
+        1,
+        None,
+    }
+
+
+def _listing(known: Sequence[Translation]) -> Iterator[tuple[str, str, int]]:
+    by_result = defaultdict(list)
+    for one in known:
+        by_result[one.became].append(one)
+    lines = []
+    untouched = []
+    for became, merged in by_result.items():
+        records = sum(one.records for one in merged)
+        line = (_spellings(merged), _shown(became), records)
+        is_untouched = [one.written for one in merged] == [(became,)]
+        if is_untouched and len(by_result) > _MOST_LABELS:
+            untouched.append(records)
+        else:
+            lines.append(line)
+    if untouched:
+        yield f"{len(untouched):,} different values", "labels, as written", sum(untouched)
+    yield from sorted(lines, key=lambda line: (line[1] == "missing", -line[2], line[1]))
+
+
+def _spellings(merged: Sequence[Translation]) -> str:
+    if len(merged) == 1:
+        return _written(merged[0])
+    shown = [f"{_written(one)} ({one.records:,})" for one in merged[:_MOST_IN_A_LINE]]
+    if rest := merged[_MOST_IN_A_LINE:]:
+        shown.append(f"{len(rest)} more ({sum(one.records for one in rest):,})")
+    return "; ".join(shown)
+
+
+def _written(one: Translation) -> str:
+    return " + ".join(text[:_LONGEST_VALUE] or _BLANK for text in one.written)
+
+
+def _shown(value: Any) -> str:
+    if value is None:
+        return "missing"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return str(value)[:_LONGEST_VALUE]
+
+
+def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, int]]:
+    value = identifier(column.output)
+    kind = subject.typed_types[column.output]
+    has_range = not column.role.is_identifying and (is_numeric(kind) or pa.types.is_temporal(kind))
+    measures = (
+        f"min({value}), max({value})" if has_range else f"count(distinct {value}), count_if({value} is null)"
+    )
+    query = (
+        f"select {measures}, sum({subject.tally}) filter ({value} is not null), "
+        f"sum({subject.tally}) filter ({value} is null) from typed"
+    )
+    first, second, present, missing = subject.rows(query)[0]
+    if present and has_range:
+        what = "amounts" if is_numeric(kind) else "times" if pa.types.is_time(kind) else "dates"
+        yield "", f"{what} from {_shown(first)} to {_shown(second)}", int(present)
+    elif present and pa.types.is_boolean(kind):
+        answers = f"select {value}, sum({subject.tally}) from typed where {value} is not null group by 1"
+        for answer, records in subject.rows(f"{answers} order by 2 desc, 1"):
+            yield "not listed", _shown(answer), int(records)
+    elif present:
+        yield f"{first:,} different value{'s' * (first > 1)}, not listed", "labels", int(present)
+    if missing:
+        yield _missing_spellings(subject, column), "missing", int(missing)
+
+
+def _missing_spellings(subject: Subject, column: RoleColumn) -> str:
+    inputs = subject.inputs_of(column)
+    if len(inputs) != 1 or column.role.is_identifying:
+        return "not listed"
+    lacking = f"select {SOURCE_ROW} from typed where {identifier(column.output)} is null"
+    found = subject.rows(
+        f"select {subject.text(inputs[0], 'source')} from source where {SOURCE_ROW} in ({lacking}) "
+        f"group by 1 order by count(*) desc, 1 limit {_MOST_IN_A_LINE + 1}"
+    )
+    shown = [text[:_LONGEST_VALUE] or _BLANK for (text,) in found[:_MOST_IN_A_LINE]]
+    return "; ".join([*shown, *["more"] * (len(found) > _MOST_IN_A_LINE)])
+
+
+def swept_into_no(subject: Subject, column: RoleColumn, targets: set[str]) -> Iterator[str]:
+    """Warn when several different values became no only because a recode does not list them."""
+    if targets != {"yes"}:
+        return
+    value = identifier(column.output)
+    if column.role.kind not in ("flag", "auto") or len(column.sources) != 1:
+        return
+    if not is_numeric(kind := subject.typed_types[column.output]) and not pa.types.is_boolean(kind):
+        return
+    noes = f"select {SOURCE_ROW} from typed where not {value}::boolean"
+    found = subject.rows(
+        f"select {subject.text(column.sources[0], 'source')}, count(*) from source "
+        f"where {SOURCE_ROW} in ({noes}) group by 1 order by 2 desc, 1 limit 1000"
+    )
+    meanings = {FLAG_WORDS.get(label_key(text), label_key(text)) for text, _ in found}
+    if len(meanings) > 1:
+        shown = listed(
+            (f'"{text[:_LONGEST_VALUE]}" ({rows:,} rows)' for text, rows in found), _MOST_IN_A_LINE
+        )
+        yield (
+            f"{named(column)}: [recode.{column.role.name}] turns several different values into no: {shown}. "
+            "If each means no, list them under no = [...]. If one is no answer at all, leave its rows out "
+            "with [data] filter."
+        )
