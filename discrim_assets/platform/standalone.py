@@ -17,7 +17,7 @@ from discrim_assets.platform.exhibits.model import Exhibit
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.results import DataCheck, Finding
-from discrim_assets.platform.starting.guessing import best_layout
+from discrim_assets.platform.starting.names import best_layout
 from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.loading import parse_study
 

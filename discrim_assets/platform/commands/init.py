@@ -4,57 +4,56 @@ import glob
 import os
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from discrim_assets.platform.commands.check import try_reading
 from discrim_assets.platform.commands.output import paragraph, say
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.raw import files_under
-from discrim_assets.platform.reading import read_table
+from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.reading.reuse import reading_once
 from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.review.rows import missing_header
 from discrim_assets.platform.starting.drafting import Comment, as_text, draft, marks
-from discrim_assets.platform.starting.guessing import Guess, Guesser, best_layout
+from discrim_assets.platform.starting.formats import fill_in, recognise
+from discrim_assets.platform.starting.plan import Plan
+from discrim_assets.platform.starting.planning import plan_study
 from discrim_assets.platform.studies.loading import parse_study, validate
 from discrim_assets.platform.studies.method import Method, Methods
 from discrim_assets.platform.studies.settings import DataTable
 
 
 def init_study(method_name: str, file: Path, output: Path | None, settings: Sequence[str]) -> None:
-    method, file = Methods()[method_name], file.expanduser()
+    """Write a first study file for `file`, try it, and say what the user has to look at."""
+    method = Methods()[method_name]
+    file = file.expanduser()
+    name = re.sub(r"[^\w-]+", "_", file.resolve().name.split(".")[0])[:80].strip("_-") or "study"
+    target = (output or Path(name)).with_suffix(".toml")
     paths = files_under(glob.escape(str(file)) if file.exists() else str(file))
     if not paths:
         raise InputError(f"There is no file at {file}.")
-    name = re.sub(r"[^\w-]+", "_", file.resolve().name.split(".")[0])[:80].strip("_-") or "study"
-    target = (output or Path(name)).with_suffix(".toml")
     if target.exists():
         raise InputError(f"{target} already exists. Delete it, or choose another name with --output.")
-    data = {"layout": None, "path": _as_written(file, target)} | dict(map(_setting, settings))
-    table = validate(DataTable, data | {"layout": data["layout"] or ""}, "data")
-    data["layout"], guesses, groups = _guess(method, file, paths, table)
-    lines = draft(method, data, guesses, groups)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    is_complete = not any(mark.startswith("TODO") for mark in marks(lines))
-    if is_complete and (problem := _first_problem(as_text(lines), target)):
-        lines = [Comment(f"TODO {problem}"), "", *lines]
+    data = {"path": _as_written(file, target)} | dict(map(_setting, settings))
+    with reading_once():
+        lines, basis = _first_draft(method, file, paths, data)
+        target.parent.mkdir(parents=True, exist_ok=True)
+        is_complete = not any(mark.startswith("TODO") for mark in marks(lines))
+        check = _try(as_text(lines), target) if is_complete else None
+    if isinstance(check, str):
+        lines = [Comment(f"TODO {check}"), "", *lines]
     target.write_text(as_text(lines), encoding="utf-8")
-
-    say(f"Wrote {target}, with the layout {data['layout']}.")
-    for guess in guesses:
-        if guess.state != "open":
-            say(paragraph(f"{guess.role.name} = {', '.join(guess.columns)}"))
-    say("\nOpen it and look at the marked lines:" if marks(lines) else "\nNothing in it is a guess.")
-    for mark in marks(lines):
-        say(paragraph(mark, "  - "))
+    say(f"Wrote {target}, {basis}")
+    _summarise(lines, check.warnings if isinstance(check, DataCheck) else ())
     say(f"\nThen: discrim check {target}, and discrim run {target}")
 
 
 def _as_written(file: Path, target: Path) -> str:
     """Relative when the data lie near the study file, so that the two can move together."""
-    absolute, folder = Path(os.path.normpath(file.absolute())), target.resolve().parent
+    absolute = Path(os.path.normpath(file.absolute()))
+    folder = target.resolve().parent
     near = absolute.is_relative_to(folder.parent) and folder.parent != folder.parent.parent
     return Path(os.path.relpath(absolute, folder) if near else absolute).as_posix()
 
@@ -69,39 +68,66 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value
 
 
-def _guess(
-    method: Method, file: Path, paths: Sequence[Path], table: DataTable
-) -> tuple[str, list[Guess], pd.Series | None]:
+def _first_draft(
+    method: Method, file: Path, paths: Sequence[Path], data: Mapping[str, Any]
+) -> tuple[list[str], str]:
+    """The study file's lines, and words for what they rest on."""
+    table = validate(DataTable, {"layout": ""} | dict(data), "data")
+    if table.layout and table.layout not in method.layouts:
+        hint = did_you_mean(table.layout, method.layouts)
+        raise InputError(f'{method.name} has no layout "{table.layout}". {hint}')
     fixed = [name for name, layout in method.layouts.items() if not layout.roles and not layout.signature]
     is_bundle = file.is_dir() or file.name.lower().endswith((".tar", ".tar.gz", ".tgz"))
     if table.layout in fixed or (not table.layout and is_bundle and fixed):
-        return table.layout or fixed[0], [], None
-    if table.layout and table.layout not in method.layouts:
-        raise InputError(
-            f'{method.name} has no layout "{table.layout}". {did_you_mean(table.layout, method.layouts)}'
+        plan = Plan(table.layout or fixed[0])
+        return draft(method, data, plan), f"with the layout {plan.layout}."
+    source = _read(paths, table)
+    formats = recognise(source.columns)
+    for template in formats:
+        if template.method == method.name and table.layout in ("", template.layout):
+            return fill_in(template, source.columns, data), f"for the standard format: {template.name}."
+    plan = plan_study(method, source, table.read_options, table.layout)
+    notices = [
+        f"CHECK method: this file is in a standard format ({one.name}), for which "
+        f"`discrim init {one.method}` writes a complete study file."
+        for one in formats
+        if one.method != method.name
+    ]
+    if not table.column_names and (doubt := missing_header(source)):
+        notices.append(
+            f"TODO {doubt} To have the roles guessed, run init again with --data 'column_names=[...]'."
         )
+    return [*map(Comment, notices), *draft(method, data, plan)], f"with the layout {plan.layout}."
+
+
+def _read(paths: Sequence[Path], table: DataTable) -> SourceTable:
     try:
         source = read_table(paths, table.read_options)
     except InputError as error:
         hint = " To give a key of [data] now, add --data KEY=VALUE." if "[data]" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
-    name = table.layout or best_layout(method, source.columns)
-    guesser = Guesser(source, table.read_options)
-    guesses = guesser.roles(method.layouts[name].roles)
-    group = next((g for g in guesses if g.role.name == "group" and g.state != "open"), None)
-    labels = guesser.values(group.role, group.columns[0], whole=True) if group else None
-    # A layout with a signature finds its own columns.
-    return (
-        name,
-        [] if method.layouts[name].signature else guesses,
-        labels if isinstance(labels, pd.Series) else None,
-    )
+    if not len(source.rows):
+        raise InputError(f"{source.name} has column names but no rows. Export it again.")
+    return source
 
 
-def _first_problem(text: str, target: Path) -> str | None:
+def _try(text: str, target: Path) -> DataCheck | str:
+    """The draft's data check, or the first problem that stops it."""
     try:
         study = parse_study(tomllib.loads(text), target.stem, target.resolve().parent, Methods())
     except InputError as error:
         return str(error)
     check = try_reading(study)
-    return None if isinstance(check, DataCheck) else check[0].message.splitlines()[-1]
+    return check if isinstance(check, DataCheck) else check[0].message.splitlines()[-1]
+
+
+def _summarise(lines: Sequence[str], warnings: Sequence[str]) -> None:
+    for role, given in tomllib.loads(as_text(lines)).get("columns", {}).items():
+        say(paragraph(f"{role} = {given if isinstance(given, str) else ', '.join(given)}"))
+    say("\nOpen it and look at the marked lines:" if marks(lines) else "\nNothing in it is a guess.")
+    for mark in marks(lines):
+        say(paragraph(mark, "  - "))
+    if warnings:
+        say("\nRead that way, the data raise these warnings:")
+    for warning in warnings:
+        say(paragraph(warning, "  - "))

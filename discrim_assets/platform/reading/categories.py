@@ -234,7 +234,9 @@ def _spelled_flags(column: Column) -> dict[str, bool | None]:
     by_code = any(value.text in column.codes and label_key(value.text) not in FLAG_WORDS for value in present)
     by_code &= all(column.codes.get(value.text, 0) in (0, 1) for value in present)
     fix = f"To say which values mean yes, add [recode.{column.role}] with yes = [...]." if column.role else ""
-    for value in sorted(present, key=lambda value: (value.text in column.codes, value.first_row)):
+    for value in sorted(
+        present, key=lambda value: (value.text in column.codes, -value.rows, value.first_row)
+    ):
         key = re.sub(r"^([01])\.0+$", r"\1", label_key(value.text))
         if key in FLAG_WORDS:
             mapping[value.text] = FLAG_WORDS[key]

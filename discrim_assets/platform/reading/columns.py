@@ -34,6 +34,12 @@ TOTAL = r"(?:grand |sub-? ?)?totals?|totaux|totale|totaal|gesamt|insgesamt|summe
 
 _serial_numbers = count()
 
+_NO_ANSWER = re.compile(
+    r"unknown|refus|declin|withheld|redact|exempt|pending|missing|blank|tb[cd]|n['’]t know|^no (?:answer|data)"
+    r"|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
+)
+_RARE = 0.02  # the share of a column that slips can plausibly fill
+
 
 class Value(NamedTuple):
     """A distinct value, how many rows hold it, and the first of them."""
@@ -95,7 +101,10 @@ class Reading:
 
 
 class Column:
-    def __init__(self, reading: Reading, name: str, role: str = "") -> None:
+    def __init__(self, reading: Reading, name: str, role: str = "", is_optional: bool = False) -> None:
+        self.is_optional = is_optional
+        self._bad: list[tuple[Value, InputError]] = []
+        self._bad_rows = 0
         self.reading = reading
         self.name = name
         self.role = role
@@ -174,8 +183,38 @@ class Column:
 
     def unreadable(self, value: Value, what: str, other_fix: str = "") -> InputError:
         spelling = value.text.strip()[:60]
-        fix = f'Correct it, or if it means no value, set [data] missing = ["{spelling}"].'
+        if self._may_mean_no_value(value):
+            fix = f'Correct it, or if it means no value, set [data] missing = ["{spelling}"].'
+        else:
+            fix = "It is too common to be a slip, so check that this is the right column."
         return self.error(value, f"is not {what}", f"{fix} {other_fix}".strip())
+
+    def _may_mean_no_value(self, value: Value) -> bool:
+        """To call a common answer missing, such as "No Arrest", would keep only the rows with another."""
+        key = label_key(value.text)
+        return (
+            value.rows <= max(2, _RARE * self._rows) or key in MISSING_VALUES or bool(_NO_ANSWER.search(key))
+        )
+
+    @cached_property
+    def _rows(self) -> int:
+        return int(self.reading.db.value(f"select count(*) from {self.reading.view}"))
+
+    def pass_over(self, value: Value, error: InputError) -> None:
+        """Let a rare bad value in an optional column be missing. Otherwise raise the first such error."""
+        self._bad.append((value, error))
+        self._bad_rows += value.rows
+        if not self.is_optional or self._bad_rows > max(self._rows >= 10, _RARE * self._rows):
+            raise self._bad[0][1]
+
+    def warn_of_bad_values(self) -> None:
+        """Say what `pass_over` let go."""
+        if self._bad:
+            first = self._bad[0][0]
+            self.warn(
+                f'{self._bad_rows:,} value(s) cannot be read, such as "{first.text.strip()[:60]}" in '
+                f"{self.reading.source.locate(first.first_row)}. They count as missing, and their rows stay."
+            )
 
     def warn(self, message: str) -> None:
         if (warning := f'Column "{self.name}": {message}') not in self.reading.warnings:

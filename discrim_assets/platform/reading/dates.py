@@ -203,10 +203,12 @@ def written_date_sql(column: Column) -> str:
             continue
         if pattern:
             if (parsed := _formatted(value.text, pattern)) is None:
-                raise column.unreadable(value, f'a date of the form [data] date_format = "{pattern}"')
+                what = f'a date of the form [data] date_format = "{pattern}"'
+                column.pass_over(value, column.unreadable(value, what))
+                continue
             dates[value.text] = parsed
         elif not (found := _readings(value.text)):
-            raise column.unreadable(value, "a date", _FORMAT_FIX)
+            column.pass_over(value, column.unreadable(value, "a date", _FORMAT_FIX))
         elif "" in found:
             dates[value.text] = found[""]
         else:
@@ -270,10 +272,11 @@ def written_time_sql(column: Column, dates_alone: bool = False) -> str:
     if dates_alone:
         text = f"if(contains({column.text}, ':'), {text}, null)"
     values = [value for value in column.values(text) if not column.is_missing(value.text)]
-    spelled = _numbers_as_clocks(column, [value.text for value in values])
+    bare = [value.text for value in values if re.fullmatch(r"[\d.,e-]+", label_key(value.text))]
+    spelled = _numbers_as_clocks(column, bare) if 2 * len(bare) > len(values) else {}
     times = {}
     for value in values:
         times[value.text] = parse_clock(spelled.get(value.text, value.text))
         if times[value.text] is None:
-            raise column.unreadable(value, "a time of day, such as 15:21 or 3:21 PM")
+            column.pass_over(value, column.unreadable(value, "a time of day, such as 15:21 or 3:21 PM"))
     return column.lookup(times, pa.time64("us"), text)

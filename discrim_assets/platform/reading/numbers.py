@@ -17,6 +17,8 @@ _SPACES = "[\\s\u00a0\u202f\u2009\u200b\ufeff]+"
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _SUPPRESSED = re.compile(r"[<≤>≥]=? ?\d+|\d+ ?(?:-|–|to) ?\d+|\*+|[-–—]+|[xsc]|suppressed|redacted|masked")
 _MAX_ODD_VALUES = 2000
+_NOT_GIVEN = "stands for a figure that is not given"
+_BLANK_IT = 'Set [data] suppressed = "drop" to read it as missing. In an optional column, its row stays.'
 
 
 def _pattern(mark: str) -> str:
@@ -136,17 +138,24 @@ def _suppressed(column: Column, odd: list[Value], is_count: bool) -> list[str]:
         if key in column.declared_missing or (column.is_missing(value.text) and not is_count):
             continue
         if _SUPPRESSED.fullmatch(key) and (is_count or key[0] in "<≤*"):
+            if column.is_optional and column.options.suppressed == "drop":
+                column.warn("Suppressed figures count as missing, and their rows stay.")
+                continue
+            if column.is_optional and column.options.suppressed is None:
+                column.pass_over(value, column.error(value, _NOT_GIVEN, _BLANK_IT))
+                continue
             if column.options.suppressed is None:
                 raise column.error(
                     value,
-                    "stands for a figure that is not given",
+                    _NOT_GIVEN,
                     'Set [data] suppressed = "drop" to leave such rows out, or give the number to use '
                     "instead, such as [data] suppressed = 0.",
                 )
             suppressed.append(value)
         elif not column.is_missing(value.text) or key in ("none", "nil"):
             mark = column.options.decimal
-            raise column.unreadable(value, f'a number with the decimal mark "{mark}"' if mark else "a number")
+            what = f'a number with the decimal mark "{mark}"' if mark else "a number"
+            column.pass_over(value, column.unreadable(value, what))
     if suppressed and column.options.suppressed != "drop":
         rows = sum(value.rows for value in suppressed)
         column.warn(f"{rows:,} suppressed figure(s) were set to {column.options.suppressed:g}.")

@@ -131,10 +131,16 @@ def _typed(reading: Reading, mapped: RoleColumn, recode: Recode) -> Typed:
     role = mapped.role
     if recode and role.kind not in ("label", "id", "flag", "auto"):
         raise InputError(f"{recode.key}: only labels and yes/no values can be recoded, not a {role.kind}.")
-    columns = [Column(reading, name, role.name) for name in mapped.sources]
+    is_optional = not role.required and role.missing == "keep" and role.kind != "count"
+    columns = [Column(reading, name, role.name, is_optional) for name in mapped.sources]
     if len(columns) > 1:
         return Typed(combined_sql(columns, role, recode))
-    column = columns[0]
+    typed = _typed_alone(columns[0], role, recode)
+    columns[0].warn_of_bad_values()
+    return typed
+
+
+def _typed_alone(column: Column, role: Role, recode: Recode) -> Typed:
     match role.kind:
         case "count" | "number":
             return number_sql(column, is_count=role.kind == "count")

@@ -16,6 +16,7 @@ from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold, tidy
 from discrim_assets.platform.reading.parts import Part, copying_database, read_feather, read_parquet
 from discrim_assets.platform.reading.r_files import read_r
+from discrim_assets.platform.reading.reuse import decoded
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.reading.statistical import read_statistical
@@ -157,6 +158,11 @@ def _merge_codes(parts: list[Part], names: dict[str, str]) -> dict[str, dict[str
 
 def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) -> SourceTable:
     """Decode one file, or append several by column name. A row of a tally becomes that many rows."""
+    source = decoded(paths, options, _decode_all)
+    return source if options.count is None else expand_tallies(source, options.count, options)
+
+
+def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
     files = _find_files(paths, options)
     parts = [_decode(file, options) for file in files]
     names: dict[str, str] = {}
@@ -181,7 +187,7 @@ def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) ->
             )
     rows, attrition = _stack(parts, names)
     listed = ", ".join(part.name for part in parts[:3])
-    source = SourceTable(
+    return SourceTable(
         name=listed if len(parts) <= 3 else f"{listed} and {len(parts) - 3} more",
         rows=rows,
         attrition=attrition,
@@ -193,4 +199,3 @@ def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) ->
         value_codes=_merge_codes(parts, names),
         delimiter=";" if any(part.delimiter == ";" for part in parts) else parts[0].delimiter,
     )
-    return source if options.count is None else expand_tallies(source, options.count, options)

@@ -79,8 +79,8 @@ def _lopsided(
     subject: Subject, compared: Sequence[str] | None, is_lost: str, among: str
 ) -> Iterator[tuple[str, str]]:
     counts = subject.database.frame(
-        f'select "group", sum({subject.tally})::double as total, '
-        f"coalesce(sum({subject.tally}) filter ({is_lost}), 0)::double as lost "
+        f'select "group", count(*)::double as total, '
+        f"coalesce(count(*) filter ({is_lost}), 0)::double as lost "
         f'from typed where "group" is not null and {among} group by 1 having total > 0 order by 1'
     ).set_index("group")
     if compared is not None:

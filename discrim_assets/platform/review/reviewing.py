@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from discrim_assets.platform.database import Database
-from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading.filters import parse_filter
 from discrim_assets.platform.reading.records import Typing
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.review.amounts import doubtful_amounts
@@ -21,7 +21,7 @@ def review_reading(typing: Typing, study: Study) -> Review:
     values: list[ValuesRead] = []
     warnings: list[str] = []
     with Database() as database:
-        subject = Subject(typing, database)
+        subject = Subject(typing, study.read_options.derive, database)
         if header_doubt := missing_header(typing.source):
             warnings.append(header_doubt)
         for column in subject.columns:
@@ -45,8 +45,6 @@ def review_reading(typing: Typing, study: Study) -> Review:
 def _spoken_for(source: SourceTable, study: Study) -> Iterator[str]:
     """The columns that the study has thought of without giving them a role."""
     if study.filter:
-        yield from columns_in(study.filter, source)
+        yield from columns_in(parse_filter(study.filter), source)
     for name in study.read_options.unused:
-        if (column := source.find_column(name, "[data] unused")) is None:
-            raise InputError(source.no_such_column(name, "[data] unused"))
-        yield column
+        yield source.require_column(name, "[data] unused")

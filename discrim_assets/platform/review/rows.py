@@ -18,6 +18,8 @@ _FEWEST_COPIES = 10
 
 def copied_rows(subject: Subject) -> Iterator[str]:
     """Warn of more exact copies than coincidence explains."""
+    if subject.is_tallied:
+        return
     names = ", ".join(map(identifier, subject.typing.source.columns[: 4 * MOST_COLUMNS]))
     repeats = f"select count(*) as times from written group by hash({names})"
     frequencies = dict(subject.rows(f"select times, count(*) from ({repeats}) group by 1"))
@@ -37,7 +39,7 @@ def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int)
     Files with a few coarse columns repeat most rows by chance. But when records are drawn independently,
     from any distribution, k! times the expected frequency is log-convex in k. A copied batch breaks that.
     """
-    for times in range(2, 6):
+    for times in frequencies.keys() - {1}:
         fewer = frequencies.get(times - 1, 0) + 3
         more = frequencies.get(times + 1, 0) + 3
         ceiling = math.sqrt(fewer * more * (times + 1) / times)
@@ -46,7 +48,8 @@ def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int)
         if excess > 4 * noise and excess * (times - 1) >= 0.02 * total:
             return True
     are_rows_distinctive = frequencies.get(1, 0) >= 0.95 * (total - copies)
-    return are_rows_distinctive and copies >= 0.1 * total
+    *_, second_most, most = sorted([1, *frequencies])
+    return are_rows_distinctive and frequencies[most] == 1 and most >= max(20 * second_most, 0.02 * total)
 
 
 def crowded_dates(subject: Subject) -> Iterator[str]:
@@ -73,7 +76,7 @@ def crowded_dates(subject: Subject) -> Iterator[str]:
 
 def missing_header(source: SourceTable) -> str | None:
     """A warning if the column names look like the values below them."""
-    names = source.columns[:MOST_COLUMNS]
+    names = [name for name in source.columns if name not in source.derived][:MOST_COLUMNS]
     with Database(source=source.rows) as database:
         texts = ", ".join(f"trim({identifier(name)}::varchar)" for name in names)
         first_rows = database.connection.execute(f"select {texts} from source limit 1000").fetchall()

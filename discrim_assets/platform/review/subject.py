@@ -1,7 +1,7 @@
 """The reading under review: the user's columns beside what they became."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.reading import Role
-from discrim_assets.platform.reading.filters import Node, children, parse_filter
+from discrim_assets.platform.reading.filters import Node, column_references, parse_formula
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.records import RoleColumn, Typing
 from discrim_assets.platform.reading.source import SourceTable
@@ -30,16 +30,10 @@ def mentions(name: str, stems: Sequence[str]) -> bool:
     return any(word.startswith(tuple(stems)) for word in words_of(name))
 
 
-def columns_in(expression: str, source: SourceTable) -> list[str]:
+def columns_in(expression: Node, source: SourceTable) -> list[str]:
     """The columns that a filter or a `[derive]` line names, in order."""
 
-    def names(node: Node) -> Iterator[str]:
-        if node["class"] == "COLUMN_REF":
-            yield node["column_names"][-1]
-        for child in children(node):
-            yield from names(child)
-
-    found = (source.find_column(name, expression) for name in names(parse_filter(expression)))
+    found = (source.find_column(name, "[derive]") for name in column_references(expression))
     return list(dict.fromkeys(filter(None, found)))
 
 
@@ -48,6 +42,7 @@ class Subject:
     """Has two views of the rows that passed the filter: `written` and `typed`."""
 
     typing: Typing
+    formulas: Mapping[str, str]
     database: Database
 
     def __post_init__(self) -> None:
@@ -70,16 +65,27 @@ class Subject:
         return {field.name: field.type for field in self.typing.rows.schema}
 
     @property
-    def tally(self) -> str:
-        """SQL for the number of records that a row of `typed` stands for."""
-        return "1"
+    def is_tallied(self) -> bool:
+        """Whether `[data] count` has made several of these rows from one of the file's."""
+        return self.typing.source.tally_ends is not None
 
     def column_of(self, role: str) -> RoleColumn | None:
         return next((column for column in self.typing.columns if column.role.name == role), None)
 
     def inputs_of(self, column: RoleColumn) -> list[str]:
         """The file's own columns that a role's values come from."""
-        return list(column.sources)
+        return self.behind(column.sources)
+
+    def behind(self, names: Iterable[str]) -> list[str]:
+        """The columns, with each derived one replaced by those that its formula reads."""
+        found = []
+        for name in names:
+            if name in self.formulas:
+                formula = parse_formula(name, self.formulas[name])
+                found += self.behind(columns_in(formula, self.typing.source))
+            else:
+                found.append(name)
+        return list(dict.fromkeys(found))
 
     def seen(self, role: Role) -> str:
         """SQL for the rows of `typed` in which the role can have a value."""

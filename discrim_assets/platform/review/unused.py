@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from discrim_assets.platform.database import identifier, literal
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.categories import FLAG_WORDS
 from discrim_assets.platform.reading.columns import MISSING_VALUES
 from discrim_assets.platform.reading.headers import SOURCE_ROW
@@ -30,6 +31,11 @@ def is_named_like_a_tally(name: str) -> bool:
     return bool(_TALLY.fullmatch(" ".join(words_of(name))))
 
 
+def are_totals(roles: Iterable[Role]) -> bool:
+    """Whether a layout's rows are counts or rates already, and so cannot be tallied."""
+    return any(role.kind == "count" or (role.kind == "number" and role.required) for role in roles)
+
+
 def is_named_like_an_ethnicity(name: str) -> bool:
     return mentions(name, _ETHNICITY_STEMS)
 
@@ -52,8 +58,7 @@ def are_races_without_hispanic(labels: Iterable[str]) -> bool:
 def overlooked_columns(subject: Subject, spoken_for: Iterable[str]) -> Iterator[str]:
     """`spoken_for` names the columns that the study uses outside its roles, or dismisses."""
     used = {name for column in subject.typing.columns for name in subject.inputs_of(column)}
-    used |= {name for column in subject.typing.columns for name in column.sources}
-    used |= set(spoken_for)
+    used |= {*subject.formulas, *subject.behind(spoken_for)}
     unused = [name for name in subject.typing.source.columns if name not in used]
     yield from _tallies(subject, unused)
     yield from _ethnicities(subject, unused)
@@ -61,8 +66,7 @@ def overlooked_columns(subject: Subject, spoken_for: Iterable[str]) -> Iterator[
 
 
 def _tallies(subject: Subject, unused: list[str]) -> Iterator[str]:
-    has_totals = any(one.role.kind == "count" or one.role.name == "cases" for one in subject.typing.columns)
-    if has_totals or subject.tally != "1":
+    if subject.is_tallied or are_totals(column.role for column in subject.typing.columns):
         return
     for name in list(filter(is_named_like_a_tally, unused))[:_MOST_CANDIDATES]:
         number = f"try_cast(replace({subject.text(name)}, ',', '') as double)"
@@ -73,7 +77,7 @@ def _tallies(subject: Subject, unused: list[str]) -> Iterator[str]:
         )
         rows, counts, total, distinct, largest = subject.rows(query)[0]
         numbers_the_rows = distinct == rows == largest
-        if counts >= 0.95 * rows and total > rows and not numbers_the_rows:
+        if (counts or 0) >= 0.95 * rows and total > rows and not numbers_the_rows:
             yield (
                 f'Column "{name}" is not used, but looks like a tally: it adds up to {total:,.0f} over '
                 f"{rows:,} rows, and each row now counts once. If a row stands for that many, set "

@@ -44,9 +44,8 @@ def translations(subject: Subject, column: RoleColumn) -> list[Translation] | No
     spellings = ", ".join(f"written.{identifier(name)}" for name in inputs)
     texts = ", ".join(subject.text(name) for name in inputs)
     # Equal values are typed alike, so one row of each is looked up and the large tables are never joined.
-    weighted = "" if subject.tally == "1" else f"join typed using ({SOURCE_ROW})"
     found = subject.rows(
-        f"select [{texts}], min({SOURCE_ROW}), sum({subject.tally}) from written {weighted} "
+        f"select [{texts}], min({SOURCE_ROW}), count(*) from written "
         f"group by {spellings} limit {_MOST_SPELLINGS + 1}"
     )
     if len(found) > _MOST_SPELLINGS:
@@ -56,7 +55,7 @@ def translations(subject: Subject, column: RoleColumn) -> list[Translation] | No
     became = dict(subject.rows(lookup))
     records: Counter[tuple[tuple[str, ...], Any]] = Counter()
     for written, first, count in found:
-        records[tuple(map(tidy, written)), became[first]] += int(count or 0)
+        records[tuple(map(tidy, written)), became[first]] += count
     merged = [Translation(*key, count) for key, count in records.items()]
     return sorted(merged, key=lambda one: (-one.records, one.written))
 
@@ -129,21 +128,21 @@ def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, i
         f"min({value}), max({value})" if has_range else f"count(distinct {value}), count_if({value} is null)"
     )
     query = (
-        f"select {measures}, sum({subject.tally}) filter ({value} is not null), "
-        f"sum({subject.tally}) filter ({value} is null) from typed"
+        f"select {measures}, count(*) filter ({value} is not null), "
+        f"count(*) filter ({value} is null) from typed"
     )
     first, second, present, missing = subject.rows(query)[0]
     if present and has_range:
         what = "amounts" if is_numeric(kind) else "times" if pa.types.is_time(kind) else "dates"
-        yield "", f"{what} from {_shown(first)} to {_shown(second)}", int(present)
+        yield "", f"{what} from {_shown(first)} to {_shown(second)}", present
     elif present and pa.types.is_boolean(kind):
-        answers = f"select {value}, sum({subject.tally}) from typed where {value} is not null group by 1"
+        answers = f"select {value}, count(*) from typed where {value} is not null group by 1"
         for answer, records in subject.rows(f"{answers} order by 2 desc, 1"):
-            yield "not listed", _shown(answer), int(records)
+            yield "not listed", _shown(answer), records
     elif present:
-        yield f"{first:,} different value{'s' * (first > 1)}, not listed", "labels", int(present)
+        yield f"{first:,} different value{'s' * (first > 1)}, not listed", "labels", present
     if missing:
-        yield _missing_spellings(subject, column), "missing", int(missing)
+        yield _missing_spellings(subject, column), "missing", missing
 
 
 def _missing_spellings(subject: Subject, column: RoleColumn) -> str:
