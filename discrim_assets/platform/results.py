@@ -9,8 +9,8 @@ import pandas as pd
 from discrim_assets.platform.answers import Answer
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import CAVEATS, Caveat, caveat_text, with_caveats, withholds
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, VERDICTS, WITHHELD
 from discrim_assets.platform.review.model import ValuesRead
+from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, VERDICTS, WITHHELD
 
 ESTIMATE_COLUMNS = (
     *("study", "subsample", "estimand", "model", "group"),

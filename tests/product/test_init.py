@@ -21,7 +21,7 @@ REAL_FILES = [
     ("police_stops/nc_departments_2009_2014.csv", "police_stops", "counts", ("hits", "num_hits"), {}),
     ("police_stops/state_patrol_thresholds.csv", "police_stops", "counts", ("geography", "state"), {}),
     ("police_stops/ct_hartford_stops.csv.gz", "police_stops", "open_policing", None, {}),
-    ("police_stops/nc_stops_one_week_2016.csv.gz", "police_stops", "stops", ("group", "driver_race"), {}),
+    ("police_stops/nc_stops_one_week_2016.csv.gz", "police_stops", "stops", ("unit", "agency"), {}),
     ("originals/north_carolina.RData", "police_stops", "counts", ("unit", "police_department"), {}),
     ("bail_decisions/harris_county_cases.csv", "bail_decisions", "cases", ("judge", "court_id"), TWO_GROUPS),
     (
@@ -44,6 +44,7 @@ REAL_FILES = [
     ("housing_audit/bertrand_mullainathan_resumes.csv", "housing_audit", "contacts", ("case", "ad_id"), {}),
     ("housing_audit/christensen_rental_trios.csv", "housing_audit", "contacts", ("case", "listing_id"), {}),
     ("housing_audit/synthetic_standin_cases.csv", "housing_audit", "nyc_files", None, {}),
+    ("housing_audit/oreopoulos_resumes.csv.gz", "housing_audit", "contacts", ("case", "firmid"), {}),
     ("originals/lakisha_aer.dta", "housing_audit", "contacts", ("outcome", "call"), {}),
     ("originals/toxic_discrimination_data.dta", "housing_audit", "contacts", ("case", "Address"), {}),
     (

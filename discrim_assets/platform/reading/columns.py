@@ -36,7 +36,8 @@ _serial_numbers = count()
 
 _NO_ANSWER = re.compile(
     r"unknown|refus|declin|withheld|redact|exempt|pending|missing|blank|tb[cd]|n['’]t know|^no (?:answer|data)"
-    r"|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
+    r"|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)"
+    r"|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
 )
 _RARE = 0.02  # the share of a column that slips can plausibly fill
 
@@ -207,13 +208,14 @@ class Column:
         if not self.is_optional or self._bad_rows > max(self._rows >= 10, _RARE * self._rows):
             raise self._bad[0][1]
 
-    def warn_of_bad_values(self) -> None:
+    def warn_of_bad_values(self, advice: str = "") -> None:
         """Say what `pass_over` let go."""
         if self._bad:
             first = self._bad[0][0]
             self.warn(
                 f'{self._bad_rows:,} value(s) cannot be read, such as "{first.text.strip()[:60]}" in '
                 f"{self.reading.source.locate(first.first_row)}. They count as missing, and their rows stay."
+                f"{advice}"
             )
 
     def warn(self, message: str) -> None:

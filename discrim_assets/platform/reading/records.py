@@ -136,7 +136,8 @@ def _typed(reading: Reading, mapped: RoleColumn, recode: Recode) -> Typed:
     if len(columns) > 1:
         return Typed(combined_sql(columns, role, recode))
     typed = _typed_alone(columns[0], role, recode)
-    columns[0].warn_of_bad_values()
+    as_labels = f' If the column holds labels, set [data] categories = ["{columns[0].name}"].'
+    columns[0].warn_of_bad_values(as_labels if role.kind == "auto" else "")
     return typed
 
 

@@ -16,6 +16,7 @@ from discrim_assets.platform.starting.trial import Trial
 
 _MOST_TRIED = 40  # columns for one role
 _MOST_NAMED = 20
+_LONG_NAME = 5  # among this many words, one that is the role's says little
 _USUAL_REFERENCES = ("white", "white non-hispanic", "non-hispanic white", "white drivers", "w", "male", "m")
 _FITS = ("good", "doubtful", "recode", "wrong")
 _RACE_STEMS = ("race", "ethnic", "hisp", "latin", "black", "white", "asian", "afam", "minority")
@@ -71,6 +72,8 @@ def _by_name(trial: Trial, role: Role, free: Sequence[str]) -> Guess:
         and (column in usual or trial.texts[column].nunique(dropna=False) > 1)
     ]
     refusals = [judged[column].reason for column in usual if judged[column].fit == "wrong"]
+    if not role.required and not any(trial.texts[column].notna().any() for column in usual):
+        refusals = []  # an empty column is nothing to check
     if not usable:
         return Guess(role, "open", remark=" ".join(refusals))
     usable.sort(key=lambda column: (column not in usual, _FITS.index(judged[column].fit)))
@@ -87,7 +90,8 @@ def _by_name(trial: Trial, role: Role, free: Sequence[str]) -> Guess:
     remark = " ".join(filter(None, remarks))
     needs_recode = judged[best].fit == "recode"
     to_recode = answers_in(trial, best) if needs_recode else ()
-    if not role.required and best not in usual:
+    is_faint = best not in usual and len(words_of(best)) >= _LONG_NAME
+    if is_faint or (not role.required and best not in usual):
         return Guess(role, "open", tuple(chosen), remark)
     return Guess(role, "check" if remark else "sure", tuple(chosen), remark, to_recode)
 
