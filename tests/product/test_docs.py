@@ -24,21 +24,29 @@ def blocks(page):
 
 def test_the_tutorial_goes_from_a_spreadsheet_to_a_report(discrim, tmp_path):
     shutil.copy(DOCS / "example/searches.csv", tmp_path)
-    study, printed = tmp_path / "searches.toml", []
+    study = tmp_path / "searches.toml"
+    printed = []
     for language, text in blocks("tutorial.md"):
         if language == "toml":
-            study.write_text(study.read_text().replace(f"\n{text.splitlines()[0]}\n", f"\n{text}"))
-        else:
+            table = f"\n{text.splitlines()[0]}\n"
+            before = study.read_text()
+            study.write_text(before.replace(table, f"\n{text}") if table in before else f"{before}\n{text}")
+        elif language == "sh":
             printed += [discrim(*shlex.split(line)[1:]).stdout for line in text.splitlines()]
-    assert re.search("TODO .*totals_rows", printed[0])
+        else:
+            assert text in printed[-1]
+    assert "TODO [recode.searched]" in printed[0]
     assert "Threshold test: yes" in printed[1]
     rates = (
         pd.read_csv(io.StringIO(printed[-1]))
         .query("estimand == 'search_rate'")
         .set_index("group")["estimate"]
     )
-    totals = pd.read_csv(tmp_path / "searches.csv", skiprows=2).groupby("Race")[["Searches", "Stops"]].sum()
-    assert rates.to_dict() == pytest.approx((totals["Searches"] / totals["Stops"]).to_dict())
+    rows = pd.read_csv(tmp_path / "searches.csv", skiprows=2)
+    groups = rows["Driver Race"].mask(rows["Driver Ethnicity"] == "Hispanic", "Hispanic")
+    searches = rows["Count"].where(rows["Search Type"].notna(), 0)
+    expected = searches.groupby(groups).sum() / rows["Count"].groupby(groups).sum()
+    assert rates.to_dict() == pytest.approx(expected.to_dict())
     assert "These data are simulated" in (tmp_path / "home/reports/searches.html").read_text()
 
 

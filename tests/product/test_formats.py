@@ -17,7 +17,9 @@ every_template = pytest.mark.parametrize("file", format_files(), ids=lambda file
 
 def made_up(template, rows=600):
     random = np.random.default_rng(1)
-    return pd.DataFrame({name: random.choice(column.values, rows) for name, column in template.columns.items()})
+    return pd.DataFrame(
+        {name: random.choice(column.values, rows) for name, column in template.columns.items()}
+    )
 
 
 def initialised(folder, method, data):
@@ -98,7 +100,11 @@ def test_filling_in_a_template(tmp_path):
 
 PUBLISHED = {
     "ct_groton_2013_14": {"White": [4770, 69, 40], "Black": [848, 29, 16], "Hispanic": [488, 11, 5]},
-    "nypd_stop_and_frisk_2016": {"White": [1270, 659, 72], "Black": [6498, 4336, 310], "Hispanic": [3626, 2356, 202]},
+    "nypd_stop_and_frisk_2016": {
+        "White": [1270, 659, 72],
+        "Black": [6498, 4336, 310],
+        "Hispanic": [3626, 2356, 202],
+    },
 }
 
 

@@ -113,7 +113,9 @@ def test_a_file_without_a_header_is_told_so(cases, init):
 
 
 def test_a_date_is_put_together_from_its_parts(cases, init):
-    _, study, printed = init("speeding_penalties", cases / "speeding_penalties/year-and-month-columns/data.csv")
+    _, study, printed = init(
+        "speeding_penalties", cases / "speeding_penalties/year-and-month-columns/data.csv"
+    )
     assert study["columns"]["date"] == ["year", "month"]
     assert "missing = [" not in printed
 

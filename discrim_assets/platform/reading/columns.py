@@ -35,8 +35,8 @@ TOTAL = r"(?:grand |sub-? ?)?totals?|totaux|totale|totaal|gesamt|insgesamt|summe
 _serial_numbers = count()
 
 _NO_ANSWER = re.compile(
-    r"unknown|refus|declin|withheld|redact|exempt|pending|missing|blank|tb[cd]|n['’]t know|^no (?:answer|data)"
-    r"|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)"
+    r"unknown|refus|declin|withheld|redact|exempt|pending|missing|blank|tb[cd]|n['’]t know"
+    r"|^no (?:answer|data)|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)"
     r"|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
 )
 _RARE = 0.02  # the share of a column that slips can plausibly fill

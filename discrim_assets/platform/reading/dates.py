@@ -272,8 +272,9 @@ def written_time_sql(column: Column, dates_alone: bool = False) -> str:
     if dates_alone:
         text = f"if(contains({column.text}, ':'), {text}, null)"
     values = [value for value in column.values(text) if not column.is_missing(value.text)]
-    bare = [value.text for value in values if re.fullmatch(r"[\d.,e-]+", label_key(value.text))]
-    spelled = _numbers_as_clocks(column, bare) if 2 * len(bare) > len(values) else {}
+    bare = [value for value in values if re.fullmatch(r"[\d.,e-]+", label_key(value.text))]
+    is_mostly_bare = 2 * sum(value.rows for value in bare) > sum(value.rows for value in values)
+    spelled = _numbers_as_clocks(column, [value.text for value in bare]) if is_mostly_bare else {}
     times = {}
     for value in values:
         times[value.text] = parse_clock(spelled.get(value.text, value.text))

@@ -65,7 +65,7 @@ def values_read(subject: Subject, column: RoleColumn, known: list[Translation] |
     if known is None or _is_amount(subject, column, known):
         lines = list(_summary(subject, column))
     else:
-        lines = list(_listing(known))
+        lines = list(_listing(_shortened(known, subject.inputs_of(column))))
     inputs = " + ".join(subject.inputs_of(column) or column.sources)
     return [ValuesRead(column.role.name, inputs, *line) for line in lines]
 
@@ -76,6 +76,20 @@ def _is_amount(subject: Subject, column: RoleColumn, known: Sequence[Translation
         1,
         None,
     }
+
+
+def _shortened(known: Sequence[Translation], inputs: Sequence[str]) -> Sequence[Translation]:
+    """Among many columns that mostly hold one value, such as N, only the exceptions are spelled out."""
+    usual = known[0].written[0]
+    if len(inputs) < 2 or set(known[0].written) != {usual}:
+        return known
+
+    def exceptions(one: Translation) -> str:
+        pairs = zip(inputs, one.written, strict=True)
+        unusual = [f"{name} = {text or _BLANK}" for name, text in pairs if text != usual]
+        return ", ".join(unusual) or f"{usual or _BLANK} in all"
+
+    return [one._replace(written=(exceptions(one),)) for one in known]
 
 
 def _listing(known: Sequence[Translation]) -> Iterator[tuple[str, str, int]]:

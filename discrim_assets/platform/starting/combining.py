@@ -99,8 +99,12 @@ def _follows(trial: Trial, guess: Guess, column: str, decision: Guess | None) ->
         return False
     outcomes = trial.read(guess.role, column)
     decisions = trial.read(decision.role, decision.columns[0])
-    if isinstance(outcomes, str) or isinstance(decisions, str):
+    if isinstance(outcomes, str):
         return False
+    if isinstance(decisions, str):  # not recoded yet, so look for a value of it that no yes follows
+        written = trial.texts[decision.columns[0]].fillna("")
+        by_value = outcomes.eq(True).groupby(written).agg(["size", "sum"])
+        return bool(((by_value["size"] >= 10) & (by_value["sum"] == 0)).any())
     after_yes = decisions.reindex(outcomes.index[outcomes.eq(True)]).eq(True)
     return after_yes.empty or bool(after_yes.mean() >= 0.8)
 

@@ -37,7 +37,7 @@ class Trial:
     @cached_property
     def texts(self) -> pd.DataFrame:
         """The sample as it is written, with nulls for the usual spellings of a missing value."""
-        written = self._sample.rows.frame(self.source.columns).astype("str")
+        written = self._sample.rows.frame().set_index(SOURCE_ROW).astype("str")
         trimmed = {name: values.str.strip() for name, values in written.items()}
         return pd.DataFrame(
             {name: text.mask(text.str.lower().isin(MISSING_LABELS)) for name, text in trimmed.items()}
