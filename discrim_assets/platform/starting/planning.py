@@ -21,7 +21,7 @@ def plan_study(method: Method, source: SourceTable, options: ReadOptions, layout
     trial = Trial(source, options)
     fits = {name: layout_fit(method.layouts[name], source.columns) for name in method.layouts}
     ranked = [layout] if layout else sorted(fits, key=fits.__getitem__, reverse=True)
-    plans = []
+    plans: list[Plan] = []
     for name in ranked:
         if plans and fits[name][0] <= 0:
             break
