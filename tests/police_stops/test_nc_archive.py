@@ -174,3 +174,36 @@ def test_the_messy_archive_cleans_to_exactly_the_simulated_counts(tmp_path):
         stops["is_probable_cause"].sum(),
         (stops["is_probable_cause"] & stops["hit"]).sum(),
     ]
+
+
+@pytest.mark.parametrize("line", [0, 3, -1])
+@pytest.mark.parametrize("is_tabbed", [True, False])
+def test_a_line_with_a_stray_value_obeys_ragged_rows(delivery, is_tabbed, line):
+    file = delivery / "STOP.txt"
+    lines = (tabbed("STOP", file.read_bytes()) if is_tabbed else file.read_bytes()).splitlines()
+    lines[line] += b"\tstray"
+    file.write_bytes(b"\r\n".join(lines))
+    files = RawFiles(tuple(delivery.iterdir()))
+    with pytest.raises(InputError, match=r'\[data\] ragged_rows = "drop"'):
+        nc_archive.state_table(files, "STOP")
+    stops = nc_archive.join_tables({name: nc_archive.state_table(files, name, "drop") for name in TABLES})
+    assert len(stops.rows) == 7
+    assert stops.attrition[0].rows_read == 8
+    assert stops.attrition[0].dropped == (("Rows with too few or too many values", 1),)
+
+
+def test_padding_mends_only_empty_values_at_the_end(delivery):
+    file = delivery / "STOP.txt"
+    lines = tabbed("STOP", file.read_bytes()).splitlines()
+    lines[1] += b"\t"
+    lines[2] = lines[2].rstrip(b"\t")
+    file.write_bytes(b"\r\n".join([*lines, b""]))
+    table = nc_archive.state_table(RawFiles(tuple(delivery.iterdir())), "STOP", "pad")
+    assert table.rows.frame()["StopID"].tolist() == list(range(1, 9))
+
+
+def test_dropping_lines_does_not_hide_a_wrong_format(delivery):
+    file = delivery / "STOP.txt"
+    file.write_bytes(file.read_bytes().replace(b"\r\n", b"more\r\n"))
+    with pytest.raises(InputError, match="Most lines of STOP"):
+        nc_archive.state_table(RawFiles(tuple(delivery.iterdir())), "STOP", "drop")

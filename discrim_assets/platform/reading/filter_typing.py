@@ -1,9 +1,8 @@
 """Reading each column of a filter or formula as what its place there needs: text, a number, a date..."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
-from typing import Literal
 
 import pyarrow as pa
 
@@ -24,18 +23,22 @@ from discrim_assets.platform.reading.list_cells import list_items, list_separato
 from discrim_assets.platform.reading.local_time import date_sql, time_sql
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
 from discrim_assets.platform.reading.text_sql import is_instant, is_numeric, trimmed
-
-Kind = Literal[
-    "number",
-    "flag",
-    "date",
-    "time",
-    "timestamp",
-    "text",  # trimmed, and null where a label would be missing
-    "nullable",  # text that is null wherever the column's own kind would be missing
-    "verbatim",  # text as the file has it, left for a role to read
-    "summand",  # the column's own kind, but yes and no as 1 and 0
-]
+from discrim_assets.platform.reading.value_kinds import (
+    NUMBER_LITERALS,
+    Kind,
+    argument_kind,
+    cast_kind,
+    gives_text,
+    is_column,
+    kind_of_constants,
+    kind_of_operands,
+    literal_kind,
+    literal_text,
+    looks_like_flag,
+    natural_kind,
+    possible_outcomes,
+    shared_kind,
+)
 
 _MANY_LABELS = 100_000
 _MOST_SUGGESTIONS = 1000
@@ -43,128 +46,6 @@ _EQUALITIES = {
     *("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"),
     *("COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"),
 }
-_KIND_OF_TYPE: dict[str, Kind] = {
-    "date": "date",
-    "time": "time",
-    "timestamp": "timestamp",
-    "boolean": "flag",
-    "bool": "flag",
-    "varchar": "text",
-    "text": "text",
-    "string": "text",
-}
-_NUMBER_LITERALS = {"INTEGER", "NUMERIC"}
-
-
-def _looks_like_flag(text: str) -> bool:
-    return label_key(text) in FLAG_WORDS
-
-
-_LOOKS_LIKE: dict[Kind, Callable[[str], bool]] = {
-    "number": looks_numeric,
-    "flag": _looks_like_flag,
-    "date": dates.looks_like_date,
-    "time": dates.looks_like_time,
-}
-
-
-def _literal_kind(node: Node) -> str | None:
-    return node["literal"]["kind"] if node["class"] == "CONSTANT" else None
-
-
-def _literal_text(node: Node) -> str:
-    return str(node["literal"]["text"])
-
-
-def _is_column(node: Node) -> bool:
-    return bool(node["class"] == "COLUMN_REF")
-
-
-def _cast_kind(cast: Node) -> Kind | None:
-    return _KIND_OF_TYPE.get(cast["type_expr"]["type_name"].lower())
-
-
-def _natural_kind(column: Column) -> Kind:
-    """What most of the column's values look like."""
-    if is_numeric(column.type):
-        return "number"
-    if pa.types.is_boolean(column.type):
-        return "flag"
-    if pa.types.is_temporal(column.type):
-        return "time" if pa.types.is_time(column.type) else "date"
-    first_rows = (
-        f"select {column.text} as cell from {column.reading.view} where {column.sql} is not null limit 20000"
-    )
-    query = f"select cell from ({first_rows}) group by cell order by hash(cell), cell limit 200"
-    rows = column.reading.db.connection.execute(query).fetchall()
-    cells = [cell for (cell,) in rows if not column.is_missing(cell)]
-    votes = {kind: sum(map(looks_like, cells)) for kind, looks_like in _LOOKS_LIKE.items()}
-    winner = max(votes, key=votes.__getitem__)
-    return winner if votes[winner] > len(cells) / 2 else "text"
-
-
-def _kind_of_constants(texts: Sequence[str], is_equality: bool) -> Kind:
-    """A column of numbers may hold dates (20120430), times (1521) or flags, if compared with one."""
-    if any(map(looks_numeric, texts)):
-        return "number"
-    if all(re.match(r"\d{4}-\d\d", text) for text in texts):
-        return "date"
-    if all(map(dates.looks_like_time, texts)):
-        return "time"
-    if is_equality and all(map(_looks_like_flag, texts)):
-        return "flag"
-    return "number"
-
-
-def _kind_of_operands(operands: Sequence[Node]) -> Kind | None:
-    """What the constants and casts among some operands ask of the columns beside them."""
-    literal_kinds = {_literal_kind(operand) for operand in operands}
-    if literal_kinds & _NUMBER_LITERALS:
-        return "number"
-    if "BOOLEAN" in literal_kinds:
-        return "flag"
-    casts = [operand for operand in operands if operand["class"] == "CAST"]
-    return _cast_kind(casts[0]) if casts else None
-
-
-def _argument_kind(call: Node) -> Kind | None:
-    name = call["function_name"].lower()
-    arguments = list(children(call))
-    first = arguments[0] if arguments else {"class": None}
-    if name == "date_part" and _literal_kind(first) == "STRING":
-        return "time" if _literal_text(first).lower() in filters.TIME_FUNCTIONS else "date"
-    if name in filters.TIME_FUNCTIONS:
-        return "time"
-    if name in filters.DATE_FUNCTIONS:
-        return "date"
-    if name in filters.NUMBER_FUNCTIONS:
-        return "number"
-    if name == "contains" and first.get("function_name") == "list_value":
-        return None
-    if name in filters.TEXT_FUNCTIONS:
-        return "text"
-    if name == "nullif" and "STRING" in map(_literal_kind, arguments):
-        return "text"
-    return "summand" if name in ("+", "-") else None
-
-
-def _outcomes(node: Node) -> Iterator[Node]:
-    """The expressions whose value a `case` or a `coalesce` may take. Any other is its own outcome."""
-    if node["class"] == "CASE":
-        branches = [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
-    elif node["type"] == "OPERATOR_COALESCE":
-        branches = list(children(node))
-    else:
-        yield node
-        return
-    for branch in branches:
-        yield from _outcomes(branch)
-
-
-def _gives_text(node: Node) -> bool:
-    if node["class"] == "FUNCTION":
-        return node["function_name"].lower() in filters.TEXT_MAKERS
-    return _literal_kind(node) == "STRING" or (node["class"] == "CAST" and _cast_kind(node) == "text")
 
 
 class Binder:
@@ -194,9 +75,9 @@ class Binder:
 
     def bind(self, node: Node, kind: Kind | None) -> None:
         """`kind` is what the surrounding expression needs, if it says."""
-        if _is_column(node):
+        if is_column(node):
             column = self._column(node)
-            self._point(node, self._sql(column, kind or _natural_kind(column)))
+            self._point(node, self._sql(column, kind or natural_kind(column)))
         elif node["type"].startswith("COMPARE_"):
             self._bind_comparison(node)
         elif node["class"] == "CASE":
@@ -211,7 +92,7 @@ class Binder:
         elif node["class"] == "FUNCTION" and node["function_name"].lower() == filters.HAS_ANY:
             self._bind_has_any(node)
         elif node["class"] == "FUNCTION":
-            self._bind_children(node, _argument_kind(node))
+            self._bind_children(node, argument_kind(node))
         elif node["class"] == "CONJUNCTION" or node["type"] == "OPERATOR_NOT":
             self._bind_children(node, "flag")
         else:
@@ -219,19 +100,18 @@ class Binder:
 
     def bind_value(self, node: Node) -> None:
         """Bind a formula. A column that only passes through stays text, so codes and times survive whole."""
-        outcomes = [outcome for outcome in _outcomes(node) if _literal_kind(outcome) != "NULL_LITERAL"]
-        columns = [self._column(outcome) for outcome in outcomes if _is_column(outcome)]
-        others = [outcome for outcome in outcomes if not _is_column(outcome)]
+        outcomes = [outcome for outcome in possible_outcomes(node) if literal_kind(outcome) != "NULL_LITERAL"]
+        columns = [self._column(outcome) for outcome in outcomes if is_column(outcome)]
+        others = [outcome for outcome in outcomes if not is_column(outcome)]
         if not others:
-            are_numbers = all(is_numeric(column.type) for column in columns)
-            self.bind(node, "number" if are_numbers else "verbatim")
+            self.bind(node, shared_kind(columns))
             return
-        kind = _kind_of_operands(others)
+        kind = kind_of_operands(others)
         # In "case when band = '<20%' then 15 else band end", the column as a whole is not numbers.
         has_words = kind == "number" and not all(self._is_readable(column, "number") for column in columns)
-        if has_words or any(map(_gives_text, others)):
+        if has_words or any(map(gives_text, others)):
             for constant in others:
-                if _literal_kind(constant) in _NUMBER_LITERALS:
+                if literal_kind(constant) in NUMBER_LITERALS:
                     constant["literal"]["kind"] = "STRING"
             kind = "verbatim"
         self.bind(node, kind)
@@ -265,9 +145,9 @@ class Binder:
     def _write_sql(self, column: Column, kind: Kind) -> str:
         match kind:
             case "summand":
-                natural = _natural_kind(column)
+                natural = natural_kind(column)
                 return self._sql(column, "number" if natural == "flag" else natural)
-            case "number" if _natural_kind(column) == "flag" and not column.codes:
+            case "number" if natural_kind(column) == "flag" and not column.codes:
                 return f"{self._sql(column, 'flag')}::integer"
             case "number":
                 return number_sql(column).sql
@@ -279,9 +159,11 @@ class Binder:
                 return time_sql(column)
             case "timestamp":
                 return self._timestamp_sql(column)
+            case "stored":
+                return column.sql
             case "verbatim":
                 return column.text
-            case "nullable" if _natural_kind(column) != "text":
+            case "nullable" if natural_kind(column) != "text":
                 return without_missing(column, trimmed(column.text), MISSING_VALUES)
             case _:
                 return without_missing(column, trimmed(column.text))
@@ -305,9 +187,9 @@ class Binder:
         self.bind(fallback, kind)
 
     def _bind_cast(self, node: Node) -> None:
-        kind = _cast_kind(node) or "number"
+        kind = cast_kind(node) or "number"
         for operand in children(node):
-            is_lenient = node["try_cast"] and _is_column(operand)
+            is_lenient = node["try_cast"] and is_column(operand)
             if is_lenient and not self._is_readable(self._column(operand), kind):
                 self.bind(operand, "text")
             else:
@@ -317,13 +199,13 @@ class Binder:
         """Replace the call by a column that holds its answer for each cell."""
         arguments = list(children(node))
         items = arguments[1:]
-        if not items or not _is_column(arguments[0]) or not all(map(_literal_kind, items)):
+        if not items or not is_column(arguments[0]) or not all(map(literal_kind, items)):
             raise InputError(
                 f"has_any {self._place} takes a column and then the items to look for, "
                 "such as has_any(found, 'Drugs', 'Alcohol')."
             )
         column = self._column(arguments[0])
-        wanted = [_literal_text(item) for item in items]
+        wanted = [literal_text(item) for item in items]
         wanted_keys = set(map(label_key, wanted))
         cells = [value.text for value in column.values()]
         separator = list_separator(cells)
@@ -340,22 +222,22 @@ class Binder:
 
     def _bind_comparison(self, node: Node) -> None:
         operands = list(children(node))
-        columns = [operand for operand in operands if _is_column(operand)]
-        others = [operand for operand in operands if not _is_column(operand)]
-        literal_kinds = {_literal_kind(operand) for operand in others}
+        columns = [operand for operand in operands if is_column(operand)]
+        others = [operand for operand in operands if not is_column(operand)]
+        literal_kinds = {literal_kind(operand) for operand in others}
         if "NULL_LITERAL" in literal_kinds and "DISTINCT" not in node["type"]:
             raise InputError(f'Nothing equals null {self._place}. Write "is null" or "is not null".')
         if len(columns) == 1 and literal_kinds == {"STRING"}:
             self._compare_with_text(columns[0], others, node["type"] in _EQUALITIES)
         else:
-            self._bind_children(node, _kind_of_operands(others))
+            self._bind_children(node, kind_of_operands(others))
 
     def _compare_with_text(self, node: Node, constants: Sequence[Node], is_equality: bool) -> None:
         column = self._column(node)
-        texts = [_literal_text(constant) for constant in constants]
-        kind = _natural_kind(column)
+        texts = [literal_text(constant) for constant in constants]
+        kind = natural_kind(column)
         if kind == "number":
-            kind = _kind_of_constants(texts, is_equality)
+            kind = kind_of_constants(texts, is_equality)
         if kind == "date" and all(re.match(r"\d{4}-\d\d-\d\d[ T]\d", text) for text in texts):
             kind = "timestamp"
         spellings = self._sql_spellings(column, kind, texts, is_equality)
@@ -382,7 +264,7 @@ class Binder:
             return self._full_dates(column, texts)
         if kind == "time" and all(map(dates.looks_like_time, texts)):
             return [str(dates.parse_clock(text)) for text in texts]
-        if kind == "flag" and all(map(_looks_like_flag, texts)):
+        if kind == "flag" and all(map(looks_like_flag, texts)):
             # A column such as N, Y, U or the codes N, H is no yes/no column, and is matched by label.
             is_label = is_equality and not self._is_readable(column, "flag")
             return None if is_label else [str(FLAG_WORDS[label_key(text)]) for text in texts]
@@ -403,10 +285,10 @@ class Binder:
 
     def _match_labels(self, node: Node, column: Column, constants: Sequence[Node]) -> None:
         """Equality of text ignores case and spacing, just as labels are merged."""
-        wanted = [_literal_text(constant) for constant in constants]
+        wanted = [literal_text(constant) for constant in constants]
         wanted_keys = set(map(label_key, wanted))
         for constant in constants:
-            constant["literal"]["text"] = label_key(_literal_text(constant))
+            constant["literal"]["text"] = label_key(literal_text(constant))
         values = column.some_values(column.text, "true", _MANY_LABELS + 1)
         if len(values) > _MANY_LABELS:
             self._point(node, f"lower({self._sql(column, 'text')})")

@@ -288,3 +288,12 @@ def test_a_tally_equals_its_expanded_rows(tmp_path, monkeypatch, seed, suffix):
     expected, expected_drops = _records(expanded, tmp_path / f"b{suffix}", columns, "debt > 3", derive=derive)
     pd.testing.assert_frame_equal(tallied, expected)
     assert tallied_drops == expected_drops
+
+
+def test_stored_timestamps_pass_through_a_formula_whole(tmp_path):
+    first = pd.to_datetime(["2020-01-01 00:00", None])
+    second = pd.to_datetime([None, "2020-01-02 21:15"])
+    pd.DataFrame({"first": first, "second": second}).to_parquet(tmp_path / "a.parquet")
+    options = ReadOptions(derive={"x": 'coalesce("first", "second")'})
+    records = select_roles(read_table([tmp_path / "a.parquet"]), [Role("x", "time", "a clock")], {}, options)
+    assert records.rows.frame()["x"].astype("str").tolist() == ["00:00:00", "21:15:00"]
