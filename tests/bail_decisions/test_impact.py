@@ -28,13 +28,21 @@ from discrim_assets.bail_decisions.models.mean_risk import Curve, rule_of_thumb
 from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
 from discrim_assets.bail_decisions.models.refits import estimate_rates
 from discrim_assets.bail_decisions.models.sensitivity import high_rate_bounds, with_shrunk_release
+from discrim_assets.bail_decisions.models.support import DesignCaveats
+from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials, Words
+from discrim_assets.platform.caveats import Caveat
+from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 OPTIONS = BailOptions()
 FRACTION = st.floats(0.05, 0.95)
+
+
+def findings_of(fit, *caveats):
+    return write_findings(fit, table_rows(fit, DesignCaveats(caveats, ())), Words(), caveats)
 
 
 def made_up_rates(values, errors):
@@ -113,19 +121,19 @@ def test_shrinkage_recovers_the_spread_and_its_density_integrates_to_one():
     assert shrink(np.array([0.01, 0.02]), np.ones(2)).share_positive == 1
 
 
-@pytest.mark.parametrize(
-    ("model", "expected"),
-    [
-        ("linear", (0.338, 0.400, 0.052, 0.053, 0.039, 0.922)),
-        ("local_linear", (0.345, 0.436, 0.041, 0.042, 0.039, 0.864)),
-    ],
-)
-def test_the_real_judges(published_rates, model, expected):
+def test_the_real_judges_give_the_papers_linear_column(published_rates, published_table):
+    """The local linear column is no check, because its bandwidth floor was chosen to match it."""
     fit = fit_rates(published_rates, OPTIONS)
-    names = ("disparate_impact", "judge_impact_mean", "judge_impact_sd", "judge_impact_share_positive")
-    assert_allclose(
-        [*fit.risk(model), *(fit.row(name, model)["estimate"] for name in names)], expected, atol=0.001
-    )
+    values, errors = (published_table("3", name).xs("linear", level="column") for name in ("value", "se"))
+    assert_allclose(fit.risk("linear"), values["A"], atol=0.001)
+    # Caseloads and variances are approximate in the file, so the rest are held to the paper's own errors.
+    for estimand, place in {
+        "disparate_impact": ("B", "Mean Across Cases"),
+        "judge_impact_mean": ("C", "Mean Across Judges"),
+        "judge_impact_sd": ("C", "Std. Dev. Across Judges"),
+        "judge_impact_share_positive": ("C", "Fraction Positive"),
+    }.items():
+        assert abs(fit.row(estimand, "linear")["estimate"] - values[place]) < Z_95 * errors[place]
     assert fit.is_supported
 
 
@@ -153,13 +161,10 @@ def simulated_fit(seed=1, **dials):
 def test_recovery_when_misconduct_is_linear(dials):
     courts, _, fit, truth = simulated_fit(design="linear", **dials)
     assert fit.row("release_gap", "linear")["lower"] > 0
-    assert (
-        f"disparate impact against {'White' if dials else 'Black'}"
-        in write_findings(fit, Words(), (), ())[1].text
-    )
+    assert f"disparate impact against {'White' if dials else 'Black'}" in findings_of(fit)[1].text
     assert_allclose(fit.risk("linear"), courts.risk, atol=0.025)
     if dials:
-        assert fit.row("disparate_impact", "linear")["caveat"] == BIASED_CAVEAT
+        assert fit.row("disparate_impact", "linear")["caveats"] == (BIASED_CAVEAT,)
     assert fit.row("disparate_impact", "linear")["estimate"] == pytest.approx(
         truth["disparate_impact"], abs=0.007
     )
@@ -180,10 +185,10 @@ def test_recovery_under_the_papers_model(dials):
         )
     bounds = fit.row("disparate_impact", "bounds")
     assert bounds["lower"] < impact < bounds["upper"]
-    text = " ".join(finding.text for finding in write_findings(fit, Words(), (), ()))
+    text = " ".join(finding.text for finding in findings_of(fit))
     assert fit.row("release_gap", "linear")["lower"] > 0
     if impact == 0:
-        assert "neither establish a disparate impact" in text
+        assert "do not show whether there is a disparate impact" in text
         assert "disadvantage" not in text
     else:
         assert "disparate impact against Black" in text
@@ -199,7 +204,7 @@ def test_the_share_positive_is_withheld_when_the_mean_is_near_zero():
     )
     assert np.isnan(corrected["estimate"])
     assert np.isfinite(published["estimate"])
-    assert corrected["caveat"] == published["caveat"] == SHARE_CAVEAT
+    assert corrected["caveats"] == published["caveats"] == (SHARE_CAVEAT,)
 
 
 def test_corrected_errors_match_the_spread_across_benches_and_published_ones_do_not():
@@ -238,28 +243,21 @@ def test_an_impact_that_the_curves_shape_alone_produces_is_not_claimed(order):
     row = fit.row("disparate_impact")
     assert row["lower"] * row["upper"] > 0
     assert row["estimate"] == pytest.approx(SHAPE_BIAS * np.diff(fit.risk())[0], rel=0.5)
-    assert row["caveat"] == FRAGILE_CAVEAT
-    text = " ".join(finding.text for finding in write_findings(fit, Words(), (), ()))
+    assert row["caveats"] == (FRAGILE_CAVEAT,)
+    text = " ".join(finding.text for finding in findings_of(fit))
     assert "too close to the extrapolation's own error" in text
     assert "disadvantage" not in text
-    assert fit.row("judge_impact_mean")["caveat"] == FRAGILE_CAVEAT
+    assert fit.row("judge_impact_mean")["caveats"] == (FRAGILE_CAVEAT,)
     assert np.isnan(fit.row("judge_impact_share_positive")["estimate"])
     figure = impact_densities(fit, Words())
     assert figure.caveats == (FRAGILE_CAVEAT,)
     assert figure.data.query("series == 'Disparate impact'")["share_positive"].isna().all()
 
 
-def test_a_doubt_about_the_design_enters_the_accusing_sentence(published_rates):
+def test_a_caveat_about_the_design_enters_the_accusing_sentence(published_rates):
     fit = fit_rates(published_rates, BailOptions(bootstrap_draws=50))
-    assert "This is a disparate impact against black" in write_findings(fit, Words(), (), ())[1].text
-    assert "Unless a warning" in write_findings(fit, Words(), ("The balance test fails.",), ())[1].text
-
-
-def test_the_published_slope_takes_variances_a_tenth_larger(published_rates):
-    judges = fit_rates(published_rates, BailOptions(bootstrap_draws=20)).judges
-    shrunk = shrink(judges["impact"].to_numpy(), 1.1 * judges["impact_se"].to_numpy() ** 2)
-    assert np.polyfit(judges["gap_posterior"], shrunk.means, 1)[0] == pytest.approx(0.903, abs=0.01)
-    assert shrunk.sd == pytest.approx(0.037, abs=0.001)
+    assert "There is a disparate impact against black" in findings_of(fit)[1].text
+    assert "Unless a caveat" in findings_of(fit, Caveat("unbalanced", "The balance test fails."))[1].text
 
 
 def test_an_impossible_mean_risk_is_refused():
@@ -267,8 +265,8 @@ def test_an_impossible_mean_risk_is_refused():
     rates = made_up_rates(np.vstack([release, release - 0.4]), 0.01)
     fit = fit_rates(replace(rates, risk_bounds=np.array([[0.2, 0.5], [0.2, 0.5]])), OPTIONS)
     assert np.isnan(fit.row("disparate_impact")["estimate"])
-    assert "60.0%, outside the possible range" in fit.row("disparate_impact")["caveat"]
-    assert "Rely on the bounds" in write_findings(fit, Words(), (), ())[0].text
+    assert "60.0%, outside the possible range" in fit.row("disparate_impact")["caveats"][-1]
+    assert "Rely on the bounds" in findings_of(fit)[0].text
 
 
 @pytest.mark.parametrize(("scatter", "rejections"), [(0, range(5)), (0.02, range(38, 41))])

@@ -15,7 +15,7 @@ from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE
 from discrim_assets.bail_decisions.models.refits import Refit
-from discrim_assets.bail_decisions.models.support import Doubts
+from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.study import OUTCOMES, SUBGROUPS, TIME_BUILDS
 from discrim_assets.platform.assets import Decorator
 from discrim_assets.platform.exhibits import Figure, Table
@@ -27,28 +27,30 @@ def _appendix(name: str, layouts: tuple[str, ...] = (), inherits: bool = True) -
     return assets.exhibit(name, section="appendix", layouts=layouts, inherit_caveats=inherits)
 
 
-def _build_table(study: BailStudy, refits: Refits, name: str, needs: str, doubts: Doubts) -> Table:
+def _build_table(
+    study: BailStudy, refits: Refits, name: str, needs: str, design_caveats: DesignCaveats
+) -> Table:
     return impact_table(
-        by_model(one_build(refits, name, needs).fit), study.options.labels, caveats=doubts.all
+        by_model(one_build(refits, name, needs).fit), study.options.labels, caveats=design_caveats.all
     )
 
 
 @_appendix("figure_a1", inherits=False)
-def figure_a1(study: BailStudy, refit: Refits, doubts: Doubts) -> Figure:
+def figure_a1(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Figure:
     """A placebo: extrapolating predicted risk, whose mean is known.
 
     The outcome is replaced by its prediction from the controls, which exists for everyone. A sound
     extrapolation ends near the diamond.
     """
     found = one_build(refit, "predicted", "controls, an outcome")
-    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *doubts.all))
+    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *design_caveats.all))
 
 
 @_appendix("figure_a2", inherits=False)
-def figure_a2(study: BailStudy, refit: Refits, doubts: Doubts) -> Figure:
+def figure_a2(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Figure:
     """Figure 2, with the rates adjusted for the controls."""
     found = one_build(refit, "controls", "controls")
-    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *doubts.all))
+    return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *design_caveats.all))
 
 
 @_appendix("figure_a3")
@@ -114,18 +116,18 @@ def table_a6(study: BailStudy, rates: JudgeRates, fit: Fit) -> Table:
 
 
 @_appendix("table_a7")
-def table_a7(study: BailStudy, shrunk: Fit, doubts: Doubts) -> Table:
+def table_a7(study: BailStudy, shrunk: Fit, design_caveats: DesignCaveats) -> Table:
     """Table 3, with decision rates shrunk towards their mean first."""
-    return impact_table(by_model(shrunk), study.options.labels, caveats=doubts.all)
+    return impact_table(by_model(shrunk), study.options.labels, caveats=design_caveats.all)
 
 
 @_appendix("table_a8", inherits=False)
-def table_a8(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a8(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, with the rates adjusted for the controls.
 
     This leaves out any disparity that works through the controls.
     """
-    return _build_table(study, refit, "controls", "controls", doubts)
+    return _build_table(study, refit, "controls", "controls", design_caveats)
 
 
 @_appendix("table_a9", inherits=False)
@@ -138,10 +140,10 @@ def table_a9(study: BailStudy, traits: pd.DataFrame, fit: Fit, refit: Refits) ->
 
 
 @_appendix("table_a10", DCJS, inherits=False)
-def table_a10(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a10(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates by criminal history and charge."""
     return impact_table(
-        by_build(refit, SUBGROUPS, "the subgroups build"), study.options.labels, caveats=doubts.all
+        by_build(refit, SUBGROUPS, "the subgroups build"), study.options.labels, caveats=design_caveats.all
     )
 
 
@@ -162,39 +164,39 @@ def table_a12(study: BailStudy, fit: Fit) -> Table:
 
 
 @_appendix("table_a13", inherits=False)
-def table_a13(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a13(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, estimated in each site and averaged by case share."""
-    return _build_table(study, refit, "by_site", "sites", doubts)
+    return _build_table(study, refit, "by_site", "sites", design_caveats)
 
 
 @_appendix("table_a14", inherits=False)
-def table_a14(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a14(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates by site, with each decision-maker's rates allowed to change over time."""
     columns = by_build(
         refit,
         {name: label for name, (*_, label) in TIME_BUILDS.items()},
         "an outcome and dates in several years",
     )
-    return impact_table(columns, study.options.labels, impact_tables.USUAL[:2], doubts.all)
+    return impact_table(columns, study.options.labels, impact_tables.USUAL[:2], design_caveats.all)
 
 
 @_appendix("table_a15", DCJS, inherits=False)
-def table_a15(study: BailStudy, fit: Fit, refit: Refits, doubts: Doubts) -> Table:
+def table_a15(study: BailStudy, fit: Fit, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates for each kind of misconduct."""
     columns = {"Any misconduct": (fit, HEADLINE), **by_build(refit, OUTCOMES, "the outcomes build")}
-    return impact_table(columns, study.options.labels, caveats=doubts.all)
+    return impact_table(columns, study.options.labels, caveats=design_caveats.all)
 
 
 @_appendix("table_a16", DCJS, inherits=False)
-def table_a16(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a16(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, for release on recognizance against any other decision."""
-    return _build_table(study, refit, "recognizance", "the recognizance build", doubts)
+    return _build_table(study, refit, "recognizance", "the recognizance build", design_caveats)
 
 
 @_appendix("table_a17", DCJS, inherits=False)
-def table_a17(study: BailStudy, refit: Refits, doubts: Doubts) -> Table:
+def table_a17(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, for non-Hispanic white against Black or Hispanic defendants."""
-    return _build_table(study, refit, "hispanic", "the hispanic build", doubts)
+    return _build_table(study, refit, "hispanic", "the hispanic build", design_caveats)
 
 
 @_appendix("table_a18")

@@ -16,7 +16,7 @@ from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
-from discrim_assets.bail_decisions.models.support import Doubts
+from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.platform.exhibits import Figure, Table
 
 
@@ -37,12 +37,12 @@ def table_2(study: BailStudy, benchmark: Regressions) -> Table:
 
 
 @assets.exhibit("figure_1", inherit_caveats=False)
-def figure_1(study: BailStudy, fit: Fit, doubts: Doubts, refit: dict[str, Refit]) -> Figure:
+def figure_1(study: BailStudy, fit: Fit, design_caveats: DesignCaveats, refit: dict[str, Refit]) -> Figure:
     """Release gaps across judges.
 
     The distribution is shown with estimation error taken out.
     """
-    return figures.gap_densities(fit, refit.get("controls"), study.options.labels, doubts.general)
+    return figures.gap_densities(fit, refit.get("controls"), study.options.labels, design_caveats.general)
 
 
 @assets.exhibit("figure_2")

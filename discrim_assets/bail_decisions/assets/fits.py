@@ -27,7 +27,7 @@ from discrim_assets.bail_decisions.models.sensitivity import (
     high_rate_bounds,
     with_shrunk_release,
 )
-from discrim_assets.bail_decisions.models.support import Doubts, require_outcome
+from discrim_assets.bail_decisions.models.support import DesignCaveats, require_outcome
 from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.platform.reading import SourceTable
@@ -60,11 +60,13 @@ def benchmark(study: BailStudy, sample: Cases) -> Regressions:
 
 
 @assets.model("design/doubts")
-def doubts(sample: Cases | None, balance: Regressions | None) -> Doubts:
-    """Warnings about the data and the design that every estimate must carry."""
+def design_caveats(sample: Cases | None, balance: Regressions | None) -> DesignCaveats:
+    """Caveats about the data and the design that every estimate must carry."""
     if sample is None:
-        return Doubts((), ())
-    return Doubts((*sample.doubts, *(balance.caveats if balance else ())), sample.outcome_doubts)
+        return DesignCaveats((), ())
+    return DesignCaveats(
+        (*sample.general_caveats, *(balance.caveats if balance else ())), sample.outcome_caveats
+    )
 
 
 @assets.model("first_step")
@@ -77,21 +79,23 @@ def rates(study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None) 
 
 
 @assets.model("fit")
-def fit(study: BailStudy, rates: JudgeRates, doubts: Doubts) -> Fit:
+def fit(study: BailStudy, rates: JudgeRates, design_caveats: DesignCaveats) -> Fit:
     """The release gap, mean risk, disparate impact and bounds, with bootstrap errors."""
-    return fit_rates(rates, study.options).doubting(doubts)
+    return fit_rates(rates, study.options).qualified_by(design_caveats)
 
 
 @assets.estimates()
-def estimates(fit: Fit, doubts: Doubts) -> pd.DataFrame:
+def estimates(fit: Fit, design_caveats: DesignCaveats) -> pd.DataFrame:
     """The headline estimates."""
-    return table_rows(fit.results, doubts.general, doubts.outcome)
+    return table_rows(fit, design_caveats)
 
 
 @assets.findings()
-def findings(study: BailStudy, fit: Fit, doubts: Doubts) -> tuple[Finding, ...]:
-    """The verdict on the data, and the headline in words."""
-    return write_findings(fit, study.options.labels, doubts.general, doubts.outcome)
+def findings(
+    study: BailStudy, fit: Fit, estimates: pd.DataFrame, design_caveats: DesignCaveats
+) -> tuple[Finding, ...]:
+    """What the data can support, and the headline in words."""
+    return write_findings(fit, estimates, study.options.labels, design_caveats.all)
 
 
 @assets.table("judges")
@@ -165,6 +169,6 @@ def refit(
 
 
 @assets.estimates("subsamples/estimates")
-def subsample_estimates(subsample: Subsample, refit: Refit, doubts: Doubts) -> pd.DataFrame:
+def subsample_estimates(subsample: Subsample, refit: Refit, design_caveats: DesignCaveats) -> pd.DataFrame:
     """The estimates in one subsample."""
-    return table_rows(refit.fit.results, doubts.general, doubts.outcome)
+    return table_rows(refit.fit, design_caveats)

@@ -11,8 +11,8 @@ from discrim_assets.bail_decisions.models.hierarchical.distance import MIN_JUDGE
 from discrim_assets.bail_decisions.models.hierarchical.policy import Policies, decompose, simulate_policies
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel, fit_half, judge_posteriors
 from discrim_assets.bail_decisions.models.refits import Refit
-from discrim_assets.bail_decisions.models.rows import with_caveats
-from discrim_assets.bail_decisions.models.support import Doubts
+from discrim_assets.bail_decisions.models.rows import qualified
+from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan import SamplerSettings
 from discrim_assets.platform.studies.subsample import Subsample
@@ -54,11 +54,15 @@ def bayes(study: BailStudy, rates: JudgeRates, baseline: ModelFit) -> BayesFit:
 
 @assets.estimates("hierarchical/estimates")
 def model_estimates(
-    baseline: ModelFit, monotone: ModelFit, full: ModelFit, bayes: BayesFit | None, doubts: Doubts
+    baseline: ModelFit,
+    monotone: ModelFit,
+    full: ModelFit,
+    bayes: BayesFit | None,
+    design_caveats: DesignCaveats,
 ) -> pd.DataFrame:
     """Mean risk, marginal risk, signal quality, bias and disparate impact under each hierarchical fit."""
     rows = pd.concat([found.results() for found in (baseline, monotone, full, bayes) if found is not None])
-    return with_caveats(rows, doubts.general, (*doubts.outcome, *disagreement(baseline, bayes)))
+    return qualified(rows, design_caveats.general, (*design_caveats.outcome, *disagreement(baseline, bayes)))
 
 
 @assets.table("hierarchical/judge_posteriors")

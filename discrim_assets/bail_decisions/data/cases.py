@@ -7,6 +7,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.study import CASE_ROLES, BailOptions
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
@@ -24,8 +25,8 @@ _MAX_LEVELS = 100
 class Cases:
     """A row per case: the `CORE` columns, perhaps date, site and appointed, and the controls.
 
-    `cell` and `person` are integer codes. `controls` maps each control's column to its label. `doubts`
-    undermine every estimate, and `outcome_doubts` those that use the outcome.
+    `cell` and `person` are integer codes. `controls` maps each control's column to its label.
+    `general_caveats` undermine every estimate, and `outcome_caveats` those that use the outcome.
     """
 
     rows: BulkTable
@@ -34,8 +35,8 @@ class Cases:
     controls: dict[str, str]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
-    outcome_doubts: tuple[str, ...] = ()
+    general_caveats: tuple[Caveat, ...] = ()
+    outcome_caveats: tuple[Caveat, ...] = ()
 
     def has(self, column: str) -> bool:
         return column in self.rows.columns
@@ -87,9 +88,9 @@ def _check_controls(database: Database, controls: dict[str, str], source: Source
             )
 
 
-def _outcome_doubts(
+def _outcome_caveats(
     database: Database, study: Study[BailOptions], source: SourceTable, groups: Groups
-) -> list[str]:
+) -> list[Caveat]:
     words = study.options.labels
     column = column_label(study, "misconduct", " or ")
     counts = database.frame(
@@ -100,21 +101,28 @@ def _outcome_doubts(
         from cases where list_contains(?, "group")""",
         list(groups.all),
     ).iloc[0]
-    doubts = []
+    caveats = []
     if counts["impossible"]:
-        doubts.append(
-            f'Column "{column}" records {words.misconduct} in {counts["impossible"]:,.0f} cases that were '
-            f"not {words.released}, such as {source.locate(int(counts['example']))}. Those values are "
-            f"ignored. If the outcome can occur without {words.release}, the results do not measure "
-            "disparate impact."
+        caveats.append(
+            Caveat(
+                "outcome_without_release",
+                f'Column "{column}" records {words.misconduct} in {counts["impossible"]:,.0f} cases that '
+                "were "
+                f"not {words.released}, such as {source.locate(int(counts['example']))}. Those values are "
+                f"ignored. If the outcome can occur without {words.release}, the results do not measure "
+                "disparate impact.",
+            )
         )
     if 0 < counts["unknown"] < counts["released"]:
-        doubts.append(
-            f'Column "{column}" is missing in {counts["unknown"]:,.0f} {words.released} cases '
-            f"({percent(counts['unknown'] / counts['released'])}). They count towards {words.release} rates, "
-            "and their outcomes are taken to be missing at random."
+        caveats.append(
+            Caveat(
+                "missing_outcomes",
+                f'Column "{column}" is missing in {counts["unknown"]:,.0f} {words.released} cases '
+                f"({percent(counts['unknown'] / counts['released'])}). They count towards {words.release} "
+                "rates, and their outcomes are taken to be missing at random.",
+            )
         )
-    return doubts
+    return caveats
 
 
 def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
@@ -135,7 +143,7 @@ def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
         place = f'{source.name}, column "{column_label(study, "group")}",'
         groups = two_groups(sizes, study.options, place)
         _check_controls(database, controls, source)
-        doubts = _outcome_doubts(database, study, source, groups) if records.has("misconduct") else []
+        caveats = _outcome_caveats(database, study, source, groups) if records.has("misconduct") else []
         unseen = " replace (if(released, misconduct, null) as misconduct)" * records.has("misconduct")
         rows = database.bulk(f"select *{unseen} from cases")
     no_cells = (
@@ -149,5 +157,5 @@ def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
         controls,
         notes=(*source.notes, *groups.notes, *(() if records.has("cell") else no_cells)),
         warnings=records.warnings,
-        outcome_doubts=tuple(doubts),
+        outcome_caveats=tuple(caveats),
     )

@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from discrim_assets.bail_decisions.data.cases import Cases, two_groups
 from discrim_assets.bail_decisions.study import BailOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Role, SourceTable, matching_rows, select_roles
@@ -113,26 +114,37 @@ def _paper_groups(sizes: Mapping[str, float], options: Options) -> Options:
 
 def _unmatched(
     database: Database, records: Mapping[str, Records], sources: Mapping[str, SourceTable]
-) -> list[str]:
+) -> list[Caveat]:
     """Outcomes that silently fail to join would read as good behaviour."""
-    doubts = []
+    caveats = []
     for table, key in (("criminal_history", "defendant_id"), ("warrant", "case_id")):
         if not database.value(f"select count(*) from {table} semi join hearings using ({key})"):
-            doubts.append(f"No {key} of {sources[table].name} matches a case, so its events are all missed.")
+            caveats.append(
+                Caveat(
+                    "unmatched_events",
+                    f"No {key} of {sources[table].name} matches a case, so its events are all missed.",
+                )
+            )
         if lost := sources[table].attrition.remaining - records[table].attrition.remaining:
-            doubts.append(
-                f"{lost:,} rows of {sources[table].name} lack a defendant or a date and are not counted."
+            caveats.append(
+                Caveat(
+                    "incomplete_events",
+                    f"{lost:,} rows of {sources[table].name} lack a defendant or a date and are not counted.",
+                )
             )
     unassigned = database.value(
         """select count(distinct w.source_row) from warrant as w join joined as c using (defendant_id)
         where w.case_id is null and w.issue_date > c.arraignment_date and w.issue_date < c.closed"""
     )
     if unassigned:
-        doubts.append(
-            f"{unassigned:,} rows of {sources['warrant'].name} fall while a case was pending but have no "
-            "case_id, so they are not counted as failures to appear."
+        caveats.append(
+            Caveat(
+                "unassigned_warrants",
+                f"{unassigned:,} rows of {sources['warrant'].name} fall while a case was pending but have no "
+                "case_id, so they are not counted as failures to appear.",
+            )
         )
-    return doubts
+    return caveats
 
 
 def read_dcjs(study: Study[BailOptions], sources: Mapping[str, SourceTable]) -> Cases:
@@ -151,7 +163,7 @@ def read_dcjs(study: Study[BailOptions], sources: Mapping[str, SourceTable]) -> 
         open_cases = database.value(
             "select count(*) from joined where disposition_date is null and arraignment_outcome = 'continued'"
         )
-        doubts = _unmatched(database, records, sources)
+        caveats = _unmatched(database, records, sources)
     attrition = records["names_bail"].attrition
     attrition = attrition.drop("Repeated rows", attrition.remaining - hearings)
     attrition = attrition.drop("No usable row in the Arraignment file", hearings - len(rows))
@@ -171,5 +183,5 @@ def read_dcjs(study: Study[BailOptions], sources: Mapping[str, SourceTable]) -> 
         CONTROLS,
         notes=(*groups.notes, *notes),
         warnings=tuple(warning for found in records.values() for warning in found.warnings),
-        outcome_doubts=tuple(doubts),
+        outcome_caveats=tuple(caveats),
     )

@@ -11,6 +11,7 @@ from discrim_assets.bail_decisions.data.dcjs import EXCLUSIONS
 from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.study import SampleRules, Words, sentence
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat, gather_caveats
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 
@@ -24,7 +25,8 @@ class Rules:
 
 
 PAPER_RULES = Rules(100, 100, 2, True)
-_FEW_CASES = 10  # below this, robust variances fall short by more than a tenth
+FEW_CASES = "few_cases_per_judge"
+_ENOUGH_CASES = 10  # below this, robust variances fall short by more than a tenth
 
 
 def rules_for(layout: str, chosen: SampleRules) -> Rules:
@@ -134,19 +136,23 @@ def apply_rules(
     return Kept(frame, attrition, networks)
 
 
-def sample_doubts(networks: int, per_judge: Mapping[str, float], words: Words) -> tuple[str, ...]:
+def sample_caveats(networks: int, per_judge: Mapping[str, float], words: Words) -> tuple[Caveat, ...]:
     """`per_judge` is each group's number of cases before the average judge."""
-    apart = (
+    apart = Caveat(
+        "unlinked_judges",
         f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own "
-        f"cases, so differences between sets may reflect the cases and not the {words.judges}."
+        f"cases, so differences between sets may reflect the cases and not the {words.judges}.",
     )
     thin = [
-        f"The average {words.judge} saw under {_FEW_CASES} {words.members(group)}, so the intervals are too "
-        "narrow."
+        Caveat(
+            FEW_CASES,
+            f"The average {words.judge} saw under {_ENOUGH_CASES} {words.members(group)}, so the intervals "
+            "are too narrow.",
+        )
         for group, count in per_judge.items()
-        if count < _FEW_CASES
+        if count < _ENOUGH_CASES
     ]
-    return (*[apart] * (networks > 1), *thin)
+    return gather_caveats(apart if networks > 1 else None, thin)
 
 
 def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
@@ -167,5 +173,5 @@ def draw_sample(cases: Cases, rules: Rules, words: Words) -> Cases:
         rows=rows,
         attrition=kept.attrition,
         warnings=(*cases.warnings, *[unusable] * is_unusable),
-        doubts=(*cases.doubts, *sample_doubts(kept.networks, per_judge.to_dict(), words)),
+        general_caveats=(*cases.general_caveats, *sample_caveats(kept.networks, per_judge.to_dict(), words)),
     )

@@ -16,6 +16,7 @@ from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
+from discrim_assets.platform.caveats import CAVEATS, has_code
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
 from discrim_assets.stats.intervals import Z_95
@@ -34,7 +35,7 @@ def _points_axis(axis: Any) -> None:
 
 def _series(fit: Fit, name: str) -> Series:
     share = fit.row(f"judge_{name}_share_positive", "linear" if name == "gap" else HEADLINE)
-    return fit.judges[name], fit.judges[f"{name}_se"], SHARE_CAVEAT not in str(share["caveat"])
+    return fit.judges[name], fit.judges[f"{name}_se"], not has_code(share[CAVEATS], SHARE_CAVEAT.code)
 
 
 def _densities(

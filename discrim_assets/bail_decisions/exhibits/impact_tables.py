@@ -20,6 +20,7 @@ from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import Words
+from discrim_assets.platform.caveats import CAVEATS, gather_caveats, has_code
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode
@@ -86,11 +87,8 @@ def _caveats(columns: Columns, estimands: Sequence[str]) -> Iterator[str]:
     found: dict[str, list[str]] = {}
     for heading, (fit, model) in columns.items():
         rows = fit.results[fit.results["model"] == model]
-        own = rows.loc[rows["estimand"] == "disparate_impact", "caveat"].dropna().tolist()
-        if (
-            USUAL[-1] in estimands
-            and rows["caveat"].dropna().astype("str").str.contains(SHARE_CAVEAT, regex=False).any()
-        ):
+        own = list(gather_caveats(*rows.loc[rows["estimand"] == "disparate_impact", CAVEATS]))
+        if USUAL[-1] in estimands and has_code(gather_caveats(*rows[CAVEATS]), SHARE_CAVEAT.code):
             own.append(SHARE_CAVEAT)
         for caveat in own:
             found.setdefault(caveat, []).append(heading)

@@ -13,7 +13,6 @@ from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.impact import GAP, impact_over, joint_rates
 from discrim_assets.bail_decisions.models.mean_risk import MODELS
-from discrim_assets.bail_decisions.results.findings import is_clear
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.exhibits import Table, quoted_numbers
 
@@ -47,7 +46,7 @@ def _extrapolated(fit: Fit, rates: JudgeRates, words: Words) -> Iterator[Number]
     for model in (model for model in MODELS if model not in fit.refused):
         name = MODELS[model].lower()
         yield f"Gap in mean risk, {name}", float(GAP @ fit.risk(model)), ".3f"
-        if is_clear(gap):
+        if gap["lower"] > 0 or gap["upper"] < 0:
             share = fit.row("disparate_impact", model)["estimate"] / gap["estimate"]
             yield f"Disparate impact as a share of the {words.release} gap, {name}", share, ".0%"
     bounds = fit.row("mean_risk", "bounds")

@@ -9,6 +9,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.study import Words
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import demean, least_squares
 from discrim_assets.stats.threads import one_thread
@@ -25,7 +26,7 @@ class Regressions:
 
     terms: pd.DataFrame
     columns: pd.DataFrame
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def leniency(frame: pd.DataFrame, is_used: np.ndarray | None = None) -> np.ndarray:
@@ -114,9 +115,10 @@ def balance(sample: Cases, words: Words) -> Regressions:
     )
     # Each test alone raises false alarms, for different reasons, so both must reject.
     fails = found.columns[["joint_p", "person_p"]].iloc[0].max() < BALANCE_LEVEL
-    failure = (
+    failure = Caveat(
+        "unbalanced",
         f"The balance test fails (p < {BALANCE_LEVEL}): lenient and strict {words.judges} get different "
-        "kinds of case within cells, so assignment may not be random."
+        "kinds of case within cells, so assignment may not be random.",
     )
     return Regressions(found.terms, found.columns, (failure,) if fails else ())
 

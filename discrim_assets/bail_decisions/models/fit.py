@@ -18,36 +18,50 @@ from discrim_assets.bail_decisions.models.impact import (
 )
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS, Curve, Denoised, judge_scatter
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, estimate_row, results_frame
-from discrim_assets.bail_decisions.models.support import Doubts, Support, assess_support, require_outcome
+from discrim_assets.bail_decisions.models.support import (
+    DesignCaveats,
+    Support,
+    assess_support,
+    require_outcome,
+)
 from discrim_assets.bail_decisions.study import BailOptions, Words
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import percent
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
 
-BOUNDS_CAVEAT = "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
-SHAPE_CAVEAT = (
-    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
-    "the paper's own model it falls about 5 points short, and sometimes more."
+BOUNDS_CAVEAT = Caveat(
+    "bounds", "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
 )
-SHARE_CAVEAT = "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity."
+SHAPE_CAVEAT = Caveat(
+    "curve_shape",
+    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
+    "the paper's own model it falls about 5 points short, and sometimes more.",
+)
+SHARE_CAVEAT = Caveat(
+    "mean_near_zero",
+    "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity.",
+)
 _OVERSTATES = (
     "Under the paper's own model, extrapolation overstates the impact against the higher-risk group by about "
     "a tenth of the gap in mean risk."
 )
-FRAGILE_CAVEAT = f"{_OVERSTATES} Here that is enough to bring zero inside the interval."
-BIASED_CAVEAT = f"{_OVERSTATES} Here that is more than the interval's margin."
-NOISE_CAVEAT = (
+FRAGILE_CAVEAT = Caveat("fragile", f"{_OVERSTATES} Here that is enough to bring zero inside the interval.")
+BIASED_CAVEAT = Caveat("biased", f"{_OVERSTATES} Here that is more than the interval's margin.")
+NOISE_CAVEAT = Caveat(
+    "noisy_rates",
     "Noise in the estimated rates, which is greater for the smaller group, shifts the impact by more than "
-    "its standard error. Published mode's intervals leave that out."
+    "its standard error. Published mode's intervals leave that out.",
 )
-UNSTABLE_CAVEAT = (
+UNSTABLE_CAVEAT = Caveat(
+    "narrow_intervals",
     "With noise taken out of the estimated rates, this curve gives no mean risk between 0 and 1, so its "
-    "intervals are too narrow."
+    "intervals are too narrow.",
 )
+NARROW_INTERVALS = UNSTABLE_CAVEAT.code
 SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
 _MAX_FAILED = 0.05
 
@@ -68,7 +82,7 @@ class Fit:
     support: Support
     refused: dict[str, str]
     failed_draws: dict[str, int]
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     @property
     def has_outcome(self) -> bool:
@@ -79,13 +93,12 @@ class Fit:
         return not self.support.problems and HEADLINE not in self.refused
 
     @property
-    def impact_caveats(self) -> tuple[str, ...]:
+    def impact_caveats(self) -> tuple[Caveat, ...]:
         """The headline estimate's own, for whatever is drawn from it."""
-        caveat = self.row("disparate_impact")["caveat"] if self.is_supported else None
-        return (caveat,) if isinstance(caveat, str) else ()
+        return self.row("disparate_impact")[CAVEATS] if self.is_supported else ()
 
-    def doubting(self, doubts: Doubts) -> Self:
-        return replace(self, caveats=(*self.caveats, *doubts.all))
+    def qualified_by(self, design: DesignCaveats) -> Self:
+        return replace(self, caveats=(*self.caveats, *design.all))
 
     def require_support(self, words: Words) -> None:
         """For what would only build on an extrapolation that should not be trusted."""
@@ -167,7 +180,7 @@ def _guard_share(rows: list[dict[str, Any]], mode: Mode, is_fragile: bool = Fals
     """With no true disparity the share positive still tends to zero or one, so it is withheld."""
     mean, _, share = rows[-3:]
     if is_fragile or not (mean["lower"] > 0 or mean["upper"] < 0):
-        share["caveat"] = join_caveats(share["caveat"], SHARE_CAVEAT)
+        share[CAVEATS] = gather_caveats(share[CAVEATS], SHARE_CAVEAT)
         if mode == "corrected":
             share.update(dict.fromkeys(("estimate", "std_error", "lower", "upper"), np.nan))
     return rows
@@ -219,8 +232,8 @@ def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator
             limits - Z_95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
         )
         for model, (lower, upper) in (("bounds", limits), ("bounds_95", wider)):
-            caveat = BOUNDS_CAVEAT if model == "bounds" else None
-            yield estimate_row(estimand, model, group, caveat=caveat) | {"lower": lower, "upper": upper}
+            caveats = [BOUNDS_CAVEAT] if model == "bounds" else []
+            yield estimate_row(estimand, model, group, caveats=caveats) | {"lower": lower, "upper": upper}
 
 
 def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> str | None:
@@ -238,12 +251,30 @@ def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> s
     return None
 
 
-def shape_caveat(impact: Mapping[str, Any], risk: np.ndarray) -> str | None:
+def shape_caveat(impact: Mapping[str, Any], risk: np.ndarray) -> Caveat | None:
     """Where the bias that the curve's shape has under the paper's model would matter."""
     overstated = -SHAPE_BIAS * GAP @ risk
     if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
         return FRAGILE_CAVEAT
     return BIASED_CAVEAT if abs(overstated) > Z_95 * impact["std_error"] else None
+
+
+def _redrawn_risks(curve: Curve, denoised: Denoised | None, rates: JudgeRates, draws: Draws) -> np.ndarray:
+    """(draws, 2): mean risk in each bootstrap draw, from the denoised fit if one is given."""
+    release = draws.values[:, :2]
+    if denoised:
+        return denoised.risk(curve, draws.misconduct, release - rates.release)
+    return curve.at(1, release, draws.misconduct, 1 / rates.variances[2:])
+
+
+def _failed_draws_caveat(model: str, failed: int, draws: int) -> Caveat | None:
+    if failed <= _MAX_FAILED * draws:
+        return None
+    return Caveat(
+        NARROW_INTERVALS,
+        f"In {failed} of {draws} bootstrap draws the {MODELS[model].lower()} mean risk fell outside 0 to 1, "
+        "so its intervals are too narrow.",
+    )
 
 
 def _model_rows(
@@ -252,54 +283,52 @@ def _model_rows(
     denoised: Denoised,
     rates: JudgeRates,
     draws: Draws,
-    doubts: tuple[str, ...],
+    caveats: tuple[Caveat, ...],
     mode: Mode,
 ) -> tuple[list[dict[str, Any]], int]:
-    """The corrected mode redraws the denoised fit, and adds each estimate's distance from it to the error."""
-    calm = denoised.risk(curve, rates.misconduct)
-    is_denoised = bool(((calm > 0) & (calm < 1)).all())
-    if is_denoised and mode == "corrected":
-        risks = denoised.risk(curve, draws.misconduct, draws.values[:, :2] - rates.release)
-    else:
-        risks = curve.at(1, draws.values[:, :2], draws.misconduct, 1 / rates.variances[2:])
-    calm = np.clip(calm, *rates.risk_limits.T) if is_denoised else risk
-    is_good = ((risks > 0) & (risks < 1)).all(axis=1)
-    failed = int((~is_good).sum())
-    if failed > _MAX_FAILED * len(risks):
-        doubts += (
-            f"In {failed} of {len(risks)} bootstrap draws the {MODELS[curve.model].lower()} mean risk fell "
-            "outside 0 to 1, so its intervals are too narrow.",
-        )
-    if not is_denoised:
-        doubts += (UNSTABLE_CAVEAT,)
-    found, calmer = (impact_statistics(rates.values, one, rates) for one in (risk, calm))
+    """One extrapolation's rows, and the number of bootstrap draws that failed.
+
+    The corrected mode redraws the denoised fit, and adds each estimate's distance from it to the error.
+    """
+    denoised_risk = denoised.risk(curve, rates.misconduct)
+    can_denoise = bool(((denoised_risk > 0) & (denoised_risk < 1)).all())
+    denoised_risk = np.clip(denoised_risk, *rates.risk_limits.T) if can_denoise else risk
+    counts_noise = mode == "corrected"
+
+    risk_draws = _redrawn_risks(curve, denoised if can_denoise and counts_noise else None, rates, draws)
+    is_possible = ((risk_draws > 0) & (risk_draws < 1)).all(axis=1)
+    failed = int((~is_possible).sum())
+    caveats = gather_caveats(
+        caveats,
+        _failed_draws_caveat(curve.model, failed, len(risk_draws)),
+        None if can_denoise else UNSTABLE_CAVEAT,
+    )
+    risk_draws = risk_draws[is_possible]
+    risk_rows = []
+    for side, group in enumerate(rates.groups):
+        noise_bias = risk[side] - denoised_risk[side] if counts_noise else 0
+        row = _drawn_row("mean_risk", curve.model, group, risk[side], risk_draws[:, side], noise_bias)
+        risk_rows.append(row | {CAVEATS: (*caveats, SHAPE_CAVEAT)})
+
+    statistics = impact_statistics(rates.values, risk, rates)
+    denoised_statistics = impact_statistics(rates.values, denoised_risk, rates)
     # Impact divides by mean risk, so one draw near 0 or 1 would swamp the rest.
-    possible = np.clip(risks[is_good], *((rates.risk_limits + np.array([0, 1])) / 2).T)
-    redrawn = impact_statistics(draws.values[is_good], possible, rates, noise=2)
-    counted = mode == "corrected"
-    risk_rows = [
-        _drawn_row("mean_risk", curve.model, group, risk[at], risks[is_good, at], counted * (risk - calm)[at])
-        | {"caveat": join_caveats(doubts, SHAPE_CAVEAT)}
-        for at, group in enumerate(rates.groups)
-    ]
-    rows = [
-        _drawn_row(
-            name,
-            curve.model,
-            rates.groups[1],
-            found[name],
-            redrawn[name],
-            counted * float(found[name] - calmer[name]),
+    lowest, highest = ((rates.risk_limits + np.array([0, 1])) / 2).T
+    redrawn = impact_statistics(draws.values[is_possible], risk_draws.clip(lowest, highest), rates, noise=2)
+    rows = {}
+    for name in _STATISTICS:
+        noise_bias = float(statistics[name] - denoised_statistics[name]) if counts_noise else 0
+        rows[name] = _drawn_row(
+            name, curve.model, rates.groups[1], statistics[name], redrawn[name], noise_bias
         )
-        for name in _STATISTICS
-    ]
-    impact = rows[0]
-    shape = shape_caveat(rows[0], risk)
-    is_shifted = abs(impact["estimate"] - calmer["disparate_impact"]) > impact["std_error"]
-    for one in rows:
-        moved = (shape, NOISE_CAVEAT * bool(is_shifted)) if one["estimand"] != "judge_impact_sd" else ()
-        one["caveat"] = join_caveats(doubts, *moved)
-    return [*risk_rows, *_guard_share(rows, mode, shape == FRAGILE_CAVEAT)], failed
+
+    impact = rows["disparate_impact"]
+    shape = shape_caveat(impact, risk)
+    is_shifted = abs(impact["estimate"] - denoised_statistics["disparate_impact"]) > impact["std_error"]
+    level_caveats = gather_caveats(shape, NOISE_CAVEAT if is_shifted else None)
+    for name, row in rows.items():
+        row[CAVEATS] = caveats if name == "judge_impact_sd" else (*caveats, *level_caveats)
+    return [*risk_rows, *_guard_share(list(rows.values()), mode, shape is FRAGILE_CAVEAT)], failed
 
 
 def judge_columns(name: str, estimates: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
@@ -330,7 +359,7 @@ def fit_rates(
 ) -> Fit:
     """`curves` and `mode` replace those of the options.
 
-    If `rates` were altered, the `original` ones give the verdict and the measure of noise.
+    If `rates` were altered, the `original` ones give the support and the measure of noise.
     """
     mode = mode or options.mode
     words = options.labels
@@ -348,8 +377,8 @@ def fit_rates(
                 refused[curve.model] = reason
                 names = [("mean_risk", group) for group in rates.groups]
                 names += [(name, rates.groups[1]) for name in _STATISTICS]
-                caveat = join_caveats(support.caveats, reason)
-                rows += [estimate_row(name, curve.model, group, caveat=caveat) for name, group in names]
+                caveats = (*support.caveats, Caveat("no_extrapolation", reason, withholds=True))
+                rows += [estimate_row(name, curve.model, group, caveats=caveats) for name, group in names]
                 continue
             found, failed[curve.model] = _model_rows(
                 curve, risk, denoised, rates, draws, support.caveats, mode

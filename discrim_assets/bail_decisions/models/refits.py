@@ -1,4 +1,4 @@
-"""The paper's builds: the same estimator on another outcome, sample or set of regressors."""
+"""Refits, which the paper calls builds: the same estimator on another outcome, sample or set of regressors."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -10,9 +10,10 @@ from scipy import sparse
 
 from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.data.sample import Kept, Rules, apply_rules, sample_doubts
+from discrim_assets.bail_decisions.data.sample import FEW_CASES, Kept, Rules, apply_rules, sample_caveats
 from discrim_assets.bail_decisions.models.first_step import Regressors, first_step, indicators
 from discrim_assets.bail_decisions.models.fit import (
+    NARROW_INTERVALS,
     NOISE_CAVEAT,
     SHAPE_CAVEAT,
     SHARE_CAVEAT,
@@ -23,17 +24,18 @@ from discrim_assets.bail_decisions.models.fit import (
 )
 from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, Curve
 from discrim_assets.bail_decisions.models.rows import (
+    SITES_WITHOUT_ESTIMATE,
     average_results,
     estimate_row,
+    qualified,
     results_frame,
-    with_caveats,
 )
 from discrim_assets.bail_decisions.models.support import Support, no_outcome, require_outcome
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.stats.least_squares import least_squares
 from discrim_assets.stats.threads import one_thread
@@ -52,7 +54,7 @@ class Refit:
     fit: Fit
     rates: JudgeRates | None = None
     sites: pd.DataFrame | None = None
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def _variance_left(cell: np.ndarray) -> float:
@@ -84,27 +86,27 @@ def _keep(frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions) ->
     return apply_rules(frame, groups, Rules(options.sample.min_subsample_cases), options.labels)
 
 
-def _left_out(attrition: Attrition) -> tuple[str, ...]:
+def _left_out(attrition: Attrition) -> tuple[Caveat, ...]:
     """A subsample has no attrition table, so a loss that could matter becomes a caveat."""
     lost = attrition.rows_read - attrition.remaining
     if lost <= _NOTABLE_LOSS * attrition.rows_read:
         return ()
     reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped if count)
-    return (f"{lost:,} of {attrition.rows_read:,} cases are left out ({reasons}).",)
+    return (Caveat("cases_left_out", f"{lost:,} of {attrition.rows_read:,} cases are left out ({reasons})."),)
 
 
 def refit_rates(
     rates: JudgeRates,
     options: BailOptions,
     keep_rates: bool = False,
-    losses: tuple[str, ...] = (),
+    losses: tuple[Caveat, ...] = (),
     curves: Sequence[Curve] | None = None,
 ) -> Refit:
     fit = fit_rates(rates, options, curves)
     per_judge = dict(zip(rates.groups, rates.cases.mean(axis=1), strict=True))
-    doubts = (*sample_doubts(len(set(rates.networks)), per_judge, options.labels), *losses)
-    fit = replace(fit, results=with_caveats(fit.results, doubts))
-    return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *doubts))
+    caveats = (*sample_caveats(len(set(rates.networks)), per_judge, options.labels), *losses)
+    fit = replace(fit, results=qualified(fit.results, caveats))
+    return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *caveats))
 
 
 def refit_cases(
@@ -112,12 +114,17 @@ def refit_cases(
     groups: tuple[str, str],
     options: BailOptions,
     keep_rates: bool = False,
-    losses: tuple[str, ...] = (),
+    losses: tuple[Caveat, ...] = (),
 ) -> Refit:
     kept = _keep(frame, groups, options)
     losses += _left_out(kept.attrition)
     if "misconduct" in frame and "misconduct" not in kept.frame:
-        losses += (f"In these cases {no_outcome(options.labels)}, so disparate impact is not estimated.",)
+        losses += (
+            Caveat(
+                "no_outcome",
+                f"In these cases {no_outcome(options.labels)}, so disparate impact is not estimated.",
+            ),
+        )
     return refit_rates(estimate_rates(kept.frame, groups), options, keep_rates, losses)
 
 
@@ -217,28 +224,32 @@ def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """The sites' average, with the caveats that an estimate of its kind carries in one site."""
     results = average_results({site: fit.results for site, fit in fits.items()})
     # One site's share is withheld when its mean is near zero, so an average over the rest would be inflated.
-    is_partial = results["estimand"].str.endswith("share_positive") & results["caveat"].notna()
+    lacks_sites = [has_code(own, SITES_WITHOUT_ESTIMATE) for own in results[CAVEATS]]
+    is_partial = results["estimand"].str.endswith("share_positive") & np.array(lacks_sites)
     results.loc[is_partial, ["estimate", "std_error", "lower", "upper"]] = np.nan
     rows = {(row["estimand"], row["model"], row["group"]): row for row in results.to_dict("records")}
     groups = next(iter(fits.values())).groups
-    own: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
+    by_site: dict[tuple[str, str, str], dict[str, tuple[Caveat, ...]]] = defaultdict(dict)
     for site, fit in fits.items():
-        for estimand, model, group, caveat in fit.results[
-            ["estimand", "model", "group", "caveat"]
-        ].to_numpy():
-            own[estimand, model, group][site] = str(caveat)
+        for row in fit.results.to_dict("records"):
+            by_site[row["estimand"], row["model"], row["group"]][site] = row[CAVEATS]
     for (estimand, model, group), row in rows.items():
-        sites = own[estimand, model, group]
-        caveats = [one for one in (SHAPE_CAVEAT, NOISE_CAVEAT) if any(one in text for text in sites.values())]
-        if narrow := [site for site, text in sites.items() if "intervals are too narrow" in text]:
-            caveats.append(f"The intervals are too narrow in {listed(narrow)}.")
+        shape = None
         if "impact" in estimand and estimand != "judge_impact_sd":
             risk = np.array([rows["mean_risk", model, one]["estimate"] for one in groups])
-            caveats.append(shape_caveat(rows["disparate_impact", model, group], risk) or "")
-        if any(SHARE_CAVEAT in text for text in sites.values()):
-            caveats.append(f"In some sites: {SHARE_CAVEAT}")
-        row["caveat"] = join_caveats(row["caveat"] if isinstance(row["caveat"], str) else None, caveats)
+            shape = shape_caveat(rows["disparate_impact", model, group], risk)
+        row[CAVEATS] = gather_caveats(row[CAVEATS], _from_sites(by_site[estimand, model, group]), shape)
     return pd.DataFrame(rows.values())
+
+
+def _from_sites(by_site: Mapping[str, tuple[Caveat, ...]]) -> Iterator[Caveat]:
+    """The caveats of one estimate in single sites that still hold for their average."""
+    anywhere = gather_caveats(*by_site.values())
+    yield from (caveat for caveat in (SHAPE_CAVEAT, NOISE_CAVEAT) if has_code(anywhere, caveat.code))
+    if narrow := [site for site, own in by_site.items() if has_code(own, NARROW_INTERVALS, FEW_CASES)]:
+        yield Caveat(NARROW_INTERVALS, f"The intervals are too narrow in {listed(narrow)}.")
+    if has_code(anywhere, SHARE_CAVEAT.code):
+        yield SHARE_CAVEAT.about("In some sites")
 
 
 def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
@@ -260,20 +271,25 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
     attrition = attrition.drop(f"The site or {words.judge} has too few usable cases", len(frame) - cases)
     thin = sorted(set(frame["site"]) - set(fits))
     weak = [site for site, fit in fits.items() if fit.caveats]
-    doubts = [f"Sites with too few {words.judges} or cases are left out: {listed(thin)}."] * bool(thin)
-    doubts += _left_out(attrition)
-    outcome_doubts = [f"The data cannot support extrapolation in {listed(weak)}."] * bool(weak)
+    too_thin = Caveat(
+        "thin_sites", f"Sites with too few {words.judges} or cases are left out: {listed(thin)}."
+    )
+    caveats = gather_caveats(too_thin if thin else None, _left_out(attrition))
+    no_support = Caveat(
+        "no_support", f"The data cannot support extrapolation in {listed(weak)}.", withholds=True
+    )
+    outcome_caveats = (no_support,) if weak else ()
     judges = pd.concat({site: fit.judges for site, fit in fits.items()}, names=["site"]).reset_index("site")
     fit = Fit(
         groups=sample.groups,
         cases=cases,
         judge_count=judges["judge"].nunique(),
-        results=with_caveats(_averaged(fits), doubts, outcome_doubts),
+        results=qualified(_averaged(fits), caveats, outcome_caveats),
         judges=judges.reset_index(drop=True),
         support=Support(()),
         refused={},
         failed_draws={},
-        caveats=(*doubts, *outcome_doubts),
+        caveats=(*caveats, *outcome_caveats),
     )
     sites = pd.concat({site: fit.results for site, fit in fits.items()}, names=["site"]).reset_index("site")
     return Refit(fit, sites=sites.reset_index(drop=True), caveats=fit.caveats)

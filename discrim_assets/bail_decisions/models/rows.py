@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats
 from discrim_assets.stats.intervals import Z_95
 
 NOISE_BIAS = "noise_bias"  # a working column: the signed part of a standard error that is bias
+SITES_WITHOUT_ESTIMATE = "sites_without_estimate"
 _FRACTIONS = ("mean_risk", "release_rate", "_sd", "_share_positive")
 _KEY = ["estimand", "model", "group"]
 
@@ -20,7 +21,7 @@ def estimate_row(
     group: str,
     estimate: Any = np.nan,
     std_error: Any = np.nan,
-    caveat: str | None = None,
+    caveats: Sequence[Caveat] = (),
 ) -> dict[str, Any]:
     """With a normal interval.
 
@@ -33,27 +34,19 @@ def estimate_row(
         limits = np.clip(limits, -1, 1)
     lower, upper = limits
     measures = {"estimate": float(estimate), "std_error": float(std_error), "lower": lower, "upper": upper}
-    return {"estimand": estimand, "model": model, "group": group, **measures, "caveat": caveat}
+    return {"estimand": estimand, "model": model, "group": group, **measures, CAVEATS: tuple(caveats)}
 
 
 def results_frame(rows: Iterable[dict[str, Any]], cases: int) -> pd.DataFrame:
     return pd.DataFrame(rows).assign(n=cases)
 
 
-def _added(own: str, caveats: Sequence[str]) -> str | None:
-    return join_caveats(own, [caveat for caveat in caveats if caveat not in own])
-
-
-def with_caveats(
-    rows: pd.DataFrame, caveats: Sequence[str], outcome_caveats: Sequence[str] = ()
+def qualified(
+    rows: pd.DataFrame, caveats: Sequence[Caveat], outcome_caveats: Sequence[Caveat] = ()
 ) -> pd.DataFrame:
-    """`outcome_caveats` go only to the rows that use the outcome."""
-    is_about_release = rows["estimand"].str.contains("release|gap")
-    joined = [
-        _added(own if isinstance(own, str) else "", [*caveats, *(() if is_exempt else outcome_caveats)])
-        for own, is_exempt in zip(rows["caveat"], is_about_release, strict=True)
-    ]
-    return rows.assign(caveat=joined)
+    """The rows with further caveats. `outcome_caveats` go only to those that use the outcome."""
+    uses_outcome = ~rows["estimand"].str.contains("release|gap")
+    return with_caveats(with_caveats(rows, caveats), outcome_caveats, where=uses_outcome)
 
 
 def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -68,19 +61,16 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
     ):
         used = parts[parts["estimate"].notna()]
         missing = ", ".join(site for site in by_site if site not in set(used["site"]))
-        caveat = (
-            f"Sites without a {str(model).replace('_', ' ')} estimate are left out: {missing}."
-            if missing
-            else None
-        )
+        left_out = f"Sites without a {str(model).replace('_', ' ')} estimate are left out: {missing}."
+        caveats = [Caveat(SITES_WITHOUT_ESTIMATE, left_out)] if missing else []
         key = str(estimand), str(model), str(group)
         if used.empty:
-            rows.append(estimate_row(*key, caveat=caveat) | {"n": parts["n"].sum()})
+            rows.append(estimate_row(*key, caveats=caveats) | {"n": parts["n"].sum()})
             continue
         share = (used["n"] / used["n"].sum()).to_numpy()
         bias = used[NOISE_BIAS].fillna(0).to_numpy()
         error = np.sqrt(share**2 @ (used["std_error"].to_numpy() ** 2 - bias**2) + (share @ bias) ** 2)
         rows.append(
-            estimate_row(*key, share @ used["estimate"].to_numpy(), error, caveat) | {"n": used["n"].sum()}
+            estimate_row(*key, share @ used["estimate"].to_numpy(), error, caveats) | {"n": used["n"].sum()}
         )
     return pd.DataFrame(rows)

@@ -1,4 +1,4 @@
-"""The verdict: whether these judges can carry an extrapolation to a release rate of one."""
+"""Whether these judges can carry an extrapolation to a release rate of one."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.study import SupportRules, Words, sentence
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.stats.shrinkage import shrink
@@ -34,23 +35,29 @@ class Support:
         return [condition.problem for condition in self.conditions if condition.problem]
 
     @property
-    def caveats(self) -> tuple[str, ...]:
+    def caveats(self) -> tuple[Caveat, ...]:
         return (
-            (f"These data cannot support extrapolation: {'; '.join(self.problems)}.",)
+            (
+                Caveat(
+                    "no_support",
+                    f"These data cannot support extrapolation: {'; '.join(self.problems)}.",
+                    withholds=True,
+                ),
+            )
             if self.problems
             else ()
         )
 
 
 @dataclass(frozen=True)
-class Doubts:
-    """Warnings that undermine every estimate, and those that concern only what uses the outcome."""
+class DesignCaveats:
+    """Caveats that undermine every estimate, and those that concern only what uses the outcome."""
 
-    general: tuple[str, ...]
-    outcome: tuple[str, ...]
+    general: tuple[Caveat, ...]
+    outcome: tuple[Caveat, ...]
 
     @property
-    def all(self) -> tuple[str, ...]:
+    def all(self) -> tuple[Caveat, ...]:
         return (*self.general, *self.outcome)
 
 

@@ -72,7 +72,7 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     problems = assess_support(_unadjusted_rates(frame, sample.groups), options.support, words).problems
     supports = _supports(sample.has("misconduct"), problems, options)
     notes = (*sample.notes, _PROVISIONAL) if sample.has("misconduct") else sample.notes
-    warnings = (*_warning(supports), *sample.doubts, *sample.outcome_doubts, *sample.warnings)
+    warnings = (*_warning(supports), *sample.general_caveats, *sample.outcome_caveats, *sample.warnings)
     return DataCheck(
         (sample.attrition,), table.loc[list(sample.groups)].reset_index(), warnings, supports, notes
     )

@@ -17,7 +17,7 @@ from discrim_assets.bail_decisions.models.hierarchical.model import (
 )
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import Modes, posterior_modes, whitening
 from discrim_assets.bail_decisions.models.rows import results_frame
-from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.caveats import CAVEATS, Caveat
 from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.threads import one_thread
@@ -38,7 +38,7 @@ class BayesFit:
     parameters: np.ndarray
     summaries: np.ndarray
     diagnostics: Diagnostics
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     def results(self) -> pd.DataFrame:
         wanted = [(name, at, SUMMARIES.index(name), at) for name in SUMMARIES[:3] for at in (0, 1)]
@@ -48,11 +48,11 @@ class BayesFit:
             lower, upper = np.quantile(draws, [0.025, 0.975])
             row = {"estimand": estimand, "model": "hierarchical_stan", "group": self.groups[group]}
             row |= {"estimate": draws.mean(), "std_error": draws.std(), "lower": lower, "upper": upper}
-            rows.append({**row, "caveat": join_caveats(self.caveats)})
+            rows.append({**row, CAVEATS: self.caveats})
         return results_frame(rows, self.cases)
 
 
-def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[str, ...]:
+def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[Caveat, ...]:
     """Two fits of one model to the same data should lie within the wider one's interval of each other."""
     if bayes is None:
         return ()
@@ -61,9 +61,12 @@ def disagreement(baseline: ModelFit, bayes: BayesFit | None) -> tuple[str, ...]:
     if abs(values[1, 2] - draws.mean()) <= Z_95 * max(errors[1, 2], draws.std()):
         return ()
     return (
-        f"The baseline model's bias is {values[1, 2]:.3f} by minimum distance and {draws.mean():.3f} in "
-        "Stan. That is further apart than their errors allow, so the split of disparate impact into bias and "
-        "statistical discrimination is not firm.",
+        Caveat(
+            "fits_disagree",
+            f"The baseline model's bias is {values[1, 2]:.3f} by minimum distance and {draws.mean():.3f} in "
+            "Stan. That is further apart than their errors allow, so the split of disparate impact into bias "
+            "and statistical discrimination is not firm.",
+        ),
     )
 
 

@@ -17,8 +17,8 @@ from discrim_assets.bail_decisions.models.hierarchical.model import (
     summarise,
 )
 from discrim_assets.bail_decisions.models.rows import estimate_row, results_frame
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.stats.threads import one_thread
 
 FIXED_AT_ZERO = {"monotone": ("psi", "beta", "quality_correlation"), "baseline": ("beta",), "full": ()}
@@ -144,7 +144,7 @@ class ModelFit:
     model: Hyperparameters
     covariance: np.ndarray
     distance: float
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
     def summaries(self) -> tuple[np.ndarray, np.ndarray]:
         """`summarise` at the estimate, and its standard errors by the delta method."""
@@ -159,7 +159,6 @@ class ModelFit:
 
     def results(self) -> pd.DataFrame:
         values, errors = self.summaries()
-        caveat = join_caveats(self.caveats)
         places = [
             (name, group, (SUMMARIES.index(name), at))
             for name in SUMMARIES[:3]
@@ -167,7 +166,7 @@ class ModelFit:
         ]
         places += [("bias", self.groups[1], (1, 2)), ("disparate_impact", self.groups[1], (-1, 2))]
         rows = [
-            estimate_row(name, f"hierarchical_{self.variant}", group, values[at], errors[at], caveat)
+            estimate_row(name, f"hierarchical_{self.variant}", group, values[at], errors[at], self.caveats)
             for name, group, at in places
         ]
         return results_frame(rows, self.cases)
@@ -187,17 +186,23 @@ def starting_point(rates: JudgeRates) -> Hyperparameters:
     )
 
 
-def _caveats(variant: str, names: list[str], distance: float) -> tuple[str, ...]:
+def _caveats(variant: str, names: list[str], distance: float) -> tuple[Caveat, ...]:
     caveats = []
     if names:
         caveats.append(
-            f"The {variant} model's {listed(name.replace('_', ' ') for name in dict.fromkeys(names))} ended "
-            "at a limit of the allowed range, so the data determine it poorly."
+            Caveat(
+                "at_limit",
+                f"The {variant} model's {listed(name.replace('_', ' ') for name in dict.fromkeys(names))} "
+                "ended at a limit of the allowed range, so the data determine it poorly.",
+            )
         )
     if distance > _POOR_FIT:
         caveats.append(
-            f"The {variant} model cannot match these data (squared distance {distance:.1f}, where an exact "
-            "fit has 0), so do not rely on it."
+            Caveat(
+                "poor_fit",
+                f"The {variant} model cannot match these data (squared distance {distance:.1f}, where an "
+                "exact fit has 0), so do not rely on it.",
+            )
         )
     return tuple(caveats)
 

@@ -15,6 +15,7 @@ from discrim_assets.bail_decisions.models.fit import impact_columns
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, Judges
 from discrim_assets.bail_decisions.models.impact import GAP
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.stats.threads import one_thread
 
 
@@ -125,7 +126,7 @@ class HalfModel:
     fit: ModelFit
     posteriors: pd.DataFrame
     unshrunk: pd.DataFrame
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
 
 def fit_half(fit: ModelFit, rates: JudgeRates) -> HalfModel:
