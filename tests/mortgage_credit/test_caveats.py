@@ -30,7 +30,7 @@ LOGITS = 'models = ["logit", "nonlinear_logit"]\n'
         (LOANS.assign(region=LOANS["race"].str.lower()), "reveals the group"),
     ],
 )
-def test_a_doubt_about_the_data_reaches_the_winners(tmp_path, loans, caveat):
+def test_a_caveat_about_the_data_reaches_the_winners(tmp_path, loans, caveat):
     assert caveat in build(tmp_path, loans, options=LOGITS).estimate("winner_gap", group="B")["caveat"]
 
 

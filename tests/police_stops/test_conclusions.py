@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 
 from discrim_assets import InputError
+from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.police_stops.data.threshold_cells import choose_cells, require_focus_unit
 from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
 from discrim_assets.police_stops.models.darkness import evening_stops
 from discrim_assets.police_stops.models.rate_tests import rate_tests
 from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
-from discrim_assets.police_stops.results.estimates import estimate_rows
+from discrim_assets.police_stops.results.estimates import darkness_rows, estimate_rows
 from discrim_assets.police_stops.results.findings import write_findings
 from discrim_assets.police_stops.study import Darkness
 from tests.studies import build_study
@@ -43,10 +44,15 @@ def thresholds(*lower_limits):
         )
     ]
     estimates = pd.DataFrame(rows, columns=["estimand", "model", "group", "estimate", "lower", "upper"])
-    return Aggregates(estimates.assign(n=1, caveat=None), pd.DataFrame({"units": [6]}), ())
+    return Aggregates(with_caveats(estimates.assign(n=1)), pd.DataFrame({"units": [6]}), ())
 
 
-def words(findings):
+def words(tests, thresholds, darkness, caveats, **more):
+    after_dark = [] if darkness is None else [darkness_rows(darkness, is_headline=True)]
+    fitted = thresholds if isinstance(thresholds, Aggregates) else None
+    findings = write_findings(
+        tests, thresholds, estimate_rows(tests, fitted, caveats, *after_dark), caveats, **more
+    )
     return " ".join(finding.text for finding in findings)
 
 
@@ -58,12 +64,12 @@ def build(folder, frame, target, rest="", layout="stops"):
 
 
 def test_a_grave_fault_in_the_records_stops_every_accusation():
-    sound = words(write_findings(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ()))
+    sound = words(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ())
     assert all(phrase in sound for phrase in ACCUSATIONS)
     assert "6.0 points for B drivers" in sound and "B drivers in 6 of 6 units" in sound
 
-    tests = rate_tests(CELLS, "W", is_doubtful=True)
-    doubtful = words(write_findings(tests, thresholds(0.05), DARKNESS, ("A fault.",)))
+    tests = rate_tests(CELLS, "W", is_withheld=True)
+    doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
     tables = robust_outcome(tests).display.to_csv() + every_unit(tests, None).data.to_csv()
     assert not any(phrase in doubtful + tables.replace("_", " ") for phrase in ACCUSATIONS)
     assert "robust_outcome" not in set(estimate_rows(tests, None, ())["model"])
@@ -73,11 +79,13 @@ def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_r
     unknown = CELLS.assign(hits=CELLS["hits"] * (CELLS["group"] != "H"))
     unknown["unknown_outcomes"] = CELLS["searches"] * (CELLS["group"] == "H")
     tests = rate_tests(unknown, "W")
-    text = words(write_findings(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True))
+    text = words(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True)
     assert "only because they are the largest" in text
-    assert "Only some models find that B drivers were searched on less evidence" in text
+    assert (
+        "do not show whether the evidence needed to search B drivers" in text and "less evidence" not in text
+    )
     assert "cannot compare H drivers" in text
-    assert "largest" not in words(write_findings(tests, NotApplicable("No."), None, ()))
+    assert "largest" not in words(tests, NotApplicable("No."), None, ())
     assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")
 
 
@@ -109,8 +117,8 @@ def test_unlike_comparisons_and_declined_subsamples_say_so(tmp_path):
     fewer = built.load("subsamples/estimates", "fewer").set_index("estimand").loc["threshold"]
     assert fewer["caveat"].str.contains("Fitted without A").all()
     fit = built.load("posterior/fast_nc")
-    caveats = aggregates([replace(fit, caveats=())]).of("threshold_gap").set_index("group")["caveat"]
-    assert list(caveats.dropna().index) == ["A"] and "Only 2 of 6 units" in caveats["A"]
+    caveats = aggregates([replace(fit, caveats=())]).of("threshold_gap").set_index("group")["caveats"]
+    assert list(caveats[caveats.map(bool)].index) == ["A"] and "Only 2 of 6 units" in caveats["A"][0]
 
 
 def test_warnings_need_more_than_luck_and_see_each_group(tmp_path):

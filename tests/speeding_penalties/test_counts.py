@@ -118,9 +118,7 @@ def test_a_trend_is_not_passed_off_as_the_policy(tmp_path):
 
 
 def test_no_clear_change_is_not_called_no_change(tmp_path):
-    assert (
-        "does not show that there was no effect" in study(tmp_path, table(effect=0)).load("findings")[0].text
-    )
+    assert "do not rule it out" in study(tmp_path, table(effect=0)).load("findings")[0].text
 
 
 def test_a_series_of_a_few_months_says_that_it_is_too_short(tmp_path):
@@ -147,7 +145,7 @@ def test_a_table_that_omits_its_rows_without_events_gets_a_caveat(tmp_path, fewe
     assert ("none has zero" in row["caveat"]) == fewest
 
 
-def test_dropped_rows_and_doubts_are_reported(tmp_path):
+def test_dropped_rows_and_warnings_are_reported(tmp_path):
     rows = table(pd.date_range("2019-07-15", "2020-06-15", freq="MS")).astype({"events": "Int64"})
     rows.loc[0, "events"], rows.loc[1, ["exposure", "events"]] = None, 0
     rows = rows[rows["date"] != "2019-10-01"]

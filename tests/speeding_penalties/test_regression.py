@@ -246,4 +246,4 @@ def test_shocks_to_whole_months_are_allowed_for_or_flagged():
     ):
         share, caveats = false_alarms(last_day, errors, 15)
         assert share > 0.2
-        assert caveats.str.contains(caveat, regex=False).all()
+        assert all(caveat in own for own in caveats)

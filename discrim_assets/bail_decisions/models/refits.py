@@ -1,4 +1,4 @@
-"""Refits, which the paper calls builds: the same estimator on another outcome, sample or set of regressors."""
+"""Refits, which the paper calls builds: the same estimator on other outcomes, samples or regressors."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence

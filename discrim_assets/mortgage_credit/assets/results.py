@@ -124,7 +124,7 @@ def group_prediction(
 @assets.estimates("group_prediction/estimates")
 def group_prediction_estimates(group_prediction: GroupPrediction) -> pd.DataFrame:
     """Each model's accuracy at predicting minority status."""
-    return rows.group_prediction_rows(group_prediction.scorecard, group_prediction.doubts)
+    return rows.group_prediction_rows(group_prediction.scorecard, group_prediction.model_caveats)
 
 
 @assets.table("fairness/by_group")

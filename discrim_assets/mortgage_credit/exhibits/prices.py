@@ -17,7 +17,7 @@ from discrim_assets.mortgage_credit.models.market import (
     change,
     decompose_outcomes,
     level,
-    spread_doubt,
+    spread_caveat,
 )
 from discrim_assets.mortgage_credit.models.predictions import Predictions, changes, winner_table
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
@@ -54,12 +54,12 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
             | {name: with_interval(value, spec, scale) for name, value in values.items()}
         )
     note = f"{outcomes.cells['n'].max():,} borrowers, from {outcomes.description}."
-    doubt = spread_doubt(outcomes, "mean_spread", *outcomes.groups)
+    caveat = spread_caveat(outcomes, "mean_spread", *outcomes.groups)
     return Table(
         pd.DataFrame(rows),
         display=pd.DataFrame(lines),
         notes=(note, INTERVALS),
-        caveats=(doubt,) if doubt else (),
+        caveats=(caveat,) if caveat else (),
     )
 
 

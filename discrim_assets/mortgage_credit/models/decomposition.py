@@ -14,13 +14,19 @@ from discrim_assets.mortgage_credit.models.fitting import Fitted, title
 from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 ORDERINGS = {"group_first": "Group first", "technology_first": "Technology first"}
 STEPS = {"group": "Group", "group_interactions": "Group interactions", "technology": "Technology"}
-NO_SKILL = "The decomposition is meaningless: even with the group, the challenger does no better than chance."
-NO_GAIN = "The decomposition is meaningless in this metric: there is no clear gain to decompose."
+NO_SKILL = Caveat(
+    "no_skill",
+    "The decomposition is meaningless: even with the group, the challenger does no better than chance.",
+)
+NO_GAIN = Caveat(
+    "no_gain", "The decomposition is meaningless in this metric: there is no clear gain to decompose."
+)
 
 
 @dataclass(frozen=True)
@@ -30,9 +36,9 @@ class Decomposition:
     scorecard: Scorecard
     baseline: str
     challenger: str
-    doubts: dict[str, tuple[str, ...]]  # the caveats of each model that sees the group
+    model_caveats: dict[str, tuple[Caveat, ...]]  # the caveats of each model that sees the group
     notes: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
     def total(self, metric: str) -> np.ndarray:
         return self.scorecard.gain_draws(self.baseline, f"{self.challenger}_with_group", metric)
@@ -41,7 +47,7 @@ class Decomposition:
     def gains_blind(self) -> bool:
         return self.scorecard.gain(self.baseline, self.challenger, "auc").sign > 0
 
-    def why_meaningless(self, metric: str) -> str | None:
+    def why_meaningless(self, metric: str) -> Caveat | None:
         """A constant beats an overfitted logit on squared error, so a gain alone is not enough."""
         best = f"{self.challenger}_with_group"
         needed = "r2" if metric in ("brier", "r2") else None
@@ -82,7 +88,9 @@ class Decomposition:
                 for step, gain in self.steps(ordering, metric).items():
                     place = {"ordering": ordering, "metric": metric, "step": step, "gain": gain[0]}
                     rows.append(
-                        place | self.share(gain, metric).measures() | {"caveat": self.why_meaningless(metric)}
+                        place
+                        | self.share(gain, metric).measures()
+                        | {CAVEATS: gather_caveats(self.why_meaningless(metric))}
                     )
         return pd.DataFrame(rows)
 
@@ -99,15 +107,23 @@ def decompose(predictions: Predictions, aware: Sequence[Fitted], options: Mortga
     notes = tuple(dict.fromkeys(note for fit in aware for note in fit.notes))
     own = {fit.name: (*predictions.caveats, *fit.caveats) for fit in aware}
     found = Decomposition(scorecard, baseline, challenger, own, notes)
-    doubts = [*predictions.caveats_of(baseline, challenger), *scorecard.caveats]
+    caveats = [*predictions.caveats_of(baseline, challenger), *scorecard.caveats]
     if all(map(found.why_meaningless, METRICS)):
-        doubts.append(
-            f"There is no gain to decompose: even with the group, the {title(challenger)} does not clearly "
-            f"beat both chance and the {title(baseline)}. Shares would be meaningless and are withheld."
+        caveats.append(
+            Caveat(
+                "no_gain",
+                f"There is no gain to decompose: even with the group, the {title(challenger)} does not "
+                f"clearly beat both chance and the {title(baseline)}. Shares would be meaningless and are "
+                "withheld.",
+            )
         )
     elif not found.gains_blind:
-        doubts.append(
-            f"Blind to the group, the {title(challenger)} is not shown to beat the {title(baseline)} in AUC. "
-            "The shares split a gain that it makes when told the group, and do not show that it infers it."
+        caveats.append(
+            Caveat(
+                "no_blind_gain",
+                f"Blind to the group, the {title(challenger)} is not shown to beat the {title(baseline)} in "
+                "AUC. The shares split a gain that it makes when told the group, and do not show that it "
+                "infers it.",
+            )
         )
-    return replace(found, caveats=tuple(doubts))
+    return replace(found, caveats=tuple(caveats))

@@ -65,7 +65,8 @@ def break_even_spreads(
 ) -> np.ndarray:
     """Each borrower's spread, or NaN if rejected. Profit may cross zero several times; the first counts."""
     value = net_value(lifetime_risk(risk, risk_at_zero, settings), base_rate, ltv, settings)
-    is_profitable, grid = value > 1e-14, spread_grid(settings)  # rounding must not turn zero into profit
+    is_profitable = value > 1e-14  # rounding must not turn zero into profit
+    grid = spread_grid(settings)
     if is_profitable[:, 0].any():
         raise InputError(
             f"[options.equilibrium] lowest_spread = {settings.lowest_spread:g} is already profitable for "

@@ -21,6 +21,7 @@ from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGro
 from discrim_assets.mortgage_credit.models.terms import Cut, Terms, linear_terms, nonlinear_terms, with_cells
 from discrim_assets.mortgage_credit.models.trees import TreeModel, calibrated, fit_boosted_trees, fit_forest
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
 
@@ -97,15 +98,18 @@ class Fitted:
     risk: np.ndarray
     uncalibrated: np.ndarray | None = None  # a forest's raw score on the test loans
     notes: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
-def leaf_warning(training_loans: int, min_leaf: int) -> tuple[str, ...]:
+def leaf_caveat(training_loans: int, min_leaf: int) -> tuple[Caveat, ...]:
     if (leaves := training_loans // min_leaf) >= FEWEST_LEAVES:
         return ()
     return (
-        f"Leaves of {min_leaf:,} loans are too large for {training_loans:,} training loans: a tree can have "
-        f"at most {max(leaves, 1)}. Lower [options.forest] min_leaf.",
+        Caveat(
+            "large_leaves",
+            f"Leaves of {min_leaf:,} loans are too large for {training_loans:,} training loans: a tree can "
+            f"have at most {max(leaves, 1)}. Lower [options.forest] min_leaf.",
+        ),
     )
 
 
@@ -143,11 +147,12 @@ def _fit_by_group(
 
 def _fit_forest(
     recipe: Recipe, training: pd.DataFrame, calibration: pd.DataFrame, options: MortgageOptions, seed: int
-) -> tuple[TreeModel, tuple[str, ...], tuple[str, ...]]:
+) -> tuple[TreeModel, tuple[str, ...], tuple[Caveat, ...]]:
     notes: tuple[str, ...] = ()
     if calibration.empty:
         held_out = np.random.default_rng([seed, 4]).random(len(training)) < 0.3
-        training, calibration = training[~held_out], training[held_out]
+        calibration = training[held_out]
+        training = training[~held_out]
         notes = (
             "No loans are set aside for calibration, so the forest uses 30% of its training loans for it.",
         )
@@ -155,12 +160,18 @@ def _fit_forest(
         raise NotApplicable("The forest's training loans all have the same outcome.")
     terms = linear_terms(recipe.inputs, training, options.min_level)
     forest = fit_forest(terms, training, options.forest, seed)
-    caveats = leaf_warning(len(training), options.forest.min_leaf)
+    caveats = leaf_caveat(len(training), options.forest.min_leaf)
     if calibration["outcome"].value_counts().reindex([False, True], fill_value=0).min() < FEWEST_OUTCOMES:
         return (
             forest,
             notes,
-            (*caveats, "The calibration loans have too few outcomes, so the forest is uncalibrated."),
+            (
+                *caveats,
+                Caveat(
+                    "uncalibrated",
+                    "The calibration loans have too few outcomes, so the forest is uncalibrated.",
+                ),
+            ),
         )
     return calibrated(forest, calibration), notes, caveats
 
@@ -177,7 +188,7 @@ def fit_model(
     training = loans[part == TRAIN]
     model: LogitModel | LogitsByGroup | TreeModel
     notes: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     if recipe.kind == "random_forest":
         seed = options.seed if seed is None else seed
         model, notes, caveats = _fit_forest(recipe, training, loans[part == CALIBRATE], options, seed)
@@ -191,7 +202,7 @@ def fit_model(
         model, notes = _fit_by_group(recipe, training, options)
     else:
         model = fit_logit_model(_logit_terms(recipe, recipe.inputs, training, options), training)
-        caveats = model.doubts(
+        caveats = model.caveats(
             title(recipe.kind) + " with group" * recipe.with_group + " with rate" * recipe.with_rate
         )
     del training

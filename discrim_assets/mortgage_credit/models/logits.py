@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
 from discrim_assets.stats.logit import fit_logit
@@ -30,17 +31,23 @@ class LogitModel:
         with one_thread():
             return expit(design_matrix(self.terms, loans).times(self.coefficients["coefficient"].to_numpy()))
 
-    def doubts(self, title: str) -> tuple[str, ...]:
+    def caveats(self, title: str) -> tuple[Caveat, ...]:
         found = []
         if self.events_per_coefficient < EVENTS_PER_COEFFICIENT / 2:
             found.append(
-                f"The {title} has only {self.events_per_coefficient:.1f} training outcomes per coefficient, "
-                "so it overfits and is easy to beat."
+                Caveat(
+                    "overfitted",
+                    f"The {title} has only {self.events_per_coefficient:.1f} training outcomes per "
+                    "coefficient, so it overfits and is easy to beat.",
+                )
             )
         if self.separated:
             found.append(
-                f"In the {title}, some training outcomes are predicted perfectly (separation) by "
-                f"{listed(self.separated, 3)}; a weak prior keeps the fit finite."
+                Caveat(
+                    "separation",
+                    f"In the {title}, some training outcomes are predicted perfectly (separation) by "
+                    f"{listed(self.separated, 3)}; a weak prior keeps the fit finite.",
+                )
             )
         return tuple(found)
 

@@ -12,6 +12,7 @@ from discrim_assets.mortgage_credit.models.equilibrium import break_even_spreads
 from discrim_assets.mortgage_credit.models.fitting import Fitted, title
 from discrim_assets.mortgage_credit.models.metrics import resamples
 from discrim_assets.mortgage_credit.study import EquilibriumSettings, MortgageOptions
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.studies.settings import Mode
@@ -41,12 +42,12 @@ class Offers:
     group: pd.Series
     spreads: dict[str, np.ndarray]
     description: str
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def _borrowers(
     sample: Sample, market: Market, options: MortgageOptions, mode: Mode
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Caveat]]:
     """Those to price, and a caveat that counts any who cannot be."""
     loans = sample.load_inputs("rate", "spread", "ltv")
     is_eligible = market.includes & ((sample.part == TEST) | (mode == "published"))
@@ -60,9 +61,10 @@ def _borrowers(
             "needed."
         )
     unpriced = int(is_eligible.sum()) - len(rows)
-    caveat = (
+    caveat = Caveat(
+        "unpriced_loans",
         f"{unpriced:,} of the {is_eligible.sum():,} loans to be priced lack a rate, a period or an LTV, and "
-        "are left out."
+        "are left out.",
     )
     drawn = np.random.default_rng([options.seed, 8]).permutation(rows)[: options.equilibrium.borrowers]
     return loans.iloc[np.sort(drawn)], [caveat] if unpriced else []
@@ -89,7 +91,7 @@ def _solve(fit: Fitted, borrowers: pd.DataFrame, settings: EquilibriumSettings) 
     return np.concatenate(solved), float(totals[-2] / totals[0])
 
 
-def _response_doubts(fits: Sequence[Fitted], responses: Sequence[float]) -> list[str]:
+def _response_caveats(fits: Sequence[Fitted], responses: Sequence[float]) -> list[Caveat]:
     """Trees cannot extrapolate, so a lender using them can raise rates without seeming to add risk."""
     low, high = sorted(np.log(responses))
     if high - low < np.log(1.5) and low > 0:
@@ -99,8 +101,11 @@ def _response_doubts(fits: Sequence[Fitted], responses: Sequence[float]) -> list
         for fit, response in zip(fits, responses, strict=True)
     )
     return [
-        f"From the lowest rate tried to the highest, mean predicted risk is multiplied {old} and {new}. "
-        "Differences in acceptance may reflect how each extrapolates, not how well it ranks borrowers."
+        Caveat(
+            "rate_response",
+            f"From the lowest rate tried to the highest, mean predicted risk is multiplied {old} and {new}. "
+            "Differences in acceptance may reflect how each extrapolates, not how well it ranks borrowers.",
+        )
     ]
 
 
@@ -126,16 +131,22 @@ def make_offers(
     if accepted * len(borrowers) < FEWEST_BORROWERS / 2:
         raise NotApplicable(f"Almost no loan breaks even at any spread on the grid. {_ADVICE}")
     caveats += [caveat for fit in fits[:2] for caveat in fit.caveats]
-    caveats += _response_doubts(fits[:2], [response for _, response in solved[:2]])
+    caveats += _response_caveats(fits[:2], [response for _, response in solved[:2]])
     if accepted < 0.5:
         caveats.append(
-            f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact made. "
-            f"{_ADVICE}"
+            Caveat(
+                "few_accepted",
+                f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact "
+                f"made. {_ADVICE}",
+            )
         )
     elif not sample.loans.is_paper and (borrowed := _borrowed_settings(settings)):
         caveats.append(
-            f"The equilibrium takes its {listed(borrowed)} from the paper's US mortgages. "
-            "[options.equilibrium] sets this market's own."
+            Caveat(
+                "borrowed_settings",
+                f"The equilibrium takes its {listed(borrowed)} from the paper's US mortgages. "
+                "[options.equilibrium] sets this market's own.",
+            )
         )
     labels = pooled_groups(sample)
     group = pd.Categorical(borrowers["group"].astype("str").map(labels), list(dict.fromkeys(labels.values())))
@@ -152,7 +163,7 @@ class Outcomes:
     cells: pd.DataFrame
     values: np.ndarray
     description: str
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     # By group, those whom only the challenger accepts and those whom only the baseline does.
     moved: dict[str | None, tuple[int, int]] = field(default_factory=dict)
 
@@ -253,7 +264,7 @@ def gap_change(outcomes: Outcomes, measure: str, first: str, second: str) -> Est
     return Estimate.from_draws(outcomes.change(measure, first) - outcomes.change(measure, second))
 
 
-def spread_doubt(outcomes: Outcomes, measure: str, *groups: str | None) -> str | None:
+def spread_caveat(outcomes: Outcomes, measure: str, *groups: str | None) -> Caveat | None:
     """A caveat on the spreads of groups that either model accepts few of."""
     few = [
         group or "the market"
@@ -264,9 +275,10 @@ def spread_doubt(outcomes: Outcomes, measure: str, *groups: str | None) -> str |
     ]
     if measure not in ("mean_spread", "spread_sd") or not few:
         return None
-    return (
+    return Caveat(
+        "few_spreads",
         f"Under {FEWEST_ACCEPTED} borrowers are accepted in {listed(few)}, so intervals for their spreads "
-        "may be too narrow."
+        "may be too narrow.",
     )
 
 
@@ -299,7 +311,10 @@ def decompose_outcomes(outcomes: Outcomes) -> pd.DataFrame:
                 caveat = (
                     None
                     if is_clear
-                    else "The share is meaningless: the total change is not clearly different from zero."
+                    else Caveat(
+                        "no_total_change",
+                        "The share is meaningless: the total change is not clearly different from zero.",
+                    )
                 )
-                rows.append(place | share.measures() | {"caveat": caveat})
+                rows.append(place | share.measures() | {CAVEATS: gather_caveats(caveat)})
     return pd.DataFrame(rows)

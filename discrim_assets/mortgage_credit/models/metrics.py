@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.stats.estimate import Estimate
 
 METRICS = ("auc", "average_precision", "brier", "r2")
@@ -54,12 +55,15 @@ def auc(outcome: np.ndarray, score: np.ndarray) -> float:
     return _Ranking(outcome, score).areas(np.ones(len(score)))[0]
 
 
-def few_outcomes_doubt(events: int, loans: int) -> tuple[str, ...]:
+def few_outcomes_caveat(events: int, loans: int) -> tuple[Caveat, ...]:
     if min(events, loans - events) >= _OUTCOMES_FOR_BOOTSTRAP:
         return ()
     return (
-        f"Under {_OUTCOMES_FOR_BOOTSTRAP} test loans have the rarer outcome, so intervals for accuracy are "
-        "somewhat too narrow.",
+        Caveat(
+            "few_outcomes",
+            f"Under {_OUTCOMES_FOR_BOOTSTRAP} test loans have the rarer outcome, so intervals for accuracy "
+            "are somewhat too narrow.",
+        ),
     )
 
 
@@ -73,8 +77,8 @@ class Scorecard:
     outcome_rate: float
 
     @property
-    def caveats(self) -> tuple[str, ...]:
-        return few_outcomes_doubt(round(self.outcome_rate * self.loans), self.loans)
+    def caveats(self) -> tuple[Caveat, ...]:
+        return few_outcomes_caveat(round(self.outcome_rate * self.loans), self.loans)
 
     def draws(self, model: str, metric: str) -> np.ndarray:
         return self.values[:, self.models.index(model), METRICS.index(metric)]

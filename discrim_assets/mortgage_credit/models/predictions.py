@@ -10,6 +10,7 @@ from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sam
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
 from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.groups import Groups
 from discrim_assets.platform.phrases import percent
@@ -25,10 +26,10 @@ class Predictions:
     groups: Groups
     risks: dict[str, np.ndarray]
     pairs: tuple[tuple[str, str], ...]
-    doubts: dict[str, tuple[str, ...]]  # caveats by model
+    model_caveats: dict[str, tuple[Caveat, ...]]
     scores: tuple[str, ...] = ()  # the user's own
     ranks_only: tuple[str, ...] = ()  # scores that are not probabilities
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
     @property
     def is_test(self) -> np.ndarray:
@@ -44,8 +45,8 @@ class Predictions:
             raise NotApplicable("A comparison needs two models or two scores.")
         return self.pairs[0]
 
-    def caveats_of(self, *models: str) -> tuple[str, ...]:
-        own = [doubt for model in models for doubt in self.doubts.get(model, ())]
+    def caveats_of(self, *models: str) -> tuple[Caveat, ...]:
+        own = [caveat for model in models for caveat in self.model_caveats.get(model, ())]
         return (*(self.caveats if set(models) - set(self.scores) else ()), *own)
 
 
@@ -92,7 +93,7 @@ def gather(
     fits: Sequence[Fitted],
     scores: dict[str, np.ndarray],
     ranks_only: tuple[str, ...],
-    caveats: tuple[str, ...],
+    caveats: tuple[Caveat, ...],
 ) -> Predictions:
     names = [fit.name for fit in fits]
     pairs = []
@@ -120,24 +121,38 @@ def evaluate(predictions: Predictions, options: MortgageOptions) -> Scorecard:
     )
 
 
-def outcome_warning(outcome: pd.Series) -> tuple[str, ...]:
+def outcome_caveat(outcome: pd.Series) -> tuple[Caveat, ...]:
     if (rate := outcome.mean()) <= 0.5:
         return ()
-    return (f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers.",)
+    return (
+        Caveat(
+            "common_outcome",
+            f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers.",
+        ),
+    )
 
 
 def comparison_caveats(
     predictions: Predictions, scorecard: Scorecard, pair: tuple[str, str]
-) -> tuple[str, ...]:
+) -> tuple[Caveat, ...]:
     """Without a gain in accuracy, a change in predicted risk is a reshuffle, not better information."""
-    caveats = (*outcome_warning(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
+    caveats = (*outcome_caveat(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
     if not any(map(scorecard.beats_chance, pair)):
-        return (*caveats, "Neither model predicts better than chance, so differences between them are noise.")
+        return (
+            *caveats,
+            Caveat(
+                "no_skill",
+                "Neither model predicts better than chance, so differences between them are noise.",
+            ),
+        )
     if scorecard.gain(*pair, "auc").sign < 1:
         return (
             *caveats,
-            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
-            "winners and losers do not reflect better prediction.",
+            Caveat(
+                "no_gain",
+                f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
+                "winners and losers do not reflect better prediction.",
+            ),
         )
     return caveats
 

@@ -18,6 +18,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
 )
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.studies.settings import Mode
@@ -122,14 +123,14 @@ def fit_group_model(kind: str, sample: Sample, options: MortgageOptions) -> Fitt
             "Too few borrowers are inside, or outside, the minority groups to predict them."
         ) from None
     fit = fit_model(Recipe.of(kind, sample.loans), loans, options)
-    return replace(fit, caveats=tuple(f"When predicting the group: {caveat}" for caveat in fit.caveats))
+    return replace(fit, caveats=tuple(caveat.about("When predicting the group") for caveat in fit.caveats))
 
 
 @dataclass(frozen=True)
 class GroupPrediction:
     scorecard: Scorecard
     minorities: tuple[str, ...]
-    doubts: dict[str, tuple[str, ...]]
+    model_caveats: dict[str, tuple[Caveat, ...]]
 
 
 def score_group_models(sample: Sample, fits: Sequence[Fitted], options: MortgageOptions) -> GroupPrediction:

@@ -9,6 +9,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
 from discrim_assets.mortgage_credit.models.metrics import auc
 from discrim_assets.mortgage_credit.models.terms import MOST_BINS, Cut, bin_cut, label_cut
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.phrases import listed, percent
 
@@ -23,12 +24,12 @@ class Screening:
     """How well each feature predicts the outcome and the group by itself, on training loans."""
 
     features: pd.DataFrame
-    outcome_leaks: tuple[str, ...] = ()
-    group_leaks: tuple[str, ...] = ()
-    repeats: tuple[str, ...] = ()
+    outcome_leaks: tuple[Caveat, ...] = ()
+    group_leaks: tuple[Caveat, ...] = ()
+    repeats: tuple[Caveat, ...] = ()
 
     @property
-    def leaks(self) -> tuple[str, ...]:
+    def leaks(self) -> tuple[Caveat, ...]:
         return (*self.repeats, *self.outcome_leaks, *self.group_leaks)
 
 
@@ -54,7 +55,7 @@ def _giveaway(cut: Cut, classes: np.ndarray, outcome: np.ndarray) -> str | None:
     return cut.names[int(is_telling.argmax())] if is_telling.any() and outcome.mean() < 0.5 else None
 
 
-def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[str, ...]:
+def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[Caveat, ...]:
     """Test loans that copy a training loan. Loans that merely look alike seldom share the rarer outcome."""
     outcome = loans["outcome"].to_numpy(bool)
     part = loans["part"].to_numpy()
@@ -70,10 +71,13 @@ def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[s
     if not is_common or copied.mean() < _COPIED_SHARE:
         return ()
     return (
-        f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the rarer "
-        "outcome have a training loan with the same features and outcome. Trees memorise them, which "
-        "inflates their accuracy. Keep one row per loan, or give a [columns] split that keeps each on one "
-        "side.",
+        Caveat(
+            "repeated_loans",
+            f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the "
+            "rarer outcome have a training loan with the same features and outcome. Trees memorise them, "
+            "which inflates their accuracy. Keep one row per loan, or give a [columns] split that keeps each "
+            "on one side.",
+        ),
     )
 
 
@@ -103,17 +107,19 @@ def screen_features(sample: Sample) -> Screening:
             )
         if for_group > LEAKING_AUC:
             group_leaks.append(f'"{feature.name}" (AUC {for_group:.2f} by itself)')
-    leak_warning = (
+    outcome_leak = Caveat(
+        "outcome_leak",
         f"A feature may leak the outcome: {listed(outcome_leaks, 3)}. If it was not known when the loan was "
-        "made, remove it: it distorts every result."
+        "made, remove it: it distorts every result.",
     )
-    group_warning = (
-        f"A feature all but reveals the group: {listed(group_leaks, 3)}. The models are not blind to it."
+    group_leak = Caveat(
+        "group_leak",
+        f"A feature all but reveals the group: {listed(group_leaks, 3)}. The models are not blind to it.",
     )
     return Screening(
         pd.DataFrame(rows, columns=["feature", "kind", "outcome_auc", "group_auc"]),
-        (leak_warning,) if outcome_leaks else (),
-        (group_warning,) if group_leaks else (),
+        (outcome_leak,) if outcome_leaks else (),
+        (group_leak,) if group_leaks else (),
         repeats,
     )
 

@@ -4,8 +4,8 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Sample
 from discrim_assets.mortgage_credit.data.selection import minority_groups, will_fit
-from discrim_assets.mortgage_credit.models.fitting import leaf_warning
-from discrim_assets.mortgage_credit.models.predictions import outcome_warning
+from discrim_assets.mortgage_credit.models.fitting import leaf_caveat
+from discrim_assets.mortgage_credit.models.predictions import outcome_caveat
 from discrim_assets.mortgage_credit.models.screening import (
     Screening,
     key_features,
@@ -76,13 +76,13 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
         warnings.append(
             f"Under {FEWEST_OUTCOMES} test loans have the outcome in: {listed(thin)}. No AUC is given there."
         )
-    warnings += outcome_warning(loans["outcome"])
+    warnings += outcome_caveat(loans["outcome"])
     if will_fit(sample.loans, options):
         more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
         warnings = warnings + more_warnings
         notes = notes + more_notes
         if "random_forest" in options.models:
-            warnings += leaf_warning(int((sample.part == TRAIN).sum()), options.forest.min_leaf)
+            warnings += leaf_caveat(int((sample.part == TRAIN).sum()), options.forest.min_leaf)
     no_comparison = why_no_comparison(sample, options)
     has_periods = sample.has("period") and sample.load(["period"])["period"].nunique() > 1
     supports = {

@@ -16,22 +16,32 @@ from discrim_assets.mortgage_credit.models.market import (
     decompose_outcomes,
     gap_change,
     level,
-    spread_doubt,
+    spread_caveat,
 )
-from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, few_outcomes_doubt
+from discrim_assets.mortgage_credit.models.metrics import (
+    METRICS,
+    Scorecard,
+    few_outcomes_caveat,
+)
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
     comparison_caveats,
     winner_table,
 )
-from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
-TOO_FEW = "There are too few loans to estimate this."
-IN_SAMPLE = "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win."
-RANKS_ONLY = "A score is not a probability, so a winner is a loan that moves down the ranking of risk."
+TOO_FEW = Caveat("few_loans", "There are too few loans to estimate this.", withholds=True)
+IN_SAMPLE = Caveat(
+    "in_sample",
+    "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win.",
+)
+RANKS_ONLY = Caveat(
+    "ranks_only", "A score is not a probability, so a winner is a loan that moves down the ranking of risk."
+)
 Row = dict[str, Any]
 
 
@@ -44,23 +54,23 @@ def _row(
     model: str,
     value: Estimate,
     n: int,
-    caveats: Iterable[str | None] = (),
+    caveats: Iterable[Caveat | None] = (),
     group: Any = None,
     **more: str,
 ) -> Row:
-    caveat = join_caveats(*caveats) or (None if np.isfinite(value.estimate) else TOO_FEW)
+    own = gather_caveats(caveats) or (() if np.isfinite(value.estimate) else (TOO_FEW,))
     return {
         "estimand": estimand,
         "model": model,
         "group": group,
         **value.measures(),
         "n": n,
-        "caveat": caveat,
+        CAVEATS: own,
         **more,
     }
 
 
-def _metric_rows(card: Scorecard, model: str, caveats: Iterable[str], prefix: str = "") -> list[Row]:
+def _metric_rows(card: Scorecard, model: str, caveats: Iterable[Caveat], prefix: str = "") -> list[Row]:
     caveats = (*caveats, *card.caveats)
     defined = [metric for metric in METRICS if np.isfinite(card.draws(model, metric)[0])]
     return [
@@ -69,7 +79,7 @@ def _metric_rows(card: Scorecard, model: str, caveats: Iterable[str], prefix: st
 
 
 def _winner_rows(
-    predictions: Predictions, pair: tuple[str, str], caveats: tuple[str, ...], mode: Mode
+    predictions: Predictions, pair: tuple[str, str], caveats: tuple[Caveat, ...], mode: Mode
 ) -> list[Row]:
     changed = changes(predictions, pair, mode)
     baseline, model = pair
@@ -124,13 +134,25 @@ def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd
                     group=group,
                 )
             )
-    return pd.DataFrame(rows)
+    return _judged(pd.DataFrame(rows), predictions.pairs)
+
+
+def _judged(rows: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> pd.DataFrame:
+    """The first challenger of each baseline carries the verdicts."""
+    challengers: dict[str, str] = {}
+    for baseline, challenger in pairs:
+        challengers.setdefault(baseline, challenger)
+    if not challengers:
+        return rows.assign(verdict=None)
+    is_leading = rows["model"] == rows["baseline"].map(challengers)
+    is_headline = is_leading & rows["estimand"].isin(["auc_gain", "winner_gap"])
+    return with_verdicts(rows, is_headline, ["estimand", "baseline"])
 
 
 def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:
     card = found.scorecard
     model = found.challenger
-    rows = [row for name, doubts in found.doubts.items() for row in _metric_rows(card, name, doubts)]
+    rows = [row for name, caveats in found.model_caveats.items() for row in _metric_rows(card, name, caveats)]
     for metric in METRICS:
         caveats = (found.why_meaningless(metric), *found.caveats)
         total = found.total(metric)
@@ -143,18 +165,19 @@ def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:
     return pd.DataFrame(rows + _step_rows("gain_share", model, found.table(), card.loans, found.caveats))
 
 
-def _step_rows(estimand: str, model: str, table: pd.DataFrame, n: int, caveats: tuple[str, ...]) -> list[Row]:
+def _step_rows(
+    estimand: str, model: str, table: pd.DataFrame, n: int, caveats: tuple[Caveat, ...]
+) -> list[Row]:
     rows = []
     for row in table.to_dict("records"):
-        own = row["caveat"] if isinstance(row["caveat"], str) else None
         place = {name: row[name] for name in ("metric", "ordering", "step")}
-        rows.append(_row(estimand, model, estimate_of(row), n, (own, *caveats), **place))
+        rows.append(_row(estimand, model, estimate_of(row), n, (*row[CAVEATS], *caveats), **place))
     return rows
 
 
-def group_prediction_rows(card: Scorecard, doubts: Mapping[str, tuple[str, ...]]) -> pd.DataFrame:
+def group_prediction_rows(card: Scorecard, caveats: Mapping[str, tuple[Caveat, ...]]) -> pd.DataFrame:
     return pd.DataFrame(
-        [row for name in card.models for row in _metric_rows(card, name, doubts[name], "group_prediction_")]
+        [row for name in card.models for row in _metric_rows(card, name, caveats[name], "group_prediction_")]
     )
 
 
@@ -171,7 +194,7 @@ def fairness_rows(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
             more = {"approval_rate": f"{row['approval_rate']:.0%}"} if "approval_rate" in row else {}
             caveats = predictions.caveats_of(row["model"]) if np.isfinite(row["estimate"]) else ()
             if estimand == "group_auc" and np.isfinite(row["estimate"]):
-                caveats += few_outcomes_doubt(events[row["group"]], row["n"])
+                caveats += few_outcomes_caveat(events[row["group"]], row["n"])
             rows.append(
                 _row(estimand, row["model"], estimate_of(row), row["n"], caveats, row["group"], **more)
             )
@@ -186,7 +209,7 @@ def equilibrium_rows(outcomes: Outcomes, reference: str) -> pd.DataFrame:
         measure = cell["measure"]
         group = cell["group"] if isinstance(cell["group"], str) else None
         n = cell["n"]
-        own = (spread_doubt(outcomes, measure, group), *caveats)
+        own = (spread_caveat(outcomes, measure, group), *caveats)
         rows += [
             _row(measure, model, level(outcomes, model, measure, group), n, own, group)
             for model in outcomes.models
@@ -195,11 +218,11 @@ def equilibrium_rows(outcomes: Outcomes, reference: str) -> pd.DataFrame:
         if measure in MEASURES and group and group != reference and reference in outcomes.groups:
             changed[f"{measure}_gap_change"] = (
                 gap_change(outcomes, measure, reference, group),
-                (spread_doubt(outcomes, measure, reference, group), *caveats),
+                (spread_caveat(outcomes, measure, reference, group), *caveats),
             )
         rows += [
-            _row(name, challenger, value, n, doubts, group, baseline=baseline)
-            for name, (value, doubts) in changed.items()
+            _row(name, challenger, value, n, caveats, group, baseline=baseline)
+            for name, (value, caveats) in changed.items()
         ]
     everyone = int(outcomes.cells["n"].max())
     return pd.DataFrame(

@@ -5,56 +5,76 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fitting import title
-from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_doubt
-from discrim_assets.mortgage_credit.models.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_caveat
+from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.refits import Refits
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
+from discrim_assets.platform.answers import Answer, Question, answer
+from discrim_assets.platform.caveats import Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import interval, listed, percent, points
 from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.verdicts import SIGNS, headline_rows
 from discrim_assets.stats.estimate import Estimate
 
 MOST_GROUPS = 6
+_ACCURACY = Question(
+    "Accuracy",
+    "Does the new model rank risk better?",
+    "better",
+    "worse",
+    "The test loans may not resemble those that the model would score.",
+    "amount",
+    "AUC",
+)
+_WINNERS = Question(
+    "Who gains",
+    "Do some groups gain less often from the new model?",
+    "gains less often",
+    "gains more often",
+    "A gap describes who gains; it does not show intent.",
+)
 
 
 def _limits(value: Estimate, scale: float = 100, digits: int = 1, unit: str = "") -> str:
     return interval(value.lower, value.upper, scale, digits, unit)
 
 
-def accuracy_findings(
-    predictions: Predictions, card: Scorecard, pairs: list[tuple[str, str]]
-) -> list[Finding]:
+def accuracy_findings(predictions: Predictions, card: Scorecard, estimates: pd.DataFrame) -> list[Finding]:
     assumes = "The test loans resemble those the model would score. An AUC of 0.5 is chance and 1 is perfect."
     found = []
-    for model in () if pairs else card.models:
+    for model in () if predictions.pairs else card.models:
         area = card.level(model, "auc")
         text = (
             f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} "
             f"({_limits(area, 1, 3)})."
         )
         found.append(Finding(text, assumes, (*predictions.caveats_of(model), *card.caveats)))
-    for old, new in pairs:
-        gain = card.gain(old, new, "auc")
-        verdict = {
-            1: "ranks risk better than",
-            0: "is not shown to rank risk better or worse than",
-            -1: "ranks risk worse than",
-        }
+    for row in headline_rows(estimates, "auc_gain"):
+        old = row["baseline"]
+        new = row["model"]
+        gain = answer(
+            _ACCURACY,
+            row,
+            title(new),
+            positive=f"the {title(new)} ranks risk better than the {title(old)}",
+            negative=f"the {title(new)} ranks risk worse than the {title(old)}",
+            whether=f"the {title(new)} ranks risk better or worse than the {title(old)}",
+        )
         before, after = (card.level(model, "auc").estimate for model in (old, new))
         text = (
-            f"On {card.loans:,} test loans the {title(new)} {verdict[gain.sign]} the {title(old)}: AUC "
-            f"{after:.3f} against {before:.3f}, a difference of {gain.estimate:+.3f} "
-            f"({_limits(gain, 1, 3)})."
+            f"{gain.sentence} On {card.loans:,} test loans its AUC is {after:.3f} against {before:.3f}, a "
+            f"difference of {gain.estimate:+.3f} ({interval(gain.lower, gain.upper, 1, 3)})."
         )
         if not (card.beats_chance(old) or card.beats_chance(new)):
             text += " Neither is shown to predict better than chance."
-        found.append(Finding(text, assumes, (*predictions.caveats_of(old, new), *card.caveats)))
+        found.append(Finding(text, assumes, gain.caveats, (gain,)))
     return found
 
 
-def _refit_doubt(refits: Refits | None, group: str, gap: Estimate) -> tuple[str, ...]:
+def _refit_caveat(refits: Refits | None, group: str, gap: Estimate) -> tuple[Caveat, ...]:
     if refits is None or not gap.sign:
         return ()
     draws = refits.draws
@@ -62,20 +82,39 @@ def _refit_doubt(refits: Refits | None, group: str, gap: Estimate) -> tuple[str,
     if (reversed_in := int((np.sign(gaps) != gap.sign).sum())) <= 0.025 * len(gaps):
         return ()
     return (
-        f"The gap vanishes or reverses in {reversed_in} of {len(gaps)} refits on resampled training loans.",
+        Caveat(
+            "refits_disagree",
+            f"The gap vanishes or reverses in {reversed_in} of {len(gaps)} refits on resampled training "
+            "loans.",
+        ),
     )
 
 
-def _model_doubt(
+def _model_caveat(
     estimates: pd.DataFrame, pair: tuple[str, str], group: str, gap: Estimate
-) -> tuple[str, ...]:
+) -> tuple[Caveat, ...]:
     is_rival = (estimates["estimand"] == "winner_gap") & (estimates["baseline"] == pair[0])
     rivals = estimates[is_rival & (estimates["group"] == group)].to_dict("records")
     return tuple(
-        f"The direction depends on the model: with the {title(row['model'])} the gap is "
-        f"{points(row['estimate'])} points."
+        Caveat(
+            "models_disagree",
+            f"The direction depends on the model: with the {title(row['model'])} the gap is "
+            f"{points(row['estimate'])} points.",
+        )
         for row in rivals
         if estimate_of(row).sign * gap.sign < 0
+    )
+
+
+def _winner_answer(row: pd.Series, reference: str) -> Answer:
+    group = f'group "{row["group"]}"'
+    return answer(
+        _WINNERS,
+        row,
+        row["group"],
+        positive=f'{group} gains less often than group "{reference}"',
+        negative=f'{group} gains more often than group "{reference}"',
+        whether=f'{group} gains more or less often than group "{reference}"',
     )
 
 
@@ -84,37 +123,29 @@ def winner_findings(
 ) -> list[Finding]:
     own = estimates[estimates["model"] == pair[1]]
     shares = own[own["estimand"] == "winner_share"].set_index("group")["estimate"]
-    gaps = own[own["estimand"] == "winner_gap"].sort_values("n", ascending=False, kind="stable")
-    rows = gaps.to_dict("records")
+    rows = headline_rows(own, "winner_gap")
+    assumes = f"The interval is for these two models as they stand. {_WINNERS.limit}"
     found = []
     for row in rows[:MOST_GROUPS]:
         group = row["group"]
         gap = estimate_of(row)
-        verdict = {
-            1: f'Group "{group}" gains less often.',
-            0: "The data show no clear difference, which does not rule one out.",
-            -1: f'Group "{group}" gains more often.',
-        }
+        winners = _winner_answer(row, reference)
         text = (
             f"Moving from the {title(pair[0])} to the {title(pair[1])} lowers the predicted risk of "
             f'{percent(shares[reference])} of borrowers in group "{reference}" and {percent(shares[group])} '
             f'in group "{group}": a gap of {points(gap.estimate)} points ({_limits(gap)}). '
-            f"{verdict[gap.sign]}"
+            f"{winners.sentence}"
         )
-        assumes = (
-            "The interval is for these two models as they stand. A gap describes who gains; it does not "
-            "show intent."
+        caveats = (
+            *winners.caveats,
+            *_refit_caveat(refits, group, gap),
+            *_model_caveat(estimates, pair, group, gap),
         )
-        caveats = (row["caveat"],) if isinstance(row["caveat"], str) else ()
-        doubts = (*_refit_doubt(refits, group, gap), *_model_doubt(estimates, pair, group, gap))
-        found.append(Finding(text, assumes, (*caveats, *doubts)))
-    if rest := rows[MOST_GROUPS:]:
-        clear = listed(f'"{row["group"]}"' for row in rest if estimate_of(row).sign) or "none"
-        text = (
-            f"The estimates table gives this gap for {len(rest)} more of the groups. Its interval excludes "
-            f"zero for: {clear}."
-        )
-        found.append(Finding(text, assumes, caveats))
+        found.append(Finding(text, assumes, caveats, (winners,)))
+    if rest := tuple(_winner_answer(row, reference) for row in rows[MOST_GROUPS:]):
+        clear = listed(f'"{one.subject}"' for one in rest if SIGNS[one.verdict]) or "none"
+        text = f"The estimates cover {len(rest)} more of the groups. It is clear for: {clear}."
+        found.append(Finding(text, assumes, gather_caveats(*(one.caveats for one in rest)), rest))
     return found
 
 
@@ -147,7 +178,7 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
 def _relative_change(outcomes: Outcomes, group: str, reference: str) -> str | None:
     """Null unless the group's acceptance or rate clearly changes by more or less than the reference's."""
     accepted, spread = (gap_change(outcomes, m, group, reference) for m in ("acceptance_rate", "mean_spread"))
-    has_spread = np.isfinite(spread.lower) and not spread_doubt(outcomes, "mean_spread", group, reference)
+    has_spread = np.isfinite(spread.lower) and not spread_caveat(outcomes, "mean_spread", group, reference)
     if not (accepted.sign or (has_spread and spread.sign)):
         return None
     rate = (
@@ -197,12 +228,9 @@ def write_findings(
     mode: Mode,
 ) -> tuple[Finding, ...]:
     reference = predictions.groups.reference
-    written = accuracy_findings(predictions, card, list(predictions.pairs))
-    is_first_better = bool(predictions.pairs) and card.gain(*predictions.pair, "auc").sign > 0
-    for place, pair in enumerate(predictions.pairs):
-        stands_in = not is_first_better and card.gain(*pair, "auc").sign > 0
-        if place == 0 or stands_in or pair[0] in predictions.scores:
-            written += winner_findings(estimates, pair, reference, refits if place == 0 else None)
+    written = accuracy_findings(predictions, card, estimates)
+    for pair in predictions.pairs:
+        written += winner_findings(estimates, pair, reference, refits if pair == predictions.pair else None)
     if found is not None:
         written.append(decomposition_finding(found, mode))
     if isinstance(outcomes, Outcomes):

@@ -20,6 +20,7 @@ from discrim_assets.mortgage_credit.models.refits import (
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.results.estimates import comparison_rows
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.subsample import Subsample
 
@@ -33,7 +34,7 @@ class Variant:
     pair: tuple[str, str] | None
     training_loans: int
     test_loans: int
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def compare_in_subsample(
@@ -51,18 +52,18 @@ def compare_in_subsample(
         old = whole.pair
         pair = list(old)
         risks = [whole.risks[name] for name in old]
-        doubts = [whole.doubts[name] for name in old]
+        caveats = [whole.model_caveats[name] for name in old]
         for side, fit in enumerate(swapped[subsample.kind]):
             if isinstance(fit, NotApplicable):
                 raise fit
             pair[side] = fit.kind
             risks[side] = fit.risk
-            doubts[side] = fit.caveats
+            caveats[side] = fit.caveats
         predictions = replace(
             whole,
             risks=dict(zip(pair, risks, strict=True)),
             pairs=((pair[0], pair[1]),),
-            doubts=dict(zip(pair, doubts, strict=True)),
+            model_caveats=dict(zip(pair, caveats, strict=True)),
         )
     else:
         predictions = refit_subsample(subsample, sample, whole, kept, screening, options)

@@ -19,7 +19,7 @@ from discrim_assets.police_stops.models.darkness import evening_stops, veil_of_d
 from discrim_assets.police_stops.models.rate_tests import RateTests, rate_tests
 from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
-from discrim_assets.police_stops.results.estimates import estimate_rows, refit_rows
+from discrim_assets.police_stops.results.estimates import darkness_rows, estimate_rows, refit_rows
 from discrim_assets.police_stops.results.findings import write_findings
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
@@ -28,7 +28,7 @@ from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
 @assets.table("rate_tests")
 def tests(counts: Counts) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
-    return rate_tests(counts.cells, counts.reference, is_doubtful=bool(counts.caveats))
+    return rate_tests(counts.cells, counts.reference, is_withheld=bool(counts.caveats))
 
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
@@ -75,15 +75,18 @@ def darkness(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> pd.
 
 
 @assets.estimates()
-def estimates(counts: Counts, tests: RateTests, thresholds: Summary | None) -> pd.DataFrame:
-    """Search and hit rates, thresholds, and the gap in each."""
-    return estimate_rows(tests, thresholds.overall if thresholds else None, counts.caveats)
+def estimates(
+    counts: Counts, tests: RateTests, thresholds: Summary | None, darkness: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Search and hit rates, thresholds, the gap in each, and the effect of darkness."""
+    after_dark = [] if darkness is None else [darkness_rows(darkness, is_headline=True)]
+    return estimate_rows(tests, thresholds.overall if thresholds else None, counts.caveats, *after_dark)
 
 
 @assets.estimates("darkness_estimates")
 def darkness_estimates(counts: Counts, darkness: pd.DataFrame) -> pd.DataFrame:
-    """The veil-of-darkness coefficients."""
-    return estimate_rows(None, None, counts.caveats, darkness.assign(estimand="darkness_effect"))
+    """The veil-of-darkness coefficients of the models that check the headline's."""
+    return estimate_rows(None, None, counts.caveats, darkness_rows(darkness, is_headline=False))
 
 
 @assets.findings()
@@ -93,12 +96,12 @@ def findings(
     threshold_cells: ThresholdCells,
     tests: RateTests,
     thresholds: Summary | NotApplicable,
-    darkness: pd.DataFrame | None,
+    estimates: pd.DataFrame,
 ) -> tuple[Finding, ...]:
     """Each test's result in plain sentences."""
     overall = thresholds.overall if isinstance(thresholds, Summary) else thresholds
     is_default = study.options.reference_group is None
-    return write_findings(tests, overall, darkness, counts.caveats, threshold_cells.notes, is_default)
+    return write_findings(tests, overall, estimates, counts.caveats, threshold_cells.notes, is_default)
 
 
 @assets.model("other_mode")

@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson
@@ -30,7 +31,7 @@ class Counts:
     has_times: bool
     years: tuple[int, ...]
     warnings: tuple[str, ...]
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
 
 def count_and_inspect(sample: Sample) -> Counts:
@@ -44,7 +45,7 @@ def count_and_inspect(sample: Sample) -> Counts:
     missing = list(_missing_flags(sample, cells))
     caveats = [
         *_odd_search_rates(by_year, cells),
-        *(text for text, share in missing if share > _WORRYING_SHARE),
+        *(Caveat("unrecorded", text, withholds=True) for text, share in missing if share > _WORRYING_SHARE),
     ]
     warnings = [
         *caveats,
@@ -71,7 +72,7 @@ def _clearly_high(totals: pd.DataFrame) -> pd.Series:
     return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & (rates["lower"] > _HIGH_SEARCH_RATE), "estimate"]
 
 
-def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
+def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Caveat]:
     years = by_year[by_year["stops"] >= _ENOUGH_STOPS]
     rate = years["searches"] / years["stops"]
     variance = (years["searches"] + 1) / years["stops"] ** 2
@@ -83,8 +84,12 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[st
     ]
     if jumps:
         yield (
-            f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
-            "policing."
+            Caveat(
+                "search_rate_jumps",
+                f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
+                "policing.",
+                withholds=True,
+            )
         )
     high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year).items()]
     overall = cells["searches"].sum() / cells["stops"].sum()
@@ -95,8 +100,12 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[st
         high.insert(0, f"{percent(overall)} overall")
     if high:
         yield (
-            f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts as "
-            "a search."
+            Caveat(
+                "high_search_rate",
+                f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts "
+                "as a search.",
+                withholds=True,
+            )
         )
 
 

@@ -91,7 +91,7 @@ def robust_outcome(tests: RateTests) -> Table:
     by_group = tests.units.groupby("group")["verdict"]
     data["units"] = by_group.size()
     counted = {"units_with_lower_bar": AGAINST, "units_with_higher_bar": FAVOURS}
-    for name, verdict in () if tests.is_doubtful else counted.items():
+    for name, verdict in () if tests.is_withheld else counted.items():
         data[name] = by_group.agg(lambda verdicts, wanted=verdict: (verdicts == wanted).sum())
     gaps = {
         f"{m.title()} rate gap, points": with_interval(data, f"{m}_gap_estimate", f"{m}_gap_")
@@ -107,7 +107,7 @@ def every_unit(tests: RateTests, summary: Summary | None) -> Table:
     for measure in _measures(tests):
         display[f"{measure.title()} rate, %"] = 100 * data[f"{measure}_rate"]
         display[f"{measure.title()} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_")
-    if "verdict" in data and not tests.is_doubtful:
+    if "verdict" in data and not tests.is_withheld:
         display["Robust test"] = data["verdict"].str.removesuffix(" for the group")
     for model, cells in summary.cells.groupby("model", sort=False) if summary else ():
         columns = ["threshold", "threshold_lower", "threshold_upper", "gap", "gap_lower", "gap_upper"]

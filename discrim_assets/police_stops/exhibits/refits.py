@@ -34,9 +34,11 @@ def _gather(
         fit.estimates.assign(subsample=name, kind=refit.kind, label=refit.label, **refit.settings)
         for name, (refit, fit) in chosen.items()
     ]
-    doubtful = [name for name, (_, fit) in chosen.items() if not fit.diagnostics["converged"].all()]
+    unconverged = [name for name, (_, fit) in chosen.items() if not fit.diagnostics["converged"].all()]
     caveats = (
-        [f"The sampler did not converge for {listed(doubtful)}; the diagnostics say how."] if doubtful else []
+        [f"The sampler did not converge for {listed(unconverged)}; the diagnostics say how."]
+        if unconverged
+        else []
     )
     if apart := [name for name, (_, fit) in chosen.items() if fit.has_unshared_units]:
         caveats.append(f"In {listed(apart)}, some groups' thresholds are averaged over different units.")

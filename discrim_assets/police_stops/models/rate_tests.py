@@ -19,7 +19,7 @@ WITHHELD = "withheld"
 class RateTests:
     """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units`, per unit and group.
 
-    `is_doubtful` says that the records have a grave fault, so the robust test gives no verdict.
+    `is_withheld` says that the records have a grave fault, so the robust test gives no verdict.
     """
 
     reference: str
@@ -27,7 +27,7 @@ class RateTests:
     gaps: pd.DataFrame
     units: pd.DataFrame
     no_hit_rates: str | None
-    is_doubtful: bool = False
+    is_withheld: bool = False
 
     def overall(self, measure: str) -> pd.DataFrame:
         """The gaps that verdicts rest on: within units where there are several, since pooling can mislead."""
@@ -39,7 +39,7 @@ class RateTests:
         )
 
     def verdict(self, group: str) -> str:
-        if self.is_doubtful:
+        if self.is_withheld:
             return WITHHELD
         search, hit = (self.overall(measure).reindex([group]).iloc[0] for measure in ("search", "hit"))
         if search["upper"] < 0 < hit["lower"]:
@@ -89,7 +89,7 @@ def _gap(pairs: pd.DataFrame, measure: str) -> pd.DataFrame:
     return newcombe(wilson(*_fraction(pairs, measure, "reference_")), wilson(*_fraction(pairs, measure)))
 
 
-def rate_tests(cells: pd.DataFrame, reference: str, is_doubtful: bool = False) -> RateTests:
+def rate_tests(cells: pd.DataFrame, reference: str, is_withheld: bool = False) -> RateTests:
     no_hit_rates = why_no_hit_rates(cells)
     measures = ["search"] if no_hit_rates else ["search", "hit"]
     totals = cells.groupby("group", as_index=False)[COUNTS].sum().assign(unit="")
@@ -114,9 +114,9 @@ def rate_tests(cells: pd.DataFrame, reference: str, is_doubtful: bool = False) -
         pd.concat(rows, ignore_index=True).dropna(subset="estimate") for rows in (rates, gaps)
     )
     units = _by_unit(pairs, measures)
-    if is_doubtful and "verdict" in units:
+    if is_withheld and "verdict" in units:
         units["verdict"] = WITHHELD
-    return RateTests(reference, rate_rows, gap_rows, units, no_hit_rates, is_doubtful)
+    return RateTests(reference, rate_rows, gap_rows, units, no_hit_rates, is_withheld)
 
 
 def _by_unit(pairs: pd.DataFrame, measures: list[str]) -> pd.DataFrame:

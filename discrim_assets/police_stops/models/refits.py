@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.studies.settings import Mode
@@ -38,7 +39,7 @@ class Refit:
     settings: dict[str, object]
     rates: RateTests | None
     thresholds: Aggregates | None
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     left_out: tuple[str, ...] = ()
     declined: dict[str, str] = field(default_factory=dict)
 
@@ -74,7 +75,7 @@ def refit(
     source: SourceTable | None,
     whole: ThresholdCells,
     baseline: Baseline | None,
-    is_doubtful: bool,
+    is_withheld: bool,
 ) -> Refit:
     options = study.options
     settings = subsample.settings
@@ -89,7 +90,7 @@ def refit(
         if subsample.kind != "filter":  # the same units as the main fit, so that only the subset differs
             counts = counts.merge(whole.cells[unit_columns(whole.cells)].drop_duplicates())
         reference = _reference(counts, subsample, whole.reference)
-        rates = rate_tests(counts, reference, is_doubtful)
+        rates = rate_tests(counts, reference, is_withheld)
         if subsample.kind != "placebo" and not whole.obstacle:  # never a group that the main fit lacks
             counts = counts[counts["group"].isin(whole.cells["group"])]
         cells = choose_cells(counts, reference, options.max_units)

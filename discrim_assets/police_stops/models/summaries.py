@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.reading import match_label
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.police_stops import threshold
 from discrim_assets.police_stops.data.sample import unit_names
 from discrim_assets.police_stops.threshold import ThresholdFit
@@ -18,18 +18,18 @@ _ENOUGH_OVERLAP = 0.8
 
 @dataclass(frozen=True)
 class Aggregates:
-    """Every frame has the column `model`. `estimates` holds thresholds and gaps, each with its own caveat."""
+    """Every frame has the column `model`. `estimates` holds thresholds and gaps, with their caveats."""
 
     estimates: pd.DataFrame
     diagnostics: pd.DataFrame
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
     has_unshared_units: bool = False
 
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
 
 
-def _different_units(fit: ThresholdFit) -> dict[str, str]:
+def _different_units(fit: ThresholdFit) -> dict[str, Caveat]:
     """A caveat for each group whose threshold is averaged over other units than the reference group's."""
     weights = aggregation_weights(fit.cells, fit.weighting).groupby(unit_index(fit.cells)).sum()
     reference = weights[fit.reference_group]
@@ -37,9 +37,11 @@ def _different_units(fit: ThresholdFit) -> dict[str, str]:
     for group in fit.groups[1:]:
         shared = (weights[group] > 0) & (reference > 0)
         if min(weights[group][shared].sum(), reference[shared].sum()) < _ENOUGH_OVERLAP:
-            caveats[group] = (
+            caveats[group] = Caveat(
+                "different_units",
                 f"Only {shared.sum()} of {len(weights)} units have thresholds for both {group} and "
-                f"{fit.reference_group}, so their gap partly compares different units."
+                f"{fit.reference_group}, so their gap partly compares different units.",
+                withholds=True,
             )
     return caveats
 
@@ -47,22 +49,16 @@ def _different_units(fit: ThresholdFit) -> dict[str, str]:
 def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
     estimates = []
     diagnostics = []
-    caveats = []
-    unlike: list[str] = []
+    has_unshared_units = False
     for fit in fits:
-        caveat = f"{fit.variant}: {' '.join(fit.caveats)}" if fit.caveats else None
-        caveats += [caveat] if caveat else []
-        levels = threshold.aggregate_thresholds(fit)
-        gaps = threshold.threshold_gaps(fit)
-        apart = _different_units(fit)
-        own = pd.Series([join_caveats(caveat, apart.get(group)) for group in gaps["group"]], dtype="str")
-        estimates += [
-            levels.assign(
-                estimand="threshold", model=fit.variant, caveat=pd.Series(caveat, levels.index, "str")
-            ),
-            gaps.assign(estimand="threshold_gap", model=fit.variant, caveat=own),
-        ]
-        unlike += apart.values()
+        sampler_caveats = [caveat.about(fit.variant) for caveat in fit.caveats]
+        levels = with_caveats(threshold.aggregate_thresholds(fit), sampler_caveats)
+        gaps = with_caveats(threshold.threshold_gaps(fit), sampler_caveats)
+        for group, caveat in _different_units(fit).items():
+            gaps = with_caveats(gaps, caveat, where=gaps["group"] == group)
+            has_unshared_units = True
+        estimates.append(levels.assign(estimand="threshold", model=fit.variant))
+        estimates.append(gaps.assign(estimand="threshold_gap", model=fit.variant))
         check = threshold.predictive_check(fit)
         facts = fit.diagnostics
         diagnostics.append(
@@ -81,12 +77,8 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
                 "hit_rate_error_by_searches": check.hit_rmse_by_searches,
             }
         )
-    return Aggregates(
-        pd.concat(estimates, ignore_index=True),
-        pd.DataFrame(diagnostics),
-        tuple(dict.fromkeys([*caveats, *unlike])),
-        bool(unlike),
-    )
+    rows = pd.concat(estimates, ignore_index=True)
+    return Aggregates(rows, pd.DataFrame(diagnostics), gather_caveats(*rows[CAVEATS]), has_unshared_units)
 
 
 @dataclass(frozen=True)
@@ -101,7 +93,7 @@ class Summary:
     focus_densities: pd.DataFrame
     focus_high_risk: pd.DataFrame
     extra_searches: pd.DataFrame
-    caveats: tuple[str, ...]
+    caveats: tuple[Caveat, ...]
 
 
 def _cells(fit: ThresholdFit) -> pd.DataFrame:

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.answers import Answer, Question, answer
+from discrim_assets.platform.caveats import Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import interval, listed, percent, points
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.verdicts import headline_rows
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, RateTests
 from discrim_assets.police_stops.models.summaries import Aggregates
 
@@ -20,8 +23,7 @@ _THRESHOLD_ASSUMES = (
     "A threshold is the chance of finding contraband at which officers decide to search. Officers judge "
     "that chance correctly on average, apply one threshold to a group within a unit, and risk follows the "
     "model's family of distributions. The test looks only at drivers already stopped. Policies that differ "
-    "within a unit, by place or time, can resemble discrimination. The intervals do not cover the choice "
-    "of model."
+    "within a unit, by place or time, can resemble discrimination."
 )
 _RATES_ASSUME = (
     "Stops are independent of each other; if a few officers or drivers account for many, the intervals are "
@@ -36,48 +38,78 @@ _DARKNESS_ASSUMES = (
     "Officers see a driver's group less well after dark, and who is on the road at a given clock time does "
     "not change with the light. Street lighting and seasonal travel can hide or mimic an effect."
 )
+_THRESHOLD = Question(
+    "Evidence for a search",
+    "Are some groups searched on less evidence?",
+    "less evidence",
+    "more evidence",
+    "Policies that differ by place or time within a unit can resemble discrimination.",
+)
+_RATES = {
+    "search": Question(
+        "Searches",
+        "Are some groups searched more often?",
+        "less often",
+        "more often",
+        "A search rate alone does not show discrimination, because groups may differ in risk.",
+    ),
+    "hit": Question(
+        "Finds",
+        "Do searches of some groups find less?",
+        "finds less often",
+        "finds more often",
+        "A hit rate alone does not show discrimination, because groups may differ in risk.",
+    ),
+}
+_DARKNESS = Question(
+    "Stops after dark",
+    "Are some groups stopped less when officers cannot see who is driving?",
+    "more after dark",
+    "fewer after dark",
+    "Street lighting and seasonal travel can hide or mimic an effect.",
+    "log_ratio",
+    "the odds in daylight",
+)
 
 
 def drivers(group: str) -> str:
     return group if group.casefold().endswith("drivers") else f"{group} drivers"
 
 
-def _threshold_findings(thresholds: Aggregates, reference: str, is_doubtful: bool) -> Iterator[Finding]:
+def _threshold_findings(thresholds: Aggregates, estimates: pd.DataFrame, reference: str) -> Iterator[Finding]:
     levels = thresholds.of("threshold").set_index(["model", "group"])["estimate"]
-    largest_first = thresholds.of("threshold_gap").sort_values("n", ascending=False, kind="stable")
-    for position, (group, gaps) in enumerate(largest_first.groupby("group", sort=False)):
-        them = drivers(str(group))
+    by_group = thresholds.of("threshold_gap").groupby("group")
+    for position, headline in enumerate(headline_rows(estimates, "threshold_gap")):
+        group = headline["group"]
+        gaps = by_group.get_group(group)
+        them = drivers(group)
         others = drivers(reference)
-        signs = set(np.sign(gaps["lower"].clip(lower=0) + gaps["upper"].clip(upper=0)))
-        caveats = tuple(gaps["caveat"].dropna().unique())
-        if is_doubtful or caveats:
-            verdict = f"The comparison of {them} with {others} supports no conclusion; see the caveat."
-        elif signs in ({0, 1}, {0, -1}):
-            verdict = (
-                f"Only some models find that {them} were searched on {'less' if 1 in signs else 'more'} "
-                f"evidence than {others}."
-            )
-        elif len(signs) > 1:
-            verdict = f"The models disagree on whether {them} were searched on less evidence than {others}."
-        elif signs == {0}:
-            verdict = (
-                f"The data do not show whether {them} were searched on more or less evidence than {others}."
-            )
-        else:
-            verdict = f"{them} were searched on {'less' if signs == {1} else 'more'} evidence than {others}."
+        found = answer(
+            _THRESHOLD,
+            headline,
+            group,
+            positive=f"{them} were searched on less evidence than {others}",
+            negative=f"{them} were searched on more evidence than {others}",
+            whether=f"the evidence needed to search {them} and {others} differs",
+        )
         numbers = [
             f"Under {row.model} their threshold was {percent(levels[row.model, group])} against "
             f"{percent(levels[row.model, reference])}, a gap of {points(row.estimate)} points "
             f"({interval(row.lower, row.upper)})."
             for row in gaps.itertuples()
         ]
-        if len(signs) == 1 and gaps["lower"].max() > gaps["upper"].min():
+        if gaps["lower"].max() > gaps["upper"].min():
             numbers.append("The size of the gap depends on the model.")
-        text = " ".join(["Threshold test:", verdict, *numbers])
-        yield Finding(text, "" if position else _THRESHOLD_ASSUMES + _prior_warning(thresholds), caveats)
+        text = " ".join(["Threshold test:", found.sentence, *numbers])
+        yield Finding(
+            text,
+            "" if position else _THRESHOLD_ASSUMES + _reliance_on_priors(thresholds),
+            found.caveats,
+            (found,),
+        )
 
 
-def _prior_warning(thresholds: Aggregates) -> str:
+def _reliance_on_priors(thresholds: Aggregates) -> str:
     if (units := int(thresholds.diagnostics["units"].min())) >= _MANY_UNITS:
         return ""
     return (
@@ -86,7 +118,22 @@ def _prior_warning(thresholds: Aggregates) -> str:
     )
 
 
-def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:
+def _rate_answer(row: pd.Series, measure: str, reference: str) -> Answer:
+    them = drivers(row["group"])
+    others = drivers(reference)
+    happened = f"{them} were searched" if measure == "search" else f"searches of {them} found contraband"
+    than = f"often than {others}" if measure == "search" else f"often than those of {others}"
+    return answer(
+        _RATES[measure],
+        row,
+        row["group"],
+        positive=f"{happened} less {than}",
+        negative=f"{happened} more {than}",
+        whether=f"{happened} more or less {than}",
+    )
+
+
+def _rate_finding(tests: RateTests, estimates: pd.DataFrame, measure: str, opening: str) -> Finding:
     def describe(row: Any) -> str:
         return (
             f"{percent(row.estimate)} for {drivers(row.group)} ({interval(row.lower, row.upper, unit='%')})"
@@ -104,11 +151,14 @@ def _rate_finding(tests: RateTests, measure: str, opening: str) -> Finding:
             f" {'Within the same units' if is_within else 'Over all stops'}, a group's rate minus that of "
             f"{drivers(tests.reference)} was {listed(differences, _MOST_LISTED)}."
         )
-    return Finding(text, _RATES_ASSUME if measure == "search" else "")
+    rows = headline_rows(estimates, f"{measure}_rate_gap")
+    answers = tuple(_rate_answer(row, measure, tests.reference) for row in rows)
+    caveats = gather_caveats(*(found.caveats for found in answers))
+    return Finding(text, _RATES_ASSUME if measure == "search" else "", caveats, answers)
 
 
 def _robust_finding(tests: RateTests) -> Finding:
-    if tests.is_doubtful:
+    if tests.is_withheld:
         return Finding(f"Robust outcome test: {_NO_CONCLUSION}")
     sentences = ["Robust outcome test:"]
     others = drivers(tests.reference)
@@ -151,38 +201,32 @@ def _unit_verdicts(units: pd.DataFrame) -> Iterator[str]:
             yield f"It finds a {bar} bar {listed(counts, _MOST_LISTED)}."
 
 
-def _darkness_finding(darkness: pd.DataFrame, reference: str, is_doubtful: bool) -> Iterator[Finding]:
-    rows = darkness[darkness["model"] == "darkness"]
-    if rows.empty:
-        return
-    ratios = [
-        f"{np.exp(row.estimate):.2f} for {drivers(row.group)} "
-        f"({interval(np.exp(row.lower), np.exp(row.upper), 1, 2)})"
-        for row in rows.itertuples()
-    ]
-    affected = [drivers(group) for group in rows.loc[rows["upper"] < 0, "group"]]
-    if is_doubtful:
-        verdict = _NO_CONCLUSION
-    elif affected:
-        verdict = f"That suggests bias in the decision to stop {listed(affected)}."
-    else:
-        verdict = "That is no clear evidence of bias against these groups, and does not rule it out."
-    if not is_doubtful and (favoured := [drivers(group) for group in rows.loc[rows["lower"] > 0, "group"]]):
-        verdict += (
-            f" For {listed(favoured)} the change is the opposite of what bias against them would cause."
+def _darkness_findings(estimates: pd.DataFrame, reference: str) -> Iterator[Finding]:
+    for position, row in enumerate(headline_rows(estimates, "darkness_effect")):
+        them = drivers(row["group"])
+        found = answer(
+            _DARKNESS,
+            row,
+            row["group"],
+            positive=f"that is the opposite of what bias against {them} would cause",
+            negative=f"that suggests bias in the decision to stop {them}",
+            whether=f"darkness changes the decision to stop {them}",
         )
-    yield Finding(
-        f"Veil of darkness: after dark, the odds of being stopped relative to {drivers(reference)} were "
-        f"multiplied by {listed(ratios)}. {verdict}",
-        _DARKNESS_ASSUMES,
-    )
+        yield Finding(
+            f"Veil of darkness: after dark, the odds of a stop for {them}, relative to {drivers(reference)}, "
+            f"were multiplied by {np.exp(found.estimate):.2f} "
+            f"({interval(np.exp(found.lower), np.exp(found.upper), 1, 2)}). {found.sentence}",
+            "" if position else _DARKNESS_ASSUMES,
+            found.caveats,
+            (found,),
+        )
 
 
 def write_findings(
     tests: RateTests,
     thresholds: Aggregates | NotApplicable,
-    darkness: pd.DataFrame | None,
-    caveats: tuple[str, ...],
+    estimates: pd.DataFrame,
+    caveats: tuple[Caveat, ...],
     threshold_notes: tuple[str, ...] = (),
     is_default_reference: bool = False,
 ) -> tuple[Finding, ...]:
@@ -190,27 +234,30 @@ def write_findings(
     findings = (
         []
         if isinstance(thresholds, NotApplicable)
-        else list(_threshold_findings(thresholds, tests.reference, bool(caveats)))
+        else list(_threshold_findings(thresholds, estimates, tests.reference))
     )
     if findings and threshold_notes:
         findings[-1] = replace(findings[-1], text=" ".join([findings[-1].text, *threshold_notes]))
     findings.append(
-        _rate_finding(tests, "search", "Benchmark test: the share of stops that led to a search was")
+        _rate_finding(
+            tests, estimates, "search", "Benchmark test: the share of stops that led to a search was"
+        )
     )
     if not tests.no_hit_rates:
         findings.append(
-            _rate_finding(tests, "hit", "Outcome test: the share of searches that found contraband was")
+            _rate_finding(
+                tests, estimates, "hit", "Outcome test: the share of searches that found contraband was"
+            )
         )
         findings.append(_robust_finding(tests))
-    if darkness is not None:
-        findings += _darkness_finding(darkness, tests.reference, bool(caveats))
+    findings += _darkness_findings(estimates, tests.reference)
     if is_default_reference:
         choice = (
             f"Every comparison is with {drivers(tests.reference)}, only because they are the largest group; "
             "[options] reference_group changes that."
         )
         findings[0] = replace(findings[0], text=f"{findings[0].text} {choice}")
-    findings = [replace(finding, caveats=(*finding.caveats, *caveats)) for finding in findings]
+    findings = [replace(finding, caveats=gather_caveats(finding.caveats, caveats)) for finding in findings]
     if tests.no_hit_rates:
         declined = "The outcome test, the robust outcome test and the threshold test were not run."
         findings.append(Finding(f"{declined} {tests.no_hit_rates}"))

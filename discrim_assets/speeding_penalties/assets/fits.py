@@ -21,7 +21,7 @@ from discrim_assets.speeding_penalties.data.tickets import Register
 from discrim_assets.speeding_penalties.models import refits
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.refits import prepare
-from discrim_assets.speeding_penalties.results.estimates import headline_rows, term_rows
+from discrim_assets.speeding_penalties.results.estimates import main_rows, term_rows
 from discrim_assets.speeding_penalties.results.findings import write_findings
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
@@ -39,7 +39,7 @@ def fit(study: Study[SpeedingOptions], sample: Sample) -> Fits:
 @assets.estimates()
 def estimates(sample: Sample, fit: Fits) -> pd.DataFrame:
     """The change at the policy date in each group, with marginal effects and gaps between groups."""
-    return headline_rows(fit, sample)
+    return main_rows(fit, sample)
 
 
 @assets.table("fits/variants")
@@ -68,10 +68,10 @@ def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
 
 @assets.findings()
 def findings(
-    sample: Sample, fit: Fits, variants: Fits, error_fits: Fits, sweep: Fits | None
+    sample: Sample, estimates: pd.DataFrame, fit: Fits, variants: Fits, error_fits: Fits, sweep: Fits | None
 ) -> tuple[Finding, ...]:
     """Each group's change, and how well it stands up, in plain sentences."""
-    return write_findings(sample, fit, variants, error_fits, sweep)
+    return write_findings(sample, estimates, fit, variants, error_fits, sweep)
 
 
 @assets.table("fits/leads")
@@ -128,4 +128,4 @@ def refit(
 @assets.estimates("subsamples/estimates")
 def subsample_estimates(subsample: Subsample, sample: Sample, refit: Fits) -> pd.DataFrame:
     """The estimates of one subsample."""
-    return headline_rows(refit, sample) if subsample.kind == "filter" else term_rows(refit, sample)
+    return main_rows(refit, sample) if subsample.kind == "filter" else term_rows(refit, sample)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
@@ -122,18 +123,21 @@ def _check_counts(rows: pd.DataFrame, total: pd.Series, study: Study, source: So
         )
 
 
-def _straddling_caveats(dates: pd.DatetimeIndex, policy: date) -> tuple[str, ...]:
+def _straddling_caveats(dates: pd.DatetimeIndex, policy: date) -> tuple[Caveat, ...]:
     edges = pd.DatetimeIndex([policy, policy - timeline.DAY])  # a period may be dated by its last day
     previous = dates[dates < edges[0]][-1]
     if len(dates) < 3 or edges.isin(dates).any() or (edges[0] - previous).days >= timeline.spacing(dates):
         return ()
     return (
-        f"The policy began inside the period dated {previous:%Y-%m-%d}, which counts as before it. "
-        "Leave that period out with [data] filter.",
+        Caveat(
+            "straddling_period",
+            f"The policy began inside the period dated {previous:%Y-%m-%d}, which counts as before it. "
+            "Leave that period out with [data] filter.",
+        ),
     )
 
 
-def _missing_zeros(rows: pd.DataFrame) -> tuple[str, ...]:
+def _missing_zeros(rows: pd.DataFrame) -> tuple[Caveat, ...]:
     """A table made by counting events has no row where there were none, and so loses that exposure."""
     events = rows[f"events:{ALL}"]
     ones, twos = (int((events == count).sum()) for count in (1, 2))
@@ -141,8 +145,11 @@ def _missing_zeros(rows: pd.DataFrame) -> tuple[str, ...]:
     if (events == 0).any() or ones * (ones - 1) / (2 * (twos + 1)) < _SURE_ZEROS:
         return ()
     return (
-        f"{ones:,} rows have one event and none has zero. If rows without an event were left out, the rates "
-        "are too high and the change is understated. Add them, with their exposure.",
+        Caveat(
+            "missing_zeros",
+            f"{ones:,} rows have one event and none has zero. If rows without an event were left out, the "
+            "rates are too high and the change is understated. Add them, with their exposure.",
+        ),
     )
 
 

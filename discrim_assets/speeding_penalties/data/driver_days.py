@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
@@ -64,7 +65,7 @@ class DriverDays:
     mode: Mode
     rows: BulkTable
     audit: pd.DataFrame
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def _outcome_bits(is_after: bool) -> list[int]:
@@ -126,7 +127,7 @@ def join_driver_days(balances: Balances, licences: Licences, options: SpeedingOp
         short = database.frame("from remainders where remainder < 0 order by date, sex, band")
         rows = database.bulk("from driver_days order by all")
         audit = database.frame("from audit order by sex desc")
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     if len(short):
         example = short.iloc[0]
         excess = -short["remainder"].sum()
@@ -141,13 +142,19 @@ def join_driver_days(balances: Balances, licences: Licences, options: SpeedingOp
                 "true to count only the known drivers there."
             )
         caveats = (
-            f"Known drivers outnumber licences in {len(short):,} cells of date, sex and age, by {excess:,} "
-            "driver-days in all. Those cells hold the known drivers only.",
+            Caveat(
+                "too_few_licences",
+                f"Known drivers outnumber licences in {len(short):,} cells of date, sex and age, by "
+                f"{excess:,} driver-days in all. Those cells hold the known drivers only.",
+            ),
         )
     if balances.mode == "published":
         inflation = audit["observations"].sum() / audit["licensed_days"].sum() - 1
         caveats += (
-            f"Published mode counts some days twice: N exceeds the licensed days by {inflation:.0%}.",
+            Caveat(
+                "days_counted_twice",
+                f"Published mode counts some days twice: N exceeds the licensed days by {inflation:.0%}.",
+            ),
         )
     return DriverDays(balances.mode, rows, audit, caveats)
 
@@ -168,13 +175,15 @@ def driver_sample(
     attrition = Attrition(len(rows), label="Daily cells built")
     if study.filter:
         kept = matching_rows(rows, study.filter, study.read_options)
-        rows, attrition = kept, attrition.drop(f"Outside the filter {study.filter}", len(rows) - len(kept))
+        attrition = attrition.drop(f"Outside the filter {study.filter}", len(rows) - len(kept))
+        rows = kept
     with Database(cells=rows) as database:
         sizes = database.frame("select sex, sum(exposure) as size from cells group by sex")
         groups = choose_groups(dict(sizes.to_numpy().tolist()), options, at_least=1)
         if len(groups.all) < len(sizes):
             kept = database.bulk("from cells where sex = ?", groups.reference)
-            rows, attrition = kept, attrition.drop("Not in [options] groups", len(rows) - len(kept))
+            attrition = attrition.drop("Not in [options] groups", len(rows) - len(kept))
+            rows = kept
         dates = pd.DatetimeIndex(database.frame("select distinct date from cells order by date")["date"])
     window = timeline.checked_window(dates[0].date(), window.policy_date, dates[-1].date())
     seasonality = options.seasonality

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.speeding_penalties.data.timeline import Window
 from discrim_assets.speeding_penalties.study import Season
 
 ALL = "all"
-OLDEST, HIGHEST_BALANCE = 199, 150  # the paper's labels for the open-ended bands
+# The paper's labels for the open-ended bands.
+OLDEST = 199
+HIGHEST_BALANCE = 150
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ class Sample:
     attrition: tuple[Attrition, ...]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()  # the warnings that undermine the estimates
+    caveats: tuple[Caveat, ...] = ()  # the warnings that undermine the estimates
 
     @property
     def unit(self) -> str:

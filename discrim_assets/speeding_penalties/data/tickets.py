@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, select_roles
@@ -38,7 +39,7 @@ class Register:
     attrition: Attrition
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def bounded_database(**tables: BulkTable | pd.DataFrame) -> Database:
@@ -107,7 +108,11 @@ def clean_tickets(
                 )
             attrition = attrition.drop("Unknown driver", unknown)
             caveats.append(
-                f"{unknown:,} tickets of unknown drivers ({unknown / len(records.rows):.1%}) are left out."
+                Caveat(
+                    "unknown_drivers",
+                    f"{unknown:,} tickets of unknown drivers ({unknown / len(records.rows):.1%}) are left "
+                    "out.",
+                )
             )
         database.register("cleaned", rows)
         daily = database.frame("select date, count(*) as tickets from cleaned group by date order by date")
@@ -154,7 +159,9 @@ def _age_warnings(database: Database) -> list[str]:
     return [f"{count:,} driver(s) {message}." for message, count in counts.items() if count]
 
 
-def _history_caveats(daily: pd.DataFrame, files: str, window: Window, options: SpeedingOptions) -> list[str]:
+def _history_caveats(
+    daily: pd.DataFrame, files: str, window: Window, options: SpeedingOptions
+) -> list[Caveat]:
     """Refuse a stretch without tickets that is too long to be chance: a file is missing or cut short."""
     needed = window.first_day - (options.expiry_days - 1) * DAY
     days: list[date] = [day.date() for day in daily["date"]]
@@ -177,5 +184,10 @@ def _history_caveats(daily: pd.DataFrame, files: str, window: Window, options: S
                 f"every ticket since {needed}, and there is none from {start} to {end}. Add the earlier "
                 "files, start [options] window later, or set [options.tolerate] short_history = true."
             )
-        caveats.append(f"There are no tickets from {start} to {end}, so early point balances are too low.")
+        caveats.append(
+            Caveat(
+                "short_history",
+                f"There are no tickets from {start} to {end}, so early point balances are too low.",
+            )
+        )
     return caveats

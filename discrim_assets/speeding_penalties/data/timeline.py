@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError
 from discrim_assets.speeding_penalties.study import QUEBEC_POLICY_DATE, Season, SpeedingOptions
 
@@ -63,10 +64,12 @@ def supported_seasonality(dates: pd.DatetimeIndex, policy: date) -> tuple[Season
     return tuple(season for season, is_supported in supported.items() if is_supported)
 
 
-def season_caveats(dates: pd.DatetimeIndex, seasonality: tuple[Season, ...]) -> tuple[str, ...]:
+def season_caveats(dates: pd.DatetimeIndex, seasonality: tuple[Season, ...]) -> tuple[Caveat, ...]:
     if "month" in seasonality or spacing(dates) >= 300 or dates.month.nunique() == 1:
         return ()
-    return ("The calendar month is not held constant, so the season may explain the change.",)
+    return (
+        Caveat("season", "The calendar month is not held constant, so the season may explain the change."),
+    )
 
 
 def placebo_window(window: Window, chosen: date | None, dates: pd.DatetimeIndex) -> Window:

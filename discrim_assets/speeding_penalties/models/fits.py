@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.speeding_penalties.data.sample import ALL
 from discrim_assets.speeding_penalties.models import effects
@@ -44,41 +45,65 @@ _SUMMARIES = (
 _FEW_EVENTS = 20
 _LARGE_DISPERSION = 1.5
 
-ONE_SIDED = "There is no exposure on one side of the policy date, so no change can be estimated."
-CONSTANT = "The outcome never varies, so no change can be estimated."
-CONFOUNDED = (
-    "The policy cannot be told apart from the calendar or other controls. Remove one, or widen the window."
+ONE_SIDED = Caveat(
+    "one_sided",
+    "There is no exposure on one side of the policy date, so no change can be estimated.",
+    withholds=True,
 )
-NOT_CONVERGED = "The logit did not converge, so its estimates are withheld."
-POLICY_SEPARATED = "The logit's policy effect is infinite, because some cells have no events or only events."
-SEPARATED = (
+CONSTANT = Caveat("constant", "The outcome never varies, so no change can be estimated.", withholds=True)
+CONFOUNDED = Caveat(
+    "confounded",
+    "The policy cannot be told apart from the calendar or other controls. Remove one, or widen the window.",
+    withholds=True,
+)
+NOT_CONVERGED = Caveat(
+    "not_converged", "The logit did not converge, so its estimates are withheld.", withholds=True
+)
+POLICY_SEPARATED = Caveat(
+    "policy_separated",
+    "The logit's policy effect is infinite, because some cells have no events or only events.",
+    withholds=True,
+)
+SEPARATED = Caveat(
+    "separated",
     "Some of the logit's other coefficients are infinite, because a category has no events or only events. "
-    "They are withheld; those shown stand."
+    "They are withheld; those shown stand.",
 )
-FEW_EVENTS = f"There are fewer than {_FEW_EVENTS} events on one side of the date, so intervals are rough."
-TOO_FEW_PERIODS = (
+FEW_EVENTS = Caveat(
+    "few_events",
+    f"There are fewer than {_FEW_EVENTS} events on one side of the date, so intervals are rough.",
+)
+TOO_FEW_PERIODS = Caveat(
+    "few_periods",
     "There are too few dates to measure how much counts vary over time. The errors assume independent "
-    "trials, and may be far too small."
+    "trials, and may be far too small.",
+    withholds=True,
 )
-TOO_FEW_MONTHS = (
+TOO_FEW_MONTHS = Caveat(
+    "few_months",
     "There are too few months to measure how much the rate moves from month to month. The errors leave that "
-    "out, and may be far too small."
+    "out, and may be far too small.",
+    withholds=True,
 )
-CLUSTERED_BY_DATE = (
+CLUSTERED_BY_DATE = Caveat(
+    "clustered_by_date",
     "Errors clustered by date leave out how much the rate moves from month to month, and may be far too "
-    "small."
+    "small.",
 )
-IGNORED_DISPERSION = (
+IGNORED_DISPERSION = Caveat(
+    "ignored_dispersion",
     "Counts vary over time far more than independent trials would. These errors ignore that, so they are "
-    "too small."
+    "too small.",
 )
-PARTLY_ALLOWED = (
+PARTLY_ALLOWED = Caveat(
+    "partly_allowed",
     "Counts vary over time far more than independent trials would. These errors miss shocks that outlast "
-    "one cluster."
+    "one cluster.",
 )
-ALLOWED_DISPERSION = (
+ALLOWED_DISPERSION = Caveat(
+    "allowed_dispersion",
     "Counts vary over time far more than independent trials would. The intervals are widened for that, but "
-    "not for a lasting trend."
+    "not for a lasting trend.",
 )
 
 
@@ -87,17 +112,16 @@ class Fits:
     """`summaries` has a row per fit and `coefficients` a row per term; both start with `KEYS`.
 
     Figures are unscaled. A term named `effect:...` is the policy's coefficient plus that term's.
-    A fit's own `caveats` are separated by line breaks.
     """
 
     coefficients: pd.DataFrame
     summaries: pd.DataFrame
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
     @classmethod
     def of(cls, coefficients: pd.DataFrame, summaries: pd.DataFrame) -> Self:
-        caveats = dict.fromkeys(line for text in summaries["caveats"] for line in text.splitlines())
-        return cls(coefficients.reset_index(drop=True), summaries.reset_index(drop=True), tuple(caveats))
+        caveats = gather_caveats(*summaries[CAVEATS])
+        return cls(coefficients.reset_index(drop=True), summaries.reset_index(drop=True), caveats)
 
     @classmethod
     def gather(cls, parts: Iterable["Fits"]) -> Self:
@@ -140,7 +164,7 @@ def choose_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], err
     return design
 
 
-def obstacle(design: Design, events: np.ndarray, model: Model) -> str | None:
+def obstacle(design: Design, events: np.ndarray, model: Model) -> Caveat | None:
     if np.ptp(design.column(POLICY)) == 0:
         return ONE_SIDED
     if not 0 < events.sum() < design.trials.sum():
@@ -185,10 +209,10 @@ def _fit_one(
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     summary: dict[str, Any] = {"n": design.trials.sum(), "events": events.sum()}
     if reason := obstacle(design, events, model):
-        return {"term": np.array([POLICY])}, summary | {"caveats": reason}
+        return {"term": np.array([POLICY])}, summary | {CAVEATS: (reason,)}
     fit = linear_probability(design, events) if link == "lpm" else logit(design, events)
     if not fit.converged:
-        return {"term": np.array([POLICY])}, summary | {"caveats": NOT_CONVERGED}
+        return {"term": np.array([POLICY])}, summary | {CAVEATS: (NOT_CONVERGED,)}
     uncertainty = assess(design, events, fit, inference.errors)
 
     sums = effects.policy_sums(design.terms, design.levels, inference.driver)
@@ -212,7 +236,7 @@ def _fit_one(
         "period": design.period,
         "periods": len(design.starts),
         "separated_terms": len(fit.separated),
-        "caveats": "\n".join(_caveats(design, events, fit, uncertainty)),
+        CAVEATS: tuple(_caveats(design, events, fit, uncertainty)),
     }
     summary |= {name: getattr(fit, name) for name in ("residual_df", "r_squared", "adjusted_r_squared")}
     for name in ("errors", "degrees_of_freedom", "critical_value", "dispersion", "autocorrelation"):
@@ -248,7 +272,7 @@ def _is_separated(design: Design, fit: Regression, driver: Mapping[str, str]) ->
     return bool(runaway.any() and row @ fit.independent @ row > 1e3)
 
 
-def _caveats(design: Design, events: np.ndarray, fit: Regression, uncertainty: Uncertainty) -> list[str]:
+def _caveats(design: Design, events: np.ndarray, fit: Regression, uncertainty: Uncertainty) -> list[Caveat]:
     after = events @ design.column(POLICY)
     is_dispersed = uncertainty.dispersion > _LARGE_DISPERSION and uncertainty.dispersion_p_value < 0.01
     is_infinite = design.terms.index(POLICY) in fit.separated

@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.studies.settings import Mode
@@ -29,11 +30,14 @@ from discrim_assets.speeding_penalties.models.regression import Link
 from discrim_assets.speeding_penalties.study import Errors, SpeedingOptions
 
 _MOST_PLACEBOS = 24
-SELECTED_ON_OUTCOME = (
+SELECTED_ON_OUTCOME = Caveat(
+    "selected_on_outcome",
     "High-point drivers were chosen by tickets in the period being compared, so regression to the mean looks "
-    "like deterrence."
+    "like deterrence.",
 )
-FADING_RISK = "High-point drivers' risk may fade with time, which would give a fall without any policy."
+FADING_RISK = Caveat(
+    "fading_risk", "High-point drivers' risk may fade with time, which would give a fall without any policy."
+)
 
 
 @dataclass(frozen=True)
@@ -123,8 +127,7 @@ def paper_fits(analysis: Analysis, kind: str, options: SpeedingOptions) -> Fits:
     if kind == "high_points":
         fits = analysis.on(analysis.cells["past_active"]).fit(kind, "plain", sample.outcomes)
         caveat = SELECTED_ON_OUTCOME if analysis.inference.mode == "published" else FADING_RISK
-        caveats = (caveat + "\n" + fits.summaries["caveats"]).str.strip()
-        return Fits.of(fits.coefficients, fits.summaries.assign(caveats=caveats))
+        return Fits.of(fits.coefficients, with_caveats(fits.summaries, caveat))
     if kind == "events":
         _require_months(analysis)
         return _estimable(analysis.changed(lags=options.event_months).fit(kind, "plain"))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.results import join_caveats
+from discrim_assets.platform.caveats import CAVEATS, Caveat, has_code, with_caveats
+from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.models.fits import (
     CONFOUNDED,
@@ -17,10 +18,12 @@ from discrim_assets.speeding_penalties.models.fits import (
 )
 from discrim_assets.speeding_penalties.models.matrix import POLICY
 
-NO_CONTROL_GROUP = "No control group: anything else that changed at the time is part of this change."
-UNIDENTIFIED = "The data cannot identify this term."
-_REASONS = {ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED}
-_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", "caveat"]
+NO_CONTROL_GROUP = Caveat(
+    "no_control_group", "No control group: anything else that changed at the time is part of this change."
+)
+UNIDENTIFIED = Caveat("unidentified", "The data cannot identify this term.", withholds=True)
+_REASONS = [reason.code for reason in (ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED)]
+_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS, "verdict"]
 
 # By sample, specification and term without its level.
 _ESTIMANDS = {
@@ -41,16 +44,12 @@ _ESTIMANDS = {
 
 
 def _finished(rows: pd.DataFrame, sample: Sample, extra: Sequence[str] = ()) -> pd.DataFrame:
-    caveats = [
-        join_caveats(
-            None if estimand.startswith("placebo") else NO_CONTROL_GROUP,
-            own.splitlines(),
-            sample.caveats,
-            UNIDENTIFIED if np.isnan(estimate) and not _REASONS & set(own.splitlines()) else None,
-        )
-        for estimand, estimate, own in zip(rows["estimand"], rows["estimate"], rows["caveats"], strict=True)
-    ]
-    return rows.assign(caveat=caveats)[[*_COLUMNS, *extra]]
+    lacks_reason = [not has_code(own, *_REASONS) for own in rows[CAVEATS]]
+    rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].str.startswith("placebo"))
+    rows = with_caveats(rows, sample.caveats)
+    rows = with_caveats(rows, UNIDENTIFIED, where=rows["estimate"].isna() & np.array(lacks_reason))
+    is_headline = (rows["estimand"] == "policy_effect") & (rows["model"] == "logit")
+    return with_verdicts(rows, is_headline, p_values=rows["p_value"])[[*_COLUMNS, *extra]]
 
 
 def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
@@ -64,7 +63,7 @@ def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.
     )
 
 
-def headline_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
+def main_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
     """`policy_effect` is the policy's coefficient: a change in probability, or for the logit in log odds."""
     policy = fits.policy
     logits = policy[policy["model"] == "logit"]
@@ -86,7 +85,7 @@ def headline_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
         pairs = pairs.assign(
             critical_value=np.maximum(pairs["critical_value"], pairs["critical_value_reference"]),
             n=pairs["n"] + pairs["n_reference"],
-            caveats=pairs["caveats"] + "\n" + pairs["caveats_reference"],
+            caveats=pairs["caveats"] + pairs["caveats_reference"],
         )
         frames.append(
             _measured(pairs, "policy_effect_gap", pairs["estimate_reference"] - pairs["estimate"], error)

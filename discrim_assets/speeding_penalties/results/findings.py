@@ -5,8 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from discrim_assets.platform.answers import Answer, Question, answer
+from discrim_assets.platform.caveats import CAVEATS, gather_caveats, has_code
 from discrim_assets.platform.phrases import interval, listed, percent
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.verdicts import headline_rows
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import in_words
 from discrim_assets.speeding_penalties.models.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, Fits
@@ -15,24 +18,32 @@ _ASSUMES = (
     "To be the policy's effect, the rate must otherwise have stayed level. There is no control group, so a "
     "trend, or a change in enforcement, recording or anything else at the time, would look the same."
 )
+_QUESTION = Question(
+    "Change at the policy date",
+    "Did the rate change when the policy began?",
+    "higher",
+    "lower",
+    "A before-and-after comparison cannot by itself show what the policy caused.",
+    "log_ratio",
+    "the odds before",
+)
 
 
 def write_findings(
-    sample: Sample, main: Fits, variants: Fits, errors: Fits, sweep: Fits | None
+    sample: Sample, estimates: pd.DataFrame, main: Fits, variants: Fits, errors: Fits, sweep: Fits | None
 ) -> tuple[Finding, ...]:
     findings = []
     for group in sample.groups:
         lpm, logit = (_rows(main.where(model=model), group).iloc[0] for model in ("lpm", "logit"))
-        caveats = tuple(
-            dict.fromkeys([*logit["caveats"].splitlines(), *lpm["caveats"].splitlines(), *sample.caveats])
-        )
+        change = _answer(sample, estimates, group)
+        caveats = gather_caveats(logit[CAVEATS], lpm[CAVEATS], change.caveats)
         who = _who(sample, group)
         if math.isnan(lpm["estimate"]):
-            findings.append(Finding(f"{who} no change could be estimated.", caveats=caveats))
+            findings.append(Finding(f"{who} no change could be estimated.", "", caveats, (change,)))
             continue
         others = _rows(variants.where(model="logit"), group)
-        text = f"{who} {_change(sample, lpm, logit)} {_doubt(logit, others)}"
-        findings.append(Finding(text, _ASSUMES, caveats))
+        text = f"{change.sentence} {_size(sample, lpm, logit)} {_limits(logit, others)}"
+        findings.append(Finding(text, _ASSUMES, caveats, (change,)))
         if not math.isnan(logit["estimate"]):
             clustered = _rows(errors.where(model="logit", specification="month"), group).iloc[0]
             checks = [*_dispersion(logit, clustered), *_variants(others), *_placebos(logit, sweep, group)]
@@ -40,6 +51,20 @@ def write_findings(
                 name = "this change" if group is None else f"the change for {_label(sample, group)}"
                 findings.append(Finding(f"Checks on {name}. {' '.join(checks)}", caveats=sample.caveats))
     return tuple(findings)
+
+
+def _answer(sample: Sample, estimates: pd.DataFrame, group: str | None) -> Answer:
+    (row,) = (row for row in headline_rows(estimates, "policy_effect") if group in (None, row["group"]))
+    rate = f"the rate of {sample.event_word}" + ("" if group is None else f" for {_label(sample, group)}")
+    after = f"after the policy began on {in_words(sample.window.policy_date)}"
+    return answer(
+        _QUESTION,
+        row,
+        group or "All",
+        positive=f"{rate} was higher {after}",
+        negative=f"{rate} was lower {after}",
+        whether=f"{rate} changed {after}",
+    )
 
 
 def _rows(fits: Fits, group: str | None) -> pd.DataFrame:
@@ -67,44 +92,32 @@ def _digits(width: float) -> int:
     return min(8, max(1, 1 - math.floor(math.log10(width)))) if width > 0 else 1
 
 
-def _change(sample: Sample, lpm: Any, logit: Any) -> str:
+def _size(sample: Sample, lpm: Any, logit: Any) -> str:
     held = ["age", "point balance"] if sample.is_drivers else []
     held += [name.removeprefix("controls:") for name in sample.rows.columns if name.startswith("controls:")]
     held += [{"month": "calendar month", "weekday": "weekday"}[season] for season in sample.seasonality]
     holding = f", holding {listed(held)} constant" if held else ""
-    day = in_words(sample.window.policy_date)
     has_logit = not math.isnan(logit["estimate"])
-    rows = (lpm, logit) if has_logit else (lpm,)
-    is_clear = all(row["upper"] < 0 for row in rows) or all(row["lower"] > 0 for row in rows)
-    direction = "lower" if lpm["estimate"] < 0 else "higher"
-    if any(row["estimate"] * lpm["estimate"] <= 0 for row in rows) or not lpm["p_value"] < 0.32:
-        direction = "not clearly changed"  # the models disagree, or it is within one standard error
-    text = f"the rate of {sample.event_word} was {direction} after the policy began on {day}{holding}."
-    if not is_clear:
-        text += (
-            " Chance and the rate's ordinary ups and downs could give such a difference, which does not show "
-            "that there was no effect."
-        )
     digits = _digits((lpm["upper"] - lpm["lower"]) * sample.scale / 2)
-    text += (
-        f" The estimated change is {lpm['estimate'] * sample.scale:+,.{digits}f} per {sample.unit} "
+    text = (
+        f"The estimated change is {lpm['estimate'] * sample.scale:+,.{digits}f} per {sample.unit} "
         f"({interval(lpm['lower'], lpm['upper'], sample.scale, digits)})"
     )
     if has_logit:
         text += ", or {} in the odds ({})".format(*_odds(logit))
-    return f"{text}."
+    return f"{text}{holding}."
 
 
-def _doubt(logit: Any, variants: pd.DataFrame) -> str:
+def _limits(logit: Any, variants: pd.DataFrame) -> str:
     """Kept beside the estimate, so that the two are quoted together."""
-    doubt = "A before-and-after comparison cannot by itself show what the policy caused."
+    sentences = []
     trend = variants[variants["specification"] == "with_trend"].iloc[0]
     survives = trend["p_value"] < 0.05 and trend["estimate"] * logit["estimate"] > 0
-    if {TOO_FEW_MONTHS, TOO_FEW_PERIODS} & set(logit["caveats"].splitlines()):
-        doubt = f"The series is too short to tell this from the rate's ordinary ups and downs. {doubt}"
     if logit["p_value"] < 0.05 and not math.isnan(trend["estimate"]) and not survives:
-        return f"The data do not rule out a straight-line trend as the explanation. {doubt}"
-    return doubt
+        sentences.append("The data do not rule out a straight-line trend as the explanation.")
+    if has_code(logit[CAVEATS], TOO_FEW_MONTHS.code, TOO_FEW_PERIODS.code):
+        sentences.append("The series is too short to tell this from the rate's ordinary ups and downs.")
+    return " ".join([*sentences, _QUESTION.limit])
 
 
 def _dispersion(logit: Any, clustered: Any) -> list[str]:
