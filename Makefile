@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint benchmarks
+.PHONY: run test test-quick lint benchmarks
 
 run: .venv/installed
 	$(BIN)/discrim run
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --numprocesses auto --dist loadgroup
+
+test-quick: .venv/installed-dev
+	$(BIN)/python -m pytest --numprocesses auto --dist loadgroup -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -30,6 +30,23 @@ StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A study's name, o
 FormatOption = Annotated[Format, Option("--format", help="How to print the rows.")]
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print(f"discrim {version('discrim-assets')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Holds the options that come before a command."""
+
+
 @app.command()
 def run(
     studies: Annotated[

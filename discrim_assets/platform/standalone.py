@@ -73,7 +73,7 @@ def analyze(
         }
         study = parse_study(document, "data", folder, project.methods)
         for target in ("data_check", "estimates", "findings"):
-            raise_first(Builder(project, launch_directly).build(study, target).failures)
+            raise_first(Builder(project, launch_directly, needs_catalog=False).build(study, target).failures)
         return _gather(list(project.store.contents(study.name)), [])
 
 

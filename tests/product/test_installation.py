@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pandas as pd
@@ -38,7 +39,7 @@ def clone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("clone")
     for name in ("discrim_assets", "sql", "stan"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     git = [
         "git",
@@ -92,3 +93,9 @@ def test_an_installed_copy_runs_sql_stan_and_templates(clone, wheel, tmp_path, s
     )
     assert (rows["estimand"] == "threshold").sum() == 3
     assert (tmp_path / "home" / ("index.html" if flags else "reports/mine.html")).stat().st_size > 1000
+
+
+def test_the_command_and_the_citation_give_the_packages_version(discrim):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    assert discrim("--version").stdout == f"discrim {declared}\n"
+    assert f"\nversion: {declared}\n" in (ROOT / "CITATION.cff").read_text()

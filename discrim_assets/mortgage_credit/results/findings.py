@@ -6,7 +6,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fitting import title
 from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_caveat
-from discrim_assets.mortgage_credit.models.metrics import Estimate, Scorecard
+from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.refits import Refits
 from discrim_assets.mortgage_credit.results.estimates import estimate_of

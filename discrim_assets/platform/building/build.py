@@ -26,11 +26,15 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Builder:
-    """With an `executor`, batches run there, and a study's subsamples run side by side."""
+    """With an `executor`, batches run there, and a study's subsamples run side by side.
+
+    A home that will be thrown away needs no catalog.
+    """
 
     project: Project
     launch: Launcher
     executor: Executor | None = None
+    needs_catalog: bool = True
 
     def build(
         self,
@@ -67,7 +71,8 @@ class Builder:
             if not outcome.failures:
                 outcome.failures += _left_stale(freshness, [s for s in steps.values() if s in wanted])
                 self._prune(study, steps)
-        refresh_catalog(self.project.home)
+        if self.needs_catalog:
+            refresh_catalog(self.project.home)
         return outcome
 
     def _build_stamps(self, study: Study) -> set[tuple[str, int]]:

@@ -1,0 +1,86 @@
+"""A design is a process with a known truth. A trial is one draw from it, put through `analyze`."""
+
+import zlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets import InputError, Results, analyze
+from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
+
+HEADLINE = "headline"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """`arguments` are those of `analyze`. `truth` holds each estimand's true value, or one for each group."""
+
+    data: pd.DataFrame
+    arguments: Mapping[str, Any]
+    truth: Mapping[str, float | Mapping[str, float]]
+
+
+@dataclass(frozen=True)
+class Design:
+    """`beside` names models whose rows are scored too, by whether their intervals leave out zero.
+
+    `events` are other things to count, such as whether any unit was flagged. `breaks` names the stated
+    assumption that the design violates beyond rescue, if any.
+    """
+
+    name: str
+    draw: Callable[[np.random.Generator], Trial]
+    runs: int
+    beside: Sequence[str] = ()
+    events: Mapping[str, Callable[[Results], bool]] = field(default_factory=dict)
+    breaks: str = ""
+
+
+def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
+    """A row for each scored estimate and each event. The same design and number give the same rows."""
+    trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
+    try:
+        results = analyze(
+            method, trial.data, **{"origin": "simulated", "seed": number + 1, **trial.arguments}
+        )
+    except InputError:  # a refusal gives no verdict, and counts as withheld
+        results = None
+    rows = [row for estimand in trial.truth for row in _scored_rows(results, estimand, trial, design.beside)]
+    for name, happened in design.events.items():
+        rows.append({"estimand": name, "model": HEADLINE, "happened": bool(results and happened(results))})
+    return pd.DataFrame(rows).assign(run=number)
+
+
+def _scored_rows(
+    results: Results | None, estimand: str, trial: Trial, beside: Sequence[str]
+) -> list[dict[str, Any]]:
+    truth = trial.truth[estimand]
+    truths = dict(truth) if isinstance(truth, Mapping) else {}
+    estimates = [] if results is None else results.estimates.to_dict("records")
+    rows = []
+    for row in (row for row in estimates if row["estimand"] == estimand):
+        is_headline = isinstance(row["verdict"], str)
+        if is_headline or row["model"] in beside:
+            scored = {name: row[name] for name in ("estimand", "group", "lower", "upper")}
+            scored["model"] = HEADLINE if is_headline else row["model"]
+            scored["verdict"] = row["verdict"] if is_headline else _sign_of_interval(row)
+            rows.append(scored | {"truth": truths[row["group"]] if truths else truth})
+    # A question that the product did not answer must not drop out of the count.
+    answered = [row["group"] for row in rows if row["model"] == HEADLINE]
+    if truths:
+        unanswered = [value for group, value in truths.items() if group not in answered]
+    else:
+        unanswered = [] if answered else [truth]  # type: ignore[list-item]
+    silence = {"estimand": estimand, "model": HEADLINE, "verdict": WITHHELD, "lower": np.nan, "upper": np.nan}
+    return [*rows, *(silence | {"truth": value} for value in unanswered)]
+
+
+def _sign_of_interval(row: Mapping[str, Any]) -> str:
+    if pd.isna(row["lower"]) or pd.isna(row["upper"]):
+        return WITHHELD
+    if row["lower"] > 0:
+        return POSITIVE
+    return NEGATIVE if row["upper"] < 0 else UNCLEAR
