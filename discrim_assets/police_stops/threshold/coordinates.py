@@ -27,14 +27,16 @@ PLACING = (
     "risk",
     "shape",
     "rates",
-    "risk_total",
-    "shape_total",
+    "risk_precision",
+    "shape_precision",
 )
 _START_RADIUS = 3.0
 _START_SD = 0.4
-_LEAST_SD, _GREATEST_SD = 0.15, 0.9  # of the patch tabulated for a cell
+_LEAST_SD = 0.15  # of the patch tabulated for a cell
+_GREATEST_SD = 0.9
 _LEAST_DAMPING = 1e-3
-_KNEE, _SOFTNESS = 0.15, 0.3  # of the standard deviations' coordinates
+_SD_LINEAR_RANGE = 0.15  # a standard deviation is linear in its coordinate up to about this size
+_SD_SOFTNESS = 0.3
 _ROUNDS = 5
 _STEPS = 150  # of L-BFGS in a round
 _SETTLED = 0.5  # standard deviations
@@ -61,7 +63,8 @@ def coordinates_at_mode(model: dict[str, Any], family: Family) -> dict[str, Any]
         raw, values = found
         spread = point.spread @ _whitening(density, raw, len(point.spread))
         data |= {"centre": values["shared"], "spread": spread}
-        point, last = _point_at(model, values, spread), point.near
+        last = point.near
+        point = _point_at(model, values, spread)
         if _distance(point.near, last) < _SETTLED:
             break
     return data
@@ -118,8 +121,8 @@ def dispersed_starts(data: dict[str, Any]) -> Callable[[np.random.Generator], di
 
 
 def _sd_coordinate(sd: np.ndarray) -> np.ndarray:
-    angle = np.arcsinh(np.maximum(sd, 1e-12) / _KNEE)
-    return angle + _SOFTNESS * np.log(-np.expm1(-angle / _SOFTNESS))
+    angle = np.arcsinh(np.maximum(sd, 1e-12) / _SD_LINEAR_RANGE)
+    return angle + _SD_SOFTNESS * np.log(-np.expm1(-angle / _SD_SOFTNESS))
 
 
 def _distance(one: Neighbourhood, other: Neighbourhood) -> float:
@@ -170,7 +173,7 @@ def _first_guess(model: dict[str, Any], family: Family) -> _Point:
 
 
 def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray) -> _Point:
-    own = (model["has_effect"] / values["shape_total"])[model["unit"] - 1]
+    own = (model["has_effect"] / values["shape_precision"])[model["unit"] - 1]
     shared = ((model["design"] @ spread[model["P"] : 2 * model["P"]]) ** 2).sum(axis=1)
     return _Point(_neighbourhood(model, values, np.sqrt(own + shared)), values, spread)
 
@@ -180,10 +183,10 @@ def _neighbourhood(
 ) -> Neighbourhood:
     unit = model["unit"] - 1
     search_rate, hit_rate = np.split(values["rates"], 2)
-    risk_sd = np.sqrt((model["has_effect"] / values["risk_total"])[unit] + _LEAST_SD**2)
+    risk_sd = np.sqrt((model["has_effect"] / values["risk_precision"])[unit] + _LEAST_SD**2)
     risk_sd, shape_sd = np.clip([risk_sd, shape_sd], _LEAST_SD, _GREATEST_SD)
     # Shared moves follow the ridge; a unit's own follow it as far as its hits outweigh its prior.
-    own_share = np.minimum((model["has_effect"] / values["shape_total"])[unit] / shape_sd**2, 1)
+    own_share = np.minimum((model["has_effect"] / values["shape_precision"])[unit] / shape_sd**2, 1)
     hit_precision = np.bincount(unit, model["searches"] * hit_rate * (1 - hit_rate))[unit] + 1
     damping = _LEAST_DAMPING + own_share**2 / (hit_precision * _unit_sd(model, values) ** 2)
     return Neighbourhood(values["risk"], values["shape"], risk_sd, shape_sd, damping, search_rate, hit_rate)
@@ -219,8 +222,8 @@ def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[s
         "cut_follows": _group_averages(model, weight),
         "cut_mean_centre": values["cut_mean"][: model["T"]],
         "noise_follows": shares / shares.sum(axis=1, keepdims=True),
-        "knee": _KNEE,
-        "softness": _SOFTNESS,
+        "sd_linear_range": _SD_LINEAR_RANGE,
+        "sd_softness": _SD_SOFTNESS,
         "centre": np.concatenate([*coefficients, np.zeros(model["T"]), _sd_coordinate(values["sds"])]),
         "spread": point.spread,
     }

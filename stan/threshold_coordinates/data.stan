@@ -1,0 +1,37 @@
+// The coordinates. As a cell's shape x moves, its rates stay the same if its risk follows a ridge.
+// Three surfaces over x and the distance y from that ridge stand in for the cell's likelihood:
+//   miss   how many standard errors the hit rate is off, once the cut gives the search rate
+//   gap    how far that cut lies below a ceiling, in logs
+//   noise  the variance that the counts allow the cut, in logs
+// Each is level(x) + y (tilt(x) + y bend); its derivative in shape is slope(x) + y twist.
+array[D * R] int<lower=1, upper=N> slots;
+matrix[D, R] used;
+vector[N] shape_centre;
+vector<lower=0>[N] per_risk;
+vector<lower=0>[N] per_shape;
+vector[D] risk_effect_centre;
+vector[D] shape_effect_centre;
+vector[N] ceiling;
+matrix[N, 5] ridge;
+matrix[N, 5] miss_level;
+matrix[N, 3] miss_tilt;
+vector[N] miss_bend;
+matrix[N, 4] miss_slope;
+vector[N] miss_twist;
+matrix[N, 6] gap_level;
+matrix[N, 4] gap_tilt;
+vector[N] gap_bend;
+matrix[N, 3] gap_slope;
+vector[N] gap_twist;
+matrix[N, 4] noise_level;
+matrix[N, 2] noise_tilt;
+matrix[P, N] risk_follows;
+matrix[T, N] cut_follows;
+vector[T] cut_mean_centre;
+matrix[S, N] noise_follows;
+// A standard deviation is sd_linear_range * sinh(softplus): linear in its coordinate where it is small
+// beside the noise of the counts, and exponential above.
+real<lower=0> sd_linear_range;
+real<lower=0> sd_softness;
+vector[2 * P + T + S + U] centre;
+matrix[2 * P + T + S + U, 2 * P + T + S + U] spread;

@@ -1,0 +1,113 @@
+// Sets the model's quantities from the sampler's, in four steps, and the log Jacobian of that map.
+vector[G] shared = centre + spread * shared_raw;
+vector[D] risk_precision; // of the effects, given what precedes them
+vector[D] shape_precision;
+real log_jacobian;
+shape_coefficient = shared[(P + 1) : (2 * P)];
+{
+  // 1. Shared parameters, bent so that the rates stay fitted as the shape coefficients move.
+  vector[N] shared_shape = design * shape_coefficient;
+  vector[N] x = bounded((shared_shape + shape_offset) .* per_shape);
+  vector[N] on_ridge = polynomial(ridge, x);
+  risk_coefficient = shared[1 : P] + risk_follows * (on_ridge - ridge[ : , 1]);
+  vector[N] shared_risk = design * risk_coefficient;
+  vector[N] usual_risk = shared_risk + risk_offset;
+  vector[N] y = bounded((usual_risk - on_ridge) .* per_risk);
+  vector[N] miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
+  vector[N] gap_rise = polynomial(gap_tilt, x) + y .* gap_bend;
+  vector[N] miss = polynomial(miss_level, x) + y .* miss_rise;
+  vector[N] gap = exp(polynomial(gap_level, x) + y .* gap_rise);
+  // The cuts' spread, and the scale of their means, stretch as the noise of the cuts does.
+  vector[N] log_noise = polynomial(noise_level, x) + y .* polynomial(noise_tilt, x);
+  vector[S] stretch = exp(0.5 * (noise_follows * (log_noise - noise_level[ : , 1])));
+  vector[S + U] level = shared[(2 * P + T + 1) : G] / sd_softness;
+  vector[S + U] angle = sd_softness * log1p_exp(level);
+  sds = sd_linear_range * sinh(angle);
+  sds[1 : S] = sds[1 : S] .* stretch;
+  log_jacobian = sum(log_inv_logit(level) + log(cosh(angle))) + sum(log(stretch));
+  if (T > 0) {
+    vector[T] mean_scale = stretch[group_sd_index];
+    cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap)
+               + mean_scale .* shared[(2 * P + 1) : (2 * P + T)];
+    log_jacobian += sum(log(mean_scale));
+  }
+  // What the priors say about the effects: their slope and precision at the centre.
+  vector[D] risk_prior_slope = rep_vector(0, D);
+  vector[D] shape_prior_slope = rep_vector(0, D);
+  vector[D] risk_prior_precision = rep_vector(0, D);
+  vector[D] shape_prior_precision = rep_vector(0, D);
+  if (U > 0) {
+    risk_effect_sd = sds[S + 1] * (1 - is_reference) + unit_mean_sd * is_reference;
+    shape_effect_sd = sds[S + 2] * (1 - is_reference) + unit_mean_sd * is_reference;
+    risk_prior_slope
+      = sum((coefficient_mean[1] - risk_coefficient) ./ square(coefficient_sd[1])) * is_reference;
+    shape_prior_slope
+      = sum((coefficient_mean[2] - shape_coefficient) ./ square(coefficient_sd[2])) * is_reference;
+    risk_prior_precision = sum(inv_square(coefficient_sd[1])) * is_reference;
+    shape_prior_precision = sum(inv_square(coefficient_sd[2])) * is_reference;
+  }
+  risk_prior_precision += inv_square(risk_effect_sd);
+  shape_prior_precision += inv_square(shape_effect_sd);
+  risk_prior_slope -= risk_prior_precision .* risk_effect_centre;
+  shape_prior_slope -= shape_prior_precision .* shape_effect_centre;
+  vector[N] prior_cut = cut_mean[group];
+  vector[N] prior_variance = square(sds)[sd_index];
+  vector[N] headroom = ceiling - prior_cut;
+
+  // 2. Each unit's shape effect given the shared parameters: one Gauss-Newton step, plus noise.
+  vector[N] weight = 1 ./ (prior_variance + exp(log_noise));
+  vector[N] miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
+  vector[N] gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
+  vector[N] miss_by_shape = polynomial(miss_slope, x) + y .* miss_twist;
+  vector[N] gap_by_shape = gap .* (polynomial(gap_slope, x) + y .* gap_twist);
+  vector[N] risk_weight = weight .* gap_by_risk;
+  vector[N] shape_weight = weight .* gap_by_shape;
+  vector[N] excess = headroom - gap;
+  risk_precision
+    = risk_prior_precision + by_unit(square(miss_by_risk) + risk_weight .* gap_by_risk, slots, used);
+  vector[D] risk_score
+    = risk_prior_slope + by_unit(risk_weight .* excess - miss_by_risk .* miss, slots, used);
+  vector[D] coupling = by_unit(miss_by_risk .* miss_by_shape + risk_weight .* gap_by_shape, slots, used);
+  vector[D] risk_per_shape = coupling ./ risk_precision;
+  shape_precision = shape_prior_precision - risk_per_shape .* coupling
+                + by_unit(square(miss_by_shape) + shape_weight .* gap_by_shape, slots, used);
+  vector[D] shape_score = shape_prior_slope - risk_per_shape .* risk_score
+                          + by_unit(shape_weight .* excess - miss_by_shape .* miss, slots, used);
+  vector[D] shape_step = (shape_score + sqrt(shape_precision) .* shape_raw) ./ shape_precision;
+  shape_effect = shape_effect_centre + shape_step;
+  shape = shared_shape + cell_has_effect .* shape_effect[unit];
+
+  // 3. Its risk effect given the shapes too: a second step, from where the first one pointed.
+  vector[D] risk_step = risk_score ./ risk_precision - risk_per_shape .* shape_step;
+  x = bounded((shape - shape_centre) .* per_shape);
+  on_ridge = polynomial(ridge, x);
+  y = bounded((usual_risk + cell_has_effect .* risk_step[unit] - on_ridge) .* per_risk);
+  vector[N] ridge_gap = polynomial(gap_level, x);
+  vector[N] ridge_gap_tilt = polynomial(gap_tilt, x);
+  vector[N] ridge_noise = polynomial(noise_level, x);
+  vector[N] ridge_noise_tilt = polynomial(noise_tilt, x);
+  miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
+  gap_rise = ridge_gap_tilt + y .* gap_bend;
+  miss = polynomial(miss_level, x) + y .* miss_rise;
+  gap = exp(ridge_gap + y .* gap_rise);
+  weight = 1 ./ (prior_variance + exp(ridge_noise + y .* ridge_noise_tilt));
+  miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
+  gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
+  risk_weight = weight .* gap_by_risk;
+  risk_precision
+    = risk_prior_precision + by_unit(square(miss_by_risk) + risk_weight .* gap_by_risk, slots, used);
+  risk_score = risk_prior_slope - risk_prior_precision .* risk_step
+               + by_unit(risk_weight .* (headroom - gap) - miss_by_risk .* miss, slots, used);
+  risk_effect
+    = risk_effect_centre + risk_step + (risk_score + sqrt(risk_precision) .* risk_raw) ./ risk_precision;
+  risk = shared_risk + cell_has_effect .* risk_effect[unit];
+
+  // 4. Each cut, between its prior and the quantile that gives the observed search rate.
+  y = bounded((risk - on_ridge) .* per_risk);
+  gap = exp(ridge_gap + y .* (ridge_gap_tilt + y .* gap_bend));
+  vector[N] noise_variance = exp(ridge_noise + y .* ridge_noise_tilt);
+  vector[N] data_weight = prior_variance ./ (prior_variance + noise_variance);
+  vector[N] cut_scale = sqrt(data_weight .* noise_variance);
+  cut = prior_cut + data_weight .* (headroom - gap) + cut_scale .* cut_raw;
+  log_jacobian += sum(log(cut_scale)) - 0.5 * sum(log(shape_precision .* risk_precision));
+}
