@@ -1,5 +1,6 @@
 """A design is a process with a known truth. A trial is one draw from it, put through `analyze`."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -46,7 +47,8 @@ def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
         results = analyze(
             method, trial.data, **{"origin": "simulated", "seed": number + 1, **trial.arguments}
         )
-    except InputError:  # a refusal gives no verdict, and counts as withheld
+    except InputError as error:  # a refusal gives no verdict, and counts as withheld
+        warnings.warn(f"A trial of {design.name} was refused: {error}", stacklevel=1)
         results = None
     rows = [row for estimand in trial.truth for row in _scored_rows(results, estimand, trial, design.beside)]
     for name, happened in design.events.items():

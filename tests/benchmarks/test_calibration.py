@@ -30,7 +30,7 @@ def test_rates_equal_a_count_by_hand():
 
 
 def searches(rng, stops=4000):
-    counts = pd.DataFrame({"group": ["A", "B", "C"], "stops": stops})
+    counts = pd.DataFrame({"unit": "Town", "group": ["A", "B", "C"], "stops": stops})
     counts["searches"] = rng.binomial(stops, [0.05, 0.05, 0.12])
     arguments = {"layout": "counts", "reference_group": "A"}
     return Trial(counts, arguments, {"search_rate_gap": {"B": 0.0, "C": -0.07}, "threshold_gap": 0.0})
@@ -47,7 +47,8 @@ def test_a_trial_is_seeded_and_an_unanswered_question_counts_as_withheld():
 
 def test_a_refusal_counts_as_withheld():
     design = Design("no stops", lambda rng: searches(rng, stops=0), 1)
-    assert set(run_trial("police_stops", design, 0)["verdict"]) == {"withheld"}
+    with pytest.warns(UserWarning, match="was refused"):
+        assert set(run_trial("police_stops", design, 0)["verdict"]) == {"withheld"}
 
 
 @pytest.mark.parametrize("method", calibrated_methods())

@@ -13,6 +13,7 @@ from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.studies.method import Methods
 from tests.processes import environment
+from tests.product.test_released_names import RELEASED
 
 pytestmark = pytest.mark.slow
 
@@ -35,6 +36,13 @@ def build_everything(home, method):
     assert set(study.subsamples) == set(results.estimates["subsample"]) - {"all"}
     assert "Beside the simulator's truth" in results.report.read_text(encoding="utf-8")
     assert results.findings
+    rows = results.estimates
+    released = RELEASED.get(method, {}).get("estimates", [])
+    assert set(released) - set(rows["estimand"] + " by " + rows["model"]) == set()
+    headline = project.store.require(f"{method}/estimates", study.name, "all").load()
+    assert rows.query("subsample == 'all'")["verdict"].count() == headline["verdict"].count() > 0
+    answered = [found.verdict for finding in results.findings for found in finding.answers]
+    assert sorted(answered) == sorted(headline["verdict"].dropna())
     return results
 
 

@@ -1,4 +1,4 @@
-"""Every asset key and study-file key of version 0.1 is still there. The demonstrations check its estimands."""
+"""Every asset key and study-file key of version 0.1 is still there. See also test_demonstrations."""
 
 import json
 from pathlib import Path
