@@ -71,7 +71,7 @@ def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
     assert "cannot support extrapolation" in built.load("data_check").warnings[0]
     verdict, bounds, _ = built.load("findings")
     assert "Rely on the bounds" in verdict.text
-    assert "includes zero" in bounds.text
+    assert bounds.answers[0].verdict == "unclear"
     risk = built.estimate("mean_risk", model="bounds", group="white")
     assert (risk["lower"], risk["upper"]) == pytest.approx((0.466 * 0.144, 0.466 * 0.144 + 0.534), abs=0.002)
     assert "cannot support" in built.estimate("disparate_impact", model="local_linear")["caveat"]

@@ -102,7 +102,7 @@ def test_a_small_group_in_which_no_decision_changes_is_not_shown_to_fall_behind(
     change = rows.loc["acceptance_rate_change"]
     assert (change["estimate"], change["upper"]) == pytest.approx((0, 1.959964 * np.sqrt(0.2 / 10)))
     assert rows.loc["acceptance_rate_gap_change", "estimate"] == pytest.approx(0.05)
-    assert "Under 50 borrowers are accepted in b" in rows.loc["mean_spread_gap_change", "caveat"]
+    assert "Under 50 borrowers are accepted in b" in rows.loc["mean_spread_gap_change", "caveats"][0]
     assert "No group's change clearly differs" in equilibrium_finding(outcomes, PAIR, "a").text
 
 

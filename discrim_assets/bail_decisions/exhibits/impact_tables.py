@@ -20,7 +20,7 @@ from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import Words
-from discrim_assets.platform.caveats import CAVEATS, gather_caveats, has_code
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode
@@ -84,7 +84,7 @@ def _cells(columns: Columns, estimands: Sequence[str], words: Words) -> Iterator
 
 def _caveats(columns: Columns, estimands: Sequence[str]) -> Iterator[str]:
     """Each column's own, named by its heading unless every column has it."""
-    found: dict[str, list[str]] = {}
+    found: dict[Caveat, list[str]] = {}
     for heading, (fit, model) in columns.items():
         rows = fit.results[fit.results["model"] == model]
         own = list(gather_caveats(*rows.loc[rows["estimand"] == "disparate_impact", CAVEATS]))

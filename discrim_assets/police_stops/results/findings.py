@@ -257,7 +257,9 @@ def write_findings(
             "[options] reference_group changes that."
         )
         findings[0] = replace(findings[0], text=f"{findings[0].text} {choice}")
-    findings = [replace(finding, caveats=gather_caveats(finding.caveats, caveats)) for finding in findings]
+    findings = [
+        replace(finding, caveats=tuple(dict.fromkeys([*finding.caveats, *caveats]))) for finding in findings
+    ]
     if tests.no_hit_rates:
         declined = "The outcome test, the robust outcome test and the threshold test were not run."
         findings.append(Finding(f"{declined} {tests.no_hit_rates}"))
