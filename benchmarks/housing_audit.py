@@ -15,7 +15,7 @@ from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases
 from discrim_assets.housing_audit.models import adjustment, lasso
 from discrim_assets.housing_audit.models.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
-from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.models.trial import Trial
 from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import AuditOptions, Dials
 from discrim_assets.platform.reading import ReadOptions, read_table

@@ -69,6 +69,8 @@ class Estimate:
             lower, upper = newcombe_limits(self, other)
             return Estimate(gap, error, lower, upper, n=n)
         unsteadiness = self.std_error**4 / self.df + other.std_error**4 / other.df
+        if not error > 0:
+            return Estimate(gap, error, n=n)
         return Estimate.student(gap, error, error**4 / unsteadiness if unsteadiness > 0 else np.inf, n)
 
     def exponentiated(self) -> "Estimate":

@@ -11,8 +11,8 @@ from sklearn.linear_model import Lasso
 from sklearn.preprocessing import StandardScaler
 
 from discrim_assets.housing_audit.models import adjustment, bootstrap, lasso
-from discrim_assets.housing_audit.models.estimators import Trial
-from discrim_assets.housing_audit.models.permutation import randomisation_check
+from discrim_assets.housing_audit.models.randomisation_check import randomisation_check
+from discrim_assets.housing_audit.models.trial import Trial
 from discrim_assets.housing_audit.study import AuditOptions
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")

@@ -7,7 +7,7 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from discrim_assets.housing_audit.models.gaps import INCOMPLETE, UNPAIRED
+from discrim_assets.housing_audit.models.caveats import INCOMPLETE, UNPAIRED
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
 from tests.housing_audit.audits import EXPERIMENT, MATCHED, contacts, contacts_study
@@ -97,21 +97,23 @@ def test_receipt_gives_the_wald_ratio(yes, no, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("for_a", "for_b", "verdict"),
+    ("for_a", "for_b", "verdict", "words"),
     [
-        (9, 0, "an exact test rejects equal treatment (p = 0.004)"),
-        (4, 0, "Too few cases differ to show a gap"),
-        (9, 2, "borderline: an exact test does not reject equal treatment (p = 0.065)"),
-        (2, 15, "higher for b than for a"),
+        (9, 0, "positive", "an exact test of equal treatment gives p = 0.004"),
+        (4, 0, "withheld", "Too few cases differ to show a gap"),
+        (9, 2, "unclear", "borderline: an exact test does not reject equal treatment (p = 0.065)"),
+        (2, 15, "negative", "higher for b than for a"),
     ],
 )
-def test_a_small_audits_finding_follows_the_exact_test(for_a, for_b, verdict, tmp_path):
+def test_a_small_audits_finding_follows_the_exact_test(for_a, for_b, verdict, words, tmp_path):
     answers = [(1, 0)] * for_a + [(0, 1)] * for_b + [(1, 1)] * 8
     rows = [(case, *contact) for case, pair in enumerate(answers) for contact in zip("ab", pair, strict=True)]
     built = contacts_study(
         tmp_path, pd.DataFrame(rows, columns=["case", "group", "outcome"]), MATCHED, target="findings"
     )
-    assert verdict in built.load("findings")[0].text
+    (finding,) = built.load("findings")
+    assert words in finding.text
+    assert built.estimate("net_gap")["verdict"] == finding.answers[0].verdict == verdict
 
 
 def changed(column, value):
@@ -193,3 +195,26 @@ def test_every_file_form(form, tmp_path):
     assert_allclose(audit.net("outcome", audit.pairs[0]), nets(ROWS[:80])["net"])
     assert list(audit.arm_codes) == list(nets(ROWS[:80])["z"])
     assert_allclose(audit.covariates["size"], rows["size"][::2])
+
+
+@pytest.mark.slow
+def test_verdicts_are_on_the_baseline_gaps_and_the_effects_against_control_in_every_subsample(tmp_path):
+    rows = contacts(1500, groups=("a", "b", "c"), arms=("control", "letter", "visit"))
+    subsample = '[subsamples]\nlarge = "size > 0"'
+    built = contacts_study(tmp_path, rows, options='reference_group = "a"', target="findings", rest=subsample)
+    built = contacts_study(
+        tmp_path, rows, options='reference_group = "a"', target="subsamples/estimates", rest=subsample
+    )
+    judged = built.estimates.dropna(subset="verdict").fillna({"contrast": ""})
+    verdicts = judged.set_index(["subsample", "estimand", "group", "contrast"])["verdict"]
+    assert verdicts["all"].to_dict() == {
+        ("net_gap", "b", ""): "positive",
+        ("net_gap", "c", ""): "unclear",
+        ("itt", "b", "letter vs control"): "negative",
+        ("itt", "c", "letter vs control"): "unclear",
+        ("itt", "b", "visit vs control"): "negative",
+        ("itt", "c", "visit vs control"): "unclear",
+    }
+    assert set(verdicts["large"].index) == set(verdicts["all"].index)
+    answers = [answer.verdict for finding in built.load("findings") for answer in finding.answers]
+    assert answers == verdicts["all"].tolist()

@@ -13,24 +13,22 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.sandbox.regression.gmm import IV2SLS
-from statsmodels.stats.multitest import multipletests
 from statsmodels.stats.proportion import proportion_confint
 
 from discrim_assets.housing_audit.exhibits.samples import equal_means_test
-from discrim_assets.housing_audit.models import estimators, permutation
+from discrim_assets.housing_audit.models import permutation
+from discrim_assets.housing_audit.models import trial_estimators as estimators
+from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.conditional_logit import conditional_logit
-from discrim_assets.housing_audit.models.effects import ALTERNATIVES, fit_compliers, fit_effects
-from discrim_assets.housing_audit.models.estimators import Trial
 from discrim_assets.housing_audit.models.exact import conditional_p_value
-from discrim_assets.housing_audit.models.inference import (
-    Estimate,
-    adjusted_p_values,
-    difference,
-    mean,
-    wilson_interval,
-)
+from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
+from discrim_assets.housing_audit.models.means import mean, wilson_interval
 from discrim_assets.housing_audit.models.mixed import fit_mixed
 from discrim_assets.housing_audit.models.posterior import smoothed_share_below_zero
+from discrim_assets.housing_audit.models.randomisation_check import multinomial_log_likelihood
+from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns
+from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.stats.estimate import Estimate
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")
 PUNITIVE = "first == 'White' and group == 'Hispanic' and treated == 'punitive' and comparison == 'control'"
@@ -104,11 +102,13 @@ def test_blocked_difference_and_its_rules_for_lone_cases():
         return estimators.blocked_difference(Trial.of(y, z > 0, block, np.ones(len(y))))
 
     full = ([0, 2], [1, 3, 8])
-    assert vars(blocked([full, ([5], [])])) == pytest.approx(vars(Estimate(3, np.sqrt(2 / 2 + 13 / 3), 3, 5)))
+    assert vars(blocked([full, ([5], [])])) == pytest.approx(
+        vars(Estimate.student(3, np.sqrt(2 / 2 + 13 / 3), 3, 5))
+    )
     # The lone treated case borrows the other block's treated variance, 13.
     variance = (5 / 8) ** 2 * (2 / 2 + 13 / 3) + (3 / 8) ** 2 * (8 / 2 + 13 / 1)
     assert vars(blocked([full, ([0, 4], [7])])) == pytest.approx(
-        vars(Estimate(3.75, np.sqrt(variance), 4, 8))
+        vars(Estimate.student(3.75, np.sqrt(variance), 4, 8))
     )
     pairs = blocked([([0], [1]), ([2], [6]), ([1], [0]), ([3], [5])])
     assert pairs.p_value() == pytest.approx(stats.ttest_1samp([1, 4, -1, 2], 0).pvalue)
@@ -119,7 +119,7 @@ def test_means_equal_scipy():
     assert difference([mean(a), mean(3 * b[:9])]).p_value() == pytest.approx(
         stats.ttest_ind(a, 3 * b[:9], equal_var=False).pvalue
     )
-    assert np.isnan(mean(np.zeros(40)).row()["lower"])
+    assert np.isnan(mean(np.zeros(40)).lower)
     assert_allclose(
         wilson_interval(mean(np.zeros(40))), proportion_confint(0, 40, method="wilson"), atol=1e-12
     )
@@ -129,17 +129,6 @@ def test_means_equal_scipy():
     assert equal_means_test(np.column_stack([a, b]), False).p_value == pytest.approx(
         stats.f_oneway(a, b).pvalue
     )
-
-
-@given(st.lists(st.floats(0, 1), min_size=1, max_size=12))
-def test_corrections_equal_statsmodels(p_values):
-    ours = adjusted_p_values(np.array([np.nan, *p_values]))
-    for name, method in (("p_bonferroni", "b"), ("p_false_discovery", "fdr_bh")):
-        assert_allclose(ours[name], [np.nan, *multipletests(p_values, method=method)[1]])
-
-
-def test_holm():
-    assert_allclose(adjusted_p_values(np.array([0.04, 0.01, 0.03]))["p_holm"], [0.06, 0.03, 0.06])
 
 
 @given(st.integers(0, 400), st.integers(1, 400), st.integers(0, 20))
@@ -174,7 +163,7 @@ def test_reassigned_effects_are_the_main_estimator(seed):
     sums = np.array([[trial.cell_sums(trial.y**power)[1]] for power in (1, 2)])
     (effect,), (variance,) = permutation.effects_under(trial, sums)
     main = estimators.weighted_effect(trial, robust=True)
-    assert_allclose((effect, np.sqrt(variance)), (main.value, main.std_error))
+    assert_allclose((effect, np.sqrt(variance)), (main.estimate, main.std_error))
 
 
 def test_permutation_p_value_matches_enumeration():
@@ -185,7 +174,9 @@ def test_permutation_p_value_matches_enumeration():
         return Trial.of(y, treated, block, np.where(treated, 3, 1.5))
 
     every = [(*a, *b) for a, b in product(combinations(range(5), 2), combinations(range(5, 9), 2))]
-    sizes = np.array([abs(estimators.weighted_effect(trial(rows), True).row()["t"]) for rows in every])
+    sizes = np.array(
+        [abs(t_test_columns(estimators.weighted_effect(trial(rows), True))["t"]) for rows in every]
+    )
     ours = permutation.permutation_p_value([trial(every[0])], 40_000, np.random.default_rng(0))
     assert ours == pytest.approx(np.mean(sizes >= sizes[0] - 1e-9), abs=0.01)
 
@@ -198,14 +189,16 @@ def test_multinomial_logit_equals_statsmodels():
         rng.integers(1, 4, 150),
     )
     peer = sm.MNLogit(np.repeat(arm, weight), np.repeat(x, weight, axis=0)).fit(disp=False)
-    assert permutation.multinomial_log_likelihood(x, arm, weight, 1e-9) == pytest.approx(peer.llf)
+    assert multinomial_log_likelihood(x, arm, weight, 1e-9) == pytest.approx(peer.llf)
 
 
 def test_smoothed_posterior_matches_simulation():
     rng = np.random.default_rng(0)
     draws = -0.066 + 0.041 * rng.standard_t(461, 400_000) + rng.normal(0, 0.01, 400_000)
     expected = np.mean(draws[(draws > -0.17) & (draws < 0.1)] < 0)
-    assert smoothed_share_below_zero(Estimate(-0.066, 0.041, 461)) == pytest.approx(expected, abs=0.002)
+    assert smoothed_share_below_zero(Estimate.student(-0.066, 0.041, 461)) == pytest.approx(
+        expected, abs=0.002
+    )
 
 
 def test_mixed_model_equals_statsmodels():

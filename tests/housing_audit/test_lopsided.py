@@ -7,8 +7,8 @@ import pytest
 from discrim_assets.housing_audit.data.arms import received_arms
 from discrim_assets.housing_audit.exhibits.baseline import baseline_table
 from discrim_assets.housing_audit.exhibits.fieldwork import delivery_table
-from discrim_assets.housing_audit.models.gaps import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
-from discrim_assets.housing_audit.models.inference import effective_count
+from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
+from discrim_assets.housing_audit.models.means import effective_count
 from tests.housing_audit.audits import MATCHED, contacts, contacts_study
 
 
@@ -35,6 +35,7 @@ def test_one_landlord_with_most_contacts_is_not_many_cases(tmp_path):
     assert built.estimate("net_gap")["caveat"] == FEW_DIFFERENCES
     assert built.estimate("odds_ratio")["caveat"] == FEW_DIFFERENCES
     assert built.estimate("response_rate", group="a")["caveat"] == HEAVY_CASES
+    assert built.estimate("net_gap")["verdict"] == "withheld"
     assert "Do not rely on an interval" in built.load("findings")[0].text
     equal = built.estimate("case_net_gap")
     assert equal["estimate"] == pytest.approx(0.6 / 61) and pd.isna(equal["caveat"])
@@ -43,12 +44,14 @@ def test_one_landlord_with_most_contacts_is_not_many_cases(tmp_path):
 def test_a_small_arm_in_which_no_case_differs_shows_no_effect(tmp_path):
     rows = pd.concat([pairs(42, 6, 552, arm="control"), pairs(0, 0, 25, "t", arm="letter")])
     built = contacts_study(tmp_path, rows, MATCHED + 'arm = "arm"', target="findings")
-    assert "too little information" in built.load("findings")[1].text
+    assert built.estimate("itt")["verdict"] == "withheld"
+    assert "No conclusion can be drawn" in built.load("findings")[1].text
 
 
 def test_a_large_arm_in_which_no_case_differs_does(tmp_path):
     rows = pd.concat([pairs(42, 6, 252, arm="control"), pairs(0, 0, 300, "t", arm="letter")])
     built = contacts_study(tmp_path, rows, MATCHED + 'arm = "arm"', target="findings")
+    assert built.estimate("itt")["verdict"] == "negative"
     assert "a shift toward b contacts" in built.load("findings")[1].text
 
 

@@ -48,7 +48,8 @@ def test_rental_trios(form, shared_data, tmp_path):
     assert tallies.to_numpy().tolist() == [[398, 248], [288, 278], [234, 374]]
     black, hispanic = (finding.text for finding in built.load("findings"))
     assert "6.7 percentage points higher for white than for black (95% interval 4.5 to 8.9)" in black
-    assert "neither show a gap nor rule out" in hispanic
+    assert "do not show whether" in hispanic
+    assert built.estimates["verdict"].dropna().tolist() == ["positive", "unclear"]
 
 
 @pytest.mark.parametrize("form", RESUMES)

@@ -5,9 +5,9 @@ from collections import defaultdict
 import numpy as np
 import pytest
 
-from discrim_assets.housing_audit.models import estimators
-from discrim_assets.housing_audit.models.estimators import Trial
-from discrim_assets.housing_audit.models.inference import mean
+from discrim_assets.housing_audit.models import trial_estimators as estimators
+from discrim_assets.housing_audit.models.means import mean
+from discrim_assets.housing_audit.models.trial import Trial
 from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import Dials
 
@@ -39,8 +39,8 @@ def test_estimates_are_unbiased_and_intervals_cover():
             ),
         }
         for name, (fit, true) in fits.items():
-            errors[name].append(fit.value - true)
-            covered[name].append(fit.row()["lower"] <= true <= fit.row()["upper"])
+            errors[name].append(fit.estimate - true)
+            covered[name].append(fit.lower <= true <= fit.upper)
     for name, error in errors.items():  # both bands are three Monte Carlo standard errors wide
         assert abs(np.mean(error)) < 3 * np.std(error) / np.sqrt(RUNS), name
         assert np.mean(covered[name]) == pytest.approx(0.95, abs=3 * np.sqrt(0.95 * 0.05 / RUNS)), name

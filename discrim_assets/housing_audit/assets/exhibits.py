@@ -10,7 +10,7 @@ from discrim_assets.housing_audit.exhibits import effects as tables
 from discrim_assets.housing_audit.exhibits.common import nth_outcome
 from discrim_assets.housing_audit.exhibits.testers import components_table, tester_figure
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.gaps import Levels
+from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
 from discrim_assets.platform.exhibits import Figure, Table

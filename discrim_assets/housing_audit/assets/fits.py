@@ -1,6 +1,6 @@
 """Fits, estimates and findings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -8,12 +8,14 @@ from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models.adjustment import Adjusted, adjust_all, select_all
-from discrim_assets.housing_audit.models.conditional_logit import odds_ratios as fit_odds_ratios
-from discrim_assets.housing_audit.models.effects import ALTERNATIVES, fit_compliers, fit_effects
+from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.exact import exact_tests
-from discrim_assets.housing_audit.models.gaps import Levels, fit_levels
-from discrim_assets.housing_audit.models.permutation import permutation_tests, randomisation_checks
+from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
+from discrim_assets.housing_audit.models.levels import Levels, fit_levels
+from discrim_assets.housing_audit.models.odds_ratios import fit_odds_ratios
+from discrim_assets.housing_audit.models.permutation import permutation_tests
 from discrim_assets.housing_audit.models.posterior import fit_posterior
+from discrim_assets.housing_audit.models.randomisation_check import randomisation_checks
 from discrim_assets.housing_audit.models.testers import TesterFits, fit_nyc_testers, fit_testers
 from discrim_assets.housing_audit.results import estimates as rows
 from discrim_assets.housing_audit.results.findings import audit_findings
@@ -28,8 +30,11 @@ from discrim_assets.platform.studies.subsample import Subsample
 
 @dataclass(frozen=True)
 class Refit:
+    """The headline's fits in one subsample. A refit that version 0.1 stored has no exact tests."""
+
     levels: Levels
     effects: pd.DataFrame | None
+    exact: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @assets.table("fits/levels")
@@ -44,24 +49,24 @@ def effects(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     return fit_effects(audit, study.options.mode, is_one_sided(study))
 
 
-@assets.estimates()
-def estimates(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> pd.DataFrame:
-    """The headline: response rates, net gaps and intent-to-treat effects."""
-    return rows.headline_rows(audit, levels, effects)
-
-
 @assets.table("fits/exact_tests")
 def exact(audit: Audit) -> pd.DataFrame:
     """Cases that favoured each group, and exact tests of equal treatment."""
     return exact_tests(audit)
 
 
-@assets.findings()
-def findings(
+@assets.estimates()
+def estimates(
     audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
-) -> tuple[Finding, ...]:
+) -> pd.DataFrame:
+    """The headline: response rates, net gaps and intent-to-treat effects."""
+    return rows.headline_rows(audit, levels, exact, effects)
+
+
+@assets.findings()
+def findings(audit: Audit, estimates: pd.DataFrame, exact: pd.DataFrame) -> tuple[Finding, ...]:
     """The headline in sentences."""
-    return audit_findings(audit, levels, exact, effects)
+    return audit_findings(audit, estimates, exact)
 
 
 @assets.table("fits/alternatives")
@@ -161,10 +166,12 @@ def refit(
         kept = cases.rows.frame(["source_row", column]).loc[lambda frame: frame[column] == value]
     part = audit.restrict(kept["source_row"])
     mode = study.options.mode
-    return Refit(fit_levels(part, mode), fit_effects(part, mode, is_one_sided(study)) if part.arms else None)
+    levels = fit_levels(part, mode)
+    effects = fit_effects(part, mode, is_one_sided(study)) if part.arms else None
+    return Refit(levels, effects, exact_tests(part))
 
 
 @assets.estimates("subsamples/estimates")
 def subsample_estimates(subsample: Subsample, audit: Audit, refit: Refit) -> pd.DataFrame:
     """The headline in one subsample."""
-    return rows.headline_rows(audit, refit.levels, refit.effects)
+    return rows.headline_rows(audit, refit.levels, refit.exact, refit.effects)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.study import AuditOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.labels import label_key, match_label
@@ -103,13 +104,14 @@ def assignment_chances(cases: pd.DataFrame, arms: Sequence[str], given: Mapping 
     return pd.DataFrame(chances, index=cases.index, columns=list(arms))
 
 
-def doubtful_chances(cases: pd.DataFrame, chances: pd.DataFrame) -> tuple[str, ...]:
-    """A warning when an arm's size is over four standard deviations from what its probabilities imply."""
+def chance_caveats(cases: pd.DataFrame, chances: pd.DataFrame) -> tuple[Caveat, ...]:
+    """A caveat when an arm's size is over four standard deviations from what its probabilities imply."""
     for arm, chance in chances.items():
         count = int((cases["arm"] == arm).sum())
         if abs(count - chance.sum()) > 4 * np.sqrt((chance * (1 - chance)).sum()) + 1:
-            return (
+            text = (
                 f'The arm "{arm}" has {count:,} cases where its assignment probabilities imply about '
-                f"{chance.sum():,.0f}, so the weights may be wrong.",
+                f"{chance.sum():,.0f}, so the weights may be wrong."
             )
+            return (Caveat("implausible_chances", text),)
     return ()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.groups import Groups
 
@@ -47,8 +48,8 @@ class Audit:
     attrition: Attrition
     owners: dict[str, Pair] = field(default_factory=dict)
     nets: dict[tuple[str, str, str], pd.Series] = field(default_factory=dict)
-    outcome_caveats: dict[str, str] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()  # doubts about the data that concern every estimate
+    outcome_caveats: dict[str, tuple[Caveat, ...]] = field(default_factory=dict)
+    general_caveats: tuple[Caveat, ...] = ()  # they concern every estimate
     notes: tuple[str, ...] = ()
     is_nyc: bool = False
 
@@ -60,23 +61,28 @@ class Audit:
 
     @property
     def pairs(self) -> list[Pair]:
+        """The pairs of groups that are compared."""
         every = list(combinations(self.groups.all, 2))
         return every if len(self.groups.all) <= _MOST_FOR_EVERY_COMPARISON else self.reference_pairs
 
     @property
     def reference_pairs(self) -> list[Pair]:
+        """The reference group with each other group."""
         return [(self.groups.reference, group) for group in self.groups.others]
 
     @property
     def control(self) -> str | None:
+        """The untreated arm, if there are arms."""
         return self.arms[0] if self.arms else None
 
     @property
     def contrasts(self) -> list[Contrast]:
+        """The pairs of arms that are compared, those against control first."""
         every = [(later, earlier) for earlier, later in combinations(self.arms, 2)]
         return every if len(self.arms) <= _MOST_FOR_EVERY_COMPARISON else every[: len(self.arms) - 1]
 
     def require_arms(self) -> None:
+        """Decline an analysis that needs an experiment."""
         if not self.arms:
             raise NotApplicable("This needs randomised arms, named by [columns] arm.")
 
@@ -89,6 +95,7 @@ class Audit:
 
     @cached_property
     def arm_codes(self) -> np.ndarray:
+        """Each case's position in `arms`."""
         return pd.Index(self.arms).get_indexer(self.cases["arm"])
 
     def in_arm(self, arm: str | None) -> np.ndarray:
@@ -133,9 +140,11 @@ class Audit:
         return self._sum(group, values.fillna(0).to_numpy(float)) / np.where(known > 0, known, np.nan)
 
     def values(self, outcome: str, group: str) -> np.ndarray:
+        """The group's mean outcome in each case."""
         return self.case_means(self.measures[outcome], group)
 
     def net(self, outcome: str, pair: Pair) -> np.ndarray:
+        """The first group's outcome less the second's, in each case."""
         first, second = pair
         if outcome in self.measures:
             return self.values(outcome, first) - self.values(outcome, second)
@@ -144,6 +153,7 @@ class Audit:
         return -self.nets[outcome, second, first].reindex(self.cases.index).to_numpy(float)
 
     def is_paired(self, pair: Pair) -> bool:
+        """Whether enough cases hold both groups to compare them within cases."""
         first, second = (self.counts(group) > 0 for group in pair)
         return bool((first & second).sum() >= max(1, _LEAST_OVERLAP * min(first.sum(), second.sum())))
 
@@ -154,9 +164,11 @@ class Audit:
         return [self.values(outcome, group) for group in pair]
 
     def is_binary(self, outcome: str) -> bool:
+        """Whether the outcome is yes/no for each contact."""
         return outcome in self.measures and bool(self.measures[outcome].dropna().isin((0, 1)).all())
 
     def covariates_of(self, pair: Pair) -> pd.DataFrame:
+        """The cases' covariates, without those that belong to another pair."""
         return self.covariates[
             [c for c in self.covariates if set(self.owners.get(str(c), pair)) == set(pair)]
         ]
@@ -179,8 +191,10 @@ class Audit:
 
 
 def pair_label(first: str, second: str) -> str:
+    """Such as "White − Black"."""
     return f"{first} − {second}"
 
 
 def contrast_label(treated: str, comparison: str) -> str:
+    """Such as "punitive vs control"."""
     return f"{treated} vs {comparison}"

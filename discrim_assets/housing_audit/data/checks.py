@@ -30,7 +30,8 @@ def _block_warnings(audit: Audit) -> Iterator[str]:
 
 
 def data_warnings(audit: Audit) -> Iterator[str]:
-    yield from audit.warnings
+    """What the data check warns of."""
+    yield from audit.general_caveats
     if few := [group for group in audit.groups.all if audit.counts(group).sum() < _FEW_CONTACTS]:
         yield f"Fewer than {_FEW_CONTACTS} contacts: {listed(few)}. Their estimates are very uncertain."
     for outcome in audit.outcomes:
@@ -41,6 +42,7 @@ def data_warnings(audit: Audit) -> Iterator[str]:
 
 
 def reading_notes(audit: Audit) -> Iterator[str]:
+    """How the data were read and will be compared."""
     yield from audit.notes
     for first, second in () if NO_CASE_COLUMN in audit.notes else audit.reference_pairs:
         has_first = audit.counts(first) > 0

@@ -6,13 +6,14 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.arms import (
     assignment_chances,
+    chance_caveats,
     choose_arms,
-    doubtful_chances,
     received_arms,
 )
 from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit, pair_label
 from discrim_assets.housing_audit.data.covariates import as_numbers
 from discrim_assets.housing_audit.study import AuditOptions
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
@@ -113,11 +114,14 @@ def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) ->
     notes = [*audit.notes, f'The control arm is "{arms[0]}". Baseline rates and gaps are those of its cases.']
     if options.assignment_probabilities is None:
         notes.append("Assignment probabilities are taken to be the arms' shares within each block.")
-    warnings = (*audit.warnings, *doubtful_chances(cases, chances))
-    return replace(audit, cases=cases, arms=arms, chances=chances, notes=tuple(notes), warnings=warnings)
+    caveats = (*audit.general_caveats, *chance_caveats(cases, chances))
+    return replace(
+        audit, cases=cases, arms=arms, chances=chances, notes=tuple(notes), general_caveats=caveats
+    )
 
 
 def audit_from_contacts(records: Records, study: Study[AuditOptions], source: SourceTable) -> Audit:
+    """The audit in a file with one row per contact."""
     with Database(records=records.rows) as db:
         sizes = dict(db.connection.execute('select "group", count(*) from records group by 1').fetchall())
         groups = _groups(sizes, study.options, _place(study, source, "group"))
@@ -148,7 +152,7 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         arms=(),
         outcomes=tuple(measures.columns),
         attrition=attrition,
-        warnings=records.warnings,
+        general_caveats=tuple(Caveat("reading", text) for text in records.warnings),
         notes=(*source.notes, *groups.notes, *unmatched),
     )
     return _with_covariates(_with_arms(audit, study, source))

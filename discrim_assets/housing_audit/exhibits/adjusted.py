@@ -6,7 +6,7 @@ import pandas as pd
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import labelled, legend, limits, require_drawable, table
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.effects import KEYS
+from discrim_assets.housing_audit.models.comparisons import KEYS
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import PALETTE, Figure, Table, new_figure
 from discrim_assets.platform.studies.settings import Mode
@@ -15,6 +15,7 @@ _INTERVALS = {"percentile": PALETTE[0], "basic": PALETTE[1], "studentised": PALE
 
 
 def selection_table(selection: pd.DataFrame, mode: Mode) -> Table:
+    """The covariates chosen for each arm, pair and outcome."""
     rows = labelled(selection).assign(
         covariates=["; ".join(names) or "none" for names in selection["covariates"]]
     )
@@ -26,6 +27,7 @@ def selection_table(selection: pd.DataFrame, mode: Mode) -> Table:
 
 
 def adjusted_table(adjusted: Adjusted, effects: pd.DataFrame, mode: Mode) -> Table:
+    """Table A15: adjusted effects beside unadjusted ones."""
     plain = effects[[*KEYS, "estimate", "std_error"]].set_axis(
         [*KEYS, "unadjusted", "unadjusted_error"], axis=1
     )

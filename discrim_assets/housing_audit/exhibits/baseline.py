@@ -14,13 +14,16 @@ from discrim_assets.housing_audit.exhibits.common import (
     table,
     within_block_notes,
 )
-from discrim_assets.housing_audit.models.effects import tail_of
-from discrim_assets.housing_audit.models.estimators import all_arms_effect
-from discrim_assets.housing_audit.models.gaps import Levels
-from discrim_assets.housing_audit.models.inference import Estimate, difference, mean
+from discrim_assets.housing_audit.models.comparisons import tail_of
+from discrim_assets.housing_audit.models.levels import Levels
+from discrim_assets.housing_audit.models.means import mean
+from discrim_assets.housing_audit.models.t_tests import difference
+from discrim_assets.housing_audit.models.trial_estimators import all_arms_effect
+from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 
 MEAN_HEADINGS = {"mean_first": "First group", "mean_second": "Second group"}
 
@@ -32,7 +35,11 @@ def compare_means(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[s
     one = mean(first)
     other = mean(second)
     test = mean(first - second) if paired else difference([one, other])
-    means = {"mean_first": one.value, "mean_second": other.value, "difference": one.value - other.value}
+    means = {
+        "mean_first": one.estimate,
+        "mean_second": other.estimate,
+        "difference": one.estimate - other.estimate,
+    }
     return {**means, "p_value": test.p_value(), "n": test.n}
 
 
@@ -47,6 +54,7 @@ def _as_published(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[s
 
 
 def baseline_rows(audit: Audit, mode: Mode) -> pd.DataFrame:
+    """Unweighted means and their tests, by sample, pair and measure."""
     everyone = audit.in_arm(None)
     samples: Mapping[str, np.ndarray] = {ALL_CASES: everyone}
     if audit.arms:
@@ -71,6 +79,7 @@ def baseline_rows(audit: Audit, mode: Mode) -> pd.DataFrame:
 
 
 def baseline_table(audit: Audit, mode: Mode) -> Table:
+    """Table A6: unweighted gaps."""
     note = (
         "Each case weighs the same. Tests are two-sided: paired t where cases hold both groups, else Welch's."
     )
@@ -104,24 +113,26 @@ def _net_cells(audit: Audit, outcome: str, pair: Pair, mode: Mode, one_sided: bo
         cells.append(
             (contrast_label(*contrast), effect, effect.p_value(tail_of(audit, contrast, pair, one_sided)))
         )
-    return [(pair_label(*pair), column, found.value, p_value) for column, found, p_value in cells]
+    return [(pair_label(*pair), column, found.estimate, p_value) for column, found, p_value in cells]
 
 
 def unweighted_rows(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> pd.DataFrame:
+    """Levels and gaps by arm, and their contrasts, without weights or blocks."""
     audit.require_arms()
     cells: list[tuple] = []
     for group in audit.groups.all:
         by_arm = {arm: mean(audit.values(outcome, group)[audit.in_arm(arm)]) for arm in audit.arms}
-        cells += [(group, arm, found.value, np.nan) for arm, found in by_arm.items()]
+        cells += [(group, arm, found.estimate, np.nan) for arm, found in by_arm.items()]
         for contrast in audit.contrasts:
             change = difference([by_arm[arm] for arm in contrast])
-            cells.append((group, contrast_label(*contrast), change.value, change.p_value()))
+            cells.append((group, contrast_label(*contrast), change.estimate, change.p_value()))
     for pair in audit.pairs:
         cells += _net_cells(audit, outcome, pair, mode, one_sided)
     return pd.DataFrame(cells, columns=["row", "column", "value", "p_value"])
 
 
 def tail_notes(one_sided: bool) -> Sequence[str]:
+    """Which tests are one-sided."""
     if not one_sided:
         return ["Tests are two-sided."]
     return [
@@ -131,6 +142,7 @@ def tail_notes(one_sided: bool) -> Sequence[str]:
 
 
 def unweighted_table(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> Table:
+    """Tables A8 and A9: an outcome by group and arm."""
     data = unweighted_rows(audit, outcome, mode, one_sided)
     text = [
         format_value(value, ".3f") + ("" if np.isnan(p_value) else f" ({p_text(p_value)})")
@@ -144,9 +156,10 @@ def unweighted_table(audit: Audit, outcome: str, mode: Mode, one_sided: bool) ->
 
 
 def equal_treatment_table(levels: Levels, exact: pd.DataFrame, audit: Audit) -> Table:
+    """Gaps beside the cases that favoured each group, and the exact tests."""
     keys = ["outcome", "arm", "first", "group"]
     gaps = levels.gaps.astype({"arm": "str"})[
-        [*keys, "estimate", "lower", "upper", "p_value", "p_holm", "caveat"]
+        [*keys, "estimate", "lower", "upper", "p_value", "p_holm", CAVEATS]
     ]
     rows = labelled(exact.astype({"arm": "str"}).merge(gaps, on=keys))
     tallies = [name for name in ("first_favoured", "second_favoured", "treated_alike") if name in rows]
@@ -157,6 +170,7 @@ def equal_treatment_table(levels: Levels, exact: pd.DataFrame, audit: Audit) -> 
 
 
 def odds_ratio_table(ratios: pd.DataFrame, audit: Audit) -> Table:
+    """The conditional logit's odds ratios."""
     rows = ratios.assign(group=ratios["group"].fillna("All other groups together"))
     held = f"Covariates held fixed: {audit.traits.shape[1]} columns." if audit.traits.shape[1] else ""
     return table(

@@ -1,5 +1,6 @@
 """What this method's exhibits share: labels, formats and the dot plot."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
+from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Table
 from discrim_assets.platform.exhibits.model import format_value
@@ -26,18 +28,18 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     return rows
 
 
-def caveats_of(*frames: pd.DataFrame) -> tuple[str, ...]:
+def caveats_of(*frames: pd.DataFrame) -> tuple[Caveat, ...]:
     """The rows' caveats. One that concerns only some rows says so."""
-    cells = pd.concat([frame["caveat"].astype("str") for frame in frames]).fillna("")
-    sentences = [part.rstrip(".") + "." for cell in cells for part in cell.split(". ") if part]
-    counts = pd.Series(sentences, dtype="str").value_counts(sort=False)
+    by_row = [own for frame in frames for own in caveats_by_row(frame)]
+    counts = Counter(caveat for own in by_row for caveat in own)
     return tuple(
-        str(text) if n >= len(cells) else f"In {n} of {len(cells)} estimates: {text}"
-        for text, n in counts.items()
+        caveat if count == len(by_row) else caveat.about(f"In {count} of {len(by_row)} estimates")
+        for caveat, count in counts.items()
     )
 
 
 def limits(lower: pd.Series, upper: pd.Series, spec: str = ".3f") -> list[str]:
+    """Each interval as text."""
     return [
         "" if pd.isna(low) else f"{format_value(low, spec)} to {format_value(high, spec)}"
         for low, high in zip(lower, upper, strict=True)
@@ -45,6 +47,7 @@ def limits(lower: pd.Series, upper: pd.Series, spec: str = ".3f") -> list[str]:
 
 
 def p_text(p_value: float) -> str:
+    """A p-value to three decimals."""
     return "<0.001" if p_value < 0.0005 else format_value(p_value, ".3f")
 
 
@@ -63,7 +66,7 @@ def table(
     data = data.reset_index(drop=True)
     names = _HEADINGS | dict(headings or {})
     shown: dict[str, Any] = {"panel": data[panel]} if panel else {}
-    for column in columns or [name for name in data if name not in (panel, "caveat")]:
+    for column in columns or [name for name in data if name not in (panel, CAVEATS)]:
         if column == "interval":
             values = limits(data["lower"], data["upper"])
         elif str(column).startswith("p_"):
@@ -74,11 +77,13 @@ def table(
             )
             values = [format_value(value, spec) for value in data[column]]
         shown[names.get(str(column), str(column))] = values
-    caveats = caveats_of(data) if "caveat" in data else ()
-    return Table(data, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats, caption=caption)
+    return Table(
+        data, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats_of(data), caption=caption
+    )
 
 
 def within_block_notes(audit: Audit) -> tuple[str, ...]:
+    """A note for unmatched designs with blocks."""
     if not audit.blocks.any() or all(map(audit.is_paired, audit.pairs)):
         return ()
     return (
@@ -88,17 +93,20 @@ def within_block_notes(audit: Audit) -> tuple[str, ...]:
 
 
 def nth_outcome(audit: Audit, place: int) -> str:
+    """The outcome at this place, counting from zero."""
     if place >= len(audit.outcomes):
         raise NotApplicable("This needs a second outcome, named by [columns] other_outcomes.")
     return audit.outcomes[place]
 
 
 def require_index(audit: Audit) -> None:
+    """Decline an exhibit that needs the subjective index."""
     if "index" not in audit.outcomes or "tester index" not in audit.measures:
         raise NotApplicable("This needs the case file's columns for the five subjective items.")
 
 
 def require_drawable(rows: int) -> None:
+    """Decline a figure with too many rows to read."""
     if rows > _MOST_ROWS:
         raise NotApplicable("There are too many comparisons to draw; the tables hold them all.")
 
@@ -130,6 +138,7 @@ def dot_plot(
 
 
 def legend(target: Any, colours: Mapping[str, str], **placement: Any) -> None:
+    """A legend of coloured dots, on a figure or axes."""
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], marker="o", color=colour, markersize=4.5) for colour in colours.values()]
@@ -137,4 +146,5 @@ def legend(target: Any, colours: Mapping[str, str], **placement: Any) -> None:
 
 
 def zero_line(axes: Any) -> None:
+    """A vertical line at no gap."""
     axes.axvline(0, color=GREY, linewidth=0.8, zorder=1)

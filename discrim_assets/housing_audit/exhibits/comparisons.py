@@ -9,8 +9,9 @@ from discrim_assets.housing_audit.data.nyc.columns import PAIRS
 from discrim_assets.housing_audit.exhibits.common import labelled, table
 from discrim_assets.housing_audit.exhibits.effects import with_rounded_intervals
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.effects import MAIN, fit_compliers, fit_effects
-from discrim_assets.housing_audit.models.gaps import fit_levels, rows_of_arm
+from discrim_assets.housing_audit.models.compliers import fit_compliers
+from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
+from discrim_assets.housing_audit.models.levels import fit_levels, rows_of_arm
 from discrim_assets.housing_audit.models.posterior import fit_posterior
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
@@ -42,6 +43,7 @@ def _baseline(audit: Audit, mode: Mode) -> pd.DataFrame:
 
 
 def published_table(audit: Audit, origin: str) -> Table:
+    """The paper's headline figures beside these data's."""
     published = pd.DataFrame(
         [(contrast, *PAIRS[code], *rest) for contrast, code, *rest in _PUBLISHED],
         columns=["contrast", "first", "group", "outcome", "published", "published_error"],
@@ -86,6 +88,7 @@ def _in_mode(
 
 
 def modes_table(audit: Audit, one_sided: bool, adjusted: Adjusted | None) -> Table:
+    """Each result in the published and the corrected mode."""
     if not audit.arms:
         raise NotApplicable("Without arms, the two modes differ only in the intervals of rates.")
     keys = ["result", "contrast", "pair", "outcome"]

@@ -6,10 +6,11 @@ from scipy import special
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.baseline import tail_notes
-from discrim_assets.housing_audit.exhibits.common import labelled, table
-from discrim_assets.housing_audit.models.effects import KEYS, trial_of
-from discrim_assets.housing_audit.models.estimators import comparison_mean, weighted_effect
-from discrim_assets.housing_audit.models.gaps import Levels
+from discrim_assets.housing_audit.exhibits.common import caveats_of, labelled, table
+from discrim_assets.housing_audit.models.comparisons import KEYS, trial_of
+from discrim_assets.housing_audit.models.levels import Levels
+from discrim_assets.housing_audit.models.trial_estimators import comparison_mean, weighted_effect
+from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
@@ -33,11 +34,13 @@ def with_rounded_intervals(effects: pd.DataFrame) -> pd.DataFrame:
 
 
 def effect_table(effects: pd.DataFrame, mode: Mode, one_sided: bool) -> Table:
+    """Effects with their tests, in a panel for each contrast."""
     columns = ["pair", "outcome", "estimate", "std_error", "t", "p_value", "tail", "interval", "n"]
     return table(labelled(effects), columns, "contrast", notes=[ERRORS[mode], *tail_notes(one_sided)])
 
 
 def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, mode: Mode) -> Table:
+    """Table A11: the gap that the main regression predicts in each arm."""
     gaps = levels.gaps.dropna(subset="arm").set_index(["outcome", "first", "group", "arm"])
     is_clear = ((gaps["lower"] > 0) | (gaps["upper"] < 0)).to_dict()
     rows = []
@@ -45,11 +48,11 @@ def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, m
         pair = (row["first"], row["group"])
         contrast = (row["treated"], row["comparison"])
         trials = [trial_of(audit, y, contrast) for y in audit.sides(row["outcome"], pair)]
-        first, *second = (comparison_mean(trial, weighted_effect(trial, False).value) for trial in trials)
+        first, *second = (comparison_mean(trial, weighted_effect(trial, False).estimate) for trial in trials)
         base = first - sum(second)
         has_base = base != 0 and (mode == "published" or is_clear[row["outcome"], *pair, contrast[1]])
         rows.append(
-            {key: row[key] for key in (*KEYS, "caveat")}
+            {key: row[key] for key in (*KEYS, CAVEATS)}
             | {"mean_treated": base + row["estimate"], "mean_comparison": base, "difference": row["estimate"]}
             | {"percent_difference": 100 * row["estimate"] / abs(base) if has_base else np.nan}
         )
@@ -62,6 +65,7 @@ def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, m
 
 
 def complier_table(compliers: pd.DataFrame, mode: Mode) -> Table:
+    """Table A14: effects among compliers."""
     rows = labelled(compliers)
     bounds = {"none": "", "upper": ": upper bound on the size", "lower": ": lower bound on the size"}
     rows["panel"] = rows["contrast"] + rows["bound"].map(bounds)
@@ -72,6 +76,7 @@ def complier_table(compliers: pd.DataFrame, mode: Mode) -> Table:
 
 
 def estimators_table(alternatives: pd.DataFrame) -> Table:
+    """Each effect by every estimator."""
     rows = labelled(alternatives.dropna(subset="estimate"))
     if rows.empty:
         raise NotApplicable("No block holds two arms.")
@@ -82,10 +87,11 @@ def estimators_table(alternatives: pd.DataFrame) -> Table:
     keys = ["contrast", "pair", "outcome"]
     wide = rows.assign(cell=cells).pivot_table("cell", keys, "model", aggfunc="first", sort=False)
     shown = wide.rename(columns=_ESTIMATORS).reset_index().rename(columns={"contrast": "panel"})
-    return Table(rows, display=shown, caveats=table(rows, keys).caveats)
+    return Table(rows, display=shown, caveats=caveats_of(rows))
 
 
 def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
+    """Each effect's p-value by reassignment, and corrected for the number of tests."""
     rows = labelled(effects.merge(permutations, on=KEYS))
     headings = {
         "p_two_sided": "T test p",

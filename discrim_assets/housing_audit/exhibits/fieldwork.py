@@ -7,7 +7,7 @@ from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.checks import block_sizes
 from discrim_assets.housing_audit.data.nyc import columns as nyc
 from discrim_assets.housing_audit.exhibits.common import table
-from discrim_assets.housing_audit.models.inference import frequency_variance
+from discrim_assets.housing_audit.models.means import frequency_variance
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, new_figure
 
@@ -42,6 +42,7 @@ def _block_name(block: str) -> str:
 
 
 def blocks_table(audit: Audit) -> Table:
+    """Table A1: cases by block and arm."""
     audit.require_arms()
     sizes = block_sizes(audit)
     if len(sizes) > _MOST_BLOCKS:
@@ -52,6 +53,7 @@ def blocks_table(audit: Audit) -> Table:
 
 
 def delivery_table(audit: Audit) -> Table:
+    """Table A13: treatment received, by arm assigned."""
     audit.require_arms()
     if "received" not in audit.cases:
         raise NotApplicable("This needs the treatment that each case got, named by [columns] received.")
@@ -63,6 +65,7 @@ def delivery_table(audit: Audit) -> Table:
 
 
 def cases_over_time(audit: Audit) -> Figure:
+    """Figure A2: the running count of cases."""
     if "date" not in audit.cases or audit.cases["date"].isna().all():
         raise NotApplicable("This needs the day of each contact, named by [columns] date.")
     total = pd.to_datetime(audit.cases["date"]).value_counts().sort_index().cumsum()
@@ -84,6 +87,7 @@ def cases_over_time(audit: Audit) -> Figure:
 
 
 def balance_table(audit: Audit) -> Table:
+    """Each covariate's mean and standard deviation by arm, with and without weights."""
     audit.require_arms()
     if audit.covariates.empty:
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
@@ -106,6 +110,7 @@ def balance_table(audit: Audit) -> Table:
 
 
 def category_balance_table(audit: Audit, cases: pd.DataFrame) -> Table:
+    """Each category's share by arm, with and without weights."""
     cases = cases.assign(partnered=cases["partnered"].map({1: "single", 2: "partnered"}))
     rows = []
     for arm in audit.arms:
@@ -124,6 +129,7 @@ def category_balance_table(audit: Audit, cases: pd.DataFrame) -> Table:
 
 
 def randomisation_table(checks: pd.DataFrame) -> Table:
+    """The randomisation checks."""
     note = (
         "The published version counts the fits that are worse, on complete cases only, and cannot detect "
         "imbalance."

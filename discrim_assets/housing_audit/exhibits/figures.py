@@ -18,9 +18,11 @@ from discrim_assets.housing_audit.exhibits.common import (
     within_block_notes,
     zero_line,
 )
-from discrim_assets.housing_audit.models.effects import MAIN, fit_effects
-from discrim_assets.housing_audit.models.estimators import Trial, weighted_effect
-from discrim_assets.housing_audit.models.gaps import fit_levels
+from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
+from discrim_assets.housing_audit.models.levels import fit_levels
+from discrim_assets.housing_audit.models.t_tests import t_test_columns
+from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, group_colours, new_figure, percent_axis
 from discrim_assets.platform.studies.settings import Mode
@@ -48,7 +50,7 @@ def _changes_by_group(audit: Audit, outcome: str, mode: Mode) -> pd.DataFrame:
         weights = np.where(treated | audit.in_arm(contrast[1]), audit.arm_weights, np.nan)
         for group in audit.groups.all:
             trial = Trial.of(audit.values(outcome, group), treated, 0 * audit.blocks, weights)
-            found = weighted_effect(trial, mode == "corrected").row()
+            found = t_test_columns(weighted_effect(trial, mode == "corrected"))
             rows.append({"contrast": contrast_label(*contrast), "group": group, **found})
     return pd.DataFrame(rows)
 
@@ -119,6 +121,7 @@ def quadrants(audit: Audit, outcome: str, mode: Mode, fitted: str | None = None)
 
 
 def posterior_figure(posterior: pd.DataFrame, audit: Audit, mode: Mode) -> Figure:
+    """Figure 2: each effect's posterior, shaded below zero."""
     rows = labelled(posterior)
     rows["column"] = rows["outcome"] + "\n" + rows["contrast"]
     pairs = list(dict.fromkeys(rows["pair"]))

@@ -6,8 +6,10 @@ import pandas as pd
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
 from discrim_assets.housing_audit.exhibits.common import p_text, require_index, table
 from discrim_assets.housing_audit.exhibits.effects import ERRORS
-from discrim_assets.housing_audit.models.effects import trial_of
-from discrim_assets.housing_audit.models.estimators import Trial, weighted_effect
+from discrim_assets.housing_audit.models.comparisons import trial_of
+from discrim_assets.housing_audit.models.t_tests import t_test_columns
+from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode
@@ -30,11 +32,12 @@ def _whole_model_test(trial: Trial) -> dict[str, float]:
 
 
 def missing_by_arm_table(audit: Audit, mode: Mode) -> Table:
+    """Whether the arm changes how often the index is missing."""
     rows = []
     for pair, is_missing in _is_missing(audit).items():
         for contrast in audit.contrasts:
             trial = trial_of(audit, is_missing, contrast)
-            found = weighted_effect(trial, mode == "corrected").row()
+            found = t_test_columns(weighted_effect(trial, mode == "corrected"))
             rows.append(
                 {"pair": pair, "contrast": contrast_label(*contrast), **found, **_whole_model_test(trial)}
             )
@@ -43,6 +46,7 @@ def missing_by_arm_table(audit: Audit, mode: Mode) -> Table:
 
 
 def missing_correlations_table(audit: Audit) -> Table:
+    """How a missing index correlates with the net outcomes."""
     flags = pd.DataFrame(_is_missing(audit))
     nets = {
         f"{o}, {pair_label(*pair)}": audit.net(o, pair) for o in ("callback", "offer") for pair in audit.pairs
@@ -52,6 +56,7 @@ def missing_correlations_table(audit: Audit) -> Table:
 
 
 def missing_by_group_table(visits: pd.DataFrame, mode: Mode) -> Table:
+    """Whether the items are missing more often for some testers' groups."""
     is_missing = visits["sales effort"].isna()
     if is_missing.all() or not is_missing.any():
         raise NotApplicable("The tester file's column sales is always missing, or never.")

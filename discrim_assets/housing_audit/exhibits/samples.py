@@ -52,6 +52,7 @@ def equal_means_test(wide: np.ndarray, within_cases: bool) -> WaldTest:
 
 
 def early_stage_table(audit: Audit, listings: pd.DataFrame) -> Table:
+    """Table A2: gaps in reaching the landlord and getting an appointment."""
     _require(listings, *nyc.per_tester(*nyc.EARLY_STAGE))
     rows = pd.DataFrame(_phone_rows(audit, listings, nyc.EARLY_STAGE))
     notes = []
@@ -72,6 +73,7 @@ def early_stage_table(audit: Audit, listings: pd.DataFrame) -> Table:
 
 
 def phone_table(audit: Audit, listings: pd.DataFrame) -> Table:
+    """Table A12: gaps in what was said on the phone."""
     _require(listings, *nyc.per_tester("numattr"), "insamp", "TA")
     admitted = listings[listings["insamp"] == 1]
     samples = {
@@ -96,6 +98,7 @@ def _samples(listings: pd.DataFrame, cases: pd.DataFrame) -> dict[str, pd.DataFr
 
 
 def units_table(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
+    """Table A4: the rental units, by sample and stratum."""
     rows = []
     for sample, whole in _samples(listings, cases).items():
         is_likely = whole["frame"] == nyc.LIKELY
@@ -120,6 +123,7 @@ def units_table(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
 
 
 def boroughs_table(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
+    """Table A5: the samples' boroughs beside the city's."""
     counts = {"City's rental units, 2011": pd.Series(_CITY_UNITS)}
     for sample, own in _samples(listings, cases).items():
         if sample != "Treated cases":
@@ -129,6 +133,7 @@ def boroughs_table(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
 
 
 def landlords_table(cases: pd.DataFrame) -> Table:
+    """Table A22: landlords by perceived race."""
     _require(cases, "landlord_race")
     counts = cases["landlord_race"].value_counts().reindex(LANDLORD_RACES, fill_value=0)
     data = pd.DataFrame({"perceived_race": counts.index, "n": counts, "share": counts / counts.sum()})
@@ -136,6 +141,7 @@ def landlords_table(cases: pd.DataFrame) -> Table:
 
 
 def coverage_numbers(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
+    """Appendix E.15: the share of the market that the study reached."""
     population = _CAPTURED**2 / _RECAPTURED / _IDENTIFIABLE
     bases = {
         "ads": _ADS,
@@ -151,6 +157,7 @@ def coverage_numbers(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
 
 
 def callbacks_by_offers(audit: Audit) -> Table:
+    """Appendix E.16: cases by their numbers of callbacks and offers."""
     totals = audit.measures[["callback", "offer"]].groupby(audit.contacts["case"]).sum().astype(int)
     possible = range(len(audit.groups.all) + 1)
     counts = pd.crosstab(totals["callback"], totals["offer"]).reindex(

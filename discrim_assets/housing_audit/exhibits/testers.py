@@ -11,6 +11,7 @@ from discrim_assets.platform.studies.settings import Mode
 
 
 def tester_figure(fits: TesterFits, audit: Audit, outcome: str, mode: Mode) -> Figure:
+    """Figure A4: each tester's predicted intercept."""
     every = fits.intercepts
     rows = every[every["outcome"] == outcome].sort_values("effect", kind="stable")
     if rows.empty:
@@ -41,6 +42,7 @@ def tester_figure(fits: TesterFits, audit: Audit, outcome: str, mode: Mode) -> F
 
 
 def components_table(fits: TesterFits) -> Table:
+    """Each source's share of an outcome's variance."""
     rows = fits.components
     share = rows["variance"] / rows.groupby(["sample", "outcome"])["variance"].transform("sum")
     columns = ["outcome", "component", "variance", "share", "n"]

@@ -18,19 +18,24 @@ from discrim_assets.housing_audit.models.bootstrap import (
     bootstrap,
     bootstrap_summary,
 )
-from discrim_assets.housing_audit.models.effects import comparisons, effect_caveats, labels, trial_of
-from discrim_assets.housing_audit.models.inference import Estimate
+from discrim_assets.housing_audit.models.caveats import effect_caveats
+from discrim_assets.housing_audit.models.comparisons import comparisons, labels, trial_of
 from discrim_assets.housing_audit.models.lasso import FEWEST_CASES, select_covariates
+from discrim_assets.housing_audit.models.t_tests import t_test_columns
+from discrim_assets.platform.caveats import CAVEATS, Caveat
 from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.progress import progress
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.threads import one_thread
 
 Result = TypeVar("Result")
 _MOST_BLOCKS = 100
-IGNORES_SELECTION = "The adjusted intervals take the chosen covariates as given, so they may be too narrow."
+IGNORES_SELECTION = Caveat(
+    "ignores_selection",
+    "The adjusted intervals take the chosen covariates as given, so they may be too narrow.",
+)
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Adjusted:
     effects: pd.DataFrame
     draws: np.ndarray
     variances: np.ndarray
-    caveats: tuple[str, ...] = (IGNORES_SELECTION,)
+    caveats: tuple[Caveat, ...] = (IGNORES_SELECTION,)
 
 
 def _on_threads(work: Callable[[int], Result], count: int, threads: int | None, what: str) -> list[Result]:
@@ -55,6 +60,7 @@ def _on_threads(work: Callable[[int], Result], count: int, threads: int | None, 
 
 
 def candidates(audit: Audit, pair: Pair, mode: Mode) -> pd.DataFrame:
+    """The covariates that the lasso may choose from, with gaps filled."""
     covariates = audit.covariates_of(pair)
     if mode == "published" and audit.is_nyc:
         covariates = covariates[[name for name in covariates if not lost_by_the_paper(str(name), pair)]]
@@ -121,8 +127,8 @@ def adjusted_trials(audit: Audit, selected: pd.DataFrame, mode: Mode) -> list[tu
         problem = adjusted_trial(audit, contrast, audit.net(outcome, pair), chosen, mode)
         sizes = np.bincount(problem.trial.treated, minlength=2)
         if all(n >= max(FEWEST_CASES, x.shape[1] + 3) for n, x in zip(sizes, problem.designs, strict=True)):
-            caveat = join_caveats(str(effect_caveats(audit, contrast, pair, outcome)["caveat"] or ""))
-            found.append(({**labels(contrast, pair, outcome), "caveat": caveat}, problem))
+            caveats = effect_caveats(audit, contrast, pair, outcome)[CAVEATS]
+            found.append(({**labels(contrast, pair, outcome), CAVEATS: caveats}, problem))
     return found
 
 
@@ -142,8 +148,8 @@ def adjust_all(
         summary = bootstrap_summary(effect, effects, np.sqrt(variances))
         sandwich = float(np.sqrt(variance))
         error = sandwich if mode == "published" else summary["bootstrap_error"]
-        found = Estimate(effect, error, n - sum(x.shape[1] for x in problem.designs) - 3, n)
-        return {**names, **found.row(), "sandwich_error": sandwich, **summary}, effects, variances
+        found = Estimate.student(effect, error, n - sum(x.shape[1] for x in problem.designs) - 3, n)
+        return {**names, **t_test_columns(found), "sandwich_error": sandwich, **summary}, effects, variances
 
     rows, effects, variances = zip(*_on_threads(estimate, len(problems), threads, "Bootstrap"), strict=True)
     return Adjusted(pd.DataFrame(rows), np.array(effects), np.array(variances))

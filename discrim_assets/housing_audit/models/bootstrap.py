@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from discrim_assets.housing_audit.models.estimators import Trial
+from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.stats.collinearity import solve_in_order
 
 _CELLS = 1 << 19  # of weighted designs held at once
-_COLLINEAR = 1e-9  # share of a column's sum of squares that earlier columns must leave unexplained
 
 
 @dataclass(frozen=True)
@@ -19,60 +19,42 @@ class AdjustedTrial:
     chance: np.ndarray  # of the treated arm, given either
 
 
-def solve_in_order(moments: np.ndarray) -> np.ndarray:
-    """Least squares from stacked [X y]'W[X y]. A column that earlier ones explain gets zero.
-
-    A Cholesky factorisation that skips such columns. A pseudo-inverse would spread their coefficient
-    instead, and so predict differently for a block that the arm lacks.
-    """
-    draws = len(moments)
-    width = moments.shape[1] - 1
-    factor = np.zeros((draws, width, width + 1))
-    inverse = np.zeros((draws, width))
-    for j in range(width):
-        left = moments[:, j, j:] - (factor[:, None, :j, j] @ factor[:, :j, j:])[:, 0]
-        is_new = left[:, 0] > _COLLINEAR * moments[:, j, j]
-        inverse[:, j] = is_new / np.sqrt(np.where(is_new, left[:, 0], 1))
-        factor[:, j, j:] = left * inverse[:, j, None]
-    beta = np.zeros((draws, width))
-    for j in reversed(range(width)):
-        known = np.einsum("dk,dk->d", factor[:, j, j + 1 : width], beta[:, j + 1 :])
-        beta[:, j] = (factor[:, j, width] - known) * inverse[:, j]
-    return beta
-
-
 def _predictions(trial: Trial, design: np.ndarray, in_arm: np.ndarray, counts: np.ndarray) -> np.ndarray:
     # Shifting by a value that the column takes keeps dummies exact and large amounts well conditioned.
     x = np.column_stack([np.ones(len(design)), design - np.sort(design, axis=0)[len(design) // 2]])
     own = np.column_stack([x, trial.y])[in_arm]
     weights = counts[:, in_arm] * trial.weight[in_arm]
+    # A pseudo-inverse would spread collinear coefficients, and predict differently for a block the arm lacks.
     return solve_in_order((own.T * weights[:, None, :]) @ own) @ x.T
 
 
 def adjusted_effects(problem: AdjustedTrial, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The mean difference of the two arms' predictions, and the variance that the paper programs for it."""
     trial = problem.trial
-    n = len(problem.trial.y)
+    n = len(trial.y)
     y = trial.y
     z = trial.treated.astype(float)
-    arms = (~trial.treated, trial.treated)
-    n0, n1 = sizes = [int(arm.sum()) for arm in arms]
-    f0, f1 = fits = [
-        _predictions(trial, x, arm, counts) for x, arm in zip(problem.designs, arms, strict=True)
-    ]
+    n1 = int(z.sum())
+    n0 = n - n1
+    y0_hat = _predictions(trial, problem.designs[0], ~trial.treated, counts)
+    y1_hat = _predictions(trial, problem.designs[1], trial.treated, counts)
 
     def average(values: np.ndarray) -> np.ndarray:
         return (counts * values).sum(axis=1, keepdims=True) / n
 
-    effect = average(f1 - f0)
-    surprise = z - problem.chance
-    offset = (average(z * y) * n / n1 - average(f1)) / n0 + (average((1 - z) * y) * n / n0 - average(f0)) / n1
-    influence = (z / n1 - (1 - z) / n0) * y - effect / n - surprise * (f0 / n0 + f1 / n1 + offset)
-    for design, fit, size in zip(problem.designs, fits, sizes, strict=True):
-        total = design.sum(axis=1)
-        spread = average((1 - z) * total**2)
-        slope = np.divide(average(surprise * total), spread, out=np.zeros_like(spread), where=spread > 0)
-        influence += slope / size * (z * total) * (y - fit)
+    effect = average(y1_hat - y0_hat)
+    centred_z = z - problem.chance
+    treated_offset = average(z * y) * n / n1 - average(y1_hat)
+    comparison_offset = average((1 - z) * y) * n / n0 - average(y0_hat)
+    augmentation = (y0_hat + treated_offset) / n0 + (y1_hat + comparison_offset) / n1
+    influence = (z / n1 - (1 - z) / n0) * y - effect / n - centred_z * augmentation
+    for design, y_hat, arm_size in zip(problem.designs, (y0_hat, y1_hat), (n0, n1), strict=True):
+        row_sums = design.sum(axis=1)
+        squares = average((1 - z) * row_sums**2)
+        slope = np.divide(
+            average(centred_z * row_sums), squares, out=np.zeros_like(squares), where=squares > 0
+        )
+        influence += slope / arm_size * (z * row_sums) * (y - y_hat)
     return effect[:, 0], (counts * influence**2).sum(axis=1)
 
 
@@ -85,6 +67,7 @@ def resample(treated: np.ndarray, draws: int, rng: np.random.Generator) -> np.nd
 
 
 def bootstrap(problem: AdjustedTrial, draws: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Each resample's effect and variance."""
     step = max(1, _CELLS // (len(problem.trial.y) * (2 + max(x.shape[1] for x in problem.designs))) * 2)
     parts = [
         adjusted_effects(problem, resample(problem.trial.treated, min(step, draws - start), rng))
@@ -95,6 +78,7 @@ def bootstrap(problem: AdjustedTrial, draws: int, rng: np.random.Generator) -> t
 
 
 def bootstrap_summary(effect: float, draws: np.ndarray, errors: np.ndarray) -> dict[str, float]:
+    """The draws' mean and error, and the percentile, basic, studentised and normal intervals."""
     centre = float(draws.mean())
     spread = float(draws.std(ddof=1))
     low, high = np.quantile(draws, [0.025, 0.975])

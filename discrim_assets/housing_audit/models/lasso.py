@@ -40,6 +40,7 @@ def standardised(x: np.ndarray, y: np.ndarray, weight: np.ndarray) -> np.ndarray
 
 
 def penalty_grid(data: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """From the smallest penalty that keeps no covariate, down in equal ratios."""
     largest = np.abs((weight * data[:, -1]) @ data[:, :-1]).max() / weight.sum()
     return largest * np.geomspace(1, _SMALLEST_PENALTY, _PENALTIES)
 

@@ -7,27 +7,24 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Pair
-from discrim_assets.housing_audit.models.estimators import Sample, Trial, known_sample, weighted_effect
-from discrim_assets.housing_audit.models.inference import (
-    Estimate,
-    adjusted_p_values,
-    difference,
-    effective_count,
-    mean,
-    published_mean,
-    wilson_interval,
+from discrim_assets.housing_audit.models.caveats import (
+    FEW,
+    FEW_DIFFERENCES,
+    HEAVY_CASES,
+    LONE_GROUPS,
+    NO_INTERVAL,
+    informative_cases,
+    leaves_many_out,
+    pair_caveats,
 )
+from discrim_assets.housing_audit.models.means import effective_count, mean, published_mean, wilson_interval
+from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns, with_corrections
+from discrim_assets.housing_audit.models.trial import Sample, Trial, known_sample
+from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
-
-FEW = 10
-FEW_DIFFERENCES = f"In effect, fewer than {FEW} cases carry the comparison, so the interval is not reliable."
-HEAVY_CASES = "A few cases with many contacts or large weights dominate, so the interval is not reliable."
-LONE_GROUPS = "Over a tenth of the cases are in blocks that lack one of the groups; the gap leaves them out."
-NO_INTERVAL = "There are too few cases, or too little variation, for an interval."
-UNPAIRED = "The groups are compared across different cases, which is fair only if they were sent at random."
-INCOMPLETE = "Over 5% of a group's cases lack the other group's outcome and are left out of the gap."
+from discrim_assets.stats.estimate import Estimate
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,8 @@ def _as_clustered(paired: Estimate, contacts: float) -> Estimate:
     """With more than two contacts to a case, a clustered regression's factor (n − 1)/(n − 2) applies."""
     if contacts <= 2 * paired.n:
         return paired
-    return replace(paired, std_error=paired.std_error * np.sqrt((contacts - 1) / (contacts - 2)))
+    error = paired.std_error * np.sqrt((contacts - 1) / (contacts - 2))
+    return Estimate.student(paired.estimate, error, paired.df, paired.n)
 
 
 def _design_weights(audit: Audit, arm: str | None) -> np.ndarray:
@@ -90,60 +88,40 @@ def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> 
     return weighted_effect(_groups_as_arms(audit, outcome, pair, arm), robust=True)
 
 
-def informative_cases(audit: Audit, outcome: str, pair: Pair, samples: Sequence[Sample]) -> float:
-    """The cases that a comparison's standard error rests on, each counted by its part in it.
-
-    Paired, they treated the groups differently; unpaired, they had their sample's rarer outcome. Those of a
-    small sample or a heavy case outweigh the rest, so each sample's heaviest counts whatever it did.
-    """
-    is_paired = audit.is_paired(pair)
-    is_binary = audit.is_binary(outcome)
-    shares = []
-    count = 0
-    for y, weight in samples:
-        if not len(y):
-            return 0
-        if is_paired:
-            tells = y != 0
-        else:
-            tells = min(y > 0, y < 1, key=np.count_nonzero) if is_binary else np.full(len(y), True)
-        heaviest = [] if weight[tells].max(initial=0) == weight.max() else [weight.max()]
-        shares.append(np.append(weight[tells], heaviest) / weight.sum())
-        count += int(tells.sum())
-    return min(count, effective_count(np.concatenate(shares)), *(len(y) for y, _ in samples))
-
-
-def pair_caveats(audit: Audit, outcome: str, pair: Pair) -> list[str | None]:
-    """What undermines any comparison of these groups on this outcome."""
-    found = [audit.outcome_caveats.get(outcome), *audit.warnings]
-    if not audit.is_paired(pair):
-        return [*found, UNPAIRED]
-    if outcome in audit.measures:
-        complete = np.sum(~np.isnan(audit.net(outcome, pair)))
-        # The rarer group sets the bar, since some designs pair the reference with one other group at a time.
-        if complete < 0.95 * min(np.count_nonzero(audit.counts(group)) for group in pair):
-            found.append(INCOMPLETE)
-    return found
-
-
 def _rate_row(audit: Audit, outcome: str, group: str, arm: str | None, mode: Mode) -> dict:
     found = rate(audit, outcome, group, arm, mode)
-    row: dict = {"outcome": outcome, "arm": arm, "group": group, **found.row()}
-    if found.n and mode == "corrected" and audit.is_binary(outcome):
-        row["lower"], row["upper"] = wilson_interval(found)
-    row["n"] = int(audit.counts(group, outcome)[audit.in_arm(arm)].sum())
-    weights = audit.counts(group, outcome) * _design_weights(audit, arm)
-    is_dominated = effective_count(weights[weights > 0]) < min(FEW, found.n / 2)
-    thin = NO_INTERVAL if np.isnan(row["lower"]) else HEAVY_CASES if is_dominated else None
-    return row | {"is_binary": audit.is_binary(outcome), "caveat": join_caveats(thin, audit.warnings)}
+    is_binary = audit.is_binary(outcome)
+    if found.n and mode == "corrected" and is_binary:
+        lower, upper = wilson_interval(found)
+        found = replace(found, lower=lower, upper=upper)
+    contacts = audit.counts(group, outcome)
+    weights = contacts * _design_weights(audit, arm)
+    thin = None
+    if np.isnan(found.lower):
+        thin = NO_INTERVAL
+    elif effective_count(weights[weights > 0]) < min(FEW, found.n / 2):
+        thin = HEAVY_CASES
+    return {
+        "outcome": outcome,
+        "arm": arm,
+        "group": group,
+        **t_test_columns(found),
+        "n": int(contacts[audit.in_arm(arm)].sum()),
+        "is_binary": is_binary,
+        CAVEATS: gather_caveats(thin, audit.general_caveats),
+    }
 
 
-def thinness(
+def _thinness(
     audit: Audit, outcome: str, pair: Pair, found: Estimate, samples: Sequence[Sample]
-) -> str | None:
+) -> Caveat | None:
     if np.isnan(found.usable_error):
         return NO_INTERVAL
     return FEW_DIFFERENCES if informative_cases(audit, outcome, pair, samples) < FEW else None
+
+
+def _gap_labels(outcome: str, pair: Pair, arm: str | None) -> dict[str, str | None]:
+    return {"outcome": outcome, "arm": arm, "first": pair[0], "group": pair[1]}
 
 
 def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> dict:
@@ -154,33 +132,33 @@ def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode
     else:
         trial = _groups_as_arms(audit, outcome, pair, arm)
         samples = trial.compared_samples
-        lone = (
-            LONE_GROUPS
-            if audit.blocks.any() and len(trial.y) and trial.in_shared_block.mean() < 0.9
-            else None
-        )
-    thin = thinness(audit, outcome, pair, found, samples)
+        if audit.blocks.any() and leaves_many_out(trial.in_shared_block):
+            lone = LONE_GROUPS
+    thin = _thinness(audit, outcome, pair, found, samples)
     return {
-        **{"outcome": outcome, "arm": arm, "first": pair[0], "group": pair[1]},
+        **_gap_labels(outcome, pair, arm),
         "model": "paired" if audit.is_paired(pair) else "unpaired",
-        **found.row(),
+        **t_test_columns(found),
         "is_thin": thin is not None,
-        "caveat": join_caveats(thin, lone, *pair_caveats(audit, outcome, pair)),
+        CAVEATS: gather_caveats(thin, lone, pair_caveats(audit, outcome, pair)),
     }
 
 
 def equal_case_gap_row(audit: Audit, outcome: str, pair: Pair) -> dict:
+    """The baseline gap with every case weighing the same, however many contacts it had."""
     sample = known_sample(audit.net(outcome, pair), _design_weights(audit, audit.control))
     found = mean(*sample)
-    thin = thinness(audit, outcome, pair, found, [sample])
+    thin = _thinness(audit, outcome, pair, found, [sample])
     return {
-        **{"outcome": outcome, "arm": audit.control, "first": pair[0], "group": pair[1], "model": "paired"},
-        **found.row(),
-        "caveat": join_caveats(thin, *pair_caveats(audit, outcome, pair)),
+        **_gap_labels(outcome, pair, audit.control),
+        "model": "paired",
+        **t_test_columns(found),
+        CAVEATS: gather_caveats(thin, pair_caveats(audit, outcome, pair)),
     }
 
 
 def fit_levels(audit: Audit, mode: Mode, outcomes: Sequence[str] | None = None) -> Levels:
+    """Every rate and gap. The baseline gaps are one family of tests."""
     outcomes = outcomes or audit.outcomes
     arms = (*audit.arms, None)
     rates = pd.DataFrame(
@@ -199,9 +177,10 @@ def fit_levels(audit: Audit, mode: Mode, outcomes: Sequence[str] | None = None) 
     if gaps["estimate"].isna().all():
         raise NotApplicable("No two groups have outcomes to compare.")
     is_baseline = rows_of_arm(gaps, audit.control)
-    gaps = gaps.assign(**adjusted_p_values(gaps["p_two_sided"].where(is_baseline).to_numpy()))
+    gaps = with_corrections(gaps, gaps["p_two_sided"].where(is_baseline))
     return Levels(rates[rates["n"] > 0].reset_index(drop=True), gaps)
 
 
 def rows_of_arm(rows: pd.DataFrame, arm: str | None) -> pd.Series:
+    """Which rows are this arm's. `None` stands for all cases together."""
     return rows["arm"].isna() if arm is None else rows["arm"] == arm

@@ -1,50 +1,54 @@
-"""Tests that reassign arms within blocks: of each effect, and of the randomisation itself."""
-
-from contextlib import suppress
+"""Randomisation inference: each effect's p-value from reassigning arms within blocks."""
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.covariates import filled
-from discrim_assets.housing_audit.models.effects import comparisons, labels, trial_of
-from discrim_assets.housing_audit.models.estimators import Trial
-from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.housing_audit.models.comparisons import comparisons, labels, trial_of
+from discrim_assets.housing_audit.models.trial import Trial
 from discrim_assets.stats.threads import one_thread
 
-_CELLS = 1 << 21  # of reassignments held at once
-_MOST_BLOCK_DUMMIES = 100
+_MOST_CELLS = 1 << 21  # of reassignments × cases held at once
+
+
+def _by_arm(trial: Trial, values: np.ndarray, treated_totals: np.ndarray) -> np.ndarray:
+    """(arms, assignments, blocks): totals of `values`. The comparison arm has what the treated arm lacks."""
+    block_totals = trial.cell_sums(values).sum(axis=0)
+    return np.stack([block_totals - treated_totals, treated_totals])
 
 
 def effects_under(trial: Trial, treated_sums: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The main estimate and its HC2 variance, for each assignment's treated Σy and Σy² (2, draws, blocks).
 
-    Reassigning within blocks leaves each cell's size, weight and leverage as they were.
+    A cell is one arm of one block. Reassigning within blocks leaves each cell's size, weight and leverage as
+    they were, so the regression follows from those two sums. Arrays are (arms, assignments, blocks).
     """
-    shared = (trial.cell_sizes > 0).all(axis=0)
-    sizes = trial.cell_sizes[:, None, shared]
-    mass = trial.cell_sums(trial.weight)[:, None, shared]
-    sums, squares = (
-        np.stack([trial.cell_sums(trial.y**power).sum(axis=0) - treated, treated])[..., shared]
-        for power, treated in zip((1, 2), treated_sums, strict=True)
-    )
-    means = sums / sizes
-    weight = mass / sizes
-    other_share = mass[::-1] / mass.sum(axis=0)
-    precision = (mass[0] * other_share[0])[0]
-    effect = (means[1] - means[0]) @ precision / precision.sum()
-    misfit = (means[1] - means[0] - effect[:, None]) * other_share
-    residual_squares = np.maximum(squares - sums * means, 0) + sizes * misfit**2
-    free = np.maximum(1 - weight / mass.sum(axis=0) - weight * other_share**2 / precision.sum(), 1e-10)
-    return effect, ((weight * other_share) ** 2 * residual_squares / free).sum(
-        axis=(0, 2)
-    ) / precision.sum() ** 2
+    has_both_arms = (trial.cell_sizes > 0).all(axis=0)
+    cell_sizes = trial.cell_sizes[:, None, has_both_arms]
+    cell_weights = trial.cell_sums(trial.weight)[:, None, has_both_arms]
+    sums = _by_arm(trial, trial.y, treated_sums[0])[..., has_both_arms]
+    sums_of_squares = _by_arm(trial, trial.y**2, treated_sums[1])[..., has_both_arms]
+
+    # The effect averages the blocks' differences in means, each by its weighted variance of treatment.
+    means = sums / cell_sizes
+    block_effects = means[1] - means[0]
+    block_weights = cell_weights.sum(axis=0)
+    treatment_variances = (cell_weights[0] * cell_weights[1] / block_weights)[0]
+    treatment_variance = treatment_variances.sum()
+    effects = block_effects @ treatment_variances / treatment_variance
+
+    # Less its block's mean, treatment is as far from zero as the other arm's share of the block's weight.
+    centred_treatment = cell_weights[::-1] / block_weights
+    mean_residuals = (block_effects - effects[:, None]) * centred_treatment
+    squared_residuals = np.maximum(sums_of_squares - sums * means, 0) + cell_sizes * mean_residuals**2
+    case_weights = cell_weights / cell_sizes
+    leverage = case_weights / block_weights + case_weights * centred_treatment**2 / treatment_variance
+    meat = (case_weights * centred_treatment) ** 2 * squared_residuals / np.maximum(1 - leverage, 1e-10)
+    return effects, meat.sum(axis=(0, 2)) / treatment_variance**2
 
 
 def _treated_sums(trial: Trial, draws: int, rng: np.random.Generator) -> np.ndarray:
-    """The real assignment first, then the random ones."""
+    """The treated arm's Σy and Σy² by block: under the real assignment first, then under random ones."""
     sums = np.empty((2, draws + 1, trial.cell_sizes.shape[1]))
     powers = np.stack([trial.y, trial.y**2])
     sums[:, 0] = [trial.cell_sums(power)[1] for power in powers]
@@ -54,21 +58,31 @@ def _treated_sums(trial: Trial, draws: int, rng: np.random.Generator) -> np.ndar
     return sums
 
 
+def _absolute_t_statistics(sides: list[Trial], draws: int, rng: np.random.Generator) -> np.ndarray:
+    """The real assignment's first. Unpaired, the second group's effect is taken from the first's."""
+    effects, variances = effects_under(sides[0], _treated_sums(sides[0], draws, rng))
+    for second in sides[1:]:
+        second_effects, second_variances = effects_under(second, _treated_sums(second, draws, rng))
+        effects = effects - second_effects
+        variances = variances + second_variances
+    return np.abs(effects) / np.sqrt(np.maximum(variances, 1e-14))
+
+
 def permutation_p_value(sides: list[Trial], draws: int, rng: np.random.Generator) -> float:
     """Two-sided, of the studentised effect, so it is exact for no effect and near it for none on average."""
     if min(trial.smaller_arm for trial in sides) < 2:
         return np.nan
-    step = max(1, _CELLS // max(len(trial.y) for trial in sides))
-    as_large = 0
-    for start in range(0, draws, step):
-        fits = [effects_under(trial, _treated_sums(trial, min(step, draws - start), rng)) for trial in sides]
-        effect = fits[0][0] - (fits[1][0] if len(fits) > 1 else 0)
-        size = np.abs(effect) / np.sqrt(np.maximum(sum(variance for _, variance in fits), 1e-14))
-        as_large += int(np.sum(size[1:] >= size[0] * (1 - 1e-9) - 1e-7))
-    return (as_large + 1) / (draws + 1)
+    batch = max(1, _MOST_CELLS // max(len(trial.y) for trial in sides))
+    as_extreme = 0
+    for start in range(0, draws, batch):
+        statistics = _absolute_t_statistics(sides, min(batch, draws - start), rng)
+        observed = statistics[0] * (1 - 1e-9) - 1e-7  # so that rounding cannot break a tie
+        as_extreme += int(np.sum(statistics[1:] >= observed))
+    return (as_extreme + 1) / (draws + 1)
 
 
 def permutation_tests(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
+    """A row for each contrast, pair and outcome, with p_permutation."""
     audit.require_arms()
     rows = []
     with one_thread():
@@ -77,78 +91,3 @@ def permutation_tests(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
             p_value = permutation_p_value(sides, draws, np.random.default_rng([seed, 1, place]))
             rows.append({**labels(contrast, pair, outcome), "p_permutation": p_value, "draws": draws})
     return pd.DataFrame(rows)
-
-
-def multinomial_log_likelihood(x: np.ndarray, arm: np.ndarray, weight: np.ndarray, ridge: float) -> float:
-    """At the maximum of a weighted multinomial logit, with a ridge that keeps rare dummies finite."""
-    others = int(arm.max())
-    width = x.shape[1]
-    chosen = arm[:, None] == np.arange(others + 1)
-
-    def evaluate(beta: np.ndarray) -> tuple[float, float, np.ndarray]:
-        logs = special.log_softmax(np.column_stack([np.zeros(len(x)), x @ beta.T]), axis=1)
-        likelihood = float(weight @ logs[chosen])
-        return likelihood - ridge * float(np.sum(beta**2)) / 2, likelihood, np.exp(logs[:, 1:])
-
-    beta = np.zeros((others, width))
-    objective, likelihood, fitted = evaluate(beta)
-    for _ in range(100 if others else 0):
-        score = ((chosen[:, 1:] - fitted) * weight[:, None]).T @ x - ridge * beta
-        information = ridge * np.eye(others * width)
-        cells = information.reshape(others, width, others, width)
-        for a, b in zip(*np.triu_indices(others), strict=True):  # Cholesky reads only the upper triangle
-            cells[a, :, b] += (x.T * (weight * fitted[:, a] * ((a == b) - fitted[:, b]))) @ x
-        step = linalg.cho_solve(linalg.cho_factor(information), score.ravel()).reshape(beta.shape)
-        if np.sum(score * step) < 1e-7:
-            break
-        while (trial := evaluate(beta + step))[0] < objective - 1e-9 * (1 + abs(objective)):
-            step /= 2
-        beta = beta + step
-        objective, likelihood, fitted = trial
-    return likelihood
-
-
-def randomisation_check(audit: Audit, mode: Mode, draws: int, seed: int) -> dict[str, float | str]:
-    """Whether covariates predict the real assignment better than they predict random ones.
-
-    The published check drops incomplete cases, holds the weights fixed and counts the worse fits.
-    """
-    audit.require_arms()
-    is_published = mode == "published"
-    known = audit.covariates.dropna(axis=1, how="all")
-    used = known.notna().all(axis=1).to_numpy() | (not is_published)
-    covariates = filled(known[used])
-    block = audit.blocks[used]
-    arm = audit.arm_codes[used]
-    if covariates.empty:
-        raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
-    levels = np.unique(block)
-    dummies = block[:, None] == levels[1 : len(levels) if len(levels) <= _MOST_BLOCK_DUMMIES else 1]
-    x = np.column_stack([np.ones(len(arm)), dummies, (covariates - covariates.mean()) / covariates.std()])
-    chances = audit.chances.to_numpy()[used]
-    order = np.argsort(block, kind="stable")
-
-    def fit(assigned: np.ndarray) -> float:
-        weight = 1 / chances[np.arange(len(arm)), arm if is_published else assigned]
-        return multinomial_log_likelihood(x, assigned, weight, ridge=1e-3 if is_published else 1.0)
-
-    rng = np.random.default_rng([seed, 2])
-    shuffled = arm.copy()
-    fits = np.empty(draws)
-    with one_thread():
-        real = fit(arm)
-        for draw in range(draws):
-            shuffled[order] = arm[np.lexsort((rng.random(len(arm)), block))]
-            fits[draw] = fit(shuffled)
-    p_value = np.mean(fits <= real) if is_published else (np.sum(fits >= real - 1e-6) + 1) / (draws + 1)
-    sizes = {"cases": len(arm), "regressors": x.shape[1] - 1, "reassignments": draws}
-    return {"mode": mode, **sizes, "log_likelihood": real, "p_value": float(p_value)}
-
-
-def randomisation_checks(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
-    """The corrected check, and for the New York files the published one where any case is complete."""
-    checks = [randomisation_check(audit, "corrected", draws, seed)]
-    if audit.is_nyc:
-        with suppress(NotApplicable):
-            checks.append(randomisation_check(audit, "published", draws, seed))
-    return pd.DataFrame(checks)

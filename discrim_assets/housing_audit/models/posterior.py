@@ -7,11 +7,13 @@ import pandas as pd
 from scipy import special
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.models.effects import comparisons, effect_caveats, labels, trial_of
-from discrim_assets.housing_audit.models.estimators import weighted_effect
-from discrim_assets.housing_audit.models.inference import Estimate, difference
+from discrim_assets.housing_audit.models.caveats import effect_caveats
+from discrim_assets.housing_audit.models.comparisons import comparisons, labels, trial_of
+from discrim_assets.housing_audit.models.t_tests import difference
+from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.stats.estimate import Estimate
 
 _KERNEL_SD = 0.01
 _WINDOW = (-0.17, 0.10)
@@ -21,7 +23,7 @@ def smoothed_share_below_zero(effect: Estimate) -> float:
     """The paper's figure: the posterior blurred by its plotting kernel and cut to its plotting window."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(21)
     points = np.array([_WINDOW[0], 0, _WINDOW[1]])[:, None] - _KERNEL_SD * nodes
-    left, zero, right = special.stdtr(effect.df, (points - effect.value) / effect.usable_error) @ weights
+    left, zero, right = special.stdtr(effect.df, (points - effect.estimate) / effect.usable_error) @ weights
     return float((zero - left) / (right - left)) if right > left else np.nan
 
 
@@ -40,7 +42,7 @@ def fit_posterior(audit: Audit, mode: Mode) -> pd.DataFrame:
             continue
         is_smoothed = mode == "published" and audit.is_nyc
         below = smoothed_share_below_zero(effect) if is_smoothed else 1 - effect.p_value("lower")
-        shape = {"location": effect.value, "scale": effect.std_error, "df": effect.df, "below_zero": below}
+        shape = {"location": effect.estimate, "scale": effect.std_error, "df": effect.df, "below_zero": below}
         rows.append(labels(contrast, pair, outcome) | shape | effect_caveats(audit, contrast, pair, outcome))
     if not rows:
         raise NotApplicable("No effect has enough cases and variation for a posterior.")

@@ -8,13 +8,14 @@ from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.covariates import as_numbers, filled
 from discrim_assets.housing_audit.data.nyc.columns import ITEMS
 from discrim_assets.housing_audit.models.mixed import MixedFit, fit_mixed
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 
 _NYC_FIXED = ["callorder", "weekday", "partnered", "numbr", "anyskep", "anyneg"]
 _NYC_RANDOM = ["tester", "group", "team_gender"]
 _MOST_TESTERS = 500
 _FEWEST_CONTACTS = 3
-NOT_CONVERGED = "A tester model did not converge and is left out."
+NOT_CONVERGED = Caveat("not_converged", "A tester model did not converge and is left out.")
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class TesterFits:
 
     intercepts: pd.DataFrame
     components: pd.DataFrame
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
 
 
 def _fit(y: pd.Series, fixed: pd.DataFrame, factors: pd.DataFrame) -> MixedFit | None:

@@ -1,61 +1,16 @@
-"""Estimators of one arm's effect against another's, on arrays with one entry per case."""
+"""Estimators of one arm's effect against another's, each on one trial."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from discrim_assets.housing_audit.models.inference import Estimate, mean
+from discrim_assets.housing_audit.models.means import mean
+from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.stats.covariance import hc2_covariance
+from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.least_squares import demean, least_squares
 
 _CASES_PER_COVARIATE = 5  # in the smaller arm; with fewer, even HC2 errors are too small
-
-Sample = tuple[np.ndarray, np.ndarray]  # outcomes and their weights
-
-
-def known_sample(y: np.ndarray, weight: np.ndarray) -> Sample:
-    known = ~np.isnan(y + weight)
-    return y[known], weight[known]
-
-
-@dataclass(frozen=True)
-class Trial:
-    """The cases of two arms whose outcome is known. `rows` are their places among all cases."""
-
-    y: np.ndarray
-    treated: np.ndarray
-    block: np.ndarray  # codes from zero without gaps
-    weight: np.ndarray
-    rows: np.ndarray
-
-    @classmethod
-    def of(cls, y: np.ndarray, treated: np.ndarray, block: np.ndarray, weight: np.ndarray) -> "Trial":
-        """Leaves out the cases whose outcome or weight is missing."""
-        rows = np.flatnonzero(~np.isnan(y + weight))
-        return cls(y[rows], treated[rows], np.unique(block[rows], return_inverse=True)[1], weight[rows], rows)
-
-    def cell_sums(self, values: np.ndarray) -> np.ndarray:
-        """(2, blocks): the comparison arm, then the treated."""
-        blocks = int(self.block.max(initial=-1)) + 1
-        return np.bincount(self.treated * blocks + self.block, values, 2 * blocks).reshape(2, blocks)
-
-    @property
-    def cell_sizes(self) -> np.ndarray:
-        return self.cell_sums(np.ones(len(self.y)))
-
-    @property
-    def in_shared_block(self) -> np.ndarray:
-        return self.cell_sizes.min(axis=0)[self.block] > 0
-
-    @property
-    def compared_samples(self) -> list[Sample]:
-        """Each arm's cases in the blocks that hold both."""
-        shared = self.in_shared_block
-        return [(self.y[shared & arm], self.weight[shared & arm]) for arm in (~self.treated, self.treated)]
-
-    @property
-    def smaller_arm(self) -> int:
-        """Its cases in the blocks that hold both arms; the others say nothing of the effect."""
-        return int(np.bincount(self.treated[self.in_shared_block], minlength=2).min())
 
 
 def within_blocks(
@@ -68,21 +23,20 @@ def within_blocks(
     """
     x = demean(design.reshape(len(y), -1)[:, ::-1], block, weight)
     fit = least_squares(
-        x, demean(y, block, weight), weights=weight, covariance="classical", absorbed=len(np.unique(block))
+        x,
+        demean(y, block, weight),
+        weights=weight,
+        covariance="hc2" if robust else "classical",
+        absorbed=len(np.unique(block)),
+        absorbed_leverage=_block_leverage(block, weight),
     )
     if np.isnan(fit.coefficients[-1]):
         return Estimate(n=len(y))
-    error = fit.std_errors[-1]
-    if robust:
-        basis, upper = np.linalg.qr(x[:, ~np.isnan(fit.coefficients)] * np.sqrt(weight)[:, None])
-        leverage = weight / np.bincount(block, weight)[block] + (basis**2).sum(axis=1)
-        error = _hc2_error(basis[:, -1] / upper[-1, -1] * np.sqrt(weight) * fit.residuals, leverage)
-    return Estimate(float(fit.coefficients[-1]), float(error), fit.degrees_of_freedom, len(y))
+    return Estimate.student(fit.coefficients[-1], fit.std_errors[-1], fit.degrees_of_freedom, len(y))
 
 
-def _hc2_error(influence: np.ndarray, leverage: np.ndarray) -> float:
-    free = leverage < 1 - 1e-10
-    return float(np.sqrt(np.sum(influence[free] ** 2 / (1 - leverage[free]))))
+def _block_leverage(block: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    return weight / np.bincount(block, weight)[block]
 
 
 def weighted_effect(trial: Trial, robust: bool, controls: np.ndarray | None = None) -> Estimate:
@@ -91,7 +45,7 @@ def weighted_effect(trial: Trial, robust: bool, controls: np.ndarray | None = No
         return Estimate(n=len(trial.y))
     design = trial.treated.astype(float) if controls is None else np.column_stack([trial.treated, controls])
     fit = within_blocks(trial.y, design, trial.block, trial.weight, robust)
-    return Estimate(fit.value, n=fit.n) if robust and trial.smaller_arm < 2 else fit
+    return Estimate(fit.estimate, n=fit.n) if robust and trial.smaller_arm < 2 else fit
 
 
 def all_arms_effect(
@@ -115,9 +69,9 @@ def interacted_effect(trial: Trial, covariates: np.ndarray) -> Estimate:
     if not trial.smaller_arm:
         return Estimate(n=len(trial.y))
     # Without variation in both arms, a covariate's two slopes cannot be told from the effect.
-    x = covariates[
-        :, (np.ptp(covariates[trial.treated], axis=0) * np.ptp(covariates[~trial.treated], axis=0)) > 0
-    ]
+    varies_if_treated = np.ptp(covariates[trial.treated], axis=0) > 0
+    varies_if_not = np.ptp(covariates[~trial.treated], axis=0) > 0
+    x = covariates[:, varies_if_treated & varies_if_not]
     if not x.shape[1] or trial.smaller_arm < _CASES_PER_COVARIATE * x.shape[1]:
         return Estimate(n=len(trial.y))
     x = x - np.average(x, axis=0, weights=trial.weight)
@@ -131,44 +85,51 @@ def blocked_difference(trial: Trial) -> Estimate:
     variance. Where lone cases outnumber the degrees of freedom behind it, as in matched pairs, the error
     comes from the spread of the blocks' differences instead, which errs on the large side.
     """
-    shared = (trial.cell_sizes > 0).all(axis=0)
-    if not shared.any():
+    has_both_arms = (trial.cell_sizes > 0).all(axis=0)
+    if not has_both_arms.any():
         return Estimate()
-    sizes = trial.cell_sizes[:, shared]
-    all_means = trial.cell_sums(trial.y) / np.maximum(trial.cell_sizes, 1)
-    squares = trial.cell_sums((trial.y - all_means[trial.treated.astype(int), trial.block]) ** 2)[:, shared]
-    effects = (all_means[1] - all_means[0])[shared]
+    sizes = trial.cell_sizes[:, has_both_arms]
     n = int(sizes.sum())
-    share = sizes.sum(axis=0) / n
-    spare = (sizes - 1).sum(axis=1)
-    if ((sizes == 1).sum(axis=1) > spare).any():
-        between = mean(effects, share)
-        return Estimate(between.value, between.std_error, between.df, n)
-    pooled = (squares.sum(axis=1) / spare)[:, None]
-    variances = np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), pooled)
-    error = np.sqrt(share**2 @ (variances / sizes).sum(axis=0))
-    return Estimate(float(share @ effects), float(error), n - 2 * len(share), n)
+    block_shares = sizes.sum(axis=0) / n
+    means = trial.cell_sums(trial.y) / np.maximum(trial.cell_sizes, 1)
+    block_effects = (means[1] - means[0])[has_both_arms]
+    df_by_arm = (sizes - 1).sum(axis=1)
+    if ((sizes == 1).sum(axis=1) > df_by_arm).any():
+        return replace(mean(block_effects, block_shares), n=n)
+    residuals = trial.y - means[trial.treated.astype(int), trial.block]
+    squares = trial.cell_sums(residuals**2)[:, has_both_arms]
+    pooled_variances = (squares.sum(axis=1) / df_by_arm)[:, None]
+    variances = np.where(sizes > 1, squares / np.maximum(sizes - 1, 1), pooled_variances)
+    error = np.sqrt(block_shares**2 @ (variances / sizes).sum(axis=0))
+    return Estimate.student(block_shares @ block_effects, error, n - 2 * len(block_shares), n)
 
 
 def complier_effect(trial: Trial, received: np.ndarray, robust: bool) -> Estimate:
-    """Two-stage least squares, with assignment as the instrument for receipt."""
+    """Two-stage least squares, with assignment as the instrument for receipt.
+
+    statsmodels' version, in its sandbox, takes no weights and has no HC2 errors.
+    """
+    n = len(trial.y)
     if trial.smaller_arm < 2:
-        return Estimate(n=len(trial.y))
-    w = trial.weight
-    y, d, z = demean(np.column_stack([trial.y, received, trial.treated]), trial.block, w).T
-    moved = w @ (z * d)
-    spread = w @ z**2
-    df = len(y) - int(trial.block.max()) - 2
-    if abs(moved) < 1e-9 * spread or df < 1:
-        return Estimate(n=len(y))
-    effect = w @ (z * y) / moved
-    residuals = y - effect * d
+        return Estimate(n=n)
+    weight = trial.weight
+    y, receipt, assignment = demean(
+        np.column_stack([trial.y, received, trial.treated]), trial.block, weight
+    ).T
+    first_stage = weight @ (assignment * receipt)
+    assignment_squares = weight @ assignment**2
+    df = n - int(trial.block.max()) - 2
+    if abs(first_stage) < 1e-9 * assignment_squares or df < 1:
+        return Estimate(n=n)
+    effect = weight @ (assignment * y) / first_stage
+    residuals = y - effect * receipt
     if robust:
-        leverage = w / np.bincount(trial.block, w)[trial.block] + w * z**2 / spread
-        error = _hc2_error(w * z * residuals / moved, leverage)
+        leverage = _block_leverage(trial.block, weight) + weight * assignment**2 / assignment_squares
+        influence = weight * assignment * residuals / first_stage
+        variance = hc2_covariance(influence[:, None], leverage).item()
     else:
-        error = np.sqrt(w @ residuals**2 / df * spread) / abs(moved)
-    return Estimate(float(effect), float(error), df, len(y))
+        variance = weight @ residuals**2 / df * assignment_squares / first_stage**2
+    return Estimate.student(effect, np.sqrt(variance), df, n)
 
 
 def comparison_mean(trial: Trial, effect: float) -> float:

@@ -5,25 +5,25 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.effects import MAIN, fit_effects
-from discrim_assets.housing_audit.models.gaps import Levels, equal_case_gap_row, rows_of_arm
+from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
+from discrim_assets.housing_audit.models.levels import Levels, equal_case_gap_row, rows_of_arm
+from discrim_assets.housing_audit.results.verdicts import is_quoted, with_exact_tests
+from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats, withholds
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.results import join_caveats
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.verdicts import with_verdicts
 
-_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", "caveat"]
+_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS]
 _LABELS = ["outcome", "arm", "contrast", "versus"]
-_NO_ESTIMATE = "The data cannot support this estimate."
+_NO_ESTIMATE = Caveat("no_estimate", "The data cannot support this estimate.", withholds=True)
 
 
-def _finished(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    rows = pd.concat(
-        [part.reindex(columns=[*_COLUMNS, *_LABELS, "p_value"]) for part in parts], ignore_index=True
-    )
-    rows = rows.astype(dict.fromkeys(["caveat", "group", *_LABELS], "str"))
-    return rows.assign(
-        caveat=rows["caveat"].mask(rows["estimate"].isna() & rows["caveat"].isna(), _NO_ESTIMATE)
-    )
+def _finished(parts: list[pd.DataFrame], *further_columns: str) -> pd.DataFrame:
+    columns = [*_COLUMNS, *_LABELS, "p_value", *further_columns]
+    rows = pd.concat([part.reindex(columns=columns) for part in parts], ignore_index=True)
+    rows = rows.astype(dict.fromkeys(["group", *_LABELS], "str"))
+    is_unexplained = rows["estimate"].isna() & ~rows[CAVEATS].map(withholds).astype(bool)
+    return with_caveats(rows, _NO_ESTIMATE, where=is_unexplained)
 
 
 def _compared(rows: pd.DataFrame, audit: Audit, estimand: str | pd.Series) -> pd.DataFrame:
@@ -41,15 +41,26 @@ def _by_arm(rows: pd.DataFrame, audit: Audit, name: str) -> pd.Series:
     return pd.Series(np.where(rows_of_arm(rows, audit.control), name, others), index=rows.index)
 
 
-def headline_rows(audit: Audit, levels: Levels, effects: pd.DataFrame | None) -> pd.DataFrame:
+def headline_rows(
+    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
+) -> pd.DataFrame:
+    """Rates, gaps and effects. The baseline gaps and the effects against control carry the verdicts."""
     rates = levels.rates.drop(columns="p_value").assign(
         estimand=_by_arm(levels.rates, audit, "response_rate"), model="mean"
     )
     rates["estimand"] = rates["estimand"].where(
         rates["is_binary"], rates["estimand"].str.replace("response_rate", "mean")
     )
-    parts = [rates, _compared(levels.gaps, audit, _by_arm(levels.gaps, audit, "net_gap"))]
-    return _finished(parts if effects is None else [*parts, _compared(effects, audit, "itt")])
+    gaps = with_exact_tests(levels.gaps, exact, audit)
+    parts = [rates.assign(is_headline=False), _compared(gaps, audit, _by_arm(gaps, audit, "net_gap"))]
+    if effects is not None:
+        is_headline = is_quoted(effects, audit) & (effects["comparison"] == audit.control)
+        effects = effects.assign(is_headline=is_headline, p_for_verdict=effects["p_two_sided"])
+        parts.append(_compared(effects, audit, "itt"))
+    rows = _finished(parts, "is_headline", "p_for_verdict")
+    is_headline = rows.pop("is_headline")
+    p_values = rows.pop("p_for_verdict")
+    return with_verdicts(rows, is_headline, p_values=p_values)
 
 
 def _equal_case_gaps(audit: Audit) -> pd.DataFrame | None:
@@ -70,6 +81,7 @@ def further_rows(
     compliers: pd.DataFrame | None,
     odds_ratios: pd.DataFrame | None,
 ) -> pd.DataFrame:
+    """Odds ratios, complier effects, and gaps and effects by other estimators."""
     parts = [_equal_case_gaps(audit)]
     if odds_ratios is not None:
         parts.append(odds_ratios.assign(estimand="odds_ratio", model="conditional_logit"))
@@ -86,6 +98,6 @@ def further_rows(
 
 
 def adjusted_rows(audit: Audit, adjusted: Adjusted) -> pd.DataFrame:
-    effects = adjusted.effects
-    caveats = [join_caveats(adjusted.caveats, caveat) for caveat in effects["caveat"].fillna("")]
-    return _finished([_compared(effects.assign(model="lasso", caveat=caveats), audit, "alternative_itt")])
+    """The effects adjusted for the lasso's covariates."""
+    effects = with_caveats(adjusted.effects.assign(model="lasso"), adjusted.caveats)
+    return _finished([_compared(effects, audit, "alternative_itt")])

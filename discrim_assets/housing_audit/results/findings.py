@@ -1,15 +1,33 @@
-"""The headline in sentences."""
+"""The headline in sentences, written from its verdicts."""
 
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.models.gaps import Levels, rows_of_arm
+from discrim_assets.housing_audit.data.audit import Audit, contrast_label
+from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES
+from discrim_assets.housing_audit.results.verdicts import EXACT_TEST_DISAGREES, baseline_exact_p_values
+from discrim_assets.platform.answers import Question, answer, lead
+from discrim_assets.platform.caveats import CAVEATS, has_code
 from discrim_assets.platform.phrases import interval, percent, points
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.verdicts import WITHHELD
+
+NET_GAP = Question(
+    name="Responses",
+    asks="Do some groups get fewer responses than the reference group?",
+    positive="fewer responses",
+    negative="more responses",
+    limit="A gap is an average over the cases tested, and does not show that any one of them discriminated.",
+)
+INTENT_TO_TREAT = Question(
+    name="Effect on the gap",
+    asks="Does assignment to a treatment change the gap between groups?",
+    positive="toward the reference",
+    negative="toward the group",
+    limit="This is the effect of being assigned, whether or not the treatment arrived.",
+)
 
 _PAIRED = (
     "Contacts within a case differ only in the group they signal, or in ways set at random. The gap is a net "
@@ -17,126 +35,131 @@ _PAIRED = (
 )
 _UNPAIRED = "Groups were assigned to cases at random, and differ only in the group they signal."
 _RANDOMISED = (
-    "Arms were assigned at random within blocks, and one case's treatment does not affect another. "
-    "This is the "
-    "effect of being assigned, whether or not the treatment arrived."
+    "Arms were assigned at random within blocks, and one case's treatment does not affect another. This is "
+    "the effect of being assigned, whether or not the treatment arrived."
 )
-
-
-def _caveats(row: Any) -> tuple[str, ...]:
-    return (row.caveat,) if isinstance(row.caveat, str) else ()
 
 
 def _amount(value: float, is_binary: bool) -> str:
     return f"{points(value)} percentage points" if is_binary else f"{value:,.2f}"
 
 
-def _interval(row: Any, is_binary: bool, sign: int = 1) -> str:
-    lower, upper = sorted((sign * row.lower, sign * row.upper))
+def _interval(lower: float, upper: float, is_binary: bool) -> str:
     return interval(lower, upper) if is_binary else interval(lower, upper, scale=1, digits=2)
 
 
-def _is_clear(row: Any) -> bool:
-    return not row.is_thin and (row.lower > 0 or row.upper < 0)
+def _gap_question(audit: Audit, outcome: str) -> Question:
+    if audit.is_binary(outcome):
+        return NET_GAP
+    asks = f'Is "{outcome}" lower for some groups than for the reference group?'
+    return replace(
+        NET_GAP, name=outcome, asks=asks, positive="lower", negative="higher", scale="amount", unit=outcome
+    )
 
 
-def _after_correction(row: Any, tests: int, what: str) -> str:
-    if row.p_holm < 0.05:
+def _effect_question(audit: Audit, outcome: str) -> Question:
+    if audit.is_binary(outcome):
+        return INTENT_TO_TREAT
+    return replace(INTENT_TO_TREAT, name=f"Effect on the gap in {outcome}", scale="amount", unit=outcome)
+
+
+def _gap_figures(audit: Audit, row: pd.Series, levels: pd.Series) -> str:
+    outcome = row["outcome"]
+    reference = audit.groups.reference
+    group = row["group"]
+    if np.isnan(row["estimate"]):
+        return f'No cases allow {reference} and {group} to be compared on "{outcome}".'
+    is_binary = audit.is_binary(outcome)
+    scope = f'In the untreated arm ("{audit.control}"), the' if audit.arms else "The"
+    written = percent if is_binary else "{:,.2f}".format
+    text = (
+        f'{scope} {"rate" if is_binary else "mean"} of "{outcome}" was {written(levels[outcome, reference])} '
+        f"for {reference} contacts and {written(levels[outcome, group])} for {group}."
+    )
+    if row["model"] == "paired":
+        basis = f"Within cases that both contacted ({row['n']:,})"
+    else:
+        basis = "Comparing cases within the same block" if audit.blocks.any() else "Across cases"
+    gap = lead(row, reference, group)
+    if gap.size > 1e-12:
+        size = f"{_amount(gap.size, is_binary)} higher for {gap.ahead} than for {gap.behind}"
+    else:
+        size = f"the same for {gap.ahead} as for {gap.behind}"
+    return f"{text} {basis}, it was {size} ({_interval(gap.lower, gap.upper, is_binary)})."
+
+
+def _exact_test_remark(row: pd.Series, p_exact: float) -> str:
+    """Where the interval is shaky, or the exact test disagrees with it."""
+    p_value = "p < 0.001" if p_exact < 0.001 else f"p = {p_exact:.3f}"
+    if has_code(row[CAVEATS], EXACT_TEST_DISAGREES.code):
+        return f" The evidence is borderline: an exact test does not reject equal treatment ({p_value})."
+    if not has_code(row[CAVEATS], FEW_DIFFERENCES.code):
         return ""
-    return f" Allowing for the {tests} {what} tested, it could be chance (Holm's p = {row.p_holm:.2f})."
-
-
-def _verdict(row: Any, tests: int) -> str:
-    """Where the interval is shaky, or the exact test disagrees with it, the exact test has the last word."""
-    exact = "p < 0.001" if row.p_exact < 0.001 else f"p = {row.p_exact:.3f}"
-    if row.is_thin and row.p_exact < 0.05 / max(tests, 1):
-        return f" Do not rely on an interval here, but an exact test rejects equal treatment ({exact})."
-    if row.is_thin and row.p_exact < 0.05:
-        return (
-            f" Do not rely on an interval here. An exact test points to unequal treatment ({exact}), though "
-            f"among {tests} gaps tested that could be chance."
-        )
-    if row.is_thin:
+    if row["verdict"] == WITHHELD:
         return (
             " Do not rely on an interval here. Too few cases differ to show a gap, which is not evidence "
             "that there is none."
         )
-    if not _is_clear(row):
-        return " The interval includes zero: the data neither show a gap nor rule out one within that range."
-    if row.p_exact >= 0.05:
-        return f" The evidence is borderline: an exact test does not reject equal treatment ({exact})."
-    return _after_correction(row, tests, "gaps") or " That is more than chance would readily explain."
+    return f" Do not rely on an interval here; an exact test of equal treatment gives {p_value}."
 
 
-def _gap_finding(audit: Audit, row: Any, rates: pd.Series, tests: int) -> Finding:
-    is_binary = audit.is_binary(row.outcome)
-    first = row.first
-    second = row.group
-    scope = f'In the untreated arm ("{audit.control}"), the' if audit.arms else "The"
-    if np.isnan(row.estimate):
-        return Finding(
-            f'No cases allow {first} and {second} to be compared on "{row.outcome}".', "", _caveats(row)
-        )
-    one, other = (rates[row.outcome, group] for group in (first, second))
-    if is_binary:
-        text = (
-            f'{scope} rate of "{row.outcome}" was {percent(one)} for {first} contacts and '
-            f"{percent(other)} for {second}."
-        )
-    else:
-        text = (
-            f'{scope} mean of "{row.outcome}" was {one:,.2f} for {first} contacts and {other:,.2f} for '
-            f"{second}."
-        )
-    sign = -1 if row.estimate < 0 else 1
-    higher, lower = (first, second)[::sign]
-    basis = "Comparing cases within the same block" if audit.blocks.any() else "Across cases"
-    basis = f"Within cases that both contacted ({row.n:,})" if row.model == "paired" else basis
-    lead = f"{_amount(abs(row.estimate), is_binary)} higher for {higher} than for {lower}"
-    size = lead if abs(row.estimate) > 1e-12 else f"the same for {higher} as for {lower}"
-    text += f" {basis}, it was {size} ({_interval(row, is_binary, sign)})."
-    text += _verdict(row, tests)
-    return Finding(text, _PAIRED if row.model == "paired" else _UNPAIRED, _caveats(row))
-
-
-def _effect_finding(audit: Audit, row: Any, tests: int) -> Finding:
-    is_binary = audit.is_binary(row.outcome)
-    gap = f'the {row.first} minus {row.group} gap in "{row.outcome}"'
-    if np.isnan(row.estimate):
-        return Finding(f'The effect of "{row.treated}" on {gap} cannot be estimated.', "", _caveats(row))
-    text = (
-        f'Against "{row.comparison}", assignment to "{row.treated}" changed {gap} by an estimated '
-        f"{'+' if row.estimate > 0 else ''}{_amount(row.estimate, is_binary)} ({_interval(row, is_binary)})."
+def _gap_finding(audit: Audit, row: pd.Series, levels: pd.Series, p_exact: float) -> Finding:
+    outcome = row["outcome"]
+    reference = audit.groups.reference
+    group = row["group"]
+    measure = f'{"rate" if audit.is_binary(outcome) else "mean"} of "{outcome}"'
+    verdict = answer(
+        _gap_question(audit, outcome),
+        row,
+        f"{group}, {outcome}",
+        positive=f"beyond what chance would readily explain, {group} contacts get a lower {measure}",
+        negative=f"beyond what chance would readily explain, {group} contacts get a higher {measure}",
+        whether=f"the {measure} differs between {group} and {reference} contacts",
     )
-    if row.is_thin or np.isnan(row.lower):
-        text += " There is too little information to conclude anything from this."
-    elif _is_clear(row):
-        text += f" That is a shift toward {row.group if row.estimate < 0 else row.first} contacts."
-        text += _after_correction(row, tests, "effects")
+    text = f"{_gap_figures(audit, row, levels)}{_exact_test_remark(row, p_exact)} {verdict.sentence}"
+    return Finding(text, _PAIRED if row["model"] == "paired" else _UNPAIRED, row[CAVEATS], (verdict,))
+
+
+def _effect_finding(audit: Audit, row: pd.Series, treated: str) -> Finding:
+    outcome = row["outcome"]
+    reference = audit.groups.reference
+    group = row["group"]
+    is_binary = audit.is_binary(outcome)
+    gap = f'the {reference} minus {group} gap in "{outcome}"'
+    verdict = answer(
+        _effect_question(audit, outcome),
+        row,
+        f"{group}, {outcome}, {treated}",
+        positive=f'assignment to "{treated}" brings a shift toward {reference} contacts',
+        negative=f'assignment to "{treated}" brings a shift toward {group} contacts',
+        whether=f'assignment to "{treated}" changes the gap',
+    )
+    if np.isnan(row["estimate"]):
+        figures = f'The effect of "{treated}" on {gap} cannot be estimated.'
     else:
-        text += " The data neither show an effect nor rule out one within that range."
-    return Finding(text, _RANDOMISED, _caveats(row))
+        change = f"{'+' if row['estimate'] > 0 else ''}{_amount(row['estimate'], is_binary)}"
+        figures = (
+            f'Against "{audit.control}", assignment to "{treated}" changed {gap} by an estimated {change} '
+            f"({_interval(row['lower'], row['upper'], is_binary)})."
+        )
+    return Finding(f"{figures} {verdict.sentence}", _RANDOMISED, row[CAVEATS], (verdict,))
 
 
-def _quoted(rows: pd.DataFrame, audit: Audit) -> Iterator[Any]:
-    """The reference group's comparisons, on the outcomes that are recorded for each contact."""
-    for outcome in audit.outcomes:
-        if outcome in audit.measures:
-            yield from rows[
-                (rows["first"] == audit.groups.reference) & (rows["outcome"] == outcome)
-            ].itertuples()
+def _judged(estimates: pd.DataFrame, estimand: str, audit: Audit) -> list[pd.Series]:
+    rows = estimates[(estimates["estimand"] == estimand) & estimates["verdict"].notna()]
+    return [row for outcome in audit.outcomes for _, row in rows[rows["outcome"] == outcome].iterrows()]
 
 
-def audit_findings(
-    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
-) -> tuple[Finding, ...]:
-    keys = ["outcome", "first", "group"]
-    gaps = levels.gaps[rows_of_arm(levels.gaps, audit.control)]
-    gaps = gaps.merge(exact[rows_of_arm(exact, audit.control)][[*keys, "p_exact"]], "left", keys)
-    rates = levels.rates[rows_of_arm(levels.rates, audit.control)].set_index(["outcome", "group"])["estimate"]
-    found = [_gap_finding(audit, row, rates, int(gaps["estimate"].count())) for row in _quoted(gaps, audit)]
-    if effects is not None:
-        against_control = effects[effects["comparison"] == audit.control]
-        tests = int(effects["p_holm"].count())
-        found += [_effect_finding(audit, row, tests) for row in _quoted(against_control, audit)]
-    return tuple(found)
+def audit_findings(audit: Audit, estimates: pd.DataFrame, exact: pd.DataFrame) -> tuple[Finding, ...]:
+    """A finding for each row with a verdict: the gaps, then the effects."""
+    is_level = estimates["estimand"].isin(["response_rate", "mean"])
+    levels = estimates[is_level].set_index(["outcome", "group"])["estimate"]
+    p_exact = baseline_exact_p_values(exact, audit)
+    treated_arms = {contrast_label(*contrast): contrast[0] for contrast in audit.contrasts}
+    findings = []
+    for row in _judged(estimates, "net_gap", audit):
+        key = (row["outcome"], audit.groups.reference, row["group"])
+        findings.append(_gap_finding(audit, row, levels, p_exact.get(key, np.nan)))
+    for row in _judged(estimates, "itt", audit):
+        findings.append(_effect_finding(audit, row, treated_arms[row["contrast"]]))
+    return tuple(findings)

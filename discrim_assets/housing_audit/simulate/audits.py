@@ -151,6 +151,7 @@ def _outcomes(rates: np.ndarray, factor: np.ndarray, rng: np.random.Generator) -
 
 
 def draw_cases(dials: Dials, rng: np.random.Generator) -> pd.DataFrame:
+    """A simulated case file."""
     n = dials.cases
     listings = _listings(n, 0.85, rng)
     design = _design(listings["boro"], rng)
@@ -219,6 +220,7 @@ def write_files(dials: Dials, seed: int, folder: Path) -> tuple[Path, ...]:
 
 
 def truth(dials: Dials, reference: str = "White") -> pd.DataFrame:
+    """The rates, gaps and effects that the dials imply."""
     by_type = _DELIVERY @ _callback_rates(dials)
     rows: list[tuple[str, str, str, str | None, float]] = []
     for outcome, share in (("callback", 1), ("offer", _OFFER_SHARE)):

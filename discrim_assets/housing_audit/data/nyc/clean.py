@@ -6,21 +6,26 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.arms import assignment_chances, choose_arms, doubtful_chances
+from discrim_assets.housing_audit.data.arms import assignment_chances, chance_caveats, choose_arms
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc import columns as nyc
 from discrim_assets.housing_audit.data.nyc.indices import net_index, tester_index
 from discrim_assets.housing_audit.study import AuditOptions
 from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, matching_rows, select_roles
 
-AFTER_TREATMENT = "The index exists only where both testers were met, which the message could itself change."
-REBUILT_INDEX = (
-    "The files lack the authors' net index, so it is rebuilt by a formula that they did not confirm."
+AFTER_TREATMENT = Caveat(
+    "after_treatment",
+    "The index exists only where both testers were met, which the message could itself change.",
+)
+REBUILT_INDEX = Caveat(
+    "rebuilt_index",
+    "The files lack the authors' net index, so it is rebuilt by a formula that they did not confirm.",
 )
 _ARM_CODES = ("0", "1", "2")
 
@@ -71,6 +76,7 @@ def _require_among(
 
 
 def clean_cases(source: SourceTable, options: ReadOptions, where: str | None) -> Cleaned:
+    """The case file, with arms, regimes and the landlord's race by name."""
     dummies = nyc.optional_numbers(*filter(nyc.TESTER_DUMMY.fullmatch, source.columns))
     rows, read = _typed(source, (*nyc.CASE_ROLES, *dummies), options)
     for column in ("TA", "TD"):
@@ -98,6 +104,7 @@ def clean_cases(source: SourceTable, options: ReadOptions, where: str | None) ->
 
 
 def clean_listings(source: SourceTable, options: ReadOptions) -> Cleaned:
+    """The audit file, with unknown rents and sizes as nulls."""
     rows, read = _typed(source, nyc.AUDIT_ROLES, options)
     with Database(typed=rows) as db:
         db.run("housing_audit/nyc_listings.sql")
@@ -105,6 +112,7 @@ def clean_listings(source: SourceTable, options: ReadOptions) -> Cleaned:
 
 
 def clean_visits(source: SourceTable, options: ReadOptions) -> Cleaned:
+    """The tester file, with each appointment's weekday."""
     rows, read = _typed(source, nyc.VISIT_ROLES, options)
     _require_among(source, rows, "ttype", list(nyc.SUFFIXES.values()), "a tester's type is A, B or C")
     with Database(typed=rows) as db:
@@ -160,23 +168,24 @@ def _with_indices(audit: Audit, wide: pd.DataFrame) -> Audit:
     items = audit.measures.filter(list(nyc.ITEMS.values()))
     is_control = audit.cases["arm"] == audit.control
     nets = {}
-    caveat = AFTER_TREATMENT
+    caveats: tuple[Caveat, ...] = (AFTER_TREATMENT,)
     for code, pair in nyc.PAIRS.items():
         if wide[f"index.{code}"].notna().any():
             nets["index", *pair] = wide[f"index.{code}"]
         elif not items.empty and set(pair) <= set(audit.groups.all):
             net_items = pd.DataFrame({item: audit.net(str(item), pair) for item in items}, index=wide.index)
             nets["index", *pair] = net_index(net_items, is_control)
-            caveat = f"{AFTER_TREATMENT} {REBUILT_INDEX}"
+            caveats = (AFTER_TREATMENT, REBUILT_INDEX)
     if not items.empty:
         by_tester = tester_index(items, audit.contacts["case"].map(is_control))
         audit = replace(audit, measures=audit.measures.assign(**{"tester index": by_tester}))
     if not all(any(set(pair) == set(key[1:]) for key in nets) for pair in audit.pairs):
         return audit
-    return replace(audit, nets=nets, outcomes=(*audit.outcomes, "index"), outcome_caveats={"index": caveat})
+    return replace(audit, nets=nets, outcomes=(*audit.outcomes, "index"), outcome_caveats={"index": caveats})
 
 
 def audit_from_cases(cleaned: Cleaned, options: AuditOptions) -> Audit:
+    """The New York experiment as an audit, with the design's assignment probabilities."""
     wide = cleaned.rows.frame().set_index("source_row").rename_axis("case")
     # The three groups are the same size, and the study's reference is White.
     groups = replace(choose_groups({"White": 2, "Black": 1, "Hispanic": 1}, options), notes=())
@@ -213,9 +222,11 @@ def audit_from_cases(cleaned: Cleaned, options: AuditOptions) -> Audit:
         notes=cleaned.notes,
         is_nyc=True,
     )
-    warnings = [*cleaned.warnings, *doubtful_chances(cases, chances)]
+    caveats = [Caveat("reading", text) for text in cleaned.warnings]
+    caveats += chance_caveats(cases, chances)
     if differing := int(np.sum(np.abs(wide["ipw"] / audit.arm_weights - 1) > 0.01)):
-        warnings.append(
+        text = (
             f"The column ipw differs from the design's weights in {differing:,} cases; the design's are used."
         )
-    return _with_indices(replace(audit, warnings=tuple(warnings)), wide)
+        caveats.append(Caveat("other_weights", text))
+    return _with_indices(replace(audit, general_caveats=tuple(caveats)), wide)

@@ -64,6 +64,7 @@ SWAPPED_TAILS = {
 
 
 def pair_columns(code: str) -> list[str]:
+    """A pair's columns for call order and income rank."""
     return [f"callorder.{code}", *(f"incrank.{code}.{rank}" for rank in ("gt", "eq", "lt"))]
 
 
@@ -73,10 +74,12 @@ def lost_by_the_paper(name: str, pair: tuple[str, str]) -> bool:
 
 
 def per_tester(*stems: str) -> list[str]:
+    """Each stem's column for each of the three testers."""
     return [f"{stem}_{suffix}" for stem in stems for suffix in SUFFIXES.values()]
 
 
 def optional_numbers(*names: str) -> tuple[Role, ...]:
+    """Roles for numeric columns that a file may lack."""
     return tuple(
         Role(name, "number", "A column of the study", required=False, missing="keep") for name in names
     )
