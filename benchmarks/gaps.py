@@ -41,45 +41,45 @@ def applications(rows: int, lenders: int, seed: int, gap: float = 0.0) -> pd.Dat
     return frame.assign(denied=rng.random(rows) < expit(index))
 
 
-def testers(rng: np.random.Generator, per_group: int, is_unequal: bool = False) -> pd.DataFrame:
-    """Pairs of contacts. Testers differ in their success, and groups do not."""
+def testers(rng: np.random.Generator, gap: float, per_group: int, is_unequal: bool = False) -> pd.DataFrame:
+    """Pairs of contacts. Testers differ in their success; `gap` is the groups' own, in log odds."""
     shares = 0.6 ** np.arange(per_group) if is_unequal else np.ones(per_group)
     group = np.tile([0, 1], 300)
     tester = rng.choice(per_group, 600, p=shares / shares.sum()) + per_group * group
     index = np.repeat(rng.normal(size=300), 2) + rng.normal(0, 0.5, 2 * per_group)[tester]
     columns = {"group": np.take(GROUPS, group), "cluster": tester, "level": np.arange(600) // 2}
-    return pd.DataFrame(columns).assign(y=rng.random(600) < expit(index))
+    return pd.DataFrame(columns).assign(y=rng.random(600) < expit(index - gap * group))
 
 
-def firms(rng: np.random.Generator, count: int, decay: float) -> pd.DataFrame:
-    """Firms whose own gaps scatter around zero. Each is `decay` times the size of the one before."""
+def firms(rng: np.random.Generator, gap: float, count: int, decay: float) -> pd.DataFrame:
+    """Firms whose own gaps scatter around `gap`. Each is `decay` times the size of the one before."""
     shares = decay ** np.arange(count)
     firm = rng.choice(count, 2000, p=shares / shares.sum())
     group = rng.random(2000) < 0.3
     index = rng.normal(-1, 0.5, count)[firm] + rng.normal(0, 0.5, count)[firm] * (group - 0.5)
     columns = {"group": np.take(GROUPS, group), "cluster": firm, "level": firm}
-    return pd.DataFrame(columns).assign(y=rng.random(2000) < expit(index))
+    return pd.DataFrame(columns).assign(y=rng.random(2000) < expit(index - gap * group))
 
 
-NULLS: dict[str, tuple[Callable[[np.random.Generator], pd.DataFrame], str]] = {
-    "2 testers a group": (lambda rng: testers(rng, 2), "linear"),
-    "3 testers a group": (lambda rng: testers(rng, 3), "linear"),
-    "10 testers a group": (lambda rng: testers(rng, 10), "linear"),
-    "5 unequally busy testers a group": (lambda rng: testers(rng, 5, True), "linear"),
-    "5 equal firms": (lambda rng: firms(rng, 5, 1), "linear"),
-    "10 firms, the largest with half the rows": (lambda rng: firms(rng, 10, 0.5), "linear"),
-    "30 firms, the largest with a fifth": (lambda rng: firms(rng, 30, 0.8), "linear"),
-    "5 equal firms, logit": (lambda rng: firms(rng, 5, 1), "logit"),
-    "30 firms, the largest with a fifth, logit": (lambda rng: firms(rng, 30, 0.8), "logit"),
+DESIGNS: dict[str, tuple[Callable[[np.random.Generator, float], pd.DataFrame], str]] = {
+    "2 testers a group": (lambda rng, gap: testers(rng, gap, 2), "linear"),
+    "3 testers a group": (lambda rng, gap: testers(rng, gap, 3), "linear"),
+    "10 testers a group": (lambda rng, gap: testers(rng, gap, 10), "linear"),
+    "5 unequally busy testers a group": (lambda rng, gap: testers(rng, gap, 5, True), "linear"),
+    "5 equal firms": (lambda rng, gap: firms(rng, gap, 5, 1), "linear"),
+    "10 firms, the largest with half the rows": (lambda rng, gap: firms(rng, gap, 10, 0.5), "linear"),
+    "30 firms, the largest with a fifth": (lambda rng, gap: firms(rng, gap, 30, 0.8), "linear"),
+    "5 equal firms, logit": (lambda rng, gap: firms(rng, gap, 5, 1), "logit"),
+    "30 firms, the largest with a fifth, logit": (lambda rng, gap: firms(rng, gap, 30, 0.8), "logit"),
 }
 
 
-def false_verdict_rate(name: str, runs: int) -> float:
-    """The share of seeded runs of a null design with p below 0.05."""
-    simulate, model = NULLS[name]
+def rejection_rate(name: str, runs: int, gap: float = 0.0) -> float:
+    """The share of a design's seeded runs with p below 0.05."""
+    simulate, model = DESIGNS[name]
     rejected = 0
     for seed in range(runs):
-        frame = simulate(np.random.default_rng(seed))
+        frame = simulate(np.random.default_rng(seed), gap)
         gaps = group_gaps(frame, "y", "group", GROUPS[0], absorb=["level"], cluster="cluster", model=model)
         rejected += gaps[GROUPS[1]].p_value < 0.05
     return rejected / runs
@@ -89,16 +89,29 @@ def _by_lender(frame: pd.DataFrame) -> pd.DataFrame:
     return unit_gaps(frame, "denied", "group", GROUPS[0], "lender", controls=CONTROLS, model="logit").units
 
 
-def _fair_lenders(runs: int) -> Iterator[Measurement]:
-    tables = [_by_lender(applications(300_000, 500, seed)) for seed in range(runs)]
+def _any_flagged(name: str, tables: list[pd.DataFrame]) -> Measurement:
     p_values = pd.concat(tables)["p_value"].dropna()
-    note = f"{runs} runs; of {len(p_values):,} tests, {(p_values < 0.05).mean():.2%} below 0.05"
+    note = f"{len(tables)} runs; of {len(p_values):,} tests, {(p_values < 0.05).mean():.2%} below 0.05"
     note += f" and {(p_values < 0.001).mean():.3%} below 0.001"
     flagged = np.mean([table["sign"].abs().sum() > 0 for table in tables])
-    yield Measurement("any of 500 fair lenders flagged", 100 * flagged, "%", target="5%", note=note)
+    return Measurement(name, 100 * flagged, "%", target="5%", note=note)
+
+
+def _fair_lenders(runs: int) -> Iterator[Measurement]:
+    tables = [_by_lender(applications(300_000, 500, seed)) for seed in range(runs)]
+    yield _any_flagged("any of 500 fair lenders flagged", tables)
     table = _by_lender(applications(300_000, 500, 0, gap=0.7)).dropna(subset="sign")
     unfair = table[(table["unit"] % 10 == 0) & (table["group"] == GROUPS[1])]
     yield Measurement("judged lenders found at twice the odds", 100 * (unfair["sign"] == -1).mean(), "%")
+
+
+def _fair_prices(runs: int) -> Measurement:
+    tables = []
+    for seed in range(runs):
+        frame = applications(40_000, 100, seed)
+        frame["price"] = frame[AMOUNTS[0]] + np.random.default_rng([seed, 1]).lognormal(size=len(frame))
+        tables.append(unit_gaps(frame, "price", "group", GROUPS[0], "lender", controls=AMOUNTS[:1]).units)
+    return _any_flagged("any of 100 fair lenders flagged on skewed prices", tables)
 
 
 def _national(rows: int, lenders: int) -> tuple[float, float]:
@@ -120,7 +133,7 @@ def _beside_statsmodels(rows: int, lenders: int) -> Measurement:
     with one_thread(), warnings.catch_warnings(action="ignore"):
         for lender in ours.value.dropna(subset="sign")["unit"].unique():
             own = sample.take(np.flatnonzero(frame["lender"] == lender))
-            design = np.column_stack([np.ones(len(own.outcome)), own.design.dense()])
+            design = own.design.with_constant().transposed().T
             model = timed(Logit, own.outcome, design[:, design.any(axis=0)])
             try:
                 fit = timed(lambda model=model: model.value.fit(disp=0))
@@ -135,9 +148,13 @@ def _beside_statsmodels(rows: int, lenders: int) -> Measurement:
 
 def run(quick: bool) -> Iterator[Measurement]:
     runs = 10 if quick else 1000
-    for name in NULLS:
-        yield Measurement(f"false verdicts, {name}", 100 * false_verdict_rate(name, runs), "%", target="5%")
-    yield from _fair_lenders(1 if quick else 100)
+    for name in DESIGNS:
+        note = f"power {rejection_rate(name, runs // 5, gap=1):.0%} at one unit of log odds"
+        yield Measurement(
+            f"false verdicts, {name}", 100 * rejection_rate(name, runs), "%", target="5%", note=note
+        )
+    yield from _fair_lenders(1 if quick else 60)
+    yield _fair_prices(1 if quick else 40)
     rows, lenders = (60_000, 20) if quick else (12_000_000, 4000)
     yield _beside_statsmodels(rows // 10, lenders // 10)
     national = isolated(_national, rows, lenders)

@@ -20,10 +20,14 @@ class Category:
 
 @dataclass(frozen=True)
 class _Pack:
-    """Several categories as one code per row. `dummies` has, for each code, that row of the design."""
+    """Several categories as one code per row. `dummies` has, for each code, that row of the design.
+
+    `columns` (categories, codes) says the same by position, with the design's width for a first level.
+    """
 
     codes: np.ndarray
     dummies: np.ndarray
+    columns: np.ndarray
 
     @property
     def size(self) -> int:
@@ -60,16 +64,26 @@ class CodedDesign:
 
     def take(self, rows: np.ndarray | slice) -> "CodedDesign":
         """The same columns for some of the rows."""
-        packs = tuple(_Pack(pack.codes[rows], pack.dummies) for pack in self.packs)
+        packs = tuple(_Pack(pack.codes[rows], pack.dummies, pack.columns) for pack in self.packs)
         return CodedDesign(self.amounts[:, rows], packs, self.width)
 
-    def dense(self) -> np.ndarray:
-        """X itself."""
-        matrix = np.zeros(self.shape)
-        matrix[:, : len(self.amounts)] = self.amounts.T
+    def with_constant(self) -> "CodedDesign":
+        """With a column of ones in front."""
+        amounts = np.vstack([np.ones(self.shape[0]), self.amounts])
+        packs = tuple(
+            _Pack(pack.codes, np.pad(pack.dummies, ((0, 0), (1, 0))), pack.columns + 1) for pack in self.packs
+        )
+        return CodedDesign(amounts, packs, self.width + 1)
+
+    def transposed(self) -> np.ndarray:
+        """X' as a dense matrix."""
+        size = self.shape[0]
+        matrix = np.zeros((self.width + 1, size))  # first levels are marked in a spare last row
+        matrix[: len(self.amounts)] = self.amounts
+        rows = np.arange(size)
         for pack in self.packs:
-            matrix += pack.dummies[pack.codes]
-        return matrix
+            matrix.ravel()[(pack.columns * size).take(pack.codes, axis=1) + rows] = 1
+        return matrix[:-1]
 
     def times(self, coefficients: np.ndarray) -> np.ndarray:
         """X b"""
@@ -115,12 +129,14 @@ def _pack(members: Sequence[tuple[Category, int]], width: int) -> _Pack:
     """Each member comes with the position of its first dummy."""
     sizes = [category.levels for category, _ in members]
     codes = np.zeros(len(members[0][0].codes), dtype=np.intp)
-    dummies = np.zeros((math.prod(sizes), width))
+    columns = []
     for (category, start), levels in zip(members, np.indices(sizes).reshape(len(sizes), -1), strict=True):
         codes *= category.levels
         codes += category.codes
-        dummies[np.flatnonzero(levels), start + levels[levels > 0] - 1] = 1
-    return _Pack(codes, dummies)
+        columns.append(np.where(levels > 0, start + levels - 1, width))
+    dummies = np.zeros((math.prod(sizes), width + 1))
+    dummies[np.arange(len(dummies)), columns] = 1
+    return _Pack(codes, dummies[:, :width].copy(), np.array(columns))
 
 
 def _two_way_table(

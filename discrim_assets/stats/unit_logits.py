@@ -21,7 +21,7 @@ PRIOR_SD = 1.0  # in log odds, for a dummy or for one standard deviation of an a
 _FLAT = 1e-6  # the precision that stands for no prior
 _POOLED_ROWS = 50_000
 _SETTLED = 1e-4  # the Newton decrement: the last step is a hundredth of a standard error
-_STALE = 1.0  # the decrement above which the information is worth computing again
+_STALE = 10.0  # the decrement above which the information is worth computing again
 _PLAINLY_CHANCE = 1.0  # below this z, the Wald and likelihood ratio tests agree and neither rejects
 
 
@@ -40,8 +40,7 @@ class _UnitLogit:
         sample = model.sample
         self.centre = model.centre
         self.precision = model.precision
-        self.columns = np.ones((1 + sample.design.width, len(rows)))
-        self.columns[1:] = sample.design.take(rows).dense().T
+        self.columns = model.design.take(rows).transposed()
         self.counts = sample.counts[rows]
         self.events = self.counts * sample.outcome[rows]
         self.covariance = np.empty(0)
@@ -96,6 +95,7 @@ class UnitLogits:
 
     def __init__(self, sample: GapSample, prior_sd: float = PRIOR_SD) -> None:
         self.sample = sample
+        self.design = sample.design.with_constant()
         self.first_dummy = 1 + sample.column_of(1)
         self.precision = np.full(1 + sample.design.width, _FLAT)
         self.precision[1 : self.first_dummy] = max(prior_sd**-2, _FLAT)
@@ -105,7 +105,7 @@ class UnitLogits:
         """From a sample of the rows, which is precise enough for the centre of a weak prior."""
         size = len(self.sample.outcome)
         rows = np.sort(np.random.default_rng(0).choice(size, min(size, _POOLED_ROWS), replace=False))
-        design = np.column_stack([np.ones(len(rows)), self.sample.design.take(rows).dense()])
+        design = self.design.take(rows)
         counts = self.sample.counts[rows]
         centre = fit_logit(design, counts * self.sample.outcome[rows], counts, penalty=0.1).coefficients
         centre[self.first_dummy :] = 0
@@ -140,7 +140,8 @@ class UnitLogits:
         shares = unit.counts / unit.counts.sum()
         reference_gradient = unit.columns @ (shares * as_reference * (1 - as_reference))
 
-        # Fitting many coefficients to few events inflates every statistic, as it would in least squares.
+        # Fitting many coefficients to few events inflates every statistic. This is least squares' allowance
+        # for that, with the rows counted as the even split of outcomes that would be as informative.
         fitted = len(covariance) - self.precision @ np.diag(covariance)
         events = unit.events.sum()
         inflation = 1 + fitted / (4 * events * (1 - events / n))

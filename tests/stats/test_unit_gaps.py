@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 from statsmodels.stats.meta_analysis import combine_effects
 
-from benchmarks.gaps import CONTROLS, applications, false_verdict_rate
+from benchmarks.gaps import CONTROLS, applications, rejection_rate
 from discrim_assets.stats.gaps import group_gaps
 from discrim_assets.stats.shrinkage import true_spread
 from discrim_assets.stats.unit_gaps import compare_units, unit_gaps
@@ -108,4 +108,4 @@ def test_fair_lenders_have_uniform_p_values():
 @pytest.mark.slow
 @pytest.mark.parametrize("design", ["2 testers a group", "5 equal firms, logit"])
 def test_few_clusters_give_few_false_verdicts(design):
-    assert 0.01 < false_verdict_rate(design, 200) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
+    assert 0.01 < rejection_rate(design, 200) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
