@@ -83,3 +83,9 @@ def test_the_delivery_table_counts_unknown_receipts(tmp_path):
     built = contacts_study(tmp_path, rows, MATCHED + 'arm = "arm"\nreceived = "got"', target="clean/audit")
     totals = delivery_table(built.load("clean/audit")).data.groupby("assigned")["n"].sum()
     assert totals.to_dict() == (rows["arm"].value_counts() // 2).to_dict()
+
+
+def test_an_exact_test_on_few_cases_allows_for_the_gaps_that_are_withheld(tmp_path):
+    rows = pairs(6, 0, 40).assign(second=False)  # p = 0.031, and there are two outcomes
+    built = contacts_study(tmp_path, rows, MATCHED + 'other_outcomes = ["second"]')
+    assert built.estimate("net_gap", outcome="outcome")["verdict"] == "withheld"

@@ -37,7 +37,8 @@ def with_exact_tests(gaps: pd.DataFrame, exact: pd.DataFrame, audit: Audit) -> p
     keys = gaps[_KEYS].itertuples(index=False, name=None)
     p_exact = pd.Series([p_values.get(key, np.nan) for key in keys], index=gaps.index).where(is_headline)
     has_single_contacts = {group: audit.counts(group).max() <= 1 for group in audit.groups.all}
-    is_settled = p_exact < FALSE_VERDICT_RATE
+    # The gaps that stay withheld drop out of Holm's correction, so this bar must count them itself.
+    is_settled = p_exact * is_headline.sum() < FALSE_VERDICT_RATE
     is_settled &= gaps["first"].map(has_single_contacts) & gaps["group"].map(has_single_contacts)
     caveats = [
         tuple(one.withholding(False) if settled and one.code == FEW_DIFFERENCES.code else one for one in own)
