@@ -65,7 +65,8 @@ class CodedDesign:
     def take(self, rows: np.ndarray | slice) -> "CodedDesign":
         """The same columns for some of the rows."""
         packs = tuple(_Pack(pack.codes[rows], pack.dummies, pack.columns) for pack in self.packs)
-        return CodedDesign(self.amounts[:, rows], packs, self.width)
+        amounts = self.amounts[:, rows] if isinstance(rows, slice) else self.amounts.take(rows, axis=1)
+        return CodedDesign(amounts, packs, self.width)
 
     def with_constant(self) -> "CodedDesign":
         """With a column of ones in front."""

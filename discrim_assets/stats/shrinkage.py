@@ -51,30 +51,22 @@ def shrink(estimates: np.ndarray, variances: np.ndarray) -> Shrunk:
 
 
 def true_spread(estimates: np.ndarray, variances: np.ndarray) -> Estimate:
-    """The standard deviation of the units' true values, with its interval.
+    """The standard deviation of the units' true values: that of the estimates, less their noise.
 
-    The estimate is Paule and Mandel's, and the interval inverts the same statistic, Cochran's Q
-    (Viechtbauer 2007). A lower limit of zero means that the units may not differ at all.
+    Every unit counts equally. Precision weights would understate it wherever larger values have larger
+    errors, as gaps in rates do. The interval is chi-squared, with Satterthwaite's degrees of freedom, and a
+    lower limit of zero means that the units may not differ at all.
     """
-    from scipy.optimize import brentq
-
-    df = len(estimates) - 1
-    if df < 1:
-        return Estimate(n=len(estimates))
-
-    def cochran_q(spread: float) -> float:
-        weights = 1 / (variances + spread**2)
-        return float(weights @ (estimates - np.average(estimates, weights=weights)) ** 2)
-
-    def spread_at(q: float) -> float:
-        if cochran_q(0) <= q:
-            return 0.0
-        ample = 2 * np.sqrt(df * estimates.var(ddof=1) / q)
-        return float(brentq(lambda spread: cochran_q(spread) - q, 0, ample))
-
-    lower = spread_at(special.chdtri(df, 0.025))
-    upper = spread_at(special.chdtri(df, 0.975))
-    return Estimate(spread_at(df), lower=lower, upper=upper, n=len(estimates))
+    units = len(estimates)
+    if units < 2:
+        return Estimate(n=units)
+    observed = estimates.var(ddof=1)
+    noise = variances.mean()
+    totals = max(observed - noise, 0) + variances
+    df = totals.sum() ** 2 / (totals @ totals) * (units - 1) / units
+    candidates = observed * df / np.array([df, special.chdtri(df, 0.025), special.chdtri(df, 0.975)])
+    spread, lower, upper = np.sqrt(np.maximum(candidates - noise, 0)).tolist()
+    return Estimate(spread, lower=lower, upper=upper, n=units)
 
 
 def posterior_density(grid: np.ndarray, means: np.ndarray, sds: np.ndarray, prior_sd: float) -> np.ndarray:

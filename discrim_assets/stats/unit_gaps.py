@@ -32,6 +32,7 @@ class UnitGaps:
 
     `summary` has a row for each group: units (those judged), positive and negative (discoveries), mean and
     mean_std_error (of the true gaps), and spread, spread_lower and spread_upper (their standard deviation).
+    There each judged unit counts equally.
     """
 
     units: pd.DataFrame
@@ -133,8 +134,8 @@ def compare_units(units: pd.DataFrame, false_discovery_rate: float = 0.05) -> Un
         if len(judged) >= _FEWEST_UNITS:
             estimates, errors = judged[["estimate", "std_error"]].to_numpy().T
             spread = true_spread(estimates, errors**2)
-            mean, posteriors = _posteriors(estimates, errors)
-            units.loc[judged.index, ["shrunk", "shrunk_sd"]] = posteriors
+            mean = Estimate(estimates.mean(), estimates.std(ddof=1) / np.sqrt(len(estimates)))
+            units.loc[judged.index, ["shrunk", "shrunk_sd"]] = _posteriors(estimates, errors)
         summary.append(
             {
                 "group": group,
@@ -151,13 +152,12 @@ def compare_units(units: pd.DataFrame, false_discovery_rate: float = 0.05) -> Un
     return UnitGaps(units, pd.DataFrame(summary))
 
 
-def _posteriors(estimates: np.ndarray, errors: np.ndarray) -> tuple[Estimate, np.ndarray]:
-    """The mean true gap, and each unit's posterior mean and spread, which allows for that mean's error."""
+def _posteriors(estimates: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Each unit's posterior mean and standard deviation, which allows for the error in the prior's mean."""
     scale = np.median(errors)  # so that the outcome's units do not affect when the iteration stops
     variances = (errors / scale) ** 2
     shrunk = shrink(estimates / scale, variances)
     precisions = 1 / (shrunk.sd**2 + variances)
     mean_variance = 1 / precisions.sum()
     sds = np.sqrt(shrunk.sds**2 + (variances * precisions) ** 2 * mean_variance)
-    mean = Estimate(float(scale * shrunk.mean), float(scale * np.sqrt(mean_variance)))
-    return mean, scale * np.column_stack([shrunk.means, sds])
+    return scale * np.column_stack([shrunk.means, sds])

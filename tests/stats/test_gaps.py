@@ -206,3 +206,15 @@ def test_pairs_get_a_marginal_effect_but_no_inflated_odds_ratio():
 def test_bad_input_is_refused(change, settings, error, message):
     with pytest.raises(error, match=message):
         group_gaps(people(n=1200).assign(**change), "amount", "group", "a", **settings)
+
+
+@pytest.mark.parametrize("model", ["linear", "logit"])
+@pytest.mark.parametrize("seed", range(15))
+def test_a_tiny_sample_gives_a_test_or_a_reason(seed, model):
+    frame = people(seed, n=6 + seed % 15 * 3)
+    frame.loc[:1, "group"] = ["a", "b"]
+    settings = {"controls": ["income", "kind"][: seed % 3], "absorb": ["site"][: seed % 2]}
+    cluster = "firm" if seed % 4 > 1 else None
+    for gap in group_gaps(frame, "yes", "group", "a", model=model, cluster=cluster, **settings).values():
+        has_interval = gap.difference.lower < gap.difference.upper
+        assert (gap.problem is None) == (0 <= gap.p_value <= 1) == has_interval

@@ -5,7 +5,6 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.special import expit
-from statsmodels.stats.meta_analysis import combine_effects
 
 from benchmarks.gaps import CONTROLS, applications, rejection_rate
 from discrim_assets.stats.gaps import group_gaps
@@ -93,8 +92,15 @@ def test_shrinkage_recovers_the_spread_and_beats_the_raw_gaps(scale):
     assert np.mean(misses**2) < np.mean((estimates - truth) ** 2) / 3
     assert np.mean(abs(misses) < 1.96 * found.units["shrunk_sd"]) == pytest.approx(0.95, abs=0.02)
     assert_allclose(found.units["q_value"], stats.false_discovery_control(p_values))
-    peer = combine_effects(estimates / scale, (errors / scale) ** 2, method_re="pm")
-    assert true_spread(estimates, errors**2).estimate / scale == pytest.approx(peer.tau2**0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize("units", [8, 100])
+def test_the_spread_is_covered_when_larger_gaps_have_larger_errors(units):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(1000, units))
+    errors = np.exp(0.3 * truth)
+    spreads = map(true_spread, rng.normal(truth, errors), errors**2)
+    assert np.mean([one.lower <= 1 <= one.upper for one in spreads]) == pytest.approx(0.95, abs=0.025)
 
 
 @pytest.mark.slow
