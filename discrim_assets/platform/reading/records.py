@@ -274,7 +274,10 @@ def select_roles(
             selected.append(f"{' or '.join(suppressed)} as {identifier(_SUPPRESSED)}")
         rows = reading.db.bulk(f"select {', '.join(selected)} from {reading.view}")
         if observe and len(rows):
-            observe(Typing(with_derived_stored(reading), rows, tuple(mapped)))
+            # The review shows a derived column by its inputs, and needs its own values only under a recode.
+            recoded = {name for each in mapped if recodes[each.role.name] for name in each.sources}
+            shown = with_derived_stored(reading) if recoded & set(options.derive) else reading.source
+            observe(Typing(shown, rows, tuple(mapped)))
         rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
     if not attrition.remaining:
         reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)

@@ -16,11 +16,15 @@ _FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
 _FEWEST_COPIES = 10
 
 
+def _own_columns(source: SourceTable) -> list[str]:
+    return [name for name in source.columns if name not in source.derived]
+
+
 def copied_rows(subject: Subject) -> Iterator[str]:
     """Warn of more exact copies than coincidence explains."""
     if subject.is_tallied:
         return
-    names = ", ".join(map(identifier, subject.typing.source.columns[: 4 * MOST_COLUMNS]))
+    names = ", ".join(map(identifier, _own_columns(subject.typing.source)[: 4 * MOST_COLUMNS]))
     repeats = f"select count(*) as times from written group by hash({names})"
     frequencies = dict(subject.rows(f"select times, count(*) from ({repeats}) group by 1"))
     total = sum(times * count for times, count in frequencies.items())
@@ -40,12 +44,12 @@ def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int)
     from any distribution, k! times the expected frequency is log-convex in k. A copied batch breaks that.
     """
     for times in frequencies.keys() - {1}:
-        fewer = frequencies.get(times - 1, 0) + 3
-        more = frequencies.get(times + 1, 0) + 3
+        fewer = frequencies.get(times - 1, 0) + 1
+        more = frequencies.get(times + 1, 0) + 1
         ceiling = math.sqrt(fewer * more * (times + 1) / times)
         excess = frequencies.get(times, 0) - ceiling
         noise = math.sqrt(ceiling + ceiling**2 * (1 / fewer + 1 / more) / 4)
-        if excess > 4 * noise and excess * (times - 1) >= 0.02 * total:
+        if excess > 3.5 * noise and excess * (times - 1) >= 0.02 * total:
             return True
     are_rows_distinctive = frequencies.get(1, 0) >= 0.95 * (total - copies)
     *_, second_most, most = sorted([1, *frequencies])
@@ -76,7 +80,7 @@ def crowded_dates(subject: Subject) -> Iterator[str]:
 
 def missing_header(source: SourceTable) -> str | None:
     """A warning if the column names look like the values below them."""
-    names = [name for name in source.columns if name not in source.derived][:MOST_COLUMNS]
+    names = _own_columns(source)[:MOST_COLUMNS]
     with Database(source=source.rows) as database:
         texts = ", ".join(f"trim({identifier(name)}::varchar)" for name in names)
         first_rows = database.connection.execute(f"select {texts} from source limit 1000").fetchall()
@@ -90,7 +94,7 @@ def missing_header(source: SourceTable) -> str | None:
             return None  # a word above a column of numbers is a name
         if header in below or (are_figures and is_figure):
             like_data.append(header)
-    if 2 * len(like_data) < len(headers) or _counts_up(like_data):
+    if 2 * len(like_data) <= len(headers) or _counts_up(like_data):
         return None
     shown = ", ".join(f'"{header[:20]}"' for header in like_data[:4])
     return (

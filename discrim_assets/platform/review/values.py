@@ -9,12 +9,13 @@ import pyarrow as pa
 from discrim_assets.platform.database import identifier
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.categories import FLAG_WORDS
+from discrim_assets.platform.reading.columns import MISSING_LABELS
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.records import RoleColumn
 from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.review.model import ValuesRead
-from discrim_assets.platform.review.subject import Subject, named
+from discrim_assets.platform.review.subject import Subject
 
 _MOST_SPELLINGS = 60  # more than this may be names or free text, which a report must not hold
 _MOST_LABELS = 12
@@ -161,7 +162,8 @@ def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, i
 
 def _missing_spellings(subject: Subject, column: RoleColumn) -> str:
     inputs = subject.inputs_of(column)
-    if len(inputs) != 1 or column.role.is_identifying:
+    is_as_written = len(inputs) == 1 and inputs[0] in column.sources  # a formula can blank any value
+    if not is_as_written or column.role.is_identifying:
         return "not listed"
     lacking = f"select {SOURCE_ROW} from typed where {identifier(column.output)} is null"
     found = subject.rows(
@@ -174,25 +176,21 @@ def _missing_spellings(subject: Subject, column: RoleColumn) -> str:
 
 def swept_into_no(subject: Subject, column: RoleColumn, targets: set[str]) -> Iterator[str]:
     """Warn when several different values became no only because a recode does not list them."""
-    if targets != {"yes"}:
+    kind = subject.typed_types[column.output]
+    if targets != {"yes"} or not (is_numeric(kind) or pa.types.is_boolean(kind)):
         return
-    value = identifier(column.output)
-    if column.role.kind not in ("flag", "auto") or len(column.sources) != 1:
-        return
-    if not is_numeric(kind := subject.typed_types[column.output]) and not pa.types.is_boolean(kind):
-        return
-    noes = f"select {SOURCE_ROW} from typed where not {value}::boolean"
-    found = subject.rows(
-        f"select {subject.text(column.sources[0], 'source')}, count(*) from source "
-        f"where {SOURCE_ROW} in ({noes}) group by 1 order by 2 desc, 1 limit 1000"
-    )
-    meanings = {FLAG_WORDS.get(label_key(text), label_key(text)) for text, _ in found}
-    if len(meanings) > 1:
-        shown = listed(
-            (f'"{text[:_LONGEST_VALUE]}" ({rows:,} rows)' for text, rows in found), _MOST_IN_A_LINE
+    noes = f"select {SOURCE_ROW} from typed where not {identifier(column.output)}::boolean"
+    for name in column.sources:
+        found = subject.rows(
+            f"select {subject.text(name, 'source')}, count(*) from source "
+            f"where {SOURCE_ROW} in ({noes}) group by 1 order by 2 desc, 1 limit 1000"
         )
-        yield (
-            f"{named(column)}: [recode.{column.role.name}] turns several different values into no: {shown}. "
-            "If each means no, list them under no = [...]. If one is no answer at all, leave its rows out "
-            "with [data] filter."
-        )
+        answers = [(text, rows) for text, rows in found if label_key(text) not in MISSING_LABELS]
+        meanings = {FLAG_WORDS.get(label_key(text), label_key(text)) for text, _ in answers}
+        if len(meanings) > 1:
+            counted = (f'"{text[:_LONGEST_VALUE]}" ({rows:,} rows)' for text, rows in answers)
+            yield (
+                f'Column "{name}": [recode.{column.role.name}] turns several different values into no: '
+                f"{listed(counted, _MOST_IN_A_LINE)}. If each means no, list them under no = [...]. If one "
+                "is no answer at all, leave its rows out with [data] filter."
+            )

@@ -89,6 +89,22 @@ def test_people_are_never_named(review, rows, random):
     assert not any(name in shown for name in ("Ames", "Bell", "70001", "70,001"))
 
 
+def test_a_derived_role_is_shown_by_its_inputs_unless_they_name_people(review, rows, random):
+    rows["name"] = random.choice([f"Person {number}" for number in range(100)], SIZE)
+    rows["result"] = random.choice(["a", "b", "c"], SIZE)
+    derive = {
+        "who": "case when name like '%1' then 'A' when name like '%2' then 'B' end",
+        "up": "upper(result)",
+    }
+    columns = {"group": "who", "searched": "up"}
+    result = review(
+        rows, columns, read_options=ReadOptions(derive=derive), recode={"searched": {"yes": ("A",)}}
+    )
+    assert "Person" not in repr(result)
+    assert [(one.column, one.written) for one in result.values if one.became == "yes"] == [("result", "a")]
+    assert "several different values into no" in only(result.warnings)
+
+
 def test_values_swept_into_no_are_named_unless_they_are_listed(review, rows, random):
     rows["searched"] = random.choice(["Released", "Held", "Dismissed"], SIZE)
     warning = only(review(rows, recode={"searched": {"yes": ("Released",)}}).warnings)
