@@ -16,6 +16,8 @@ _DECORATION = r'^="|"$|^\x27| ?[$€£¥] ?|^(?:USD|EUR|CAD|GBP) ?| ?(?:USD|EUR|
 _SPACES = "[\\s\u00a0\u202f\u2009\u200b\ufeff]+"
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"
 _SUPPRESSED = re.compile(r"[<≤>≥]=? ?\d+|\d+ ?(?:-|–|to) ?\d+|\*+|[-–—]+|[xsc]|suppressed|redacted|masked")
+# A band such as 5-24 or >74 is no slip. To pass over it would lose one end of the column.
+_BAND = re.compile(r"[<≤>≥]=? ?\d|\d\+|\d%?[ _]?(?:-|–|to)[ _]?\d")
 _MAX_ODD_VALUES = 2000
 _NOT_GIVEN = "stands for a figure that is not given"
 _BLANK_IT = 'Set [data] suppressed = "drop" to read it as missing. In an optional column, its row stays.'
@@ -141,7 +143,7 @@ def _suppressed(column: Column, odd: list[Value], is_count: bool) -> list[str]:
             if column.is_optional and column.options.suppressed == "drop":
                 column.warn("Suppressed figures count as missing, and their rows stay.")
                 continue
-            if column.is_optional and column.options.suppressed is None:
+            if column.is_optional and column.options.suppressed is None and not _BAND.search(key):
                 column.pass_over(value, column.error(value, _NOT_GIVEN, _BLANK_IT))
                 continue
             if column.options.suppressed is None:
@@ -155,6 +157,8 @@ def _suppressed(column: Column, odd: list[Value], is_count: bool) -> list[str]:
         elif not column.is_missing(value.text) or key in ("none", "nil"):
             mark = column.options.decimal
             what = f'a number with the decimal mark "{mark}"' if mark else "a number"
+            if _BAND.search(key):
+                raise column.unreadable(value, what)
             column.pass_over(value, column.unreadable(value, what))
     if suppressed and column.options.suppressed != "drop":
         rows = sum(value.rows for value in suppressed)

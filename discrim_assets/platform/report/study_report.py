@@ -99,9 +99,9 @@ def _values_table(values: Sequence[ValuesRead]) -> pd.DataFrame:
     """A role and its column are named once, above their values."""
     table = pd.DataFrame(
         [(one.role, one.column, f"{one.records:,}", one.became, one.written) for one in values],
-        columns=["role", "column", "records", "read as", "written as"],
+        columns=["Role", "Column", "Records", "Read as", "Written as"],
     )
-    table.loc[table.duplicated(["role", "column"]), ["role", "column"]] = ""
+    table.loc[table.duplicated(["Role", "Column"]), ["Role", "Column"]] = ""
     return table
 
 

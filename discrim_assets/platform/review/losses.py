@@ -28,11 +28,11 @@ def uneven_losses(subject: Subject, compared: Sequence[str] | None) -> Iterator[
     if subject.typing.is_suppressed:
         causes["a suppressed figure"] = subject.typing.is_suppressed
     is_dropped = " or ".join(causes.values()) or "false"
-    for group, shares in _lopsided(subject, compared, is_dropped, "true"):
+    groups, shares = _lopsided(subject, compared, is_dropped, "true")
+    for group in groups:
         occurring = [name for name, condition in causes.items() if _occurs(subject, condition)]
         text = (
-            f"Rows dropped for lack of {listed(occurring, 4)} fall mostly on {group}: {shares}. "
-            "Those that remain may not stand for the group."
+            f"Rows dropped for lack of {listed(occurring, 4)} {shares}. Those that remain may be unlike them."
         )
         yield UnevenLoss(group, text), True
     for column in subject.columns:
@@ -40,9 +40,9 @@ def uneven_losses(subject: Subject, compared: Sequence[str] | None) -> Iterator[
         if column.role.missing != "keep" or not _occurs(subject, is_missing):
             continue
         among = f"not ({is_dropped}) and {subject.seen(column.role)} and {_recorded_for(subject, column)}"
-        for group, shares in _lopsided(subject, compared, is_missing, among):
-            text = f"Missing values of {_name(column)} fall mostly on {group}: {shares}."
-            yield UnevenLoss(group, text), _enters_gaps(column.role)
+        groups, shares = _lopsided(subject, compared, is_missing, among)
+        for group in groups:
+            yield UnevenLoss(group, f"Missing values of {_name(column)} {shares}."), _enters_gaps(column.role)
 
 
 def _name(column: RoleColumn) -> str:
@@ -77,7 +77,8 @@ def _recorded_for(subject: Subject, column: RoleColumn) -> str:
 
 def _lopsided(
     subject: Subject, compared: Sequence[str] | None, is_lost: str, among: str
-) -> Iterator[tuple[str, str]]:
+) -> tuple[list[str], str]:
+    """The groups that lose far more than the others, and the rest of a sentence that says so."""
     counts = subject.database.frame(
         f'select "group", count(*)::double as total, '
         f"coalesce(count(*) filter ({is_lost}), 0)::double as lost "
@@ -86,14 +87,20 @@ def _lopsided(
     if compared is not None:
         counts = counts[counts.index.map(label_key).isin([label_key(group) for group in compared])]
     everyone = counts.sum()
-    for group, own in counts.iterrows():
-        rest = everyone - own
-        if rest["total"] and _is_far_above(own, rest):
-            shares = (
-                f"{own['lost']:,.0f} of its {own['total']:,.0f} ({percent(own['lost'] / own['total'])}), "
-                f"against {percent(rest['lost'] / rest['total'])} of the others"
-            )
-            yield str(group), shares
+    is_hit = [
+        own["total"] < everyone["total"] and _is_far_above(own, everyone - own)
+        for _, own in counts.iterrows()
+    ]
+    hit = counts.loc[is_hit]
+    rest = everyone - hit.sum()
+    if hit.empty or not rest["total"]:
+        return [], ""
+    shares = (
+        f"{group}: {own['lost']:,.0f} of its {own['total']:,.0f} ({percent(own['lost'] / own['total'])})"
+        for group, own in hit.iterrows()
+    )
+    against = f"against {percent(rest['lost'] / rest['total'])} of the others"
+    return list(hit.index), f"fall mostly on {'; '.join(shares)}, {against}"
 
 
 def _is_far_above(own: pd.Series, rest: pd.Series) -> bool:

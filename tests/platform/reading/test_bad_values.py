@@ -48,6 +48,12 @@ def test_a_suppressed_figure_in_an_optional_column_keeps_its_row(read):
     assert records.rows.frame()["x"].count() == 80
 
 
+@pytest.mark.parametrize("band", ["5-24", ">74", "<20", "100+", "6_to_10"])
+def test_a_rare_band_is_not_passed_over(read, band):
+    with pytest.raises(InputError, match="categories"):
+        read("auto", ["3"] * 99 + [band])
+
+
 def test_a_rare_answer_in_a_yes_no_column_is_not_passed_over(read):
     with pytest.raises(InputError, match="recode"):
         read("flag", ["N"] * 99 + ["Weapon"])

@@ -150,6 +150,14 @@ def test_rows_dropped_from_one_group_are_a_loss(review, rows, random):
     assert f"{is_lost.sum()} of its {(rows['group'] == 'Black').sum()}" in only(result.warnings)
 
 
+def test_groups_that_share_a_loss_share_one_warning(review, rows):
+    rows.loc[:199, "group"] = "Asian"
+    rows.loc[(rows["group"] != "White") & (rows.index % 2 == 0), "searched"] = None
+    result = review(rows)
+    assert [loss.group for loss in result.losses] == ["Asian", "Black"]
+    assert "against 0.0% of the others" in only(result.warnings)
+
+
 def test_a_loss_in_a_group_that_is_not_compared_is_no_loss(review, rows):
     rows.loc[:199, ["group", "searched"]] = ["Other", None]
     assert only(review(rows).losses).group == "Other"
