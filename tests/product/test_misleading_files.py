@@ -159,6 +159,13 @@ def test_an_optional_role_that_would_cost_many_rows_is_left_out(stops, init):
     assert "state is missing in 33.3% of rows" in printed
 
 
+@pytest.mark.parametrize("cell", ["", "#REF!", "<5"])
+def test_a_tally_with_a_bad_cell_is_not_overlooked(stops, init, cell):
+    _, study, printed = init("police_stops", stops.assign(count=[cell, *[7] * 299]))
+    assert study["data"]["count"] == "count"
+    assert 'TODO rows.csv, column "count"' in printed
+
+
 def test_init_decodes_the_file_once(stops, init, monkeypatch):
     decoded = []
     decode = tables.read_delimited

@@ -77,7 +77,7 @@ def _tallies(subject: Subject, unused: list[str]) -> Iterator[str]:
         )
         rows, counts, total, distinct, largest = subject.rows(query)[0]
         numbers_the_rows = distinct == rows == largest
-        if (counts or 0) >= 0.95 * rows and total > rows and not numbers_the_rows:
+        if (counts or 0) > rows / 2 and total > counts and not numbers_the_rows:
             yield (
                 f'Column "{name}" is not used, but looks like a tally: it adds up to {total:,.0f} over '
                 f"{rows:,} rows, and each row now counts once. If a row stands for that many, set "

@@ -13,8 +13,6 @@ from discrim_assets.platform.starting.plan import Guess, Plan
 from discrim_assets.platform.starting.trial import Trial
 from discrim_assets.platform.studies.method import Method
 
-_TALLY = Role("count", "count", "The records that a row stands for")
-
 
 def plan_study(method: Method, source: SourceTable, options: ReadOptions, layout: str | None) -> Plan:
     """Without `layout`, the one whose required roles the names and the values bear out best."""
@@ -47,13 +45,14 @@ def _plan(trial: Trial, layout: str, roles: Sequence[Role], finds_its_columns: b
 
 
 def _tallies(trial: Trial) -> tuple[str, ...]:
+    """A few bad cells do not rule a column out, since the reader then stops and names them."""
     found = []
     for column in filter(is_named_like_a_tally, trial.source.columns):
-        counts = trial.read(_TALLY, column, whole=True)
-        if isinstance(counts, str) or counts.isna().any():
-            continue
-        numbers_the_rows = counts.is_unique and counts.max() == len(counts)
-        if counts.sum() > len(counts) and not numbers_the_rows:
+        digits = trial.texts[column].dropna().str.normalize("NFKC").str.replace(r"[,\s'$]", "", regex=True)
+        numbers = pd.to_numeric(digits, errors="coerce")
+        counts = numbers[(numbers >= 0) & (numbers % 1 == 0)]
+        numbers_the_rows = (counts == counts.index).all()
+        if len(counts) > len(digits) / 2 and counts.max() > 1 and not numbers_the_rows:
             found.append(column)
     return tuple(found)
 
