@@ -1,6 +1,6 @@
 """The three things every method reports in the same shape: a data check, estimates and findings."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from discrim_assets.platform.answers import Answer
 from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveat_text, with_caveats, withholds
+from discrim_assets.platform.caveats import CAVEATS, caveat_text, with_caveats, withholds
 from discrim_assets.platform.review.model import ValuesRead
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, VERDICTS, WITHHELD
 
@@ -44,14 +44,6 @@ class Finding:
     answers: tuple[Answer, ...] = ()
 
 
-def join_caveats(*caveats: str | Iterable[str] | None) -> str | None:
-    """The `caveat` cell of an estimate: distinct sentences, or null without any."""
-    sentences = [
-        one for part in caveats if part for one in ([part] if isinstance(part, str) else part) if one
-    ]
-    return " ".join(dict.fromkeys(sentences)) or None
-
-
 def identifying_columns(estimates: pd.DataFrame) -> list[str]:
     """Those that say what a row is an estimate of: every column but the measurements."""
     return [
@@ -70,11 +62,8 @@ def complete_estimates(
     The last column, `caveats`, keeps the values behind the text in `caveat`, for writing findings.
     """
     rows = with_caveats(rows.reset_index(drop=True))
-    if "caveat" in rows:  # TRANSITION
-        rows[CAVEATS] = [
-            (*own, *([Caveat("other", text)] if isinstance(text, str) and text else []))
-            for own, text in zip(rows[CAVEATS], rows["caveat"], strict=True)
-        ]
+    if "caveat" in rows and rows["caveat"].notna().any():
+        raise TypeError("A method gives caveats as values, in the column `caveats`, and not as text.")
     extra = [column for column in rows if column not in (*ESTIMATE_COLUMNS, CAVEATS)]
     table = rows.reindex(columns=[*ESTIMATE_COLUMNS, *extra])
     table = table.assign(study=study, subsample=subsample, origin=origin, mode=mode, caveat=caveat_text(rows))

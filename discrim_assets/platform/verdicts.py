@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.caveats import Caveat, caveats_by_row, with_caveats, withholds
+from discrim_assets.stats.multiple_testing import adjust_p_values
 
 Verdict = Literal["positive", "negative", "unclear", "withheld"]
 POSITIVE: Final = "positive"
@@ -46,7 +47,7 @@ def with_verdicts(
     sign = _interval_signs(rows) * (p_value < FALSE_VERDICT_RATE)
     for _, tested in rows[is_tested].groupby(list(question), dropna=False):
         is_by_chance = np.zeros(len(rows), dtype=bool)
-        is_by_chance[tested.index] = _holm(p_value[tested.index]) >= FALSE_VERDICT_RATE
+        is_by_chance[tested.index] = adjust_p_values(p_value[tested.index], "holm") >= FALSE_VERDICT_RATE
         rows = with_caveats(rows, _many_comparisons(len(tested)), where=is_by_chance & (sign != 0))
         sign[is_by_chance] = 0
     verdict = np.select([~is_tested, sign > 0, sign < 0], [WITHHELD, POSITIVE, NEGATIVE], UNCLEAR)
@@ -69,14 +70,6 @@ def _p_values_from_intervals(rows: pd.DataFrame) -> np.ndarray:
     with np.errstate(divide="ignore", invalid="ignore"):
         z = ndtri(1 - FALSE_VERDICT_RATE / 2) * np.abs(centre / margin)
     return np.nan_to_num(2 * ndtr(-z), nan=1)
-
-
-def _holm(p_values: np.ndarray) -> np.ndarray:
-    if len(p_values) == 1:
-        return p_values
-    from statsmodels.stats.multitest import multipletests
-
-    return multipletests(p_values, method="holm")[1]
 
 
 def _many_comparisons(count: int) -> Caveat:

@@ -11,13 +11,13 @@ _STATSMODELS_NAMES = {"bonferroni": "bonferroni", "false_discovery": "fdr_bh"}
 
 def adjust_p_values(p_values: ArrayLike, correction: Correction) -> np.ndarray:
     """`false_discovery` is Benjamini and Hochberg's. A missing value stays missing and is no test."""
-    from statsmodels.stats.multitest import multipletests
-
     adjusted = np.array(p_values, dtype=float)
     is_test = ~np.isnan(adjusted)
     if correction == "holm":
         adjusted[is_test] = _holm(adjusted[is_test])
     elif is_test.any():
+        from statsmodels.stats.multitest import multipletests
+
         adjusted[is_test] = multipletests(adjusted[is_test], method=_STATSMODELS_NAMES[correction])[1]
     return adjusted
 

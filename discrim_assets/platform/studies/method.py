@@ -36,6 +36,7 @@ class Method:
     assets: Assets
     headline: tuple[str, ...]  # the estimands that a report tabulates first
     subsamples: Callable[[Study], Sequence[Subsample]] = lambda study: ()
+    names: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each estimand and model
 
     @property
     def name(self) -> str:
