@@ -15,7 +15,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from discrim_assets.platform.commands.add import add_study
 from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
 from discrim_assets.platform.storage.store import Store
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods
@@ -127,3 +129,21 @@ def test_an_entry_reads_its_original_file_and_meets_its_published_figures(
         assert built.estimate(figure.estimand, group=figure.group)["estimate"] == pytest.approx(
             figure.value, abs=5e-5
         )
+
+
+@pytest.mark.parametrize(
+    ("place", "release", "unit"),
+    [
+        ("il_chicago", "wb225bk3255/wb225bk3255_il_chicago_2023_01_26", None),
+        ("nc_winston-salem", "yg821jf8611/yg821jf8611_nc_winston-salem_2020_04_01", None),
+        ("nj_statewide", "yg821jf8611/yg821jf8611_nj_statewide_2020_04_01", "department_id"),
+    ],
+)
+def test_an_open_policing_place_gets_its_latest_release_and_its_unit(
+    tmp_path, monkeypatch, place, release, unit
+):
+    monkeypatch.setenv("DISCRIM_HOME", str(tmp_path))
+    add_study(f"open_policing_{place}")
+    study = Project().study(f"open_policing_{place}")
+    assert study.url.endswith(f"{release}.csv.zip") and study.url.endswith(study.paths[0].split("/")[-1])
+    assert study.columns.get("unit") == unit

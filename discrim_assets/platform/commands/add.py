@@ -21,12 +21,22 @@ def list_catalogue() -> None:
     say(f"\nAdd one with: discrim add NAME. For {_PLACEHOLDER}, write one such as ct_hartford or nc_raleigh.")
 
 
+def _for_place(text: str, entry: Path, place: str) -> str:
+    """An entry's `.places` file lists edits to its text, each for some of the places."""
+    file = entry.with_suffix(".places")
+    for edit in tomllib.loads(file.read_text(encoding="utf-8"))["edit"] if file.exists() else ():
+        if place in edit["places"]:
+            for old, new in edit["replace"].items():
+                text = text.replace(old, new)
+    return text.replace(_PLACEHOLDER, place)
+
+
 def _entry(project: Project, name: str) -> str:
     catalogue = project.methods.catalogue()
     for pattern, file in catalogue.items():
-        if match := re.fullmatch(pattern.replace(_PLACEHOLDER, "([a-z]{2}_[a-z_]+)"), name):
+        if match := re.fullmatch(pattern.replace(_PLACEHOLDER, "([a-z]{2}_[a-z_-]+)"), name):
             text = file.read_text(encoding="utf-8")
-            return text.replace(_PLACEHOLDER, match[1]) if match.groups() else text
+            return _for_place(text, file, match[1]) if match.groups() else text
     raise InputError(
         f'The catalogue has no "{name}". {did_you_mean(name, catalogue)} To list it: discrim add'
     )

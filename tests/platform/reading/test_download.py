@@ -1,3 +1,4 @@
+import gzip
 import hashlib
 import socket
 import threading
@@ -124,3 +125,77 @@ def test_offline_the_message_gives_the_address_and_the_place(target):
             download(url, target)
     assert url in str(raised.value)
     assert str(target) in str(raised.value)
+
+
+class Canned(BaseHTTPRequestHandler):
+    """Sends the server's `answers` in turn, each a status, headers and a body; the last repeats."""
+
+    def do_GET(self):
+        server = self.server
+        status, headers, body = server.answers[min(len(server.requests), len(server.answers) - 1)]
+        server.requests.append((self.path, dict(self.headers)))
+        self.send_response(status)
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+def answering(server, *answers):
+    server.RequestHandlerClass = Canned
+    server.answers, server.requests = answers, []
+    return server.url
+
+
+PACKED = gzip.compress(BODY)
+
+
+@pytest.mark.parametrize(
+    ("headers", "body", "cause"),
+    [
+        ({}, b"", "empty"),
+        ({}, b'{"status": "ERROR", "message": "No such file"}', "No such file"),
+        ({}, PACKED[:-20], "cut short"),
+        ({"Content-Encoding": "gzip"}, PACKED[:-20], "cut short"),
+        ({}, b"PK\x03\x04" + BODY, "cut short"),
+    ],
+    ids=["empty", "json error", "cut gzip", "cut encoding", "cut zip"],
+)
+def test_without_a_checksum_a_wrong_body_never_takes_the_final_name(server, target, headers, body, cause):
+    with pytest.raises(InputError, match=cause):
+        download(answering(server, (200, headers, body)), target)
+    assert not target.exists()
+
+
+def test_a_part_of_a_changed_file_is_not_joined_to_the_old_half(server, target):
+    new = BODY[::-1]
+    span = {"Content-Range": f"bytes {HALF}-{len(new) - 1}/{len(new)}"}
+    url = answering(
+        server,
+        (200, {"ETag": '"old"', "Content-Length": len(BODY)}, BODY[:HALF]),
+        (206, {"ETag": '"new"', **span}, new[HALF:]),
+        (200, {"ETag": '"new"'}, new),
+    )
+    assert download(url, target).read_bytes() == new
+    assert "Range" in server.requests[1][1]
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "expected"),
+    [("a.csv.gz", PACKED, PACKED), ("a.csv.gz", gzip.compress(PACKED), PACKED), ("a.csv", PACKED, BODY)],
+    ids=["labelled as encoded", "encoded again", "plain"],
+)
+def test_a_gzip_content_encoding_leaves_the_file_its_checksum(server, tmp_path, name, sent, expected):
+    url = answering(server, (200, {"Content-Encoding": "gzip", "Content-Length": len(sent)}, sent))
+    assert download(url, tmp_path / name, hashlib.sha256(expected).hexdigest()).read_bytes() == expected
+
+
+def test_a_request_names_the_product_and_asks_dataverse_for_originals(server, target):
+    answering(server, (200, {}, BODY))
+    download(server.url.replace("data.bin", "api/access/dataset/:persistentId/?persistentId=doi:1"), target)
+    ((path, headers),) = server.requests
+    assert path.endswith("?persistentId=doi:1&format=original")
+    assert headers["User-Agent"].startswith("discrim_assets/")
