@@ -9,6 +9,7 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +31,22 @@ def installed_cmdstan() -> Path | None:
         )
     if folders and (folders[-1] / "src/cmdstan/main.cpp").is_file() and any(folders[-1].glob("bin/stanc*")):
         return folders[-1]
+    return None
+
+
+def why_unusable(cmdstan: Path) -> str | None:
+    """cmdstanpy 2 refuses an older CmdStan, but only after minutes of compiling."""
+    makefile = cmdstan / "makefile"
+    text = makefile.read_text(encoding="utf-8", errors="replace") if makefile.is_file() else ""
+    found = re.search(r"CMDSTAN_VERSION\s*:=\s*(\d+)\.(\d+)", text) or re.search(
+        r"-(\d+)\.(\d+)", cmdstan.name
+    )
+    needs_newer = int(version("cmdstanpy").partition(".")[0]) >= 2
+    if found and needs_newer and (int(found[1]), int(found[2])) < (2, 37):
+        return (
+            f"The CmdStan in {cmdstan} is version {found[1]}.{found[2]}, and cmdstanpy "
+            f"{version('cmdstanpy')} needs 2.37 or later."
+        )
     return None
 
 

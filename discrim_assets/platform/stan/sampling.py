@@ -38,15 +38,17 @@ class Posterior:
 
 
 def choose_engine(engine: Engine = "auto") -> Engine:
-    """The engine that will run: CmdStan where a whole one is installed, or else stanli."""
+    """The engine that will run: CmdStan where one is installed that will work, or else stanli."""
     if engine == "stanli":
         return engine
-    if cmdstan_engine.installed_cmdstan():
+    cmdstan = cmdstan_engine.installed_cmdstan()
+    obstacle = cmdstan_engine.why_unusable(cmdstan) if cmdstan else "None is installed."
+    if obstacle is None:
         return "cmdstanpy"
     if engine == "cmdstanpy":
         raise InputError(
-            'The sampler option engine = "cmdstanpy" needs CmdStan, and none is installed. Run '
-            '`install_cmdstan`, point the CMDSTAN variable at an installation, or use engine = "stanli".'
+            f'The sampler option engine = "cmdstanpy" needs CmdStan. {obstacle} Run `install_cmdstan`, '
+            'point the CMDSTAN variable at an installation, or use engine = "stanli".'
         )
     return "stanli"
 

@@ -203,3 +203,17 @@ def test_no_sampler_outlives_its_parent(engine, stop, tmp_path):
         finally:
             for process in filter(is_running, family):
                 process.kill()
+
+
+def test_an_old_cmdstan_is_passed_over_and_asking_for_it_says_why(tmp_path, monkeypatch):
+    for name in ("src/cmdstan/main.cpp", "bin/stanc"):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    monkeypatch.setenv("CMDSTAN", str(tmp_path))
+    monkeypatch.setattr(cmdstan_engine, "version", lambda _: "2.0.0")
+    (tmp_path / "makefile").write_text("CMDSTAN_VERSION := 2.35.0\n")
+    assert choose_engine() == "stanli"
+    with pytest.raises(InputError, match=r"version 2\.35.*needs 2\.37"):
+        choose_engine("cmdstanpy")
+    monkeypatch.setattr(cmdstan_engine, "version", lambda _: "1.3.2")
+    assert choose_engine() == "cmdstanpy"
