@@ -62,6 +62,10 @@ class Step:
     def by_subsample(self) -> bool:
         return "subsample" in self.parameters
 
+    def gathers(self, source: Input) -> bool:
+        """Whether this is a study's step that reads every subsample of that input."""
+        return source.step.by_subsample and not self.by_subsample
+
     @property
     def title(self) -> str:
         return " ".join(self.description.split("\n\n")[0].split())

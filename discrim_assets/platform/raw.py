@@ -74,19 +74,27 @@ def files_under(pattern: str) -> list[Path]:
     return sorted(set(found))
 
 
+def _place(study: Study, written: str) -> Path:
+    return Path(os.path.normpath(study.folder / Path(written).expanduser()))
+
+
+def path_pattern(study: Study, written: str) -> str:
+    """One entry of `[data] path` as a pattern. A name that exists stands for itself, brackets and all."""
+    if (place := _place(study, written)).exists():
+        return glob.escape(str(place))
+    return str(glob.escape(str(study.folder)) / Path(written).expanduser())
+
+
 def locate(study: Study, simulation: Simulation | None = None) -> RawFiles:
     """The simulator's files, or else those that `[data] path` names, downloaded first if need be."""
     if simulation is not None:
         return simulation.files
     searched = {}
     for written in study.paths:
-        relative = Path(written).expanduser()
-        place = Path(os.path.normpath(study.folder / relative))
+        place = _place(study, written)
         if study.url and written == study.paths[0] and not place.is_dir():
             download(study.url, place, study.sha256)
-        pattern = (
-            glob.escape(str(place)) if place.exists() else str(glob.escape(str(study.folder)) / relative)
-        )
+        pattern = path_pattern(study, written)
         searched[pattern] = [str(path) for path in files_under(pattern)]
         if not searched[pattern]:
             nearby = [path.name for path in place.parent.glob("*") if path != place]

@@ -1,9 +1,11 @@
 """`discrim ui` for real: the web server in headless Chromium, and the daemon's schedule and sensor."""
 
 import re
+import subprocess
 import sys
 
 import pytest
+import requests
 from playwright.sync_api import TimeoutError as NotShown
 from playwright.sync_api import sync_playwright
 
@@ -35,12 +37,14 @@ def project(tmp_path_factory):
         "scheduled": "[schedule]\ncron = '* * * * *'",
         "launched": "[subsamples]\neast = \"unit = 'east'\"\nwest = \"unit = 'west'\"",
     }
-    for name in ("watched", "untouched", "scheduled", "launched"):
+    for name in ("watched", "untouched", "edited", "scheduled", "launched"):
         (folder / f"{name}.csv").write_text(COUNTS)
         (folder / f"{name}.toml").write_text(STUDY.format(name) + extras.get(name, ""))
         project.home.remember(folder / f"{name}.toml")
     for name in ("watched", "untouched"):
         build_study(folder, STUDY.format(name), name=name)
+    command = [sys.executable, "-m", "discrim_assets", "run", "--headline", "edited"]
+    subprocess.run(command, env=environment(project.home.root), check=True)
     (project.home.studies / "broken.toml").write_text("method = ")
     return project
 
@@ -152,6 +156,22 @@ def test_the_sensor_rebuilds_only_the_study_whose_file_changed(project, address)
     wait_for_report(project, "watched", "11.0% for b drivers")
     assert stamps() == before
     assert "6.0% for b drivers" in project.home.report("untouched").read_text()
+
+
+def test_the_daemon_shows_an_edited_study_file_and_starts_no_build(project, address):
+    def status():
+        asked = '{assetNodeOrError(assetKey: {path: ["police_stops", "estimates"]}) {... on AssetNode '
+        asked += '{staleStatus(partition: "edited")}}}'
+        session = requests.Session()
+        session.trust_env = False  # no proxy
+        answer = session.post(f"{address}/graphql", json={"query": asked}, timeout=120).json()
+        return answer["data"]["assetNodeOrError"].get("staleStatus")
+
+    wait_until(lambda: status() == "FRESH", "the built study to show as fresh")
+    file = project.study_files()["edited"]
+    file.write_text(file.read_text() + 'reference_group = "b"\n')
+    wait_until(lambda: status() == "STALE", "the edit to show")
+    assert summarise(project, "edited").state == "stale"
 
 
 def test_a_schedule_builds_its_study(project, address):

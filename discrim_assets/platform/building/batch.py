@@ -27,6 +27,9 @@ class Failure:
     message: str
     is_bad_input: bool = False
 
+    def __str__(self) -> str:
+        return f"{self.place}: {self.message}"
+
     @classmethod
     def of(cls, place: str, error: BaseException) -> Self:
         if isinstance(error, InputError | Unusable):

@@ -28,24 +28,26 @@ class Outcome:
 class Builder:
     """With an `executor`, batches run there, and a study's subsamples run side by side.
 
-    A home that will be thrown away needs no catalog.
+    A home that will be thrown away needs no catalog. `afterwards` runs while the study is still locked.
     """
 
     project: Project
     launch: Launcher
     executor: Executor | None = None
     needs_catalog: bool = True
+    afterwards: Callable[[Project, Study, Outcome], None] = lambda project, study, outcome: None
 
     def build(
         self,
         study: Study,
-        target: str | None = None,
+        target: str | Sequence[str] | None = None,
         on_findings: Callable[[Study], None] = lambda study: None,
     ) -> Outcome:
-        """Everything, or only as far as the asset at the path `target`."""
+        """Everything, or only as far as the assets at the path or paths `target`."""
         self.project.home.prepare()
         steps = steps_of(self.project.methods[study.method])
-        wanted = set(steps.values()) if target is None else with_ancestors([steps[target]])
+        paths = [target] if isinstance(target, str) else target
+        wanted = set(steps.values()) if paths is None else with_ancestors(steps[path] for path in paths)
         outcome = Outcome()
         attempted = set[tuple[Step, str]]()
         with _alone(self.project, study):
@@ -53,7 +55,7 @@ class Builder:
             before = self._build_stamps(study)
             freshness = Freshness(self.project.store, study)
             has_findings = False
-            for wave in _waves(steps):
+            for wave in waves(steps):
                 batches = self._batches(
                     study, [step for step in wave if step in wanted], freshness, attempted
                 )
@@ -71,6 +73,7 @@ class Builder:
             if not outcome.failures:
                 outcome.failures += _left_stale(freshness, [s for s in steps.values() if s in wanted])
                 self._prune(study, steps)
+            self.afterwards(self.project, study, outcome)
         if self.needs_catalog:
             refresh_catalog(self.project.home)
         return outcome
@@ -121,7 +124,7 @@ class Builder:
                 self.project.store.delete(stored)
 
 
-def _waves(steps: dict[str, Step]) -> list[list[Step]]:
+def waves(steps: dict[str, Step]) -> list[list[Step]]:
     """One Dagster run takes one kind of partition. The findings come first, so that they print early."""
     late = [step for step in steps.values() if follows_subsamples(step)]
     refits = [step for step in steps.values() if step.by_subsample]

@@ -7,9 +7,11 @@ from pydantic_core import to_jsonable_python
 
 from discrim_assets.platform.assets import Step
 from discrim_assets.platform.building.graph import edge_name, edges, partitions_of, version_of
+from discrim_assets.platform.errors import Unusable
 from discrim_assets.platform.raw import files_under
 from discrim_assets.platform.storage.store import Store, Stored
 from discrim_assets.platform.studies.study import Study, settings_of
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 MISSING = "not built"
 UPSTREAM = "an input is stale"
@@ -24,6 +26,14 @@ def changed_raw_file(stored: Stored) -> str | None:
         if [str(path) for path in files_under(pattern)] != matches:
             return "the list of raw files has changed"
     return stored.changed_source()
+
+
+def stale_message(step: Step, study: str, subsample: str, reason: str) -> str:
+    partition = study if subsample == WHOLE_SAMPLE else f"{study}/{subsample}"
+    return (
+        f"{step.key} is not up to date for {partition}: {reason}. Launch the job build_study, select the "
+        f"asset with its ancestors, or type: discrim run {study}"
+    )
 
 
 class Freshness:
@@ -51,6 +61,13 @@ class Freshness:
                 UPSTREAM if any(upstream) else None
             )
         return self._reasons[step, subsample]
+
+    def require_inputs(self, step: Step, subsample: str) -> None:
+        """Refuse to build on a stale input, naming the step furthest upstream that needs building."""
+        for source, part in edges(step, self._study, subsample):
+            if reason := self.reason(source.step, part):
+                self.require_inputs(source.step, part)
+                raise Unusable(stale_message(source.step, self._study.name, part, reason))
 
     def reasons(self, steps: Iterable[Step]) -> Iterator[tuple[Step, str, str | None]]:
         for step in steps:

@@ -73,7 +73,7 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
         collecting_review(_inherited_review(step, inputs)) as reviewed,
     ):
         for (source, _), stored in inputs.items():
-            warn_about_rows(() if _gathers(step, source) else stored.manifest.row_warnings)
+            warn_about_rows(() if step.gathers(source) else stored.manifest.row_warnings)
         try:
             with figure_style() if step.kind == "exhibit" else nullcontext():
                 value = _compute(step, private, subsample, inputs)
@@ -118,10 +118,6 @@ def stage(step: Step, study: Study, subsample: str, inputs: Inputs, store: Store
     return Staged(manifest, moves, work)
 
 
-def _gathers(step: Step, source: Input) -> bool:
-    return source.step.by_subsample and not step.by_subsample
-
-
 def _inherited_review(step: Step, inputs: Inputs) -> Review | None:
     """Only the steps that can lead to the data check need more than the losses."""
     review = next(filter(None, (stored.manifest.review for stored in inputs.values())), None)
@@ -143,11 +139,11 @@ def _compute(step: Step, study: Study, subsample: str, inputs: Inputs) -> Any:
         raise NotApplicable(
             f"This needs the layout {' or '.join(step.layouts)}; the study's is {study.layout}."
         )
-    arguments: dict[str, Any] = {source.name: {} for source in step.inputs if _gathers(step, source)}
+    arguments: dict[str, Any] = {source.name: {} for source in step.inputs if step.gathers(source)}
     for (source, part), stored in inputs.items():
         value = stored if source.when_absent == "handle" else stored.load()
         is_absent = isinstance(value, NotApplicable) and source.when_absent != "reason"
-        if _gathers(step, source):
+        if step.gathers(source):
             if not is_absent:
                 arguments[source.name][part] = value
         elif is_absent and source.when_absent == "decline":
@@ -197,7 +193,7 @@ def _inherited(step: Step, inputs: Inputs) -> list[str]:
     subsamples = defaultdict(list)
     for (source, part), stored in inputs.items():
         for caveat in stored.manifest.caveats:
-            if _gathers(step, source):
+            if step.gathers(source):
                 subsamples[caveat].append(part)
             else:
                 whole.append(caveat)

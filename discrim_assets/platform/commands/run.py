@@ -9,7 +9,6 @@ import pandas as pd
 
 from discrim_assets.platform.building.batch import Failure
 from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.commands.output import (
     aligned,
     paragraph,
@@ -24,6 +23,8 @@ from discrim_assets.platform.orchestration.workers import (
     launch,
     launch_on_worker,
     local_workers,
+    tell_dagster,
+    update_index,
 )
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.comparisons import estimates_display
@@ -50,7 +51,7 @@ def run_studies(
     try:
         if studies:
             failures += _build_all(project, list(studies.values()), headline, jobs, scheduler)
-            write_index(project)
+            update_index(project)
     except KeyboardInterrupt:
         warn("Stopped. Finished results are kept, and the next run continues from them.")
         return 130
@@ -65,13 +66,12 @@ def _build_all(
     with ExitStack() as stack:
         if not scheduler and jobs == 1:
             stack.enter_context(progress_line())
-            return [
-                failure for study in studies for failure in _build(Builder(project, launch), study, headline)
-            ]
+            builder = Builder(project, launch, afterwards=tell_dagster)
+            return [failure for study in studies for failure in _build(builder, study, headline)]
         # Entered first so that it closes last: its threads end once the workers have.
         drivers = stack.enter_context(ThreadPoolExecutor(len(studies)))
         workers = cluster_workers(scheduler, project.home) if scheduler else local_workers(jobs)
-        builder = Builder(project, launch_on_worker, stack.enter_context(workers))
+        builder = Builder(project, launch_on_worker, stack.enter_context(workers), afterwards=tell_dagster)
         outcomes = drivers.map(lambda study: _build(builder, study, headline), studies)
         return [failure for failures in outcomes for failure in failures]
 

@@ -5,6 +5,9 @@ import warnings
 
 os.environ.setdefault("DAGSTER_DISABLE_TELEMETRY", "1")
 
-# Two features that Dagster still labels as unfinished. The version is pinned and both are tested.
+# Features that Dagster still labels as unfinished. The version is pinned and each is tested.
 warnings.filterwarnings("ignore", message=r"Parameter `data_version` of .* is currently in beta")
 warnings.filterwarnings("ignore", message=r"Specifying a partitions_def on an AssetCheckSpec")
+warnings.filterwarnings(
+    "ignore", message=r".*`(observable_source_asset|DataVersionsByPartition)[.\w]*`.* beta"
+)

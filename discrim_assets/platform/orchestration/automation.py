@@ -8,11 +8,11 @@ from pathlib import Path
 
 import dagster as dg
 
-from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.freshness import changed_raw_file
-from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.orchestration.runs import launch_in_dagster
+from discrim_assets.platform.orchestration.index import index_materialization
+from discrim_assets.platform.orchestration.runs import dagster_builder
+from discrim_assets.platform.orchestration.sources import observe
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under
@@ -31,12 +31,10 @@ def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
         except InputError as error:
             raise dg.Failure(str(error)) from None
         with showing_progress(context.log.info):
-            outcome = Builder(project, launch_in_dagster).build(study)
-        write_index(project)
+            outcome = dagster_builder(project).build(study)
+        context.instance.report_runless_asset_event(index_materialization(project))
         if outcome.failures:
-            raise dg.Failure(
-                "\n\n".join(f"{failure.place}: {failure.message}" for failure in outcome.failures)
-            )
+            raise dg.Failure("\n\n".join(map(str, outcome.failures)))
         report = dg.MetadataValue.path(project.home.report(study.name))
         context.add_output_metadata({"assets_built": outcome.built, "report": report})
 
@@ -78,6 +76,12 @@ def refresh_schedules(studies: Sequence[Study], job: dg.JobDefinition) -> list[d
     ]
 
 
+def _last_touched(file: Path) -> float:
+    """A copy may keep its old date, which `st_ctime` gives away. On Windows, that is the creation time."""
+    status = file.stat()
+    return max(status.st_mtime, status.st_ctime)
+
+
 def _raw_change(project: Project, study: str) -> str | None:
     """A name for the present state of a built study's raw files, once they have changed and settled."""
     watched = [stored for stored in project.store.contents(study) if stored.manifest.searched]
@@ -86,18 +90,22 @@ def _raw_change(project: Project, study: str) -> str | None:
     files: list[Path] = [
         f for stored in watched for pattern in stored.manifest.searched for f in files_under(pattern)
     ]
-    states = [(str(file), file.stat().st_size, file.stat().st_ctime) for file in files]
+    states = [(str(file), file.stat().st_size, _last_touched(file)) for file in files]
     if any(abs(time.time() - changed) < _SETTLING_SECONDS for _, _, changed in states):
         return None
     return hashlib.sha256(repr(states).encode()).hexdigest()[:16]
 
 
-def raw_files_sensor(project: Project, names: Sequence[str], job: dg.JobDefinition) -> dg.SensorDefinition:
+def raw_files_sensor(
+    project: Project, studies: Sequence[Study], job: dg.JobDefinition
+) -> dg.SensorDefinition:
     @dg.sensor(job=job, minimum_interval_seconds=15, default_status=dg.DefaultSensorStatus.RUNNING)
-    def raw_files_changed() -> Iterator[dg.RunRequest]:
-        """Rebuilds a study that has been built before when its raw files change."""
-        for name in names:
-            if state := _raw_change(project, name):
-                yield dg.RunRequest(run_key=f"{name}:{state}", partition_key=name)
+    def raw_files_changed(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
+        """Observes each built study's file and raw files, and rebuilds it if the raw files changed."""
+        built = project.store.studies()
+        for study in (study for study in studies if study.name in built):
+            observe(context.instance, project, study.method, study.name)
+            if state := _raw_change(project, study.name):
+                yield dg.RunRequest(run_key=f"{study.name}:{state}", partition_key=study.name)
 
     return raw_files_changed

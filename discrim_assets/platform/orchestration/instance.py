@@ -3,8 +3,11 @@
 Dagster's SQLite storage builds an engine, recompiles its SQL and syncs the disk for every event, and builds
 a database for every run. That took most of a first build. Here connections stay open for a run and new
 databases are copied. The files are Dagster's own, so its UI and daemon read them as usual.
+
+This reaches into Dagster's private storage classes. Where they are not as expected, the stock ones are used.
 """
 
+import inspect
 import sqlite3
 import threading
 import time
@@ -12,11 +15,10 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import dagster as dg
 import sqlalchemy
-from dagster._core.storage.event_log import SqliteEventLogStorage
-from dagster._core.storage.runs import SqliteRunStorage
 
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.progress import progress
@@ -27,6 +29,21 @@ _BUSY_SECONDS = 60
 class _KeptOpen(sqlite3.Connection):
     def close(self) -> None:
         """SQLAlchemy calls this after every use."""
+
+
+def _is_as_expected(events: Any, runs: Any) -> bool:
+    """Whether these are Dagster's SQLite storages, with the private parts that `_Connections` replaces."""
+    if (type(events).__name__, type(runs).__name__) != ("SqliteEventLogStorage", "SqliteRunStorage"):
+        return False
+    try:
+        return (
+            list(inspect.signature(events._connect).parameters) == ["shard"]
+            and not inspect.signature(runs.connect).parameters
+            and Path(events.path_for_shard("index")).is_file()
+            and Path(sqlalchemy.make_url(runs._conn_string).database or "").is_file()
+        )
+    except (AttributeError, TypeError, sqlalchemy.exc.ArgumentError):
+        return False
 
 
 class _Connections:
@@ -54,9 +71,9 @@ class _Connections:
                 yield connection
 
     def serve(self, instance: dg.DagsterInstance) -> None:
-        events = instance.event_log_storage
-        runs = instance.run_storage
-        if type(events) is not SqliteEventLogStorage or type(runs) is not SqliteRunStorage:
+        events: Any = instance.event_log_storage
+        runs: Any = instance.run_storage
+        if not _is_as_expected(events, runs):
             return
         create = events._connect
 

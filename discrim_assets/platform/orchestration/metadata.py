@@ -1,11 +1,13 @@
 """What the Dagster UI shows of a stored result. Rows are previewed only for aggregate tables."""
 
 import base64
+import os
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from discrim_assets.platform.assets import QUERYABLE_KINDS
@@ -25,8 +27,8 @@ def describe(stored: Stored) -> dict[str, Any]:
     metadata: dict[str, Any] = {"path": dg.MetadataValue.path(place), "seconds": manifest.seconds}
     if manifest.caveats:
         metadata["caveats"] = " ".join(manifest.caveats)
-    if manifest.referred:
-        metadata["sha256"] = {Path(name).name: record.sha256 for name, record in manifest.referred.items()}
+    if hashes := _raw_files(stored):
+        metadata["sha256"] = hashes
     if manifest.kind == "exhibit":
         return _exhibit(stored.load(), stored.folder) | metadata
     if manifest.kind == "findings":
@@ -46,6 +48,32 @@ def describe(stored: Stored) -> dict[str, Any]:
     for file in tables:
         if file.stem.endswith("diagnostics"):
             metadata[file.stem] = _preview(displayed(Table(_first_rows(file))))
+    return metadata
+
+
+def _raw_files(stored: Stored) -> dict[str, str]:
+    """Each raw file's hash, under its path from the folder that they all share."""
+    manifest = stored.manifest
+    simulated = {
+        n: r
+        for n, r in manifest.files.items()
+        if (stored.home.root / n).is_relative_to(stored.folder / "files")
+    }
+    records = {stored.home.root / name: record for name, record in (manifest.referred | simulated).items()}
+    if not records:
+        return {}
+    try:
+        shared = Path(os.path.commonpath([file.parent for file in records]))
+    except ValueError:  # they are on different drives
+        return {str(file): record.sha256 for file, record in records.items()}
+    return {file.relative_to(shared).as_posix(): record.sha256 for file, record in records.items()}
+
+
+def describe_value(value: Any, folder: Path) -> dict[str, Any]:
+    """For a user's own asset. Its rows may be about people, so they are not previewed."""
+    metadata: dict[str, Any] = {"path": dg.MetadataValue.path(folder)}
+    if isinstance(value, pd.DataFrame | pa.Table):
+        metadata["dagster/row_count"] = len(value)
     return metadata
 
 

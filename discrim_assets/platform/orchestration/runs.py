@@ -9,10 +9,18 @@ from contextlib import contextmanager
 import dagster as dg
 from sqlalchemy.exc import DatabaseError
 
+from discrim_assets.platform.assets import Step
 from discrim_assets.platform.building.batch import Batch, Failure
-from discrim_assets.platform.orchestration.assets import BAD_INPUT, BUILD_TAG, io_managers, method_assets
+from discrim_assets.platform.building.build import Builder, waves
+from discrim_assets.platform.building.freshness import Freshness
+from discrim_assets.platform.building.graph import steps_of
+from discrim_assets.platform.orchestration.assets import BAD_INPUT, io_managers, method_assets
 from discrim_assets.platform.orchestration.instance import open_instance, set_history_aside
-from discrim_assets.platform.orchestration.partitions import partition_key
+from discrim_assets.platform.orchestration.partitions import BUILD_TAG, asset_key, partition_key
+from discrim_assets.platform.orchestration.sources import last_change, observe
+from discrim_assets.platform.orchestration.subsamples import gatherer_key
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.studies.study import Study
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _one_run_per_process = threading.Lock()  # matplotlib's settings are global, and a Dask worker has threads
@@ -44,6 +52,43 @@ def launch_in_dagster(batch: Batch) -> list[Failure]:
             return _launch(batch)
 
 
+def dagster_builder(project: Project) -> Builder:
+    """For use inside a Dagster run."""
+    return Builder(
+        project, launch_in_dagster, afterwards=lambda project, study, _: record_kept(project, study)
+    )
+
+
+def record_kept(project: Project, study: Study) -> None:
+    """Materialize again, without computing, the results that outlived a change to the study or its files.
+
+    Dagster takes every asset of a changed study for stale, where the manifests know which ones are.
+    """
+    freshness = Freshness(project.store, study)
+    batches: dict[tuple[int, str], list[str]] = {}
+    seen: set[tuple[Step, str]] = set()
+    with _one_run_per_process, open_instance(project.home) as instance:
+        observe(instance, project, study.method, study)
+        changed = last_change(instance, study)
+        for position, wave in enumerate(waves(steps_of(project.methods[study.method]))):
+            for step, subsample, reason in freshness.reasons(wave):
+                if reason or (step, subsample) in seen:
+                    continue
+                seen.add((step, subsample))
+                partition = [partition_key(study.name, subsample)]
+                since = dg.AssetRecordsFilter(asset_key(step), partition, after_storage_id=changed)
+                if not instance.fetch_materializations(since, limit=1).records:
+                    batches.setdefault((position, subsample), []).append(step.path)
+    for (_, subsample), paths in batches.items():
+        launch_in_dagster(Batch(project, study, subsample, tuple(paths)))
+
+
+def _selection(batch: Batch) -> list[dg.AssetKey]:
+    steps = [steps_of(batch.project.methods[batch.study.method])[path] for path in batch.paths]
+    gathers = any(step.gathers(source) for step in steps for source in step.inputs)
+    return [*map(asset_key, steps), *([gatherer_key(batch.study.method)] if gathers else [])]
+
+
 def _job(batch: Batch) -> dg.JobDefinition:
     identity = repr((batch.project, batch.study))
     if identity not in _last_job:
@@ -62,9 +107,10 @@ def _launch(batch: Batch) -> list[Failure]:
         unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
         for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={BUILD_TAG: key})):
             instance.report_run_failed(run, "The process ended before the run did.")
+        observe(instance, batch.project, batch.study.method, batch.study)
         result = _job(batch).execute_in_process(
             instance=instance,
-            asset_selection=[dg.AssetKey([batch.study.method, *path.split("/")]) for path in batch.paths],
+            asset_selection=_selection(batch),
             partition_key=key,
             tags={BUILD_TAG: key},
             run_config=_QUIET,

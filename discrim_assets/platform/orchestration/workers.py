@@ -14,9 +14,13 @@ from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
 
 from discrim_assets.platform.building.batch import Batch, Failure
+from discrim_assets.platform.building.build import Outcome
+from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.progress import showing_progress
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.studies.study import Study
 
 
 def launch(batch: Batch) -> list[Failure]:
@@ -24,6 +28,24 @@ def launch(batch: Batch) -> list[Failure]:
     from discrim_assets.platform.orchestration.runs import launch_in_dagster
 
     return launch_in_dagster(batch)
+
+
+def tell_dagster(project: Project, study: Study, outcome: Outcome) -> None:
+    """After a build that changed something, so that Dagster's staleness agrees with ours."""
+    if outcome.built:
+        from discrim_assets.platform.orchestration.runs import record_kept
+
+        record_kept(project, study)
+
+
+def update_index(project: Project) -> None:
+    """Dagster hears of it only if something was built, since otherwise it has not been imported."""
+    if f"{__package__}.runs" not in sys.modules:
+        write_index(project)
+        return
+    from discrim_assets.platform.orchestration.index import record_index
+
+    record_index(project)
 
 
 def launch_on_worker(batch: Batch) -> list[Failure]:

@@ -18,6 +18,7 @@ from discrim_assets.platform.results import ESTIMATE_COLUMNS, complete_estimates
 from discrim_assets.platform.storage.manifest import file_hash
 
 ESTIMATES_VIEW = "estimates"
+OWN_SCHEMA = "own"  # for the tables of a user's own assets
 
 
 def table_file(view: str, key: str, study: str, subsample: str) -> str:

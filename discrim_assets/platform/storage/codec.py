@@ -1,7 +1,7 @@
 """Any result as JSON plus Parquet files, without pickles.
 
-A result is built from frames, arrays, bulk tables, paths, plain values, sequences, dictionaries and
-dataclasses of those. Loading one sets fields and runs none of the class's code.
+A result is built from frames, Arrow and bulk tables, arrays, paths, plain values, sequences, dictionaries
+and dataclasses of those. Loading one sets fields and runs none of the class's code.
 """
 
 import dataclasses
@@ -70,6 +70,10 @@ class Writer:
             file = self._new_file(place)
             value.to_parquet(file, index=True if value.columns.empty else None)  # or its length is lost
             return {"frame": file.name}
+        if isinstance(value, pa.Table):
+            file = self._new_file(place)
+            pq.write_table(value, file)
+            return {"arrow": file.name}
         if isinstance(value, pd.Series):
             return {
                 "series": self._encode(value.to_frame("value"), place),
@@ -145,6 +149,9 @@ def read_value(folder: Path, home: Path) -> Any:
                 return _restore_caveats(read_frame(folder / name), [Caveat(*parts) for parts in distinct])
             case {"frame": name}:
                 return read_frame(folder / name)
+            case {"arrow": name}:
+                with pq.ParquetFile(folder / name) as file:
+                    return file.read()
             case {"series": frame, "name": name}:
                 return decode(frame)["value"].rename(decode(name))
             case {"array": name, "shape": shape, "dtype": dtype}:

@@ -1,0 +1,41 @@
+"""The asset `all_studies/index`."""
+
+from collections.abc import Mapping
+
+import dagster as dg
+
+from discrim_assets.platform.building.index import write_index
+from discrim_assets.platform.orchestration.instance import open_instance
+from discrim_assets.platform.project import Project
+
+_KEY = dg.AssetKey(["all_studies", "index"])
+
+
+def index_materialization(project: Project) -> dg.AssetMaterialization:
+    """Write the index, and describe it."""
+    project.home.prepare()
+    absent = write_index(project)
+    return dg.AssetMaterialization(
+        _KEY, metadata={"path": dg.MetadataValue.path(project.home.index), "no_report": absent}
+    )
+
+
+def record_index(project: Project) -> None:
+    """Write the index outside any run, and tell the home's Dagster instance."""
+    event = index_materialization(project)
+    with open_instance(project.home) as instance:
+        instance.report_runless_asset_event(event)
+
+
+def index_asset(project: Project, broken: Mapping[str, str]) -> dg.AssetsDefinition:
+    @dg.asset(
+        key=_KEY,
+        group_name="all_studies",
+        deps=[dg.AssetKey([method, "report"]) for method in project.methods.modules],
+        metadata={"broken_study_files": dict(broken)} if broken else None,
+    )
+    def index() -> dg.MaterializeResult:
+        """A page that links every report, with its verdicts."""
+        return dg.MaterializeResult(metadata=index_materialization(project).metadata)
+
+    return index
