@@ -136,7 +136,7 @@ def ui(port: Annotated[int, Option(min=1, max=65535, help="The port on 127.0.0.1
     """Start the Dagster UI and daemon on this machine."""
     from discrim_assets.platform.commands.ui import serve
 
-    serve(port)
+    raise typer.Exit(serve(port))
 
 
 @app.command()

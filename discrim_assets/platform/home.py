@@ -1,5 +1,6 @@
 """The folder that holds everything generated, and the study files it remembers."""
 
+import hashlib
 import json
 import os
 import shutil
@@ -109,6 +110,8 @@ class Home:
     def lock(self, name: str) -> FileLock:
         """The operating system releases the lock when its holder dies."""
         (self.root / "locks").mkdir(parents=True, exist_ok=True)
+        if len(name.encode()) > 250:  # too long for a file
+            name = hashlib.sha256(name.encode()).hexdigest()
         return FileLock(self.root / "locks" / f"{name}.lock")
 
     @contextmanager

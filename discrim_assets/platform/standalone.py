@@ -80,7 +80,7 @@ def analyze(
 def load_results(study: str, home: str | Path | None = None) -> Results:
     """Open what `discrim run` stored for a study. Warns if it is stale."""
     project = Project() if home is None else Project(Home(Path(home).expanduser().resolve()))
-    stored, staleness = stored_results(project, study)
+    stored, staleness = stored_results(project, project.stored_name(study))
     for message in staleness:
         warnings.warn(message, stacklevel=2)
     return _gather(stored, staleness)

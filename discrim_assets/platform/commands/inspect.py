@@ -1,7 +1,5 @@
 """`discrim results`, `discrim status` and `discrim sql`."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from discrim_assets.platform.building.status import asset_states, estimates_among, stored_results, summarise
@@ -13,8 +11,9 @@ from discrim_assets.platform.storage.catalog import query
 
 
 def print_results(study: str, form: str) -> None:
-    name = Path(study).stem if study.lower().endswith(".toml") else study
-    stored, warnings = stored_results(Project(), name)
+    project = Project()
+    name = project.stored_name(study)
+    stored, warnings = stored_results(project, name)
     estimates = estimates_among(stored)
     for warning in warnings:
         warn(f"Warning: {warning}")
@@ -31,7 +30,10 @@ def print_results(study: str, form: str) -> None:
 def print_status(study: str | None, form: str) -> None:
     project = Project()
     if study is not None:
-        print_rows(asset_states(project, project.study(study)), form)
+        loaded = project.study(study)
+        if loaded.name in project.study_files():  # its results must not pass for those of another file
+            project.stored_name(study)
+        print_rows(asset_states(project, loaded), form)
         return
     summaries = {name: summarise(project, name) for name in project.study_files()}
     rows = [(name, summary.state, summary.detail) for name, summary in summaries.items()]

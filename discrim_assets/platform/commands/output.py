@@ -43,13 +43,23 @@ def aligned(display: pd.DataFrame) -> str:
 
 def print_rows(frame: pd.DataFrame, form: str) -> None:
     if form == "csv":
-        sys.stdout.write(to_csv(frame))
+        _write_utf8(to_csv(frame))
     elif form == "json":
         finite = frame.replace([np.inf, -np.inf], np.nan)
         rows = finite.astype(object).where(finite.notna(), None).to_dict("records")
         print(json.dumps(rows, indent=1, default=lambda v: v.tolist() if hasattr(v, "tolist") else str(v)))
     elif len(frame.columns):
         say(aligned(frame.astype(object).map(_cell)))
+
+
+def _write_utf8(text: str) -> None:
+    """Whatever the locale's encoding, which on Windows cannot hold most labels."""
+    if not hasattr(sys.stdout, "buffer"):
+        sys.stdout.write(text)
+        return
+    sys.stdout.flush()
+    sys.stdout.buffer.write(text.encode("utf-8"))
+    sys.stdout.buffer.flush()
 
 
 def _cell(value: object) -> str:

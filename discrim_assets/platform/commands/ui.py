@@ -3,6 +3,7 @@
 import os
 import signal
 import socket
+import subprocess
 import sys
 
 from discrim_assets.platform.commands.output import say
@@ -12,7 +13,7 @@ from discrim_assets.platform.home import Home
 _LOOPBACK = "127.0.0.1"
 
 
-def serve(port: int) -> None:
+def serve(port: int) -> int:
     """Becomes `dagster dev`, which runs the web server and the daemon and stops both on Ctrl-C."""
     home = Home.from_environment()
     home.prepare()
@@ -42,5 +43,13 @@ def serve(port: int) -> None:
     ]
     # A shell's background job ignores Ctrl-C, and Dagster would then ignore `kill` as well.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    if sys.platform == "win32":
+        return _wait_for([sys.executable, *command], environment, home)
     os.chdir(home.root)
-    os.execve(sys.executable, [sys.executable, *command], environment)
+    return os.execve(sys.executable, [sys.executable, *command], environment)
+
+
+def _wait_for(command: list[str], environment: dict[str, str], home: Home) -> int:
+    """Windows cannot replace a process. Its console sends Ctrl-C to the child too, which then stops."""
+    signal.signal(signal.SIGINT, lambda *_: None)
+    return subprocess.run(command, env=environment, cwd=home.root, check=False).returncode

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+import unicodedata
 import zoneinfo
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -27,10 +28,17 @@ MAX_SUBSAMPLES = 500
 
 # Names become folders and Dagster partition keys.
 _NAME = re.compile(r"\w([\w ()+-]|\.(?!\.)){0,99}(?<![ .])")
+_LONGEST_FILE_NAME = 255  # bytes
 
 
 def check_name(name: str, what: str) -> None:
-    if not _NAME.fullmatch(name):
+    if len(name.encode()) > _LONGEST_FILE_NAME:
+        raise InputError(
+            f'"{name}" is too long for a folder, so it cannot be the name of {what}. Shorten it.'
+        )
+    # Accents and vowel signs are part of a letter, though a regular expression does not count them as such.
+    letters = name[:1] + "".join(char for char in name[1:] if not unicodedata.category(char).startswith("M"))
+    if not _NAME.fullmatch(letters):
         raise InputError(
             f'"{name}" cannot be the name of {what}. '
             "Use up to 100 letters, digits, spaces, single dots, hyphens and underscores."
