@@ -54,13 +54,17 @@ def run(
         Argument(metavar="[STUDY]...", help="Names or study files. By default, every study."),
     ] = None,
     headline: Annotated[bool, Option("--headline", help="Stop at the headline estimates.")] = False,
-    jobs: Annotated[int, Option(min=1, help="Partitions to build at once on this machine.")] = 1,
+    jobs: Annotated[
+        int | None, Option(min=1, help="Partitions to build at once. By default, as cores and memory allow.")
+    ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Build on this Dask cluster.")] = None,
+    verbose: Annotated[bool, Option("--verbose", "-v", help="Print every step, and every finding.")] = False,
+    open_report: Annotated[bool, Option("--open", help="Open the report in a browser.")] = False,
 ) -> None:
-    """Build what is missing or stale, then print the findings and the report's path."""
-    from discrim_assets.platform.commands.run import run_studies
+    """Build what is missing or stale, then print the verdicts and the report's path."""
+    from discrim_assets.platform.commands.run import RunOptions, run_studies
 
-    raise typer.Exit(run_studies(studies or [], headline, jobs, scheduler))
+    raise typer.Exit(run_studies(studies or [], RunOptions(headline, jobs, scheduler, verbose, open_report)))
 
 
 @app.command()

@@ -17,8 +17,10 @@ class _Forward(logging.Handler):
 
 
 @contextmanager
-def showing_progress(show: Callable[[str], object]) -> Iterator[None]:
+def showing_progress(show: Callable[[str], object], only_notices: bool = False) -> Iterator[None]:
+    """A notice is a message logged as a warning: one that a user needs even in a quiet log."""
     handler = _Forward(show)
+    handler.setLevel(logging.WARNING if only_notices else logging.INFO)
     progress.setLevel(logging.INFO)
     progress.propagate = False
     progress.addHandler(handler)

@@ -152,7 +152,7 @@ def _alone(project: Project, study: Study) -> Iterator[None]:
     try:
         lock.acquire(blocking=False)
     except Timeout:
-        progress.info("%s: waiting for another run of this study", study.name)
+        progress.warning("%s: waiting for another run of this study", study.name)
         lock.acquire()
     try:
         yield

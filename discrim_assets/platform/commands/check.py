@@ -1,13 +1,12 @@
 """`discrim check`."""
 
-import sys
 import tempfile
-from contextlib import nullcontext
 from pathlib import Path
 
 from discrim_assets.platform.building.batch import Failure, launch_directly
 from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.commands.output import aligned, paragraph, progress_line, report_failures, say
+from discrim_assets.platform.commands.meter import showing_activity
+from discrim_assets.platform.commands.output import aligned, paragraph, report_failures, say
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.study_report import data_tables
@@ -27,7 +26,7 @@ def try_reading(study: Study) -> DataCheck | list[Failure]:
 
 def check_study(name: str) -> int:
     study = Project().study(name)
-    with progress_line() if sys.stderr.isatty() else nullcontext():
+    with showing_activity():
         check = try_reading(study)
     if not isinstance(check, DataCheck):
         return report_failures(check)

@@ -5,8 +5,7 @@ import re
 import shutil
 import sys
 import textwrap
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,6 @@ import pandas as pd
 from discrim_assets.platform.building.batch import Failure
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.exhibits.tables import to_csv
-from discrim_assets.platform.progress import showing_progress
 
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -77,22 +75,3 @@ def report_failures(failures: Iterable[Failure]) -> int:
     if not distinct:
         return 0
     return 2 if all(failure.is_bad_input for failure in distinct) else 1
-
-
-@contextmanager
-def progress_line() -> Iterator[None]:
-    """One line that keeps changing in a terminal; a line per step in a log."""
-    if not sys.stderr.isatty():
-        with showing_progress(warn):
-            yield
-        return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = (SpinnerColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
-    with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
-    ) as bar:
-        task = bar.add_task("Checking what is fresh")
-        with showing_progress(lambda message: bar.update(task, description=message)):
-            yield

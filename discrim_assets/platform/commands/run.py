@@ -1,45 +1,52 @@
 """`discrim run`."""
 
-import threading
+import webbrowser
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-
-import pandas as pd
+from dataclasses import dataclass
 
 from discrim_assets.platform.building.batch import Failure
-from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.commands.output import (
-    aligned,
-    paragraph,
-    progress_line,
-    report_failures,
-    say,
-    warn,
-)
-from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.building.build import Builder, Outcome
+from discrim_assets.platform.building.workload import Pending, default_jobs, pending_work
+from discrim_assets.platform.commands.conclusions import conclusions, first_answer, headline_table
+from discrim_assets.platform.commands.meter import showing_meter
+from discrim_assets.platform.commands.output import report_failures, say, warn
+from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.orchestration.workers import (
     cluster_workers,
     launch,
-    launch_on_worker,
     local_workers,
     tell_dagster,
     update_index,
+    worker_launcher,
 )
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.report.comparisons import estimates_display
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
-
-_printing = threading.Lock()
 
 
-def run_studies(
-    names: Sequence[str], headline: bool, jobs: int, scheduler: str | None, project: Project | None = None
-) -> int:
-    project = project or Project()
-    if scheduler and jobs > 1:
+@dataclass(frozen=True)
+class RunOptions:
+    """Without `jobs`, the machine and the work decide how many partitions are built at once."""
+
+    headline: bool = False
+    jobs: int | None = None
+    scheduler: str | None = None
+    verbose: bool = False
+    open_report: bool = False
+
+    @property
+    def target(self) -> str | None:
+        return "estimates" if self.headline else None
+
+
+def run_studies(names: Sequence[str], options: RunOptions) -> int:
+    """Build, print the conclusions, and return the exit status."""
+    project = Project()
+    if options.scheduler and (options.jobs or 1) > 1:
         raise InputError("--jobs is for this machine and --scheduler for a cluster. Give one of them.")
+    if options.headline and options.open_report:
+        raise InputError("--headline stops before the report, so there is none to --open. Give one of them.")
     studies = {}
     failures = []
     for name in names or project.study_files():
@@ -48,85 +55,60 @@ def run_studies(
             studies[study.name] = study
         except InputError as error:
             failures.append(Failure("", str(error), is_bad_input=True))
+    if not studies:
+        return report_failures(failures)
     try:
-        if studies:
-            failures += _build_all(project, list(studies.values()), headline, jobs, scheduler)
-            update_index(project)
+        outcomes = _build_all(project, list(studies.values()), options)
+        update_index(project)
     except KeyboardInterrupt:
         warn("Stopped. Finished results are kept, and the next run continues from them.")
         return 130
-    if len(studies) > 1 and not headline:
-        say(f"\nAll reports: {project.home.index}")
+    for study, outcome in zip(studies.values(), outcomes, strict=True):
+        failures += outcome.failures
+        if not outcome.failures:
+            _conclude(project, study, outcome, options)
+    page = project.home.index if len(studies) > 1 else project.home.report(next(iter(studies)))
+    if len(studies) > 1 and not options.headline:
+        say(f"\nAll reports: {page}")
+    if options.open_report and not failures and not webbrowser.open(page.as_uri()):
+        warn(f"No browser could be started. Open {page} yourself.")
     return report_failures(failures)
 
 
-def _build_all(
-    project: Project, studies: Sequence[Study], headline: bool, jobs: int, scheduler: str | None
-) -> list[Failure]:
+def _build_all(project: Project, studies: Sequence[Study], options: RunOptions) -> list[Outcome]:
+    work = {study.name: pending_work(project, study, options.target) for study in studies}
+    jobs = options.jobs or default_jobs(studies, work)
+    seconds = {one.manifest: one.seconds for own in work.values() for one in own}
     with ExitStack() as stack:
-        if not scheduler and jobs == 1:
-            stack.enter_context(progress_line())
+        stack.enter_context(showing_meter(seconds, options.verbose))
+        if not options.scheduler and jobs == 1:
             builder = Builder(project, launch, afterwards=tell_dagster)
-            return [failure for study in studies for failure in _build(builder, study, headline)]
+            return [_build(builder, study, work[study.name], options) for study in studies]
         # Entered first so that it closes last: its threads end once the workers have.
         drivers = stack.enter_context(ThreadPoolExecutor(len(studies)))
-        workers = cluster_workers(scheduler, project.home) if scheduler else local_workers(jobs)
-        builder = Builder(project, launch_on_worker, stack.enter_context(workers), afterwards=tell_dagster)
-        outcomes = drivers.map(lambda study: _build(builder, study, headline), studies)
-        return [failure for failures in outcomes for failure in failures]
-
-
-def _build(builder: Builder, study: Study, headline: bool) -> list[Failure]:
-    project = builder.project
-    try:
-        outcome = builder.build(
-            study, "estimates" if headline else None, lambda _: _print_findings(project, study)
+        workers = (
+            cluster_workers(options.scheduler, project.home) if options.scheduler else local_workers(jobs)
         )
+        executor = stack.enter_context(workers)
+        builder = Builder(project, worker_launcher(options.verbose), executor, afterwards=tell_dagster)
+        return list(drivers.map(lambda study: _build(builder, study, work[study.name], options), studies))
+
+
+def _build(builder: Builder, study: Study, work: Sequence[Pending], options: RunOptions) -> Outcome:
+    def say_first_answer(study: Study) -> None:
+        if work and (line := first_answer(builder.project, study)):
+            say(line)
+
+    try:
+        return builder.build(study, options.target, say_first_answer)
     except InputError:
         raise
     except Exception as error:  # one study's trouble must not stop the others
-        return [Failure.of(study.name, error)]
-    if not outcome.failures:
-        if headline:
-            _print_headline(project, study)
-        work = f"built {outcome.built} assets" if outcome.built else "up to date, nothing rebuilt"
-        say(f"{study.name}: {work}." + ("" if headline else f" Report: {project.home.report(study.name)}"))
-    return outcome.failures
+        return Outcome(failures=[Failure.of(study.name, error)])
 
 
-def _load(project: Project, study: Study, path: str) -> object:
-    value = project.store.require(f"{study.method}/{path}", study.name, WHOLE_SAMPLE).load()
-    if isinstance(value, NotApplicable):
-        say(f"{study.name}: {value}")
-    return value
-
-
-def _heading(study: Study) -> str:
-    return f"\n{study.name} ({'SIMULATED' if study.origin == 'simulated' else 'observed'} data)"
-
-
-def _print_findings(project: Project, study: Study) -> None:
-    findings = _load(project, study, "findings")
-    lines = [_heading(study)]
-    said: list[str] = []
-    for finding in findings if isinstance(findings, tuple | list) else ():
-        lines.append(paragraph(finding.text, "  - "))
-        new = [caveat for caveat in finding.caveats if caveat not in said]
-        lines += [paragraph(f"Caveat: {caveat}", "    ") for caveat in new]
-        if len(new) < len(finding.caveats):
-            lines.append("    A caveat above applies here too.")
-        said += new
-    check = project.store.find(f"{study.method}/data_check", study.name, WHOLE_SAMPLE)
-    unsaid = [text for text in (check.manifest.caveats if check else ()) if text not in " ".join(said)]
-    with _printing:
-        say("\n".join([*lines, *(paragraph(f"Warning: {text}", "  ! ") for text in unsaid)]))
-
-
-def _print_headline(project: Project, study: Study) -> None:
-    estimates = _load(project, study, "estimates")
-    if isinstance(estimates, pd.DataFrame):
-        leading = estimates[estimates["estimand"].isin(project.methods[study.method].headline)]
-        shown, caveats = estimates_display(leading)
-        notes = [paragraph(caveat, f"[{number}] ") for number, caveat in enumerate(caveats, 1)]
-        with _printing:
-            say("\n".join([_heading(study), aligned(shown), *notes]))
+def _conclude(project: Project, study: Study, outcome: Outcome, options: RunOptions) -> None:
+    say(headline_table(project, study) if options.headline else conclusions(project, study, options.verbose))
+    work = f"built {outcome.built} assets" if outcome.built else "up to date, nothing rebuilt"
+    report = "" if options.headline else f" Report: {project.home.report(study.name)}"
+    say(f"{study.name}: {work}.{report}")

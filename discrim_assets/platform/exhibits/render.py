@@ -1,5 +1,6 @@
 """Writes an exhibit's files. Each says by itself whether its data are simulated, and its caveats."""
 
+import re
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -16,18 +17,24 @@ from discrim_assets.platform.exhibits.tables import to_csv, to_latex
 from discrim_assets.platform.report.templates import render_page
 
 _WARNING_COLOUR = "#A63A00"
+_GLYPH_WARNING = "Glyph .* missing from font|Matplotlib currently does not support"
+_MISSING_GLYPHS = (
+    "Some labels are drawn as boxes, because no installed font has their letters. The data file has them, "
+    "and installing the Noto Sans fonts mends the figure."
+)
 
 
 def render_exhibit(
     made: Table | Figure, step: Step, origin: str, caveats: Sequence[str], folder: Path
 ) -> Exhibit:
+    lacks_glyphs = isinstance(made, Figure) and _lay_out(made.figure)
     exhibit = Exhibit(
         label=step.label,
         caption=made.caption or step.title,
         origin=origin,
         data=_storable(made.data),
         display=displayed(made) if isinstance(made, Table) else None,
-        notes=tuple(filter(None, (step.explanation, *made.notes))),
+        notes=tuple(filter(None, (step.explanation, *made.notes, _MISSING_GLYPHS if lacks_glyphs else None))),
         caveats=tuple(map(str, caveats)),
     )
     labelled = exhibit.data.assign(origin=origin)
@@ -51,7 +58,8 @@ def _storable(data: pd.DataFrame) -> pd.DataFrame:
     return data.reset_index(drop=True).rename(columns=str)
 
 
-def _save_figure(figure: Any, exhibit: Exhibit, folder: Path) -> None:
+def _lay_out(figure: Any) -> bool:
+    """Fix the layout once for both formats. Returns whether any letter is missing from the fonts."""
     from matplotlib.ticker import LogFormatterSciNotation, NullFormatter
 
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
@@ -59,10 +67,16 @@ def _save_figure(figure: Any, exhibit: Exhibit, folder: Path) -> None:
             axis.set_major_formatter("{x:g}")
         if isinstance(axis.get_minor_formatter(), LogFormatterSciNotation):
             axis.set_minor_formatter(NullFormatter())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # the data file has the label
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
         figure.draw_without_rendering()
-        figure.set_layout_engine("none")  # laid out once for both formats
+    figure.set_layout_engine("none")
+    return any(re.search(_GLYPH_WARNING, str(warning.message)) for warning in caught)
+
+
+def _save_figure(figure: Any, exhibit: Exhibit, folder: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _GLYPH_WARNING)  # the exhibit has a note on it
         for legend in figure.legends:  # or it would follow the enlarged frame, onto the stamp
             anchor = legend.get_bbox_to_anchor().transformed(figure.transFigure.inverted())
             legend.set_bbox_to_anchor(anchor, figure.transFigure)
@@ -80,5 +94,7 @@ def _stamp(figure: Any, exhibit: Exhibit) -> None:
         text += "\n" + textwrap.fill(
             f"Caveat: {' '.join(exhibit.caveats)}", width, max_lines=3, placeholder=" ... (see the report)"
         )
+    if _MISSING_GLYPHS in exhibit.notes:
+        text += "\n" + textwrap.fill(_MISSING_GLYPHS, width)
     needs_notice = exhibit.origin == "simulated" or exhibit.caveats
     figure.text(0.005, -0.01, text, va="top", size=7.5, color=_WARNING_COLOUR if needs_notice else GREY)

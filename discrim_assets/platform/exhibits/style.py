@@ -1,19 +1,34 @@
 """One look for every figure. Matplotlib is imported only when something is drawn."""
 
+import re
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
+from functools import cache
 from itertools import cycle
 from typing import Any
 
 # Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 GREY = "#6B6B6B"
+_OTHER_SCRIPTS = re.compile(
+    "Noto Sans (CJK SC|CJK JP|Devanagari|Bengali|Tamil|Thai|Ethiopic|Khmer)|Arial Unicode MS|PingFang SC|"
+    "Microsoft YaHei|Malgun Gothic|Nirmala UI|Leelawadee UI"
+)
 
 
 def group_colours(groups: Iterable[str], reference: str | None = None) -> dict[str, str]:
     """The same colours in every figure: blue for the reference group, then by name."""
     ordered = sorted(set(groups), key=lambda group: (group != reference, group))
     return dict(zip(ordered, cycle(PALETTE), strict=False))
+
+
+@cache
+def _fonts() -> list[str]:
+    """Matplotlib's own, then installed fonts for other scripts. A letter takes the first that has it."""
+    from matplotlib.font_manager import fontManager
+
+    installed = sorted({font.name for font in fontManager.ttflist})
+    return ["DejaVu Sans", *(name for name in installed if _OTHER_SCRIPTS.fullmatch(name))]
 
 
 def figure_style() -> AbstractContextManager[None]:
@@ -26,6 +41,7 @@ def figure_style() -> AbstractContextManager[None]:
         "axes.spines.right": False,
         "axes.titlesize": 10.5,
         "axes.axisbelow": True,
+        "font.family": _fonts(),
         "font.size": 9.5,
         "grid.color": "#E4E4E4",
         "legend.frameon": False,

@@ -10,6 +10,7 @@ from discrim_assets.platform.exhibits.model import PANEL, Exhibit
 
 _NUMBER = re.compile(r"[-+−]?(\d[\d,]*\.?\d*|\.\d+)(e[-+]?\d+)?%?", re.IGNORECASE)
 _MOSTLY_NUMBER = re.compile(r"[-+−(\[<>≤≥$]*\s?\.?\d.*")
+_LONGEST_UNSORTED = 5
 _LATEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "\n": " "},
@@ -64,11 +65,19 @@ def _rows(display: pd.DataFrame) -> Iterator[str | list[str]]:
         yield cells
 
 
+def is_sortable(display: pd.DataFrame) -> bool:
+    """A list of like things, such as units. Panels, or errors under their estimates, fix the rows' order."""
+    return len(display) > _LONGEST_UNSORTED and PANEL not in display and bool(display.iloc[:, 0].ne("").all())
+
+
 def to_html(display: pd.DataFrame) -> Markup:
     classes = [' class="number"' if right else "" for right in _right_aligned(display)]
 
     def row(cells: list[str], tag: str) -> str:
-        inner = "".join(f"<{tag}{c}>{escape(cell)}</{tag}>" for cell, c in zip(cells, classes, strict=True))
+        tags = [tag if cell else "td" for cell in cells]  # an empty heading is no heading to a screen reader
+        inner = "".join(
+            f"<{t}{c}>{escape(cell)}</{t}>" for t, cell, c in zip(tags, cells, classes, strict=True)
+        )
         return f"<tr>{inner}</tr>"
 
     body = "\n".join(

@@ -124,4 +124,4 @@ def set_history_aside(home: Home) -> None:
     for name in ("history", "schedules"):
         if (home.dagster / name).exists():
             (home.dagster / name).rename(aside / name)
-    progress.info("Dagster's run history was damaged and has been moved to %s", aside)
+    progress.warning("Dagster's run history was damaged and has been moved to %s", aside)

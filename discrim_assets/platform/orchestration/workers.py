@@ -12,8 +12,9 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 
-from discrim_assets.platform.building.batch import Batch, Failure
+from discrim_assets.platform.building.batch import Batch, Failure, Launcher
 from discrim_assets.platform.building.build import Outcome
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.errors import InputError
@@ -48,12 +49,18 @@ def update_index(project: Project) -> None:
     record_index(project)
 
 
-def launch_on_worker(batch: Batch) -> list[Failure]:
+def worker_launcher(is_verbose: bool) -> Launcher:
+    return partial(launch_on_worker, is_verbose=is_verbose)
+
+
+def launch_on_worker(batch: Batch, is_verbose: bool = True) -> list[Failure]:
     if not (batch.project.home.root / "home.json").exists():
         raise InputError(
             f"A worker cannot see the home at {batch.project.home.root}. Mount it there on every machine."
         )
-    with showing_progress(lambda message: print(message, file=sys.stderr, flush=True)):
+    with showing_progress(
+        lambda message: print(message, file=sys.stderr, flush=True), only_notices=not is_verbose
+    ):
         return launch(batch)
 
 

@@ -203,7 +203,7 @@ def download(url: str, target: Path, sha256: str | None = None) -> Path:
     with FileLock(target.with_name(f".{target.name}.lock")):
         if target.is_file():
             return _verified(url, target, sha256)
-        _progress.info("Downloading %s", url)
+        _progress.warning("Downloading %s", url)
         # Bytes left by an earlier run may be the damaged ones, so they earn one fresh start.
         for is_last in (False, True) if partial.exists() else (True,):
             _fetch_with_retries(url, target, partial, version, bool(sha256))

@@ -1,5 +1,6 @@
 """Tables that the report makes from the estimates: the headline, the truth and the published figures."""
 
+import math
 from collections.abc import Sequence
 
 import pandas as pd
@@ -15,7 +16,15 @@ def _number(value: float) -> str:
     return format_value(value, ",.0f" if abs(value) >= 1000 else "#.4g")
 
 
-def estimates_display(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def _rounded(estimate: float, lower: float, upper: float) -> tuple[str, str]:
+    """An estimate and its interval, to the decimals at which the interval's width has two figures."""
+    if not (math.isfinite(upper - lower) and upper > lower):
+        return _number(estimate), "" if math.isnan(upper - lower) else f"{_number(lower)} to {_number(upper)}"
+    spec = f",.{min(10, max(0, 1 - math.floor(math.log10(upper - lower))))}f"
+    return format_value(estimate, spec), f"{format_value(lower, spec)} to {format_value(upper, spec)}"
+
+
+def estimates_display(rows: pd.DataFrame, is_rounded: bool = False) -> tuple[pd.DataFrame, list[str]]:
     """Rows as text, with the distinct caveats that their last column refers to by number."""
     hidden = {*_SAME_IN_EVERY_ROW, *(["subsample"] if set(rows["subsample"]) == {"all"} else [])}
     names = [c for c in identifying_columns(rows) if c not in hidden and rows[c].notna().any()]
@@ -25,6 +34,10 @@ def estimates_display(rows: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     shown["Estimate"] = rows["estimate"].map(_number)
     limits = rows["lower"].map(_number) + " to " + rows["upper"].map(_number)
     shown["95% interval"] = limits.where(rows["lower"].notna() & rows["upper"].notna(), "")
+    if is_rounded and len(rows):
+        shown[["Estimate", "95% interval"]] = list(
+            map(_rounded, rows["estimate"], rows["lower"], rows["upper"])
+        )
     if "verdict" in rows and rows["verdict"].notna().any():  # results stored by 0.1 have no such column
         shown["Verdict"] = rows["verdict"].fillna("")
     caveats = list(rows["caveat"].dropna().unique())

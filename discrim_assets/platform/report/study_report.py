@@ -1,9 +1,10 @@
-"""A study's report: findings first, then the data, exhibits, diagnostics and provenance."""
+"""A study's report: the main answer first, then findings, the data, exhibits, diagnostics and provenance."""
 
 import base64
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits.model import Table, displayed
 from discrim_assets.platform.raw import Simulation
 from discrim_assets.platform.report.comparisons import beside_published, beside_truth, estimates_display
+from discrim_assets.platform.report.summary import topics_of
 from discrim_assets.platform.report.templates import render_page
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.review.model import ValuesRead
@@ -22,18 +24,20 @@ from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.method import Method
 from discrim_assets.platform.studies.study import Study
 
-_SECTIONS = {
-    "main": "The paper's exhibits, on these data",
-    "beyond": "Beyond the paper",
-    "appendix": "Appendix exhibits",
-    "diagnostics": "Diagnostics",
+_SECTIONS = {  # its heading, and its name in the contents
+    "main": ("The paper's exhibits, on these data", "Exhibits"),
+    "beyond": ("Beyond the paper", "Beyond the paper"),
+    "appendix": ("Appendix exhibits", "Appendix"),
+    "diagnostics": ("Diagnostics", "Diagnostics"),
 }
+_FOLDED = ("appendix", "diagnostics")
 
 
 def report_step(method: Method) -> Step:
     title = method.title
     paper = method.paper
     headline = method.headline
+    names = tuple(method.names.items())  # a tuple, so that the report's code version follows it
     shown = ("raw", "check", "estimates", "findings", "exhibit")
     sources = {step.function.__name__: step for step in method.assets if step.kind in shown}
 
@@ -43,7 +47,7 @@ def report_step(method: Method) -> Step:
             for name, found in stored.items()
             for one in (found.values() if isinstance(found, dict) else [found])
         ]
-        return _render(study, parts, title, paper, headline)
+        return _render(study, parts, title, paper, headline, dict(names))
 
     inputs = tuple(Input(name, step, "handle") for name, step in sources.items())
     description = "The study's self-contained HTML report, written to `reports/` in the home."
@@ -51,35 +55,44 @@ def report_step(method: Method) -> Step:
 
 
 def _render(
-    study: Study, parts: Sequence[tuple[Step, Stored]], title: str, paper: str, headline: Sequence[str]
+    study: Study,
+    parts: Sequence[tuple[Step, Stored]],
+    title: str,
+    paper: str,
+    headline: Sequence[str],
+    names: Mapping[str, str],
 ) -> str:
     values = {step.path: stored.load() for step, stored in parts if step.kind in ("check", "findings")}
     if declined := [value for value in values.values() if isinstance(value, NotApplicable)]:
         raise declined[0]
     frames = [stored.load() for step, stored in parts if step.kind == "estimates"]
     estimates = pd.concat([frame for frame in frames if isinstance(frame, pd.DataFrame)], ignore_index=True)
-    leading = estimates[estimates["estimand"].isin(headline)]
+    leading = estimates[estimates["estimand"].isin(headline) | estimates["verdict"].notna()]
     filters = [name for name, subsample in study.subsamples.items() if subsample.kind == "filter"]
     filtered = leading[leading["subsample"].isin(filters)]
     simulation = next((stored.load() for step, stored in parts if step.path == "raw/simulation"), None)
     is_observed = study.origin == "observed"
+    tables = {
+        "headline": estimates_display(leading[leading["subsample"] == "all"], is_rounded=True),
+        "filtered": None if filtered.empty else estimates_display(filtered, is_rounded=True),
+        "truth": beside_truth(estimates, simulation.truth) if isinstance(simulation, Simulation) else None,
+        "published": beside_published(estimates, study.published) if is_observed else None,
+    }
     return render_page(
         "report.html",
         study=study,
         method_title=title,
         paper=paper,
         date=datetime.now(UTC).date().isoformat(),
-        findings=values["findings"],
+        topics=topics_of(values["findings"]),
+        other_findings=[finding for finding in values["findings"] if not finding.answers],
         check=values["data_check"],
         data_tables=data_tables(values["data_check"]),
-        headline=estimates_display(leading[leading["subsample"] == "all"]),
-        truth=beside_truth(estimates, simulation.truth) if isinstance(simulation, Simulation) else None,
-        published=beside_published(estimates, study.published) if is_observed else None,
-        filtered=None if filtered.empty else estimates_display(filtered),
+        **{place: table and (_in_words(table[0], names), table[1]) for place, table in tables.items()},
         subsamples=_subsamples(study, parts),
-        sections=list(_sections(parts)),
+        sections=list(_sections(parts, names)),
         declined=_declined_exhibits(parts),
-        provenance=_provenance(study, parts),
+        provenance=_provenance(study, parts) | {"Names in the data files": _glossary(names)},
     )
 
 
@@ -105,20 +118,62 @@ def _values_table(values: Sequence[ValuesRead]) -> pd.DataFrame:
     return table
 
 
-def _sections(parts: Sequence[tuple[Step, Stored]]) -> Iterator[dict[str, Any]]:
-    for section, heading in _SECTIONS.items():
+def _renamed(display: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """With a reader's name for each cell or heading that is one of the method's identifiers."""
+    headings = {
+        identifier.replace("_", " ").capitalize(): name
+        for identifier, name in names.items()
+        if "_" in identifier
+    }
+    return display.map(lambda cell: names.get(cell, cell) if "_" in cell else cell).rename(columns=headings)
+
+
+def _in_words(estimates: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """An estimand or model that the method has not named at least loses its underscores."""
+
+    def name_of(identifier: str) -> str:
+        return names.get(identifier, identifier.replace("_", " ").capitalize())
+
+    return estimates.assign(
+        **{column: estimates[column].map(name_of) for column in ("Estimand", "Model") if column in estimates}
+    ).rename(columns={"Estimand": "Quantity"})
+
+
+def _glossary(names: Mapping[str, str]) -> pd.DataFrame:
+    return pd.DataFrame(
+        [(name, identifier) for identifier, name in names.items()], columns=["Name here", "Identifier"]
+    )
+
+
+def _sections(parts: Sequence[tuple[Step, Stored]], names: Mapping[str, str]) -> Iterator[dict[str, Any]]:
+    """The appendix and the diagnostics keep the identifiers."""
+    for section, (heading, short) in _SECTIONS.items():
+        is_folded = section in _FOLDED
         exhibits = [
-            {"name": step.path.rpartition("/")[2], "exhibit": stored.load(), "image": _image(stored)}
+            _exhibit(step, stored, {} if is_folded else names)
             for step, stored in parts
             if step.kind == "exhibit" and step.section == section and stored.manifest.not_applicable is None
         ]
         if exhibits:
-            yield {"name": section, "heading": heading, "exhibits": exhibits}
+            yield {
+                "name": section,
+                "heading": heading,
+                "short": short,
+                "is_folded": is_folded,
+                "exhibits": exhibits,
+            }
 
 
-def _image(stored: Stored) -> str | None:
-    image = stored.folder / "figure.png"
-    return base64.b64encode(image.read_bytes()).decode() if image.exists() else None
+def _exhibit(step: Step, stored: Stored, names: Mapping[str, str]) -> dict[str, Any]:
+    exhibit = stored.load()
+    if exhibit.display is not None and names:
+        exhibit = replace(exhibit, display=_renamed(exhibit.display, names))
+    files = {"image": stored.folder / "figure.png", "data": stored.folder / "data.csv"}
+    embedded = {
+        kind: base64.b64encode(file.read_bytes()).decode() if file.exists() else None
+        for kind, file in files.items()
+    }
+    return {"name": step.path.rpartition("/")[2], "exhibit": exhibit, **embedded}
 
 
 def _declined_exhibits(parts: Sequence[tuple[Step, Stored]]) -> Mapping[str, list[str]]:

@@ -6,7 +6,8 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from discrim_assets.platform.exhibits.tables import to_html
+from discrim_assets.platform.exhibits.tables import is_sortable, to_html
+from discrim_assets.platform.report.chart import chart_of
 
 
 @cache
@@ -19,6 +20,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["table"] = to_html
+    environment.filters["chart"] = chart_of
+    environment.tests["sortable"] = is_sortable
     return environment
 
 

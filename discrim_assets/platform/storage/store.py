@@ -69,6 +69,10 @@ class Store:
             return None
         return Stored(self.home, folder, manifest) if manifest.storage_format <= STORAGE_FORMAT else None
 
+    def at(self, study: str, subsample: str, path: str) -> Stored | None:
+        """By the asset's path, whatever the study's method."""
+        return self._open(self.home.store / study / subsample / path)
+
     def find(self, key: str, study: str, subsample: str) -> Stored | None:
         stored = self._open(self.folder(key, study, subsample))
         return stored if stored and stored.manifest.key == key else None

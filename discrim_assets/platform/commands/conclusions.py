@@ -1,0 +1,88 @@
+"""What `discrim run` prints of a study's results."""
+
+import pandas as pd
+
+from discrim_assets.platform.commands.output import aligned, paragraph
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.report.comparisons import estimates_display
+from discrim_assets.platform.report.summary import Topic, topics_of
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
+
+_MOST_WARNINGS = 3
+
+
+def _load(project: Project, study: Study, path: str) -> object:
+    return project.store.require(f"{study.method}/{path}", study.name, WHOLE_SAMPLE).load()
+
+
+def _heading(study: Study) -> str:
+    return f"\n{study.name} ({'SIMULATED' if study.origin == 'simulated' else 'observed'} data)"
+
+
+def first_answer(project: Project, study: Study) -> str | None:
+    """One line, for while the rest of the study is being built."""
+    findings = _load(project, study, "findings")
+    if not isinstance(findings, tuple | list) or not (topics := topics_of(findings)):
+        return None
+    simulated = " (SIMULATED)" if study.origin == "simulated" else ""
+    return paragraph(f"{topics[0].sentences[0]} Caveat: {topics[0].caveat}", f"  - {study.name}{simulated}: ")
+
+
+def conclusions(project: Project, study: Study, in_full: bool) -> str:
+    """The verdicts, or with `in_full` every finding, then the warnings about the data."""
+    findings = _load(project, study, "findings")
+    if isinstance(findings, NotApplicable):
+        return f"{study.name}: {findings}"
+    assert isinstance(findings, tuple | list)
+    topics = topics_of(findings)
+    lines = _verdict_lines(topics) if topics and not in_full else _finding_lines(list(findings))
+    check = project.store.find(f"{study.method}/data_check", study.name, WHOLE_SAMPLE)
+    said = " ".join(" ".join(lines).split())
+    warnings = [text for text in (check.manifest.caveats if check else ()) if text not in said]
+    shown = warnings if in_full else warnings[:_MOST_WARNINGS]
+    lines += [paragraph(f"Warning: {text}", "  ! ") for text in shown]
+    if more := len(warnings) - len(shown):
+        lines.append(f"  ! The report has {more} more.")
+    return "\n".join([_heading(study), *lines])
+
+
+def _verdict_lines(topics: list[Topic]) -> list[str]:
+    main, *others = topics
+    lines = [
+        paragraph(main.question.asks),
+        paragraph(" ".join(main.sentences), "  - "),
+        paragraph(f"Caveat: {main.caveat}", "    "),
+    ]
+    for topic in others:
+        verdicts = [f"{one.answer.subject}: {one.label}" for one in topic.leading]
+        if more := len(topic.answers) - len(verdicts):
+            verdicts.append(f"{more} more")
+        lines.append(paragraph(f"{topic.question.asks} {'; '.join(verdicts)}."))
+    return lines
+
+
+def _finding_lines(findings: list[Finding]) -> list[str]:
+    lines = []
+    said: list[str] = []
+    for finding in findings:
+        lines.append(paragraph(finding.text, "  - "))
+        new = [caveat for caveat in finding.caveats if caveat not in said]
+        lines += [paragraph(f"Caveat: {caveat}", "    ") for caveat in new]
+        if len(new) < len(finding.caveats):
+            lines.append("    A caveat above applies here too.")
+        said += new
+    return lines
+
+
+def headline_table(project: Project, study: Study) -> str:
+    """The main estimates, and every one that has a verdict."""
+    estimates = _load(project, study, "estimates")
+    if not isinstance(estimates, pd.DataFrame):
+        return f"{study.name}: {estimates}"
+    is_main = estimates["estimand"].isin(project.methods[study.method].headline)
+    shown, caveats = estimates_display(estimates[is_main | estimates["verdict"].notna()])
+    notes = [paragraph(caveat, f"[{number}] ") for number, caveat in enumerate(caveats, 1)]
+    return "\n".join([_heading(study), aligned(shown), *notes])

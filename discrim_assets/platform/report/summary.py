@@ -1,0 +1,143 @@
+"""A study's verdicts as a reader meets them: in the report's first screen, the index and the terminal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from discrim_assets.platform.answers import Answer, Question
+from discrim_assets.platform.caveats import gather_caveats
+from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.verdicts import MANY_COMPARISONS, NEGATIVE, POSITIVE, SIGNS, UNCLEAR, WITHHELD
+
+MOST_SHOWN = 8  # subjects in a chart or a row of the grid
+_MOST_SENTENCES = 2
+_MARKS = {POSITIVE: "▶", NEGATIVE: "◀", UNCLEAR: "?", WITHHELD: "–"}
+_LARGEST_LOG_RATIO = 20
+
+
+def in_readers_units(value: float, question: Question) -> float:
+    """Points of a hundred, a change in per cent, or the amount itself."""
+    if question.scale == "log_ratio":
+        return 100 * math.expm1(min(value, _LARGEST_LOG_RATIO))
+    return 100 * value if question.scale == "points" else value
+
+
+def units_of(question: Question) -> str:
+    if question.scale == "log_ratio":
+        return f"Per cent change from {question.unit}" if question.unit else "Per cent change"
+    return "Percentage points: people per hundred" if question.scale == "points" else question.unit
+
+
+@dataclass(frozen=True)
+class Shown:
+    """One answer's words and numbers."""
+
+    answer: Answer
+
+    @property
+    def mark(self) -> str:
+        """A shape for the verdict, so that it never depends on colour."""
+        return _MARKS[self.answer.verdict]
+
+    @property
+    def label(self) -> str:
+        question = self.answer.question
+        words = {POSITIVE: question.positive, NEGATIVE: question.negative, UNCLEAR: "unclear"}
+        return words.get(self.answer.verdict, "no answer")
+
+    @property
+    def has_interval(self) -> bool:
+        """A withheld number is not drawn, or it would be quoted as a result."""
+        answer = self.answer
+        return answer.verdict != WITHHELD and math.isfinite(answer.lower) and math.isfinite(answer.upper)
+
+    def _number(self, value: float, is_signed: bool = True) -> str:
+        """To the decimals at which the interval's width has two figures."""
+        question = self.answer.question
+        width = in_readers_units(self.answer.upper, question) - in_readers_units(self.answer.lower, question)
+        decimals = min(6, max(0, 1 - math.floor(math.log10(width)))) if width > 0 else 1
+        number = in_readers_units(value, question)
+        text = format_value(number if is_signed else abs(number), f",.{decimals}f").replace("-", "−")
+        return f"{text}%" if question.scale == "log_ratio" else text
+
+    @property
+    def numbers(self) -> str:
+        """Such as "4.2 (1.1 to 7.9)"."""
+        if not self.has_interval:
+            return ""
+        limits = f"{self._number(self.answer.lower)} to {self._number(self.answer.upper)}"
+        estimate = self.answer.estimate
+        return f"{self._number(estimate)} ({limits})" if math.isfinite(estimate) else limits
+
+    @property
+    def sentence(self) -> str:
+        """The verdict, and for an unclear one the size of gap that remains possible."""
+        if self.answer.verdict != UNCLEAR or not self.has_interval:
+            return self.answer.sentence
+        question = self.answer.question
+        unit = {"points": " points", "log_ratio": ""}.get(question.scale, f" {question.unit}".rstrip())
+        lowest, highest = (
+            f"{self._number(limit, is_signed=False)}{unit} "
+            f"({question.positive if limit > 0 else question.negative})"
+            for limit in (self.answer.lower, self.answer.upper)
+        )
+        return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
+
+
+@dataclass(frozen=True)
+class Topic:
+    """One question, its answers from the largest sample down, and the findings that state them."""
+
+    question: Question
+    answers: tuple[Shown, ...]
+    findings: tuple[Finding, ...]
+
+    @property
+    def leading(self) -> tuple[Shown, ...]:
+        """As many as fit a chart: the largest, though never in place of one that has a sign."""
+        kept = sorted(self.answers, key=lambda one: not SIGNS[one.answer.verdict])[:MOST_SHOWN]
+        return tuple(one for one in self.answers if any(one is other for other in kept))
+
+    @property
+    def sentences(self) -> list[str]:
+        """The answer in a sentence or two. Clear verdicts are said first, and the rest are counted."""
+        clear = [one for one in self.answers if SIGNS[one.answer.verdict]]
+        unclear = [one for one in self.answers if one.answer.verdict == UNCLEAR]
+        said = clear[:_MOST_SENTENCES] or (unclear or list(self.answers))[:1]
+        if len(self.answers) <= _MOST_SENTENCES and clear:
+            said = [*clear, *(one for one in self.answers if not SIGNS[one.answer.verdict])]
+        sentences = [one.sentence for one in said]
+        if rest := len(self.answers) - len(said):
+            others = "One other comparison" if rest == 1 else f"Of {rest} other comparisons"
+            more_clear = max(len(clear) - len(said), 0)
+            if rest == 1:
+                sentences.append(f"{others} {'also shows a' if more_clear else 'shows no'} clear difference.")
+            else:
+                count = {0: "none shows", 1: "one shows"}.get(more_clear, f"{more_clear} show")
+                sentences.append(f"{others}, {count} a clear difference.")
+        return sentences
+
+    @property
+    def caveat(self) -> str:
+        """The one that matters most to the verdicts that are stated, or else the question's standing limit."""
+        answers = [one.answer for one in self.answers]
+        stated = [one for one in answers if SIGNS[one.verdict]] or [
+            one for one in answers if one.verdict == UNCLEAR
+        ]
+        caveats = gather_caveats(*(one.caveats for one in stated or answers))
+        ranked = sorted(caveats, key=lambda caveat: (not caveat.withholds, caveat.code == MANY_COMPARISONS))
+        return ranked[0].text if ranked else self.question.limit
+
+
+def topics_of(findings: Sequence[Finding]) -> list[Topic]:
+    """In the order in which the findings take them up, so the method's main question comes first."""
+    topics = []
+    for question in dict.fromkeys(one.question for finding in findings for one in finding.answers):
+        answers = [one for finding in findings for one in finding.answers if one.question == question]
+        answers.sort(key=lambda one: -one.n)
+        own = tuple(
+            finding for finding in findings if finding.answers and finding.answers[0].question == question
+        )
+        topics.append(Topic(question, tuple(map(Shown, answers)), own))
+    return topics
