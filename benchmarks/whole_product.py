@@ -15,7 +15,7 @@ from discrim_assets.platform.studies.method import Methods
 
 
 def _python(home: Path, *arguments: str) -> tuple[float, float]:
-    """Seconds to the first finding printed, and to the end."""
+    """Seconds to the first answer printed, and to the end."""
     started = time.perf_counter()
     first = float("nan")
     environment = os.environ | {"DISCRIM_HOME": str(home)}

@@ -39,6 +39,7 @@ class Answer:
     upper: float
     n: int
     caveats: tuple[Caveat, ...]
+    is_gap: bool = False  # the reference group minus the group, which a reader meets the other way round
 
 
 def answer(
@@ -65,6 +66,7 @@ def answer(
         float(row["upper"]),
         0 if pd.isna(row["n"]) else int(row["n"]),
         row["caveats"],
+        is_gap=row["estimand"].endswith(("_gap", "_impact")),
     )
 
 

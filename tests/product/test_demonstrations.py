@@ -1,5 +1,6 @@
 """Each demonstration, whole: from its simulator to its report."""
 
+import re
 import subprocess
 import sys
 
@@ -36,6 +37,8 @@ def build_everything(home, method):
     assert set(study.subsamples) == set(results.estimates["subsample"]) - {"all"}
     assert "Beside the simulator's truth" in results.report.read_text(encoding="utf-8")
     assert results.findings
+    opening = results.report.read_text(encoding="utf-8").partition("<body>")[2].partition("<svg")[0]
+    assert len(re.sub("<[^>]*>", " ", opening).split()) <= 250
     rows = results.estimates
     released = RELEASED.get(method, {}).get("estimates", [])
     assert set(released) - set(rows["estimand"] + " by " + rows["model"]) == set()

@@ -29,7 +29,7 @@ class Chart:
 def chart_of(topic: Topic) -> Chart:
     """Zero is always in view. Ratios are drawn on a log scale, where halving and doubling look alike."""
     shown = topic.leading
-    limits = [limit for one in shown if one.has_interval for limit in (one.answer.lower, one.answer.upper)]
+    limits = [limit for one in shown if one.has_interval for limit in one.limits]
     reach = max(map(abs, limits), default=1) or 1
     lowest = min([*limits, -reach / 4])
     highest = max([*limits, reach / 4])
@@ -40,9 +40,8 @@ def chart_of(topic: Topic) -> Chart:
     def bar(one: Shown) -> Bar:
         if not one.has_interval:
             return Bar(one, None, None, None)
-        answer = one.answer
-        point = position(answer.estimate) if math.isfinite(answer.estimate) else None
-        return Bar(one, position(answer.lower), position(answer.upper), point)
+        start, end = map(position, one.limits)
+        return Bar(one, start, end, position(one.estimate) if math.isfinite(one.estimate) else None)
 
     left_out = len(topic.answers) - len(shown)
     return Chart(tuple(map(bar, shown)), position(0), units_of(topic.question), left_out)

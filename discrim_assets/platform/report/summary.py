@@ -12,7 +12,7 @@ from discrim_assets.platform.verdicts import MANY_COMPARISONS, NEGATIVE, POSITIV
 
 MOST_SHOWN = 8  # subjects in a chart or a row of the grid
 _MOST_SENTENCES = 2
-_MARKS = {POSITIVE: "▶", NEGATIVE: "◀", UNCLEAR: "?", WITHHELD: "–"}
+_MARKS = {UNCLEAR: "?", WITHHELD: "–"}
 _LARGEST_LOG_RATIO = 20
 
 
@@ -31,14 +31,36 @@ def units_of(question: Question) -> str:
 
 @dataclass(frozen=True)
 class Shown:
-    """One answer's words and numbers."""
+    """One answer's words and numbers. A gap is turned round, so that more for the group is above zero."""
 
     answer: Answer
 
     @property
+    def _turn(self) -> int:
+        return -1 if self.answer.is_gap else 1
+
+    @property
+    def estimate(self) -> float:
+        return self._turn * self.answer.estimate
+
+    @property
+    def limits(self) -> list[float]:
+        return sorted([self._turn * self.answer.lower, self._turn * self.answer.upper])
+
+    @property
+    def directions(self) -> tuple[str, str]:
+        """What it means to be below zero, and above."""
+        question = self.answer.question
+        return (
+            (question.positive, question.negative)
+            if self.answer.is_gap
+            else (question.negative, question.positive)
+        )
+
+    @property
     def mark(self) -> str:
         """A shape for the verdict, so that it never depends on colour."""
-        return _MARKS[self.answer.verdict]
+        return _MARKS.get(self.answer.verdict, "▶" if self._turn * SIGNS[self.answer.verdict] > 0 else "◀")
 
     @property
     def label(self) -> str:
@@ -55,7 +77,8 @@ class Shown:
     def _number(self, value: float, is_signed: bool = True) -> str:
         """To the decimals at which the interval's width has two figures."""
         question = self.answer.question
-        width = in_readers_units(self.answer.upper, question) - in_readers_units(self.answer.lower, question)
+        lowest, highest = (in_readers_units(limit, question) for limit in self.limits)
+        width = highest - lowest
         decimals = min(6, max(0, 1 - math.floor(math.log10(width)))) if width > 0 else 1
         number = in_readers_units(value, question)
         text = format_value(number if is_signed else abs(number), f",.{decimals}f").replace("-", "−")
@@ -66,9 +89,8 @@ class Shown:
         """Such as "4.2 (1.1 to 7.9)"."""
         if not self.has_interval:
             return ""
-        limits = f"{self._number(self.answer.lower)} to {self._number(self.answer.upper)}"
-        estimate = self.answer.estimate
-        return f"{self._number(estimate)} ({limits})" if math.isfinite(estimate) else limits
+        limits = " to ".join(map(self._number, self.limits))
+        return f"{self._number(self.estimate)} ({limits})" if math.isfinite(self.estimate) else limits
 
     @property
     def sentence(self) -> str:
@@ -78,9 +100,8 @@ class Shown:
         question = self.answer.question
         unit = {"points": " points", "log_ratio": ""}.get(question.scale, f" {question.unit}".rstrip())
         lowest, highest = (
-            f"{self._number(limit, is_signed=False)}{unit} "
-            f"({question.positive if limit > 0 else question.negative})"
-            for limit in (self.answer.lower, self.answer.upper)
+            f"{self._number(limit, is_signed=False)}{unit} ({self.directions[limit > 0]})"
+            for limit in self.limits
         )
         return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
 
@@ -120,7 +141,7 @@ class Topic:
 
     @property
     def caveat(self) -> str:
-        """The one that matters most to the verdicts that are stated, or else the question's standing limit."""
+        """The one that matters most to the stated verdicts, or else the question's standing limit."""
         answers = [one.answer for one in self.answers]
         stated = [one for one in answers if SIGNS[one.verdict]] or [
             one for one in answers if one.verdict == UNCLEAR
