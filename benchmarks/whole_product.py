@@ -1,61 +1,101 @@
-"""The platform's own cost: building the demonstrations, loading definitions, reading a CSV file."""
+"""What people wait for, beside version 0.1 in the same run: whole studies, definitions, a repeat, a check."""
 
-import json
-import math
+import io
 import os
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.harness import Measurement
-from discrim_assets.platform.studies.method import Methods
+from benchmarks.harness import SHARED_DATA, Measurement
+
+_ROOT = Path(__file__).resolve().parents[1]
+_RELEASE = "03cb14d"
+_HARTFORD = SHARED_DATA / "police_stops/ct_hartford_stops.csv.gz"
+_COUNTS = "unit,group,stops,searches\n" + "".join(f"u{n},{g},1000,{40 + n}\n" for n in range(9) for g in "ab")
+_COUNTS_STUDY = 'method = "police_stops"\n[data]\nlayout = "counts"\npath = "counts.csv"\n'
+_REPEATS = 3  # of a short command, whose median is reported
 
 
-def _python(home: Path, *arguments: str) -> tuple[float, float]:
-    """Seconds to the first answer printed, and to the end."""
-    started = time.perf_counter()
-    first = float("nan")
-    environment = os.environ | {"DISCRIM_HOME": str(home)}
-    with subprocess.Popen(
-        [sys.executable, *arguments], env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as process:
-        for line in process.stdout or ():
-            if line.startswith(b"  - ") and math.isnan(first):
-                first = time.perf_counter() - started
-    if process.returncode:
-        raise RuntimeError(f"python {' '.join(arguments)} failed")
-    return first, time.perf_counter() - started
+@dataclass(frozen=True)
+class Version:
+    """A source tree, and a folder of its own to work in."""
+
+    source: Path
+    folder: Path
+
+    def python(self, home: str, *arguments: str | Path) -> float:
+        """Elapsed seconds. Python may cache bytecode, as it does in an installed package."""
+        environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+        environment |= {"DISCRIM_HOME": str(self.folder / home), "PYTHONPATH": str(self.source)}
+        command = [sys.executable, *map(str, arguments)]
+        started = time.perf_counter()
+        done = subprocess.run(command, env=environment, cwd=self.folder, capture_output=True, text=True)
+        if done.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
+        return time.perf_counter() - started
+
+    def discrim(self, home: str, *arguments: str | Path) -> float:
+        return self.python(home, "-m", "discrim_assets", *arguments)
 
 
-def _demonstrations(home: Path, quick: bool) -> Iterator[Measurement]:
-    command = ("-m", "discrim_assets", "run", *(["speeding_penalties_demo"] if quick else []))
-    first, whole = _python(home, *command)
-    steps = [json.loads(file.read_bytes())["seconds"] for file in home.rglob("manifest.json")]
-    yield Measurement("First run", whole, "s", target="600 s", note=f"{len(steps)} asset partitions")
-    yield Measurement("First findings", first, "s", target="60 s")
-    note = "all time outside the steps' own functions and files"
-    yield Measurement("Orchestration", 100 * (1 - sum(steps) / whole), "%", target="under 25%", note=note)
-    yield Measurement("Repeat", _python(home, *command)[1], "s", target="under 10 s")
+def _released(folder: Path) -> Path | None:
+    """The source of version 0.1, if this clone has its history."""
+    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, capture_output=True, check=False)
+    if archive.returncode:
+        return None
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return folder
 
 
-def _definitions(home: Path) -> Measurement:
-    demonstrations = list(Methods().demonstrations().values())
-    (home / "studies").mkdir(parents=True)
+def _median(work: Callable[[], float]) -> float:
+    return sorted(work() for _ in range(_REPEATS))[_REPEATS // 2]
+
+
+def _definitions(version: Version) -> float:
+    demonstrations = sorted(version.source.glob("discrim_assets/*/demo.toml"))
+    (version.folder / "fifty/studies").mkdir(parents=True)
     for number in range(50 - len(demonstrations)):
-        (home / f"studies/copy_{number}.toml").write_bytes(
-            demonstrations[number % len(demonstrations)].read_bytes()
-        )
+        text = demonstrations[number % len(demonstrations)].read_bytes()
+        (version.folder / f"fifty/studies/copy_{number}.toml").write_bytes(text)
     load = "from discrim_assets.definitions import defs; defs.get_repository_def().load_all_definitions()"
-    return Measurement(
-        "Loading definitions with 50 studies", _python(home, "-c", load)[1], "s", target="under 5 s"
-    )
+    return _median(lambda: version.python("fifty", "-c", load))
+
+
+def _check(version: Version) -> float:
+    (version.folder / "counts.csv").write_text(_COUNTS)
+    (version.folder / "counts.toml").write_text(_COUNTS_STUDY)
+    return _median(lambda: version.discrim("checked", "check", "counts.toml"))
+
+
+def _hartford(version: Version) -> float:
+    version.discrim("hartford", "init", "police_stops", _HARTFORD, "--output", "hartford.toml")
+    return version.discrim("hartford", "run", "hartford.toml")
 
 
 def run(quick: bool) -> Iterator[Measurement]:
+    studies = ["speeding_penalties_demo"] if quick else []
+    work: dict[str, tuple[Callable[[Version], float], str]] = {
+        "Loading definitions with 50 studies": (_definitions, "at most 50%"),
+        "A check of a small file": (_check, "no slower"),
+        "All demonstrations": (lambda version: version.discrim("all", "run", *studies), "at most 40%"),
+        "A repeat": (lambda version: _median(lambda: version.discrim("all", "run", *studies)), "no slower"),
+    }
+    if _HARTFORD.exists() and not quick:
+        work["Hartford, to its report"] = (_hartford, "at most 25%")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        yield from _demonstrations(folder / "first", quick)
-        yield _definitions(folder / "fifty")
+        for own in ("ours", "theirs"):
+            (folder / own).mkdir()
+        ours = Version(_ROOT, folder / "ours")
+        source = _released(folder / "source")
+        for title, (timed, target) in work.items():
+            seconds = timed(ours)
+            before = timed(Version(source, folder / "theirs")) if source else None
+            note = f"{seconds / before:.0%} of its time" if before else "this clone lacks version 0.1"
+            yield Measurement(title, seconds, "s", before, "version 0.1", target=target, note=note)

@@ -9,6 +9,7 @@ import typer
 from typer import Argument, Option
 
 from discrim_assets.platform.errors import DISK_FULL, InputError, Unusable, is_disk_full
+from discrim_assets.platform.startup import without_collecting_garbage
 
 app = typer.Typer(
     help="Five published tests of unequal treatment and policy effects, run on your own data.\n\n"
@@ -62,7 +63,8 @@ def run(
     open_report: Annotated[bool, Option("--open", help="Open the report in a browser.")] = False,
 ) -> None:
     """Build what is missing or stale, then print the verdicts and the report's path."""
-    from discrim_assets.platform.commands.run import RunOptions, run_studies
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.run import RunOptions, run_studies
 
     raise typer.Exit(run_studies(studies or [], RunOptions(headline, jobs, scheduler, verbose, open_report)))
 
@@ -70,7 +72,8 @@ def run(
 @app.command()
 def results(study: StudyArgument, output: FormatOption = Format.table) -> None:
     """Print a study's estimates."""
-    from discrim_assets.platform.commands.inspect import print_results
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.inspect import print_results
 
     print_results(study, output)
 
@@ -86,7 +89,8 @@ def init(
     ] = None,
 ) -> None:
     """Write a commented study file, with the layout and columns guessed."""
-    from discrim_assets.platform.commands.init import init_study
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.init import init_study
 
     init_study(method, file, output, data or [])
 
@@ -107,7 +111,8 @@ def add(
 @app.command()
 def check(study: StudyArgument) -> None:
     """Read a study's data without fitting: rows kept and dropped, warnings, what it can support."""
-    from discrim_assets.platform.commands.check import check_study
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.check import check_study
 
     raise typer.Exit(check_study(study))
 
@@ -120,7 +125,8 @@ def status(
     output: FormatOption = Format.table,
 ) -> None:
     """Show what is fresh, and why the rest is not."""
-    from discrim_assets.platform.commands.inspect import print_status
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.inspect import print_status
 
     print_status(study, output)
 
@@ -130,7 +136,8 @@ def sql(
     query: Annotated[str, Argument(help="Such as 'from estimates'.")], output: FormatOption = Format.table
 ) -> None:
     """Query the catalog."""
-    from discrim_assets.platform.commands.inspect import print_query
+    with without_collecting_garbage():
+        from discrim_assets.platform.commands.inspect import print_query
 
     print_query(query, output)
 

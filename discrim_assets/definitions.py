@@ -1,6 +1,9 @@
 """What `workspace.yaml` and `dagster asset materialize -m discrim_assets.definitions` load."""
 
-from discrim_assets.platform.orchestration.definitions import build_definitions
-from discrim_assets.platform.project import Project
+from discrim_assets.platform.startup import without_collecting_garbage
 
-defs = build_definitions(Project())
+with without_collecting_garbage():
+    from discrim_assets.platform.orchestration.definitions import build_definitions
+    from discrim_assets.platform.project import Project
+
+    defs = build_definitions(Project())

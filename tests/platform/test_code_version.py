@@ -5,6 +5,7 @@ import uuid
 import pytest
 
 from discrim_assets.platform import code_version as versions
+from discrim_assets.platform.building.version_cache import VersionCache
 
 FILES = {
     "__init__.py": "",
@@ -77,3 +78,26 @@ def test_steps_from_one_factory_differ_by_their_arguments():
 
     assert versions.code_version(factory("a")) == versions.code_version(factory("a"))
     assert versions.code_version(factory("a")) != versions.code_version(factory("b"))
+
+
+def test_a_remembered_version_lasts_only_while_the_source_is_the_same(tmp_path):
+    source = tmp_path / "source"
+    source.mkdir()
+    (source / "a.py").write_text("x = 1")
+
+    def version(worked_out, edit=None):
+        cache = VersionCache((source,), tmp_path / "cache")
+        found = cache.version("step", lambda: worked_out)
+        if edit:
+            (source / "a.py").write_text(edit)
+        cache.save()
+        return found
+
+    assert [version("first"), version("again")] == ["first", "first"]
+    (source / "a.py").write_text("x = 2")
+    assert version("edited meanwhile", edit="x = 3") == "edited meanwhile"
+    (source / "a.py").write_text("x = 2")
+    assert version("second") == "second"
+    for file in (tmp_path / "cache").iterdir():
+        file.write_text("[damaged")
+    assert version("third") == "third"

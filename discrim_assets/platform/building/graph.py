@@ -4,8 +4,10 @@ from collections.abc import Iterator
 from functools import cache
 
 from discrim_assets.platform.assets import Assets, Input, Step
+from discrim_assets.platform.building.version_cache import package_versions
 from discrim_assets.platform.code_version import code_version
 from discrim_assets.platform.exhibits.render import render_exhibit
+from discrim_assets.platform.programs import PACKAGE
 from discrim_assets.platform.report.study_report import report_step
 from discrim_assets.platform.results import complete_estimates
 from discrim_assets.platform.studies.method import Method
@@ -24,6 +26,15 @@ def steps_of(method: Method) -> dict[str, Step]:
 
 @cache
 def version_of(step: Step) -> str:
+    if not all(
+        one.function.__module__.startswith(f"{PACKAGE.name}.")
+        for one in (step, *(s.step for s in step.inputs))
+    ):
+        return _work_out_version(step)  # the cache watches only this package's source
+    return package_versions().version(step.key, lambda: _work_out_version(step))
+
+
+def _work_out_version(step: Step) -> str:
     if step.kind == "exhibit":
         return code_version(step.function, render_exhibit)
     if step.kind == "estimates":

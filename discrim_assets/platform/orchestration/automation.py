@@ -11,7 +11,6 @@ import dagster as dg
 from discrim_assets.platform.building.freshness import changed_raw_file
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.orchestration.index import index_materialization
-from discrim_assets.platform.orchestration.runs import dagster_builder
 from discrim_assets.platform.orchestration.sources import observe
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
@@ -24,6 +23,8 @@ _SETTLING_SECONDS = 3  # a file modified more recently may still be being copied
 def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
     @dg.op(description="Starts one run for each partition that has stale assets, upstream first.")
     def build_what_is_stale(context: dg.OpExecutionContext) -> None:
+        from discrim_assets.platform.orchestration.runs import dagster_builder  # slow to import
+
         if not context.has_partition_key:
             raise dg.Failure("Choose a study in the Launchpad's Partition box, then launch again.")
         try:

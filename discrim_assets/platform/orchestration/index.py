@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import dagster as dg
 
 from discrim_assets.platform.building.index import write_index
-from discrim_assets.platform.orchestration.instance import open_instance
 from discrim_assets.platform.project import Project
 
 _KEY = dg.AssetKey(["all_studies", "index"])
@@ -18,13 +17,6 @@ def index_materialization(project: Project) -> dg.AssetMaterialization:
     return dg.AssetMaterialization(
         _KEY, metadata={"path": dg.MetadataValue.path(project.home.index), "no_report": absent}
     )
-
-
-def record_index(project: Project) -> None:
-    """Write the index outside any run, and tell the home's Dagster instance."""
-    event = index_materialization(project)
-    with open_instance(project.home) as instance:
-        instance.report_runless_asset_event(event)
 
 
 def index_asset(project: Project, broken: Mapping[str, str]) -> dg.AssetsDefinition:

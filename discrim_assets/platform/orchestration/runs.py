@@ -15,6 +15,7 @@ from discrim_assets.platform.building.build import Builder, waves
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.graph import steps_of
 from discrim_assets.platform.orchestration.assets import BAD_INPUT, io_managers, method_assets
+from discrim_assets.platform.orchestration.index import index_materialization
 from discrim_assets.platform.orchestration.instance import open_instance, set_history_aside
 from discrim_assets.platform.orchestration.partitions import BUILD_TAG, asset_key, partition_key
 from discrim_assets.platform.orchestration.sources import last_change, observe
@@ -136,3 +137,10 @@ def _failure(event: dg.DagsterEvent) -> Failure:
         raise KeyboardInterrupt
     cause = error.cause or error
     return Failure.unexpected(place, cause.to_string())
+
+
+def record_index(project: Project) -> None:
+    """Write the index outside any run, and tell the home's Dagster instance."""
+    event = index_materialization(project)
+    with open_instance(project.home) as instance:
+        instance.report_runless_asset_event(event)

@@ -12,7 +12,8 @@ import threading
 from collections.abc import Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
+from types import ModuleType
 
 from discrim_assets.platform.building.batch import Batch, Failure, Launcher
 from discrim_assets.platform.building.build import Outcome
@@ -21,32 +22,34 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.startup import without_collecting_garbage
 from discrim_assets.platform.studies.study import Study
 
 
-def launch(batch: Batch) -> list[Failure]:
+@cache
+def _runs() -> ModuleType:
     """Dagster is imported only once there is something to build."""
-    from discrim_assets.platform.orchestration.runs import launch_in_dagster
+    with without_collecting_garbage():
+        from discrim_assets.platform.orchestration import runs
+    return runs
 
-    return launch_in_dagster(batch)
+
+def launch(batch: Batch) -> list[Failure]:
+    return _runs().launch_in_dagster(batch)
 
 
 def tell_dagster(project: Project, study: Study, outcome: Outcome) -> None:
     """After a build that changed something, so that Dagster's staleness agrees with ours."""
     if outcome.built:
-        from discrim_assets.platform.orchestration.runs import record_kept
-
-        record_kept(project, study)
+        _runs().record_kept(project, study)
 
 
 def update_index(project: Project) -> None:
     """Dagster hears of it only if something was built, since otherwise it has not been imported."""
-    if f"{__package__}.runs" not in sys.modules:
+    if f"{__package__}.runs" in sys.modules:
+        _runs().record_index(project)
+    else:
         write_index(project)
-        return
-    from discrim_assets.platform.orchestration.index import record_index
-
-    record_index(project)
 
 
 def worker_launcher(is_verbose: bool) -> Launcher:

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from discrim_assets.platform.programs import cache_folder
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.stan.engine import STATISTICS, Request, kept_variables
 
@@ -51,10 +52,9 @@ def why_unusable(cmdstan: Path) -> str | None:
 
 
 def _build_folder(source: str) -> Path:
-    """Executables are cached by content outside the package, which may be read-only."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+    """Executables are cached by content."""
     digest = hashlib.sha256(f"{installed_cmdstan()}\n{source}".encode()).hexdigest()
-    return cache / "discrim_assets" / "stan" / digest[:20]
+    return cache_folder() / "stan" / digest[:20]
 
 
 def run(
