@@ -1,15 +1,17 @@
-"""Raw ticket files to all 84 fits at the paper's size, and the regressions beside three peers."""
+"""Raw ticket files to all 84 fits at the paper's size, and the regressions and a large panel beside peers."""
 
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.calibration.speeding_penalties import panel
 from benchmarks.harness import Measurement, isolated, timed
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
@@ -17,6 +19,7 @@ from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
+from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
 from discrim_assets.speeding_penalties.models.refits import Analysis, prepare
 from discrim_assets.speeding_penalties.models.regression import Link
 from discrim_assets.speeding_penalties.simulate.province import simulate
@@ -156,7 +159,68 @@ def _regressions(analysis: Analysis, outcomes: tuple[str, ...]) -> Iterator[Meas
         )
 
 
+def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
+    """Everyone starts from the same frame. Ours also fits two-way effects and tests the earlier trends."""
+    try:
+        import pyfixest
+    except ImportError:
+        print("  pyfixest is not installed; install the `benchmarks` extra")
+        return
+    data = panel(np.random.default_rng(1), units // 2, months, -0.1, units // 2).data
+    data = data.assign(
+        y=np.log((data["events"] + 0.5) / data["exposure"]),
+        on=data["policy"].astype(int),
+        month=pd.factorize(data["date"])[0],
+        offset=np.log(data["exposure"]),
+    )
+
+    def ours(rows: pd.DataFrame, is_count: bool) -> dict[str, float]:
+        given = {"events:all": rows["events"]} if is_count else {"events:all": rows["y"], "exposure": 1.0}
+        found = find_effect(rows.assign(**given), Plan(date.min, is_count=is_count, has_comparison=True))
+        return {row.model: row.effect.estimate for row in found.rows if row.estimand == "policy_effect"}
+
+    by_unit = {"CRV1": "unit"}
+    peers: dict[str, tuple[str, bool, Callable[[pd.DataFrame], Any]]] = {
+        "did2s": (
+            "imputation",
+            False,
+            lambda rows: pyfixest.did2s(rows, "y", "~ 0 | unit + month", "~ on", "on", "unit"),
+        ),
+        "feols": (
+            "two_way",
+            False,
+            lambda rows: pyfixest.feols("y ~ on | unit + month", rows, by_unit, lean=True),
+        ),
+        "fepois": (
+            "two_way",
+            True,
+            lambda rows: pyfixest.fepois(
+                "events ~ on | unit + month", rows, vcov=by_unit, offset="offset", lean=True
+            ),
+        ),
+    }
+    few = data[data["unit"] % (units // 20) == 0]
+    for name, (model, is_count, peer) in peers.items():
+        peer(few.copy())  # imports and first-call costs are not timed
+        ours(few, is_count)
+        with one_thread():
+            mine = timed(ours, data, is_count)
+            theirs = timed(peer, data.copy())
+        gap = abs(mine.value[model] - theirs.value.coef()["on"])
+        yield Measurement(
+            f"{units:,} units over {months} months, {'events' if is_count else 'amounts'}",
+            mine.cpu_seconds,
+            "CPU s",
+            theirs.cpu_seconds,
+            f"pyfixest {name}",
+            target="at least as fast",
+            note=f"estimates agree to {gap:.0e}",
+        )
+
+
 def run(quick: bool) -> Iterator[Measurement]:
+    with warnings.catch_warnings(action="ignore"):
+        yield from large_panel(60 if quick else 3000)
     full = PAPER_DRIVERS // 50 if quick else PAPER_DRIVERS
     with tempfile.TemporaryDirectory(prefix="discrim-") as temporary:
         seconds_per_ticket = []

@@ -29,26 +29,46 @@ COUNT_ROLES = (
     Role(
         "exposure",
         "number",
-        "The chances for an event, such as driver-days",
+        "What events are divided by, in any unit, such as driver-days or population",
+        required=False,
         aliases=("driver_days", "licensed_driver_days", "person_days", "population", "trials", "n"),
     ),
     Role(
         "events",
         "count",
-        "The number of events; a list of columns is added up",
+        "The number of events; a list of columns is added up. An amount goes in outcome instead",
         many=True,
         aliases=("tickets", "offences", "offenses", "violations", "crashes", "deaths", "cases", "count"),
     ),
     Role("group", "label", "Groups to fit separately", required=False, aliases=("sex", "gender", "race")),
     Role("controls", "auto", "Other things to hold constant", required=False, many=True),
+    Role("outcome", "number", "A rate or amount, in place of events", required=False),
+    Role("unit", "id", "The area, where only some had the policy or they began apart", required=False),
+    Role("policy", "flag", "Whether the policy was in force", required=False, aliases=("treated", "post")),
 )
 
 LAYOUTS = {
-    "counts": Layout("One row per date, or per date and group, with its events and exposure.", COUNT_ROLES),
+    "counts": Layout("One row per date, or per date and area or group, with its events.", COUNT_ROLES),
     "saaq": Layout(
         "A folder of yearly ticket files, the driver file and the annual licence counts, as in Quebec.",
         signature=("seq", "pddobt|sxz"),
     ),
+}
+
+
+NAMES = {
+    "policy_effect": "Change under the policy",
+    "policy_effect_without_balance": "Change, without holding points constant",
+    "policy_slope_effect": "Change in the trend, per year",
+    "effect_after_end": "Change that remained after the policy",
+    "earlier_trend_gap": "Gap in trends before the policy, per year",
+    "trend": "With a trend",
+    "level": "Without a trend",
+    "imputation": "Difference in differences",
+    "two_way": "Two-way fixed effects",
+    "synthetic": "Synthetic comparison",
+    "lpm": "The paper's linear model",
+    "logit": "The paper's logit",
 }
 
 
@@ -93,6 +113,10 @@ class Tolerate(Settings):
 
 class SpeedingOptions(Options):
     policy_date: date | None = Field(None, description="The policy's first day. For saaq, 2008-04-01.")
+    policy_end: date | None = Field(None, description="The last day of a policy that ended.")
+    trend: bool | None = Field(
+        None, description="Allow for a trend and a wandering level. By default, in corrected mode only."
+    )
     window: tuple[date, date] | None = Field(
         None, description="The first and last day. By default all the counts, or two years each way for saaq."
     )
@@ -100,12 +124,12 @@ class SpeedingOptions(Options):
         None, description="Calendar controls; [] for none. By default, those that the dates can support."
     )
     errors: Errors | None = Field(
-        None, description='Standard errors. By default "cautious", or "independent" in published mode.'
+        None, description='For the logit and linear model: "cautious", or "independent" in published mode.'
     )
     placebo_date: date | None = Field(
         None, description="The false policy date of Table 6. By default a year early, or else midway."
     )
-    event_months: int = Field(12, ge=1, le=60, description="Months with an effect of their own, each way.")
+    event_months: int = Field(12, ge=1, le=60, description="Periods with an effect of their own, each way.")
     stacks: tuple[Labels, ...] | None = Field(
         None, min_length=1, max_length=2, description="The event columns or points of Figures 1 and 2."
     )
@@ -165,8 +189,10 @@ _SAMPLES = {
 
 
 def paper_samples(study: Study[SpeedingOptions]) -> list[Subsample]:
-    """The paper's five sets of models for each sex, or the three that a table of counts allows."""
+    """The paper's five sets of models for each sex, or the three that a plain table of counts allows."""
     if study.layout == "counts":
+        if {"outcome", "unit", "policy"} & set(study.columns) or study.options.policy_end:
+            return []
         return [
             Subsample(kind, _SAMPLES[kind].capitalize(), kind=kind) for kind in ("main", "placebo", "events")
         ]

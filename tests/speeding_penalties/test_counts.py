@@ -114,7 +114,8 @@ def test_a_trend_is_not_passed_off_as_the_policy(tmp_path):
     built = study(tmp_path, pd.DataFrame({"date": dates, "exposure": 10**7, "events": events}))
     with_trend = built.load("fits/variants").where(model="logit").policy.iloc[0]
     assert with_trend["lower"] < 0 < with_trend["upper"]
-    assert "straight-line trend" in built.load("findings")[0].text
+    assert built.estimate("policy_effect", model="trend")["verdict"] == "unclear"
+    assert "with and without a trend differ" in built.load("findings")[0].text
 
 
 def test_no_clear_change_is_not_called_no_change(tmp_path):
@@ -162,7 +163,13 @@ def test_dropped_rows_and_warnings_are_reported(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "settings", "message"),
     [
-        ({"events": 10**6}, {}, r'counts.csv, column "exposure": data row 1 has more events \(1,000,000\)'),
+        ({"exposure": [0, 9] * 14}, {}, r'counts.csv, column "exposure": data row 1 has events but no exp'),
+        ({}, {"columns": 'unit = "region"'}, "needs a yes/no column"),
+        ({}, {"columns": 'events = "events"\noutcome = "rain"'}, "both events and outcome"),
+        ({}, {"options": "policy_end = 2019-12-01"}, "policy_end comes before"),
+        ({"on": [0, 1] * 14}, {"columns": 'policy = "on"'}, "disagree on whether the policy"),
+        ({"on": 0}, {"columns": 'policy = "on"'}, "No row is under the policy"),
+        ({"on": [0, 1] * 14}, {"columns": 'policy = "on"\nunit = "road"', "policy": ""}, "add the first day"),
         ({"exposure": -5}, {}, "negative exposure, -5"),
         ({"events": 0}, {}, "never varies"),
         ({}, {"policy": ""}, "policy_date is missing"),

@@ -119,6 +119,6 @@ def monthly(sample: Sample, balances: Balances | None) -> Monthly:
 
 
 @assets.data_check()
-def data_check(study: Study[SpeedingOptions], sample: Sample, monthly: Monthly) -> DataCheck:
+def data_check(study: Study[SpeedingOptions], sample: Sample, monthly: Monthly | None) -> DataCheck:
     """Rows kept and dropped, rates before and after, warnings, and what the dates can support."""
     return check_data(prepare(sample, study.options), monthly, study.options)

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import TypeVar
 
+import pandas as pd
+
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
@@ -12,7 +14,13 @@ from discrim_assets.speeding_penalties.data.driver_days import DriverDays
 from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.sample import ALL, OLDEST, Sample, band_label
 from discrim_assets.speeding_penalties.exhibits import audits, counts, curves, regressions
+from discrim_assets.speeding_penalties.exhibits.impacts import (
+    models_compared,
+    since_adoption,
+    with_and_without,
+)
 from discrim_assets.speeding_penalties.models.fits import Fits
+from discrim_assets.speeding_penalties.models.impacts import Impacts
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 Made = TypeVar("Made", Table, Figure)
@@ -23,6 +31,8 @@ def _built_in(study: Study[SpeedingOptions], refit: dict[str, Fits], kind: str |
         name: subsample.kind for name, subsample in study.subsamples.items() if subsample.kind != "filter"
     }
     parts = [refit[name] for name, own in kinds.items() if name in refit and kind in (None, own)]
+    if not kinds:
+        raise NotApplicable("The paper's models need events, exposure and one policy date.")
     if not parts:
         raise NotApplicable("These models could not be fitted; the list of subsamples says why.")
     return Fits.gather(parts)
@@ -36,6 +46,15 @@ def _caveated(exhibit: Made, fits: Fits, sample: Sample) -> Made:
 def _regression_table(fits: Fits, sample: Sample, by_outcome: bool = False) -> Table:
     table = regressions.coefficient_table(fits.joined, sample.scale, by_outcome)
     return _caveated(replace(table, notes=(*table.notes, *regressions.notes(fits, sample))), fits, sample)
+
+
+@assets.exhibit("counterfactual")
+def counterfactual(sample: Sample, impacts: Impacts) -> Figure:
+    """What happened, beside what would have been expected without the policy.
+
+    The gap between the lines after the policy begins is its estimated effect. This figure is not the paper's.
+    """
+    return with_and_without(impacts, sample)
 
 
 @assets.exhibit("table_1", layouts=SAAQ)
@@ -129,6 +148,21 @@ def figure_4(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fit
     return _caveated(curves.by_month(fits.coefficients, sample, study.options.mode), fits, sample)
 
 
+@assets.exhibit("models", section="beyond")
+def models(sample: Sample, impacts: Impacts) -> Table:
+    """The change under the policy, by each model that the data allow."""
+    return models_compared(impacts, sample)
+
+
+@assets.exhibit("event_study", section="beyond")
+def event_study(sample: Sample, adoption_steps: pd.DataFrame) -> Figure:
+    """Treated units against their comparisons, by time since the policy began, with 95% intervals.
+
+    Each point is a departure from the units' usual gap before the policy. The grey ones should lie near zero.
+    """
+    return since_adoption(adoption_steps, sample)
+
+
 @assets.exhibit("rates", section="beyond")
 def rates(sample: Sample, monthly: Monthly) -> Figure:
     """The rate of events over time, without any adjustment.
@@ -142,7 +176,7 @@ def rates(sample: Sample, monthly: Monthly) -> Figure:
 def standard_errors(sample: Sample, error_fits: Fits) -> Table:
     """The change at the policy date under each kind of standard error.
 
-    Dispersion is the variance of daily or monthly totals around the model, over what independent trials would
+    Dispersion is the variance of the periods' totals around the model, over what independent trials would
     give. Well above 1, the paper's independent errors are too small.
     """
     return replace(audits.errors_compared(error_fits, sample), caveats=sample.caveats)
@@ -167,12 +201,14 @@ def leads(sample: Sample, lead_fits: Fits) -> Figure:
 
 
 @assets.exhibit("placebo_sweep", section="beyond")
-def placebo_sweep(sample: Sample, fit: Fits, sweep: Fits) -> Figure:
-    """The change in log odds at false policy dates, beside the real one, with 95% intervals.
+def placebo_sweep(sample: Sample, fit: Fits | None, impacts: Impacts, sweep: Fits) -> Figure:
+    """The headline's change at false policy dates, beside the real one, with 95% intervals.
 
     False dates use only the time before the policy. They share their data, so they are not separate tests.
     """
-    return curves.false_dates(sweep, fit, sample)
+    chosen = impacts.effects[impacts.effects["is_chosen"]]
+    real = fit.where(model="logit").policy if fit and not impacts.is_headline else chosen
+    return curves.false_dates(sweep, real, sample)
 
 
 @assets.exhibit("denominators", section="diagnostics", inherit_caveats=False)

@@ -20,8 +20,15 @@ from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.tickets import Register
 from discrim_assets.speeding_penalties.models import refits
 from discrim_assets.speeding_penalties.models.fits import Fits
+from discrim_assets.speeding_penalties.models.impacts import (
+    Impacts,
+    event_study,
+    fit_impacts,
+    placebo_sweep,
+    subsample_impacts,
+)
 from discrim_assets.speeding_penalties.models.refits import prepare
-from discrim_assets.speeding_penalties.results.estimates import main_rows, term_rows
+from discrim_assets.speeding_penalties.results.estimates import estimate_rows, main_rows, term_rows
 from discrim_assets.speeding_penalties.results.findings import write_findings
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
@@ -36,10 +43,16 @@ def fit(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     return refits.main_fit(prepare(sample, study.options))
 
 
+@assets.table("fits/impacts")
+def impacts(study: Study[SpeedingOptions], sample: Sample) -> Impacts:
+    """The effect with and without a trend, or against comparison units, and the series without the policy."""
+    return fit_impacts(prepare(sample, study.options), study.options)
+
+
 @assets.estimates()
-def estimates(sample: Sample, fit: Fits) -> pd.DataFrame:
-    """The change at the policy date in each group, with marginal effects and gaps between groups."""
-    return main_rows(fit, sample)
+def estimates(sample: Sample, fit: Fits | None, impacts: Impacts) -> pd.DataFrame:
+    """The change under the policy in each group, by the headline's models and the paper's."""
+    return estimate_rows(main_rows(fit, sample) if fit else None, impacts, sample)
 
 
 @assets.table("fits/variants")
@@ -51,13 +64,13 @@ def variants(study: Study[SpeedingOptions], sample: Sample) -> Fits:
 @assets.estimates("variant_estimates")
 def variant_estimates(sample: Sample, variants: Fits) -> pd.DataFrame:
     """The change at the policy date with a trend, and without the point balance."""
-    return term_rows(variants, sample, extra=())
+    return estimate_rows(term_rows(variants), None, sample)
 
 
 @assets.table("fits/placebo_sweep")
 def sweep(study: Study[SpeedingOptions], sample: Sample) -> Fits:
-    """The logit at each of a run of false policy dates."""
-    return refits.placebo_sweep(prepare(sample, study.options))
+    """The headline's model at each of a run of false policy dates."""
+    return placebo_sweep(prepare(sample, study.options), study.options)
 
 
 @assets.table("fits/errors")
@@ -68,16 +81,22 @@ def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
 
 @assets.findings()
 def findings(
-    sample: Sample, estimates: pd.DataFrame, fit: Fits, variants: Fits, error_fits: Fits, sweep: Fits | None
+    sample: Sample, estimates: pd.DataFrame, impacts: Impacts, fit: Fits | None, sweep: Fits | None
 ) -> tuple[Finding, ...]:
     """Each group's change, and how well it stands up, in plain sentences."""
-    return write_findings(sample, estimates, fit, variants, error_fits, sweep)
+    return write_findings(sample, estimates, impacts, fit, sweep)
 
 
 @assets.table("fits/leads")
 def lead_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The event study with effects for the months before the policy too."""
     return refits.with_leads(prepare(sample, study.options), study.options.event_months)
+
+
+@assets.table("fits/event_study")
+def adoption_steps(study: Study[SpeedingOptions], sample: Sample) -> pd.DataFrame:
+    """The effect in treated units by the number of periods since each began."""
+    return event_study(prepare(sample, study.options), study.options)
 
 
 @assets.bulk("other_mode/driver_days")
@@ -118,14 +137,30 @@ def refit(
     analysis = prepare(sample, study.options, subsample.select(sample.rows, source, study.read_options))
     if subsample.kind == "filter":
         return refits.main_fit(analysis)
-    if group := subsample.settings.get("group"):
-        if group not in sample.groups:
-            raise NotApplicable(f"The sample has no {group.lower()} drivers.")
-        analysis = analysis.on(analysis.cells["group"] == group)
-    return refits.paper_fits(analysis, subsample.kind, study.options)
+    return refits.paper_fits(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
+
+
+@assets.table("subsamples/impacts")
+def own_impacts(
+    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, source: SourceTable | None
+) -> Impacts:
+    """The headline's model in one subsample."""
+    if subsample.kind not in ("filter", "main", "high_points"):
+        raise NotApplicable("This subsample has only the paper's models.")
+    analysis = prepare(sample, study.options, subsample.select(sample.rows, source, study.read_options))
+    return subsample_impacts(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
 
 
 @assets.estimates("subsamples/estimates")
-def subsample_estimates(subsample: Subsample, sample: Sample, refit: Fits) -> pd.DataFrame:
+def subsample_estimates(
+    subsample: Subsample, sample: Sample, refit: Fits | NotApplicable, own_impacts: Impacts | None
+) -> pd.DataFrame:
     """The estimates of one subsample."""
-    return main_rows(refit, sample) if subsample.kind == "filter" else term_rows(refit, sample)
+    is_filter = subsample.kind == "filter"
+    if not isinstance(refit, NotApplicable):
+        paper = main_rows(refit, sample) if is_filter else term_rows(refit)
+    elif sample.beyond_paper and own_impacts:
+        paper = None
+    else:
+        raise refit
+    return estimate_rows(paper, own_impacts, sample, () if is_filter else ("outcome", "level"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import match_label
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.sample import ALL, Sample, distinct_dates
@@ -26,6 +27,9 @@ class Monthly:
 
 
 def count_by_month(sample: Sample, tickets: BulkTable | None) -> Monthly:
+    """Events before and after one policy date, which amounts and policies that vary by row do not have."""
+    if sample.measure == "amount" or "policy" in sample.rows.columns:
+        raise NotApplicable(sample.beyond_paper)
     parts = [] if sample.is_drivers else list(sample.outcomes[1:] or sample.outcomes)
     events = list(dict.fromkeys(f"events:{name}" for name in (ALL, *parts)))
     rows = sample.rows.frame(["date", "group", "exposure", *events])

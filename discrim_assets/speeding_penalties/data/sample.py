@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,17 @@ ALL = "all"
 OLDEST = 199
 HIGHEST_BALANCE = 150
 
+# Events over an exposure, events alone, or the amounts of the role `outcome`.
+Measure = Literal["rate", "count", "amount"]
+
 
 @dataclass(frozen=True)
 class Sample:
     """`rows` has `date`, `group`, `exposure` and `events:<outcome>`, and the layout's own columns.
 
-    `groups` starts with the reference group, and is (None,) when the rows are not grouped.
+    `groups` starts with the reference group, and is (None,) when the rows are not grouped. An amount is held
+    as `events:all`, times its weight in `exposure`, so that it adds up as events do. Where the policy is not
+    simply in force from one date on, `rows` has `policy`, and the window holds its earliest date.
     """
 
     rows: BulkTable
@@ -36,10 +42,33 @@ class Sample:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     caveats: tuple[Caveat, ...] = ()  # the warnings that undermine the estimates
+    measure: Measure = "rate"
+    outcome_name: str = ""
+    has_comparison: bool = False  # whether some units have the policy while others have not
+    period: str = "day"  # what one row covers
+    is_coarse: bool = False  # whether that is more than a month
+    beyond_paper: str = ""  # why the paper's models do not apply, if they do not
 
     @property
     def unit(self) -> str:
+        """What a rate is shown per."""
+        if self.measure == "count":
+            return self.period
+        if self.scale == 1:
+            return "unit of exposure"
         return f"{self.scale:,} {'driver-days' if self.is_drivers else 'units of exposure'}"
+
+    @property
+    def measured(self) -> str:
+        """What may have changed, as a sentence names it."""
+        if self.measure == "amount":
+            return f'the level of "{self.outcome_name}"'
+        return f"the {'number' if self.measure == 'count' else 'rate'} of {self.event_word}"
+
+    @property
+    def level_label(self) -> str:
+        """The same, for an axis."""
+        return self.outcome_name or f"{self.event_word.title()} per {self.unit}"
 
     @property
     def event_word(self) -> str:

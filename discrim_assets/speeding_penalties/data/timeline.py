@@ -31,6 +31,8 @@ def in_words(day: date) -> str:
 
 
 def ticket_window(options: SpeedingOptions) -> Window:
+    if options.policy_end:
+        raise InputError('[options] policy_end applies only to the layout "counts". Use window instead.')
     policy = options.policy_date or QUEBEC_POLICY_DATE
     first, last = options.window or (add_years(policy, -2), add_years(policy, 2) - DAY)
     return checked_window(first, policy, last)
@@ -48,6 +50,19 @@ def checked_window(first: date, policy: date, last: date) -> Window:
 def spacing(dates: pd.DatetimeIndex) -> float:
     """The usual number of days between distinct, sorted dates."""
     return float(np.median(np.diff(dates) / np.timedelta64(1, "D"))) if len(dates) > 1 else 1.0
+
+
+def period_name(dates: pd.DatetimeIndex) -> str:
+    """What one row covers, in a word."""
+    longest = {"day": 3, "week": 8, "period": 27, "month": 31, "quarter": 92}
+    step = spacing(dates)
+    if 360 < step < 370:
+        return "year"
+    return (
+        "period"
+        if 31 < step < 89
+        else next((name for name, days in longest.items() if step <= days), "period")
+    )
 
 
 def supported_seasonality(dates: pd.DatetimeIndex, policy: date) -> tuple[Season, ...]:

@@ -49,6 +49,9 @@ def errors_compared(fits: Fits, sample: Sample) -> Table:
     rows = fits.policy
     rows.loc[rows["errors"] != rows["specification"], ["std_error", "lower", "upper"]] = float("nan")
     rows["errors"] = rows["specification"].map(ERROR_NAMES)
+    if sample.is_coarse:  # each row is its own cluster, whichever is asked for
+        rows = rows[rows["specification"] != "date"].assign(period=sample.period)
+        rows["errors"] = rows["errors"].replace(ERROR_NAMES["month"], f"Clustered by {sample.period}")
     extra = {"period": "", "periods": ",d", "dispersion": ",.2f", "autocorrelation": ".2f"}
     return _compared(rows, "errors", sample, extra)
 

@@ -74,6 +74,8 @@ def _mark_policy(axes: Any, sample: Sample) -> None:
 
 
 def stacked_months(monthly: Monthly, stack: Sequence[str], sample: Sample) -> Figure:
+    if sample.is_coarse:
+        raise NotApplicable(f"It shows months, and each row covers a {sample.period}.")
     if not stack:
         raise NotApplicable("There is no second set of event columns; [options] stacks chooses one.")
     months = (
@@ -134,6 +136,6 @@ def rates_over_time(monthly: Monthly, sample: Sample) -> Figure:
         )
         axes.plot(starts, own["rate"] * sample.scale, ".-", color=colours[group], label=group or "All")
     _mark_policy(axes, sample)
-    axes.set(ylim=(0, None), ylabel=f"{sample.event_word.title()} per {sample.unit}")
+    axes.set(ylim=(0, None), ylabel=sample.level_label)
     figure.legend(loc="outside upper center", ncols=5)
     return Figure(figure, data, notes)

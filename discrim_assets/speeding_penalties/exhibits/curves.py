@@ -23,7 +23,7 @@ def _levels(terms: pd.DataFrame, prefix: str) -> pd.DataFrame:
     return rows.assign(level=rows["term"].str.slice(len(prefix) + 1, -1))
 
 
-def _panels(
+def panels(
     data: pd.DataFrame, sample: Sample, xlabel: str, ylabel: str
 ) -> tuple[Any, list[Any], tuple[str, ...]]:
     """A figure; each group's axes, rows and colour; and the figure's notes."""
@@ -35,13 +35,13 @@ def _panels(
     figure, grid = new_figure(-(-len(groups) // columns), columns, sharey=True, squeeze=False)
     for unused in grid.flat[len(groups) :]:
         unused.remove()
-    panels = []
+    drawn = []
     for axes, (group, rows) in zip(grid.flat, groups, strict=False):
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set(title=group or "", xlabel=xlabel)
-        panels.append((axes, rows, colours[group]))
+        drawn.append((axes, rows, colours[group]))
     figure.supylabel(ylabel, fontsize=9.5)
-    return figure, panels, notes
+    return figure, drawn, notes
 
 
 def _band(
@@ -51,7 +51,8 @@ def _band(
     axes.plot(x, rows["estimate"] * scale, ".-", color=colour, label=label)
 
 
-def _whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str) -> None:
+def whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str) -> None:
+    """Estimates as points, with their intervals as lines."""
     axes.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1)
     axes.plot(x, rows["estimate"], "o", color=colour, markersize=3.5)
 
@@ -59,9 +60,9 @@ def _whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str) -> None:
 def by_balance(terms: pd.DataFrame, sample: Sample, age_band: str) -> Figure:
     rows = _levels(terms, "effect:exact_balance").rename(columns={"level": "balance"})
     data = rows[["group", "specification", "balance", "std_error", *_LIMITS]].reset_index(drop=True)
-    figure, panels, notes = _panels(data, sample, "Points held", f"Change per {sample.unit}")
+    figure, drawn, notes = panels(data, sample, "Points held", f"Change per {sample.unit}")
     names = {"plain": "All ages", "by_age": f"Ages {age_band}"}
-    for axes, own, _ in panels:
+    for axes, own, _ in drawn:
         for (specification, name), colour in zip(names.items(), PALETTE[2:], strict=False):
             curve = own[own["specification"] == specification]
             _band(
@@ -74,7 +75,7 @@ def by_balance(terms: pd.DataFrame, sample: Sample, age_band: str) -> Figure:
             )
         ticks = {int(level.partition("-")[0]): level for level in own["balance"]}
         axes.set_xticks(list(ticks), [f"{low}+" if "-" in level else level for low, level in ticks.items()])
-    panels[0][0].legend()
+    drawn[0][0].legend()
     return Figure(figure, data, notes)
 
 
@@ -110,8 +111,8 @@ def _months_after(sample: Sample) -> int:
 
 def by_month(terms: pd.DataFrame, sample: Sample, mode: Mode) -> Figure:
     data = monthly_effects(terms, _months_after(sample), mode)
-    figure, panels, notes = _panels(data, sample, "Month since the policy", f"Change per {sample.unit}")
-    for axes, own, colour in panels:
+    figure, drawn, notes = panels(data, sample, "Month since the policy", f"Change per {sample.unit}")
+    for axes, own, colour in drawn:
         _band(axes, own["month"], own, colour, sample.scale)
         axes.locator_params(axis="x", integer=True)
     if mode == "published":
@@ -124,22 +125,29 @@ def with_leads(terms: pd.DataFrame, sample: Sample) -> Figure:
     before = own_effects[own_effects["level"].astype(int) < 0]
     rows = pd.concat([before, _levels(terms, "effect:event_month")])
     data = rows.assign(month=rows["level"].astype(int))[["group", "month", "std_error", *_LIMITS]]
-    figure, panels, notes = _panels(data, sample, "Month since the policy", "Change in log odds")
-    for axes, own, colour in panels:
+    figure, drawn, notes = panels(data, sample, "Month since the policy", "Change in log odds")
+    for axes, own, colour in drawn:
         for side, shade in ((own[own["month"] < 0], GREY), (own[own["month"] > 0], colour)):
-            _whiskers(axes, side["month"], side, shade)
+            whiskers(axes, side["month"], side, shade)
         axes.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
         axes.locator_params(axis="x", integer=True)
     return Figure(figure, data.reset_index(drop=True), notes)
 
 
-def false_dates(sweep: Fits, main: Fits, sample: Sample) -> Figure:
-    real = main.where(model="logit").policy.assign(date=pd.Timestamp(sample.window.policy_date), is_real=True)
+def change_label(sample: Sample) -> str:
+    """The scale of the headline, for an axis."""
+    return f"Change in {sample.outcome_name or 'the log of the rate'}"
+
+
+def false_dates(sweep: Fits, real: pd.DataFrame, sample: Sample) -> Figure:
+    """`real` has each group's headline."""
+    label = "Change in log odds" if (real["model"] == "logit").all() else change_label(sample)
+    real = real.assign(date=pd.Timestamp(sample.window.policy_date), is_real=True)
     rows = pd.concat([sweep.policy.assign(is_real=False), real], ignore_index=True)
     data = rows[["group", "date", "is_real", "std_error", *_LIMITS]]
-    figure, panels, notes = _panels(data, sample, "Date taken as the policy's", "Change in log odds")
-    for axes, own, colour in panels:
+    figure, drawn, notes = panels(data, sample, "Date taken as the policy's", label)
+    for axes, own, colour in drawn:
         for side, shade in ((own[~own["is_real"]], GREY), (own[own["is_real"]], colour)):
-            _whiskers(axes, side["date"], side, shade)
+            whiskers(axes, side["date"], side, shade)
         date_axis(axes)
     return Figure(figure, data, (*notes, "The real date is the last one, in colour."))

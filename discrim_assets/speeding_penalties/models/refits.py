@@ -12,6 +12,7 @@ from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.sample import (
     ALL,
@@ -30,6 +31,7 @@ from discrim_assets.speeding_penalties.models.regression import Link
 from discrim_assets.speeding_penalties.study import Errors, SpeedingOptions
 
 _MOST_PLACEBOS = 24
+NO_FALSE_DATES = "The time before the policy is too short to try false policy dates."
 SELECTED_ON_OUTCOME = Caveat(
     "selected_on_outcome",
     "High-point drivers were chosen by tickets in the period being compared, so regression to the mean looks "
@@ -52,7 +54,9 @@ class Analysis:
     def fit(
         self, kind: str, specification: str, outcomes: Sequence[str] = (ALL,), links: Sequence[Link] = LINKS
     ) -> Fits:
-        """Each group on its own."""
+        """Each group on its own, by the paper's models."""
+        if self.sample.beyond_paper:
+            raise NotApplicable(self.sample.beyond_paper)
         fits = [
             fit_model(
                 rows,
@@ -84,6 +88,7 @@ class Analysis:
 def prepare(
     sample: Sample, options: SpeedingOptions, rows: BulkTable | None = None, mode: Mode | None = None
 ) -> Analysis:
+    """Load the sample's rows, or some of them, and settle the paper's main model."""
     mode = mode or options.mode
     cells = (sample.rows if rows is None else rows).frame()
     model = Model(sample.window.policy_date, sample.seasonality)
@@ -112,6 +117,7 @@ def prepare(
 
 
 def main_fit(analysis: Analysis) -> Fits:
+    """The paper's linear model and logit, for all events."""
     return _estimable(analysis.fit("main", "plain"))
 
 
@@ -121,13 +127,26 @@ def _estimable(fits: Fits) -> Fits:
     return fits
 
 
+def of_subsample(analysis: Analysis, subsample: Subsample) -> Analysis:
+    """The rows of a built-in subsample: one sex, and perhaps only high-point drivers."""
+    if group := subsample.settings.get("group"):
+        if group not in analysis.sample.groups:
+            raise NotApplicable(f"The sample has no {group.lower()} drivers.")
+        analysis = analysis.on(analysis.cells["group"] == group)
+    return analysis.on(analysis.cells["past_active"]) if subsample.kind == "high_points" else analysis
+
+
+def high_point_caveat(analysis: Analysis) -> Caveat:
+    """Why a fall among high-point drivers need not be the policy's."""
+    return SELECTED_ON_OUTCOME if analysis.inference.mode == "published" else FADING_RISK
+
+
 def paper_fits(analysis: Analysis, kind: str, options: SpeedingOptions) -> Fits:
     """One of the paper's five sets of models."""
     sample = analysis.sample
     if kind == "high_points":
-        fits = analysis.on(analysis.cells["past_active"]).fit(kind, "plain", sample.outcomes)
-        caveat = SELECTED_ON_OUTCOME if analysis.inference.mode == "published" else FADING_RISK
-        return Fits.of(fits.coefficients, with_caveats(fits.summaries, caveat))
+        fits = analysis.fit(kind, "plain", sample.outcomes)
+        return Fits.of(fits.coefficients, with_caveats(fits.summaries, high_point_caveat(analysis)))
     if kind == "events":
         _require_months(analysis)
         return _estimable(analysis.changed(lags=options.event_months).fit(kind, "plain"))
@@ -165,6 +184,7 @@ def variants(analysis: Analysis) -> Fits:
 
 
 def every_error(analysis: Analysis) -> Fits:
+    """The main models under each kind of standard error."""
     fits = []
     for errors in reversed(get_args(Errors)):
         with suppress(InputError):  # a model that fits by month may be too large by date
@@ -188,18 +208,18 @@ def placebo_sweep(analysis: Analysis) -> Fits:
     before = analysis.before_policy
 
     def fits() -> Iterator[Fits]:
-        for day in _false_dates(distinct_dates(before.cells)):
+        for day in false_dates(distinct_dates(before.cells)):
             moved = before.changed(policy_date=day.date())
             fit = _dated(moved.fit("sweep", f"{day:%Y-%m-%d}", links=("logit",)), moved)
             yield replace(fit, coefficients=fit.coefficients[fit.coefficients["term"] == "policy"])
 
     found = [fit for fit in fits() if fit.coefficients["estimate"].notna().any()]
     if not found:
-        raise NotApplicable("The time before the policy is too short to try false policy dates.")
+        raise NotApplicable(NO_FALSE_DATES)
     return Fits.gather(found)
 
 
-def _false_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def false_dates(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     """Each month's first date, or any date in a short series, with three such on either side."""
     firsts = dates[~dates.to_period("M").duplicated()]
     inner = (firsts if len(firsts) >= 8 else dates)[3:-2]

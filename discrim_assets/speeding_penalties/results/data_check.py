@@ -6,8 +6,9 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
-from discrim_assets.speeding_penalties.data.sample import ALL, Sample, by_group, distinct_dates
+from discrim_assets.speeding_penalties.data.sample import ALL, by_group, distinct_dates
 from discrim_assets.speeding_penalties.models.fits import (
+    CONSTANT,
     TOO_FEW_MONTHS,
     TOO_FEW_PERIODS,
     choose_design,
@@ -18,23 +19,47 @@ from discrim_assets.speeding_penalties.models.uncertainty import FEWEST_SPARE_PE
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 
-def before_and_after(sample: Sample, monthly: Monthly) -> pd.DataFrame:
+def before_and_after(analysis: Analysis) -> pd.DataFrame:
+    """Exposure and events in each group, without the policy and under it."""
+    sample = analysis.sample
+    cells = analysis.cells
+    varies = "policy" in cells
+    is_on = cells["policy"] if varies else cells["date"] >= pd.Timestamp(sample.window.policy_date)
+    names = ("Without the policy", "Under the policy") if varies else ("Before", "After")
     rows = []
-    for group, own in by_group(monthly.totals, sample.groups):
-        for is_after, side in own.groupby("is_after"):
-            events = side["events"].sum()
+    for group, own in by_group(cells[["group", "exposure", f"events:{ALL}"]].assign(on=is_on), sample.groups):
+        for is_after, side in own.groupby("on"):
+            events = side[f"events:{ALL}"].sum()
             exposure = side["exposure"].sum()
             shown = round(exposure) if exposure == round(exposure) else exposure
-            rows.append((group or "All", "After" if is_after else "Before", shown, events, events / exposure))
+            rows.append(
+                (group or "All", names[bool(is_after)], shown, events, events / exposure * sample.scale)
+            )
     table = pd.DataFrame(rows, columns=["group", "period", "exposure", "events", "rate"])
-    return table.assign(rate=table["rate"] * sample.scale).rename(
-        columns={"rate": f"events per {sample.scale:,}"}
-    )
+    if sample.measure == "amount":
+        return table.drop(columns="events").rename(columns={"exposure": "weight", "rate": "mean"})
+    if sample.measure == "count":
+        return table.rename(columns={"exposure": f"{sample.period}s", "rate": f"events per {sample.period}"})
+    return table.rename(columns={"rate": f"events per {sample.scale:,}"})
 
 
-def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -> DataCheck:
+def check_data(analysis: Analysis, monthly: Monthly | None, options: SpeedingOptions) -> DataCheck:
+    """Refuse a sample in which no group's change can be estimated, and list what the rest can support."""
     sample = analysis.sample
-    chosen_stacks(sample, monthly, options)
+    if monthly:
+        chosen_stacks(sample, monthly, options)
+    compared = None if sample.has_comparison else "It needs [columns] unit and policy, and an untreated unit."
+    if sample.beyond_paper:
+        if not analysis.cells[f"events:{ALL}"].any():
+            raise InputError(f"{CONSTANT} Check [columns].")
+        supported = {
+            "The change under the policy": None,
+            "A comparison with untreated units": compared,
+            "The paper's linear model and logit": sample.beyond_paper,
+        }
+        return DataCheck(
+            sample.attrition, before_and_after(analysis), sample.warnings, supported, sample.notes
+        )
     obstacles = {}
     too_short = None
     for group, rows in by_group(analysis.cells, sample.groups):
@@ -57,6 +82,7 @@ def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -
     supports = {
         "The change at the policy date": None,
         "Errors that allow for shocks over time": too_short,
+        "A comparison with untreated units": compared,
         "A placebo date": placebo,
         "Effects month by month": None
         if timeline.spacing(dates) <= 31
@@ -64,4 +90,4 @@ def check_data(analysis: Analysis, monthly: Monthly, options: SpeedingOptions) -
         "Effects by age and point balance": None if sample.is_drivers else 'They need the layout "saaq".',
     }
     warnings = (*sample.warnings, *(f"{group}: {reason}" for group, reason in obstacles.items() if reason))
-    return DataCheck(sample.attrition, before_and_after(sample, monthly), warnings, supports, sample.notes)
+    return DataCheck(sample.attrition, before_and_after(analysis), warnings, supports, sample.notes)

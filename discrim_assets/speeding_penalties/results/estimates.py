@@ -16,6 +16,8 @@ from discrim_assets.speeding_penalties.models.fits import (
     POLICY_SEPARATED,
     Fits,
 )
+from discrim_assets.speeding_penalties.models.headline import EFFECT
+from discrim_assets.speeding_penalties.models.impacts import Impacts
 from discrim_assets.speeding_penalties.models.matrix import POLICY
 
 NO_CONTROL_GROUP = Caveat(
@@ -43,13 +45,25 @@ _ESTIMANDS = {
 }
 
 
-def _finished(rows: pd.DataFrame, sample: Sample, extra: Sequence[str] = ()) -> pd.DataFrame:
-    lacks_reason = [not has_code(own, *_REASONS) for own in rows[CAVEATS]]
-    rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].str.startswith("placebo"))
+def estimate_rows(
+    paper: pd.DataFrame | None, impacts: Impacts | None, sample: Sample, extra: Sequence[str] = ()
+) -> pd.DataFrame:
+    """The paper's rows and the rest, with a verdict on each group's headline."""
+    frames = []
+    if paper is not None:
+        lacks_reason = np.array([not has_code(own, *_REASONS) for own in paper[CAVEATS]], dtype=bool)
+        paper = with_caveats(paper, UNIDENTIFIED, where=paper["estimate"].isna() & lacks_reason)
+        is_logit = (paper["estimand"] == EFFECT) & (paper["model"] == "logit")
+        frames.append(paper.assign(is_headline=is_logit & (impacts is None or not impacts.is_headline)))
+    if impacts is not None:
+        frames.append(impacts.effects.assign(is_headline=impacts.effects["is_chosen"] & impacts.is_headline))
+    rows = pd.concat(frames, ignore_index=True)
+    if not sample.has_comparison:
+        rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].str.startswith("placebo"))
     rows = with_caveats(rows, sample.caveats)
-    rows = with_caveats(rows, UNIDENTIFIED, where=rows["estimate"].isna() & np.array(lacks_reason))
-    is_headline = (rows["estimand"] == "policy_effect") & (rows["model"] == "logit")
-    return with_verdicts(rows, is_headline, p_values=rows["p_value"])[[*_COLUMNS, *extra]]
+    return with_verdicts(rows, rows["is_headline"], p_values=rows["p_value"]).reindex(
+        columns=[*_COLUMNS, *extra]
+    )
 
 
 def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
@@ -90,13 +104,13 @@ def main_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
         frames.append(
             _measured(pairs, "policy_effect_gap", pairs["estimate_reference"] - pairs["estimate"], error)
         )
-    return _finished(pd.concat(frames, ignore_index=True), sample)
+    return pd.concat(frames, ignore_index=True)
 
 
-def term_rows(fits: Fits, sample: Sample, extra: Sequence[str] = ("outcome", "level")) -> pd.DataFrame:
+def term_rows(fits: Fits) -> pd.DataFrame:
     """The policy terms of any other fits. `level` is the age band, month or balance."""
     rows = fits.joined
     parts = rows["term"].str.extract(r"^([^\[]*)(?:\[(.*)\])?$")
     keys = zip(rows["sample"], rows["specification"], parts[0], strict=True)
     rows = rows.assign(estimand=[_ESTIMANDS.get(key) for key in keys], level=parts[1])
-    return _finished(rows[rows["estimand"].notna()], sample, extra)
+    return rows[rows["estimand"].notna()]

@@ -1,166 +1,266 @@
-"""The results in sentences."""
+"""The results in sentences, written from the estimates table."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.caveats import CAVEATS, gather_caveats, has_code
-from discrim_assets.platform.phrases import interval, listed, percent
+from discrim_assets.platform.caveats import CAVEATS, has_code
+from discrim_assets.platform.phrases import interval, listed
 from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import headline_rows
+from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import in_words
+from discrim_assets.speeding_penalties.models import headline
 from discrim_assets.speeding_penalties.models.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, Fits
+from discrim_assets.speeding_penalties.models.headline import EFFECT, IMPUTATION, LEVEL, TREND, TWO_WAY
+from discrim_assets.speeding_penalties.models.impacts import Impacts
 
-_ASSUMES = (
-    "To be the policy's effect, the rate must otherwise have stayed level. There is no control group, so a "
-    "trend, or a change in enforcement, recording or anything else at the time, would look the same."
-)
-_QUESTION = Question(
-    "Change at the policy date",
-    "Did the rate change when the policy began?",
+_ASSUMES = {
+    TREND: "To be the policy's effect, nothing else may have shifted the level at the same time. There is no "
+    "control group, so a change in enforcement or recording would look the same. An effect that builds up "
+    "slowly is mostly counted as trend.",
+    LEVEL: "To be the policy's effect, the level must otherwise have stayed as it was. There is no control "
+    "group, so a trend, or a change in enforcement, recording or anything else at the time, would look the "
+    "same.",
+    IMPUTATION: "Without the policy, treated units must have moved as their comparisons did. The policy must "
+    "not have reached the comparisons, or acted before it began.",
+}
+_BEFORE_AND_AFTER = Question(
+    "Change under the policy",
+    "Did {measure} change when the policy began?",
     "higher",
     "lower",
     "A before-and-after comparison cannot by itself show what the policy caused.",
     "log_ratio",
-    "the odds before",
+    "the rate expected without the policy",
+)
+_COMPARED = replace(
+    _BEFORE_AND_AFTER,
+    asks="Did {measure} change where the policy applied, compared with where it did not?",
+    limit="Anything else that changed only where and when the policy applied would look the same.",
 )
 
 
+@dataclass(frozen=True)
+class _Group:
+    """One group's rows of the estimates table, and the words for them."""
+
+    sample: Sample
+    name: str | None
+    rows: pd.DataFrame
+    main: pd.Series
+
+    def row(self, estimand: str, model: str) -> pd.Series | None:
+        found = self.rows[(self.rows["estimand"] == estimand) & (self.rows["model"] == model)]
+        return found.iloc[0] if found["estimate"].notna().any() else None
+
+    @property
+    def whose(self) -> str:
+        if self.name is None:
+            return ""
+        return f" for {self.name.lower()} drivers" if self.sample.is_drivers else f' for "{self.name}"'
+
+    def size(self, row: Any, with_interval: bool = True, per: str = "") -> str:
+        """A signed percentage or amount, with the digits that its interval supports."""
+        is_ratio = self.sample.measure != "amount"
+        value, lower, upper = (
+            100 * math.expm1(min(row[name], 50)) if is_ratio else row[name]
+            for name in ("estimate", "lower", "upper")
+        )
+        digits = _digits(upper - lower if upper > lower else abs(value) / 10)
+        unit = "%" if is_ratio else ""
+        text = f"{round(value, digits) + 0.0:+,.{digits}f}{unit}{per}"
+        return f"{text} ({interval(lower, upper, 1, digits, unit)})" if with_interval else text
+
+
 def write_findings(
-    sample: Sample, estimates: pd.DataFrame, main: Fits, variants: Fits, errors: Fits, sweep: Fits | None
+    sample: Sample, estimates: pd.DataFrame, impacts: Impacts, fit: Fits | None, sweep: Fits | None
 ) -> tuple[Finding, ...]:
-    findings = []
-    for group in sample.groups:
-        lpm, logit = (_rows(main.where(model=model), group).iloc[0] for model in ("lpm", "logit"))
-        change = _answer(sample, estimates, group)
-        caveats = gather_caveats(logit[CAVEATS], lpm[CAVEATS], change.caveats)
-        who = _who(sample, group)
-        if math.isnan(lpm["estimate"]):
-            findings.append(Finding(f"{who} no change could be estimated.", "", caveats, (change,)))
-            continue
-        others = _rows(variants.where(model="logit"), group)
-        text = f"{change.sentence} {_size(sample, lpm, logit)} {_limits(logit, others)}"
-        findings.append(Finding(text, _ASSUMES, caveats, (change,)))
-        if not math.isnan(logit["estimate"]):
-            clustered = _rows(errors.where(model="logit", specification="month"), group).iloc[0]
-            checks = [*_dispersion(logit, clustered), *_variants(others), *_placebos(logit, sweep, group)]
-            if checks:
-                name = "this change" if group is None else f"the change for {_label(sample, group)}"
-                findings.append(Finding(f"Checks on {name}. {' '.join(checks)}", caveats=sample.caveats))
-    return tuple(findings)
+    """Each group's answer, and then the checks on each."""
+    answers = []
+    checks = []
+    for name in sample.groups:
+        (main,) = (row for row in headline_rows(estimates, EFFECT) if name in (None, row["group"]))
+        group = _Group(sample, name, _own(estimates, name), main)
+        change = _answer(group)
+        if sample.has_comparison:
+            details = _compared(group, _own(impacts.effects, name).iloc[0])
+            further = _panel_checks(group)
+        else:
+            details = _before_and_after(group)
+            further = [*_series_checks(group), *_placebos(group, sweep), *_paper(group, fit)]
+        assumes = _ASSUMES.get(IMPUTATION if sample.has_comparison else main["model"], _ASSUMES[LEVEL])
+        answers.append(Finding(" ".join([change.sentence, *details]), assumes, change.caveats, (change,)))
+        if further and not math.isnan(main["estimate"]):
+            checks.append(Finding(f"Checks on the change{group.whose}. {' '.join(further)}"))
+    return (*answers, *checks)
 
 
-def _answer(sample: Sample, estimates: pd.DataFrame, group: str | None) -> Answer:
-    (row,) = (row for row in headline_rows(estimates, "policy_effect") if group in (None, row["group"]))
-    rate = f"the rate of {sample.event_word}" + ("" if group is None else f" for {_label(sample, group)}")
-    after = f"after the policy began on {in_words(sample.window.policy_date)}"
-    return answer(
-        _QUESTION,
-        row,
-        group or "All",
-        positive=f"{rate} was higher {after}",
-        negative=f"{rate} was lower {after}",
-        whether=f"{rate} changed {after}",
-    )
-
-
-def _rows(fits: Fits, group: str | None) -> pd.DataFrame:
-    rows = fits.policy
+def _own(rows: pd.DataFrame, group: str | None) -> pd.DataFrame:
     return rows if group is None else rows[rows["group"] == group]
-
-
-def _label(sample: Sample, group: str) -> str:
-    return f"{group.lower()} drivers" if sample.is_drivers else f'"{group}"'
-
-
-def _who(sample: Sample, group: str | None) -> str:
-    return "In the whole sample," if group is None else f"For {_label(sample, group)},"
-
-
-def _odds(row: Any) -> tuple[str, str]:
-    """A change in log odds as a signed percentage, and its interval."""
-    change, lower, upper = (math.expm1(min(row[name], 50)) for name in ("estimate", "lower", "upper"))
-    digits = _digits(100 * (upper - lower))
-    return f"{'+' if change > 0 else ''}{percent(change, digits)}", interval(lower, upper, 100, digits, "%")
 
 
 def _digits(width: float) -> int:
     """Decimals enough to show an interval's width to two figures."""
-    return min(8, max(1, 1 - math.floor(math.log10(width)))) if width > 0 else 1
+    return min(8, max(0, 1 - math.floor(math.log10(width)))) if 0 < width < math.inf else 1
 
 
-def _size(sample: Sample, lpm: Any, logit: Any) -> str:
+def _is_clear(row: Any) -> int:
+    return int(row["lower"] > 0) - int(row["upper"] < 0)
+
+
+def _answer(group: _Group) -> Answer:
+    sample = group.sample
+    model = group.main["model"]
+    question = _COMPARED if sample.has_comparison else _BEFORE_AND_AFTER
+    question = replace(question, asks=question.asks.format(measure=sample.measured))
+    if sample.measure == "amount":
+        question = replace(question, scale="amount", unit=sample.outcome_name)
+    elif model == "logit":
+        question = replace(question, unit="the odds before")
+    what = sample.measured + group.whose
+    when = f"after the policy began on {in_words(sample.window.policy_date)}"
+    if sample.has_comparison:
+        when = "where the policy applied, compared with where it did not"
+    elif "policy" in sample.rows.columns:
+        when = "while the policy was in force"
+    beyond = ", allowing for the trend" if model == TREND else ""
+    return answer(
+        question,
+        group.main,
+        group.name or "All",
+        positive=f"{what} {'rose' if sample.has_comparison else 'was higher'} {when}{beyond}",
+        negative=f"{what} {'fell' if sample.has_comparison else 'was lower'} {when}{beyond}",
+        whether=f"{what} changed {when}",
+    )
+
+
+def _holding(sample: Sample) -> str:
     held = ["age", "point balance"] if sample.is_drivers else []
     held += [name.removeprefix("controls:") for name in sample.rows.columns if name.startswith("controls:")]
     held += [{"month": "calendar month", "weekday": "weekday"}[season] for season in sample.seasonality]
-    holding = f", holding {listed(held)} constant" if held else ""
-    has_logit = not math.isnan(logit["estimate"])
-    digits = _digits((lpm["upper"] - lpm["lower"]) * sample.scale / 2)
-    text = (
-        f"The estimated change is {lpm['estimate'] * sample.scale:+,.{digits}f} per {sample.unit} "
-        f"({interval(lpm['lower'], lpm['upper'], sample.scale, digits)})"
-    )
-    if has_logit:
-        text += ", or {} in the odds ({})".format(*_odds(logit))
-    return f"{text}{holding}."
+    return f", holding {listed(held)} constant" if held else ""
 
 
-def _limits(logit: Any, variants: pd.DataFrame) -> str:
-    """Kept beside the estimate, so that the two are quoted together."""
-    sentences = []
-    trend = variants[variants["specification"] == "with_trend"].iloc[0]
-    survives = trend["p_value"] < 0.05 and trend["estimate"] * logit["estimate"] > 0
-    if logit["p_value"] < 0.05 and not math.isnan(trend["estimate"]) and not survives:
-        sentences.append("The data do not rule out a straight-line trend as the explanation.")
-    if has_code(logit[CAVEATS], TOO_FEW_MONTHS.code, TOO_FEW_PERIODS.code):
-        sentences.append("The series is too short to tell this from the rate's ordinary ups and downs.")
-    return " ".join([*sentences, _QUESTION.limit])
-
-
-def _dispersion(logit: Any, clustered: Any) -> list[str]:
-    if not logit["dispersion"] > 1.5:
-        return []
-    text = (
-        f"Totals by {logit['period']} have {logit['dispersion']:,.1f} times the variance that independent "
-        "trials would give"
-    )
-    if logit["errors"] == "independent":
-        return [f"{text}, and the interval ignores that."]
-    ratio = logit["std_error"] / logit["independent_std_error"]
-    found = [f"{text}; the standard error used is {ratio:,.1f} times the one that assumes independence."]
-    if clustered["errors"] == "month" and logit["std_error"] > 1.5 * clustered["std_error"]:
-        found.append(
-            "The swings appear to last from month to month; if they did not, the change in the odds would "
-            f"have the {_odds(clustered)[1]}."
+def _before_and_after(group: _Group) -> list[str]:
+    main = group.main
+    level = group.row(EFFECT, LEVEL)
+    if math.isnan(main["estimate"]):
+        if level is None:
+            return ["No change could be estimated."]
+        return [f"The plain change, which includes any trend, is {group.size(level, with_interval=False)}."]
+    change = "change in the odds" if main["model"] == "logit" else "change"
+    sentences = [f"The estimated {change} is {group.size(main)}{_holding(group.sample)}."]
+    is_with_trend = main["model"] == TREND
+    other = level if is_with_trend else group.row(EFFECT, TREND)
+    if other is not None and _disagree(main, other):
+        opening = "Ignoring the trend" if is_with_trend else "Allowing for a trend"
+        sentences.append(
+            f"The estimates with and without a trend differ. {opening} gives {group.size(other)}."
         )
-    return found
+    if has_code(main[CAVEATS], TOO_FEW_MONTHS.code, TOO_FEW_PERIODS.code):
+        sentences.append("The series is too short to tell this from its ordinary ups and downs.")
+    return [*sentences, _BEFORE_AND_AFTER.limit]
 
 
-def _variants(rows: pd.DataFrame) -> list[str]:
-    openings = {
-        "with_trend": "Allowing for a straight-line trend",
-        "without_balance": "Without holding the point balance constant, since the policy itself raises it",
-    }
-    return [
-        "{}, the change in the odds is {} ({}).".format(openings[row["specification"]], *_odds(row))
-        for _, row in rows.dropna(subset="estimate").iterrows()
-    ]
+def _disagree(one: Any, other: Any) -> bool:
+    """Whether they support different signs, or either lies outside the other's interval."""
+    pairs = ((one, other), (other, one))
+    is_outside = any(a["estimate"] < b["lower"] or a["estimate"] > b["upper"] for a, b in pairs)
+    return is_outside or _is_clear(one) != _is_clear(other)
 
 
-def _placebos(logit: Any, sweep: Fits | None, group: str | None) -> list[str]:
-    rows = _rows(sweep, group).dropna(subset="estimate") if sweep else []
-    if not len(rows):
+def _series_checks(group: _Group) -> list[str]:
+    model = TREND if group.main["model"] == TREND else LEVEL
+    sentences = []
+    if (slope := group.row("policy_slope_effect", TREND)) is not None and _is_clear(slope):
+        sentences.append(f"The trend itself changed under the policy, by {group.size(slope, per=' a year')}.")
+    if (after := group.row("effect_after_end", model)) is not None:
+        sentences.append(f"After the policy ended, the change that remained was {group.size(after)}.")
+    if (plain := group.row(f"{EFFECT}_without_balance", model)) is not None:
+        sentences.append(
+            "The policy itself raises point balances; without holding them constant, the change is "
+            f"{group.size(plain)}."
+        )
+    return sentences
+
+
+def _placebos(group: _Group, sweep: Fits | None) -> list[str]:
+    rows = _own(sweep.policy, group.name).dropna(subset="estimate") if sweep else pd.DataFrame()
+    if rows.empty:
         return ["The time before the policy is too short to test false policy dates."]
-    assert isinstance(rows, pd.DataFrame)
-    larger = (rows["estimate"].abs() >= abs(logit["estimate"])).sum()
+    larger = (rows["estimate"].abs() >= abs(group.main["estimate"])).sum()
     clear = (rows["p_value"] < 0.05).sum()
     text = (
         f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, "
         f"and {clear} an interval that excludes zero."
     )
-    if logit["p_value"] < 0.05 and max(larger, clear) > len(rows) / 4:
-        text += " The rate also moves without the policy, so this change is weak evidence of its effect."
+    if group.main["verdict"] in (POSITIVE, NEGATIVE) and max(larger, clear) > len(rows) / 4:
+        text += " Such changes also occur without the policy, so this one is weak evidence of its effect."
     return [text]
+
+
+def _paper(group: _Group, fit: Fits | None) -> list[str]:
+    """The paper's linear model, and how far its independent errors fall short."""
+    linear = group.row(EFFECT, "lpm")
+    if fit is None or linear is None:
+        return []
+    sample = group.sample
+    digits = _digits((linear["upper"] - linear["lower"]) * sample.scale)
+    change = linear["estimate"] * sample.scale
+    sentences = [
+        f"The paper's linear model, which has no trend, gives {change:+,.{digits}f} "
+        f"per {sample.unit} ({interval(linear['lower'], linear['upper'], sample.scale, digits)})."
+    ]
+    logit = _own(fit.where(model="logit").policy, group.name).iloc[0]
+    if logit["dispersion"] > 1.5:
+        period = sample.period if sample.is_coarse else logit["period"]
+        use = "that interval ignores" if logit["errors"] == "independent" else "the intervals allow for"
+        sentences.append(
+            f"Totals by {period} have {logit['dispersion']:,.1f} times the variance that independent trials "
+            f"would give, which {use}."
+        )
+    return sentences
+
+
+def _units(count: float, kind: str) -> str:
+    return f"{count:,.0f} {kind} unit{'' if count == 1 else 's'}"
+
+
+def _compared(group: _Group, counts: pd.Series) -> list[str]:
+    main = group.main
+    if math.isnan(main["estimate"]):
+        return ["No change could be estimated."]
+    others = _units(counts["comparisons"], "untreated") if counts["comparisons"] else "those not yet treated"
+    starts = f", which began on {counts['starts']:.0f} different dates," if counts["starts"] > 1 else ""
+    sentences = [
+        f"The estimated change is {group.size(main)}, from comparing {_units(counts['treated'], 'treated')}"
+        f"{starts} with {others}{_holding(group.sample)}."
+    ]
+    if main["model"] == headline.SYNTHETIC:
+        sentences.append(
+            "The two were already moving apart, so the comparison is a synthetic one: a mix of untreated "
+            "units chosen to follow the treated ones before the policy. Comparing with all of them alike "
+            f"gives {group.size(group.row(EFFECT, IMPUTATION), with_interval=False)}."
+        )
+    if main["verdict"] == WITHHELD and has_code(main[CAVEATS], headline.TREND_EXPLAINS.code):
+        sentences.append("The gap's earlier trend, had it gone on, could explain this change.")
+    return sentences
+
+
+def _panel_checks(group: _Group) -> list[str]:
+    sentences = []
+    if (trend := group.row("earlier_trend_gap", IMPUTATION)) is not None:
+        sentences.append(
+            f"Before the policy, treated units moved by {group.size(trend, per=' a year')} relative to the "
+            "others."
+        )
+    if (plain := group.row(EFFECT, TWO_WAY)) is not None:
+        sentences.append(
+            f"The usual regression with unit and {group.sample.period} effects (two-way fixed effects) gives "
+            f"{group.size(plain, with_interval=not math.isnan(plain['lower']))}."
+        )
+    return sentences

@@ -1,0 +1,138 @@
+"""Series and panels with trends, lasting shocks and few treated units, without an effect and with a 10% cut.
+
+`python -m benchmarks.calibration.speeding_penalties` scores the same draws through the headline's own
+functions, without the files that `analyze` writes and reads. A test checks that the two agree.
+"""
+
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import asdict
+from datetime import date
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from benchmarks.calibration.designs import HEADLINE, Design, Trial
+from benchmarks.calibration.scoring import HEADER, score
+from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.speeding_penalties.models.headline import EFFECT, Plan, find_effect
+
+RUNS = 400
+CUT = float(np.log(0.9))
+Path = Callable[[np.random.Generator, np.ndarray], np.ndarray]
+
+
+def _shocks(rng: np.random.Generator, shape: tuple[int, ...], size: float, carried: float = 0) -> np.ndarray:
+    """An autoregression along the last axis, or a random walk if all is carried."""
+    draws = rng.normal(0, size, shape)
+    draws[..., 0] /= np.sqrt(1 - carried**2) if carried < 1 else 1
+    return lfilter([1], [1, -carried], draws)
+
+
+# The log rate without the policy, given the months counted from zero.
+_PATHS: dict[str, Path] = {
+    "Flat": lambda rng, t: _shocks(rng, t.shape, 0.03),
+    "Falling 3% a year": lambda rng, t: _shocks(rng, t.shape, 0.03) - 0.03 * t / 12,
+    "Curved": lambda rng, t: _shocks(rng, t.shape, 0.03) + 0.3 * np.exp(-3 * t / len(t)),
+    "Autocorrelated": lambda rng, t: _shocks(rng, t.shape, 0.04, 0.7),
+    "Random walk": lambda rng, t: _shocks(rng, t.shape, 0.02, 1),
+}
+
+
+def _s_curve(rng: np.random.Generator, t: np.ndarray) -> np.ndarray:
+    return _shocks(rng, t.shape, 0.03) - 0.2 / (1 + np.exp(5 - 10 * t / len(t)))
+
+
+def series(rng: np.random.Generator, path: Path, months: int, effect: float, events: float = 1000) -> Trial:
+    """One seasonal series, with the policy somewhere in its middle third."""
+    t = np.arange(months)
+    start = rng.integers(months // 3, 2 * months // 3 + 1)
+    dates = pd.date_range("2010-01-01", periods=months, freq="MS")
+    index = path(rng, t) + 0.15 * np.sin(2 * np.pi * t / 12) + effect * (t >= start)
+    data = pd.DataFrame({"date": dates, "exposure": 1e6, "events": rng.poisson(events * np.exp(index))})
+    return Trial(data, {"policy_date": dates[start].date()}, {EFFECT: effect})
+
+
+def panel(
+    rng: np.random.Generator, treated: int, months: int, effect: float, others: int = 30, drift: float = 0
+) -> Trial:
+    """Units differ in size and noise, wander apart, and adopt on up to three dates.
+
+    Treated units are half as noisy again as the rest, and `drift` is their own trend per year.
+    """
+    units = treated + others
+    t = np.arange(months)
+    is_treated = np.arange(units)[:, None] < treated
+    starts = rng.choice([months // 3, months // 2, 2 * months // 3], (units, 1))
+    policy = is_treated & (t >= starts)
+    exposure = np.round(4e5 * rng.lognormal(0, 0.7, (units, 1)))
+    own = _shocks(rng, (units, months), 0.025, 0.6) + _shocks(rng, (units, months), 0.004, 1)
+    own *= rng.lognormal(0, 0.3, (units, 1)) * np.where(is_treated, 1.5, 1)
+    shared = _shocks(rng, t.shape, 0.03, 1) + 0.15 * np.sin(2 * np.pi * t / 12)
+    index = rng.normal(0, 0.3, (units, 1)) + shared + own + drift * is_treated * t / 12 + effect * policy
+    data = pd.DataFrame(
+        {
+            "unit": np.repeat(np.arange(units), months),
+            "date": np.tile(pd.date_range("2010-01-01", periods=months, freq="MS"), units),
+            "policy": policy.ravel(),
+            "exposure": np.repeat(exposure, months),
+            "events": rng.poisson(exposure / 400 * np.exp(index)).ravel(),
+        }
+    )
+    return Trial(data, {"columns": {name: name for name in data}}, {EFFECT: effect})
+
+
+def _designs() -> Iterator[Design]:
+    draws: dict[str, Callable[..., Trial]] = {}
+    for months in (48, 120):
+        for name, path in _PATHS.items():
+            draws[f"{name}, {months} months"] = partial(series, path=path, months=months)
+    for months in (48, 120):
+        for treated in (1, 5, 25):
+            draws[f"Panel, {treated} treated, {months} months"] = partial(
+                panel, treated=treated, months=months
+            )
+    for name, draw in draws.items():
+        yield Design(name, partial(draw, effect=0), RUNS)
+        yield Design(f"{name}, 10% cut", partial(draw, effect=CUT), RUNS)
+    hard = {
+        "Two events a month": partial(series, path=_PATHS["Falling 3% a year"], events=2),
+        "Panel, 1 treated and 1 comparison": partial(panel, treated=1, others=1),
+        "Panel, 10 treated and 2 comparisons": partial(panel, treated=10, others=2),
+        "Panel, 1 treated, drifting 3% a year": partial(panel, treated=1, drift=-0.03),
+        "Panel, 25 treated, drifting 3% a year": partial(panel, treated=25, drift=-0.03),
+    }
+    for name, draw in hard.items():
+        breaks = "parallel trends" if "drifting" in name else ""
+        yield Design(f"{name}, 48 months", partial(draw, months=48, effect=0), RUNS, breaks=breaks)
+    gradual = partial(series, path=_s_curve, months=120, effect=0)
+    yield Design("A gradual 18% fall around the date, 120 months", gradual, RUNS, breaks="no other change")
+
+
+DESIGNS = tuple(_designs())
+
+
+def direct_trials(design: Design, runs: int) -> pd.DataFrame:
+    """The rows that `run_trial` gives for each run."""
+    found = []
+    for number in range(runs):
+        trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
+        is_panel = "unit" in trial.data
+        start = trial.arguments.get("policy_date", date.min)
+        plan = Plan(start, seasonality=() if is_panel else ("month",), has_comparison=is_panel)
+        row = find_effect(trial.data.rename(columns={"events": "events:all"}), plan, is_whole=False).headline
+        found.append(
+            asdict(row.effect) | {"caveats": row.caveats, "run": number, "truth": trial.truth[EFFECT]}
+        )
+    rows = pd.DataFrame(found).assign(estimand=EFFECT, model=HEADLINE)
+    return with_verdicts(rows, [True] * runs, question=("run",), p_values=rows["p_value"])
+
+
+if __name__ == "__main__":
+    print(*HEADER, sep="\n")
+    for one in DESIGNS:
+        if " ".join(sys.argv[1:]).casefold() in one.name.casefold():
+            print(*score(one, direct_trials(one, one.runs)), sep="\n", flush=True)

@@ -1,0 +1,155 @@
+"""Comparison areas and staggered adoption, against pyfixest, statsmodels and published figures."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from statsmodels.api import families
+
+from benchmarks.calibration.speeding_penalties import panel
+from discrim_assets.speeding_penalties.models import differences, panel_errors
+from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
+from discrim_assets.speeding_penalties.models.panel import build_panel
+from tests.speeding_penalties.test_counts import study
+from tests.speeding_penalties.test_impacts import case, cells, run, shared
+
+CASTLE = {"date": "year", "unit": "sid", "policy": "post", "outcome": "l_homicide"}
+
+
+def simulated(treated=8, others=8, effect=-0.1, seed=0, **dials):
+    return panel(np.random.default_rng(seed), treated, 24, effect, others, **dials).data
+
+
+def found(rows, controls=(), is_count=True):
+    return find_effect(cells(rows), Plan(date.min, controls, is_count=is_count, has_comparison=True))
+
+
+def test_castle_doctrine_gives_the_known_two_way_figure():
+    _, models, main = run(shared("data/speeding_penalties/castle_doctrine.csv"), CASTLE)
+    assert models.loc["two_way", ["estimate", "std_error"]].tolist() == pytest.approx(
+        [0.069398, 0.058592], abs=1e-6
+    )
+    assert (main.model, main.verdict) == ("imputation", "unclear")
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The inplace keyword")
+def test_castle_doctrine_equals_pyfixest_s_two_stage_estimator():
+    pyfixest = pytest.importorskip("pyfixest")
+    data = shared("data/speeding_penalties/castle_doctrine.csv")
+    peer = pyfixest.did2s(data, "l_homicide", "~ 0 | sid + year", "~ post", "post", "sid")
+    rows = data.rename(columns={"sid": "unit", "post": "policy", "l_homicide": "events:all"})
+    matrices = build_panel(
+        rows.assign(date=pd.to_datetime(data["year"].astype(str), format="%Y"), exposure=1), (), False
+    )
+    contrast = differences.mean_effect(matrices, differences.untreated_fit(matrices), matrices.is_treated)
+    assert contrast.estimate == pytest.approx(peer.coef()["post"], abs=1e-6)
+    assert np.linalg.norm(contrast.scores) == pytest.approx(peer.se()["post"], abs=1e-6)
+
+
+def test_proposition_99_gets_a_synthetic_comparison_and_no_clustered_interval():
+    data = shared("data/speeding_penalties/california_prop99.csv", sep=";")
+    columns = {"date": "Year", "unit": "State", "policy": "treated", "outcome": "PacksPerCapita"}
+    _, models, main = run(data, columns)
+    assert models.at["two_way", "estimate"] == pytest.approx(-27.349, abs=0.0005)
+    assert models.loc["two_way", ["std_error", "lower", "upper"]].isna().all()
+    assert main.model == "synthetic"
+    assert main.estimate == pytest.approx(-15.6, abs=0.05)  # Arkhangelsky and others (2021), Table 1
+
+
+def test_a_comparison_area_is_not_reported_as_treated():
+    data, columns, options = case("comparison-area")
+    columns |= {"unit": columns.pop("group"), "policy": "on"}
+    results, _, main = run(
+        data, columns, derive={"on": "area = 'treated'"}, policy_date=options["policy_date"]
+    )
+    assert np.expm1(main.estimate) == pytest.approx(-0.097, abs=0.0005)
+    assert main.verdict == "negative"
+    assert "No control group" not in main.caveat
+    assert "1 treated unit with 1 untreated unit" in results.findings[0].text
+
+
+def test_unbalanced_counts_with_a_control_equal_poisson_regressions():
+    rows = simulated().sample(frac=0.9, random_state=1)
+    rows = rows.assign(rain=np.random.default_rng(1).normal(size=len(rows)), on=1.0 * rows["policy"])
+
+    def poisson(data, terms=""):
+        formula = f"events ~ rain + C(unit) + C(date){terms}"
+        return smf.glm(formula, data, family=families.Poisson(), exposure=data["exposure"]).fit()
+
+    treated = rows[rows["policy"]]
+    expected = poisson(rows[~rows["policy"]]).predict(treated, exposure=treated["exposure"])
+    imputation, two_way, *_ = found(rows, ("rain",)).rows
+    assert imputation.effect.estimate == pytest.approx(
+        np.log(treated["events"].sum() / expected.sum()), abs=1e-6
+    )
+    assert two_way.effect.estimate == pytest.approx(poisson(rows, " + on").params["on"], abs=1e-6)
+
+
+def test_a_growing_effect_misleads_two_way_effects_but_not_the_headline():
+    rows = simulated(12, 0).assign(exposure=1.0)
+    since = rows.groupby("unit")["policy"].cumsum()
+    rows["events"] = rows["unit"] + rows["date"].dt.month + since
+    is_compared = rows["policy"] & rows["date"].isin(rows["date"][~rows["policy"]])
+    imputation, two_way, *_ = found(rows, is_count=False).rows
+    assert imputation.effect.estimate == pytest.approx(since[is_compared].mean())
+    assert two_way.effect.estimate < imputation.effect.estimate / 2
+    assert "left_out" in [caveat.code for caveat in imputation.caveats]
+    matrices = build_panel(cells(rows), (), False)
+    steps = differences.event_study(matrices, differences.untreated_fit(matrices), 12)
+    for step, _, effect in steps:
+        assert effect.estimate == pytest.approx(max(step, 0), abs=1e-6)
+
+
+def test_a_unit_whose_policy_ended_is_never_a_comparison():
+    rows = simulated()
+    has_ended = rows["policy"] & (rows["date"] >= "2011-09-01") & (rows["unit"] < 3)
+    rows["policy"] &= ~has_ended
+    changed = rows.assign(events=rows["events"] * np.where(has_ended, 5, 1))
+    assert found(changed).headline.effect == found(rows).headline.effect
+
+
+def test_a_drift_that_began_earlier_is_not_called_an_effect():
+    rows = found(simulated(20, 20, 0, drift=-0.2)).rows
+    trend = next(row.effect for row in rows if row.estimand == "earlier_trend_gap")
+    assert trend.lower < -0.2 < trend.upper < 0
+    assert any(caveat.withholds for caveat in rows[0].caveats)
+
+
+def test_a_control_that_stands_for_the_policy_withholds_the_verdict():
+    rows = simulated()
+    assert (
+        found(rows.assign(camera=1.0 * rows["policy"]), ("camera",)).headline.caveats[0].code == "confounded"
+    )
+
+
+def test_two_periods_give_welch_s_error():
+    from scipy.stats import ttest_ind
+
+    rows = simulated(6, 9).assign(exposure=1.0)
+    rows = rows[rows["date"].isin(rows["date"].agg(["min", "max"]))]
+    changes = rows.groupby("unit")["events"].diff().dropna().to_numpy()
+    matrices = build_panel(cells(rows), (), False)
+    contrast = differences.mean_effect(matrices, differences.untreated_fit(matrices), matrices.is_treated)
+    effect = panel_errors.judge(matrices, contrast)
+    welch = ttest_ind(changes[:6], changes[6:], equal_var=False)
+    assert effect.estimate / effect.std_error == pytest.approx(welch.statistic)
+
+
+@pytest.mark.slow
+def test_a_panel_reaches_a_report_that_names_no_unit(tmp_path):
+    rows = simulated()
+    rows["unit"] = "Plantedname " + rows["unit"].astype(str)
+    options = "[subsamples]\nlate = \"date >= '2010-03-01'\""
+    built = study(tmp_path, rows, 'unit = "unit"\npolicy = "policy"', options, target=None, policy="")
+    assert built.estimate("policy_effect", "late", model="imputation")["verdict"] == "negative"
+    path = built.load("exhibits/counterfactual").data.query("share_treated == 1")
+    assert (path["observed"] / path["without"]).mean() == pytest.approx(0.9, abs=0.05)
+    assert len(built.load("exhibits/event_study").data) == 24
+    files = [
+        file for file in (tmp_path / "home").rglob("*") if {"tables", "reports", "exhibits"} & set(file.parts)
+    ]
+    assert files
+    assert not [file for file in files if file.is_file() and b"Plantedname" in file.read_bytes()]
