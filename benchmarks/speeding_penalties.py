@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -203,12 +204,15 @@ def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
     for name, (model, is_count, peer) in peers.items():
         peer(few.copy())  # imports and first-call costs are not timed
         ours(few, is_count)
+        # did2s builds a dense dummy for every unit, which takes too much memory at the full size.
+        rows = data[data["unit"] % 10 == 0] if name == "did2s" and units > 300 else data
+        rows = rows.reset_index(drop=True)
         with one_thread():
-            mine = timed(ours, data, is_count)
-            theirs = timed(peer, data.copy())
+            mine = min((timed(ours, rows, is_count) for _ in range(3)), key=attrgetter("cpu_seconds"))
+            theirs = min((timed(peer, rows.copy()) for _ in range(3)), key=attrgetter("cpu_seconds"))
         gap = abs(mine.value[model] - theirs.value.coef()["on"])
         yield Measurement(
-            f"{units:,} units over {months} months, {'events' if is_count else 'amounts'}",
+            f"{len(rows) // months:,} units over {months} months, {'events' if is_count else 'amounts'}",
             mine.cpu_seconds,
             "CPU s",
             theirs.cpu_seconds,

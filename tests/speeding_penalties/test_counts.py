@@ -112,9 +112,9 @@ def test_a_trend_is_not_passed_off_as_the_policy(tmp_path):
     dates = pd.date_range("2016-01-01", "2021-12-01", freq="MS")
     events = np.random.default_rng(0).poisson(5000 * np.exp(-0.01 * np.arange(len(dates))))
     built = study(tmp_path, pd.DataFrame({"date": dates, "exposure": 10**7, "events": events}))
-    with_trend = built.load("fits/variants").where(model="logit").policy.iloc[0]
+    with_trend = built.estimate("policy_effect", model="trend")
     assert with_trend["lower"] < 0 < with_trend["upper"]
-    assert built.estimate("policy_effect", model="trend")["verdict"] == "unclear"
+    assert with_trend["verdict"] == "unclear"
     assert "with and without a trend differ" in built.load("findings")[0].text
 
 

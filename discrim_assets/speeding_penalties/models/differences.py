@@ -87,20 +87,30 @@ def earlier_trend(panel: Panel, fit: PanelFit, effect: Contrast) -> tuple[Effect
         # Everyone is treated in the end, so the question is whether earlier adopters moved differently.
         is_early = panel.starts < np.median(np.unique(panel.starts[panel.treated_units]))
         clock = clock * is_early[:, None]
-    within = fit.solver.residuals(clock)
-    weighted = within * fit.solver.weights
+    solver = TwoWay(_precisions(fit, effect), panel.controls) if panel.is_count else fit.solver
+    within = solver.residuals(clock)
+    weighted = within * solver.weights
     information = np.vdot(weighted, within)
-    if not information > 1e-9 * np.vdot(clock**2, fit.solver.weights):
+    if not information > 1e-9 * np.vdot(clock**2, solver.weights):
         return Effect(), np.nan
     slope = float(np.vdot(weighted, effect.residuals) / information)
     shares = (weighted * within).sum(axis=1) * clock.any(axis=1)
-    residuals = (effect.residuals - slope * within) * panel.is_untreated
+    residuals = solver.residuals(effect.residuals) if panel.is_count else effect.residuals
+    residuals = (residuals - slope * within) * panel.is_untreated
     contrast = Contrast(slope, weighted / information, residuals, fit.solver.weights, shares / shares.sum())
     years = float(np.vdot(effect.influence, clock))
     if panel_errors.can_cluster(panel, replace(effect, shares=contrast.shares)):
         return panel_errors.clustered(panel, contrast), years
     # For a few units the question is whether these ones drifted apart, so only passing shocks are chance.
     return panel_errors.from_time(panel, contrast, PASSING), years
+
+
+def _precisions(fit: PanelFit, effect: Contrast) -> np.ndarray:
+    """Shocks do not average out in a large unit, so weighting by events would waste the smaller ones."""
+    expected = fit.solver.weights
+    pearson = np.vdot(expected, effect.residuals**2)
+    excess = max(pearson - np.count_nonzero(expected), 0) / expected.sum()
+    return expected / (1 + excess * expected)
 
 
 def event_study(panel: Panel, fit: PanelFit, reach: int) -> Iterator[tuple[int, int, Effect]]:

@@ -57,7 +57,8 @@ TRENDS_DIFFERED = Caveat(
 )
 TREND_EXPLAINS = Caveat(
     "trend_explains",
-    "Treated and comparison units were already moving apart, by enough to explain this change.",
+    "The gap between treated and comparison units had a trend before the policy that could explain "
+    "this change.",
     withholds=True,
 )
 TRENDS_UNTESTED = Caveat(
@@ -192,7 +193,11 @@ def _in_panel(panel: Panel) -> Found:
         fits.FEW_EVENTS if panel.is_count and panel.totals[panel.is_treated].sum() < _FEW_EVENTS else None,
         TRENDS_DIFFERED if has_differed else TRENDS_UNTESTED if np.isnan(trend.p_value) else None,
     )
-    is_explained = has_differed and _is_explained(effect, trend.estimate * years, trend.margin * years)
+    drift = trend.estimate * years
+    if has_differed:
+        is_explained = _is_explained(effect, drift, trend.margin * years)
+    else:  # the test can miss a trend large enough to be the whole effect, and clustering ignores that
+        is_explained = is_clustered and effect.p_value < 0.05 and drift / effect.estimate > 1
     own = gather_caveats(
         TOO_FEW_UNITS if np.isnan(effect.lower) and not is_clustered else None,
         TREND_EXPLAINS if is_explained else None,
@@ -206,7 +211,9 @@ def _in_panel(panel: Panel) -> Found:
     chosen = IMPUTATION
     without = divide(fit.expected, panel.exposure)
     if has_differed and (synthetic := synthetic_comparison(panel, fit, contrast)):
-        is_explained = _is_explained(synthetic.effect, synthetic.drift, 0)
+        is_explained = _is_explained(
+            synthetic.effect, synthetic.slope * synthetic.years, trend.margin * synthetic.years
+        )
         caveats = gather_caveats(TREND_EXPLAINS if is_explained else None, shared)
         rows.append(Row(EFFECT, SYNTHETIC, synthetic.effect, caveats))
         chosen = SYNTHETIC
@@ -223,7 +230,7 @@ def _is_explained(effect: Effect, drift: float, drift_margin: float) -> bool:
 
 
 def _left_out(panel: Panel) -> Caveat | None:
-    has_rows = panel.has_policy & (panel.totals.any(axis=1)[:, None] if panel.is_count else True)
+    has_rows = panel.has_policy & (panel.totals.any(axis=1, keepdims=True) if panel.is_count else True)
     lost = int((has_rows & ~panel.is_treated).sum())
     if not lost:
         return None

@@ -42,7 +42,7 @@ class Panel:
     @cached_property
     def treated_units(self) -> np.ndarray:
         """Whether each unit has a cell that counts towards the effect."""
-        return self.is_treated.any(axis=1)
+        return self.is_treated.sum(axis=1) > 0
 
     @cached_property
     def comparison_units(self) -> np.ndarray:
@@ -100,7 +100,7 @@ def build_panel(rows: pd.DataFrame, controls: Sequence[str], is_count: bool, out
     has_policy = covered > 0
     is_untreated = (exposure > 0) & ~np.maximum.accumulate(has_policy, axis=1)
     if is_count:  # a unit that never has an event says nothing of a ratio
-        is_untreated &= totals.any(axis=1)[:, None]
+        is_untreated &= totals.sum(axis=1, keepdims=True) > 0
     is_treated = has_policy & (covered == exposure) & _is_linked(is_untreated)
     averages = np.array([divide(summed(weights * column), exposure) for column in columns.T])
     return Panel(
@@ -112,8 +112,8 @@ def _is_linked(is_untreated: np.ndarray) -> np.ndarray:
     """Whether a chain of untreated cells joins each cell's unit to its period."""
     from scipy.sparse.csgraph import connected_components
 
-    has_cell = is_untreated.any(axis=1)[:, None]
-    is_seen = is_untreated.any(axis=0)
+    has_cell = is_untreated.sum(axis=1, keepdims=True) > 0
+    is_seen = is_untreated.sum(axis=0) > 0
     if (is_untreated.sum(axis=1) == is_seen.sum()).any():
         return has_cell & is_seen
     cells = is_untreated.astype(np.float32)

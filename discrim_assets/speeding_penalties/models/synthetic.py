@@ -23,12 +23,13 @@ _FEWEST_EVENTS = 5  # in the average cell, for its logarithm to mean much
 class Synthetic:
     """`without` is each treated unit's rate or amount had there been no policy, and NaN where unknown.
 
-    `drift` is the part of the effect that the gap's earlier trend would explain, if it had gone on.
+    `slope` is the gap's earlier trend per year, and `years` of it would pass for an effect if it went on.
     """
 
     effect: Effect
     without: np.ndarray
-    drift: float
+    slope: float
+    years: float
 
 
 def synthetic_comparison(panel: Panel, fit: PanelFit, effect: Contrast) -> Synthetic | None:
@@ -54,6 +55,7 @@ def synthetic_comparison(panel: Panel, fit: PanelFit, effect: Contrast) -> Synth
     residuals = np.zeros_like(values)
     without = np.full_like(values, np.nan)
     drift = 0.0
+    years = 0.0
     over_time = []
     placebos = []
     is_few = not panel_errors.are_many(effect.shares)
@@ -81,6 +83,7 @@ def synthetic_comparison(panel: Panel, fit: PanelFit, effect: Contrast) -> Synth
         gap = mix @ gaps
         slope = np.polyfit(panel.years[is_used][:earlier], gap[is_used][:earlier], 1)[0]
         drift += slope * (time_weights @ panel.years)
+        years += time_weights @ panel.years
         over_time.append(
             panel_errors.gap_error(panel, members, gap, time_weights, is_used, np.ones(is_used.sum()))
         )
@@ -102,7 +105,7 @@ def synthetic_comparison(panel: Panel, fit: PanelFit, effect: Contrast) -> Synth
         )
     error, margin = np.linalg.norm([(part.std_error, part.margin) for part in over_time], axis=0)
     found = panel_errors.widest(across, panel_errors.with_margin(estimate, error, margin))
-    return Synthetic(found, np.exp(without) if panel.is_count else without, float(drift))
+    return Synthetic(found, np.exp(without) if panel.is_count else without, drift / years, years)
 
 
 def _weights(own: np.ndarray, pool: np.ndarray, earlier: int, treated: int) -> tuple[np.ndarray, np.ndarray]:
