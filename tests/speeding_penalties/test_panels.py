@@ -153,3 +153,33 @@ def test_a_panel_reaches_a_report_that_names_no_unit(tmp_path):
     ]
     assert files
     assert not [file for file in files if file.is_file() and b"Plantedname" in file.read_bytes()]
+
+
+def odd_rows(rng):
+    """A few units and dates, with holes, zeros, a control, and a policy that may come and go."""
+    dates = pd.date_range(
+        "2010-01-01", periods=rng.choice([2, 3, 5, 9, 30]), freq=rng.choice(["D", "7D", "MS", "YS"])
+    )
+    units = rng.choice([1, 2, 3, 7, 14])
+    rows = pd.MultiIndex.from_product([range(units), dates], names=["unit", "date"]).to_frame(index=False)
+    starts = rng.integers(0, len(dates) + 3, units)[rows["unit"]]
+    since = np.tile(np.arange(len(dates)), units) - starts
+    rows = rows.assign(
+        policy=(since >= 0) & (since < rng.choice([2, 99])),
+        exposure=rng.lognormal(0, rng.choice([0, 2]), len(rows)),
+        events=rng.poisson(rng.choice([0.2, 3, 500]), len(rows)),
+        rain=rng.integers(0, 3, len(rows)),
+    )
+    return rows.sample(frac=rng.choice([0.7, 1]), random_state=0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_odd_small_tables_give_an_interval_or_a_reason():
+    rng = np.random.default_rng(0)
+    for _ in range(150):
+        rows = odd_rows(rng)
+        plan = Plan(date.min, ("rain",)[: rng.integers(2)], (), *map(bool, rng.integers(0, 2, 3)))
+        main = find_effect(cells(rows), plan).headline
+        effect = main.effect
+        assert np.isfinite(effect.estimate) or any(caveat.withholds for caveat in main.caveats)
+        assert np.isnan(effect.lower) or effect.lower < effect.estimate < effect.upper

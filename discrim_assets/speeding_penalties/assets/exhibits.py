@@ -200,7 +200,7 @@ def leads(sample: Sample, lead_fits: Fits) -> Figure:
     return curves.with_leads(lead_fits.coefficients, sample)
 
 
-@assets.exhibit("placebo_sweep", section="beyond")
+@assets.exhibit("placebo_sweep", section="beyond", inherit_caveats=False)
 def placebo_sweep(sample: Sample, fit: Fits | None, impacts: Impacts, sweep: Fits) -> Figure:
     """The headline's change at false policy dates, beside the real one, with 95% intervals.
 
@@ -208,7 +208,7 @@ def placebo_sweep(sample: Sample, fit: Fits | None, impacts: Impacts, sweep: Fit
     """
     chosen = impacts.effects[impacts.effects["is_chosen"]]
     real = fit.where(model="logit").policy if fit and not impacts.is_headline else chosen
-    return curves.false_dates(sweep, real, sample)
+    return _caveated(curves.false_dates(sweep, real, sample), sweep, sample)
 
 
 @assets.exhibit("denominators", section="diagnostics", inherit_caveats=False)

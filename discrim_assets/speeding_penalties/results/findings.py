@@ -195,8 +195,8 @@ def _placebos(group: _Group, sweep: Fits | None) -> list[str]:
     larger = (rows["estimate"].abs() >= abs(group.main["estimate"])).sum()
     clear = (rows["p_value"] < 0.05).sum()
     text = (
-        f"Of {len(rows)} false policy dates before the real one, {larger} gave a change at least as large, "
-        f"and {clear} an interval that excludes zero."
+        f"The same model was tried at {len(rows)} false policy date{'s' * (len(rows) > 1)} before the real "
+        f"one: {larger} gave a change at least as large, and {clear} an interval that excludes zero."
     )
     if group.main["verdict"] in (POSITIVE, NEGATIVE) and max(larger, clear) > len(rows) / 4:
         text += " Such changes also occur without the policy, so this one is weak evidence of its effect."
