@@ -154,7 +154,7 @@ def models(sample: Sample, impacts: Impacts) -> Table:
     return models_compared(impacts, sample)
 
 
-@assets.exhibit("event_study", section="beyond")
+@assets.exhibit("event_study", section="beyond", layouts=("counts",))
 def event_study(sample: Sample, adoption_steps: pd.DataFrame) -> Figure:
     """Treated units against their comparisons, by time since the policy began, with 95% intervals.
 

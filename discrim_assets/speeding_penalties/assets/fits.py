@@ -93,7 +93,7 @@ def lead_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     return refits.with_leads(prepare(sample, study.options), study.options.event_months)
 
 
-@assets.table("fits/event_study")
+@assets.table("fits/event_study", layouts=("counts",))
 def adoption_steps(study: Study[SpeedingOptions], sample: Sample) -> pd.DataFrame:
     """The effect in treated units by the number of periods since each began."""
     return event_study(prepare(sample, study.options), study.options)

@@ -145,6 +145,8 @@ def event_study(analysis: Analysis, options: SpeedingOptions) -> pd.DataFrame:
             continue
         with one_thread():
             fit = differences.untreated_fit(panel)
+            if differences.is_confounded(panel, fit):
+                continue
             for step, units, effect in differences.event_study(panel, fit, options.event_months):
                 steps.append({"group": group, "period": step, "units": units, **asdict(effect)})
     if not steps:

@@ -10,7 +10,7 @@ from discrim_assets.platform.answers import Answer, Question, answer
 from discrim_assets.platform.caveats import CAVEATS, has_code
 from discrim_assets.platform.phrases import interval, listed
 from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
+from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, SIGNS, WITHHELD, headline_rows
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import in_words
 from discrim_assets.speeding_penalties.models import headline
@@ -71,6 +71,8 @@ class _Group:
             for name in ("estimate", "lower", "upper")
         )
         digits = _digits(upper - lower if upper > lower else abs(value) / 10)
+        if 0 < min(abs(lower), abs(upper)) < 10**-digits / 2:  # a limit near zero must show its side
+            digits += 1
         unit = "%" if is_ratio else ""
         text = f"{round(value, digits) + 0.0:+,.{digits}f}{unit}{per}"
         return f"{text} ({interval(lower, upper, 1, digits, unit)})" if with_interval else text
@@ -157,20 +159,19 @@ def _before_and_after(group: _Group) -> list[str]:
     is_with_trend = main["model"] == TREND
     other = level if is_with_trend else group.row(EFFECT, TREND)
     if other is not None and _disagree(main, other):
-        opening = "Ignoring the trend" if is_with_trend else "Allowing for a trend"
-        sentences.append(
-            f"The estimates with and without a trend differ. {opening} gives {group.size(other)}."
-        )
+        opening = "Ignoring any trend" if is_with_trend else "Allowing for a trend"
+        sentences.append(f"The answers with and without a trend differ. {opening} gives {group.size(other)}.")
     if has_code(main[CAVEATS], TOO_FEW_MONTHS.code, TOO_FEW_PERIODS.code):
         sentences.append("The series is too short to tell this from its ordinary ups and downs.")
     return [*sentences, _BEFORE_AND_AFTER.limit]
 
 
-def _disagree(one: Any, other: Any) -> bool:
+def _disagree(main: Any, other: Any) -> bool:
     """Whether they support different signs, or either lies outside the other's interval."""
-    pairs = ((one, other), (other, one))
+    pairs = ((main, other), (other, main))
     is_outside = any(a["estimate"] < b["lower"] or a["estimate"] > b["upper"] for a, b in pairs)
-    return is_outside or _is_clear(one) != _is_clear(other)
+    sign = _is_clear(main) if main["verdict"] == WITHHELD else SIGNS[main["verdict"]]
+    return is_outside or _is_clear(other) != sign
 
 
 def _series_checks(group: _Group) -> list[str]:

@@ -181,6 +181,9 @@ def simulate(dials: Dials, window: Window, expiry: int, seed: int, folder: Path)
     average = gained / np.bincount(people.sex, np.maximum(held, 0))
     truths = {
         ("policy_effect", "logit"): (dials.male_effect, dials.female_effect),
+        # A ticket on any one day is so rare that the rate ratio is the odds ratio, to three decimals.
+        ("policy_effect", "trend"): (dials.male_effect, dials.female_effect),
+        ("policy_effect", "level"): (dials.male_effect, dials.female_effect),
         ("policy_effect", "lpm"): average,
         ("average_marginal_effect", "logit"): average,
     }
