@@ -147,7 +147,7 @@ def test_a_panel_reaches_a_report_that_names_no_unit(tmp_path):
     assert built.estimate("policy_effect", "late", model="imputation")["verdict"] == "negative"
     path = built.load("exhibits/counterfactual").data.query("share_treated == 1")
     assert (path["observed"] / path["without"]).mean() == pytest.approx(0.9, abs=0.05)
-    assert len(built.load("exhibits/event_study").data) == 24
+    assert len(built.load("exhibits/leads").data) == 24
     files = [
         file for file in (tmp_path / "home").rglob("*") if {"tables", "reports", "exhibits"} & set(file.parts)
     ]

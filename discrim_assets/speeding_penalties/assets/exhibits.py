@@ -154,15 +154,6 @@ def models(sample: Sample, impacts: Impacts) -> Table:
     return models_compared(impacts, sample)
 
 
-@assets.exhibit("event_study", section="beyond", layouts=("counts",))
-def event_study(sample: Sample, adoption_steps: pd.DataFrame) -> Figure:
-    """Treated units against their comparisons, by time since the policy began, with 95% intervals.
-
-    Each point is a departure from the units' usual gap before the policy. The grey ones should lie near zero.
-    """
-    return since_adoption(adoption_steps, sample)
-
-
 @assets.exhibit("rates", section="beyond")
 def rates(sample: Sample, monthly: Monthly) -> Figure:
     """The rate of events over time, without any adjustment.
@@ -192,11 +183,15 @@ def specifications(sample: Sample, fit: Fits, variants: Fits) -> Table:
 
 
 @assets.exhibit("leads", section="beyond")
-def leads(sample: Sample, lead_fits: Fits) -> Figure:
+def leads(sample: Sample, lead_fits: Fits | NotApplicable, adoption_steps: pd.DataFrame | None) -> Figure:
     """The change in log odds in each month around the policy, with 95% intervals.
 
-    The baseline is the time before the first month drawn. Months before the policy should lie near zero.
+    The grey points come before the policy, and should lie near zero.
     """
+    if adoption_steps is not None:
+        return since_adoption(adoption_steps, sample)
+    if isinstance(lead_fits, NotApplicable):
+        raise lead_fits
     return curves.with_leads(lead_fits.coefficients, sample)
 
 

@@ -131,6 +131,7 @@ def with_leads(terms: pd.DataFrame, sample: Sample) -> Figure:
             whiskers(axes, side["month"], side, shade)
         axes.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
         axes.locator_params(axis="x", integer=True)
+    notes += ("The baseline is the time before the first month drawn.",)
     return Figure(figure, data.reset_index(drop=True), notes)
 
 

@@ -85,4 +85,9 @@ def since_adoption(steps: pd.DataFrame, sample: Sample) -> Figure:
             whiskers(axes, side["period"], side, shade)
         axes.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
         axes.locator_params(axis="x", integer=True)
-    return Figure(figure, steps, (*notes, "The first and last points gather all the periods beyond them."))
+    notes += (
+        "Each point is a departure from the units' usual gap before the policy. The first and last points "
+        "gather all the periods beyond them.",
+    )
+    caption = "Event study: treated units against the others, by time since the policy, with 95% intervals."
+    return Figure(figure, steps, notes, caption=caption)
