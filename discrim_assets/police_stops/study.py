@@ -1,7 +1,7 @@
 """Roles, layouts, options and built-in subsamples."""
 
 import zoneinfo
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Annotated, Literal, Self, get_args
 
@@ -34,7 +34,10 @@ _GEOGRAPHY = Role(
     "geography", "label", "The state or city that the unit lies in", required=False, aliases=("state",)
 )
 _GROUP = Role(
-    "group", "label", "The driver's group", aliases=("driver_race", "subject_race", "race", "ethnicity")
+    "group",
+    "label",
+    "The stopped person's group",
+    aliases=("driver_race", "subject_race", "race", "ethnicity"),
 )
 
 
@@ -42,6 +45,9 @@ def _optional(name: str, kind: Kind, description: str, *aliases: str) -> Role:
     return Role(name, kind, description, required=False, missing="keep", aliases=aliases)
 
 
+_POPULATION = _optional(
+    "population", "number", "The residents of this row's unit who are of its group", "residents"
+)
 COUNT_ROLES = (
     _UNIT,
     _GROUP,
@@ -54,6 +60,7 @@ COUNT_ROLES = (
     _optional(
         "period", "label", "Tells apart rows of one unit and group, which are added up", "year", "month"
     ),
+    _POPULATION,
 )
 STOP_ROLES = (
     replace(_UNIT, required=False, missing="keep"),
@@ -77,22 +84,47 @@ STOP_ROLES = (
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),
     _optional("time", "time", "The local clock time of the stop", "stop_time"),
-    _optional("age", "number", "The driver's age in years", "driver_age", "subject_age"),
-    _optional("sex", "label", "The driver's sex: male or female", "driver_gender", "subject_sex", "gender"),
+    _optional("age", "number", "The person's age in years", "driver_age", "subject_age"),
+    _optional("sex", "label", "The person's sex: male or female", "driver_gender", "subject_sex", "gender"),
     replace(
         _optional(
             "basis", "label", 'The ground for the search; "probable cause" is refitted', "search_basis"
         ),
         seen_when="searched",
     ),
+    replace(
+        _optional(
+            "discretionary",
+            "flag",
+            "Whether the officer chose to search, unlike on arrest, for an inventory or under a warrant",
+        ),
+        seen_when="searched",
+    ),
+    _optional("reason", "label", "Why the stop was made", "reason_for_stop", "stop_reason", "stop_purpose"),
+    replace(
+        _optional("outcomes", "flag", "What followed the stop, such as an arrest or a ticket"), many=True
+    ),
+    _optional("officer", "id", "Who made the stop; never shown", "officer_id", "officer_id_hash"),
+    _POPULATION,
     _optional("latitude", "number", "Where the stop was, in degrees north", "lat"),
     _optional("longitude", "number", "Where the stop was, in degrees east", "lng", "lon"),
     _GEOGRAPHY,
+)
+SEARCH_ROLES = tuple(
+    replace(role, seen_when="", required=role.name in ("group", "hit"))
+    for role in STOP_ROLES
+    if role.name not in ("searched", "latitude", "longitude")
 )
 
 LAYOUTS = {
     "counts": Layout("One row per unit and group.", COUNT_ROLES),
     "stops": Layout("One row per stop.", STOP_ROLES),
+    # Stops whose search column has an odd name look just like this, so it is chosen only by a sure sign.
+    "searches": Layout(
+        "One row per search, with no record of stops that led to none.",
+        SEARCH_ROLES,
+        signature=("Object of search", "Outcome"),
+    ),
     "open_policing": Layout(
         "A file of the Stanford Open Policing Project, 2017 or 2020.",
         STOP_ROLES,
@@ -101,7 +133,10 @@ LAYOUTS = {
     "nc_archive": Layout("North Carolina's five fixed-width tables, as an archive or a folder."),
 }
 
-Check = Literal["sex", "year", "age", "time", "probable_cause", "placebo", "noise", "variants"]
+Setting = Literal["traffic", "street"]
+Check = Literal[
+    "sex", "year", "age", "time", "probable_cause", "all_searches", "placebo", "noise", "variants", "held_out"
+]
 NOISE_LEVELS = (0.0, 0.01, 0.02, 0.03, 0.04, 0.05)
 _AGE_BANDS = ((16, 20), (21, 30), (31, 40), (41, 50), (51, 105))
 _DEFAULT_YEARS = {"nc_archive": range(2009, 2015), "open_policing": range(2011, 2019)}
@@ -111,6 +146,7 @@ _ROLE_NEEDED = {
     "age": "age",
     "time": "time",
     "probable_cause": "basis",
+    "all_searches": "discretionary",
     "placebo": "date",
 }
 
@@ -137,6 +173,7 @@ class Darkness(Settings):
 
 
 class PoliceOptions(Options):
+    setting: Setting = Field("traffic", description='"street" for stops of people on foot.')
     models: tuple[VariantName, ...] = Field(
         ("beta_paper", "fast_nc"), min_length=1, description="The threshold models to show side by side."
     )
@@ -152,6 +189,9 @@ class PoliceOptions(Options):
     )
     focus_unit: Label | None = Field(None, description="The unit of Figure 6. By default, the largest.")
     darkness: Darkness | None = Field(None, description="Turns on the veil-of-darkness test.")
+    brief_fits: bool = Field(
+        False, description="Whether the main fits, like the refits, draw only what their diagnostics need."
+    )
     sampler: SamplerOptions = Field(SamplerOptions(), description="Changes to the sampler's settings.")
 
     @field_validator("models")
@@ -174,6 +214,11 @@ class Dials(Settings):
     ] = Field({}, description="Thresholds in the typical department, in place of 20%, 12%, 10% and 20%.")
 
 
+def asks_only_about_stops(study: Study[PoliceOptions], roles: Collection[str]) -> bool:
+    """Whether the study has a question that needs no record of searches, and none that does."""
+    return "hit" not in roles and bool(study.options.darkness or "outcomes" in roles or "population" in roles)
+
+
 def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
     for sex in ("male", "female"):
         yield Subsample(sex, sex.title(), kind="sex", settings={"sex": sex})
@@ -190,6 +235,13 @@ def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
     yield Subsample(
         "probable_cause", "Probable cause only", kind="probable_cause", settings={"probable_cause": True}
     )
+    if study.layout != "nc_archive" and study.options.mode == "corrected":
+        yield Subsample(
+            "all_searches",
+            "All searches, chosen or not",
+            kind="all_searches",
+            settings={"all_searches": True},
+        )
     for name in ("weekday", "season"):
         yield Subsample(
             f"placebo_{name}", f"The {name} in place of the group", kind="placebo", settings={"placebo": name}
@@ -215,6 +267,8 @@ def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
 
 def model_checks(study: Study[PoliceOptions]) -> list[Subsample]:
     """The chosen checks that the study's columns allow."""
+    if study.layout == "searches":  # every check refits the threshold test, which needs stops
+        return []
     has_every_role = study.layout in ("nc_archive", "open_policing")
     return [
         check

@@ -29,6 +29,15 @@ select
     null::varchar as geography,
     null::double as latitude,
     null::double as longitude,
+    null::varchar as officer,
+    null::varchar as period,
+    true as is_chosen,
+    search_type as basis,
+    [
+        'Speed', 'Light or sign', 'Impaired driving', 'Safe movement', 'Equipment', 'Regulatory', 'Seat belt',
+        'Investigation', 'Other', 'Checkpoint'
+    ][nullif(purpose, 0)] as reason,
+    is_arrest as "outcomes:arrest",
     1 as stops,
     searched::integer as searches,
     hit::integer as hits,

@@ -3,6 +3,8 @@ create view evening_stops as
 with timed as (
     select
         concat_ws('/', geography, unit) as place,
+        geography,
+        unit,
         "group",
         date,
         epoch(time) / 60 as minute
@@ -11,6 +13,8 @@ with timed as (
 )
 select
     place,
+    timed.geography,
+    unit,
     "group",
     date,
     5 * round(minute / 5) as clock,

@@ -2,24 +2,20 @@
 create table absent_roles (
     source_row bigint, geography varchar, unit varchar, "group" varchar,
     stops bigint, searches bigint, hits bigint, searched boolean, hit boolean,
-    date date, time time, age double, sex varchar, basis varchar, latitude double, longitude double
+    date date, time time, age double, sex varchar, basis varchar, latitude double, longitude double,
+    discretionary boolean, reason varchar, officer varchar, population double, period varchar
 );
 
 create view every_role as
 select
-    *,
+    * replace (coalesce(searched, getvariable('is_search')) as searched),
     -- Geocoders write 0, 0 for an address that they cannot find.
     abs(latitude) <= 90 and abs(longitude) <= 180 and (latitude <> 0 or longitude <> 0) as is_located
 from (from absent_roles union all by name from records);
 
 create view standardised as
 select
-    source_row,
-    geography,
-    unit,
-    "group",
-    date,
-    time,
+    * exclude (stops, searches, hits, searched, hit, age, sex, latitude, longitude, discretionary, is_located),
     floor(age) as age,
     case
         when lower(sex) in ('m', 'male', 'man', 'men') then 'male'
@@ -27,6 +23,7 @@ select
     end as sex,
     -- A search can list several grounds.
     coalesce(regexp_matches(lower(basis), '(^|[,;|]) *probable[ _]cause *($|[,;|])'), false) as is_probable_cause,
+    coalesce(discretionary, true) or getvariable('counts_every_search') as is_chosen,
     if(is_located, latitude, null) as latitude,
     if(is_located, longitude, null) as longitude,
     coalesce(stops, 1) as stops,

@@ -18,6 +18,7 @@ MIN_ESS = 400
 MINOR_MAX_R_HAT = 1.05
 MINOR_MIN_ESS = 100
 MAX_DEPTH_HIT_SHARE = 0.05
+MAX_DIVERGENT_SHARE = 0.0025  # a tenth of the draws that lie beyond one end of a 95% interval
 _BLOCK = 64  # quantities handled at once, which keeps the working arrays in cache
 
 
@@ -54,7 +55,8 @@ class Diagnostics:
         """Plain sentences on what went wrong; none if the chains converged.
 
         The `minor` variables get looser limits. That is for those with hundreds of elements, the worst of
-        which would cross the usual limits by chance.
+        which would cross the usual limits by chance. Every caveat withholds a verdict, except that on a few
+        divergences: a rule of none at all would fail a longer run of the same sampler more often.
         """
         total = self.chains * self.draws
         table = self.table
@@ -97,13 +99,21 @@ class Diagnostics:
                     withholds=True,
                 )
             )
-        if self.divergences:
+        if self.divergences > MAX_DIVERGENT_SHARE * total:
             found.append(
                 Caveat(
                     "divergences",
                     f"{self.divergences:,} of {total:,} draws diverged, so the sampler may have missed part "
                     "of the posterior. Raise target_accept under [options.sampler].",
                     withholds=True,
+                )
+            )
+        elif self.divergences:
+            found.append(
+                Caveat(
+                    "few_divergences",
+                    f"{self.divergences:,} of {total:,} draws diverged, which is too few to withhold a "
+                    "verdict. Raising target_accept under [options.sampler] may remove them.",
                 )
             )
         if self.depth_hits > MAX_DEPTH_HIT_SHARE * total:

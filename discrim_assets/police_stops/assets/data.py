@@ -14,12 +14,17 @@ from discrim_assets.police_stops.data.fixed_width import COLUMNS_READ, StateTabl
 from discrim_assets.police_stops.data.nc_archive import AllStops
 from discrim_assets.police_stops.data.records import clean_records
 from discrim_assets.police_stops.data.sample import Sample
-from discrim_assets.police_stops.data.threshold_cells import ThresholdCells, choose_cells, require_focus_unit
+from discrim_assets.police_stops.data.threshold_cells import (
+    ThresholdCells,
+    cells_of_sample,
+    require_focus_unit,
+)
 from discrim_assets.police_stops.results.data_check import check_data
 from discrim_assets.police_stops.simulate.archive import simulate
 from discrim_assets.police_stops.study import Dials, PoliceOptions
 
 ARCHIVE = ("nc_archive",)
+TABLES = ("counts", "stops", "searches", "open_policing")
 
 
 @assets.raw("raw/simulation")
@@ -34,7 +39,7 @@ def files(study: Study[PoliceOptions], simulation: Simulation | None) -> RawFile
     return locate(study, simulation)
 
 
-@assets.raw("raw/table", layouts=("counts", "stops", "open_policing"))
+@assets.raw("raw/table", layouts=TABLES)
 def source(study: Study[PoliceOptions], files: RawFiles) -> SourceTable:
     """The rows of a single-table layout, under the user's own column names."""
     return read_table(files.paths, study.read_options)
@@ -82,15 +87,15 @@ def sample(study: Study[PoliceOptions], source: SourceTable | None, all_stops: A
 
 
 @assets.table("clean/counts")
-def counts(sample: Sample) -> Counts:
+def counts(study: Study[PoliceOptions], sample: Sample) -> Counts:
     """Stops, searches and hits: one row per unit and group."""
-    return count_and_inspect(sample)
+    return count_and_inspect(sample, study.options.setting)
 
 
 @assets.table("clean/threshold_cells")
-def threshold_cells(study: Study[PoliceOptions], counts: Counts) -> ThresholdCells:
+def threshold_cells(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> ThresholdCells:
     """The cells that the threshold test can use, or why it cannot run."""
-    chosen = choose_cells(counts.cells, counts.reference, study.options.max_units)
+    chosen = cells_of_sample(sample, counts.tested, counts.reference, study.options.max_units)
     if study.options.focus_unit is not None:
         require_focus_unit(study.options.focus_unit, counts.cells, chosen, study.options.mode)
     return chosen

@@ -12,30 +12,47 @@ from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data.checks import Counts
-from discrim_assets.police_stops.data.sample import Sample
+from discrim_assets.police_stops.data.sample import NO_STOPS, Sample
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
 from discrim_assets.police_stops.models import refits, summaries
-from discrim_assets.police_stops.models.darkness import evening_stops, veil_of_darkness, why_no_darkness_test
-from discrim_assets.police_stops.models.rate_tests import RateTests, rate_tests
+from discrim_assets.police_stops.models.breakdowns import Breakdowns, break_down
+from discrim_assets.police_stops.models.darkness import (
+    darkness_in_units,
+    evening_stops,
+    veil_of_darkness,
+    why_no_darkness_test,
+)
+from discrim_assets.police_stops.models.held_out import HeldOut, predict_held_out
+from discrim_assets.police_stops.models.outcomes import Outcomes, compare_outcomes
+from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_officer, search_tests
 from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
+from discrim_assets.police_stops.models.residents import Residents, stops_per_resident
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
-from discrim_assets.police_stops.results.estimates import darkness_rows, estimate_rows, refit_rows
+from discrim_assets.police_stops.results.estimates import (
+    Analyses,
+    estimate_rows,
+    further_darkness_rows,
+    refit_rows,
+)
 from discrim_assets.police_stops.results.findings import write_findings
+from discrim_assets.police_stops.results.words import words_for
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
 
 
 @assets.table("rate_tests")
-def tests(counts: Counts) -> RateTests:
+def tests(sample: Sample, counts: Counts) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
-    return rate_tests(counts.cells, counts.reference, is_withheld=bool(counts.caveats))
+    officers = cells_by_officer(sample)
+    return search_tests(sample, counts.cells, counts.chosen, counts.reference, bool(counts.caveats), officers)
 
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
     def fit(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> ThresholdFit:
-        if model not in study.options.models:
+        options = study.options
+        if model not in options.models and not (model == options.check_model and refits.has_checks(study)):
             raise NotApplicable(f"{model} is not among [options] models.")
-        return fit_model(threshold_cells, model, study.options)
+        return fit_model(threshold_cells, model, options, is_brief=options.brief_fits)
 
     fit.__name__ = model
     fit.__doc__ = f"The posterior of the threshold model {model}, with its diagnostics."
@@ -60,48 +77,106 @@ def thresholds(
     """Thresholds by unit and overall, risk distributions and diagnostics, for every fitted model."""
     if threshold_cells.obstacle:
         raise NotApplicable(threshold_cells.obstacle)
-    fits = [fit for fit in (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020) if fit]
+    posteriors = (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020)
+    fits = [fit for fit in posteriors if fit and fit.variant in study.options.models]
     return summaries.summarise(fits, study.options.focus_unit)
 
 
-@assets.table("veil_of_darkness")
-def darkness(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> pd.DataFrame:
-    """The change after dark in the log odds that a stopped driver is of each group."""
+@assets.bulk("clean/evening_stops")
+def evening(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> pd.DataFrame:
+    """The stops at clock times that are light on some days of the year and dark on others."""
     settings = study.options.darkness
+    if not sample.has_stops:
+        raise NotApplicable(NO_STOPS)
     if obstacle := why_no_darkness_test(settings, counts.has_times, counts.has_positions):
         raise NotApplicable(obstacle)
     assert settings is not None
-    return veil_of_darkness(evening_stops(sample.rows, settings), counts.reference)
+    return evening_stops(sample.rows, settings)
+
+
+@assets.table("veil_of_darkness")
+def darkness(evening: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+    """The change after dark in the log odds that a stopped driver is of each group."""
+    return veil_of_darkness(evening, counts.reference)
+
+
+@assets.table("darkness_in_units")
+def dark_units(evening: pd.DataFrame, counts: Counts) -> pd.DataFrame:
+    """The veil-of-darkness test in each unit, with the false discovery rate held at 5%."""
+    return darkness_in_units(evening, counts.reference)
+
+
+@assets.table("outcomes")
+def outcomes(sample: Sample) -> Outcomes:
+    """What follows a stop: each outcome's rates, and its gaps within units, raw and adjusted."""
+    if not sample.outcomes:
+        raise NotApplicable("[columns] outcomes names nothing that may follow a stop, such as an arrest.")
+    return compare_outcomes(sample.rows, sample.outcomes, sample.groups.reference)
+
+
+@assets.table("residents", layouts=("counts", "stops", "open_policing"))
+def residents(counts: Counts) -> Residents:
+    """Stops per resident, with their gaps and ratios."""
+    if "population" not in counts.cells:
+        raise NotApplicable("Stops per resident need [columns] population.")
+    return stops_per_resident(counts.cells, counts.reference)
+
+
+@assets.table("breakdowns")
+def breakdowns(study: Study[PoliceOptions], sample: Sample) -> Breakdowns:
+    """Rates and gaps by year, by the reason for the stop and by the basis of the search."""
+    return break_down(sample, study.options)
 
 
 @assets.estimates()
 def estimates(
-    counts: Counts, tests: RateTests, thresholds: Summary | None, darkness: pd.DataFrame | None
+    study: Study[PoliceOptions],
+    counts: Counts,
+    tests: RateTests | None,
+    thresholds: Summary | None,
+    darkness: pd.DataFrame | None,
+    dark_units: pd.DataFrame | None,
+    outcomes: Outcomes | None,
+    residents: Residents | None,
 ) -> pd.DataFrame:
-    """Search and hit rates, thresholds, the gap in each, and the effect of darkness."""
-    after_dark = [] if darkness is None else [darkness_rows(darkness, is_headline=True)]
-    return estimate_rows(tests, thresholds.overall if thresholds else None, counts.caveats, *after_dark)
+    """Rates of stops, searches, hits and outcomes, thresholds, the gap in each, and the effect of darkness."""
+    found = Analyses(
+        tests, thresholds.overall if thresholds else None, darkness, dark_units, outcomes, residents
+    )
+    return estimate_rows(found, counts.caveats, study.options)
 
 
 @assets.estimates("darkness_estimates")
 def darkness_estimates(counts: Counts, darkness: pd.DataFrame) -> pd.DataFrame:
-    """The veil-of-darkness coefficients of the models that check the headline's."""
-    return estimate_rows(None, None, counts.caveats, darkness_rows(darkness, is_headline=False))
+    """The veil-of-darkness coefficients of the model that the headline does not draw on."""
+    return further_darkness_rows(darkness, counts.caveats)
 
 
 @assets.findings()
 def findings(
     study: Study[PoliceOptions],
+    sample: Sample,
     counts: Counts,
     threshold_cells: ThresholdCells,
-    tests: RateTests,
+    tests: RateTests | None,
     thresholds: Summary | NotApplicable,
+    darkness: pd.DataFrame | NotApplicable,
+    outcomes: Outcomes | None,
     estimates: pd.DataFrame,
 ) -> tuple[Finding, ...]:
     """Each test's result in plain sentences."""
-    overall = thresholds.overall if isinstance(thresholds, Summary) else thresholds
-    is_default = study.options.reference_group is None
-    return write_findings(tests, overall, estimates, counts.caveats, threshold_cells.notes, is_default)
+    options = study.options
+    overall = thresholds.overall if isinstance(thresholds, Summary) else None
+    declined = {"threshold": thresholds, "veil-of-darkness": darkness if options.darkness else None}
+    return write_findings(
+        estimates,
+        Analyses(tests, overall, outcomes=outcomes),
+        words_for(sample, options),
+        counts.caveats,
+        {test: str(why) for test, why in declined.items() if isinstance(why, NotApplicable)},
+        threshold_cells.notes,
+        is_default_reference=options.reference_group is None,
+    )
 
 
 @assets.model("other_mode")
@@ -111,9 +186,18 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
     if len(threshold_cells.for_mode("published")) == len(threshold_cells.cells):
         raise NotApplicable("Every cell has a search, so the two modes give the same thresholds.")
     mode: Mode = "published" if options.mode == "corrected" else "corrected"
-    return summaries.aggregates(
-        [fit_model(threshold_cells, model, options, mode) for model in options.models]
-    )
+    fits = [fit_model(threshold_cells, model, options, mode) for model in options.models]
+    return summaries.aggregates(fits, keeps_draws=True)
+
+
+@assets.model("held_out")
+def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> HeldOut:
+    """Each model refitted without some cells, and how well it predicts them."""
+    options = study.options
+    if "held_out" not in options.checks:
+        raise NotApplicable('"held_out" is not among [options] checks.')
+    cells = threshold_cells.for_mode(options.mode)
+    return predict_held_out(cells, threshold_cells.reference, options.models, options)
 
 
 @assets.model("check_baseline")
@@ -123,15 +207,18 @@ def baseline(
     beta_paper: ThresholdFit | None,
     beta_tight: ThresholdFit | None,
     fast_nc: ThresholdFit | None,
+    fast_frisk: ThresholdFit | None,
+    fast_national: ThresholdFit | None,
+    fast_2020: ThresholdFit | None,
 ) -> Baseline:
-    """The check model on the whole sample, and counts simulated from it under noisy thresholds."""
-    if not any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values()):
+    """The check model's thresholds in the whole sample, and counts simulated from it with noise in them."""
+    if not refits.has_checks(study):
         raise NotApplicable("No model check is among [options] checks.")
     model = refits.check_model(study.options)
-    fitted = {fit.variant: fit for fit in (beta_paper, beta_tight, fast_nc) if fit}
-    return refits.baseline_of(
-        fitted.get(model) or fit_model(threshold_cells, model, study.options), study.options.seed
-    )
+    for fit in (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020):
+        if fit and fit.variant == model:
+            return refits.baseline_of(fit, study.options.seed)
+    raise NotApplicable(threshold_cells.obstacle or f"The check model, {model}, could not be fitted.")
 
 
 @assets.model("subsamples/fit")
@@ -145,10 +232,12 @@ def refit(
     counts: Counts,
 ) -> Refit:
     """The tests again, in one subsample or variant."""
-    return refits.refit(study, subsample, sample, source, threshold_cells, baseline, bool(counts.caveats))
+    return refits.refit(study, subsample, sample, source, threshold_cells, baseline, counts)
 
 
 @assets.estimates("subsamples/estimates")
-def subsample_estimates(subsample: Subsample, refit: Refit, counts: Counts) -> pd.DataFrame:
+def subsample_estimates(
+    study: Study[PoliceOptions], subsample: Subsample, refit: Refit, counts: Counts
+) -> pd.DataFrame:
     """The estimates of one subsample or variant."""
-    return refit_rows(refit, counts.caveats)
+    return refit_rows(refit, counts.caveats, study.options)

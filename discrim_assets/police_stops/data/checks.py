@@ -10,20 +10,26 @@ import pandas as pd
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.police_stops.data.residents import odd_populations, with_residents
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson
+from discrim_assets.police_stops.study import Setting
 
-_HIGH_SEARCH_RATE = 0.25  # North Carolina's departments search 1% to 12% of most groups
+# North Carolina's departments search 1% to 12% of most groups; New York frisked about two stops in three.
+_HIGH_SEARCH_RATE = {"traffic": 0.25, "street": 0.9}
 _ENOUGH_STOPS = 200
 _WORRYING_SHARE = 0.05
 _MISSING = {  # the attrition rules that drop a row for what it does not record
     "whether there was a search": ("Missing searched", "Missing searches"),
-    "the driver's group": ("Missing group", "Unknown race", "No driver, or no race or ethnicity"),
+    "the person's group": ("Missing group", "Unknown race", "No driver, or no race or ethnicity"),
 }
 
 
 @dataclass(frozen=True)
 class Counts:
-    """`caveats` are the warnings grave enough to follow every number made from these cells."""
+    """`caveats` are the warnings grave enough to follow every number made from these cells.
+
+    `cells` counts every search. `chosen` counts only those that officers chose, where the records say.
+    """
 
     cells: pd.DataFrame
     reference: str
@@ -32,10 +38,22 @@ class Counts:
     years: tuple[int, ...]
     warnings: tuple[str, ...]
     caveats: tuple[Caveat, ...]
+    chosen: pd.DataFrame | None = None
+
+    @property
+    def tested(self) -> pd.DataFrame:
+        """The cells that verdicts on searches rest on."""
+        return self.cells if self.chosen is None else self.chosen
 
 
-def count_and_inspect(sample: Sample) -> Counts:
-    cells = count_cells(sample.rows)
+def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
+    """The sample's cells, and what looks wrong in them."""
+    cells = count_cells(sample.rows, {"all_searches": True})
+    chosen = count_cells(sample.rows) if "discretionary" in sample.roles else None
+    if "population" in sample.roles:
+        cells = with_residents(cells, sample.rows)
+        chosen = None if chosen is None else chosen.assign(population=cells["population"])
+    has_search_rate = sample.has_stops and sample.has_searches
     with Database(sample=sample.rows) as database:
         database.run("police_stops/recording.sql")
         recording = database.frame("from recording")
@@ -44,13 +62,14 @@ def count_and_inspect(sample: Sample) -> Counts:
     by_year = dated.groupby(dated["month"].dt.year)[["stops", "searches"]].sum()
     missing = list(_missing_flags(sample, cells))
     caveats = [
-        *_odd_search_rates(by_year, cells),
+        *(_odd_search_rates(by_year, cells, setting) if has_search_rate else ()),
         *(Caveat("unrecorded", text, withholds=True) for text, share in missing if share > _WORRYING_SHARE),
     ]
     warnings = [
         *caveats,
         *(text for text, _ in missing),
-        *_odd_units(cells),
+        *(_odd_units(cells, setting) if has_search_rate else ()),
+        *odd_populations(cells),
         *_missing_months(dated),
         *_odd_values(recording, cells),
         *sample.warnings,
@@ -63,16 +82,18 @@ def count_and_inspect(sample: Sample) -> Counts:
         years=tuple(map(int, by_year.index)),
         warnings=tuple(dict.fromkeys(warnings)),
         caveats=tuple(caveats),
+        chosen=chosen,
     )
 
 
-def _clearly_high(totals: pd.DataFrame) -> pd.Series:
+def _clearly_high(totals: pd.DataFrame, setting: Setting) -> pd.Series:
     """The search rates that are too high to be the luck of a small sample."""
     rates = wilson(totals["searches"], totals["stops"])
-    return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & (rates["lower"] > _HIGH_SEARCH_RATE), "estimate"]
+    is_high = rates["lower"] > _HIGH_SEARCH_RATE[setting]
+    return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & is_high, "estimate"]
 
 
-def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Caveat]:
+def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame, setting: Setting) -> Iterator[Caveat]:
     years = by_year[by_year["stops"] >= _ENOUGH_STOPS]
     rate = years["searches"] / years["stops"]
     variance = (years["searches"] + 1) / years["stops"] ** 2
@@ -91,28 +112,32 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame) -> Iterator[Ca
                 withholds=True,
             )
         )
-    high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year).items()]
+    high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year, setting).items()]
     overall = cells["searches"].sum() / cells["stops"].sum()
     if (
         wilson(*(pd.Series(cells[name].sum()) for name in ("searches", "stops")))["lower"][0]
-        > _HIGH_SEARCH_RATE
+        > _HIGH_SEARCH_RATE[setting]
     ):
         high.insert(0, f"{percent(overall)} overall")
     if high:
+        remedy = {
+            "traffic": 'If these are stops of people on foot, set [options] setting = "street".',
+            "street": 'If only searches are recorded, set [data] layout = "searches".',
+        }
         yield (
             Caveat(
                 "high_search_rate",
-                f"The search rate is implausibly high for traffic stops ({listed(high)}). Check what counts "
-                "as a search.",
+                f"The search rate is implausibly high for {setting} stops ({listed(high)}). Check what "
+                f"counts as a search. {remedy[setting]}",
                 withholds=True,
             )
         )
 
 
-def _odd_units(cells: pd.DataFrame) -> Iterator[str]:
+def _odd_units(cells: pd.DataFrame, setting: Setting) -> Iterator[str]:
     units = cells.groupby(unit_names(cells))[["stops", "searches"]].sum()
-    high = [f"{unit} ({percent(value)})" for unit, value in _clearly_high(units).items()]
-    if high and cells["searches"].sum() / cells["stops"].sum() <= _HIGH_SEARCH_RATE:
+    high = [f"{unit} ({percent(value)})" for unit, value in _clearly_high(units, setting).items()]
+    if high and cells["searches"].sum() / cells["stops"].sum() <= _HIGH_SEARCH_RATE[setting]:
         yield f"The search rate is implausibly high in {listed(high)}. Check what counts as a search there."
 
 
@@ -166,7 +191,7 @@ def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
             "at exactly midnight, which is probably a placeholder. Analyses by time of day leave them out."
         )
     if total["impossible_ages"]:
-        yield f"{total['impossible_ages']:,} drivers have an impossible age. Refits by age leave them out."
+        yield f"{total['impossible_ages']:,} people have an impossible age. Refits by age leave them out."
     if without_unit := int(cells.loc[cells["unit"].isna(), "stops"].sum()):
         yield f"{without_unit:,} stops have no unit. They count in the overall rates, and in nothing by unit."
 

@@ -91,7 +91,7 @@ def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None)
         sizes = dict(database.frame('select "group", count(*) from all_stops group by 1').dropna().to_numpy())
         if options.groups is None:
             sizes = {group: size for group, size in sizes.items() if group in _PAPER_GROUPS}
-        groups = choose_groups(sizes, options)
+        groups = choose_groups(sizes, options, counts_records=True)
         database.run(
             "police_stops/archive_sample.sql",
             patrol=PATROL,
@@ -106,7 +106,8 @@ def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None)
                 "No stop by a local department is left. Check [data] filter and [options] groups."
             )
         others = tuple(record for record in stops.attrition[1:] if record.dropped)
-        return Sample(database.bulk("from sample"), groups, (attrition, *others), notes=groups.notes)
+        rows = database.bulk("from sample")
+        return Sample(rows, groups, (attrition, *others), notes=groups.notes, roles=("reason", "basis"))
 
 
 def archive_facts(stops: AllStops, cells: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.database import Database, identifier, literal
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.raw import read_roles
 from discrim_assets.platform.reading import Records, Role, SourceTable
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.police_stops.study import STOP_ROLES
+from discrim_assets.police_stops.study import STOP_ROLES, PoliceOptions, asks_only_about_stops
 
 _COLUMNS = {  # the 2020 name, then the 2017 one
     "group": ("subject_race", "driver_race"),
@@ -18,9 +18,18 @@ _COLUMNS = {  # the 2020 name, then the 2017 one
     "age": ("subject_age", "driver_age"),
     "sex": ("subject_sex", "driver_gender"),
     "basis": ("search_basis", "search_type"),
+    "reason": ("reason_for_stop", "violation"),
+    "officer": ("officer_id_hash", "officer_id"),
     "latitude": ("lat",),
     "longitude": ("lng",),
     "kind": ("type",),
+}
+_OUTCOMES = ("arrest_made", "is_arrested", "citation_issued")
+_FRISKS = {"searched": "frisk_performed", "hit": "contraband_weapons"}
+# The 2020 files put the searches that officers do not choose under "other"; those of 2017 name them.
+_NOT_CHOSEN = {
+    "search_basis": "^other$",
+    "search_type": "incident to arrest|inventory|warrant",
 }
 _UNITS = (
     *("department_name", "police_department", "district", "precinct", "county_name", "police_district"),
@@ -43,14 +52,43 @@ def _best_unit(source: SourceTable) -> str | None:
     return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
 
-def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tuple[str, ...]]:
-    """The vehicle stops of drivers whose race is known, and notes on the choices made."""
+def _with_discretion(records: Records) -> tuple[Records, tuple[str, ...]]:
+    """The records with `discretionary` read from the basis, if that marks any search as not chosen."""
+    pattern = _NOT_CHOSEN.get(records.sources.get("basis", ("",))[0].casefold())
+    if not pattern or records.has("discretionary") or not records.has("searched"):
+        return records, ()
+    with Database(records=records.rows) as database:
+        is_chosen = f"not coalesce(regexp_matches(lower(basis), {literal(pattern)}), false)"
+        count, searches = database.frame(
+            f"select count(*) filter (not {is_chosen}), count(*) from records where searched"
+        ).iloc[0]
+        if not 0 < count < searches:  # a place that records no other basis says nothing of discretion
+            return records, ()
+        rows = database.bulk(f"select *, {is_chosen} as discretionary from records")
+    kinds = '"other"' if pattern == "^other$" else "an arrest, an inventory or a warrant"
+    note = (
+        f"{count:,} searches whose basis is {kinds} count as not chosen by the officer. "
+        "[columns] discretionary changes that."
+    )
+    return replace(records, rows=rows), (note,)
+
+
+def read_open_policing(study: Study[PoliceOptions], source: SourceTable) -> tuple[Records, tuple[str, ...]]:
+    """The setting's stops of people whose race is known, and notes on the choices made."""
     named = replace(source, derived=tuple(study.read_options.derive))
     found = {
         role: [name for name in names if named.find_column(name, role)] for role, names in _COLUMNS.items()
     }
-    columns = {role: names[0] for role, names in found.items() if names} | dict(study.columns)
-    for role in ("group", "searched"):
+    columns: dict[str, str | tuple[str, ...]] = {role: names[0] for role, names in found.items() if names}
+    if outcomes := tuple(name for name in _OUTCOMES if named.find_column(name, "outcomes")):
+        columns["outcomes"] = outcomes
+    is_street = study.options.setting == "street"
+    if is_street and all(named.find_column(name, role) for role, name in _FRISKS.items()):
+        columns |= _FRISKS
+        columns.pop("basis", None)  # it is the ground for a search, not for a frisk
+    columns |= study.columns
+    needs_searches = "searched" in columns or not asks_only_about_stops(study, study.columns)
+    for role in ("group", "searched") if needs_searches else ("group",):
         if role not in columns:
             raise InputError(
                 f"{source.name} has no column {' or '.join(_COLUMNS[role])}, so searches cannot be compared. "
@@ -63,13 +101,18 @@ def read_open_policing(study: Study, source: SourceTable) -> tuple[Records, tupl
     reading = study.read_options
     if "NA" not in reading.not_missing:  # the format's own spelling, so there is nothing to ask the user
         reading = reading.model_copy(update={"missing": (*reading.missing, "NA")})
-    records = read_roles(study, source, (*STOP_ROLES, _KIND), columns=columns, options=reading)
+    roles = [role for role in (*STOP_ROLES, _KIND) if needs_searches or role.name != "searched"]
+    records = read_roles(study, source, roles, columns=columns, options=reading)
     rules = {"Unknown race": "lower(\"group\") = 'unknown'"}
     if records.has("kind"):
-        rules["Pedestrian stops"] = "lower(kind) is not distinct from 'pedestrian'"
+        other = "vehicular" if is_street else "pedestrian"
+        rules[f"{other.title()} stops"] = f"lower(kind) is not distinct from '{other}'"
     for rule, condition in rules.items():
         with Database(records=records.rows) as database:
             if count := database.value(f"select count(*) from records where {condition}"):
                 kept = database.bulk(f"from records where not ({condition})")
                 records = replace(records, rows=kept, attrition=records.attrition.drop(rule, count))
-    return records, notes
+    if study.options.mode == "published":
+        return records, notes
+    records, discretion = _with_discretion(records)
+    return records, (*notes, *discretion)

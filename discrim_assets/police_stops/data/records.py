@@ -1,22 +1,32 @@
 """The general layouts: from typed records to the sample."""
 
+import re
+from dataclasses import replace
+
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
+from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.raw import read_roles
-from discrim_assets.platform.reading import Records, SourceTable
+from discrim_assets.platform.reading import Records, Role, SourceTable
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.open_policing import read_open_policing
 from discrim_assets.police_stops.data.sample import Sample
-from discrim_assets.police_stops.study import LAYOUTS, PoliceOptions
+from discrim_assets.police_stops.study import LAYOUTS, PoliceOptions, asks_only_about_stops
+
+_FURTHER_ROLES = ("discretionary", "reason", "basis", "officer", "population", "period")
 
 
 def clean_records(study: Study[PoliceOptions], source: SourceTable) -> Sample:
+    """The rows of the chosen groups, in the columns that every layout shares."""
     notes: tuple[str, ...] = ()
     if study.layout == "open_policing":
         records, notes = read_open_policing(study, source)
     else:
-        records = read_roles(study, source, LAYOUTS[study.layout].roles)
+        records = read_roles(study, source, _roles_to_read(study, source))
+    has_stops = study.layout != "searches"
+    has_searches = not has_stops or records.has("searched") or records.has("searches")
+    is_published = study.options.mode == "published"
     with Database(records=records.rows) as database:
         if records.has("stops"):
             _check_counts(database, records, source)
@@ -24,14 +34,70 @@ def clean_records(study: Study[PoliceOptions], source: SourceTable) -> Sample:
         sizes = dict(
             database.frame(f'select "group", {size} from records group by 1 having {size} > 0').to_numpy()
         )
-        groups = choose_groups(sizes, study.options)
-        database.run("police_stops/standardise.sql", groups=list(groups.all))
+        groups = choose_groups(sizes, study.options, counts_records=True)
+        database.run(
+            "police_stops/standardise.sql",
+            groups=list(groups.all),
+            is_search=not has_stops,
+            counts_every_search=is_published,
+        )
         rows = database.bulk("from standardised order by source_row")
-        warnings = (*records.warnings, *_stray_hits(database, records))
+        warnings = (
+            *records.warnings,
+            *_stray_hits(database, records),
+            *_unknown_discretion(database, records),
+            *_frisks_judged_by_other_finds(records),
+        )
     attrition = records.attrition
     if len(rows) < attrition.remaining:
         attrition = attrition.drop("Other groups", attrition.remaining - len(rows))
-    return Sample(rows, groups, (attrition,), warnings, (*source.notes, *notes, *groups.notes))
+    roles = [role for role in _FURTHER_ROLES if records.has(role)]
+    if is_published and "discretionary" in roles:
+        roles.remove("discretionary")
+        notes += ("The published mode counts every search, so [columns] discretionary is not used.",)
+    if _is_of_frisks(records):
+        roles.append("frisked")
+    notes = (*source.notes, *notes, *groups.notes)
+    return Sample(rows, groups, (attrition,), warnings, notes, tuple(roles), has_stops, has_searches)
+
+
+def _roles_to_read(study: Study[PoliceOptions], source: SourceTable) -> list[Role]:
+    """`searched` may be absent from a study that asks something else of its stops."""
+    roles = list(LAYOUTS[study.layout].roles)
+    named = replace(source, derived=tuple(study.read_options.derive))
+    if study.layout != "stops" or "searched" in study.columns or named.find_column("searched", "[columns]"):
+        return roles
+    if asks_only_about_stops(study, study.columns):
+        return [replace(role, required=False) if role.name == "searched" else role for role in roles]
+    if "hit" in study.columns:
+        hint = 'Whether there was a search; if every row is one, set [data] layout = "searches"'
+        return [replace(role, description=hint) if role.name == "searched" else role for role in roles]
+    return roles
+
+
+def _is_of_frisks(records: Records) -> bool:
+    sources = records.sources.get("searched", ())
+    return bool(sources) and all("frisk" in name.casefold() for name in sources)
+
+
+def _frisks_judged_by_other_finds(records: Records) -> list[str]:
+    others = [name for name in records.sources.get("hit", ()) if re.search("contrab|drug", name.casefold())]
+    others = [name for name in others if "weapon" not in name.casefold()]
+    if not (others and _is_of_frisks(records)):
+        return []
+    return [
+        f"A frisk is a pat-down for weapons, but [columns] hit counts {listed(others)}. Name only the columns "
+        "that record a weapon."
+    ]
+
+
+def _unknown_discretion(database: Database, records: Records) -> list[str]:
+    searches = "searched" if records.has("searched") else "true"
+    if records.has("discretionary") and (
+        count := database.value(f"select count(*) from records where {searches} and discretionary is null")
+    ):
+        return [f"{count:,} searches do not record whether the officer chose them. They count as chosen."]
+    return []
 
 
 def _check_counts(database: Database, records: Records, source: SourceTable) -> None:
@@ -58,8 +124,10 @@ def _check_counts(database: Database, records: Records, source: SourceTable) -> 
 
 
 def _stray_hits(database: Database, records: Records) -> list[str]:
-    if records.has("hit") and (
-        count := database.value("select count(*) from records where hit and not searched")
+    if (
+        records.has("hit")
+        and records.has("searched")
+        and (count := database.value("select count(*) from records where hit and not searched"))
     ):
         return [f"{count:,} stops record contraband but no search. They count as neither searches nor hits."]
     return []

@@ -14,27 +14,46 @@ from discrim_assets.stats.intervals import wilson_limits
 
 COUNTS = ["stops", "searches", "hits", "unknown_outcomes"]
 ONE_UNIT = "All stops"
+OUTCOME = "outcomes:"
+NO_SEARCHES = "These data do not record whether there was a search."
+NO_STOPS = "These data record only searches, and not the stops that led to none."
 
 
 @dataclass(frozen=True)
 class Sample:
-    """A row stands for `stops` stops: one, except in the counts layout."""
+    """A row stands for `stops` stops: one, except in the counts layout.
+
+    `roles` names the optional roles that the rows fill. Without `has_stops`, every row is a search. Without
+    `has_searches`, the records do not say who was searched.
+    """
 
     rows: BulkTable
     groups: Groups
     attrition: tuple[Attrition, ...]
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    roles: tuple[str, ...] = ()
+    has_stops: bool = True
+    has_searches: bool = True
+
+    @property
+    def outcomes(self) -> list[str]:
+        """The names of what may follow a stop. Each has the column `outcomes:<name>`."""
+        return [name.removeprefix(OUTCOME) for name in self.rows.columns if name.startswith(OUTCOME)]
 
 
 def count_cells(rows: BulkTable, selection: Mapping[str, Any] | None = None) -> pd.DataFrame:
     """[geography], unit, group and the counts. The unit is null for stops that lack one.
 
-    `selection` holds the variables of count_cells.sql, such as `{"year": 2012}`.
+    `selection` holds the variables of count_cells.sql, such as `{"year": 2012}`. With `by`, the cells are
+    split further into the column `level`.
     """
     with Database(sample=rows) as database:
         database.run("police_stops/count_cells.sql", **(selection or {}))
-        cells = database.frame("from cells").astype({"geography": "str", "unit": "str", "group": "str"})
+        cells = database.frame("from cells")
+    cells = cells.astype(dict.fromkeys(("geography", "unit", "group", "level"), "str"))
+    if "by" not in (selection or {}):
+        cells = cells.drop(columns="level")
     if cells["unit"].isna().all():
         cells["unit"] = ONE_UNIT
     return cells.drop(columns="geography") if cells["geography"].isna().all() else cells
@@ -62,6 +81,21 @@ def why_no_hit_rates(cells: pd.DataFrame) -> str | None:
             "fill the blanks with no."
         )
     return None
+
+
+def per_resident(events: pd.Series, residents: pd.Series) -> pd.DataFrame:
+    """A rate that may pass one, with its exact Poisson interval; missing without residents."""
+    from scipy.special import gammaincinv
+
+    residents = residents.where(residents > 0)
+    return pd.DataFrame(
+        {
+            "estimate": events / residents,
+            "std_error": np.sqrt(events) / residents,
+            "lower": gammaincinv(events, 0.025).fillna(0) / residents,
+            "upper": gammaincinv(events + 1, 0.975) / residents,
+        }
+    )
 
 
 def wilson(events: pd.Series, trials: pd.Series) -> pd.DataFrame:

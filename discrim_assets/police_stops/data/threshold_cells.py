@@ -8,7 +8,13 @@ from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.police_stops.data.sample import unit_names, why_no_hit_rates
+from discrim_assets.police_stops.data.sample import (
+    NO_SEARCHES,
+    NO_STOPS,
+    Sample,
+    unit_names,
+    why_no_hit_rates,
+)
 from discrim_assets.police_stops.threshold.cells import geographies, unit_columns, why_not_identified
 
 _FEWEST_SEARCHES = 30
@@ -30,7 +36,15 @@ class ThresholdCells:
         return self.cells[self.cells["searches"] > 0] if mode == "published" else self.cells
 
 
+def cells_of_sample(sample: Sample, counts: pd.DataFrame, reference: str, max_units: int) -> ThresholdCells:
+    """`choose_cells`, for a sample that may lack stops or searches altogether."""
+    if not (sample.has_stops and sample.has_searches):
+        return ThresholdCells(counts.iloc[:0], reference, NO_SEARCHES if sample.has_stops else NO_STOPS)
+    return choose_cells(counts.drop(columns="population", errors="ignore"), reference, max_units)
+
+
 def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> ThresholdCells:
+    """The largest units, and the groups with enough searches whose outcome is known."""
     if obstacle := why_no_hit_rates(counts):
         return ThresholdCells(counts.iloc[:0], reference, obstacle)
     cells = _with_known_outcomes(counts.dropna(subset="unit"))

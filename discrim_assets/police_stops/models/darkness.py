@@ -4,24 +4,33 @@ If officers see a driver's group less well after dark, a group stopped because o
 stops after dark than in daylight at the same clock time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time, timedelta
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+from scipy.special import stdtrit
 
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.police_stops.data.sample import unit_names
 from discrim_assets.police_stops.study import Darkness
 from discrim_assets.stats.covariance import cluster_covariance
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.logit import fit_logit
+from discrim_assets.stats.multiple_testing import adjust_p_values
 
+ALL_YEAR = "darkness"
+CHECKED = "darkness_checked"
 MODELS = {
-    "darkness": "All year",
+    CHECKED: "All year, checked against the seasons",
+    ALL_YEAR: "All year",
+    "darkness_by_season": "Within each half-month of the year",
     "darkness_by_unit": "All year, with a clock curve for each unit",
     "darkness_clock_change": "Within 30 days of a clock change",
 }
@@ -29,9 +38,28 @@ _SPLINE_DEGREES = 6
 _DAYS_AROUND_CHANGE = 30
 _FEWEST_STOPS = 30
 _FEWEST_DAYS = 30
+_FEWEST_STOPS_IN_CHECK = 5  # a check can only take a verdict away, so it is run on much less
+_FEWEST_DAYS_IN_CHECK = 15
+_CHECKS = ("darkness_by_season", "darkness_clock_change")
+_FALSE_DISCOVERY_RATE = 0.05
+_TOO_FEW = (
+    f"The veil-of-darkness test needs {_FEWEST_STOPS} stops of each group in daylight and in darkness at the "
+    f"same clock times, over at least {_FEWEST_DAYS} days."
+)
+_SEASONAL = Caveat(
+    "seasonal",
+    "The change after dark appears over the whole year, but not clearly once the seasons are allowed for. "
+    "Who is on the road in each season could explain it.",
+)
+_NO_CLOCK_CHANGE = Caveat(
+    "no_clock_change",
+    "There are too few evening stops around a change of the clocks to check this result there, so a "
+    "seasonal change in who is on the road cannot be fully ruled out.",
+)
 
 
 def why_no_darkness_test(settings: Darkness | None, has_times: bool, has_positions: bool) -> str | None:
+    """What the test lacks, or None if it can run."""
     if not has_times:
         return "The veil-of-darkness test needs each stop's date and time."
     if settings is None or (settings.latitude is None and not has_positions):
@@ -71,6 +99,7 @@ def _clock_changes(days: list[date], zone: ZoneInfo) -> dict[date, str]:
 
 
 def evening_stops(rows: BulkTable, settings: Darkness) -> pd.DataFrame:
+    """The stops at clock times that are light on some days and dark on others, counted by kind."""
     zone = ZoneInfo(settings.timezone)
     with Database(sample=rows) as database:
         places = database.frame(
@@ -98,7 +127,7 @@ def evening_stops(rows: BulkTable, settings: Darkness) -> pd.DataFrame:
             "sun", sun.assign(clock_change=sun["date"].map(_clock_changes(days, zone)).astype("str"))
         )
         database.run("police_stops/evening_stops.sql")
-        return database.frame("from evening_stops")
+        return database.frame("from evening_stops").astype({"geography": "str", "unit": "str"})
 
 
 def _dummies(labels: pd.Series) -> sparse.csr_array:
@@ -126,41 +155,105 @@ def _design(stops: pd.DataFrame, model: str) -> sparse.csr_array:
         blocks = [places.multiply(column[:, None]) for column in spline.T]
     if model == "darkness_clock_change":
         blocks.append(_dummies(stops["clock_change"]))
+    if model == "darkness_by_season":
+        blocks.append(_dummies(2 * stops["date"].dt.month + (stops["date"].dt.day > 15)))
     return sparse.hstack(
         [sparse.csr_array(b) for b in (*blocks, stops[["is_dark"]].to_numpy(float))], format="csr"
     )
 
 
-def _darkness_effect(stops: pd.DataFrame, group: str, model: str) -> Iterator[dict[str, object]]:
+def _darkness_effect(stops: pd.DataFrame, group: str, model: str) -> Estimate | None:
     """Errors are clustered by date, since darkness at a clock time varies only between dates."""
-    table = stops.pivot_table("stops", "group", "is_dark", "sum").fillna(0)
-    days = stops["date"].nunique()
-    if table.shape != (2, 2) or table.to_numpy().min() < _FEWEST_STOPS or days < _FEWEST_DAYS:
-        return
-    design = _design(stops, model)
+    if model == "darkness_clock_change":
+        stops = stops.dropna(subset="clock_change")
     trials = stops["stops"].to_numpy(float)
-    events = trials * (stops["group"] == group).to_numpy()
+    is_group = (stops["group"] == group).to_numpy()
+    fewest = np.bincount(2 * is_group + stops["is_dark"].to_numpy(bool), trials, minlength=4).min()
+    days = stops["date"].nunique()
+    needed = (
+        (_FEWEST_STOPS_IN_CHECK, _FEWEST_DAYS_IN_CHECK) if model in _CHECKS else (_FEWEST_STOPS, _FEWEST_DAYS)
+    )
+    if fewest < needed[0] or days < needed[1]:
+        return None
+    design = _design(stops, model)
+    events = trials * is_group
     fit = fit_logit(design, events, trials)
     if not fit.converged or np.isnan(fit.std_errors[-1]):
-        return
+        return None
     influence = (design @ fit.covariance[:, -1]) * (events - trials * fit.predict(design))
     variance = cluster_covariance(influence[:, None], stops["date"]).item()
-    effect = Estimate.student(fit.coefficients[-1], np.sqrt(variance), days - 1)
-    yield {"group": group, "model": model, **effect.measures(), "n": trials.sum()}
+    return Estimate.student(fit.coefficients[-1], np.sqrt(variance), days - 1, round(trials.sum()))
+
+
+def _checked(effects: Mapping[str, Estimate]) -> dict[str, Any]:
+    """The all-year effect, whose sign stands only if each check of the seasons finds the same one.
+
+    The all-year model has chosen the direction, so a check is a one-sided test at 5%. If the seasons fool
+    that model, a check that they do not fool still passes only one time in twenty. The interval takes in each
+    check's one-sided limits.
+    """
+    all_year = effects[ALL_YEAR]
+    row: dict[str, Any] = {**all_year.measures(), "p_value": all_year.p_value(), "n": all_year.n}
+    for check in (effects[model] for model in _CHECKS if model in effects):
+        margin = stdtrit(check.df, 0.95) * check.std_error
+        row["lower"] = min(row["lower"], check.estimate - margin)
+        row["upper"] = max(row["upper"], check.estimate + margin)
+        below = check.p_value("lower")
+        row["p_value"] = max(row["p_value"], below if all_year.estimate < 0 else 1 - below)
+    is_explained = all_year.sign != 0 and row["lower"] <= 0 <= row["upper"]
+    caveats = gather_caveats(
+        _SEASONAL if is_explained else None, None if "darkness_clock_change" in effects else _NO_CLOCK_CHANGE
+    )
+    return row | {"std_error": np.nan, CAVEATS: caveats}
+
+
+def _effects(evening: pd.DataFrame, group: str, reference: str, models: Sequence[str]) -> dict[str, Estimate]:
+    """Those of the all-year model and of `models` that the stops allow; none without the first."""
+    pair = evening[evening["group"].isin([reference, group])]
+    effects = {}
+    for model in (ALL_YEAR, *models):
+        effect = _darkness_effect(pair, group, model)
+        if effect and np.isfinite(effect.lower):
+            effects[model] = effect
+        elif model == ALL_YEAR:
+            break
+    return effects
 
 
 def veil_of_darkness(evening: pd.DataFrame, reference: str) -> pd.DataFrame:
     """The change after dark in the log odds that a stopped driver is of the group. Negative suggests bias."""
-    rows: list[dict[str, object]] = []
+    models = [*_CHECKS, *(["darkness_by_unit"] if evening["place"].nunique() > 1 else [])]
+    rows = []
     for group in sorted(set(evening["group"]) - {reference}):
-        pair = evening[evening["group"].isin([reference, group])]
-        for model in MODELS:
-            if model != "darkness_by_unit" or pair["place"].nunique() > 1:
-                stops = pair.dropna(subset="clock_change") if model == "darkness_clock_change" else pair
-                rows += _darkness_effect(stops, group, model) if len(stops) else ()
+        if effects := _effects(evening, group, reference, models):
+            rows.append({"group": group, "model": CHECKED, **_checked(effects)})
+        rows += [
+            {"group": group, "model": model, **effect.measures(), "p_value": effect.p_value(), "n": effect.n}
+            for model, effect in effects.items()
+        ]
     if not rows:
-        raise NotApplicable(
-            f"The veil-of-darkness test needs {_FEWEST_STOPS} stops of each group in daylight and in "
-            f"darkness at the same clock times, over at least {_FEWEST_DAYS} days."
-        )
-    return pd.DataFrame(rows)
+        raise NotApplicable(_TOO_FEW)
+    return with_caveats(pd.DataFrame(rows))
+
+
+def darkness_in_units(evening: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """The checked effect for each unit and group with enough stops, from that unit's stops alone.
+
+    `sign` marks the discoveries at a false discovery rate of 5%, over all units and groups together.
+    """
+    named = evening.assign(unit=unit_names(evening)).dropna(subset="unit")
+    if named["unit"].nunique() < 2:
+        raise NotApplicable("This compares units, and fewer than two made stops in the evening.")
+    rows = []
+    for unit, own in named.groupby("unit"):
+        for group in sorted(set(own["group"]) - {reference}):
+            if effects := _effects(own, group, reference, _CHECKS):
+                all_year = {f"all_year_{name}": value for name, value in effects[ALL_YEAR].measures().items()}
+                has_change = {"has_clock_change": "darkness_clock_change" in effects}
+                rows.append({"unit": unit, "group": group, **_checked(effects), **all_year, **has_change})
+    if not rows:
+        raise NotApplicable(f"{_TOO_FEW} No single unit has that.")
+    units = pd.DataFrame(rows).drop(columns=[CAVEATS, "std_error"])
+    adjusted = adjust_p_values(units["p_value"], "false_discovery")
+    sign = np.sign(units["estimate"]).astype(int) * (adjusted < _FALSE_DISCOVERY_RATE)
+    return units.assign(adjusted_p_value=adjusted, sign=sign)

@@ -1,6 +1,7 @@
 """The threshold test again: on a subset, with placebo groups, under noise, or with other priors."""
 
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -10,9 +11,12 @@ from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
+from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
 from discrim_assets.police_stops.data.sample import Sample, count_cells
-from discrim_assets.police_stops.data.threshold_cells import ThresholdCells, choose_cells
-from discrim_assets.police_stops.models.rate_tests import RateTests, rate_tests
+from discrim_assets.police_stops.data.threshold_cells import ThresholdCells, cells_of_sample
+from discrim_assets.police_stops.models.darkness import evening_stops, veil_of_darkness, why_no_darkness_test
+from discrim_assets.police_stops.models.outcomes import Outcomes, compare_outcomes
+from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_officer, search_tests
 from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
 from discrim_assets.police_stops.study import NOISE_LEVELS, PoliceOptions
 from discrim_assets.police_stops.threshold import ThresholdFit, counts_with_threshold_noise, fit_threshold
@@ -32,6 +36,7 @@ class Refit:
     """A subset too thin for thresholds still has rates; a variant of the model has none of its own.
 
     `left_out` names the main fit's groups that this one lacks; `declined` says why a model was not fitted.
+    Only a user's own subsample has `darkness` and `outcomes`.
     """
 
     kind: str
@@ -42,6 +47,8 @@ class Refit:
     caveats: tuple[Caveat, ...] = ()
     left_out: tuple[str, ...] = ()
     declined: dict[str, str] = field(default_factory=dict)
+    darkness: pd.DataFrame | None = None
+    outcomes: Outcomes | None = None
 
 
 def fit_model(
@@ -50,18 +57,33 @@ def fit_model(
     options: PoliceOptions,
     mode: Mode | None = None,
     prior_scale: float = 1.0,
+    is_brief: bool = True,
 ) -> ThresholdFit:
+    """One model, by default with only the draws that its diagnostics need."""
     counts = cells.for_mode(mode or options.mode)
     return fit_threshold(
-        counts, model, cells.reference, options.seed, options.sampler, prior_scale=prior_scale
+        counts,
+        model,
+        cells.reference,
+        options.seed,
+        options.sampler,
+        prior_scale=prior_scale,
+        is_brief=is_brief,
     )
 
 
 def check_model(options: PoliceOptions) -> str:
+    """The model that the checks refit."""
     return options.check_model or options.models[0]
 
 
+def has_checks(study: Study[PoliceOptions]) -> bool:
+    """Whether any subsample refits the check model."""
+    return any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values())
+
+
 def baseline_of(fit: ThresholdFit, seed: int) -> Baseline:
+    """What the checks need of the check model's fit to the whole sample."""
     noisy = {
         level: counts_with_threshold_noise(fit, level, seed + step) for step, level in enumerate(NOISE_LEVELS)
     }
@@ -75,38 +97,81 @@ def refit(
     source: SourceTable | None,
     whole: ThresholdCells,
     baseline: Baseline | None,
-    is_withheld: bool,
+    counts: Counts,
 ) -> Refit:
+    """The tests in one subsample, or the threshold test under one variant."""
     options = study.options
     settings = subsample.settings
-    rates = None
+    found = Refit(subsample.kind, subsample.description, dict(settings), None, None)
     cells = whole
     if subsample.kind != "filter" and whole.obstacle:
         raise NotApplicable(whole.obstacle)
+    if subsample.kind == "all_searches" and counts.chosen is None:
+        raise NotApplicable("The main fit already counts every search.")
     if subsample.kind == "noise" and baseline:
         cells = ThresholdCells(baseline.noisy_cells[settings["sd"]], whole.reference, None)
     elif subsample.kind != "variants":
-        counts = count_cells(subsample.select(sample.rows, source, study.read_options), settings)
-        if subsample.kind != "filter":  # the same units as the main fit, so that only the subset differs
-            counts = counts.merge(whole.cells[unit_columns(whole.cells)].drop_duplicates())
-        reference = _reference(counts, subsample, whole.reference)
-        rates = rate_tests(counts, reference, is_withheld)
-        if subsample.kind != "placebo" and not whole.obstacle:  # never a group that the main fit lacks
-            counts = counts[counts["group"].isin(whole.cells["group"])]
-        cells = choose_cells(counts, reference, options.max_units)
+        part = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
+        rates, cells = _recounted(part, subsample, whole, options, bool(counts.caveats))
+        found = replace(found, rates=rates)
+        if subsample.kind == "filter":
+            found = _with_stop_tests(found, part, counts, options)
     models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
-    described = (subsample.kind, subsample.description, dict(settings))
     scale = settings.get("prior_scale", 1.0)
     try:
-        thresholds = aggregates([fit_model(cells, model, options, prior_scale=scale) for model in models])
+        fits = [fit_model(cells, model, options, prior_scale=scale) for model in models]
     except NotApplicable as reason:
-        if subsample.kind != "filter":
+        if subsample.kind != "filter" or not (found.rates or found.outcomes or found.darkness is not None):
             raise
         declined = {} if whole.obstacle else dict.fromkeys(models, f"Not fitted in this subsample. {reason}")
-        return Refit(*described, rates, None, declined=declined)
+        return replace(found, declined=declined)
+    thresholds = aggregates(fits, keeps_draws=True)
     main_groups = set() if subsample.kind == "placebo" else set(whole.cells["group"])
     left_out = tuple(sorted(main_groups - set(cells.cells["group"])))
-    return Refit(*described, rates, thresholds, thresholds.caveats, left_out)
+    return replace(found, thresholds=thresholds, caveats=thresholds.caveats, left_out=left_out)
+
+
+def _recounted(
+    part: Sample, subsample: Subsample, whole: ThresholdCells, options: PoliceOptions, is_withheld: bool
+) -> tuple[RateTests | None, ThresholdCells]:
+    """The rate tests of a subsample's rows, and its cells for the threshold test."""
+    settings = subsample.settings
+
+    def in_main_units(cells: pd.DataFrame) -> pd.DataFrame:
+        """A check keeps the units of the main fit, so that only the subset differs."""
+        if subsample.kind == "filter":
+            return cells
+        return cells.merge(whole.cells[unit_columns(whole.cells)].drop_duplicates())
+
+    tested = in_main_units(count_cells(part.rows, settings))
+    reference = _reference(tested, subsample, whole.reference)
+    every = tested
+    chosen = None
+    if "discretionary" in part.roles and subsample.kind != "all_searches":
+        every = in_main_units(count_cells(part.rows, {**settings, "all_searches": True}))
+        chosen = tested
+    officers = cells_by_officer(part, settings)
+    officers = None if officers is None else in_main_units(officers)
+    rates = None
+    with suppress(NotApplicable):
+        rates = search_tests(part, every, chosen, reference, is_withheld, officers)
+    if subsample.kind != "placebo" and not whole.obstacle:  # never a group that the main fit lacks
+        tested = tested[tested["group"].isin(whole.cells["group"])]
+    return rates, cells_of_sample(part, tested, reference, options.max_units)
+
+
+def _with_stop_tests(found: Refit, part: Sample, counts: Counts, options: PoliceOptions) -> Refit:
+    """With those of the tests of darkness and of outcomes that the subsample's stops allow."""
+    with suppress(NotApplicable):
+        found = replace(found, outcomes=compare_outcomes(part.rows, part.outcomes, counts.reference))
+    settings = options.darkness
+    if settings and part.has_stops:
+        recording = count_and_inspect(replace(part, roles=()))
+        with suppress(NotApplicable):
+            if not why_no_darkness_test(settings, recording.has_times, recording.has_positions):
+                evening = evening_stops(part.rows, settings)
+                found = replace(found, darkness=veil_of_darkness(evening, counts.reference))
+    return found
 
 
 def _reference(counts: pd.DataFrame, subsample: Subsample, reference: str) -> str:

@@ -18,12 +18,16 @@ _ENOUGH_OVERLAP = 0.8
 
 @dataclass(frozen=True)
 class Aggregates:
-    """Every frame has the column `model`. `estimates` holds thresholds and gaps, with their caveats."""
+    """Every frame has the column `model`. `estimates` holds thresholds and gaps, with their caveats.
+
+    `posteriors` keeps thinned draws of fits that are not assets of their own.
+    """
 
     estimates: pd.DataFrame
     diagnostics: pd.DataFrame
     caveats: tuple[Caveat, ...]
     has_unshared_units: bool = False
+    posteriors: tuple[ThresholdFit, ...] = ()
 
     def of(self, estimand: str) -> pd.DataFrame:
         return self.estimates[self.estimates["estimand"] == estimand]
@@ -46,7 +50,8 @@ def _different_units(fit: ThresholdFit) -> dict[str, Caveat]:
     return caveats
 
 
-def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
+def aggregates(fits: Sequence[ThresholdFit], keeps_draws: bool = False) -> Aggregates:
+    """Each fit's overall thresholds, gaps and diagnostics."""
     estimates = []
     diagnostics = []
     has_unshared_units = False
@@ -64,7 +69,7 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
         diagnostics.append(
             {
                 "model": fit.variant,
-                "converged": not fit.caveats,
+                "converged": fit.has_converged,
                 "units": unit_names(fit.cells).nunique(),
                 "draws": facts.chains * facts.draws,
                 "largest_r_hat": facts.max_r_hat,
@@ -78,7 +83,9 @@ def aggregates(fits: Sequence[ThresholdFit]) -> Aggregates:
             }
         )
     rows = pd.concat(estimates, ignore_index=True)
-    return Aggregates(rows, pd.DataFrame(diagnostics), gather_caveats(*rows[CAVEATS]), has_unshared_units)
+    caveats = gather_caveats(*rows[CAVEATS])
+    posteriors = tuple(fit.thinned() for fit in fits) if keeps_draws else ()
+    return Aggregates(rows, pd.DataFrame(diagnostics), caveats, has_unshared_units, posteriors)
 
 
 @dataclass(frozen=True)
@@ -102,6 +109,7 @@ def _cells(fit: ThresholdFit) -> pd.DataFrame:
 
 
 def summarise(fits: Sequence[ThresholdFit], focus_unit: str | None) -> Summary:
+    """Everything that the exhibits show of the main fits."""
     cells = fits[0].cells
     reference = fits[0].reference_group
     names = unit_names(cells)

@@ -2,7 +2,7 @@
 
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.police_stops.data.checks import Counts, group_totals
-from discrim_assets.police_stops.data.sample import Sample, why_no_hit_rates
+from discrim_assets.police_stops.data.sample import NO_SEARCHES, NO_STOPS, Sample, why_no_hit_rates
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
 from discrim_assets.police_stops.models.darkness import why_no_darkness_test
 from discrim_assets.police_stops.study import PoliceOptions
@@ -11,30 +11,43 @@ from discrim_assets.police_stops.study import PoliceOptions
 def check_data(
     sample: Sample, counts: Counts, for_threshold: ThresholdCells, options: PoliceOptions, refits_years: bool
 ) -> DataCheck:
+    """Counts by group, warnings and notes, and what each analysis lacks."""
     totals = group_totals(counts.cells, sample.groups.all)
-    no_hits = why_no_hit_rates(counts.cells)
-    hidden = (
-        ["hits", "unknown_outcomes"]
-        if no_hits
-        else []
-        if totals["unknown_outcomes"].any()
-        else ["unknown_outcomes"]
+    no_searches = None if sample.has_searches else NO_SEARCHES
+    no_hits = no_searches or why_no_hit_rates(counts.tested)
+    no_residents = None if "population" in sample.roles else "It needs [columns] population."
+    no_search_rate = no_searches or (
+        None if sample.has_stops or not no_residents else f"{NO_STOPS} {no_residents}"
     )
+    is_hidden = {
+        "stops": not sample.has_stops,
+        "searches": not sample.has_searches,
+        "hits": no_hits,
+        "unknown_outcomes": no_hits or not totals["unknown_outcomes"].any(),
+    }
+    hidden = [name for name in is_hidden if is_hidden[name]]
     notes = [*sample.notes, *for_threshold.notes]
+    if counts.chosen is not None:
+        searches = counts.cells["searches"].sum()
+        notes.append(
+            f"Officers did not choose {searches - counts.chosen['searches'].sum():,} of the {searches:,} "
+            "searches. The verdicts count those stops as having no search."
+        )
     if len(counts.years) > 1 and not refits_years and "year" in options.checks and not for_threshold.obstacle:
         notes.append(f"To refit year by year, set [options] years = {list(counts.years)}.")
+    no_darkness = why_no_darkness_test(options.darkness, counts.has_times, counts.has_positions)
     return DataCheck(
         sample.attrition,
         totals.drop(columns=hidden),
         counts.warnings,
         supports={
-            "Benchmark test": None,
+            "Benchmark test": no_search_rate,
             "Outcome test": no_hits,
-            "Robust outcome test": no_hits,
+            "Robust outcome test": no_hits or no_search_rate,
             "Threshold test": for_threshold.obstacle,
-            "Veil-of-darkness test": why_no_darkness_test(
-                options.darkness, counts.has_times, counts.has_positions
-            ),
+            "Veil-of-darkness test": no_darkness if sample.has_stops else NO_STOPS,
+            "What follows a stop": None if sample.outcomes else "It needs [columns] outcomes.",
+            "Stops per resident": no_residents if sample.has_stops else NO_STOPS,
         },
         notes=tuple(notes),
     )

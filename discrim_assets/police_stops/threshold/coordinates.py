@@ -17,6 +17,7 @@ from discrim_assets.police_stops.threshold.signals import SIGNALS, Family
 from discrim_assets.police_stops.threshold.surfaces import Neighbourhood, changes, surface_tables
 
 PROGRAM = "threshold.stan"
+SAMPLED = ("shared_raw", "shape_raw", "risk_raw", "cut_raw")
 PLACING = (
     "sds",
     "cut_mean",
@@ -103,14 +104,13 @@ def coordinates_from_draws(
 def dispersed_starts(data: dict[str, Any]) -> Callable[[np.random.Generator], dict[str, np.ndarray]]:
     """Draws starts more spread out than the posterior, so that R-hat can see a failure to mix."""
     density = LogDensity(PROGRAM, data)
-    names = ("shared_raw", "shape_raw", "risk_raw", "cut_raw")
     edges = np.cumsum([len(data["centre"]), data["D"], data["D"]])
 
     def start(rng: np.random.Generator) -> dict[str, np.ndarray]:
         point = rng.uniform(-_START_RADIUS, _START_RADIUS, density.size)
         for _ in range(20):  # far out, a rate can round to 0 or 1
             if np.isfinite(density(point)[0]):
-                return dict(zip(names, np.split(point, edges), strict=True))
+                return dict(zip(SAMPLED, np.split(point, edges), strict=True))
             point *= 0.7
         raise NotApplicable(
             "The sampler found no starting point: these search and hit rates lie far outside what the "

@@ -1,39 +1,31 @@
 """Fit a threshold model to counts by unit and group."""
 
-import logging
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.caveats import Caveat, withholds
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
-from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
+from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings
 from discrim_assets.police_stops.threshold.cells import (
+    COUNTS,
     aggregation_weights,
     prepare_cells,
     unit_columns,
     why_not_identified,
 )
-from discrim_assets.police_stops.threshold.coordinates import (
-    PLACING,
-    PROGRAM,
-    coordinates_at_mode,
-    coordinates_from_draws,
-    dispersed_starts,
-)
+from discrim_assets.police_stops.threshold.chains import PER_CELL, Chains
 from discrim_assets.police_stops.threshold.signals import SIGNALS, Family, Signal
 from discrim_assets.police_stops.threshold.stan_data import model_data
 from discrim_assets.police_stops.threshold.variants import Variant, Weighting, variant_named
 
 LIKELIHOOD_RTOL = 1e-6
 DEFAULTS = SamplerSettings(warmup=250, draws=1000, target_accept=0.9)
-_PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="stanli")
-_PER_CELL = ("threshold", "phi", "shape")
-_SHARED = ("sds", "cut_mean", "risk_coefficient", "shape_coefficient")
+BRIEF = SamplerSettings(warmup=75, draws=250, target_accept=0.9)
+_THINNED_DRAWS = 400
 
 
 @dataclass(frozen=True)
@@ -70,6 +62,16 @@ class ThresholdFit:
         """The draws of all chains, end to end: (chain × draw, cell)."""
         return self.draws[name].reshape(-1, len(self.cells))
 
+    @property
+    def has_converged(self) -> bool:
+        return not withholds(self.caveats)
+
+    def thinned(self) -> "ThresholdFit":
+        """With about 400 evenly spaced draws. The diagnostics remain those of the whole run."""
+        chains, draws, _ = self.draws["threshold"].shape
+        step = max(round(chains * draws / _THINNED_DRAWS), 1)
+        return replace(self, draws={name: values[:, ::step].copy() for name, values in self.draws.items()})
+
 
 def fit_threshold(
     counts: pd.DataFrame,
@@ -80,15 +82,20 @@ def fit_threshold(
     *,
     prior_scale: float = 1.0,
     label: str | None = None,
+    is_brief: bool = False,
+    held_out: np.ndarray | None = None,
 ) -> ThresholdFit:
     """Fit `variant` to columns unit, group, stops, searches, hits and, optionally, geography (or state).
 
-    Raises NotApplicable when the counts cannot identify thresholds. A run that does not converge is
-    repeated once, longer or with smaller steps, unless `sampler` fixes its length. `prior_scale` is for
-    `fast_2020`; `label` names the fit in progress messages.
+    Raises NotApplicable when the counts cannot identify thresholds. Unless `sampler` fixes its length, a run
+    goes on until it converges or reaches a limit; one that `is_brief` draws no more than that takes.
+    `prior_scale` is for `fast_2020`, and `label` names the fit in progress messages. `held_out` marks rows
+    of `prepare_cells(counts)` whose counts the fit does not see, so that their draws are predictions.
     """
     priors = variant_named(variant, prior_scale)
     cells = prepare_cells(counts)
+    if held_out is not None:
+        cells.loc[held_out, list(COUNTS)] = 0
     if reason := why_not_identified(cells):
         raise NotApplicable(reason)
     groups = sorted(set(cells["group"]))
@@ -99,46 +106,29 @@ def fit_threshold(
     options = sampler or SamplerOptions()
     label = label or variant
     model = model_data(cells, priors)
+    described = (cells, priors, variant, prior_scale, reference_group)
 
-    def run(data: dict[str, Any], defaults: SamplerSettings) -> tuple[Posterior, ThresholdFit]:
-        posterior = _sample(data, replace(options.over(defaults), seed=seed), label)
-        return posterior, _summarised(posterior, cells, priors, variant, prior_scale, reference_group)
+    def diagnosed(posterior: Posterior) -> Diagnostics:
+        per_cell = _per_cell_draws(posterior, SIGNALS[priors.family])
+        return _labelled(posterior.diagnostics, per_cell, cells, priors.weighting, reference_group)
 
+    settings = replace(options.over(BRIEF if is_brief else DEFAULTS), seed=seed)
     # One BLAS thread, so that sums round alike, and draws are identical, on any number of cores.
     with threadpool_limits(1):
-        data = coordinates_at_mode(model, priors.family)
-        if model["U"]:  # vague priors leave the posterior skewed, and its mode a poor guide
-            pilot = _sample(data, replace(_PILOT, seed=seed + 1), "")
-            data = coordinates_from_draws(model, priors.family, pilot.draws)
-        posterior, fit = run(data, DEFAULTS)
-        if fit.diagnostics.caveats(_PER_CELL) and options.draws is None and options.warmup is None:
-            logging.getLogger("discrim_assets.progress").info("%s: not converged yet, running again", label)
-            _, fit = run(
-                coordinates_from_draws(model, priors.family, posterior.draws), _second_try(fit.diagnostics)
-            )
-    return fit
+        chains = Chains(model, priors.family, diagnosed, label)
+        posterior, diagnostics = chains.run(settings, options)
+        return _summarised(posterior, diagnostics, *described)
 
 
-def _second_try(first: Diagnostics) -> SamplerSettings:
-    """Smaller steps if the first run diverged, and more draws if it failed in any other way."""
-    is_short = replace(first, divergences=0).caveats(_PER_CELL)
-    return replace(
-        DEFAULTS,
-        warmup=400,
-        draws=2500 if is_short else DEFAULTS.draws,
-        target_accept=0.99 if first.divergences else DEFAULTS.target_accept,
-    )
-
-
-def _sample(data: dict[str, Any], settings: SamplerSettings, label: str) -> Posterior:
-    starts = dispersed_starts(data)
-    return sample(
-        PROGRAM, data, settings=settings, inits=starts, keep=(*PLACING, "cut"), diagnosed=_SHARED, label=label
-    )
+def _per_cell_draws(posterior: Posterior, signal: Signal) -> dict[str, np.ndarray]:
+    phi = expit(posterior.draws["risk"])
+    shape = np.exp(posterior.draws["shape"])
+    return {"threshold": signal.threshold(phi, shape, posterior.draws["cut"]), "phi": phi, "shape": shape}
 
 
 def _summarised(
     posterior: Posterior,
+    diagnostics: Diagnostics,
     cells: pd.DataFrame,
     priors: Variant,
     variant: str,
@@ -146,18 +136,14 @@ def _summarised(
     reference: str,
 ) -> ThresholdFit:
     signal = SIGNALS[priors.family]
-    phi = expit(posterior.draws["risk"])
-    shape = np.exp(posterior.draws["shape"])
-    cut = posterior.draws["cut"]
+    draws = _per_cell_draws(posterior, signal)
     rates = np.split(posterior.draws["rates"], 2, axis=2)
-    draws = {"threshold": signal.threshold(phi, shape, cut), "phi": phi, "shape": shape}
-    diagnostics = _labelled(posterior.diagnostics, draws, cells, priors.weighting, reference)
+    exact = signal.rates(draws["phi"], draws["shape"], posterior.draws["cut"])
     draws |= {"search_rate": np.ascontiguousarray(rates[0]), "hit_rate": np.ascontiguousarray(rates[1])}
-    exact = signal.rates(phi, shape, cut)
     error = float(
         np.max([np.abs(ours / theirs - 1).max() for ours, theirs in zip(rates, exact, strict=True)])
     )
-    caveats = diagnostics.caveats(_PER_CELL)
+    caveats = diagnostics.caveats(PER_CELL)
     if not error <= LIKELIHOOD_RTOL:
         caveats += (
             Caveat(

@@ -1,0 +1,233 @@
+"""Findings on searches: the threshold, benchmark, outcome and robust outcome tests."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from discrim_assets.platform.answers import Answer, Question, answer
+from discrim_assets.platform.caveats import has_code
+from discrim_assets.platform.phrases import interval, listed, percent
+from discrim_assets.platform.results import Finding
+from discrim_assets.platform.verdicts import WITHHELD, headline_rows
+from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
+from discrim_assets.police_stops.models.summaries import Aggregates
+from discrim_assets.police_stops.results.estimates import robust_verdicts
+from discrim_assets.police_stops.results.sentences import (
+    MOST_LISTED,
+    by_group,
+    conclusions,
+    difference,
+    finding,
+    most_telling,
+    rows_of,
+    unit_tallies,
+)
+from discrim_assets.police_stops.results.words import NAMES, Words
+
+_MANY_UNITS = 30
+_THRESHOLD_ASSUMES = (
+    "Officers judge the chance of a find correctly on average, and apply one threshold to a group within a "
+    "unit. Risk is distributed roughly as one of the fitted models has it. The test looks only at people "
+    "already stopped. Policies that differ within a unit, by place or time, can resemble discrimination."
+)
+_ROBUST_ASSUMES = (
+    "One group's risk is, throughout its range, no lower than the other's (a monotone likelihood ratio). "
+    "Then at least one of the two tests is right, so they are right when they agree (Gaebler and Goel "
+    "2024). If the groups' risks differ in spread, they can agree and both be wrong. An inconclusive result "
+    "does not clear anyone."
+)
+_CLUSTERS = {
+    "officer": "The intervals allow for officers who differ in their habits and in whom they stop.",
+    "unit": "The intervals allow for gaps that differ between units. A single unit's result takes its stops "
+    "to be independent, which [columns] officer would mend.",
+    None: "Stops are independent of each other. If a few officers account for many, the intervals are too "
+    "narrow; [columns] officer allows for that.",
+}
+
+
+def _discretion(tests: RateTests, words: Words) -> str:
+    if tests.all_searches:
+        return ""
+    if words.search == "frisk":
+        return " Every frisk counts as the officer's own choice."
+    return (
+        " Every search counts as the officer's own choice. Searches on arrest, for an inventory or under a "
+        "warrant are not, and can make equal treatment look unequal; [columns] discretionary leaves them out."
+    )
+
+
+def threshold_finding(
+    estimates: pd.DataFrame, thresholds: Aggregates, tests: RateTests, words: Words, notes: Sequence[str]
+) -> Finding:
+    """One verdict for each group, from the row that spans the fitted models."""
+    question = Question(
+        f"Evidence for a {words.search}",
+        f"Are some groups {words.searched} on less evidence?",
+        "less evidence",
+        "more evidence",
+        "Policies that differ by place or time within a unit can resemble discrimination.",
+    )
+    answers = [
+        answer(
+            question,
+            row,
+            row["group"],
+            positive=f"{words.of(row['group'])} were {words.searched} on less evidence than {words.others}",
+            negative=f"{words.of(row['group'])} were {words.searched} on more evidence than {words.others}",
+            whether=f"the evidence needed to {words.search} {words.of(row['group'])} and {words.others} differs",
+        )
+        for row in headline_rows(estimates, "threshold_gap")
+    ]
+    models = [NAMES[model][0].lower() + NAMES[model][1:] for model in thresholds.diagnostics["model"]]
+    gaps = [f"{difference(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
+    singles = estimates[estimates["estimand"] == "threshold_gap"]
+    disputed = singles.loc[[has_code(own, "models_disagree") for own in singles["caveats"]], "group"].unique()
+    sentences = [
+        "Threshold test:",
+        *conclusions(answers, lambda found: words.of(found.subject)),
+        f"A threshold is the chance of finding {words.find} at which officers decide to {words.search}.",
+        f"Beside that for {words.others}, it was {listed(gaps)}.",
+        f"Each interval takes in {listed(models)}." if len(models) > 1 else "",
+        f"The models disagree about the gap for {listed(map(words.of, disputed))}." if len(disputed) else "",
+        *notes,
+    ]
+    assumes = _THRESHOLD_ASSUMES + _discretion(tests, words)
+    if (units := int(thresholds.diagnostics["units"].min())) < _MANY_UNITS:
+        assumes += (
+            f" With only {units} units, the level of the thresholds rests largely on each model's priors: "
+            "trust a gap on which the models agree more than any level."
+        )
+    return finding(sentences, assumes, answers)
+
+
+def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Words) -> Answer:
+    them = words.of(row["group"])
+    if measure == "search":
+        happened = f"{them} were {words.searched}"
+        than = f"often {'per resident' if is_per_resident else 'when stopped'} than {words.others}"
+        question = Question(
+            words.searches.title(),
+            f"Are some groups {words.searched} more often?",
+            "less often",
+            "more often",
+            f"A {words.search} rate alone does not show discrimination, because groups may differ in risk.",
+        )
+    else:
+        happened = f"{words.searches} of {them} found {words.find}"
+        than = f"often than those of {words.others}"
+        question = Question(
+            "Finds",
+            f"Do {words.searches} of some groups find less?",
+            "finds less often",
+            "finds more often",
+            "A rate of finds alone does not show discrimination, because groups may differ in risk.",
+        )
+    return answer(
+        question,
+        row,
+        row["group"],
+        positive=f"{happened} less {than}",
+        negative=f"{happened} more {than}",
+        whether=f"{happened} more or less {than}",
+    )
+
+
+def _model(tests: RateTests, measure: str) -> str:
+    """That of the measure's pooled rows, over all searches."""
+    return "outcome" if measure == "hit" else "residents" if tests.is_per_resident else "benchmark"
+
+
+def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words: Words) -> Finding:
+    """The benchmark test for the measure "search", or the outcome test for "hit"."""
+    model = _model(tests, measure)
+    rates = rows_of(estimates, f"{measure}_rate", model + ("_discretionary" if tests.all_searches else ""))
+    rows = headline_rows(estimates, f"{measure}_rate_gap")
+    answers = [_rate_answer(row, measure, tests.is_per_resident, words) for row in rows]
+    chosen = " that the officer chose" if tests.all_searches else ""
+    if model == "residents":
+        levels = by_group(rates, words, lambda rate: f"{1000 * rate:,.1f}")
+        opening = f"Benchmark test: {words.searches}{chosen} per 1,000 residents were {levels}."
+    elif model == "benchmark":
+        levels = by_group(rates, words, percent)
+        opening = f"Benchmark test: the share of stops with a {words.search}{chosen} was {levels}."
+    else:
+        levels = by_group(rates, words, percent)
+        opening = (
+            f"Outcome test: of {words.searches}{chosen}, the share that found {words.find} was {levels}."
+        )
+    gaps = tests.overall(measure)
+    worded = _per_thousand if model == "residents" else difference
+    differences = [f"{worded(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
+    place = "Within the same units, the" if gaps["within_units"].any() else "The"
+    sentences = [
+        opening
+        if len(rates)
+        else f"{opening.partition(':')[0]}: there are too few {words.searches} to show.",
+        f"{place} difference from {words.others} was {listed(differences)}." if differences else "",
+        *conclusions(answers, lambda found: words.of(found.subject)),
+    ]
+    clusters = next(iter(gaps["clustered_by"].dropna()), None)
+    assumes = _CLUSTERS[clusters] + _discretion(tests, words) if measure == tests.measures[0] else ""
+    return finding(sentences, assumes, answers)
+
+
+def _per_thousand(found: Answer) -> str:
+    return f"{-1000 * found.estimate:+,.1f} per 1,000 ({interval(-found.upper, -found.lower, 1000)})"
+
+
+def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> Finding:
+    """Where the benchmark and outcome tests agree: overall, and in how many units."""
+    if tests.is_withheld:
+        return Finding(
+            "Robust outcome test: No conclusion can be drawn until the fault in the records is explained; "
+            "see the caveat."
+        )
+    verdicts = robust_verdicts(estimates)
+    searches = tests.overall("search").sort_index()
+    sentences = ["Robust outcome test:"]
+    for group, gap in searches.iterrows():
+        if (verdict := verdicts.get(str(group))) in (AGAINST, FAVOURS):
+            often, success, bar = (
+                ("more", "less", "lower") if verdict == AGAINST else ("less", "more", "higher")
+            )
+            where = " in the same units" if gap["within_units"] else ""
+            sentences.append(
+                f"{words.of(group)} were {words.searched} {often} often than {words.others}{where}, and with "
+                f"{success} success, which points to a {bar} bar."
+            )
+    untested = [words.of(group) for group in searches.index if verdicts.get(group, WITHHELD) == WITHHELD]
+    if untested:
+        sentences.append(
+            f"It cannot compare {listed(untested)} with {words.others}, for want of a sound rate."
+        )
+    if undecided := [words.of(group) for group in searches.index if verdicts.get(group) == INCONCLUSIVE]:
+        sentences.append(
+            f"For {listed(undecided, MOST_LISTED)} the two tests do not clearly agree, so it is inconclusive."
+        )
+    if tests.units["unit"].nunique() > 1:
+        tallies = {
+            bar: unit_tallies(estimates, f"units_with_{bar}_bar", words) for bar in ("lower", "higher")
+        }
+        found = [f"It finds a {bar} bar {tally}." for bar, tally in tallies.items() if tally]
+        sentences += found or ["It reaches no verdict in any single unit."]
+    if tests.is_per_resident:
+        sentences.append(
+            f"These records have no stops, so it uses {words.searches} per resident, and residents are not "
+            "the people whom officers meet."
+        )
+    return Finding(" ".join(sentences), _ROBUST_ASSUMES + _discretion(tests, words))
+
+
+def all_searches_finding(estimates: pd.DataFrame, words: Words) -> Finding:
+    """What the rates would be if the searches that officers did not choose counted too."""
+    sentences = [
+        f"The tests above leave out {words.searches} that the officer did not choose, such as those on "
+        "arrest, for an inventory or under a warrant."
+    ]
+    searches = rows_of(estimates, "search_rate", "benchmark")
+    if len(searches):
+        sentences.append(f"With them, the {words.search} rate would be {by_group(searches, words, percent)}.")
+    if len(hits := rows_of(estimates, "hit_rate", "outcome")):
+        levels = by_group(hits, words, percent)
+        sentences.append(f"The share of all {words.searches} that found {words.find} was {levels}.")
+    return Finding(" ".join(sentences))
