@@ -7,16 +7,16 @@ import pandas as pd
 import pytest
 
 from discrim_assets import InputError
-from discrim_assets.platform.caveats import Caveat, with_caveats
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.caveats import Caveat, has_code, with_caveats
 from discrim_assets.police_stops.data.threshold_cells import choose_cells, require_focus_unit
 from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
 from discrim_assets.police_stops.models.darkness import evening_stops
 from discrim_assets.police_stops.models.rate_tests import rate_tests
 from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
-from discrim_assets.police_stops.results.estimates import darkness_rows, estimate_rows
+from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows
 from discrim_assets.police_stops.results.findings import write_findings
-from discrim_assets.police_stops.study import Darkness
+from discrim_assets.police_stops.results.words import Words
+from discrim_assets.police_stops.study import Darkness, PoliceOptions
 from tests.studies import build_study
 
 pytestmark = pytest.mark.xdist_group("police_conclusions")
@@ -29,14 +29,18 @@ CELLS = pd.DataFrame(
     ],
     columns=["unit", "group", "stops", "searches", "hits", "unknown_outcomes"],
 )
-DARKNESS = pd.DataFrame([{"model": "darkness", "group": "B", "estimate": -0.3, "lower": -0.4, "upper": -0.2}])
+DARKNESS = pd.DataFrame({"model": ["darkness", "darkness_checked"]}).assign(
+    group="B", estimate=-0.3, lower=-0.4, upper=-0.2
+)
+OPTIONS = PoliceOptions()
+WORDS = Words("W")
 ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
 
 
 def thresholds(*lower_limits):
     rows = [
         row
-        for model, lower in enumerate(lower_limits)
+        for model, lower in zip(("beta_paper", "fast_nc"), lower_limits, strict=False)
         for row in (
             ("threshold", model, "W", 0.2, 0.1, 0.3),
             ("threshold", model, "B", 0.1, 0.05, 0.2),
@@ -44,15 +48,14 @@ def thresholds(*lower_limits):
         )
     ]
     estimates = pd.DataFrame(rows, columns=["estimand", "model", "group", "estimate", "lower", "upper"])
-    return Aggregates(with_caveats(estimates.assign(n=1)), pd.DataFrame({"units": [6]}), ())
+    return Aggregates(
+        with_caveats(estimates.assign(n=1)), estimates[["model"]].drop_duplicates().assign(units=6), ()
+    )
 
 
 def words(tests, thresholds, darkness, caveats, **more):
-    after_dark = [] if darkness is None else [darkness_rows(darkness, is_headline=True)]
-    fitted = thresholds if isinstance(thresholds, Aggregates) else None
-    findings = write_findings(
-        tests, thresholds, estimate_rows(tests, fitted, caveats, *after_dark), caveats, **more
-    )
+    found = Analyses(tests, thresholds, darkness)
+    findings = write_findings(estimate_rows(found, caveats, OPTIONS), found, WORDS, caveats, **more)
     return " ".join(finding.text for finding in findings)
 
 
@@ -66,13 +69,34 @@ def build(folder, frame, target, rest="", layout="stops"):
 def test_a_grave_fault_in_the_records_stops_every_accusation():
     sound = words(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ())
     assert all(phrase in sound for phrase in ACCUSATIONS)
-    assert "6.0 points for B drivers" in sound and "B drivers in 6 of 6 units" in sound
+    assert (
+        "+6.0 points (95% interval 5.6 to 6.4) for B drivers" in sound
+        and "B drivers in 6 of 6 units" in sound
+    )
 
     tests = rate_tests(CELLS, "W", is_withheld=True)
     doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
-    tables = robust_outcome(tests).display.to_csv() + every_unit(tests, None).data.to_csv()
+    rows = estimate_rows(Analyses(tests), [Caveat("fault", "A fault.", withholds=True)], OPTIONS)
+    tables = robust_outcome(tests, rows, WORDS).display.to_csv()
+    tables += every_unit(tests, None, WORDS, OPTIONS).data.to_csv()
     assert not any(phrase in doubtful + tables.replace("_", " ") for phrase in ACCUSATIONS)
-    assert "robust_outcome" not in set(estimate_rows(tests, None, ())["model"])
+    assert "robust_outcome" not in set(rows["model"])
+
+
+@pytest.mark.parametrize(
+    ("lower_limits", "verdict", "code"),
+    [((0.05, 0.02), "positive", None), ((0.05, -0.05), "unclear", None), ((0.05,), "positive", "one_model")],
+)
+def test_the_threshold_verdict_spans_the_models_and_their_rows_say_when_they_disagree(
+    lower_limits, verdict, code
+):
+    gaps = estimate_rows(Analyses(None, thresholds(*lower_limits)), (), OPTIONS).query(
+        "estimand == 'threshold_gap'"
+    )
+    *singles, span = gaps.to_dict("records")
+    assert (span["verdict"], span["lower"]) == (verdict, min(lower_limits))
+    assert [caveat.code for caveat in span["caveats"]] == ([code] if code else [])
+    assert {has_code(row["caveats"], "models_disagree") for row in singles} == {verdict == "unclear"}
 
 
 def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_rate():
@@ -81,11 +105,9 @@ def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_r
     tests = rate_tests(unknown, "W")
     text = words(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True)
     assert "only because they are the largest" in text
-    assert (
-        "do not show whether the evidence needed to search B drivers" in text and "less evidence" not in text
-    )
+    assert "The models disagree about the gap for B drivers" in text and "less evidence" not in text
     assert "cannot compare H drivers" in text
-    assert "largest" not in words(tests, NotApplicable("No."), None, ())
+    assert "largest" not in words(tests, None, None, ())
     assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")
 
 
@@ -116,6 +138,8 @@ def test_unlike_comparisons_and_declined_subsamples_say_so(tmp_path):
     assert np.isnan(declined["estimate"]) and "at least 5 units" in declined["caveat"]
     fewer = built.load("subsamples/estimates", "fewer").set_index("estimand").loc["threshold"]
     assert fewer["caveat"].str.contains("Fitted without A").all()
+    (kept,) = built.load("subsamples/fit", "fewer").thresholds.posteriors
+    assert kept.draws["threshold"].shape == (2, 50, 18)
     fit = built.load("posterior/fast_nc")
     caveats = aggregates([replace(fit, caveats=())]).of("threshold_gap").set_index("group")["caveats"]
     assert list(caveats[caveats.map(bool)].index) == ["A"] and "Only 2 of 6 units" in caveats["A"][0]
@@ -153,7 +177,7 @@ def test_open_policing_counts_unknown_race_and_survives_bad_positions(tmp_path):
         }
     )
     built = build(tmp_path, stops, "clean/counts", layout="open_policing")
-    assert "30 rows (25.0%) do not record the driver's group" in " ".join(built.load("clean/counts").caveats)
+    assert "30 rows (25.0%) do not record the person's group" in " ".join(built.load("clean/counts").caveats)
     rows = built.load("clean/sample").rows
     assert rows.frame()["is_probable_cause"].sum() == 60
     assert evening_stops(rows, Darkness(timezone="America/New_York"))["stops"].sum() == 90
@@ -161,6 +185,9 @@ def test_open_policing_counts_unknown_race_and_survives_bad_positions(tmp_path):
 
 def test_a_tiny_cell_does_not_set_the_scale_of_figure_3():
     tiny = pd.DataFrame([("a", "A", 1, 1, 1, 0)], columns=CELLS.columns)
-    drawn = rates_against_reference(rate_tests(pd.concat([CELLS, tiny], ignore_index=True), "W"))
+    drawn = rates_against_reference(
+        rate_tests(pd.concat([CELLS, tiny], ignore_index=True), "W"), WORDS, OPTIONS
+    )
     assert drawn.figure.axes[0].get_ylim()[1] < 0.12
     assert "A" in set(drawn.data["group"]) and "30 stops" in drawn.notes[0]
+    assert drawn.data.query("group == 'A'")[["stops", "search_rate", "hit_rate"]].isna().all(axis=None)

@@ -51,7 +51,12 @@ def test_every_file_form_gives_the_same_cells(form, tmp_path):
         saved = write_form(frame, form, tmp_path / layout)
         reading = ReadOptions(**saved.options)
         study = Study(
-            "s", "police_stops", layout, PoliceOptions(), columns=roles(frame), read_options=reading
+            "s",
+            "police_stops",
+            layout,
+            PoliceOptions(smallest_cell=1),
+            columns=roles(frame),
+            read_options=reading,
         )
         cells = count_cells(clean_records(study, read_table(saved.paths, reading)).rows, selection)
         assert cells[["stops", "searches", "hits"]].to_numpy().tolist() == expected
@@ -92,7 +97,7 @@ def test_a_missing_outcome_is_never_a_miss_and_a_missing_search_never_a_no():
             "hit": ["yes", "no", None, None, None, "no", None],
         }
     )
-    results = analyze("police_stops", stops, roles(stops))
+    results = analyze("police_stops", stops, roles(stops), smallest_cell=1)
     rates = results.estimates.query("group == 'a'").set_index("estimand")
     assert rates.loc[["search_rate", "hit_rate"], "estimate"].tolist() == [3 / 4, 1 / 2]
     assert "no recorded outcome" in rates.loc["hit_rate", "caveat"]

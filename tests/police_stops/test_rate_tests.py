@@ -7,14 +7,10 @@ from scipy.stats import fisher_exact
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from discrim_assets.police_stops.data.sample import wilson
-from discrim_assets.police_stops.models.rate_tests import (
-    AGAINST,
-    FAVOURS,
-    INCONCLUSIVE,
-    mantel_haenszel,
-    newcombe,
-    rate_tests,
-)
+from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, mantel_haenszel, newcombe
+from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, rate_tests
+from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts
+from discrim_assets.police_stops.study import PoliceOptions
 
 fractions = st.integers(1, 5000).flatmap(lambda n: st.tuples(st.integers(0, n), st.just(n)))
 
@@ -23,6 +19,10 @@ def cells(*rows):
     return pd.DataFrame(rows, columns=["unit", "group", "stops", "searches", "hits"]).assign(
         unknown_outcomes=0
     )
+
+
+def overall_verdict(tests, group):
+    return robust_verdicts(estimate_rows(Analyses(tests), (), PoliceOptions()))[group]
 
 
 @given(fractions, fractions)
@@ -51,7 +51,7 @@ def test_the_within_unit_interval_covers_a_known_gap(size):
 )
 def test_the_robust_test_concludes_only_when_both_tests_agree(searches, hits, verdict):
     tests = rate_tests(cells(("town", "a", 10_000, 500, 200), ("town", "b", 10_000, searches, hits)), "a")
-    assert tests.verdict("b") == tests.units["verdict"][0] == verdict
+    assert overall_verdict(tests, "b") == tests.units["verdict"][0] == verdict
 
 
 def test_the_robust_p_value_is_that_of_the_weaker_exact_test():
@@ -68,4 +68,55 @@ def test_pooling_units_cannot_manufacture_a_verdict():
     tests = rate_tests(cells(*rows), "a")
     pooled = tests.gaps[~tests.gaps["within_units"]].set_index("measure")
     assert pooled.loc["search", "upper"] < 0 < pooled.loc["hit", "lower"]
-    assert tests.verdict("b") == INCONCLUSIVE
+    assert overall_verdict(tests, "b") == INCONCLUSIVE
+
+
+def by_officer(rng, officers=12):
+    """Each officer treats both groups alike, but they differ in habits and in whom they stop."""
+    stops = rng.integers(50, 3000, (officers, 2))
+    searches = rng.binomial(stops, rng.uniform(0.02, 0.2, (officers, 1)))
+    keys = pd.MultiIndex.from_product([range(officers), ["a", "b"]], names=["level", "group"]).to_frame(
+        index=False
+    )
+    return keys.assign(
+        unit="town",
+        stops=stops.ravel(),
+        searches=searches.ravel(),
+        hits=searches.ravel() // 3,
+        unknown_outcomes=0,
+    )
+
+
+def pooled(officers):
+    return officers.drop(columns="level").groupby(["unit", "group"], as_index=False).sum()
+
+
+def test_officers_widen_the_interval_to_about_that_of_leaving_each_out():
+    officers = by_officer(np.random.default_rng(1), 40)
+
+    def gap(rows):
+        totals = rows.groupby("group")[["stops", "searches"]].sum()
+        return -(totals["searches"] / totals["stops"]).diff().iloc[1]
+
+    left_out = np.array([gap(officers[officers["level"] != one]) for one in range(40)])
+    plain, clustered = compare_rates(pooled(officers), "a", SEARCHES, officers)[1].to_dict("records")
+    assert clustered["estimate"] == plain["estimate"] == pytest.approx(gap(officers))
+    assert clustered["std_error"] == pytest.approx(np.sqrt(39 * left_out.var()), rel=0.06)
+    assert clustered["std_error"] > 2 * plain["std_error"]
+
+
+def test_a_gap_that_rests_on_one_officer_is_withheld_and_flags_no_unit():
+    officers = cells(("town", "a", 9000, 400, 200), ("town", "b", 9000, 900, 180)).assign(level="only")
+    tests = rate_tests(pooled(officers), "a", officers=officers)
+    assert overall_verdict(tests, "b") == "withheld"
+    assert tests.units["verdict"][0] == INCONCLUSIVE
+
+
+def test_one_odd_unit_among_many_is_no_overall_verdict():
+    rows = [(unit, group, 5000, 200, 100) for unit in "cdefg" for group in "ab"]
+    tests = rate_tests(cells(*rows, ("odd", "a", 5000, 200, 100), ("odd", "b", 5000, 1500, 150)), "a")
+    assert (
+        tests.gaps.query("within_units and clustered_by.isna() and measure == 'search'")["upper"].item() < 0
+    )
+    assert overall_verdict(tests, "b") == INCONCLUSIVE
+    assert list(tests.units.query("verdict == @AGAINST")["unit"]) == ["odd"]

@@ -3,4 +3,4 @@
 from discrim_assets.platform.assets import Assets
 
 assets = Assets("police_stops")
-assets.declare_from(__name__, ["data", "fits", "exhibits"])
+assets.declare_from(__name__, ["data", "fits", "exhibits", "stop_exhibits"])

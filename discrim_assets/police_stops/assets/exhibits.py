@@ -10,25 +10,28 @@ from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data.checks import Counts
 from discrim_assets.police_stops.data.nc_archive import AllStops, archive_facts
+from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.exhibits import illustrations, rates, refits
 from discrim_assets.police_stops.exhibits import thresholds as fitted
+from discrim_assets.police_stops.models.held_out import HeldOut
 from discrim_assets.police_stops.models.rate_tests import RateTests
 from discrim_assets.police_stops.models.refits import Baseline, Refit
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
+from discrim_assets.police_stops.results.words import words_for
 from discrim_assets.police_stops.study import PoliceOptions
 
 Made = TypeVar("Made", Table, Figure)
 
 
 def _with_data_caveats(exhibit: Made, counts: Counts) -> Made:
-    """An exhibit of refits takes the caveats of the data and of the refits it shows, not of every refit."""
+    """For an exhibit that takes the caveats of the data and of what it shows, not of all upstream."""
     return replace(exhibit, caveats=(*exhibit.caveats, *counts.caveats))
 
 
 @assets.exhibit("table_1")
-def table_1(tests: RateTests) -> Table:
+def table_1(study: Study[PoliceOptions], sample: Sample, tests: RateTests) -> Table:
     """Stops, search rate and hit rate by group, with 95% intervals."""
-    return rates.rates_by_group(tests)
+    return rates.rates_by_group(tests, words_for(sample, study.options), study.options)
 
 
 @assets.exhibit("table_2")
@@ -52,21 +55,21 @@ def table_3(tests: RateTests) -> Table:
 
 
 @assets.exhibit("figure_3")
-def figure_3(tests: RateTests) -> Figure:
+def figure_3(study: Study[PoliceOptions], sample: Sample, tests: RateTests) -> Figure:
     """Each group's rates against the reference group's, unit by unit.
 
     A circle is a unit, sized by the group's stops there. On the dashed line the two rates are equal.
     """
-    return rates.rates_against_reference(tests)
+    return rates.rates_against_reference(tests, words_for(sample, study.options), study.options)
 
 
 @assets.exhibit("figure_4")
-def figure_4(thresholds: Summary) -> Figure:
+def figure_4(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
     """Each group's threshold against the reference group's, unit by unit.
 
     Posterior means. Below the dashed line, the group is searched on less evidence.
     """
-    return fitted.thresholds_against_reference(thresholds)
+    return fitted.thresholds_against_reference(thresholds, study.options)
 
 
 @assets.exhibit("figure_5")
@@ -94,7 +97,7 @@ def figure_8(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Fig
     Counts are simulated from the fit, then refitted; bars are 95% intervals and dashed lines the fit itself.
     The result is robust if the gaps between groups survive.
     """
-    return _with_data_caveats(refits.noise(refit, baseline), counts)
+    return _with_data_caveats(refits.noise(refit, baseline, counts.cells["group"]), counts)
 
 
 @assets.exhibit("figure_9", inherit_caveats=False)
@@ -103,7 +106,7 @@ def figure_9(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Fig
 
     A gap that persists in every subset is not explained by that characteristic.
     """
-    return _with_data_caveats(refits.subsets(refit, baseline), counts)
+    return _with_data_caveats(refits.subsets(refit, baseline, counts.cells["group"]), counts)
 
 
 @assets.exhibit("figure_10", inherit_caveats=False)
@@ -122,37 +125,46 @@ def extra_searches(thresholds: Summary) -> Table:
     return fitted.extra_searches(thresholds)
 
 
-@assets.exhibit("robust_outcome_test", section="beyond")
-def robust_outcome_test(tests: RateTests) -> Table:
+@assets.exhibit("robust_outcome_test", section="beyond", inherit_caveats=False)
+def robust_outcome_test(
+    study: Study[PoliceOptions], sample: Sample, counts: Counts, tests: RateTests, estimates: pd.DataFrame
+) -> Table:
     """The robust outcome test.
 
-    It concludes only when both 95% intervals exclude zero and agree. Gaps are the reference group minus the
+    It concludes only when both gaps have a verdict and they agree. Gaps are the reference group minus the
     group, averaged within units where there are several. Verdicts on units keep the false discovery rate at
     5%. They are withheld when the records have a grave fault.
     """
-    return rates.robust_outcome(tests)
+    return _with_data_caveats(
+        rates.robust_outcome(tests, estimates, words_for(sample, study.options)), counts
+    )
 
 
 @assets.exhibit("units", section="beyond")
-def units(tests: RateTests, thresholds: Summary | None) -> Table:
+def units(study: Study[PoliceOptions], sample: Sample, tests: RateTests, thresholds: Summary | None) -> Table:
     """Every unit: rates, gaps and 95% intervals.
 
     The robust test's verdict allows for the number of units tested. The intervals do not: among many units,
     about one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall
     one, and is weak evidence about that unit.
     """
-    return rates.every_unit(tests, thresholds)
+    return rates.every_unit(tests, thresholds, words_for(sample, study.options), study.options)
 
 
-@assets.exhibit("veil_of_darkness", section="beyond")
-def veil_of_darkness(darkness: pd.DataFrame) -> Table:
-    """The veil-of-darkness test of the decision to stop.
+@assets.exhibit("held_out_cells", section="beyond")
+def held_out_cells(held_out: HeldOut) -> Table:
+    """How well each threshold model predicts cells that it was not fitted to.
 
-    The odds that a stopped driver is of the group rather than the reference group, after dark over in
-    daylight, at the same clock time and place. Below 1 suggests bias. The 95% intervals are clustered by
-    date.
+    A cell is one group in one unit. Errors are root mean squares, weighted by stops or searches. The log
+    score rewards a prediction that is both close and honest about its spread; its interval is 95%.
     """
-    return rates.darkness_effects(darkness)
+    return fitted.held_out_predictions(held_out)
+
+
+@assets.exhibit("all_searches", section="beyond", layouts=("stops", "open_policing"), inherit_caveats=False)
+def all_searches(refit: dict[str, Refit], counts: Counts) -> Table:
+    """Thresholds when the searches that officers did not choose count too."""
+    return _with_data_caveats(refits.refit_table(refit, "all_searches", "[columns] discretionary"), counts)
 
 
 @assets.exhibit("modes", section="beyond")
@@ -198,9 +210,9 @@ def probable_cause(refit: dict[str, Refit], counts: Counts) -> Table:
 
 
 @assets.exhibit("quoted_results", section="appendix")
-def quoted_results(thresholds: Summary) -> Table:
+def quoted_results(study: Study[PoliceOptions], thresholds: Summary) -> Table:
     """The results that the paper quotes in its text."""
-    return fitted.result_numbers(thresholds)
+    return fitted.result_numbers(thresholds, study.options)
 
 
 @assets.exhibit("quoted_archive", section="appendix")
@@ -216,7 +228,7 @@ def figure_7(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
     A circle is a unit and group, sized by its stops. Errors should scatter around zero, widely only in small
     cells.
     """
-    return fitted.prediction_errors(thresholds, study.options.mode)
+    return fitted.prediction_errors(thresholds, study.options)
 
 
 @assets.exhibit("sampler", section="diagnostics")

@@ -66,6 +66,7 @@ for _model in VARIANT_NAMES:
 @assets.table("thresholds")
 def thresholds(
     study: Study[PoliceOptions],
+    counts: Counts,
     threshold_cells: ThresholdCells,
     beta_paper: ThresholdFit | None,
     beta_tight: ThresholdFit | None,
@@ -79,7 +80,7 @@ def thresholds(
         raise NotApplicable(threshold_cells.obstacle)
     posteriors = (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020)
     fits = [fit for fit in posteriors if fit and fit.variant in study.options.models]
-    return summaries.summarise(fits, study.options.focus_unit)
+    return summaries.summarise(fits, study.options.focus_unit, sorted(set(counts.cells["group"])))
 
 
 @assets.bulk("clean/evening_stops")
@@ -123,9 +124,9 @@ def residents(counts: Counts) -> Residents:
 
 
 @assets.table("breakdowns")
-def breakdowns(study: Study[PoliceOptions], sample: Sample) -> Breakdowns:
+def breakdowns(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> Breakdowns:
     """Rates and gaps by year, by the reason for the stop and by the basis of the search."""
-    return break_down(sample, study.options)
+    return break_down(sample, counts.reference, study.options)
 
 
 @assets.estimates()
@@ -139,7 +140,7 @@ def estimates(
     outcomes: Outcomes | None,
     residents: Residents | None,
 ) -> pd.DataFrame:
-    """Rates of stops, searches, hits and outcomes, thresholds, the gap in each, and the effect of darkness."""
+    """Rates, thresholds and the gaps in each, and the effect of darkness, with their verdicts."""
     found = Analyses(
         tests, thresholds.overall if thresholds else None, darkness, dark_units, outcomes, residents
     )

@@ -86,8 +86,8 @@ def _frisks_judged_by_other_finds(records: Records) -> list[str]:
     if not (others and _is_of_frisks(records)):
         return []
     return [
-        f"A frisk is a pat-down for weapons, but [columns] hit counts {listed(others)}. Name only the columns "
-        "that record a weapon."
+        f"A frisk is a pat-down for weapons, but [columns] hit counts {listed(others)}. Name only the "
+        "columns that record a weapon."
     ]
 
 

@@ -1,10 +1,12 @@
 """Exhibits of the tests that need no model."""
 
-import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, quoted_numbers
+from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
+from discrim_assets.platform.verdicts import WITHHELD
+from discrim_assets.police_stops.data.sample import NO_STOPS
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
@@ -12,20 +14,32 @@ from discrim_assets.police_stops.exhibits.drawing import (
     same_limits,
     with_interval,
 )
-from discrim_assets.police_stops.models.darkness import MODELS
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, RateTests, verdict_counts
 from discrim_assets.police_stops.models.summaries import Summary
+from discrim_assets.police_stops.results.estimates import robust_verdicts
+from discrim_assets.police_stops.results.words import NAMES, Words, plural
+from discrim_assets.police_stops.study import PoliceOptions
 
 _FEWEST_STOPS_DRAWN = 30
+_LIMITS = ["estimate", "lower", "upper"]
+_CHOSEN = "Only the searches that officers chose are counted."
 
 
-def _measures(tests: RateTests) -> list[str]:
-    return list(tests.rates["measure"].unique())
+def _title(measure: str, words: Words) -> str:
+    return words.search.title() if measure == "search" else "Hit"
 
 
-def _units(tests: RateTests, needs_hits: bool = False) -> pd.DataFrame:
-    if needs_hits and tests.no_hit_rates:
-        raise NotApplicable(tests.no_hit_rates)
+def _scale(tests: RateTests, measure: str) -> tuple[int, str]:
+    """What a rate is multiplied by, and the end of its heading."""
+    return (1000, " per 1,000 residents") if measure == "search" and tests.is_per_resident else (100, ", %")
+
+
+def _require_both_rates(tests: RateTests) -> None:
+    if len(tests.measures) < 2:
+        raise NotApplicable(tests.no_hit_rates or f"{NO_STOPS} This needs [columns] population.")
+
+
+def _units(tests: RateTests) -> pd.DataFrame:
     if tests.units["unit"].nunique() < 2:
         raise NotApplicable(
             "This compares units, and fewer than two stopped both the reference group and another."
@@ -33,36 +47,76 @@ def _units(tests: RateTests, needs_hits: bool = False) -> pd.DataFrame:
     return tests.units
 
 
-def rates_by_group(tests: RateTests) -> Table:
-    search = tests.rates[tests.rates["measure"] == "search"].set_index("group")
-    data = pd.DataFrame({"stops": search["n"]})
+def without_small_units(units: pd.DataFrame, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A row per unit and group, without what rests on very few stops or searches, and a note if any did."""
+    shown = units
+    numbers = [name for name in units if name not in ("unit", "group")]
+    for size, about in (("stops", numbers), ("searches", [name for name in numbers if "hit" in name])):
+        reference = units.drop_duplicates("unit").set_index("unit")[f"reference_{size}"]
+        theirs = units["unit"].map(small_cells(reference, options, [pd.Series(0, reference.index)]))
+        own = small_cells(units[size], options, [units["group"]])
+        shown = blanked(shown, own, [name for name in about if not name.startswith("reference_")])
+        shown = blanked(shown, theirs, [name for name in about if "reference_" in name or "gap" in name])
+        shown = blanked(shown, own | theirs, [name for name in numbers if "p_value" in name])
+    return shown, () if shown.equals(units) else (small_cell_note(options),)
+
+
+def _rates(tests: RateTests, words: Words, options: PoliceOptions) -> tuple[pd.DataFrame, pd.DataFrame]:
+    first = tests.rates[tests.rates["measure"] == tests.measures[0]].set_index("group")
+    counted = "residents" if tests.is_per_resident else plural(words.event)
+    data = pd.DataFrame({counted: first["n"]})
     display = data.copy()
-    for measure in _measures(tests):
+    for measure in tests.measures:
         rates = tests.rates[tests.rates["measure"] == measure].set_index("group")
+        rates = blanked(rates, small_cells(rates["n"], options), _LIMITS)
         for column, suffix in (("estimate", ""), ("lower", "_lower"), ("upper", "_upper")):
             data[f"{measure}_rate{suffix}"] = rates[column]
-        display[f"{measure.title()} rate, %"] = with_interval(rates)
-    return Table(data.reset_index(), {"stops": ",d"}, display.reset_index())
+        scale, unit = _scale(tests, measure)
+        display[f"{_title(measure, words)} rate{unit}"] = with_interval(rates, scale=scale)
+    return data.reset_index(), display.reset_index()
+
+
+def rates_by_group(tests: RateTests, words: Words, options: PoliceOptions) -> Table:
+    """The data's columns are of all searches. Those of the chosen ones follow, where the records say."""
+    data, display = _rates(tests.all_searches or tests, words, options)
+    formats = {data.columns[1]: ",d"}
+    if tests.all_searches:
+        chosen, chosen_display = _rates(tests, words, options)
+        rates = chosen.set_index("group").filter(like="_rate").add_prefix("discretionary_")
+        data = data.join(rates, on="group")
+        panels = {"Searches that the officer chose": chosen_display, "All searches": display}
+        display = pd.concat(panels, names=["panel"]).reset_index("panel").reset_index(drop=True)
+    is_hidden = small_cells(tests.rates["n"], options).any()
+    return Table(data, formats, display, (small_cell_note(options),) if is_hidden else ())
 
 
 def verdicts_by_unit(tests: RateTests) -> Table:
-    units = _units(tests, needs_hits=True)
+    """Units cross-counted by the signs of their two gaps."""
+    _require_both_rates(tests)
+    units = _units(tests)
     left_out = int(units["hit_gap"].isna().sum())
     note = f"Left out for want of a hit rate: {left_out:,} of {len(units):,} pairs of a unit and a group."
     return Table(verdict_counts(units), notes=(note,) if left_out else ())
 
 
-def rates_against_reference(tests: RateTests) -> Figure:
-    units = _units(tests)
-    measures = _measures(tests)
+def rates_against_reference(tests: RateTests, words: Words, options: PoliceOptions) -> Figure:
+    """A row of panels for each rate, and a column for each group."""
+    units, hidden = without_small_units(_units(tests), options)
+    measures = tests.measures
     shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
     data = units[["unit", "group", "stops", *shown]]
+    units = units.dropna(subset=["stops", "reference_stops"]).astype(
+        {"stops": float, "reference_stops": float}
+    )
+    if units.empty:
+        raise NotApplicable(small_cell_note(options))
     # One search in one stop would stretch the axes to 100%.
     is_large = units[["stops", "reference_stops"]].min(axis=1) >= _FEWEST_STOPS_DRAWN
     units = units[is_large] if is_large.any() else units
     groups, notes = largest_groups(units)
     if len(units) < len(data):
-        notes += (f"A circle needs {_FEWEST_STOPS_DRAWN} stops of both groups; the figure's data have all.",)
+        notes += (f"A circle needs {_FEWEST_STOPS_DRAWN} {plural(words.event)} of both groups.",)
+    notes += (*hidden, *([_CHOSEN] if tests.all_searches else []))
     colours = group_colours(tests.rates["group"], tests.reference)
     size = (0.8 + 3 * len(groups), 3.1 * len(measures))
     figure, grid = new_figure(len(measures), len(groups), size, squeeze=False)
@@ -73,68 +127,68 @@ def rates_against_reference(tests: RateTests) -> Figure:
             cells = units[units["group"] == group]
             areas = circle_areas(cells["stops"], units["stops"].max())
             against_reference(axes, cells[theirs], cells[own], areas, colours[group])
-            axes.set(
-                xlabel=f"{measure.title()} rate: {tests.reference}", ylabel=f"{measure.title()} rate: {group}"
-            )
+            name = f"{_title(measure, words)} rate"
+            axes.set(xlabel=f"{name}: {tests.reference}", ylabel=f"{name}: {group}")
         same_limits(row, *(units.loc[units["group"].isin(groups), column] for column in (theirs, own)))
     return Figure(figure, data, notes)
 
 
-def robust_outcome(tests: RateTests) -> Table:
-    if tests.no_hit_rates:
-        raise NotApplicable(tests.no_hit_rates)
-    search = tests.overall("search").sort_index()
-    hit = tests.overall("hit")
-    data = search[["estimate", "lower", "upper"]].add_prefix("search_gap_")
-    data = data.join(hit[["estimate", "lower", "upper"]].add_prefix("hit_gap_"))
-    data["verdict"] = [tests.verdict(group) for group in data.index]
+def robust_outcome(tests: RateTests, estimates: pd.DataFrame, words: Words) -> Table:
+    """Each group's two headline gaps and the verdict on them, with the number of units that have one."""
+    _require_both_rates(tests)
+    headlines = estimates[estimates["verdict"].notna()].set_index("group").sort_index()
+    search, hit = (
+        headlines.loc[headlines["estimand"] == f"{measure}_rate_gap", _LIMITS].add_prefix(f"{measure}_gap_")
+        for measure in ("search", "hit")
+    )
+    data = search.join(hit)
+    data["verdict"] = pd.Series(robust_verdicts(estimates), dtype="str").reindex(data.index).fillna(WITHHELD)
     by_group = tests.units.groupby("group")["verdict"]
     data["units"] = by_group.size()
     counted = {"units_with_lower_bar": AGAINST, "units_with_higher_bar": FAVOURS}
     for name, verdict in () if tests.is_withheld else counted.items():
         data[name] = by_group.agg(lambda verdicts, wanted=verdict: (verdicts == wanted).sum())
-    gaps = {
-        f"{m.title()} rate gap, points": with_interval(data, f"{m}_gap_estimate", f"{m}_gap_")
-        for m in ("search", "hit")
-    }
+    gaps = {}
+    for measure in tests.measures:
+        scale, unit = _scale(tests, measure)
+        heading = f"{_title(measure, words)} rate gap{unit.replace('%', 'points')}"
+        gaps[heading] = with_interval(data, f"{measure}_gap_estimate", f"{measure}_gap_", scale)
     display = pd.DataFrame(gaps).join(data.loc[:, "verdict":])
-    return Table(data.reset_index(), dict.fromkeys(data.loc[:, "units":], ",d"), display.reset_index())
+    formats = dict.fromkeys(data.loc[:, "units":], ",d")
+    return Table(data.reset_index(), formats, display.reset_index(), (_CHOSEN,) if tests.all_searches else ())
 
 
-def every_unit(tests: RateTests, summary: Summary | None) -> Table:
-    data = _units(tests).copy()
-    display = data[["unit", "group", "stops"]].copy()
-    for measure in _measures(tests):
-        display[f"{measure.title()} rate, %"] = 100 * data[f"{measure}_rate"]
-        display[f"{measure.title()} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_")
-    if "verdict" in data and not tests.is_withheld:
-        display["Robust test"] = data["verdict"].str.removesuffix(" for the group")
+def every_unit(tests: RateTests, summary: Summary | None, words: Words, options: PoliceOptions) -> Table:
+    """A row for each unit and group other than the reference."""
+    data = _units(tests)
+    models = list(summary.cells["model"].unique()) if summary else []
     for model, cells in summary.cells.groupby("model", sort=False) if summary else ():
         columns = ["threshold", "threshold_lower", "threshold_upper", "gap", "gap_lower", "gap_upper"]
         data = data.join(
             cells.set_index(["unit", "group"])[columns].add_prefix(f"{model}_"), on=["unit", "group"]
         )
-        display[f"Threshold gap, {model}"] = with_interval(data, f"{model}_gap", f"{model}_gap_")
-    formats = {"stops": ",d", "Search rate, %": ".1f", "Hit rate, %": ".1f"}
-    return Table(
-        data, formats, display, (f"Each gap is {tests.reference} minus the group, in percentage points.",)
-    )
-
-
-def darkness_effects(darkness: pd.DataFrame) -> Table:
-    ratios = np.exp(darkness[["estimate", "lower", "upper"]])
-    display = pd.DataFrame(
-        {
-            "group": darkness["group"],
-            "sample": darkness["model"].map(MODELS),
-            "stops": darkness["n"],
-            "Odds ratio after dark": with_interval(ratios, scale=1, spec=".2f"),
-        }
-    )
-    return Table(darkness, {"stops": ",d"}, display)
+    data, hidden = without_small_units(data, options)
+    counted = plural(words.event)
+    display = data[["unit", "group", "stops"]].rename(columns={"stops": counted})
+    formats = {counted: ",d"}
+    for measure in tests.measures:
+        scale, unit = _scale(tests, measure)
+        title = _title(measure, words)
+        display[f"{title} rate{unit}"] = scale * data[f"{measure}_rate"]
+        display[f"{title} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_", scale)
+        formats[f"{title} rate{unit}"] = ".1f"
+    if "verdict" in data and not tests.is_withheld:
+        display["Robust test"] = data["verdict"].str.removesuffix(" for the group")
+    for model in models:
+        display[f"Threshold gap: {NAMES[model].lower()}"] = with_interval(
+            data, f"{model}_gap", f"{model}_gap_"
+        )
+    notes = (f"Each gap is {tests.reference} minus the group, in the rate's own units.", *hidden)
+    return Table(data, formats, display, (*notes, *([_CHOSEN] if tests.all_searches else [])))
 
 
 def archive_numbers(facts: pd.Series, kinds: pd.DataFrame) -> Table:
+    """The facts of `archive_facts`, each with its description."""
     shares = {
         "native_american": "Native American drivers, of all stops",
         "unknown_race": "Drivers of other or unknown race, of all stops",

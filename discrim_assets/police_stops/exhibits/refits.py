@@ -2,7 +2,7 @@
 
 import calendar
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from discrim_assets.platform.exhibits import PALETTE, Figure, Table, group_colou
 from discrim_assets.platform.phrases import listed
 from discrim_assets.police_stops.exhibits.thresholds import sampler_diagnostics, thresholds_by_panel
 from discrim_assets.police_stops.models.refits import Baseline, Refit
+from discrim_assets.police_stops.results.words import NAMES
 
 _SUBSETS = {"age": "Age", "sex": "Sex", "time": "Time of day", "year": "Year"}
 _CALENDAR = [*calendar.day_name, "Spring", "Summer", "Autumn", "Winter"]
@@ -67,20 +68,21 @@ def _points(axes: Any, x: Any, rows: pd.DataFrame, **style: Any) -> None:
 
 def _model_note(data: pd.DataFrame) -> tuple[str, ...]:
     return (
-        f"Fitted with {listed(data['model'].unique())}. A refit that the data cannot support is not shown; "
-        "the list of subsamples says why.",
+        f"Fitted with {listed(NAMES[model].lower() for model in data['model'].unique())}. A refit that the "
+        "data cannot support is not shown; the list of subsamples says why.",
     )
 
 
-def _main_levels(baseline: Baseline) -> tuple[pd.Series, dict[str, str]]:
+def _main_levels(baseline: Baseline, groups: Iterable[str]) -> tuple[pd.Series, dict[str, str]]:
     levels = baseline.thresholds.of("threshold").set_index("group")["estimate"]
-    return levels, group_colours(levels.index, levels.index[0])  # the reference group comes first
+    return levels, group_colours(groups, levels.index[0])  # the reference group comes first
 
 
-def noise(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
+def noise(refits: Mapping[str, Refit], baseline: Baseline, groups: Iterable[str]) -> Figure:
+    """Refitted thresholds against the noise. `groups` are all the study's, which fixes their colours."""
     estimates, caveats = _gather(refits, ["noise"], "a threshold fit")
     data = _levels(estimates, "sd")
-    main, colours = _main_levels(baseline)
+    main, colours = _main_levels(baseline, groups)
     figure, axes = new_figure()
     for position, (group, rows) in enumerate(data.groupby("group", sort=False)):
         shift = 0.0005 * (position - (len(main) - 1) / 2)
@@ -94,11 +96,11 @@ def noise(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
     return Figure(figure, data.assign(main_estimate=data["group"].map(main)), _model_note(data), caveats)
 
 
-def subsets(refits: Mapping[str, Refit], baseline: Baseline) -> Figure:
+def subsets(refits: Mapping[str, Refit], baseline: Baseline, groups: Iterable[str]) -> Figure:
+    """A panel of refitted thresholds for each kind of subset."""
     estimates, caveats = _gather(refits, list(_SUBSETS), "enough stops with a date, time, age or sex")
     data = _levels(estimates, "kind", "label")
-    main, _ = _main_levels(baseline)
-    colours = group_colours([*main.index, *data["group"]], main.index[0])
+    _, colours = _main_levels(baseline, groups)
     kinds = [kind for kind in _SUBSETS if kind in set(data["kind"])]
     figure, grid = new_figure((len(kinds) + 1) // 2, min(len(kinds), 2), squeeze=False, sharey=True)
     handles = {}

@@ -1,5 +1,7 @@
 """Exhibits of the main fits. Each shows every fitted model."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -12,6 +14,8 @@ from discrim_assets.platform.exhibits import (
     percent_axis,
     quoted_numbers,
 )
+from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
@@ -20,7 +24,24 @@ from discrim_assets.police_stops.exhibits.drawing import (
     same_limits,
     with_interval,
 )
+from discrim_assets.police_stops.models.held_out import HeldOut
 from discrim_assets.police_stops.models.summaries import HIGH_RISK, Aggregates, Summary
+from discrim_assets.police_stops.results.words import NAMES
+from discrim_assets.police_stops.study import PoliceOptions
+
+
+def summary_colours(summary: Summary) -> dict[str, str]:
+    """Groups that the threshold test leaves out keep their places, so that no other's colour shifts."""
+    return group_colours([*summary.all_groups, *summary.cells["group"]], summary.reference)
+
+
+def _large_cells(summary: Summary, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """The cells without those of very few stops, nor the hit rates of very few searches, and any note."""
+    cells = summary.cells
+    totals = [cells["model"] + "/" + cells["group"]]
+    shown = blanked(cells, small_cells(cells["searches"], options, totals), ["hit_rate", "hit_error"])
+    shown = shown[~small_cells(cells["stops"], options, totals)]
+    return shown, () if shown.equals(cells) else (small_cell_note(options),)
 
 
 def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
@@ -34,7 +55,7 @@ def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
     data = levels.add_prefix("threshold_").join(gaps.add_prefix("gap_")).reset_index()
     display = pd.DataFrame(
         {
-            "panel": data[panel],
+            "panel": data[panel].replace(NAMES),
             "group": data["group"],
             "Threshold, %": with_interval(data, "threshold_estimate", "threshold_"),
             "Gap, points": with_interval(data, "gap_estimate", "gap_"),
@@ -44,23 +65,30 @@ def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
 
 
 def both_modes(ours: Aggregates, other: Aggregates, mode: Mode) -> Table:
+    """Each model's thresholds in the study's mode and in the other."""
     other_mode = "published" if mode == "corrected" else "corrected"
     rows = [
         fits.estimates.assign(fit=fits.estimates["model"] + f", {name} mode")
         for name, fits in ((mode, ours), (other_mode, other))
     ]
-    return thresholds_by_panel(pd.concat(rows).sort_values("fit", kind="stable"), "fit")
+    table = thresholds_by_panel(pd.concat(rows).sort_values("fit", kind="stable"), "fit")
+    assert table.display is not None
+    panels = [
+        f"{NAMES[model]},{rest}" for model, _, rest in table.display["panel"].str.partition(",").to_numpy()
+    ]
+    return replace(table, display=table.display.assign(panel=panels))
 
 
-def thresholds_against_reference(summary: Summary) -> Figure:
-    cells = summary.cells
+def thresholds_against_reference(summary: Summary, options: PoliceOptions) -> Figure:
+    """A row of panels for each model, and a column for each group."""
+    cells, hidden = _large_cells(summary, options)
     keys = ["model", "unit"]
     is_reference = cells["group"] == summary.reference
     theirs = cells[is_reference].set_index(keys)["threshold"].rename("reference_threshold")
     data = cells.loc[~is_reference, [*keys, "group", "stops", "threshold"]].join(theirs, on=keys, how="inner")
     groups, notes = largest_groups(data)
     models = data["model"].unique()
-    colours = group_colours(cells["group"], summary.reference)
+    colours = summary_colours(summary)
     figure, grid = new_figure(
         len(models), len(groups), (0.8 + 3 * len(groups), 3.2 * len(models)), squeeze=False
     )
@@ -69,9 +97,11 @@ def thresholds_against_reference(summary: Summary) -> Figure:
             own = data[(data["model"] == model) & (data["group"] == group)]
             areas = circle_areas(own["stops"], data["stops"].max())
             against_reference(axes, own["reference_threshold"], own["threshold"], areas, colours[group])
-            axes.set(title=model, xlabel=f"Threshold: {summary.reference}", ylabel=f"Threshold: {group}")
+            axes.set(
+                title=NAMES[model], xlabel=f"Threshold: {summary.reference}", ylabel=f"Threshold: {group}"
+            )
     same_limits(grid.ravel(), data["threshold"], data["reference_threshold"])
-    return Figure(figure, data, notes)
+    return Figure(figure, data, (*notes, *hidden))
 
 
 def _risk_figure(
@@ -79,7 +109,7 @@ def _risk_figure(
 ) -> Figure:
     data = densities.merge(levels[["model", "group", "threshold"]])
     models = data["model"].unique()
-    colours = group_colours(summary.cells["group"], summary.reference)
+    colours = summary_colours(summary)
     figure, grid = new_figure(1, len(models), squeeze=False, sharey=True)
     highest = data["threshold"].max()
     right = max(np.clip(4 * highest, 0.1, 0.5), 1.05 * highest)
@@ -88,8 +118,8 @@ def _risk_figure(
             axes.plot(curve["risk"], curve["density"], color=colours[str(group)], label=group)
             axes.axvline(curve["threshold"].iloc[0], color=colours[str(group)], linestyle="--", linewidth=1)
         axes.set(
-            title=model,
-            xlabel="Chance of carrying contraband",
+            title=NAMES[model],
+            xlabel="Chance of a find",
             xlim=(0, right),
         )
         percent_axis(axes.xaxis)
@@ -102,12 +132,14 @@ def _risk_figure(
 
 
 def risk_distributions(summary: Summary) -> Figure:
+    """Each group's risk and threshold, over all units."""
     return _risk_figure(
         summary.densities, summary.overall.of("threshold").rename(columns={"estimate": "threshold"}), summary
     )
 
 
 def focus_distributions(summary: Summary) -> Figure:
+    """Two groups' risks and thresholds in the focus unit."""
     cells = summary.cells[summary.cells["unit"] == summary.focus_unit]
     others = cells[cells["group"] != summary.reference].nlargest(1, "stops")["group"]
     shown = cells[cells["group"].isin([summary.reference, *others])]
@@ -116,8 +148,10 @@ def focus_distributions(summary: Summary) -> Figure:
     )
 
 
-def prediction_errors(summary: Summary, mode: Mode) -> Figure:
-    data = summary.cells[
+def prediction_errors(summary: Summary, options: PoliceOptions) -> Figure:
+    """Each cell's errors against its predicted rates."""
+    cells, hidden = _large_cells(summary, options)
+    data = cells[
         [
             "model",
             "unit",
@@ -130,11 +164,11 @@ def prediction_errors(summary: Summary, mode: Mode) -> Figure:
         ]
     ]
     labels = dict.fromkeys(("search", "hit"), "Observed minus predicted")
-    if mode == "published":  # the paper's two panels have opposite signs
+    if options.mode == "published":  # the paper's two panels have opposite signs
         data = data.assign(search_error=-data["search_error"])
         labels["search"] = "Predicted minus observed"
     models = data["model"].unique()
-    colours = group_colours(data["group"], summary.reference)
+    colours = summary_colours(summary)
     figure, grid = new_figure(len(models), 2, squeeze=False, sharex="col", sharey="col")
     for row, model in zip(grid, models, strict=True):
         for axes, measure in zip(row, labels, strict=True):
@@ -146,20 +180,46 @@ def prediction_errors(summary: Summary, mode: Mode) -> Figure:
                     *place, s=areas, facecolors=f"{colour}30", edgecolors=colour, linewidths=0.7, label=group
                 )
             axes.axhline(0, color=GREY, linestyle="--", linewidth=0.9)
-            axes.set(title=model, xlabel=f"Predicted {measure} rate", ylabel=labels[measure])
+            axes.set(title=NAMES[model], xlabel=f"Predicted {measure} rate", ylabel=labels[measure])
             percent_axis(axes.xaxis)
             percent_axis(axes.yaxis)
     legend = figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     for handle in legend.legend_handles:
         handle.set_sizes([40])
-    return Figure(figure, data)
+    return Figure(figure, data, hidden)
+
+
+def held_out_predictions(held_out: HeldOut) -> Table:
+    """Each model's errors on held-out cells, and a note on whether they tell the models apart."""
+    data = held_out.models
+    behind = with_interval(data, "shortfall", "shortfall_", 1, ".2f").mask(data["is_best"], "best")
+    display = pd.DataFrame(
+        {
+            "model": data["model"].map(NAMES),
+            "cells": data["cells"],
+            "Search rate error": data["search_rate_error"],
+            "Hit rate error": data["hit_rate_error"],
+            "Rates in their 95% range": data["coverage"],
+            "Log score behind the best": behind,
+        }
+    )
+    formats = {"Search rate error": ".2%", "Hit rate error": ".1%", "Rates in their 95% range": ".0%"}
+    worse = [NAMES[model].lower() for model in data.loc[data["shortfall_lower"] > 0, "model"]]
+    note = (
+        f"The data tell the models apart: {listed(worse)} predicted clearly worse than the best. The verdict "
+        "still spans them all, because a better prediction of rates does not prove better thresholds."
+        if worse
+        else "The data cannot tell these models apart, so they give no reason to prefer one's thresholds."
+    )
+    return Table(data, formats, display, (note,) if len(data) > 1 else ())
 
 
 def extra_searches(summary: Summary) -> Table:
+    """The searches that each gap adds, by model and group."""
     data = summary.extra_searches
     display = pd.DataFrame(
         {
-            "panel": data["model"],
+            "panel": data["model"].map(NAMES),
             "group": data["group"],
             "searches": data["searches"],
             "Extra searches": with_interval(data, scale=1, spec=",d").str.replace(", ", " to "),
@@ -173,12 +233,13 @@ def extra_searches(summary: Summary) -> Table:
     )
 
 
-def result_numbers(summary: Summary) -> Table:
+def result_numbers(summary: Summary, options: PoliceOptions) -> Table:
+    """Extra searches, and the focus unit's rates, thresholds and risks."""
     unit = summary.focus_unit
     rows = []
     for extra in summary.extra_searches.itertuples():
         rows.append((f"Extra searches: {extra.group}, {extra.model}", extra.estimate, ",d"))
-    cells = summary.cells[summary.cells["unit"] == unit]
+    cells = _large_cells(summary, options)[0].query("unit == @unit")
     for measure in ("search", "hit"):
         rates = cells.drop_duplicates("group").set_index("group")[f"{measure}_rate"]
         rows += [(f"{measure.title()} rate in {unit}: {group}", rate, ".1%") for group, rate in rates.items()]
@@ -188,8 +249,7 @@ def result_numbers(summary: Summary) -> Table:
     ]
     rows += [
         (
-            f"Drivers above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, "
-            f"{row.model}",
+            f"People above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, {row.model}",
             row.ratio,
             ".2f",
         )
@@ -200,6 +260,7 @@ def result_numbers(summary: Summary) -> Table:
 
 
 def sampler_diagnostics(diagnostics: pd.DataFrame) -> Table:
+    """A row for each fit."""
     headings = {
         "largest_r_hat": ("R-hat", ".3f"),
         "smallest_bulk_ess": ("Bulk ESS", ",d"),

@@ -19,7 +19,7 @@ _LIMITS = {"estimate": "", "lower": "_lower", "upper": "_upper"}
 class Breakdowns:
     """`rows` has one for each way of splitting (`by`), `level` and group, with small cells already hidden.
 
-    Beside the counts and the group's `share` of the level's stops, it has `search_rate`, `search_gap`,
+    Beside the counts and the group's `share` of the level's, it has `search_rate`, `search_gap`,
     `hit_rate` and `hit_gap` where they apply, each with `_lower` and `_upper`.
     """
 
@@ -42,7 +42,7 @@ def _largest_levels(cells: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def _split(sample: Sample, by: str, options: PoliceOptions) -> pd.DataFrame | None:
+def _split(sample: Sample, by: str, reference: str, options: PoliceOptions) -> pd.DataFrame | None:
     # Every basis is shown, those of searches that officers do not choose included.
     cells = count_cells(sample.rows, {"by": by, "all_searches": True} if by == "basis" else {"by": by})
     cells = cells.dropna(subset="level")
@@ -51,12 +51,10 @@ def _split(sample: Sample, by: str, options: PoliceOptions) -> pd.DataFrame | No
     cells = cells.sort_values("level", kind="stable") if by == "year" else _largest_levels(cells)
     measures = [SEARCHES] if sample.has_stops and sample.has_searches and by != "basis" else []
     measures += [] if why_no_hit_rates(cells) else [HITS]
-    reference = sample.groups.reference
     levels = []
     for level, own in cells.groupby("level", sort=False):
         table = own.groupby("group")[COUNTS].sum()
         table = table.reindex([group for group in sample.groups.all if group in table.index])
-        table["share"] = table["stops"] / table["stops"].sum()
         for measure in measures:
             rates, gaps = compare_rates(own, reference, measure, is_clustered=False)
             for kind, found in (("rate", rates), ("gap", gaps.drop_duplicates("group", keep="last"))):
@@ -67,23 +65,25 @@ def _split(sample: Sample, by: str, options: PoliceOptions) -> pd.DataFrame | No
 
 
 def _without_small_cells(rows: pd.DataFrame, reference: str, options: PoliceOptions) -> pd.DataFrame:
-    totals = [rows["group"], rows["level"]]
+    """A share is of the level's shown stops, so it gives no hidden cell away. Groups' totals are public."""
+    totals = [rows["group"]]
     numbers = [name for name in rows if name not in ("by", "level", "group")]
     about_hits = [name for name in numbers if name.startswith("hit")]
     few_stops = small_cells(rows["stops"], options, totals)
-    few_searches = small_cells(rows["searches"], options, totals[:1])
+    few_searches = small_cells(rows["searches"], options, totals)
     for is_small, columns in ((few_stops, numbers), (few_searches, about_hits)):
         lacks_reference = (is_small & (rows["group"] == reference)).groupby(rows["level"]).transform("any")
         rows = blanked(rows, is_small, columns)
         rows = blanked(rows, lacks_reference, [name for name in columns if "_gap" in name])
-    return rows
+    shown = rows["stops"].astype(float)
+    return rows.assign(share=shown / shown.groupby(rows["level"]).transform("sum"))
 
 
-def break_down(sample: Sample, options: PoliceOptions) -> Breakdowns:
+def break_down(sample: Sample, reference: str, options: PoliceOptions) -> Breakdowns:
     """Every split that the records allow. Gaps are within units where there are several."""
-    splits = [_split(sample, by, options) for by in ("year", "reason", "basis")]
+    splits = [_split(sample, by, reference, options) for by in ("year", "reason", "basis")]
     if all(split is None for split in splits):
         raise NotApplicable("The records hold only one year, and no reason for a stop or basis of a search.")
     rows = pd.concat(splits, ignore_index=True)
     first = ["by", "level", "group"]
-    return Breakdowns(sample.groups.reference, rows[[*first, *rows.columns.drop(first)]])
+    return Breakdowns(reference, rows[[*first, *rows.columns.drop(first)]])

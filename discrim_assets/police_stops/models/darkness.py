@@ -51,6 +51,11 @@ _SEASONAL = Caveat(
     "The change after dark appears over the whole year, but not clearly once the seasons are allowed for. "
     "Who is on the road in each season could explain it.",
 )
+_UNCONFIRMED = Caveat(
+    "unconfirmed",
+    "The change after dark appears over the whole year, but there are too few evening stops to tell it from "
+    "a seasonal change in who is on the road. More years of records would settle it.",
+)
 _NO_CLOCK_CHANGE = Caveat(
     "no_clock_change",
     "There are too few evening stops around a change of the clocks to check this result there, so a "
@@ -194,16 +199,18 @@ def _checked(effects: Mapping[str, Estimate]) -> dict[str, Any]:
     """
     all_year = effects[ALL_YEAR]
     row: dict[str, Any] = {**all_year.measures(), "p_value": all_year.p_value(), "n": all_year.n}
-    for check in (effects[model] for model in _CHECKS if model in effects):
+    checks = [effects[model] for model in _CHECKS if model in effects]
+    for check in checks:
         margin = stdtrit(check.df, 0.95) * check.std_error
         row["lower"] = min(row["lower"], check.estimate - margin)
         row["upper"] = max(row["upper"], check.estimate + margin)
         below = check.p_value("lower")
         row["p_value"] = max(row["p_value"], below if all_year.estimate < 0 else 1 - below)
-    is_explained = all_year.sign != 0 and row["lower"] <= 0 <= row["upper"]
-    caveats = gather_caveats(
-        _SEASONAL if is_explained else None, None if "darkness_clock_change" in effects else _NO_CLOCK_CHANGE
-    )
+    doubt = None
+    if all_year.sign != 0 and row["lower"] <= 0 <= row["upper"]:
+        is_contradicted = any(not check.lower < all_year.estimate < check.upper for check in checks)
+        doubt = _SEASONAL if is_contradicted else _UNCONFIRMED
+    caveats = gather_caveats(doubt, None if "darkness_clock_change" in effects else _NO_CLOCK_CHANGE)
     return row | {"std_error": np.nan, CAVEATS: caveats}
 
 

@@ -80,7 +80,7 @@ def mantel_haenszel(
 
 
 def beside_reference(tallies: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """The other groups' tallies, with the reference group's in their unit as their_events and their_trials."""
+    """The other groups' tallies, with the reference's in the unit as their_events and their_trials."""
     tallies = tallies.dropna(subset="unit")
     is_reference = tallies["group"] == reference
     theirs = tallies[is_reference].set_index("unit")[["events", "trials"]].add_prefix("their_")

@@ -101,6 +101,7 @@ class Summary:
     focus_high_risk: pd.DataFrame
     extra_searches: pd.DataFrame
     caveats: tuple[Caveat, ...]
+    all_groups: tuple[str, ...] = ()  # the study's, fitted or not
 
 
 def _cells(fit: ThresholdFit) -> pd.DataFrame:
@@ -108,7 +109,9 @@ def _cells(fit: ThresholdFit) -> pd.DataFrame:
     return threshold.cell_thresholds(fit).join(predicted).assign(unit=unit_names(fit.cells))
 
 
-def summarise(fits: Sequence[ThresholdFit], focus_unit: str | None) -> Summary:
+def summarise(
+    fits: Sequence[ThresholdFit], focus_unit: str | None, all_groups: Sequence[str] = ()
+) -> Summary:
     """Everything that the exhibits show of the main fits."""
     cells = fits[0].cells
     reference = fits[0].reference_group
@@ -133,4 +136,5 @@ def summarise(fits: Sequence[ThresholdFit], focus_unit: str | None) -> Summary:
         stacked(lambda fit: threshold.risk_mass_above(fit, HIGH_RISK, **place)),
         stacked(threshold.extra_searches),
         overall.caveats,
+        tuple(all_groups),
     )

@@ -74,7 +74,8 @@ def threshold_finding(
             row["group"],
             positive=f"{words.of(row['group'])} were {words.searched} on less evidence than {words.others}",
             negative=f"{words.of(row['group'])} were {words.searched} on more evidence than {words.others}",
-            whether=f"the evidence needed to {words.search} {words.of(row['group'])} and {words.others} differs",
+            whether=f"{words.of(row['group'])} were {words.searched} on less or more evidence than "
+            f"{words.others}",
         )
         for row in headline_rows(estimates, "threshold_gap")
     ]
@@ -86,7 +87,7 @@ def threshold_finding(
         "Threshold test:",
         *conclusions(answers, lambda found: words.of(found.subject)),
         f"A threshold is the chance of finding {words.find} at which officers decide to {words.search}.",
-        f"Beside that for {words.others}, it was {listed(gaps)}.",
+        f"The difference from {words.others} was {listed(gaps)}.",
         f"Each interval takes in {listed(models)}." if len(models) > 1 else "",
         f"The models disagree about the gap for {listed(map(words.of, disputed))}." if len(disputed) else "",
         *notes,
@@ -152,9 +153,8 @@ def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words:
         opening = f"Benchmark test: the share of stops with a {words.search}{chosen} was {levels}."
     else:
         levels = by_group(rates, words, percent)
-        opening = (
-            f"Outcome test: of {words.searches}{chosen}, the share that found {words.find} was {levels}."
-        )
+        kind = "chosen " if tests.all_searches else ""
+        opening = f"Outcome test: the share of {kind}{words.searches} that found {words.find} was {levels}."
     gaps = tests.overall(measure)
     worded = _per_thousand if model == "residents" else difference
     differences = [f"{worded(found)} for {words.of(found.subject)}" for found in most_telling(answers)]

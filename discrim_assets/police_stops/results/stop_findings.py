@@ -1,12 +1,14 @@
 """Findings on the stop itself: who is stopped, whether darkness changes that, and what follows."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.answers import Answer, Question, answer
 from discrim_assets.platform.phrases import interval, listed
 from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import headline_rows
+from discrim_assets.platform.verdicts import SIGNS, headline_rows
 from discrim_assets.police_stops.models.darkness import ALL_YEAR
 from discrim_assets.police_stops.models.outcomes import Outcomes
 from discrim_assets.police_stops.results.sentences import (
@@ -31,9 +33,9 @@ _DARKNESS = Question(
     "the odds in daylight",
 )
 _DARKNESS_ASSUMES = (
-    "Officers see a person's group less well after dark, and who is out at a given clock time does not change "
-    "with the light. A verdict must also hold within each half-month, and in the weeks around a change of the "
-    "clocks, when the light changes and the season hardly does. Street lighting can hide an effect."
+    "Officers see a person's group less well after dark, and who is out at a given clock time does not "
+    "change with the light. A verdict must also hold within each half-month, and in the weeks around a "
+    "change of the clocks, when the light jumps and the season does not. Street lighting can hide an effect."
 )
 _RESIDENTS = Question(
     "Stops per resident",
@@ -121,11 +123,23 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
     def name(found: Answer) -> str:
         return named[found.subject]
 
+    alike_in = defaultdict(list)  # one sentence for the outcomes that share a group and a sign
+    for row in headline_rows(estimates, "outcome_gap"):
+        if sign := SIGNS[row["verdict"]]:
+            alike_in[row["group"], "less" if sign > 0 else "more"].append(
+                f'"{row["outcome"].replace("_", " ")}"'
+            )
+    clear = [
+        f"{events.title()} of {words.of(group)} ended {way} often in {listed(names)} than {alike} of {words.others}."
+        for (group, way), names in alike_in.items()
+    ]
+    others = [found for found in answers if not SIGNS[found.verdict]]
     gaps = [f"{difference(found)} for {name(found)}" for found in most_telling(answers)]
     adjusted = f", allowing for {listed(outcomes.adjusted_for)}" if outcomes.adjusted_for else ""
     sentences = [
         f"What follows a {words.event}:",
-        *conclusions(answers, name),
+        *clear,
+        *conclusions(others, name),
         f"Within the same units{adjusted}, the difference from {words.others} was {listed(gaps)}."
         if gaps
         else "",
@@ -148,7 +162,8 @@ def resident_finding(estimates: pd.DataFrame, words: Words) -> Finding:
             row["group"],
             positive=f"{words.of(row['group'])} were stopped less often per resident than {words.others}",
             negative=f"{words.of(row['group'])} were stopped more often per resident than {words.others}",
-            whether=f"{words.of(row['group'])} were stopped more or less often per resident than {words.others}",
+            whether=f"{words.of(row['group'])} were stopped more or less often per resident than "
+            f"{words.others}",
         )
         for row in rows
     ]

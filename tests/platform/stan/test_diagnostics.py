@@ -54,4 +54,5 @@ def test_each_failure_has_its_sentence():
     assert "too few independent draws" in caveats(good[:, :50])[-1]
     assert "Only one chain" in caveats(good[:1])[0]
     assert "3 of 4,000 draws diverged" in caveats(good, divergences=3)[0]
+    assert [caveats(good, divergences=count)[0].withholds for count in (1, 10, 11)] == [False, False, True]
     assert "largest tree depth" in caveats(good, depth_hits=1000)[0]

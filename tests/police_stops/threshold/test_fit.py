@@ -109,11 +109,23 @@ def test_a_short_run_says_in_plain_words_that_it_has_not_converged(ragged_counts
     )
 
 
-def test_a_run_that_falls_short_is_repeated_once(ragged_counts, monkeypatch):
-    monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, draws=50))
-    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=SamplerOptions(chains=2))
-    assert fit.settings.draws == 2500
-    assert fit.caveats == ()
+def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monkeypatch):
+    monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, draws=150))
+    short, continued = (
+        fit_threshold(ragged_counts, "fast_nc", "North", sampler=SamplerOptions(chains=2, draws=draws))
+        for draws in (150, None)
+    )
+    assert not short.has_converged and continued.has_converged
+    assert 150 < continued.settings.draws == continued.draws["phi"].shape[1] < 2000
+    np.testing.assert_array_equal(continued.draws["threshold"][:, :150], short.draws["threshold"])
+    assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
+
+
+def test_a_brief_fit_converges_to_the_same_posterior_with_fewer_draws(ragged_counts):
+    brief, full = (fit_threshold(ragged_counts, "fast_nc", "North", is_brief=it) for it in (True, False))
+    assert brief.has_converged and brief.settings.draws < full.settings.draws
+    ours, theirs = (threshold_gaps(fit) for fit in (brief, full))
+    assert (abs(ours.estimate - theirs.estimate) < 0.2 * theirs.std_error).all()  # four Monte Carlo errors
 
 
 def test_rates_that_disagree_with_scipy_raise_a_caveat(ragged_counts, monkeypatch):

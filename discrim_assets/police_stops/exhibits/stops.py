@@ -1,0 +1,168 @@
+"""Exhibits of the stop itself: darkness, what follows, residents, and results by year, reason and basis."""
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, percent_axis
+from discrim_assets.platform.privacy import small_cell_note
+from discrim_assets.police_stops.exhibits.drawing import largest_groups, with_interval
+from discrim_assets.police_stops.models.breakdowns import Breakdowns
+from discrim_assets.police_stops.models.darkness import MODELS
+from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW
+from discrim_assets.police_stops.results.words import Words, plural
+from discrim_assets.police_stops.study import PoliceOptions
+
+_LIMITS = ["estimate", "lower", "upper"]
+_SPLITS = {
+    "year": "dates in two or more years",
+    "reason": "two or more values of [columns] reason",
+    "basis": "two or more values of [columns] basis",
+}
+
+
+def _odds_ratios(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
+    ratios = np.exp(rows[[prefix + name for name in _LIMITS]])
+    return with_interval(ratios, f"{prefix}estimate", prefix, scale=1, spec=".2f")
+
+
+def darkness_effects(darkness: pd.DataFrame) -> Table:
+    """Every model's odds ratio for every group."""
+    display = pd.DataFrame(
+        {
+            "group": darkness["group"],
+            "sample": darkness["model"].map(MODELS),
+            "stops": darkness["n"],
+            "Odds ratio after dark": _odds_ratios(darkness),
+        }
+    )
+    return Table(darkness.drop(columns="caveats"), {"stops": ",d"}, display)
+
+
+def darkness_by_unit(units: pd.DataFrame, is_withheld: bool) -> Table:
+    """A row needs 30 stops of each group in light and in dark, so none is a small cell."""
+    verdicts = units["sign"].map({-1: "fewer after dark", 0: "unclear", 1: "more after dark"})
+    data = units.drop(columns="sign").assign(verdict="withheld" if is_withheld else verdicts)
+    display = data[["unit", "group"]].assign(
+        **{
+            "Evening stops": data["n"],
+            "Odds ratio, all year": _odds_ratios(data, "all_year_"),
+            "Checked against the seasons": _odds_ratios(data),
+            "Checked at clock changes": data["has_clock_change"],
+            "Verdict": data["verdict"],
+        }
+    )
+    return Table(data, {"Evening stops": ",d"}, display)
+
+
+def _beside(estimates: pd.DataFrame, keys: list[str], columns: dict[str, pd.Series]) -> pd.DataFrame:
+    """A row per `keys`, with the estimate and limits of each selection of rows under its own prefix."""
+    first, *others = (
+        estimates[is_chosen].set_index(keys)[_LIMITS].add_prefix(f"{name}_")
+        for name, is_chosen in columns.items()
+    )
+    for other in others:
+        first = first.join(other)
+    return first.reset_index()
+
+
+def _shown(data: pd.DataFrame, name: str, scale: float = 100, spec: str = ".1f") -> pd.Series:
+    return with_interval(data, f"{name}_estimate", f"{name}_", scale, spec)
+
+
+def outcome_gaps(estimates: pd.DataFrame, reference: str) -> Table:
+    """Each outcome's rates, and its raw and adjusted gaps."""
+    is_gap = estimates["estimand"] == "outcome_gap"
+    columns = {
+        "rate": estimates["estimand"] == "outcome_rate",
+        "raw_gap": is_gap & (estimates["model"] == RAW),
+        "adjusted_gap": is_gap & (estimates["model"] == ADJUSTED),
+    }
+    data = _beside(estimates, ["outcome", "group"], columns)
+    display = pd.DataFrame(
+        {
+            "panel": data["outcome"].str.replace("_", " ").str.capitalize(),
+            "group": data["group"],
+            "Rate, %": _shown(data, "rate"),
+            "Gap within units": _shown(data, "raw_gap"),
+            "Adjusted gap": _shown(data, "adjusted_gap"),
+        }
+    )
+    return Table(
+        data, display=display, notes=(f"Each gap is {reference} minus the group, in percentage points.",)
+    )
+
+
+def stops_per_resident(estimates: pd.DataFrame, reference: str) -> Table:
+    """Each group's rate, its ratio to the reference group's, and the headline gap."""
+    columns = {
+        "rate": estimates["estimand"] == "stop_rate",
+        "ratio": estimates["estimand"] == "stop_rate_ratio",
+        "gap": (estimates["estimand"] == "stop_rate_gap") & estimates["verdict"].notna(),
+    }
+    data = _beside(estimates, ["group"], columns)
+    display = pd.DataFrame(
+        {
+            "group": data["group"],
+            "Stops per 1,000 residents": _shown(data, "rate", 1000),
+            f"Ratio to {reference}": _shown(data, "ratio", 1, ".2f"),
+            "Gap per 1,000": _shown(data, "gap", 1000),
+        }
+    )
+    note = f"Each gap is {reference} minus the group, within units where there are several."
+    return Table(data, display=display, notes=(note,))
+
+
+def _split(breakdowns: Breakdowns, by: str) -> pd.DataFrame:
+    if "stops" not in (rows := breakdowns.of(by)):
+        raise NotApplicable(f"This needs {_SPLITS[by]}, in cells that are large enough to show.")
+    return rows
+
+
+def breakdown_table(breakdowns: Breakdowns, by: str, words: Words, options: PoliceOptions) -> Table:
+    """A panel for each year, reason or basis."""
+    data = _split(breakdowns, by)
+    counted = words.searches if by == "basis" else plural(words.event)
+    display = pd.DataFrame({"panel": data["level"], "group": data["group"], counted: data["stops"]})
+    display["share"] = data["share"]
+    for measure, name in (("search", words.search.title()), ("hit", "Hit")):
+        if f"{measure}_rate" in data:
+            display[f"{name} rate, %"] = with_interval(data, f"{measure}_rate", f"{measure}_rate_")
+        if f"{measure}_gap" in data:
+            display[f"{name} rate gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_")
+    notes = [f"Each gap is {breakdowns.reference} minus the group, in percentage points."]
+    is_hidden = data["stops"].isna()
+    if "hit_rate" in data:
+        is_hidden |= data["hit_rate"].isna() & (data["searches"] > 0)
+    if is_hidden.any():
+        notes.append(small_cell_note(options))
+    return Table(data, {counted: ",d", "share": ".1%"}, display, tuple(notes))
+
+
+def trends(breakdowns: Breakdowns, words: Words) -> Figure:
+    """A panel each for the group's share of stops, its search rate and its hit rate, year by year."""
+    data = _split(breakdowns, "year")
+    titles = {
+        "share": f"Share of {plural(words.event)}",
+        "search_rate": f"{words.search.title()} rate",
+        "hit_rate": "Hit rate",
+    }
+    panels = {column: title for column, title in titles.items() if column in data}
+    places = {level: place for place, level in enumerate(data["level"].unique())}
+    groups, notes = largest_groups(data.astype({"stops": float}))
+    colours = group_colours(breakdowns.rows["group"], breakdowns.reference)
+    figure, grid = new_figure(1, len(panels), squeeze=False)
+    ticks = list(places)[:: len(places) // 7 + 1]
+    for axes, (column, title) in zip(grid[0], panels.items(), strict=True):
+        for group in (group for group in colours if group in groups):
+            own = data[data["group"] == group]
+            x = own["level"].map(places)
+            axes.plot(x, own[column], marker="o", markersize=3.5, color=colours[group], label=group)
+            if f"{column}_lower" in own:
+                limits = own[f"{column}_lower"], own[f"{column}_upper"]
+                axes.fill_between(x, *limits, color=colours[group], alpha=0.15, linewidth=0)
+        axes.set(title=title, ylim=(0, None))
+        axes.set_xticks([places[level] for level in ticks], ticks)
+        percent_axis(axes.yaxis)
+    figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    return Figure(figure, data, notes)
