@@ -79,7 +79,7 @@ def test_each_cleaning_rule(delivery):
         TOWN,
         "12:30:00",
     )
-    sample = nc_archive.paper_sample(joined(delivery), PoliceOptions(max_units=1), None)
+    sample = nc_archive.paper_sample(joined(delivery), PoliceOptions(max_units=1, smallest_cell=1), None)
     assert [count for _, count in sample.attrition[0].dropped] == [1, 0, 2, 0, 1, 1]
     assert count_cells(sample.rows)[["group", "stops", "searches", "hits"]].to_numpy().tolist() == [
         ["Black", 1, 1, 1],
