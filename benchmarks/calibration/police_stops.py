@@ -144,7 +144,7 @@ def evenings(rng: np.random.Generator, season: str, effect: float = 0.0, size: i
     minute = rng.integers(16 * 60, 22 * 60, size)
     unit = rng.integers(0, 3, size)
     seasonal = {
-        "wave": 0.3 * np.cos(2 * np.pi * (date.dayofyear.to_numpy() - 190) / 365),
+        "wave": 0.3 * np.cos(2 * np.pi * (date.day_of_year.to_numpy() - 190) / 365),
         "step": 0.6 * (date.month.isin([6, 7, 8]) & (minute < 20 * 60)),
     }
     log_odds = -1 + 0.3 * unit + (minute - 1140) / 400 + seasonal[season]
