@@ -69,10 +69,7 @@ def build(folder, frame, target, rest="", layout="stops"):
 def test_a_grave_fault_in_the_records_stops_every_accusation():
     sound = words(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ())
     assert all(phrase in sound for phrase in ACCUSATIONS)
-    assert (
-        "+6.0 points (95% interval 5.6 to 6.4) for B drivers" in sound
-        and "B drivers in 6 of 6 units" in sound
-    )
+    assert "difference from W drivers was +6.0 points" in sound and "B drivers in 6 of 6 units" in sound
 
     tests = rate_tests(CELLS, "W", is_withheld=True)
     doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))

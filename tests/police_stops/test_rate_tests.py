@@ -7,6 +7,7 @@ from scipy.stats import fisher_exact
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from discrim_assets.police_stops.data.sample import wilson
+from discrim_assets.police_stops.models.clustering import across_units
 from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, mantel_haenszel, newcombe
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, rate_tests
 from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts
@@ -120,3 +121,23 @@ def test_one_odd_unit_among_many_is_no_overall_verdict():
     )
     assert overall_verdict(tests, "b") == INCONCLUSIVE
     assert list(tests.units.query("verdict == @AGAINST")["unit"]) == ["odd"]
+
+
+@pytest.mark.parametrize(
+    ("units", "unevenness", "spread"), [(6, 0, 0.04), (8, 1, 0.04), (60, 1.5, 0.04), (60, 1.5, 0.1)]
+)
+def test_the_interval_across_units_covers_gaps_that_scatter_about_zero(units, unevenness, spread):
+    rng = np.random.default_rng(6)
+    covered = []
+    for _ in range(400):
+        trials, theirs = 1 + rng.poisson(rng.lognormal(5, unevenness, units), (2, units))
+        events = rng.binomial(trials, 0.3 + rng.normal(0, spread, units))
+        pairs = pd.DataFrame({"their_events": rng.binomial(theirs, 0.3), "their_trials": theirs})
+        pairs = pairs.assign(events=events, trials=trials)
+        size = trials * theirs / (trials + theirs)
+        plain = {
+            "estimate": np.average(pairs["their_events"] / theirs - events / trials, weights=size),
+            "std_error": np.sqrt(0.21 / size.sum()),
+        }
+        covered.append(across_units(plain, pairs).difference.sign == 0)
+    assert 0.928 <= np.mean(covered) < 1  # 0.95, less two standard errors

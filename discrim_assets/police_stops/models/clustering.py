@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from discrim_assets.platform.caveats import CAVEATS, Caveat
+from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.gaps import Gap
 from discrim_assets.stats.intervals import Z_95
 
@@ -26,6 +27,33 @@ def officer_clusters(officers: pd.Series, units: pd.Series, stops: pd.Series) ->
     return ("officer " + officers.astype("str")).fillna("unit " + units.astype("str").fillna(""))
 
 
+def across_units(plain: Mapping[str, Any], pairs: pd.DataFrame, is_poisson: bool = False) -> Gap:
+    """The within-unit gap `plain`, with the error that comes of gaps which differ between units.
+
+    `pairs` has each unit's events and trials, and the reference group's as their_events and their_trials.
+    The variance of true gaps is DerSimonian and Laird's moment estimate, and the degrees of freedom are
+    Satterthwaite's. A jackknife over units would have hardly any where one unit holds much of a group.
+    """
+    names = ("events", "trials", "their_events", "their_trials")
+    events, trials, their_events, their_trials = (pairs[name].to_numpy(float) for name in names)
+    size = trials * their_trials / (trials + their_trials)
+    weight = size / size.sum()
+    gaps = their_events / their_trials - events / trials
+    rate = (events + their_events) / (trials + their_trials)
+    # The second factor makes a binomial variance unbiased even in a unit with two stops.
+    noise = rate / size if is_poisson else rate * (1 - rate) / size / (1 - 1 / (trials + their_trials))
+    leeway = weight * (1 - weight)
+    between = max((weight @ (gaps - weight @ gaps) ** 2 - leeway @ noise) / leeway.sum(), 0)
+    variance = plain["std_error"] ** 2 + between * (weight @ weight)
+    parts = weight * (noise + between)
+    unsteadiness = parts**2 @ (1 - 2 * weight) + (weight @ parts) ** 2
+    unsteadiness *= ((weight @ weight) / leeway.sum()) ** 2
+    # The variance is never below the plain one, so fewer degrees than this would be far too cautious.
+    df = max(variance**2 / unsteadiness, FEWEST_UNITS - 1) if unsteadiness > 0 else np.inf
+    difference = Estimate.student(plain["estimate"], np.sqrt(variance), df)
+    return Gap(difference, p_value=difference.p_value())
+
+
 def widened(plain: Mapping[str, Any], clustered: Gap, clustered_by: str) -> dict[str, Any]:
     """The gap `plain`, with an interval and a p-value no narrower than those of either calculation.
 
@@ -35,7 +63,6 @@ def widened(plain: Mapping[str, Any], clustered: Gap, clustered_by: str) -> dict
     margin = estimate - plain["lower"] if estimate > 0 else plain["upper"] - estimate
     p_value = plain.get("p_value", 2 * ndtr(-Z_95 * abs(estimate) / margin) if margin > 0 else 1)
     wide = clustered.difference
-    rests_on_one_officer = clustered.problem == "one_cluster" and clustered_by == "officer"
     return {
         **plain,
         "std_error": np.fmax(plain["std_error"], wide.std_error),
@@ -43,5 +70,5 @@ def widened(plain: Mapping[str, Any], clustered: Gap, clustered_by: str) -> dict
         "upper": np.fmax(plain["upper"], wide.upper),
         "p_value": np.fmax(p_value, clustered.p_value),
         "clustered_by": clustered_by,
-        CAVEATS: (_FEW_OFFICERS,) if rests_on_one_officer else (),
+        CAVEATS: (_FEW_OFFICERS,) if clustered.problem == "one_cluster" else (),
     }

@@ -10,7 +10,13 @@ from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, wit
 from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.police_stops.data.sample import OUTCOME, wilson
-from discrim_assets.police_stops.models.clustering import FEWEST_UNITS, officer_clusters, widened
+from discrim_assets.police_stops.models.clustering import (
+    FEWEST_UNITS,
+    across_units,
+    officer_clusters,
+    widened,
+)
+from discrim_assets.police_stops.models.rate_gaps import beside_reference
 from discrim_assets.stats.gaps import group_gaps
 
 RAW = "raw"
@@ -60,8 +66,9 @@ def outcome_gaps(kinds: pd.DataFrame, group: str, reference: str) -> Iterator[di
     if pair.loc[pair["has_unit"], "group"].nunique() == 2:
         pair = pair[pair["has_unit"]]
     officers = officer_clusters(pair["officer"], pair["place"], pair["stops"])
-    shared_units = (pair.groupby("place")["group"].nunique() == 2).sum()
-    clustered_by = "officer" if officers is not None else "unit" if shared_units >= FEWEST_UNITS else None
+    tallies = pair.assign(unit=pair["place"], events=pair["happened"] * pair["stops"], trials=pair["stops"])
+    tallies = tallies.groupby(["unit", "group"], as_index=False)[["events", "trials"]].sum()
+    units = beside_reference(tallies, reference)
     pair = pair.assign(
         unit=pair["place"],
         officer=officers,
@@ -76,9 +83,12 @@ def outcome_gaps(kinds: pd.DataFrame, group: str, reference: str) -> Iterator[di
         design: dict[str, Any] = {"controls": held_equal, "absorb": absorb, "count": "stops"}
         plain = group_gaps(pair, "happened", "group", reference, **design)[group]
         row = {**plain.difference.measures(), "p_value": plain.p_value, "n": pair["stops"].sum(), CAVEATS: ()}
-        if clustered_by and not plain.problem:
-            clustered = group_gaps(pair, "happened", "group", reference, cluster=clustered_by, **design)
-            row = widened(row, clustered[group], clustered_by)
+        if officers is not None and not plain.problem:
+            clustered = group_gaps(pair, "happened", "group", reference, cluster="officer", **design)
+            row = widened(row, clustered[group], "officer")
+        elif len(units) >= FEWEST_UNITS and not plain.problem:
+            # Raw gaps also differ between units in their circumstances, so this errs on the wide side.
+            row = widened(row, across_units(row, units), "unit")
         problem = Caveat(plain.problem, str(plain.explanation), withholds=True) if plain.problem else None
         too_few = _TOO_FEW if expected < _FEWEST_EXPECTED else None
         yield row | {"group": group, "model": model, CAVEATS: gather_caveats(row[CAVEATS], problem, too_few)}

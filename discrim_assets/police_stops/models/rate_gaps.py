@@ -12,7 +12,12 @@ import pandas as pd
 
 from discrim_assets.platform.caveats import CAVEATS, with_caveats
 from discrim_assets.police_stops.data.sample import per_resident, unit_names, wilson
-from discrim_assets.police_stops.models.clustering import FEWEST_UNITS, officer_clusters, widened
+from discrim_assets.police_stops.models.clustering import (
+    FEWEST_UNITS,
+    across_units,
+    officer_clusters,
+    widened,
+)
 from discrim_assets.stats.gaps import Gap, group_gaps
 from discrim_assets.stats.intervals import Z_95, newcombe_limits
 
@@ -93,13 +98,15 @@ def paired_gaps(pairs: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return newcombe(theirs, measure.rate(pairs["events"], pairs["trials"]))
 
 
-def clustered_gap(tallies: pd.DataFrame, group: str, reference: str, cluster: str, is_within: bool) -> Gap:
-    """With unit effects, least squares on two groups gives Mantel and Haenszel's weights exactly."""
+def clustered_gap(tallies: pd.DataFrame, group: str, reference: str, is_within: bool) -> Gap:
+    """Clustered by officer. With unit effects, least squares gives Mantel and Haenszel's weights."""
     pair = tallies[tallies["group"].isin([group, reference]) & (tallies["trials"] > 0)]
     pair = pair.dropna(subset="unit") if is_within else pair
     pair = pair.assign(rate=pair["events"] / pair["trials"])
     absorb = ["unit"] if is_within else []
-    return group_gaps(pair, "rate", "group", reference, absorb=absorb, cluster=cluster, count="trials")[group]
+    return group_gaps(pair, "rate", "group", reference, absorb=absorb, cluster="officer", count="trials")[
+        group
+    ]
 
 
 def officer_tallies(officers: pd.DataFrame | None, measure: Measure) -> pd.DataFrame | None:
@@ -140,10 +147,10 @@ def compare_rates(
             gap = {**within, "group": group, "within_units": True}
             yield gap
         if by_officer is not None:
-            clustered = clustered_gap(by_officer, group, reference, "officer", gap["within_units"])
+            clustered = clustered_gap(by_officer, group, reference, gap["within_units"])
             yield widened(gap, clustered, "officer")
         elif is_clustered and len(own) >= FEWEST_UNITS:
-            yield widened(gap, clustered_gap(tallies, group, reference, "unit", True), "unit")
+            yield widened(gap, across_units(gap, own, measure.is_per_resident), "unit")
 
     rows = [row for gap in pooled_gaps.dropna(subset="estimate").to_dict("records") for row in gaps_of(gap)]
     gaps = pd.DataFrame(rows, columns=list(dict.fromkeys([*pooled_gaps, "p_value", "clustered_by", CAVEATS])))

@@ -167,7 +167,7 @@ def _robust_outcome_test(
         if (tallies := officer_tallies(officers, measure)) is not None:
             for row in np.flatnonzero(p_value < _FALSE_DISCOVERY_RATE):  # no other can be a discovery
                 own = tallies[tallies["unit"] == pair["unit"][row]]
-                clustered = clustered_gap(own, pair["group"][row], reference, "officer", is_within=False)
+                clustered = clustered_gap(own, pair["group"][row], reference, is_within=False)
                 p_value[row] = max(p_value[row], np.nan_to_num(clustered.p_value, nan=1))
     adjusted = adjust_p_values(p_value, "false_discovery")
     signs = np.where(against < favours, AGAINST, FAVOURS)

@@ -60,6 +60,7 @@ def risk_mass_above(
         phi, shape = (fit.pooled(name)[:, weights.index] for name in ("phi", "shape"))
         masses[group] = (fit.signal.mass_above(phi, shape, level) * weights.to_numpy()).sum(axis=1)
     draws = np.column_stack(list(masses.values()))
-    ratio = summarise(draws / masses.get(fit.reference_group, np.array([np.nan]))[:, None])
+    theirs = masses.get(fit.reference_group, np.array([np.nan]))[:, None]
+    ratio = summarise(draws / np.where(theirs > 0, theirs, np.nan))  # no ratio if a draw has nobody so risky
     table = pd.DataFrame({"group": list(masses)}).join(summarise(draws))
     return table.assign(ratio=ratio["estimate"], ratio_lower=ratio["lower"], ratio_upper=ratio["upper"])
