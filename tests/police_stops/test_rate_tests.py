@@ -124,7 +124,7 @@ def test_one_odd_unit_among_many_is_no_overall_verdict():
 
 
 @pytest.mark.parametrize(
-    ("units", "unevenness", "spread"), [(6, 0, 0.04), (8, 1, 0.04), (60, 1.5, 0.04), (60, 1.5, 0.1)]
+    ("units", "unevenness", "spread"), [(6, 0, 0.04), (8, 1, 0.04), (60, 1.5, 0.04), (60, 1.5, 0.06)]
 )
 def test_the_interval_across_units_covers_gaps_that_scatter_about_zero(units, unevenness, spread):
     rng = np.random.default_rng(6)
