@@ -1,12 +1,15 @@
-"""A simulated archive of the paper's size, from the compressed file to counts by department and race."""
+"""A simulated archive of the paper's size to its counts, and New York's stops of 2016 to their verdicts."""
 
+import io
 import tempfile
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from pathlib import Path
 
-from benchmarks.harness import Measurement, Timing, isolated
+from benchmarks.harness import SHARED_DATA, Measurement, Timing, isolated
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.commands.init import init_study
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
@@ -15,6 +18,7 @@ from discrim_assets.police_stops.simulate.archive import simulate
 from discrim_assets.police_stops.study import Dials
 
 PAPER_STOPS = 9_500_000
+_NEW_YORK = SHARED_DATA / "police_stops/nypd_stop_and_frisk_2016.csv.gz"
 
 
 def _to_counts(archive: Path) -> None:
@@ -30,6 +34,16 @@ def _measure(stops: int) -> Timing:
         return isolated(_to_counts, simulation.files.paths[0])
 
 
+def _new_york_converges(folder: Path) -> bool:
+    with redirect_stdout(io.StringIO()):
+        init_study("police_stops", _NEW_YORK, folder / "new_york.toml", [])
+    project = Project(Home(folder / "home"))
+    study = project.study(str(folder / "new_york.toml"), remember=True)
+    raise_first(Builder(project, launch_directly).build(study, "estimates").failures)
+    summary = project.store.require("police_stops/thresholds", study.name, "all").load()
+    return bool(summary.overall.diagnostics["converged"].all())
+
+
 def run(quick: bool) -> Iterator[Measurement]:
     stops = PAPER_STOPS // (100 if quick else 1)
     tenth = _measure(stops // 10)
@@ -43,3 +57,10 @@ def run(quick: bool) -> Iterator[Measurement]:
     yield Measurement(
         "CPU time over that of a tenth of the stops", growth, "times", target="about 10 or less"
     )
+    if not quick and _NEW_YORK.exists():
+        with tempfile.TemporaryDirectory() as folder:
+            headline = isolated(_new_york_converges, Path(folder))
+        note = f"{headline.cpu_seconds:.0f} CPU s; {'converged' if headline.value else 'NOT converged'}"
+        yield Measurement(
+            "New York's headline by precinct", headline.wall_seconds, "s", target="120 s", note=note
+        )

@@ -103,6 +103,7 @@ def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_r
     text = words(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True)
     assert "only because they are the largest" in text
     assert "The models disagree about the gap for B drivers" in text and "less evidence" not in text
+    assert "does not confirm that for B drivers" in text
     assert "cannot compare H drivers" in text
     assert "largest" not in words(tests, None, None, ())
     assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")

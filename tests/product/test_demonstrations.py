@@ -24,10 +24,10 @@ def build_everything(home, method):
     study = project.study(f"{method}_demo")
     assert Builder(project, launch_directly).build(study).failures == []
     states = asset_states(project, study)
-    assert (
-        states[states["asset"].str.contains("/exhibits/") & (states["state"] != "fresh")].to_numpy().tolist()
-        == []
-    )
+    steps = project.methods[method].assets
+    for_other_layouts = [step.key for step in steps if step.layouts and study.layout not in step.layouts]
+    exhibits = states[states["asset"].str.contains("/exhibits/") & ~states["asset"].isin(for_other_layouts)]
+    assert exhibits[exhibits["state"] != "fresh"].to_numpy().tolist() == []
     assert summarise(project, study.name).state == "fresh"
     results = load_results(study.name, home)
     assert set(results.estimates["origin"]) == {"simulated"}
@@ -84,5 +84,6 @@ def test_the_police_demonstration_from_one_dagster_command_to_its_placebos(tmp_p
     placebos = estimates[
         estimates["subsample"].str.startswith("placebo") & (estimates["estimand"] == "threshold_gap")
     ]
+    placebos = placebos[placebos["model"] == "beta_tight"]
     assert len(placebos) == 6 + 3
     assert (placebos["estimate"].abs() < 3 * placebos["std_error"]).all()

@@ -122,8 +122,9 @@ def _split(breakdowns: Breakdowns, by: str) -> pd.DataFrame:
 def breakdown_table(breakdowns: Breakdowns, by: str, words: Words, options: PoliceOptions) -> Table:
     """A panel for each year, reason or basis."""
     data = _split(breakdowns, by)
+    panels = data["level"].str[:1].str.upper() + data["level"].str[1:]
     counted = words.searches if by == "basis" else plural(words.event)
-    display = pd.DataFrame({"panel": data["level"], "group": data["group"], counted: data["stops"]})
+    display = pd.DataFrame({"panel": panels, "group": data["group"], counted: data["stops"]})
     display["share"] = data["share"]
     for measure, name in (("search", words.search.title()), ("hit", "Hit")):
         if f"{measure}_rate" in data:

@@ -15,6 +15,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.police_stops.threshold import ThresholdFit, fit_threshold, why_not_identified
 from discrim_assets.police_stops.threshold.cells import prepare_cells, unit_index
+from discrim_assets.police_stops.threshold.variants import TITLES
 from discrim_assets.stats.estimate import Estimate
 
 _FOLDS = 2
@@ -120,5 +121,7 @@ def predict_held_out(
             )
             predicted.append(predictions(fit, cells, mask, options.seed).assign(model=model))
             posteriors.append(fit.thinned())
-    caveats = gather_caveats(*([caveat.about(fit.variant) for caveat in fit.caveats] for fit in posteriors))
+    caveats = gather_caveats(
+        *([caveat.about(TITLES[fit.variant]) for caveat in fit.caveats] for fit in posteriors)
+    )
     return HeldOut(compare_predictions(pd.concat(predicted)), tuple(posteriors), caveats)

@@ -11,6 +11,7 @@ from discrim_assets.police_stops import threshold
 from discrim_assets.police_stops.data.sample import unit_names
 from discrim_assets.police_stops.threshold import ThresholdFit
 from discrim_assets.police_stops.threshold.cells import aggregation_weights, unit_index
+from discrim_assets.police_stops.threshold.variants import TITLES
 
 HIGH_RISK = 0.2
 _ENOUGH_OVERLAP = 0.8
@@ -56,7 +57,7 @@ def aggregates(fits: Sequence[ThresholdFit], keeps_draws: bool = False) -> Aggre
     diagnostics = []
     has_unshared_units = False
     for fit in fits:
-        sampler_caveats = [caveat.about(fit.variant) for caveat in fit.caveats]
+        sampler_caveats = [caveat.about(TITLES[fit.variant]) for caveat in fit.caveats]
         levels = with_caveats(threshold.aggregate_thresholds(fit), sampler_caveats)
         gaps = with_caveats(threshold.threshold_gaps(fit), sampler_caveats)
         for group, caveat in _different_units(fit).items():

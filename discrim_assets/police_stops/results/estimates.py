@@ -121,8 +121,8 @@ def _disagreement(row: pd.Series, gaps: pd.DataFrame) -> Caveat | None:
     signs = (others["lower"] > 0).astype(int) - (others["upper"] < 0)
     sign = int(row["lower"] > 0) - int(row["upper"] < 0)
     is_apart = (others["lower"] > row["upper"]) | (others["upper"] < row["lower"])
-    names = [NAMES.get(model, model) for model in others.loc[(signs != sign) | is_apart, "model"]]
-    text = f"Another model disagrees ({listed(names)}), so read the row {ALL_MODELS} instead."
+    names = [NAMES[model].lower() for model in others.loc[(signs != sign) | is_apart, "model"]]
+    text = f"Another model disagrees ({listed(names)}), so rely on the row that takes in all models."
     return Caveat("models_disagree", text) if names else None
 
 

@@ -8,7 +8,7 @@ from discrim_assets.platform.answers import Answer, Question, answer
 from discrim_assets.platform.caveats import has_code
 from discrim_assets.platform.phrases import interval, listed, percent
 from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import WITHHELD, headline_rows
+from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
 from discrim_assets.police_stops.models.summaries import Aggregates
 from discrim_assets.police_stops.results.estimates import robust_verdicts
@@ -184,7 +184,9 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
         )
     verdicts = robust_verdicts(estimates)
     searches = tests.overall("search").sort_index()
+    thresholds = {row["group"]: row["verdict"] for row in headline_rows(estimates, "threshold_gap")}
     sentences = ["Robust outcome test:"]
+    unconfirmed = []
     for group, gap in searches.iterrows():
         if (verdict := verdicts.get(str(group))) in (AGAINST, FAVOURS):
             often, success, bar = (
@@ -195,6 +197,13 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
                 f"{words.of(group)} were {words.searched} {often} often than {words.others}{where}, and with "
                 f"{success} success, which points to a {bar} bar."
             )
+            confirming = POSITIVE if verdict == AGAINST else NEGATIVE
+            unconfirmed += [words.of(group)] if thresholds.get(group, confirming) != confirming else []
+    if unconfirmed:
+        sentences.append(
+            "The threshold test, which allows for risks that differ in spread, does not confirm that for "
+            f"{listed(unconfirmed)}."
+        )
     untested = [words.of(group) for group in searches.index if verdicts.get(group, WITHHELD) == WITHHELD]
     if untested:
         sentences.append(

@@ -130,7 +130,7 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
                 f'"{row["outcome"].replace("_", " ")}"'
             )
     clear = [
-        f"{events.title()} of {words.of(group)} ended {way} often in {listed(names)} than {alike} of "
+        f"{events.title()} of {words.of(group)} ended in {listed(names)} {way} often than {alike} of "
         f"{words.others}."
         for (group, way), names in alike_in.items()
     ]

@@ -6,6 +6,7 @@ from itertools import product
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.models.darkness import MODELS as DARKNESS_MODELS
 from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.threshold.variants import TITLES
 
 _RATE_MODELS = (
     {"benchmark": "Per stop", "outcome": "Per search", "residents": "Per resident"},
@@ -32,12 +33,7 @@ NAMES = {
     "units_with_fewer_after_dark": "Units that stop fewer of the group after dark",
     "units_with_more_after_dark": "Units that stop more of the group after dark",
     "all_models": "All fitted models",
-    "beta_paper": "The paper's model",
-    "beta_tight": "The state patrols' model",
-    "fast_nc": "The fast model",
-    "fast_frisk": "The fast model for frisks",
-    "fast_national": "The fast national model",
-    "fast_2020": "The fast model of 2020",
+    **TITLES,
     "robust_outcome": "Robust outcome test",
     "raw": "Unadjusted",
     "adjusted": "Adjusted for the circumstances",

@@ -9,6 +9,14 @@ from discrim_assets.police_stops.threshold.signals import Family
 
 VariantName = Literal["beta_paper", "beta_tight", "fast_nc", "fast_frisk", "fast_national", "fast_2020"]
 VARIANT_NAMES: tuple[VariantName, ...] = get_args(VariantName)
+TITLES = {  # what a reader calls each
+    "beta_paper": "The paper's model",
+    "beta_tight": "The state patrols' model",
+    "fast_nc": "The fast model",
+    "fast_frisk": "The fast model for frisks",
+    "fast_national": "The fast national model",
+    "fast_2020": "The fast model of 2020",
+}
 Term = Literal["intercept", "group", "geography", "geography_by_group"]
 Weighting = Literal["unit_stops", "geographies_equally"]
 Normal = tuple[float, float]
