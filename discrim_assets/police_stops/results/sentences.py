@@ -14,6 +14,7 @@ from discrim_assets.police_stops.results.words import Words
 
 MOST_INTERVALS = 3
 MOST_LISTED = 12
+_MOST_NAMED = 5
 
 
 def rows_of(estimates: pd.DataFrame, estimand: str, model: str) -> pd.DataFrame:
@@ -53,7 +54,10 @@ def conclusions(answers: Sequence[Answer], name: Callable[[Answer], str]) -> lis
     }
     for verdict, sentence in rest.items():
         if names := [name(found) for found in answers if found.verdict == verdict]:
-            sentences.append(sentence.format(listed(names, MOST_LISTED)))
+            is_long = len(names) > _MOST_NAMED
+            sentences.append(
+                sentence.format(f"{len(names)} of the comparisons" if is_long else listed(names))
+            )
     return sentences
 
 

@@ -70,6 +70,8 @@ class Words:
     def of(self, group: object) -> str:
         """Such as "Black drivers"."""
         label = str(group)
+        if label.casefold() in ("other", "unknown"):
+            return f'{self.people} recorded as "{label}"'
         return label if label.casefold().endswith(("drivers", "people", "men")) else f"{label} {self.people}"
 
 
