@@ -192,3 +192,21 @@ def test_no_officer_is_named_and_small_cells_are_hidden(built):
     assert np.isnan(built.estimate("hit_rate", model="outcome", group="R")["estimate"])
     assert built.estimate("search_rate", model="benchmark", group="R")["estimate"] == 0.25
     assert np.isnan(built.estimate("search_rate", "west", model="benchmark", group="R")["estimate"])
+
+
+@pytest.mark.slow
+def test_searches_in_several_units_are_tabulated_per_resident(stops, tmp_path):
+    searches = stops.query("searched").assign(hit=lambda rows: rows["hit"] & (rows["group"] == "W"))
+    searches.to_csv(tmp_path / "searches.csv")
+    built = build_study(
+        tmp_path,
+        """method = "police_stops"
+        data = {layout = "searches", path = "searches.csv", origin = "simulated"}
+        columns = {unit = "unit", population = "population"}
+        subsamples = {east = "unit = 'east'"}""",
+    )
+    units = built.load("exhibits/units").data.set_index("unit")
+    assert units.loc["east", "search_rate"] == len(searches.query("unit == 'east' and group == 'B'")) / 4000
+    assert set(units["verdict"]) == {"lower bar for the group"}
+    assert "Search rate per 1,000 residents" in built.load("exhibits/table_1").display
+    assert set(built.estimates.query("subsample == 'east'")["estimand"]) == {"hit_rate", "hit_rate_gap"}

@@ -211,7 +211,8 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
         )
     if undecided := [words.of(group) for group in searches.index if verdicts.get(group) == INCONCLUSIVE]:
         sentences.append(
-            f"For {listed(undecided, MOST_LISTED)}, the two tests do not clearly agree, so it is inconclusive."
+            f"For {listed(undecided, MOST_LISTED)}, the two tests do not clearly agree, so it is "
+            "inconclusive."
         )
     if tests.units["unit"].nunique() > 1:
         tallies = {
