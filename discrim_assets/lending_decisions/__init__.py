@@ -1,0 +1,1 @@
+"""Who is denied a loan, who pays more, and at which lenders."""

@@ -1,0 +1,6 @@
+"""The method's assets: thin steps that load, call a plain function and return."""
+
+from discrim_assets.platform.assets import Assets
+
+assets = Assets("lending_decisions")
+assets.declare_from(__name__, ["data", "fits", "exhibits"])

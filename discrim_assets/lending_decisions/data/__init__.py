@@ -1,0 +1,1 @@
+"""From a file of applications to the sample, and what looks wrong in it."""

@@ -1,0 +1,144 @@
+"""The controls as a regression takes them.
+
+A straight line leaves a curve's remainder in the gap, and groups that differ in a control then seem to be
+treated differently. So an amount enters as a line that bends, and amounts enter in pairs too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, ndtri
+
+from discrim_assets.lending_decisions.data.applications import (
+    DENIED,
+    FEWEST_CLUSTERS,
+    Applications,
+    load_rows,
+    own_name,
+)
+
+MOST_ROWS_FOR_BENDS = 300_000  # each bend is a column of numbers, where a set of classes is one small code
+_CLASSES = 20
+_MOST_BENDS = 6
+_EVENTS_PER_TERM = 10
+_MOST_PAIRED = 6
+_FENCE = 3.0  # times the range of the middle 98%: beyond it lie typing errors, which would decide a fit
+
+
+@dataclass(frozen=True)
+class Coded:
+    """One outcome's rows. `terms` gives each column of the regression the controls that it is made from."""
+
+    frame: pd.DataFrame
+    outcome: str
+    reference: str
+    controls: tuple[str, ...]
+    terms: dict[str, tuple[str, ...]]
+    lenders: int
+
+    @property
+    def absorb(self) -> list[str]:
+        return ["lender"] if self.lenders > 1 else []
+
+    @property
+    def cluster(self) -> str | None:
+        return "lender" if self.lenders >= FEWEST_CLUSTERS else None
+
+    def terms_of(self, controls: Sequence[str]) -> list[str]:
+        """The columns that need no other controls than these."""
+        return [term for term, sources in self.terms.items() if set(sources) <= set(controls)]
+
+    def behind(self, terms: Sequence[str]) -> tuple[str, ...]:
+        """The user's names for columns of the regression."""
+        sources = (self.terms.get(term.removesuffix(" (blank)"), (term,)) for term in terms)
+        return tuple(dict.fromkeys(name for names in sources for name in names))
+
+
+def load_coded(applications: Applications, outcome: str, curves: bool) -> Coded:
+    """Load the rows that have this outcome, and code their controls."""
+    controls = applications.columns_of("controls")
+    lender = ["lender"] if applications.lenders > 1 else []
+    frame = load_rows(applications, outcome, [*controls, *lender])
+    return code_controls(frame, outcome, applications.groups.reference, curves)
+
+
+def code_controls(frame: pd.DataFrame, outcome: str, reference: str, curves: bool = True) -> Coded:
+    """`frame` has `group`, the outcome, a column `controls:<name>` for each control, and perhaps `lender`."""
+    controls = [name for name in frame if name.startswith("controls:")]
+    columns = dict(frame.items())
+    terms: dict[str, tuple[str, ...]] = {name: (own_name(name),) for name in controls}
+    amounts = [name for name in controls if curves and _is_amount(frame[name])]
+    events = min(frame[outcome].sum(), (~frame[outcome]).sum()) if outcome == DENIED else len(frame) // 2
+    affordable = int(events) // _EVENTS_PER_TERM
+    is_large = len(frame) > MOST_ROWS_FOR_BENDS
+    for name in amounts:
+        values = frame[name].to_numpy(float)
+        known = _spaced(values[~np.isnan(values)])
+        values = _fenced(values, known)
+        columns[name] = values.astype(np.float32) if is_large else values
+        bends = int(np.clip(affordable // len(amounts) - 2, 2, _MOST_BENDS))
+        added = _classes(values, known) if is_large else _bends(values, known, bends)
+        for label, column in added.items():
+            columns[f"{label} of {name}"] = column
+            terms[f"{label} of {name}"] = terms[name]
+    pairs = list(combinations(amounts[:_MOST_PAIRED], 2))
+    if not is_large and len(pairs) <= affordable // 2:
+        for first, second in pairs:
+            columns[f"pair {first} × {second}"] = _score(frame[first]) * _score(frame[second])
+            terms[f"pair {first} × {second}"] = (*terms[first], *terms[second])
+    lenders = frame["lender"].nunique() if "lender" in frame else 1
+    names = tuple(map(own_name, controls))
+    return Coded(pd.DataFrame(columns, copy=False), outcome, reference, names, terms, lenders)
+
+
+def _is_amount(column: pd.Series) -> bool:
+    """Whether it is a number with more than two values."""
+    if not pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column):
+        return False
+    return bool(((column > column.min()) & (column < column.max())).any())
+
+
+def _spaced(values: np.ndarray) -> np.ndarray:
+    """Enough of the values to place quantiles."""
+    if len(values) <= MOST_ROWS_FOR_BENDS:
+        return values
+    return np.random.default_rng(0).choice(values, MOST_ROWS_FOR_BENDS)
+
+
+def _fenced(values: np.ndarray, known: np.ndarray) -> np.ndarray:
+    low, high = np.quantile(known, [0.01, 0.99])
+    margin = _FENCE * (high - low)
+    return np.clip(values, low - margin, high + margin) if margin > 0 else values
+
+
+def _cuts(known: np.ndarray, count: int, reach: float) -> np.ndarray:
+    """Quantiles at even steps of a normal score, so that the tails, where risk changes fast, get enough."""
+    return np.unique(np.quantile(known, ndtr(np.linspace(-reach, reach, count)), method="lower"))
+
+
+def _bends(values: np.ndarray, known: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """A linear spline. Each column is zero on the side of its knot that holds most rows, and for a blank."""
+    knots = _cuts(known, count, reach=min(0.35 * count, 1.75))
+    knots = knots[(knots > np.nanmin(values)) & (knots < np.nanmax(values))]
+    sides = np.where(knots < np.median(known), -1, 1)
+    return {
+        f"bend {number}": np.fmax(side * (values - knot), 0)
+        for number, (knot, side) in enumerate(zip(knots, sides, strict=True), start=1)
+    }
+
+
+def _classes(values: np.ndarray, known: np.ndarray) -> dict[str, pd.Categorical]:
+    """A blank joins the first class; the line's own flag for blanks sets it apart."""
+    cuts = _cuts(known, _CLASSES - 1, reach=2.6)
+    codes = np.zeros(len(values), np.int8)
+    for cut in cuts:
+        codes += values > cut
+    return {"class": pd.Categorical.from_codes(codes, pd.RangeIndex(len(cuts) + 1))}
+
+
+def _score(column: pd.Series) -> np.ndarray:
+    """The normal score of each value's rank, and zero for a blank."""
+    return np.nan_to_num(ndtri(column.rank().to_numpy() / (column.count() + 1)))

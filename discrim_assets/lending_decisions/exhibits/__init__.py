@@ -1,0 +1,1 @@
+"""Tables and figures. Nothing is fitted here."""

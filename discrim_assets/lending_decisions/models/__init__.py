@@ -1,0 +1,1 @@
+"""Estimators: plain functions on frames and arrays."""

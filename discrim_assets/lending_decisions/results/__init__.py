@@ -1,0 +1,1 @@
+"""The data check, estimates with their verdicts, and findings."""

@@ -1,0 +1,1 @@
+"""Simulated applications, with what is true of them."""
