@@ -62,11 +62,13 @@ def hmda_columns() -> dict[str, str]:
         )
         + " else 'White' end",
         "derived_sex": "sex",
-        "action_taken": f"case when number % 5 = 0 then {_one_of(8, 4, 5, 6)} when denied then '3' else '1' end",
+        "action_taken": f"case when number % 5 = 0 then {_one_of(8, 4, 5, 6)} "
+        "when denied then '3' else '1' end",
         "purchaser_type": _between(9, 0, 9),
         "preapproval": "2",
         "loan_type": _one_of(10, *[1] * 12, 2, 2, 2, 3, 3, 4),
-        "loan_purpose": f"case purpose when 'Purchase' then '1' when 'Refinancing' then {_one_of(11, 31, 32)} "
+        "loan_purpose": f"case purpose when 'Purchase' then '1' "
+        f"when 'Refinancing' then {_one_of(11, 31, 32)} "
         f"else {_one_of(12, 2, 4)} end",
         "lien_status": _one_of(13, 1, 1, 1, 2),
         "reverse_mortgage": _one_of(14, *[2] * 40, 1, 1111),
@@ -94,7 +96,8 @@ def hmda_columns() -> dict[str, str]:
         "total_units": "1",
         "multifamily_affordable_units": "'NA'",
         "income": "case when number % 37 = 0 then 'NA' else income::integer::varchar end",
-        "debt_to_income_ratio": "case when number % 41 = 0 then 'Exempt' when debt_to_income < 20 then '<20%' "
+        "debt_to_income_ratio": "case when number % 41 = 0 then 'Exempt' "
+        "when debt_to_income < 20 then '<20%' "
         "when debt_to_income < 30 then '20%-<30%' when debt_to_income < 36 then '30%-<36%' "
         "when debt_to_income < 50 then floor(debt_to_income)::integer::varchar "
         "when debt_to_income <= 60 then '50%-60%' else '>60%' end",

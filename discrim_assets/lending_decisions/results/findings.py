@@ -231,7 +231,8 @@ class _Writer:
             f"Of the groups with {self.options.fewest} applications or more, {lowest['group']} applicants "
             f"had the lowest approval rate relative to {self.reference} applicants: "
             f"{lowest['estimate']:.2f} times theirs ({interval(lowest['lower'], lowest['upper'], 1, 2)}). "
-            f"The interval {side} four fifths, a common screen for adverse impact. Nothing is held equal in this ratio."
+            f"The interval {side} four fifths, a common screen for adverse impact. "
+            "Nothing is held equal in this ratio."
         )
 
     def lenders(self, outcome: str) -> Iterator[Finding]:
