@@ -1,4 +1,4 @@
-"""Five published tests of unequal treatment and policy effects, as Dagster assets.
+"""Six tests of unequal treatment and policy effects, as Dagster assets.
 
 The names here are the whole Python interface. They load on first use, so that the command line starts fast.
 """

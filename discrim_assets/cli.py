@@ -12,7 +12,7 @@ from discrim_assets.platform.errors import DISK_FULL, InputError, Unusable, is_d
 from discrim_assets.platform.startup import without_collecting_garbage
 
 app = typer.Typer(
-    help="Five published tests of unequal treatment and policy effects, run on your own data.\n\n"
+    help="Six tests of unequal treatment and policy effects, run on your own data.\n\n"
     "Everything generated goes to $DISCRIM_HOME, by default ./discrim_home.",
     no_args_is_help=True,
     add_completion=False,

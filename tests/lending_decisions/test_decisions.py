@@ -1,0 +1,74 @@
+"""Against a real lender's counts, statsmodels and fairlearn; and bad input."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from discrim_assets import InputError, analyze
+from discrim_assets.platform.commands.init import init_study
+from tests.studies import build_study
+
+RNG = np.random.default_rng(0)
+ROWS = pd.DataFrame({"g": RNG.choice(["A", "A", "B"], 900), "x": RNG.normal(size=900)})
+ROWS = ROWS.assign(no=RNG.random(900) < 0.3, bad=RNG.random(900) < 0.3)
+
+
+def fit(frame, roles, **options):
+    rows = analyze("lending_decisions", frame, {"group": "g", "denied": "no", **roles}, **options).estimates
+    return rows.set_index(["estimand", "model", "group"])
+
+
+@pytest.mark.slow
+def test_the_lenders_file_from_init_alone(shared_data, tmp_path):
+    data = shared_data / "lending_decisions/hmda_2024_one_lender.csv.gz"
+    init_study("lending_decisions", data, tmp_path / "study.toml", [])
+    built = build_study(tmp_path, (tmp_path / "study.toml").read_text())
+    counts = built.load("data_check").groups.set_index("group")[["applications", "denials"]]
+    assert counts.sum().tolist() == [1239, 379]
+    found = counts.loc[["White", "Black", "Asian", "Hispanic"]].to_numpy().tolist()
+    assert found == [[257, 64], [64, 18], [82, 26], [191, 74]]
+    ratio = built.load("fits/groupings").query("estimand == 'denial_odds_ratio'").set_index("group")
+    found = ratio.loc["Hispanic or Latino", ["estimate", "lower", "upper"]].tolist()
+    assert found == pytest.approx([1.729, 1.211, 2.470], abs=5e-4)
+
+
+def test_boston_equals_statsmodels(shared_data):
+    from statsmodels.formula.api import logit
+
+    loans = pd.read_csv(shared_data / "mortgage_credit/boston_hmda.csv")
+    loans = loans.assign(g=loans["afam"].map({"yes": "B", "no": "A"}), no=(loans["deny"] == "yes") * 1)
+    rows = fit(loans, {"controls": ["pirat", "lvrat", "phist"]}, curves=False)["estimate"]
+    peer = logit("no ~ g + phist + pirat + lvrat", loans).fit(disp=0)
+    assert rows["denial_odds_ratio", "adjusted", "B"] == pytest.approx(np.exp(peer.params["g[T.B]"]))
+    assert rows["denial_gap", "adjusted", "B"] == pytest.approx(-peer.get_margeff(dummy=True).margeff[0])
+
+
+def test_error_rates_equal_fairlearn():
+    from fairlearn import metrics
+
+    rows = fit(ROWS, {"outcome": "bad"})["estimate"]
+    for name in ("false_positive_rate", "false_negative_rate"):
+        for group, own in ROWS.groupby("g"):
+            assert rows[name, "raw", group] == pytest.approx(getattr(metrics, name)(own["bad"], own["no"]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"x": ROWS["g"]}, "cannot be told apart"),
+        ({"x": ROWS["no"]}, "predicted perfectly"),
+        ({"no": ROWS["no"] & (ROWS["g"] == "A")}, "No B applicant was denied"),
+    ],
+)
+def test_a_gap_that_cannot_be_estimated_says_why(changes, message):
+    gap = fit(ROWS.assign(**changes), {"controls": ["x"]}).loc["denial_gap", "adjusted", "B"]
+    assert gap["verdict"] == "withheld"
+    assert message in gap["caveat"]
+
+
+@pytest.mark.parametrize(
+    ("roles", "message"), [({"controls": ["no"]}, "Remove it"), ({"price": "x"}, "only for denied")]
+)
+def test_roles_that_cannot_be_meant_are_refused(roles, message):
+    with pytest.raises(InputError, match=message):
+        fit(ROWS.assign(x=ROWS["x"].where(ROWS["no"])), roles)
