@@ -66,7 +66,7 @@ class Rates:
         if not total:
             return NO_ESTIMATE
         plain = replace(Estimate.share(events, total), n=total)
-        lenders = np.count_nonzero(self.totals[:, self.place[group]])
+        lenders = int(np.count_nonzero(self.totals[:, self.place[group]]))
         if lenders < FEWEST_CLUSTERS:
             return plain
         clustered = Estimate.student(plain.estimate, self._jackknife(group, lambda own, _: own), lenders - 1)
