@@ -15,7 +15,7 @@ from discrim_assets.bail_decisions.models.hierarchical.bayes import sample_model
 from discrim_assets.bail_decisions.models.hierarchical.distance import fit_model
 from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.models.hierarchical.policy import simulate_policies
-from discrim_assets.bail_decisions.models.refits import estimate_rates
+from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials
 from discrim_assets.platform.stan import SamplerSettings

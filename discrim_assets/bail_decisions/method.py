@@ -15,4 +15,18 @@ METHOD = Method(
     assets=assets,
     headline=("release_gap", "mean_risk", "disparate_impact"),
     subsamples=built_in_subsamples,
+    names={
+        "release_gap": "Gap in favourable decisions",
+        "mean_risk": "Mean risk",
+        "disparate_impact": "Disparate impact",
+        "lenient_judges": "From the most lenient decision-makers",
+        "lenient_judges_bounds": "From the most lenient, with no assumption",
+        "bounds": "Bounds",
+        "bounds_95": "Bounds, with sampling error",
+        "local_linear": "Local linear",
+        "hierarchical_baseline": "Hierarchical model",
+        "hierarchical_monotone": "Hierarchical model, equal skill",
+        "hierarchical_full": "Hierarchical model, skill varying with leniency",
+        "hierarchical_stan": "Hierarchical model, Bayesian",
+    },
 )

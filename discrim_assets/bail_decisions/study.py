@@ -149,9 +149,9 @@ class SampleRules(Settings):
 
 
 class SupportRules(Settings):
-    min_judges: int = Field(default=20, ge=5, description="With fewer judges, the report leads with bounds.")
+    min_judges: int = Field(default=20, ge=5, description="The judges that an extrapolation needs.")
     min_top_rate: float = Field(
-        default=0.85, ge=0, le=1, description="Likewise when no judge releases this share of each group."
+        default=0.85, ge=0, le=1, description="The share of each group that some judge must release."
     )
 
 
@@ -180,6 +180,10 @@ class BailOptions(Options):
         gt=0,
         lt=1,
         description="In the `judges` layout, the reference group's share of all cases.",
+    )
+    coarse_cells: bool = Field(
+        default=False,
+        description="Whether the cells are too wide to ensure that cases are assigned at random.",
     )
     builds: tuple[Build, ...] = Field(default=get_args(Build), description="The built-in subsamples to fit.")
     sample: SampleRules = Field(default_factory=SampleRules, description="Which cases are kept.")

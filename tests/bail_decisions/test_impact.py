@@ -24,9 +24,9 @@ from discrim_assets.bail_decisions.models.impact import (
     judge_impacts,
     rescaling,
 )
+from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import Curve, rule_of_thumb
 from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.models.refits import estimate_rates
 from discrim_assets.bail_decisions.models.sensitivity import high_rate_bounds, with_shrunk_release
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.results.estimates import table_rows

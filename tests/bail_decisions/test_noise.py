@@ -7,8 +7,8 @@ import pytest
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.first_step import first_step
 from discrim_assets.bail_decisions.models.fit import NOISE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import Curve
-from discrim_assets.bail_decisions.models.refits import estimate_rates
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, average_results, estimate_row
 from discrim_assets.bail_decisions.study import BailOptions
 

@@ -13,7 +13,7 @@ from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE
+from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.study import OUTCOMES, SUBGROUPS, TIME_BUILDS
@@ -183,7 +183,7 @@ def table_a14(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) ->
 @_appendix("table_a15", DCJS, inherits=False)
 def table_a15(study: BailStudy, fit: Fit, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates for each kind of misconduct."""
-    columns = {"Any misconduct": (fit, HEADLINE), **by_build(refit, OUTCOMES, "the outcomes build")}
+    columns = {"Any misconduct": (fit, LOCAL_LINEAR), **by_build(refit, OUTCOMES, "the outcomes build")}
     return impact_table(columns, study.options.labels, caveats=design_caveats.all)
 
 

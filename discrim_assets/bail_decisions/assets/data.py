@@ -1,5 +1,7 @@
 """From raw files to the estimation sample."""
 
+import pandas as pd
+
 from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.data.cases import Cases, read_cases
 from discrim_assets.bail_decisions.data.dcjs import read_dcjs
@@ -7,8 +9,9 @@ from discrim_assets.bail_decisions.data.judges import JudgeFile, read_judges
 from discrim_assets.bail_decisions.data.sample import draw_sample, rules_for
 from discrim_assets.bail_decisions.results.data_check import check_cases, check_judges
 from discrim_assets.bail_decisions.simulate.files import write_simulation
-from discrim_assets.bail_decisions.study import BailOptions, Dials
+from discrim_assets.bail_decisions.study import BailOptions, Dials, sentence
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.privacy import name_key
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.results import DataCheck
@@ -101,6 +104,16 @@ def sample(study: BailStudy, cases: Cases) -> Cases:
 def judge_file(study: BailStudy, source: SourceTable) -> JudgeFile:
     """A row per judge and group, with rates that were estimated elsewhere."""
     return read_judges(study, source)
+
+
+@assets.bulk("clean/name_key")
+def judge_key(study: BailStudy, cases: Cases | None, judge_file: JudgeFile | None) -> pd.DataFrame:
+    """A row per judge: their name in the data, and the label under which the results show them."""
+    source = cases or judge_file
+    assert source is not None
+    return name_key(
+        source.rows.frame(["judge"])["judge"], sentence(study.options.labels.judge), study.options
+    )
 
 
 @assets.data_check()

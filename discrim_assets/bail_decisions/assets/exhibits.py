@@ -8,6 +8,7 @@ from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables
 from discrim_assets.bail_decisions.exhibits import sample as sample_tables
+from discrim_assets.bail_decisions.exhibits.intervals import impact_intervals_figure
 from discrim_assets.bail_decisions.exhibits.quoted import text_numbers
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
@@ -18,6 +19,15 @@ from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.platform.exhibits import Figure, Table
+
+
+@assets.exhibit("impact_intervals", inherit_caveats=False)
+def impact_intervals(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> Figure:
+    """Disparate impact under weaker and stronger assumptions, with 95% intervals.
+
+    Each step down assumes more, and gives a narrower interval. The filled one carries the verdict.
+    """
+    return impact_intervals_figure(estimates, fit, study.options.labels)
 
 
 @assets.exhibit("table_1")
@@ -62,8 +72,8 @@ def figure_2(study: BailStudy, fit: Fit) -> Figure:
 def table_3(study: BailStudy, fit: Fit) -> Table:
     """Mean risk and disparate impact.
 
-    Disparate impact is the gap in favourable decisions between people who would behave alike after one. The
-    local linear column is the headline.
+    Disparate impact is the gap in favourable decisions between people who would behave alike after one. These are
+    the paper's extrapolations, on which no verdict rests.
     """
     return impact_tables.main_table(fit, study.options.labels)
 
@@ -155,7 +165,7 @@ def quoted_numbers(
 def support(fit: Fit) -> Table:
     """Whether these data can support extrapolation.
 
-    The report leads with an extrapolated estimate only when every condition is met.
+    The paper's estimate is quoted, and its hierarchical model fitted, only when every condition is met.
     """
     return sample_tables.support_table(fit)
 

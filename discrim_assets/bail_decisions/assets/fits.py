@@ -8,28 +8,25 @@ from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
+from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import rules_for
 from discrim_assets.bail_decisions.models import benchmarks
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit, fit_rates
+from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.judge_regressions import judge_traits
 from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.models.refits import (
-    Refit,
-    estimate_rates,
-    fit_build,
-    refit_cases,
-    refit_rates,
-)
+from discrim_assets.bail_decisions.models.refits import Refit, fit_build, refit_cases, refit_rates
 from discrim_assets.bail_decisions.models.sensitivity import (
     by_bandwidth,
     high_rate_bounds,
     with_shrunk_release,
 )
-from discrim_assets.bail_decisions.models.support import DesignCaveats, require_outcome
+from discrim_assets.bail_decisions.models.support import DesignCaveats, coarse_cells, require_outcome
 from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
+from discrim_assets.bail_decisions.results.judges import shareable
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.subsample import Subsample
@@ -60,22 +57,25 @@ def benchmark(study: BailStudy, sample: Cases) -> Regressions:
 
 
 @assets.model("design/doubts")
-def design_caveats(sample: Cases | None, balance: Regressions | None) -> DesignCaveats:
+def design_caveats(study: BailStudy, sample: Cases | None, balance: Regressions | None) -> DesignCaveats:
     """Caveats about the data and the design that every estimate must carry."""
+    coarse = (coarse_cells(study.options.labels),) if study.options.coarse_cells else ()
     if sample is None:
-        return DesignCaveats((), ())
-    return DesignCaveats(
-        (*sample.general_caveats, *(balance.caveats if balance else ())), sample.outcome_caveats
-    )
+        return DesignCaveats(coarse, ())
+    general = (*(balance.caveats if balance else ()), *coarse, *sample.general_caveats)
+    return DesignCaveats(general, sample.outcome_caveats)
 
 
 @assets.model("first_step")
-def rates(study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None) -> JudgeRates:
+def rates(
+    study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None, judge_key: pd.DataFrame
+) -> JudgeRates:
     """Each judge's release and misconduct rates by group, with their joint covariance."""
     if sample is not None:
-        return estimate_rates(sample.frame(), sample.groups)
+        return relabelled_rates(estimate_rates(sample.frame(), sample.groups), judge_key)
     assert judge_file is not None
-    return rates_from_rows(judge_file.rows.frame(), judge_file.groups, study.options.reference_share)
+    found = rates_from_rows(judge_file.rows.frame(), judge_file.groups, study.options.reference_share)
+    return relabelled_rates(found, judge_key)
 
 
 @assets.model("fit")
@@ -91,23 +91,21 @@ def estimates(fit: Fit, design_caveats: DesignCaveats) -> pd.DataFrame:
 
 
 @assets.findings()
-def findings(
-    study: BailStudy, fit: Fit, estimates: pd.DataFrame, design_caveats: DesignCaveats
-) -> tuple[Finding, ...]:
-    """What the data can support, and the headline in words."""
-    return write_findings(fit, estimates, study.options.labels, design_caveats.all)
+def findings(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> tuple[Finding, ...]:
+    """The verdicts in words, and what the data can support."""
+    return write_findings(fit, estimates, study.options.labels)
 
 
 @assets.table("judges")
 def judges(fit: Fit) -> pd.DataFrame:
     """A row per judge: rates, release gap and disparate impact, with standard errors and posteriors."""
-    return fit.judges if fit.is_supported else fit.judges.filter(regex="^(?!impact)")
+    return shareable(fit.judges if fit.is_supported else fit.judges.filter(regex="^(?!impact)"), fit)
 
 
 @assets.table("judge_traits")
-def traits(rates: JudgeRates, sample: Cases | None) -> pd.DataFrame:
+def traits(rates: JudgeRates, sample: Cases | None, judge_key: pd.DataFrame) -> pd.DataFrame:
     """A row per judge: whether new, whether lenient, their mix of cases and their usual site."""
-    return judge_traits(rates, sample)
+    return in_label_order(judge_traits(rates, sample, labels_of(judge_key)))
 
 
 @assets.model("sensitivity/other_mode")
@@ -155,17 +153,21 @@ def refit(
     cases: Cases | None,
     sample: Cases | None,
     judge_file: JudgeFile | None,
+    judge_key: pd.DataFrame,
 ) -> Refit:
     """The first step and the extrapolations for one of the paper's builds, or for a user's filter."""
     options = study.options
     if judge_file is not None:
         rows = subsample.select(judge_file.rows, source, study.read_options).frame()
-        return refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
-    assert cases is not None and sample is not None
-    if subsample.filter is None:
-        return fit_build(subsample, cases, sample, rules_for(study.layout, options.sample), options)
-    chosen = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
-    return refit_cases(chosen.frame(), sample.groups, options)
+        found = refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
+    elif subsample.filter is None:
+        assert cases is not None and sample is not None
+        found = fit_build(subsample, cases, sample, rules_for(study.layout, options.sample), options)
+    else:
+        assert sample is not None
+        chosen = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
+        found = refit_cases(chosen.frame(), sample.groups, options)
+    return found.relabelled(judge_key)
 
 
 @assets.estimates("subsamples/estimates")

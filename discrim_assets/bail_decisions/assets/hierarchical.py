@@ -13,6 +13,7 @@ from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfMod
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.rows import qualified
 from discrim_assets.bail_decisions.models.support import DesignCaveats
+from discrim_assets.bail_decisions.results.judges import shareable
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan import SamplerSettings
 from discrim_assets.platform.studies.subsample import Subsample
@@ -54,6 +55,7 @@ def bayes(study: BailStudy, rates: JudgeRates, baseline: ModelFit) -> BayesFit:
 
 @assets.estimates("hierarchical/estimates")
 def model_estimates(
+    fit: Fit,
     baseline: ModelFit,
     monotone: ModelFit,
     full: ModelFit,
@@ -62,13 +64,15 @@ def model_estimates(
 ) -> pd.DataFrame:
     """Mean risk, marginal risk, signal quality, bias and disparate impact under each hierarchical fit."""
     rows = pd.concat([found.results() for found in (baseline, monotone, full, bayes) if found is not None])
-    return qualified(rows, design_caveats.general, (*design_caveats.outcome, *disagreement(baseline, bayes)))
+    return qualified(
+        rows, design_caveats.general, (*design_caveats.outcome, *disagreement(baseline, bayes), *fit.caveats)
+    )
 
 
 @assets.table("hierarchical/judge_posteriors")
-def posteriors(baseline: ModelFit, rates: JudgeRates) -> pd.DataFrame:
+def posteriors(baseline: ModelFit, rates: JudgeRates, fit: Fit) -> pd.DataFrame:
     """A row per judge: the posterior mode of their thresholds, signal quality, bias and disparate impact."""
-    return judge_posteriors(baseline, rates)
+    return shareable(judge_posteriors(baseline, rates), fit)
 
 
 @assets.model("subsamples/hierarchical")

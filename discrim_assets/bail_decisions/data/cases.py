@@ -47,8 +47,8 @@ class Cases:
         return self.rows.frame([name for name in dict.fromkeys([*CORE, *more]) if name in present])
 
 
-def two_groups(sizes: dict[str, float], options: Options, place: str) -> Groups:
-    groups = choose_groups(sizes, options)
+def two_groups(sizes: dict[str, float], options: Options, place: str, counts_records: bool = True) -> Groups:
+    groups = choose_groups(sizes, options, counts_records=counts_records)
     if len(groups.all) > 2:
         largest = max(groups.others, key=sizes.__getitem__)
         found = listed(f'"{name}" ({sizes[name]:,.0f})' for name in groups.all)

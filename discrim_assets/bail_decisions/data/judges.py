@@ -109,7 +109,9 @@ def read_judges(study: Study[BailOptions], source: SourceTable) -> JudgeFile:
     if records.has("group"):
         rows = frame.rename(columns={found[0]: role for role, found in columns.items()})
         sizes = (rows["cases"] if "cases" in rows else rows["release_se"] ** -2).groupby(rows["group"]).sum()
-        chosen = two_groups({str(name): size for name, size in sizes.items()}, options, source.name)
+        chosen = two_groups(
+            {str(name): size for name, size in sizes.items()}, options, source.name, "cases" in rows
+        )
         groups = (chosen.reference, chosen.others[0])
         notes = [*notes, *chosen.notes]
         rows = _paired(rows, groups)

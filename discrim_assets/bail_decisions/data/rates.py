@@ -9,7 +9,68 @@ from scipy import linalg
 from discrim_assets.platform.errors import InputError
 
 RATE_NAMES = ("release_reference", "release_other", "misconduct_reference", "misconduct_other")
+_FEW_CASES = 30
 MAX_JUDGES = 2500  # the covariance has (4 × judges)² entries: 800 MB here
+
+
+def _noise(
+    covariance: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator, count: int
+) -> np.ndarray:
+    # With few people the covariance is singular, and rounding can push it just past that.
+    padded = covariance + np.diag(1e-8 * np.diag(covariance))
+    try:
+        root = linalg.cholesky(padded, lower=True)
+    except linalg.LinAlgError:
+        values, vectors = linalg.eigh(padded)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+    return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *shape)
+
+
+@dataclass(frozen=True)
+class JointRates:
+    """Shares of each judge's cases, which exist even for a judge who released no one of a group.
+
+    `values` is (4, J): the shares of both groups who were released, then the shares who were released and
+    offended. Without an outcome it is (2, J). `covariance` covers at least the release rates.
+    """
+
+    values: np.ndarray
+    covariance: np.ndarray
+    cases: np.ndarray
+    networks: np.ndarray
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each group's share of cases."""
+        return self.cases.sum(axis=1) / self.cases.sum()
+
+    @property
+    def caseload(self) -> np.ndarray:
+        """Each judge's share of cases."""
+        return self.cases.sum(axis=0) / self.cases.sum()
+
+    def outcomes_of(self, values: np.ndarray) -> np.ndarray:
+        """(..., outcome, group): the whole system's shares released without misconduct, and with it."""
+        system = values @ self.caseload
+        return np.stack([system[..., :2] - system[..., 2:], system[..., 2:]], axis=-2)
+
+    def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, 4, J) draws of the estimation error."""
+        return _noise(self.covariance, self.values.shape, rng, count)
+
+    def missed_variance(self) -> np.ndarray:
+        """What a robust variance leaves out of a mean of few cases: about one part in their number."""
+        cases = np.tile(self.cases, (len(self.values) // 2, 1))
+        typical = np.average(self.values, axis=1, weights=cases, keepdims=True).clip(0, 1)
+        return np.where(cases < _FEW_CASES, typical * (1 - typical) / np.maximum(cases, 1) ** 2, 0)
+
+
+def as_joint(values: np.ndarray) -> np.ndarray:
+    """From release and misconduct rates (..., 4, J) to the shares of `JointRates`."""
+    release = values[..., :2, :]
+    return (
+        np.concatenate([release, release * values[..., 2:, :]], axis=-2) if values.shape[-2] == 4 else values
+    )
 
 
 @dataclass(frozen=True)
@@ -20,6 +81,9 @@ class JudgeRates:
     `values.ravel()`. `cases` is (2, J). `risk_bounds` is (group, lower and upper): mean risk if none, or all,
     of the people whose outcome is unseen would have offended. `networks` is each judge's set of judges who
     are linked by shared cells.
+
+    A judge needs a released case of each group to have misconduct rates. Leaving out those who have none
+    selects on the decision, so `all_judges` then holds everyone's rates for the estimates that need no curve.
     """
 
     judges: tuple[str, ...]
@@ -29,6 +93,15 @@ class JudgeRates:
     cases: np.ndarray
     risk_bounds: np.ndarray | None
     networks: np.ndarray
+    all_judges: JointRates | None = None
+
+    @property
+    def joint(self) -> JointRates:
+        """Every judge's shares of cases."""
+        size = 2 * len(self.judges)
+        return self.all_judges or JointRates(
+            as_joint(self.values), self.covariance[:size, :size], self.cases, self.networks
+        )
 
     @property
     def has_outcome(self) -> bool:
@@ -68,14 +141,7 @@ class JudgeRates:
 
     def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """(count, 4, J) draws of the estimation error."""
-        # With few people the covariance is singular, and rounding can push it just past that.
-        padded = self.covariance + np.diag(1e-8 * np.diag(self.covariance))
-        try:
-            root = linalg.cholesky(padded, lower=True)
-        except linalg.LinAlgError:
-            values, vectors = linalg.eigh(padded)
-            root = vectors * np.sqrt(np.maximum(values, 0))
-        return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *self.values.shape)
+        return _noise(self.covariance, self.values.shape, rng, count)
 
     def frame(self) -> pd.DataFrame:
         columns = {"judge": self.judges, "cases_reference": self.cases[0], "cases_other": self.cases[1]}

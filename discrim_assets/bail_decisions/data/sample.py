@@ -8,7 +8,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.dcjs import EXCLUSIONS
-from discrim_assets.bail_decisions.data.links import linked_networks
+from discrim_assets.bail_decisions.data.links import Comparable, comparable_judges
 from discrim_assets.bail_decisions.study import SampleRules, Words, sentence
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import Caveat, gather_caveats
@@ -54,7 +54,7 @@ def _broken_rules(frame: pd.DataFrame, reference: str, rules: Rules) -> np.ndarr
         return database.frame("select rule from ruled order by position")["rule"].to_numpy()
 
 
-def _has_usable_outcome(frame: pd.DataFrame) -> bool:
+def has_usable_outcome(frame: pd.DataFrame) -> bool:
     if "misconduct" not in frame:
         return False
     seen = frame.loc[frame["released"] & frame["misconduct"].notna(), ["group", "misconduct"]]
@@ -62,24 +62,10 @@ def _has_usable_outcome(frame: pd.DataFrame) -> bool:
     return len(varies) == 2 and bool(varies.all())
 
 
-def _comparable_judges(frame: pd.DataFrame, reference: str) -> tuple[np.ndarray, np.ndarray, int]:
-    """Masks of the cases whose judge has both groups, and whose judge's two rates can be compared."""
-    judge, names = pd.factorize(frame["judge"])
-    unit = 2 * judge + (frame["group"] != reference).to_numpy()
-    cell = frame["cell"].to_numpy()
-    is_used = np.ones(len(frame), dtype=bool)
-    if "misconduct" in frame:
-        is_used = (frame["released"] & frame["misconduct"].notna()).to_numpy()
-    has_both = np.bincount(unit[is_used], minlength=2 * len(names)).reshape(-1, 2).min(axis=1) > 0
-    is_kept = has_both
-    while is_kept.any():  # dropping one judge can cut the link between another's groups
-        rows = is_used & is_kept[judge]
-        networks = linked_networks(unit[rows], cell[rows], 2 * len(names)).reshape(-1, 2)
-        is_linked = is_kept & (networks[:, 0] == networks[:, 1])
-        if (is_linked == is_kept).all():
-            return has_both[judge], is_kept[judge], len(set(networks[is_kept, 0]))
-        is_kept = is_linked
-    return has_both[judge], is_kept[judge], 0
+def linked_cases(frame: pd.DataFrame, reference: str, is_used: np.ndarray) -> Comparable:
+    """Which cases belong to judges whose groups can be compared through the `is_used` ones."""
+    is_other = (frame["group"] != reference).to_numpy()
+    return comparable_judges(pd.factorize(frame["judge"])[0], is_other, frame["cell"].to_numpy(), is_used)
 
 
 def apply_rules(
@@ -89,6 +75,7 @@ def apply_rules(
     words: Words,
     attrition: Attrition | None = None,
 ) -> Kept:
+    """No rule looks at a decision or an outcome, since one that did could invent a gap."""
     attrition = attrition or Attrition(len(frame))
     judge = sentence(words.judge)
 
@@ -117,23 +104,21 @@ def apply_rules(
         f"Cell has under {rules.min_cell_judges} {words.judges}",
         f"{judge} saw only one group in the cell",
     )
-    if not _has_usable_outcome(frame):
-        frame = frame.drop(columns="misconduct", errors="ignore")
-    has_both, is_linked, networks = _comparable_judges(frame, groups[0])
-    needed = f"{words.released} case with a known outcome" if "misconduct" in frame else "case"
+    links = linked_cases(frame, groups[0], np.ones(len(frame), dtype=bool))
     drop(
-        np.where(has_both, 2 * ~is_linked, 1),
-        f"{judge} has no {needed} in one of the groups",
+        np.select([~links.has_both_groups, ~links.is_linked, links.is_breakable_link], [1, 2, 3], 0),
+        f"{judge} has no case in one of the groups",
         f"{judge}'s two groups are not linked by any cell",
+        f"The only case that links two sets of {words.judges}",
     )
-    if not _has_usable_outcome(frame):
+    if not has_usable_outcome(frame):
         frame = frame.drop(columns="misconduct", errors="ignore")
     if frame["released"].nunique() < 2:
         raise InputError(
             f"{'Every' if frame['released'].iloc[0] else 'No'} case in the sample is {words.released}, so "
             "there is no decision to compare. Check [columns] released and any [recode.released]."
         )
-    return Kept(frame, attrition, networks)
+    return Kept(frame, attrition, links.networks)
 
 
 def sample_caveats(networks: int, per_judge: Mapping[str, float], words: Words) -> tuple[Caveat, ...]:
@@ -146,8 +131,8 @@ def sample_caveats(networks: int, per_judge: Mapping[str, float], words: Words) 
     thin = [
         Caveat(
             FEW_CASES,
-            f"The average {words.judge} saw under {_ENOUGH_CASES} {words.members(group)}, so the intervals "
-            "are too narrow.",
+            f"The average {words.judge} saw under {_ENOUGH_CASES} {words.members(group)}, so figures "
+            f"for single {words.judges}, and extrapolations across them, are unreliable.",
         )
         for group, count in per_judge.items()
         if count < _ENOUGH_CASES

@@ -12,9 +12,10 @@ from discrim_assets.bail_decisions.models.fit import SHARE_CAVEAT, Fit, curves_f
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
 from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
+from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
+from discrim_assets.bail_decisions.results.judges import shareable
 from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
 from discrim_assets.platform.caveats import CAVEATS, has_code
 from discrim_assets.platform.errors import NotApplicable
@@ -34,7 +35,7 @@ def _points_axis(axis: Any) -> None:
 
 
 def _series(fit: Fit, name: str) -> Series:
-    share = fit.row(f"judge_{name}_share_positive", "linear" if name == "gap" else HEADLINE)
+    share = fit.row(f"judge_{name}_share_positive", "linear" if name == "gap" else LOCAL_LINEAR)
     return fit.judges[name], fit.judges[f"{name}_se"], not has_code(share[CAVEATS], SHARE_CAVEAT.code)
 
 
@@ -113,13 +114,16 @@ def _scatter(
     judges = fit.judges
     rows = []
     for at, (axes, side, group) in enumerate(zip(panels, _SIDES, fit.groups, strict=True)):
-        x, y, cases = (judges[f"{name}_{side}"] for name in ("release", "misconduct", "cases"))
-        axes.scatter(x, y, s=3 + 70 * cases / cases.max(), color=PALETTE[at], alpha=0.4, linewidths=0)
+        shown_judges = judges[~judges[f"is_small_{side}"]]
+        x, y, cases = (shown_judges[f"{name}_{side}"] for name in ("release", "misconduct", "cases"))
+        axes.scatter(
+            x, y, s=3 + 70 * cases / judges[f"cases_{side}"].max(), color=PALETTE[at], alpha=0.4, linewidths=0
+        )
         rows.append(
             pd.DataFrame({"group": group, "series": "judge", "release_rate": x, "misconduct_rate": y})
         )
         for (label, curve), style in zip(curves.items(), _STYLES[-len(curves) :], strict=False):
-            shown = curve[at][:, curve[at][0] >= x.min()]
+            shown = curve[at][:, curve[at][0] >= judges[f"release_{side}"].min()]
             axes.plot(*shown, style, color="black", linewidth=1.3, label=None if at else label)
             rows.append(
                 pd.DataFrame(
@@ -235,7 +239,7 @@ def posterior_line(fit: Fit) -> tuple[float, float, float]:
 
 def impact_against_gap(fit: Fit, words: Words) -> Figure:
     fit.require_support(words)
-    data = fit.judges[["judge", "gap_posterior", "impact_posterior"]]
+    data = shareable(fit.judges[["judge", "gap_posterior", "impact_posterior"]], fit)
     intercept, slope, r_squared = posterior_line(fit)
     if np.isnan(slope):
         raise NotApplicable(f"The {words.judges}' {words.release} gaps do not detectably differ.")
@@ -302,6 +306,6 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
     return Figure(
         figure,
         rows,
-        (f"Dotted lines mark the headline's bandwidths: {used}. {direction(fit.groups, words)}",),
+        (f"Dotted lines mark the chosen bandwidths: {used}. {direction(fit.groups, words)}",),
         fit.impact_caveats,
     )

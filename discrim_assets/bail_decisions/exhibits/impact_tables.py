@@ -16,7 +16,7 @@ from discrim_assets.bail_decisions.models.impact import (
     release_by_outcome,
     rescaling,
 )
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS
+from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import Words
@@ -65,7 +65,7 @@ def one_build(refits: Mapping[str, Refit], name: str, needs: str) -> Refit:
 
 
 def by_build(refits: Mapping[str, Refit], labels: Mapping[str, str], needs: str) -> Columns:
-    columns = {label: (refits[name].fit, HEADLINE) for name, label in labels.items() if name in refits}
+    columns = {label: (refits[name].fit, LOCAL_LINEAR) for name, label in labels.items() if name in refits}
     if not columns:
         raise NotApplicable(f"This needs {needs}, and enough cases.")
     return columns

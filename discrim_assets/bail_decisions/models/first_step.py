@@ -5,15 +5,16 @@ sparse counts, so nothing of size cases × judges is ever formed. The covariance
 because it joins two regressions and each person's influence on every judge would not fit in memory.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
 from discrim_assets.bail_decisions.data.links import linked_networks
-from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
+from discrim_assets.bail_decisions.data.rates import JointRates, JudgeRates, number_judges
 
 # Further regressors for the given rows of the sample. They must be centred, or constant across judges.
 Regressors = Callable[[np.ndarray], sparse.csr_array]
@@ -110,49 +111,84 @@ def _variance_floor(outcome: np.ndarray, unit: np.ndarray, judges: int) -> np.nd
     return _VARIANCE_FLOOR * np.repeat(spread, judges) / np.bincount(unit)
 
 
+@dataclass(frozen=True)
+class _Coded:
+    """Cases as integer codes. A unit is one judge's cases of one group, with the reference group's first."""
+
+    judges: tuple[str, ...]
+    unit: np.ndarray
+    cell: np.ndarray
+    person: np.ndarray
+    order: np.ndarray
+
+    @classmethod
+    def of(cls, cases: pd.DataFrame, reference: str) -> Self:
+        judge, judges = number_judges(cases["judge"])
+        unit = (cases["group"] != reference).to_numpy() * len(judges) + judge
+        cell = cases["cell"].to_numpy()
+        person = cases["person"].to_numpy(copy=True)
+        # Rows and people in order of cell keep the sparse products in cache, however many cases there are.
+        order = np.argsort(cell, kind="stable")
+        person[order] = pd.factorize(person[order])[0]
+        return cls(judges, unit, cell, person, order)
+
+    def regress(self, outcomes: Sequence[np.ndarray], extra: Regressors | None) -> JointRates:
+        """One or two outcomes, each on the cases where it is not NaN, with their joint covariance."""
+        judges = len(self.judges)
+        shape = (2 * judges, int(self.person.max()) + 1)
+        fits = []
+        floors = []
+        for outcome in outcomes:
+            rows = self.order[~np.isnan(outcome[self.order])]
+            codes = (self.unit[rows], self.cell[rows], self.person[rows])
+            fits.append(_regress(outcome[rows], *codes, shape, extra(rows) if extra else None))
+            floors.append(_variance_floor(outcome[rows], self.unit[rows], judges))
+        covariance = fits[0].covariance_with(fits[0])
+        if len(fits) == 2:
+            cross = fits[0].covariance_with(fits[1])
+            covariance = np.block([[covariance, cross], [cross.T, fits[1].covariance_with(fits[1])]])
+        np.fill_diagonal(covariance, np.maximum(np.diag(covariance), np.concatenate(floors)))
+        values = np.concatenate([fit.levels for fit in fits]).reshape(-1, judges)
+        return JointRates(
+            values, covariance, np.bincount(self.unit).reshape(2, -1), fits[-1].networks[:judges]
+        )
+
+
+def _seen_misconduct(cases: pd.DataFrame) -> np.ndarray:
+    """NaN unless the person was released and their outcome is known."""
+    return np.where(
+        cases["released"].to_numpy(bool), cases["misconduct"].to_numpy(float, na_value=np.nan), np.nan
+    )
+
+
+def risk_bounds(cases: pd.DataFrame, reference: str) -> np.ndarray:
+    """(group, lower and upper): mean risk if none, or all, of those whose outcome is unseen would offend."""
+    group = (cases["group"] != reference).to_numpy().astype(int)
+    seen = _seen_misconduct(cases)
+    offended, behaved = (np.bincount(group, np.nan_to_num(y)) / np.bincount(group) for y in (seen, 1 - seen))
+    return np.column_stack([offended, np.maximum(offended, 1 - behaved)])
+
+
 def first_step(cases: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None) -> JudgeRates:
     """`cases` has judge, group, cell, person (integer codes), released and perhaps misconduct.
 
     Every judge needs a case of each group, and with an outcome a released one. Errors are clustered by
     person. They cannot be clustered by judge, because residuals sum to zero within each judge and group.
     """
-    judge, judges = number_judges(cases["judge"])
-    group = (cases["group"] != groups[0]).to_numpy().astype(int)
-    unit = group * len(judges) + judge
-    cell = cases["cell"].to_numpy()
-    person = cases["person"].to_numpy(copy=True)
-    # Rows and people in order of cell keep the sparse products in cache, however many cases there are.
-    order = np.argsort(cell, kind="stable")
+    coded = _Coded.of(cases, groups[0])
+    has_outcome = "misconduct" in cases
     released = cases["released"].to_numpy(dtype=float)
-    person[order] = pd.factorize(person[order])[0]
-    shape = (2 * len(judges), int(person.max()) + 1)
-    samples = [(released[order], order)]
-    risk_bounds = None
-    if "misconduct" in cases:
-        outcome = cases["misconduct"].to_numpy(dtype=float, na_value=np.nan)
-        seen = order[(~np.isnan(outcome) & (released == 1))[order]]
-        samples.append((outcome[seen], seen))
-        offended, behaved = (
-            np.bincount(group[seen], y) / np.bincount(group) for y in (outcome[seen], 1 - outcome[seen])
-        )
-        risk_bounds = np.column_stack([offended, np.maximum(offended, 1 - behaved)])
-
-    fits = [
-        _regress(y, unit[rows], cell[rows], person[rows], shape, extra(rows) if extra else None)
-        for y, rows in samples
-    ]
-    covariance = fits[0].covariance_with(fits[0])
-    if len(fits) == 2:
-        cross = fits[0].covariance_with(fits[1])
-        covariance = np.block([[covariance, cross], [cross.T, fits[1].covariance_with(fits[1])]])
-    floor = np.concatenate([_variance_floor(y, unit[rows], len(judges)) for y, rows in samples])
-    np.fill_diagonal(covariance, np.maximum(np.diag(covariance), floor))
+    found = coded.regress([released, _seen_misconduct(cases)] if has_outcome else [released], extra)
+    bounds = risk_bounds(cases, groups[0]) if has_outcome else None
     return JudgeRates(
-        judges=judges,
-        groups=groups,
-        values=np.concatenate([fit.levels for fit in fits]).reshape(-1, len(judges)),
-        covariance=covariance,
-        cases=np.bincount(unit).reshape(2, -1),
-        risk_bounds=risk_bounds,
-        networks=fits[-1].networks[: len(judges)],
+        coded.judges, groups, found.values, found.covariance, found.cases, bounds, found.networks
     )
+
+
+def joint_first_step(cases: pd.DataFrame, reference: str, extra: Regressors | None = None) -> JointRates:
+    """Both regressions on every case. The known outcomes stand for their group's unknown ones."""
+    group = (cases["group"] != reference).to_numpy().astype(int)
+    released = cases["released"].to_numpy(dtype=float)
+    seen = _seen_misconduct(cases)
+    share_known = np.bincount(group, ~np.isnan(seen)) / np.bincount(group, released)
+    return _Coded.of(cases, reference).regress([released, np.nan_to_num(seen) / share_known[group]], extra)

@@ -1,22 +1,29 @@
 """From judges' rates to the release gap, mean risk and disparate impact, with bootstrap errors."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.data.names import in_label_order
+from discrim_assets.bail_decisions.data.rates import JointRates, JudgeRates, as_joint
 from discrim_assets.bail_decisions.models.impact import (
     GAP,
-    impact_bounds,
     impact_variances,
-    joint_rates,
     judge_impacts,
     release_by_outcome,
 )
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, MODELS, Curve, Denoised, judge_scatter
+from discrim_assets.bail_decisions.models.lenient import LENIENT
+from discrim_assets.bail_decisions.models.mean_risk import (
+    LOCAL_LINEAR,
+    MODELS,
+    Curve,
+    Denoised,
+    judge_scatter,
+)
+from discrim_assets.bail_decisions.models.ranges import bound_rows, lenient_rows
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, estimate_row, results_frame
 from discrim_assets.bail_decisions.models.support import (
     DesignCaveats,
@@ -33,24 +40,20 @@ from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
 
-BOUNDS_CAVEAT = Caveat(
-    "bounds", "These limits are bounds, not a confidence interval; bounds_95 adds sampling error."
-)
 SHAPE_CAVEAT = Caveat(
     "curve_shape",
-    "Extrapolated mean risk depends on the curve's assumed shape, which its interval does not cover: under "
-    "the paper's own model it falls about 5 points short, and sometimes more.",
+    "This rests on the assumed shape of the extrapolated curve, which its interval does not cover. Under the "
+    "paper's own model, that understates mean risk and can invent an impact against the higher-risk group.",
 )
 SHARE_CAVEAT = Caveat(
     "mean_near_zero",
-    "The mean is indistinguishable from zero, so the share positive is no evidence of a disparity.",
+    "No disparity is established overall, so the share positive is no evidence of one.",
 )
-_OVERSTATES = (
-    "Under the paper's own model, extrapolation overstates the impact against the higher-risk group by about "
-    "a tenth of the gap in mean risk."
+NOT_ESTABLISHED = Caveat(
+    "not_established",
+    "The headline interval for disparate impact includes zero, so nothing here establishes a disparity or "
+    "bias.",
 )
-FRAGILE_CAVEAT = Caveat("fragile", f"{_OVERSTATES} Here that is enough to bring zero inside the interval.")
-BIASED_CAVEAT = Caveat("biased", f"{_OVERSTATES} Here that is more than the interval's margin.")
 NOISE_CAVEAT = Caveat(
     "noisy_rates",
     "Noise in the estimated rates, which is greater for the smaller group, shifts the impact by more than "
@@ -62,7 +65,6 @@ UNSTABLE_CAVEAT = Caveat(
     "intervals are too narrow.",
 )
 NARROW_INTERVALS = UNSTABLE_CAVEAT.code
-SHAPE_BIAS = 0.1  # of the gap in mean risk; the accuracy benchmark measures it
 _MAX_FAILED = 0.05
 
 
@@ -90,11 +92,11 @@ class Fit:
 
     @property
     def is_supported(self) -> bool:
-        return not self.support.problems and HEADLINE not in self.refused
+        return not self.support.problems and LOCAL_LINEAR not in self.refused
 
     @property
     def impact_caveats(self) -> tuple[Caveat, ...]:
-        """The headline estimate's own, for whatever is drawn from it."""
+        """The local linear estimate's own, for whatever is drawn from it."""
         return self.row("disparate_impact")[CAVEATS] if self.is_supported else ()
 
     def qualified_by(self, design: DesignCaveats) -> Self:
@@ -104,9 +106,11 @@ class Fit:
         """For what would only build on an extrapolation that should not be trusted."""
         require_outcome(self.has_outcome, words)
         if not self.is_supported:
-            raise NotApplicable(self.support.caveats[0] if self.support.problems else self.refused[HEADLINE])
+            raise NotApplicable(
+                self.support.caveats[0] if self.support.problems else self.refused[LOCAL_LINEAR]
+            )
 
-    def row(self, estimand: str, model: str = HEADLINE, group: int = 1) -> pd.Series:
+    def row(self, estimand: str, model: str = LOCAL_LINEAR, group: int = 1) -> pd.Series:
         """One result. Gaps are listed under the second group."""
         rows = self.results
         found = (
@@ -114,7 +118,7 @@ class Fit:
         )
         return rows[found].iloc[0]
 
-    def risk(self, model: str = HEADLINE) -> np.ndarray:
+    def risk(self, model: str = LOCAL_LINEAR) -> np.ndarray:
         return np.array([self.row("mean_risk", model, group)["estimate"] for group in (0, 1)])
 
 
@@ -176,64 +180,56 @@ def _spread(draws: np.ndarray) -> float:
     return float(draws.std(ddof=1)) if len(draws) > 1 else np.nan
 
 
-def _guard_share(rows: list[dict[str, Any]], mode: Mode, is_fragile: bool = False) -> list[dict[str, Any]]:
-    """With no true disparity the share positive still tends to zero or one, so it is withheld."""
+def _guard_share(rows: list[dict[str, Any]], mode: Mode, sign: int) -> list[dict[str, Any]]:
+    """With no true disparity the share positive still tends to zero or one, so it follows the headline's `sign`."""
     mean, _, share = rows[-3:]
-    if is_fragile or not (mean["lower"] > 0 or mean["upper"] < 0):
+    if not sign or _sign_of(mean) != sign:
         share[CAVEATS] = gather_caveats(share[CAVEATS], SHARE_CAVEAT)
         if mode == "corrected":
             share.update(dict.fromkeys(("estimate", "std_error", "lower", "upper"), np.nan))
     return rows
 
 
-def _gap_rows(rates: JudgeRates, draws: Draws, mode: Mode) -> list[dict[str, Any]]:
-    size = 2 * len(rates.judges)
+def _sign_of(row: Mapping[str, Any]) -> int:
+    return int(row["lower"] > 0) - int(row["upper"] < 0)
+
+
+def _joint_draws(rates: JudgeRates, draws: Draws, seed: int, mode: Mode) -> np.ndarray:
+    """Bootstrap copies of every judge's shares of cases."""
+    joint = rates.joint
+    rng = np.random.default_rng([seed, 2])
+    count = len(draws.values)
+    copies = joint.values + joint.noise(rng, count) if rates.all_judges else as_joint(draws.values)
+    if mode == "published":
+        return copies
+    return copies + np.sqrt(joint.missed_variance()) * rng.standard_normal(copies.shape)
+
+
+def _gap_rows(
+    rates: JointRates, groups: tuple[str, str], draws: np.ndarray, mode: Mode
+) -> list[dict[str, Any]]:
+    judges = rates.cases.shape[1]
+    release = rates.values[:2]
+    covariance = rates.covariance[: 2 * judges, : 2 * judges]
+    if mode == "corrected":
+        covariance = covariance + np.diag(rates.missed_variance()[:2].ravel())
 
     def average(estimand: str, group: str, contrast: np.ndarray) -> dict[str, Any]:
         weights = np.outer(contrast, rates.caseload).ravel()
-        error = np.sqrt(weights @ rates.covariance[:size, :size] @ weights)
-        return estimate_row(estimand, "linear", group, weights @ rates.release.ravel(), error)
+        error = np.sqrt(weights @ covariance @ weights)
+        return estimate_row(estimand, "linear", group, weights @ release.ravel(), error)
 
-    variances = _gap_variances(rates)
-    found = shrink(GAP @ rates.release, variances)
-    redrawn = shrink(GAP @ draws.values[:, :2], 2 * variances)
-    rows = [
-        average("release_gap", rates.groups[1], GAP),
-        *(average("release_rate", group, np.eye(2)[at]) for at, group in enumerate(rates.groups)),
-        *(
-            _drawn_row(
-                f"judge_gap_{name}",
-                "linear",
-                rates.groups[1],
-                getattr(found, name),
-                getattr(redrawn, name),
-            )
-            for name in ("mean", "sd", "share_positive")
-        ),
-    ]
-    return _guard_share(rows, mode)
-
-
-def _bound_rows(rates: JudgeRates, bounds: np.ndarray, draws: Draws) -> Iterator[dict[str, Any]]:
-    joint = joint_rates(rates.values) @ rates.caseload
-    joint_draws = joint_rates(draws.values) @ rates.caseload
-    moved = joint_draws - joint
-    bound_draws = bounds + np.stack([moved[:, 1], -moved[:, 0]], axis=-1)
-    impacts = (
-        impact_bounds(bounds, joint, rates.shares, 101),
-        impact_bounds(bound_draws, joint_draws, rates.shares, 15),
-    )
-    for estimand, group, limits, redrawn in (
-        ("mean_risk", rates.groups[0], bounds[0], bound_draws[:, 0]),
-        ("mean_risk", rates.groups[1], bounds[1], bound_draws[:, 1]),
-        ("disparate_impact", rates.groups[1], *impacts),
-    ):
-        wider = np.clip(
-            limits - Z_95 * GAP * redrawn.std(axis=0, ddof=1), 0 if estimand == "mean_risk" else -1, 1
+    gap = average("release_gap", groups[1], GAP)
+    rows = [gap, *(average("release_rate", group, np.eye(2)[side]) for side, group in enumerate(groups))]
+    blocks = np.einsum("ajbj->jab", covariance.reshape(2, judges, 2, judges))
+    variances = np.maximum(blocks @ GAP @ GAP, 1e-12)
+    found = shrink(GAP @ release, variances)
+    redrawn = shrink(GAP @ draws[:, :2], 2 * variances)
+    for name in ("mean", "sd", "share_positive"):
+        rows.append(
+            _drawn_row(f"judge_gap_{name}", "linear", groups[1], getattr(found, name), getattr(redrawn, name))
         )
-        for model, (lower, upper) in (("bounds", limits), ("bounds_95", wider)):
-            caveats = [BOUNDS_CAVEAT] if model == "bounds" else []
-            yield estimate_row(estimand, model, group, caveats=caveats) | {"lower": lower, "upper": upper}
+    return _guard_share(rows, mode, _sign_of(gap))
 
 
 def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> str | None:
@@ -249,14 +245,6 @@ def _refusal(model: str, risk: np.ndarray, rates: JudgeRates, words: Words) -> s
                 f"possible range of {percent(lower)} to {percent(upper)}."
             )
     return None
-
-
-def shape_caveat(impact: Mapping[str, Any], risk: np.ndarray) -> Caveat | None:
-    """Where the bias that the curve's shape has under the paper's model would matter."""
-    overstated = -SHAPE_BIAS * GAP @ risk
-    if 0 < impact["lower"] <= overstated or overstated <= impact["upper"] < 0:
-        return FRAGILE_CAVEAT
-    return BIASED_CAVEAT if abs(overstated) > Z_95 * impact["std_error"] else None
 
 
 def _redrawn_risks(curve: Curve, denoised: Denoised | None, rates: JudgeRates, draws: Draws) -> np.ndarray:
@@ -285,6 +273,7 @@ def _model_rows(
     draws: Draws,
     caveats: tuple[Caveat, ...],
     mode: Mode,
+    headline_sign: int,
 ) -> tuple[list[dict[str, Any]], int]:
     """One extrapolation's rows, and the number of bootstrap draws that failed.
 
@@ -323,12 +312,11 @@ def _model_rows(
         )
 
     impact = rows["disparate_impact"]
-    shape = shape_caveat(impact, risk)
     is_shifted = abs(impact["estimate"] - denoised_statistics["disparate_impact"]) > impact["std_error"]
-    level_caveats = gather_caveats(shape, NOISE_CAVEAT if is_shifted else None)
+    level_caveats = gather_caveats(SHAPE_CAVEAT, NOISE_CAVEAT if is_shifted else None)
     for name, row in rows.items():
         row[CAVEATS] = caveats if name == "judge_impact_sd" else (*caveats, *level_caveats)
-    return [*risk_rows, *_guard_share(list(rows.values()), mode, shape is FRAGILE_CAVEAT)], failed
+    return [*risk_rows, *_guard_share(list(rows.values()), mode, headline_sign)], failed
 
 
 def judge_columns(name: str, estimates: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
@@ -350,6 +338,14 @@ def curves_for(options: BailOptions) -> list[Curve]:
     return [Curve(model, options.bandwidth, options.min_bandwidth) for model in MODELS]
 
 
+def _range_rows(rates: JudgeRates, joint_draws: np.ndarray, seed: int) -> list[dict[str, Any]]:
+    """The lenient judges' ranges, where there are any, then the bounds."""
+    rows = list(lenient_rows(rates.joint, rates.groups, joint_draws, np.random.default_rng([seed, 3])))
+    if rates.risk_bounds is not None:
+        rows += bound_rows(rates.joint, rates.groups, rates.risk_bounds, joint_draws)
+    return rows
+
+
 def fit_rates(
     rates: JudgeRates,
     options: BailOptions,
@@ -368,7 +364,11 @@ def fit_rates(
     with one_thread():
         support = assess_support(original or rates, options.support, words)
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)
-        rows = _gap_rows(rates, draws, mode)
+        joint_draws = _joint_draws(rates, draws, options.seed, mode)
+        rows = _gap_rows(rates.joint, rates.groups, joint_draws, mode)
+        ranges = _range_rows(rates, joint_draws, options.seed) if rates.has_outcome else []
+        impacts = [row for row in ranges if row["estimand"] == "disparate_impact"]
+        sign = next((_sign_of(row) for row in impacts if row["model"] in (LENIENT, "bounds_95")), 0)
         judges = rates.frame().assign(**judge_columns("gap", GAP @ rates.release, _gap_variances(rates)))
         denoised = Denoised.of(original or rates)
         for curve in (curves or curves_for(options)) if rates.has_outcome else ():
@@ -381,22 +381,25 @@ def fit_rates(
                 rows += [estimate_row(name, curve.model, group, caveats=caveats) for name, group in names]
                 continue
             found, failed[curve.model] = _model_rows(
-                curve, risk, denoised, rates, draws, support.caveats, mode
+                curve, risk, denoised, rates, draws, support.caveats, mode, sign
             )
             rows += found
-            if curve.model == HEADLINE:
+            if curve.model == LOCAL_LINEAR:
                 judges = judges.assign(**impact_columns(rates, risk))
-        if rates.risk_bounds is not None:
-            rows += _bound_rows(rates, rates.risk_bounds, draws)
-    cases = round(float(rates.cases.sum()))
+    rows += ranges
+    cases = round(float(rates.joint.cases.sum()))
+    for side, counts in zip(("reference", "other"), rates.cases, strict=True):
+        judges[f"is_small_{side}"] = counts < options.smallest_cell
     return Fit(
         groups=rates.groups,
         cases=cases,
         judge_count=len(rates.judges),
         results=results_frame(rows, cases),
-        judges=judges,
+        judges=in_label_order(judges),
         support=support,
         refused=refused,
         failed_draws=failed,
-        caveats=support.caveats if rates.has_outcome else (),
+        caveats=gather_caveats(support.caveats, None if sign else NOT_ESTABLISHED)
+        if rates.has_outcome
+        else (),
     )

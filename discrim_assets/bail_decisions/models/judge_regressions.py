@@ -11,7 +11,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import least_squares
 
 
-def judge_traits(rates: JudgeRates, sample: Cases | None) -> pd.DataFrame:
+def judge_traits(rates: JudgeRates, sample: Cases | None, labels: Mapping[str, str]) -> pd.DataFrame:
     """A row per judge: is_lenient, and where the data allow sees_more_of_other, is_new and usual site."""
     release = (rates.release * rates.cases).sum(axis=0) / rates.cases.sum(axis=0)
     other = np.round(rates.cases[1] / rates.cases.sum(axis=0), 9)

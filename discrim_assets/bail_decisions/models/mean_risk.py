@@ -12,7 +12,7 @@ from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.stats.shrinkage import shrink
 
 MODELS = {"linear": "Linear", "quadratic": "Quadratic", "local_linear": "Local linear"}
-HEADLINE = "local_linear"
+LOCAL_LINEAR = "local_linear"
 _GAUSSIAN_KERNEL = 0.776  # Fan and Gijbels's constant for a local linear fit
 
 
@@ -75,7 +75,7 @@ def rule_of_thumb(release: np.ndarray, misconduct: np.ndarray, weights: np.ndarr
 class Curve:
     """One way to draw misconduct against release through the judges."""
 
-    model: str = HEADLINE
+    model: str = LOCAL_LINEAR
     bandwidth: float | None = None
     min_bandwidth: float = 0.11
 

@@ -9,9 +9,10 @@ import pandas as pd
 from scipy import sparse
 
 from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
+from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import FEW_CASES, Kept, Rules, apply_rules, sample_caveats
-from discrim_assets.bail_decisions.models.first_step import Regressors, first_step, indicators
+from discrim_assets.bail_decisions.models.first_step import Regressors, indicators
 from discrim_assets.bail_decisions.models.fit import (
     NARROW_INTERVALS,
     NOISE_CAVEAT,
@@ -20,9 +21,9 @@ from discrim_assets.bail_decisions.models.fit import (
     Fit,
     curves_for,
     fit_rates,
-    shape_caveat,
 )
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, Curve
+from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
+from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS, Curve
 from discrim_assets.bail_decisions.models.rows import (
     SITES_WITHOUT_ESTIMATE,
     average_results,
@@ -33,9 +34,10 @@ from discrim_assets.bail_decisions.models.rows import (
 from discrim_assets.bail_decisions.models.support import Support, no_outcome, require_outcome
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code, with_caveats
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.privacy import small_cell_note
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.stats.least_squares import least_squares
 from discrim_assets.stats.threads import one_thread
@@ -44,7 +46,6 @@ HISPANIC_GROUPS = ("Non-Hispanic white", "Black or Hispanic")
 _YEARS_NEEDED = {"trend": 2, "trend_squared": 3, "year_and_month": 2}
 _MIN_SITE_JUDGES = 5
 _NOTABLE_LOSS = 0.02  # of a subsample's cases
-_ENOUGH_LEFT = 0.95  # of the variance; above it, the covariance stays that of ordinary least squares
 
 
 @dataclass(frozen=True)
@@ -56,34 +57,18 @@ class Refit:
     sites: pd.DataFrame | None = None
     caveats: tuple[Caveat, ...] = ()
 
-
-def _variance_left(cell: np.ndarray) -> float:
-    """Fitting a cell of n cases takes 1/n of their variance out of the residuals. It has n − 1 contrasts."""
-    sizes = np.bincount(cell)
-    sizes = sizes[sizes > 1]
-    return float(np.average(1 - 1 / sizes, weights=sizes - 1)) if len(sizes) else 1.0
-
-
-def estimate_rates(
-    frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None
-) -> JudgeRates:
-    """The first step, with its covariance widened where cells are small."""
-    with one_thread():
-        rates = first_step(frame, groups, extra)
-    cells = [frame["cell"].to_numpy()]
-    if rates.has_outcome:
-        cells.append(
-            cells[0][frame["released"].to_numpy(dtype=bool) & frame["misconduct"].notna().to_numpy()]
-        )
-    left = np.array([_variance_left(cell) for cell in cells])
-    if left.min() > _ENOUGH_LEFT:
-        return rates
-    scale = np.repeat(left**-0.5, 2 * len(rates.judges))
-    return replace(rates, covariance=rates.covariance * scale * scale[:, None])
+    def relabelled(self, key: pd.DataFrame) -> "Refit":
+        """With each judge under their label in the asset `clean/name_key`."""
+        judges = in_label_order(self.fit.judges.assign(judge=self.fit.judges["judge"].map(labels_of(key))))
+        rates = relabelled_rates(self.rates, key) if self.rates else None
+        return replace(self, fit=replace(self.fit, judges=judges), rates=rates)
 
 
 def _keep(frame: pd.DataFrame, groups: tuple[str, str], options: BailOptions) -> Kept:
-    return apply_rules(frame, groups, Rules(options.sample.min_subsample_cases), options.labels)
+    kept = apply_rules(frame, groups, Rules(options.sample.min_subsample_cases), options.labels)
+    if kept.frame.groupby("group", observed=True).size().min() < options.smallest_cell:
+        raise InputError(f"One group has too few cases. {small_cell_note(options)}")
+    return kept
 
 
 def _left_out(attrition: Attrition) -> tuple[Caveat, ...]:
@@ -103,8 +88,8 @@ def refit_rates(
     curves: Sequence[Curve] | None = None,
 ) -> Refit:
     fit = fit_rates(rates, options, curves)
-    per_judge = dict(zip(rates.groups, rates.cases.mean(axis=1), strict=True))
-    caveats = (*sample_caveats(len(set(rates.networks)), per_judge, options.labels), *losses)
+    per_judge = dict(zip(rates.groups, rates.joint.cases.mean(axis=1), strict=True))
+    caveats = (*sample_caveats(len(set(rates.joint.networks)), per_judge, options.labels), *losses)
     fit = replace(fit, results=qualified(fit.results, caveats))
     return Refit(fit, rates if keep_rates else None, caveats=(*fit.caveats, *caveats))
 
@@ -206,7 +191,7 @@ def _site_fits(
     frame: pd.DataFrame, groups: tuple[str, str], name: str, options: BailOptions
 ) -> Iterator[tuple[str, Fit]]:
     terms, by_group, _ = TIME_BUILDS.get(name, ("", False, ""))
-    curves = [curve for curve in curves_for(options) if curve.model == HEADLINE or not terms]
+    curves = [curve for curve in curves_for(options) if curve.model == LOCAL_LINEAR or not terms]
     for site, cases in frame.groupby("site"):
         if terms:
             years = cases["date"].dt.year.groupby(cases["judge"]).transform("nunique")
@@ -228,17 +213,12 @@ def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
     is_partial = results["estimand"].str.endswith("share_positive") & np.array(lacks_sites)
     results.loc[is_partial, ["estimate", "std_error", "lower", "upper"]] = np.nan
     rows = {(row["estimand"], row["model"], row["group"]): row for row in results.to_dict("records")}
-    groups = next(iter(fits.values())).groups
     by_site: dict[tuple[str, str, str], dict[str, tuple[Caveat, ...]]] = defaultdict(dict)
     for site, fit in fits.items():
         for row in fit.results.to_dict("records"):
             by_site[row["estimand"], row["model"], row["group"]][site] = row[CAVEATS]
     for (estimand, model, group), row in rows.items():
-        shape = None
-        if "impact" in estimand and estimand != "judge_impact_sd":
-            risk = np.array([rows["mean_risk", model, one]["estimate"] for one in groups])
-            shape = shape_caveat(rows["disparate_impact", model, group], risk)
-        row[CAVEATS] = gather_caveats(row[CAVEATS], _from_sites(by_site[estimand, model, group]), shape)
+        row[CAVEATS] = gather_caveats(row[CAVEATS], _from_sites(by_site[estimand, model, group]))
     return pd.DataFrame(rows.values())
 
 
@@ -270,7 +250,7 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
     cases = sum(fit.cases for fit in fits.values())
     attrition = attrition.drop(f"The site or {words.judge} has too few usable cases", len(frame) - cases)
     thin = sorted(set(frame["site"]) - set(fits))
-    weak = [site for site, fit in fits.items() if fit.caveats]
+    weak = [site for site, fit in fits.items() if fit.has_outcome and fit.support.problems]
     too_thin = Caveat(
         "thin_sites", f"Sites with too few {words.judges} or cases are left out: {listed(thin)}."
     )
@@ -279,12 +259,15 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
         "no_support", f"The data cannot support extrapolation in {listed(weak)}.", withholds=True
     )
     outcome_caveats = (no_support,) if weak else ()
+    results = qualified(_averaged(fits), caveats)
+    is_extrapolated = results["model"].isin(MODELS) & results["estimand"].str.contains("risk|impact")
+    results = with_caveats(results, outcome_caveats, where=is_extrapolated)
     judges = pd.concat({site: fit.judges for site, fit in fits.items()}, names=["site"]).reset_index("site")
     fit = Fit(
         groups=sample.groups,
         cases=cases,
         judge_count=judges["judge"].nunique(),
-        results=qualified(_averaged(fits), caveats, outcome_caveats),
+        results=results,
         judges=judges.reset_index(drop=True),
         support=Support(()),
         refused={},

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats
 from discrim_assets.stats.intervals import Z_95
 
 NOISE_BIAS = "noise_bias"  # a working column: the signed part of a standard error that is bias
 SITES_WITHOUT_ESTIMATE = "sites_without_estimate"
 _FRACTIONS = ("mean_risk", "release_rate", "_sd", "_share_positive")
+_RANGES = ("bounds", "bounds_95", LENIENT, LENIENT_BOUNDS)
 _KEY = ["estimand", "model", "group"]
 
 
@@ -56,10 +58,8 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """
     stacked = pd.concat(by_site, names=["site"]).reset_index("site")
     rows = []
-    for (estimand, model, group), parts in stacked[~stacked["model"].str.startswith("bounds")].groupby(
-        _KEY, sort=False
-    ):
-        used = parts[parts["estimate"].notna()]
+    for (estimand, model, group), parts in stacked.groupby(_KEY, sort=False):
+        used = parts[parts["estimate"].notna() | parts["lower"].notna()]
         missing = ", ".join(site for site in by_site if site not in set(used["site"]))
         left_out = f"Sites without a {str(model).replace('_', ' ')} estimate are left out: {missing}."
         caveats = [Caveat(SITES_WITHOUT_ESTIMATE, left_out)] if missing else []
@@ -68,6 +68,10 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
             rows.append(estimate_row(*key, caveats=caveats) | {"n": parts["n"].sum()})
             continue
         share = (used["n"] / used["n"].sum()).to_numpy()
+        if model in _RANGES:  # each site's range holds its own value, so their average holds the average
+            averages = {name: share @ used[name].to_numpy() for name in ("estimate", "lower", "upper")}
+            rows.append(estimate_row(*key, caveats=caveats) | averages | {"n": used["n"].sum()})
+            continue
         bias = used[NOISE_BIAS].fillna(0).to_numpy()
         error = np.sqrt(share**2 @ (used["std_error"].to_numpy() ** 2 - bias**2) + (share @ bias) ** 2)
         rows.append(

@@ -1,4 +1,4 @@
-"""How far the headline moves with the bandwidth, with shrunk release rates, and under bounds."""
+"""How far the local linear estimate moves with the bandwidth, with shrunk release rates, and under bounds."""
 
 from dataclasses import replace
 
@@ -8,7 +8,7 @@ import pandas as pd
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.fit import Fit, bootstrap, fit_rates, impact_statistics
 from discrim_assets.bail_decisions.models.impact import bounds_at, impact_bounds, joint_rates, risk_grid
-from discrim_assets.bail_decisions.models.mean_risk import HEADLINE, Curve
+from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, Curve
 from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
@@ -17,18 +17,18 @@ BANDWIDTHS = (0.03, 0.05, 0.08, 0.11, 0.15, 0.2, 0.3, 0.5)
 HIGH_RATES = (0.80, 0.85, 0.90)
 
 
-def headline_curve(options: BailOptions) -> Curve:
-    return Curve(HEADLINE, options.bandwidth, options.min_bandwidth)
+def local_linear_curve(options: BailOptions) -> Curve:
+    return Curve(LOCAL_LINEAR, options.bandwidth, options.min_bandwidth)
 
 
 def chosen_bandwidths(rates: JudgeRates, options: BailOptions) -> np.ndarray:
-    return headline_curve(options).width(rates.release, rates.misconduct, 1 / rates.variances[2:])
+    return local_linear_curve(options).width(rates.release, rates.misconduct, 1 / rates.variances[2:])
 
 
 def by_bandwidth(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
-    fits = {width: fit_rates(rates, options, [Curve(HEADLINE, width)]).results for width in BANDWIDTHS}
+    fits = {width: fit_rates(rates, options, [Curve(LOCAL_LINEAR, width)]).results for width in BANDWIDTHS}
     rows = pd.concat(fits, names=["bandwidth"]).reset_index("bandwidth")
-    is_wanted = (rows["model"] == HEADLINE) & rows["estimand"].isin(["mean_risk", "disparate_impact"])
+    is_wanted = (rows["model"] == LOCAL_LINEAR) & rows["estimand"].isin(["mean_risk", "disparate_impact"])
     return rows.loc[
         is_wanted, ["bandwidth", "estimand", "group", "estimate", "std_error", "lower", "upper"]
     ].reset_index(drop=True)
@@ -46,7 +46,7 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions) -> Fit:
 
 def high_rate_bounds(rates: JudgeRates, options: BailOptions) -> pd.DataFrame:
     """Bounds from the fitted curve, at each high release rate that some judge reaches in both groups."""
-    curve = headline_curve(options)
+    curve = local_linear_curve(options)
     weights = 1 / rates.variances[2:]
     rows = []
     with one_thread():

@@ -75,6 +75,16 @@ def signal_share(rates: JudgeRates) -> np.ndarray:
     return np.array(shares)
 
 
+def coarse_cells(words: Words) -> Caveat:
+    """For records that cannot place a case in its courtroom and shift."""
+    return Caveat(
+        "coarse_cells",
+        "The records place each case only roughly, such as in a county and month. Within those, "
+        f"{words.judges} who work other shifts or rooms may see different kinds of case, and that could "
+        "create or hide a gap.",
+    )
+
+
 def no_outcome(words: Words) -> str:
     return f"there is no usable record of {words.misconduct}"
 

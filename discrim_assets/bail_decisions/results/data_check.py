@@ -12,7 +12,7 @@ from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.results import DataCheck
 
 _PROVISIONAL = (
-    "What the data can support is judged here on unadjusted rates. The verdict after fitting is final."
+    "What the data can support is judged here on unadjusted rates. The judgement after fitting is final."
 )
 
 
@@ -21,7 +21,7 @@ def _supports(has_outcome: bool, problems: list[str], options: BailOptions) -> d
     weak = missing or (f"{sentence('; '.join(problems))}." if problems else None)
     return {
         f"{sentence(options.labels.release)} gap": None,
-        "Bounds on disparate impact": missing,
+        "An interval for disparate impact": missing,
         "Extrapolated disparate impact": weak,
         "Hierarchical model and policy simulations": weak,
     }
@@ -32,10 +32,10 @@ def _warning(supports: dict[str, str | None]) -> tuple[str, ...]:
         return ()
     instead = (
         "Disparate impact cannot be measured."
-        if supports["Bounds on disparate impact"]
-        else "Rely on the bounds."
+        if supports["An interval for disparate impact"]
+        else "The verdict does not need it."
     )
-    return (f"These data cannot support extrapolation. {reason} {instead}",)
+    return (f"These data cannot support the paper's extrapolation. {reason} {instead}",)
 
 
 def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRates:

@@ -1,0 +1,44 @@
+"""The headline's interval beside those that assume less, and more."""
+
+import pandas as pd
+
+from discrim_assets.bail_decisions.exhibits.impact_tables import direction
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
+from discrim_assets.bail_decisions.models.mean_risk import MODELS
+from discrim_assets.bail_decisions.models.support import require_outcome
+from discrim_assets.bail_decisions.study import Words
+from discrim_assets.platform.caveats import CAVEATS, gather_caveats
+from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure
+
+
+def impact_intervals_figure(estimates: pd.DataFrame, fit: Fit, words: Words) -> Figure:
+    """`estimates` are the whole sample's."""
+    require_outcome(fit.has_outcome, words)
+    labels = {
+        "bounds_95": f"The average {words.judge}, no assumption",
+        LENIENT_BOUNDS: f"Lenient {words.judges}, no assumption",
+        LENIENT: f"Lenient {words.judges}, the refused being riskier",
+    }
+    if fit.is_supported:
+        labels |= {model: f"{name} extrapolation" for model, name in MODELS.items()}
+    rows = estimates[estimates["estimand"] == "disparate_impact"].set_index("model")
+    rows = rows.reindex(list(labels)).dropna(subset="lower").reset_index()
+    is_headline = rows["verdict"].notna()
+    figure, axes = new_figure(size=(7.5, 1.2 + 0.45 * len(rows)))
+    axes.barh(
+        rows["model"].map(labels),
+        100 * (rows["upper"] - rows["lower"]),
+        left=100 * rows["lower"],
+        height=0.4,
+        color=[PALETTE[2] if is_filled else "white" for is_filled in is_headline],
+        edgecolor=GREY,
+    )
+    axes.axvline(0, color="black", linewidth=0.8)
+    axes.use_sticky_edges = False
+    axes.invert_yaxis()
+    axes.set_xlabel("Disparate impact (percentage points)")
+    caveats = gather_caveats(*rows.loc[is_headline, CAVEATS])
+    return Figure(
+        figure, rows[["model", "lower", "upper", "verdict"]], (direction(fit.groups, words),), caveats
+    )
