@@ -29,7 +29,8 @@ class Design:
     """`beside` names models whose rows are scored too, by whether their intervals leave out zero.
 
     `events` are other things to count, such as whether any unit was flagged. `breaks` names the stated
-    assumption that the design violates beyond rescue, if any.
+    assumption that the design violates beyond rescue, if any. `shortcut` takes a trial and a seed to the
+    estimates table without the files that `analyze` writes; a test must check that the two agree.
     """
 
     name: str
@@ -38,11 +39,16 @@ class Design:
     beside: Sequence[str] = ()
     events: Mapping[str, Callable[[Results], bool]] = field(default_factory=dict)
     breaks: str = ""
+    shortcut: Callable[[Trial, int], pd.DataFrame] | None = None
 
 
 def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
     """A row for each scored estimate and each event. The same design and number give the same rows."""
     trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
+    if design.shortcut:
+        return pd.DataFrame(_scored_rows(design.shortcut(trial, number + 1), trial, design)).assign(
+            run=number
+        )
     try:
         results = analyze(
             method, trial.data, **{"origin": "simulated", "seed": number + 1, **trial.arguments}
@@ -50,18 +56,20 @@ def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
     except InputError as error:  # a refusal gives no verdict, and counts as withheld
         warnings.warn(f"A trial of {design.name} was refused: {error}", stacklevel=1)
         results = None
-    rows = [row for estimand in trial.truth for row in _scored_rows(results, estimand, trial, design.beside)]
+    rows = _scored_rows(results.estimates if results else pd.DataFrame(), trial, design)
     for name, happened in design.events.items():
         rows.append({"estimand": name, "model": HEADLINE, "happened": bool(results and happened(results))})
     return pd.DataFrame(rows).assign(run=number)
 
 
-def _scored_rows(
-    results: Results | None, estimand: str, trial: Trial, beside: Sequence[str]
-) -> list[dict[str, Any]]:
+def _scored_rows(table: pd.DataFrame, trial: Trial, design: Design) -> list[dict[str, Any]]:
+    return [row for estimand in trial.truth for row in _rows_of(table, estimand, trial, design.beside)]
+
+
+def _rows_of(table: pd.DataFrame, estimand: str, trial: Trial, beside: Sequence[str]) -> list[dict[str, Any]]:
     truth = trial.truth[estimand]
     truths = dict(truth) if isinstance(truth, Mapping) else {}
-    estimates = [] if results is None else results.estimates.to_dict("records")
+    estimates = table.to_dict("records")
     rows = []
     for row in (row for row in estimates if row["estimand"] == estimand):
         is_headline = isinstance(row["verdict"], str)

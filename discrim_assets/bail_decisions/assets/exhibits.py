@@ -72,8 +72,8 @@ def figure_2(study: BailStudy, fit: Fit) -> Figure:
 def table_3(study: BailStudy, fit: Fit) -> Table:
     """Mean risk and disparate impact.
 
-    Disparate impact is the gap in favourable decisions between people who would behave alike after one. These are
-    the paper's extrapolations, on which no verdict rests.
+    Disparate impact is the gap in favourable decisions between people who would behave alike after one.
+    These are the paper's extrapolations, on which no verdict rests.
     """
     return impact_tables.main_table(fit, study.options.labels)
 

@@ -181,7 +181,7 @@ def _spread(draws: np.ndarray) -> float:
 
 
 def _guard_share(rows: list[dict[str, Any]], mode: Mode, sign: int) -> list[dict[str, Any]]:
-    """With no true disparity the share positive still tends to zero or one, so it follows the headline's `sign`."""
+    """The share positive tends to zero or one even with no disparity, so it follows the headline's `sign`."""
     mean, _, share = rows[-3:]
     if not sign or _sign_of(mean) != sign:
         share[CAVEATS] = gather_caveats(share[CAVEATS], SHARE_CAVEAT)

@@ -1,5 +1,7 @@
 """Which kinds of judge show more disparity, and whether a judge's disparity lasts."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 
@@ -21,6 +23,7 @@ def judge_traits(rates: JudgeRates, sample: Cases | None, labels: Mapping[str, s
     if sample is None:
         return traits
     frame = sample.frame("site", "date", "appointed")
+    frame = frame.assign(judge=frame["judge"].astype("str").map(labels))
     if "site" in frame and frame["site"].notna().any():
         usual = (
             frame.groupby(["judge", "site"]).size().sort_values(ascending=False, kind="stable").reset_index()

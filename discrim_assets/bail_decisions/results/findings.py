@@ -27,7 +27,8 @@ def _impact_answer(row: pd.Series, fit: Fit, words: Words) -> Answer:
     alike = f"who would have behaved the same way if {words.released}"
 
     def against(behind: str, ahead: str) -> str:
-        return f"{behind} were {words.released} less often than {ahead} {alike}: a disparate impact against {behind}"
+        gap = f"{behind} were {words.released} less often than {ahead} {alike}"
+        return f"{gap}: a disparate impact against {behind}"
 
     return answer(
         question,
@@ -56,7 +57,8 @@ def _impact(fit: Fit, words: Words, row: pd.Series, impact: Answer) -> Finding:
         assumes = f"Nothing about how {words.people} who were not {words.released} would have behaved."
         return Finding(text, f"{assumes} {recorded}", impact.caveats, (impact,))
     without = fit.row("disparate_impact", LENIENT_BOUNDS)
-    text += f" Without the assumption about those whom even lenient {words.judges} refuse, it is {_span(without, sign)}"
+    text += f" Without the assumption about those whom even lenient {words.judges} refuse, it is "
+    text += _span(without, sign)
     if SIGNS[impact.verdict]:
         also_holds = min(sign * without["lower"], sign * without["upper"]) > 0
         text += ", so the conclusion does not need it" if also_holds else ", so the conclusion rests on it"
