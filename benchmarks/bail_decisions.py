@@ -1,7 +1,6 @@
-"""Bail decisions at the paper's size: speed beside pyfixest, growth, and accuracy over many simulations."""
+"""Bail decisions at the paper's size: speed beside pyfixest, and growth."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,9 +12,9 @@ from discrim_assets.bail_decisions.data.cases import CORE
 from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.hierarchical.bayes import sample_model
 from discrim_assets.bail_decisions.models.hierarchical.distance import fit_model
-from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.models.hierarchical.policy import simulate_policies
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
+from discrim_assets.bail_decisions.models.lenient import lenient_ranges
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials
 from discrim_assets.platform.stan import SamplerSettings
@@ -36,15 +35,41 @@ def _ours(path: Path) -> tuple[float, np.ndarray]:
     return run.cpu_seconds, release[1:] - release[0]
 
 
-def _peer(path: Path) -> tuple[float, np.ndarray]:
-    import pyfixest
-
+def _for_the_peer(path: Path) -> pd.DataFrame:
     cases = pd.read_parquet(path)
-    cases = cases.assign(
+    return cases.assign(
         unit=10_000 * (cases["group"] != GROUPS[0]) + cases["judge"], y=cases["released"] * 1.0
     )
+
+
+def _peer(path: Path) -> tuple[float, np.ndarray]:
+    """Explicit indicators are the only way to get the covariance of the judges' rates from pyfixest."""
+    import pyfixest
+
+    cases = _for_the_peer(path)
     run = timed(lambda: pyfixest.feols("y ~ C(unit) | cell", cases, vcov={"CRV1": "person"}, lean=True))
     return run.cpu_seconds, run.value.coef().to_numpy()
+
+
+def _peer_absorbing(path: Path) -> float:
+    """Its quickest route to the rates, after a warm-up, which gives no standard errors."""
+    import pyfixest
+
+    cases = _for_the_peer(path)
+    cases["noise"] = np.random.default_rng(1).random(len(cases))  # `fixef` needs a regressor
+    runs = [
+        timed(lambda: pyfixest.feols("y ~ noise | unit + cell", cases, vcov="iid").fixef()) for _ in range(2)
+    ]
+    return min(run.cpu_seconds for run in runs)
+
+
+def rates_alone(quick: bool) -> Iterator[Measurement]:
+    with TemporaryDirectory() as folder:
+        _write(_dials(quick), path := Path(folder) / "cases.parquet")
+        ours = isolated(_ours, path).value[0]
+        peer = isolated(_peer_absorbing, path).value
+    note = "ours fits both regressions with their covariance; the peer one, without errors"
+    yield Measurement("first step, the peer absorbing judges", ours, "CPU s", peer, "pyfixest", note=note)
 
 
 def first_step(quick: bool) -> Iterator[Measurement]:
@@ -90,6 +115,13 @@ def growth(quick: bool) -> Iterator[Measurement]:
         yield _growth("cases and cells", base, large)
 
 
+def headline_interval(quick: bool) -> Iterator[Measurement]:
+    joint = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS).joint
+    rng = np.random.default_rng(1)
+    run = timed(lambda: lenient_ranges(joint, joint.values + joint.noise(rng, 500), rng))
+    yield Measurement("the lenient judges' interval, 500 draws", run.cpu_seconds, "CPU s", target="under 2 s")
+
+
 def later_steps(quick: bool) -> Iterator[Measurement]:
     cases = general_cases(simulate_courts(_dials(quick), 1))
     runs = 10 if quick else 250
@@ -107,27 +139,6 @@ def later_steps(quick: bool) -> Iterator[Measurement]:
     yield Measurement("baseline model in Stan", stan.cpu_seconds, "CPU s", note=note)
 
 
-def accuracy(quick: bool) -> Iterator[Measurement]:
-    """New judges from the paper's model in each run, with the estimation error of one first step."""
-    rates = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS)
-    rng = np.random.default_rng(1)
-    runs = 3 if quick else 40
-    options = BailOptions(bootstrap_draws=100)
-    for risks in ((0.391, 0.441), (0.3, 0.5)):
-        judges = PUBLISHED.judges(rng.standard_normal((runs, *rates.values.shape)))
-        judges = replace(judges, risk=np.array(risks)[:, None])
-        truth = judges.impact(rates.shares) @ rates.caseload
-        observed = np.concatenate(judges.rates, axis=1) + rates.noise(rng, runs)
-        fits = [fit_rates(replace(rates, values=values, risk_bounds=None), options) for values in observed]
-        for model in ("linear", "local_linear"):
-            rows = pd.DataFrame([fit.row("disparate_impact", model) for fit in fits])
-            errors = rows["estimate"] - truth
-            covered = ((rows["lower"] < truth) & (truth < rows["upper"])).sum()
-            note = f"SD {errors.std():.4f}, mean standard error {rows['std_error'].mean():.4f}, "
-            note += f"{covered} of {runs} intervals cover"
-            yield Measurement(f"mean error in {model} impact, risks {risks}", errors.mean(), "", note=note)
-
-
 def run(quick: bool) -> Iterator[Measurement]:
-    for part in (first_step, growth, later_steps, accuracy):
+    for part in (rates_alone, first_step, growth, headline_interval, later_steps):
         yield from part(quick)

@@ -60,7 +60,7 @@ def papers_bench(rng: np.random.Generator) -> Bench:
 
 
 def beta_bench(rng: np.random.Generator) -> Bench:
-    """Judges see each person's risk with noise, and one cut-off serves both groups. The impact is not zero."""
+    """Judges see each person's risk with noise, and use one cut-off for all. The impact is not zero."""
     means = np.array([[0.2], [0.26]])
     risk = stats.beta.ppf((np.arange(200) + 0.5) / 200, 5 * means, 5 * (1 - means))
     cut = rng.normal(0.42, 0.06, JUDGES)

@@ -46,9 +46,8 @@ def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
     """A row for each scored estimate and each event. The same design and number give the same rows."""
     trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
     if design.shortcut:
-        return pd.DataFrame(_scored_rows(design.shortcut(trial, number + 1), trial, design)).assign(
-            run=number
-        )
+        table = design.shortcut(trial, number + 1)
+        return pd.DataFrame(_scored_rows(table, trial, design)).assign(run=number)
     try:
         results = analyze(
             method, trial.data, **{"origin": "simulated", "seed": number + 1, **trial.arguments}

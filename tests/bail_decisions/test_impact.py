@@ -10,9 +10,8 @@ from numpy.testing import assert_allclose
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import impact_densities
 from discrim_assets.bail_decisions.models.fit import (
-    BIASED_CAVEAT,
-    FRAGILE_CAVEAT,
-    SHAPE_BIAS,
+    NOT_ESTABLISHED,
+    SHAPE_CAVEAT,
     SHARE_CAVEAT,
     fit_rates,
 )
@@ -42,7 +41,7 @@ FRACTION = st.floats(0.05, 0.95)
 
 
 def findings_of(fit, *caveats):
-    return write_findings(fit, table_rows(fit, DesignCaveats(caveats, ())), Words(), caveats)
+    return write_findings(fit, table_rows(fit, DesignCaveats(caveats, ())), Words())
 
 
 def made_up_rates(values, errors):
@@ -161,10 +160,9 @@ def simulated_fit(seed=1, **dials):
 def test_recovery_when_misconduct_is_linear(dials):
     courts, _, fit, truth = simulated_fit(design="linear", **dials)
     assert fit.row("release_gap", "linear")["lower"] > 0
-    assert f"disparate impact against {'White' if dials else 'Black'}" in findings_of(fit)[1].text
+    headline = fit.row("disparate_impact", "lenient_judges")
+    assert headline["lower"] < truth["disparate_impact"] < headline["upper"]
     assert_allclose(fit.risk("linear"), courts.risk, atol=0.025)
-    if dials:
-        assert fit.row("disparate_impact", "linear")["caveats"] == (BIASED_CAVEAT,)
     assert fit.row("disparate_impact", "linear")["estimate"] == pytest.approx(
         truth["disparate_impact"], abs=0.007
     )
@@ -188,7 +186,7 @@ def test_recovery_under_the_papers_model(dials):
     text = " ".join(finding.text for finding in findings_of(fit))
     assert fit.row("release_gap", "linear")["lower"] > 0
     if impact == 0:
-        assert "do not show whether there is a disparate impact" in text
+        assert findings_of(fit)[0].answers[0].verdict == "unclear"
         assert "disadvantage" not in text
     else:
         assert "disparate impact against Black" in text
@@ -204,7 +202,7 @@ def test_the_share_positive_is_withheld_when_the_mean_is_near_zero():
     )
     assert np.isnan(corrected["estimate"])
     assert np.isfinite(published["estimate"])
-    assert corrected["caveats"] == published["caveats"] == (SHARE_CAVEAT,)
+    assert corrected["caveats"] == published["caveats"] == (SHAPE_CAVEAT, SHARE_CAVEAT)
 
 
 def test_corrected_errors_match_the_spread_across_benches_and_published_ones_do_not():
@@ -242,22 +240,30 @@ def test_an_impact_that_the_curves_shape_alone_produces_is_not_claimed(order):
     )
     row = fit.row("disparate_impact")
     assert row["lower"] * row["upper"] > 0
-    assert row["estimate"] == pytest.approx(SHAPE_BIAS * np.diff(fit.risk())[0], rel=0.5)
-    assert row["caveats"] == (FRAGILE_CAVEAT,)
-    text = " ".join(finding.text for finding in findings_of(fit))
-    assert "too close to the extrapolation's own error" in text
-    assert "disadvantage" not in text
-    assert fit.row("judge_impact_mean")["caveats"] == (FRAGILE_CAVEAT,)
+    assert row["caveats"] == (SHAPE_CAVEAT,)
+    findings = findings_of(fit)
+    assert findings[0].answers[0].verdict == "unclear"
+    assert "disadvantage" not in " ".join(finding.text for finding in findings)
+    assert NOT_ESTABLISHED in fit.caveats
     assert np.isnan(fit.row("judge_impact_share_positive")["estimate"])
     figure = impact_densities(fit, Words())
-    assert figure.caveats == (FRAGILE_CAVEAT,)
+    assert SHAPE_CAVEAT in figure.caveats
     assert figure.data.query("series == 'Disparate impact'")["share_positive"].isna().all()
 
 
-def test_a_caveat_about_the_design_enters_the_accusing_sentence(published_rates):
+def test_a_caveat_about_the_design_stands_beside_the_accusing_sentence(published_rates):
     fit = fit_rates(published_rates, BailOptions(bootstrap_draws=50))
-    assert "There is a disparate impact against black" in findings_of(fit)[1].text
-    assert "Unless a caveat" in findings_of(fit, Caveat("unbalanced", "The balance test fails."))[1].text
+    assert "a disparate impact against black" in findings_of(fit)[0].answers[0].sentence
+    doubt = Caveat("coarse_cells", "Cases may not reach judges at random.")
+    assert findings_of(fit, doubt)[0].answers[0].caveats[0] == doubt
+
+
+def test_an_impact_against_the_reference_group_names_that_group(published_rates):
+    swapped = [1, 0, 3, 2]
+    rates = made_up_rates(published_rates.values[swapped], np.sqrt(published_rates.variances[swapped]))
+    found = findings_of(fit_rates(replace(rates, cases=published_rates.cases[::-1]), OPTIONS))[0].answers[0]
+    assert found.verdict == "negative"
+    assert "a disparate impact against White" in found.sentence
 
 
 def test_an_impossible_mean_risk_is_refused():
@@ -266,7 +272,7 @@ def test_an_impossible_mean_risk_is_refused():
     fit = fit_rates(replace(rates, risk_bounds=np.array([[0.2, 0.5], [0.2, 0.5]])), OPTIONS)
     assert np.isnan(fit.row("disparate_impact")["estimate"])
     assert "60.0%, outside the possible range" in fit.row("disparate_impact")["caveats"][-1]
-    assert "Rely on the bounds" in findings_of(fit)[0].text
+    assert "is set aside" in findings_of(fit)[-1].text
 
 
 @pytest.mark.parametrize(("scatter", "rejections"), [(0, range(5)), (0.02, range(38, 41))])

@@ -38,7 +38,7 @@ def test_a_small_group_is_not_found_to_be_wronged_by_its_noise():
     assert list(corrected["estimate"]) == list(published["estimate"])
     accused = published[published["lower"] > 0]
     assert len(accused) >= 4  # the fault is there to be mended
-    assert accused["caveats"].map(lambda own: own == (NOISE_CAVEAT,)).mean() > 0.5
+    assert accused["caveats"].map(lambda own: NOISE_CAVEAT in own).mean() > 0.5
     assert (corrected["lower"] > 0).sum() <= 2
 
 

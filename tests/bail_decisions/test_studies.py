@@ -63,15 +63,15 @@ def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, s
         pytest.approx(0.0872, abs=5e-5),
     )
     assert "disparate_impact" not in set(fit.results["estimand"])
-    assert "cannot measure disparate impact" in built.load("findings")[0].text
+    assert "cannot measure disparate impact" in built.load("findings")[1].text
 
 
 def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
     built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, None)
-    assert "cannot support extrapolation" in built.load("data_check").warnings[0]
-    verdict, bounds, _ = built.load("findings")
-    assert "Rely on the bounds" in verdict.text
-    assert bounds.answers[0].verdict == "unclear"
+    assert "cannot support the paper's extrapolation" in built.load("data_check").warnings[0]
+    impact, *_, extrapolation = built.load("findings")
+    assert impact.answers[0].verdict == "unclear"
+    assert "is set aside" in extrapolation.text
     risk = built.estimate("mean_risk", model="bounds", group="white")
     assert (risk["lower"], risk["upper"]) == pytest.approx((0.466 * 0.144, 0.466 * 0.144 + 0.534), abs=0.002)
     assert "cannot support" in built.estimate("disparate_impact", model="local_linear")["caveat"]
@@ -241,7 +241,7 @@ def test_the_report_speaks_of_loans_when_asked(run_cases, small_cases):
             *exhibit.caveats,
             "" if exhibit.display is None else exhibit.display.to_csv(),
         ]
-    assert "only 8 loan officers" in texts[0]
+    assert "only 8 loan officers" in " ".join(texts)
     assert not re.findall("judge|defendant|release|misconduct", " ".join(texts), re.IGNORECASE)
     assert "<b>" not in built.report
     assert built.estimate("release_gap", "men")["n"] == cases["male"].sum()

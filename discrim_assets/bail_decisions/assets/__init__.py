@@ -3,4 +3,4 @@
 from discrim_assets.platform.assets import Assets
 
 assets = Assets("bail_decisions")
-assets.declare_from(__name__, ["data", "fits", "hierarchical", "exhibits", "appendix"])
+assets.declare_from(__name__, ["data", "fits", "hierarchical", "judge_regressions", "exhibits", "appendix"])

@@ -13,6 +13,7 @@ from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
+from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import DesignCaveats
@@ -60,9 +61,9 @@ def figure_a3(study: BailStudy, fit: Fit, rates: JudgeRates, baseline: ModelFit)
 
 
 @_appendix("figure_a4")
-def figure_a4(study: BailStudy, fit: Fit) -> Figure:
+def figure_a4(study: BailStudy, fit: Fit, impact_on_gap: Line) -> Figure:
     """Each decision-maker's posterior disparate impact against their posterior gap."""
-    return figures.impact_against_gap(fit, study.options.labels)
+    return figures.impact_against_gap(fit, impact_on_gap, study.options.labels)
 
 
 @_appendix("table_a1", DCJS)
@@ -131,12 +132,13 @@ def table_a8(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> 
 
 
 @_appendix("table_a9", inherits=False)
-def table_a9(study: BailStudy, traits: pd.DataFrame, fit: Fit, refit: Refits) -> Table:
+def table_a9(study: BailStudy, impact_by_trait: Regressions, fit: Fit) -> Table:
     """Disparate impact and judges' characteristics.
 
     Where there are dates, columns 6 and 7 explain the later half of each caseload by the earlier half.
     """
-    return model_tables.impact_regressions(traits, fit, refit, study.options.labels)
+    caveats = (*fit.caveats, *fit.impact_caveats)
+    return model_tables.judge_table(impact_by_trait, fit, study.options.labels, "Disparate impact", caveats)
 
 
 @_appendix("table_a10", DCJS, inherits=False)
@@ -218,41 +220,32 @@ def table_a19(study: BailStudy, monotonicity: pd.DataFrame) -> Table:
 
 
 @_appendix("table_a20", inherits=False)
-def table_a20(
-    study: BailStudy,
-    traits: pd.DataFrame,
-    posteriors: pd.DataFrame,
-    half_model: dict[str, HalfModel],
-    fit: Fit,
-    baseline: ModelFit,
-) -> Table:
+def table_a20(study: BailStudy, model_impact_by_trait: Regressions, fit: Fit, baseline: ModelFit) -> Table:
     """The hierarchical model's disparate impact and judges' characteristics.
 
     Where there are dates, columns 6 and 7 explain the later half of each caseload by the earlier half.
     """
-    return model_tables.model_impact_regressions(
-        traits, posteriors, half_model, fit, baseline, study.options.labels
-    )
+    caveats = (*fit.caveats, *baseline.caveats)
+    subject = "The model's disparate impact"
+    return model_tables.judge_table(model_impact_by_trait, fit, study.options.labels, subject, caveats)
 
 
 @_appendix("table_a21")
-def table_a21(study: BailStudy, traits: pd.DataFrame, posteriors: pd.DataFrame, fit: Fit) -> Table:
+def table_a21(study: BailStudy, bias_by_trait: Regressions, fit: Fit) -> Table:
     """Bias and judges' characteristics.
 
     In columns 6 and 7 both sides come from the same estimated rates, so part of their link is mechanical.
     """
-    return model_tables.mechanism_regressions(traits, posteriors, "bias", "Bias", fit, study.options.labels)
+    return model_tables.judge_table(bias_by_trait, fit, study.options.labels, "Bias")
 
 
 @_appendix("table_a22")
-def table_a22(study: BailStudy, traits: pd.DataFrame, posteriors: pd.DataFrame, fit: Fit) -> Table:
+def table_a22(study: BailStudy, quality_by_trait: Regressions, fit: Fit) -> Table:
     """The gap in signal quality and judges' characteristics.
 
     In columns 6 and 7 both sides come from the same estimated rates, so part of their link is mechanical.
     """
-    return model_tables.mechanism_regressions(
-        traits, posteriors, "quality_gap", "The gap in signal quality", fit, study.options.labels
-    )
+    return model_tables.judge_table(quality_by_trait, fit, study.options.labels, "The gap in signal quality")
 
 
 @_appendix("model_halves", inherits=False)

@@ -15,6 +15,7 @@ from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
+from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
 from discrim_assets.bail_decisions.models.support import DesignCaveats
@@ -155,10 +156,15 @@ def table_6(
 
 @assets.exhibit("quoted_numbers")
 def quoted_numbers(
-    study: BailStudy, fit: Fit, sample: Cases | None, rates: JudgeRates, posteriors: pd.DataFrame | None
+    study: BailStudy,
+    fit: Fit,
+    sample: Cases | None,
+    rates: JudgeRates,
+    posteriors: pd.DataFrame | None,
+    impact_on_gap: Line | None,
 ) -> Table:
     """Numbers that the paper quotes in its text."""
-    return text_numbers(fit, sample, rates, posteriors, study.options.labels)
+    return text_numbers(fit, sample, rates, posteriors, impact_on_gap, study.options.labels)
 
 
 @assets.exhibit("support", section="beyond", inherit_caveats=False)

@@ -12,6 +12,7 @@ from discrim_assets.bail_decisions.models.fit import SHARE_CAVEAT, Fit, curves_f
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
 from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid
+from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import require_outcome
@@ -21,7 +22,6 @@ from discrim_assets.platform.caveats import CAVEATS, has_code
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
 from discrim_assets.stats.intervals import Z_95
-from discrim_assets.stats.least_squares import least_squares
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 _SIDES = ("reference", "other")
@@ -230,19 +230,8 @@ def model_illustration(words: Words) -> Figure:
     return Figure(figure, pd.concat(rows, ignore_index=True))
 
 
-def posterior_line(fit: Fit) -> tuple[float, float, float]:
-    """The intercept, slope and R² of judges' posterior impacts on their posterior gaps."""
-    design = np.column_stack([np.ones(fit.judge_count), fit.judges["gap_posterior"]])
-    line = least_squares(design, fit.judges["impact_posterior"])
-    return line.coefficients[0], line.coefficients[1], line.r_squared
-
-
-def impact_against_gap(fit: Fit, words: Words) -> Figure:
-    fit.require_support(words)
+def impact_against_gap(fit: Fit, line: Line, words: Words) -> Figure:
     data = shareable(fit.judges[["judge", "gap_posterior", "impact_posterior"]], fit)
-    intercept, slope, r_squared = posterior_line(fit)
-    if np.isnan(slope):
-        raise NotApplicable(f"The {words.judges}' {words.release} gaps do not detectably differ.")
     figure, axes = new_figure(size=(5.6, 4.8))
     ends = data["gap_posterior"].agg(["min", "max"])
     axes.scatter(
@@ -250,10 +239,10 @@ def impact_against_gap(fit: Fit, words: Words) -> Figure:
     )
     axes.plot(
         ends,
-        intercept + slope * ends,
+        line.intercept + line.slope * ends,
         color="black",
         linewidth=1.2,
-        label=f"Slope {slope:.3f}, R² {r_squared:.3f}",
+        label=f"Slope {line.slope:.3f}, R² {line.r_squared:.3f}",
     )
     axes.plot(ends, ends, ":", color=GREY, label="Equal")
     axes.set(

@@ -7,14 +7,13 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.exhibits.layout import ERRORS, Cell, cell, grid_table, regression_table
+from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit, free_parameters
 from discrim_assets.bail_decisions.models.hierarchical.model import PARAMETERS
 from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.models.judge_regressions import regress_judges
-from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.study import HALVES, Words, sentence
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
@@ -174,16 +173,9 @@ def policy_table(found: Policies, groups: Sequence[str], words: Words) -> Table:
     return grid_table(cells, notes, brackets="[]")
 
 
-def _judge_table(
-    traits: pd.DataFrame,
-    outcome: pd.DataFrame,
-    extra: tuple[pd.DataFrame, pd.Series] | None,
-    fit: Fit,
-    words: Words,
-    subject: str,
-    caveats: Sequence[str] = (),
+def judge_table(
+    found: Regressions, fit: Fit, words: Words, subject: str, caveats: Sequence[str] = ()
 ) -> Table:
-    found = regress_judges(traits, outcome, extra, fit.groups[1], words)
     summaries = {"mean": ("Mean", ".3f"), "r_squared": ("R²", ".3f"), "judges": (words.judges, ",d")}
     notes = [
         "Weights are inverse variances. Robust standard errors, in parentheses, hold mean risk and any "
@@ -191,48 +183,4 @@ def _judge_table(
     ]
     return regression_table(
         found, summaries, notes, caption=f"{subject} and {words.judges}' characteristics.", caveats=caveats
-    )
-
-
-def _lagged(later: pd.DataFrame, earlier: pd.DataFrame, posterior: str) -> tuple[pd.DataFrame, pd.Series]:
-    lag = earlier.set_index("judge")[posterior].rename("Posterior in the earlier half")
-    return later.set_index("judge")[["impact", "impact_se"]], lag
-
-
-def impact_regressions(traits: pd.DataFrame, fit: Fit, refits: Mapping[str, Refit], words: Words) -> Table:
-    fit.require_support(words)
-    halves = [refits[name].fit.judges for name in HALVES if name in refits and refits[name].fit.is_supported]
-    extra = _lagged(halves[1], halves[0], "impact_posterior") if len(halves) == 2 else None
-    outcome = fit.judges.set_index("judge")[["impact", "impact_se"]]
-    return _judge_table(
-        traits, outcome, extra, fit, words, "Disparate impact", (*fit.caveats, *fit.impact_caveats)
-    )
-
-
-def model_impact_regressions(
-    traits: pd.DataFrame,
-    posteriors: pd.DataFrame,
-    halves: Mapping[str, HalfModel],
-    fit: Fit,
-    baseline: ModelFit,
-    words: Words,
-) -> Table:
-    extra = (
-        _lagged(halves["second_half"].unshrunk, halves["first_half"].posteriors, "impact")
-        if len(halves) == 2
-        else None
-    )
-    outcome = posteriors.set_index("judge")[["impact", "impact_sd"]]
-    return _judge_table(
-        traits, outcome, extra, fit, words, "The model's disparate impact", (*fit.caveats, *baseline.caveats)
-    )
-
-
-def mechanism_regressions(
-    traits: pd.DataFrame, posteriors: pd.DataFrame, name: str, subject: str, fit: Fit, words: Words
-) -> Table:
-    judges = posteriors.set_index("judge")
-    outcome = judges[[name, f"{name}_sd"]]
-    return _judge_table(
-        traits, outcome, (outcome, judges["impact"].rename("Disparate impact")), fit, words, subject
     )

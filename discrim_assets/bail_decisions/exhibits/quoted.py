@@ -8,10 +8,10 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.exhibits.figures import posterior_line
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.impact import GAP, impact_over, joint_rates
+from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.mean_risk import MODELS
 from discrim_assets.bail_decisions.study import Words, sentence
 from discrim_assets.platform.exhibits import Table, quoted_numbers
@@ -41,7 +41,7 @@ def _of_the_data(fit: Fit, sample: Cases | None, words: Words) -> Iterator[Numbe
             yield f"Mean risk of {group}, {limit} bound", fit.row("mean_risk", "bounds", at)[limit], ".3f"
 
 
-def _extrapolated(fit: Fit, rates: JudgeRates, words: Words) -> Iterator[Number]:
+def _extrapolated(fit: Fit, rates: JudgeRates, line: Line | None, words: Words) -> Iterator[Number]:
     gap = fit.row("release_gap", "linear")
     for model in (model for model in MODELS if model not in fit.refused):
         name = MODELS[model].lower()
@@ -60,16 +60,21 @@ def _extrapolated(fit: Fit, rates: JudgeRates, words: Words) -> Iterator[Number]
     if impacts.min() < 0 < impacts.max():
         label = f"Mean risk of {words.members(fit.groups[1])} at which disparate impact would be zero"
         yield label, grid[np.abs(impacts).argmin(), 1], ".3f"
-    if np.isfinite(slope := posterior_line(fit)[1]):
-        yield f"Slope of {words.judges}' posterior impacts on their posterior gaps", slope, ".3f"
+    if line:
+        yield f"Slope of {words.judges}' posterior impacts on their posterior gaps", line.slope, ".3f"
 
 
 def text_numbers(
-    fit: Fit, sample: Cases | None, rates: JudgeRates, posteriors: pd.DataFrame | None, words: Words
+    fit: Fit,
+    sample: Cases | None,
+    rates: JudgeRates,
+    posteriors: pd.DataFrame | None,
+    line: Line | None,
+    words: Words,
 ) -> Table:
     rows = [
         *_of_the_data(fit, sample, words),
-        *(_extrapolated(fit, rates, words) if fit.is_supported else ()),
+        *(_extrapolated(fit, rates, line, words) if fit.is_supported else ()),
     ]
     if posteriors is not None:
         for name, label in (

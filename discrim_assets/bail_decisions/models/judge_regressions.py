@@ -1,6 +1,7 @@
 """Which kinds of judge show more disparity, and whether a judge's disparity lasts."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,10 @@ import pandas as pd
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
-from discrim_assets.bail_decisions.study import Words
+from discrim_assets.bail_decisions.models.fit import Fit
+from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
+from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.study import HALVES, Words
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import least_squares
 
@@ -94,3 +98,55 @@ def regress_judges(
         pd.concat(terms, ignore_index=True),
         pd.DataFrame(summaries, columns=["column", "judges", "mean", "r_squared"]),
     )
+
+
+def _lagged(later: pd.DataFrame, earlier: pd.DataFrame, posterior: str) -> tuple[pd.DataFrame, pd.Series]:
+    lag = earlier.set_index("judge")[posterior].rename("Posterior in the earlier half")
+    return later.set_index("judge")[["impact", "impact_se"]], lag
+
+
+def impact_regressions(
+    traits: pd.DataFrame, fit: Fit, refits: Mapping[str, Refit], words: Words
+) -> Regressions:
+    fit.require_support(words)
+    halves = [refits[name].fit.judges for name in HALVES if name in refits and refits[name].fit.is_supported]
+    extra = _lagged(halves[1], halves[0], "impact_posterior") if len(halves) == 2 else None
+    outcome = fit.judges.set_index("judge")[["impact", "impact_se"]]
+    return regress_judges(traits, outcome, extra, fit.groups[1], words)
+
+
+def model_regressions(
+    traits: pd.DataFrame, posteriors: pd.DataFrame, halves: Mapping[str, HalfModel], fit: Fit, words: Words
+) -> Regressions:
+    extra = None
+    if len(halves) == 2:
+        extra = _lagged(halves["second_half"].unshrunk, halves["first_half"].posteriors, "impact")
+    outcome = posteriors.set_index("judge")[["impact", "impact_sd"]]
+    return regress_judges(traits, outcome, extra, fit.groups[1], words)
+
+
+def mechanism_regressions(
+    traits: pd.DataFrame, posteriors: pd.DataFrame, name: str, fit: Fit, words: Words
+) -> Regressions:
+    judges = posteriors.set_index("judge")
+    outcome = judges[[name, f"{name}_sd"]]
+    extra = (outcome, judges["impact"].rename("Disparate impact"))
+    return regress_judges(traits, outcome, extra, fit.groups[1], words)
+
+
+@dataclass(frozen=True)
+class Line:
+    intercept: float
+    slope: float
+    r_squared: float
+
+
+def posterior_line(fit: Fit, words: Words) -> Line:
+    """Judges' posterior impacts on their posterior gaps."""
+    fit.require_support(words)
+    design = np.column_stack([np.ones(fit.judge_count), fit.judges["gap_posterior"]])
+    line = least_squares(design, fit.judges["impact_posterior"])
+    intercept, slope = map(float, line.coefficients)
+    if np.isnan(slope):
+        raise NotApplicable(f"The {words.judges}' {words.release} gaps do not detectably differ.")
+    return Line(intercept, slope, float(line.r_squared))
