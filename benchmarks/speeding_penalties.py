@@ -59,10 +59,14 @@ def build_fits(folder: Path) -> Built:
 
 
 def _outcome_rows(cells: pd.DataFrame, outcome: str) -> pd.DataFrame:
-    """The daily cells as the peers need them: a row of ones and a row of zeros, each with its count."""
+    """The cells as the peers need them: a row of ones and a row of zeros, each with its count."""
     events = cells[f"events:{outcome}"]
     both = pd.concat([cells.assign(y=1, num=events), cells.assign(y=0, num=cells["exposure"] - events)])
     return both.loc[both["num"] > 0, ["y", "num", "policy", *_FACTORS]].reset_index(drop=True)
+
+
+def _like_cells(daily: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    return daily.groupby(["policy", *_FACTORS], observed=True)[columns].sum().reset_index()
 
 
 def _dummies(rows: pd.DataFrame) -> pd.DataFrame:
@@ -120,7 +124,7 @@ def _duckreg(rows: pd.DataFrame, link: Link) -> Callable[[], float]:
 
 
 def _regressions(analysis: Analysis, outcomes: tuple[str, ...]) -> Iterator[Measurement]:
-    """Table 4's fits for men. Peers get their tables and matrices ready-made; ours starts from the cells."""
+    """Table 4's fits for men. Each side's time includes adding up like cells; a peer's matrices come free."""
     analysis = analysis.on(analysis.cells["group"] == "Male")
     analysis = replace(analysis, inference=replace(analysis.inference, errors="independent"))
     dates = analysis.cells["date"]
@@ -145,15 +149,18 @@ def _regressions(analysis: Analysis, outcomes: tuple[str, ...]) -> Iterator[Meas
         analysis.fit("main", "plain")
         ours = timed(analysis.fit, "main", "plain", outcomes, links)
         with one_thread():  # idle threads would add to the peer's CPU time
+            alike = timed(_like_cells, daily, columns)
             theirs = [
-                timed(prepare_peer(_outcome_rows(daily, one), link)) for one in outcomes for link in links
+                timed(prepare_peer(_outcome_rows(alike.value, one), link))
+                for one in outcomes
+                for link in links
             ]
         gap = np.abs(np.array([fit.value for fit in theirs]) / ours.value.policy["estimate"] - 1).max()
         yield Measurement(
             f"{len(theirs)} fits ({', '.join(links)}) on {len(daily):,} daily cells",
             ours.cpu_seconds,
             "CPU s",
-            sum(fit.cpu_seconds for fit in theirs),
+            alike.cpu_seconds + sum(fit.cpu_seconds for fit in theirs),
             name,
             target=target,
             note=f"policy coefficients agree to {gap:.0e}",
