@@ -23,6 +23,7 @@ _POOLED_ROWS = 50_000
 _SETTLED = 1e-4  # the Newton decrement: the last step is a hundredth of a standard error
 _STALE = 10.0  # the decrement above which the information is worth computing again
 _PLAINLY_CHANCE = 1.0  # below this z, the Wald and likelihood ratio tests agree and neither rejects
+_NEAR_TAIL = 1.5  # below this z, the score test would add nothing
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class _UnitLogit:
         information = blas.dsyrk(1.0, scaled.T, trans=1) + np.diag(self.precision)
         inverse_root = lapack.dtrtri(lapack.dpotrf(information)[0])[0]
         self.covariance = inverse_root @ inverse_root.T
+
+    def score_statistic(self, null: _Point) -> float:
+        """Rao's, at the best point with one coefficient held at zero."""
+        self.invert_information(null)
+        score = self.score(null)
+        return float(score @ self.covariance @ score)
 
     def maximise(self, start: np.ndarray, held: int | None = None) -> _Point | None:
         """With `held`, that coefficient stays at its start. Small steps reuse the information."""
@@ -121,10 +128,10 @@ class UnitLogits:
         return tuple(dict.fromkeys(self.sample.terms[place] for place in largest))
 
     def gaps(self, rows: np.ndarray, groups: np.ndarray) -> list[Gap]:
-        """For the groups with these codes. The p-value is the likelihood ratio's.
+        """For the groups with these codes. The p-value is the larger of the likelihood ratio's and the score's.
 
-        Wald's is far too small in the tail when a group has few events, and among thousands of units only the
-        tail matters.
+        Among thousands of units only the far tail matters. There the first is too small when a group has
+        almost no events, and the second when a small group has many.
         """
         unit = _UnitLogit(self, rows)
         best = unit.maximise(self.centre)
@@ -172,6 +179,8 @@ class UnitLogits:
                     gaps.append(Gap(problem="not_converged"))
                     continue
                 statistic = max(2 * (best.objective - null.objective), 0)
+                if statistic > _NEAR_TAIL**2:
+                    statistic = min(statistic, unit.score_statistic(null))
             p_value = float(special.chdtrc(1, statistic / inflation))
             if is_separated:  # the delta method fails, so the error is the one that the test implies
                 error = abs(difference.estimate) / np.sqrt(max(statistic / inflation, 1e-12))
