@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,9 +13,19 @@ import numpy as np
 import psutil
 
 from benchmarks.harness import Measurement, Timing, isolated, timed
+from discrim_assets.lending_decisions.data.controls import load_coded
 from discrim_assets.lending_decisions.simulate.applications import simulate_market
 from discrim_assets.lending_decisions.study import Dials
 from discrim_assets.platform.database import Database, identifier, literal
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
+from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.gap_sample import gap_sample
+from discrim_assets.stats.threads import one_thread
+from discrim_assets.stats.unit_gaps import unit_gaps
+
+_PEER_LENDERS = 60  # statsmodels would take too long on them all
 
 
 def _one_of(salt: int, *values: object) -> str:
@@ -167,12 +178,48 @@ def csv_to_report(folder: Path, rows: int, lenders: int) -> tuple[Timing, Timing
     return init, timed(_discrim, folder, "run", str(study))
 
 
+def beside_statsmodels(home: Path) -> Measurement:
+    """On the rows that a run stored. The peer gets each judged lender's matrix free of charge."""
+    from statsmodels.discrete.discrete_model import Logit
+
+    stored = Project(Home(home)).store.require("lending_decisions/clean/applications", "hmda", WHOLE_SAMPLE)
+    coded = load_coded(stored.load(), "denied", curves=True)
+    frame = coded.frame[coded.frame["lender"].cat.codes < _PEER_LENDERS]
+    arguments = (frame, "denied", "group", coded.reference)
+    terms = list(coded.terms)
+    unit_gaps(frame[:5000], *arguments[1:], "lender", fewest=1)  # imports
+    ours = timed(lambda: unit_gaps(*arguments, "lender", controls=terms, model="logit").units)
+    judged = ours.value.dropna(subset="sign")["unit"].unique()
+    sample = gap_sample(*arguments, terms, (), None, None, "logit")
+    fits = 0.0
+    margins = 0.0
+    failures = 0
+    with one_thread(), warnings.catch_warnings(action="ignore"):
+        for lender in judged:
+            own = sample.take(np.flatnonzero(frame["lender"] == lender))
+            design = own.design.with_constant().transposed().T
+            model = Logit(own.outcome, design[:, independent_columns(design.T @ design)], check_rank=False)
+            try:
+                fit = timed(lambda model=model: model.fit(disp=0))
+            except np.linalg.LinAlgError:
+                failures += 1
+                continue
+            fits += fit.cpu_seconds
+            margins += timed(fit.value.get_margeff).cpu_seconds
+    note = f"{(fits + margins) / ours.cpu_seconds:.1f}x with statsmodels' marginal effects too"
+    note += f"; its {failures} failed fits are not timed"
+    name = f"logits for {len(judged):,} judged lenders, on {len(frame):,} applications"
+    return Measurement(name, ours.cpu_seconds, "CPU s", fits, "statsmodels' fits", target="20x", note=note)
+
+
 def run(quick: bool) -> Iterator[Measurement]:
     rows, lenders = (30_000, 20) if quick else (12_000_000, 4000)
     seconds = []
     for share in (10, 1):
         with tempfile.TemporaryDirectory() as folder:
             init, built = csv_to_report(Path(folder), rows // share, lenders // share)
+            if share > 1:
+                yield beside_statsmodels(Path(folder) / "home")
         name = f"{rows // share:,} applications at {lenders // share:,} lenders"
         seconds.append(built.cpu_seconds)
         yield Measurement(f"{name}, init", init.cpu_seconds, "CPU s", note=f"peak {init.value:.1f} GB")

@@ -13,6 +13,7 @@ from discrim_assets.stats.jackknife import rows_by_code
 from discrim_assets.stats.multiple_testing import adjust_p_values
 from discrim_assets.stats.shrinkage import shrink, true_spread
 from discrim_assets.stats.threads import one_thread
+from discrim_assets.stats.unit_least_squares import UnitLeastSquares
 from discrim_assets.stats.unit_logits import PRIOR_SD, UnitLogits
 
 _FEWEST_EXPECTED = 5  # of the rarer outcome in a group, at its unit's overall rate
@@ -68,13 +69,17 @@ def unit_gaps(
     order, starts = rows_by_code(codes)
     gaps: dict[tuple[int, int], Gap] = {}
     with one_thread():
-        is_plain_logit = model == "logit" and not absorb and cluster is None
-        logits = UnitLogits(sample, prior_sd) if is_plain_logit else None
+        quick: UnitLogits | UnitLeastSquares | None = None
+        if not absorb and cluster is None:
+            if model == "logit":
+                quick = UnitLogits(sample, prior_sd)
+            elif count is None:
+                quick = UnitLeastSquares(sample)
         for code in np.flatnonzero(is_judged.any(axis=1)).tolist():
             rows = order[starts[code] : starts[code + 1]]
             groups = np.flatnonzero(is_judged[code])
-            if logits:
-                found = logits.gaps(rows, groups)
+            if quick:
+                found = quick.gaps(rows, groups)
             else:
                 by_label = sample_gaps(sample.take(rows), model)
                 found = [by_label[sample.groups[one]] for one in groups]

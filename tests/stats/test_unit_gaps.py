@@ -35,9 +35,41 @@ def test_each_units_logit_equals_statsmodels():
         assert row.estimate == pytest.approx(gap, abs=0.001 * row.std_error)
         assert row.odds_ratio == pytest.approx(np.exp(peer.params["C(group)[T.b]"]), rel=1e-4)
         # Ours allows for the coefficients fitted: 5 against some 500 events.
-        assert stats.chi2.isf(row.p_value, 1) == pytest.approx(2 * (peer.llf - null.llf), rel=0.005)
+        padded = np.insert(null.params.to_numpy(), 1, 0)
+        score = peer.model.score(padded)
+        score_statistic = score @ np.linalg.solve(-peer.model.hessian(padded), score)
+        smaller = min(2 * (peer.llf - null.llf), score_statistic)
+        assert stats.chi2.isf(row.p_value, 1) == pytest.approx(smaller, rel=0.005)
         sandwich = group_gaps(own, "y", "group", "a", controls=["x", "kind"], model="logit")["b"]
         assert row.std_error == pytest.approx(sandwich.difference.std_error, rel=0.03)
+
+
+def test_a_group_without_events_is_not_overrated():
+    """The likelihood ratio alone gives a p-value several times smaller than the exact one."""
+    frame = pd.DataFrame({"unit": 0, "group": ["a"] * 120 + ["b"] * 30, "y": [1] * 36 + [0] * 114})
+    found = unit_gaps(frame, "y", "group", "a", "unit", model="logit").units["p_value"].item()
+    exact = stats.fisher_exact([[36, 84], [0, 30]]).pvalue
+    assert exact < found < 0.001
+
+
+def test_each_units_least_squares_equals_statsmodels_and_the_general_fit():
+    frame = lenders([150, 600, 9000])
+    frame["y"] += np.random.default_rng(1).lognormal(size=len(frame)) * (1 + (frame["group"] == "b"))
+    frame.loc[0, "kind"] = "rare"
+    found = unit_gaps(frame, "y", "group", "a", "unit", controls=["x", "kind"]).units
+    assert found["p_value"].notna().all()
+    for row in found.itertuples():
+        own = frame[frame["unit"] == row.unit]
+        peer = smf.ols("y ~ C(group) + x + kind", own).fit()
+        assert row.estimate == pytest.approx(-peer.params[f"C(group)[T.{row.group}]"])
+        general = group_gaps(own, "y", "group", "a", controls=["x", "kind"])[row.group].difference
+        assert row.upper - row.lower == pytest.approx(general.upper - general.lower, rel=0.01)
+
+
+def test_a_unit_with_one_price_for_all_gets_no_verdict():
+    frame = lenders([300]).assign(y=0.1)
+    units = unit_gaps(frame, "y", "group", "a", "unit", controls=["x"]).units
+    assert units["problem"].tolist() == ["no_variation"] * 2
 
 
 @pytest.mark.parametrize("model", ["linear", "logit"])
