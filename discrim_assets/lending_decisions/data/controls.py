@@ -21,10 +21,13 @@ from discrim_assets.lending_decisions.data.applications import (
 )
 
 MOST_ROWS_FOR_BENDS = 300_000  # each bend is a column of numbers, where a set of classes is one small code
+_MORE_IF_UNCLUSTERED = 5  # such intervals are narrow enough for the classes' roughness to show
 _CLASSES = 20
 _MOST_BENDS = 6
 _EVENTS_PER_TERM = 10
 _MOST_PAIRED = 6
+_MOST_PAIRED_IF_LARGE = 4
+_SCORE_STEPS = 63
 _FENCE = 3.0  # times the range of the middle 98%: beyond it lie typing errors, which would decide a fit
 
 
@@ -73,7 +76,8 @@ def code_controls(frame: pd.DataFrame, outcome: str, reference: str, curves: boo
     amounts = [name for name in controls if curves and _is_amount(frame[name])]
     events = min(frame[outcome].sum(), (~frame[outcome]).sum()) if outcome == DENIED else len(frame) // 2
     affordable = int(events) // _EVENTS_PER_TERM
-    is_large = len(frame) > MOST_ROWS_FOR_BENDS
+    lenders = frame["lender"].nunique() if "lender" in frame else 1
+    is_large = len(frame) > MOST_ROWS_FOR_BENDS * (1 if lenders >= FEWEST_CLUSTERS else _MORE_IF_UNCLUSTERED)
     for name in amounts:
         values = frame[name].to_numpy(float)
         known = _spaced(values[~np.isnan(values)])
@@ -84,12 +88,13 @@ def code_controls(frame: pd.DataFrame, outcome: str, reference: str, curves: boo
         for label, column in added.items():
             columns[f"{label} of {name}"] = column
             terms[f"{label} of {name}"] = terms[name]
-    pairs = list(combinations(amounts[:_MOST_PAIRED], 2))
-    if not is_large and len(pairs) <= affordable // 2:
+    paired = amounts[: _MOST_PAIRED_IF_LARGE if is_large else _MOST_PAIRED]
+    pairs = list(combinations(paired, 2))
+    if 0 < len(pairs) <= affordable // 2:
+        scores = {name: (_rough_score if is_large else _score)(frame[name]) for name in paired}
         for first, second in pairs:
-            columns[f"pair {first} × {second}"] = _score(frame[first]) * _score(frame[second])
+            columns[f"pair {first} × {second}"] = scores[first] * scores[second]
             terms[f"pair {first} × {second}"] = (*terms[first], *terms[second])
-    lenders = frame["lender"].nunique() if "lender" in frame else 1
     names = tuple(map(own_name, controls))
     return Coded(pd.DataFrame(columns, copy=False), outcome, reference, names, terms, lenders)
 
@@ -142,3 +147,12 @@ def _classes(values: np.ndarray, known: np.ndarray) -> dict[str, pd.Categorical]
 def _score(column: pd.Series) -> np.ndarray:
     """The normal score of each value's rank, and zero for a blank."""
     return np.nan_to_num(ndtri(column.rank().to_numpy() / (column.count() + 1)))
+
+
+def _rough_score(column: pd.Series) -> np.ndarray:
+    """`_score` between a few quantiles, which spares millions of rows a sort."""
+    values = column.to_numpy(float)
+    known = np.sort(_spaced(values[~np.isnan(values)]))
+    knots = np.unique(np.quantile(known, ndtr(np.linspace(-3.5, 3.5, _SCORE_STEPS)), method="lower"))
+    ranks = (np.searchsorted(known, knots, "left") + np.searchsorted(known, knots, "right") + 1) / 2
+    return np.nan_to_num(np.interp(values, knots, ndtri(ranks / (len(known) + 1))).astype(np.float32))

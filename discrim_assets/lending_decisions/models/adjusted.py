@@ -133,7 +133,7 @@ def gaps_by_step(coded: Coded, fewest: int, seed: int) -> pd.DataFrame:
     frame = random_rows(coded.frame, MOST_ROWS_FOR_STEPS, seed)
     is_sampled = len(frame) < len(coded.frame)
     coded = replace(coded, frame=frame)
-    steps = [("Nothing", 0, False), *([("Lender", 0, True)] if coded.absorb else [])]
+    steps = [("nothing", 0, False), *([("lender", 0, True)] if coded.absorb else [])]
     steps += [(name, count, True) for count, name in enumerate(coded.controls, start=1)]
     sizes = frame["group"].value_counts()
     rows = [

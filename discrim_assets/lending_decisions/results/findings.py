@@ -124,7 +124,11 @@ class _Writer:
         digits = digits_for(scale * lower, scale * upper)
         amount = format_value(scale * sign * row["estimate"], f",.{digits}f")
         words = [amount, topic.question.unit if is_price else "points", "higher" if sign < 0 else "lower"]
-        return f"{' '.join(filter(None, words))} ({interval(lower, upper, scale, digits)})"
+        limits = interval(lower, upper, scale, digits)
+        if lower < 0:
+            back, forth = (format_value(scale * abs(limit), f",.{digits}f") for limit in (lower, upper))
+            limits = f"95% interval {back} {'lower' if sign < 0 else 'higher'} to {forth} {words[-1]}"
+        return f"{' '.join(filter(None, words))} ({limits})"
 
     def gaps(self, topic: _Topic, opening: str, measure: str, closing: str, assumes: str) -> Finding:
         """The clear gaps come first, then the largest groups."""
@@ -181,7 +185,11 @@ class _Writer:
                         else "the factor would have to be stronger."
                     )
                 )
-            if not _is_clear(row):
+            if _is_clear(row):
+                sentences.append(
+                    f"A factor that reached {percent(needed['lower'])} would make the gap unclear."
+                )
+            else:
                 sentences.append("That gap is unclear, though, so chance alone could explain it.")
             break
         return " ".join(sentences)
@@ -248,12 +256,19 @@ class _Writer:
                 f"No lender has enough {topic.people} to be judged on {topic.question.name.lower()}."
             )
             return
-        found = [f"{one[harder]:,.0f} of {one[judged]:,.0f} for {group}" for group, one in counts.iterrows()]
+        (group, harder_at, judged_at), *rest = counts[[harder, judged]].itertuples()
         others = f"{'similar ' if self.is_controlled else ''}{self.reference} {topic.people}"
+        text = (
+            f"At {harder_at:,.0f} of the {judged_at:,.0f} lenders large enough to judge, {group} {topic.people} "
+            f"{topic.verb} clearly {topic.more} than {others}."
+        )
+        if rest:
+            found = listed(f"{count:,.0f} of {total:,.0f} for {label}" for label, count, total in rest)
+            text += f" The count is {found} {topic.people}."
+        reverse = counts[easier].sum()
+        text += f" The gap is clearly the other way in {f'{reverse:,.0f}' if reverse else 'none'} of the comparisons."
         yield Finding(
-            f"Among the lenders large enough to judge, a group's {topic.people} clearly {topic.verb} "
-            f"{topic.more} than {others} at {listed(found)}. Clear gaps the other way: "
-            f"{counts[easier].sum():,.0f}. On average, at most one flag in twenty is chance. A flag is a "
+            f"{text} On average, about one flag in twenty at most is chance. A flag is a "
             "reason to read the lender's files, and a lender without one is not cleared.",
             "Each lender weighs the controls in its own way, and is compared only with itself.",
             (unseen_caveat(self.options),),
