@@ -128,10 +128,10 @@ class UnitLogits:
         return tuple(dict.fromkeys(self.sample.terms[place] for place in largest))
 
     def gaps(self, rows: np.ndarray, groups: np.ndarray) -> list[Gap]:
-        """For the groups with these codes. The p-value is the larger of the likelihood ratio's and the score's.
+        """For the groups with these codes. The p-value is the larger of two tests'.
 
-        Among thousands of units only the far tail matters. There the first is too small when a group has
-        almost no events, and the second when a small group has many.
+        Among thousands of units only the far tail matters. There the likelihood ratio's is too small when a
+        group has almost no events, and the score test's when a small group has many.
         """
         unit = _UnitLogit(self, rows)
         best = unit.maximise(self.centre)

@@ -72,3 +72,40 @@ def test_a_gap_that_cannot_be_estimated_says_why(changes, message):
 def test_roles_that_cannot_be_meant_are_refused(roles, message):
     with pytest.raises(InputError, match=message):
         fit(ROWS.assign(x=ROWS["x"].where(ROWS["no"])), roles)
+
+
+def test_debt_classes_bring_the_lenders_odds_ratio_to_about_one_and_a_half(shared_data):
+    loans = pd.read_csv(shared_data / "lending_decisions/hmda_2024_one_lender.csv.gz", dtype="str")
+    loans = loans[loans["action_taken"].isin(list("123")) & loans["derived_ethnicity"].str.contains("Hisp")]
+    debt = loans["debt_to_income_ratio"].str.extract(r"(\d+)")[0].astype(float)  # a band's first figure
+    classes = pd.cut(debt, [0, 35, 42, 49, 100], labels=list("abcd")).cat.add_categories("e").fillna("e")
+    frame = pd.DataFrame({"g": loans["derived_ethnicity"], "no": loans["action_taken"] == "3", "x": classes})
+    ratio = fit(frame, {"controls": ["x"]}).loc["denial_odds_ratio", "adjusted", "Hispanic or Latino"]
+    assert ratio["estimate"] == pytest.approx(1.5, abs=0.05)
+    assert ratio["lower"] < 1
+
+
+def test_a_groups_few_prices_are_hidden():
+    frame = ROWS.assign(x=ROWS["x"].where(ROWS["g"] == "A"))
+    frame.loc[frame.query("g == 'B' and not no").index[:3], "x"] = [1.0, 2.0, 4.0]
+    rows = fit(frame, {"price": "x"})
+    assert np.isnan(rows["estimate"]["mean_price", "raw", "B"])
+    assert np.isnan(rows["estimate"]["price_gap", "raw", "B"])
+    assert rows["verdict"]["price_gap", "raw", "B"] == "withheld"
+    assert np.isfinite(rows["estimate"]["mean_price", "raw", "A"])
+
+
+@pytest.mark.slow
+def test_no_officers_name_reaches_the_report_or_an_exhibit(tmp_path):
+    ROWS.assign(who=[f"Plantedname {number % 3}" for number in range(900)]).to_csv(tmp_path / "rows.csv")
+    text = """
+    method = "lending_decisions"
+    data = { layout = "applications", path = "rows.csv" }
+    columns = { group = "g", denied = "no", lender = "who" }
+    options = { lender_is_person = true }
+    """
+    built = build_study(tmp_path, text)
+    assert "Officer 1" in built.report
+    shared = {"tables", "reports", "exhibits"}
+    files = [file for file in (tmp_path / "home").rglob("*") if file.is_file() and shared & set(file.parts)]
+    assert files and not [file for file in files if b"Plantedname" in file.read_bytes()]

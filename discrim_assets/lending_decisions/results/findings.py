@@ -259,16 +259,16 @@ class _Writer:
         (group, harder_at, judged_at), *rest = counts[[harder, judged]].itertuples()
         others = f"{'similar ' if self.is_controlled else ''}{self.reference} {topic.people}"
         text = (
-            f"At {harder_at:,.0f} of the {judged_at:,.0f} lenders large enough to judge, {group} {topic.people} "
-            f"{topic.verb} clearly {topic.more} than {others}."
+            f"At {harder_at:,.0f} of the {judged_at:,.0f} lenders large enough to judge, {group} "
+            f"{topic.people} {topic.verb} clearly {topic.more} than {others}."
         )
         if rest:
             found = listed(f"{count:,.0f} of {total:,.0f} for {label}" for label, count, total in rest)
             text += f" The count is {found} {topic.people}."
-        reverse = counts[easier].sum()
-        text += f" The gap is clearly the other way in {f'{reverse:,.0f}' if reverse else 'none'} of the comparisons."
+        reverse = f"{counts[easier].sum():,.0f}" if counts[easier].any() else "none"
+        text += f" The gap is clearly the other way in {reverse} of the comparisons."
         yield Finding(
-            f"{text} On average, about one flag in twenty at most is chance. A flag is a "
+            f"{text} On average, at most one flag in twenty is chance. A flag is a "
             "reason to read the lender's files, and a lender without one is not cleared.",
             "Each lender weighs the controls in its own way, and is compared only with itself.",
             (unseen_caveat(self.options),),
