@@ -9,6 +9,7 @@ import pandas as pd
 
 from benchmarks.harness import Measurement, isolated, timed
 from discrim_assets.bail_decisions.data.cases import CORE
+from discrim_assets.bail_decisions.data.rates import as_joint
 from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.hierarchical.bayes import sample_model
 from discrim_assets.bail_decisions.models.hierarchical.distance import fit_model
@@ -116,9 +117,9 @@ def growth(quick: bool) -> Iterator[Measurement]:
 
 
 def headline_interval(quick: bool) -> Iterator[Measurement]:
-    joint = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS).joint
+    rates = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS)
     rng = np.random.default_rng(1)
-    run = timed(lambda: lenient_ranges(joint, joint.values + joint.noise(rng, 500), rng))
+    run = timed(lambda: lenient_ranges(rates.joint, as_joint(rates.values + rates.noise(rng, 500)), rng))
     yield Measurement("the lenient judges' interval, 500 draws", run.cpu_seconds, "CPU s", target="under 2 s")
 
 

@@ -54,6 +54,11 @@ def blind_bench(
     return np.array(risks)[:, None], np.stack([released, released], axis=1)
 
 
+def unequal_bench(rng: np.random.Generator, impact: float) -> Bench:
+    risk, released = blind_bench(rng, (0.39, 0.44))
+    return risk, np.clip(released - np.array([[0], [impact]]), 0, 1)
+
+
 def papers_bench(rng: np.random.Generator) -> Bench:
     judges = PUBLISHED.judges(rng.standard_normal((4, JUDGES)))
     return judges.risk, np.stack(judges.released)
@@ -131,9 +136,13 @@ DESIGNS = [
     Design("Race-blind, two minority cases per judge", thin_trial, RUNS, beside=(LOCAL_LINEAR,)),
     _design("Beta-distributed risk", beta_bench),
     _design("The paper's judges", papers_bench),
+    _design("An impact of 2.5 points", partial(unequal_bench, impact=0.025)),
     _design(
-        "Race-blind, the lenient far less skilled",
-        partial(blind_bench, risks=(0.25, 0.4), spread=0.3, skill_slope=-0.25),
+        "Race-blind, the lenient far less skilled", partial(blind_bench, risks=(0.25, 0.4), skill_slope=-0.25)
+    ),
+    _design(
+        "Race-blind, the lenient hardly skilled",
+        partial(blind_bench, risks=(0.3, 0.5), spread=0.3, skill_slope=-0.5),
         breaks="the riskiness of the detained",
     ),
 ]

@@ -6,7 +6,7 @@ from discrim_assets.police_stops.results.words import NAMES
 from discrim_assets.police_stops.study import LAYOUTS, Dials, PoliceOptions, model_checks
 
 METHOD = Method(
-    title="Police searches: the threshold test",
+    title="Police stops and searches",
     paper="Simoiu, Corbett-Davies and Goel (2017)",
     layouts=LAYOUTS,
     options=PoliceOptions,

@@ -26,7 +26,7 @@ from discrim_assets.platform.exhibits import Figure, Table
 def impact_intervals(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> Figure:
     """Disparate impact under weaker and stronger assumptions, with 95% intervals.
 
-    Each step down assumes more, and gives a narrower interval. The filled one carries the verdict.
+    The filled bar carries the verdict. An extrapolation also assumes the shape of its curve.
     """
     return impact_intervals_figure(estimates, fit, study.options.labels)
 

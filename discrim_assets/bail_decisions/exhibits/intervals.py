@@ -26,6 +26,7 @@ def impact_intervals_figure(estimates: pd.DataFrame, fit: Fit, words: Words) -> 
     rows = rows.reindex(list(labels)).dropna(subset="lower").reset_index()
     is_headline = rows["verdict"].notna()
     figure, axes = new_figure(size=(7.5, 1.2 + 0.45 * len(rows)))
+    axes.use_sticky_edges = False
     axes.barh(
         rows["model"].map(labels),
         100 * (rows["upper"] - rows["lower"]),
@@ -35,7 +36,6 @@ def impact_intervals_figure(estimates: pd.DataFrame, fit: Fit, words: Words) -> 
         edgecolor=GREY,
     )
     axes.axvline(0, color="black", linewidth=0.8)
-    axes.use_sticky_edges = False
     axes.invert_yaxis()
     axes.set_xlabel("Disparate impact (percentage points)")
     caveats = gather_caveats(*rows.loc[is_headline, CAVEATS])

@@ -129,5 +129,6 @@ def _stray_hits(database: Database, records: Records) -> list[str]:
         and records.has("searched")
         and (count := database.value("select count(*) from records where hit and not searched"))
     ):
-        return [f"{count:,} stops record contraband but no search. They count as neither searches nor hits."]
+        stops = "1 stop records" if count == 1 else f"{count:,} stops record"
+        return [f"{stops} contraband but no search. Such a stop counts as neither a search nor a hit."]
     return []
