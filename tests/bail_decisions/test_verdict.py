@@ -12,6 +12,8 @@ from benchmarks.calibration.bail_decisions import DESIGNS
 from benchmarks.calibration.designs import run_trial
 from discrim_assets.bail_decisions.data.links import breakable_links, linked_networks
 from discrim_assets.bail_decisions.models.fit import fit_rates
+from discrim_assets.bail_decisions.models.support import DesignCaveats
+from discrim_assets.bail_decisions.results.estimates import RESTS_ON_ASSUMPTION, table_rows
 from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.platform.commands.init import init_study
 from tests.studies import build_study
@@ -96,6 +98,15 @@ def test_the_calibrations_shortcut_agrees_with_analyze():
     quick = run_trial("bail_decisions", DESIGNS[0], 3)
     whole = run_trial("bail_decisions", replace(DESIGNS[0], shortcut=None), 3)
     pd.testing.assert_frame_equal(quick, whole)
+
+
+def test_a_sign_that_needs_the_assumption_carries_a_caveat(published_rates):
+    (design,) = [design for design in DESIGNS if design.breaks]
+    broken = design.shortcut(design.draw(np.random.default_rng(0)), 1)
+    sound = table_rows(fit_rates(published_rates, BailOptions()), DesignCaveats((), ()))
+    for rows, is_expected in ((broken, True), (sound, False)):
+        (caveats,) = rows.query("estimand == 'disparate_impact' and model == 'lenient_judges'")["caveats"]
+        assert (RESTS_ON_ASSUMPTION in caveats) == is_expected
 
 
 @pytest.mark.slow

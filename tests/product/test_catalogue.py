@@ -54,7 +54,9 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
     thresholds = rows.query("estimand == 'threshold'").set_index(["model", "group"])["estimate"]
     assert thresholds["beta_paper"].tolist() == pytest.approx([0.155, 0.066, 0.065], abs=0.015)
     assert thresholds["fast_nc"].tolist() == pytest.approx([0.230, 0.206, 0.137], abs=0.003)
-    assert rows["caveat"].isna().all()
+    qualified = rows.dropna(subset="caveat")
+    assert qualified[["estimand", "group"]].to_numpy().tolist() == [["threshold_gap", "Black"]] * 2
+    assert qualified["caveat"].str.startswith("Another model disagrees").all()
     sampler = json.loads(discrim("sql", "from police_stops.exhibits_sampler", "--format", "json").stdout)[0]
     assert sampler["largest_r_hat"] <= 1.01
     assert min(sampler["smallest_bulk_ess"], sampler["smallest_tail_ess"]) >= 400
