@@ -9,12 +9,9 @@ from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import impact_densities
-from discrim_assets.bail_decisions.models.fit import (
-    NOT_ESTABLISHED,
-    SHAPE_CAVEAT,
-    SHARE_CAVEAT,
-    fit_rates,
-)
+from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
+from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
+from discrim_assets.bail_decisions.models.fit import NOT_ESTABLISHED, fit_rates
 from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.models.impact import (
     impact_bounds,

@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.extrapolation import NOISE_CAVEAT
 from discrim_assets.bail_decisions.models.first_step import first_step
-from discrim_assets.bail_decisions.models.fit import NOISE_CAVEAT, fit_rates
+from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import Curve
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, average_results, estimate_row

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.exhibits.impact_tables import illustration
-from discrim_assets.bail_decisions.models.fit import SHAPE_CAVEAT
+from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.study import Words
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form

@@ -8,7 +8,8 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
-from discrim_assets.bail_decisions.models.fit import SHARE_CAVEAT, Fit, curves_for, impact_columns
+from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
+from discrim_assets.bail_decisions.models.fit import Fit, curves_for, impact_columns
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
 from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid

@@ -8,7 +8,9 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table
-from discrim_assets.bail_decisions.models.fit import SHAPE_CAVEAT, SHARE_CAVEAT, Fit
+from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
+from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
+from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.impact import (
     GAP,
     joint_rates,

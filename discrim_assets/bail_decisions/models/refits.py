@@ -12,16 +12,10 @@ from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import FEW_CASES, Kept, Rules, apply_rules, sample_caveats
+from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
+from discrim_assets.bail_decisions.models.extrapolation import NARROW_INTERVALS, NOISE_CAVEAT, SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.first_step import Regressors, indicators
-from discrim_assets.bail_decisions.models.fit import (
-    NARROW_INTERVALS,
-    NOISE_CAVEAT,
-    SHAPE_CAVEAT,
-    SHARE_CAVEAT,
-    Fit,
-    curves_for,
-    fit_rates,
-)
+from discrim_assets.bail_decisions.models.fit import Fit, curves_for, fit_rates
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS, Curve
 from discrim_assets.bail_decisions.models.rows import (

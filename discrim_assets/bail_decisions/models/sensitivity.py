@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.models.fit import Fit, bootstrap, fit_rates, impact_statistics
+from discrim_assets.bail_decisions.models.draws import bootstrap
+from discrim_assets.bail_decisions.models.extrapolation import impact_statistics
+from discrim_assets.bail_decisions.models.fit import Fit, fit_rates
 from discrim_assets.bail_decisions.models.impact import bounds_at, impact_bounds, joint_rates, risk_grid
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, Curve
 from discrim_assets.bail_decisions.study import BailOptions

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.models.fit import SHAPE_CAVEAT, Fit
+from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
+from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.study import Words, sentence
