@@ -1,6 +1,7 @@
 """What the platform needs to know about the method."""
 
 from discrim_assets.mortgage_credit.assets import assets
+from discrim_assets.mortgage_credit.results.estimates import NAMES
 from discrim_assets.mortgage_credit.study import (
     LAYOUTS,
     PAPER_LAYOUTS,
@@ -21,6 +22,7 @@ METHOD = Method(
     simulation=Dials,
     simulated_layouts=PAPER_LAYOUTS,
     assets=assets,
-    headline=("auc", "average_precision", "brier", "r2", "winner_share"),
+    headline=("auc", "average_precision", "brier", "r2", "winner_share", "loser_share"),
+    names=NAMES,
     subsamples=built_in_subsamples,
 )

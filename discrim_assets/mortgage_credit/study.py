@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.studies.method import Layout
-from discrim_assets.platform.studies.settings import Labels, Options, Settings
+from discrim_assets.platform.studies.settings import Labels, Mode, Options, Settings
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
@@ -117,6 +117,12 @@ class MortgageOptions(Options):
     higher_is_safer: Labels = Field(default=(), description="The scores on which a high value is low risk.")
     bootstrap_draws: int = Field(default=500, ge=50, le=100_000, description="Resamples behind an interval.")
     refit_draws: int = Field(default=10, ge=0, le=10_000, description="Refits on resampled training loans.")
+    split_repeats: int | None = Field(
+        default=None, ge=3, le=1000, description="Fits behind the headline; by default 12, or fewer if large."
+    )
+    outcome_name: str | None = Field(
+        default=None, min_length=1, description='What the report calls the outcome, such as "default".'
+    )
     robustness: bool = Field(default=True, description="Whether to fit the built-in subsamples.")
     market_filter: str | None = Field(default=None, description="Which loans the equilibrium prices.")
     equilibrium: EquilibriumSettings = Field(default=EquilibriumSettings(), description="How lenders price.")
@@ -132,6 +138,11 @@ class MortgageOptions(Options):
         if names is not None and (len(names) != 2 or names[0] == names[1]):
             raise ValueError("name two different features")
         return names
+
+
+def other_mode(options: MortgageOptions) -> Mode:
+    """The mode that the study does not use."""
+    return "published" if options.mode == "corrected" else "corrected"
 
 
 class Dials(Settings):
@@ -151,7 +162,7 @@ class Dials(Settings):
 MortgageStudy = Study[MortgageOptions]
 PAPER_LAYOUTS = ("raw_pull", "analysis_file")
 PAPER_MARKET = "investor in ('fannie_mae', 'freddie_mac') and documentation = 'full'"
-UNTABULATED = ("purchase", "out_of_time")  # built-in subsamples that are not columns of Table V
+UNTABULATED = ("purchase", "out_of_time")  # built-in subsamples that are not columns of Table 5
 
 LOAN_ROLES = (
     Role(
@@ -249,7 +260,7 @@ _PAPER_SLICES = {
 
 
 def built_in_subsamples(study: MortgageStudy) -> list[Subsample]:
-    """Table V's columns in order, then the purchase-only and out-of-time variants."""
+    """Table 5's columns in order, then the purchase-only and out-of-time variants."""
     is_paper = study.layout in PAPER_LAYOUTS
     options = study.options
     if not options.robustness or len(options.models) < 2 or not (is_paper or study.columns.get("features")):

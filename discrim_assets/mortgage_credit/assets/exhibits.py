@@ -1,7 +1,5 @@
 """The paper's exhibits under its own numbers, then those that go beyond it."""
 
-from contextlib import suppress
-
 import pandas as pd
 
 from discrim_assets.mortgage_credit.assets import assets
@@ -11,7 +9,7 @@ from discrim_assets.mortgage_credit.exhibits import accuracy, description, group
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fairness import Fairness
 from discrim_assets.mortgage_credit.models.fitting import Fitted
-from discrim_assets.mortgage_credit.models.market import Offers, Outcomes, make_offers, summarise_offers
+from discrim_assets.mortgage_credit.models.market import Offers, Outcomes
 from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
@@ -19,14 +17,14 @@ from discrim_assets.mortgage_credit.models.refits import GroupPrediction, Refits
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.models.support import decline, why_no_comparison
 from discrim_assets.mortgage_credit.results.variants import Variant
-from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, Dials, MortgageStudy
+from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, Dials, MortgageStudy, other_mode
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.raw import Simulation, simulation_dials
 
 
-@assets.exhibit("table_1", "Table I")
+@assets.exhibit("table_1", "Table 1")
 def table_1(sample: Sample) -> Table:
     """The loans, by group."""
     return description.descriptive_table(sample)
@@ -41,7 +39,7 @@ def figure_3(predictions: Predictions, scorecard: Scorecard) -> Figure:
     return accuracy.curve_figure(predictions, scorecard)
 
 
-@assets.exhibit("table_3", "Table III")
+@assets.exhibit("table_3", "Table 3")
 def table_3(scorecard: Scorecard, decomposition: Decomposition | None) -> Table:
     """Accuracy on the test loans.
 
@@ -55,7 +53,7 @@ def table_3(scorecard: Scorecard, decomposition: Decomposition | None) -> Table:
     return accuracy.metric_table(cards, 100, decomposition.notes)
 
 
-@assets.exhibit("table_4", "Table IV")
+@assets.exhibit("table_4", "Table 4")
 def table_4(group_prediction: GroupPrediction) -> Table:
     """How well the features predict the group.
 
@@ -66,7 +64,7 @@ def table_4(group_prediction: GroupPrediction) -> Table:
     return accuracy.metric_table(dict.fromkeys(card.models, card), 10, (note,))
 
 
-@assets.exhibit("figure_4", "Figure IV")
+@assets.exhibit("figure_4", "Figure 4")
 def figure_4(
     study: MortgageStudy,
     sample: Sample,
@@ -92,28 +90,30 @@ def figure_4(
     return surfaces.surface_figure(sample, fits, key_features(sample, screening, named)[::-1], minorities)
 
 
-@assets.exhibit("figure_5", "Figure V")
+@assets.exhibit("figure_5", "Figure 5")
 def figure_5(study: MortgageStudy, sample: Sample, predictions: Predictions, scorecard: Scorecard) -> Figure:
     """Change in predicted risk, by group.
 
-    Borrowers left of zero are winners, so a curve's height at zero is that group's winner share.
+    Borrowers left of zero are winners. Fitted models are shown for one split of the loans, and another
+    split can move the curves.
     """
     return winners.change_figure(
         predictions, scorecard, predictions.pair, plotted_groups(sample), study.options.mode
     )
 
 
-@assets.exhibit("table_5", "Table V", inherit_caveats=False)
+@assets.exhibit("table_5", "Table 5", inherit_caveats=False)
 def table_5(study: MortgageStudy, sample: Sample, variant: dict[str, Variant | NotApplicable]) -> Table:
     """The comparison across samples and specifications.
 
-    The estimates table gives intervals for each column, under its subsample's name.
+    Each column is one split of the loans, so columns differ by the noise of fitting too. The estimates table
+    has each column under its subsample's name.
     """
     ordered = {name: variant[name] for name, own in study.subsamples.items() if own.kind not in UNTABULATED}
     return winners.robustness_table(ordered, plotted_groups(sample))
 
 
-@assets.exhibit("table_6", "Table VI")
+@assets.exhibit("table_6", "Table 6")
 def table_6(decomposition: Decomposition) -> Table:
     """Where the gain in accuracy comes from.
 
@@ -123,7 +123,7 @@ def table_6(decomposition: Decomposition) -> Table:
     return winners.decomposition_table(decomposition)
 
 
-@assets.exhibit("table_7", "Table VII")
+@assets.exhibit("table_7", "Table 7")
 def table_7(predictions: Predictions, outcomes: Outcomes) -> Table:
     """Acceptance and rates in equilibrium.
 
@@ -142,14 +142,14 @@ def figure_ia2(predictions: Predictions, random_forest: Fitted | None) -> Figure
     return accuracy.calibration_figure(predictions, random_forest)
 
 
-@assets.exhibit("table_ia2", "Table IA.II", "appendix")
+@assets.exhibit("table_ia2", "Table IA.2", "appendix")
 def table_ia2(sample: Sample, market: Market) -> Table:
     """The loans of the equilibrium's market, by group."""
-    decline("The market is the whole sample, which Table I describes." if market.includes.all() else None)
+    decline("The market is the whole sample, which Table 1 describes." if market.includes.all() else None)
     return description.descriptive_table(sample, market.includes)
 
 
-@assets.exhibit("table_ia3", "Table IA.III", "appendix")
+@assets.exhibit("table_ia3", "Table IA.3", "appendix")
 def table_ia3(residuals: ResidualSpreads) -> Table:
     """Variation in spreads that the features leave unexplained, in points.
 
@@ -158,7 +158,7 @@ def table_ia3(residuals: ResidualSpreads) -> Table:
     return prices.residual_table(residuals)
 
 
-@assets.exhibit("table_ia4", "Table IA.IV", "appendix")
+@assets.exhibit("table_ia4", "Table IA.4", "appendix")
 def table_ia4(outcomes: Outcomes) -> Table:
     """Where the equilibrium's changes come from.
 
@@ -196,7 +196,7 @@ def figure_ia5(sample: Sample, predictions: Predictions, offers: Offers) -> Figu
     return prices.spread_change_figure(offers, predictions.pair, plotted_groups(sample))
 
 
-@assets.exhibit("table_ia5", "Table IA.V", "appendix")
+@assets.exhibit("table_ia5", "Table IA.5", "appendix")
 def table_ia5(study: MortgageStudy, curve: CurvePrices) -> Table:
     """Spreads in points if today's pricing curve were applied to each model's risks.
 
@@ -215,12 +215,12 @@ def figure_ia6(predictions: Predictions, scorecard: Scorecard) -> Figure:
 
 
 @assets.exhibit("winners", section="beyond")
-def winners_by_group(study: MortgageStudy, predictions: Predictions, scorecard: Scorecard) -> Table:
-    """Winners and losers, by group.
+def winners_by_group(predictions: Predictions, estimates: pd.DataFrame) -> Table:
+    """Winners, losers and the unchanged, by group.
 
     A winner's predicted risk falls and a loser's rises.
     """
-    return winners.winners_table(predictions, scorecard, study.options.mode)
+    return winners.winners_table(predictions, estimates)
 
 
 @assets.exhibit("accuracy_by_group", section="beyond")
@@ -278,8 +278,8 @@ def out_of_time(
 def refit_spread(refits: Refits) -> Table:
     """How results vary when both models are refitted on resampled training loans.
 
-    The other intervals hold the models fixed, and so leave this variation out. Repeated loans make a refit
-    somewhat less accurate than the original.
+    Intervals from one split hold the models fixed, and so leave this variation out. Repeated loans make a
+    refit somewhat less accurate than the original.
     """
     return winners.refit_table(refits)
 
@@ -305,23 +305,15 @@ def coefficients(logit: Fitted | None, nonlinear_logit: Fitted | None) -> Table:
 @assets.exhibit("modes", section="diagnostics")
 def modes(
     study: MortgageStudy,
-    sample: Sample,
     predictions: Predictions,
     decomposition: Decomposition | None,
     curve: CurvePrices | None,
-    market: Market | None,
     outcomes: Outcomes | None,
-    baseline_with_rate: Fitted | None,
-    challenger_with_rate: Fitted | None,
+    other_outcomes: Outcomes | None,
 ) -> Table:
     """Results as corrected, and as the paper computes them."""
-    options = study.options
-    markets = {options.mode: outcomes} if outcomes else {}
-    if outcomes and market and baseline_with_rate and challenger_with_rate:
-        other = next(mode for mode in prices.MODES if mode != options.mode)
-        with suppress(NotApplicable):
-            offers = make_offers(sample, market, (baseline_with_rate, challenger_with_rate), options, other)
-            markets[other] = summarise_offers(offers, 0, options.seed)
+    solved = {study.options.mode: outcomes, other_mode(study.options): other_outcomes}
+    markets = {mode: market for mode, market in solved.items() if market}
     return prices.modes_table(predictions, decomposition, curve, markets)
 
 

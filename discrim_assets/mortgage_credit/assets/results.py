@@ -32,6 +32,7 @@ from discrim_assets.mortgage_credit.models.refits import (
     refit_bootstrap,
     score_group_models,
 )
+from discrim_assets.mortgage_credit.models.repeated import RepeatedFits, repeat_comparison
 from discrim_assets.mortgage_credit.models.screening import Screening
 from discrim_assets.mortgage_credit.models.support import (
     decline,
@@ -42,7 +43,7 @@ from discrim_assets.mortgage_credit.models.support import (
 from discrim_assets.mortgage_credit.results import estimates as rows
 from discrim_assets.mortgage_credit.results import findings as sentences
 from discrim_assets.mortgage_credit.results.variants import Variant, compare_in_subsample
-from discrim_assets.mortgage_credit.study import MortgageStudy
+from discrim_assets.mortgage_credit.study import MortgageStudy, other_mode
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.results import Finding
@@ -81,10 +82,18 @@ def scorecard(study: MortgageStudy, predictions: Predictions) -> Scorecard:
     return evaluate(predictions, study.options)
 
 
+@assets.model("repeated_fits")
+def repeated(study: MortgageStudy, sample: Sample, predictions: Predictions) -> RepeatedFits:
+    """Accuracy, winners and losers when the baseline and the challenger are refitted on many splits."""
+    return repeat_comparison(sample, predictions, study.options)
+
+
 @assets.estimates()
-def estimates(study: MortgageStudy, predictions: Predictions, scorecard: Scorecard) -> pd.DataFrame:
-    """The headline: each model's accuracy, and the share of each group that gains from the change."""
-    return rows.comparison_rows(predictions, scorecard, study.options.mode)
+def estimates(
+    study: MortgageStudy, predictions: Predictions, scorecard: Scorecard, repeated: RepeatedFits | None
+) -> pd.DataFrame:
+    """The headline: each model's accuracy, and the share of each group that gains or loses by the change."""
+    return rows.comparison_rows(predictions, scorecard, study.options, repeated)
 
 
 @assets.model("decomposition/gains")
@@ -134,10 +143,11 @@ def fairness(study: MortgageStudy, predictions: Predictions) -> Fairness:
 
 
 @assets.estimates("fairness/estimates")
-def fairness_estimates(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
+def fairness_estimates(study: MortgageStudy, fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
     """AUC, calibration gaps and adverse impact ratios, by model and group."""
     decline("Every group has too few test loans." if fairness.auc.empty else None)
-    return rows.fairness_rows(fairness, predictions)
+    found = rows.fairness_rows(fairness, predictions)
+    return rows.without_small_groups(found, study.options, predictions.groups.reference)
 
 
 @assets.model("refit_bootstrap")
@@ -164,6 +174,7 @@ def offers(
     fits = (baseline_with_rate, challenger_with_rate, baseline_with_both, challenger_with_both)
     made = make_offers(sample, market, fits, study.options, study.options.mode)
     caveats = (*made.caveats, *comparison_caveats(predictions, scorecard, predictions.pair))
+    caveats += (rows.ONE_SPLIT,) if study.options.mode == "corrected" else ()
     return replace(made, caveats=tuple(dict.fromkeys(caveats)))
 
 
@@ -173,10 +184,26 @@ def outcomes(study: MortgageStudy, offers: Offers) -> Outcomes:
     return summarise_offers(offers, study.options.bootstrap_draws, study.options.seed)
 
 
+@assets.model("equilibrium/other_mode")
+def other_outcomes(
+    study: MortgageStudy,
+    sample: Sample,
+    market: Market,
+    outcomes: Outcomes,
+    baseline_with_rate: Fitted,
+    challenger_with_rate: Fitted,
+) -> Outcomes:
+    """The study's equilibrium again, for the borrowers whom the other mode prices."""
+    options = study.options
+    fits = (baseline_with_rate, challenger_with_rate)
+    return summarise_offers(make_offers(sample, market, fits, options, other_mode(options)), 0, options.seed)
+
+
 @assets.estimates("equilibrium/estimates")
-def equilibrium_estimates(sample: Sample, outcomes: Outcomes) -> pd.DataFrame:
+def equilibrium_estimates(study: MortgageStudy, sample: Sample, outcomes: Outcomes) -> pd.DataFrame:
     """Acceptance, spreads and their disparity in equilibrium, with the changes and their decomposition."""
-    return rows.equilibrium_rows(outcomes, sample.groups.reference)
+    reference = sample.groups.reference
+    return rows.without_small_groups(rows.equilibrium_rows(outcomes, reference), study.options, reference)
 
 
 @assets.table("pricing/residuals")
@@ -203,16 +230,16 @@ def curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePric
 @assets.findings()
 def findings(
     study: MortgageStudy,
+    sample: Sample,
     predictions: Predictions,
-    scorecard: Scorecard,
     estimates: pd.DataFrame,
-    refits: Refits | None,
+    repeated: RepeatedFits | None,
     decomposition: Decomposition | None,
     outcomes: Outcomes | NotApplicable,
 ) -> tuple[Finding, ...]:
     """The results in sentences."""
     return sentences.write_findings(
-        predictions, scorecard, estimates, refits, decomposition, outcomes, study.options.mode
+        predictions, estimates, repeated, decomposition, outcomes, study.options, sample.loans.is_decision
     )
 
 
@@ -227,6 +254,7 @@ def variant(
     interaction_logit: Fitted | NotApplicable,
     baseline_with_rate: Fitted | NotApplicable,
     challenger_with_rate: Fitted | NotApplicable,
+    repeated: RepeatedFits | None,
 ) -> Variant:
     """The comparison in one subsample or variant, refitted where its loans or features differ."""
     kept = np.ones(len(sample.part), dtype=bool)
@@ -237,7 +265,9 @@ def variant(
         "with_rate": [baseline_with_rate, challenger_with_rate],
         "interaction_logit": [interaction_logit],
     }
-    return compare_in_subsample(subsample, sample, predictions, kept, screening, swapped, study.options)
+    return compare_in_subsample(
+        subsample, sample, predictions, kept, screening, swapped, study.options, repeated
+    )
 
 
 @assets.estimates("subsamples/estimates")

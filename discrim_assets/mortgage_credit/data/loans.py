@@ -6,7 +6,7 @@ from dataclasses import replace
 import pandas as pd
 import pyarrow as pa
 
-from discrim_assets.mortgage_credit.data.sample import PARTS, Cleaned, Feature
+from discrim_assets.mortgage_credit.data.sample import PARTS, TELLING_ABSENCE, Cleaned, Feature
 from discrim_assets.mortgage_credit.study import LOAN_ROLES, MODEL_KINDS, MortgageStudy
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
@@ -15,6 +15,7 @@ from discrim_assets.platform.reading import Records, SourceTable
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
 _MONTH = re.compile(r"(\d{4})[-/m](0?[1-9]|1[0-2])", re.I)
+_DECISION = re.compile(r"deny|denied|denial|declin|reject|refus|action.?taken", re.I)
 _LOANS_PER_PERIOD = 10
 
 
@@ -85,6 +86,19 @@ def _check_split(db: Database, study: MortgageStudy, source: SourceTable) -> Non
         )
 
 
+def _is_decision(db: Database, study: MortgageStudy, records: Records) -> bool:
+    """Whether the outcome is a denial: by the study's word for it, by its column, or by having no rate."""
+    if study.options.outcome_name:
+        return bool(_DECISION.search(study.options.outcome_name))
+    if any(map(_DECISION.search, records.sources["outcome"])):
+        return True
+    if not records.has("rate"):
+        return False
+    blank = "avg((rate is null)::int)"
+    excess = db.value(f"select {blank} filter (outcome) - {blank} filter (not outcome) from typed")
+    return excess is not None and excess > TELLING_ABSENCE
+
+
 def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
     records, places = _read(study, source)
     features = _features(records)
@@ -110,6 +124,7 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
                 f"{undated:,} loans have no period. They have no spread, and a split by time never tests "
                 "them, though they may be recent."
             )
+        is_decision = _is_decision(db, study, records)
         if records.has("split"):
             _check_split(db, study, source)
             computed["split"] = "lower(split)"
@@ -143,4 +158,6 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
             notes += (
                 [] if records.has("period") else ["Without a period, spreads are from the overall mean rate."]
             )
-    return Cleaned(rows, features, records.attrition, scores, tuple(warnings), tuple(notes))
+    return Cleaned(
+        rows, features, records.attrition, scores, tuple(warnings), tuple(notes), is_decision=is_decision
+    )

@@ -56,7 +56,7 @@ FEATURES = (
 # The interaction logit crosses FICO-by-LTV cells with each of these.
 INTERACTED = {"purpose": ("purchase",), "term": ("120", "180"), "documentation": ("full",)}
 
-# The loan whose risk Figure IV maps over income and FICO.
+# The loan whose risk Figure 4 maps over income and FICO.
 EXAMPLE_LOAN: dict[str, float | str] = {
     "amount": 300_000.0,
     "ltv": 79.99,

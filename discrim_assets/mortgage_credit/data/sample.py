@@ -19,6 +19,7 @@ CALIBRATE = 1
 TEST = 2
 PARTS = ("train", "calibrate", "test")
 FEWEST_OUTCOMES = 10  # of each kind, in training and in testing
+TELLING_ABSENCE = 0.5  # how much more often a column is blank with one outcome, when that gives it away
 SMALLEST_SHOWN = 5  # a summary of fewer loans would describe individuals
 
 
@@ -53,6 +54,7 @@ class Cleaned:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     is_paper: bool = False
+    is_decision: bool = False  # the outcome is the lender's own denial, and not a default
 
 
 @dataclass(frozen=True)
@@ -100,9 +102,14 @@ def _deal(strata: np.ndarray, shares: tuple[float, float], seed: int) -> np.ndar
     return part
 
 
+def strata_of(loans: pd.DataFrame) -> np.ndarray:
+    """A number for each group and outcome, within which loans are dealt at random."""
+    return 2 * loans["group"].cat.codes.to_numpy(np.int16) + loans["outcome"].to_numpy()
+
+
 def split_loans(loans: pd.DataFrame, settings: SplitSettings, seed: int, by_time: bool = False) -> np.ndarray:
     """At random within outcome and group, or with the latest whole periods as the test."""
-    strata = 2 * loans["group"].cat.codes.to_numpy(np.int32) + loans["outcome"].to_numpy()
+    strata = strata_of(loans)
     if not by_time:
         return _deal(strata, (settings.test, settings.calibrate), seed)
     if "period" not in loans or loans["period"].nunique() < 2:

@@ -31,11 +31,11 @@ def will_fit(loans: Cleaned, options: MortgageOptions) -> bool:
 def _keep_groups(loans: Cleaned, options: MortgageOptions) -> tuple[Cleaned, Groups]:
     with Database(loans=loans.rows) as db:
         sizes = dict(db.connection.execute('select "group", count(*) from loans group by 1').fetchall())
-        groups = choose_groups(sizes, options)
+        groups = choose_groups(sizes, options, counts_records=True)
         if len(groups.all) == len(sizes):
             return loans, groups
         rows = db.bulk('from loans where list_contains(?, "group") order by source_row', list(groups.all))
-    attrition = loans.attrition.drop("Not among [options] groups", len(loans.rows) - len(rows))
+    attrition = loans.attrition.drop("Not among the groups compared", len(loans.rows) - len(rows))
     return replace(loans, rows=rows, attrition=attrition), groups
 
 

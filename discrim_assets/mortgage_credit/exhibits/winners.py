@@ -9,23 +9,24 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
 from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
-from discrim_assets.mortgage_credit.models.fitting import heading, title
+from discrim_assets.mortgage_credit.models.fitting import REFITTED, heading, title
 from discrim_assets.mortgage_credit.models.metrics import METRIC_TITLES, METRICS, Scorecard
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
     comparison_caveats,
-    winner_table,
 )
 from discrim_assets.mortgage_credit.models.refits import Refits
-from discrim_assets.mortgage_credit.results.estimates import RANKS_ONLY, estimate_of
+from discrim_assets.mortgage_credit.models.support import decline
+from discrim_assets.mortgage_credit.results.estimates import estimate_of
 from discrim_assets.mortgage_credit.results.variants import Variant
+from discrim_assets.platform.caveats import caveats_by_row, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.estimate import Estimate
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 FEWEST_FOR_CURVE = 20
 
@@ -84,35 +85,45 @@ def change_figure(
     return Figure(figure, pd.concat(frames), (counted_loans(mode, predictions, pair),), caveats, caption)
 
 
-def winners_table(predictions: Predictions, card: Scorecard, mode: Mode) -> Table:
-    frames = []
-    notes = [counted_loans(mode, predictions, predictions.pair), INTERVALS]
-    for pair in predictions.pairs:
-        changed = changes(predictions, pair, mode)
-        frames.append(winner_table(changed, predictions.groups).assign(baseline=pair[0], model=pair[1]))
-        notes += [RANKS_ONLY] if changed.by_rank else []
-    data = pd.concat(frames, ignore_index=True)
-    display = pd.DataFrame(
-        {
-            "panel": data["model"].map(heading) + " against the " + data["baseline"].map(title),
-            "group": data["group"].map(group_label),
-            "loans": data["n"],
-            "Winners (%)": [with_interval(estimate_of(row), ".1f", 100) for row in data.to_dict("records")],
-            "Losers (%)": 100 * data["loser_share"],
-            "Mean change (points)": 100 * data["mean_change"],
-            "SD of change (points)": 100 * data["sd_change"],
-        }
-    )
-    formats = {
-        "loans": ",d",
-        "Losers (%)": ".1f",
-        "Mean change (points)": ".2f",
-        "SD of change (points)": ".2f",
-    }
-    caveats = tuple(
-        caveat for pair in predictions.pairs for caveat in comparison_caveats(predictions, card, pair)
-    )
-    return Table(data, formats, display, tuple(dict.fromkeys(notes)), caveats)
+def winners_table(predictions: Predictions, estimates: pd.DataFrame) -> Table:
+    """A panel for each comparison in the estimates, the headline's first."""
+    decline(None if predictions.pairs else "A comparison needs two models or two scores.")
+    keys = ["baseline", "model", "group"]
+    columns = {"winner_share": "Winners (%)", "loser_share": "Losers (%)", "unchanged_share": "Unchanged (%)"}
+    rows = estimates[estimates["estimand"].isin([*columns, "risk_change_sd"])]
+    rows = rows.sort_values("model", key=lambda models: ~models.str.endswith(REFITTED), kind="stable")
+    records = []
+    lines = []
+    for _, own in rows.groupby(keys, dropna=False, sort=False):
+        found = {row["estimand"]: row for row in own.to_dict("records")}
+        first = found["winner_share"]
+        values = {name: estimate_of(found[name]) if name in found else NO_ESTIMATE for name in columns}
+        spread = found.get("risk_change_sd", {"estimate": np.nan})["estimate"]
+        others = {name: values[name].estimate for name in ("loser_share", "unchanged_share")}
+        place = {name: first[name] for name in (*keys, "n")}
+        records.append(place | values["winner_share"].measures() | others | {"sd_change": spread})
+        lines.append(
+            {
+                "panel": _comparison_heading(first["baseline"], first["model"], predictions),
+                "group": group_label(first["group"]),
+                "loans": first["n"],
+                **{label: with_interval(values[name], ".1f", 100) for name, label in columns.items()},
+                "SD of change (points)": 100 * spread,
+            }
+        )
+    formats = {"loans": ",.0f", "SD of change (points)": ".2f"}
+    leading = rows["model"].isin(estimates.loc[estimates["verdict"].notna(), "model"])
+    caveats = gather_caveats(*caveats_by_row(rows[leading]))
+    return Table(pd.DataFrame(records), formats, pd.DataFrame(lines), (INTERVALS,), caveats)
+
+
+def _comparison_heading(baseline: str, model: str, predictions: Predictions) -> str:
+    pair = f"{heading(model.removesuffix(REFITTED))} against the {title(baseline)}"
+    if model in predictions.scores:
+        return pair
+    if model.endswith(REFITTED):
+        return f"{pair}, allowing for the noise of fitting"
+    return f"{pair}, on one split with the models held fixed"
 
 
 def _variant_rows(variant: Variant, groups: Sequence[str]) -> list[tuple[str, str, float, str]]:

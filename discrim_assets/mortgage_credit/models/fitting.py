@@ -27,6 +27,7 @@ from discrim_assets.platform.phrases import listed
 
 FEWEST_LEAVES = 30
 EVENTS_FOR_OWN_LOGIT = 2  # per coefficient
+REFITTED = "_refitted"  # ends the name of a model's rows that allow for the noise of fitting it
 _TITLES = {
     "logit": "logit",
     "nonlinear_logit": "nonlinear logit",
@@ -38,7 +39,7 @@ _TITLES = {
 
 def title(model: str) -> str:
     """A model's name in a sentence. Any other name is one of the user's scores."""
-    return _TITLES.get(model, f'score "{model}"')
+    return _TITLES.get(model.removesuffix(REFITTED), f'score "{model}"')
 
 
 def heading(model: str) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
 from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
+from discrim_assets.mortgage_credit.models.moves import are_the_same_grades, moves_in_rank, moves_in_value
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
@@ -136,24 +137,24 @@ def comparison_caveats(
     predictions: Predictions, scorecard: Scorecard, pair: tuple[str, str]
 ) -> tuple[Caveat, ...]:
     """Without a gain in accuracy, a change in predicted risk is a reshuffle, not better information."""
+    has_skill = any(map(scorecard.beats_chance, pair))
+    return caveats_given_accuracy(predictions, pair, has_skill, scorecard.gain(*pair, "auc").sign > 0)
+
+
+def caveats_given_accuracy(
+    predictions: Predictions, pair: tuple[str, str], has_skill: bool, has_gain: bool
+) -> tuple[Caveat, ...]:
+    """The caveats on a pair's winners, once it is known whether either predicts and the second is better."""
     caveats = (*outcome_caveat(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
-    if not any(map(scorecard.beats_chance, pair)):
-        return (
-            *caveats,
-            Caveat(
-                "no_skill",
-                "Neither model predicts better than chance, so differences between them are noise.",
-            ),
+    if not has_skill:
+        text = "Neither model predicts better than chance, so differences between them are noise."
+        return (*caveats, Caveat("no_skill", text))
+    if not has_gain:
+        text = (
+            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
+            "winners and losers do not reflect better prediction."
         )
-    if scorecard.gain(*pair, "auc").sign < 1:
-        return (
-            *caveats,
-            Caveat(
-                "no_gain",
-                f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
-                "winners and losers do not reflect better prediction.",
-            ),
-        )
+        return (*caveats, Caveat("no_gain", text))
     return caveats
 
 
@@ -166,6 +167,7 @@ class Changes:
     after: np.ndarray
     is_winner: np.ndarray
     by_rank: bool
+    is_loser: np.ndarray
 
 
 def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Changes:
@@ -173,10 +175,17 @@ def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Chan
     as_published = mode == "published" and pair[0] not in predictions.scores
     rows = np.full(len(predictions.loans), True) if as_published else predictions.is_test
     before, after = (predictions.risks[name][rows] for name in pair)
-    if by_rank := bool(set(pair) & set(predictions.ranks_only)):
+    by_rank = bool(set(pair) & set(predictions.ranks_only))
+    if by_rank and not are_the_same_grades(before, after):
+        moves = moves_in_rank(before, after)
+    else:
+        moves = np.sign(after - before) if as_published else moves_in_value(before, after)
+    if by_rank:
         before, after = (pd.Series(values).rank(pct=True).to_numpy() for values in (before, after))
-    is_winner = (after < before) & ((after > 0) | (not as_published))
-    return Changes(predictions.loans["group"][rows].reset_index(drop=True), before, after, is_winner, by_rank)
+        after = np.where(moves == 0, before, after)
+    is_winner = (moves < 0) & ((after > 0) | (not as_published))
+    group = predictions.loans["group"][rows].reset_index(drop=True)
+    return Changes(group, before, after, is_winner, by_rank, moves > 0)
 
 
 def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
@@ -189,5 +198,6 @@ def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
             own = change[member]
             shares = Estimate.share(int(changed.is_winner[member].sum()), count).measures()
             moments = {"mean_change": own.mean(), "sd_change": own.std(ddof=1)}
-            rows.append({"group": group, "n": count, **shares, "loser_share": np.mean(own > 0), **moments})
+            losers = changed.is_loser[member].mean()
+            rows.append({"group": group, "n": count, **shares, "loser_share": losers, **moments})
     return pd.DataFrame(rows)

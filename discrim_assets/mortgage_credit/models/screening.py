@@ -7,15 +7,13 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
-from discrim_assets.mortgage_credit.models.metrics import auc
-from discrim_assets.mortgage_credit.models.terms import MOST_BINS, Cut, bin_cut, label_cut
+from discrim_assets.mortgage_credit.models import leaks
+from discrim_assets.mortgage_credit.models.terms import MOST_BINS, bin_cut, label_cut
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.phrases import percent
 
-LEAKING_AUC = 0.92
 _SCREENED_LOANS = 200_000
-_FEWEST = 20
 _COPIED_SHARE = 0.8  # of look-alikes that agree on the rarer outcome, beyond which they are copies
 
 
@@ -27,32 +25,11 @@ class Screening:
     outcome_leaks: tuple[Caveat, ...] = ()
     group_leaks: tuple[Caveat, ...] = ()
     repeats: tuple[Caveat, ...] = ()
+    rules: tuple[str, ...] = ()  # notes on features that decide a denial, as a lender's rule does
 
     @property
     def leaks(self) -> tuple[Caveat, ...]:
         return (*self.repeats, *self.outcome_leaks, *self.group_leaks)
-
-
-def _held_out_auc(classes: np.ndarray, target: np.ndarray) -> float:
-    """Each half of the loans is scored by the rate of its class in the other half."""
-    if min(target.sum(), (~target).sum()) < _FEWEST:
-        return np.nan
-    score = np.empty(len(target))
-    is_odd = np.arange(len(target)) % 2 == 1
-    size = classes.max() + 1
-    for half in (is_odd, ~is_odd):
-        events = np.bincount(classes[half], target[half], size)
-        rows = np.bincount(classes[half], minlength=size)
-        score[~half] = ((events + target.mean()) / (rows + 1))[classes[~half]]
-    return auc(target, score)
-
-
-def _giveaway(cut: Cut, classes: np.ndarray, outcome: np.ndarray) -> str | None:
-    """A class whose loans nearly all go bad, as with a field that is filled in after default."""
-    rows = np.bincount(classes)
-    events = np.bincount(classes, outcome)
-    is_telling = (rows >= _FEWEST) & (events >= 0.97 * rows) & (events >= 0.05 * outcome.sum())
-    return cut.names[int(is_telling.argmax())] if is_telling.any() and outcome.mean() < 0.5 else None
 
 
 def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[Caveat, ...]:
@@ -89,38 +66,53 @@ def screen_features(sample: Sample) -> Screening:
     outcome = loans["outcome"].to_numpy(bool)
     members = {group: (loans["group"] == group).to_numpy() for group in sample.groups.all}
     rows = []
-    outcome_leaks = []
-    group_leaks = []
-    for feature in sample.loans.features:
+    outcome_leaks: dict[str, str] = {}
+    group_leaks: dict[str, str] = {}
+    rules = []
+    features = sample.loans.features
+    is_decision = sample.loans.is_decision
+    for feature in features:
         cut = (
             label_cut(feature.column, loans, 2) if feature.is_label else bin_cut(feature, loans, MOST_BINS, 2)
         )
         classes = cut.classes(loans)
-        for_outcome = _held_out_auc(classes, outcome)
-        for_group = pd.Series([_held_out_auc(classes, member) for member in members.values()]).max()
+        is_blank = loans[feature.column].isna().to_numpy()
+        for_outcome = leaks.held_out_auc(classes, outcome)
+        for_group = pd.Series([leaks.held_out_auc(classes, member) for member in members.values()]).max()
         rows.append((feature.name, "label" if feature.is_label else "amount", for_outcome, for_group))
-        if for_outcome > LEAKING_AUC:
-            outcome_leaks.append(f'"{feature.name}" (AUC {for_outcome:.2f} by itself)')
-        elif telling := _giveaway(cut, classes, outcome):
-            outcome_leaks.append(
-                f'"{feature.name}" (nearly every loan has the outcome where it is {telling})'
-            )
-        if for_group > LEAKING_AUC:
-            group_leaks.append(f'"{feature.name}" (AUC {for_group:.2f} by itself)')
+        if reason := leaks.by_absence(is_blank, outcome):
+            outcome_leaks[feature.name] = reason
+        elif reason := leaks.by_value(cut, classes, outcome, for_outcome):
+            if is_decision and leaks.could_be_a_rule(cut, for_outcome):
+                rules.append(f'"{feature.name}" ({reason})')
+            else:
+                outcome_leaks[feature.name] = reason
+        if reason := leaks.of_group(cut, classes, members, for_group):
+            group_leaks[feature.name] = reason
+
+    def described(found: dict[str, str], targets: Sequence[np.ndarray]) -> list[str]:
+        rest = [feature for feature in features if feature.name not in found]
+        return [*(f'"{name}" ({why})' for name, why in found.items()), *leaks.together(rest, loans, targets)]
+
+    # A lender's rules, taken together, may decide every application.
+    of_outcome = described(outcome_leaks, [] if is_decision else [outcome])
+    of_group = described(group_leaks, list(members.values())[len(members) == 2 :])
     outcome_leak = Caveat(
         "outcome_leak",
-        f"A feature may leak the outcome: {listed(outcome_leaks, 3)}. If it was not known when the loan was "
+        f"A feature may leak the outcome: {'; '.join(of_outcome)}. If it was not known when the loan was "
         "made, remove it: it distorts every result.",
     )
     group_leak = Caveat(
         "group_leak",
-        f"A feature all but reveals the group: {listed(group_leaks, 3)}. The models are not blind to it.",
+        f"A feature all but reveals the group: {'; '.join(of_group)}. The models are not blind to it.",
     )
+    rule = f"These look like the lender's own rules, and are kept: {'; '.join(rules)}."
     return Screening(
         pd.DataFrame(rows, columns=["feature", "kind", "outcome_auc", "group_auc"]),
-        (outcome_leak,) if outcome_leaks else (),
-        (group_leak,) if group_leaks else (),
+        (outcome_leak,) if of_outcome else (),
+        (group_leak,) if of_group else (),
         repeats,
+        (rule,) if rules else (),
     )
 
 

@@ -10,7 +10,12 @@ from discrim_assets.mortgage_credit.models.screening import (
     Screening,
     key_features,
 )
-from discrim_assets.mortgage_credit.models.support import why_no_comparison, why_no_equilibrium
+from discrim_assets.mortgage_credit.models.support import (
+    USE_LENDING_DECISIONS,
+    doubt_about_rate,
+    why_no_comparison,
+    why_no_equilibrium,
+)
 from discrim_assets.mortgage_credit.models.terms import label_cut
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.phrases import listed
@@ -62,7 +67,13 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
     )
     counts = counts.groupby(loans["group"], observed=True).sum().reindex(list(sample.groups.all))
     warnings = [*sample.loans.warnings, *screening.leaks]
-    notes = [*sample.loans.notes, *sample.groups.notes]
+    notes = [*sample.loans.notes, *sample.groups.notes, *screening.rules]
+    if doubt := doubt_about_rate(sample):
+        warnings.append(doubt)
+    if sample.loans.is_decision:
+        notes.append(
+            f"The outcome is read as a denial; [options] outcome_name says otherwise. {USE_LENDING_DECISIONS}"
+        )
     if len(without := counts.index[counts["outcomes"] == 0]):
         warnings.append(
             f"No loan has the outcome in: {listed(without)}. Winners are still counted there, but no AUC is "

@@ -9,6 +9,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fairness import Fairness
+from discrim_assets.mortgage_credit.models.fitting import REFITTED, heading
 from discrim_assets.mortgage_credit.models.market import (
     MEASURES,
     Outcomes,
@@ -25,11 +26,15 @@ from discrim_assets.mortgage_credit.models.metrics import (
 )
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
+    caveats_given_accuracy,
     changes,
     comparison_caveats,
     winner_table,
 )
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
+from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
+from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.privacy import without_small_estimates
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
@@ -40,8 +45,33 @@ IN_SAMPLE = Caveat(
     "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win.",
 )
 RANKS_ONLY = Caveat(
-    "ranks_only", "A score is not a probability, so a winner is a loan that moves down the ranking of risk."
+    "ranks_only",
+    "A score is not a probability, so a winner is a loan that gets a safer grade or a safer place in the "
+    "ranking.",
 )
+ONE_SPLIT = Caveat(
+    "one_split",
+    "This rests on one split of the loans, and its interval leaves out the noise of fitting the models. "
+    "Another seed can change it.",
+)
+MANY_UNCHANGED = 0.01  # below this share, losers are only the winners' mirror image
+NAMES = {
+    "auc": "Accuracy (AUC)",
+    "auc_gain": "Gain in accuracy (AUC)",
+    "average_precision": "Average precision",
+    "brier": "Brier score",
+    "r2": "R²",
+    "winner_share": "Share whose predicted risk falls",
+    "loser_share": "Share whose predicted risk rises",
+    "unchanged_share": "Share whose predicted risk is unchanged",
+    "winner_gap": "Gap in the share who gain",
+    "loser_gap": "Gap in the share who lose",
+    "outcome_rate": "Share with the outcome",
+    "outcome_gap": "Gap in the share with the outcome",
+    "observed": "Observed",
+    **{kind: heading(kind) for kind in (*MODEL_KINDS, "interaction_logit")},
+    **{kind + REFITTED: f"{heading(kind)}, over many fits" for kind in MODEL_KINDS},
+}
 Row = dict[str, Any]
 
 
@@ -78,6 +108,15 @@ def _metric_rows(card: Scorecard, model: str, caveats: Iterable[Caveat], prefix:
     ]
 
 
+def _shares(row: Mapping[Any, Any]) -> dict[str, Estimate]:
+    """From a row of `winner_table`."""
+    loans = row["n"]
+    winners = round(row["estimate"] * loans)
+    losers = round(row["loser_share"] * loans)
+    counts = {"winner": winners, "loser": losers, "unchanged": loans - winners - losers}
+    return {name: Estimate.share(count, loans) for name, count in counts.items()}
+
+
 def _winner_rows(
     predictions: Predictions, pair: tuple[str, str], caveats: tuple[Caveat, ...], mode: Mode
 ) -> list[Row]:
@@ -85,18 +124,22 @@ def _winner_rows(
     baseline, model = pair
     caveats += (IN_SAMPLE,) if mode == "published" and model not in predictions.scores else ()
     caveats += (RANKS_ONLY,) if changed.by_rank else ()
-    table = winner_table(changed, predictions.groups).to_dict("records")
-    reference = next((row for row in table if row["group"] == predictions.groups.reference), None)
+    table = {
+        row["group"] if isinstance(row["group"], str) else None: row
+        for row in winner_table(changed, predictions.groups).to_dict("records")
+    }
+    shares = {group: _shares(row) for group, row in table.items()}
+    reference = shares.get(predictions.groups.reference)
     rows = []
-    for row in table:
-        found = {
-            "winner_share": estimate_of(row),
-            "risk_change_sd": Estimate(row["sd_change"], np.nan, np.nan, np.nan),
-        }
-        if reference is not None and row["group"] in predictions.groups.others:
-            found["winner_gap"] = estimate_of(reference).minus(estimate_of(row))
+    for group, row in table.items():
+        found = {f"{name}_share": share for name, share in shares[group].items()}
+        found["risk_change_sd"] = Estimate(row["sd_change"])
+        if reference is not None and group in predictions.groups.others:
+            found |= {
+                f"{name}_gap": reference[name].minus(shares[group][name]) for name in ("winner", "loser")
+            }
         rows += [
-            _row(name, model, value, row["n"], caveats, row["group"], baseline=baseline)
+            _row(name, model, value, row["n"], caveats, group, baseline=baseline)
             for name, value in found.items()
         ]
     for group, count in changed.group.value_counts(sort=False).items():
@@ -105,8 +148,62 @@ def _winner_rows(
     return rows
 
 
-def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd.DataFrame:
-    """The headline: accuracy, the gain over the baseline, and winners by group."""
+def _repeated_rows(predictions: Predictions, repeated: RepeatedFits) -> list[Row]:
+    pair = repeated.pair
+    table = repeated.table
+    has_skill = bool((table.loc[table["estimand"] == "auc", "lower"] > 0.5).any())
+    has_gain = bool((table.loc[table["estimand"] == "auc_gain", "lower"] > 0).any())
+    counted = predictions.loans["outcome"] if repeated.is_cross_fitted else predictions.test_outcome
+    on_accuracy = (*predictions.caveats_of(*pair), *few_outcomes_caveat(int(counted.sum()), len(counted)))
+    on_winners = caveats_given_accuracy(predictions, pair, has_skill, has_gain)
+    rows = []
+    for row in table[table["n"] > 0].to_dict("records"):
+        estimand = row["estimand"]
+        value = estimate_of(row) if row["n"] >= SMALLEST_SHOWN else NO_ESTIMATE
+        caveats = on_accuracy if estimand.startswith("auc") else on_winners
+        caveats = caveats if np.isfinite(value.estimate) else ()
+        more = {} if estimand == "auc" else {"baseline": pair[0]}
+        made = _row(estimand, row["model"] + REFITTED, value, row["n"], caveats, row["group"], **more)
+        rows.append(made | {"p_value": row["p_value"]})
+    return rows
+
+
+def _outcome_rows(predictions: Predictions) -> list[Row]:
+    outcome = predictions.loans["outcome"]
+    groups = predictions.groups
+    parts = [*outcome.groupby(predictions.loans["group"], observed=True), (None, outcome)]
+    sizes = {group: len(own) for group, own in parts if len(own) >= SMALLEST_SHOWN}
+    rates = {group: Estimate.share(int(own.sum()), len(own)) for group, own in parts if group in sizes}
+    rows = [
+        _row("outcome_rate", "observed", rate, sizes[group], group=group) for group, rate in rates.items()
+    ]
+    for group in groups.others:
+        if group in rates and groups.reference in rates:
+            gap = rates[groups.reference].minus(rates[group])
+            rows.append(_row("outcome_gap", "observed", gap, sizes[group], group=group))
+    return rows
+
+
+def without_small_groups(rows: pd.DataFrame, options: MortgageOptions, reference: str) -> pd.DataFrame:
+    """Hides the rows of groups under `smallest_cell`, and a model's gaps if the reference group is one."""
+    is_small = rows["group"].notna() & (rows["n"] < options.smallest_cell)
+    lacks_reference = rows["model"].isin(rows.loc[is_small & (rows["group"] == reference), "model"])
+    is_relative = rows["estimand"].str.endswith(("_gap", "_gap_change", "_ratio"))
+    return without_small_estimates(rows, is_small | (lacks_reference & is_relative), options)
+
+
+def comparison_rows(
+    predictions: Predictions,
+    card: Scorecard,
+    options: MortgageOptions,
+    repeated: RepeatedFits | None = None,
+    mode: Mode | None = None,
+) -> pd.DataFrame:
+    """The headline: accuracy, the gain over the baseline, and winners and losers by group.
+
+    `mode` says which loans are counted, where that is not the study's own mode.
+    """
+    mode = mode or options.mode
     rows = [row for model in card.models for row in _metric_rows(card, model, predictions.caveats_of(model))]
     for pair in predictions.pairs:
         for metric in METRICS:
@@ -122,31 +219,34 @@ def comparison_rows(predictions: Predictions, card: Scorecard, mode: Mode) -> pd
                     )
                 )
         rows += _winner_rows(predictions, pair, comparison_caveats(predictions, card, pair), mode)
-    outcome = predictions.loans["outcome"]
-    for group, own in [*outcome.groupby(predictions.loans["group"], observed=True), (None, outcome)]:
-        if len(own) >= SMALLEST_SHOWN:
-            rows.append(
-                _row(
-                    "outcome_rate",
-                    "observed",
-                    Estimate.share(int(own.sum()), len(own)),
-                    len(own),
-                    group=group,
-                )
-            )
-    return _judged(pd.DataFrame(rows), predictions.pairs)
+    rows += _repeated_rows(predictions, repeated) if repeated else []
+    table = pd.DataFrame(rows + _outcome_rows(predictions))
+    table = without_small_groups(table, options, predictions.groups.reference)
+    return _judged(table, predictions, repeated, options.mode)
 
 
-def _judged(rows: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> pd.DataFrame:
-    """The first challenger of each baseline carries the verdicts."""
+def _judged(
+    rows: pd.DataFrame, predictions: Predictions, repeated: RepeatedFits | None, mode: Mode
+) -> pd.DataFrame:
+    """The first challenger of each baseline carries the verdicts: over many fits, if it was fitted here."""
     challengers: dict[str, str] = {}
-    for baseline, challenger in pairs:
+    for baseline, challenger in predictions.pairs:
         challengers.setdefault(baseline, challenger)
     if not challengers:
         return rows.assign(verdict=None)
+    if repeated:
+        challengers[repeated.pair[0]] += REFITTED
     is_leading = rows["model"] == rows["baseline"].map(challengers)
-    is_headline = is_leading & rows["estimand"].isin(["auc_gain", "winner_gap"])
-    return with_verdicts(rows, is_headline, ["estimand", "baseline"])
+    is_unchanged = (rows["estimand"] == "unchanged_share") & rows["group"].isna()
+    with_unchanged = rows.loc[is_unchanged & (rows["estimate"] >= MANY_UNCHANGED), "model"]
+    is_loser_gap = (rows["estimand"] == "loser_gap") & rows["model"].isin(with_unchanged)
+    is_asked = rows["estimand"].isin(["auc_gain", "winner_gap"]) | is_loser_gap
+    if mode == "corrected":
+        is_one_fit = rows["model"].isin(set(predictions.risks) - set(predictions.scores))
+        rows = with_caveats(rows, ONE_SPLIT, where=is_asked & is_one_fit & ~is_leading)
+        rows = with_caveats(rows, ONE_SPLIT.withholding(), where=is_asked & is_one_fit & is_leading)
+    p_values = rows.pop("p_value") if repeated else None
+    return with_verdicts(rows, is_leading & is_asked, ["estimand", "baseline"], p_values)
 
 
 def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:

@@ -1,15 +1,15 @@
 """The results in sentences."""
 
-import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
-from discrim_assets.mortgage_credit.models.fitting import title
+from discrim_assets.mortgage_credit.models.fitting import REFITTED, title
 from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_caveat
-from discrim_assets.mortgage_credit.models.metrics import Scorecard
 from discrim_assets.mortgage_credit.models.predictions import Predictions
-from discrim_assets.mortgage_credit.models.refits import Refits
-from discrim_assets.mortgage_credit.results.estimates import estimate_of
+from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
+from discrim_assets.mortgage_credit.models.support import USE_LENDING_DECISIONS
+from discrim_assets.mortgage_credit.results.estimates import ONE_SPLIT, estimate_of
+from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
 from discrim_assets.platform.answers import Answer, Question, answer
 from discrim_assets.platform.caveats import Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
@@ -19,42 +19,75 @@ from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.verdicts import SIGNS, headline_rows
 from discrim_assets.stats.estimate import Estimate
 
-MOST_GROUPS = 6
+MOST_DESCRIBED = 3  # gaps whose figures one finding gives
 _ACCURACY = Question(
     "Accuracy",
     "Does the new model rank risk better?",
     "better",
     "worse",
-    "The test loans may not resemble those that the model would score.",
+    "The loans tested may not resemble those that the model would score.",
     "amount",
     "AUC",
 )
 _WINNERS = Question(
     "Who gains",
-    "Do some groups gain less often from the new model?",
+    "Are some groups less often rated safer by the new model?",
     "gains less often",
     "gains more often",
     "A gap describes who gains; it does not show intent.",
 )
+_LOSERS = Question(
+    "Who loses",
+    "Are some groups more often rated riskier by the new model?",
+    "loses less often",
+    "loses more often",
+    "A gap describes who loses; it does not show intent.",
+)
+_MOVES = {"winner": (_WINNERS, "safer", "lowers"), "loser": (_LOSERS, "riskier", "raises")}
 
 
 def _limits(value: Estimate, scale: float = 100, digits: int = 1, unit: str = "") -> str:
     return interval(value.lower, value.upper, scale, digits, unit)
 
 
-def accuracy_findings(predictions: Predictions, card: Scorecard, estimates: pd.DataFrame) -> list[Finding]:
-    assumes = "The test loans resemble those the model would score. An AUC of 0.5 is chance and 1 is perfect."
-    found = []
-    for model in () if predictions.pairs else card.models:
-        area = card.level(model, "auc")
-        text = (
-            f"On {card.loans:,} test loans the {title(model)} has an AUC of {area.estimate:.3f} "
-            f"({_limits(area, 1, 3)})."
+def _value(estimates: pd.DataFrame, estimand: str, model: str, group: str | None = None) -> float:
+    is_group = estimates["group"].isna() if group is None else estimates["group"] == group
+    is_wanted = (estimates["estimand"] == estimand) & (estimates["model"] == model) & is_group
+    return float(estimates.loc[is_wanted, "estimate"].mean())
+
+
+def _basis(model: str, repeated: RepeatedFits | None) -> str:
+    """What a comparison's figures and intervals stand for."""
+    if repeated is None or not model.endswith(REFITTED):
+        return "The intervals are for these two models as they stand."
+    if repeated.is_cross_fitted:
+        return (
+            f"The figures are averages over {repeated.fits} fits of both models, each judged on loans that "
+            "it did not see. They describe the two kinds of model on this much data, not one fitted pair."
         )
-        found.append(Finding(text, assumes, (*predictions.caveats_of(model), *card.caveats)))
-    for row in headline_rows(estimates, "auc_gain"):
-        old = row["baseline"]
+    return (
+        f"The figures are for the study's own test loans. The intervals add the noise seen in "
+        f"{repeated.fits} fits of both models on halves of the other loans."
+    )
+
+
+def accuracy_findings(estimates: pd.DataFrame, repeated: RepeatedFits | None) -> list[Finding]:
+    """Whether each challenger is more accurate; or, with nothing to compare, how accurate one model is."""
+    scale = (
+        "The AUC is how often a bad loan is rated riskier than a good one: 0.5 is chance and 1 is perfect."
+    )
+    areas = estimates[estimates["estimand"] == "auc"].set_index("model")
+    gains = headline_rows(estimates, "auc_gain")
+    found = []
+    for model, area in () if gains else areas.iterrows():
+        text = (
+            f"On {area['n']:,} test loans the {title(str(model))} has an AUC of {area['estimate']:.3f} "
+            f"({_limits(estimate_of(area), 1, 3)})."
+        )
+        found.append(Finding(text, scale, area["caveats"]))
+    for row in gains:
         new = row["model"]
+        old = row["baseline"] + (REFITTED if repeated and new.endswith(REFITTED) else "")
         gain = answer(
             _ACCURACY,
             row,
@@ -63,90 +96,118 @@ def accuracy_findings(predictions: Predictions, card: Scorecard, estimates: pd.D
             negative=f"the {title(new)} ranks risk worse than the {title(old)}",
             whether=f"the {title(new)} ranks risk better or worse than the {title(old)}",
         )
-        before, after = (card.level(model, "auc").estimate for model in (old, new))
+        pair = areas.loc[[old, new]]
+        before, after = pair["estimate"]
         text = (
-            f"{gain.sentence} On {card.loans:,} test loans its AUC is {after:.3f} against {before:.3f}, a "
+            f"{gain.sentence} On {gain.n:,} loans its AUC is {after:.3f} against {before:.3f}, a "
             f"difference of {gain.estimate:+.3f} ({interval(gain.lower, gain.upper, 1, 3)})."
         )
-        if not (card.beats_chance(old) or card.beats_chance(new)):
+        if not (pair["lower"] > 0.5).any():
             text += " Neither is shown to predict better than chance."
-        found.append(Finding(text, assumes, gain.caveats, (gain,)))
+        found.append(Finding(text, f"{scale} {_basis(new, repeated)}", gain.caveats, (gain,)))
     return found
 
 
-def _refit_caveat(refits: Refits | None, group: str, gap: Estimate) -> tuple[Caveat, ...]:
-    if refits is None or not gap.sign:
-        return ()
-    draws = refits.draws
-    gaps = draws.loc[(draws["quantity"] == "winner_gap") & (draws["group"] == group), "value"]
-    if (reversed_in := int((np.sign(gaps) != gap.sign).sum())) <= 0.025 * len(gaps):
-        return ()
-    return (
-        Caveat(
-            "refits_disagree",
-            f"The gap vanishes or reverses in {reversed_in} of {len(gaps)} refits on resampled training "
-            "loans.",
-        ),
+def _rival_caveats(estimates: pd.DataFrame, row: pd.Series) -> tuple[Caveat, ...]:
+    """Other challengers whose gap has the opposite sign to a clear verdict's."""
+    is_same = (estimates[["estimand", "baseline", "group"]] == row[["estimand", "baseline", "group"]]).all(
+        axis=1
     )
-
-
-def _model_caveat(
-    estimates: pd.DataFrame, pair: tuple[str, str], group: str, gap: Estimate
-) -> tuple[Caveat, ...]:
-    is_rival = (estimates["estimand"] == "winner_gap") & (estimates["baseline"] == pair[0])
-    rivals = estimates[is_rival & (estimates["group"] == group)].to_dict("records")
+    rivals = estimates[is_same & (estimates["model"] != row["model"].removesuffix(REFITTED))]
     return tuple(
         Caveat(
             "models_disagree",
-            f"The direction depends on the model: with the {title(row['model'])} the gap is "
-            f"{points(row['estimate'])} points.",
+            f"The direction may depend on the model: with the {title(rival['model'])} the gap for group "
+            f'"{row["group"]}" is {points(rival["estimate"])} points.',
         )
-        for row in rivals
-        if estimate_of(row).sign * gap.sign < 0
+        for rival in rivals.to_dict("records")
+        if estimate_of(rival).sign * SIGNS[row["verdict"]] < 0
     )
 
 
-def _winner_answer(row: pd.Series, reference: str) -> Answer:
-    group = f'group "{row["group"]}"'
+def _move_answer(row: pd.Series, move: str, reference: str) -> Answer:
+    question, rated, _ = _MOVES[move]
+    opening = f'the {title(row["model"])} rates borrowers in group "{row["group"]}" {rated} than before'
+    others = f'often than those in group "{reference}"'
     return answer(
-        _WINNERS,
+        question,
         row,
         row["group"],
-        positive=f'{group} gains less often than group "{reference}"',
-        negative=f'{group} gains more often than group "{reference}"',
-        whether=f'{group} gains more or less often than group "{reference}"',
+        positive=f"{opening} less {others}",
+        negative=f"{opening} more {others}",
+        whether=f"{opening} more or less {others}",
     )
 
 
-def winner_findings(
-    estimates: pd.DataFrame, pair: tuple[str, str], reference: str, refits: Refits | None
+def move_finding(
+    estimates: pd.DataFrame,
+    rows: list[pd.Series],
+    move: str,
+    reference: str,
+    risk: str = "predicted risk",
+    repeated: RepeatedFits | None = None,
+) -> Finding:
+    """Who wins, or who loses, in one comparison. `rows` are its gaps; the clear ones are described first."""
+    question, _, verb = _MOVES[move]
+    model = rows[0]["model"]
+    estimand = f"{move}_share"
+    everyone = _value(estimates, estimand, model)
+    opening = f"Moving from the {title(rows[0]['baseline'])} to the {title(model)} {verb} the {risk} of"
+    sentences = [f"{opening} {percent(everyone) if everyone else 'none'} of the borrowers."]
+    if (unchanged := _value(estimates, "unchanged_share", model)) >= 0.0005:
+        sentences.append(f"For {percent(unchanged)} it does not change.")
+    shown = [row for row in rows if everyone and pd.notna(row["estimate"])]
+    shown.sort(key=lambda row: not SIGNS[row["verdict"]])
+    if shown:
+        share = percent(_value(estimates, estimand, model, reference))
+        sentences.append(f'It {verb} it for {share} in group "{reference}".')
+    for row in shown[:MOST_DESCRIBED]:
+        share = percent(_value(estimates, estimand, model, row["group"]))
+        clarity = "a clear gap" if SIGNS[row["verdict"]] else "an unsettled gap"
+        sentences.append(
+            f'In group "{row["group"]}" the share is {share}, {clarity} of {points(row["estimate"])} points '
+            f"({_limits(estimate_of(row))})."
+        )
+    if rest := shown[MOST_DESCRIBED:]:
+        clear = listed([f'"{row["group"]}"' for row in rest if SIGNS[row["verdict"]]], len(rest)) or "none"
+        sentences.append(
+            f"The estimates cover {len(rest)} more of the groups. The gap is clear for: {clear}."
+        )
+    answers = tuple(_move_answer(row, move, reference) for row in rows)
+    caveats = gather_caveats(
+        *(one.caveats for one in answers),
+        *(_rival_caveats(estimates, row) for row in rows),
+        ONE_SPLIT if model in MODEL_KINDS else None,
+    )
+    assumes = f'A gap is the share in group "{reference}" less the group\'s own. {_basis(model, repeated)}'
+    return Finding(" ".join(sentences), f"{assumes} {question.limit}", caveats, answers)
+
+
+def move_findings(
+    estimates: pd.DataFrame, reference: str, risk: str, repeated: RepeatedFits | None
 ) -> list[Finding]:
-    own = estimates[estimates["model"] == pair[1]]
-    shares = own[own["estimand"] == "winner_share"].set_index("group")["estimate"]
-    rows = headline_rows(own, "winner_gap")
-    assumes = f"The interval is for these two models as they stand. {_WINNERS.limit}"
+    """Winners, then losers, for each comparison. Losers lead where nobody wins."""
     found = []
-    for row in rows[:MOST_GROUPS]:
-        group = row["group"]
-        gap = estimate_of(row)
-        winners = _winner_answer(row, reference)
-        text = (
-            f"Moving from the {title(pair[0])} to the {title(pair[1])} lowers the predicted risk of "
-            f'{percent(shares[reference])} of borrowers in group "{reference}" and {percent(shares[group])} '
-            f'in group "{group}": a gap of {points(gap.estimate)} points ({_limits(gap)}). '
-            f"{winners.sentence}"
-        )
-        caveats = (
-            *winners.caveats,
-            *_refit_caveat(refits, group, gap),
-            *_model_caveat(estimates, pair, group, gap),
-        )
-        found.append(Finding(text, assumes, caveats, (winners,)))
-    if rest := tuple(_winner_answer(row, reference) for row in rows[MOST_GROUPS:]):
-        clear = listed(f'"{one.subject}"' for one in rest if SIGNS[one.verdict]) or "none"
-        text = f"The estimates cover {len(rest)} more of the groups. It is clear for: {clear}."
-        found.append(Finding(text, assumes, gather_caveats(*(one.caveats for one in rest)), rest))
+    for model in estimates.loc[estimates["verdict"].notna(), "model"].unique():
+        own = estimates[estimates["model"] == model]
+        has_winners = _value(own, "winner_share", model) > 0
+        for move in ("winner", "loser") if has_winners else ("loser", "winner"):
+            if rows := headline_rows(own, f"{move}_gap"):
+                found.append(move_finding(estimates, rows, move, reference, risk, repeated))
     return found
+
+
+def decision_finding(estimates: pd.DataFrame, reference: str) -> Finding:
+    """For an outcome that is the lender's own decision: its raw rates, and where to take the question."""
+    rates = estimates[estimates["estimand"] == "outcome_rate"].dropna(subset=["group", "estimate"])
+    rates = rates.sort_values("n", ascending=False, kind="stable")
+    shown = rates[(rates["group"] == reference) | (rates["n"].rank(ascending=False) <= MOST_DESCRIBED)]
+    shares = [f'{percent(row["estimate"])} in group "{row["group"]}"' for row in shown.to_dict("records")]
+    return Finding(
+        "The outcome seems to be a denial, so the models predict the lender's decisions and not defaults. "
+        f"Before any allowance for applicants' finances, its rate is {listed(shares)}. "
+        f"{USE_LENDING_DECISIONS}"
+    )
 
 
 def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
@@ -175,64 +236,56 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
     return Finding(text, assumes, found.caveats)
 
 
-def _relative_change(outcomes: Outcomes, group: str, reference: str) -> str | None:
-    """Null unless the group's acceptance or rate clearly changes by more or less than the reference's."""
+def _relative_change(outcomes: Outcomes, group: str, reference: str) -> str:
     accepted, spread = (gap_change(outcomes, m, group, reference) for m in ("acceptance_rate", "mean_spread"))
-    has_spread = np.isfinite(spread.lower) and not spread_caveat(outcomes, "mean_spread", group, reference)
-    if not (accepted.sign or (has_spread and spread.sign)):
-        return None
-    rate = (
-        f" and the mean rate of those accepted by {points(spread.estimate)} basis points ({_limits(spread)})"
-    )
+    has_spread = pd.notna(spread.lower) and not spread_caveat(outcomes, "mean_spread", group, reference)
+    rate = f" and the mean rate of those accepted by {points(spread.estimate)} basis points"
     return (
         f'Relative to group "{reference}", acceptance in group "{group}" changes by '
-        f"{points(accepted.estimate)} points ({_limits(accepted)}){rate if has_spread else ''}."
+        f"{points(accepted.estimate)} points{rate if has_spread else ''}."
     )
 
 
 def equilibrium_finding(outcomes: Outcomes, pair: tuple[str, str], reference: str) -> Finding:
+    """The modelled market. It rests on one fit of each model, so groups are described and not judged."""
     assumes = (
         "Lenders compete to zero profit with the stated costs and losses, borrowers do not react, and only "
-        "loans that were made are seen. This is a model's prediction, not an observed change, and the "
-        "intervals are for these two models as they stand. Only groups with a clear relative change are "
-        "named."
+        "loans that were made are seen. This is a model's prediction, not an observed change."
     )
     before, after = (outcomes.draws(model, "acceptance_rate")[0] for model in outcomes.models[:2])
     overall = change(outcomes, "acceptance_rate", None)
     sentences = [
         f"In a modelled competitive market for {outcomes.description}, lenders accept {percent(before)} of "
         f"borrowers with the {title(pair[0])} and {percent(after)} with the {title(pair[1])}: a change of "
-        f"{points(overall.estimate)} points ({_limits(overall)})."
+        f"{points(overall.estimate)} points."
     ]
-    others = [group for group in outcomes.groups if group != reference and reference in outcomes.groups]
-    others.sort(key=outcomes.applicants, reverse=True)
-    clear = {group: text for group in others if (text := _relative_change(outcomes, group, reference))}
-    sentences += list(clear.values())[:MOST_GROUPS]
-    if rest := [f'"{group}"' for group in clear][MOST_GROUPS:]:
-        sentences.append(f"The estimates table has the clear changes of {listed(rest)} too.")
-    if others and not clear:
-        sentences.append(
-            f'No group\'s change clearly differs from that of group "{reference}", which does not rule one '
-            "out."
-        )
+    if others := [group for group in outcomes.groups if group != reference and reference in outcomes.groups]:
+        gaps = {group: gap_change(outcomes, "acceptance_rate", group, reference) for group in others}
+        starkest = max(others, key=lambda group: abs(gaps[group].estimate) / gaps[group].std_error)
+        sentences.append(_relative_change(outcomes, starkest, reference))
+        sentences += ["No other group stands out more."] if len(others) > 1 else []
+        sentences.append("Refitting the models could reverse such a difference, so it carries no verdict.")
     return Finding(" ".join(sentences), assumes, outcomes.caveats)
 
 
 def write_findings(
     predictions: Predictions,
-    card: Scorecard,
     estimates: pd.DataFrame,
-    refits: Refits | None,
-    found: Decomposition | None,
+    repeated: RepeatedFits | None,
+    decomposition: Decomposition | None,
     outcomes: Outcomes | NotApplicable,
-    mode: Mode,
+    options: MortgageOptions,
+    is_decision: bool,
 ) -> tuple[Finding, ...]:
+    """Every finding, with who gains first."""
     reference = predictions.groups.reference
-    written = accuracy_findings(predictions, card, estimates)
-    for pair in predictions.pairs:
-        written += winner_findings(estimates, pair, reference, refits if pair == predictions.pair else None)
-    if found is not None:
-        written.append(decomposition_finding(found, mode))
+    outcome = options.outcome_name or ("denial" if is_decision else None)
+    risk = f"predicted {outcome} risk" if outcome else "predicted risk"
+    written = [*move_findings(estimates, reference, risk, repeated), *accuracy_findings(estimates, repeated)]
+    if is_decision:
+        written.append(decision_finding(estimates, reference))
+    if decomposition is not None:
+        written.append(decomposition_finding(decomposition, options.mode))
     if isinstance(outcomes, Outcomes):
         written.append(equilibrium_finding(outcomes, predictions.pair, reference))
     elif predictions.pairs and predictions.pair[0] not in predictions.scores:

@@ -1,6 +1,7 @@
-"""The comparison's estimates in each subsample and variant: the columns of Table V."""
+"""The comparison's estimates in each subsample and variant: the columns of Table 5."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from discrim_assets.mortgage_credit.models.refits import (
     counting_mode,
     refit_subsample,
 )
+from discrim_assets.mortgage_credit.models.repeated import RepeatedFits, repeat_comparison
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.results.estimates import comparison_rows
 from discrim_assets.mortgage_credit.study import MortgageOptions
@@ -27,7 +29,7 @@ from discrim_assets.platform.studies.subsample import Subsample
 
 @dataclass(frozen=True)
 class Variant:
-    """One column of Table V."""
+    """One column of Table 5."""
 
     description: str
     estimates: pd.DataFrame
@@ -45,8 +47,12 @@ def compare_in_subsample(
     screening: Screening,
     swapped: Mapping[str, Sequence[Fitted | NotApplicable]],
     options: MortgageOptions,
+    whole_repeated: RepeatedFits | None = None,
 ) -> Variant:
-    """`swapped` holds the fits that a variant puts in place of the baseline and, if two, the challenger."""
+    """`swapped` holds the fits that a variant puts in place of the baseline and, if two, the challenger.
+
+    The study's own subsamples are refitted as often as the headline. Built-in variants are fitted once.
+    """
     description = subsample.description
     if subsample.kind in swapped:
         old = whole.pair
@@ -71,12 +77,16 @@ def compare_in_subsample(
         description = f"Without {key_features(sample, screening, options.key_features)[0].name}"
     elif subsample.kind == "reference_only":
         description = f'Group "{sample.groups.reference}" only'
+    repeated = whole_repeated if subsample.kind == "baseline" else None
+    if subsample.kind == "filter":
+        with suppress(NotApplicable):
+            repeated = repeat_comparison(sample, predictions, options, kept)
     scorecard = evaluate(predictions, options)
     part = predictions.loans["part"]
     first = predictions.pairs[0] if predictions.pairs else None
     return Variant(
         description,
-        comparison_rows(predictions, scorecard, counting_mode(subsample, options)),
+        comparison_rows(predictions, scorecard, options, repeated, counting_mode(subsample, options)),
         first,
         int((part == TRAIN).sum()),
         int((part == TEST).sum()),
