@@ -9,7 +9,10 @@ from discrim_assets.mortgage_credit.simulate.population import draw_loans
 from discrim_assets.mortgage_credit.study import Dials, SplitSettings
 from tests.studies import build_study
 
-QUICK = "bootstrap_draws = 60\nrefit_draws = 0\nforest = {trees = 10, min_leaf = 10}\nboosting.trees = 10\n"
+QUICK = (
+    "bootstrap_draws = 60\nrefit_draws = 0\nsplit_repeats = 3\n"
+    "forest = {trees = 10, min_leaf = 10}\nboosting.trees = 10\n"
+)
 
 
 def loan_book(rows=1500, seed=0):

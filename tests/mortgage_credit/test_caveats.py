@@ -31,7 +31,9 @@ LOGITS = 'models = ["logit", "nonlinear_logit"]\n'
     ],
 )
 def test_a_caveat_about_the_data_reaches_the_winners(tmp_path, loans, caveat):
-    assert caveat in build(tmp_path, loans, options=LOGITS).estimate("winner_gap", group="B")["caveat"]
+    built = build(tmp_path, loans, options=LOGITS)
+    for model in ("nonlinear_logit", "nonlinear_logit_refitted"):
+        assert caveat in built.estimate("winner_gap", group="B", model=model)["caveat"]
 
 
 @pytest.mark.parametrize("digits", [-2, -1, 0])
@@ -103,7 +105,7 @@ def test_a_small_group_in_which_no_decision_changes_is_not_shown_to_fall_behind(
     assert (change["estimate"], change["upper"]) == pytest.approx((0, 1.959964 * np.sqrt(0.2 / 10)))
     assert rows.loc["acceptance_rate_gap_change", "estimate"] == pytest.approx(0.05)
     assert "Under 50 borrowers are accepted in b" in rows.loc["mean_spread_gap_change", "caveats"][0]
-    assert "No group's change clearly differs" in equilibrium_finding(outcomes, PAIR, "a").text
+    assert "carries no verdict" in equilibrium_finding(outcomes, PAIR, "a").text
 
 
 def test_a_group_that_is_shut_out_is_named_wherever_it_sorts():

@@ -20,6 +20,7 @@ features = ["pirat", "hirat", "lvrat", "chist", "mhist", "phist", "unemp", "self
             "condomin", "single", "hschool"]
 [options]
 refit_draws = 2
+split_repeats = 3
 forest.trees = 50
 """
 BONDORA = """
@@ -40,6 +41,7 @@ features = ["age", "amount", "term_months", "log_income", "log_liabilities", "de
 [options]
 bootstrap_draws = 100
 refit_draws = 0
+split_repeats = 3
 forest.trees = 25
 [options.equilibrium]
 loss_given_default = 0.3

@@ -181,7 +181,8 @@ def offers(
 @assets.model("equilibrium/outcomes")
 def outcomes(study: MortgageStudy, offers: Offers) -> Outcomes:
     """Acceptance and spreads by group, and on each resample of the borrowers."""
-    return summarise_offers(offers, study.options.bootstrap_draws, study.options.seed)
+    options = study.options
+    return summarise_offers(offers, options.bootstrap_draws, options.seed, options.smallest_cell)
 
 
 @assets.model("equilibrium/other_mode")
@@ -196,7 +197,8 @@ def other_outcomes(
     """The study's equilibrium again, for the borrowers whom the other mode prices."""
     options = study.options
     fits = (baseline_with_rate, challenger_with_rate)
-    return summarise_offers(make_offers(sample, market, fits, options, other_mode(options)), 0, options.seed)
+    offers = make_offers(sample, market, fits, options, other_mode(options))
+    return summarise_offers(offers, 0, options.seed, options.smallest_cell)
 
 
 @assets.estimates("equilibrium/estimates")

@@ -10,8 +10,10 @@ from discrim_assets.mortgage_credit.data.sample import PARTS, TELLING_ABSENCE, C
 from discrim_assets.mortgage_credit.study import LOAN_ROLES, MODEL_KINDS, MortgageStudy
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.raw import column_label, read_roles
-from discrim_assets.platform.reading import Records, SourceTable
+from discrim_assets.platform.reading import Records, SourceTable, select_roles
+from discrim_assets.stats.estimate import Estimate
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
 _MONTH = re.compile(r"(\d{4})[-/m](0?[1-9]|1[0-2])", re.I)
@@ -99,6 +101,32 @@ def _is_decision(db: Database, study: MortgageStudy, records: Records) -> bool:
     return excess is not None and excess > TELLING_ABSENCE
 
 
+def _unscored_warnings(study: MortgageStudy, source: SourceTable, records: Records) -> list[str]:
+    """Dropping loans without a score selects on the outcome, if those loans end differently."""
+    if not records.has("scores") or records.attrition.remaining == records.attrition.rows_read:
+        return []
+    roles = [replace(role, missing="keep") if role.name == "scores" else role for role in LOAN_ROLES]
+    columns = {role: study.columns[role] for role in ("outcome", "group", "scores") if role in study.columns}
+    recode = {role: labels for role, labels in study.recode.items() if role in ("outcome", "group")}
+    everyone = select_roles(source, roles, columns, study.read_options, recode, study.filter)
+    scores = everyone.columns_of("scores")
+    loans = everyone.rows.frame(["outcome", *scores])
+    is_unscored = loans[scores].isna().any(axis=1)
+    if not is_unscored.any() or is_unscored.all():
+        return []
+    dropped, kept = (
+        Estimate.share(int(loans["outcome"][rows].sum()), int(rows.sum()))
+        for rows in (is_unscored, ~is_unscored)
+    )
+    if not dropped.minus(kept).sign or is_unscored.sum() < study.options.smallest_cell:
+        return []
+    return [
+        f"{is_unscored.sum():,} loans lack a score and are left out. {percent(dropped.estimate)} of them "
+        f"have the outcome, against {percent(kept.estimate)} of the rest, so the scores are compared on a "
+        "selected sample."
+    ]
+
+
 def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
     records, places = _read(study, source)
     features = _features(records)
@@ -113,7 +141,7 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
             f'[columns] scores: "{min(clash)}" is also a fitted model\'s name. Rename the column.'
         )
     notes = list(source.notes)
-    warnings = list(records.warnings)
+    warnings = [*records.warnings, *_unscored_warnings(study, source, records)]
     computed = {"rate_period": "0"}
     ordered = None not in places.values()
     times = pa.array(list(places.values()) if ordered else [None] * len(places), pa.float64())

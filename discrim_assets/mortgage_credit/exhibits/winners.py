@@ -114,7 +114,9 @@ def winners_table(predictions: Predictions, estimates: pd.DataFrame) -> Table:
     formats = {"loans": ",.0f", "SD of change (points)": ".2f"}
     leading = rows["model"].isin(estimates.loc[estimates["verdict"].notna(), "model"])
     caveats = gather_caveats(*caveats_by_row(rows[leading]))
-    return Table(pd.DataFrame(records), formats, pd.DataFrame(lines), (INTERVALS,), caveats)
+    return Table(
+        pd.DataFrame(records), formats, pd.DataFrame(lines), ("Brackets hold 95% intervals.",), caveats
+    )
 
 
 def _comparison_heading(baseline: str, model: str, predictions: Predictions) -> str:

@@ -78,7 +78,8 @@ def assess_groups(predictions: Predictions, options: MortgageOptions) -> Fairnes
     risks = {name: risk[is_test] for name, risk in predictions.risks.items()}
     labels = predictions.loans["group"][is_test]
     members = {group: np.flatnonzero(labels == group) for group in predictions.groups.all}
-    members = {group: rows for group, rows in members.items() if len(rows) >= SMALLEST_SHOWN}
+    fewest = max(options.smallest_cell, SMALLEST_SHOWN)
+    members = {group: rows for group, rows in members.items() if len(rows) >= fewest}
     areas = []
     gaps = []
     for group, rows in members.items():

@@ -194,7 +194,7 @@ def cross_group_sd(values: np.ndarray, applicants: np.ndarray) -> np.ndarray:
     return np.sqrt((weights * (values - mean) ** 2).sum(axis=-1) / (total[..., 0] - 1))
 
 
-def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
+def summarise_offers(offers: Offers, draws: int, seed: int, smallest_cell: int = SMALLEST_SHOWN) -> Outcomes:
     """Borrowers are resampled, the same ones under every model."""
     order = np.argsort(offers.group.cat.codes.to_numpy(), kind="stable")
     sizes = offers.group.value_counts(sort=False)
@@ -215,7 +215,8 @@ def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
         disparities = [
             cross_group_sd(measure[..., :-1], applicants[..., :-1])[..., None] for measure in (rate, mean)
         ]
-    is_few = accepted[0] < SMALLEST_SHOWN
+    fewest = max(smallest_cell, SMALLEST_SHOWN)
+    is_few = accepted[0] < fewest
     values = np.concatenate(
         [rate, np.where(is_few, np.nan, mean), np.where(is_few, np.nan, sd), *disparities], axis=-1
     )
@@ -227,7 +228,7 @@ def summarise_offers(offers: Offers, draws: int, seed: int) -> Outcomes:
         ],
         columns=["measure", "group", "n"],
     )
-    is_shown = (cells["n"] >= SMALLEST_SHOWN).to_numpy()
+    is_shown = (cells["n"] >= fewest).to_numpy()
     before, after = np.isfinite(spreads[:2])
     moves = np.add.reduceat(np.array([after & ~before, before & ~after], dtype=int), starts, axis=-1)
     moves = np.column_stack([moves, moves.sum(axis=1)]).T.tolist()

@@ -1,5 +1,7 @@
 """The results in sentences."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
@@ -20,6 +22,7 @@ from discrim_assets.platform.verdicts import SIGNS, headline_rows
 from discrim_assets.stats.estimate import Estimate
 
 MOST_DESCRIBED = 3  # gaps whose figures one finding gives
+_ROUNDS_TO_NONE = 0.0005
 _ACCURACY = Question(
     "Accuracy",
     "Does the new model rank risk better?",
@@ -48,6 +51,14 @@ _MOVES = {"winner": (_WINNERS, "safer", "lowers"), "loser": (_LOSERS, "riskier",
 
 def _limits(value: Estimate, scale: float = 100, digits: int = 1, unit: str = "") -> str:
     return interval(value.lower, value.upper, scale, digits, unit)
+
+
+def _share_in_words(share: float) -> str:
+    if 0 < share < _ROUNDS_TO_NONE:
+        return "under 0.1%"
+    if 0 < 1 - share < _ROUNDS_TO_NONE:
+        return "over 99.9%"
+    return percent(share) if share else "none"
 
 
 def _value(estimates: pd.DataFrame, estimand: str, model: str, group: str | None = None) -> float:
@@ -148,25 +159,25 @@ def move_finding(
     repeated: RepeatedFits | None = None,
 ) -> Finding:
     """Who wins, or who loses, in one comparison. `rows` are its gaps; the clear ones are described first."""
-    question, _, verb = _MOVES[move]
+    question, rated, verb = _MOVES[move]
     model = rows[0]["model"]
     estimand = f"{move}_share"
     everyone = _value(estimates, estimand, model)
     opening = f"Moving from the {title(rows[0]['baseline'])} to the {title(model)} {verb} the {risk} of"
-    sentences = [f"{opening} {percent(everyone) if everyone else 'none'} of the borrowers."]
-    if (unchanged := _value(estimates, "unchanged_share", model)) >= 0.0005:
-        sentences.append(f"For {percent(unchanged)} it does not change.")
-    shown = [row for row in rows if everyone and pd.notna(row["estimate"])]
+    sentences = [f"{opening} {_share_in_words(everyone)} of the borrowers."]
+    if (unchanged := _value(estimates, "unchanged_share", model)) >= _ROUNDS_TO_NONE:
+        sentences.append(f"For {_share_in_words(unchanged)} it does not change.")
+    shown = [row for row in rows if everyone >= _ROUNDS_TO_NONE and pd.notna(row["estimate"])]
     shown.sort(key=lambda row: not SIGNS[row["verdict"]])
     if shown:
         share = percent(_value(estimates, estimand, model, reference))
         sentences.append(f'It {verb} it for {share} in group "{reference}".')
     for row in shown[:MOST_DESCRIBED]:
         share = percent(_value(estimates, estimand, model, row["group"]))
-        clarity = "a clear gap" if SIGNS[row["verdict"]] else "an unsettled gap"
+        clarity = "a clear" if SIGNS[row["verdict"]] else "an unsettled"
         sentences.append(
-            f'In group "{row["group"]}" the share is {share}, {clarity} of {points(row["estimate"])} points '
-            f"({_limits(estimate_of(row))})."
+            f'In group "{row["group"]}" the share is {share}, {clarity} difference of '
+            f"{-100 * row['estimate'] + 0:+.1f} points ({interval(-row['upper'], -row['lower'], 100, 1)})."
         )
     if rest := shown[MOST_DESCRIBED:]:
         clear = listed([f'"{row["group"]}"' for row in rest if SIGNS[row["verdict"]]], len(rest)) or "none"
@@ -174,13 +185,15 @@ def move_finding(
             f"The estimates cover {len(rest)} more of the groups. The gap is clear for: {clear}."
         )
     answers = tuple(_move_answer(row, move, reference) for row in rows)
+    if everyone == 0:
+        nobody = f"The {title(model)} rates no borrower in the data {rated} than before."
+        answers = tuple(replace(one, sentence=nobody) for one in answers)
     caveats = gather_caveats(
         *(one.caveats for one in answers),
         *(_rival_caveats(estimates, row) for row in rows),
         ONE_SPLIT if model in MODEL_KINDS else None,
     )
-    assumes = f'A gap is the share in group "{reference}" less the group\'s own. {_basis(model, repeated)}'
-    return Finding(" ".join(sentences), f"{assumes} {question.limit}", caveats, answers)
+    return Finding(" ".join(sentences), f"{_basis(model, repeated)} {question.limit}", caveats, answers)
 
 
 def move_findings(
