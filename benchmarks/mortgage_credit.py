@@ -1,6 +1,6 @@
 """The forest, the nonlinear logit and the metric bootstrap beside their peers, and the paper's full size.
 
-Times are CPU seconds. All loans are simulated.
+Times are CPU seconds. All loans are simulated, but for Bondora's in the test of seeds.
 """
 
 import tempfile
@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Measurement, isolated, timed
+from benchmarks.harness import SHARED_DATA, Measurement, isolated, timed
 from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, split_loans
 from discrim_assets.mortgage_credit.models.logits import fit_logit_model
 from discrim_assets.mortgage_credit.models.metrics import auc, resamples, score_models
+from discrim_assets.mortgage_credit.models.repeated import repeat_comparison
 from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
 from discrim_assets.mortgage_credit.simulate.population import draw_loans
@@ -32,6 +33,24 @@ STUDY = """
 method = "mortgage_credit"
 data.layout = "raw_pull"
 simulation = {{ loans = {loans}, format = "parquet" }}
+"""
+BONDORA = SHARED_DATA / "mortgage_credit/bondora_loans.csv"
+BONDORA_STUDY = f"""
+method = "mortgage_credit"
+[data]
+layout = "loans"
+path = '{BONDORA}'
+filter = "period < 44"
+categories = ["term_months", "n_liabilities"]
+[columns]
+outcome = "default"
+group = "sex"
+features = ["age", "amount", "term_months", "log_income", "log_liabilities", "debt_to_income", "new_customer",
+            "n_previous_loans", "n_liabilities", "rating", "verification", "education", "employment_length",
+            "home_code", "purpose"]
+[options]
+models = ["nonlinear_logit", "random_forest"]
+forest.trees = 25
 """
 
 
@@ -152,11 +171,39 @@ def stage(folder: Path, loans: int, target: str) -> Measurement:
     )
 
 
+def seed_stability(name: str, study: str, seeds: int) -> Iterator[Measurement]:
+    """How far the seed alone moves each headline, beside its standard error."""
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "large.toml").write_text(study, encoding="utf-8")
+        _build(Path(folder), "predictions")
+        project, file = _open(Path(folder))
+        sample, predictions = (
+            project.store.require(f"mortgage_credit/{asset}", "large", "all").load()
+            for asset in ("clean/sample", "predictions")
+        )
+        options = project.study(file).options
+        rows = pd.concat(
+            repeat_comparison(sample, predictions, options.model_copy(update={"seed": seed})).table
+            for seed in range(1, seeds + 1)
+        )
+    for estimand in ("winner_gap", "auc_gain"):
+        own = rows[rows["estimand"] == estimand]
+        spread = own["estimate"].std()
+        note = (
+            f"mean {own['estimate'].mean():.4f}, SD {spread:.4f}; of {seeds} seeds, "
+            f"{(own['lower'] > 0).sum()} positive and {(own['upper'] < 0).sum()} negative"
+        )
+        ratio = spread / own["std_error"].mean()
+        yield Measurement(f"{name}, {estimand} over seeds", ratio, "standard errors", target="0.5", note=note)
+
+
 def run(quick: bool) -> Iterator[Measurement]:
     training, test = simulated_split(60_000 if quick else 1_000_000)
     yield from forest(training, test, 10 if quick else 100)
     yield from logit(training)
     yield from bootstrap(test, 20 if quick else 500)
+    if BONDORA.exists() and not quick:
+        yield from seed_stability("Bondora", BONDORA_STUDY, 30)
     with tempfile.TemporaryDirectory() as folder:
         for target in (*STAGES, "forest"):
             yield stage(Path(folder), 20_000 if quick else PAPER_LOANS, target)
