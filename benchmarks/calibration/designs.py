@@ -42,7 +42,9 @@ class Design:
     shortcut: Callable[[Trial, int], pd.DataFrame] | None = None
 
 
-def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
+def run_trial(
+    method: str, design: Design, number: int, analyze: Callable[..., Results] = analyze
+) -> pd.DataFrame:
     """A row for each scored estimate and each event. The same design and number give the same rows."""
     trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
     if design.shortcut:

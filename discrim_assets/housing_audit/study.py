@@ -1,5 +1,6 @@
 """What a study file can say: layouts, roles, options, the simulator's dials and built-in subsamples."""
 
+from dataclasses import replace
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -11,6 +12,7 @@ from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
 CONTACTS = "contacts"
+PAIRS = "pairs"
 NYC_FILES = "nyc_files"
 LANDLORD_RACES = ("White", "Black", "Hispanic", "Other")
 
@@ -85,6 +87,22 @@ ROLES = (
         missing="keep",
     ),
     Role(
+        "crossed",
+        "label",
+        "Other traits that were varied along with the group, such as sex or a housing voucher.",
+        required=False,
+        many=True,
+        missing="keep",
+    ),
+    Role(
+        "cluster",
+        "id",
+        "The firm or landlord, where one is behind several cases.",
+        required=False,
+        missing="keep",
+        aliases=("cluster_id",),
+    ),
+    Role(
         "tester",
         "id",
         "The tester, or the fictitious name.",
@@ -102,8 +120,30 @@ ROLES = (
     ),
 )
 
+_OF_THE_CASE = ("case", "arm", "received", "block", "covariates", "cluster", "date")
+PAIR_ROLES = (
+    Role(
+        "outcomes",
+        "flag",
+        "A column for each group, named after it: whether its contact got a favourable response.",
+        many=True,
+        missing="keep",
+    ),
+    Role(
+        "testers",
+        "id",
+        "A column for each group, in the order of outcomes: its tester or fictitious name.",
+        required=False,
+        many=True,
+        missing="keep",
+    ),
+    # A row is a whole case here, so no column's values need join several groups.
+    *(replace(role, clues=Clues()) for role in ROLES if role.name in _OF_THE_CASE),
+)
+
 LAYOUTS = {
     CONTACTS: Layout("One row per contact: a call, visit, message or application.", ROLES),
+    PAIRS: Layout("One row per pair or team of testers, with a column for each group.", PAIR_ROLES),
     NYC_FILES: Layout(
         "The New York study's dat_c_xs, dat_c_as and dat_ct_xs: a folder, a list of files or one zip.",
         signature=("cid", "TA", "block", "cb_A", "cb_B", "cb_C"),

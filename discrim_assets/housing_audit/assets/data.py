@@ -1,5 +1,7 @@
 """From raw files to the audit."""
 
+import pandas as pd
+
 from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.contacts import audit_from_contacts
@@ -13,9 +15,18 @@ from discrim_assets.housing_audit.data.nyc.files import (
     study_file,
     with_archives_opened,
 )
+from discrim_assets.housing_audit.data.pairs import contacts_from_pairs
 from discrim_assets.housing_audit.results.data_check import check_audit
 from discrim_assets.housing_audit.simulate import audits
-from discrim_assets.housing_audit.study import CONTACTS, NYC_FILES, ROLES, AuditOptions, Dials
+from discrim_assets.housing_audit.study import (
+    CONTACTS,
+    NYC_FILES,
+    PAIR_ROLES,
+    PAIRS,
+    ROLES,
+    AuditOptions,
+    Dials,
+)
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
 from discrim_assets.platform.reading import SourceTable, match_label, read_table
@@ -44,9 +55,9 @@ def files(study: Study[AuditOptions], simulation: Simulation | None) -> RawFiles
     return with_archives_opened(found) if study.layout == NYC_FILES else found
 
 
-@assets.raw("raw/contacts", layouts=(CONTACTS,))
+@assets.raw("raw/contacts", layouts=(CONTACTS, PAIRS))
 def source(study: Study[AuditOptions], files: RawFiles) -> SourceTable:
-    """The user's own columns, one row per contact."""
+    """The user's own columns, one row per contact or pair."""
     return read_table(files.paths, study.read_options)
 
 
@@ -88,11 +99,22 @@ def visits(study: Study[AuditOptions], tester_file: SourceTable) -> Cleaned:
 
 @assets.bulk("clean/audit")
 def audit(study: Study[AuditOptions], source: SourceTable | None, cases: Cleaned | None) -> Audit:
-    """Contacts within cases, with arms, blocks, probabilities and covariates, from either layout."""
+    """Contacts within cases, with arms, blocks, probabilities and covariates, from any layout."""
+    if source is not None and study.layout == PAIRS:
+        return audit_from_contacts(contacts_from_pairs(read_roles(study, source, PAIR_ROLES)), study, source)
     if source is not None:
         return audit_from_contacts(read_roles(study, source, ROLES), study, source)
     assert cases is not None
     return nyc.audit_from_cases(cases, study.options)
+
+
+@assets.bulk("clean/name_key", layouts=(CONTACTS, PAIRS))
+def name_key(audit: Audit) -> pd.DataFrame:
+    """Each tester's name, and the label that stands for it everywhere else."""
+    if "tester_name" not in audit.contacts:
+        raise NotApplicable("This needs [columns] tester.")
+    key = audit.contacts[["tester_name", "tester"]].set_axis(["name", "label"], axis=1)
+    return key.dropna().drop_duplicates().sort_values("label", ignore_index=True)
 
 
 @assets.data_check()

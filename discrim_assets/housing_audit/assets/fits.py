@@ -8,6 +8,7 @@ from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models.adjustment import Adjusted, adjust_all, select_all
+from discrim_assets.housing_audit.models.clusters import ClusterGaps, fit_cluster_gaps
 from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.exact import exact_tests
 from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
@@ -16,6 +17,7 @@ from discrim_assets.housing_audit.models.odds_ratios import fit_odds_ratios
 from discrim_assets.housing_audit.models.permutation import permutation_tests
 from discrim_assets.housing_audit.models.posterior import fit_posterior
 from discrim_assets.housing_audit.models.randomisation_check import randomisation_checks
+from discrim_assets.housing_audit.models.refits import DesignFits, fit_design, odds_ratios_if_any
 from discrim_assets.housing_audit.models.testers import TesterFits, fit_nyc_testers, fit_testers
 from discrim_assets.housing_audit.results import estimates as rows
 from discrim_assets.housing_audit.results.findings import audit_findings
@@ -30,11 +32,13 @@ from discrim_assets.platform.studies.subsample import Subsample
 
 @dataclass(frozen=True)
 class Refit:
-    """The headline's fits in one subsample. A refit that version 0.1 stored has no exact tests."""
+    """The headline's fits in one subsample. A refit that version 0.1 stored has only the first two."""
 
     levels: Levels
     effects: pd.DataFrame | None
     exact: pd.DataFrame = field(default_factory=pd.DataFrame)
+    design: DesignFits = field(default_factory=DesignFits)
+    odds_ratios: pd.DataFrame | None = None
 
 
 @assets.table("fits/levels")
@@ -55,18 +59,45 @@ def exact(audit: Audit) -> pd.DataFrame:
     return exact_tests(audit)
 
 
+@assets.table("fits/odds_ratios")
+def odds_ratios(audit: Audit) -> pd.DataFrame:
+    """Each group's odds of a response relative to the reference group's, by conditional logit."""
+    return fit_odds_ratios(audit)
+
+
+@assets.model("fits/design")
+def design(study: Study[AuditOptions], audit: Audit) -> DesignFits:
+    """Gaps and effects that allow for covariates, clusters and testers; balance; and crossed traits."""
+    return fit_design(audit, study.options.mode)
+
+
+@assets.model("fits/clusters")
+def clusters(audit: Audit) -> ClusterGaps:
+    """Each firm's or landlord's own gap, shrunk and tested, and the spread of their true gaps."""
+    return fit_cluster_gaps(audit)
+
+
 @assets.estimates()
 def estimates(
-    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
+    study: Study[AuditOptions],
+    audit: Audit,
+    levels: Levels,
+    exact: pd.DataFrame,
+    effects: pd.DataFrame | None,
+    design: DesignFits,
+    odds_ratios: pd.DataFrame | None,
+    clusters: ClusterGaps | None,
 ) -> pd.DataFrame:
-    """The headline: response rates, net gaps and intent-to-treat effects."""
-    return rows.headline_rows(audit, levels, exact, effects)
+    """The headline: response rates, net gaps, odds ratios and intent-to-treat effects."""
+    return rows.headline_rows(audit, levels, exact, effects, design, odds_ratios, clusters, study.options)
 
 
 @assets.findings()
-def findings(audit: Audit, estimates: pd.DataFrame, exact: pd.DataFrame) -> tuple[Finding, ...]:
+def findings(
+    audit: Audit, estimates: pd.DataFrame, exact: pd.DataFrame, clusters: ClusterGaps | None
+) -> tuple[Finding, ...]:
     """The headline in sentences."""
-    return audit_findings(audit, estimates, exact)
+    return audit_findings(audit, estimates, exact, clusters)
 
 
 @assets.table("fits/alternatives")
@@ -81,22 +112,15 @@ def compliers(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     return fit_compliers(audit, study.options.mode, is_one_sided(study))
 
 
-@assets.table("fits/odds_ratios")
-def odds_ratios(audit: Audit) -> pd.DataFrame:
-    """Each group's odds of a response relative to the reference group's, by conditional logit."""
-    return fit_odds_ratios(audit)
-
-
 @assets.estimates("further/estimates")
 def further_estimates(
     study: Study[AuditOptions],
     audit: Audit,
     alternatives: pd.DataFrame | None,
     compliers: pd.DataFrame | None,
-    odds_ratios: pd.DataFrame | None,
 ) -> pd.DataFrame:
-    """Odds ratios, complier effects, and the effects by other estimators."""
-    return rows.further_rows(audit, study.options.mode, alternatives, compliers, odds_ratios)
+    """Complier effects, and gaps and effects by other estimators."""
+    return rows.further_rows(audit, study.options.mode, alternatives, compliers)
 
 
 @assets.model("fits/posterior")
@@ -118,10 +142,12 @@ def randomisation(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
 
 
 @assets.model("fits/testers")
-def testers(audit: Audit, cases: Cleaned | None, visits: Cleaned | NotApplicable) -> TesterFits:
+def testers(
+    study: Study[AuditOptions], audit: Audit, cases: Cleaned | None, visits: Cleaned | NotApplicable
+) -> TesterFits:
     """Mixed models with a random intercept for each tester."""
     if cases is None:
-        return fit_testers(audit)
+        return fit_testers(audit, study.options.smallest_cell)
     if isinstance(visits, NotApplicable):
         raise visits
     return fit_nyc_testers(audit, cases.rows.frame(), visits.rows.frame())
@@ -168,10 +194,20 @@ def refit(
     mode = study.options.mode
     levels = fit_levels(part, mode)
     effects = fit_effects(part, mode, is_one_sided(study)) if part.arms else None
-    return Refit(levels, effects, exact_tests(part))
+    return Refit(levels, effects, exact_tests(part), fit_design(part, mode), odds_ratios_if_any(part))
 
 
 @assets.estimates("subsamples/estimates")
-def subsample_estimates(subsample: Subsample, audit: Audit, refit: Refit) -> pd.DataFrame:
+def subsample_estimates(
+    study: Study[AuditOptions], subsample: Subsample, audit: Audit, refit: Refit
+) -> pd.DataFrame:
     """The headline in one subsample."""
-    return rows.headline_rows(audit, refit.levels, refit.exact, refit.effects)
+    return rows.headline_rows(
+        audit,
+        refit.levels,
+        refit.exact,
+        refit.effects,
+        refit.design,
+        refit.odds_ratios,
+        options=study.options,
+    )

@@ -29,10 +29,11 @@ NO_CASE_COLUMN = (
 class Audit:
     """Contacts within cases. In an unmatched design each contact is its own case.
 
-    `contacts` has case, group and source_row, and tester where known. `measures` and `traits` follow it
-    row by row with the outcomes and the numeric covariates. `cases` is indexed by case and has block, and
-    where known arm, received and date. `chances` and `covariates` follow it with each arm's probability and
-    the case's covariates; `owners` names those that belong to one pair. `nets` holds the outcomes that
+    `contacts` has case, group and source_row, and where known tester (a label that may be shown),
+    tester_name and each `crossed:<trait>`. `measures` and `traits` follow it row by row with the outcomes
+    and the numeric covariates. `cases` is indexed by case and has block, and where known arm, received,
+    cluster and date. `chances` and `covariates` follow it with each arm's probability and the case's
+    covariates; `owners` names those that belong to one pair. `nets` holds the outcomes that
     exist only as a gap, by (outcome, first, second).
     """
 
@@ -80,6 +81,17 @@ class Audit:
         """The pairs of arms that are compared, those against control first."""
         every = [(later, earlier) for earlier, later in combinations(self.arms, 2)]
         return every if len(self.arms) <= _MOST_FOR_EVERY_COMPARISON else every[: len(self.arms) - 1]
+
+    @property
+    def has_clusters(self) -> bool:
+        """Whether the cases belong to several known firms or landlords."""
+        return "cluster" in self.cases and self.cases["cluster"].nunique() > 1
+
+    @property
+    def crossed(self) -> dict[str, str]:
+        """Each crossed trait's name, by its column of `contacts`."""
+        columns = [str(name) for name in self.contacts if str(name).startswith("crossed:")]
+        return {column: column.partition(":")[2] for column in columns}
 
     def require_arms(self) -> None:
         """Decline an analysis that needs an experiment."""

@@ -9,6 +9,19 @@ from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit
 from discrim_assets.platform.phrases import listed
 
 _FEW_CONTACTS = 30
+ONE_TESTER_A_GROUP = "Each group has one tester, so testers cannot be told apart from groups."
+
+
+def _testers_by_group(audit: Audit) -> pd.Series:
+    """Empty unless there are several testers."""
+    if "tester" not in audit.contacts or audit.contacts["tester"].nunique() < 2:
+        return pd.Series(dtype=int)
+    return audit.contacts.groupby("group")["tester"].nunique()
+
+
+def has_one_tester_a_group(audit: Audit) -> bool:
+    """Whether testers and groups are the same thing."""
+    return bool(_testers_by_group(audit).max() == 1)
 
 
 def block_sizes(audit: Audit) -> pd.DataFrame:
@@ -37,6 +50,12 @@ def data_warnings(audit: Audit) -> Iterator[str]:
     for outcome in audit.outcomes:
         if outcome in audit.measures and audit.measures[outcome].nunique() < 2:
             yield f'The outcome "{outcome}" never varies, so no gap in it can be tested.'
+    testers = _testers_by_group(audit)
+    if len(lone := testers.index[testers < 2]):
+        yield (
+            f"Groups with fewer than two known testers or names: {listed(lone)}. Their gaps may be about "
+            "those individuals, and get no verdict."
+        )
     if audit.arms:
         yield from _block_warnings(audit)
 
@@ -51,6 +70,8 @@ def reading_notes(audit: Audit) -> Iterator[str]:
             yield f"Few or no cases hold both {first} and {second}, so they are compared unpaired."
         elif lone := int(np.sum(has_first != has_second)):
             yield f"{lone:,} cases hold only one of {first} and {second}. That gap leaves them out."
+    if audit.traits.shape[1] and all(map(audit.is_paired, audit.pairs)) and not audit.owners:
+        yield "No covariate varies within a case, so comparing within cases already holds them all fixed."
     if max(audit.counts(group).max() for group in audit.groups.all) > 1:
         yield "Some cases have several contacts from one group. These are averaged within the case."
     if audit.arms and len(lone_blocks := (sizes := block_sizes(audit)).index[(sizes == 1).any(axis=1)]):

@@ -12,17 +12,20 @@ from discrim_assets.housing_audit.data.arms import (
 )
 from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit, pair_label
 from discrim_assets.housing_audit.data.covariates import as_numbers
-from discrim_assets.housing_audit.study import AuditOptions
+from discrim_assets.housing_audit.data.pairs import OUTCOME
+from discrim_assets.housing_audit.study import PAIRS, AuditOptions
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.privacy import name_key
 from discrim_assets.platform.raw import column_label, named_columns
 from discrim_assets.platform.reading import Records, SourceTable
 from discrim_assets.platform.studies.study import Study
 
 _MOST_GROUPS = 50
+_MOST_CROSSED_LEVELS = 10
 _ARM_OPTIONS = ("control_arm", "arms", "assignment_probabilities")
 
 
@@ -31,7 +34,7 @@ def _place(study: Study, source: SourceTable, role: str) -> str:
 
 
 def _groups(sizes: dict[str, float], options: AuditOptions, place: str) -> Groups:
-    groups = choose_groups(sizes, options)
+    groups = choose_groups(sizes, options, counts_records=True)
     if len(groups.all) > _MOST_GROUPS:
         raise InputError(
             f"{place} has {len(groups.all):,} labels, such as {listed(groups.all, 4)}. Check "
@@ -59,7 +62,8 @@ def _require_one_value_per_case(db: Database, study: Study, source: SourceTable)
 
 
 def _measures(rows: pd.DataFrame, records: Records, study: Study, source: SourceTable) -> pd.DataFrame:
-    measures = {column_label(study, "outcome", " or "): rows["outcome"].astype(float)}
+    first = OUTCOME if study.layout == PAIRS else column_label(study, "outcome", " or ")
+    measures = {first: rows["outcome"].astype(float)}
     for column in records.columns_of("other_outcomes"):
         name = column.partition(":")[2]
         values = rows[column]
@@ -74,6 +78,40 @@ def _measures(rows: pd.DataFrame, records: Records, study: Study, source: Source
             )
         measures[name] = values.astype(float)
     return pd.DataFrame(measures)
+
+
+def _selected_outcomes(measures: pd.DataFrame) -> dict[str, tuple[Caveat, ...]]:
+    """Further outcomes that exist mostly after one result of the first, as a rent does after a reply."""
+    first, *others = measures
+    caveat = Caveat(
+        "selected_on_outcome",
+        f'Whether this outcome was recorded depends on "{first}", so its gap compares only the contacts that '
+        "got that far, who may differ between the groups.",
+    )
+    recorded = measures[others].notna().groupby(measures[first]).mean()
+    return {str(name): (caveat,) for name in others if recorded[name].min() < recorded[name].max() / 2}
+
+
+def _with_tester_labels(rows: pd.DataFrame, records: Records, study: Study[AuditOptions]) -> pd.DataFrame:
+    """`tester` becomes a label that may be shown, also where the same column is a covariate."""
+    if not records.has("tester"):
+        return rows
+    key = name_key(rows["tester"], "Tester", study.options).set_index("name")["label"]
+    labels = rows["tester"].map(key).astype("str")
+    names = named_columns(study, "tester")
+    copies = rows.columns.intersection(
+        [f"{role}:{name}" for role in ("covariates", "crossed") for name in names]
+    )
+    return rows.assign(tester_name=rows["tester"], tester=labels, **dict.fromkeys(copies, labels))
+
+
+def _require_few_levels(rows: pd.DataFrame, records: Records) -> None:
+    for column in records.columns_of("crossed"):
+        if (count := rows[column].nunique()) > _MOST_CROSSED_LEVELS:
+            raise InputError(
+                f'[columns] crossed: "{column.partition(":")[2]}" has {count:,} different values, and a '
+                f"crossed trait may have {_MOST_CROSSED_LEVELS}. Merge them, or list it under covariates."
+            )
 
 
 def _with_covariates(audit: Audit) -> Audit:
@@ -127,31 +165,40 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         groups = _groups(sizes, study.options, _place(study, source, "group"))
         db.run("housing_audit/contacts.sql", groups=list(groups.all))
         _require_one_value_per_case(db, study, source)
-        rows = db.frame("from contacts order by source_row")
+        rows = db.frame('from contacts order by source_row, "group"')
         cases = db.frame('from cases order by "case"').set_index("case")
     attrition = records.attrition
-    if left_out := attrition.remaining - len(rows):
-        attrition = attrition.drop("Outside [options] groups", left_out)
+    if left_out := attrition.remaining - rows["source_row"].nunique():
+        is_chosen = study.options.groups is not None
+        rule = "Outside [options] groups" if is_chosen else "In a group too small to show"
+        attrition = attrition.drop(rule, left_out)
+    rows = _with_tester_labels(rows, records, study)
+    _require_few_levels(rows, records)
     measures = _measures(rows, records, study, source)
     traits = rows[records.columns_of("covariates")].rename(columns=lambda name: name.partition(":")[2])
     roles = filter(records.has, ("group", "outcome", "arm", "received"))
     taken = [*measures, *(name for role in roles for name in named_columns(study, role))]
-    if misused := [name for name in traits if name in taken]:
-        raise InputError(
-            f'[columns] covariates lists "{misused[0]}", which has another role. Remove it there.'
-        )
+    for role in ("crossed", "covariates"):
+        names = [column.partition(":")[2] for column in records.columns_of(role)]
+        if misused := [name for name in names if name in taken]:
+            raise InputError(
+                f'[columns] {role} lists "{misused[0]}", which has another role. Remove it there.'
+            )
+        taken += names
+    known = [*rows.columns.intersection(["tester", "tester_name"]), *records.columns_of("crossed")]
     unmatched = () if records.has("case") else (NO_CASE_COLUMN,)
     audit = Audit(
-        contacts=rows[["case", "group", "source_row", *records.columns_of("tester")]],
+        contacts=rows[["case", "group", "source_row", *known]],
         measures=measures,
         traits=as_numbers(traits),
-        cases=cases[["block", *filter(records.has, ("arm", "received", "date"))]],
+        cases=cases[["block", *filter(records.has, ("arm", "received", "cluster", "date"))]],
         chances=cases[[]],
         covariates=cases[[]],
         groups=groups,
         arms=(),
         outcomes=tuple(measures.columns),
         attrition=attrition,
+        outcome_caveats=_selected_outcomes(measures),
         general_caveats=tuple(Caveat("reading", text) for text in records.warnings),
         notes=(*source.notes, *groups.notes, *unmatched),
     )

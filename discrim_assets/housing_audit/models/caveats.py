@@ -54,6 +54,10 @@ INCOMPLETE = Caveat(
     "incomplete_pairs",
     "Over 5% of a group's cases lack the other group's outcome and are left out of the gap.",
 )
+IGNORES_CLUSTERS = Caveat(
+    "ignores_clusters",
+    "This interval takes cases to be independent, though some share a firm or landlord.",
+)
 
 
 def informative_cases(audit: Audit, outcome: str, pair: Pair, samples: Sequence[Sample]) -> float:
@@ -86,7 +90,11 @@ def leaves_many_out(in_shared_block: np.ndarray) -> bool:
 
 def pair_caveats(audit: Audit, outcome: str, pair: Pair) -> tuple[Caveat, ...]:
     """What undermines any comparison of these groups on this outcome."""
-    general = gather_caveats(audit.outcome_caveats.get(outcome), audit.general_caveats)
+    general = gather_caveats(
+        audit.outcome_caveats.get(outcome),
+        audit.general_caveats,
+        IGNORES_CLUSTERS if audit.has_clusters else None,
+    )
     if not audit.is_paired(pair):
         return (*general, UNPAIRED)
     if outcome in audit.measures:

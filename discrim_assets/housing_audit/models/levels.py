@@ -88,8 +88,19 @@ def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> 
     return weighted_effect(_groups_as_arms(audit, outcome, pair, arm), robust=True)
 
 
+def _clustered_rate(audit: Audit, outcome: str, group: str, arm: str | None) -> Estimate:
+    """The same mean, taken over firms or landlords."""
+    weights = np.nan_to_num(audit.counts(group, outcome) * _design_weights(audit, arm))
+    clusters = pd.factorize(audit.cases["cluster"])[0]
+    totals = np.bincount(clusters, weights)
+    sums = np.bincount(clusters, weights * np.nan_to_num(audit.values(outcome, group)))
+    return mean(sums / np.where(totals > 0, totals, np.nan), totals)
+
+
 def _rate_row(audit: Audit, outcome: str, group: str, arm: str | None, mode: Mode) -> dict:
     found = rate(audit, outcome, group, arm, mode)
+    if audit.has_clusters:
+        found = max(found, _clustered_rate(audit, outcome, group, arm), key=lambda one: one.std_error)
     is_binary = audit.is_binary(outcome)
     if found.n and mode == "corrected" and is_binary:
         lower, upper = wilson_interval(found)

@@ -1,10 +1,11 @@
 """How much of each outcome is due to the individual tester."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.checks import ONE_TESTER_A_GROUP, has_one_tester_a_group
 from discrim_assets.housing_audit.data.covariates import as_numbers, filled
 from discrim_assets.housing_audit.data.nyc.columns import ITEMS
 from discrim_assets.housing_audit.models.mixed import MixedFit, fit_mixed
@@ -81,19 +82,21 @@ def _samples(audit: Audit) -> dict[str, pd.Series]:
     }
 
 
-def fit_testers(audit: Audit) -> TesterFits:
+def fit_testers(audit: Audit, smallest_cell: int = 1) -> TesterFits:
     """Any audit: testers as random intercepts, beside fixed effects for the groups and the covariates."""
     if "tester" not in audit.contacts:
         raise NotApplicable("This needs to know who made each contact, from [columns] tester.")
+    if has_one_tester_a_group(audit):
+        raise NotApplicable(ONE_TESTER_A_GROUP)
     fixed = pd.concat([as_numbers(audit.contacts[["group"]]).add_prefix(" "), audit.traits], axis=1)
     shares = {
         (sample, outcome): _fit(audit.measures[outcome].where(kept), fixed, audit.contacts[["tester"]])
         for sample, kept in _samples(audit).items()
         for outcome in audit.outcomes
     }
-    return _gather(
-        {outcome: shares["All cases", outcome] for outcome in audit.outcomes}, shares, audit.contacts
-    )
+    figures = {outcome: shares["All cases", outcome] for outcome in audit.outcomes}
+    fits = _gather(figures, shares, audit.contacts)
+    return replace(fits, intercepts=fits.intercepts[fits.intercepts["n"] >= smallest_cell])
 
 
 def fit_nyc_testers(audit: Audit, cases: pd.DataFrame, visits: pd.DataFrame) -> TesterFits:

@@ -6,8 +6,14 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.checks import data_warnings, reading_notes
+from discrim_assets.housing_audit.data.checks import (
+    ONE_TESTER_A_GROUP,
+    data_warnings,
+    has_one_tester_a_group,
+    reading_notes,
+)
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
+from discrim_assets.housing_audit.models.balance import group_balance, imbalance_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.results import DataCheck
 
@@ -29,6 +35,8 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
         None if any(map(audit.is_paired, audit.pairs)) else "This needs cases contacted by several groups."
     )
     no_covariates = "This needs [columns] covariates." if audit.covariates.empty else None
+    no_testers = None if "tester" in audit.contacts else "This needs [columns] tester."
+    imbalances = imbalance_caveats(group_balance(audit)).values()
     supports = {
         "Response rates and gaps": None,
         "Paired tests and conditional logit": unmatched,
@@ -36,7 +44,9 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
         "Complier effects": no_arms
         or (None if "received" in audit.cases else "This needs [columns] received."),
         "Covariate adjustment": no_arms or unmatched or no_covariates,
-        "Tester effects": None if "tester" in audit.contacts else "This needs [columns] tester.",
+        "Tester effects": no_testers or (ONE_TESTER_A_GROUP if has_one_tester_a_group(audit) else None),
+        "Gaps by firm or landlord": None if audit.has_clusters else "This needs [columns] cluster.",
+        "Crossed traits": None if audit.crossed else "This needs [columns] crossed.",
     }
     supports |= {
         name: str(one) if isinstance(one, NotApplicable) else None for name, one in other_files.items()
@@ -45,7 +55,7 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
     return DataCheck(
         attrition=(audit.attrition, *(one.attrition for one in read)),
         groups=groups,
-        warnings=(*data_warnings(audit), *(warning for one in read for warning in one.warnings)),
+        warnings=(*data_warnings(audit), *imbalances, *(warning for one in read for warning in one.warnings)),
         supports=supports,
         notes=(*reading_notes(audit), *(note for one in read for note in one.notes)),
     )

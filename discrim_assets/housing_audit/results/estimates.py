@@ -5,12 +5,23 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label
 from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.clusters import ClusterGaps
+from discrim_assets.housing_audit.models.design_gaps import ADJUSTED
 from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
 from discrim_assets.housing_audit.models.levels import Levels, equal_case_gap_row, rows_of_arm
-from discrim_assets.housing_audit.results.verdicts import is_quoted, with_exact_tests
+from discrim_assets.housing_audit.models.refits import DesignFits
+from discrim_assets.housing_audit.results.verdicts import (
+    IGNORES_TESTERS,
+    counts_testers,
+    is_quoted,
+    with_clustered_effects,
+    with_design_gaps,
+    with_exact_tests,
+)
 from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats, withholds
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.privacy import without_small_estimates
+from discrim_assets.platform.studies.settings import Mode, Options
 from discrim_assets.platform.verdicts import with_verdicts
 
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS]
@@ -41,25 +52,65 @@ def _by_arm(rows: pd.DataFrame, audit: Audit, name: str) -> pd.Series:
     return pd.Series(np.where(rows_of_arm(rows, audit.control), name, others), index=rows.index)
 
 
+def _rate_rows(audit: Audit, levels: Levels) -> pd.DataFrame:
+    estimands = _by_arm(levels.rates, audit, "response_rate")
+    estimands = estimands.where(levels.rates["is_binary"], estimands.str.replace("response_rate", "mean"))
+    return levels.rates.drop(columns="p_value").assign(estimand=estimands, model="mean")
+
+
+def _spread_rows(audit: Audit, clusters: ClusterGaps) -> pd.DataFrame:
+    names = {"spread": "estimate", "spread_lower": "lower", "spread_upper": "upper", "units": "n"}
+    rows = clusters.summary.dropna(subset="spread").rename(columns=names)
+    rows = rows.assign(estimand="gap_spread", model="moments", outcome=audit.outcomes[0], arm=audit.control)
+    return with_caveats(rows, clusters.caveats, audit.general_caveats)
+
+
+def _is_small(rows: pd.DataFrame, audit: Audit, levels: Levels, smallest: int) -> pd.Series:
+    """Rows on few cases, and any that would give away the rate of a group with few contacts."""
+    is_small = (rows["n"] > 0) & (rows["n"] < smallest) & ~rows["estimand"].isin(["odds_ratio", "gap_spread"])
+    is_rate = rows["model"] == "mean"
+    first = rows["versus"].fillna(audit.groups.reference)
+    for rate in levels.rates[levels.rates["n"] < smallest].to_dict("records"):
+        involves = (rows["group"] == rate["group"]) | (~is_rate & (first == rate["group"]))
+        holds_arm = rows["arm"].isna() | (rows["arm"] == rate["arm"])
+        is_small |= involves & holds_arm & (rows["outcome"] == rate["outcome"])
+    return is_small
+
+
 def headline_rows(
-    audit: Audit, levels: Levels, exact: pd.DataFrame, effects: pd.DataFrame | None
+    audit: Audit,
+    levels: Levels,
+    exact: pd.DataFrame,
+    effects: pd.DataFrame | None,
+    design: DesignFits | None = None,
+    odds_ratios: pd.DataFrame | None = None,
+    clusters: ClusterGaps | None = None,
+    options: Options | None = None,
 ) -> pd.DataFrame:
-    """Rates, gaps and effects. The baseline gaps and the effects against control carry the verdicts."""
-    rates = levels.rates.drop(columns="p_value").assign(
-        estimand=_by_arm(levels.rates, audit, "response_rate"), model="mean"
-    )
-    rates["estimand"] = rates["estimand"].where(
-        rates["is_binary"], rates["estimand"].str.replace("response_rate", "mean")
-    )
-    gaps = with_exact_tests(levels.gaps, exact, audit)
-    parts = [rates.assign(is_headline=False), _compared(gaps, audit, _by_arm(gaps, audit, "net_gap"))]
+    """Rates, gaps and effects. The best baseline gaps and effects against control carry the verdicts."""
+    design = design or DesignFits()
+    gaps = with_design_gaps(with_exact_tests(levels.gaps, exact, audit), exact, design, audit)
+    parts = [_rate_rows(audit, levels), _compared(gaps, audit, _by_arm(gaps, audit, "net_gap"))]
     if effects is not None:
         is_headline = is_quoted(effects, audit) & (effects["comparison"] == audit.control)
         effects = effects.assign(is_headline=is_headline, p_for_verdict=effects["p_two_sided"])
-        parts.append(_compared(effects, audit, "itt"))
-    rows = _finished(parts, "is_headline", "p_for_verdict")
-    is_headline = rows.pop("is_headline")
+        parts.append(_compared(with_clustered_effects(effects, design), audit, "itt"))
+    if odds_ratios is not None:
+        ratios = odds_ratios.assign(estimand="odds_ratio", model="conditional_logit")
+        parts.append(with_caveats(ratios, IGNORES_TESTERS if counts_testers(design, audit) else None))
+    if clusters is not None:
+        parts.append(_spread_rows(audit, clusters))
+    traits = ["trait", "level", "base_level"] if len(design.crossed) else []
+    if traits:
+        p_values = design.crossed["p_two_sided"]
+        parts.append(
+            design.crossed.assign(model=ADJUSTED, is_headline=True, p_value=p_values, p_for_verdict=p_values)
+        )
+    rows = _finished(parts, *traits, "is_headline", "p_for_verdict")
+    is_headline = rows.pop("is_headline").eq(True)
     p_values = rows.pop("p_for_verdict")
+    if options is not None and not (audit.is_nyc and options.mode == "published"):
+        rows = without_small_estimates(rows, _is_small(rows, audit, levels, options.smallest_cell), options)
     return with_verdicts(rows, is_headline, p_values=p_values)
 
 
@@ -79,12 +130,9 @@ def further_rows(
     mode: Mode,
     alternatives: pd.DataFrame | None,
     compliers: pd.DataFrame | None,
-    odds_ratios: pd.DataFrame | None,
 ) -> pd.DataFrame:
-    """Odds ratios, complier effects, and gaps and effects by other estimators."""
+    """Complier effects, and gaps and effects by other estimators."""
     parts = [_equal_case_gaps(audit)]
-    if odds_ratios is not None:
-        parts.append(odds_ratios.assign(estimand="odds_ratio", model="conditional_logit"))
     if alternatives is not None:
         parts.append(_compared(alternatives.dropna(subset="estimate"), audit, "alternative_itt"))
     if compliers is not None:
@@ -93,7 +141,7 @@ def further_rows(
     if audit.is_nyc and "meeting" in audit.measures:
         parts.append(_compared(fit_effects(audit, mode, False, (MAIN,), ["meeting"]), audit, "secondary_itt"))
     if not (found := [part for part in parts if part is not None]):
-        raise NotApplicable("The study has neither arms nor matched cases.")
+        raise NotApplicable("The study has neither arms nor several contacts of a group in a case.")
     return _finished(found)
 
 

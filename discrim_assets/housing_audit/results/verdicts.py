@@ -4,13 +4,20 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES
+from discrim_assets.housing_audit.models.balance import imbalance_caveats
+from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES, IGNORES_CLUSTERS
+from discrim_assets.housing_audit.models.comparisons import KEYS
+from discrim_assets.housing_audit.models.design_gaps import CLUSTERED
 from discrim_assets.housing_audit.models.levels import rows_of_arm
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, with_caveats
+from discrim_assets.housing_audit.models.refits import DesignFits
+from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, gather_caveats, with_caveats
 from discrim_assets.platform.verdicts import FALSE_VERDICT_RATE
 
 EXACT_TEST_DISAGREES = Caveat(
     "exact_test_disagrees", "The interval leaves out zero, but an exact test does not reject equal treatment."
+)
+IGNORES_TESTERS = Caveat(
+    "ignores_testers", "This interval is about these testers or names, and not about their groups."
 )
 _KEYS = ["outcome", "first", "group"]
 
@@ -51,3 +58,66 @@ def with_exact_tests(gaps: pd.DataFrame, exact: pd.DataFrame, audit: Audit) -> p
     )
     is_borderline = (gaps["p_two_sided"] < FALSE_VERDICT_RATE) & (p_exact >= FALSE_VERDICT_RATE)
     return with_caveats(gaps, EXACT_TEST_DISAGREES, where=is_borderline & ~gaps["is_thin"])
+
+
+def counts_testers(design: DesignFits, audit: Audit) -> bool:
+    """Whether the headline allows for the sampling of testers."""
+    return bool(len(design.gaps)) and "tester" in audit.contacts and audit.contacts["tester"].nunique() > 1
+
+
+def _superseded(plain: pd.DataFrame, better: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, ...]:
+    """Both sets of rows, with the verdict passed to the last better row of each comparison.
+
+    A better row keeps its plain row's sample and doubts. Too few differing cases always withhold its verdict,
+    since the exact test that can settle a plain gap takes cases to be independent and alike.
+    """
+    inherited = plain[[*keys, "n", "is_headline", CAVEATS]].rename(columns={CAVEATS: "inherited"})
+    better = better.merge(inherited, on=keys)
+    mended = (IGNORES_CLUSTERS.code, EXACT_TEST_DISAGREES.code)
+    caveats = [
+        gather_caveats(
+            own,
+            (
+                FEW_DIFFERENCES if one.code == FEW_DIFFERENCES.code else one
+                for one in old
+                if one.code not in mended
+            ),
+        )
+        for own, old in zip(caveats_by_row(better), better.pop("inherited"), strict=True)
+    ]
+    better[CAVEATS] = pd.Series(caveats, index=better.index, dtype=object)
+    better["is_headline"] &= ~better.duplicated(keys, keep="last")
+    is_replaced = pd.MultiIndex.from_frame(plain[keys]).isin(pd.MultiIndex.from_frame(better[keys]))
+    plain = plain.assign(is_headline=plain["is_headline"] & ~is_replaced)
+    return plain, better.assign(p_for_verdict=better["p_two_sided"])
+
+
+def with_design_gaps(
+    gaps: pd.DataFrame, exact: pd.DataFrame, design: DesignFits, audit: Audit
+) -> pd.DataFrame:
+    """Add the gaps that allow for covariates, clusters and testers, which take over the verdicts."""
+    if design.gaps.empty:
+        return gaps
+    is_baseline = rows_of_arm(gaps, audit.control)
+    plain, better = _superseded(gaps[is_baseline], design.gaps, _KEYS)
+    p_values = baseline_exact_p_values(exact, audit)
+    keys = better[_KEYS].itertuples(index=False, name=None)
+    # The exact test is of the raw gap, so it has no say on an adjusted one.
+    p_exact = pd.Series([p_values.get(key, np.nan) for key in keys]).where(better["model"] == CLUSTERED)
+    better = better.assign(arm=audit.control, p_for_verdict=np.fmax(better["p_two_sided"], p_exact))
+    is_borderline = (better["p_two_sided"] < FALSE_VERDICT_RATE) & (p_exact >= FALSE_VERDICT_RATE)
+    better = with_caveats(better, EXACT_TEST_DISAGREES, where=is_borderline)
+    plain = pd.concat([plain, gaps[~is_baseline]]).sort_index()
+    plain = with_caveats(plain, IGNORES_TESTERS if counts_testers(design, audit) else None)
+    rows = pd.concat([plain, better], ignore_index=True)
+    for group, caveat in imbalance_caveats(design.balance).items():
+        is_concerned = (rows["first"] == audit.groups.reference) & (rows["group"] == group)
+        rows = with_caveats(rows, caveat, where=is_concerned)
+    return rows
+
+
+def with_clustered_effects(effects: pd.DataFrame, design: DesignFits) -> pd.DataFrame:
+    """Add the effects with errors by cluster, which take over the verdicts."""
+    if design.effects.empty:
+        return effects
+    return pd.concat(_superseded(effects, design.effects, KEYS), ignore_index=True)

@@ -1,0 +1,139 @@
+"""Audits in which groups are treated alike, though testers, applications or firms are not alike.
+
+`python -m benchmarks.calibration.housing_audit [RUNS] [MATCHING]` runs the same trials through the same fits
+and verdicts, without the reading and storing that take most of the time of `analyze`.
+"""
+
+import sys
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.calibration.designs import Design, Trial, run_trial
+from benchmarks.calibration.scoring import HEADER, score
+from discrim_assets import Results
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
+from discrim_assets.housing_audit.models.exact import exact_tests
+from discrim_assets.housing_audit.models.levels import fit_levels
+from discrim_assets.housing_audit.models.refits import fit_design
+from discrim_assets.housing_audit.results.estimates import headline_rows
+from discrim_assets.housing_audit.results.further_findings import cluster_findings
+from discrim_assets.platform.attrition import Attrition
+from discrim_assets.platform.groups import Groups
+
+RUNS = 400
+GAP = 0.15
+
+
+def audit(
+    rng: np.random.Generator,
+    gap: float = 0.0,
+    cases: int = 600,
+    testers: int = 0,
+    tester_sd: float = 0.05,
+    in_teams: bool = False,
+    firms: int = 0,
+    firm_sd: float = 0.1,
+    is_unbalanced: bool = False,
+) -> Trial:
+    """Pairs answered 45% of the time, on average. Testers and firms are unequally busy."""
+    case = np.repeat(np.arange(cases), 2)
+    is_b = np.tile([False, True], cases)
+    frame = pd.DataFrame({"case": case, "group": np.where(is_b, "B", "A")})
+    chance = 0.45 + (0.5 - is_b) * gap
+    columns: dict[str, str | list[str]] = {}
+    if testers:
+        workloads = np.linspace(1, 2, testers)
+        tester = rng.choice(testers, 2 * cases, p=workloads / workloads.sum())
+        tester = (tester[2 * case] if in_teams else tester) + testers * is_b
+        chance = chance + rng.normal(0, tester_sd, 2 * testers)[tester]
+        frame["tester"] = [f"T{number}" for number in tester]
+    if firms:
+        sizes = np.linspace(1, 4, firms)
+        firm = rng.choice(firms, cases, p=sizes / sizes.sum())[case]
+        chance = chance + (0.5 - is_b) * rng.normal(0, firm_sd, firms)[firm]
+        frame["cluster"] = [f"F{number}" for number in firm]
+    columns |= {str(name): str(name) for name in frame}
+    if is_unbalanced:
+        frame["experience"] = (rng.random(2 * cases) < np.where(is_b, 0.3, 0.7)).astype(int)
+        chance = chance + (frame["experience"] - 0.5) * rng.uniform(0, 0.6, cases)[case]
+        columns["covariates"] = ["experience"]
+    # Half the cases use one draw for both contacts, so a case's answers go together.
+    draws = rng.random(2 * cases)
+    frame["outcome"] = np.where((rng.random(cases) < 0.5)[case], draws[2 * case], draws) < chance
+    arguments = {"columns": {**columns, "outcome": "outcome"}, "reference_group": "A"}
+    return Trial(frame, arguments, {"net_gap": gap})
+
+
+def names_a_firm(results: Results) -> bool:
+    """Whether a finding singles out any firm."""
+    return any("mistakes, " in one.text and "none is singled out" not in one.text for one in results.findings)
+
+
+_FAULTS: dict[str, dict] = {
+    "2 testers a group": {"testers": 2},
+    "3 testers a group": {"testers": 3},
+    "10 testers a group": {"testers": 10},
+    "Unbalanced covariate": {"is_unbalanced": True},
+    "20 firms with gaps of their own": {"firms": 20, "cases": 400, "firm_sd": 0.15},
+}
+
+DESIGNS = [
+    *(Design(name, partial(audit, **dials), RUNS, beside=["paired"]) for name, dials in _FAULTS.items()),
+    *(
+        Design(f"{name}, true gap", partial(audit, gap=GAP, **dials), RUNS, beside=["paired"])
+        for name, dials in _FAULTS.items()
+    ),
+    Design("3 fixed teams of testers", partial(audit, testers=3, in_teams=True), RUNS, beside=["paired"]),
+    Design(
+        "5 testers a group, 20 firms and a covariate",
+        partial(audit, testers=5, firms=20, cases=400, firm_sd=0.15, is_unbalanced=True),
+        RUNS,
+        beside=["paired"],
+    ),
+    Design(
+        "10 fair firms", partial(audit, firms=10, firm_sd=0), RUNS, events={"Any firm named": names_a_firm}
+    ),
+]
+
+
+def as_audit(frame: pd.DataFrame) -> Audit:
+    """What reading a trial's frame gives."""
+    cases = frame.filter(["case", "cluster"]).groupby("case").first().assign(block="all")
+    return Audit(
+        contacts=frame.filter(["case", "group", "tester"]),
+        measures=frame[["outcome"]].astype(float),
+        traits=frame.filter(["experience"]).astype(float),
+        cases=cases,
+        chances=cases[[]],
+        covariates=cases[[]],
+        groups=Groups("A", ("B",)),
+        arms=(),
+        outcomes=("outcome",),
+        attrition=Attrition(len(frame)),
+    )
+
+
+def analyze_in_memory(method: str, frame: pd.DataFrame, by_firm: bool = False, **arguments: Any) -> Results:
+    """The gaps and verdicts that `analyze` gives for a trial, and if asked its findings on firms."""
+    read = as_audit(frame)
+    design = fit_design(read, "corrected")
+    estimates = headline_rows(read, fit_levels(read, "corrected"), exact_tests(read), None, design)
+    findings = tuple(cluster_findings(read, fit_cluster_gaps(read))) if by_firm else ()
+    return Results(estimates, findings, (), pd.DataFrame())
+
+
+def main(runs: str = str(RUNS), matching: str = "") -> None:
+    """Print the table."""
+    print(*HEADER, sep="\n")
+    for design in (design for design in DESIGNS if matching in design.name):
+        fit = partial(analyze_in_memory, by_firm=bool(design.events))
+        trials = pd.concat(run_trial("housing_audit", design, number, fit) for number in range(int(runs)))
+        print(*score(design, trials), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
