@@ -176,7 +176,7 @@ ODD = {
 
 @pytest.mark.parametrize("name", ODD)
 def test_odd_data_give_a_report_that_claims_no_more_than_it_knows(name, tmp_path):
-    built = contacts_study(tmp_path, ODD[name], EVERYTHING, target=None)
+    built = contacts_study(tmp_path, ODD[name], EVERYTHING, "smallest_cell = 1", target=None)
     rows = built.estimates
     assert rows["caveat"][rows["lower"].isna()].notna().all()
     assert not (rows["lower"] == rows["upper"]).any()

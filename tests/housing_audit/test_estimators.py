@@ -15,7 +15,6 @@ from statsmodels.discrete.conditional_models import ConditionalLogit
 from statsmodels.sandbox.regression.gmm import IV2SLS
 from statsmodels.stats.proportion import proportion_confint
 
-from discrim_assets.housing_audit.exhibits.samples import equal_means_test
 from discrim_assets.housing_audit.models import permutation
 from discrim_assets.housing_audit.models import trial_estimators as estimators
 from discrim_assets.housing_audit.models.compliers import fit_compliers
@@ -24,6 +23,7 @@ from discrim_assets.housing_audit.models.exact import conditional_p_value
 from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
 from discrim_assets.housing_audit.models.means import mean, wilson_interval
 from discrim_assets.housing_audit.models.mixed import fit_mixed
+from discrim_assets.housing_audit.models.phone import equal_means_test
 from discrim_assets.housing_audit.models.posterior import smoothed_share_below_zero
 from discrim_assets.housing_audit.models.randomisation_check import multinomial_log_likelihood
 from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns

@@ -41,13 +41,13 @@ def test_rental_trios(form, shared_data, tmp_path):
         ("pair_net_gap", "hispanic", -0.062472, 0.010926),
     ]
     for estimand, group, gap, error in gaps:
-        row = built.estimate(estimand, group=group)
+        row = built.estimate(estimand, group=group, model="paired")
         assert (row["estimate"], row["std_error"]) == pytest.approx((gap, error), abs=5e-7)
     assert round(built.estimate("response_rate", group="white")["estimate"], 2) == 0.39
     tallies = built.load("fits/exact_tests")[["first_favoured", "second_favoured"]]
     assert tallies.to_numpy().tolist() == [[398, 248], [288, 278], [234, 374]]
     black, hispanic = (finding.text for finding in built.load("findings"))
-    assert "6.7 percentage points higher for white than for black (95% interval 4.5 to 8.9)" in black
+    assert "6.7 percentage points higher for white than for black before adjustment" in black
     assert "do not show whether" in hispanic
     assert built.estimates["verdict"].dropna().tolist() == ["positive", "unclear"]
 

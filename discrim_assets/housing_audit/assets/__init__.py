@@ -3,4 +3,4 @@
 from discrim_assets.platform.assets import Assets
 
 assets = Assets("housing_audit")
-assets.declare_from(__name__, ["data", "fits", "exhibits", "nyc_exhibits"])
+assets.declare_from(__name__, ["data", "fits", "exhibit_fits", "exhibits", "nyc_exhibits"])

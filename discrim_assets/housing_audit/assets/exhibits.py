@@ -8,9 +8,18 @@ from discrim_assets.housing_audit.exhibits import adjusted as lasso
 from discrim_assets.housing_audit.exhibits import baseline, comparisons, fieldwork, figures
 from discrim_assets.housing_audit.exhibits import effects as tables
 from discrim_assets.housing_audit.exhibits.common import nth_outcome
+from discrim_assets.housing_audit.exhibits.design import (
+    cluster_figure,
+    cluster_table,
+    crossed_table,
+    group_balance_table,
+)
 from discrim_assets.housing_audit.exhibits.testers import components_table, tester_figure
 from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.clusters import ClusterGaps
 from discrim_assets.housing_audit.models.levels import Levels
+from discrim_assets.housing_audit.models.panels import ModeFits, Panels
+from discrim_assets.housing_audit.models.refits import DesignFits
 from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
 from discrim_assets.platform.exhibits import Figure, Table
@@ -18,18 +27,18 @@ from discrim_assets.platform.studies.study import Study
 
 
 @assets.exhibit("figure_1a")
-def figure_1a(study: Study[AuditOptions], audit: Audit) -> Figure:
+def figure_1a(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels]) -> Figure:
     """Levels, gaps and effects for the first outcome.
 
     A positive gap favours the first-named group, and a negative effect moves the gap against it.
     """
-    return figures.quadrants(audit, nth_outcome(audit, 0), study.options.mode)
+    return figures.quadrants(panels, audit, nth_outcome(audit, 0), study.options.mode)
 
 
 @assets.exhibit("figure_1b")
-def figure_1b(study: Study[AuditOptions], audit: Audit) -> Figure:
+def figure_1b(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels]) -> Figure:
     """Levels, gaps and effects for the second outcome."""
-    return figures.quadrants(audit, nth_outcome(audit, 1), study.options.mode)
+    return figures.quadrants(panels, audit, nth_outcome(audit, 1), study.options.mode)
 
 
 @assets.exhibit("figure_2")
@@ -62,6 +71,41 @@ def odds_ratio_table(audit: Audit, odds_ratios: pd.DataFrame) -> Table:
     return baseline.odds_ratio_table(odds_ratios, audit)
 
 
+@assets.exhibit("cluster_gaps", section="beyond")
+def cluster_gaps(audit: Audit, clusters: ClusterGaps) -> Table:
+    """Each firm's or landlord's gap.
+
+    Rank by the shrunk gap, which pulls a noisy estimate toward the average. One is singled out when its q
+    value is under 0.05, so that at most 5% of those singled out are expected to be mistakes. The others are
+    not cleared. Those with under 10 cases, or under 30 contacts from either group, are not listed.
+    """
+    return cluster_table(clusters.units, audit)
+
+
+@assets.exhibit("cluster_spread", section="beyond")
+def cluster_spread(audit: Audit, clusters: ClusterGaps) -> Figure:
+    """How the gap differs between firms or landlords.
+
+    Their own gaps scatter more than their true ones do, because each holds noise.
+    """
+    return cluster_figure(clusters.units, audit)
+
+
+@assets.exhibit("crossed_traits", section="beyond")
+def crossed_traits(audit: Audit, design: DesignFits) -> Table:
+    """Each crossed trait's own gap, and how the gap between groups changes with it."""
+    return crossed_table(design.crossed, audit)
+
+
+@assets.exhibit("group_balance", section="diagnostics")
+def group_balance(design: DesignFits) -> Table:
+    """Whether the groups' contacts are alike in the covariates.
+
+    A small Holm p means that they differ by more than chance, so that the raw gap may be due to that trait.
+    """
+    return group_balance_table(design.balance)
+
+
 @assets.exhibit("estimators", section="beyond")
 def estimators(alternatives: pd.DataFrame) -> Table:
     """Each effect by every estimator, with its standard error.
@@ -79,13 +123,13 @@ def multiple_tests(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
 
 
 @assets.exhibit("modes", section="beyond", inherit_caveats=False)
-def modes(study: Study[AuditOptions], audit: Audit, adjusted: Adjusted | None) -> Table:
+def modes(audit: Audit, mode_fits: dict[str, ModeFits], adjusted: Adjusted | None) -> Table:
     """The paper's procedures beside the corrected ones, on these data.
 
     The corrected mode uses robust errors, the stated tail for every test, and every block that holds both
     arms. The lasso's candidates and rule differ too; run the other mode to see its covariate sets.
     """
-    return comparisons.modes_table(audit, is_one_sided(study), adjusted)
+    return comparisons.modes_table(mode_fits, audit, adjusted)
 
 
 @assets.exhibit("figure_a2", section="appendix")
@@ -116,9 +160,9 @@ def table_a1(audit: Audit) -> Table:
 
 
 @assets.exhibit("table_a6", section="appendix")
-def table_a6(study: Study[AuditOptions], audit: Audit) -> Table:
+def table_a6(study: Study[AuditOptions], audit: Audit, unweighted_gaps: pd.DataFrame) -> Table:
     """Unweighted differences between the groups."""
-    return baseline.baseline_table(audit, study.options.mode)
+    return baseline.baseline_table(unweighted_gaps, audit, study.options.mode)
 
 
 @assets.exhibit("table_a7", section="appendix")
@@ -134,21 +178,21 @@ def table_a7(study: Study[AuditOptions], audit: Audit, effects: pd.DataFrame) ->
 
 
 @assets.exhibit("table_a8", section="appendix")
-def table_a8(study: Study[AuditOptions], audit: Audit) -> Table:
+def table_a8(study: Study[AuditOptions], audit: Audit, unweighted_contrasts: pd.DataFrame) -> Table:
     """The first outcome by group and arm, without weights or blocks.
 
     Brackets hold p-values. Where assignment probabilities differ by block, these contrasts may be biased.
     """
-    return baseline.unweighted_table(audit, nth_outcome(audit, 0), study.options.mode, is_one_sided(study))
+    return baseline.unweighted_table(unweighted_contrasts, audit, nth_outcome(audit, 0), is_one_sided(study))
 
 
 @assets.exhibit("table_a9", section="appendix")
-def table_a9(study: Study[AuditOptions], audit: Audit) -> Table:
+def table_a9(study: Study[AuditOptions], audit: Audit, unweighted_contrasts: pd.DataFrame) -> Table:
     """The second outcome by group and arm, without weights or blocks.
 
     Brackets hold p-values. Where assignment probabilities differ by block, these contrasts may be biased.
     """
-    return baseline.unweighted_table(audit, nth_outcome(audit, 1), study.options.mode, is_one_sided(study))
+    return baseline.unweighted_table(unweighted_contrasts, audit, nth_outcome(audit, 1), is_one_sided(study))
 
 
 @assets.exhibit("table_a10", section="appendix")
@@ -162,9 +206,9 @@ def table_a10(study: Study[AuditOptions], alternatives: pd.DataFrame) -> Table:
 
 
 @assets.exhibit("table_a11", section="appendix")
-def table_a11(study: Study[AuditOptions], audit: Audit, effects: pd.DataFrame, levels: Levels) -> Table:
+def table_a11(study: Study[AuditOptions], predicted: pd.DataFrame) -> Table:
     """The gap that the main regression predicts in each arm, averaged equally over blocks."""
-    return tables.predicted_means_table(audit, effects, levels, study.options.mode)
+    return tables.predicted_means_table(predicted, study.options.mode)
 
 
 @assets.exhibit("table_a13", section="appendix")
@@ -200,8 +244,8 @@ def table_a20(audit: Audit) -> Table:
 def variance_components(testers: TesterFits) -> Table:
     """How much of each outcome's variance lies between testers.
 
-    The intervals elsewhere treat the testers as fixed. With few testers and a large share here, a gap may
-    reflect those individuals and not their groups.
+    With few testers and a large share here, a plain gap may reflect those individuals and not their groups.
+    Only the gaps whose model is clustered or adjusted allow for that.
     """
     return components_table(testers)
 

@@ -6,12 +6,13 @@ from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.assets.data import NYC
 from discrim_assets.housing_audit.assets.fits import Refit
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.data.checks import require_index
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.data.nyc.columns import ITEMS
 from discrim_assets.housing_audit.exhibits import comparisons, fieldwork, figures, missingness, samples
-from discrim_assets.housing_audit.exhibits.common import require_index
 from discrim_assets.housing_audit.exhibits.effects import effect_table
 from discrim_assets.housing_audit.exhibits.testers import tester_figure
+from discrim_assets.housing_audit.models.panels import ModeFits, Panels
 from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import LANDLORD_RACES, AuditOptions, is_one_sided
 from discrim_assets.platform.errors import NotApplicable
@@ -25,24 +26,24 @@ def _by_landlord(refits: dict[str, Refit]) -> dict[str, pd.DataFrame]:
 
 
 @assets.exhibit("published_comparison", layouts=NYC)
-def published_comparison(study: Study[AuditOptions], audit: Audit) -> Table:
+def published_comparison(study: Study[AuditOptions], audit: Audit, mode_fits: dict[str, ModeFits]) -> Table:
     """The headline estimates beside those that the paper published.
 
     Computed as the paper does, whatever the study's mode. The published baseline gaps are from the article's
     text and the effects from its Table A7, to three decimals.
     """
-    return comparisons.published_table(audit, study.origin)
+    return comparisons.published_table(mode_fits["published"], audit, study.origin)
 
 
 @assets.exhibit("figure_a3", section="appendix", layouts=NYC)
-def figure_a3(study: Study[AuditOptions], audit: Audit) -> Figure:
+def figure_a3(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels]) -> Figure:
     """Levels, gaps and effects for the subjective index.
 
     Filled markers at lower right use the net index, which exists only where both testers were met. All else
     uses the tester index, which is zero for a tester who was not met. Their scales differ.
     """
     require_index(audit)
-    return figures.quadrants(audit, "tester index", study.options.mode, fitted="index")
+    return figures.quadrants(panels, audit, "tester index", study.options.mode)
 
 
 @assets.exhibit("figure_a4c", section="appendix", layouts=NYC)
@@ -94,9 +95,9 @@ def figure_a7(study: Study[AuditOptions], audit: Audit, refit: dict[str, Refit])
 
 
 @assets.exhibit("table_a2", section="appendix", layouts=NYC)
-def table_a2(audit: Audit, listings: Cleaned) -> Table:
+def table_a2(early_stage: pd.DataFrame) -> Table:
     """Reaching the landlord and booking a viewing, in the audit sample, with paired t tests."""
-    return samples.early_stage_table(audit, listings.rows.frame())
+    return samples.early_stage_table(early_stage)
 
 
 @assets.exhibit("table_a4", section="appendix", layouts=NYC)
@@ -118,18 +119,18 @@ def table_a5(listings: Cleaned, cases: Cleaned) -> Table:
 
 
 @assets.exhibit("table_a12", section="appendix", layouts=NYC)
-def table_a12(audit: Audit, listings: Cleaned) -> Table:
+def table_a12(phone_gaps: pd.DataFrame) -> Table:
     """Landlords' reactions on the phone, with paired t tests."""
-    return samples.phone_table(audit, listings.rows.frame())
+    return samples.phone_table(phone_gaps)
 
 
 @assets.exhibit("table_a16", section="appendix", layouts=NYC)
-def table_a16(study: Study[AuditOptions], audit: Audit) -> Table:
+def table_a16(study: Study[AuditOptions], missing_by_arm: pd.DataFrame) -> Table:
     """Effect of each arm on whether the net index is missing.
 
     The F test is of the whole model, blocks included, with classical errors.
     """
-    return missingness.missing_by_arm_table(audit, study.options.mode)
+    return missingness.missing_by_arm_table(missing_by_arm, study.options.mode)
 
 
 @assets.exhibit("table_a17", section="appendix", layouts=NYC)
@@ -139,12 +140,9 @@ def table_a17(audit: Audit) -> Table:
 
 
 @assets.exhibit("table_a18", section="appendix", layouts=NYC)
-def table_a18(study: Study[AuditOptions], cases: Cleaned, visits: Cleaned) -> Table:
+def table_a18(study: Study[AuditOptions], missing_by_group: pd.DataFrame) -> Table:
     """Whether a tester's subjective items are missing, by the tester's race."""
-    rows = visits.rows.frame()
-    return missingness.missing_by_group_table(
-        rows[rows["cid"].isin(cases.rows.frame(["cid"])["cid"])], study.options.mode
-    )
+    return missingness.missing_by_group_table(missing_by_group, study.options.mode)
 
 
 @assets.exhibit("table_a19", section="appendix", layouts=NYC)

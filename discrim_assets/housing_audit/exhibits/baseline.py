@@ -1,84 +1,27 @@
 """Unweighted comparisons of the groups, and the tests of equal treatment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.audit import Audit, Pair, contrast_label, pair_label
-from discrim_assets.housing_audit.data.nyc.columns import ITEMS, OUTCOMES
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import (
-    ALL_CASES,
     labelled,
     p_text,
     table,
     within_block_notes,
 )
-from discrim_assets.housing_audit.models.comparisons import tail_of
 from discrim_assets.housing_audit.models.levels import Levels
-from discrim_assets.housing_audit.models.means import mean
-from discrim_assets.housing_audit.models.t_tests import difference
-from discrim_assets.housing_audit.models.trial_estimators import all_arms_effect
 from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.estimate import Estimate
 
 MEAN_HEADINGS = {"mean_first": "First group", "mean_second": "Second group"}
 
 
-def compare_means(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[str, float]:
-    """Paired, on the cases where both are known. Otherwise Welch's test on each group's own."""
-    if paired:
-        first, second = first + 0 * second, second + 0 * first
-    one = mean(first)
-    other = mean(second)
-    test = mean(first - second) if paired else difference([one, other])
-    means = {
-        "mean_first": one.estimate,
-        "mean_second": other.estimate,
-        "difference": one.estimate - other.estimate,
-    }
-    return {**means, "p_value": test.p_value(), "n": test.n}
-
-
-def _as_published(first: np.ndarray, second: np.ndarray, paired: bool) -> dict[str, float]:
-    """Each mean over the group's own cases, whichever the test."""
-    seen = [np.sum(~np.isnan(values)) for values in (first, second)]
-    n = seen[0] if seen[0] == seen[1] else np.sum(~np.isnan(first) | ~np.isnan(second))
-    return compare_means(first, second, False) | {
-        "p_value": compare_means(first, second, paired)["p_value"],
-        "n": n,
-    }
-
-
-def baseline_rows(audit: Audit, mode: Mode) -> pd.DataFrame:
-    """Unweighted means and their tests, by sample, pair and measure."""
-    everyone = audit.in_arm(None)
-    samples: Mapping[str, np.ndarray] = {ALL_CASES: everyone}
-    if audit.arms:
-        control = audit.in_arm(audit.control)
-        samples = {"Control cases": control, "Treated cases": ~control, ALL_CASES: everyone}
-    measures = (
-        [name for name in OUTCOMES.values() if name in audit.measures] if audit.is_nyc else audit.outcomes
-    )
-    rows = []
-    for sample, kept in samples.items():
-        for pair in audit.pairs:
-            for measure in measures:
-                first, second = (audit.values(measure, group)[kept] for group in pair)
-                if mode == "published" and audit.is_nyc:
-                    found = _as_published(
-                        first, second, sample == "Control cases" or measure not in ITEMS.values()
-                    )
-                else:
-                    found = compare_means(first, second, audit.is_paired(pair))
-                rows.append({"sample": sample, "pair": pair_label(*pair), "measure": measure, **found})
-    return pd.DataFrame(rows)
-
-
-def baseline_table(audit: Audit, mode: Mode) -> Table:
+def baseline_table(rows: pd.DataFrame, audit: Audit, mode: Mode) -> Table:
     """Table A6: unweighted gaps."""
     note = (
         "Each case weighs the same. Tests are two-sided: paired t where cases hold both groups, else Welch's."
@@ -89,46 +32,11 @@ def baseline_table(audit: Audit, mode: Mode) -> Table:
             "subjective items get Welch's test."
         )
     return table(
-        baseline_rows(audit, mode),
+        rows,
         panel="sample",
         headings=MEAN_HEADINGS,
         notes=[note, *within_block_notes(audit)],
     )
-
-
-def _net_cells(audit: Audit, outcome: str, pair: Pair, mode: Mode, one_sided: bool) -> list[tuple]:
-    sides = audit.sides(outcome, pair)
-    ones = np.ones(len(audit.cases))
-    cells: list[tuple[str, Estimate, float]] = []
-    for arm in audit.arms:
-        gap = difference([mean(y[audit.in_arm(arm)]) for y in sides])
-        cells.append((arm, gap, gap.p_value()))
-    for contrast in audit.contrasts:
-        codes = (audit.arms.index(contrast[0]), audit.arms.index(contrast[1]))
-        fits = [
-            all_arms_effect(y, audit.arm_codes, codes, 0 * audit.blocks, ones, mode == "corrected")
-            for y in sides
-        ]
-        effect = difference(fits)
-        cells.append(
-            (contrast_label(*contrast), effect, effect.p_value(tail_of(audit, contrast, pair, one_sided)))
-        )
-    return [(pair_label(*pair), column, found.estimate, p_value) for column, found, p_value in cells]
-
-
-def unweighted_rows(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> pd.DataFrame:
-    """Levels and gaps by arm, and their contrasts, without weights or blocks."""
-    audit.require_arms()
-    cells: list[tuple] = []
-    for group in audit.groups.all:
-        by_arm = {arm: mean(audit.values(outcome, group)[audit.in_arm(arm)]) for arm in audit.arms}
-        cells += [(group, arm, found.estimate, np.nan) for arm, found in by_arm.items()]
-        for contrast in audit.contrasts:
-            change = difference([by_arm[arm] for arm in contrast])
-            cells.append((group, contrast_label(*contrast), change.estimate, change.p_value()))
-    for pair in audit.pairs:
-        cells += _net_cells(audit, outcome, pair, mode, one_sided)
-    return pd.DataFrame(cells, columns=["row", "column", "value", "p_value"])
 
 
 def tail_notes(one_sided: bool) -> Sequence[str]:
@@ -141,9 +49,9 @@ def tail_notes(one_sided: bool) -> Sequence[str]:
     ]
 
 
-def unweighted_table(audit: Audit, outcome: str, mode: Mode, one_sided: bool) -> Table:
+def unweighted_table(contrasts: pd.DataFrame, audit: Audit, outcome: str, one_sided: bool) -> Table:
     """Tables A8 and A9: an outcome by group and arm."""
-    data = unweighted_rows(audit, outcome, mode, one_sided)
+    data = contrasts[contrasts["outcome"] == outcome].drop(columns="outcome").reset_index(drop=True)
     text = [
         format_value(value, ".3f") + ("" if np.isnan(p_value) else f" ({p_text(p_value)})")
         for value, p_value in zip(data["value"], data["p_value"], strict=True)

@@ -13,7 +13,6 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Table
 from discrim_assets.platform.exhibits.model import format_value
 
-ALL_CASES = "All cases"
 _MOST_ROWS = 80
 _HEADINGS = {"std_error": "SE", "p_value": "p", "interval": "95% interval"}
 
@@ -97,12 +96,6 @@ def nth_outcome(audit: Audit, place: int) -> str:
     if place >= len(audit.outcomes):
         raise NotApplicable("This needs a second outcome, named by [columns] other_outcomes.")
     return audit.outcomes[place]
-
-
-def require_index(audit: Audit) -> None:
-    """Decline an exhibit that needs the subjective index."""
-    if "index" not in audit.outcomes or "tester index" not in audit.measures:
-        raise NotApplicable("This needs the case file's columns for the five subjective items.")
 
 
 def require_drawable(rows: int) -> None:

@@ -1,6 +1,6 @@
 """These results beside the paper's, and the two modes beside each other."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -9,11 +9,9 @@ from discrim_assets.housing_audit.data.nyc.columns import PAIRS
 from discrim_assets.housing_audit.exhibits.common import labelled, table
 from discrim_assets.housing_audit.exhibits.effects import with_rounded_intervals
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.compliers import fit_compliers
-from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
-from discrim_assets.housing_audit.models.levels import fit_levels, rows_of_arm
-from discrim_assets.housing_audit.models.posterior import fit_posterior
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.housing_audit.models.intent_to_treat import MAIN
+from discrim_assets.housing_audit.models.levels import rows_of_arm
+from discrim_assets.housing_audit.models.panels import ModeFits
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.studies.settings import Mode
 
@@ -37,18 +35,18 @@ _MODES: tuple[Mode, Mode] = ("published", "corrected")
 _SIMULATED = "These data are simulated, so neither agreement nor disagreement says anything about the paper."
 
 
-def _baseline(audit: Audit, mode: Mode) -> pd.DataFrame:
-    gaps = fit_levels(audit, mode).gaps
+def _baseline(fits: ModeFits, audit: Audit) -> pd.DataFrame:
+    gaps = fits.levels.gaps
     return labelled(gaps[rows_of_arm(gaps, audit.control)]).assign(contrast="baseline")
 
 
-def published_table(audit: Audit, origin: str) -> Table:
+def published_table(fits: ModeFits, audit: Audit, origin: str) -> Table:
     """The paper's headline figures beside these data's."""
     published = pd.DataFrame(
         [(contrast, *PAIRS[code], *rest) for contrast, code, *rest in _PUBLISHED],
         columns=["contrast", "first", "group", "outcome", "published", "published_error"],
     )
-    ours = pd.concat([_baseline(audit, "published"), labelled(fit_effects(audit, "published", True))])
+    ours = pd.concat([_baseline(fits, audit), labelled(fits.effects[fits.effects["model"] == MAIN])])
     keys = ["contrast", "first", "group", "outcome"]
     rows = published.merge(ours[[*keys, "pair", "estimate", "std_error"]], on=keys)
     rows["difference"] = rows["estimate"] - rows["published"]
@@ -58,10 +56,10 @@ def published_table(audit: Audit, origin: str) -> Table:
 
 
 def _in_mode(
-    audit: Audit, mode: Mode, one_sided: bool, adjusted: Adjusted | None
+    fits: ModeFits, audit: Audit, mode: Mode, adjusted: Adjusted | None
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "Baseline gaps (Figure 1)", _baseline(audit, mode)
-    effects = labelled(fit_effects(audit, mode, one_sided, [MAIN, "three_arm", "blocked"]))
+    yield "Baseline gaps (Figure 1)", _baseline(fits, audit)
+    effects = labelled(fits.effects)
     main = effects[effects["model"] == MAIN]
     yield (
         "Main effects (Table A7)",
@@ -69,17 +67,15 @@ def _in_mode(
     )
     yield "All arms in one fit (Table A10)", effects[effects["model"] == "three_arm"]
     yield "Blocked differences (Figure 1)", effects[effects["model"] == "blocked"]
-    if "received" in audit.cases:
-        compliers = labelled(fit_compliers(audit, mode, one_sided))
+    if fits.compliers is not None:
+        compliers = labelled(fits.compliers)
         yield "Complier effects (Table A14)", compliers[compliers["bound"] != "lower"]
-    try:
-        posterior = labelled(fit_posterior(audit, mode))
+    if fits.posterior is not None:
+        posterior = labelled(fits.posterior)
         yield (
             "Posterior probability below zero (Figure 2)",
             posterior.assign(estimate=posterior["below_zero"]),
         )
-    except NotApplicable:
-        pass
     if adjusted is not None:
         rows = labelled(adjusted.effects)
         error = rows["sandwich_error" if mode == "published" else "bootstrap_error"]
@@ -87,14 +83,12 @@ def _in_mode(
         yield title, rows[["contrast", "pair", "first", "outcome", "estimate"]].assign(std_error=error)
 
 
-def modes_table(audit: Audit, one_sided: bool, adjusted: Adjusted | None) -> Table:
+def modes_table(fits: Mapping[str, ModeFits], audit: Audit, adjusted: Adjusted | None) -> Table:
     """Each result in the published and the corrected mode."""
-    if not audit.arms:
-        raise NotApplicable("Without arms, the two modes differ only in the intervals of rates.")
     keys = ["result", "contrast", "pair", "outcome"]
     numbers = ["estimate", "std_error", "lower", "upper", "p_value"]
     published, corrected = (
-        pd.concat([rows.assign(result=name) for name, rows in _in_mode(audit, mode, one_sided, adjusted)])
+        pd.concat([rows.assign(result=name) for name, rows in _in_mode(fits[mode], audit, mode, adjusted)])
         .set_index(keys)[numbers]
         .add_suffix(f"_{mode}")
         for mode in _MODES

@@ -4,13 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.baseline import tail_notes
 from discrim_assets.housing_audit.exhibits.common import caveats_of, labelled, table
-from discrim_assets.housing_audit.models.comparisons import KEYS, trial_of
-from discrim_assets.housing_audit.models.levels import Levels
-from discrim_assets.housing_audit.models.trial_estimators import comparison_mean, weighted_effect
-from discrim_assets.platform.caveats import CAVEATS
+from discrim_assets.housing_audit.models.comparisons import KEYS
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
@@ -39,29 +35,12 @@ def effect_table(effects: pd.DataFrame, mode: Mode, one_sided: bool) -> Table:
     return table(labelled(effects), columns, "contrast", notes=[ERRORS[mode], *tail_notes(one_sided)])
 
 
-def predicted_means_table(audit: Audit, effects: pd.DataFrame, levels: Levels, mode: Mode) -> Table:
+def predicted_means_table(rows: pd.DataFrame, mode: Mode) -> Table:
     """Table A11: the gap that the main regression predicts in each arm."""
-    gaps = levels.gaps.dropna(subset="arm").set_index(["outcome", "first", "group", "arm"])
-    is_clear = ((gaps["lower"] > 0) | (gaps["upper"] < 0)).to_dict()
-    rows = []
-    for row in effects.dropna(subset="estimate").to_dict("records"):
-        pair = (row["first"], row["group"])
-        contrast = (row["treated"], row["comparison"])
-        trials = [trial_of(audit, y, contrast) for y in audit.sides(row["outcome"], pair)]
-        first, *second = (comparison_mean(trial, weighted_effect(trial, False).estimate) for trial in trials)
-        base = first - sum(second)
-        has_base = base != 0 and (mode == "published" or is_clear[row["outcome"], *pair, contrast[1]])
-        rows.append(
-            {key: row[key] for key in (*KEYS, CAVEATS)}
-            | {"mean_treated": base + row["estimate"], "mean_comparison": base, "difference": row["estimate"]}
-            | {"percent_difference": 100 * row["estimate"] / abs(base) if has_base else np.nan}
-        )
     columns = ["pair", "outcome", "mean_treated", "mean_comparison", "difference", "percent_difference"]
     note = "A percentage is shown only where the comparison arm's gap is clearly not zero."
     notes = [note] if mode == "corrected" else []
-    return table(
-        labelled(pd.DataFrame(rows)), columns, "contrast", formats={"percent_difference": ".1f"}, notes=notes
-    )
+    return table(labelled(rows), columns, "contrast", formats={"percent_difference": ".1f"}, notes=notes)
 
 
 def complier_table(compliers: pd.DataFrame, mode: Mode) -> Table:

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
+from discrim_assets.housing_audit.data.audit import Audit, pair_label
 from discrim_assets.housing_audit.data.nyc.columns import PAIRS
 from discrim_assets.housing_audit.exhibits.common import (
-    ALL_CASES,
     caveats_of,
     dot_plot,
     labelled,
@@ -18,11 +17,8 @@ from discrim_assets.housing_audit.exhibits.common import (
     within_block_notes,
     zero_line,
 )
-from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
-from discrim_assets.housing_audit.models.levels import fit_levels
-from discrim_assets.housing_audit.models.t_tests import t_test_columns
-from discrim_assets.housing_audit.models.trial import Trial
-from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
+from discrim_assets.housing_audit.models.panels import Panels
+from discrim_assets.housing_audit.models.unweighted import ALL_CASES
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, group_colours, new_figure, percent_axis
 from discrim_assets.platform.studies.settings import Mode
@@ -43,18 +39,6 @@ _SHOWN = [
 ]
 
 
-def _changes_by_group(audit: Audit, outcome: str, mode: Mode) -> pd.DataFrame:
-    rows = []
-    for contrast in audit.contrasts:
-        treated = audit.in_arm(contrast[0])
-        weights = np.where(treated | audit.in_arm(contrast[1]), audit.arm_weights, np.nan)
-        for group in audit.groups.all:
-            trial = Trial.of(audit.values(outcome, group), treated, 0 * audit.blocks, weights)
-            found = t_test_columns(weighted_effect(trial, mode == "corrected"))
-            rows.append({"contrast": contrast_label(*contrast), "group": group, **found})
-    return pd.DataFrame(rows)
-
-
 def _repeat_first_pair(blocked: pd.DataFrame) -> pd.DataFrame:
     """The paper's Figure A3 draws the White − Black values again where White − Hispanic belongs."""
     source, target = (blocked["pair"] == pair_label(*PAIRS[code]) for code in ("wb", "wh"))
@@ -64,10 +48,13 @@ def _repeat_first_pair(blocked: pd.DataFrame) -> pd.DataFrame:
     return blocked
 
 
-def quadrants(audit: Audit, outcome: str, mode: Mode, fitted: str | None = None) -> Figure:
+def quadrants(panels: Mapping[str, Panels], audit: Audit, outcome: str, mode: Mode) -> Figure:
     """Levels on the left and effects on the right; groups above and their gaps below."""
     require_drawable(len(audit.pairs) * max(1, len(audit.contrasts)))
-    levels = fit_levels(audit, mode, [outcome])
+    if outcome not in panels:
+        raise NotApplicable("No two groups have outcomes to compare.")
+    fits = panels[outcome]
+    levels = fits.levels
     rates, gaps = (
         rows.dropna(subset="arm") if audit.arms else rows.assign(arm=ALL_CASES)
         for rows in (levels.rates, labelled(levels.gaps))
@@ -84,12 +71,13 @@ def quadrants(audit: Audit, outcome: str, mode: Mode, fitted: str | None = None)
     parts = {"levels": rates, "gaps": gaps}
     dot_plot(grid[0, 0], rates, "arm", "group", by_group)
     dot_plot(grid[1, 0], gaps, "arm", "pair", by_pair)
-    if audit.arms:
-        blocked = labelled(fit_effects(audit, mode, False, ["blocked"], [outcome]))
-        blocked = _repeat_first_pair(blocked) if fitted and mode == "published" else blocked
-        main = labelled(fit_effects(audit, mode, False, [MAIN], [fitted or outcome]))
+    if fits.changes is not None and fits.blocked is not None and fits.main is not None:
+        blocked = labelled(fits.blocked)
+        is_figure_a3 = audit.is_nyc and outcome == "tester index"
+        blocked = _repeat_first_pair(blocked) if is_figure_a3 and mode == "published" else blocked
+        main = labelled(fits.main)
         parts |= {
-            "changes in levels": _changes_by_group(audit, outcome, mode),
+            "changes in levels": fits.changes,
             "effects": pd.concat([blocked, main]),
         }
         dot_plot(grid[0, 1], parts["changes in levels"], "contrast", "group", by_group)

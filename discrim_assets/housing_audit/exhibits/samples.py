@@ -1,19 +1,15 @@
 """The New York study's listings, landlords and phone calls."""
 
-from collections.abc import Iterator, Mapping
-
-import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.audit import Audit, pair_label
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc import columns as nyc
-from discrim_assets.housing_audit.exhibits.baseline import MEAN_HEADINGS, compare_means
+from discrim_assets.housing_audit.exhibits.baseline import MEAN_HEADINGS
 from discrim_assets.housing_audit.exhibits.common import p_text, table
 from discrim_assets.housing_audit.exhibits.fieldwork import counts_table
+from discrim_assets.housing_audit.models.phone import require_columns
 from discrim_assets.housing_audit.study import LANDLORD_RACES
-from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table, quoted_numbers
-from discrim_assets.stats.least_squares import WaldTest, demean, least_squares
 
 # Rental units in the 2011 New York City Housing and Vacancy Survey, as the paper's Table A5 gives them.
 _CITY_UNITS = {"brk": 691_178, "brx": 388_022, "mnh": 587_313, "que": 449_108, "stn": 57_013}
@@ -25,73 +21,26 @@ _RECAPTURED = 95
 _IDENTIFIABLE = 0.558
 
 
-def _require(rows: pd.DataFrame, *columns: str) -> None:
-    if absent := [column for column in columns if rows[column].isna().all()]:
-        raise NotApplicable(f"This needs the column {absent[0]}, which the file lacks.")
-
-
-def _phone_rows(audit: Audit, listings: pd.DataFrame, measures: Mapping[str, str]) -> Iterator[dict]:
-    for pair in audit.pairs:
-        for stem, measure in measures.items():
-            first, second = (listings[f"{stem}_{nyc.SUFFIXES[group]}"].to_numpy(float) for group in pair)
-            yield {"pair": pair_label(*pair), "measure": measure, **compare_means(first, second, paired=True)}
-
-
-def equal_means_test(wide: np.ndarray, within_cases: bool) -> WaldTest:
-    """The F test that the columns of (cases, groups) have one mean."""
-    wide = wide[~np.isnan(wide).any(axis=1)]
-    cases, groups = wide.shape
-    if cases < 2:
-        return WaldTest(np.nan, groups - 1, np.nan, np.nan)
-    block = np.repeat(np.arange(cases), groups) * within_cases
-    dummies = demean(np.tile(np.eye(groups)[:, 1:], (cases, 1)), block)
-    fit = least_squares(
-        dummies, demean(wide.ravel(), block), covariance="classical", absorbed=block.max() + 1
-    )
-    return fit.wald(fit.names)
-
-
-def early_stage_table(audit: Audit, listings: pd.DataFrame) -> Table:
+def early_stage_table(rows: pd.DataFrame) -> Table:
     """Table A2: gaps in reaching the landlord and getting an appointment."""
-    _require(listings, *nyc.per_tester(*nyc.EARLY_STAGE))
-    rows = pd.DataFrame(_phone_rows(audit, listings, nyc.EARLY_STAGE))
-    notes = []
-    for stem, measure in nyc.EARLY_STAGE.items():
-        wide = listings[[f"{stem}_{nyc.SUFFIXES[group]}" for group in audit.groups.all]].to_numpy(float)
-        stacked, within = (equal_means_test(wide, within_cases) for within_cases in (False, True))
-        rows.loc[rows["measure"] == measure, ["f_stacked", "f_within_cases"]] = (
-            stacked.statistic,
-            within.statistic,
-        )
-        notes.append(
-            f'All groups alike on "{measure}": F = {within.statistic:.3f} (p '
-            f"{p_text(within.p_value)}) within cases, "
-            f"and {stacked.statistic:.3f} (p {p_text(stacked.p_value)}) ignoring the pairing, as the "
-            "paper does."
-        )
+    notes = [
+        f'All groups alike on "{row["measure"]}": F = {row["f_within_cases"]:.3f} (p '
+        f"{p_text(row['p_within_cases'])}) within cases, and {row['f_stacked']:.3f} (p "
+        f"{p_text(row['p_stacked'])}) ignoring the pairing, as the paper does."
+        for row in rows.drop_duplicates("measure").to_dict("records")
+    ]
+    rows = rows.drop(columns=["p_stacked", "p_within_cases"])
     return table(rows, list(rows.columns[:-2]), headings=MEAN_HEADINGS, notes=notes)
 
 
-def phone_table(audit: Audit, listings: pd.DataFrame) -> Table:
+def phone_table(rows: pd.DataFrame) -> Table:
     """Table A12: gaps in what was said on the phone."""
-    _require(listings, *nyc.per_tester("numattr"), "insamp", "TA")
-    admitted = listings[listings["insamp"] == 1]
-    samples = {
-        "Audit sample": listings,
-        "Experiment": admitted,
-        "Control cases": admitted[admitted["TA"] == 0],
-    }
-    rows = [
-        {"sample": name, **row}
-        for name, own in samples.items()
-        for row in _phone_rows(audit, own, nyc.PHONE_MEASURES)
-    ]
-    return table(pd.DataFrame(rows), panel="sample", headings=MEAN_HEADINGS)
+    return table(rows, panel="sample", headings=MEAN_HEADINGS)
 
 
 def _samples(listings: pd.DataFrame, cases: pd.DataFrame) -> dict[str, pd.DataFrame]:
     for rows in (listings, cases):
-        _require(rows, "frame", "boro")
+        require_columns(rows, "frame", "boro")
     treated = cases[cases["TA"] > 0]
     control = cases[cases["TA"] == 0]
     return {"Audit sample": listings, "Experiment": cases, "Treated cases": treated, "Control cases": control}
@@ -134,7 +83,7 @@ def boroughs_table(listings: pd.DataFrame, cases: pd.DataFrame) -> Table:
 
 def landlords_table(cases: pd.DataFrame) -> Table:
     """Table A22: landlords by perceived race."""
-    _require(cases, "landlord_race")
+    require_columns(cases, "landlord_race")
     counts = cases["landlord_race"].value_counts().reindex(LANDLORD_RACES, fill_value=0)
     data = pd.DataFrame({"perceived_race": counts.index, "n": counts, "share": counts / counts.sum()})
     return table(data, formats={"share": ".1%"})

@@ -1,0 +1,72 @@
+"""Gaps under each allowance, the groups' balance, crossed traits, and single firms or landlords."""
+
+import numpy as np
+import pandas as pd
+
+from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.exhibits.common import labelled, table
+from discrim_assets.housing_audit.models.crossed import TRAIT_GAP
+from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
+
+_MOST_PANELS = 4
+
+
+def group_balance_table(balance: pd.DataFrame) -> Table:
+    """Each covariate's difference between the reference and each group."""
+    if balance.empty:
+        raise NotApplicable("This needs [columns] covariates or crossed.")
+    columns = ["covariate", "estimate", "interval", "p_value", "p_holm"]
+    return table(labelled(balance), columns, "pair", {"estimate": "Difference", "p_holm": "Holm p"})
+
+
+def crossed_table(crossed: pd.DataFrame, audit: Audit) -> Table:
+    """Each crossed trait's own gap, and its interaction with each group."""
+    if crossed.empty:
+        raise NotApplicable("This needs traits varied along with the group, named by [columns] crossed.")
+    comparisons = [
+        f"{row['base_level']} − {row['level']}"
+        if row["estimand"] == TRAIT_GAP
+        else f"{audit.groups.reference} − {row['group']} gap: {row['level']} − {row['base_level']}"
+        for row in crossed.to_dict("records")
+    ]
+    rows = crossed.assign(comparison=comparisons).rename(columns={"p_two_sided": "p_value"})
+    return table(rows, ["comparison", "estimate", "interval", "p_value"], "trait")
+
+
+def cluster_table(units: pd.DataFrame, audit: Audit) -> Table:
+    """Each firm's or landlord's gap, the largest shrunk gap first."""
+    rows = units.sort_values(["group", "shrunk", "estimate"], ascending=[True, False, False])
+    signs = {1: "Fewer responses", -1: "More responses", 0: "No"}
+    rows = rows.assign(singled_out=rows["sign"].map(signs).fillna("Not judged"))
+    columns = ["unit", "group", "n", "estimate", "interval", "shrunk", "q_value", "singled_out"]
+    headings = {"unit": "Firm or landlord", "n": "Cases", "estimate": "Own gap", "shrunk": "Shrunk gap"}
+    caption = (
+        f"Each firm's or landlord's gap in \"{audit.outcomes[0]}\": {audit.groups.reference} less the group."
+    )
+    return table(rows, columns, None, headings, notes=rows["explanation"].dropna().unique(), caption=caption)
+
+
+def cluster_figure(units: pd.DataFrame, audit: Audit) -> Figure:
+    """Own and shrunk gaps in rank order, for the groups with most firms."""
+    rows = units.dropna(subset="shrunk").sort_values(["shrunk", "estimate"])
+    if rows.empty:
+        raise NotApplicable("This needs five firms or landlords that are large enough to judge.")
+    groups = rows["group"].value_counts().index[:_MOST_PANELS]
+    colours = group_colours(audit.groups.all, audit.groups.reference)
+    figure, grid = new_figure(len(groups), 1, (8, 0.9 + 2.9 * len(groups)), squeeze=False)
+    for axes, group in zip(grid[:, 0], groups, strict=True):
+        own = rows[rows["group"] == group]
+        rank = np.arange(1, len(own) + 1)
+        is_flagged = (own["sign"] != 0).to_numpy(bool)
+        axes.plot(rank, own["estimate"], "o", color=GREY, markersize=3, alpha=0.6, label="Own gap")
+        axes.plot(rank, own["shrunk"], color=colours[group], label="Shrunk gap")
+        axes.plot(
+            rank[is_flagged], own["estimate"][is_flagged], "D", color=colours[group], label="Singled out"
+        )
+        axes.axhline(0, color=GREY, linewidth=0.8)
+        axes.set(xlabel="Firms or landlords, by shrunk gap", ylabel=f"{audit.groups.reference} − {group}")
+        axes.locator_params(axis="x", integer=True)
+        percent_axis(axes.yaxis)
+        axes.legend(loc="upper left")
+    return Figure(figure, rows[rows["group"].isin(groups)])
