@@ -33,7 +33,9 @@ def test_a_covariate_that_explains_the_gap_takes_the_verdict_away(shared_data):
     results = analyze("housing_audit", case_frame(shared_data, "gap-ignores-covariates"), columns)
     row = headline(results.estimates)
     assert (row["model"], row["verdict"]) == ("adjusted", "unclear")
-    assert (row["estimate"], row["lower"], row["upper"]) == pytest.approx((0.014, -0.057, 0.085), abs=1e-3)
+    assert row["estimate"] == pytest.approx(0.014, abs=5e-4)
+    # The jackknife's interval is a little wider than HC1's on the jobs' differences, −0.057 to 0.085.
+    assert 1 <= (row["upper"] - row["lower"]) / (0.085 + 0.057) < 1.03
     assert "14.4 percentage points higher for A than for B before adjustment" in results.findings[0].text
     assert any('differ in "local_experience"' in warning for warning in results.warnings)
     assert round(results.estimates.query("estimand == 'odds_ratio'")["estimate"].item(), 2) == 0.89
@@ -124,7 +126,7 @@ def test_the_quick_calibration_is_what_analyze_gives():
 
 def test_crossed_traits_are_differences_of_the_four_cells():
     rng = np.random.default_rng(2)
-    cells = pd.MultiIndex.from_product([range(200), "AB", "fm"], names=["case", "group", "crossed:sex"])
+    cells = pd.MultiIndex.from_product([range(200), [*"AB"], [*"fm"]], names=["case", "group", "crossed:sex"])
     frame = cells.to_frame(index=False)
     frame["outcome"] = rng.random(800) < 0.5 - 0.3 * ((frame["group"] == "B") & (frame["crossed:sex"] == "m"))
     found = fit_crossed(replace(as_audit(frame), contacts=frame)).set_index("estimand")

@@ -70,7 +70,7 @@ def _pair_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> list[dict]:
                 "n": cases,
                 **found.difference.measures(),
                 "std_error": found.case_error,
-                "p_value": found.difference.p_value(),
+                "p_value": found.p_value,
                 "explanation": found.problem.text if found.problem else None,
             }
         )

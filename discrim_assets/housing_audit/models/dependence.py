@@ -36,6 +36,12 @@ class DesignGap:
     difference: Estimate = NO_ESTIMATE
     case_error: float = np.nan
     problem: Caveat | None = None
+    other_p_value: float = np.nan  # the largest of all the tests that were made
+
+    @property
+    def p_value(self) -> float:
+        """A narrower interval on fewer degrees of freedom can have the larger p-value, far in the tail."""
+        return float(np.fmax(self.difference.p_value(), self.other_p_value))
 
 
 def baseline_contacts(audit: Audit, outcome: str) -> pd.DataFrame:
@@ -97,12 +103,13 @@ def design_gap(
     candidates = [fit.difference for fit in fits.values()]
     if len(sources) == 2:
         candidates.append(_two_way(*candidates))
-    return DesignGap(max(candidates, key=lambda found: found.upper - found.lower), case_error)
+    widest = max(candidates, key=lambda found: found.upper - found.lower)
+    return DesignGap(widest, case_error, other_p_value=max(found.p_value() for found in candidates))
 
 
 def gap_columns(found: DesignGap) -> dict[str, float]:
     """The estimate, its interval and its two-sided p-value."""
-    return {**found.difference.measures(), "p_two_sided": found.difference.p_value()}
+    return {**found.difference.measures(), "p_two_sided": found.p_value}
 
 
 def _two_way(by_case: Estimate, by_cluster: Estimate, by_tester: Estimate) -> Estimate:

@@ -16,7 +16,6 @@ from discrim_assets.housing_audit.models.dependence import (
     shared_sources,
     varying_controls,
 )
-from discrim_assets.housing_audit.models.t_tests import difference
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.studies.settings import Mode
 
@@ -82,7 +81,7 @@ def fit_clustered_effects(audit: Audit) -> pd.DataFrame:
     rows = []
     for contrast, pair, outcome in comparisons(audit) if audit.has_clusters else ():
         sides = [_clustered_effect(audit, y, contrast) for y in audit.sides(outcome, pair)]
-        found = DesignGap(difference([side.difference for side in sides]))
+        found = sides[0] if len(sides) == 1 else DesignGap(sides[0].difference.minus(sides[1].difference))
         caveats = gather_caveats(side.problem for side in sides)
         rows.append(
             {"model": CLUSTERED, **labels(contrast, pair, outcome), **gap_columns(found), CAVEATS: caveats}
