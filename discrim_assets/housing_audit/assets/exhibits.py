@@ -21,7 +21,7 @@ from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.housing_audit.models.panels import ModeFits, Panels
 from discrim_assets.housing_audit.models.refits import DesignFits
 from discrim_assets.housing_audit.models.testers import TesterFits
-from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
+from discrim_assets.housing_audit.study import CONTACTS, PAIRS, AuditOptions, is_one_sided
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 
@@ -71,7 +71,7 @@ def odds_ratio_table(audit: Audit, odds_ratios: pd.DataFrame) -> Table:
     return baseline.odds_ratio_table(odds_ratios, audit)
 
 
-@assets.exhibit("cluster_gaps", section="beyond")
+@assets.exhibit("cluster_gaps", section="beyond", layouts=(CONTACTS, PAIRS))
 def cluster_gaps(audit: Audit, clusters: ClusterGaps) -> Table:
     """Each firm's or landlord's gap.
 
@@ -82,7 +82,7 @@ def cluster_gaps(audit: Audit, clusters: ClusterGaps) -> Table:
     return cluster_table(clusters.units, audit)
 
 
-@assets.exhibit("cluster_spread", section="beyond")
+@assets.exhibit("cluster_spread", section="beyond", layouts=(CONTACTS, PAIRS))
 def cluster_spread(audit: Audit, clusters: ClusterGaps) -> Figure:
     """How the gap differs between firms or landlords.
 
@@ -91,13 +91,13 @@ def cluster_spread(audit: Audit, clusters: ClusterGaps) -> Figure:
     return cluster_figure(clusters.units, audit)
 
 
-@assets.exhibit("crossed_traits", section="beyond")
+@assets.exhibit("crossed_traits", section="beyond", layouts=(CONTACTS, PAIRS))
 def crossed_traits(audit: Audit, design: DesignFits) -> Table:
     """Each crossed trait's own gap, and how the gap between groups changes with it."""
     return crossed_table(design.crossed, audit)
 
 
-@assets.exhibit("group_balance", section="diagnostics")
+@assets.exhibit("group_balance", section="diagnostics", layouts=(CONTACTS, PAIRS))
 def group_balance(design: DesignFits) -> Table:
     """Whether the groups' contacts are alike in the covariates.
 
