@@ -26,7 +26,9 @@ def in_readers_units(value: float, question: Question) -> float:
 def units_of(question: Question) -> str:
     if question.scale == "log_ratio":
         return f"Per cent change from {question.unit}" if question.unit else "Per cent change"
-    return "Percentage points: people per hundred" if question.scale == "points" else question.unit
+    if question.scale == "points":
+        return "Percentage points: people per hundred"
+    return question.unit[:1].upper() + question.unit[1:]
 
 
 @dataclass(frozen=True)
