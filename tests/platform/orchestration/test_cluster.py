@@ -82,7 +82,7 @@ def test_a_cluster_builds_partitions_and_never_builds_on_a_failed_step(workshop,
         settings.write(f"storage:\n  postgres:\n    postgres_url: {postgres_url}\n")
 
     def run():
-        with workshop.start("run", "--scheduler", scheduler) as process:
+        with workshop.start("run", "--verbose", "--scheduler", scheduler) as process:
             return process.wait(300)
 
     assert run() == 0, (workshop.folder / "log.txt").read_text()
