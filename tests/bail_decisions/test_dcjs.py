@@ -26,6 +26,7 @@ def built(tmp_path_factory):
     return build_study(tmp_path_factory.mktemp("dcjs"), text, "clean/sample")
 
 
+@pytest.mark.slow
 def test_cleaning_returns_the_simulated_cases(built):
     truth, found = simulate_courts(Dials(**DIALS), 1).cases, built.load("clean/sample").rows.frame()
     truth = truth.sort_values("date", kind="stable")
@@ -60,6 +61,7 @@ def test_every_rule_drops_its_own_rows(built):
     assert attrition.remaining == len(built.load("clean/sample").rows)
 
 
+@pytest.mark.slow
 def test_every_build_fits_the_cases_it_should(built):
     cases, sample = built.load("clean/cases"), built.load("clean/sample")
     options = built.study.options.model_copy(
@@ -134,6 +136,7 @@ def run_files(folder, change, more=""):
     return build_study(folder, f'{START}path = "raw"\n{more}', "data_check")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -160,6 +163,7 @@ def test_a_filter_applies_and_unmatched_outcomes_are_reported(tmp_path):
     assert any("events are all missed" in warning for warning in built.load("data_check").warnings)
 
 
+@pytest.mark.slow
 def test_warrants_without_a_case_are_reported(tmp_path):
     def blank(tables):
         tables["Warrant"]["case_id"] = (

@@ -93,6 +93,7 @@ def test_table_5_from_the_published_hyperparameters(published_table):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit_sets", [None, 100], ids=["fast", "refitted"])
 def test_table_6_from_the_published_hyperparameters(published_rates, published_table, refit_sets):
     found = simulate_policies(PUBLISHED, published_rates, 250, 1, refit_sets).results.set_index(

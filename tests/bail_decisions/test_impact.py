@@ -151,6 +151,7 @@ def simulated_fit(seed=1, **dials):
     return courts, rates, fit_rates(rates, OPTIONS), truth
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dials", [{}, {"impact": -0.03, "white_risk": 0.3, "black_risk": 0.5}], ids=["usual", "opposite"]
 )
@@ -165,6 +166,7 @@ def test_recovery_when_misconduct_is_linear(dials):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dials", [{}, {"impact": 0.0}], ids=["usual", "none"])
 def test_recovery_under_the_papers_model(dials):
     courts, rates, fit, truth = simulated_fit(**dials)
@@ -202,6 +204,7 @@ def test_the_share_positive_is_withheld_when_the_mean_is_near_zero():
     assert corrected["caveats"] == published["caveats"] == (SHAPE_CAVEAT, SHARE_CAVEAT)
 
 
+@pytest.mark.slow
 def test_corrected_errors_match_the_spread_across_benches_and_published_ones_do_not():
     rng, options, found = np.random.default_rng(0), BailOptions(bootstrap_draws=60), []
     for _ in range(100):

@@ -29,6 +29,7 @@ def counted_rates(rng, cases):
     )
 
 
+@pytest.mark.slow
 def test_a_small_group_is_not_found_to_be_wronged_by_its_noise():
     rng, found = np.random.default_rng(0), {"corrected": [], "published": []}
     for _ in range(20):

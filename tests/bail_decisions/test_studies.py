@@ -52,6 +52,7 @@ def run_real(folder, shared_data, file, settings, target, layout="cases"):
     )
 
 
+@pytest.mark.slow
 def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, shared_data):
     built = run_real(tmp_path, shared_data, "philadelphia_cases.parquet", PHILADELPHIA, "findings")
     white = [0.6427, 0.6051, 0.6060, 0.6502, 0.6119, 0.6048, 0.6137, 0.6344]
@@ -66,6 +67,7 @@ def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, s
     assert "cannot measure disparate impact" in built.load("findings")[1].text
 
 
+@pytest.mark.slow
 def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
     built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, None)
     assert "cannot support the paper's extrapolation" in built.load("data_check").warnings[0]
@@ -93,6 +95,7 @@ def test_the_published_judges_run_as_they_are(tmp_path, shared_data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_of_file_gives_the_same_sample(form, tmp_path, small_cases):
     frame = small_cases[["judge", "group", "released", "misconduct"]].head(300)
@@ -134,6 +137,7 @@ def test_unknown_outcomes_widen_the_bounds(run_cases, small_cases):
     assert "missing at random" in bounds["caveat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -162,6 +166,7 @@ def test_judges_who_share_no_cells_get_no_extrapolation(run_cases, small_cases):
     assert "8 sets that share no cells" in check.supports["Extrapolated disparate impact"]
 
 
+@pytest.mark.slow
 def test_subsamples_and_sites_say_what_they_leave_out(run_cases):
     rng, count = np.random.default_rng(0), 9000
     judge, potential = rng.integers(0, 18, count), rng.random(count) < 0.35
@@ -184,6 +189,7 @@ def test_subsamples_and_sites_say_what_they_leave_out(run_cases):
     assert "noise_bias" not in built.estimates
 
 
+@pytest.mark.slow
 def test_assignment_that_is_not_random_is_flagged(run_cases, small_cases):
     roles = ("misconduct", "cell", "controls")
     assert pd.isna(
@@ -217,6 +223,7 @@ def test_an_outcome_that_never_varies_is_set_aside(run_cases, small_cases):
     assert "mean_risk" not in set(built.estimates["estimand"])
 
 
+@pytest.mark.slow
 def test_the_report_speaks_of_loans_when_asked(run_cases, small_cases):
     labels = '[options.labels]\njudge = "loan officer"\npeople = "applicants"'
     labels += '\nrelease = "approval"\nreleased = "approved"\nmisconduct = "default"'
@@ -283,6 +290,7 @@ def test_long_and_wide_judge_files_agree(run_cases, judge_rows):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -48,6 +48,7 @@ def test_race_blind_judges_with_low_risks_are_not_accused(cases_folder, tmp_path
         assert risk["lower"] < truth < risk["upper"]
 
 
+@pytest.mark.slow
 def test_naming_an_outcome_changes_neither_the_gap_nor_the_cases(cases_folder, tmp_path):
     folder = cases_folder / "judges-dropped-on-their-decisions"
     named = build_case(folder, tmp_path / "named")
@@ -68,6 +69,7 @@ def test_one_case_does_not_link_two_courts(cases_folder, tmp_path):
     assert built.load("first_step").misconduct.min() > 0
 
 
+@pytest.mark.slow
 def test_new_yorks_public_file_reads_from_init_alone(cases_folder, tmp_path):
     study = tmp_path / "study.toml"
     init_study("bail_decisions", cases_folder / "new-york-public-layout" / "arraignments.csv", study, [])

@@ -36,6 +36,7 @@ def searches(rng, stops=4000):
     return Trial(counts, arguments, {"search_rate_gap": {"B": 0.0, "C": -0.07}, "threshold_gap": 0.0})
 
 
+@pytest.mark.slow
 def test_a_trial_is_seeded_and_an_unanswered_question_counts_as_withheld():
     design = Design("searches", searches, 1, events={"any finding": lambda results: bool(results.findings)})
     first = run_trial("police_stops", design, 0)
@@ -51,6 +52,7 @@ def test_a_refusal_counts_as_withheld():
         assert set(run_trial("police_stops", design, 0)["verdict"]) == {"withheld"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", calibrated_methods())
 def test_every_design_has_its_own_name_and_draws_the_same_data_from_a_seed(method):
     designs = designs_of(method)

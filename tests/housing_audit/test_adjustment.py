@@ -61,6 +61,7 @@ def test_selection_finds_signal_and_reports_its_regression():
     assert lasso.select_covariates(x, 0 * y, weight, 3, "published", np.random.default_rng(0)).columns == ()
 
 
+@pytest.mark.slow
 def test_the_published_candidates_lose_what_the_paper_lost(audit):
     def lost(pair):
         return set(adjustment.candidates(audit, pair, "corrected")) - set(

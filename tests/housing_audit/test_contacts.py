@@ -34,6 +34,7 @@ def test_design_probabilities_by_block_give_the_weights(tmp_path):
     assert built.estimate("net_gap", model="paired", group="b")["estimate"] == pytest.approx(baseline)
 
 
+@pytest.mark.slow
 def test_unmatched_contacts_are_compared_unpaired(tmp_path):
     built = contacts_study(tmp_path / "plain", ROWS, "", target=None)
     a, b = (ROWS["outcome"][ROWS["group"] == group] * 1.0 for group in "ab")
@@ -62,6 +63,7 @@ def test_unbalanced_cases_are_compared_within_the_case(tmp_path):
     assert row["caveat"] == INCOMPLETE
 
 
+@pytest.mark.slow
 def test_filters_and_subsamples_read_the_users_columns(tmp_path):
     rest = '[subsamples]\nlarge = "size > 0"\nnone = "size > 99"\none_group = "\\"group\\" = \'a\'"'
     built = contacts_study(tmp_path, ROWS, MATCHED, target=None, data="filter = \"block <> 'x'\"", rest=rest)
@@ -96,6 +98,7 @@ def test_receipt_gives_the_wald_ratio(yes, no, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("for_a", "for_b", "verdict", "words"),
     [
@@ -122,6 +125,7 @@ def changed(column, value):
     return rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rows", "columns", "options", "message"),
     [
@@ -174,6 +178,7 @@ ODD = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD)
 def test_odd_data_give_a_report_that_claims_no_more_than_it_knows(name, tmp_path):
     built = contacts_study(tmp_path, ODD[name], EVERYTHING, "smallest_cell = 1", target=None)
@@ -184,6 +189,7 @@ def test_odd_data_give_a_report_that_claims_no_more_than_it_knows(name, tmp_path
     assert '<b>"a"' not in built.report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_file_form(form, tmp_path):
     rows = ROWS[:80].rename(columns={"case": "ad", "group": "race"})

@@ -61,6 +61,7 @@ def test_a_folder_without_the_case_file(nyc_paths, tmp_path):
         build_study(tmp_path, nyc_text('"files"'), "estimates")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "value", "message"),
     [
@@ -78,6 +79,7 @@ def test_bad_values_are_explained(cases, column, value, message, tmp_path):
         nyc_audit(tmp_path / "dat_c_xs.csv")
 
 
+@pytest.mark.slow
 def test_filters_subsamples_and_another_reference(cases, tmp_path):
     cases.filter(regex=FEW_COLUMNS).to_csv(tmp_path / "dat_c_xs.csv", index=False)
     options = 'reference_group = "black"\ngroups = ["black", "white"]'

@@ -14,6 +14,7 @@ RESUMES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", RENTALS)
 def test_rental_trios(form, shared_data, tmp_path):
     path, where, case, outcome = RENTALS[form]
@@ -52,6 +53,7 @@ def test_rental_trios(form, shared_data, tmp_path):
     assert built.estimates["verdict"].dropna().tolist() == ["positive", "unclear"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", RESUMES)
 def test_resumes(form, shared_data, tmp_path):
     path, case, white, black = RESUMES[form]

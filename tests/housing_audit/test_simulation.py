@@ -14,6 +14,7 @@ from discrim_assets.housing_audit.study import Dials
 RUNS = 400
 
 
+@pytest.mark.slow
 def test_estimates_are_unbiased_and_intervals_cover():
     dials, errors, covered = Dials(), defaultdict(list), defaultdict(list)
     truth = audits.truth(dials).query("outcome == 'callback' and group == 'Hispanic'")

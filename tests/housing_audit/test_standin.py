@@ -39,6 +39,7 @@ def beside(built, exhibit, theirs, keys, rows):
     return both
 
 
+@pytest.mark.slow
 def test_counts_are_exact(built, published):
     blocks = published("a01_blocks")[["n_control", "n_monitoring", "n_punitive"]]
     assert list(built.load("exhibits/table_a1").data["n"]) == list(blocks.to_numpy().ravel())

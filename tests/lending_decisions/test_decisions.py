@@ -52,6 +52,7 @@ def test_error_rates_equal_fairlearn():
             assert rows[name, "raw", group] == pytest.approx(getattr(metrics, name)(own["bad"], own["no"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

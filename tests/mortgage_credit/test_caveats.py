@@ -22,6 +22,7 @@ PAIR = ("logit", "random_forest")
 LOGITS = 'models = ["logit", "nonlinear_logit"]\n'
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loans", "caveat"),
     [
@@ -36,6 +37,7 @@ def test_a_caveat_about_the_data_reaches_the_winners(tmp_path, loans, caveat):
         assert caveat in built.estimate("winner_gap", group="B", model=model)["caveat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("digits", [-2, -1, 0])
 def test_loans_that_merely_look_alike_are_not_repeats(tmp_path, digits):
     loans = LOANS.assign(score=LOANS["score"].round(digits), debt=LOANS["debt"].round(1))

@@ -39,6 +39,7 @@ def decomposed(**dials):
     return decompose(blind, [fit_model(recipe, loans, OPTIONS) for recipe in aware], OPTIONS)
 
 
+@pytest.mark.slow
 def test_with_every_dial_at_zero_the_forest_does_not_win():
     found = decomposed()
     for metric in METRICS:
@@ -47,6 +48,7 @@ def test_with_every_dial_at_zero_the_forest_does_not_win():
     assert "no gain to decompose" in found.caveats[-1]
 
 
+@pytest.mark.slow
 def test_flexibility_moves_the_technology_share():
     found = decomposed(flexibility=1.2)
     assert found.share(found.triangulation("auc", "corrected"), "auc").upper < 0.2

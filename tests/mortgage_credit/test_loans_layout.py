@@ -19,6 +19,7 @@ def warnings_of(folder, loans, **parts):
     return " ".join(build(folder, loans, "data_check", **parts).load("data_check").warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_file_form_gives_the_same_loans(form, tmp_path):
     loans = LOANS[:300].drop(columns=["old", "new"])
@@ -36,6 +37,7 @@ def test_every_file_form_gives_the_same_loans(form, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_existing_scores_are_compared_on_every_row_without_fitting(tmp_path):
     built = build(tmp_path, LOANS, None, **SCORES, more="[subsamples]\nnorth = \"region = 'north'\"")
     assert isinstance(built.load("models/logit"), NotApplicable)
@@ -55,6 +57,7 @@ def test_existing_scores_are_compared_on_every_row_without_fitting(tmp_path):
     )  # ties are split differently
 
 
+@pytest.mark.slow
 def test_a_credit_score_needs_its_direction_and_is_compared_by_rank(tmp_path):
     columns = {"features": None, "columns": 'scores = ["score", "new"]'}
     with pytest.raises(InputError, match=r'backwards.*higher_is_safer = \["score"\]'):
@@ -106,6 +109,7 @@ def test_rates_and_ltv_may_be_fractions(tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loans", "parts", "message"),
     [
@@ -128,6 +132,7 @@ def test_bad_input_is_refused_before_any_fit(tmp_path, loans, parts, message):
         build(tmp_path, loans, "data_check", **parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loans", "warning"),
     [
@@ -157,6 +162,7 @@ def test_a_leak_reaches_the_estimates(tmp_path):
     assert "leak the outcome" in built.estimate("auc", model="boosted_trees")["caveat"]
 
 
+@pytest.mark.slow
 def test_awkward_data_still_give_a_report(tmp_path):
     names = {"A": '_a, "b"', "B": "$5 <b>", "C": "none bad"}
     loans = LOANS.assign(
@@ -183,6 +189,7 @@ def test_awkward_data_still_give_a_report(tmp_path):
     assert "at least 10 of each" in str(built.load("subsamples/estimates", "thin"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("features", "models"),
     [

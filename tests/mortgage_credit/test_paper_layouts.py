@@ -68,6 +68,7 @@ def test_cleaning_the_raw_pull_recovers_exactly_the_simulated_loans(tables, tmp_
     assert_allclose(cleaned["spread"], TRUTH["rate"] - TRUTH["quarter"].map(means), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("months", [np.arange(40), np.arange(40) // 12 * 100 + np.arange(40) % 12])
 def test_age_counts_reports_and_seasoning(tables, tmp_path, months):
     """With three months of seasoning, the 3rd report gives the rate and the 33rd is the last that counts."""
@@ -126,6 +127,7 @@ def test_the_analysis_file_has_the_authors_features(tables, shared_data):
     assert set(authors) <= set(analysis(tables))
 
 
+@pytest.mark.slow
 def test_the_analysis_file_in_any_case_gives_the_logit_on_its_own_columns(tables, tmp_path):
     table = analysis(tables)
     built = build(tmp_path, {"all": table.rename(columns=str.upper)}, "models/logit", more="min_level = 1")
@@ -141,6 +143,7 @@ def test_the_analysis_file_in_any_case_gives_the_logit_on_its_own_columns(tables
     assert scores.abs().max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -155,6 +158,7 @@ def test_a_broken_analysis_file_is_refused(tables, tmp_path, change, message):
         build(tmp_path, {"all": change(analysis(tables)[:200])})
 
 
+@pytest.mark.slow
 def test_filters_read_the_cleaned_columns_and_table_5_has_eight_columns(tables, tmp_path):
     more = "models = ['nonlinear_logit', 'random_forest']\n[subsamples]\nhigh = 'ltv > 70'"
     built = build(tmp_path, {"all": analysis(tables)}, "exhibits/table_5", "filter = \"state <> 'CA'\"", more)

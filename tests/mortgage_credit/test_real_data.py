@@ -53,6 +53,7 @@ borrowers = 2000
 """
 
 
+@pytest.mark.slow
 def test_boston_runs_to_a_report_and_says_why_there_is_no_equilibrium(shared_data, tmp_path):
     built = build_study(tmp_path, BOSTON.format(path=shared_data / "mortgage_credit" / "boston_hmda.csv"))
     rates = built.estimates.query("estimand == 'outcome_rate' and subsample == 'all'").dropna(subset="group")
@@ -63,6 +64,7 @@ def test_boston_runs_to_a_report_and_says_why_there_is_no_equilibrium(shared_dat
     assert "no interest rate" in built.load("findings")[-1].text
 
 
+@pytest.mark.slow
 def test_bondora_runs_to_a_full_report(shared_data, tmp_path):
     built = build_study(tmp_path, BONDORA.format(path=shared_data / "mortgage_credit" / "bondora_loans.csv"))
     for exhibit in (
@@ -86,6 +88,7 @@ def test_bondora_runs_to_a_full_report(shared_data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_a_shuffled_outcome_is_at_chance_and_its_decomposition_meaningless(shared_data, tmp_path):
     loans = pd.read_csv(shared_data / "mortgage_credit" / "bondora_loans.csv")
     loans.assign(default=np.random.default_rng(0).permutation(loans["default"])).to_csv(

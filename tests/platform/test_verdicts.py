@@ -50,6 +50,7 @@ def test_a_verdict_allows_for_the_comparisons_in_its_own_question_alone():
     assert [has_code(own, MANY_COMPARISONS) for own in rows["caveats"]] == [True, *[False] * 4]
 
 
+@pytest.mark.slow
 def test_with_six_null_gaps_any_is_declared_in_one_run_of_twenty():
     runs = 600
     rows = gaps(np.random.default_rng(1).standard_normal(6 * runs)).assign(run=np.repeat(range(runs), 6))

@@ -119,6 +119,7 @@ def test_a_focus_unit_is_checked_before_any_fit(tmp_path):
         require_focus_unit("f", cells, chosen, "corrected")
 
 
+@pytest.mark.slow
 def test_unlike_comparisons_and_declined_subsamples_say_so(tmp_path):
     rare = CELLS.query("group == 'B' and unit in ('a', 'b')").assign(group="A")
     rest = """

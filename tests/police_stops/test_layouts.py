@@ -41,6 +41,7 @@ def roles(frame):
     return {name: name for name in frame}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_every_file_form_gives_the_same_cells(form, tmp_path):
     for layout, frame, selection, expected in [
@@ -78,6 +79,7 @@ def test_bad_counts_are_refused_by_name(frame, message):
         analyze("police_stops", frame, roles(frame), layout="counts")
 
 
+@pytest.mark.slow
 def test_two_groups_get_the_simple_tests_and_a_reason(tmp_path):
     COUNTS.to_csv(tmp_path / "counts.csv", index=False)
     rest = '[columns]\nhits = "hits"\n[options]\nchecks = []\n[subsamples]\nlarge = "stops > 5000"'

@@ -100,6 +100,7 @@ def test_a_population_must_be_the_groups_own(stops):
     assert "same population" in " ".join(run(stops.assign(population=900), "unit group population").warnings)
 
 
+@pytest.mark.slow
 def test_records_of_searches_alone_use_residents_in_the_robust_test():
     searches = pd.DataFrame(
         [("W", True, 150, 90_000), ("W", False, 300, 90_000), ("B", True, 60, 9000), ("B", False, 340, 9000)],

@@ -29,6 +29,7 @@ def test_north_carolina_rates_and_table_3(shared_data, tmp_path):
     assert rates["hit", "White"] == 22_114 / 68_199
 
 
+@pytest.mark.slow
 def test_one_state_of_the_patrol_file_runs_from_a_study_file(shared_data, tmp_path):
     text = (
         start("counts", shared_data / "police_stops/state_patrol_thresholds.csv")
@@ -41,6 +42,7 @@ def test_one_state_of_the_patrol_file_runs_from_a_study_file(shared_data, tmp_pa
         assert row["estimate"] == pytest.approx(published, abs=0.01)
 
 
+@pytest.mark.slow
 def test_hartford_loads_whole_and_is_flagged_for_2014(shared_data, tmp_path):
     text = start("open_policing", shared_data / "police_stops/ct_hartford_stops.csv.gz")
     built = build_study(tmp_path, text, "data_check")
@@ -58,6 +60,7 @@ def test_hartford_loads_whole_and_is_flagged_for_2014(shared_data, tmp_path):
     assert not any("not_missing" in warning for warning in check.warnings)
 
 
+@pytest.mark.slow
 def test_a_file_without_contraband_gets_the_benchmark_test_alone(shared_data, tmp_path):
     text = start("stops", shared_data / "police_stops/nc_stops_one_week_2016.csv.gz")
     built = build_study(

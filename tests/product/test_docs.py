@@ -22,6 +22,7 @@ def blocks(page):
     )
 
 
+@pytest.mark.slow
 def test_the_tutorial_goes_from_a_spreadsheet_to_a_report(discrim, tmp_path):
     shutil.copy(DOCS / "example/searches.csv", tmp_path)
     study = tmp_path / "searches.toml"
@@ -50,6 +51,7 @@ def test_the_tutorial_goes_from_a_spreadsheet_to_a_report(discrim, tmp_path):
     assert "These data are simulated" in (tmp_path / "home/reports/searches.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_python_example_runs(capsys):
     exec(dict(blocks("python.md"))["python"], {})
     assert "5.4% for Black drivers" in capsys.readouterr().out

@@ -63,6 +63,7 @@ def edited(text, edits):
     return text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "method", "layout", "role", "edits"), REAL_FILES, ids=[row[0] for row in REAL_FILES]
 )

@@ -62,6 +62,7 @@ def wheel(clone, tmp_path_factory):
     return next(folder.glob("*.whl"))
 
 
+@pytest.mark.slow
 def test_the_wheel_holds_every_source_file(clone, wheel):
     places = {"discrim_assets": "", "sql": "discrim_assets/_programs/", "stan": "discrim_assets/_programs/"}
     expected = {
@@ -74,6 +75,7 @@ def test_the_wheel_holds_every_source_file(clone, wheel):
         assert {name for name in archive.namelist() if ".dist-info" not in name} == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("source", "flags"), [("wheel", []), ("git", ["--headline"])])
 def test_an_installed_copy_runs_sql_stan_and_templates(clone, wheel, tmp_path, source, flags):
     site, target = tmp_path / "site", wheel if source == "wheel" else f"git+{clone.as_uri()}"

@@ -51,6 +51,7 @@ WARNINGS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", WARNINGS)
 def test_a_study_that_misreads_its_file_is_warned(cases, tmp_path, case):
     check = as_shipped(cases / case, tmp_path, "data_check").load("data_check")
@@ -80,6 +81,7 @@ COUNTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", COUNTS)
 def test_init_alone_gives_the_right_counts_and_marks_its_guess(cases, init, tmp_path, case):
     text, _, printed = init("police_stops", cases / "police_stops" / case / "stops.csv")

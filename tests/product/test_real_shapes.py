@@ -46,6 +46,7 @@ def stops():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "finds",
     [

@@ -16,6 +16,7 @@ from discrim_assets.platform.storage.store import Store
 HOMES = Path(__file__).with_name("stored_homes")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:These results are STALE")
 @pytest.mark.parametrize("version", range(1, STORAGE_FORMAT + 1))
 def test_a_stored_home_opens_and_builds_on(discrim, tmp_path, version):

@@ -1,9 +1,12 @@
 import subprocess
 import sys
 
+import pytest
+
 from tests.processes import ROOT, environment
 
 
+@pytest.mark.slow
 def test_the_workspace_loads_in_dagster_beside_a_broken_study(tmp_path):
     (tmp_path / "home/studies").mkdir(parents=True)
     (tmp_path / "home/studies/broken.toml").write_text("method = ")

@@ -42,6 +42,7 @@ def study(
     return build_study(folder, f"{text}[columns]\n{columns}\n[options]\n{policy}\n{options}", target)
 
 
+@pytest.mark.slow
 def test_groups_controls_and_subsamples_equal_a_binomial_model(tmp_path):
     rows = table()
     options = f"""reference_group = '{GROUPS[1]}'
@@ -83,6 +84,7 @@ def test_two_rows_reach_a_report_with_the_errors_flagged(tmp_path):
     assert fits.TOO_FEW_PERIODS in row["caveat"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "dates",
     [

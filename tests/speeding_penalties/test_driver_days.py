@@ -136,6 +136,7 @@ def through_sql(history, mode, expiry):
     return join_driver_days(balances, Licences(days, None), options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["corrected", "published"])
 @settings(max_examples=10)
 @given(seed=st.integers(0, 10**6), expiry=st.sampled_from([730, 730, 365]), by_conviction=st.booleans())

@@ -91,6 +91,7 @@ def test_the_unit_of_exposure_does_not_matter_and_years_are_called_years():
     assert any("more events than exposure" in warning for warning in other.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "model"),
     [
@@ -176,6 +177,7 @@ def test_a_series_that_cannot_answer_is_withheld(rows, code):
     ] == [code]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["Random walk, 48 months, 10% cut", "Panel, 1 treated, 48 months, 10% cut"])
 def test_the_quick_calibration_gives_what_analyze_gives(name):
     (design,) = (one for one in DESIGNS if one.name == name)

@@ -209,6 +209,7 @@ def test_figure_4(released, folder):
     )
 
 
+@pytest.mark.slow
 def test_the_real_monthly_counts_reach_a_report_with_figures_1_and_2(folder, tmp_path):
     events = ["tickets_5", "tickets_10", "tickets_7", "tickets_14"]
     built = build_study(

@@ -213,16 +213,19 @@ def coverage(errors, correlation, shock, term="policy", lags=0, draws=200):
     return hits / draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("correlation", "shock"), [(0.0, 0.0), (0.0, 0.08), (0.6, 0.08)])
 def test_cautious_intervals_cover_the_truth(correlation, shock):
     assert 0.91 <= coverage("cautious", correlation, shock) < 1  # 200 draws: 95% ± 3
 
 
+@pytest.mark.slow
 def test_independent_errors_fail_under_shocks_and_month_clusters_under_lasting_ones():
     assert coverage("independent", 0.0, 0.08, draws=60) < 0.4
     assert coverage("month", 0.6, 0.08, draws=100) < 0.8
 
 
+@pytest.mark.slow
 def test_a_month_with_its_own_dummy_is_not_called_certain():
     assert coverage("month", 0.0, 0.08, "effect:event_month[3]", lags=12) >= 0.91
 

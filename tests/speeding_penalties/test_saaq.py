@@ -51,6 +51,7 @@ def rewrite(file, change):
         )
 
 
+@pytest.mark.slow
 def test_the_demonstration_recovers_its_effect_with_n_the_licensed_days(demo):
     built = build_study(demo.study.folder, (demo.study.folder / "study.toml").read_text(), "estimates")
     licensed = built.load("clean/licence_days").days.groupby("sex")["licensed"].sum()
@@ -90,6 +91,7 @@ def test_the_simulator_is_seeded(small_files, tmp_path):
     assert all(path.read_bytes() == (small_files / path.name).read_bytes() for path in again.files.paths)
 
 
+@pytest.mark.slow
 def test_published_mode_with_a_filter_and_other_bands_reaches_a_report(raw):
     settings = """filter = "age_grp <> '65-199'"
     [options]
@@ -142,6 +144,7 @@ def test_a_short_history_stops_the_run_or_is_flagged(raw):
     assert "Table 5 misses some" in tickets.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_negative_remainder_stops_the_run_or_is_flagged_and_never_a_weight(raw):
     def shrink(rows):
         rows.loc[(rows["age_group"] == "20-24") & (rows["sex"] == "M"), "yr_2000":] = 10
@@ -169,6 +172,7 @@ def test_an_impossible_birth_date_is_counted_and_a_child_is_a_century_older(raw)
     assert np.unique(rows.loc[rows["driver"] == driver, "born"] // 10000).tolist() == [1898]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "change", "target", "message"),
     [

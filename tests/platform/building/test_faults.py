@@ -34,6 +34,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.slow
 def test_stopping_at_any_rename_never_serves_old_or_partial_numbers_as_fresh(workshop, monkeypatch):
     workshop.write()
     workshop.build(target="estimates")
@@ -66,6 +67,7 @@ def test_stopping_at_any_rename_never_serves_old_or_partial_numbers_as_fresh(wor
     assert last > 10
 
 
+@pytest.mark.slow
 def test_a_killed_run_keeps_its_finished_steps(workshop):
     workshop.write(rest="[subsamples]\nx = \"town = 'x'\"")
     hang = workshop.trouble("refit-x", "hang")
@@ -82,6 +84,7 @@ def test_a_killed_run_keeps_its_finished_steps(workshop):
         assert not instance.get_runs(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [(), ("--jobs", "2")])
 def test_ctrl_c_stops_every_study_and_worker(workshop, flags):
     for name in ("first", "second"):
@@ -97,6 +100,7 @@ def test_ctrl_c_stops_every_study_and_worker(workshop, flags):
     assert workshop.states("second")["fit", "all"] == "missing"
 
 
+@pytest.mark.slow
 def test_a_job_that_ignores_ctrl_c_can_still_be_terminated_after_a_run(workshop):
     workshop.write()
     background = {signal.SIGINT: signal.SIG_IGN, signal.SIGTERM: signal.SIG_DFL}
@@ -109,6 +113,7 @@ def test_a_job_that_ignores_ctrl_c_can_still_be_terminated_after_a_run(workshop)
             signal.signal(number, handler)
 
 
+@pytest.mark.slow
 def test_workers_end_when_the_command_is_killed(workshop):
     workshop.write()
     workshop.trouble("fit-towns", "hang")
@@ -118,6 +123,7 @@ def test_workers_end_when_the_command_is_killed(workshop):
         wait_until(lambda: not is_alive(worker), "the worker to end")
 
 
+@pytest.mark.slow
 def test_two_runs_at_once_both_finish_and_share_the_work(workshop):
     workshop.write()
     hang = workshop.trouble("fit-towns", "hang")
@@ -132,6 +138,7 @@ def test_two_runs_at_once_both_finish_and_share_the_work(workshop):
     assert workshop.means() == OLD
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_earlier_results_whole(workshop, monkeypatch):
     workshop.write()
     workshop.build()
@@ -182,6 +189,7 @@ def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     assert set(workshop.states().values()) == {"fresh", "not applicable"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("read_only", [True, False])
 def test_a_notebook_holding_the_catalog_blocks_nothing(workshop, read_only):
     workshop.write()
@@ -202,6 +210,7 @@ def test_a_notebook_holding_the_catalog_blocks_nothing(workshop, read_only):
         assert catalog.sql("select mean from toy.exhibits_table_1").fetchall() == [(5,), (8,)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harm", ["delete", "truncate"])
 def test_any_damaged_file_is_restored_by_the_next_run(workshop, harm):
     workshop.write()
@@ -232,6 +241,7 @@ def test_truncated_estimates_are_refused_with_the_remedy(workshop):
         workshop.estimates()
 
 
+@pytest.mark.slow
 def test_damaged_run_history_does_not_stop_a_build(workshop):
     workshop.write()
     assert workshop.discrim("run", "--headline").returncode == 0
@@ -243,6 +253,7 @@ def test_damaged_run_history_does_not_stop_a_build(workshop):
     assert workshop.means() == NEW
 
 
+@pytest.mark.slow
 def test_a_failed_step_stops_only_what_depends_on_it(workshop):
     for name in ("first", "second"):
         workshop.write(name, "[subsamples]\nx = \"town = 'x'\"")

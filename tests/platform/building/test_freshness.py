@@ -2,6 +2,8 @@ import os
 import shutil
 from dataclasses import replace
 
+import pytest
+
 from discrim_assets.platform.building.status import summarise
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.workers import launch
@@ -40,6 +42,7 @@ def test_a_removed_subsample_leaves_the_results_and_the_catalog(workshop):
     assert set(query(workshop.home, "from estimates")["subsample"]) == {"all", "x"}
 
 
+@pytest.mark.slow
 def test_a_raw_edit_that_changes_no_value_stops_at_the_reader_in_dagster(workshop):
     workshop.write()
     workshop.build(target="estimates", launch=launch)

@@ -28,6 +28,7 @@ def test_help_imports_neither_dagster_nor_pandas(tmp_path):
     assert not imported & {"dagster", "pandas"}
 
 
+@pytest.mark.slow
 def test_run_prints_findings_and_a_repeat_does_not_even_import_dagster(workshop):
     first = workshop.discrim("run", workshop.write())
     assert first.returncode == 0
@@ -63,6 +64,7 @@ def test_results_agree_in_every_format(workshop):
     assert json.loads(queried.stdout) == rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -134,6 +136,7 @@ def test_a_home_from_a_later_release_is_left_alone(workshop):
     assert "Upgrade" in result.stderr
 
 
+@pytest.mark.slow
 def test_jobs_give_the_same_estimates_as_one_process(workshop):
     rest = "[subsamples]\nx = \"town = 'x'\"\ny = \"town = 'y'\""
     workshop.write("serial", rest)

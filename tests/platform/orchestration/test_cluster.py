@@ -75,6 +75,7 @@ def scheduler(workshop):
         yield address
 
 
+@pytest.mark.slow
 def test_a_cluster_builds_partitions_and_never_builds_on_a_failed_step(workshop, postgres_url, scheduler):
     for name in ("first", "second"):
         workshop.write(name, SUBSAMPLES)

@@ -38,6 +38,7 @@ def test_a_plain_dagster_run_builds_the_headline_into_the_same_home(workshop):
     assert fit.means["mean"].tolist() == [2.5, 8]
 
 
+@pytest.mark.slow
 def test_a_caveat_fails_the_check_of_its_own_partition(workshop):
     workshop.write(rest=SUBSAMPLES)
     whole = materialize(workshop, "*toy/estimates", "towns").get_asset_check_evaluations()
@@ -46,6 +47,7 @@ def test_a_caveat_fails_the_check_of_its_own_partition(workshop):
     assert [(check.passed, check.description) for check in thin] == [(False, "A group has very few rows.")]
 
 
+@pytest.mark.slow
 def test_metadata_show_exhibits_and_never_a_persons_row(workshop):
     workshop.write(rows="name,group,value\nQuillfeather,a,1\nB,a,424242\nC,b,2\nD,b,3\n")
     metadata = metadata_of(materialize(workshop, "*toy/exhibits/figure_1,*toy/exhibits/table_1", "towns"))

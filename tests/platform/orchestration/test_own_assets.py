@@ -23,6 +23,7 @@ def run(workshop, *assets, **arguments):
     return dg.materialize([*ours.assets, *assets], selection=assets, resources=ours.resources, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("manager", ["parquet", "duckdb"])
 @pytest.mark.parametrize("partition", [None, "2024/a b"])
 def test_frames_arrow_tables_and_values_come_back_as_they_went(workshop, manager, partition):
@@ -74,6 +75,7 @@ def test_an_own_asset_reads_a_cleaned_table_and_never_a_stale_one(workshop):
         run(workshop, total)
 
 
+@pytest.mark.slow
 def test_the_manuals_example_reads_every_built_studys_estimates(workshop, monkeypatch):
     for name in ("towns", "cities", "unbuilt"):
         workshop.write(name)

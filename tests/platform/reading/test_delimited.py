@@ -131,6 +131,7 @@ def test_too_many_columns_are_refused(read, monkeypatch):
 CELLS = st.text("ab1é,;\t|\"'\n\\ ", max_size=6).map(str.strip)
 
 
+@pytest.mark.slow
 @given(
     body=st.lists(st.tuples(CELLS, CELLS), min_size=1, max_size=6),
     delimiter=st.sampled_from(",;\t|"),
@@ -152,6 +153,7 @@ def test_whatever_a_csv_writer_writes_is_read_back(
     assert rows(read_table([path])) == [[cell or None for cell in row] for row in table]
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.sampled_from([b"a", b"1", b",", b";", b'"', b"\n", b"\r", b" ", b"\0", b"\xe9"]), max_size=30)
 )
@@ -165,6 +167,7 @@ def test_any_bytes_give_a_table_or_an_input_error(tmp_path_factory, pieces):
         assert source.attrition.remaining == len(source.rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["line", "File_Row_Number"])
 def test_rows_keep_their_numbers_when_many_threads_read_them(read, name):
     count, filler = 300_000, "x" * 120  # several of DuckDB's buffers and row groups

@@ -246,6 +246,7 @@ def _records(frame, file, columns, where, **keys):
     return records.rows.frame(), records.attrition.dropped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 @pytest.mark.parametrize("seed", range(3))
 def test_deriving_a_column_equals_adding_it_in_pandas(tmp_path, seed, suffix):
@@ -273,6 +274,7 @@ def test_deriving_a_column_equals_adding_it_in_pandas(tmp_path, seed, suffix):
     assert derived_drops == expected_drops
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_tally_equals_its_expanded_rows(tmp_path, monkeypatch, seed, suffix):

@@ -145,6 +145,7 @@ def test_merged_labels_do_not_depend_on_row_order(typed, cells):
     assert sorted(typed("label", cells)[0]) == ["White"] * 3 + ["black"] * 3
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.integers(-(10**10), 10**10), min_size=1, max_size=8),
     st.sampled_from([("", "."), (",", "."), (".", ","), (" ", ","), ("'", "."), ("", ",")]),

@@ -12,6 +12,7 @@ from discrim_assets.platform.results import complete_estimates
 HOSTILE = ["=cmd|' /C calc'!A0", r"<script>alert(1)</script> $\frac{$ 50% a_b & \input{x}"]
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text_everywhere(workshop):
     rows = pd.DataFrame({"group": HOSTILE * 2, "value": [1, -2, 3, -4]})
     workshop.write(rows=rows.to_csv(index=False))
@@ -99,6 +100,7 @@ def test_estimates_that_cannot_be_right_are_not_stored(rows, problem):
         )
 
 
+@pytest.mark.slow
 def test_a_misspelt_label_in_a_subsample_filter_is_a_caveat_on_its_results_alone(workshop):
     towns = ("Ames", "Boone")
     rows = "group,value,town\n" + "".join(f"{g},{n},{t}\n" for g in "ab" for t in towns for n in range(3))

@@ -115,6 +115,7 @@ def test_values_swept_into_no_are_named_unless_they_are_listed(review, rows, ran
     assert review(rows, recode={"searched": {"yes": ("Released", "Held")}}).warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "expected"),
     [
@@ -183,6 +184,7 @@ def test_a_loss_bears_on_its_groups_gaps_and_the_references_on_all(lacking, affe
     assert [row for row, own in enumerate(caveats) if own] == affected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("levels", [2, 30, 300, 3000, 100_000])
 def test_copies_are_told_from_coincidences(review, rows, random, levels):
     rows["place"] = random.integers(levels, size=SIZE)

@@ -125,6 +125,7 @@ def test_only_a_cmdstan_that_can_compile_is_chosen(tmp_path, monkeypatch):
     assert (choose_engine(), choose_engine("stanli")) == ("cmdstanpy", "stanli")
 
 
+@pytest.mark.slow
 def test_both_engines_give_the_same_posterior_in_the_same_format(caplog):
     settings, data, keep = replace(SETTINGS, draws=500), prophet_data(), ["sigma_obs", "beta"]
     start = {"k": 0.0, "m": 0.0, "delta": [0.1], "sigma_obs": 1.0, "beta": np.zeros(2)}
@@ -182,6 +183,7 @@ def is_running(process):
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "stop"),
     [("stanli", "SIGINT"), ("stanli", "SIGTERM"), ("cmdstanpy", "SIGINT"), ("cmdstanpy", "SIGKILL")],

@@ -40,6 +40,7 @@ nested = st.recursive(
 )
 
 
+@pytest.mark.slow
 @given(nested)
 def test_plain_values_come_back_equal(round_trip, value):
     assert round_trip(value) == value

@@ -28,6 +28,7 @@ def percentages(fit):
     return 100 * aggregate_thresholds(fit).set_index("group").loc[["White", "Black", "Hispanic"]]
 
 
+@pytest.mark.slow
 def test_the_fast_model_on_the_papers_counts(departments):
     fit = fit_threshold(departments, "fast_nc", "White", sampler=SHORT)
     published = [[23.0, 22.2, 23.8], [20.6, 19.7, 21.5], [13.7, 13.0, 14.4]]
@@ -37,6 +38,7 @@ def test_the_fast_model_on_the_papers_counts(departments):
     assert 100 * check.hit_rmse_by_searches == pytest.approx(2.8, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("state", "published"), [("CT", [27.1, 18.9, 20.1]), ("RI", [28.1, 25.4, 21.5])])
 def test_published_state_thresholds(patrols, state, published):
     counts = patrols[patrols.state == state]
@@ -55,6 +57,7 @@ def test_fast_frisk_reproduces_the_search_rates(patrols):
     assert fit.likelihood_error < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["fast_national", "fast_2020"])
 def test_variants_with_geographies_converge_on_two_states(patrols, variant):
     fit = fit_threshold(patrols[patrols.state.isin(["CT", "RI"])], variant, "White")
@@ -80,6 +83,7 @@ def test_known_thresholds_are_recovered(simulated, engine):
     assert cells.threshold_true.between(cells.threshold_lower, cells.threshold_upper).mean() > 0.85
 
 
+@pytest.mark.slow
 def test_infra_marginality_misleads_the_outcome_test_and_not_the_threshold_test():
     # B faces a lower bar than A, but B's risk is more spread out, so B's searches succeed more often.
     groups = {"A": GroupTruth(0.16, 0.04, 14), "B": GroupTruth(0.11, 0.03, 3), "C": GroupTruth(0.16, 0.03, 7)}
@@ -92,6 +96,7 @@ def test_infra_marginality_misleads_the_outcome_test_and_not_the_threshold_test(
     assert 0 < gap.lower < simulated.thresholds["A"] - simulated.thresholds["B"] < gap.upper
 
 
+@pytest.mark.slow
 def test_row_order_does_not_matter_and_the_seed_does(ragged_counts):
     def draws(counts, seed):
         return fit_threshold(counts, "beta_paper", "North", seed, BRIEF).draws["threshold"].tobytes()
@@ -121,6 +126,7 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
     assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
 
 
+@pytest.mark.slow
 def test_a_brief_fit_converges_to_the_same_posterior_with_fewer_draws(ragged_counts):
     brief, full = (fit_threshold(ragged_counts, "fast_nc", "North", is_brief=it) for it in (True, False))
     assert brief.has_converged and brief.settings.draws < full.settings.draws
@@ -140,6 +146,7 @@ def test_rates_that_disagree_with_scipy_raise_a_caveat(ragged_counts, monkeypatc
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", ["beta_paper", "beta_tight", "fast_nc"])
 @pytest.mark.parametrize("truth", [GroupTruth(0.8, 0.3, 2), GroupTruth(0.007, 0.006, 100)])
 def test_rates_far_from_the_priors_still_fit(variant, truth):
