@@ -94,17 +94,21 @@ class Shown:
         limits = " to ".join(map(self._number, self.limits))
         return f"{self._number(self.estimate)} ({limits})" if math.isfinite(self.estimate) else limits
 
+    def _in_words(self, limit: float) -> str:
+        question = self.answer.question
+        size = self._number(limit, is_signed=False)
+        if not size.strip("0.%"):
+            return "no difference"
+        unit = {"points": " points", "log_ratio": ""}.get(question.scale, f" {question.unit}".rstrip())
+        return f"{size}{unit} ({self.directions[limit > 0]})"
+
     @property
     def sentence(self) -> str:
         """The verdict, and for an unclear one the size of gap that remains possible."""
         if self.answer.verdict != UNCLEAR or not self.has_interval:
             return self.answer.sentence
-        question = self.answer.question
-        unit = {"points": " points", "log_ratio": ""}.get(question.scale, f" {question.unit}".rstrip())
-        lowest, highest = (
-            f"{self._number(limit, is_signed=False)}{unit} ({self.directions[limit > 0]})"
-            for limit in self.limits
-        )
+        # After Holm's correction an unclear interval can leave out zero, which still remains possible.
+        lowest, highest = map(self._in_words, (min(self.limits[0], 0), max(self.limits[1], 0)))
         return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
 
 

@@ -62,6 +62,12 @@ def test_an_unclear_gap_says_what_remains_possible_in_the_readers_direction():
     assert topic(gap("B", "unclear", -0.123, 0.456)).answers[0].numbers == "−17 (−46 to 12)"
 
 
+@pytest.mark.parametrize("lower", [-0.001, 0.03], ids=["rounds to zero", "unclear after correction"])
+def test_no_difference_remains_possible_when_a_gap_is_unclear(lower):
+    (shown,) = topic(gap("B", "unclear", lower, 0.16)).answers
+    assert shown.sentence.endswith("Anything from 16 points (less) to no difference remains possible.")
+
+
 def test_a_withheld_number_is_not_drawn_and_its_reason_is_the_caveat():
     reasons = (Caveat("mild", "Mild."), Caveat("grave", "Grave.", withholds=True))
     found = topic(gap("B", "withheld", 0.1, 0.2, caveats=reasons))
