@@ -37,7 +37,8 @@ def test_castle_doctrine_gives_the_known_two_way_figure():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The inplace keyword")
 def test_castle_doctrine_equals_pyfixest_s_two_stage_estimator():
-    pyfixest = pytest.importorskip("pyfixest")
+    import pyfixest  # slow to import, and only this test needs it
+
     data = shared("data/speeding_penalties/castle_doctrine.csv")
     peer = pyfixest.did2s(data, "l_homicide", "~ 0 | sid + year", "~ post", "post", "sid")
     rows = data.rename(columns={"sid": "unit", "post": "policy", "l_homicide": "events:all"})
