@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit, ndtr
 
-from benchmarks.calibration.designs import Design, Trial
+from benchmarks.calibration.designs import Design, Trial, as_results
+from discrim_assets import Results
 from discrim_assets.bail_decisions.data.judges import rates_from_rows
 from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
@@ -114,10 +115,10 @@ def thin_trial(rng: np.random.Generator) -> Trial:
     return Trial(data, {"layout": "cases", **_roles(data), **_OPTIONS}, {"disparate_impact": 0.0})
 
 
-def _from_rates(trial: Trial, seed: int) -> pd.DataFrame:
+def _from_rates(trial: Trial, seed: int) -> Results:
     rates = rates_from_rows(trial.data.astype({"judge": "str"}), GROUPS, None)
     fit = fit_rates(rates, BailOptions(**_OPTIONS, seed=seed), [Curve(LOCAL_LINEAR)])
-    return table_rows(fit, DesignCaveats((), ()))
+    return as_results(table_rows(fit, DesignCaveats((), ())))
 
 
 def _design(name: str, draw_bench: Callable[[np.random.Generator], Bench], breaks: str = "") -> Design:

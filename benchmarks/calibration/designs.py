@@ -2,14 +2,16 @@
 
 import warnings
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets import InputError, Results, analyze
+from discrim_assets.platform.results import Finding
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 
 HEADLINE = "headline"
@@ -30,7 +32,7 @@ class Design:
 
     `events` are other things to count, such as whether any unit was flagged. `breaks` names the stated
     assumption that the design violates beyond rescue, if any. `shortcut` takes a trial and a seed to the
-    estimates table without the files that `analyze` writes; a test must check that the two agree.
+    results without the files that `analyze` writes; a test must check that the two agree.
     """
 
     name: str
@@ -39,21 +41,23 @@ class Design:
     beside: Sequence[str] = ()
     events: Mapping[str, Callable[[Results], bool]] = field(default_factory=dict)
     breaks: str = ""
-    shortcut: Callable[[Trial, int], pd.DataFrame] | None = None
+    shortcut: Callable[[Trial, int], Results] | None = None
 
 
-def run_trial(
-    method: str, design: Design, number: int, analyze: Callable[..., Results] = analyze
-) -> pd.DataFrame:
+def as_results(estimates: pd.DataFrame, findings: Iterable[Finding] = ()) -> Results:
+    """For a shortcut to return."""
+    return Results(estimates, tuple(findings), (), pd.DataFrame())
+
+
+def _analyzed(method: str, trial: Trial, seed: int) -> Results:
+    return analyze(method, trial.data, **{"origin": "simulated", "seed": seed, **trial.arguments})
+
+
+def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
     """A row for each scored estimate and each event. The same design and number give the same rows."""
     trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
-    if design.shortcut:
-        table = design.shortcut(trial, number + 1)
-        return pd.DataFrame(_scored_rows(table, trial, design)).assign(run=number)
     try:
-        results = analyze(
-            method, trial.data, **{"origin": "simulated", "seed": number + 1, **trial.arguments}
-        )
+        results = (design.shortcut or partial(_analyzed, method))(trial, number + 1)
     except InputError as error:  # a refusal gives no verdict, and counts as withheld
         warnings.warn(f"A trial of {design.name} was refused: {error}", stacklevel=1)
         results = None

@@ -1,18 +1,12 @@
-"""Audits in which groups are treated alike, though testers, applications or firms are not alike.
+"""Audits in which groups are treated alike, though testers, applications or firms are not alike."""
 
-`python -m benchmarks.calibration.housing_audit [RUNS] [MATCHING]` runs the same trials through the same fits
-and verdicts, without the reading and storing that take most of the time of `analyze`.
-"""
-
-import sys
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration.designs import Design, Trial, run_trial
-from benchmarks.calibration.scoring import HEADER, score
+from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
@@ -81,24 +75,6 @@ _FAULTS: dict[str, dict] = {
     "20 firms with gaps of their own": {"firms": 20, "cases": 400, "firm_sd": 0.15},
 }
 
-DESIGNS = [
-    *(Design(name, partial(audit, **dials), RUNS, beside=["paired"]) for name, dials in _FAULTS.items()),
-    *(
-        Design(f"{name}, true gap", partial(audit, gap=GAP, **dials), RUNS, beside=["paired"])
-        for name, dials in _FAULTS.items()
-    ),
-    Design("3 fixed teams of testers", partial(audit, testers=3, in_teams=True), RUNS, beside=["paired"]),
-    Design(
-        "5 testers a group, 20 firms and a covariate",
-        partial(audit, testers=5, firms=20, cases=400, firm_sd=0.15, is_unbalanced=True),
-        RUNS,
-        beside=["paired"],
-    ),
-    Design(
-        "10 fair firms", partial(audit, firms=10, firm_sd=0), RUNS, events={"Any firm named": names_a_firm}
-    ),
-]
-
 
 def as_audit(frame: pd.DataFrame) -> Audit:
     """What reading a trial's frame gives."""
@@ -117,23 +93,41 @@ def as_audit(frame: pd.DataFrame) -> Audit:
     )
 
 
-def analyze_in_memory(method: str, frame: pd.DataFrame, by_firm: bool = False, **arguments: Any) -> Results:
-    """The gaps and verdicts that `analyze` gives for a trial, and if asked its findings on firms."""
+def analyze_in_memory(frame: pd.DataFrame, by_firm: bool = False) -> Results:
+    """The gaps and verdicts that `analyze` gives for a trial's frame, and if asked its findings on firms."""
     read = as_audit(frame)
     design = fit_design(read, "corrected")
     estimates = headline_rows(read, fit_levels(read, "corrected"), exact_tests(read), None, design)
-    findings = tuple(cluster_findings(read, fit_cluster_gaps(read))) if by_firm else ()
-    return Results(estimates, findings, (), pd.DataFrame())
+    return as_results(estimates, cluster_findings(read, fit_cluster_gaps(read)) if by_firm else ())
 
 
-def main(runs: str = str(RUNS), matching: str = "") -> None:
-    """Print the table."""
-    print(*HEADER, sep="\n")
-    for design in (design for design in DESIGNS if matching in design.name):
-        fit = partial(analyze_in_memory, by_firm=bool(design.events))
-        trials = pd.concat(run_trial("housing_audit", design, number, fit) for number in range(int(runs)))
-        print(*score(design, trials), sep="\n", flush=True)
+def _design(name: str, **dials: Any) -> Design:
+    return Design(
+        name,
+        partial(audit, **dials),
+        RUNS,
+        ["paired"],
+        shortcut=lambda trial, _: analyze_in_memory(trial.data),
+    )
 
 
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+DESIGNS = [
+    *(_design(name, **dials) for name, dials in _FAULTS.items()),
+    *(_design(f"{name}, true gap", gap=GAP, **dials) for name, dials in _FAULTS.items()),
+    _design("3 fixed teams of testers", testers=3, in_teams=True),
+    _design(
+        "5 testers a group, 20 firms and a covariate",
+        testers=5,
+        firms=20,
+        cases=400,
+        firm_sd=0.15,
+        is_unbalanced=True,
+    ),
+    Design(
+        "10 fair firms",
+        partial(audit, firms=10, firm_sd=0),
+        RUNS,
+        events={"Any firm named": names_a_firm},
+        shortcut=lambda trial, _: analyze_in_memory(trial.data, by_firm=True),
+    ),
+]

@@ -1,13 +1,7 @@
-"""Series and panels with trends, lasting shocks and few treated units, without an effect and with a 10% cut.
+"""Series and panels with trends, lasting shocks and few treated units, with no effect and a 10% cut."""
 
-`python -m benchmarks.calibration.speeding_penalties` scores the same draws through the headline's own
-functions, without the files that `analyze` writes and reads. A test checks that the two agree.
-"""
-
-import sys
-import zlib
 from collections.abc import Callable, Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from functools import partial
 
@@ -15,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from benchmarks.calibration.designs import HEADLINE, Design, Trial
-from benchmarks.calibration.scoring import HEADER, score
+from benchmarks.calibration.designs import HEADLINE, Design, Trial, as_results
+from discrim_assets import Results
 from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.speeding_penalties.models.headline import EFFECT, Plan, find_effect
 
@@ -112,27 +106,14 @@ def _designs() -> Iterator[Design]:
     yield Design("A gradual 18% fall around the date, 120 months", gradual, RUNS, breaks="no other change")
 
 
-DESIGNS = tuple(_designs())
+def _from_cells(trial: Trial, seed: int) -> Results:
+    is_panel = "unit" in trial.data
+    start = trial.arguments.get("policy_date", date.min)
+    plan = Plan(start, seasonality=() if is_panel else ("month",), has_comparison=is_panel)
+    found = find_effect(trial.data.rename(columns={"events": "events:all"}), plan, is_whole=False).headline
+    rows = pd.DataFrame([asdict(found.effect) | {"caveats": found.caveats}])
+    rows = rows.assign(estimand=EFFECT, model=HEADLINE, group=None)
+    return as_results(with_verdicts(rows, [True], p_values=rows["p_value"]))
 
 
-def direct_trials(design: Design, runs: int) -> pd.DataFrame:
-    """The rows that `run_trial` gives for each run."""
-    found = []
-    for number in range(runs):
-        trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
-        is_panel = "unit" in trial.data
-        start = trial.arguments.get("policy_date", date.min)
-        plan = Plan(start, seasonality=() if is_panel else ("month",), has_comparison=is_panel)
-        row = find_effect(trial.data.rename(columns={"events": "events:all"}), plan, is_whole=False).headline
-        found.append(
-            asdict(row.effect) | {"caveats": row.caveats, "run": number, "truth": trial.truth[EFFECT]}
-        )
-    rows = pd.DataFrame(found).assign(estimand=EFFECT, model=HEADLINE)
-    return with_verdicts(rows, [True] * runs, question=("run",), p_values=rows["p_value"])
-
-
-if __name__ == "__main__":
-    print(*HEADER, sep="\n")
-    for one in DESIGNS:
-        if " ".join(sys.argv[1:]).casefold() in one.name.casefold():
-            print(*score(one, direct_trials(one, one.runs)), sep="\n", flush=True)
+DESIGNS = tuple(replace(design, shortcut=_from_cells) for design in _designs())

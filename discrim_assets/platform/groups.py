@@ -13,9 +13,12 @@ MAX_GROUPS = 100
 
 @dataclass(frozen=True)
 class Groups:
+    """`smallest_cell` is the fewest records of a group whose figures may be shown."""
+
     reference: str
     others: tuple[str, ...]
     notes: tuple[str, ...] = ()
+    smallest_cell: int = 1
 
     @property
     def all(self) -> tuple[str, ...]:
@@ -67,4 +70,5 @@ def choose_groups(
             notes += (
                 f'The reference group is the largest, "{reference}". [options] reference_group changes it.',
             )
-    return Groups(reference, tuple(label for label in kept if label != reference), notes)
+    others = tuple(label for label in kept if label != reference)
+    return Groups(reference, others, notes, options.smallest_cell if counts_records else 1)

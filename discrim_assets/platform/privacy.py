@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
+from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,13 @@ from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.studies.settings import Options
 
 _MEASURES = ("estimate", "std_error", "lower", "upper", "p_value", "n")
+
+
+@runtime_checkable
+class HasSmallCells(Protocol):
+    """A table asset that later steps need whole. The catalog and the previews get its shareable form."""
+
+    def shareable(self, options: Options) -> Self: ...
 
 
 def name_key(names: pd.Series, noun: str, options: Options) -> pd.DataFrame:

@@ -104,7 +104,7 @@ def test_the_calibrations_shortcut_agrees_with_analyze():
 
 def test_a_sign_that_needs_the_assumption_carries_a_caveat(published_rates):
     (design,) = [design for design in DESIGNS if design.breaks]
-    broken = design.shortcut(design.draw(np.random.default_rng(0)), 1)
+    broken = design.shortcut(design.draw(np.random.default_rng(0)), 1).estimates
     sound = table_rows(fit_rates(published_rates, BailOptions()), DesignCaveats((), ()))
     for rows, is_expected in ((broken, True), (sound, False)):
         (caveats,) = rows.query("estimand == 'disparate_impact' and model == 'lenient_judges'")["caveats"]

@@ -60,7 +60,7 @@ def test_pairs_with_testers_equal_the_same_contacts():
     wide = frame.pivot(index="case", columns="group", values=["outcome", "tester"])
     wide = wide["outcome"].astype(int).join(wide["tester"].add_prefix("by "))
     found = analyze("housing_audit", wide, {"outcomes": ["A", "B"], "testers": ["by A", "by B"]})
-    expected = headline(analyze_in_memory("housing_audit", frame).estimates)
+    expected = headline(analyze_in_memory(frame).estimates)
     assert headline(found.estimates)["upper"] == pytest.approx(expected["upper"])
     with pytest.raises(InputError, match="a column for each group"):
         analyze("housing_audit", wide, {"outcomes": ["A"]}, layout="pairs")
@@ -89,13 +89,13 @@ def test_large_employers(shared_data):
     group = rows["race"].map({"White": "A", "Black": "B"})
     frame = pd.DataFrame({"case": rows["job_id"], "group": group, "outcome": rows["cb"]})
     frame["cluster"] = rows["firm_id"].astype(str)
-    gaps = analyze_in_memory("housing_audit", frame).estimates.query("estimand == 'net_gap'")
+    gaps = analyze_in_memory(frame).estimates.query("estimand == 'net_gap'")
     assert gaps["estimate"].tolist() == pytest.approx([0.020436] * 2, abs=5e-7)
     assert gaps["std_error"].tolist() == pytest.approx([0.001685, 0.002504], rel=0.005)
     firms = fit_cluster_gaps(as_audit(frame))
     assert (firms.units["p_value"].count(), (firms.units["p_value"] < 0.05).sum()) == (108, 22)
-    assert firms.summary["spread"].item() == pytest.approx(0.0186, abs=3e-4)
-    assert firms.summary["positive"].item() == 4  # the fourth at q = 0.045
+    assert firms.summary["spread"].item() == pytest.approx(0.0186, abs=5e-5)
+    assert firms.summary["positive"].item() == 3
 
 
 def test_firms_are_not_chosen_by_their_outcomes():
@@ -119,7 +119,7 @@ def test_errors_by_firm_are_those_of_the_firms_own_means():
 def test_the_quick_calibration_is_what_analyze_gives():
     trial = drawn(testers=3, firms=8, is_unbalanced=True, cases=200)
     whole = headline(analyze("housing_audit", trial.data, **trial.arguments).estimates)
-    quick = headline(analyze_in_memory("housing_audit", trial.data).estimates)
+    quick = headline(analyze_in_memory(trial.data).estimates)
     assert (whole["model"], whole["verdict"]) == (quick["model"], quick["verdict"])
     assert (whole["lower"], whole["upper"]) == pytest.approx((quick["lower"], quick["upper"]))
 

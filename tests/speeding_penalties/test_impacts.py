@@ -1,6 +1,7 @@
 """The headline for one series, through `analyze`: trends, rate ratios, amounts and policies that end."""
 
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.api import families
 
 from benchmarks.calibration.designs import run_trial
-from benchmarks.calibration.speeding_penalties import DESIGNS, direct_trials
+from benchmarks.calibration.speeding_penalties import DESIGNS
 from benchmarks.harness import SHARED_DATA
 from discrim_assets import analyze
 from discrim_assets.speeding_penalties.models import interrupted
@@ -181,7 +182,7 @@ def test_a_series_that_cannot_answer_is_withheld(rows, code):
 @pytest.mark.parametrize("name", ["Random walk, 48 months, 10% cut", "Panel, 1 treated, 48 months, 10% cut"])
 def test_the_quick_calibration_gives_what_analyze_gives(name):
     (design,) = (one for one in DESIGNS if one.name == name)
-    whole = run_trial("speeding_penalties", design, 0)
-    quick = direct_trials(design, 1)
+    whole = run_trial("speeding_penalties", replace(design, shortcut=None), 0)
+    quick = run_trial("speeding_penalties", design, 0)
     assert_allclose(quick[["lower", "upper"]], whole[["lower", "upper"]], atol=1e-6)
     assert quick["verdict"].tolist() == whole["verdict"].tolist()

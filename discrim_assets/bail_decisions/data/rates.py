@@ -13,31 +13,12 @@ _FEW_CASES = 30
 MAX_JUDGES = 2500  # the covariance has (4 × judges)² entries: 800 MB here
 
 
-def _noise(
-    covariance: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator, count: int
-) -> np.ndarray:
-    # With few people the covariance is singular, and rounding can push it just past that.
-    padded = covariance + np.diag(1e-8 * np.diag(covariance))
-    try:
-        root = linalg.cholesky(padded, lower=True)
-    except linalg.LinAlgError:
-        values, vectors = linalg.eigh(padded)
-        root = vectors * np.sqrt(np.maximum(values, 0))
-    return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *shape)
-
-
-@dataclass(frozen=True)
-class JointRates:
-    """Shares of each judge's cases, which exist even for a judge who released no one of a group.
-
-    `values` is (4, J): the shares of both groups who were released, then the shares who were released and
-    offended. Without an outcome it is (2, J). `covariance` covers at least the release rates.
-    """
+class _Rates:
+    """Estimates by judge. `cases` is (group, judge), and `covariance` that of `values.ravel()`."""
 
     values: np.ndarray
     covariance: np.ndarray
     cases: np.ndarray
-    networks: np.ndarray
 
     @property
     def shares(self) -> np.ndarray:
@@ -49,14 +30,35 @@ class JointRates:
         """Each judge's share of cases."""
         return self.cases.sum(axis=0) / self.cases.sum()
 
+    def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """(count, 4, J) draws of the estimation error."""
+        # With few people the covariance is singular, and rounding can push it just past that.
+        padded = self.covariance + np.diag(1e-8 * np.diag(self.covariance))
+        try:
+            root = linalg.cholesky(padded, lower=True)
+        except linalg.LinAlgError:
+            values, vectors = linalg.eigh(padded)
+            root = vectors * np.sqrt(np.maximum(values, 0))
+        return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *self.values.shape)
+
+
+@dataclass(frozen=True)
+class JointRates(_Rates):
+    """Shares of each judge's cases, which exist even for a judge who released no one of a group.
+
+    `values` is (4, J): the shares of both groups who were released, then the shares who were released and
+    offended. Without an outcome it is (2, J). `covariance` covers at least the release rates.
+    """
+
+    values: np.ndarray
+    covariance: np.ndarray
+    cases: np.ndarray
+    networks: np.ndarray
+
     def outcomes_of(self, values: np.ndarray) -> np.ndarray:
         """(..., outcome, group): the whole system's shares released without misconduct, and with it."""
         system = values @ self.caseload
         return np.stack([system[..., :2] - system[..., 2:], system[..., 2:]], axis=-2)
-
-    def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, 4, J) draws of the estimation error."""
-        return _noise(self.covariance, self.values.shape, rng, count)
 
     def missed_variance(self) -> np.ndarray:
         """What a robust variance leaves out of a mean of few cases: about one part in their number."""
@@ -74,7 +76,7 @@ def as_joint(values: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class JudgeRates:
+class JudgeRates(_Rates):
     """Wherever an axis has two groups, the reference group is first.
 
     `values` is (4, J) in the order of `RATE_NAMES`, or (2, J) without an outcome, and `covariance` is that of
@@ -128,20 +130,6 @@ class JudgeRates:
     def risk_limits(self) -> np.ndarray:
         """`risk_bounds`, or 0 and 1 where there are none."""
         return np.array([[0.0, 1], [0, 1]]) if self.risk_bounds is None else self.risk_bounds
-
-    @property
-    def shares(self) -> np.ndarray:
-        """Each group's share of cases."""
-        return self.cases.sum(axis=1) / self.cases.sum()
-
-    @property
-    def caseload(self) -> np.ndarray:
-        """Each judge's share of cases."""
-        return self.cases.sum(axis=0) / self.cases.sum()
-
-    def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, 4, J) draws of the estimation error."""
-        return _noise(self.covariance, self.values.shape, rng, count)
 
     def frame(self) -> pd.DataFrame:
         columns = {"judge": self.judges, "cases_reference": self.cases[0], "cases_other": self.cases[1]}

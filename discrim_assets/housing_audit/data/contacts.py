@@ -158,6 +158,25 @@ def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) ->
     )
 
 
+def _without_small_cells(audit: Audit) -> Audit:
+    """An outcome that few of a group's contacts in an arm record is set aside before any total holds it."""
+    smallest = audit.groups.smallest_cell
+    cells = [
+        audit.contacts["group"],
+        *([audit.contacts["case"].map(audit.cases["arm"])] if audit.arms else []),
+    ]
+    is_small = audit.measures.notna() & (audit.measures.groupby(cells).transform("count") < smallest)
+    if not is_small.any(axis=None):
+        return audit
+    groups = sorted(audit.contacts.loc[is_small.any(axis=1), "group"].unique())
+    note = (
+        f"Outcomes recorded for fewer than {smallest} of a group's contacts{' in an arm' * bool(audit.arms)} "
+        f"are left out, to protect the people concerned. That affects {listed(groups)}. "
+        "[options] smallest_cell changes it."
+    )
+    return replace(audit, measures=audit.measures.mask(is_small), notes=(*audit.notes, note))
+
+
 def audit_from_contacts(records: Records, study: Study[AuditOptions], source: SourceTable) -> Audit:
     """The audit in a file with one row per contact."""
     with Database(records=records.rows) as db:
@@ -202,4 +221,4 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         general_caveats=tuple(Caveat("reading", text) for text in records.warnings),
         notes=(*source.notes, *groups.notes, *unmatched),
     )
-    return _with_covariates(_with_arms(audit, study, source))
+    return _with_covariates(_without_small_cells(_with_arms(audit, study, source)))

@@ -7,7 +7,7 @@ from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import labelled, table
 from discrim_assets.housing_audit.models.crossed import TRAIT_GAP
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
 
 _MOST_PANELS = 4
 
@@ -59,14 +59,15 @@ def cluster_figure(units: pd.DataFrame, audit: Audit) -> Figure:
         own = rows[rows["group"] == group]
         rank = np.arange(1, len(own) + 1)
         is_flagged = (own["sign"] != 0).to_numpy(bool)
-        axes.plot(rank, own["estimate"], "o", color=GREY, markersize=3, alpha=0.6, label="Own gap")
-        axes.plot(rank, own["shrunk"], color=colours[group], label="Shrunk gap")
-        axes.plot(
-            rank[is_flagged], own["estimate"][is_flagged], "D", color=colours[group], label="Singled out"
-        )
+        points = 100 * own[["estimate", "shrunk"]]
+        axes.plot(rank, points["estimate"], "o", color=GREY, markersize=3, alpha=0.6, label="Own gap")
+        axes.plot(rank, points["shrunk"], color=colours[group], label="Shrunk gap")
+        if is_flagged.any():
+            flagged = points["estimate"][is_flagged]
+            axes.plot(rank[is_flagged], flagged, "D", color=colours[group], label="Singled out")
         axes.axhline(0, color=GREY, linewidth=0.8)
-        axes.set(xlabel="Firms or landlords, by shrunk gap", ylabel=f"{audit.groups.reference} − {group}")
+        axes.set_xlabel("Firms or landlords, by shrunk gap")
+        axes.set_ylabel(f"{audit.groups.reference} − {group}, points")
         axes.locator_params(axis="x", integer=True)
-        percent_axis(axes.yaxis)
-        axes.legend(loc="upper left")
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3)
     return Figure(figure, rows[rows["group"].isin(groups)])

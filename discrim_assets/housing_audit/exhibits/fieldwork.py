@@ -99,6 +99,7 @@ def balance_table(audit: Audit) -> Table:
             cells = {}
             for arm in audit.arms:
                 used = audit.in_arm(arm) & ~np.isnan(values)
+                used &= used.sum() >= audit.groups.smallest_cell
                 centre = np.average(values[used], weights=weights[used]) if used.any() else np.nan
                 spread = np.sqrt(frequency_variance(values[used], weights[used]))
                 rows.append((name, arm, is_weighted, centre, spread, int(used.sum())))

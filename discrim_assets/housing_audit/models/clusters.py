@@ -51,12 +51,19 @@ def _own_gap(contacts: pd.DataFrame, pair: Pair, absorb: str, cases: int) -> Des
     return found
 
 
+def _with_cases_weighing_equally(contacts: pd.DataFrame) -> pd.DataFrame:
+    """A firm's gap is then the mean of its cases' gaps, however many contacts each case got."""
+    sizes = contacts.groupby(["case", "group"])["y"].transform("size")
+    return contacts.assign(weight=contacts["weight"] / sizes)
+
+
 def _pair_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> list[dict]:
     contacts = contacts[contacts["group"].isin(pair)]
     is_paired = audit.is_paired(pair)
     sizes = contacts.groupby(["cluster", "case", "group"]).size().unstack().reindex(columns=list(pair))
     if is_paired:
         sizes = sizes.dropna()
+        contacts = _with_cases_weighing_equally(contacts)
     counts = sizes.notna().groupby("cluster").sum().min(axis=1)
     is_enough = (counts >= FEW) & (sizes.groupby("cluster").sum().min(axis=1) >= FEWEST_CONTACTS)
     rows = []
@@ -78,7 +85,7 @@ def _pair_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> list[dict]:
 
 
 def fit_cluster_gaps(audit: Audit) -> ClusterGaps:
-    """The headline's estimator within each cluster that has enough cases, whatever their outcomes."""
+    """The mean gap of the cases in each cluster that has enough cases, whatever their outcomes."""
     if not audit.has_clusters:
         raise NotApplicable("This needs several firms or landlords, named by [columns] cluster.")
     contacts = baseline_contacts(audit, audit.outcomes[0])

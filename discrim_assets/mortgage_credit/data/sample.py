@@ -20,7 +20,7 @@ TEST = 2
 PARTS = ("train", "calibrate", "test")
 FEWEST_OUTCOMES = 10  # of each kind, in training and in testing
 TELLING_ABSENCE = 0.5  # how much more often a column is blank with one outcome, when that gives it away
-SMALLEST_SHOWN = 5  # a summary of fewer loans would describe individuals
+SMALLEST_SHOWN = 5  # a summary of fewer loans says nothing, whatever `smallest_cell` allows
 
 
 @dataclass(frozen=True)
@@ -133,3 +133,8 @@ def require_outcomes(outcome: np.ndarray, part: np.ndarray, will_fit: bool) -> N
                 f"without; at least {FEWEST_OUTCOMES} of each are needed. Check [columns] outcome, the "
                 "split and any filter, or add loans."
             )
+
+
+def fewest_shown(groups: Groups) -> int:
+    """The fewest loans that an exhibit may summarise."""
+    return max(groups.smallest_cell, SMALLEST_SHOWN)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, fewest_shown
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
 from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
 from discrim_assets.mortgage_credit.models.metrics import (
@@ -117,10 +117,15 @@ def probabilities(predictions: Predictions, forest: Fitted | None = None) -> dic
     return risks
 
 
-def binned_rates(outcome: np.ndarray, risk: np.ndarray, classes: np.ndarray) -> pd.DataFrame:
+def smallest_bin(predictions: Predictions) -> int:
+    """The observed rate of fewer loans would be mostly noise, or would describe individuals."""
+    return max(2 * SMALLEST_SHOWN, fewest_shown(predictions.groups))
+
+
+def binned_rates(outcome: np.ndarray, risk: np.ndarray, classes: np.ndarray, fewest: int) -> pd.DataFrame:
     grouped = pd.DataFrame({"predicted": risk, "observed": outcome}).groupby(classes)
     rates = grouped.mean().assign(loans=grouped.size())
-    return rates[rates["loans"] >= 2 * SMALLEST_SHOWN]
+    return rates[rates["loans"] >= fewest]
 
 
 def finish_calibration(axes: Any, rates: pd.DataFrame, name: str) -> None:
@@ -136,6 +141,7 @@ def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figur
     outcome = predictions.test_outcome
     figure, panels = new_figure(1, 2)
     count = int(np.clip(len(outcome) // 100, 2, 20))
+    fewest = smallest_bin(predictions)
     frames = []
     for axes, name in zip(
         panels, ("20 bins of equal width", f"Up to {count} bins of equal size"), strict=True
@@ -146,7 +152,7 @@ def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figur
             classes = (
                 np.minimum(risk * 20, 19).astype(int) if axes is panels[0] else quantile_classes(risk, count)
             )
-            own.append(rates := binned_rates(outcome, risk, classes).assign(bins=name, model=model))
+            own.append(rates := binned_rates(outcome, risk, classes, fewest).assign(bins=name, model=model))
             axes.plot(
                 rates["predicted"],
                 rates["observed"],
@@ -160,7 +166,7 @@ def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figur
         finish_calibration(axes, frames[-1], name)
     panels[0].set_ylabel("Observed rate")
     panels[1].legend()
-    return Figure(figure, pd.concat(frames), (f"Bins of under {2 * SMALLEST_SHOWN} loans are left out.",))
+    return Figure(figure, pd.concat(frames), (f"Bins of under {fewest} loans are left out.",))
 
 
 def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, SPREAD, Sample
+from discrim_assets.mortgage_credit.data.sample import SPREAD, Sample, fewest_shown
 from discrim_assets.mortgage_credit.exhibits.cells import EVERYONE
 from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
 from discrim_assets.mortgage_credit.models.logits import PRIOR_SD, LogitModel
@@ -37,20 +37,19 @@ def descriptive_table(sample: Sample, rows: np.ndarray | None = None) -> Table:
     shown["Default (%)" if sample.loans.is_paper else "Outcome (%)"] = ("outcome", 100.0)
     loans = sample.load(column for column, _ in shown.values())
     loans = loans if rows is None else loans[rows]
+    fewest = fewest_shown(sample.groups)
     summaries = []
     lines = []
     for group in (*sample.groups.all, None):
         own = loans if group is None else loans[loans["group"] == group]
-        if len(own) < SMALLEST_SHOWN:
+        if len(own) < fewest:
             continue
         panel = f"{group or EVERYONE} ({len(own):,} loans)"
         found = {}
         for name, (column, scale) in shown.items():
             values = scale * own[column].dropna().astype(np.float64)
             moments = (
-                [values.mean(), values.median(), values.std()]
-                if len(values) >= SMALLEST_SHOWN
-                else [np.nan] * 3
+                [values.mean(), values.median(), values.std()] if len(values) >= fewest else [np.nan] * 3
             )
             summaries.append((group, name, len(values), *moments))
             found[name] = [
@@ -65,7 +64,7 @@ def descriptive_table(sample: Sample, rows: np.ndarray | None = None) -> Table:
     if not lines:
         raise NotApplicable("There are too few loans to describe.")
     data = pd.DataFrame(summaries, columns=["group", "variable", "n", "mean", "median", "sd"])
-    note = f"Missing values are left out, and so is any group of under {SMALLEST_SHOWN} loans."
+    note = f"Missing values are left out, and so is any group of under {fewest} loans."
     return Table(data, display=pd.concat(lines), notes=(note,))
 
 

@@ -12,6 +12,7 @@ from discrim_assets.mortgage_credit.exhibits.accuracy import (
     curves,
     draw_roc,
     finish_calibration,
+    smallest_bin,
 )
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
 from discrim_assets.mortgage_credit.models.fairness import Fairness
@@ -39,6 +40,7 @@ def _members(predictions: Predictions, groups: Sequence[str]) -> dict[str, np.nd
         g: rows
         for g, rows in members.items()
         if min(outcome[rows].sum(), (~outcome[rows]).sum()) >= FEWEST_OUTCOMES
+        and rows.sum() >= predictions.groups.smallest_cell
     }
     if not members:
         raise NotApplicable(
@@ -110,9 +112,9 @@ def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) ->
             risk = predictions.risks[model][rows]
             count = int(np.clip(outcome[rows].sum() // 15, 2, 10))
             own.append(
-                rates := binned_rates(outcome[rows], risk, quantile_classes(risk, count)).assign(
-                    model=model, group=group
-                )
+                rates := binned_rates(
+                    outcome[rows], risk, quantile_classes(risk, count), smallest_bin(predictions)
+                ).assign(model=model, group=group)
             )
             axes.plot(
                 rates["predicted"],

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, Feature, Sample
+from discrim_assets.mortgage_credit.data.sample import Feature, Sample, fewest_shown
 from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, new_figure
@@ -50,6 +50,7 @@ def surface_figure(
     if len(across_and_up) < 2:
         raise NotApplicable("A map of risk needs two features that are amounts.")
     loans = sample.load_inputs()
+    fewest = fewest_shown(sample.groups)
     x, y = across_and_up
     ranges = [_PAPER_RANGES.get(f.column) or tuple(loans[f.column].quantile([0.02, 0.98])) for f in (x, y)]
     if not all(low < high for low, high in ranges):
@@ -74,7 +75,7 @@ def surface_figure(
     for row, group in zip(panels, (sample.groups.reference, other), strict=True):
         own = loans.loc[loans["group"] == group, [x.column, y.column]].dropna()
         counts, across, up = np.histogram2d(own[x.column], own[y.column], _CELLS, ranges)
-        shares = np.where(counts >= SMALLEST_SHOWN, counts, 0).T / max(counts.sum(), 1)
+        shares = np.where(counts >= fewest, counts, 0).T / max(counts.sum(), 1)
         centres = np.meshgrid((across[1:] + across[:-1]) / 2, (up[1:] + up[:-1]) / 2)
         frames.append(
             pd.DataFrame(
@@ -102,6 +103,4 @@ def surface_figure(
         if sample.loans.is_paper
         else "Every other feature is held at its median or its commonest label."
     )
-    return Figure(
-        figure, pd.concat(frames), (held, f"Cells of under {SMALLEST_SHOWN} borrowers are left blank.")
-    )
+    return Figure(figure, pd.concat(frames), (held, f"Cells of under {fewest} borrowers are left blank."))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
+from discrim_assets.mortgage_credit.data.sample import TEST, Sample, fewest_shown
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
 from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
 from discrim_assets.mortgage_credit.models.moves import are_the_same_grades, moves_in_rank, moves_in_value
@@ -190,11 +190,12 @@ def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Chan
 
 def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
     """A row per group with loans to count, then one for everyone, whose group is null."""
+    fewest = fewest_shown(groups)
     change = changed.after - changed.before
     rows = []
     for group in (*groups.all, None):
         member = np.full(len(change), True) if group is None else (changed.group == group).to_numpy()
-        if (count := int(member.sum())) >= SMALLEST_SHOWN:
+        if (count := int(member.sum())) >= fewest:
             own = change[member]
             shares = Estimate.share(int(changed.is_winner[member].sum()), count).measures()
             moments = {"mean_change": own.mean(), "sd_change": own.std(ddof=1)}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, Sample
+from discrim_assets.mortgage_credit.data.sample import Sample, fewest_shown
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
 from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.predictions import Predictions
@@ -46,7 +46,7 @@ def residual_spreads(sample: Sample, market: Market, fewest: int) -> ResidualSpr
     summary = []
     histogram = []
     for name, rows in (("Equilibrium sample", in_market), ("Other loans", ~in_market)):
-        if rows.sum() >= SMALLEST_SHOWN:
+        if rows.sum() >= fewest_shown(sample.groups):
             summary.append((name, int(rows.sum()), residual[rows].std(ddof=1), spread[rows].std(ddof=1)))
             density = np.histogram(residual[rows], edges)[0] / rows.sum() / np.diff(edges)
             histogram.append(
@@ -134,7 +134,7 @@ def price_by_curve(sample: Sample, predictions: Predictions, market: Market) -> 
         }
         for model, price in ((baseline, curve(old)), (challenger, curve(new, omit_logarithm=as_published))):
             for label, member in (*members.items(), (None, np.full(len(price), True))):
-                if member.sum() >= SMALLEST_SHOWN:
+                if member.sum() >= fewest_shown(sample.groups):
                     rows.append(
                         (
                             mode,

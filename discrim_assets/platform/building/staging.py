@@ -25,6 +25,7 @@ from discrim_assets.platform.exhibits.model import Exhibit
 from discrim_assets.platform.exhibits.render import render_exhibit
 from discrim_assets.platform.exhibits.style import figure_style
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.privacy import HasSmallCells
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.raw import RawFiles
 from discrim_assets.platform.results import DataCheck, complete_estimates
@@ -213,6 +214,8 @@ def _publish(
     if step.kind == "report":
         (work / "report.html").write_text(value, encoding="utf-8")
         return {portable(store.home.report(study.name), store.home.root): work / "report.html"}
+    if isinstance(value, HasSmallCells):
+        value = value.shareable(study.options)
     published = {}
     for view, frame in _views(step, value).items():
         labels = {"study": study.name, "subsample": subsample, "origin": study.origin}

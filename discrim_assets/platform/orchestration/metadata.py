@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.assets import QUERYABLE_KINDS
 from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.exhibits.model import Exhibit, Table, displayed
 from discrim_assets.platform.storage.codec import read_frame
@@ -43,8 +42,13 @@ def describe(stored: Stored) -> dict[str, Any]:
         columns = [dg.TableColumn(field.name, str(field.type)) for field in pq.read_schema(largest)]
         metadata["dagster/row_count"] = tables[largest].num_rows
         metadata["dagster/column_schema"] = dg.TableSchema(columns=columns[:200])
-        if manifest.kind in (*QUERYABLE_KINDS, "check"):
+        if manifest.kind in ("estimates", "check"):
             metadata["preview"] = _preview(displayed(Table(_first_rows(largest))))
+    # The store keeps a table's small cells for later steps, and the catalog's copy does not.
+    shared = [file for file in files if file.is_relative_to(stored.home.tables)]
+    if manifest.kind == "table" and shared:
+        rows = _first_rows(max(shared, key=lambda file: pq.read_metadata(file).num_rows))
+        metadata["preview"] = _preview(displayed(Table(rows.drop(columns=["study", "subsample", "origin"]))))
     for file in tables:
         if file.stem.endswith("diagnostics"):
             metadata[file.stem] = _preview(displayed(Table(_first_rows(file))))

@@ -1,8 +1,9 @@
 """What looks wrong in the records, before anything is fitted."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,12 @@ import pandas as pd
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.residents import odd_populations, with_residents
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_counts,
+)
 from discrim_assets.police_stops.study import Setting
 
 # North Carolina's departments search 1% to 12% of most groups; New York frisked about two stops in three.
@@ -44,6 +49,10 @@ class Counts:
     def tested(self) -> pd.DataFrame:
         """The cells that verdicts on searches rest on."""
         return self.cells if self.chosen is None else self.chosen
+
+    def shareable(self, options: Options) -> Self:
+        chosen = None if self.chosen is None else without_small_counts(self.chosen, options)
+        return replace(self, cells=without_small_counts(self.cells, options), chosen=chosen)
 
 
 def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:

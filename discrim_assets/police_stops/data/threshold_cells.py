@@ -1,19 +1,23 @@
 """Which cells the threshold test is fitted to."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import match_label
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.studies.settings import Mode, Options
 from discrim_assets.police_stops.data.sample import (
     NO_SEARCHES,
     NO_STOPS,
     Sample,
     unit_names,
     why_no_hit_rates,
+)
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_counts,
 )
 from discrim_assets.police_stops.threshold.cells import geographies, unit_columns, why_not_identified
 
@@ -34,6 +38,9 @@ class ThresholdCells:
         if self.obstacle:
             raise NotApplicable(self.obstacle)
         return self.cells[self.cells["searches"] > 0] if mode == "published" else self.cells
+
+    def shareable(self, options: Options) -> Self:
+        return replace(self, cells=without_small_counts(self.cells, options))
 
 
 def cells_of_sample(sample: Sample, counts: pd.DataFrame, reference: str, max_units: int) -> ThresholdCells:

@@ -7,6 +7,7 @@ from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_f
 from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
 from discrim_assets.platform.verdicts import WITHHELD
 from discrim_assets.police_stops.data.sample import NO_STOPS
+from discrim_assets.police_stops.data.small_cells import without_small_units
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
@@ -47,17 +48,9 @@ def _units(tests: RateTests) -> pd.DataFrame:
     return tests.units
 
 
-def without_small_units(units: pd.DataFrame, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
-    """A row per unit and group, without what rests on very few stops or searches, and a note if any did."""
-    shown = units
-    numbers = [name for name in units if name not in ("unit", "group")]
-    for size, about in (("stops", numbers), ("searches", [name for name in numbers if "hit" in name])):
-        reference = units.drop_duplicates("unit").set_index("unit")[f"reference_{size}"]
-        theirs = units["unit"].map(small_cells(reference, options, [pd.Series(0, reference.index)]))
-        own = small_cells(units[size], options, [units["group"]])
-        shown = blanked(shown, own, [name for name in about if not name.startswith("reference_")])
-        shown = blanked(shown, theirs, [name for name in about if "reference_" in name or "gap" in name])
-        shown = blanked(shown, own | theirs, [name for name in numbers if "p_value" in name])
+def shown_units(units: pd.DataFrame, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """A row per unit and group without its small cells, and a note if it had any."""
+    shown = without_small_units(units, options)
     return shown, () if shown.equals(units) else (small_cell_note(options),)
 
 
@@ -101,7 +94,7 @@ def verdicts_by_unit(tests: RateTests) -> Table:
 
 def rates_against_reference(tests: RateTests, words: Words, options: PoliceOptions) -> Figure:
     """A row of panels for each rate, and a column for each group."""
-    units, hidden = without_small_units(_units(tests), options)
+    units, hidden = shown_units(_units(tests), options)
     measures = tests.measures
     shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
     data = units[["unit", "group", "stops", *shown]]
@@ -167,7 +160,7 @@ def every_unit(tests: RateTests, summary: Summary | None, words: Words, options:
         data = data.join(
             cells.set_index(["unit", "group"])[columns].add_prefix(f"{model}_"), on=["unit", "group"]
         )
-    data, hidden = without_small_units(data, options)
+    data, hidden = shown_units(data, options)
     counted = plural(words.event)
     display = data[["unit", "group", "stops"]].rename(columns={"stops": counted})
     formats = {counted: ",d"}

@@ -15,8 +15,11 @@ from discrim_assets.platform.exhibits import (
     quoted_numbers,
 )
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
+from discrim_assets.platform.privacy import small_cell_note
 from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_counts,
+)
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
@@ -38,9 +41,9 @@ def summary_colours(summary: Summary) -> dict[str, str]:
 def _large_cells(summary: Summary, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The cells without those of very few stops, nor the hit rates of very few searches, and any note."""
     cells = summary.cells
-    totals = [cells["model"] + "/" + cells["group"]]
-    shown = blanked(cells, small_cells(cells["searches"], options, totals), ["hit_rate", "hit_error"])
-    shown = shown[~small_cells(cells["stops"], options, totals)]
+    shown = (
+        without_small_counts(cells, options).dropna(subset="stops").astype({"stops": int, "searches": int})
+    )
     return shown, () if shown.equals(cells) else (small_cell_note(options),)
 
 

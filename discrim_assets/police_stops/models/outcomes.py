@@ -1,15 +1,19 @@
 """What follows a stop, such as an arrest: gaps within units, raw and adjusted for its circumstances."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import pandas as pd
 
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import OUTCOME, wilson
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_rates,
+)
 from discrim_assets.police_stops.models.clustering import (
     FEWEST_UNITS,
     across_units,
@@ -46,6 +50,10 @@ class Outcomes:
     rates: pd.DataFrame
     gaps: pd.DataFrame
     adjusted_for: tuple[str, ...]
+
+    def shareable(self, options: Options) -> Self:
+        rates, gaps = without_small_rates(self.rates, self.gaps, "outcome", self.reference, options)
+        return replace(self, rates=rates, gaps=gaps)
 
 
 def stop_kinds(rows: BulkTable, outcome: str) -> pd.DataFrame:

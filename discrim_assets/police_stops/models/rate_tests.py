@@ -2,13 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, Sample, count_cells, why_no_hit_rates
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_rates,
+    without_small_units,
+)
 from discrim_assets.police_stops.models.rate_gaps import (
     HITS,
     SEARCHES,
@@ -60,6 +65,10 @@ class RateTests:
         """The gaps that verdicts rest on: within units where there are several, since pooling can mislead."""
         gaps = self.gaps[self.gaps["measure"] == measure]
         return gaps.drop_duplicates("group", keep="last").set_index("group")
+
+    def shareable(self, options: Options) -> Self:
+        rates, gaps = without_small_rates(self.rates, self.gaps, "measure", self.reference, options)
+        return replace(self, rates=rates, gaps=gaps, units=without_small_units(self.units, options))
 
 
 def rate_tests(

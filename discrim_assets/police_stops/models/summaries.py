@@ -1,14 +1,19 @@
 """Posteriors reduced to the small tables that estimates and exhibits read."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import pandas as pd
 
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.reading import match_label
+from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops import threshold
 from discrim_assets.police_stops.data.sample import unit_names
+from discrim_assets.police_stops.data.small_cells import (
+    without_small_counts,
+)
 from discrim_assets.police_stops.threshold import ThresholdFit
 from discrim_assets.police_stops.threshold.cells import aggregation_weights, unit_index
 from discrim_assets.police_stops.threshold.variants import TITLES
@@ -103,6 +108,9 @@ class Summary:
     extra_searches: pd.DataFrame
     caveats: tuple[Caveat, ...]
     all_groups: tuple[str, ...] = ()  # the study's, fitted or not
+
+    def shareable(self, options: Options) -> Self:
+        return replace(self, cells=without_small_counts(self.cells, options))
 
 
 def _cells(fit: ThresholdFit) -> pd.DataFrame:

@@ -25,6 +25,7 @@ from discrim_assets.stats.intervals import Z_95
 ALL_MODELS = "all_models"
 _UNIT_CURVES = "darkness_by_unit"
 _WORKING = ["measure", "within_units", "clustered_by", "p_value", "is_headline"]
+_PER_STOP = ("search_rate_gap", "hit_rate_gap", "outcome_gap")
 _NOISE = Caveat(
     "simulated_counts", "Fitted to counts simulated from the main fit, not to the observed counts."
 )
@@ -32,6 +33,11 @@ _RESIDENTS = Caveat(
     "residents",
     "Residents are not the people at risk of a stop: visitors are stopped too, and groups differ in age and "
     "in how much they are out and about.",
+)
+_INDEPENDENT_STOPS = Caveat(
+    "independent_stops",
+    "The records name no officers and few units, so each stop counts as separate evidence. If a few officers "
+    "made most of the stops, their own habits could cause this gap. [columns] officer allows for that.",
 )
 _ONE_MODEL = Caveat(
     "one_model", "This rests on one model of risk, and another could disagree. [options] models adds more."
@@ -191,7 +197,12 @@ def estimate_rows(
     rows = with_caveats(pd.concat(frames, ignore_index=True), caveats)
     working = rows.reindex(columns=_WORKING)
     rows = rows.drop(columns=_WORKING, errors="ignore")
-    return with_verdicts(rows, working["is_headline"].eq(True), p_values=working["p_value"])
+    rows = with_verdicts(rows, working["is_headline"].eq(True), p_values=working["p_value"])
+    is_per_stop = rows["estimand"].isin(_PER_STOP) & ~rows["model"].str.startswith("residents")
+    has_sign = rows["verdict"].isin([POSITIVE, NEGATIVE])
+    return with_caveats(
+        rows, _INDEPENDENT_STOPS, where=is_per_stop & has_sign & working["clustered_by"].isna()
+    )
 
 
 def further_darkness_rows(darkness: pd.DataFrame, caveats: Sequence[Caveat]) -> pd.DataFrame:
