@@ -24,7 +24,7 @@ from discrim_assets.police_stops.threshold.variants import Variant, Weighting, v
 
 LIKELIHOOD_RTOL = 1e-6
 DEFAULTS = SamplerSettings(warmup=250, draws=1000, target_accept=0.9)
-BRIEF = SamplerSettings(warmup=75, draws=250, target_accept=0.9)
+BRIEF = SamplerSettings(warmup=75, draws=375, target_accept=0.9)
 _THINNED_DRAWS = 400
 
 
