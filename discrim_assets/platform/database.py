@@ -15,6 +15,8 @@ from discrim_assets.platform.programs import SQL_FOLDER
 from discrim_assets.platform.scratch import scratch_folder
 
 POSITION = "file_row_number"  # DuckDB's hidden column; a stored one of this name would mask it
+# No query looks up single values, and small dictionaries stay in cache while a wide table is written.
+_PARQUET = "format parquet, write_bloom_filter false, dictionary_size_limit 5000"
 
 
 def identifier(name: str) -> str:
@@ -79,6 +81,10 @@ class Database:
             config={"temp_directory": str(self._folder / "spill"), "autoinstall_known_extensions": False}
         )
         self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
+        self.connection.execute("set parquet_metadata_cache = true")
+        # DuckDB would make a join of a longer `in` list. That loses the order of the rows, and it runs even
+        # when a query has no use for its column.
+        self.connection.execute("set disabled_optimizers = 'in_clause'")
         for name, table in tables.items():
             self.register(name, table)
 
@@ -115,5 +121,5 @@ class Database:
     def bulk(self, query: str, *parameters: Any) -> BulkTable:
         """Stream a query into Parquet."""
         path = scratch_folder() / "rows.parquet"
-        self.connection.execute(f"copy ({query}) to {literal(str(path))} (format parquet)", parameters)
+        self.connection.execute(f"copy ({query}) to {literal(str(path))} ({_PARQUET})", parameters)
         return BulkTable(path)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 _MOST_PACKED_CODES = 400
+_MOST_DENSE_ROWS = 12_000  # from about here, cross-tabulating is quicker than multiplying
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,33 @@ class _Pack:
     @property
     def size(self) -> int:
         return len(self.dummies)
+
+
+@dataclass(frozen=True)
+class DenseDesign:
+    """The products of `CodedDesign`, for few rows. `columns` is X'."""
+
+    columns: np.ndarray
+
+    def take(self, rows: np.ndarray) -> "DenseDesign":
+        return DenseDesign(self.columns[:, rows])
+
+    def transposed(self) -> np.ndarray:
+        return self.columns
+
+    def times(self, coefficients: np.ndarray) -> np.ndarray:
+        return coefficients @ self.columns
+
+    def cross(self, values: np.ndarray) -> np.ndarray:
+        return self.columns @ values
+
+    def gram(self, weights: np.ndarray) -> np.ndarray:
+        scaled = self.columns * np.sqrt(weights)
+        return scaled @ scaled.T
+
+    def squared_lengths(self, basis: np.ndarray) -> np.ndarray:
+        projected = basis.T @ self.columns
+        return np.einsum("ij,ij->j", projected, projected)
 
 
 @dataclass(frozen=True)
@@ -67,6 +95,10 @@ class CodedDesign:
         packs = tuple(_Pack(pack.codes[rows], pack.dummies, pack.columns) for pack in self.packs)
         amounts = self.amounts[:, rows] if isinstance(rows, slice) else self.amounts.take(rows, axis=1)
         return CodedDesign(amounts, packs, self.width)
+
+    def dense_if_short(self) -> "CodedDesign | DenseDesign":
+        """Whichever form multiplies faster."""
+        return DenseDesign(self.transposed()) if self.shape[0] <= _MOST_DENSE_ROWS else self
 
     def with_constant(self) -> "CodedDesign":
         """With a column of ones in front."""
@@ -124,6 +156,20 @@ class CodedDesign:
                     _two_way_table(weights, pack.codes, pack.size, other) @ other.dummies
                 )
         return half + half.T
+
+    def squared_lengths(self, basis: np.ndarray) -> np.ndarray:
+        """The squared length of each row of X B."""
+        inner = basis @ basis.T
+        amounts = len(self.amounts)
+        total = np.einsum("ij,ij->j", inner[:amounts, :amounts] @ self.amounts, self.amounts)
+        for position, pack in enumerate(self.packs):
+            products = pack.dummies @ inner
+            total += np.einsum("ij,ij->i", products, pack.dummies)[pack.codes]
+            for column, amount in enumerate(self.amounts):
+                total += amount * (2 * products[:, column])[pack.codes]
+            for other in self.packs[:position]:
+                total += (2 * products @ other.dummies.T)[pack.codes, other.codes]
+        return total
 
 
 def _pack(members: Sequence[tuple[Category, int]], width: int) -> _Pack:

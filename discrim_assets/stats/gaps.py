@@ -13,7 +13,7 @@ from discrim_assets.stats.absorbed import AbsorbedFit, Within, absorbed_least_sq
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 from discrim_assets.stats.gap_sample import GapSample, Model, gap_sample
 from discrim_assets.stats.jackknife import Jackknife
-from discrim_assets.stats.threads import one_thread
+from discrim_assets.stats.threads import each_on_rows, one_thread
 
 Problem = Literal["collinear", "separation", "no_variation", "one_cluster", "not_converged", "too_small"]
 
@@ -106,18 +106,18 @@ def _coefficient(sample: GapSample, jackknife: Jackknife, group: int) -> tuple[E
 def _linear_gaps(sample: GapSample) -> list[Gap]:
     fit = absorbed_least_squares(sample.design, sample.levels, sample.outcome, sample.counts)
     jackknife = Jackknife(fit, sample.clusters)
-    gaps = []
-    for group in range(1, len(sample.groups)):
+
+    def gap_of(group: int) -> Gap:
         if collinear := _collinearity(sample, fit.within, group):
-            gaps.append(collinear)
-            continue
+            return collinear
         difference, problem = _coefficient(sample, jackknife, group)
         p_value = difference.p_value()
         if sample.clusters is None and not problem:
             # A small group that happens to lack the rare large values also seems to have a small variance.
             p_value = max(p_value, _classical_p_value(fit, sample.column_of(group)))
-        gaps.append(Gap(difference, p_value=p_value, problem=problem))
-    return gaps
+        return Gap(difference, p_value=p_value, problem=problem)
+
+    return each_on_rows(gap_of, range(1, len(sample.groups)), len(sample.outcome))
 
 
 def _classical_p_value(fit: AbsorbedFit, column: int) -> float:
@@ -166,7 +166,7 @@ def _logit_gaps(sample: GapSample) -> list[Gap]:
             return _collinearity(sample, whole, group) or separation
         return _logit_gap(sample, jackknife, group, total)
 
-    return [gap_of(group) for group in others]
+    return each_on_rows(gap_of, others, len(counts))
 
 
 def _logit_gap(sample: GapSample, jackknife: Jackknife, group: int, total: float) -> Gap:

@@ -154,8 +154,11 @@ class Jackknife:
             chosen = _largest(squares * (self.copies > 0), _MOST_CLUSTERS)
         places = np.full(len(squares), -1)
         places[chosen] = np.arange(len(chosen))
-        rows = slice(None) if len(chosen) == len(squares) else np.flatnonzero(places[self.clusters] >= 0)
-        sums = within.design.take(rows).cross_by(weighted[rows], places[self.clusters[rows]], len(chosen))
+        if len(squares) <= _MOST_CLUSTERS:  # summing over every cluster is quicker than copying some
+            sums = within.design.cross_by(weighted, self.clusters, len(squares))[chosen]
+        else:
+            rows = np.flatnonzero(places[self.clusters] >= 0)
+            sums = within.design.take(rows).cross_by(weighted[rows], places[self.clusters[rows]], len(chosen))
         cell_sums = np.bincount(self.cells, weighted)
         cell_parts = cell_sums * np.sqrt(within.inverse_totals)[self.cell_levels]
         cells = np.flatnonzero(places[self.cell_clusters] >= 0)

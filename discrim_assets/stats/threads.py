@@ -1,14 +1,41 @@
-"""Linear algebra on one thread, so that the digits do not depend on the number of cores."""
+"""Linear algebra on one thread, and whole tasks side by side, so that no digit depends on the cores."""
 
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401 (its library must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
+
+from discrim_assets.platform.cores import usable_cores
+
+_MOST_THREADS = 16
+_FEWEST_ROWS = 100_000  # on less, threads mostly wait for the interpreter's lock
+_MOST_THREADS_ON_ROWS = 2  # each holds several copies of a column
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 _controller = cache(ThreadpoolController)  # finding the libraries takes longer than a small fit
 
 
 def one_thread() -> AbstractContextManager[Any]:
     return _controller().limit(limits=1, user_api="blas")
+
+
+def in_parallel(
+    work: Callable[[Item], Result], items: Iterable[Item], most: int = _MOST_THREADS
+) -> list[Result]:
+    """The results in the items' order."""
+    pool = ThreadPoolExecutor(min(usable_cores(), most))
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def each_on_rows(work: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
+    """For tasks on a table of that many rows: side by side if it is long enough to gain by that."""
+    return in_parallel(work, items, _MOST_THREADS_ON_ROWS) if rows >= _FEWEST_ROWS else list(map(work, items))

@@ -12,7 +12,7 @@ from discrim_assets.stats.gaps import Gap, sample_gaps
 from discrim_assets.stats.jackknife import rows_by_code
 from discrim_assets.stats.multiple_testing import adjust_p_values
 from discrim_assets.stats.shrinkage import shrink, true_spread
-from discrim_assets.stats.threads import one_thread
+from discrim_assets.stats.threads import each_on_rows, one_thread
 from discrim_assets.stats.unit_least_squares import UnitLeastSquares
 from discrim_assets.stats.unit_logits import PRIOR_SD, UnitLogits
 
@@ -75,7 +75,8 @@ def unit_gaps(
                 quick = UnitLogits(sample, prior_sd)
             elif count is None:
                 quick = UnitLeastSquares(sample)
-        for code in np.flatnonzero(is_judged.any(axis=1)).tolist():
+
+        def gaps_in(code: int) -> dict[tuple[int, int], Gap]:
             rows = order[starts[code] : starts[code + 1]]
             groups = np.flatnonzero(is_judged[code])
             if quick:
@@ -83,7 +84,10 @@ def unit_gaps(
             else:
                 by_label = sample_gaps(sample.take(rows), model)
                 found = [by_label[sample.groups[one]] for one in groups]
-            gaps |= {(code, int(one)): gap for one, gap in zip(groups, found, strict=True)}
+            return {(code, int(one)): gap for one, gap in zip(groups, found, strict=True)}
+
+        for own in each_on_rows(gaps_in, np.flatnonzero(is_judged.any(axis=1)).tolist(), len(codes)):
+            gaps |= own
     units = pd.DataFrame(
         {
             "unit": label,

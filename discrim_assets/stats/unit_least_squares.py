@@ -6,6 +6,7 @@ The errors are `jackknife`'s. Without clusters, leaving out a row has a closed f
 import numpy as np
 from scipy.linalg import lapack
 
+from discrim_assets.stats.coded_design import CodedDesign, DenseDesign
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.gap_sample import GapSample
@@ -13,25 +14,23 @@ from discrim_assets.stats.gaps import Gap, sample_gaps
 
 _UNEXPLAINED = 1e-9  # of a column's sum of squares
 _NOTHING = 1e-7
-_BLOCK_ROWS = 1 << 13
 _MOST_PAIRED_ROWS = 100  # the others' correlations barely change the degrees of freedom
 
 
 class _UnitFit:
-    """`columns` is (columns, rows) and has full rank."""
+    """Only the `kept` columns are fitted, which have full rank."""
 
-    def __init__(self, columns: np.ndarray, gram: np.ndarray, outcome: np.ndarray) -> None:
-        self.columns = columns
-        self.whitener = lapack.dtrtri(lapack.dpotrf(gram)[0])[0]
+    def __init__(
+        self, design: CodedDesign | DenseDesign, gram: np.ndarray, kept: np.ndarray, outcome: np.ndarray
+    ) -> None:
+        self.design = design
+        self.whitener = np.zeros((len(gram), len(kept)))
+        self.whitener[kept] = lapack.dtrtri(lapack.dpotrf(gram[np.ix_(kept, kept)])[0])[0]
         self.inverse = self.whitener @ self.whitener.T
         centred = outcome - outcome.mean()
-        self.coefficients = self.inverse @ (columns @ centred)
-        self.residuals = centred - self.coefficients @ columns
-        self.remainders = np.empty(len(outcome))  # one less each row's leverage
-        for start in range(0, len(outcome), _BLOCK_ROWS):
-            block = slice(start, start + _BLOCK_ROWS)
-            whitened = self.whitener.T @ columns[:, block]
-            self.remainders[block] = 1 - np.einsum("ij,ij->j", whitened, whitened)
+        self.coefficients = self.inverse @ design.cross(centred)
+        self.residuals = centred - design.times(self.coefficients)
+        self.remainders = 1 - design.squared_lengths(self.whitener)  # one less each row's leverage
         self.is_exact = self.residuals @ self.residuals <= _UNEXPLAINED**2 * (outcome @ outcome)
 
     def gap(self, column: int) -> Gap:
@@ -39,7 +38,7 @@ class _UnitFit:
         n = len(self.residuals)
         value = -float(self.coefficients[column])
         model_variance = self.inverse[column, column]
-        squares = (self.inverse[column] @ self.columns) ** 2
+        squares = self.design.times(self.inverse[column]) ** 2
         is_alone = self.remainders < _NOTHING
         if squares[is_alone].sum() > _NOTHING * model_variance:
             return Gap(Estimate(value, n=n), problem="one_cluster")
@@ -49,7 +48,7 @@ class _UnitFit:
         expected = weights @ self.remainders
         error = np.sqrt(weights @ self.residuals**2 * model_variance / expected)
         robust = Estimate.student(value, error, expected**2 / self._squared_norm(weights), n)
-        df = n - len(self.inverse)
+        df = n - self.whitener.shape[1]
         classical = Estimate.student(value, np.sqrt(model_variance * np.sum(self.residuals**2) / df), df)
         return Gap(robust, p_value=max(robust.p_value(), classical.p_value()))
 
@@ -57,7 +56,7 @@ class _UnitFit:
         """Of the weighted residuals' covariance, for Satterthwaite's degrees of freedom."""
         count = min(len(weights), _MOST_PAIRED_ROWS)
         heaviest = np.argpartition(weights, -count)[-count:]
-        whitened = self.whitener.T @ self.columns[:, heaviest] * np.sqrt(weights[heaviest])
+        whitened = self.whitener.T @ self.design.take(heaviest).transposed() * np.sqrt(weights[heaviest])
         covariances = whitened.T @ whitened
         np.fill_diagonal(covariances, 0)
         return float(np.sum((weights * self.remainders) ** 2) + np.sum(covariances**2))
@@ -73,8 +72,8 @@ class UnitLeastSquares:
 
     def gaps(self, rows: np.ndarray, groups: np.ndarray) -> list[Gap]:
         """For the groups with these codes."""
-        columns = self.design.take(rows).transposed()
-        gram = columns @ columns.T
+        design = self.design.take(rows).dense_if_short()
+        gram = design.gram(np.ones(len(rows)))
         present = np.flatnonzero(np.diag(gram))
         floors = _UNEXPLAINED * np.diag(gram)[present]
         kept = present[independent_columns(gram[np.ix_(present, present)], floors)]
@@ -82,5 +81,5 @@ class UnitLeastSquares:
             # The controls stand for some group, and the general fit says which and why.
             by_label = sample_gaps(self.sample.take(rows), "linear")
             return [by_label[self.sample.groups[group]] for group in groups]
-        fit = _UnitFit(columns[kept], gram[np.ix_(kept, kept)], self.sample.outcome[rows])
-        return [fit.gap(column) for column in np.searchsorted(kept, self.first_dummy + groups - 1)]
+        fit = _UnitFit(design, gram, kept, self.sample.outcome[rows])
+        return [fit.gap(column) for column in self.first_dummy + groups - 1]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.gap_sample import GapSample
@@ -35,19 +35,19 @@ class _Point:
 
 
 class _UnitLogit:
-    """One unit's penalised likelihood. `columns` is (constant + design, rows)."""
+    """One unit's penalised likelihood."""
 
     def __init__(self, model: "UnitLogits", rows: np.ndarray) -> None:
         sample = model.sample
         self.centre = model.centre
         self.precision = model.precision
-        self.columns = model.design.take(rows).transposed()
+        self.design = model.design.take(rows).dense_if_short()
         self.counts = sample.counts[rows]
         self.events = self.counts * sample.outcome[rows]
         self.covariance = np.empty(0)
 
     def evaluate(self, coefficients: np.ndarray) -> _Point:
-        log_odds = coefficients @ self.columns
+        log_odds = self.design.times(coefficients)
         odds = np.exp(np.minimum(log_odds, 700))
         penalty = self.precision @ (coefficients - self.centre) ** 2 / 2
         objective = self.events @ log_odds - self.counts @ np.log1p(odds) - penalty
@@ -55,11 +55,11 @@ class _UnitLogit:
 
     def score(self, point: _Point) -> np.ndarray:
         pull = self.precision * (point.coefficients - self.centre)
-        return self.columns @ (self.events - self.counts * point.chances) - pull
+        return self.design.cross(self.events - self.counts * point.chances) - pull
 
     def invert_information(self, point: _Point) -> None:
-        scaled = self.columns * np.sqrt(self.counts * point.chances * (1 - point.chances))
-        information = blas.dsyrk(1.0, scaled.T, trans=1) + np.diag(self.precision)
+        information = self.design.gram(self.counts * point.chances * (1 - point.chances))
+        information += np.diag(self.precision)
         inverse_root = lapack.dtrtri(lapack.dpotrf(information)[0])[0]
         self.covariance = inverse_root @ inverse_root.T
 
@@ -145,7 +145,7 @@ class UnitLogits:
         as_reference = reference_odds / (1 + reference_odds)
         n = round(unit.counts.sum())
         shares = unit.counts / unit.counts.sum()
-        reference_gradient = unit.columns @ (shares * as_reference * (1 - as_reference))
+        reference_gradient = unit.design.cross(shares * as_reference * (1 - as_reference))
 
         # Fitting many coefficients to few events inflates every statistic. This is least squares' allowance
         # for that, with the rows counted as the even split of outcomes that would be as informative.
@@ -161,7 +161,7 @@ class UnitLogits:
                 continue
             group_odds = reference_odds * np.exp(shifts[group])
             as_group = group_odds / (1 + group_odds)
-            group_gradient = unit.columns @ (shares * as_group * (1 - as_group))
+            group_gradient = unit.design.cross(shares * as_group * (1 - as_group))
             gradient = reference_gradient - group_gradient
             gradient[self.first_dummy :] = 0
             gradient[column] = -group_gradient[0]

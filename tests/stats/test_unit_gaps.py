@@ -23,7 +23,7 @@ def lenders(sizes, seed=0):
 
 
 def test_each_units_logit_equals_statsmodels():
-    frame = lenders([2000, 3000, 2500])
+    frame = lenders([2000, 3000, 13_000])  # the last is too long to be made dense
     found = unit_gaps(
         frame, "y", "group", "a", "unit", controls=["x", "kind"], model="logit", prior_sd=np.inf
     )
@@ -53,7 +53,7 @@ def test_a_group_without_events_is_not_overrated():
 
 
 def test_each_units_least_squares_equals_statsmodels_and_the_general_fit():
-    frame = lenders([150, 600, 9000])
+    frame = lenders([150, 600, 13_000])
     frame["y"] += np.random.default_rng(1).lognormal(size=len(frame)) * (1 + (frame["group"] == "b"))
     frame.loc[0, "kind"] = "rare"
     found = unit_gaps(frame, "y", "group", "a", "unit", controls=["x", "kind"]).units
@@ -147,3 +147,16 @@ def test_fair_lenders_have_uniform_p_values():
 @pytest.mark.parametrize("design", ["2 testers a group", "5 equal firms, logit"])
 def test_few_clusters_give_few_false_verdicts(design):
     assert 0.01 < rejection_rate(design, 200) < 0.05 + 2 * np.sqrt(0.05 * 0.95 / 200)
+
+
+@pytest.mark.parametrize("model", ["linear", "logit"])
+def test_a_long_table_gives_the_same_digits_on_any_number_of_threads(model, monkeypatch):
+    frame = lenders([60_000, 30_000, 9000, 2000, 500, 500])
+    found = []
+    for cores in (1, 2):
+        monkeypatch.setattr("discrim_assets.stats.threads.usable_cores", lambda cores=cores: cores)
+        arguments = {"controls": ["x", "kind"], "model": model}
+        overall = group_gaps(frame, "y", "group", "a", absorb=["unit"], cluster="unit", **arguments)
+        by_unit = unit_gaps(frame, "y", "group", "a", "unit", **arguments).units
+        found.append([*(gap.p_value for gap in overall.values()), *by_unit["p_value"]])
+    assert found[0] == found[1]

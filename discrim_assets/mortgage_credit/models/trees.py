@@ -5,36 +5,23 @@ results do not depend on the number of cores and no thread spins while it waits.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.models.terms import Terms
 from discrim_assets.mortgage_credit.study import BoostingSettings, ForestSettings
-from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.stats.threads import in_parallel
 
 _BATCH_TREES = 25
 _BLOCK_ROWS = 20_000
-_MOST_THREADS = 16
 _COMMON = {"num_threads": 1, "verbosity": -1, "deterministic": True, "force_row_wise": True}
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
-
-
-def _in_parallel(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    pool = ThreadPoolExecutor(min(usable_cores(), _MOST_THREADS))
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
 
 
 def _dummy_levels(terms: Terms) -> list[range]:
@@ -82,7 +69,7 @@ class TreeModel:
                 [weight * trees.predict(inputs, num_threads=1) for weight, trees in weighted], axis=0
             )
 
-        return np.clip(self.offset + np.concatenate(_in_parallel(score, blocks)), 0, 1)
+        return np.clip(self.offset + np.concatenate(in_parallel(score, blocks)), 0, 1)
 
     def calibrate(self, raw_score: np.ndarray) -> np.ndarray:
         return raw_score if self.knots is None else np.interp(raw_score, self.knots[0], self.knots[1])
@@ -125,7 +112,7 @@ def fit_forest(terms: Terms, loans: pd.DataFrame, settings: ForestSettings, seed
     grow, offset = grower(inputs, outcome, tried, settings.min_leaf)
     del inputs
     folder = scratch_folder()
-    files = _in_parallel(lambda n: _save(folder, n, grow(sizes[n], seeds[n])), range(len(sizes)))
+    files = in_parallel(lambda n: _save(folder, n, grow(sizes[n], seeds[n])), range(len(sizes)))
     return TreeModel(terms, tuple(files), tuple(size / settings.trees for size in sizes), offset)
 
 

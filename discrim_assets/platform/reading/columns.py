@@ -1,7 +1,7 @@
 """One of the user's columns while it is being typed: its values, its errors and its warnings."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -18,7 +18,7 @@ from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.parts import number_text
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
-from discrim_assets.platform.reading.text_sql import as_text, is_text
+from discrim_assets.platform.reading.text_sql import as_text, is_among, is_text
 
 # What programs write for a missing value. These are missing even among labels.
 MISSING_LABELS = frozenset(
@@ -40,6 +40,7 @@ _NO_ANSWER = re.compile(
     r"|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
 )
 _RARE = 0.02  # the share of a column that slips can plausibly fill
+_MOST_COMPARED = 20  # values that are quicker to go through than to look up
 
 
 class Value(NamedTuple):
@@ -57,6 +58,31 @@ class Typed(NamedTuple):
     is_suppressed: str = "false"
 
 
+def new_operand_name() -> str:
+    return f"filter value {next(_serial_numbers)}"
+
+
+def with_operands(view: str, operands: Mapping[str, str]) -> tuple[str, str]:
+    """SQL for the view's rows with these further columns, and SQL that selects its own columns from them."""
+    added = "".join(f", {sql} as {identifier(name)}" for name, sql in operands.items())
+    names = ", ".join(map(identifier, operands))
+    return f"(select *{added} from {view})", f"* exclude ({names})" if names else "*"
+
+
+class _Layer(NamedTuple):
+    """Derived columns that are all computed from the view `below`."""
+
+    below: str
+    operands: dict[str, str]
+    values: dict[str, str]
+
+    @property
+    def query(self) -> str:
+        rows, own_columns = with_operands(self.below, self.operands)
+        added = ", ".join(f"{value} as {identifier(name)}" for name, value in self.values.items())
+        return f"select {own_columns}, {added} from {rows}"
+
+
 @dataclass
 class Reading:
     """What all the columns of one table share. `view` names the rows to be typed."""
@@ -68,14 +94,28 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     forgives_totals: bool = False
     derived_in: dict[str, str] = field(default_factory=dict)  # derived column -> the first view to hold it
-    distinct_values: dict[tuple[str, str, str], list[Value]] = field(
-        default_factory=dict
-    )  # for `Column.values`
+    # What `Column.values` has found.
+    distinct_values: dict[tuple[str, str, str], list[Value]] = field(default_factory=dict)
+    _layer: _Layer | None = None
 
     def redefine(self, query: str) -> None:
         """Make a query on the current view the rows to be typed."""
         self.view = f"rows{next(_serial_numbers)}"
         self.db.connection.execute(f"create view {self.view} as {query}")
+        self._layer = None
+
+    def add_column(self, name: str, value: str, operands: Mapping[str, str], uses: Collection[str]) -> None:
+        """`value` is SQL on the names of `operands`, and those are SQL on the view's columns in `uses`.
+
+        Columns that do not use each other share one layer of the view, since each layer slows every query.
+        """
+        layer = self._layer
+        if layer is None or not layer.values.keys().isdisjoint(uses):
+            layer = _Layer(self.view, {}, {})
+        layer = _Layer(layer.below, {**layer.operands, **operands}, {**layer.values, name: value})
+        self.redefine(layer.query)
+        self._layer = layer
+        self.derived_in[name] = self.view
 
     @contextmanager
     def forgiving_totals(self) -> Iterator[None]:
@@ -164,6 +204,12 @@ class Column:
         connection.unregister("pairs")
         position = f"enum_code(try_cast(coalesce({text or self.text}, '') as {name}))::bigint + 1"
         return f"getvariable('{name}')[{position}]"
+
+    def is_one_of(self, texts: Collection[str]) -> str:
+        """SQL for the rows that hold any of these, which is quick however many they are."""
+        if len(texts) <= _MOST_COMPARED:
+            return is_among(self.text, texts)
+        return f"coalesce({self.lookup(dict.fromkeys(texts, True), pa.bool_())}, false)"
 
     def is_missing(self, text: str) -> bool:
         """Whether this spells a missing number, date or time."""

@@ -10,7 +10,7 @@ import pyarrow as pa
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
-from discrim_assets.platform.reading.columns import Reading
+from discrim_assets.platform.reading.columns import Reading, with_operands
 from discrim_assets.platform.reading.filter_typing import Binder
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.settings import ReadOptions
@@ -76,8 +76,9 @@ def _add_column(reading: Reading, name: str) -> None:
     with reading.forgiving_totals():
         binder.bind_value(formula)
     value = filters.expression_sql(formula)
+    rows, _ = with_operands(reading.view, binder.operands)
     try:
-        no_rows = reading.db.connection.sql(f"select {value} from {binder.rows} limit 0")
+        no_rows = reading.db.connection.sql(f"select {value} from {rows} limit 0")
         kind = pa.table(no_rows).schema.types[0]
     except duckdb.Error as error:
         raise _unusable(reading, name, error) from error
@@ -89,9 +90,8 @@ def _add_column(reading: Reading, name: str) -> None:
     if pa.types.is_null(kind):
         value = f"({value})::varchar"
         kind = pa.string()
-    reading.redefine(f"select {binder.own_columns}, {value} as {identifier(name)} from {binder.rows}")
+    reading.add_column(name, value, binder.operands, [column for column in used if column])
     reading.types[name] = kind
-    reading.derived_in[name] = reading.view
 
 
 def _unusable(reading: Reading, name: str, error: duckdb.Error) -> InputError:

@@ -6,7 +6,6 @@ from difflib import get_close_matches
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import dates, filters
 from discrim_assets.platform.reading.categories import (
@@ -16,7 +15,7 @@ from discrim_assets.platform.reading.categories import (
     is_missing_label,
     without_missing,
 )
-from discrim_assets.platform.reading.columns import MISSING_VALUES, Column, Reading
+from discrim_assets.platform.reading.columns import MISSING_VALUES, Column, Reading, new_operand_name
 from discrim_assets.platform.reading.filters import Node, children
 from discrim_assets.platform.reading.labels import label_key, label_text
 from discrim_assets.platform.reading.list_cells import list_items, list_separator
@@ -62,16 +61,9 @@ class Binder:
         self._typed: dict[tuple[str, Kind], str] = {}
 
     @property
-    def rows(self) -> str:
-        """SQL for the reading's rows, with the typed columns that the bound tree refers to."""
-        typed = "".join(f", {sql} as {identifier(alias)}" for sql, alias in self._aliases.items())
-        return f"(select *{typed} from {self._reading.view})"
-
-    @property
-    def own_columns(self) -> str:
-        """SQL that selects the reading's own columns from `rows`."""
-        aliases = ", ".join(map(identifier, self._aliases.values()))
-        return f"* exclude ({aliases})" if aliases else "*"
+    def operands(self) -> dict[str, str]:
+        """The SQL of each typed column that the bound tree refers to, by its name there."""
+        return {alias: sql for sql, alias in self._aliases.items()}
 
     def bind(self, node: Node, kind: Kind | None) -> None:
         """`kind` is what the surrounding expression needs, if it says."""
@@ -127,7 +119,7 @@ class Binder:
         return Column(self._reading, name)
 
     def _point(self, node: Node, sql: str) -> None:
-        alias = self._aliases.setdefault(sql, f"filter value {len(self._aliases)}")
+        alias = self._aliases.setdefault(sql, new_operand_name())
         node["column_names"] = [alias]
 
     def _is_readable(self, column: Column, kind: Kind) -> bool:

@@ -183,8 +183,8 @@ def _from_text(column: Column, is_count: bool) -> Typed:
                 raise column.error(plain, "has no % sign, unlike other values", "Write them all one way.")
             column.warn("Percentages are read as fractions: 12% is 0.12.")
             number = f"({number} / 100)"
-    suppressed = is_among(text, _suppressed(column, odd, is_count))
-    number = f"if({is_among(text, (value.text for value in odd))}, null, {number})"
+    suppressed = column.is_one_of(_suppressed(column, odd, is_count))
+    number = f"if({column.is_one_of([value.text for value in odd])}, null, {number})"
     if isinstance(column.options.suppressed, float):
         return Typed(f"if({suppressed}, {column.options.suppressed!r}::double, {number})")
     return Typed(number, suppressed)

@@ -8,7 +8,7 @@ from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, identifier
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, is_flag_like, label_sql
-from discrim_assets.platform.reading.columns import Column, Reading, Typed
+from discrim_assets.platform.reading.columns import Column, Reading, Typed, Value
 from discrim_assets.platform.reading.combining import combined_sql
 from discrim_assets.platform.reading.derive import add_derived, open_reading, with_derived_stored
 from discrim_assets.platform.reading.headers import SOURCE_ROW
@@ -23,6 +23,7 @@ from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.reading.totals import totals_condition
 
 _SUPPRESSED = "is_suppressed:"
+_MOST_WORDS = 5000
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,21 @@ def _map_role(
     return [RoleColumn(role, tuple(name_by_column), role.name)] if names else []
 
 
+def _words_and_numbers(column: Column) -> tuple[list[Value], int]:
+    """The first values that are not plain numbers, and how many rows hold one that is."""
+    is_plain = "coalesce(isfinite(try_cast(cell as double)), false)"
+    # A cast that fails is slow, so each distinct value is tried once.
+    db = column.reading.db
+    db.connection.execute(
+        f"create or replace table cells as select *, {is_plain} as is_plain from ("
+        f"select coalesce({column.text}, '') as cell, count(*) as size, min({column.row}) as first_row "
+        f"from {column.reading.view} group by 1)"
+    )
+    query = f"select cell, size, first_row from cells where not is_plain order by 3 limit {_MOST_WORDS}"
+    words = [Value(*row) for row in db.connection.execute(query).fetchall()]
+    return words, int(db.value("select coalesce(sum(size), 0) from cells where is_plain"))
+
+
 def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:
     source = column.reading.source
     key = "[data] categories"
@@ -105,13 +121,11 @@ def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:
     applies = bool(recode) and not role.many
     if is_numeric(column.type) and not applies:
         return number_sql(column)
-    is_plain = f"coalesce(isfinite(try_cast({column.text} as double)), false)"
-    words = column.some_values(column.text, f"not {is_plain}", 5000)
+    words, numeric_rows = _words_and_numbers(column)
     present = [value for value in words if not column.is_missing(value.text)]
     strays = [value for value in present if not looks_numeric(value.text)]
     if recode and (applies or any(recode.new_value(column, value.text) is not None for value in strays)):
         return Typed(f"{flag_sql(column, recode)}::double" if recode.is_flag else label_sql(column, recode))
-    numeric_rows = column.reading.db.value(f"select count(*) from {column.reading.view} where {is_plain}")
     numeric_rows += sum(value.rows for value in present) - sum(value.rows for value in strays)
     if not strays and (numeric_rows or all(not value.text.strip() for value in words)):
         return number_sql(column)

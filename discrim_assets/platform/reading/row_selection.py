@@ -6,7 +6,7 @@ from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
-from discrim_assets.platform.reading.columns import Reading
+from discrim_assets.platform.reading.columns import Reading, with_operands
 from discrim_assets.platform.reading.derive import add_derived, check_derived, open_reading
 from discrim_assets.platform.reading.filter_typing import Binder
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
@@ -22,9 +22,10 @@ def filtered(reading: Reading, text: str) -> str:
     with reading.forgiving_totals():
         binder.bind(condition, "flag")
     holds = filters.expression_sql(condition)
+    rows, own_columns = with_operands(reading.view, binder.operands)
     try:
         # Run it once now, so that a condition which fails on some row fails as bad input.
-        kind = reading.db.value(f"select any_value(typeof({holds})), count({holds}) from {binder.rows}")
+        kind = reading.db.value(f"select any_value(typeof({holds})), count({holds}) from {rows}")
     except duckdb.Error as error:
         check_derived(reading)
         cause = str(error).partition("\n")[0]
@@ -34,7 +35,7 @@ def filtered(reading: Reading, text: str) -> str:
         ) from error
     if kind not in ("BOOLEAN", None):
         raise InputError(f'The filter "{text}" is not true or false. Add a comparison, such as > 0.')
-    return f"select {binder.own_columns} from {binder.rows} where {holds}"
+    return f"select {own_columns} from {rows} where {holds}"
 
 
 def matching_rows(
