@@ -30,9 +30,10 @@ class Trial:
 class Design:
     """`beside` names models whose rows are scored too, by whether their intervals leave out zero.
 
-    `events` are other things to count, such as whether any unit was flagged. `breaks` names the stated
-    assumption that the design violates beyond rescue, if any. `shortcut` takes a trial and a seed to the
-    results without the files that `analyze` writes; a test must check that the two agree.
+    `events` are other things to count, such as whether any unit was flagged. They are false verdicts, or
+    power if `are_events_right`. `breaks` names the stated assumption that the design violates beyond rescue,
+    if any. `shortcut` takes a trial and a seed to the results without the files that `analyze` writes; a test
+    must check that the two agree.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Design:
     events: Mapping[str, Callable[[Results], bool]] = field(default_factory=dict)
     breaks: str = ""
     shortcut: Callable[[Trial, int], Results] | None = None
+    are_events_right: bool = False
 
 
 def as_results(estimates: pd.DataFrame, findings: Iterable[Finding] = ()) -> Results:

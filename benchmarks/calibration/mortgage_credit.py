@@ -103,5 +103,7 @@ DESIGNS = (
     ),
     Design("The forest is truly better", partial(trial, book=better_forest), RUNS, ONE_SPLIT),
     Design("Six exchangeable groups", partial(trial, book=six_alike), RUNS, ONE_SPLIT),
-    Design("The file's own split, with the logit true", partial(trial, book=true_logit, has_split=True), 40),
+    Design(
+        "The file's own split, with the logit true", partial(trial, book=true_logit, has_split=True), RUNS
+    ),
 )

@@ -33,7 +33,7 @@ _ROBUST = {"robust outcome test": _robust_test_finds(AGAINST, FAVOURS)}
 _ROBUST_UNITS = {
     "robust outcome test, in any unit": _any_unit("units_with_lower_bar", "units_with_higher_bar")
 }
-_ROBUST_POWER = {"robust outcome test finds the true gap (its power)": _robust_test_finds(AGAINST)}
+_ROBUST_POWER = {"robust outcome test, for any group": _robust_test_finds(AGAINST)}
 
 
 def other_family(rng: np.random.Generator, tails: float | None, gap: float = 0.0) -> Trial:
@@ -168,11 +168,15 @@ DESIGNS = [
     Design("Thresholds: logit-normal risk", partial(other_family, tails=None), 40, _MODELS, _ROBUST),
     Design("Thresholds: heavy-tailed risk", partial(other_family, tails=3), 40, _MODELS, _ROBUST),
     Design("Thresholds: few officers, and mandatory searches", thresholds_of_few_officers, 40, (), _ROBUST),
-    Design(
-        "Thresholds: a gap of 4 points", partial(other_family, tails=None, gap=0.04), 40, (), _ROBUST_POWER
-    ),
-    Design(
-        "Thresholds: a gap of 8 points", partial(other_family, tails=None, gap=0.08), 40, (), _ROBUST_POWER
+    *(
+        Design(
+            f"Thresholds: a gap of {points} points",
+            partial(other_family, tails=None, gap=points / 100),
+            40,
+            events=_ROBUST_POWER,
+            are_events_right=True,
+        )
+        for points in (4, 8)
     ),
     Design("Rates: mandatory searches", mandatory_searches, 200, ("outcome",), _ROBUST),
     Design("Rates: few officers, named", partial(few_officers, units=1, roles="officer"), 200, (), _ROBUST),

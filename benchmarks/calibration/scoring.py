@@ -65,7 +65,9 @@ def score(design: Design, trials: pd.DataFrame) -> Iterator[Score]:
     for (estimand, model), rows in trials.reset_index(drop=True).groupby(["estimand", "model"], sort=False):
         run = rows["run"]
         if estimand in design.events:
-            yield Score(name, str(estimand), run.nunique(), Rate.of(rows["happened"], run))
+            rate = Rate.of(rows["happened"], run)
+            false_verdicts, power = (None, rate) if design.are_events_right else (rate, None)
+            yield Score(name, str(estimand), run.nunique(), false_verdicts, power=power)
             continue
         sign = rows["verdict"].map(SIGNS)
         is_right = sign == np.sign(rows["truth"])

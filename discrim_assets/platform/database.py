@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from discrim_assets.platform.engines import Loan
 from discrim_assets.platform.programs import SQL_FOLDER
 from discrim_assets.platform.scratch import scratch_folder
 
@@ -76,15 +76,8 @@ class Database:
     """A private in-memory database. Keyword arguments become views: `Database(stops=stops)`."""
 
     def __init__(self, **tables: BulkTable | pd.DataFrame | pa.Table) -> None:
-        self._folder = scratch_folder()
-        self.connection = duckdb.connect(
-            config={"temp_directory": str(self._folder / "spill"), "autoinstall_known_extensions": False}
-        )
-        self.connection.execute("set enable_progress_bar = false; set TimeZone = 'UTC'")
-        self.connection.execute("set parquet_metadata_cache = true")
-        # DuckDB would make a join of a longer `in` list. That loses the order of the rows, and it runs even
-        # when a query has no use for its column.
-        self.connection.execute("set disabled_optimizers = 'in_clause'")
+        self._loan = Loan(scratch_folder() / "spill")
+        self.connection = self._loan.connection
         for name, table in tables.items():
             self.register(name, table)
 
@@ -92,7 +85,7 @@ class Database:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.connection.close()
+        self._loan.end()
 
     def register(self, name: str, table: BulkTable | pd.DataFrame | pa.Table) -> None:
         if isinstance(table, BulkTable):
