@@ -211,3 +211,12 @@ def test_searches_in_several_units_are_tabulated_per_resident(stops, tmp_path):
     assert set(units["verdict"]) == {"lower bar for the group"}
     assert "Search rate per 1,000 residents" in built.load("exhibits/table_1").display
     assert set(built.estimates.query("subsample == 'east'")["estimand"]) == {"hit_rate", "hit_rate_gap"}
+
+
+def test_a_clear_gap_says_when_it_takes_stops_to_be_independent(stops):
+    officers = stops.assign(officer=np.arange(len(stops)) % 40)
+    caveats = [
+        row(run(officers, roles, columns={"outcomes": ["ticket"]}), "outcome_gap", "adjusted").caveat
+        for roles in ("group reason", "group reason officer")
+    ]
+    assert ["separate evidence" in str(caveat) for caveat in caveats] == [True, False]

@@ -14,6 +14,7 @@ MOST_SHOWN = 8  # subjects in a chart or a row of the grid
 _MOST_SENTENCES = 2
 _MARKS = {UNCLEAR: "?", WITHHELD: "–"}
 _LARGEST_LOG_RATIO = 20
+_FOR_REFEREES = {"few_divergences"}  # caveats that matter less than the question's standing limit
 
 
 def in_readers_units(value: float, question: Question) -> float:
@@ -153,7 +154,8 @@ class Topic:
             one for one in answers if one.verdict == UNCLEAR
         ]
         caveats = gather_caveats(*(one.caveats for one in stated or answers))
-        ranked = sorted(caveats, key=lambda caveat: (not caveat.withholds, caveat.code == MANY_COMPARISONS))
+        telling = [caveat for caveat in caveats if caveat.code not in _FOR_REFEREES]
+        ranked = sorted(telling, key=lambda caveat: (not caveat.withholds, caveat.code == MANY_COMPARISONS))
         return ranked[0].text if ranked else self.question.limit
 
 

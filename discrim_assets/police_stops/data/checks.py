@@ -14,9 +14,7 @@ from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.residents import odd_populations, with_residents
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson
-from discrim_assets.police_stops.data.small_cells import (
-    without_small_counts,
-)
+from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.study import Setting
 
 # North Carolina's departments search 1% to 12% of most groups; New York frisked about two stops in three.

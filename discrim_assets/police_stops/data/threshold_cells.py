@@ -16,9 +16,7 @@ from discrim_assets.police_stops.data.sample import (
     unit_names,
     why_no_hit_rates,
 )
-from discrim_assets.police_stops.data.small_cells import (
-    without_small_counts,
-)
+from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.threshold.cells import geographies, unit_columns, why_not_identified
 
 _FEWEST_SEARCHES = 30

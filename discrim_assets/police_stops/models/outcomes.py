@@ -11,9 +11,7 @@ from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import OUTCOME, wilson
-from discrim_assets.police_stops.data.small_cells import (
-    without_small_rates,
-)
+from discrim_assets.police_stops.data.small_cells import without_small_rates
 from discrim_assets.police_stops.models.clustering import (
     FEWEST_UNITS,
     across_units,

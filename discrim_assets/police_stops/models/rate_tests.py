@@ -10,10 +10,7 @@ import pandas as pd
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, Sample, count_cells, why_no_hit_rates
-from discrim_assets.police_stops.data.small_cells import (
-    without_small_rates,
-    without_small_units,
-)
+from discrim_assets.police_stops.data.small_cells import without_small_rates, without_small_units
 from discrim_assets.police_stops.models.rate_gaps import (
     HITS,
     SEARCHES,

@@ -11,9 +11,7 @@ from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops import threshold
 from discrim_assets.police_stops.data.sample import unit_names
-from discrim_assets.police_stops.data.small_cells import (
-    without_small_counts,
-)
+from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.threshold import ThresholdFit
 from discrim_assets.police_stops.threshold.cells import aggregation_weights, unit_index
 from discrim_assets.police_stops.threshold.variants import TITLES

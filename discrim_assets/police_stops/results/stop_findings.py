@@ -115,7 +115,7 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
         them = words.of(row["group"])
         ended = f'{events} of {them} ended in "{outcome}"'
         than = f"often than {alike} of {words.others}"
-        subject = f"{row['group']}: {outcome}"
+        subject = f"{row['group']}, {outcome}"
         named[subject] = f'"{outcome}" among {them}'
         clauses = {"positive": f"{ended} less {than}", "negative": f"{ended} more {than}"}
         answers.append(answer(question, row, subject, **clauses, whether=f"{ended} more or less {than}"))

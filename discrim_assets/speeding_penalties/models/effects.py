@@ -63,15 +63,15 @@ def mean_difference(
 
 def average_effect(design: Design, coefficients: np.ndarray, term: str, switch: Switch) -> Effect:
     """The mean over the trials that the term concerns."""
+    matrix = design.distinct_matrix
+    rows: np.ndarray | slice = slice(None)
     if term != POLICY:
-        rows = design.column(term.removeprefix(f"{POLICY}:")) == 1
+        rows = design.distinct_column(term.removeprefix(f"{POLICY}:")) == 1
     elif any(name.startswith(_POLICY_BY_AGE) for name in design.terms):
-        rows = ~design.matrix[:, [name.startswith(_AGE) for name in design.terms]].any(axis=1)
+        rows = ~matrix[:, [name.startswith(_AGE) for name in design.terms]].any(axis=1)
     elif any(name.startswith(_EVENT) for name in design.terms):
-        rows = design.column(POLICY) == 1
-    else:
-        return mean_difference(design.matrix, design.trials, design.terms, coefficients, switch)
-    return mean_difference(design.matrix[rows], design.trials[rows], design.terms, coefficients, switch)
+        rows = design.distinct_column(POLICY) == 1
+    return mean_difference(matrix[rows], design.distinct_trials[rows], design.terms, coefficients, switch)
 
 
 def representative_effect(

@@ -165,7 +165,7 @@ def choose_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], err
 
 
 def obstacle(design: Design, events: np.ndarray, model: Model) -> Caveat | None:
-    if np.ptp(design.column(POLICY)) == 0:
+    if np.ptp(design.distinct_column(POLICY)) == 0:
         return ONE_SIDED
     if not 0 < events.sum() < design.trials.sum():
         return CONSTANT

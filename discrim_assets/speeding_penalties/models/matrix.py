@@ -12,6 +12,7 @@ from scipy import sparse
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.speeding_penalties.study import Season, Weekday
+from discrim_assets.stats.coded_design import Category, CodedDesign
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.newton import solve_information
 
@@ -41,9 +42,14 @@ class Model:
 
 @dataclass(frozen=True)
 class Design:
-    """Cells in time order. `matrix` is (cells, terms); a period's cells start at its entry in `starts`."""
+    """Cells in time order; a period's cells start at its entry in `starts`.
 
-    matrix: np.ndarray
+    Cells of different periods can have the same terms. `distinct` holds each such row of the matrix once, and
+    `rows` says which is each cell's.
+    """
+
+    distinct: CodedDesign
+    rows: np.ndarray
     terms: tuple[str, ...]
     trials: np.ndarray
     events: Mapping[str, np.ndarray]
@@ -52,17 +58,38 @@ class Design:
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each factor's, baseline first
     splits_months: bool = False  # whether the periods are dates, several to a month
 
+    @cached_property
+    def distinct_matrix(self) -> np.ndarray:
+        return np.ascontiguousarray(self.distinct.transposed().T)
+
+    @cached_property
+    def distinct_trials(self) -> np.ndarray:
+        return self.by_row(self.trials)
+
+    @property
+    def matrix(self) -> np.ndarray:
+        """(cells, terms)"""
+        return self.distinct_matrix[self.rows]
+
+    def by_row(self, values: np.ndarray) -> np.ndarray:
+        """The cells' values, added up for each distinct row."""
+        return np.bincount(self.rows, values)
+
     def column(self, term: str) -> np.ndarray:
-        return self.matrix[:, self.terms.index(term)]
+        return self.distinct_column(term)[self.rows]
+
+    def distinct_column(self, term: str) -> np.ndarray:
+        return self.distinct_matrix[:, self.terms.index(term)]
 
     def weighted_gram(self, weights: np.ndarray) -> np.ndarray:
-        scaled = self.matrix * np.sqrt(weights)[:, None]
-        return scaled.T @ scaled
+        return self.distinct.gram(self.by_row(weights))
 
     def period_sums(self, weights: np.ndarray) -> np.ndarray:
         """Σ weight · x within each period."""
-        cells = len(weights)
-        return sparse.csr_array((weights, np.arange(cells), np.append(self.starts, cells))) @ self.matrix
+        return (
+            sparse.csr_array((weights, self.rows, np.append(self.starts, len(weights))))
+            @ self.distinct_matrix
+        )
 
     @cached_property
     def gram(self) -> np.ndarray:
@@ -92,7 +119,8 @@ class Design:
     @cached_property
     def period_terms(self) -> np.ndarray:
         """Independent terms that never vary within a period. Each uses up one period's information."""
-        is_changed = self.matrix[1:] != self.matrix[:-1]
+        matrix = self.matrix
+        is_changed = matrix[1:] != matrix[:-1]
         is_changed[self.starts[1:] - 1] = False
         constant = np.flatnonzero(~is_changed.any(axis=0))
         return constant[independent_columns(self.gram[np.ix_(constant, constant)])]
@@ -152,7 +180,8 @@ def build_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], peri
     for month in np.unique(since[(since >= -model.leads) & (since <= model.lags)]):
         amounts[level_term("event_month", month)] = since == month
 
-    matrix, terms, levels = _matrix(amounts, factors, model)
+    design, terms, levels = _coded(amounts, factors, model)
+    row_of_cell, examples = _distinct([*amounts.values(), *(codes for codes, _ in factors.values())])
 
     def totals(column: str) -> np.ndarray:
         return np.bincount(cell_of_row, rows[column].to_numpy(dtype=float))
@@ -160,25 +189,40 @@ def build_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], peri
     events = {outcome: totals(f"events:{outcome}") for outcome in outcomes}
     starts = np.flatnonzero(np.diff(periods[day], prepend=-1))
     splits_months = period == "date" and len(days) > len(np.unique(months))
-    return Design(matrix, terms, totals("exposure"), events, starts, period, levels, splits_months)
+    trials = totals("exposure")
+    return Design(
+        design.take(examples), row_of_cell, terms, trials, events, starts, period, levels, splits_months
+    )
 
 
-def _matrix(
+def _distinct(columns: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """A code for each combination of the columns' values, and a position at which each occurs."""
+    codes = np.zeros(len(columns[0]), dtype=np.intp)
+    for column in columns:
+        own, values = pd.factorize(column)
+        if len(values) > 1:
+            codes = pd.factorize(codes * len(values) + own)[0]
+    examples = np.empty(codes.max() + 1, dtype=np.intp)
+    examples[codes] = np.arange(len(codes))
+    return codes, examples
+
+
+def _coded(
     amounts: Mapping[str, np.ndarray],
     factors: Mapping[str, tuple[np.ndarray, Sequence[object]]],
     model: Model,
-) -> tuple[np.ndarray, tuple[str, ...], dict[str, tuple[str, ...]]]:
+) -> tuple[CodedDesign, tuple[str, ...], dict[str, tuple[str, ...]]]:
     terms = list(amounts)
     levels = {}
-    dummies = []
+    categories = []
     for name, (codes, labels) in factors.items():
         present = sorted(np.unique(codes), key=lambda code: str(labels[code]) != model.baselines.get(name))
         levels[name] = tuple(str(labels[code]) for code in present)
+        ranks = np.zeros(len(labels), dtype=np.intp)
+        ranks[present] = np.arange(len(present))
         for prefix in ("", f"{POLICY}:") if name in model.interacted else ("",):
-            places = np.full(len(labels), -1)
-            places[present[1:]] = len(terms) + np.arange(len(present) - 1)
             terms += [prefix + level_term(name, level) for level in levels[name][1:]]
-            dummies.append(np.where(amounts[POLICY], places[codes], -1) if prefix else places[codes])
+            categories.append(Category(ranks[codes] * (amounts[POLICY] if prefix else 1), len(present)))
     cells = len(amounts[POLICY])
     if len(terms) > _MOST_TERMS or cells * len(terms) > _MOST_ENTRIES:
         widest = max(levels, key=lambda name: len(levels[name]), default="")
@@ -187,9 +231,4 @@ def _matrix(
             f'"{widest.removeprefix("controls:")}" has {len(levels.get(widest, ())):,} levels. '
             "Merge levels, or take it out of [columns] controls."
         )
-    matrix = np.zeros((cells, len(terms)))
-    matrix[:, : len(amounts)] = np.column_stack(list(amounts.values()))
-    for places in dummies:
-        chosen = np.flatnonzero(places >= 0)
-        matrix[chosen, places[chosen]] = 1
-    return matrix, tuple(terms), levels
+    return CodedDesign.of(np.array(list(amounts.values()), dtype=float), categories), tuple(terms), levels

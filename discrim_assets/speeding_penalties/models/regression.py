@@ -41,8 +41,8 @@ class Regression:
 def linear_probability(design: Design, events: np.ndarray) -> Regression:
     trials = design.trials
     bread = design.inverse_gram
-    coefficients = bread @ (events @ design.matrix)
-    fitted = design.matrix @ coefficients
+    coefficients = bread @ design.distinct.cross(design.by_row(events))
+    fitted = design.distinct.times(coefficients)[design.rows]
     squares = events * (1 - fitted) ** 2 + (trials - events) * fitted**2
     total = trials.sum()
     mean = events.sum() / trials.sum()
@@ -63,9 +63,12 @@ def linear_probability(design: Design, events: np.ndarray) -> Regression:
 
 
 def logit(design: Design, events: np.ndarray) -> Regression:
-    fit = fit_logit(design.matrix, events, design.trials, max_iterations=100, max_step=3)
-    index = design.matrix @ fit.coefficients
-    slopes = design.trials * expit(index) * expit(-index)
+    fit = fit_logit(
+        design.distinct, design.by_row(events), design.distinct_trials, max_iterations=100, max_step=3
+    )
+    index = design.distinct.times(fit.coefficients)
+    fitted = expit(index)
+    slopes = design.trials * (fitted * expit(-index))[design.rows]
     covariance = fit.covariance
     if fit.converged and not fit.separated:  # the fit's own covariance is one small step behind its estimates
         covariance = design.inverse(design.weighted_gram(slopes))
@@ -74,7 +77,7 @@ def logit(design: Design, events: np.ndarray) -> Regression:
         fit.coefficients,
         bread=covariance,
         independent=covariance,
-        fitted=expit(index),
+        fitted=fitted[design.rows],
         slopes=slopes,
         residual_df=design.trials.sum() - len(design.kept),
         separated=fit.separated,

@@ -175,3 +175,8 @@ def test_a_table_of_units_can_be_searched_and_sorted(built, browser):
         assert len(stops) >= 20 and stops == sorted(stops, reverse=is_descending)
     units.get_by_role("searchbox").fill("town 17")
     assert {text[:7] for text in units.locator("tbody tr:visible").all_inner_texts()} == {"Town 17"}
+
+
+def test_a_remark_on_the_sampler_does_not_displace_the_limit_that_matters():
+    found = topic(gap("B", "positive", 0.1, 0.2, caveats=(Caveat("few_divergences", "One draw diverged."),)))
+    assert found.caveat == QUESTION.limit
