@@ -171,6 +171,20 @@ def stage(folder: Path, loans: int, target: str) -> Measurement:
     )
 
 
+def headline_memory(loans: int) -> Measurement:
+    """The refits behind the verdict. A forest is kept on disk, so a small one shows the memory needed."""
+    study = STUDY.format(loans=loans).replace("raw_pull", "analysis_file")
+    study += 'options = { models = ["nonlinear_logit", "random_forest"], forest.trees = 2 }'
+    with tempfile.TemporaryDirectory() as name:
+        (Path(name) / "large.toml").write_text(study, encoding="utf-8")
+        isolated(_build, Path(name), "predictions")
+        timing = isolated(_build, Path(name), "repeated_fits")
+    note = f"{timing.cpu_seconds:.0f} s with 2 trees"
+    return Measurement(
+        f"{loans:,} loans, the headline's refits", timing.peak_gb or 0, "GB", target="8 GB", note=note
+    )
+
+
 def seed_stability(name: str, study: str, seeds: int) -> Iterator[Measurement]:
     """How far the seed alone moves each headline, beside its standard error."""
     with tempfile.TemporaryDirectory() as folder:
@@ -207,3 +221,4 @@ def run(quick: bool) -> Iterator[Measurement]:
     with tempfile.TemporaryDirectory() as folder:
         for target in (*STAGES, "forest"):
             yield stage(Path(folder), 20_000 if quick else PAPER_LOANS, target)
+    yield headline_memory(20_000 if quick else PAPER_LOANS)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.harness import SHARED_DATA, Measurement
+from benchmarks.mortgage_credit import BONDORA, BONDORA_STUDY
 
 _ROOT = Path(__file__).resolve().parents[1]
 _RELEASE = "03cb14d"
@@ -78,6 +79,12 @@ def _hartford(version: Version) -> float:
     return version.discrim("hartford", "run", "hartford.toml")
 
 
+def _bondora(version: Version) -> float:
+    """With the default models and forest."""
+    (version.folder / "bondora.toml").write_text(BONDORA_STUDY.partition("[options]")[0])
+    return version.discrim("bondora", "run", "bondora.toml", "--headline")
+
+
 def run(quick: bool) -> Iterator[Measurement]:
     studies = ["speeding_penalties_demo"] if quick else []
     work: dict[str, tuple[Callable[[Version], float], str]] = {
@@ -86,6 +93,8 @@ def run(quick: bool) -> Iterator[Measurement]:
         "All demonstrations": (lambda version: version.discrim("all", "run", *studies), "at most 40%"),
         "A repeat": (lambda version: _median(lambda: version.discrim("all", "run", *studies)), "no slower"),
     }
+    if BONDORA.exists() and not quick:
+        work["Bondora's headline"] = (_bondora, "at most 300%")
     if _HARTFORD.exists() and not quick:
         work["Hartford, to its report"] = (_hartford, "at most 25%")
     with tempfile.TemporaryDirectory() as name:

@@ -100,7 +100,8 @@ class Shown:
         size = self._number(limit, is_signed=False)
         if not size.strip("0.%"):
             return "no difference"
-        unit = {"points": " points", "log_ratio": ""}.get(question.scale, f" {question.unit}".rstrip())
+        units = {"points": " point" if size == "1" else " points", "log_ratio": ""}
+        unit = units.get(question.scale, f" {question.unit}".rstrip())
         return f"{size}{unit} ({self.directions[limit > 0]})"
 
     @property

@@ -180,3 +180,7 @@ def test_a_table_of_units_can_be_searched_and_sorted(built, browser):
 def test_a_remark_on_the_sampler_does_not_displace_the_limit_that_matters():
     found = topic(gap("B", "positive", 0.1, 0.2, caveats=(Caveat("few_divergences", "One draw diverged."),)))
     assert found.caveat == QUESTION.limit
+
+
+def test_one_point_is_singular():
+    assert "10 points (less) to 1 point (more)" in topic(gap("B", "unclear", -0.01, 0.1)).answers[0].sentence
