@@ -110,3 +110,10 @@ def test_no_officers_name_reaches_the_report_or_an_exhibit(tmp_path):
     shared = {"tables", "reports", "exhibits"}
     files = [file for file in (tmp_path / "home").rglob("*") if file.is_file() and shared & set(file.parts)]
     assert files and not [file for file in files if b"Plantedname" in file.read_bytes()]
+
+
+def test_a_no_break_space_does_not_make_a_second_lender():
+    rows = pd.DataFrame({"group": ["A", "B"] * 50, "denied": [True, True, False, False, False] * 20})
+    rows["lender"] = ["North\u00a0Bank", *["North Bank"] * 99]
+    results = analyze("lending_decisions", rows, {role: role for role in rows})
+    assert set(results.estimates.query("estimand == 'denial_gap'")["model"]) == {"raw"}
