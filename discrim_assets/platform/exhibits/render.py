@@ -70,7 +70,7 @@ def _lay_out(figure: Any) -> bool:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    figure.set_layout_engine(None)  # "none" would leave an engine, for which each save draws twice
     return any(re.search(_GLYPH_WARNING, str(warning.message)) for warning in caught)
 
 

@@ -41,6 +41,8 @@ def figure_style() -> AbstractContextManager[None]:
         "axes.spines.right": False,
         "axes.titlesize": 10.5,
         "axes.axisbelow": True,
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
         "font.family": _fonts(),
         "font.size": 9.5,
         "grid.color": "#E4E4E4",

@@ -25,7 +25,8 @@ from discrim_assets.platform.studies.study import Study
 
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 _one_run_per_process = threading.Lock()  # matplotlib's settings are global, and a Dask worker has threads
-_last_job: dict[str, dg.JobDefinition] = {}
+_jobs: dict[str, dg.JobDefinition] = {}
+_MOST_JOBS = 8
 
 
 @contextmanager
@@ -91,14 +92,16 @@ def _selection(batch: Batch) -> list[dg.AssetKey]:
 
 
 def _job(batch: Batch) -> dg.JobDefinition:
+    """A worker takes batches of several studies in turn, so it keeps their jobs."""
     identity = repr((batch.project, batch.study))
-    if identity not in _last_job:
-        _last_job.clear()
-        _last_job[identity] = dg.Definitions(
+    if identity not in _jobs:
+        if len(_jobs) == _MOST_JOBS:
+            del _jobs[next(iter(_jobs))]
+        _jobs[identity] = dg.Definitions(
             assets=method_assets(batch.project, batch.study.method, [batch.study]),
             resources=io_managers(batch.project, refresh_on_write=False),
         ).resolve_implicit_global_asset_job_def()
-    return _last_job[identity]
+    return _jobs[identity]
 
 
 def _launch(batch: Batch) -> list[Failure]:

@@ -4,6 +4,7 @@ Dask only ever receives a batch whose inputs are already fresh. Dagster's own Da
 because it runs a step even after that step's upstream has failed.
 """
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -18,12 +19,17 @@ from types import ModuleType
 from discrim_assets.platform.building.batch import Batch, Failure, Launcher
 from discrim_assets.platform.building.build import Outcome
 from discrim_assets.platform.building.index import write_index
+from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.startup import without_collecting_garbage
 from discrim_assets.platform.studies.study import Study
+
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 has it walk Dagster's objects far too often
+# glibc would hand each freed array back to the system, and then fault its pages in again for the next one.
+_KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
 
 
 @cache
@@ -67,7 +73,7 @@ def launch_on_worker(batch: Batch, is_verbose: bool = True) -> list[Failure]:
         return launch(batch)
 
 
-def _end_with_parent() -> None:
+def _prepare_worker() -> None:
     def wait() -> None:
         if parent := multiprocessing.parent_process():
             parent.join()
@@ -75,13 +81,29 @@ def _end_with_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
     threading.Thread(target=wait, daemon=True).start()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+
+
+@contextmanager
+def _worker_environment(count: int) -> Iterator[None]:
+    """What new processes inherit. Anything that the user has set stands."""
+    threads = str(max(usable_cores() // count, 1))
+    wanted = {"OPENBLAS_NUM_THREADS": threads, **_KEPT_MEMORY}
+    added = {name: value for name, value in wanted.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            del os.environ[name]
 
 
 @contextmanager
 def local_workers(count: int) -> Iterator[Executor]:
-    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _end_with_parent)
+    pool = ProcessPoolExecutor(count, multiprocessing.get_context("spawn"), _prepare_worker)
     try:
-        yield pool
+        with _worker_environment(count):
+            yield pool
     except BaseException:
         for child in multiprocessing.active_children():
             child.kill()  # safe at any point: a result is committed whole or not at all

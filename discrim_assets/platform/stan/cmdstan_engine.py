@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +67,7 @@ def run(
     """
     settings = request.settings
     folder = scratch_folder()
-    job = {
+    job: dict[str, Any] = {
         "source": request.source,
         "stan_file": str(_build_folder(request.source) / f"{request.name}.stan"),
         "executable": executable and str(executable),
@@ -86,6 +87,8 @@ def run(
             "refresh": request.refresh,
         },
     }
+    if request.step_size is not None:
+        job["arguments"] |= {"step_size": request.step_size, "adapt_engaged": False, "adapt_delta": None}
     try:
         (folder / "job.json").write_text(json.dumps(job, default=lambda value: value.tolist()), "utf-8")
         _supervise(folder, progress)

@@ -29,6 +29,7 @@ class Request:
     inits: Sequence[Mapping[str, Any]] | None
     keep: Sequence[str] | None
     inverse_metric: np.ndarray | None = None
+    step_size: float | None = None  # with one, nothing is adapted
 
     @property
     def refresh(self) -> int:

@@ -63,6 +63,7 @@ def sample(
     diagnosed: Sequence[str] | None = None,
     label: str | None = None,
     inverse_metric: np.ndarray | None = None,
+    step_size: float | None = None,
 ) -> Posterior:
     """Run NUTS on `program`, a file name under `stan/`.
 
@@ -70,7 +71,7 @@ def sample(
     generator once per chain, or as a mapping per chain. Without it chains start uniformly within ±2 on
     the unconstrained scale. `keep` names the variables to return (default: all), and `diagnosed` those of
     them to check for convergence (default: all). `label` names the fit in progress messages; an empty one
-    silences them. `inverse_metric` is where adaptation starts.
+    silences them. `inverse_metric` is where adaptation starts, and a `step_size` turns it off.
     """
     settings = replace(settings, engine=choose_engine(settings.engine))
     if callable(inits):
@@ -79,7 +80,7 @@ def sample(
         raise ValueError(f"{len(inits)} starting points were given for {settings.chains} chains.")
     path = STAN_FOLDER / program
     in_range = replace(settings, seed=settings.seed % 2**32)  # Stan's seeds have 32 bits
-    request = Request(read_program(path), path.stem, data, in_range, inits, keep, inverse_metric)
+    request = Request(read_program(path), path.stem, data, in_range, inits, keep, inverse_metric, step_size)
     run = stanli_engine.run if settings.engine == "stanli" else cmdstan_engine.run
     arrays = run(request, Progress(path.stem if label is None else label, settings))
     return assemble(program, settings, arrays, diagnosed)

@@ -82,6 +82,8 @@ def run(request: Request, progress: Callable[[int, int], None]) -> dict[str, np.
                 max_depth=settings.max_depth,
                 metric=settings.metric,
                 inv_metric=request.inverse_metric,
+                step_size=request.step_size,
+                adapt_engaged=request.step_size is None,
                 inits=inits,
                 refresh=request.refresh,
             )

@@ -27,6 +27,9 @@ _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="s
 _MOST_DRAWS = 14_000  # over all chains
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
 _SMALL_STEPS = 0.99
+# From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
+_ESTIMATES_METRIC = 150
+_BRIEF_RESTART = 100
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ class Chains:
                 data = coordinates_from_draws(self.model, self.family, posterior.draws)
                 if has_diverged and options.target_accept is None:
                     settings = replace(settings, target_accept=_SMALL_STEPS)
-                posterior = _sample(data, replace(settings, warmup=2 * settings.warmup), self.label)
+                warmup = _BRIEF_RESTART if settings.warmup < _BRIEF_RESTART else 2 * settings.warmup
+                posterior = _sample(data, replace(settings, warmup=warmup), self.label)
             elif room > 0 and not has_diverged and has_code(caveats, "not_converged", "few_draws"):
                 self._say("continuing")
                 posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
@@ -86,7 +90,13 @@ def _draws_lacking(diagnostics: Diagnostics) -> int:
     return max(int(diagnostics.draws * np.clip(1.1 * shortfall - 1, 0.5, 1)), 10)
 
 
-def _sample(data: dict[str, Any], settings: SamplerSettings, label: str, starts: Inits = None) -> Posterior:
+def _sample(
+    data: dict[str, Any],
+    settings: SamplerSettings,
+    label: str,
+    starts: Inits = None,
+    step_size: float | None = None,
+) -> Posterior:
     return sample(
         PROGRAM,
         data,
@@ -95,6 +105,7 @@ def _sample(data: dict[str, Any], settings: SamplerSettings, label: str, starts:
         keep=(*PLACING, *SAMPLED, "cut"),
         diagnosed=_SHARED,
         label=label,
+        step_size=step_size,
     )
 
 
@@ -103,7 +114,11 @@ def _continued(data: dict[str, Any], earlier: Posterior, draws: int) -> Posterio
     settings = earlier.settings
     ends = [{name: earlier.draws[name][chain, -1] for name in SAMPLED} for chain in range(settings.chains)]
     onward = replace(settings, seed=settings.seed + settings.draws, warmup=_RETUNING, draws=draws)
-    later = _sample(data, onward, "", ends)
+    step_size = None
+    if settings.engine == "stanli" and settings.warmup < _ESTIMATES_METRIC:  # the steps still suit the metric
+        step_size = float(np.median(earlier.statistics["stepsize__"]))
+        onward = replace(onward, warmup=0)
+    later = _sample(data, onward, "", ends, step_size)
     before = earlier.draws | earlier.statistics
     after = later.draws | later.statistics
     joined = {name: np.concatenate([before[name], after[name]], axis=1) for name in before}

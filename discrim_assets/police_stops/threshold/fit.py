@@ -26,6 +26,7 @@ LIKELIHOOD_RTOL = 1e-6
 DEFAULTS = SamplerSettings(warmup=250, draws=1000, target_accept=0.9)
 BRIEF = SamplerSettings(warmup=75, draws=375, target_accept=0.9)
 _THINNED_DRAWS = 400
+_LONG_STEPS = 0.75  # a target acceptance that halves the steps, where tight priors leave no sharp curve
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,8 @@ def fit_threshold(
         per_cell = _per_cell_draws(posterior, SIGNALS[priors.family])
         return _labelled(posterior.diagnostics, per_cell, cells, priors.weighting, reference_group)
 
-    settings = replace(options.over(BRIEF if is_brief else DEFAULTS), seed=seed)
+    brief = BRIEF if model["U"] else replace(BRIEF, target_accept=_LONG_STEPS)
+    settings = replace(options.over(brief if is_brief else DEFAULTS), seed=seed)
     # One BLAS thread, so that sums round alike, and draws are identical, on any number of cores.
     with threadpool_limits(1):
         chains = Chains(model, priors.family, diagnosed, label)
