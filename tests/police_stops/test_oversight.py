@@ -213,6 +213,7 @@ def test_searches_in_several_units_are_tabulated_per_resident(stops, tmp_path):
     assert set(built.estimates.query("subsample == 'east'")["estimand"]) == {"hit_rate", "hit_rate_gap"}
 
 
+@pytest.mark.slow
 def test_a_clear_gap_says_when_it_takes_stops_to_be_independent(stops):
     officers = stops.assign(officer=np.arange(len(stops)) % 40)
     caveats = [

@@ -73,6 +73,7 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
     assert "checks = []" in study.read_text()
 
 
+@pytest.mark.slow
 def test_a_place_is_filled_in_and_a_wrong_name_gets_a_suggestion(discrim):
     assert "yg821jf8611_ct_hartford_2020_04_01.csv.zip" in discrim("add", "open_policing_ct_hartford").stdout
     assert 'Did you mean "north_carolina"' in discrim("add", "north_carolna", status=2).stderr
@@ -100,6 +101,7 @@ def test_the_raw_asset_downloads_its_file(tmp_path):
     assert built.estimate("search_rate", group="b")["estimate"] == 0.08
 
 
+@pytest.mark.slow
 def test_offline_the_message_gives_the_address_and_the_place(discrim, tmp_path):
     url = f"http://127.0.0.1:{free_port()}/counts.csv"
     (tmp_path / "far.toml").write_text(downloading(url))

@@ -188,9 +188,9 @@ def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Chan
     return Changes(group, before, after, is_winner, by_rank, moves > 0)
 
 
-def winner_table(changed: Changes, groups: Groups) -> pd.DataFrame:
+def winner_table(changed: Changes, groups: Groups, fewest: int | None = None) -> pd.DataFrame:
     """A row per group with loans to count, then one for everyone, whose group is null."""
-    fewest = fewest_shown(groups)
+    fewest = fewest or fewest_shown(groups)
     change = changed.after - changed.before
     rows = []
     for group in (*groups.all, None):

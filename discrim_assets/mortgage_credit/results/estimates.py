@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, fewest_shown
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fairness import Fairness
 from discrim_assets.mortgage_credit.models.fitting import REFITTED, heading
@@ -126,7 +126,8 @@ def _winner_rows(
     caveats += (RANKS_ONLY,) if changed.by_rank else ()
     table = {
         row["group"] if isinstance(row["group"], str) else None: row
-        for row in winner_table(changed, predictions.groups).to_dict("records")
+        # A small group keeps its rows, which are hidden later and say why.
+        for row in winner_table(changed, predictions.groups, SMALLEST_SHOWN).to_dict("records")
     }
     shares = {group: _shares(row) for group, row in table.items()}
     reference = shares.get(predictions.groups.reference)
@@ -143,7 +144,7 @@ def _winner_rows(
             for name, value in found.items()
         ]
     for group, count in changed.group.value_counts(sort=False).items():
-        if count < fewest_shown(predictions.groups) and (predictions.loans["group"] == group).any():
+        if count < SMALLEST_SHOWN and (predictions.loans["group"] == group).any():
             rows.append(_row("winner_share", model, NO_ESTIMATE, count, group=group, baseline=baseline))
     return rows
 

@@ -113,9 +113,10 @@ def _supervise(folder: Path, progress: Callable[[int, int], None]) -> None:
         start_new_session=True,
     ) as supervisor:
         for line in supervisor.stdout or ():
-            if match := _ITERATION.search(line):
-                progress(int(match[1]), int(match[2]))
-            else:
+            reports = _ITERATION.findall(line)  # two chains' threads can print on one line
+            for chain, iteration in reports:
+                progress(int(chain), int(iteration))
+            if not reports:
                 last_lines.append(line)
         if supervisor.wait():
             raise RuntimeError(f"CmdStan failed. Its last output:\n{''.join(last_lines)}")
