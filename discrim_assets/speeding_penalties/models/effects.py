@@ -68,7 +68,7 @@ def average_effect(design: Design, coefficients: np.ndarray, term: str, switch: 
     if term != POLICY:
         rows = design.distinct_column(term.removeprefix(f"{POLICY}:")) == 1
     elif any(name.startswith(_POLICY_BY_AGE) for name in design.terms):
-        rows = ~matrix[:, [name.startswith(_AGE) for name in design.terms]].any(axis=1)
+        rows = matrix[:, [name.startswith(_AGE) for name in design.terms]].sum(axis=1) == 0
     elif any(name.startswith(_EVENT) for name in design.terms):
         rows = design.distinct_column(POLICY) == 1
     return mean_difference(matrix[rows], design.distinct_trials[rows], design.terms, coefficients, switch)
