@@ -115,6 +115,19 @@ def test_without_exposure_a_policy_that_ends_leaves_nothing_behind():
     assert "number of events was lower while the policy was in force" in results.findings[0].text
 
 
+@pytest.mark.parametrize("months_with_policy", [72, 20])
+def test_a_group_that_began_with_the_policy_is_withheld_and_the_other_is_answered(months_with_policy):
+    month = np.arange(72)
+    later = monthly(np.log(0.8) * (month >= 36)).assign(group="later", law=month >= 36)
+    always = monthly(0 * month, seed=1).assign(group="always", law=month < months_with_policy)
+    columns = {"group": "group", "policy": "law"}
+    results = analyze("speeding_penalties", pd.concat([later, always]), columns, origin="simulated")
+    headlines = results.estimates.dropna(subset="verdict").set_index("group")
+    assert headlines["verdict"].to_dict() == {"later": "negative", "always": "withheld"}
+    _, _, alone = run(later.drop(columns="group"), {"policy": "law"})
+    assert headlines.at["later", "estimate"] == pytest.approx(alone.estimate)
+
+
 def test_an_amount_is_estimated_in_its_own_units():
     t = np.arange(60)
     data = monthly(0 * t).assign(speed=0.1 * t - 4 * (t >= 36) + np.random.default_rng(1).normal(0, 0.5, 60))

@@ -16,7 +16,7 @@ from discrim_assets.platform.raw import read_roles
 from discrim_assets.platform.reading import Role, SourceTable
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.data import timeline
-from discrim_assets.speeding_penalties.data.policy import has_comparison, policy_by_row
+from discrim_assets.speeding_penalties.data.policy import has_comparison, policy_by_row, policy_start
 from discrim_assets.speeding_penalties.data.sample import ALL, Measure, Sample, distinct_dates
 from discrim_assets.speeding_penalties.study import COUNT_ROLES, TICKET_OPTIONS, SpeedingOptions
 
@@ -51,11 +51,8 @@ def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
 
     dates = distinct_dates(rows)
     is_on = policy_by_row(rows, options, source)
-    policy = options.policy_date or rows["date"][is_on].min().date()
     is_compared = has_comparison(rows, is_on)
-    if is_compared:  # units that had the policy all along are left out later, and must not set its date
-        has_begun = is_on & rows["unit"].isin(rows["unit"][~is_on].unique()) & (rows["date"] > dates[0])
-        policy = rows["date"][has_begun].min().date() if has_begun.any() else policy
+    policy = policy_start(rows, is_on, options, is_compared)
     window = timeline.checked_window(dates[0].date(), policy, dates[-1].date())
     timeline.check_placebo_date(window, options.placebo_date)
     is_one_step = not is_compared and is_on.equals(rows["date"] >= pd.Timestamp(policy))

@@ -1,5 +1,7 @@
 """When and where a table of counts says that the policy was in force."""
 
+from datetime import date
+
 import pandas as pd
 
 from discrim_assets.platform.errors import InputError
@@ -39,3 +41,15 @@ def policy_by_row(rows: pd.DataFrame, options: SpeedingOptions, source: SourceTa
 def has_comparison(rows: pd.DataFrame, is_on: pd.Series) -> bool:
     """Whether, on some date, one unit has the policy and another has not."""
     return "unit" in rows and bool(rows["date"][is_on].isin(rows["date"][~is_on].unique()).any())
+
+
+def policy_start(rows: pd.DataFrame, is_on: pd.Series, options: SpeedingOptions, is_compared: bool) -> date:
+    """The first date on which the policy began anywhere. A unit or group that always had it sets none."""
+    if options.policy_date and not is_compared:
+        return options.policy_date
+    places = rows["unit" if is_compared else "group"]
+    first_without = rows["date"].mask(is_on).groupby(places, dropna=False).transform("min")
+    has_begun = is_on & (rows["date"] > first_without)
+    if has_begun.any():
+        return rows["date"][has_begun].min().date()
+    return options.policy_date or rows["date"][is_on].min().date()
