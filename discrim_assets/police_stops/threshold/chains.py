@@ -9,7 +9,12 @@ import numpy as np
 
 from discrim_assets.platform.caveats import has_code, withholds
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
-from discrim_assets.platform.stan.diagnostics import MIN_ESS, MINOR_MAX_R_HAT, MINOR_MIN_ESS
+from discrim_assets.platform.stan.diagnostics import (
+    MAX_DIVERGENT_SHARE,
+    MIN_ESS,
+    MINOR_MAX_R_HAT,
+    MINOR_MIN_ESS,
+)
 from discrim_assets.platform.stan.sampling import Inits, assemble
 from discrim_assets.police_stops.threshold.coordinates import (
     PLACING,
@@ -27,6 +32,7 @@ _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="s
 _MOST_DRAWS = 14_000  # over all chains
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
 _SMALL_STEPS = 0.99
+_SMALLEST_STEPS = 0.9975  # half as long, since rejections fall with the square of the step
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
 _BRIEF_RESTART = 100
@@ -42,7 +48,11 @@ class Chains:
     label: str
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
-        """Chains that only lack draws are continued. Those that diverge or stick start again, once."""
+        """Chains that only lack draws are continued. Those that diverge or stick start again, once.
+
+        Divergences come in bursts, so a short run says little about their share. If they recur, the chains go
+        on with shorter steps for as long as those cure them. Every draw so far counts against the limit.
+        """
         data = coordinates_at_mode(self.model, self.family)
         if self.model["U"]:  # vague priors leave the posterior skewed, and its mode a poor guide
             pilot = _sample(data, replace(_PILOT, seed=settings.seed + 1), "")
@@ -50,6 +60,7 @@ class Chains:
         posterior = _sample(data, settings, self.label)
         diagnostics = self.diagnosed(posterior)
         may_restart = True
+        may_shorten = options.target_accept is None
         while options.draws is None and options.warmup is None and settings.chains > 1:
             caveats = diagnostics.caveats(PER_CELL)
             has_diverged = has_code(caveats, "divergences")
@@ -67,6 +78,11 @@ class Chains:
             elif room > 0 and not has_diverged and has_code(caveats, "not_converged", "few_draws"):
                 self._say("continuing")
                 posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
+            elif room > 0 and has_diverged and may_shorten and _can_recover(diagnostics):
+                self._say("continuing with smaller steps")
+                added = min(diagnostics.draws, room)
+                posterior = _continued(data, posterior, added, _SMALLEST_STEPS)
+                may_shorten = posterior.statistics["divergent__"][:, -added:].mean() <= MAX_DIVERGENT_SHARE
             else:
                 break
             diagnostics = self.diagnosed(posterior)
@@ -80,6 +96,11 @@ def _is_stuck(diagnostics: Diagnostics) -> bool:
     """Whether the coordinates suit the posterior so badly that new ones will be quicker than going on."""
     shared = diagnostics.table[~diagnostics.table["variable"].isin(PER_CELL)]
     return not shared["r_hat"].max() <= MINOR_MAX_R_HAT
+
+
+def _can_recover(diagnostics: Diagnostics) -> bool:
+    """Whether the longest run would meet the limit, if no further draw diverged."""
+    return diagnostics.divergences <= MAX_DIVERGENT_SHARE * _MOST_DRAWS
 
 
 def _draws_lacking(diagnostics: Diagnostics) -> int:
@@ -109,14 +130,18 @@ def _sample(
     )
 
 
-def _continued(data: dict[str, Any], earlier: Posterior, draws: int) -> Posterior:
+def _continued(
+    data: dict[str, Any], earlier: Posterior, draws: int, target_accept: float | None = None
+) -> Posterior:
     """Each chain goes on from its last draw, and keeps the draws that it has."""
-    settings = earlier.settings
+    settings = replace(earlier.settings, target_accept=target_accept or earlier.settings.target_accept)
     ends = [{name: earlier.draws[name][chain, -1] for name in SAMPLED} for chain in range(settings.chains)]
     onward = replace(settings, seed=settings.seed + settings.draws, warmup=_RETUNING, draws=draws)
     step_size = None
     if settings.engine == "stanli" and settings.warmup < _ESTIMATES_METRIC:  # the steps still suit the metric
-        step_size = float(np.median(earlier.statistics["stepsize__"]))
+        step_size = float(np.median(earlier.statistics["stepsize__"][:, -1]))
+        if settings.target_accept > earlier.settings.target_accept:
+            step_size /= 2
         onward = replace(onward, warmup=0)
     later = _sample(data, onward, "", ends, step_size)
     before = earlier.draws | earlier.statistics

@@ -6,6 +6,7 @@ import pytest
 
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.stan import SamplerOptions, cmdstan_engine
+from discrim_assets.platform.stan.sampling import assemble
 from discrim_assets.police_stops.threshold import (
     SIGNALS,
     GroupTruth,
@@ -17,6 +18,7 @@ from discrim_assets.police_stops.threshold import (
     threshold_gaps,
     why_not_identified,
 )
+from discrim_assets.police_stops.threshold import chains as chains_module
 from discrim_assets.police_stops.threshold import fit as fit_module
 from discrim_assets.police_stops.threshold.signals import NormalSignal
 
@@ -124,6 +126,34 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
     assert 150 < continued.settings.draws == continued.draws["phi"].shape[1] < 2000
     np.testing.assert_array_equal(continued.draws["threshold"][:, :150], short.draws["threshold"])
     assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("planted", "is_converged"), [((3, 3, 0), True), ((3, 3, 3), False), ((3, 40), False)]
+)
+def test_recurring_divergences_all_count_and_smaller_steps_must_cure_them(
+    ragged_counts, monkeypatch, planted, is_converged
+):
+    runs = []
+    sample = chains_module.sample
+
+    def diverging(program, *arguments, diagnosed, **named):
+        found = sample(program, *arguments, diagnosed=diagnosed, **named)
+        flags = np.zeros_like(found.statistics["divergent__"])
+        flags[0, : planted[len(runs)] if len(runs) < len(planted) else 0] = 1
+        runs.append(found.statistics["stepsize__"])
+        arrays = found.draws | found.statistics | {"divergent__": flags}
+        return assemble(program, found.settings, arrays, diagnosed)
+
+    monkeypatch.setattr(chains_module, "sample", diverging)
+    sampler = SamplerOptions(chains=2, engine="stanli")
+    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True)
+    assert fit.has_converged == is_converged
+    assert fit.diagnostics.divergences == sum(planted[1:])  # only the restart discards draws
+    assert is_converged or len(runs) == len(planted)
+    for steps in runs[2:]:
+        np.testing.assert_allclose(steps, np.median(runs[1]) / 2)
 
 
 @pytest.mark.slow
