@@ -6,6 +6,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg import lapack
 
 _MOST_HALVINGS = 50
 
@@ -66,7 +67,11 @@ def solve_information(information: np.ndarray, right: np.ndarray) -> np.ndarray:
     scale = 1 / np.sqrt(np.maximum(np.diag(information), 1e-300))
     unit = information * np.outer(scale, scale)
     scale = scale if right.ndim == 1 else scale[:, None]
-    try:
-        return scale * linalg.cho_solve(linalg.cho_factor(unit), scale * right)
-    except linalg.LinAlgError:  # separation has driven some direction's weight to nothing
-        return scale * (linalg.pinvh(unit) @ (scale * right))
+    scaled_right = np.asarray_chkfinite(scale * right)
+    if not right.size:
+        return scaled_right
+    # On a small matrix, scipy's cho_factor and cho_solve spend longer in their checks than LAPACK does here.
+    _, solution, is_singular = lapack.dposv(np.asarray_chkfinite(unit), scaled_right)
+    if is_singular:  # separation has driven some direction's weight to nothing
+        solution = linalg.pinvh(unit) @ scaled_right
+    return scale * solution

@@ -266,6 +266,8 @@ def _marginal_effects(
 
 
 def _is_separated(design: Design, fit: Regression, driver: Mapping[str, str]) -> bool:
+    if not fit.separated:
+        return False
     row = np.isin(design.terms, ["intercept", *(level_term(*pair) for pair in driver.items())])
     runaway = np.isin(np.arange(len(row)), fit.separated) & row
     # Infinite coefficients can cancel, as the intercept and the driver's age do when the baseline is empty.

@@ -112,6 +112,8 @@ class Design:
 
     def can_estimate(self, contrasts: np.ndarray) -> np.ndarray:
         """Whether each row has one value, however the collinear terms share their effect."""
+        if len(self.kept) == len(self.terms):
+            return np.ones(len(contrasts), dtype=bool)
         dropped = np.setdiff1d(np.arange(len(self.terms)), self.kept)
         implied = contrasts @ self.inverse_gram @ self.gram[:, dropped]
         return np.isclose(implied, contrasts[:, dropped], atol=1e-6).all(axis=1)
