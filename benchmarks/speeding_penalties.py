@@ -29,6 +29,7 @@ from discrim_assets.stats.threads import one_thread
 
 PAPER_DRIVERS = 4_800_000  # licence holders who yield the paper's tickets and its driver file
 _FACTORS = ["age", "balance", "month", "weekday"]
+_TURNS = 7
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,13 @@ class Built:
     tickets: int
     drivers: int
     fits: int
+
+
+@dataclass(frozen=True)
+class Turn:
+    seconds: float
+    peer_seconds: float
+    gap: float
 
 
 def write_files(folder: Path, drivers: int) -> None:
@@ -147,24 +155,33 @@ def _regressions(analysis: Analysis, outcomes: tuple[str, ...]) -> Iterator[Meas
             print(f"  {name} is not installed; install the `benchmarks` extra")
             continue
         analysis.fit("main", "plain")
-        ours = timed(analysis.fit, "main", "plain", outcomes, links)
-        with one_thread():  # idle threads would add to the peer's CPU time
-            alike = timed(_like_cells, daily, columns)
-            theirs = [
-                timed(prepare_peer(_outcome_rows(alike.value, one), link))
-                for one in outcomes
-                for link in links
-            ]
-        gap = np.abs(np.array([fit.value for fit in theirs]) / ours.value.policy["estimate"] - 1).max()
+        # A tenth of a second is too short to time once, so the two sides take turns.
+        turns = [_compared(analysis, outcomes, links, prepare_peer) for _ in range(_TURNS)]
+        turns.sort(key=lambda turn: turn.peer_seconds / turn.seconds)
+        middle = turns[_TURNS // 2]
         yield Measurement(
-            f"{len(theirs)} fits ({', '.join(links)}) on {len(daily):,} daily cells",
-            ours.cpu_seconds,
+            f"{len(outcomes) * len(links)} fits ({', '.join(links)}) on {len(daily):,} daily cells",
+            middle.seconds,
             "CPU s",
-            alike.cpu_seconds + sum(fit.cpu_seconds for fit in theirs),
+            middle.peer_seconds,
             name,
             target=target,
-            note=f"policy coefficients agree to {gap:.0e}",
+            note=f"median ratio of {_TURNS}; policy coefficients agree to {middle.gap:.0e}",
         )
+
+
+def _compared(
+    analysis: Analysis, outcomes: tuple[str, ...], links: tuple[Link, ...], prepare_peer: Any
+) -> Turn:
+    columns = ["exposure", *(f"events:{outcome}" for outcome in outcomes)]
+    ours = timed(analysis.fit, "main", "plain", outcomes, links)
+    with one_thread():  # idle threads would add to the peer's CPU time
+        alike = timed(_like_cells, analysis.cells, columns)
+        theirs = [
+            timed(prepare_peer(_outcome_rows(alike.value, one), link)) for one in outcomes for link in links
+        ]
+    gap = np.abs(np.array([fit.value for fit in theirs]) / ours.value.policy["estimate"] - 1).max()
+    return Turn(ours.cpu_seconds, alike.cpu_seconds + sum(fit.cpu_seconds for fit in theirs), gap)
 
 
 def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
