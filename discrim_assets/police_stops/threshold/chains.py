@@ -48,7 +48,7 @@ class Chains:
     label: str
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
-        """Chains that only lack draws are continued. Those that diverge or stick start again, once.
+        """Chains that only lack draws are continued. Those that diverge, stick or run out start again, once.
 
         Divergences come in bursts, so a short run says little about their share. If they recur, the chains go
         on with shorter steps for as long as those cure them. Every draw so far counts against the limit.
@@ -67,7 +67,9 @@ class Chains:
             room = _MOST_DRAWS // settings.chains - diagnostics.draws
             if not withholds(caveats):
                 break
-            if may_restart and (has_diverged or _is_stuck(diagnostics)):
+            is_unmixed = has_code(caveats, "not_converged", "few_draws")
+            has_run_out = is_unmixed and room <= 0
+            if may_restart and (has_diverged or has_run_out or _is_stuck(diagnostics)):
                 may_restart = False
                 self._say("running again with smaller steps" if has_diverged else "running again")
                 data = coordinates_from_draws(self.model, self.family, posterior.draws)
@@ -75,7 +77,7 @@ class Chains:
                     settings = replace(settings, target_accept=_SMALL_STEPS)
                 warmup = _BRIEF_RESTART if settings.warmup < _BRIEF_RESTART else 2 * settings.warmup
                 posterior = _sample(data, replace(settings, warmup=warmup), self.label)
-            elif room > 0 and not has_diverged and has_code(caveats, "not_converged", "few_draws"):
+            elif room > 0 and not has_diverged and is_unmixed:
                 self._say("continuing")
                 posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
             elif room > 0 and has_diverged and may_shorten and _can_recover(diagnostics):

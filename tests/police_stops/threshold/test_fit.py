@@ -128,6 +128,18 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
     assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
 
 
+def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypatch, caplog):
+    monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, warmup=75, draws=40))
+    monkeypatch.setattr(chains_module, "_MOST_DRAWS", 160)
+    monkeypatch.setattr(chains_module, "_is_stuck", lambda diagnostics: False)
+    monkeypatch.setattr(chains_module, "has_code", lambda caveats, *codes: "few_draws" in codes)
+    with caplog.at_level("INFO", "discrim_assets.progress"):
+        fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=SamplerOptions(chains=2))
+    actions = [message.rpartition(", ")[2] for message in caplog.messages if "not converged" in message]
+    assert actions.count("running again") == 1 and actions[0] == actions[-1] == "continuing"
+    assert not fit.has_converged and fit.diagnostics.draws == 80
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("planted", "is_converged"), [((3, 3, 0), True), ((3, 3, 3), False), ((3, 40), False)]
