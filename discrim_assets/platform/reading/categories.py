@@ -154,9 +154,11 @@ def id_sql(column: Column) -> str:
         raise column.error(
             rounded, "is an identifier that a spreadsheet has rounded", "Export the column again as text."
         )
-    text = f"replace({trimmed(column.sql)}, chr(160), ' ')"  # a no-break space looks like any other
-    text = rf"""if({text} like '%.0' or {text} like '="%"',
-        regexp_replace({text}, '^(\d+)\.0$|^="(.*)"$', '\1\2'), {text})"""
+    text = column.sql
+    if column.first(f"not regexp_full_match({text}, '[0-9A-Za-z_-]*')"):  # or else there is nothing to tidy
+        text = f"replace({trimmed(text)}, chr(160), ' ')"  # a no-break space looks like any other
+        text = rf"""if({text} like '%.0' or {text} like '="%"',
+            regexp_replace({text}, '^(\d+)\.0$|^="(.*)"$', '\1\2'), {text})"""
     if column.first(f"{column.sql} <> lower({column.sql})") and column.first(
         f"{column.sql} <> upper({column.sql})"
     ):

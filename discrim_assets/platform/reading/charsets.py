@@ -61,7 +61,8 @@ def _scan(path: Path) -> tuple[bool, bool]:
     is_clean = True
     try:
         for block in blocks(path):
-            decoder.decode(block)
+            if not block.isascii() or decoder.getstate()[0]:  # the test is far quicker than decoding
+                decoder.decode(block)
             is_clean = is_clean and b"\0" not in block and b"\x1a" not in block
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:

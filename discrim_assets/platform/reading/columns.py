@@ -173,6 +173,10 @@ class Column:
             known[key] = found
         return known[key]
 
+    def remember_values(self, values: list[Value]) -> None:
+        """Spare `values` a pass over the rows, when all of them have been found another way."""
+        self.reading.distinct_values[self.reading.view, self.text, "true"] = values
+
     def some_values(self, text: str, where: str, limit: int) -> list[Value]:
         query = (
             f"select coalesce({text}, ''), count(*), min({self.row}) from {self.reading.view} "

@@ -1,4 +1,4 @@
-"""CSV and its relatives. DuckDB reads a regular file; a slower, careful pass takes what it refuses."""
+"""CSV and its relatives. Arrow or DuckDB reads a regular file; a careful pass takes what they refuse."""
 
 import csv
 import re
@@ -28,6 +28,7 @@ from discrim_assets.platform.reading.headers import (
 )
 from discrim_assets.platform.reading.parts import Part, copying_database, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
+from discrim_assets.platform.reading.unquoted import read_unquoted
 from discrim_assets.platform.scratch import scratch_folder
 
 # On a tie the comma loses, because it also turns up in decimals and in names.
@@ -276,6 +277,8 @@ def _read_text(file: DataFile, path: Path, options: ReadOptions, earlier_notes: 
     except csv.Error as error:
         raise file.damaged(error) from error
     names = column_names(layout.headers, file.name)
+    if (rows := read_unquoted(path, layout.delimiter, layout.lines_above, names)) is not None:
+        return Part(file.name, rows, layout.headers, notes, {}, layout.delimiter)
     careful = _CarefulReader(path, file.name, layout, options.ragged_rows)
     # The parallel scanner guesses where rows start, so it is trusted only when each line gave one row.
     lines = _count_lines(path) - layout.lines_above

@@ -109,7 +109,10 @@ def _words_and_numbers(column: Column) -> tuple[list[Value], int]:
     )
     query = f"select cell, size, first_row from cells where not is_plain order by 3 limit {_MOST_WORDS}"
     words = [Value(*row) for row in db.connection.execute(query).fetchall()]
-    return words, int(db.value("select coalesce(sum(size), 0) from cells where is_plain"))
+    numeric_rows = int(db.value("select coalesce(sum(size), 0) from cells where is_plain"))
+    if not numeric_rows and len(words) < _MOST_WORDS:
+        column.remember_values(words)
+    return words, numeric_rows
 
 
 def _auto_sql(column: Column, role: Role, recode: Recode) -> Typed:

@@ -18,6 +18,7 @@ from discrim_assets.platform.reading.text_sql import as_text
 
 # Each column costs a few queries, and nobody reads a longer list.
 MOST_COLUMNS = 150
+_MOST_BITS = 10**9  # that DuckDB gathers into one string
 
 
 def words_of(name: str) -> list[str]:
@@ -48,9 +49,18 @@ class Subject:
     def __post_init__(self) -> None:
         self.database.register("source", self.typing.source.rows)
         self.database.register("typed", self.typing.rows)
-        is_whole = len(self.typing.rows) == len(self.typing.source.rows)
-        narrowed = "" if is_whole else f"semi join typed using ({SOURCE_ROW})"
-        self.database.connection.execute(f"create view written as from source {narrowed}")
+        self.database.connection.execute(f"create view written as from source {self._narrowing()}")
+
+    def _narrowing(self) -> str:
+        """SQL that keeps the typed rows. Many queries use it, and a bit for each row spares them a join."""
+        if len(self.typing.rows) == len(self.typing.source.rows):
+            return ""
+        last = self.database.value(f"select max({SOURCE_ROW}) from source")
+        if last >= _MOST_BITS:
+            return f"semi join typed using ({SOURCE_ROW})"
+        bits = f"select bitstring_agg({SOURCE_ROW}, 0, {last}) from typed"
+        self.database.connection.execute(f"set variable is_typed = ({bits})")
+        return f"where get_bit(getvariable('is_typed'), {SOURCE_ROW}::integer) = 1"
 
     @property
     def columns(self) -> Sequence[RoleColumn]:

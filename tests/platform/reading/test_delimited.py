@@ -1,6 +1,7 @@
 import csv
 import io
 import re
+from itertools import cycle
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import ReadOptions, delimited, limits, read_table
+from discrim_assets.platform.reading import ReadOptions, delimited, limits, read_table, unquoted
 
 
 def rows(source):
@@ -154,6 +155,44 @@ def test_whatever_a_csv_writer_writes_is_read_back(
 
 
 @pytest.mark.slow
+@given(
+    body=st.lists(
+        st.lists(st.sampled_from(["", "x", " 1 ", "é", "\ufeff", "NA", "\\", "'"]), min_size=2, max_size=4),
+        min_size=1,
+        max_size=12,
+    ),
+    endings=st.lists(st.sampled_from(["\n", "\r\n", "\r", "\n\n"]), min_size=1, max_size=2),
+    widths=st.sampled_from([[3], [3], [2, 3, 4]]),
+)
+def test_a_file_without_quotes_is_split_as_the_general_reader_would(tmp_path_factory, body, endings, widths):
+    lines = ["a,b,c", "1,2,3", *(",".join(row if len(row) in widths else (row * 2)[:3]) for row in body)]
+    text = "".join(line + ending for line, ending in zip(lines, cycle(endings)))
+    (path := tmp_path_factory.mktemp("plain") / "a.csv").write_bytes(text.encode())
+
+    def outcome(**patches):
+        with pytest.MonkeyPatch.context() as patch:
+            for name, value in patches.items():
+                patch.setattr(delimited if hasattr(delimited, name) else unquoted, name, value)
+            try:
+                source = read_table([path], ReadOptions())
+            except InputError as error:
+                return str(error)
+        return rows(source), source.attrition
+
+    expected = outcome(read_unquoted=lambda *given: None)
+    assert outcome() == outcome(_STRETCH_BYTES=40, _PIECE_BYTES=16) == expected
+
+
+def test_stretches_of_a_long_file_keep_their_order_and_a_late_quote_is_honoured(read, monkeypatch):
+    monkeypatch.setattr(unquoted, "_STRETCH_BYTES", 1000)
+    monkeypatch.setattr(unquoted, "_PIECE_BYTES", 300)
+    table = [["a", "b"], *([str(n), "x" * (n % 7) or None] for n in range(3000))]
+    text = "".join(f"{first},{second or ''}\n" for first, second in table)
+    assert rows(read(f'{text}9,"y"')) == [*table, ["9", "y"]]
+    monkeypatch.delattr(delimited, "_read_regular")
+    assert rows(read(text.rstrip())) == table
+
+
 @given(
     st.lists(st.sampled_from([b"a", b"1", b",", b";", b'"', b"\n", b"\r", b" ", b"\0", b"\xe9"]), max_size=30)
 )
