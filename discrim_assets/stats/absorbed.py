@@ -15,6 +15,7 @@ from discrim_assets.stats.coded_design import CodedDesign
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.logit import LogOdds, Settling, log_likelihood
 from discrim_assets.stats.newton import newton_iterations, solve_information
+from discrim_assets.stats.threads import each_block
 
 _UNEXPLAINED = 1e-9  # of a column's sum of squares; sums over millions of rows lose several digits
 _LONGEST_MOVE = 5.0  # in any row's log odds, so that a small level is not thrown past its optimum
@@ -137,15 +138,28 @@ def _maximise(
     is_counted = counts > 0
 
     def evaluate(parameters: np.ndarray) -> LogOdds:
-        log_odds = _index(design, levels, parameters)
-        return LogOdds(parameters, log_odds, log_likelihood(log_odds, events, counts))
+        log_odds = np.empty(len(counts))
+
+        def fill(rows: slice) -> float:
+            log_odds[rows] = _index(design.take(rows), levels[rows], parameters)
+            return log_likelihood(log_odds[rows], events[rows], counts[rows])
+
+        return LogOdds(parameters, log_odds, sum(each_block(fill, len(counts))))
 
     def score_and_step(point: LogOdds) -> tuple[np.ndarray, np.ndarray]:
         nonlocal kept
-        chances = expit(point.log_odds)
-        within = Within(design, levels, counts * chances * (1 - chances))
+        weights = np.empty(len(counts))
+        scores = np.empty(len(counts))
+
+        def fill(rows: slice) -> None:
+            chances = expit(point.log_odds[rows])
+            weights[rows] = counts[rows] * chances * (1 - chances)
+            scores[rows] = events[rows] - counts[rows] * chances
+
+        each_block(fill, len(counts))
+        within = Within(design, levels, weights)
         kept = within.kept if kept is None else kept
-        return within.solve(events - counts * chances, kept)
+        return within.solve(scores, kept)
 
     def longest(step: np.ndarray) -> float:
         # An outlier in an amount rightly moves far, so only the levels' and dummies' moves are limited.

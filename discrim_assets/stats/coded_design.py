@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
+from discrim_assets.stats.threads import each_block
+
 _MOST_PACKED_CODES = 400
 _MOST_DENSE_ROWS = 12_000  # from about here, cross-tabulating is quicker than multiplying
+_FEWEST_TABULATED = 2_000  # on fewer rows, turning the tables into columns costs more than a dense product
+_FEWEST_IN_A_RUN = 400  # on average
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,13 @@ class _Pack:
     """Several categories as one code per row. `dummies` has, for each code, that row of the design.
 
     `columns` (categories, codes) says the same by position, with the design's width for a first level.
+    `used` are the design's columns that belong to these categories.
     """
 
     codes: np.ndarray
     dummies: np.ndarray
     columns: np.ndarray
+    used: np.ndarray
 
     @property
     def size(self) -> int:
@@ -92,7 +99,7 @@ class CodedDesign:
 
     def take(self, rows: np.ndarray | slice) -> "CodedDesign":
         """The same columns for some of the rows."""
-        packs = tuple(_Pack(pack.codes[rows], pack.dummies, pack.columns) for pack in self.packs)
+        packs = tuple(replace(pack, codes=pack.codes[rows]) for pack in self.packs)
         amounts = self.amounts[:, rows] if isinstance(rows, slice) else self.amounts.take(rows, axis=1)
         return CodedDesign(amounts, packs, self.width)
 
@@ -104,7 +111,8 @@ class CodedDesign:
         """With a column of ones in front."""
         amounts = np.vstack([np.ones(self.shape[0]), self.amounts])
         packs = tuple(
-            _Pack(pack.codes, np.pad(pack.dummies, ((0, 0), (1, 0))), pack.columns + 1) for pack in self.packs
+            _Pack(pack.codes, np.pad(pack.dummies, ((0, 0), (1, 0))), pack.columns + 1, pack.used + 1)
+            for pack in self.packs
         )
         return CodedDesign(amounts, packs, self.width + 1)
 
@@ -136,25 +144,49 @@ class CodedDesign:
     def cross_by(self, values: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
         """(count, width): X' v over the rows of each code."""
         totals = np.zeros((count, self.width))
+        starts = _run_starts(codes, count)
+        if starts is not None:
+            np.add.at(totals, codes[starts[:-1]], self._cross_by_run(values, starts))
+            return totals
         for column, amount in enumerate(self.amounts):
             totals[:, column] = np.bincount(codes, values * amount, count)
         for pack in self.packs:
-            totals += _two_way_table(values, codes, count, pack) @ pack.dummies
+            totals[:, pack.used] += _two_way_table(values, codes, count, pack) @ pack.dummies[:, pack.used]
+        return totals
+
+    def _cross_by_run(self, values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """X' v over each run of adjacent rows, which reads every column once and in order."""
+        totals = np.zeros((len(starts) - 1, self.width))
+        for own, (start, end) in zip(totals, pairwise(starts.tolist()), strict=True):
+            own[: len(self.amounts)] = self.amounts[:, start:end] @ values[start:end]
+        values = np.ascontiguousarray(values, dtype=float)
+        for pack in self.packs:
+            table = sparse.csr_array((values, pack.codes, starts), shape=(len(totals), pack.size)).toarray()
+            totals[:, pack.used] += table @ pack.dummies[:, pack.used]
         return totals
 
     def gram(self, weights: np.ndarray) -> np.ndarray:
         """X' diag(w) X"""
+        size = self.shape[0]
+        if size < _FEWEST_TABULATED:
+            columns = self.transposed()
+            return (columns * weights) @ columns.T
+        return np.sum(each_block(lambda rows: self.take(rows)._tabulated_gram(weights[rows]), size), axis=0)
+
+    def _tabulated_gram(self, weights: np.ndarray) -> np.ndarray:
         amounts = len(self.amounts)
+        weighted = self.amounts * weights
         half = np.zeros((self.width, self.width))  # added to its transpose at the end
-        for column, amount in enumerate(self.amounts):
-            half[column] = self.cross(weights * amount)
-        half[:amounts, :amounts] /= 2
+        half[:amounts, :amounts] = weighted @ self.amounts.T / 2
         for position, pack in enumerate(self.packs):
-            half += (pack.dummies.T * np.bincount(pack.codes, weights, pack.size) / 2) @ pack.dummies
+            dummies = pack.dummies[:, pack.used]
+            for column, values in enumerate(weighted):
+                half[column, pack.used] = np.bincount(pack.codes, values, pack.size) @ dummies
+            totals = np.bincount(pack.codes, weights, pack.size)
+            half[np.ix_(pack.used, pack.used)] = (dummies.T * totals / 2) @ dummies
             for other in self.packs[:position]:
-                half += pack.dummies.T @ (
-                    _two_way_table(weights, pack.codes, pack.size, other) @ other.dummies
-                )
+                table = _two_way_table(weights, pack.codes, pack.size, other)
+                half[np.ix_(pack.used, other.used)] = dummies.T @ (table @ other.dummies[:, other.used])
         return half + half.T
 
     def squared_lengths(self, basis: np.ndarray) -> np.ndarray:
@@ -183,7 +215,7 @@ def _pack(members: Sequence[tuple[Category, int]], width: int) -> _Pack:
         columns.append(np.where(levels > 0, start + levels - 1, width))
     dummies = np.zeros((math.prod(sizes), width + 1))
     dummies[np.arange(len(dummies)), columns] = 1
-    return _Pack(codes, dummies[:, :width].copy(), np.array(columns))
+    return _Pack(codes, dummies[:, :width].copy(), np.array(columns), np.setdiff1d(columns, width))
 
 
 def _two_way_table(
@@ -194,3 +226,13 @@ def _two_way_table(
     cells = codes * pack.size
     cells += pack.codes
     return np.bincount(cells, values, count * pack.size).reshape(count, pack.size)
+
+
+def _run_starts(codes: np.ndarray, count: int) -> np.ndarray | None:
+    """Where each run of one code starts, and the end. None unless rows come in long runs, one to a code."""
+    if not len(codes):
+        return None
+    changes = codes[1:] != codes[:-1]
+    if np.count_nonzero(changes) >= min(count, len(codes) // _FEWEST_IN_A_RUN):
+        return None
+    return np.concatenate([[0], np.flatnonzero(changes) + 1, [len(codes)]])

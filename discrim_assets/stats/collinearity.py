@@ -5,8 +5,10 @@ where there is none. Here the order of the columns decides, and the caller learn
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 _UNEXPLAINED = 1e-11  # share of a column's sum of squares that earlier columns must leave
+_MOST_RESTARTS = 8
 
 
 def _factorise(moments: np.ndarray, floors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +29,19 @@ def independent_columns(gram: np.ndarray, floors: np.ndarray | None = None) -> n
     `floors` is the sum of squares that each must keep; by default, a little more than rounding leaves.
     """
     floors = _UNEXPLAINED * np.diag(gram) if floors is None else floors
-    _, inverse_pivots = _factorise(np.asarray(gram, dtype=float)[None], floors[None])
+    gram = np.asarray(gram, dtype=float)
+    kept = np.flatnonzero(np.diag(gram) > floors)
+    # LAPACK is far quicker than the loop, but has to start again after each column that goes.
+    for _ in range(_MOST_RESTARTS):
+        if not len(kept):
+            return kept
+        factor, failed_at = lapack.dpotrf(gram[np.ix_(kept, kept)])
+        is_new = np.diag(factor) ** 2 > floors[kept]
+        is_new[failed_at - 1 if failed_at else len(kept) :] = False
+        if is_new.all():
+            return kept
+        kept = np.delete(kept, is_new.argmin())
+    _, inverse_pivots = _factorise(gram[None], floors[None])
     return np.flatnonzero(inverse_pivots[0])
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.stats.coded_design import Category, CodedDesign
+from discrim_assets.stats.threads import each_on_rows
 
 Model = Literal["linear", "logit"]
 _MOST_COLUMNS = 1000
@@ -159,15 +160,27 @@ def _controls(
     numeric = [
         name for name in names if types.is_numeric_dtype(frame[name]) and not types.is_bool_dtype(frame[name])
     ]
-    categories = [(name, _category(frame[name].iloc[rows])) for name in names if name not in numeric]
+    labelled = [name for name in names if name not in numeric]
+    categories = each_on_rows(lambda name: (name, _category(frame[name].iloc[rows])), labelled, size)
     amounts = np.zeros((len(numeric), size))
-    for amount, name in zip(amounts, numeric, strict=True):
-        values = frame[name].to_numpy(float, na_value=np.nan)[rows]
-        _require_finite(values, name)
-        is_blank = np.isnan(values)
-        known = values[~is_blank]
-        if len(known) and np.ptp(known) > 1e-12 * np.abs(known).max():
-            amount[~is_blank] = (known - known.mean()) / known.std()
-        if 0 < len(known) < size:
+
+    def fill(place: int) -> np.ndarray:
+        values = frame[numeric[place]].to_numpy(float, na_value=np.nan)[rows]
+        _require_finite(values, numeric[place])
+        return _standardise(values, amounts[place])
+
+    for name, is_blank in zip(numeric, each_on_rows(fill, range(len(numeric)), size), strict=True):
+        if is_blank.any() and not is_blank.all():
             categories.append((f"{name} (blank)", Category(is_blank.view(np.uint8), 2)))
     return amounts, numeric, categories
+
+
+def _standardise(values: np.ndarray, into: np.ndarray) -> np.ndarray:
+    """Returns which values are blank. Those, and all of a constant column, are left as they are in `into`."""
+    is_blank = np.isnan(values)
+    known = values[~is_blank] if is_blank.any() else values
+    low, high = (known.min(), known.max()) if len(known) else (0, 0)
+    if high - low > 1e-12 * max(abs(low), abs(high)):
+        np.subtract(values, known.mean(), out=into, where=~is_blank)
+        into /= known.std()
+    return is_blank

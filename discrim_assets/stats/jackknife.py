@@ -94,12 +94,13 @@ class Jackknife:
         plain = self.within.times(self.within.whitener @ direction)
         loadings, rests_on_one_cluster = self._leave_out_loadings(direction, plain)
         deviations = np.bincount(self.clusters, self.counts * (loadings * self.fit.residuals + further))
-        fitted = self._fitted_parts(loadings)
+        weighted = self.weights * loadings
+        fitted = self._fitted_parts(loadings, weighted)
         bias, df = self._under_independence(fitted, model_variance)
         if not bias > _NOTHING:
             return JackknifeError(np.nan, np.nan, True)
         if self.is_clustered:
-            shock_bias, shock_df = self._under_shocks(fitted, loadings, plain)
+            shock_bias, shock_df = self._under_shocks(fitted, weighted, plain)
             bias = min(bias, shock_bias) if shock_bias > _NOTHING else bias
             df = min(df, shock_df)
         return JackknifeError(float(np.sqrt(self.copies @ deviations**2 / bias)), df, rests_on_one_cluster)
@@ -119,7 +120,8 @@ class Jackknife:
             refitted = vectors[:, is_left] @ (parts[is_left] / values[is_left])
             rows = self._rows(cluster)
             loadings[rows] = self.within.times(whitener @ refitted, rows)
-        loadings += (np.bincount(self.cells, self.weights * loadings) * self.inverse_outside)[self.cells]
+        if self.inverse_outside.any():  # it is all zero when each absorbed level lies within one cluster
+            loadings += (np.bincount(self.cells, self.weights * loadings) * self.inverse_outside)[self.cells]
         return loadings, rests_on_one_cluster
 
     def _rows(self, cluster: int) -> np.ndarray:
@@ -145,10 +147,11 @@ class Jackknife:
             )
         return self._remainders[cluster]
 
-    def _fitted_parts(self, loadings: np.ndarray, chosen: np.ndarray | None = None) -> _FittedParts:
-        """For the `chosen` clusters, or else the most influential."""
+    def _fitted_parts(
+        self, loadings: np.ndarray, weighted: np.ndarray, chosen: np.ndarray | None = None
+    ) -> _FittedParts:
+        """For the `chosen` clusters, or else the most influential. `weighted` is weights × loadings."""
         within = self.within
-        weighted = self.weights * loadings
         squares = np.bincount(self.clusters, weighted * loadings)
         if chosen is None:
             chosen = _largest(squares * (self.copies > 0), _MOST_CLUSTERS)
@@ -188,14 +191,14 @@ class Jackknife:
         return float(trace / model_variance), float(trace**2 / norm) if norm > 0 else np.nan
 
     def _under_shocks(
-        self, fitted: _FittedParts, loadings: np.ndarray, plain: np.ndarray
+        self, fitted: _FittedParts, weighted: np.ndarray, plain: np.ndarray
     ) -> tuple[float, float]:
         """The bias and the degrees of freedom if the only errors were each cluster's own gap."""
         places = _largest(fitted.squares[fitted.chosen], _MOST_SHOCKS)
-        shocks = self._fitted_parts(plain, fitted.chosen[places])
+        shocks = self._fitted_parts(plain, self.weights * plain, fitted.chosen[places])
         # How each cluster's deviation responds to each shock.
         responses = -fitted.slopes @ shocks.slopes.T - (fitted.effects @ shocks.effects.T).toarray()
-        direct = np.bincount(self.clusters, self.weights * loadings * plain)
+        direct = np.bincount(self.clusters, weighted * plain)
         responses[places, np.arange(len(places))] += direct[shocks.chosen]
         covariance = responses.T @ responses
         trace = np.trace(covariance)

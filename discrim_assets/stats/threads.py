@@ -14,6 +14,7 @@ from discrim_assets.platform.cores import usable_cores
 _MOST_THREADS = 16
 _FEWEST_ROWS = 100_000  # on less, threads mostly wait for the interpreter's lock
 _MOST_THREADS_ON_ROWS = 2  # each holds several copies of a column
+_BLOCK_ROWS = 1 << 18
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -39,3 +40,9 @@ def in_parallel(
 def each_on_rows(work: Callable[[Item], Result], items: Iterable[Item], rows: int) -> list[Result]:
     """For tasks on a table of that many rows: side by side if it is long enough to gain by that."""
     return in_parallel(work, items, _MOST_THREADS_ON_ROWS) if rows >= _FEWEST_ROWS else list(map(work, items))
+
+
+def each_block(work: Callable[[slice], Result], rows: int) -> list[Result]:
+    """On blocks of a table's rows, short enough that their working copies stay in cache."""
+    blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, max(rows, 1), _BLOCK_ROWS)]
+    return each_on_rows(work, blocks, rows) if len(blocks) > 1 else [work(blocks[0])]

@@ -6,6 +6,7 @@ coefficients have none. statsmodels has no such prior, and a loop over it is slo
 """
 
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import special
@@ -21,7 +22,8 @@ PRIOR_SD = 1.0  # in log odds, for a dummy or for one standard deviation of an a
 _FLAT = 1e-6  # the precision that stands for no prior
 _POOLED_ROWS = 50_000
 _SETTLED = 1e-4  # the Newton decrement: the last step is a hundredth of a standard error
-_STALE = 10.0  # the decrement above which the information is worth computing again
+_STEPS_PER_COVARIANCE = 10  # under separation, the curvature changes faster than corrections can follow
+_MOST_ROUNDS = 20
 _PLAINLY_CHANCE = 1.0  # below this z, the Wald and likelihood ratio tests agree and neither rejects
 _NEAR_TAIL = 1.5  # below this z, the score test would add nothing
 
@@ -44,7 +46,6 @@ class _UnitLogit:
         self.design = model.design.take(rows).dense_if_short()
         self.counts = sample.counts[rows]
         self.events = self.counts * sample.outcome[rows]
-        self.covariance = np.empty(0)
 
     def evaluate(self, coefficients: np.ndarray) -> _Point:
         log_odds = self.design.times(coefficients)
@@ -57,44 +58,85 @@ class _UnitLogit:
         pull = self.precision * (point.coefficients - self.centre)
         return self.design.cross(self.events - self.counts * point.chances) - pull
 
-    def invert_information(self, point: _Point) -> None:
+    def covariance(self, point: _Point) -> np.ndarray:
+        """The inverse of the information, which is the costly part of a fit."""
         information = self.design.gram(self.counts * point.chances * (1 - point.chances))
-        information += np.diag(self.precision)
+        information.flat[:: len(information) + 1] += self.precision
         inverse_root = lapack.dtrtri(lapack.dpotrf(information)[0])[0]
-        self.covariance = inverse_root @ inverse_root.T
+        return inverse_root @ inverse_root.T
 
     def score_statistic(self, null: _Point) -> float:
         """Rao's, at the best point with one coefficient held at zero."""
-        self.invert_information(null)
         score = self.score(null)
-        return float(score @ self.covariance @ score)
+        return float(score @ self.covariance(null) @ score)
 
-    def maximise(self, start: np.ndarray, held: int | None = None) -> _Point | None:
-        """With `held`, that coefficient stays at its start. Small steps reuse the information."""
+    def start(self) -> np.ndarray:
+        """The pooled coefficients, with the constant moved to about the unit's own rate."""
+        point = self.evaluate(self.centre)
+        surplus = self.events.sum() - self.counts @ point.chances
+        start = self.centre.copy()
+        start[0] += np.clip(surplus / (self.counts @ (point.chances * (1 - point.chances)) + 1), -1, 1)
+        return start
 
-        def step_for(score: np.ndarray) -> np.ndarray:
-            step = self.covariance @ score
-            if held is None:
-                return step
-            return step - self.covariance[held] * step[held] / self.covariance[held, held]
+    def maximise(
+        self, start: np.ndarray, covariance: np.ndarray | None = None, held: int | None = None
+    ) -> _Point | None:
+        """With `held`, that coefficient stays at its start. `covariance` is that of a point nearby.
 
-        steps = 0
+        Most steps only correct the covariance by what the last one showed, as BFGS does.
+        """
+        inverse = None if covariance is None else _holding(covariance, held)
+        last: tuple[np.ndarray, np.ndarray] | None = None
+        steps = count(1)
 
         def score_and_step(point: _Point) -> tuple[np.ndarray, np.ndarray]:
-            nonlocal steps
-            steps += 1
+            nonlocal inverse, last
             score = self.score(point)
-            if not self.covariance.size or steps % 6 == 0 or score @ step_for(score) > _STALE:
-                self.invert_information(point)
-            return score, step_for(score)
+            if inverse is None or next(steps) % _STEPS_PER_COVARIANCE == 0:
+                inverse = _holding(self.covariance(point), held)
+            elif last:
+                inverse = _corrected(inverse, point.coefficients - last[0], last[1] - score)
+            last = (point.coefficients, score)
+            return score, inverse @ score
 
         def longest(step: np.ndarray) -> float:
             return 3 / np.abs(step).max(initial=3)
 
-        for iteration in newton_iterations(self.evaluate, score_and_step, start, 100, longest):
+        for iteration in newton_iterations(self.evaluate, score_and_step, start, 200, longest):
             if iteration.decrement < _SETTLED:
                 return iteration.after
         return None
+
+    def fit(self) -> tuple[_Point, np.ndarray] | None:
+        """The best point and its covariance. Only the exact covariance can confirm that it is the best."""
+        coefficients = self.start()
+        covariance = None
+        for _ in range(_MOST_ROUNDS):
+            if (best := self.maximise(coefficients, covariance)) is None:
+                return None
+            covariance = self.covariance(best)
+            score = self.score(best)
+            if score @ covariance @ score < _SETTLED:
+                return best, covariance
+            coefficients = best.coefficients
+        return None
+
+
+def _holding(covariance: np.ndarray, held: int | None) -> np.ndarray:
+    """The covariance when one coefficient is known."""
+    if held is None:
+        return covariance
+    return covariance - np.outer(covariance[held], covariance[held] / covariance[held, held])
+
+
+def _corrected(inverse: np.ndarray, move: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """The BFGS update, after the score fell by `fall` over this `move`."""
+    curvature = move @ fall
+    if not curvature > 0:
+        return inverse
+    expected = inverse @ fall
+    partner = (move * (1 + fall @ expected / curvature) / 2 - expected) / curvature
+    return inverse + np.array([move, partner]).T @ np.array([partner, move])
 
 
 class UnitLogits:
@@ -134,11 +176,9 @@ class UnitLogits:
         group has almost no events, and the score test's when a small group has many.
         """
         unit = _UnitLogit(self, rows)
-        best = unit.maximise(self.centre)
-        if best is None:
+        if (found := unit.fit()) is None:
             return [Gap(problem="not_converged") for _ in groups]
-        unit.invert_information(best)
-        covariance = unit.covariance
+        best, covariance = found
         codes = self.sample.group_codes[rows]
         shifts = np.append(0, best.coefficients[self.first_dummy :])
         reference_odds = np.exp(np.minimum(best.log_odds - shifts[codes], 300))
@@ -172,9 +212,11 @@ class UnitLogits:
             statistic = shifts[group] ** 2 / variance
             is_separated = variance > 100  # the group's or the reference's rows all have one outcome
             if is_separated or statistic > _PLAINLY_CHANCE**2:
-                unit.covariance = np.empty(0) if is_separated else covariance
-                start = best.coefficients - covariance[column] * shifts[group] / variance
-                null = unit.maximise(self.centre if is_separated else start, held=column)
+                if is_separated:
+                    null = unit.maximise(self.centre, held=column)
+                else:
+                    start = best.coefficients - covariance[column] * shifts[group] / variance
+                    null = unit.maximise(start, covariance, held=column)
                 if null is None:
                     gaps.append(Gap(problem="not_converged"))
                     continue

@@ -78,7 +78,7 @@ def test_raw_intervals_allow_for_lenders():
 def test_curves_and_products_of_controls_leave_no_gap(monkeypatch, most_rows):
     """The price has no noise, so any gap is the coding's own bias."""
     monkeypatch.setattr(controls, "MOST_ROWS_FOR_BENDS", most_rows)
-    monkeypatch.setattr(controls, "_spaced", lambda values: values)
+    monkeypatch.setattr(controls, "_spaced", np.sort)
     rng = np.random.default_rng(0)
     is_minority = rng.random(40_000) < 0.25
     debt = rng.normal(0.7 * is_minority, 1 + 0.2 * is_minority)
@@ -88,6 +88,19 @@ def test_curves_and_products_of_controls_leave_no_gap(monkeypatch, most_rows):
     assert ("class of controls:debt" in coded.terms) == (most_rows == 1000)
     raw = fit_gaps(coded, ())["B"].difference.estimate
     assert abs(fit_gaps(coded, coded.controls)["B"].difference.estimate) < 0.015 * abs(raw)
+
+
+def test_a_large_files_classes_do_not_depend_on_the_order_of_its_rows(monkeypatch):
+    monkeypatch.setattr(controls, "MOST_ROWS_FOR_BENDS", 200)
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.lognormal(size=(3000, 3)), columns=["price", "controls:debt", "controls:income"])
+    frame["group"] = labels(rng.random(3000) < 0.3)
+    forward, backward = (
+        code_controls(rows.reset_index(drop=True), "price", "A") for rows in (frame, frame[::-1])
+    )
+    pd.testing.assert_frame_equal(forward.frame, backward.frame[::-1].reset_index(drop=True))
+    drawn = code_controls(frame, "price", "A", drawn=frame[::20])
+    assert drawn.is_sampled and len(drawn.frame) == 150 and drawn.terms == forward.terms
 
 
 def test_a_lenders_small_cell_is_hidden_with_another():

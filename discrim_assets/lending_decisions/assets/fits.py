@@ -6,7 +6,7 @@ from discrim_assets.lending_decisions.assets import assets
 from discrim_assets.lending_decisions.data.applications import DENIED, PRICE, Applications
 from discrim_assets.lending_decisions.data.checks import Doubts, find_doubts
 from discrim_assets.lending_decisions.data.controls import load_coded
-from discrim_assets.lending_decisions.models.adjusted import gaps_by_step
+from discrim_assets.lending_decisions.models.adjusted import MOST_ROWS_FOR_STEPS, gaps_by_step
 from discrim_assets.lending_decisions.models.lenders import LenderGaps, fit_lenders
 from discrim_assets.lending_decisions.models.rates import further_groupings
 from discrim_assets.lending_decisions.models.reasons import denial_reasons
@@ -92,7 +92,9 @@ def steps(study: Study[LendingOptions], applications: Applications) -> pd.DataFr
     fewest = max(options.fewest, options.smallest_cell)
     found = stacked(
         *(
-            gaps_by_step(load_coded(applications, outcome, options.curves), fewest, options.seed)
+            gaps_by_step(
+                load_coded(applications, outcome, options.curves, MOST_ROWS_FOR_STEPS, options.seed), fewest
+            )
             for outcome in (DENIED, PRICE)
             if why_not(applications, outcome) is None
         )

@@ -14,6 +14,7 @@ from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.reading import Records
+from discrim_assets.stats.threads import each_on_rows
 
 DENIED = "denied"
 PRICE = "price"
@@ -150,8 +151,19 @@ def _column(rows: BulkTable, name: str) -> pd.Series:
     return column.cat.reorder_categories(sorted(column.cat.categories)) if is_text else column
 
 
+def _lenders(rows: BulkTable) -> pd.Categorical:
+    lenders = _column(rows, "lender")
+    if lenders.hasnans:
+        lenders = lenders.cat.set_categories(lenders.cat.categories.union([NOT_RECORDED]))
+        lenders = lenders.fillna(NOT_RECORDED)
+    return lenders.array
+
+
 def load_rows(applications: Applications, outcome: str, columns: Sequence[str]) -> pd.DataFrame:
-    """`group`, `outcome` and these columns, for the compared groups. A price counts only if approved."""
+    """`group`, `outcome` and these columns, for the compared groups. A price counts only if approved.
+
+    With `lender`, each lender's rows lie together, which makes every sum by lender quicker.
+    """
     rows = applications.rows
     groups = _column(rows, "group")
     values = _column(rows, outcome)
@@ -159,11 +171,12 @@ def load_rows(applications: Applications, outcome: str, columns: Sequence[str]) 
     if outcome == PRICE and applications.has(DENIED):
         is_used &= ~_column(rows, DENIED)
     used = np.flatnonzero(is_used)
-    loaded = {"group": groups.array[used], outcome: values.to_numpy()[used]}
-    for name in columns:
-        column = _column(rows, name).iloc[used].reset_index(drop=True)
-        if name == "lender" and column.hasnans:
-            column = column.cat.set_categories(column.cat.categories.union([NOT_RECORDED]))
-            column = column.fillna(NOT_RECORDED)
-        loaded[name] = column
-    return pd.DataFrame(loaded, copy=False)
+    loaded = {}
+    if "lender" in columns:
+        lenders = _lenders(rows)
+        used = used[np.argsort(lenders.codes[used], kind="stable")]
+        loaded["lender"] = lenders[used]
+    others = [name for name in columns if name not in loaded]
+    found = each_on_rows(lambda name: _column(rows, name).array.take(used), others, len(rows))
+    loaded |= dict(zip(others, found, strict=True))
+    return pd.DataFrame({"group": groups.array[used], outcome: values.to_numpy()[used], **loaded}, copy=False)

@@ -4,7 +4,8 @@ A straight line leaves a curve's remainder in the gap, and groups that differ in
 treated differently. So an amount enters as a line that bends, and amounts enter in pairs too.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -19,6 +20,7 @@ from discrim_assets.lending_decisions.data.applications import (
     load_rows,
     own_name,
 )
+from discrim_assets.stats.threads import each_on_rows
 
 MOST_ROWS_FOR_BENDS = 300_000  # each bend is a column of numbers, where a set of classes is one small code
 _MORE_IF_UNCLUSTERED = 5  # such intervals are narrow enough for the classes' roughness to show
@@ -41,6 +43,7 @@ class Coded:
     controls: tuple[str, ...]
     terms: dict[str, tuple[str, ...]]
     lenders: int
+    is_sampled: bool = False
 
     @property
     def absorb(self) -> list[str]:
@@ -60,43 +63,69 @@ class Coded:
         return tuple(dict.fromkeys(name for names in sources for name in names))
 
 
-def load_coded(applications: Applications, outcome: str, curves: bool) -> Coded:
-    """Load the rows that have this outcome, and code their controls."""
+def random_rows(frame: pd.DataFrame, most: int, seed: int, among: np.ndarray | None = None) -> pd.DataFrame:
+    """All the rows, or those `among` marks; if they are more than `most`, that many drawn at random."""
+    rows = np.arange(len(frame)) if among is None else np.flatnonzero(among)
+    if len(rows) > most:
+        rows = np.sort(np.random.default_rng(seed).choice(rows, most, replace=False))
+    return frame.iloc[rows]
+
+
+def load_coded(
+    applications: Applications, outcome: str, curves: bool, most: int | None = None, seed: int = 0
+) -> Coded:
+    """Load the rows that have this outcome, or `most` of them at random, and code their controls."""
     controls = applications.columns_of("controls")
     lender = ["lender"] if applications.lenders > 1 else []
     frame = load_rows(applications, outcome, [*controls, *lender])
-    return code_controls(frame, outcome, applications.groups.reference, curves)
+    drawn = None if most is None or len(frame) <= most else random_rows(frame, most, seed)
+    return code_controls(frame, outcome, applications.groups.reference, curves, drawn)
 
 
-def code_controls(frame: pd.DataFrame, outcome: str, reference: str, curves: bool = True) -> Coded:
-    """`frame` has `group`, the outcome, a column `controls:<name>` for each control, and perhaps `lender`."""
+def code_controls(
+    whole: pd.DataFrame, outcome: str, reference: str, curves: bool = True, drawn: pd.DataFrame | None = None
+) -> Coded:
+    """`whole` has `group`, the outcome, a column `controls:<name>` for each control, and perhaps `lender`.
+
+    Given rows `drawn` from it, only those are coded, with the kinds of term that the whole would get.
+    """
+    frame = whole if drawn is None else drawn.reset_index(drop=True)
     controls = [name for name in frame if name.startswith("controls:")]
     columns = dict(frame.items())
     terms: dict[str, tuple[str, ...]] = {name: (own_name(name),) for name in controls}
     amounts = [name for name in controls if curves and _is_amount(frame[name])]
-    events = min(frame[outcome].sum(), (~frame[outcome]).sum()) if outcome == DENIED else len(frame) // 2
+    events = min(whole[outcome].sum(), (~whole[outcome]).sum()) if outcome == DENIED else len(whole) // 2
     affordable = int(events) // _EVENTS_PER_TERM
-    lenders = frame["lender"].nunique() if "lender" in frame else 1
-    is_large = len(frame) > MOST_ROWS_FOR_BENDS * (1 if lenders >= FEWEST_CLUSTERS else _MORE_IF_UNCLUSTERED)
-    for name in amounts:
+    lenders = whole["lender"].nunique() if "lender" in whole else 1
+    is_large = len(whole) > MOST_ROWS_FOR_BENDS * (1 if lenders >= FEWEST_CLUSTERS else _MORE_IF_UNCLUSTERED)
+
+    def curve_of(name: str) -> tuple[np.ndarray, Mapping[str, np.ndarray | pd.Categorical]]:
         values = frame[name].to_numpy(float)
-        known = _spaced(values[~np.isnan(values)])
+        known = _spaced(values)
         values = _fenced(values, known)
-        columns[name] = values.astype(np.float32) if is_large else values
-        bends = int(np.clip(affordable // len(amounts) - 2, 2, _MOST_BENDS))
-        added = _classes(values, known) if is_large else _bends(values, known, bends)
+        if is_large:
+            return values.astype(np.float32), _classes(values, known)
+        return values, _bends(values, known, int(np.clip(affordable // len(amounts) - 2, 2, _MOST_BENDS)))
+
+    for name, (line, added) in zip(amounts, each_on_rows(curve_of, amounts, len(frame)), strict=True):
+        columns[name] = line
         for label, column in added.items():
             columns[f"{label} of {name}"] = column
             terms[f"{label} of {name}"] = terms[name]
     paired = amounts[: _MOST_PAIRED_IF_LARGE if is_large else _MOST_PAIRED]
     pairs = list(combinations(paired, 2))
     if 0 < len(pairs) <= affordable // 2:
-        scores = {name: (_rough_score if is_large else _score)(frame[name]) for name in paired}
+        scored = each_on_rows(
+            _rough_score if is_large else _score, [frame[name] for name in paired], len(frame)
+        )
+        scores = dict(zip(paired, scored, strict=True))
         for first, second in pairs:
             columns[f"pair {first} × {second}"] = scores[first] * scores[second]
             terms[f"pair {first} × {second}"] = (*terms[first], *terms[second])
     names = tuple(map(own_name, controls))
-    return Coded(pd.DataFrame(columns, copy=False), outcome, reference, names, terms, lenders)
+    return Coded(
+        pd.DataFrame(columns, copy=False), outcome, reference, names, terms, lenders, drawn is not None
+    )
 
 
 def _is_amount(column: pd.Series) -> bool:
@@ -107,10 +136,10 @@ def _is_amount(column: pd.Series) -> bool:
 
 
 def _spaced(values: np.ndarray) -> np.ndarray:
-    """Enough of the values to place quantiles."""
-    if len(values) <= MOST_ROWS_FOR_BENDS:
-        return values
-    return np.random.default_rng(0).choice(values, MOST_ROWS_FOR_BENDS)
+    """Enough of the known values, in order, to place quantiles. The order of the rows has no say in them."""
+    known = values[~np.isnan(values)]
+    known.sort()
+    return known[:: math.ceil(len(known) / MOST_ROWS_FOR_BENDS)].copy()
 
 
 def _fenced(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -150,9 +179,9 @@ def _score(column: pd.Series) -> np.ndarray:
 
 
 def _rough_score(column: pd.Series) -> np.ndarray:
-    """`_score` between a few quantiles, which spares millions of rows a sort."""
+    """`_score` between a few quantiles, which is much quicker than ranking millions of rows."""
     values = column.to_numpy(float)
-    known = np.sort(_spaced(values[~np.isnan(values)]))
+    known = _spaced(values)
     knots = np.unique(np.quantile(known, ndtr(np.linspace(-3.5, 3.5, _SCORE_STEPS)), method="lower"))
     ranks = (np.searchsorted(known, knots, "left") + np.searchsorted(known, knots, "right") + 1) / 2
     return np.nan_to_num(np.interp(values, knots, ndtri(ranks / (len(known) + 1))).astype(np.float32))

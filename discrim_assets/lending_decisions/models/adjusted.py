@@ -120,19 +120,9 @@ def regression_rows(applications: Applications, coded: Coded, fewest: int) -> pd
     return as_frame(rows)
 
 
-def random_rows(frame: pd.DataFrame, most: int, seed: int, among: np.ndarray | None = None) -> pd.DataFrame:
-    """All the rows, or those `among` marks; if they are more than `most`, that many drawn at random."""
-    rows = np.arange(len(frame)) if among is None else np.flatnonzero(among)
-    if len(rows) > most:
-        rows = np.sort(np.random.default_rng(seed).choice(rows, most, replace=False))
-    return frame.iloc[rows]
-
-
-def gaps_by_step(coded: Coded, fewest: int, seed: int) -> pd.DataFrame:
+def gaps_by_step(coded: Coded, fewest: int) -> pd.DataFrame:
     """The gap with nothing held equal, then the lender, then each control in the study's order."""
-    frame = random_rows(coded.frame, MOST_ROWS_FOR_STEPS, seed)
-    is_sampled = len(frame) < len(coded.frame)
-    coded = replace(coded, frame=frame)
+    frame = coded.frame
     steps = [("nothing", 0, False), *([("lender", 0, True)] if coded.absorb else [])]
     steps += [(name, count, True) for count, name in enumerate(coded.controls, start=1)]
     sizes = frame["group"].value_counts()
@@ -142,4 +132,4 @@ def gaps_by_step(coded: Coded, fewest: int, seed: int) -> pd.DataFrame:
         for group, gap in fit_gaps(coded, coded.controls[:count], within_lenders).items()
         if _too_few(coded, sizes, group, fewest) is None
     ]
-    return pd.DataFrame(rows).assign(outcome=coded.outcome, n=len(frame), is_sampled=is_sampled)
+    return pd.DataFrame(rows).assign(outcome=coded.outcome, n=len(frame), is_sampled=coded.is_sampled)

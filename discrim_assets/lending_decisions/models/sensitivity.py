@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.lending_decisions.data.controls import Coded
-from discrim_assets.lending_decisions.models.adjusted import random_rows
+from discrim_assets.lending_decisions.data.controls import Coded, random_rows
 from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, Row, as_frame, row
 from discrim_assets.platform.caveats import CAVEATS, withholds
 from discrim_assets.stats.absorbed import Within
