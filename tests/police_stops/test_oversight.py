@@ -191,6 +191,8 @@ def test_no_officer_is_named_and_small_cells_are_hidden(built):
         .all(axis=None)
     )
     assert np.isnan(built.estimate("hit_rate", model="outcome", group="R")["estimate"])
+    hits = built.load("data_check").groups.set_index("group")["hits"]
+    assert list(hits.index[hits.isna()]) == ["R"]
     assert built.estimate("search_rate", model="benchmark", group="R")["estimate"] == 0.25
     assert np.isnan(built.estimate("search_rate", "west", model="benchmark", group="R")["estimate"])
 

@@ -9,6 +9,7 @@ from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
 from discrim_assets.bail_decisions.models.support import assess_support, no_outcome
 from discrim_assets.bail_decisions.study import BailOptions, sentence
+from discrim_assets.platform.privacy import small_cells
 from discrim_assets.platform.results import DataCheck
 
 _PROVISIONAL = (
@@ -66,7 +67,9 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     )
     table[f"{words.release} rate"] = by_group["released"].mean()
     if sample.has("misconduct"):
-        table[f"{words.misconduct} rate if {words.released}"] = by_group["misconduct"].mean().astype(float)
+        rates = by_group["misconduct"].mean().astype(float)
+        is_small = small_cells(by_group["misconduct"].count(), options)
+        table[f"{words.misconduct} rate if {words.released}"] = rates.mask(is_small)
     by_judge = frame.groupby(["group", "judge"])["released"].mean()
     table[f"highest {words.release} rate"] = by_judge.groupby("group").max()
     problems = assess_support(_unadjusted_rates(frame, sample.groups), options.support, words).problems

@@ -19,6 +19,7 @@ from discrim_assets.mortgage_credit.models.support import (
 from discrim_assets.mortgage_credit.models.terms import label_cut
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.privacy import blanked, small_cells
 from discrim_assets.platform.results import DataCheck
 
 
@@ -103,5 +104,6 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
         or (None if has_periods else "This needs periods in [columns] period."),
         "Equilibrium": why_no_equilibrium(sample, options),
     }
+    counts = blanked(counts, small_cells(counts["test_loans"], options), ["test_outcomes"])
     table = counts.rename_axis("group").reset_index().astype({"group": "str"})
     return DataCheck((sample.loans.attrition,), table, tuple(warnings), supports, tuple(notes))

@@ -41,7 +41,7 @@ def check_name(name: str, what: str) -> None:
     if not _NAME.fullmatch(letters):
         raise InputError(
             f'"{name}" cannot be the name of {what}. '
-            "Use up to 100 letters, digits, spaces, single dots, hyphens and underscores."
+            "Use up to 100 letters, digits, spaces, single dots, hyphens, underscores, round brackets and +."
         )
 
 

@@ -1,5 +1,6 @@
 """The data check: what is known before any fit, and which analyses the data can support."""
 
+from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.police_stops.data.checks import Counts, group_totals
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, NO_STOPS, Sample, why_no_hit_rates
@@ -27,6 +28,10 @@ def check_data(
     }
     hidden = [name for name in is_hidden if is_hidden[name]]
     notes = [*sample.notes, *for_threshold.notes]
+    has_few_searches = small_cells(totals["searches"] - totals["unknown_outcomes"], options)
+    if has_few_searches.any() and not no_hits:
+        totals = blanked(totals, has_few_searches, ["hits"])
+        notes.append(small_cell_note(options))
     if counts.chosen is not None:
         searches = counts.cells["searches"].sum()
         notes.append(

@@ -37,7 +37,8 @@ _RESIDENTS = Caveat(
 _INDEPENDENT_STOPS = Caveat(
     "independent_stops",
     "The records name no officers and few units, so each stop counts as separate evidence. If a few officers "
-    "made most of the stops, their own habits could cause this gap. [columns] officer allows for that.",
+    "made most of the stops, their own habits could cause this gap. A column that names the officer of "
+    "most stops, given as [columns] officer, would allow for that.",
 )
 _ONE_MODEL = Caveat(
     "one_model", "This rests on one model of risk, and another could disagree. [options] models adds more."

@@ -41,7 +41,7 @@ _CLUSTERS = {
     "unit": "The intervals allow for gaps that differ between units. A single unit's result takes its stops "
     "to be independent, which [columns] officer would mend.",
     None: "Stops are independent of each other. If a few officers account for many, the intervals are too "
-    "narrow; [columns] officer allows for that.",
+    "narrow. To allow for that, [columns] officer must name the officer of most stops.",
 }
 
 
