@@ -24,6 +24,10 @@ class Question:
     limit: str  # one sentence on what even a clear answer does not show
     scale: Scale = "points"
     unit: str = ""  # what an amount is counted in, or what a ratio compares
+    sides: tuple[str, str] = (
+        "lower",
+        "higher",
+    )  # what follows a size below zero, and above: "4 points lower"
 
 
 @dataclass(frozen=True)

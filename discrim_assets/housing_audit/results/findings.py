@@ -31,6 +31,7 @@ INTENT_TO_TREAT = Question(
     positive="toward the reference",
     negative="toward the group",
     limit="This is the effect of being assigned, whether or not the treatment arrived.",
+    sides=("toward the group", "toward the reference"),
 )
 
 _PAIRED = (

@@ -26,6 +26,7 @@ GAP_BY_TRAIT = Question(
     positive="toward the reference",
     negative="toward the group",
     limit="Gaps are compared in percentage points; as ratios they may compare differently.",
+    sides=("toward the group", "toward the reference"),
 )
 _CROSSED = "The trait was set at random, or balanced by design, within each group."
 _FIRMS = (
@@ -110,7 +111,7 @@ def cluster_findings(audit: Audit, clusters: ClusterGaps) -> Iterator[Finding]:
         flagged = [
             f"{len(names):,} answered {group} contacts {how} often than {reference} ones ({listed(names, 6)})"
             for sign, how in ((1, "less"), (-1, "more"))
-            if (names := list(units["unit"][units["sign"].isin([sign])]))
+            if (names := [f'"{name}"' for name in units["unit"][units["sign"].isin([sign])]])
         ]
         text = (
             f"Firms or landlords with enough contacts to compare {group} with {reference} "

@@ -1,14 +1,22 @@
 """A study's verdicts as a reader meets them: in the report's first screen, the index and the terminal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from discrim_assets.platform.answers import Answer, Question
 from discrim_assets.platform.caveats import gather_caveats
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import MANY_COMPARISONS, NEGATIVE, POSITIVE, SIGNS, UNCLEAR, WITHHELD
+from discrim_assets.platform.verdicts import (
+    MANY_COMPARISONS,
+    NEGATIVE,
+    POSITIVE,
+    SIGNS,
+    UNCLEAR,
+    WITHHELD,
+    Verdict,
+)
 
 MOST_SHOWN = 8  # subjects in a chart or a row of the grid
 _MOST_SENTENCES = 2
@@ -102,7 +110,7 @@ class Shown:
             return "no difference"
         units = {"points": " point" if size == "1" else " points", "log_ratio": ""}
         unit = units.get(question.scale, f" {question.unit}".rstrip())
-        return f"{size}{unit} ({self.directions[limit > 0]})"
+        return f"{size}{unit} {question.sides[limit > 0]}"
 
     @property
     def sentence(self) -> str:
@@ -112,6 +120,21 @@ class Shown:
         # After Holm's correction an unclear interval can leave out zero, which still remains possible.
         lowest, highest = map(self._in_words, (min(self.limits[0], 0), max(self.limits[1], 0)))
         return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
+
+
+def _counted(verdicts: Sequence[Verdict]) -> Iterator[str]:
+    """A comparison without an answer is counted apart, since "no clear difference" would seem to clear it."""
+    withheld = verdicts.count(WITHHELD)
+    answered = len(verdicts) - withheld
+    clear = answered - verdicts.count(UNCLEAR)
+    if answered == 1:
+        yield f"One other comparison {'also shows a' if clear else 'shows no'} clear difference."
+    elif answered:
+        count = {0: "none shows", 1: "one shows"}.get(clear, f"{clear} show")
+        yield f"Of {answered} other comparisons, {count} a clear difference."
+    if withheld:
+        more = "one more comparison" if withheld == 1 else f"{withheld} more comparisons"
+        yield f"There is no answer for {more}."
 
 
 @dataclass(frozen=True)
@@ -136,16 +159,8 @@ class Topic:
         said = clear[:_MOST_SENTENCES] or (unclear or list(self.answers))[:1]
         if len(self.answers) <= _MOST_SENTENCES and clear:
             said = [*clear, *(one for one in self.answers if not SIGNS[one.answer.verdict])]
-        sentences = [one.sentence for one in said]
-        if rest := len(self.answers) - len(said):
-            others = "One other comparison" if rest == 1 else f"Of {rest} other comparisons"
-            more_clear = max(len(clear) - len(said), 0)
-            if rest == 1:
-                sentences.append(f"{others} {'also shows a' if more_clear else 'shows no'} clear difference.")
-            else:
-                count = {0: "none shows", 1: "one shows"}.get(more_clear, f"{more_clear} show")
-                sentences.append(f"{others}, {count} a clear difference.")
-        return sentences
+        rest = [one.answer.verdict for one in self.answers if not any(one is other for other in said)]
+        return [*(one.sentence for one in said), *_counted(rest)]
 
     @property
     def caveat(self) -> str:

@@ -55,9 +55,19 @@ def test_clear_verdicts_lead_and_the_largest_groups_come_first():
     assert found.caveat == QUESTION.limit
 
 
+def test_comparisons_without_an_answer_are_not_counted_as_showing_no_difference():
+    withheld = [gap(name, "withheld", -0.1, 0.1) for name in "CDE"]
+    unclear = [gap(name, "unclear", -0.1, 0.1) for name in "AB"]
+    assert topic(*withheld, *unclear).sentences[1:] == [
+        "One other comparison shows no clear difference.",
+        "There is no answer for 3 more comparisons.",
+    ]
+    assert topic(*withheld[:2]).sentences == ["C is withheld.", "There is no answer for one more comparison."]
+
+
 def test_an_unclear_gap_says_what_remains_possible_in_the_readers_direction():
     (shown,) = topic(gap("B", "unclear", -0.0123, 0.0456)).answers
-    assert shown.sentence.endswith("Anything from 4.6 points (less) to 1.2 points (more) remains possible.")
+    assert shown.sentence.endswith("Anything from 4.6 points lower to 1.2 points higher remains possible.")
     assert shown.numbers == "−1.7 (−4.6 to 1.2)"
     assert topic(gap("B", "unclear", -0.123, 0.456)).answers[0].numbers == "−17 (−46 to 12)"
 
@@ -65,7 +75,7 @@ def test_an_unclear_gap_says_what_remains_possible_in_the_readers_direction():
 @pytest.mark.parametrize("lower", [-0.001, 0.03], ids=["rounds to zero", "unclear after correction"])
 def test_no_difference_remains_possible_when_a_gap_is_unclear(lower):
     (shown,) = topic(gap("B", "unclear", lower, 0.16)).answers
-    assert shown.sentence.endswith("Anything from 16 points (less) to no difference remains possible.")
+    assert shown.sentence.endswith("Anything from 16 points lower to no difference remains possible.")
 
 
 def test_a_withheld_number_is_not_drawn_and_its_reason_is_the_caveat():
