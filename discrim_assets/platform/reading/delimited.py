@@ -61,12 +61,16 @@ def _usual_width(rows: Iterable[list[str]]) -> tuple[int, int]:
 
 
 def _find_delimiter(lines: list[str]) -> str:
-    def agreement(delimiter: str) -> int:
-        rows = list(_parse(lines, delimiter))
-        return _usual_width(row for row in rows if len(row) > 1)[1]
+    def agreement(delimiter: str) -> tuple[int, int]:
+        """The lines that make up rows of one width, and then those rows. A quoted value can span lines."""
+        rows = [row for row in _parse(lines, delimiter) if len(row) > 1]
+        width, count = _usual_width(rows)
+        spanned = sum("".join(row).count("\n") for row in rows if len(row) == width)
+        # With the wrong delimiter, one stray quotation mark can make a single row of the whole file.
+        return (count + spanned if count > 1 else count), count
 
     best = max(_DELIMITERS, key=agreement)
-    return best if agreement(best) else ","
+    return best if agreement(best)[0] else ","
 
 
 def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) -> _Layout:

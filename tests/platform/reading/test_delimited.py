@@ -39,6 +39,15 @@ def test_layouts_that_hold_the_same_table(read, text):
     assert rows(read(text)) == [["a", "b", "c"], ["1", "2", "3"], ["4", None, "6"]]
 
 
+def test_bars_inside_quoted_lines_are_not_taken_for_the_delimiter(read):
+    assert rows(read('n,a,b\n0,"x\n|y","x\n|y"\n'))[1:] == [["0", "x\n|y", "x\n|y"]]
+
+
+def test_a_quoted_value_that_ends_in_a_semicolon_does_not_swallow_the_file(read):
+    table = rows(read('n,a\n0,"x;"\n1,y\n2,y\n3,y\n\n\n\n'))
+    assert table[:3] == [["n", "a"], ["0", "x;"], ["1", "y"]]
+
+
 def test_a_regular_file_never_takes_the_slow_path(read, monkeypatch):
     monkeypatch.delattr(delimited, "write_batches")
     assert rows(read('Title\r\n\r\na,b\r\n"x\r\ny",\r\n\r\n1,2\r\n'))[1:] == [["x\r\ny", None], ["1", "2"]]
@@ -177,7 +186,8 @@ def test_a_file_without_quotes_is_split_as_the_general_reader_would(tmp_path_fac
                 source = read_table([path], ReadOptions())
             except InputError as error:
                 return str(error)
-        return rows(source), source.attrition
+        # The careful reader drops a leading space at once, and the others leave it for typing to drop.
+        return [[cell and cell.lstrip(" ") for cell in row] for row in rows(source)], source.attrition
 
     expected = outcome(read_unquoted=lambda *given: None)
     assert outcome() == outcome(_STRETCH_BYTES=40, _PIECE_BYTES=16) == expected
