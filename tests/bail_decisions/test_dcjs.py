@@ -100,6 +100,7 @@ def test_every_build_fits_the_cases_it_should(built):
     assert "disparate_impact" not in set(placebo.results["estimand"])
 
 
+@pytest.mark.slow
 def test_leniency_equals_a_loop_and_the_regressions_equal_statsmodels(built):
     sample = built.load("clean/sample")
     frame = sample.frame()
@@ -155,6 +156,7 @@ def test_bad_files_are_named(tmp_path, change, message):
         run_files(tmp_path, change)
 
 
+@pytest.mark.slow
 def test_a_filter_applies_and_unmatched_outcomes_are_reported(tmp_path):
     built = run_files(
         tmp_path, lambda tables: negate_ids(tables["Warrant"]), "filter = \"date >= '2010-01-01'\""

@@ -128,6 +128,7 @@ def test_minimum_distance_recovers_each_variant(variant):
     assert (errors[:2] < 0.05).all()
 
 
+@pytest.mark.slow
 def test_errors_match_the_spread_of_refits_and_quick_refits_match_the_solver():
     _, rates = bench(judges=150)
     fit, moments = fit_model(rates, "baseline", sets=100, seed=1), Moments(rates, "baseline", 100, 1)
@@ -141,6 +142,7 @@ def test_errors_match_the_spread_of_refits_and_quick_refits_match_the_solver():
     assert_allclose(refits[0, :10], direct.model.values[:10], atol=0.003)
 
 
+@pytest.mark.slow
 def test_a_model_that_cannot_fit_says_so():
     _, rates = bench(judges=100)
     falling = np.vstack([rates.release, 0.9 - 0.8 * rates.release])
@@ -149,6 +151,7 @@ def test_a_model_that_cannot_fit_says_so():
     )
 
 
+@pytest.mark.slow
 def test_the_real_judges(published_rates):
     fit = fit_model(published_rates, "baseline", sets=200, seed=1)
     assert_allclose(fit.model["mu"], [0.40, 0.45], atol=0.01)

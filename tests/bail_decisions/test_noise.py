@@ -58,6 +58,7 @@ def coin_flips(rng, cell_size, count=1200):
     return pd.DataFrame(columns).assign(released=rng.random(count) < 0.7, misconduct=rng.random(count) < 0.3)
 
 
+@pytest.mark.slow
 def test_variances_match_the_spread_when_cells_are_small():
     rng = np.random.default_rng(0)
     fits = [estimate_rates(coin_flips(rng, 3), GROUPS) for _ in range(150)]

@@ -110,6 +110,7 @@ def test_every_form_of_file_gives_the_same_sample(form, tmp_path, small_cases):
     pd.testing.assert_frame_equal(found[frame.columns].astype(frame.dtypes), frame)
 
 
+@pytest.mark.slow
 def test_misconduct_of_the_detained_is_ignored_with_a_caveat(run_cases, small_cases):
     expected = run_cases(small_cases).estimates
     built = run_cases(small_cases.fillna({"misconduct": True}))

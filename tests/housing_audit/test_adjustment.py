@@ -132,6 +132,7 @@ def test_results_do_not_depend_on_the_number_of_threads(audit):
     pd.testing.assert_frame_equal(one.effects, three.effects, check_exact=True)
 
 
+@pytest.mark.slow
 def test_only_the_corrected_randomisation_check_sees_imbalance(audit):
     leak = audit.arm_codes + np.random.default_rng(0).normal(size=len(audit.cases))
     fair = replace(audit, covariates=audit.covariates[["numbr", "broker"]])

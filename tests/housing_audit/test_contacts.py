@@ -72,6 +72,7 @@ def test_filters_and_subsamples_read_the_users_columns(tmp_path):
     assert set(built.estimates["subsample"]) == {"all", "large"}
 
 
+@pytest.mark.slow
 def test_a_block_with_one_arm_is_named_and_adds_nothing(tmp_path):
     extra = contacts(60, seed=5).assign(case=lambda rows: rows["case"] + 1000, block="lonely", arm="letter")
     built = contacts_study(tmp_path / "with", pd.concat([ROWS, extra]))

@@ -66,6 +66,7 @@ def test_pairs_with_testers_equal_the_same_contacts():
         analyze("housing_audit", wide, {"outcomes": ["A"]}, layout="pairs")
 
 
+@pytest.mark.slow
 def test_canadian_resumes(shared_data):
     rows = pd.read_csv(shared_data / "housing_audit/oreopoulos_resumes.csv.gz")
     rows = rows.assign(**{f"type{code}": rows["type"] == code for code in (2, 3, 4)})
@@ -116,6 +117,7 @@ def test_errors_by_firm_are_those_of_the_firms_own_means():
     assert (row["estimate"], row["std_error"]) == pytest.approx((means.mean(), means.sem()))
 
 
+@pytest.mark.slow
 def test_the_quick_calibration_is_what_analyze_gives():
     trial = drawn(testers=3, firms=8, is_unbalanced=True, cases=200)
     whole = headline(analyze("housing_audit", trial.data, **trial.arguments).estimates)

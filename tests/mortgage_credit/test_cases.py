@@ -44,6 +44,7 @@ def test_one_worse_grade_makes_one_loser_and_no_winner(case):
     assert set(built.estimates["verdict"].dropna()) == {"unclear"}
 
 
+@pytest.mark.slow
 def test_a_stricter_rule_has_clear_losers(case):
     built = case("only-losers", "findings")
     gap = built.estimate("loser_gap")

@@ -44,6 +44,7 @@ def test_loans_that_merely_look_alike_are_not_repeats(tmp_path, digits):
     assert not build(tmp_path, loans, "clean/screening").load("clean/screening").repeats
 
 
+@pytest.mark.slow
 def test_accuracy_on_few_outcomes_gets_a_caveat(tmp_path):
     scores = {"features": None, "columns": 'scores = ["old", "new"]'}
     assert "too narrow" in build(tmp_path / "few", LOANS[:150], **scores).estimate("auc_gain")["caveat"]
@@ -52,6 +53,7 @@ def test_accuracy_on_few_outcomes_gets_a_caveat(tmp_path):
     assert set(zip(flagged["estimand"], flagged["group"], strict=True)) == {("group_auc", "C")}
 
 
+@pytest.mark.slow
 def test_the_equilibrium_counts_unpriced_loans_and_names_borrowed_settings(tmp_path):
     loans = LOANS.assign(apr=LOANS["apr"].where(LOANS["debt"] > 0.2))
     market = "equilibrium = {loss_given_default = 0.05, highest_spread = 20}"
@@ -62,6 +64,7 @@ def test_the_equilibrium_counts_unpriced_loans_and_names_borrowed_settings(tmp_p
     assert "its funding cost and lifetime from the paper" in caveats
 
 
+@pytest.mark.slow
 def test_the_out_of_time_winners_are_the_latest_loans_in_published_mode(tmp_path):
     built = build(tmp_path, LOANS, columns='period = "made"', options=LOGITS + 'mode = "published"')
     sample, whole, screening = map(built.load, ("clean/sample", "predictions", "clean/screening"))

@@ -57,6 +57,7 @@ def test_flexibility_moves_the_technology_share():
     ] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_triangulation_moves_the_group_share():
     found = decomposed(triangulation=1.5)
     assert found.share(found.triangulation("auc", "corrected"), "auc").lower > 0.8

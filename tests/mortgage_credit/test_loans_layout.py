@@ -68,6 +68,7 @@ def test_a_credit_score_needs_its_direction_and_is_compared_by_rank(tmp_path):
     assert built.estimates.query("estimand == 'brier' and model == 'score'").empty
 
 
+@pytest.mark.slow
 def test_the_modes_count_different_loans(tmp_path):
     for mode in ("corrected", "published"):
         built = build(tmp_path, LOANS, options=f'mode = "{mode}"')
@@ -78,6 +79,7 @@ def test_the_modes_count_different_loans(tmp_path):
         assert (row["estimate"], row["n"]) == (pytest.approx(wins.mean()), len(wins))
 
 
+@pytest.mark.slow
 def test_the_files_own_split_is_followed(tmp_path):
     loans = LOANS.assign(part=np.where(np.arange(len(LOANS)) % 3, "Train", "TEST"))
     built = build(tmp_path, loans, columns='split = "part"')

@@ -43,6 +43,7 @@ def test_gains_are_paired_and_r2_keeps_the_original_rate():
     )
 
 
+@pytest.mark.slow
 def test_auc_intervals_cover_the_truth():
     rng, covered = np.random.default_rng(0), 0
     for seed in range(150):

@@ -105,6 +105,7 @@ def test_overlapping_extracts_with_rates_as_fractions_give_the_same_loans(tables
     assert "read as a fraction" in loans.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_repeated_loan_and_a_missing_file_are_named(tables, tmp_path):
     with pytest.raises(InputError, match=r"hmda\.csv.*1000001 appears more than once"):
         build(tmp_path / "a", pull(tables, hmda=pd.concat([tables["hmda"], tables["hmda"][:1]])))

@@ -107,6 +107,7 @@ def test_the_files_own_test_loans_stay_fixed_and_the_interval_widens(tmp_path, s
     assert widened["std_error"] > fixed["std_error"]
 
 
+@pytest.mark.slow
 def test_published_mode_refits_nothing_and_says_what_it_leaves_out(tmp_path):
     built = build(tmp_path, LOANS, "findings", options=PAIR + 'mode = "published"')
     assert isinstance(built.load("repeated_fits"), NotApplicable)

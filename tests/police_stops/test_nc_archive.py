@@ -140,6 +140,7 @@ def test_the_simulator_writes_the_states_own_layout(shared_data, table):
     assert list(real.items()) == list(WIDTHS[table].items())
 
 
+@pytest.mark.slow
 def test_the_messy_archive_cleans_to_exactly_the_simulated_counts(tmp_path):
     text = (
         'method = "police_stops"\n[data]\nlayout = "nc_archive"\n[simulation]\nstops = 60000\ndepartments = 7'

@@ -54,6 +54,7 @@ def stops():
     )
 
 
+@pytest.mark.slow
 def test_outcome_gaps_equal_statsmodels_and_only_the_unexplained_one_has_a_sign(stops):
     results = run(stops, "unit group reason sex", columns={"outcomes": ["arrest", "ticket"]})
     gaps = results.estimates.query("estimand == 'outcome_gap'").set_index(["outcome", "model"])

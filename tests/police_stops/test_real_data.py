@@ -17,6 +17,7 @@ def start(layout, file):
     return f"method = 'police_stops'\n[data]\nlayout = '{layout}'\npath = '{file}'\n"
 
 
+@pytest.mark.slow
 def test_north_carolina_rates_and_table_3(shared_data, tmp_path):
     text = start("counts", shared_data / "police_stops/nc_departments_2009_2014.csv")
     built = build_study(tmp_path, text + COUNT_COLUMNS.format(unit="police_department"), "exhibits/table_3")

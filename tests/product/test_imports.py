@@ -76,11 +76,13 @@ def test_statistics_take_only_errors_and_phrases_from_the_platform():
     assert taken <= {"errors", "phrases", "cores"}
 
 
+@pytest.mark.slow
 def test_only_orchestration_imports_dagster():
     folders = {file.parent.name for file, name in imports_under(".") if name.startswith("dagster")}
     assert folders == {"orchestration"}
 
 
+@pytest.mark.slow
 def test_nothing_imports_pickle():
     assert [
         file.name for file, name in imports_under(".") if name.split(".")[0] in ("pickle", "joblib", "dill")

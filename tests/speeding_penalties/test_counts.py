@@ -75,6 +75,7 @@ def test_groups_controls_and_subsamples_equal_a_binomial_model(tmp_path):
         assert built.load(f"exhibits/{name}").data.notna().any().any()
 
 
+@pytest.mark.slow
 def test_two_rows_reach_a_report_with_the_errors_flagged(tmp_path):
     rows = pd.DataFrame({"date": ["2019-01-01", "2020-01-01"], "exposure": [1000, 2000], "events": [50, 60]})
     row = study(tmp_path, rows, target=None).estimate("policy_effect", model="lpm", group=None)

@@ -175,6 +175,7 @@ def odd_rows(rng):
 
 
 @pytest.mark.filterwarnings("error")
+@pytest.mark.slow
 def test_odd_small_tables_give_an_interval_or_a_reason():
     rng = np.random.default_rng(0)
     for _ in range(150):

@@ -61,6 +61,7 @@ def test_the_four_cell_case_to_every_digit():
 
 
 @given(st.integers(0, 10_000), st.sampled_from(["month", "date"]))
+@pytest.mark.slow
 def test_counts_equal_expanded_rows(seed, period):
     rows = random_cells(seed, pd.date_range("2008-03-27", periods=10))
     y, x, _ = expanded(rows)
@@ -241,6 +242,7 @@ def false_alarms(last_day, errors="cautious", draws=40):
     return (found["p_value"] < 0.05).mean(), found["caveats"]
 
 
+@pytest.mark.slow
 def test_shocks_to_whole_months_are_allowed_for_or_flagged():
     assert false_alarms("2008-07-31")[0] <= 0.1
     for last_day, errors, caveat in (

@@ -171,6 +171,7 @@ def test_a_disk_that_is_full_before_any_step_is_named(workshop, monkeypatch):
     assert "disk is full" in result.stderr
 
 
+@pytest.mark.slow
 def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     workshop.write()
     workshop.build()

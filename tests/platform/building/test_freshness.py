@@ -12,6 +12,7 @@ from discrim_assets.platform.storage.catalog import query
 SUBSAMPLES = "[subsamples]\nx = \"town = 'x'\"\ny = \"town = 'y'\"\n"
 
 
+@pytest.mark.slow
 def test_a_second_build_computes_nothing(workshop):
     workshop.write(rest=SUBSAMPLES)
     assert len(workshop.build()) == 16
@@ -19,6 +20,7 @@ def test_a_second_build_computes_nothing(workshop):
     assert workshop.means() == [2.5, 8]
 
 
+@pytest.mark.slow
 def test_an_option_rebuilds_only_the_steps_that_read_it(workshop):
     workshop.write(rest=SUBSAMPLES)
     workshop.build()
@@ -26,6 +28,7 @@ def test_an_option_rebuilds_only_the_steps_that_read_it(workshop):
     assert workshop.build() == ["exhibits/table_1", "report"]
 
 
+@pytest.mark.slow
 def test_a_changed_subsample_rebuilds_only_itself(workshop):
     workshop.write(rest=SUBSAMPLES)
     workshop.build()
@@ -33,6 +36,7 @@ def test_a_changed_subsample_rebuilds_only_itself(workshop):
     assert workshop.build() == ["y: subsamples/fit", "y: subsamples/estimates", "exhibits/table_2", "report"]
 
 
+@pytest.mark.slow
 def test_a_removed_subsample_leaves_the_results_and_the_catalog(workshop):
     workshop.write(rest=SUBSAMPLES)
     workshop.build()
@@ -78,6 +82,7 @@ def test_a_new_file_matching_the_pattern_is_read(workshop):
     assert workshop.means() == [5, 8]
 
 
+@pytest.mark.slow
 def test_a_fresh_headline_is_not_mixed_with_stale_subsamples(workshop):
     workshop.write(rest=SUBSAMPLES)
     workshop.build()

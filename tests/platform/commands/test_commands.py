@@ -40,6 +40,7 @@ def test_run_prints_findings_and_a_repeat_does_not_even_import_dagster(workshop)
     assert not imported & {"dagster", "matplotlib"}
 
 
+@pytest.mark.slow
 def test_headline_stops_at_the_estimates(workshop):
     result = workshop.discrim("run", "--headline", workshop.write())
     assert "8.000" in result.stdout

@@ -28,6 +28,7 @@ def metadata_of(result):
     }
 
 
+@pytest.mark.slow
 def test_a_plain_dagster_run_builds_the_headline_into_the_same_home(workshop):
     workshop.write(rest=SUBSAMPLES)
     assert materialize(workshop, "*toy/estimates", "towns").success

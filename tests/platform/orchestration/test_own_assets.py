@@ -1,6 +1,7 @@
 """A user's own assets beside ours, through the two IO managers."""
 
 import re
+from types import SimpleNamespace
 
 import dagster as dg
 import duckdb
@@ -84,9 +85,10 @@ def test_the_manuals_example_reads_every_built_studys_estimates(workshop, monkey
     page = (ROOT / "docs/operations.md").read_text(encoding="utf-8")
     example = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     assert len([line for line in example.splitlines() if line]) <= 10
-    example = example.replace("from discrim_assets.definitions import defs as ours\n", "")
-    scope = {"ours": build_definitions(workshop.project)}
+    example = example.replace("from discrim_assets import definitions\n", "")
+    scope = {"definitions": SimpleNamespace(defs=build_definitions(workshop.project))}
     exec(example.replace("police_stops", "toy"), scope)
+    assert sum(isinstance(value, dg.Definitions) for value in scope.values()) == 1  # as Dagster requires
     job = scope["defs"].resolve_implicit_global_asset_job_def()
     assert job.execute_in_process(asset_selection=[dg.AssetKey("verdict_counts")]).success
     assert query(

@@ -193,4 +193,4 @@ def test_a_remark_on_the_sampler_does_not_displace_the_limit_that_matters():
 
 
 def test_one_point_is_singular():
-    assert "10 points (less) to 1 point (more)" in topic(gap("B", "unclear", -0.01, 0.1)).answers[0].sentence
+    assert "10 points lower to 1 point higher" in topic(gap("B", "unclear", -0.01, 0.1)).answers[0].sentence

@@ -96,6 +96,7 @@ def test_a_short_run_carries_a_caveat_and_only_what_was_kept(program):
         sample(program, COUNTS, settings=SETTINGS, keep=["rates"])
 
 
+@pytest.mark.slow
 def test_sampling_works_in_a_daemonic_process(program):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         remote = pool.apply(sample, (program, COUNTS), {"settings": SETTINGS})
@@ -144,6 +145,7 @@ def test_both_engines_give_the_same_posterior_in_the_same_format(caplog):
     assert (np.ptp(theirs.statistics["stepsize__"], axis=1) == 0).all()  # a row is one chain
 
 
+@pytest.mark.slow
 def test_a_cmdstan_failure_shows_its_output():
     request = Request("", "prophet", {"T": 1}, SETTINGS, None, None)
     with pytest.raises(RuntimeError, match="variable does not exist"):

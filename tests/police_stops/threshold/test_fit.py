@@ -116,6 +116,7 @@ def test_a_short_run_says_in_plain_words_that_it_has_not_converged(ragged_counts
     )
 
 
+@pytest.mark.slow
 def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monkeypatch):
     monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, draws=150))
     short, continued = (

@@ -16,6 +16,7 @@ def test_folds_leave_the_thresholds_identified(simulated, units, held_out):
     assert all(why_not_identified(cells[~mask]) is None for mask in masks)
 
 
+@pytest.mark.slow
 def test_a_fit_does_not_see_held_out_cells_and_their_score_falls_when_they_stray(simulated):
     cells = prepare_cells(simulated.counts)
     mask = next(folds(cells))
