@@ -60,14 +60,22 @@ def _usual_width(rows: Iterable[list[str]]) -> tuple[int, int]:
     return widths.most_common(1)[0] if widths else (0, 0)
 
 
+def _closes_quotes(lines: list[str], delimiter: str) -> bool:
+    try:
+        list(_parse(lines, delimiter, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
 def _find_delimiter(lines: list[str]) -> str:
-    def agreement(delimiter: str) -> tuple[int, int]:
-        """The lines that make up rows of one width, and then those rows. A quoted value can span lines."""
+    def agreement(delimiter: str) -> tuple[int, bool, int]:
+        """First the lines that make up rows of one width, since a quoted value can span lines."""
         rows = [row for row in _parse(lines, delimiter) if len(row) > 1]
         width, count = _usual_width(rows)
         spanned = sum("".join(row).count("\n") for row in rows if len(row) == width)
         # With the wrong delimiter, one stray quotation mark can make a single row of the whole file.
-        return (count + spanned if count > 1 else count), count
+        return (count + spanned if count > 1 else count), _closes_quotes(lines, delimiter), count
 
     best = max(_DELIMITERS, key=agreement)
     return best if agreement(best)[0] else ","

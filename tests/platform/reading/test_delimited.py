@@ -6,7 +6,7 @@ from itertools import cycle
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from discrim_assets.platform.database import Database
@@ -46,6 +46,10 @@ def test_bars_inside_quoted_lines_are_not_taken_for_the_delimiter(read):
 def test_a_quoted_value_that_ends_in_a_semicolon_does_not_swallow_the_file(read):
     table = rows(read('n,a\n0,"x;"\n1,y\n2,y\n3,y\n\n\n\n'))
     assert table[:3] == [["n", "a"], ["0", "x;"], ["1", "y"]]
+
+
+def test_a_tie_goes_to_the_delimiter_that_closes_every_quote(read):
+    assert rows(read('n,a,b\n0,";\n1;",\n')) == [["n", "a", "b"], ["0", ";\n1;", None]]
 
 
 def test_a_regular_file_never_takes_the_slow_path(read, monkeypatch):
@@ -152,6 +156,7 @@ CELLS = st.text("ab1é,;\t|\"'\n\\ ", max_size=6).map(str.strip)
 def test_whatever_a_csv_writer_writes_is_read_back(
     tmp_path_factory, body, delimiter, ending, encoding, titles
 ):
+    assume(not any(titles) or all(map(any, body)))  # a row with one value looks like one more title
     table = [["n", "first", "second"], *([str(n), *cells] for n, cells in enumerate(body))]
     text = io.StringIO()
     text.write("".join(title + ending for title in titles))
