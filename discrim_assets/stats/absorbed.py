@@ -15,7 +15,7 @@ from discrim_assets.stats.coded_design import CodedDesign
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.logit import LogOdds, Settling, log_likelihood
 from discrim_assets.stats.newton import newton_iterations, solve_information
-from discrim_assets.stats.threads import each_block
+from discrim_assets.stats.threads import each_block, row_blocks
 
 _UNEXPLAINED = 1e-9  # of a column's sum of squares; sums over millions of rows lose several digits
 _LONGEST_MOVE = 5.0  # in any row's log odds, so that a small level is not thrown past its optimum
@@ -49,9 +49,14 @@ class Within:
             matrix[self.kept] = linalg.solve_triangular(upper, np.eye(len(upper)))
         return matrix
 
-    def times(self, coefficients: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """The demeaned design times a vector."""
-        return self.design.take(rows).times(coefficients) - (self.means @ coefficients)[self.levels[rows]]
+    def times(self, coefficients: np.ndarray, rows: np.ndarray | None = None) -> np.ndarray:
+        """The demeaned design times a vector, in these rows or in all."""
+        means = self.means @ coefficients
+        product = np.empty(len(self.levels if rows is None else rows))
+        for block in row_blocks(len(product)):
+            own = block if rows is None else rows[block]
+            product[block] = self.design.take(own).times(coefficients) - means[self.levels[own]]
+        return product
 
     def solve(self, scores: np.ndarray, kept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """[X D]' `scores`, and the solution of the normal equations for it: the slopes, then the effects."""

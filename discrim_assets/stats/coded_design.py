@@ -144,7 +144,7 @@ class CodedDesign:
     def cross_by(self, values: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
         """(count, width): X' v over the rows of each code."""
         totals = np.zeros((count, self.width))
-        starts = _run_starts(codes, count)
+        starts = run_starts(codes, count)
         if starts is not None:
             np.add.at(totals, codes[starts[:-1]], self._cross_by_run(values, starts))
             return totals
@@ -228,7 +228,7 @@ def _two_way_table(
     return np.bincount(cells, values, count * pack.size).reshape(count, pack.size)
 
 
-def _run_starts(codes: np.ndarray, count: int) -> np.ndarray | None:
+def run_starts(codes: np.ndarray, count: int) -> np.ndarray | None:
     """Where each run of one code starts, and the end. None unless rows come in long runs, one to a code."""
     if not len(codes):
         return None

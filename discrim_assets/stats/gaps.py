@@ -13,7 +13,7 @@ from discrim_assets.stats.absorbed import AbsorbedFit, Within, absorbed_least_sq
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 from discrim_assets.stats.gap_sample import GapSample, Model, gap_sample
 from discrim_assets.stats.jackknife import Jackknife
-from discrim_assets.stats.threads import each_on_rows, one_thread
+from discrim_assets.stats.threads import each_on_rows, one_thread, row_blocks
 
 Problem = Literal["collinear", "separation", "no_variation", "one_cluster", "not_converged", "too_small"]
 
@@ -194,20 +194,26 @@ def _marginal_effect(
     """
     first_dummy = sample.column_of(1)
     shifts = np.append(0, fit.coefficients[first_dummy:])
-    log_odds = fit.index - shifts[sample.group_codes]
-    as_reference = expit(log_odds)
-    as_group = expit(log_odds + shifts[group])
-    del log_odds
-    further = (as_reference - as_group) / total
+    further = np.empty(len(fit.counts))
+    slopes = np.empty(len(fit.counts))
+    own_slope = 0.0
+    for rows in row_blocks(len(fit.counts)):
+        log_odds = fit.index[rows] - shifts[sample.group_codes[rows]]
+        as_reference = expit(log_odds)
+        as_group = expit(log_odds + shifts[group])
+        further[rows] = (as_reference - as_group) / total
+        group_slopes = fit.counts[rows] * as_group * (1 - as_group) / total
+        slopes[rows] = fit.counts[rows] * as_reference * (1 - as_reference) / total - group_slopes
+        own_slope += group_slopes.sum()
     value = float(fit.counts @ further)
 
-    group_slopes = fit.counts * as_group * (1 - as_group) / total
-    slopes = fit.counts * as_reference * (1 - as_reference) / total - group_slopes
     gradient = sample.design.cross(slopes)
     gradient[first_dummy:] = 0
-    gradient[sample.column_of(group)] = -group_slopes.sum()
+    gradient[sample.column_of(group)] = -own_slope
     by_level = np.bincount(sample.levels, slopes)
 
     further -= value / fit.counts.sum()
-    further += (by_level * fit.within.inverse_totals)[sample.levels] * fit.residuals
+    through_effects = by_level * fit.within.inverse_totals
+    for rows in row_blocks(len(further)):
+        further[rows] += through_effects[sample.levels[rows]] * fit.residuals[rows]
     return value, gradient - by_level @ fit.within.means, further

@@ -8,12 +8,14 @@ each refit is one Newton step. statsmodels has neither correction.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from discrim_assets.stats.absorbed import AbsorbedFit
+from discrim_assets.stats.coded_design import run_starts
 
 # A cluster with less of an estimate's variance than one in this many barely moves the fit when it is left
 # out, so only its hold on the absorbed effects is undone. The bias and the degrees of freedom allow for that.
@@ -52,6 +54,21 @@ def rows_by_code(codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.argsort(narrow, kind="stable"), np.append(0, np.cumsum(np.bincount(codes)))
 
 
+class _Sums:
+    """Sums by code. Where each code's rows lie together, a product is summed without being stored."""
+
+    def __init__(self, codes: np.ndarray) -> None:
+        self.codes = codes
+        self.count = int(codes.max()) + 1
+        self.starts = run_starts(codes, self.count)
+
+    def of_product(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        if self.starts is None:
+            return np.bincount(self.codes, first * second)
+        runs = [first[start:end] @ second[start:end] for start, end in pairwise(self.starts.tolist())]
+        return np.bincount(self.codes[self.starts[:-1]], runs)
+
+
 class Jackknife:
     """For contrasts of one fit. `clusters` are codes from zero; with None, each observation stands alone.
 
@@ -64,18 +81,19 @@ class Jackknife:
         self.within = fit.within
         levels = len(self.within.totals)
         self.is_clustered = clusters is not None
-        self.counts: np.ndarray | float
         if clusters is None:
             self.clusters = self.cells = self.cell_clusters = np.arange(len(fit.counts))
             self.cell_levels = self.within.levels
             self.copies = fit.counts
-            self.counts = 1.0
+            self.counts = np.broadcast_to(1.0, len(fit.counts))
         else:
             self.clusters = clusters
             self.cells, pairs = pd.factorize(clusters * levels + self.within.levels)
             self.cell_clusters, self.cell_levels = np.divmod(pairs, levels)
             self.copies = (np.bincount(clusters, fit.counts) > 0).astype(float)
             self.counts = fit.counts
+        self.by_cluster = _Sums(self.clusters)
+        self.by_cell = _Sums(self.cells)
         self.weights = self.counts * fit.variances
         totals = self.within.totals[self.cell_levels]
         outside = totals - np.bincount(self.cells, self.weights)
@@ -85,31 +103,37 @@ class Jackknife:
         self._sorted: tuple[np.ndarray, np.ndarray] | None = None
         self._remainders: dict[int, tuple[np.ndarray, np.ndarray]] = {}
 
-    def error(self, contrast: np.ndarray, further: np.ndarray | float = 0.0) -> JackknifeError:
+    def error(self, contrast: np.ndarray, further: np.ndarray | None = None) -> JackknifeError:
         """Of `contrast` × coefficients. `further` is any other influence that each observation has."""
         direction = self.within.whitener.T @ contrast
         model_variance = direction @ direction
         if not model_variance > 0:
             return JackknifeError(np.nan, np.nan, False)
         plain = self.within.times(self.within.whitener @ direction)
-        loadings, rests_on_one_cluster = self._leave_out_loadings(direction, plain)
-        deviations = np.bincount(self.clusters, self.counts * (loadings * self.fit.residuals + further))
-        weighted = self.weights * loadings
+        weighted_plain = self.weights * plain
+        shares = self.by_cluster.of_product(weighted_plain, plain) / model_variance
+        loadings, rests_on_one_cluster = self._leave_out_loadings(direction, plain, shares)
+        weighted = self.counts * loadings
+        deviations = self.by_cluster.of_product(weighted, self.fit.residuals)
+        if further is not None:
+            deviations += self.by_cluster.of_product(self.counts, further)
+        weighted *= self.fit.variances
         fitted = self._fitted_parts(loadings, weighted)
         bias, df = self._under_independence(fitted, model_variance)
         if not bias > _NOTHING:
             return JackknifeError(np.nan, np.nan, True)
         if self.is_clustered:
-            shock_bias, shock_df = self._under_shocks(fitted, weighted, plain)
+            shock_bias, shock_df = self._under_shocks(fitted, weighted, plain, weighted_plain)
             bias = min(bias, shock_bias) if shock_bias > _NOTHING else bias
             df = min(df, shock_df)
         return JackknifeError(float(np.sqrt(self.copies @ deviations**2 / bias)), df, rests_on_one_cluster)
 
-    def _leave_out_loadings(self, direction: np.ndarray, plain: np.ndarray) -> tuple[np.ndarray, bool]:
+    def _leave_out_loadings(
+        self, direction: np.ndarray, plain: np.ndarray, shares: np.ndarray
+    ) -> tuple[np.ndarray, bool]:
         """Times the residuals and summed over a cluster, they give the estimate's change without it."""
         whitener = self.within.whitener
         loadings = plain.copy()
-        shares = np.bincount(self.clusters, self.weights * loadings**2) / (direction @ direction)
         is_refitted = (shares > 1 / _MOST_REFITS) | (len(shares) <= _MOST_REFITS)
         rests_on_one_cluster = False
         for cluster in np.flatnonzero(is_refitted & (self.copies > 0)).tolist():
@@ -121,7 +145,7 @@ class Jackknife:
             rows = self._rows(cluster)
             loadings[rows] = self.within.times(whitener @ refitted, rows)
         if self.inverse_outside.any():  # it is all zero when each absorbed level lies within one cluster
-            loadings += (np.bincount(self.cells, self.weights * loadings) * self.inverse_outside)[self.cells]
+            loadings += (self.by_cell.of_product(self.weights, loadings) * self.inverse_outside)[self.cells]
         return loadings, rests_on_one_cluster
 
     def _rows(self, cluster: int) -> np.ndarray:
@@ -152,7 +176,7 @@ class Jackknife:
     ) -> _FittedParts:
         """For the `chosen` clusters, or else the most influential. `weighted` is weights × loadings."""
         within = self.within
-        squares = np.bincount(self.clusters, weighted * loadings)
+        squares = self.by_cluster.of_product(weighted, loadings)
         if chosen is None:
             chosen = _largest(squares * (self.copies > 0), _MOST_CLUSTERS)
         places = np.full(len(squares), -1)
@@ -162,7 +186,7 @@ class Jackknife:
         else:
             rows = np.flatnonzero(places[self.clusters] >= 0)
             sums = within.design.take(rows).cross_by(weighted[rows], places[self.clusters[rows]], len(chosen))
-        cell_sums = np.bincount(self.cells, weighted)
+        cell_sums = self.by_cell.of_product(self.weights, loadings)
         cell_parts = cell_sums * np.sqrt(within.inverse_totals)[self.cell_levels]
         cells = np.flatnonzero(places[self.cell_clusters] >= 0)
         positions = (places[self.cell_clusters[cells]], self.cell_levels[cells])
@@ -191,14 +215,14 @@ class Jackknife:
         return float(trace / model_variance), float(trace**2 / norm) if norm > 0 else np.nan
 
     def _under_shocks(
-        self, fitted: _FittedParts, weighted: np.ndarray, plain: np.ndarray
+        self, fitted: _FittedParts, weighted: np.ndarray, plain: np.ndarray, weighted_plain: np.ndarray
     ) -> tuple[float, float]:
         """The bias and the degrees of freedom if the only errors were each cluster's own gap."""
         places = _largest(fitted.squares[fitted.chosen], _MOST_SHOCKS)
-        shocks = self._fitted_parts(plain, self.weights * plain, fitted.chosen[places])
+        shocks = self._fitted_parts(plain, weighted_plain, fitted.chosen[places])
         # How each cluster's deviation responds to each shock.
         responses = -fitted.slopes @ shocks.slopes.T - (fitted.effects @ shocks.effects.T).toarray()
-        direct = np.bincount(self.clusters, weighted * plain)
+        direct = self.by_cluster.of_product(weighted, plain)
         responses[places, np.arange(len(places))] += direct[shocks.chosen]
         covariance = responses.T @ responses
         trace = np.trace(covariance)

@@ -42,7 +42,12 @@ def each_on_rows(work: Callable[[Item], Result], items: Iterable[Item], rows: in
     return in_parallel(work, items, _MOST_THREADS_ON_ROWS) if rows >= _FEWEST_ROWS else list(map(work, items))
 
 
+def row_blocks(rows: int) -> list[slice]:
+    """A table's rows in blocks that are short enough for their working copies to stay in cache."""
+    return [slice(start, start + _BLOCK_ROWS) for start in range(0, max(rows, 1), _BLOCK_ROWS)]
+
+
 def each_block(work: Callable[[slice], Result], rows: int) -> list[Result]:
-    """On blocks of a table's rows, short enough that their working copies stay in cache."""
-    blocks = [slice(start, start + _BLOCK_ROWS) for start in range(0, max(rows, 1), _BLOCK_ROWS)]
+    """On the `row_blocks` of a table, side by side."""
+    blocks = row_blocks(rows)
     return each_on_rows(work, blocks, rows) if len(blocks) > 1 else [work(blocks[0])]

@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit
 
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.stats import jackknife
+from discrim_assets.stats import jackknife, threads
 from discrim_assets.stats.gaps import group_gaps
 
 FORMULA = "~ C(group) + income + C(kind) + C(site)"
@@ -111,6 +111,18 @@ def test_counts_equal_repeated_rows_in_any_order(outcome, model, cluster):
     expanded = group_gaps(repeated, outcome, "group", "a", **settings)["c"]
     assert_allclose(numbers(counted.difference), numbers(expanded.difference), rtol=1e-6)
     assert counted.difference.n == len(repeated)
+
+
+@pytest.mark.parametrize("cluster", ["site", "firm"])
+@pytest.mark.parametrize(("outcome", "model"), [("amount", "linear"), ("yes", "logit")])
+def test_rows_in_runs_and_blocks_give_what_mixed_rows_give(monkeypatch, outcome, model, cluster):
+    frame = people(n=5000)
+    settings = {"cluster": cluster, "count": "count", "model": model, **ADJUSTED}
+    mixed = group_gaps(frame, outcome, "group", "a", **settings)
+    monkeypatch.setattr(threads, "_BLOCK_ROWS", 700)
+    in_runs = group_gaps(frame.sort_values(cluster, ascending=False), outcome, "group", "a", **settings)
+    for group in "bc":
+        assert_allclose(numbers(in_runs[group].difference), numbers(mixed[group].difference), rtol=1e-8)
 
 
 def test_blanks_and_a_second_absorbed_effect_become_dummies():

@@ -20,7 +20,7 @@ from discrim_assets.lending_decisions.data.applications import (
     load_rows,
     own_name,
 )
-from discrim_assets.stats.threads import each_on_rows
+from discrim_assets.stats.threads import each_on_rows, row_blocks
 
 MOST_ROWS_FOR_BENDS = 300_000  # each bend is a column of numbers, where a set of classes is one small code
 _MORE_IF_UNCLUSTERED = 5  # such intervals are narrow enough for the classes' roughness to show
@@ -184,4 +184,8 @@ def _rough_score(column: pd.Series) -> np.ndarray:
     known = _spaced(values)
     knots = np.unique(np.quantile(known, ndtr(np.linspace(-3.5, 3.5, _SCORE_STEPS)), method="lower"))
     ranks = (np.searchsorted(known, knots, "left") + np.searchsorted(known, knots, "right") + 1) / 2
-    return np.nan_to_num(np.interp(values, knots, ndtri(ranks / (len(known) + 1))).astype(np.float32))
+    at_knots = ndtri(ranks / (len(known) + 1))
+    scores = np.empty(len(values), np.float32)
+    for rows in row_blocks(len(values)):
+        scores[rows] = np.nan_to_num(np.interp(values[rows], knots, at_knots))
+    return scores
