@@ -93,11 +93,14 @@ def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
     )
 
 
-def _clearly_high(totals: pd.DataFrame, setting: Setting) -> pd.Series:
+def _clearly_high(totals: pd.DataFrame, setting: Setting, fewest_stops: int = _ENOUGH_STOPS) -> pd.Series:
     """The search rates that are too high to be the luck of a small sample."""
-    rates = wilson(totals["searches"], totals["stops"])
-    is_high = rates["lower"] > _HIGH_SEARCH_RATE[setting]
-    return rates.loc[(totals["stops"] >= _ENOUGH_STOPS) & is_high, "estimate"]
+    limit = _HIGH_SEARCH_RATE[setting]
+    high = totals[(totals["stops"] >= fewest_stops) & (totals["searches"] > limit * totals["stops"])]
+    if high.empty:  # the usual case, where importing the interval's library would take most of a check's time
+        return pd.Series(dtype=float)
+    rates = wilson(high["searches"], high["stops"])
+    return rates.loc[rates["lower"] > limit, "estimate"]
 
 
 def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame, setting: Setting) -> Iterator[Caveat]:
@@ -119,13 +122,9 @@ def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame, setting: Setti
                 withholds=True,
             )
         )
-    high = [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year, setting).items()]
-    overall = cells["searches"].sum() / cells["stops"].sum()
-    if (
-        wilson(*(pd.Series(cells[name].sum()) for name in ("searches", "stops")))["lower"][0]
-        > _HIGH_SEARCH_RATE[setting]
-    ):
-        high.insert(0, f"{percent(overall)} overall")
+    overall = cells[["stops", "searches"]].agg(["sum"])
+    high = [f"{percent(value)} overall" for value in _clearly_high(overall, setting, fewest_stops=1)]
+    high += [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year, setting).items()]
     if high:
         remedy = {
             "traffic": 'If these are stops of people on foot, set [options] setting = "street".',
