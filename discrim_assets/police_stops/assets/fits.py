@@ -52,7 +52,7 @@ def _posterior(model: str) -> Callable[..., ThresholdFit]:
         options = study.options
         if model not in options.models and not (model == options.check_model and refits.has_checks(study)):
             raise NotApplicable(f"{model} is not among [options] models.")
-        return fit_model(threshold_cells, model, options, is_brief=options.brief_fits)
+        return fit_model(threshold_cells, model, options, is_refit=False)
 
     fit.__name__ = model
     fit.__doc__ = f"The posterior of the threshold model {model}, with its diagnostics."

@@ -57,7 +57,7 @@ def fit_model(
     options: PoliceOptions,
     mode: Mode | None = None,
     prior_scale: float = 1.0,
-    is_brief: bool = True,
+    is_refit: bool = True,
 ) -> ThresholdFit:
     """One model, by default with only the draws that its diagnostics need."""
     counts = cells.for_mode(mode or options.mode)
@@ -68,7 +68,8 @@ def fit_model(
         options.seed,
         options.sampler,
         prior_scale=prior_scale,
-        is_brief=is_brief,
+        is_brief=options.brief_fits,
+        is_refit=is_refit,
     )
 
 

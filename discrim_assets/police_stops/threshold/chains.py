@@ -46,6 +46,7 @@ class Chains:
     family: Family
     diagnosed: Callable[[Posterior], Diagnostics]
     label: str
+    is_refit: bool = False
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
         """Chains that only lack draws are continued. Those that diverge, stick or run out start again, once.
@@ -80,7 +81,7 @@ class Chains:
             elif room > 0 and not has_diverged and is_unmixed:
                 self._say("continuing")
                 posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
-            elif room > 0 and has_diverged and may_shorten and _can_recover(diagnostics):
+            elif room > 0 and has_diverged and may_shorten and self._can_recover(diagnostics):
                 self._say("continuing with smaller steps")
                 added = min(diagnostics.draws, room)
                 posterior = _continued(data, posterior, added, _SMALLEST_STEPS)
@@ -90,6 +91,15 @@ class Chains:
             diagnostics = self.diagnosed(posterior)
         return posterior, diagnostics
 
+    def _can_recover(self, diagnostics: Diagnostics) -> bool:
+        """Whether the longest run would meet the limit, if no further draw diverged.
+
+        Shorter steps are slow and seldom cure many divergences, so each of a study's many refits may only
+        double its length for that.
+        """
+        longest = 2 * diagnostics.chains * diagnostics.draws if self.is_refit else _MOST_DRAWS
+        return diagnostics.divergences <= MAX_DIVERGENT_SHARE * min(longest, _MOST_DRAWS)
+
     def _say(self, action: str) -> None:
         logging.getLogger("discrim_assets.progress").info("%s: not converged yet, %s", self.label, action)
 
@@ -98,11 +108,6 @@ def _is_stuck(diagnostics: Diagnostics) -> bool:
     """Whether the coordinates suit the posterior so badly that new ones will be quicker than going on."""
     shared = diagnostics.table[~diagnostics.table["variable"].isin(PER_CELL)]
     return not shared["r_hat"].max() <= MINOR_MAX_R_HAT
-
-
-def _can_recover(diagnostics: Diagnostics) -> bool:
-    """Whether the longest run would meet the limit, if no further draw diverged."""
-    return diagnostics.divergences <= MAX_DIVERGENT_SHARE * _MOST_DRAWS
 
 
 def _draws_lacking(diagnostics: Diagnostics) -> int:

@@ -143,10 +143,17 @@ def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypat
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("planted", "is_converged"), [((3, 3, 0), True), ((3, 3, 3), False), ((3, 40), False)]
+    ("planted", "is_refit", "is_converged"),
+    [
+        ((3, 3, 0), True, True),
+        ((3, 3, 3), False, False),
+        ((3, 40), False, False),
+        ((3, 5, 0), False, True),
+        ((3, 5), True, False),
+    ],
 )
 def test_recurring_divergences_all_count_and_smaller_steps_must_cure_them(
-    ragged_counts, monkeypatch, planted, is_converged
+    ragged_counts, monkeypatch, planted, is_refit, is_converged
 ):
     runs = []
     sample = chains_module.sample
@@ -161,7 +168,7 @@ def test_recurring_divergences_all_count_and_smaller_steps_must_cure_them(
 
     monkeypatch.setattr(chains_module, "sample", diverging)
     sampler = SamplerOptions(chains=2, engine="stanli")
-    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True)
+    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True, is_refit=is_refit)
     assert fit.has_converged == is_converged
     assert fit.diagnostics.divergences == sum(planted[1:])  # only the restart discards draws
     assert is_converged or len(runs) == len(planted)
