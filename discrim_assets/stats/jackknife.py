@@ -59,8 +59,7 @@ class _Sums:
 
     def __init__(self, codes: np.ndarray) -> None:
         self.codes = codes
-        self.count = int(codes.max()) + 1
-        self.starts = run_starts(codes, self.count)
+        self.starts = run_starts(codes, int(codes.max()) + 1)
 
     def of_product(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if self.starts is None:

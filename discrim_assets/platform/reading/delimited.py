@@ -77,8 +77,9 @@ def _find_delimiter(lines: list[str]) -> str:
         # With the wrong delimiter, one stray quotation mark can make a single row of the whole file.
         return (count + spanned if count > 1 else count), _closes_quotes(lines, delimiter), count
 
-    best = max(_DELIMITERS, key=agreement)
-    return best if agreement(best)[0] else ","
+    agreements = {delimiter: agreement(delimiter) for delimiter in _DELIMITERS}
+    best = max(agreements, key=agreements.__getitem__)
+    return best if agreements[best][0] else ","
 
 
 def _find_layout(path: Path, name: str, options: ReadOptions, notes: list[str]) -> _Layout:
