@@ -17,7 +17,8 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def environment(home, **more):
     inherited = {key: value for key, value in os.environ.items() if key != "DAGSTER_HOME"}
-    return inherited | {"DISCRIM_HOME": str(home), "PYTHONPATH": str(ROOT)} | more
+    # Without the fault handler, a crash in a library leaves no trace of where it happened.
+    return inherited | {"DISCRIM_HOME": str(home), "PYTHONPATH": str(ROOT), "PYTHONFAULTHANDLER": "1"} | more
 
 
 def free_port():

@@ -179,7 +179,7 @@ class Column:
 
     def some_values(self, text: str, where: str, limit: int) -> list[Value]:
         query = (
-            f"select coalesce({text}, ''), count(*), min({self.row}) from {self.reading.view} "
+            f"select coalesce({text}, ''), count(*), {self.first_row} from {self.reading.view} "
             f"where {where} group by 1 order by 3 limit {limit}"
         )
         return [Value(*row) for row in self.reading.db.connection.execute(query).fetchall()]
@@ -193,6 +193,14 @@ class Column:
     @property
     def row(self) -> str:
         return SOURCE_ROW if SOURCE_ROW in self.reading.types else "0"
+
+    @property
+    def first_row(self) -> str:
+        """The aggregate for the row in which a value first appears.
+
+        With `min` beside `count`, DuckDB 2.0 can crash on a derived column (see docs/architecture.md).
+        """
+        return f"arg_min({self.row}, {self.row})"
 
     def lookup(self, mapping: Mapping[str, Any], kind: pa.DataType, text: str | None = None) -> str:
         """SQL that translates values. Unlike a join, indexing by an enum streams and keeps the order."""

@@ -104,7 +104,7 @@ def _words_and_numbers(column: Column) -> tuple[list[Value], int]:
     db = column.reading.db
     db.connection.execute(
         f"create or replace table cells as select *, {is_plain} as is_plain from ("
-        f"select coalesce({column.text}, '') as cell, count(*) as size, min({column.row}) as first_row "
+        f"select coalesce({column.text}, '') as cell, count(*) as size, {column.first_row} as first_row "
         f"from {column.reading.view} group by 1)"
     )
     query = f"select cell, size, first_row from cells where not is_plain order by 3 limit {_MOST_WORDS}"
