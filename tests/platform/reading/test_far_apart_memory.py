@@ -18,17 +18,31 @@ pytestmark = [
     pytest.mark.skipif(sys.platform != "linux", reason="the allocator is replaced through LD_PRELOAD"),
 ]
 
-# These are the linker's names of duckdb::BlockAllocator's AllocateData and FreeData.
+# The long names are the linker's, for duckdb::Allocator's three default functions.
 ALLOCATOR = """
 #include <stdint.h>
+#include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
+#define ALLOCATE _ZN6duckdb9Allocator15DefaultAllocateEPNS_20PrivateAllocatorDataEm
+#define FREE _ZN6duckdb9Allocator11DefaultFreeEPNS_20PrivateAllocatorDataEPhm
+#define REALLOCATE _ZN6duckdb9Allocator17DefaultReallocateEPNS_20PrivateAllocatorDataEPhmm
+#define BLOCK (1 << 18)
 static uint64_t blocks;
-void *_ZNK6duckdb14BlockAllocator12AllocateDataEm(void *self, size_t size) {
+void *ALLOCATE(void *data, size_t size) {
+    if (size != BLOCK) return malloc(size);
     uint64_t n = __atomic_fetch_add(&blocks, 1, __ATOMIC_RELAXED);
-    uint64_t place = (1ULL << 44) + (n % 16001 << 32) + (n % 997 << 21);
+    uint64_t place = (1ULL << 44) + (n % 16001 << 32) + n % 997 * BLOCK;
     return mmap((void *)place, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 }
-void _ZNK6duckdb14BlockAllocator8FreeDataEPhm(void *self, void *block, size_t size) { munmap(block, size); }
+void FREE(void *data, void *memory, size_t size) {
+    if (size == BLOCK) munmap(memory, size); else free(memory);
+}
+void *REALLOCATE(void *data, void *memory, size_t old, size_t size) {
+    void *moved = memcpy(ALLOCATE(data, size), memory, old < size ? old : size);
+    FREE(data, memory, old);
+    return moved;
+}
 """
 # With many threads, DuckDB keeps a few groups in a single block.
 PRELUDE = """
