@@ -1,6 +1,7 @@
 """What the findings and warnings may claim, and what odd records must not break."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from discrim_assets.police_stops.models.rate_tests import rate_tests
 from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
 from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows
 from discrim_assets.police_stops.results.findings import write_findings
+from discrim_assets.police_stops.results.sentences import difference
 from discrim_assets.police_stops.results.words import Words
 from discrim_assets.police_stops.study import Darkness, PoliceOptions
 from tests.studies import build_study
@@ -190,3 +192,10 @@ def test_a_tiny_cell_does_not_set_the_scale_of_figure_3():
     assert drawn.figure.axes[0].get_ylim()[1] < 0.12
     assert "A" in set(drawn.data["group"]) and "30 stops" in drawn.notes[0]
     assert drawn.data.query("group == 'A'")[["stops", "search_rate", "hit_rate"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("gap", "words"), [(-0.01, "+1 point ("), (0.01, "-1 point ("), (0.02, "-2 points (")]
+)
+def test_one_point_is_singular(gap, words):
+    assert difference(SimpleNamespace(estimate=gap, lower=gap - 0.1, upper=gap + 0.1)).startswith(words)

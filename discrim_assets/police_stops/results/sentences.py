@@ -30,11 +30,12 @@ def by_group(rows: pd.DataFrame, words: Words, worded: Callable[[float], str]) -
     )
 
 
-def difference(found: Answer, unit: str = "points") -> str:
+def difference(found: Answer) -> str:
     """The group minus the reference group, which is how a reader takes "more" and "less"."""
     digits = 0 if found.upper - found.lower > 0.1 else 1
     size = points(-found.estimate, digits)
     sign = "+" if float(size) > 0 else ""
+    unit = "point" if size in ("1", "-1") else "points"
     return f"{sign}{size} {unit} ({interval(-found.upper, -found.lower, digits=digits)})"
 
 
