@@ -156,7 +156,9 @@ CELLS = st.text("ab1é,;\t|\"'\n\\ ", max_size=6).map(str.strip)
 def test_whatever_a_csv_writer_writes_is_read_back(
     tmp_path_factory, body, delimiter, ending, encoding, titles
 ):
-    assume(not any(titles) or all(map(any, body)))  # a row with one value looks like one more title
+    # A row with one value looks like one more title, so over a quarter of the rows must hold more.
+    wide_rows = 1 + sum(map(any, body))
+    assume(not any(titles) or 4 * wide_rows > sum(map(bool, titles)) + 1 + len(body))
     table = [["n", "first", "second"], *([str(n), *cells] for n, cells in enumerate(body))]
     text = io.StringIO()
     text.write("".join(title + ending for title in titles))
