@@ -153,6 +153,7 @@ def subsample_estimates(subsample: Subsample, refit: Fit) -> pd.DataFrame:
 @assets.exhibit("table_1")
 def table_1(study: Study[ToyOptions], fit: Fit) -> Table:
     """Means by group."""
+    trouble("table")
     return Table(fit.means, {"mean": f".{study.options.digits}f"})
 
 

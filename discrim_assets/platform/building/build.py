@@ -26,7 +26,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Builder:
-    """With an `executor`, batches run there, and a study's subsamples run side by side.
+    """With an `executor`, batches run there, and a study's subsamples run beside its exhibits.
 
     A home that will be thrown away needs no catalog. `afterwards` runs while the study is still locked.
     """
@@ -55,10 +55,12 @@ class Builder:
             before = self._build_stamps(study)
             freshness = Freshness(self.project.store, study)
             has_findings = False
-            for wave in waves(steps):
-                batches = self._batches(
-                    study, [step for step in wave if step in wanted], freshness, attempted
-                )
+            for stage in self._stages(study, steps):
+                batches = [
+                    batch
+                    for wave in stage
+                    for batch in self._batches(study, [s for s in wave if s in wanted], freshness, attempted)
+                ]
                 if batches:
                     outcome.failures += self._run(batches)
                     freshness = Freshness(self.project.store, study)
@@ -77,6 +79,14 @@ class Builder:
         if self.needs_catalog:
             refresh_catalog(self.project.home)
         return outcome
+
+    def _stages(self, study: Study, steps: dict[str, Step]) -> list[list[list[Step]]]:
+        """The waves of a stage run together, so that no worker idles while one draws the exhibits."""
+        urgent, early, refits, late = waves(steps)
+        if not (self.executor and study.subsamples):
+            return [[urgent], [early], [refits], [late]]
+        needed = with_ancestors(refits)
+        return [[urgent], [[step for step in early if step in needed]], [early, refits], [late]]
 
     def _build_stamps(self, study: Study) -> set[tuple[str, int]]:
         manifests = (self.project.home.store / study.name).rglob("manifest.json")

@@ -124,6 +124,20 @@ def test_workers_end_when_the_command_is_killed(workshop):
 
 
 @pytest.mark.slow
+def test_subsamples_do_not_wait_for_the_exhibits(workshop):
+    workshop.write(rest="[subsamples]\nx = \"town = 'x'\"\n")
+    hang = workshop.trouble("table", "hang")
+    with workshop.start("run", "--jobs", "2") as process:
+        workshop.reached("table")
+        wait_until(lambda: workshop.states()["subsamples/estimates", "x"] == "fresh", "the subsample")
+        hang.unlink()
+        assert process.wait(120) == 0
+    assert workshop.states()["report", "all"] == "fresh"
+    with open_instance(workshop.home) as instance:
+        assert {run.status for run in instance.get_runs()} == {dg.DagsterRunStatus.SUCCESS}
+
+
+@pytest.mark.slow
 def test_two_runs_at_once_both_finish_and_share_the_work(workshop):
     workshop.write()
     hang = workshop.trouble("fit-towns", "hang")
