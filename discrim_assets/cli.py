@@ -1,5 +1,6 @@
 """The `discrim` command. Each command imports what it needs, so that `--help` is instant."""
 
+import signal
 import sys
 from enum import StrEnum
 from pathlib import Path
@@ -8,7 +9,13 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from discrim_assets.platform.errors import DISK_FULL, InputError, Unusable, is_disk_full
+from discrim_assets.platform.errors import (
+    DISK_FULL,
+    InputError,
+    Unusable,
+    is_disk_full,
+    raise_any_interruption,
+)
 from discrim_assets.platform.startup import without_collecting_garbage
 
 app = typer.Typer(
@@ -188,12 +195,32 @@ def plan_audit(
         print(sentence)
 
 
+def _exit_in_order(number: int, _: object) -> None:
+    """By default a signal would end the process at once, and leave its working copies of the records."""
+    raise SystemExit(128 + number)
+
+
 def main() -> None:
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
+            signal.signal(getattr(signal, name), _exit_in_order)
     try:
         app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)
     except (OSError, Unusable) as error:
-        print(f"Error: {DISK_FULL if is_disk_full(str(error)) else error}", file=sys.stderr)
+        print(f"Error: {DISK_FULL if _fills_the_disk(error) else error}", file=sys.stderr)
         sys.exit(1)
+    except Exception as error:  # SQLite and DuckDB have their own kinds
+        raise_any_interruption(error)
+        if not _fills_the_disk(error):
+            raise
+        print(f"Error: {DISK_FULL}", file=sys.stderr)
+        sys.exit(1)
+
+
+def _fills_the_disk(error: Exception) -> bool:
+    from discrim_assets.platform.home import Home
+
+    return is_disk_full(str(error), Home.from_environment().root)

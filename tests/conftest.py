@@ -1,8 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+from discrim_assets.platform.programs import cache_folder
+from discrim_assets.platform.stan.cmdstan_engine import installed_cmdstan
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -16,6 +20,33 @@ def shared_data():
     if not SHARED_DATA.is_dir():
         pytest.skip("the real data are absent: put them in ../shared/data, or set DISCRIM_SHARED_DATA")
     return SHARED_DATA
+
+
+@pytest.fixture
+def case(shared_data, tmp_path):
+    """Copies one of the small inputs that go wrong, which lie beside the real data, to the test's folder."""
+
+    def copy(name):
+        shutil.copytree(
+            shared_data.parent / "cases" / name, tmp_path, dirs_exist_ok=True, copy_function=shutil.copyfile
+        )
+        for folder, _, _ in os.walk(tmp_path):
+            Path(folder).chmod(0o700)
+        return tmp_path
+
+    return copy
+
+
+@pytest.fixture
+def cmdstan(monkeypatch):
+    """The CmdStan that `.ci/run` installs, as if its environment were active, or else the machine's own."""
+    prefix = cache_folder() / "cmdstan-for-tests"
+    if prefix.is_dir():
+        monkeypatch.setenv("CMDSTAN", str(prefix / "bin/cmdstan"))
+        monkeypatch.setenv("CXX", str(next(prefix.glob("bin/*-c++"))))
+        monkeypatch.setenv("PATH", str(prefix / "bin"), prepend=os.pathsep)
+    if not installed_cmdstan():
+        pytest.skip("no whole CmdStan is installed: see .ci/run")
 
 
 def pytest_configure(config):

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.plan import Plan
 from discrim_assets.platform.building.status import estimates_among, stored_results
+from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
@@ -17,8 +19,15 @@ class Built:
     study: Study
 
     def load(self, path, subsample="all"):
-        """An asset's value, or `NotApplicable`. An exhibit's has `data`, `display` and `caveats`."""
-        return self.project.store.require(f"{self.study.method}/{path}", self.study.name, subsample).load()
+        """An asset's value, or `NotApplicable`, be it by the plan or by the data.
+
+        An exhibit's has `data`, `display` and `caveats`.
+        """
+        plan = Plan(self.project.methods[self.study.method], self.study)
+        step = plan.steps[path]
+        if reason := plan.obstacle(step, subsample):
+            return NotApplicable(reason)
+        return self.project.store.require(step.key, self.study.name, subsample).load(step.returns)
 
     @property
     def estimates(self):

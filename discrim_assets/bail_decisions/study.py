@@ -1,10 +1,12 @@
 """What a study file may say: roles, layouts, options, the simulator's dials and the built-in subsamples."""
 
+from dataclasses import replace
 from typing import Any, Literal, get_args
 
 from pydantic import Field, model_validator
 
-from discrim_assets.platform.reading import Clues, Role
+from discrim_assets.platform import needs
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.stan.settings import SamplerOptions
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Options, Settings
@@ -21,6 +23,8 @@ _JUDGE = (
     "examiner",
     "caseworker",
 )
+# Judges get their labels after the first step, so that no random draw depends on whether names are shown.
+_JUDGES = Naming("Judge", is_replaced=False)
 _GROUP = ("race", "defendant_race", "race_ethnicity", "ethnicity")
 
 
@@ -29,7 +33,7 @@ def _optional(name: str, kind: Any, description: str, *aliases: str, many: bool 
 
 
 CASE_ROLES = (
-    Role("judge", "label", "Who decided the case", aliases=_JUDGE),
+    Role("judge", "label", "Who decided the case", aliases=_JUDGE, naming=_JUDGES),
     Role("group", "label", "The person's group", aliases=_GROUP),
     Role(
         "released",
@@ -62,21 +66,27 @@ CASE_ROLES = (
         many=True,
         aliases=("cell_id", "stratum", "court_time", "courtroom", "shift", "weekday", "month"),
     ),
-    _optional("person", "id", "Links one person's cases", "person_id", "defendant_id", "applicant_id"),
+    replace(
+        _optional("person", "id", "Links one person's cases", "person_id", "defendant_id", "applicant_id"),
+        naming=Naming("Person", is_replaced=False),
+    ),
     _optional("date", "date", "The day of the decision", "arraignment_date", "hearing_date", "decision_date"),
     _optional("site", "label", "The courthouse or office", "borough", "county", "courthouse", "branch"),
-    _optional(
-        "controls",
-        "auto",
-        "What was known of the case before the decision",
-        *("age", "male", "sex", "felony", "prior_felony", "prior_convictions", "prior_cases"),
-        many=True,
+    replace(
+        _optional(
+            "controls",
+            "auto",
+            "What was known of the case before the decision",
+            *("age", "male", "sex", "felony", "prior_felony", "prior_convictions", "prior_cases"),
+            many=True,
+        ),
+        is_listed=True,
     ),
     _optional("appointed", "date", "When the judge took office", "appointment_date", "hire_date"),
 )
 
 JUDGE_ROLES = (
-    Role("judge", "label", "Who decided the cases", aliases=_JUDGE),
+    Role("judge", "label", "Who decided the cases", aliases=_JUDGE, naming=_JUDGES),
     Role("group", "label", "The group, when each judge has a row per group", required=False, aliases=_GROUP),
     Role("release_rate", "number", "The share released: one column, or one per group", many=True),
     Role("release_se", "number", "The release rate's standard error", many=True),
@@ -88,8 +98,28 @@ JUDGE_ROLES = (
 LAYOUTS = {
     "cases": Layout("One row per case.", CASE_ROLES),
     "judges": Layout("Each judge's rates by group, with their standard errors.", JUDGE_ROLES),
-    "dcjs": Layout("A folder holding NamesBail, Arraignment, CriminalHistory and Warrant files."),
+    "dcjs": Layout(
+        "A folder holding NamesBail, Arraignment, CriminalHistory and Warrant files.",
+        people=("judge", "judge_id", "person", "defendant_id"),
+    ),
 }
+
+DCJS = needs.layout("dcjs")
+CASES = needs.need(
+    lambda study: study.layout != "judges",
+    "This needs a row per case, and the study has only each judge's rates.",
+)
+AN_OUTCOME = needs.need(
+    lambda study: study.layout == "dcjs" or {"misconduct", "misconduct_rate"} & set(study.columns),
+    "This needs the later outcome, named by [columns] misconduct.",
+)
+
+
+def build(kind: str, takes: str) -> needs.Need:
+    """For a step that shows one of the paper's builds."""
+    reason = f'This needs {takes}, and "{kind}" in [options] builds.'
+    return needs.some_subsample(lambda subsample: subsample.kind == kind, reason)
+
 
 Build = Literal[
     "outcomes", "halves", "predicted", "recognizance", "hispanic", "sites", "subgroups", "controls", "time"

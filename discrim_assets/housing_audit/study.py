@@ -5,7 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from discrim_assets.platform.reading import Clues, Role
+from discrim_assets.platform import needs
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Label, Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -35,6 +36,7 @@ ROLES = (
             "address",
         ),
         clues=Clues(joins_groups=True),
+        naming=Naming("Case", is_replaced=False),
     ),
     Role(
         "group",
@@ -85,6 +87,7 @@ ROLES = (
         required=False,
         many=True,
         missing="keep",
+        is_listed=True,
     ),
     Role(
         "crossed",
@@ -93,6 +96,7 @@ ROLES = (
         required=False,
         many=True,
         missing="keep",
+        is_listed=True,
     ),
     Role(
         "cluster",
@@ -101,6 +105,7 @@ ROLES = (
         required=False,
         missing="keep",
         aliases=("cluster_id",),
+        naming=Naming("Landlord", unit_noun="Firm"),
     ),
     Role(
         "tester",
@@ -109,6 +114,7 @@ ROLES = (
         required=False,
         missing="keep",
         aliases=("tester_id", "tid", "auditor"),
+        naming=Naming("Tester"),
     ),
     Role(
         "date",
@@ -136,6 +142,7 @@ PAIR_ROLES = (
         required=False,
         many=True,
         missing="keep",
+        naming=Naming("Tester"),
     ),
     # A row is a whole case here, so no column's values need join several groups.
     *(replace(role, clues=Clues()) for role in ROLES if role.name in _OF_THE_CASE),
@@ -149,6 +156,30 @@ LAYOUTS = {
         signature=("cid", "TA", "block", "cb_A", "cb_B", "cb_C"),
     ),
 }
+
+_NYC = (NYC_FILES,)
+NYC = needs.layout(NYC_FILES)
+OWN_COLUMNS = needs.layout(CONTACTS, PAIRS)
+ARMS = needs.role("arm", "randomised arms", built_into=_NYC)
+MATCHING = needs.role("case", "cases that several groups contacted", built_into=(PAIRS, NYC_FILES))
+RECEIVED = needs.role("received", "the treatment that each case got", built_into=_NYC)
+COVARIATES = needs.role("covariates", "covariates that vary between cases", built_into=_NYC)
+SECOND_OUTCOME = needs.role("other_outcomes", "a second outcome", built_into=_NYC)
+DATES = needs.role("date", "the day of each contact", built_into=_NYC)
+CLUSTERS = needs.role("cluster", "several firms or landlords")
+CROSSED = needs.role("crossed", "traits varied along with the group")
+TESTERS = needs.need(
+    lambda study: study.layout == NYC_FILES or study.columns.get("tester") or study.columns.get("testers"),
+    "This needs to know who made each contact, from [columns] tester.",
+)
+TRAITS = needs.need(
+    lambda study: study.columns.get("covariates") or study.columns.get("crossed"),
+    "This needs [columns] covariates or crossed.",
+)
+FURTHER_ESTIMATORS = needs.need(
+    lambda study: study.layout == NYC_FILES or {"arm", "case"} & set(study.columns),
+    "This needs arms, or several contacts of a group in a case.",
+)
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 

@@ -1,8 +1,11 @@
 """What a study file can say: the layout, its roles, the options and the simulator's dials."""
 
-from pydantic import Field
+from typing import Any
 
-from discrim_assets.platform.reading import Role
+from pydantic import Field, model_validator
+
+from discrim_assets.platform import needs
+from discrim_assets.platform.reading import Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Options, Settings
 
@@ -47,6 +50,7 @@ ROLES = (
         required=False,
         missing="keep",
         aliases=("lei", "lender_id", "lender_name", "bank", "institution", "respondent_id", "branch"),
+        naming=Naming("Officer", unit_noun="Lender"),
     ),
     Role(
         "reason",
@@ -78,15 +82,35 @@ ROLES = (
 
 LAYOUTS = {APPLICATIONS: Layout("One row per application that was decided.", ROLES)}
 
+DECISIONS = needs.role("denied", "the decision")
+PRICES = needs.role("price", "what approved loans cost")
+LENDERS = needs.role("lender", "who decided each application")
+REASONS = needs.role("reason", "the reasons for denials")
+LATER_OUTCOMES = needs.role("outcome", "what later happened")
+GROUPINGS = needs.role("also_by", "further groupings")
+ADJUSTMENT = needs.need(
+    lambda study: study.columns.get("controls") or study.columns.get("lender"),
+    "This needs [columns] controls, or several lenders.",
+)
+
 
 class LendingOptions(Options):
     curves: bool = Field(True, description="Whether a numeric control may bend. If not, it enters as a line.")
     fewest: int = Field(30, ge=10, description="Applications of each group that an adjusted verdict needs.")
     unseen: str = Field("", description='What the lender saw and the records lack, such as "credit scores".')
     price_unit: str = Field("", description='What the price is counted in, such as "percentage points".')
-    lender_is_person: bool = Field(
-        False, description="Whether `lender` names people, who then get neutral labels unless `show_names`."
-    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lenders_as_units(cls, given: Any) -> Any:
+        """`lender_is_person` is this method's own way to say `units_are`."""
+        if not isinstance(given, dict) or not isinstance(given.get("lender_is_person"), bool):
+            return given
+        rest = dict(given)
+        said = "people" if rest.pop("lender_is_person") else "institutions"
+        if rest.setdefault("units_are", said) != said:
+            raise ValueError("lender_is_person and units_are disagree; keep units_are")
+        return rest
 
 
 class Dials(Settings):

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Mode, Options, Settings
@@ -162,6 +163,7 @@ class Dials(Settings):
 MortgageStudy = Study[MortgageOptions]
 PAPER_LAYOUTS = ("raw_pull", "analysis_file")
 PAPER_MARKET = "investor in ('fannie_mae', 'freddie_mac') and documentation = 'full'"
+MARKET_FILTER = "[options] market_filter"
 UNTABULATED = ("purchase", "out_of_time")  # built-in subsamples that are not columns of Table 5
 
 LOAN_ROLES = (
@@ -250,6 +252,19 @@ LAYOUTS = {
     ),
     "raw_pull": Layout("The HMDA, McDash static and McDash dynamic tables, joined on hmda_id."),
 }
+
+PAPER = needs.layout(*PAPER_LAYOUTS)
+FEATURES = needs.role("features", "features to fit a model on", built_into=PAPER_LAYOUTS)
+RATES = needs.role("rate", "the interest rate", built_into=PAPER_LAYOUTS)
+TWO_MODELS = needs.need(
+    lambda study: len(study.options.models) > 1, "A comparison needs two models in [options] models."
+)
+COMPARISON = (FEATURES, TWO_MODELS)
+
+
+def model(kind: str) -> needs.Need:
+    return needs.need(lambda study: kind in study.options.models, f"{kind} is not among [options] models.")
+
 
 _PAPER_SLICES = {
     "known_race": ("Unknown race dropped", "\"group\" <> 'Unknown'"),

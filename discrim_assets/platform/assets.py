@@ -7,9 +7,10 @@
         '''One row per unit and group.'''
 
 `study` and `subsample` are supplied; taking `subsample` partitions the asset by study and subsample.
-Any other parameter is an earlier function of the same method. When that one was not applicable, so is
-this one, unless the annotation allows `None` or `NotApplicable`. A study's asset that reads a
-subsample's asset gets a dictionary by subsample name.
+Any other parameter is an earlier function of the same method. When that one is outside the study's plan, or
+was not applicable, so is this one, unless the annotation allows `None` or `NotApplicable`. A study's asset
+that reads a subsample's asset gets a dictionary by subsample name. The return annotation is the type through
+which the stored value is read back.
 """
 
 import importlib
@@ -22,8 +23,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar, get_args
 
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.needs import Need
 
-Kind = Literal["raw", "bulk", "table", "model", "check", "estimates", "findings", "exhibit", "report"]
+Kind = Literal[
+    "raw", "bulk", "table", "model", "posterior", "check", "estimates", "findings", "exhibit", "report"
+]
 Section = Literal["main", "beyond", "appendix", "diagnostics"]
 Function = TypeVar("Function", bound=Callable[..., Any])
 Decorator = Callable[[Function], Function]
@@ -49,7 +53,8 @@ class Step:
     description: str
     inputs: tuple[Input, ...] = field(repr=False)
     parameters: frozenset[str] = frozenset()
-    layouts: tuple[str, ...] = ()
+    returns: Any = field(default=Any, repr=False)
+    needs: tuple[Need, ...] = field(default=(), repr=False)
     label: str = ""
     section: Section = "main"
     inherit_caveats: bool = True
@@ -100,7 +105,7 @@ def _when_absent(annotation: Any) -> Literal["decline", "none", "reason"]:
 
 
 class Assets:
-    """A method's steps, upstream first. `layouts` limits a step to studies in those layouts."""
+    """A method's steps, upstream first. `needs` limits a step to the studies that meet them."""
 
     def __init__(self, method: str) -> None:
         self.method = method
@@ -117,29 +122,33 @@ class Assets:
         for module in modules:
             importlib.import_module(f"{package}.{module}")
 
-    def raw(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
-        """Files as delivered or simulated, and their undecoded contents. Never previewed."""
-        return self._declare(path, "raw", layouts)
+    def raw(self, path: str, needs: Sequence[Need] = ()) -> Decorator:
+        """Files as delivered or simulated, and the columns that are read from them. Never previewed."""
+        return self._declare(path, "raw", needs)
 
-    def bulk(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+    def bulk(self, path: str, needs: Sequence[Need] = ()) -> Decorator:
         """Large tables, and anything with rows about people. Never previewed."""
-        return self._declare(path, "bulk", layouts)
+        return self._declare(path, "bulk", needs)
 
-    def table(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
+    def table(self, path: str, needs: Sequence[Need] = ()) -> Decorator:
         """Aggregates that people query: previewed in the UI, and a view in the catalog."""
-        return self._declare(path, "table", layouts)
+        return self._declare(path, "table", needs)
 
-    def model(self, path: str, layouts: Sequence[str] = ()) -> Decorator:
-        """A fitted model or posterior. Its `caveats` reach an asset check and every exhibit downstream."""
-        return self._declare(path, "model", layouts)
+    def model(self, path: str, needs: Sequence[Need] = ()) -> Decorator:
+        """A fitted model. Its `caveats` reach an asset check and every exhibit downstream."""
+        return self._declare(path, "model", needs)
+
+    def posterior(self, path: str, needs: Sequence[Need] = ()) -> Decorator:
+        """A model whose field `draws` holds each variable's draws, shaped (chain, draw, ...)."""
+        return self._declare(path, "posterior", needs)
 
     def data_check(self) -> Decorator:
         """Returns the `DataCheck` behind `discrim check` and the report. Nothing upstream may fit."""
         return self._declare("data_check", "check")
 
-    def estimates(self, path: str = "estimates", layouts: Sequence[str] = ()) -> Decorator:
+    def estimates(self, path: str = "estimates", needs: Sequence[Need] = ()) -> Decorator:
         """Returns rows of the estimates table. The one at `estimates` is the headline."""
-        return self._declare(path, "estimates", layouts)
+        return self._declare(path, "estimates", needs)
 
     def findings(self) -> Decorator:
         """Returns the `Finding`s that open the report."""
@@ -150,7 +159,7 @@ class Assets:
         name: str,
         label: str = "",
         section: Section = "main",
-        layouts: Sequence[str] = (),
+        needs: Sequence[Need] = (),
         inherit_caveats: bool = True,
     ) -> Decorator:
         """Returns a `Table` or `Figure`.
@@ -161,11 +170,12 @@ class Assets:
         if not label and (number := re.fullmatch(r"(table|figure)_([a-z]?\d+)([a-z]?)", name)):
             label = f"{number[1].title()} {number[2].upper()}{number[3]}"
         details = {"label": label, "section": section, "inherit_caveats": inherit_caveats}
-        return self._declare(f"exhibits/{name}", "exhibit", layouts, **details)
+        return self._declare(f"exhibits/{name}", "exhibit", needs, **details)
 
-    def _declare(self, path: str, kind: Kind, layouts: Sequence[str] = (), **details: Any) -> Decorator:
+    def _declare(self, path: str, kind: Kind, needs: Sequence[Need] = (), **details: Any) -> Decorator:
         def register(function: Function) -> Function:
-            parameters = inspect.signature(function, eval_str=True).parameters
+            signature = inspect.signature(function, eval_str=True)
+            parameters = signature.parameters
             inputs = tuple(
                 Input(name, self._earlier(name, path), _when_absent(parameter.annotation))
                 for name, parameter in parameters.items()
@@ -180,7 +190,8 @@ class Assets:
                 description,
                 inputs,
                 frozenset(parameters),
-                tuple(layouts),
+                signature.return_annotation,
+                tuple(needs),
                 **details,
             )
             self._check(step)

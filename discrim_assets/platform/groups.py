@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Options
 
@@ -43,7 +42,7 @@ def choose_groups(
     if tiny and len(kept) <= MAX_GROUPS:
         notes = (
             f"Groups of fewer than {options.smallest_cell} records are left out, to protect the people in "
-            f"them: {listed(tiny)}. [options] smallest_cell changes that.",
+            f"them: {len(tiny)} in all, which `discrim check` names. [options] smallest_cell changes that.",
         )
         kept = [label for label in kept if label not in tiny]
     if len(kept) < at_least:

@@ -2,22 +2,23 @@
 
 import glob
 import os
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from itertools import takewhile
 from pathlib import Path
 from typing import TypeVar
 
 import pandas as pd
 
-from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
-from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, download, select_roles
-from discrim_assets.platform.reading.records import Typing
-from discrim_assets.platform.review.model import record_review
-from discrim_assets.platform.review.reviewing import review_reading
-from discrim_assets.platform.review.rows import missing_header
+from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.reading import download
+from discrim_assets.platform.storage.ownership import is_generated, read_marker
 from discrim_assets.platform.studies.settings import Settings
 from discrim_assets.platform.studies.study import Study
+
+_ESCAPED = re.compile(r"\[([*?[])\]")
 
 Dials = TypeVar("Dials", bound=Settings)
 
@@ -60,18 +61,33 @@ class Simulation:
 
 
 def simulation_dials(study: Study, kind: type[Dials]) -> Dials:
-    if not isinstance(study.simulation, kind):
-        raise NotApplicable("The study reads its own files.")
+    assert isinstance(study.simulation, kind), "the step must need SIMULATION"
     return study.simulation
 
 
 def files_under(pattern: str) -> list[Path]:
-    """A folder stands for the files in and below it. Hidden files and office lock files are left out."""
+    """A folder stands for the files in and below it. Hidden files and office lock files are left out.
+
+    So is what a home holds, unless the pattern itself spells out the way there.
+    """
     found: list[Path] = []
     for match in map(Path, glob.glob(pattern, recursive=True)):  # noqa: PTH207 (Path.glob is relative only)
         below = glob.glob(f"{glob.escape(str(match))}/**", recursive=True) if match.is_dir() else [match]  # noqa: PTH207
         found += [path for path in map(Path, below) if path.is_file() and not path.name.startswith("~$")]
-    return sorted(set(found))
+    start = _fixed_start(pattern)
+    folders = {folder for parent in {file.parent for file in found} for folder in (parent, *parent.parents)}
+    homes = [folder for folder in folders if folder.resolve() not in start.parents and read_marker(folder)]
+    return sorted(
+        file
+        for file in set(found)
+        if not any(file.is_relative_to(home) and is_generated(home, file) for home in homes)
+    )
+
+
+def _fixed_start(pattern: str) -> Path:
+    """The folder or file that a pattern names before its first wildcard."""
+    parts = takewhile(lambda part: not glob.has_magic(_ESCAPED.sub("", part)), Path(pattern).parts)
+    return Path(*(_ESCAPED.sub(r"\1", part) for part in parts)).resolve()
 
 
 def _place(study: Study, written: str) -> Path:
@@ -117,38 +133,3 @@ def named_columns(study: Study, role: str) -> tuple[str, ...]:
 def column_label(study: Study, role: str, joined_by: str = " / ") -> str:
     """A role's column for a message or a label, which may be several: "race / sex", "weapon or drugs"."""
     return joined_by.join(named_columns(study, role))
-
-
-def read_roles(
-    study: Study,
-    source: SourceTable,
-    roles: Sequence[Role],
-    by_name: bool = False,
-    *,
-    columns: Mapping[str, str | Sequence[str]] | None = None,
-    options: ReadOptions | None = None,
-) -> Records:
-    """Type the study's columns by role, after its `[derive]`, `[data] filter` and recoding.
-
-    The reading is reviewed too. The review reaches the data check and the estimates by itself.
-    A layout that finds its own columns passes `columns` and `options` in place of the study's.
-    """
-
-    def review(typing: Typing) -> None:
-        record_review(review_reading(typing, study))
-
-    try:
-        return select_roles(
-            source,
-            roles,
-            columns or study.columns,
-            options or study.read_options,
-            study.recode,
-            study.filter,
-            by_name=by_name,
-            observe=review,
-        )
-    except InputError as error:
-        if "column_names" not in str(error) and (doubt := missing_header(source)):
-            raise InputError(f"{error} {doubt}") from None
-        raise

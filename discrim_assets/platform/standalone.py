@@ -9,8 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from discrim_assets.platform.building.batch import Failure, launch_directly
+from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.status import estimates_among, stored_results
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.exhibits.model import Exhibit
@@ -113,5 +114,5 @@ def _gather(results: Sequence[Stored], staleness: Sequence[str]) -> Results:
         (*staleness, *(check.warnings if isinstance(check, DataCheck) else ())),
         pd.concat(attrition, ignore_index=True) if attrition else pd.DataFrame(),
         {path.rpartition("/")[2]: value.data for path, value in values.items() if isinstance(value, Exhibit)},
-        report.home.report(report.manifest.study) if report else None,
+        report.page if report else None,
     )

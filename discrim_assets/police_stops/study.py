@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from discrim_assets.platform.reading import Clues, Role
+from discrim_assets.platform import needs
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.reading.roles import Kind
 from discrim_assets.platform.stan import SamplerOptions
 from discrim_assets.platform.studies.method import Layout
@@ -29,6 +30,7 @@ _UNIT = Role(
         "location_variable",
         "county",
     ),
+    naming=Naming("Officer", unit_noun="Unit"),
 )
 _GEOGRAPHY = Role(
     "geography", "label", "The state or city that the unit lies in", required=False, aliases=("state",)
@@ -104,7 +106,10 @@ STOP_ROLES = (
     replace(
         _optional("outcomes", "flag", "What followed the stop, such as an arrest or a ticket"), many=True
     ),
-    _optional("officer", "id", "Who made the stop; never shown", "officer_id", "officer_id_hash"),
+    replace(
+        _optional("officer", "id", "Who made the stop; never shown", "officer_id", "officer_id_hash"),
+        naming=Naming("Officer", is_replaced=False),
+    ),
     _POPULATION,
     _optional("latitude", "number", "Where the stop was, in degrees north", "lat"),
     _optional("longitude", "number", "Where the stop was, in degrees east", "lng", "lon"),
@@ -129,9 +134,43 @@ LAYOUTS = {
         "A file of the Stanford Open Policing Project, 2017 or 2020.",
         STOP_ROLES,
         signature=("search_conducted", "raw_row_number|driver_race_raw"),
+        people=("officer_id_hash", "officer_id"),
     ),
     "nc_archive": Layout("North Carolina's five fixed-width tables, as an archive or a folder."),
 }
+
+_FIND_THEIR_COLUMNS = ("nc_archive", "open_policing")
+ARCHIVE = needs.layout("nc_archive")
+ONE_TABLE = needs.layout("counts", "stops", "searches", "open_policing")
+THRESHOLDS = (
+    needs.need(
+        lambda study: study.layout != "searches",
+        "These data record only searches, and not the stops that led to none.",
+    ),
+    needs.need(
+        lambda study: study.layout in _FIND_THEIR_COLUMNS or {"hit", "hits"} & set(study.columns),
+        "These data do not record whether searches found contraband.",
+    ),
+)
+DARKNESS = needs.need(
+    lambda study: study.options.darkness, "The veil-of-darkness test needs [options.darkness]."
+)
+OUTCOMES = needs.role("outcomes", "what followed each stop, such as an arrest", _FIND_THEIR_COLUMNS)
+RESIDENTS = needs.role("population", "each group's residents")
+DATES = needs.role("date", "the day of each stop", _FIND_THEIR_COLUMNS)
+REASONS = needs.role("reason", "the reason for each stop", _FIND_THEIR_COLUMNS)
+BASES = needs.role("basis", "the basis of each search", _FIND_THEIR_COLUMNS)
+BREAKDOWNS = needs.need(
+    lambda study: any(need.is_met(study, None) for need in (DATES, REASONS, BASES)),
+    "This needs [columns] date, reason or basis.",
+)
+
+
+def checks(what: str, *kinds: str) -> needs.Need:
+    """For a step that shows the refits of some kinds of model check."""
+    reason = f"This check needs {what}, and its name in [options] checks."
+    return needs.some_subsample(lambda subsample: subsample.kind in kinds, reason)
+
 
 Setting = Literal["traffic", "street"]
 Check = Literal[
@@ -267,9 +306,9 @@ def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
 
 def model_checks(study: Study[PoliceOptions]) -> list[Subsample]:
     """The chosen checks that the study's columns allow."""
-    if study.layout == "searches":  # every check refits the threshold test, which needs stops
+    if not all(need.is_met(study, None) for need in THRESHOLDS):  # every check refits that test
         return []
-    has_every_role = study.layout in ("nc_archive", "open_policing")
+    has_every_role = study.layout in _FIND_THEIR_COLUMNS
     return [
         check
         for check in _checks(study)

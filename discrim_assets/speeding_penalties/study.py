@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Options, Settings
@@ -55,6 +56,13 @@ LAYOUTS = {
     ),
 }
 
+
+SAAQ = needs.layout("saaq")
+UNITS = needs.role("unit", "comparison units")
+PAPERS_MODELS = needs.some_subsample(
+    lambda subsample: subsample.kind != "filter",
+    "The paper's models need events, exposure and one policy date.",
+)
 
 NAMES = {
     "policy_effect": "Change under the policy",

@@ -240,6 +240,21 @@ def test_stan_recovers_the_model():
     assert impact["lower"] < 0.047 < impact["upper"] < impact["lower"] + 0.03
 
 
+@pytest.mark.slow
+@pytest.mark.xdist_group("cmdstan")
+def test_cmdstan_gives_the_embedded_engines_posterior(cmdstan):
+    _, rates = bench(judges=60)
+    ours, theirs = (
+        bayes.sample_model(rates, PUBLISHED, SamplerSettings(chains=2, warmup=200, draws=600, engine=engine))
+        for engine in ("stanli", "cmdstanpy")
+    )
+    assert not np.array_equal(ours.parameters, theirs.parameters)
+    deviation = ours.parameters.std(axis=0)
+    # With 200 effective draws each, two means differ by 0.1 of a posterior deviation.
+    assert (np.abs(ours.parameters.mean(axis=0) - theirs.parameters.mean(axis=0)) <= 0.35 * deviation).all()
+    assert_allclose(theirs.parameters.std(axis=0), deviation, rtol=0.25)
+
+
 @pytest.mark.parametrize(("bias", "count"), [(0.06, 0), (0.02, 1)])
 def test_fits_that_disagree_on_bias_get_a_caveat(bias, count):
     """The published model's bias is 0.074."""

@@ -6,7 +6,12 @@ from hypothesis import strategies as st
 
 from discrim_assets import InputError
 from discrim_assets.platform.groups import choose_groups
-from discrim_assets.platform.privacy import blanked, name_key, small_cells, without_small_estimates
+from discrim_assets.platform.privacy.small_cells import (
+    blanked,
+    name_key,
+    small_cells,
+    without_small_estimates,
+)
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.verdicts import with_verdicts
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import Caveat, with_caveats
@@ -15,11 +16,13 @@ from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure
 from discrim_assets.platform.groups import Groups, choose_groups
-from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
-from discrim_assets.platform.reading import Role, SourceTable, read_table
+from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
+from discrim_assets.platform.reading import Records, Role, read_table
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.results import DataCheck, Finding
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.method import Layout, Method
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.settings import Options, Settings
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
@@ -30,6 +33,7 @@ ROLES = (Role("group", "label", "Who"), Role("value", "number", "What is average
 class ToyOptions(Options):
     few: int = 3
     digits: int = 2
+    smallest_cell: int = 1
 
 
 class Dials(Settings):
@@ -77,7 +81,7 @@ def estimate_rows(fit):
 assets = Assets("toy")
 
 
-@assets.raw("raw/simulation")
+@assets.raw("raw/simulation", needs=[needs.SIMULATION])
 def simulation(study: Study[ToyOptions]) -> Simulation:
     """Simulated rows and their true means."""
     gap = simulation_dials(study, Dials).gap
@@ -95,15 +99,14 @@ def files(study: Study[ToyOptions], simulation: Simulation | None) -> RawFiles:
 
 
 @assets.raw("raw/table")
-def source(study: Study[ToyOptions], files: RawFiles) -> SourceTable:
-    """The user's columns."""
-    return read_table(files.paths, study.read_options)
+def records(study: Study[ToyOptions], files: RawFiles) -> Records:
+    """The columns that the study uses."""
+    return read_roles(study, read_table(files.paths, study.read_options), ROLES)
 
 
 @assets.bulk("clean/sample")
-def sample(study: Study[ToyOptions], source: SourceTable) -> Sample:
+def sample(study: Study[ToyOptions], records: Records) -> Sample:
     """One row per observation."""
-    records = read_roles(study, source, ROLES)
     sizes = records.rows.frame(["group"])["group"].value_counts().to_dict()
     return Sample(records.rows, choose_groups(sizes, study.options), records.attrition)
 
@@ -137,11 +140,17 @@ def findings(estimates: pd.DataFrame, fit: Fit) -> tuple[Finding, ...]:
     )
 
 
+@assets.bulk("subsamples/rows")
+def chosen(study: Study[ToyOptions], subsample: Subsample, sample: Sample, records: Records) -> Selection:
+    """The rows of one subsample."""
+    return select_subsample(subsample, sample.rows, records, study.read_options)
+
+
 @assets.model("subsamples/fit")
-def refit(study: Study[ToyOptions], subsample: Subsample, sample: Sample, source: SourceTable) -> Fit:
+def refit(study: Study[ToyOptions], subsample: Subsample, chosen: Selection) -> Fit:
     """The means in one subsample."""
     trouble(f"refit-{subsample.name}")
-    return fit_means(subsample.select(sample.rows, source, study.read_options), study.options.few)
+    return fit_means(chosen.rows, study.options.few)
 
 
 @assets.estimates("subsamples/estimates")
@@ -169,11 +178,13 @@ def figure_1(fit: Fit) -> Figure:
     return Figure(figure, fit.means)
 
 
-@assets.exhibit("table_2", section="appendix")
+@assets.exhibit(
+    "table_2", section="appendix", needs=[needs.some_subsample(bool, "The study has no subsamples.")]
+)
 def table_2(refit: dict[str, Fit]) -> Table:
     """Means by subsample."""
     if not refit:
-        raise NotApplicable("The study has no subsamples.")
+        raise NotApplicable("No subsample has rows.")
     return Table(pd.concat([fit.means.assign(panel=name) for name, fit in refit.items()]))
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
-from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
+from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits import figures, impact_tables, model_tables
@@ -17,15 +17,10 @@ from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.support import DesignCaveats
-from discrim_assets.bail_decisions.study import OUTCOMES, SUBGROUPS, TIME_BUILDS
-from discrim_assets.platform.assets import Decorator
+from discrim_assets.bail_decisions.study import AN_OUTCOME, DCJS, OUTCOMES, SUBGROUPS, TIME_BUILDS, build
 from discrim_assets.platform.exhibits import Figure, Table
 
 Refits = dict[str, Refit]
-
-
-def _appendix(name: str, layouts: tuple[str, ...] = (), inherits: bool = True) -> Decorator:
-    return assets.exhibit(name, section="appendix", layouts=layouts, inherit_caveats=inherits)
 
 
 def _build_table(
@@ -36,7 +31,12 @@ def _build_table(
     )
 
 
-@_appendix("figure_a1", inherits=False)
+@assets.exhibit(
+    "figure_a1",
+    section="appendix",
+    inherit_caveats=False,
+    needs=[build("predicted", "controls and an outcome")],
+)
 def figure_a1(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Figure:
     """A placebo: extrapolating predicted risk, whose mean is known.
 
@@ -47,26 +47,28 @@ def figure_a1(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) ->
     return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *design_caveats.all))
 
 
-@_appendix("figure_a2", inherits=False)
+@assets.exhibit(
+    "figure_a2", section="appendix", inherit_caveats=False, needs=[AN_OUTCOME, build("controls", "controls")]
+)
 def figure_a2(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Figure:
     """Figure 2, with the rates adjusted for the controls."""
     found = one_build(refit, "controls", "controls")
     return figures.extrapolations(found.fit, study.options, "", (*found.caveats, *design_caveats.all))
 
 
-@_appendix("figure_a3")
+@assets.exhibit("figure_a3", section="appendix")
 def figure_a3(study: BailStudy, fit: Fit, rates: JudgeRates, baseline: ModelFit) -> Figure:
     """Disparate impact across judges, at the hierarchical model's mean risks."""
     return figures.model_densities(fit, rates, baseline, study.options.labels)
 
 
-@_appendix("figure_a4")
+@assets.exhibit("figure_a4", section="appendix")
 def figure_a4(study: BailStudy, fit: Fit, impact_on_gap: Line) -> Figure:
     """Each decision-maker's posterior disparate impact against their posterior gap."""
     return figures.impact_against_gap(fit, impact_on_gap, study.options.labels)
 
 
-@_appendix("table_a1", DCJS)
+@assets.exhibit("table_a1", section="appendix", needs=[DCJS])
 def table_a1(study: BailStudy, attrition: Regressions) -> Table:
     """Leniency and cases that end at arraignment.
 
@@ -76,13 +78,13 @@ def table_a1(study: BailStudy, attrition: Regressions) -> Table:
     return sample_tables.attrition_table(attrition, study.options.labels)
 
 
-@_appendix("table_a2", DCJS)
+@assets.exhibit("table_a2", section="appendix", needs=[DCJS])
 def table_a2(study: BailStudy, cases: Cases, sample: Cases) -> Table:
     """The full data and the estimation sample."""
     return sample_tables.sample_comparison(cases, sample, study.options.labels)
 
 
-@_appendix("table_a3")
+@assets.exhibit("table_a3", section="appendix")
 def table_a3(study: BailStudy, balance: Regressions) -> Table:
     """A test of random assignment.
 
@@ -92,7 +94,7 @@ def table_a3(study: BailStudy, balance: Regressions) -> Table:
     return sample_tables.balance_table(balance, study.options.labels)
 
 
-@_appendix("table_a4")
+@assets.exhibit("table_a4", section="appendix")
 def table_a4(study: BailStudy, first_stage: Regressions) -> Table:
     """Release and the judge's leniency.
 
@@ -101,7 +103,7 @@ def table_a4(study: BailStudy, first_stage: Regressions) -> Table:
     return sample_tables.first_stage_table(first_stage, study.options.labels)
 
 
-@_appendix("table_a5")
+@assets.exhibit("table_a5", section="appendix")
 def table_a5(study: BailStudy) -> Table:
     """How rescaling works: an invented example with a gap and no disparate impact.
 
@@ -110,19 +112,21 @@ def table_a5(study: BailStudy) -> Table:
     return impact_tables.illustration(study.options.labels)
 
 
-@_appendix("table_a6")
+@assets.exhibit("table_a6", section="appendix", needs=[AN_OUTCOME])
 def table_a6(study: BailStudy, rates: JudgeRates, fit: Fit) -> Table:
     """The same rescaling on these data, at the local linear mean risks."""
     return impact_tables.system_rescaling(rates, fit, study.options.labels)
 
 
-@_appendix("table_a7")
+@assets.exhibit("table_a7", section="appendix")
 def table_a7(study: BailStudy, shrunk: Fit, design_caveats: DesignCaveats) -> Table:
     """Table 3, with decision rates shrunk towards their mean first."""
     return impact_table(by_model(shrunk), study.options.labels, caveats=design_caveats.all)
 
 
-@_appendix("table_a8", inherits=False)
+@assets.exhibit(
+    "table_a8", section="appendix", inherit_caveats=False, needs=[AN_OUTCOME, build("controls", "controls")]
+)
 def table_a8(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, with the rates adjusted for the controls.
 
@@ -131,7 +135,7 @@ def table_a8(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> 
     return _build_table(study, refit, "controls", "controls", design_caveats)
 
 
-@_appendix("table_a9", inherits=False)
+@assets.exhibit("table_a9", section="appendix", inherit_caveats=False)
 def table_a9(study: BailStudy, impact_by_trait: Regressions, fit: Fit) -> Table:
     """Disparate impact and judges' characteristics.
 
@@ -141,7 +145,7 @@ def table_a9(study: BailStudy, impact_by_trait: Regressions, fit: Fit) -> Table:
     return model_tables.judge_table(impact_by_trait, fit, study.options.labels, "Disparate impact", caveats)
 
 
-@_appendix("table_a10", DCJS, inherits=False)
+@assets.exhibit("table_a10", section="appendix", needs=[DCJS], inherit_caveats=False)
 def table_a10(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates by criminal history and charge."""
     return impact_table(
@@ -149,7 +153,7 @@ def table_a10(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) ->
     )
 
 
-@_appendix("table_a11")
+@assets.exhibit("table_a11", section="appendix")
 def table_a11(study: BailStudy, rate_bounds: pd.DataFrame, fit: Fit) -> Table:
     """Bounds that start from a high rate of favourable decisions.
 
@@ -159,19 +163,23 @@ def table_a11(study: BailStudy, rate_bounds: pd.DataFrame, fit: Fit) -> Table:
     return impact_tables.bounds_table(rate_bounds, fit, study.options.labels)
 
 
-@_appendix("table_a12")
+@assets.exhibit("table_a12", section="appendix", needs=[AN_OUTCOME])
 def table_a12(study: BailStudy, fit: Fit) -> Table:
     """Disparate impact among people who would, and would not, have the bad outcome."""
     return impact_table(by_model(fit), study.options.labels, impact_tables.BY_OUTCOME)
 
 
-@_appendix("table_a13", inherits=False)
+@assets.exhibit(
+    "table_a13", section="appendix", inherit_caveats=False, needs=[AN_OUTCOME, build("sites", "sites")]
+)
 def table_a13(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, estimated in each site and averaged by case share."""
     return _build_table(study, refit, "by_site", "sites", design_caveats)
 
 
-@_appendix("table_a14", inherits=False)
+@assets.exhibit(
+    "table_a14", section="appendix", inherit_caveats=False, needs=[build("time", "an outcome and dates")]
+)
 def table_a14(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates by site, with each decision-maker's rates allowed to change over time."""
     columns = by_build(
@@ -182,26 +190,26 @@ def table_a14(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) ->
     return impact_table(columns, study.options.labels, impact_tables.USUAL[:2], design_caveats.all)
 
 
-@_appendix("table_a15", DCJS, inherits=False)
+@assets.exhibit("table_a15", section="appendix", needs=[DCJS], inherit_caveats=False)
 def table_a15(study: BailStudy, fit: Fit, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Local linear estimates for each kind of misconduct."""
     columns = {"Any misconduct": (fit, LOCAL_LINEAR), **by_build(refit, OUTCOMES, "the outcomes build")}
     return impact_table(columns, study.options.labels, caveats=design_caveats.all)
 
 
-@_appendix("table_a16", DCJS, inherits=False)
+@assets.exhibit("table_a16", section="appendix", needs=[DCJS], inherit_caveats=False)
 def table_a16(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, for release on recognizance against any other decision."""
     return _build_table(study, refit, "recognizance", "the recognizance build", design_caveats)
 
 
-@_appendix("table_a17", DCJS, inherits=False)
+@assets.exhibit("table_a17", section="appendix", needs=[DCJS], inherit_caveats=False)
 def table_a17(study: BailStudy, refit: Refits, design_caveats: DesignCaveats) -> Table:
     """Table 3, for non-Hispanic white against Black or Hispanic defendants."""
     return _build_table(study, refit, "hispanic", "the hispanic build", design_caveats)
 
 
-@_appendix("table_a18")
+@assets.exhibit("table_a18", section="appendix")
 def table_a18(study: BailStudy, monotone: ModelFit, baseline: ModelFit, full: ModelFit) -> Table:
     """The hierarchical model's parameters."""
     return model_tables.parameter_table(
@@ -209,7 +217,7 @@ def table_a18(study: BailStudy, monotone: ModelFit, baseline: ModelFit, full: Mo
     )
 
 
-@_appendix("table_a19")
+@assets.exhibit("table_a19", section="appendix")
 def table_a19(study: BailStudy, monotonicity: pd.DataFrame) -> Table:
     """Tests of monotonicity.
 
@@ -219,7 +227,7 @@ def table_a19(study: BailStudy, monotonicity: pd.DataFrame) -> Table:
     return sample_tables.monotonicity_table(monotonicity, study.options.labels)
 
 
-@_appendix("table_a20", inherits=False)
+@assets.exhibit("table_a20", section="appendix", inherit_caveats=False)
 def table_a20(study: BailStudy, model_impact_by_trait: Regressions, fit: Fit, baseline: ModelFit) -> Table:
     """The hierarchical model's disparate impact and judges' characteristics.
 
@@ -230,7 +238,7 @@ def table_a20(study: BailStudy, model_impact_by_trait: Regressions, fit: Fit, ba
     return model_tables.judge_table(model_impact_by_trait, fit, study.options.labels, subject, caveats)
 
 
-@_appendix("table_a21")
+@assets.exhibit("table_a21", section="appendix")
 def table_a21(study: BailStudy, bias_by_trait: Regressions, fit: Fit) -> Table:
     """Bias and judges' characteristics.
 
@@ -239,7 +247,7 @@ def table_a21(study: BailStudy, bias_by_trait: Regressions, fit: Fit) -> Table:
     return model_tables.judge_table(bias_by_trait, fit, study.options.labels, "Bias")
 
 
-@_appendix("table_a22")
+@assets.exhibit("table_a22", section="appendix")
 def table_a22(study: BailStudy, quality_by_trait: Regressions, fit: Fit) -> Table:
     """The gap in signal quality and judges' characteristics.
 
@@ -248,7 +256,9 @@ def table_a22(study: BailStudy, quality_by_trait: Regressions, fit: Fit) -> Tabl
     return model_tables.judge_table(quality_by_trait, fit, study.options.labels, "The gap in signal quality")
 
 
-@_appendix("model_halves", inherits=False)
+@assets.exhibit(
+    "model_halves", section="appendix", inherit_caveats=False, needs=[build("halves", "an outcome and dates")]
+)
 def model_halves(study: BailStudy, half_model: dict[str, HalfModel], fit: Fit) -> Table:
     """The baseline model in the earlier and the later half of each caseload."""
     return model_tables.halves_table(half_model, fit, study.options.labels)

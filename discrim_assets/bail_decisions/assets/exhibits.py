@@ -19,10 +19,11 @@ from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
 from discrim_assets.bail_decisions.models.support import DesignCaveats
+from discrim_assets.bail_decisions.study import AN_OUTCOME
 from discrim_assets.platform.exhibits import Figure, Table
 
 
-@assets.exhibit("impact_intervals", inherit_caveats=False)
+@assets.exhibit("impact_intervals", inherit_caveats=False, needs=[AN_OUTCOME])
 def impact_intervals(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> Figure:
     """Disparate impact under weaker and stronger assumptions, with 95% intervals.
 
@@ -56,7 +57,7 @@ def figure_1(study: BailStudy, fit: Fit, design_caveats: DesignCaveats, refit: d
     return figures.gap_densities(fit, refit.get("controls"), study.options.labels, design_caveats.general)
 
 
-@assets.exhibit("figure_2")
+@assets.exhibit("figure_2", needs=[AN_OUTCOME])
 def figure_2(study: BailStudy, fit: Fit) -> Figure:
     """Judges' release and misconduct rates.
 
@@ -69,7 +70,7 @@ def figure_2(study: BailStudy, fit: Fit) -> Figure:
     )
 
 
-@assets.exhibit("table_3")
+@assets.exhibit("table_3", needs=[AN_OUTCOME])
 def table_3(study: BailStudy, fit: Fit) -> Table:
     """Mean risk and disparate impact.
 
@@ -79,7 +80,7 @@ def table_3(study: BailStudy, fit: Fit) -> Table:
     return impact_tables.main_table(fit, study.options.labels)
 
 
-@assets.exhibit("figure_3")
+@assets.exhibit("figure_3", needs=[AN_OUTCOME])
 def figure_3(study: BailStudy, fit: Fit) -> Figure:
     """Release gaps and disparate impact across judges.
 
@@ -88,7 +89,7 @@ def figure_3(study: BailStudy, fit: Fit) -> Figure:
     return figures.impact_densities(fit, study.options.labels)
 
 
-@assets.exhibit("figure_4")
+@assets.exhibit("figure_4", needs=[AN_OUTCOME])
 def figure_4(study: BailStudy, rates: JudgeRates, fit: Fit) -> Figure:
     """Disparate impact at every pair of mean risks that the data allow.
 

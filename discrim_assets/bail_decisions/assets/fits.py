@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
-from discrim_assets.bail_decisions.assets.data import DCJS, BailStudy
+from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
 from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
@@ -27,8 +27,11 @@ from discrim_assets.bail_decisions.models.support import DesignCaveats, coarse_c
 from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.results.judges import shareable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.bail_decisions.study import AN_OUTCOME, DCJS
+from discrim_assets.platform import needs
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.subsample import Subsample
 
 
@@ -44,7 +47,7 @@ def first_stage(study: BailStudy, sample: Cases) -> Regressions:
     return benchmarks.first_stage(sample, study.options.labels)
 
 
-@assets.model("design/attrition", layouts=DCJS)
+@assets.model("design/attrition", needs=[DCJS])
 def attrition(study: BailStudy, cases: Cases, sample: Cases) -> Regressions:
     """Whether leniency is related to cases ending at arraignment."""
     return benchmarks.selective_attrition(cases, sample, study.options.labels)
@@ -108,7 +111,7 @@ def traits(rates: JudgeRates, sample: Cases | None, judge_key: pd.DataFrame) -> 
     return in_label_order(judge_traits(rates, sample, labels_of(judge_key)))
 
 
-@assets.model("sensitivity/other_mode")
+@assets.model("sensitivity/other_mode", needs=[AN_OUTCOME])
 def other_mode(study: BailStudy, rates: JudgeRates) -> Fit:
     """The main fit in the mode that the study does not use."""
     require_outcome(rates.has_outcome, study.options.labels)
@@ -117,39 +120,54 @@ def other_mode(study: BailStudy, rates: JudgeRates) -> Fit:
     )
 
 
-@assets.model("sensitivity/shrunk_release")
+@assets.model("sensitivity/shrunk_release", needs=[AN_OUTCOME])
 def shrunk(study: BailStudy, rates: JudgeRates) -> Fit:
     """The main fit, with release rates replaced by their posterior means."""
     require_outcome(rates.has_outcome, study.options.labels)
     return with_shrunk_release(rates, study.options)
 
 
-@assets.table("sensitivity/bandwidths")
+@assets.table("sensitivity/bandwidths", needs=[AN_OUTCOME])
 def bandwidths(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
     """The local linear estimates at each of several bandwidths."""
     require_outcome(rates.has_outcome, study.options.labels)
     return by_bandwidth(rates, study.options)
 
 
-@assets.table("sensitivity/bounds")
+@assets.table("sensitivity/bounds", needs=[AN_OUTCOME])
 def rate_bounds(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
     """Bounds that start from the fitted misconduct rate at a high release rate."""
     require_outcome(rates.has_outcome, study.options.labels)
     return high_rate_bounds(rates, study.options)
 
 
-@assets.table("design/monotonicity")
+@assets.table("design/monotonicity", needs=[AN_OUTCOME])
 def monotonicity(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
     """Tests of whether all judges lie on one curve, by group and number of knots."""
     require_outcome(rates.has_outcome, study.options.labels)
     return monotonicity_tests(rates)
 
 
+@assets.bulk("subsamples/rows", needs=[needs.FILTER])
+def chosen(
+    study: BailStudy,
+    subsample: Subsample,
+    records: Records | None,
+    sample: Cases | None,
+    judge_file: JudgeFile | None,
+) -> Selection:
+    """The cases, or the judges, that one of the study's own filters keeps."""
+    if judge_file is not None:
+        return select_subsample(subsample, judge_file.rows, records, study.read_options, size=None)
+    assert sample is not None
+    return select_subsample(subsample, sample.rows, records, study.read_options)
+
+
 @assets.model("subsamples/fit")
 def refit(
     study: BailStudy,
     subsample: Subsample,
-    source: SourceTable | None,
+    chosen: Selection | None,
     cases: Cases | None,
     sample: Cases | None,
     judge_file: JudgeFile | None,
@@ -157,16 +175,15 @@ def refit(
 ) -> Refit:
     """The first step and the extrapolations for one of the paper's builds, or for a user's filter."""
     options = study.options
-    if judge_file is not None:
-        rows = subsample.select(judge_file.rows, source, study.read_options).frame()
-        found = refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
-    elif subsample.filter is None:
+    if chosen is None:
         assert cases is not None and sample is not None
         found = fit_build(subsample, cases, sample, rules_for(study.layout, options.sample), options)
+    elif judge_file is not None:
+        rows = chosen.rows.frame()
+        found = refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
     else:
         assert sample is not None
-        chosen = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
-        found = refit_cases(chosen.frame(), sample.groups, options)
+        found = refit_cases(replace(sample, rows=chosen.rows).frame(), sample.groups, options)
     return found.relabelled(judge_key)
 
 

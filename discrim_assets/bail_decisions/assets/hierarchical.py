@@ -14,9 +14,17 @@ from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.rows import qualified
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.results.judges import shareable
+from discrim_assets.bail_decisions.study import AN_OUTCOME
+from discrim_assets.platform import needs
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan import SamplerSettings
 from discrim_assets.platform.studies.subsample import Subsample
+
+_STAN = needs.need(lambda study: study.options.model.stan, "[options.model] stan is false.")
+_REFIT_RUNS = needs.need(
+    lambda study: study.options.policy.refit_runs, "[options.policy] refit_runs is zero."
+)
+_A_HALF = needs.subsample(lambda own: own.kind == "halves", "The model is refitted only in the two halves.")
 
 
 def _fit(study: BailStudy, rates: JudgeRates, fit: Fit, variant: str) -> ModelFit:
@@ -26,29 +34,27 @@ def _fit(study: BailStudy, rates: JudgeRates, fit: Fit, variant: str) -> ModelFi
     return fit_model(rates, variant, study.options.model.sets, study.options.seed)
 
 
-@assets.model("hierarchical/baseline")
+@assets.model("hierarchical/baseline", needs=[AN_OUTCOME])
 def baseline(study: BailStudy, rates: JudgeRates, fit: Fit) -> ModelFit:
     """The hierarchical model by simulated minimum distance, with signal quality unrelated to leniency."""
     return _fit(study, rates, fit, "baseline")
 
 
-@assets.model("hierarchical/monotone")
+@assets.model("hierarchical/monotone", needs=[AN_OUTCOME])
 def monotone(study: BailStudy, rates: JudgeRates, fit: Fit) -> ModelFit:
     """The hierarchical model with the same signal quality for every judge."""
     return _fit(study, rates, fit, "monotone")
 
 
-@assets.model("hierarchical/full")
+@assets.model("hierarchical/full", needs=[AN_OUTCOME])
 def full(study: BailStudy, rates: JudgeRates, fit: Fit) -> ModelFit:
     """The hierarchical model with signal quality that may vary with leniency."""
     return _fit(study, rates, fit, "full")
 
 
-@assets.model("hierarchical/stan")
+@assets.model("hierarchical/stan", needs=[_STAN])
 def bayes(study: BailStudy, rates: JudgeRates, baseline: ModelFit) -> BayesFit:
     """The baseline model's posterior, sampled in Stan."""
-    if not study.options.model.stan:
-        raise NotApplicable("[options.model] stan is false.")
     settings = study.options.sampler.over(SamplerSettings(seed=study.options.seed, warmup=500))
     return sample_model(rates, baseline.model, settings)
 
@@ -75,11 +81,10 @@ def posteriors(baseline: ModelFit, rates: JudgeRates, fit: Fit) -> pd.DataFrame:
     return shareable(judge_posteriors(baseline, rates), fit)
 
 
-@assets.model("subsamples/hierarchical")
+@assets.model("subsamples/hierarchical", needs=[_A_HALF])
 def half_model(study: BailStudy, subsample: Subsample, refit: Refit) -> HalfModel:
     """The baseline model and the judges' posteriors, in the earlier and the later half of their cases."""
-    if refit.rates is None:
-        raise NotApplicable("The hierarchical model is refitted only in the two halves.")
+    assert refit.rates is not None
     found = _fit(study, refit.rates, refit.fit, "baseline")
     return fit_half(found, refit.rates)
 
@@ -96,12 +101,10 @@ def fast_policies(study: BailStudy, baseline: ModelFit, rates: JudgeRates) -> Po
     return simulate_policies(baseline.model, rates, study.options.policy.runs, study.options.seed)
 
 
-@assets.model("policy/refitted")
+@assets.model("policy/refitted", needs=[_REFIT_RUNS])
 def refitted_policies(study: BailStudy, baseline: ModelFit, rates: JudgeRates) -> Policies:
     """Policies that target judges' posteriors, with the model refitted in every run."""
     options = study.options
-    if not options.policy.refit_runs:
-        raise NotApplicable("[options.policy] refit_runs is zero.")
     return simulate_policies(
         baseline.model, rates, options.policy.refit_runs, options.seed, options.model.sets
     )

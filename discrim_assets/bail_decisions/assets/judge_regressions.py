@@ -10,9 +10,10 @@ from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
 from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.refits import Refit
+from discrim_assets.bail_decisions.study import AN_OUTCOME
 
 
-@assets.model("judge_regressions/impact")
+@assets.model("judge_regressions/impact", needs=[AN_OUTCOME])
 def impact_by_trait(study: BailStudy, traits: pd.DataFrame, fit: Fit, refit: dict[str, Refit]) -> Regressions:
     """Each judge's disparate impact, regressed on their characteristics and on their earlier cases."""
     return judge_regressions.impact_regressions(traits, fit, refit, study.options.labels)
@@ -45,7 +46,7 @@ def quality_by_trait(
     return judge_regressions.mechanism_regressions(traits, posteriors, "quality_gap", fit, words)
 
 
-@assets.model("judge_regressions/impact_on_gap")
+@assets.model("judge_regressions/impact_on_gap", needs=[AN_OUTCOME])
 def impact_on_gap(study: BailStudy, fit: Fit) -> Line:
     """The line through judges' posterior impacts and their posterior gaps."""
     return judge_regressions.posterior_line(fit, study.options.labels)

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.study import CASE_ROLES, BailOptions
+from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.phrases import listed, percent
-from discrim_assets.platform.raw import column_label, read_roles
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.raw import column_label
+from discrim_assets.platform.reading import Records, Source
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.studies.study import Study
 
@@ -75,7 +75,7 @@ def control_matrix(frame: pd.DataFrame, controls: dict[str, str]) -> pd.DataFram
     return pd.DataFrame(columns, index=frame.index)
 
 
-def _check_controls(database: Database, controls: dict[str, str], source: SourceTable) -> None:
+def _check_controls(database: Database, controls: dict[str, str], source: Source) -> None:
     for column, label in controls.items():
         name = identifier(column)
         query = f"select count(distinct {name}) as levels, min({name}) as example from cases"
@@ -89,7 +89,7 @@ def _check_controls(database: Database, controls: dict[str, str], source: Source
 
 
 def _outcome_caveats(
-    database: Database, study: Study[BailOptions], source: SourceTable, groups: Groups
+    database: Database, study: Study[BailOptions], source: Source, groups: Groups
 ) -> list[Caveat]:
     words = study.options.labels
     column = column_label(study, "misconduct", " or ")
@@ -125,8 +125,8 @@ def _outcome_caveats(
     return caveats
 
 
-def read_cases(study: Study[BailOptions], source: SourceTable) -> Cases:
-    records = read_roles(study, source, CASE_ROLES)
+def read_cases(study: Study[BailOptions], records: Records) -> Cases:
+    source = records.source
     words = study.options.labels
     # Cases are never assigned at random across sites, so the site is always part of the cell.
     cell = [identifier(name) for name in (*records.columns_of("site"), *records.columns_of("cell"))]

@@ -1,6 +1,7 @@
 """The paper's layout: four files from New York's Division of Criminal Justice Services."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pyarrow as pa
 
@@ -9,7 +10,16 @@ from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import Records, Role, SourceTable, matching_rows, select_roles
+from discrim_assets.platform.reading import (
+    ReadOptions,
+    Records,
+    Role,
+    Source,
+    matching_rows,
+    read_table,
+    select_roles,
+)
+from discrim_assets.platform.reading.private_columns import without_names
 from discrim_assets.platform.reading.roles import Kind
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.studies.study import Study
@@ -84,7 +94,7 @@ _ALLOWED = {
 _NO_APPOINTMENTS = pa.schema({"judge_id": pa.string(), "appointed": pa.date32()}).empty_table()
 
 
-def _check(database: Database, sources: Mapping[str, SourceTable]) -> None:
+def _check(database: Database, sources: Mapping[str, Source]) -> None:
     for (table, column), allowed in _ALLOWED.items():
         query = f"select min({column}) from {table} where not list_contains(?, lower({column}))"
         if value := database.value(query, list(allowed)):
@@ -113,7 +123,7 @@ def _paper_groups(sizes: Mapping[str, float], options: Options) -> Options:
 
 
 def _unmatched(
-    database: Database, records: Mapping[str, Records], sources: Mapping[str, SourceTable]
+    database: Database, records: Mapping[str, Records], sources: Mapping[str, Source]
 ) -> list[Caveat]:
     """Outcomes that silently fail to join would read as good behaviour."""
     caveats = []
@@ -147,12 +157,14 @@ def _unmatched(
     return caveats
 
 
-def read_dcjs(study: Study[BailOptions], sources: Mapping[str, SourceTable]) -> Cases:
+def read_columns(name: str, paths: Sequence[Path], options: ReadOptions) -> Records:
+    """Those of one file's columns that the layout uses."""
+    return select_roles(read_table(paths, options), COLUMNS[name], {}, options, by_name=True)
+
+
+def read_dcjs(study: Study[BailOptions], records: Mapping[str, Records]) -> Cases:
     """Every arraignment, with `exclusion` numbering the first of `EXCLUSIONS` that applies to it."""
-    records = {
-        name: select_roles(source, COLUMNS[name], {}, study.read_options, by_name=True)
-        for name, source in sources.items()
-    }
+    sources = {name: found.source for name, found in records.items()}
     tables: dict[str, BulkTable | pa.Table] = {name: found.rows for name, found in records.items()}
     with Database(**{"appointments": _NO_APPOINTMENTS} | tables) as database:
         database.run("bail_decisions/dcjs_join.sql")
@@ -169,7 +181,8 @@ def read_dcjs(study: Study[BailOptions], sources: Mapping[str, SourceTable]) -> 
     attrition = attrition.drop("No usable row in the Arraignment file", hearings - len(rows))
     if study.filter:
         rows = matching_rows(rows, study.filter, study.read_options)
-        attrition = attrition.drop(f"Outside the filter {study.filter}", attrition.remaining - len(rows))
+        condition = without_names(study.filter, study.read_options)
+        attrition = attrition.drop(f"Outside the filter {condition}", attrition.remaining - len(rows))
     sizes = {str(name): float(size) for name, size in rows.frame(["group"])["group"].value_counts().items()}
     place = f'{sources["arraignment"].name}, column "race",'
     groups = two_groups(sizes, _paper_groups(sizes, study.options), place)

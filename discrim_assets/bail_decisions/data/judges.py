@@ -9,12 +9,11 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import two_groups
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
-from discrim_assets.bail_decisions.study import JUDGE_ROLES, BailOptions, sentence
+from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.raw import read_roles
-from discrim_assets.platform.reading import Records, SourceTable, match_label
+from discrim_assets.platform.reading import Records, Source, match_label
 from discrim_assets.platform.studies.study import Study
 
 # Adjusted rates may stray a little outside [0, 1]; percentages stray far.
@@ -48,7 +47,7 @@ def _names_in(columns: Sequence[str]) -> list[str]:
     return own if all(own) else [column.partition(":")[2] for column in columns]
 
 
-def _check_values(frame: pd.DataFrame, records: Records, source: SourceTable) -> None:
+def _check_values(frame: pd.DataFrame, records: Records, source: Source) -> None:
     if records.has("misconduct_rate") != records.has("misconduct_se"):
         raise InputError("[columns] misconduct_rate and misconduct_se go together. Name both, or neither.")
     for role, (lower, upper, wanted) in _RANGES.items():
@@ -98,9 +97,9 @@ def _column_groups(records: Records, options: BailOptions) -> list[str]:
     return given[::-1] if is_reversed else given
 
 
-def read_judges(study: Study[BailOptions], source: SourceTable) -> JudgeFile:
+def read_judges(study: Study[BailOptions], records: Records) -> JudgeFile:
     options = study.options
-    records = read_roles(study, source, JUDGE_ROLES)
+    source = records.source
     frame = records.rows.frame()
     attrition = records.attrition
     notes = list(source.notes)

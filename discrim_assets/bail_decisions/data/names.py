@@ -5,6 +5,24 @@ from dataclasses import replace
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.platform.privacy.names import neutral_labels, secret_of
+from discrim_assets.platform.reading import Records
+
+
+def judge_labels(
+    records: Records | None, hearings: Records | None, noun: str, show_names: bool
+) -> pd.DataFrame:
+    """Each judge's `name` and `label`, from a general layout's records or the paper's file of hearings."""
+    if records is not None and not show_names:
+        return records.names.loc[records.names["role"] == "judge", ["name", "label"]].reset_index(drop=True)
+    read = records or hearings
+    assert read is not None
+    column = "judge" if records else "judge_id"
+    names = read.rows.frame([column])[column].unique()
+    labels = (
+        {name: name for name in names} if show_names else neutral_labels(names, noun, secret_of(read.rows))
+    )
+    return pd.DataFrame(labels.items(), columns=["name", "label"], dtype="str")
 
 
 def labels_of(key: pd.DataFrame) -> dict[str, str]:

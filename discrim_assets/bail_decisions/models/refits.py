@@ -31,7 +31,7 @@ from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code, with_caveats
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import small_cell_note
+from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.stats.least_squares import least_squares
 from discrim_assets.stats.threads import one_thread

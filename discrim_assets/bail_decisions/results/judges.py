@@ -4,7 +4,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.names import in_label_order
 from discrim_assets.bail_decisions.models.fit import Fit
-from discrim_assets.platform.privacy import blanked
+from discrim_assets.platform.privacy.small_cells import blanked
 
 _FLAGS = ["is_small_reference", "is_small_other"]
 

@@ -3,14 +3,13 @@
 import pandas as pd
 
 from discrim_assets.housing_audit.assets import assets
-from discrim_assets.housing_audit.assets.data import NYC
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models import missingness, phone
 from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.housing_audit.models.panels import ModeFits, Panels, fit_modes, fit_panels, predicted_gaps
 from discrim_assets.housing_audit.models.unweighted import baseline_rows, unweighted_rows
-from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
+from discrim_assets.housing_audit.study import ARMS, NYC, AuditOptions, is_one_sided
 from discrim_assets.platform.studies.study import Study
 
 
@@ -20,7 +19,7 @@ def panels(study: Study[AuditOptions], audit: Audit) -> dict[str, Panels]:
     return fit_panels(audit, study.options.mode)
 
 
-@assets.model("fits/modes")
+@assets.model("fits/modes", needs=[ARMS])
 def mode_fits(study: Study[AuditOptions], audit: Audit) -> dict[str, ModeFits]:
     """Gaps, effects and posteriors in both modes."""
     return fit_modes(audit, is_one_sided(study))
@@ -32,7 +31,7 @@ def unweighted_gaps(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     return baseline_rows(audit, study.options.mode)
 
 
-@assets.table("fits/unweighted_contrasts")
+@assets.table("fits/unweighted_contrasts", needs=[ARMS])
 def unweighted_contrasts(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The first two outcomes by group and arm, and their contrasts, without weights or blocks."""
     parts = [
@@ -50,25 +49,25 @@ def predicted(
     return predicted_gaps(audit, effects, levels, study.options.mode)
 
 
-@assets.table("fits/early_stage", layouts=NYC)
+@assets.table("fits/early_stage", needs=[NYC])
 def early_stage(audit: Audit, listings: Cleaned) -> pd.DataFrame:
     """Gaps in reaching the landlord and booking a viewing."""
     return phone.early_stage_gaps(audit, listings.rows.frame())
 
 
-@assets.table("fits/phone_gaps", layouts=NYC)
+@assets.table("fits/phone_gaps", needs=[NYC])
 def phone_gaps(audit: Audit, listings: Cleaned) -> pd.DataFrame:
     """Gaps in landlords' reactions on the phone."""
     return phone.phone_gaps(audit, listings.rows.frame())
 
 
-@assets.table("fits/missing_by_arm", layouts=NYC)
+@assets.table("fits/missing_by_arm", needs=[NYC])
 def missing_by_arm(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """Each arm's effect on whether the net index is missing."""
     return missingness.missing_by_arm(audit, study.options.mode)
 
 
-@assets.table("fits/missing_by_group", layouts=NYC)
+@assets.table("fits/missing_by_group", needs=[NYC])
 def missing_by_group(study: Study[AuditOptions], cases: Cleaned, visits: Cleaned) -> pd.DataFrame:
     """Whether the tester's race predicts missing subjective items."""
     rows = visits.rows.frame()

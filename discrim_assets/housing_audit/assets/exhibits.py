@@ -21,7 +21,17 @@ from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.housing_audit.models.panels import ModeFits, Panels
 from discrim_assets.housing_audit.models.refits import DesignFits
 from discrim_assets.housing_audit.models.testers import TesterFits
-from discrim_assets.housing_audit.study import CONTACTS, PAIRS, AuditOptions, is_one_sided
+from discrim_assets.housing_audit.study import (
+    ARMS,
+    COVARIATES,
+    CROSSED,
+    DATES,
+    RECEIVED,
+    SECOND_OUTCOME,
+    TRAITS,
+    AuditOptions,
+    is_one_sided,
+)
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 
@@ -35,7 +45,7 @@ def figure_1a(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels
     return figures.quadrants(panels, audit, nth_outcome(audit, 0), study.options.mode)
 
 
-@assets.exhibit("figure_1b")
+@assets.exhibit("figure_1b", needs=[SECOND_OUTCOME])
 def figure_1b(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels]) -> Figure:
     """Levels, gaps and effects for the second outcome."""
     return figures.quadrants(panels, audit, nth_outcome(audit, 1), study.options.mode)
@@ -71,7 +81,7 @@ def odds_ratio_table(audit: Audit, odds_ratios: pd.DataFrame) -> Table:
     return baseline.odds_ratio_table(odds_ratios, audit)
 
 
-@assets.exhibit("cluster_gaps", section="beyond", layouts=(CONTACTS, PAIRS))
+@assets.exhibit("cluster_gaps", section="beyond")
 def cluster_gaps(audit: Audit, clusters: ClusterGaps) -> Table:
     """Each firm's or landlord's gap.
 
@@ -82,7 +92,7 @@ def cluster_gaps(audit: Audit, clusters: ClusterGaps) -> Table:
     return cluster_table(clusters.units, audit)
 
 
-@assets.exhibit("cluster_spread", section="beyond", layouts=(CONTACTS, PAIRS))
+@assets.exhibit("cluster_spread", section="beyond")
 def cluster_spread(audit: Audit, clusters: ClusterGaps) -> Figure:
     """How the gap differs between firms or landlords.
 
@@ -91,13 +101,13 @@ def cluster_spread(audit: Audit, clusters: ClusterGaps) -> Figure:
     return cluster_figure(clusters.units, audit)
 
 
-@assets.exhibit("crossed_traits", section="beyond", layouts=(CONTACTS, PAIRS))
+@assets.exhibit("crossed_traits", section="beyond", needs=[CROSSED])
 def crossed_traits(audit: Audit, design: DesignFits) -> Table:
     """Each crossed trait's own gap, and how the gap between groups changes with it."""
     return crossed_table(design.crossed, audit)
 
 
-@assets.exhibit("group_balance", section="diagnostics", layouts=(CONTACTS, PAIRS))
+@assets.exhibit("group_balance", section="diagnostics", needs=[TRAITS])
 def group_balance(design: DesignFits) -> Table:
     """Whether the groups' contacts are alike in the covariates.
 
@@ -132,7 +142,7 @@ def modes(audit: Audit, mode_fits: dict[str, ModeFits], adjusted: Adjusted | Non
     return comparisons.modes_table(mode_fits, audit, adjusted)
 
 
-@assets.exhibit("figure_a2", section="appendix")
+@assets.exhibit("figure_a2", section="appendix", needs=[DATES])
 def figure_a2(audit: Audit) -> Figure:
     """Cases over time."""
     return fieldwork.cases_over_time(audit)
@@ -147,13 +157,13 @@ def figure_a4a(study: Study[AuditOptions], audit: Audit, testers: TesterFits) ->
     return tester_figure(testers, audit, nth_outcome(audit, 0), study.options.mode)
 
 
-@assets.exhibit("figure_a4b", section="appendix")
+@assets.exhibit("figure_a4b", section="appendix", needs=[SECOND_OUTCOME])
 def figure_a4b(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on the second outcome."""
     return tester_figure(testers, audit, nth_outcome(audit, 1), study.options.mode)
 
 
-@assets.exhibit("table_a1", section="appendix")
+@assets.exhibit("table_a1", section="appendix", needs=[ARMS])
 def table_a1(audit: Audit) -> Table:
     """Cases by block and arm, each also as a share of all cases."""
     return fieldwork.blocks_table(audit)
@@ -186,7 +196,7 @@ def table_a8(study: Study[AuditOptions], audit: Audit, unweighted_contrasts: pd.
     return baseline.unweighted_table(unweighted_contrasts, audit, nth_outcome(audit, 0), is_one_sided(study))
 
 
-@assets.exhibit("table_a9", section="appendix")
+@assets.exhibit("table_a9", section="appendix", needs=[SECOND_OUTCOME])
 def table_a9(study: Study[AuditOptions], audit: Audit, unweighted_contrasts: pd.DataFrame) -> Table:
     """The second outcome by group and arm, without weights or blocks.
 
@@ -211,7 +221,7 @@ def table_a11(study: Study[AuditOptions], predicted: pd.DataFrame) -> Table:
     return tables.predicted_means_table(predicted, study.options.mode)
 
 
-@assets.exhibit("table_a13", section="appendix")
+@assets.exhibit("table_a13", section="appendix", needs=[ARMS, RECEIVED])
 def table_a13(audit: Audit) -> Table:
     """The treatment received, by the arm assigned."""
     return fieldwork.delivery_table(audit)
@@ -234,7 +244,7 @@ def table_a15(study: Study[AuditOptions], effects: pd.DataFrame, adjusted: Adjus
     return lasso.adjusted_table(adjusted, effects, study.options.mode)
 
 
-@assets.exhibit("table_a20", section="appendix")
+@assets.exhibit("table_a20", section="appendix", needs=[ARMS, COVARIATES])
 def table_a20(audit: Audit) -> Table:
     """Balance: each covariate's mean and standard deviation by arm."""
     return fieldwork.balance_table(audit)

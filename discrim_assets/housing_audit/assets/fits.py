@@ -1,6 +1,6 @@
 """Fits, estimates and findings."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import pandas as pd
 
@@ -21,24 +21,35 @@ from discrim_assets.housing_audit.models.refits import DesignFits, fit_design, o
 from discrim_assets.housing_audit.models.testers import TesterFits, fit_nyc_testers, fit_testers
 from discrim_assets.housing_audit.results import estimates as rows
 from discrim_assets.housing_audit.results.findings import audit_findings
-from discrim_assets.housing_audit.study import AuditOptions, is_one_sided
+from discrim_assets.housing_audit.study import (
+    ARMS,
+    CLUSTERS,
+    COVARIATES,
+    FURTHER_ESTIMATORS,
+    MATCHING,
+    RECEIVED,
+    TESTERS,
+    AuditOptions,
+    is_one_sided,
+)
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
 
 @dataclass(frozen=True)
 class Refit:
-    """The headline's fits in one subsample. A refit that version 0.1 stored has only the first two."""
+    """The headline's fits in one subsample."""
 
     levels: Levels
     effects: pd.DataFrame | None
-    exact: pd.DataFrame = field(default_factory=pd.DataFrame)
-    design: DesignFits = field(default_factory=DesignFits)
-    odds_ratios: pd.DataFrame | None = None
+    exact: pd.DataFrame
+    design: DesignFits
+    odds_ratios: pd.DataFrame | None
 
 
 @assets.table("fits/levels")
@@ -47,7 +58,7 @@ def levels(study: Study[AuditOptions], audit: Audit) -> Levels:
     return fit_levels(audit, study.options.mode)
 
 
-@assets.table("fits/effects")
+@assets.table("fits/effects", needs=[ARMS])
 def effects(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The main estimate of each arm's effect on each gap: weighted least squares within blocks."""
     return fit_effects(audit, study.options.mode, is_one_sided(study))
@@ -59,7 +70,7 @@ def exact(audit: Audit) -> pd.DataFrame:
     return exact_tests(audit)
 
 
-@assets.table("fits/odds_ratios")
+@assets.table("fits/odds_ratios", needs=[MATCHING])
 def odds_ratios(audit: Audit) -> pd.DataFrame:
     """Each group's odds of a response relative to the reference group's, by conditional logit."""
     return fit_odds_ratios(audit)
@@ -71,7 +82,7 @@ def design(study: Study[AuditOptions], audit: Audit) -> DesignFits:
     return fit_design(audit, study.options.mode)
 
 
-@assets.model("fits/clusters")
+@assets.model("fits/clusters", needs=[CLUSTERS])
 def clusters(audit: Audit) -> ClusterGaps:
     """Each firm's or landlord's own gap, shrunk and tested, and the spread of their true gaps."""
     return fit_cluster_gaps(audit)
@@ -100,19 +111,19 @@ def findings(
     return audit_findings(audit, estimates, exact, clusters)
 
 
-@assets.table("fits/alternatives")
+@assets.table("fits/alternatives", needs=[ARMS])
 def alternatives(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """Each effect by the other estimators: classical, HC2, all arms at once, blocked and arm-interacted."""
     return fit_effects(audit, study.options.mode, is_one_sided(study), ALTERNATIVES)
 
 
-@assets.table("fits/compliers")
+@assets.table("fits/compliers", needs=[ARMS, RECEIVED])
 def compliers(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The effect of receiving each treatment, by two-stage least squares."""
     return fit_compliers(audit, study.options.mode, is_one_sided(study))
 
 
-@assets.estimates("further/estimates")
+@assets.estimates("further/estimates", needs=[FURTHER_ESTIMATORS])
 def further_estimates(
     study: Study[AuditOptions],
     audit: Audit,
@@ -123,25 +134,25 @@ def further_estimates(
     return rows.further_rows(audit, study.options.mode, alternatives, compliers)
 
 
-@assets.model("fits/posterior")
+@assets.model("fits/posterior", needs=[ARMS])
 def posterior(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The location, scale and degrees of freedom of each effect's t posterior."""
     return fit_posterior(audit, study.options.mode)
 
 
-@assets.table("fits/permutation_tests")
+@assets.table("fits/permutation_tests", needs=[ARMS])
 def permutations(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """Each effect's p-value from reassigning arms within blocks."""
     return permutation_tests(audit, study.options.permutations.effects, study.options.seed)
 
 
-@assets.table("fits/randomisation_check")
+@assets.table("fits/randomisation_check", needs=[ARMS, COVARIATES])
 def randomisation(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """Whether covariates predict the real assignment better than random ones."""
     return randomisation_checks(audit, study.options.permutations.balance, study.options.seed)
 
 
-@assets.model("fits/testers")
+@assets.model("fits/testers", needs=[TESTERS])
 def testers(
     study: Study[AuditOptions], audit: Audit, cases: Cleaned | None, visits: Cleaned | NotApplicable
 ) -> TesterFits:
@@ -153,7 +164,7 @@ def testers(
     return fit_nyc_testers(audit, cases.rows.frame(), visits.rows.frame())
 
 
-@assets.model("adjustment/selection")
+@assets.model("adjustment/selection", needs=[ARMS, MATCHING, COVARIATES])
 def selection(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """The covariates that the repeated cross-validated lasso keeps for each arm, pair and outcome."""
     options = study.options
@@ -173,24 +184,29 @@ def adjusted_estimates(audit: Audit, adjusted: Adjusted) -> pd.DataFrame:
     return rows.adjusted_rows(audit, adjusted)
 
 
-@assets.model("subsamples/fit")
-def refit(
+@assets.bulk("subsamples/rows")
+def chosen(
     study: Study[AuditOptions],
     subsample: Subsample,
     audit: Audit,
-    source: SourceTable | None,
+    records: Records | None,
     cases: Cleaned | None,
-) -> Refit:
-    """Rates, gaps and main effects in one subsample."""
+) -> Selection:
+    """The contacts, or the New York study's cases, in one subsample."""
     if cases is None:
-        kept = subsample.select(BulkTable.from_frame(audit.contacts), source, study.read_options).frame()
-    elif subsample.filter is not None:
-        kept = subsample.select(cases.rows, options=study.read_options).frame(["source_row"])
-    else:
-        column = subsample.settings["column"]
-        value = subsample.settings["value"]
-        kept = cases.rows.frame(["source_row", column]).loc[lambda frame: frame[column] == value]
-    part = audit.restrict(kept["source_row"])
+        return select_subsample(subsample, BulkTable.from_frame(audit.contacts), records, study.read_options)
+    if subsample.filter is not None:
+        return select_subsample(subsample, cases.rows, None, study.read_options, size=None)
+    rows = cases.rows.frame(["source_row", subsample.settings["column"]])
+    return Selection(
+        BulkTable.from_frame(rows[rows[subsample.settings["column"]] == subsample.settings["value"]])
+    )
+
+
+@assets.model("subsamples/fit")
+def refit(study: Study[AuditOptions], subsample: Subsample, audit: Audit, chosen: Selection) -> Refit:
+    """Rates, gaps and main effects in one subsample."""
+    part = audit.restrict(chosen.rows.frame(["source_row"])["source_row"])
     mode = study.options.mode
     levels = fit_levels(part, mode)
     effects = fit_effects(part, mode, is_one_sided(study)) if part.arms else None

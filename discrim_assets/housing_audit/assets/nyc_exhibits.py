@@ -3,7 +3,6 @@
 import pandas as pd
 
 from discrim_assets.housing_audit.assets import assets
-from discrim_assets.housing_audit.assets.data import NYC
 from discrim_assets.housing_audit.assets.fits import Refit
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.checks import require_index
@@ -14,7 +13,7 @@ from discrim_assets.housing_audit.exhibits.effects import effect_table
 from discrim_assets.housing_audit.exhibits.testers import tester_figure
 from discrim_assets.housing_audit.models.panels import ModeFits, Panels
 from discrim_assets.housing_audit.models.testers import TesterFits
-from discrim_assets.housing_audit.study import LANDLORD_RACES, AuditOptions, is_one_sided
+from discrim_assets.housing_audit.study import LANDLORD_RACES, NYC, AuditOptions, is_one_sided
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
@@ -25,7 +24,7 @@ def _by_landlord(refits: dict[str, Refit]) -> dict[str, pd.DataFrame]:
     return {race: fit.effects for race, fit in found.items() if fit and fit.effects is not None}
 
 
-@assets.exhibit("published_comparison", layouts=NYC)
+@assets.exhibit("published_comparison", needs=[NYC])
 def published_comparison(study: Study[AuditOptions], audit: Audit, mode_fits: dict[str, ModeFits]) -> Table:
     """The headline estimates beside those that the paper published.
 
@@ -35,7 +34,7 @@ def published_comparison(study: Study[AuditOptions], audit: Audit, mode_fits: di
     return comparisons.published_table(mode_fits["published"], audit, study.origin)
 
 
-@assets.exhibit("figure_a3", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a3", section="appendix", needs=[NYC])
 def figure_a3(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels]) -> Figure:
     """Levels, gaps and effects for the subjective index.
 
@@ -46,37 +45,37 @@ def figure_a3(study: Study[AuditOptions], audit: Audit, panels: dict[str, Panels
     return figures.quadrants(panels, audit, "tester index", study.options.mode)
 
 
-@assets.exhibit("figure_a4c", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a4c", section="appendix", needs=[NYC])
 def figure_a4c(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on praise of qualifications."""
     return tester_figure(testers, audit, ITEMS["qualpraise"], study.options.mode)
 
 
-@assets.exhibit("figure_a4d", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a4d", section="appendix", needs=[NYC])
 def figure_a4d(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on sales effort."""
     return tester_figure(testers, audit, ITEMS["sales"], study.options.mode)
 
 
-@assets.exhibit("figure_a4e", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a4e", section="appendix", needs=[NYC])
 def figure_a4e(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on positive commentary."""
     return tester_figure(testers, audit, ITEMS["posedit"], study.options.mode)
 
 
-@assets.exhibit("figure_a4f", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a4f", section="appendix", needs=[NYC])
 def figure_a4f(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on warmth about background."""
     return tester_figure(testers, audit, ITEMS["posbg"], study.options.mode)
 
 
-@assets.exhibit("figure_a4g", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a4g", section="appendix", needs=[NYC])
 def figure_a4g(study: Study[AuditOptions], audit: Audit, testers: TesterFits) -> Figure:
     """Tester effects on professionalism."""
     return tester_figure(testers, audit, ITEMS["prof"], study.options.mode)
 
 
-@assets.exhibit("figure_a6", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a6", section="appendix", needs=[NYC])
 def figure_a6(study: Study[AuditOptions], audit: Audit, refit: dict[str, Refit]) -> Figure:
     """Effect of the monitoring message, by the landlord's perceived race.
 
@@ -85,7 +84,7 @@ def figure_a6(study: Study[AuditOptions], audit: Audit, refit: dict[str, Refit])
     return figures.landlord_figure(_by_landlord(refit), audit, "monitoring", study.options.mode)
 
 
-@assets.exhibit("figure_a7", section="appendix", layouts=NYC)
+@assets.exhibit("figure_a7", section="appendix", needs=[NYC])
 def figure_a7(study: Study[AuditOptions], audit: Audit, refit: dict[str, Refit]) -> Figure:
     """Effect of the punitive message, by the landlord's perceived race.
 
@@ -94,13 +93,13 @@ def figure_a7(study: Study[AuditOptions], audit: Audit, refit: dict[str, Refit])
     return figures.landlord_figure(_by_landlord(refit), audit, "punitive", study.options.mode)
 
 
-@assets.exhibit("table_a2", section="appendix", layouts=NYC)
+@assets.exhibit("table_a2", section="appendix", needs=[NYC])
 def table_a2(early_stage: pd.DataFrame) -> Table:
     """Reaching the landlord and booking a viewing, in the audit sample, with paired t tests."""
     return samples.early_stage_table(early_stage)
 
 
-@assets.exhibit("table_a4", section="appendix", layouts=NYC)
+@assets.exhibit("table_a4", section="appendix", needs=[NYC])
 def table_a4(listings: Cleaned, cases: Cleaned) -> Table:
     """The units advertised, by sample and stratum.
 
@@ -109,7 +108,7 @@ def table_a4(listings: Cleaned, cases: Cleaned) -> Table:
     return samples.units_table(listings.rows.frame(), cases.rows.frame())
 
 
-@assets.exhibit("table_a5", section="appendix", layouts=NYC)
+@assets.exhibit("table_a5", section="appendix", needs=[NYC])
 def table_a5(listings: Cleaned, cases: Cleaned) -> Table:
     """The representative frame by borough, beside the city's rental stock.
 
@@ -118,13 +117,13 @@ def table_a5(listings: Cleaned, cases: Cleaned) -> Table:
     return samples.boroughs_table(listings.rows.frame(), cases.rows.frame())
 
 
-@assets.exhibit("table_a12", section="appendix", layouts=NYC)
+@assets.exhibit("table_a12", section="appendix", needs=[NYC])
 def table_a12(phone_gaps: pd.DataFrame) -> Table:
     """Landlords' reactions on the phone, with paired t tests."""
     return samples.phone_table(phone_gaps)
 
 
-@assets.exhibit("table_a16", section="appendix", layouts=NYC)
+@assets.exhibit("table_a16", section="appendix", needs=[NYC])
 def table_a16(study: Study[AuditOptions], missing_by_arm: pd.DataFrame) -> Table:
     """Effect of each arm on whether the net index is missing.
 
@@ -133,25 +132,25 @@ def table_a16(study: Study[AuditOptions], missing_by_arm: pd.DataFrame) -> Table
     return missingness.missing_by_arm_table(missing_by_arm, study.options.mode)
 
 
-@assets.exhibit("table_a17", section="appendix", layouts=NYC)
+@assets.exhibit("table_a17", section="appendix", needs=[NYC])
 def table_a17(audit: Audit) -> Table:
     """Correlations between a missing net index and the net outcomes."""
     return missingness.missing_correlations_table(audit)
 
 
-@assets.exhibit("table_a18", section="appendix", layouts=NYC)
+@assets.exhibit("table_a18", section="appendix", needs=[NYC])
 def table_a18(study: Study[AuditOptions], missing_by_group: pd.DataFrame) -> Table:
     """Whether a tester's subjective items are missing, by the tester's race."""
     return missingness.missing_by_group_table(missing_by_group, study.options.mode)
 
 
-@assets.exhibit("table_a19", section="appendix", layouts=NYC)
+@assets.exhibit("table_a19", section="appendix", needs=[NYC])
 def table_a19(audit: Audit, cases: Cleaned) -> Table:
     """Balance: sampling frame, partnership and the team's gender, by arm."""
     return fieldwork.category_balance_table(audit, cases.rows.frame())
 
 
-@assets.exhibit("table_a21", section="appendix", layouts=NYC)
+@assets.exhibit("table_a21", section="appendix", needs=[NYC])
 def table_a21(study: Study[AuditOptions], refit: dict[str, Refit]) -> Table:
     """The main estimates without the ads picked as likely to discriminate."""
     if "representative" not in refit or (effects := refit["representative"].effects) is None:
@@ -159,7 +158,7 @@ def table_a21(study: Study[AuditOptions], refit: dict[str, Refit]) -> Table:
     return effect_table(effects, study.options.mode, is_one_sided(study))
 
 
-@assets.exhibit("table_a22", section="appendix", layouts=NYC)
+@assets.exhibit("table_a22", section="appendix", needs=[NYC])
 def table_a22(cases: Cleaned) -> Table:
     """Landlords by the race that testers perceived.
 
@@ -168,7 +167,7 @@ def table_a22(cases: Cleaned) -> Table:
     return samples.landlords_table(cases.rows.frame())
 
 
-@assets.exhibit("appendix_e15", "Appendix E.15", section="appendix", layouts=NYC)
+@assets.exhibit("appendix_e15", "Appendix E.15", section="appendix", needs=[NYC])
 def appendix_e15(listings: Cleaned, cases: Cleaned) -> Table:
     """How much of the market the study reached.
 
@@ -177,7 +176,7 @@ def appendix_e15(listings: Cleaned, cases: Cleaned) -> Table:
     return samples.coverage_numbers(listings.rows.frame(), cases.rows.frame())
 
 
-@assets.exhibit("appendix_e16", "Appendix E.16", section="appendix", layouts=NYC)
+@assets.exhibit("appendix_e16", "Appendix E.16", section="appendix", needs=[NYC])
 def appendix_e16(audit: Audit) -> Table:
     """Cases by the number of testers called back and the number who got an offer."""
     return samples.callbacks_by_offers(audit)

@@ -29,8 +29,8 @@ NO_CASE_COLUMN = (
 class Audit:
     """Contacts within cases. In an unmatched design each contact is its own case.
 
-    `contacts` has case, group and source_row, and where known tester (a label that may be shown),
-    tester_name and each `crossed:<trait>`. `measures` and `traits` follow it row by row with the outcomes
+    `contacts` has case, group and source_row, and where known tester (a label that may be shown)
+    and each `crossed:<trait>`. `measures` and `traits` follow it row by row with the outcomes
     and the numeric covariates. `cases` is indexed by case and has block, and where known arm, received,
     cluster and date. `chances` and `covariates` follow it with each arm's probability and the case's
     covariates; `owners` names those that belong to one pair. `nets` holds the outcomes that

@@ -19,9 +19,10 @@ from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import name_key
+from discrim_assets.platform.privacy.names import labels_by_key
+from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.raw import column_label, named_columns
-from discrim_assets.platform.reading import Records, SourceTable
+from discrim_assets.platform.reading import Records, Source
 from discrim_assets.platform.studies.study import Study
 
 _MOST_GROUPS = 50
@@ -29,7 +30,7 @@ _MOST_CROSSED_LEVELS = 10
 _ARM_OPTIONS = ("control_arm", "arms", "assignment_probabilities")
 
 
-def _place(study: Study, source: SourceTable, role: str) -> str:
+def _place(study: Study, source: Source, role: str) -> str:
     return f'{source.name}, column "{column_label(study, role)}"'
 
 
@@ -47,7 +48,7 @@ def _groups(sizes: dict[str, float], options: AuditOptions, place: str) -> Group
     return groups
 
 
-def _require_one_value_per_case(db: Database, study: Study, source: SourceTable) -> None:
+def _require_one_value_per_case(db: Database, study: Study, source: Source) -> None:
     conflicts = db.frame("from conflicts")
     if len(conflicts):
         first = conflicts.iloc[0]
@@ -61,7 +62,7 @@ def _require_one_value_per_case(db: Database, study: Study, source: SourceTable)
         )
 
 
-def _measures(rows: pd.DataFrame, records: Records, study: Study, source: SourceTable) -> pd.DataFrame:
+def _measures(rows: pd.DataFrame, records: Records, study: Study, source: Source) -> pd.DataFrame:
     first = OUTCOME if study.layout == PAIRS else column_label(study, "outcome", " or ")
     measures = {first: rows["outcome"].astype(float)}
     for column in records.columns_of("other_outcomes"):
@@ -92,19 +93,6 @@ def _selected_outcomes(measures: pd.DataFrame) -> dict[str, tuple[Caveat, ...]]:
     return {str(name): (caveat,) for name in others if recorded[name].min() < recorded[name].max() / 2}
 
 
-def _with_tester_labels(rows: pd.DataFrame, records: Records, study: Study[AuditOptions]) -> pd.DataFrame:
-    """`tester` becomes a label that may be shown, also where the same column is a covariate."""
-    if not records.has("tester"):
-        return rows
-    key = name_key(rows["tester"], "Tester", study.options).set_index("name")["label"]
-    labels = rows["tester"].map(key).astype("str")
-    names = named_columns(study, "tester")
-    copies = rows.columns.intersection(
-        [f"{role}:{name}" for role in ("covariates", "crossed") for name in names]
-    )
-    return rows.assign(tester_name=rows["tester"], tester=labels, **dict.fromkeys(copies, labels))
-
-
 def _require_few_levels(rows: pd.DataFrame, records: Records) -> None:
     for column in records.columns_of("crossed"):
         if (count := rows[column].nunique()) > _MOST_CROSSED_LEVELS:
@@ -132,7 +120,8 @@ def _with_covariates(audit: Audit) -> Audit:
     return replace(audit, covariates=pd.DataFrame(columns, index=audit.cases.index), owners=owners)
 
 
-def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) -> Audit:
+def _with_arms(audit: Audit, study: Study[AuditOptions], records: Records) -> Audit:
+    source = records.source
     cases = audit.cases
     options = study.options
     if "arm" not in cases:
@@ -148,7 +137,10 @@ def _with_arms(audit: Audit, study: Study[AuditOptions], source: SourceTable) ->
         )
     if "received" in cases:
         cases = cases.assign(received=received_arms(cases, arms, _place(study, source, "received")))
-    chances = assignment_chances(cases, arms, options.assignment_probabilities)
+    given = options.assignment_probabilities
+    if given and any(map(study.read_options.is_private, named_columns(study, "block"))):
+        given = with_labels(given, labels_by_key(records.names))
+    chances = assignment_chances(cases, arms, given)
     notes = [*audit.notes, f'The control arm is "{arms[0]}". Baseline rates and gaps are those of its cases.']
     if options.assignment_probabilities is None:
         notes.append("Assignment probabilities are taken to be the arms' shares within each block.")
@@ -177,8 +169,9 @@ def _without_small_cells(audit: Audit) -> Audit:
     return replace(audit, measures=audit.measures.mask(is_small), notes=(*audit.notes, note))
 
 
-def audit_from_contacts(records: Records, study: Study[AuditOptions], source: SourceTable) -> Audit:
+def audit_from_contacts(records: Records, study: Study[AuditOptions]) -> Audit:
     """The audit in a file with one row per contact."""
+    source = records.source
     with Database(records=records.rows) as db:
         sizes = dict(db.connection.execute('select "group", count(*) from records group by 1').fetchall())
         groups = _groups(sizes, study.options, _place(study, source, "group"))
@@ -191,7 +184,6 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         is_chosen = study.options.groups is not None
         rule = "Outside [options] groups" if is_chosen else "In a group too small to show"
         attrition = attrition.drop(rule, left_out)
-    rows = _with_tester_labels(rows, records, study)
     _require_few_levels(rows, records)
     measures = _measures(rows, records, study, source)
     traits = rows[records.columns_of("covariates")].rename(columns=lambda name: name.partition(":")[2])
@@ -204,7 +196,7 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
                 f'[columns] {role} lists "{misused[0]}", which has another role. Remove it there.'
             )
         taken += names
-    known = [*rows.columns.intersection(["tester", "tester_name"]), *records.columns_of("crossed")]
+    known = [*rows.columns.intersection(["tester"]), *records.columns_of("crossed")]
     unmatched = () if records.has("case") else (NO_CASE_COLUMN,)
     audit = Audit(
         contacts=rows[["case", "group", "source_row", *known]],
@@ -221,4 +213,4 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions], source: So
         general_caveats=tuple(Caveat("reading", text) for text in records.warnings),
         notes=(*source.notes, *groups.notes, *unmatched),
     )
-    return _with_covariates(_without_small_cells(_with_arms(audit, study, source)))
+    return _with_covariates(_without_small_cells(_with_arms(audit, study, records)))

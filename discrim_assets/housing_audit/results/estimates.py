@@ -20,7 +20,7 @@ from discrim_assets.housing_audit.results.verdicts import (
 )
 from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats, withholds
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.privacy import without_small_estimates
+from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.platform.studies.settings import Mode, Options
 from discrim_assets.platform.verdicts import with_verdicts
 

@@ -1,7 +1,9 @@
 """`discrim plan housing_audit`: the cases that an audit needs, a chart, and a sheet to work from."""
 
 import json
+import os
 from collections.abc import Iterator, Mapping
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -118,15 +120,22 @@ def plan_sentences(plan: Plan, curves: pd.DataFrame) -> Iterator[str]:
     )
 
 
+def _unused_name(chart: Path) -> Path:
+    """Plans are tried one after another, so a chart whose name is taken gets a number."""
+    names = (chart.with_stem(f"{chart.stem}_{number}") if number > 1 else chart for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
 def plan_audit(flags: Mapping[str, Any], chart: Path, sheet: Path | None) -> Iterator[str]:
-    """Simulate the plan and write its files, saying what was found. A sheet is never overwritten."""
+    """Simulate the plan and write its files, saying what was found. No file is ever overwritten."""
     plan = read_plan(flags)
     if chart.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--chart {chart}: the name must end in .png, .svg or .pdf.")
     if sheet and sheet.suffix.lower() != ".csv":
         raise InputError(f"--sheet {sheet}: the name must end in .csv.")
+    chart = _unused_name(chart)
     for path in (sheet, sheet.with_suffix(".toml")) if sheet else ():
-        if path.exists():
+        if os.path.lexists(path):
             raise InputError(f"{path} exists, and may hold your results. Give --sheet another name.")
     curves = power_curves(plan)
     yield from plan_sentences(plan, curves)

@@ -5,20 +5,19 @@ import pandas as pd
 from discrim_assets.lending_decisions.assets import assets
 from discrim_assets.lending_decisions.data.applications import Applications, prepare_applications
 from discrim_assets.lending_decisions.data.checks import Doubts, find_doubts
-from discrim_assets.lending_decisions.models.lenders import lender_labels
-from discrim_assets.lending_decisions.models.refits import why_not_by_lender
 from discrim_assets.lending_decisions.results.data_check import check_applications
 from discrim_assets.lending_decisions.simulate.applications import GROUPS, simulate_market
 from discrim_assets.lending_decisions.study import ROLES, Dials, LendingOptions
-from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.raw import RawFiles, Simulation, locate, read_roles, simulation_dials
-from discrim_assets.platform.reading import SourceTable, match_label, read_table
+from discrim_assets.platform import needs
+from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
+from discrim_assets.platform.reading import Records, match_label, read_table
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
 
-@assets.raw("raw/simulation")
+@assets.raw("raw/simulation", needs=[needs.SIMULATION])
 def simulation(study: Study[LendingOptions]) -> Simulation:
     """Simulated applications, and their true adjusted gaps."""
     market = simulate_market(simulation_dials(study, Dials), study.options.seed)
@@ -35,23 +34,21 @@ def files(study: Study[LendingOptions], simulation: Simulation | None) -> RawFil
 
 
 @assets.raw("raw/applications")
-def source(study: Study[LendingOptions], files: RawFiles) -> SourceTable:
-    """The user's own columns, one row per application."""
-    return read_table(files.paths, study.read_options)
+def records(study: Study[LendingOptions], files: RawFiles) -> Records:
+    """The columns that the study uses, typed by role, one row per application."""
+    return read_roles(study, read_table(files.paths, study.read_options), ROLES)
 
 
 @assets.bulk("clean/applications")
-def applications(study: Study[LendingOptions], source: SourceTable) -> Applications:
-    """The decided applications, typed by role, with their counts by group and lender."""
-    return prepare_applications(read_roles(study, source, ROLES), study.options)
+def applications(study: Study[LendingOptions], records: Records) -> Applications:
+    """The decided applications, with their counts by group and lender."""
+    return prepare_applications(records, study.options)
 
 
-@assets.bulk("clean/name_key")
-def name_key(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
-    """The label that each lender has in the results."""
-    if reason := why_not_by_lender(applications):
-        raise NotApplicable(reason)
-    return lender_labels(applications, study.options)
+@assets.bulk("clean/name_key", needs=[needs.HIDDEN_NAMES])
+def name_key(records: Records) -> pd.DataFrame:
+    """Each lender's name, and the neutral label that stands for it everywhere else."""
+    return records.names
 
 
 @assets.model("clean/doubts")

@@ -6,7 +6,13 @@ from discrim_assets.lending_decisions.assets import assets
 from discrim_assets.lending_decisions.data.applications import Applications
 from discrim_assets.lending_decisions.exhibits import figures, tables
 from discrim_assets.lending_decisions.models.lenders import LenderGaps
-from discrim_assets.lending_decisions.study import LendingOptions
+from discrim_assets.lending_decisions.study import (
+    ADJUSTMENT,
+    DECISIONS,
+    LATER_OUTCOMES,
+    PRICES,
+    LendingOptions,
+)
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 
@@ -19,7 +25,7 @@ def table_1(study: LendingStudy, applications: Applications) -> Table:
     return tables.sample_table(applications, study.options)
 
 
-@assets.exhibit("table_2", inherit_caveats=False)
+@assets.exhibit("table_2", inherit_caveats=False, needs=[DECISIONS])
 def table_2(applications: Applications, estimates: pd.DataFrame) -> Table:
     """Denials by group.
 
@@ -29,7 +35,7 @@ def table_2(applications: Applications, estimates: pd.DataFrame) -> Table:
     return tables.denial_table(applications, estimates)
 
 
-@assets.exhibit("table_3", inherit_caveats=False)
+@assets.exhibit("table_3", inherit_caveats=False, needs=[PRICES])
 def table_3(applications: Applications, estimates: pd.DataFrame) -> Table:
     """Prices of approved loans, by group."""
     return tables.price_table(applications, estimates)
@@ -45,7 +51,7 @@ def figure_1(study: LendingStudy, applications: Applications, steps: pd.DataFram
     return figures.step_figure(applications, steps, study.options)
 
 
-@assets.exhibit("table_4", inherit_caveats=False)
+@assets.exhibit("table_4", inherit_caveats=False, needs=[ADJUSTMENT])
 def table_4(estimates: pd.DataFrame) -> Table:
     """How strong an omitted factor would have to be to explain each gap.
 
@@ -93,7 +99,7 @@ def table_7(study: LendingStudy, applications: Applications, reasons: pd.DataFra
     return tables.reason_table(applications, reasons, study.options)
 
 
-@assets.exhibit("table_8", inherit_caveats=False)
+@assets.exhibit("table_8", inherit_caveats=False, needs=[LATER_OUTCOMES])
 def table_8(applications: Applications, estimates: pd.DataFrame) -> Table:
     """Errors against the later outcome.
 

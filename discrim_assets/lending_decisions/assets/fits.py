@@ -10,13 +10,28 @@ from discrim_assets.lending_decisions.models.adjusted import MOST_ROWS_FOR_STEPS
 from discrim_assets.lending_decisions.models.lenders import LenderGaps, fit_lenders
 from discrim_assets.lending_decisions.models.rates import further_groupings
 from discrim_assets.lending_decisions.models.reasons import denial_reasons
-from discrim_assets.lending_decisions.models.refits import fit_outcome, refit_outcomes, stacked, why_not
+from discrim_assets.lending_decisions.models.refits import (
+    fit_outcome,
+    refit_outcomes,
+    stacked,
+    why_not,
+    why_not_by_lender,
+)
 from discrim_assets.lending_decisions.results.estimates import estimate_rows
 from discrim_assets.lending_decisions.results.findings import lending_findings
-from discrim_assets.lending_decisions.study import LendingOptions
+from discrim_assets.lending_decisions.study import (
+    ADJUSTMENT,
+    DECISIONS,
+    GROUPINGS,
+    LENDERS,
+    PRICES,
+    REASONS,
+    LendingOptions,
+)
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import select_subsample
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
@@ -26,38 +41,41 @@ def _require(applications: Applications, role: str) -> None:
         raise NotApplicable(reason)
 
 
-@assets.model("fits/denials")
+def _require_lenders(applications: Applications) -> None:
+    if reason := why_not_by_lender(applications):
+        raise NotApplicable(reason)
+
+
+@assets.model("fits/denials", needs=[DECISIONS])
 def denials(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
     """Denial rates, raw and adjusted gaps, their sensitivity, and error rates."""
     _require(applications, DENIED)
     return fit_outcome(applications, DENIED, study.options)
 
 
-@assets.model("fits/prices")
+@assets.model("fits/prices", needs=[PRICES])
 def prices(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
     """Mean prices of approved loans, raw and adjusted gaps, and their sensitivity."""
     _require(applications, PRICE)
     return fit_outcome(applications, PRICE, study.options)
 
 
-@assets.model("fits/lender_denials")
-def lender_denials(
-    study: Study[LendingOptions], applications: Applications, doubts: Doubts, name_key: pd.DataFrame
-) -> LenderGaps:
+@assets.model("fits/lender_denials", needs=[DECISIONS, LENDERS])
+def lender_denials(study: Study[LendingOptions], applications: Applications, doubts: Doubts) -> LenderGaps:
     """Each lender's adjusted denial gaps."""
+    _require_lenders(applications)
     _require(applications, DENIED)
     if doubts.controls:
         raise NotApplicable(doubts.controls[0].text)
-    return fit_lenders(load_coded(applications, DENIED, study.options.curves), name_key, study.options)
+    return fit_lenders(load_coded(applications, DENIED, study.options.curves), study.options)
 
 
-@assets.model("fits/lender_prices")
-def lender_prices(
-    study: Study[LendingOptions], applications: Applications, name_key: pd.DataFrame
-) -> LenderGaps:
+@assets.model("fits/lender_prices", needs=[PRICES, LENDERS])
+def lender_prices(study: Study[LendingOptions], applications: Applications) -> LenderGaps:
     """Each lender's adjusted price gaps."""
+    _require_lenders(applications)
     _require(applications, PRICE)
-    return fit_lenders(load_coded(applications, PRICE, study.options.curves), name_key, study.options)
+    return fit_lenders(load_coded(applications, PRICE, study.options.curves), study.options)
 
 
 @assets.estimates()
@@ -83,7 +101,7 @@ def findings(
     return lending_findings(applications, estimates, study.options)
 
 
-@assets.table("fits/steps")
+@assets.table("fits/steps", needs=[ADJUSTMENT])
 def steps(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
     """Each gap as the lender and then each control is added."""
     if not applications.can_adjust:
@@ -104,19 +122,17 @@ def steps(study: Study[LendingOptions], applications: Applications) -> pd.DataFr
     return found
 
 
-@assets.table("fits/reasons")
+@assets.table("fits/reasons", needs=[REASONS])
 def reasons(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
     """The reasons given for each group's denials."""
-    _require(applications, "reason")
     if not applications.sizes("denials").sum():
         raise NotApplicable("No application was denied.")
     return denial_reasons(applications, study.options)
 
 
-@assets.model("fits/groupings")
+@assets.model("fits/groupings", needs=[GROUPINGS])
 def groupings(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
     """Raw denial rates and ratios by each further grouping."""
-    _require(applications, "also_by")
     found = further_groupings(applications, study.options.smallest_cell)
     if found.empty:
         raise NotApplicable("No label in [columns] also_by has enough applications to show.")
@@ -125,10 +141,12 @@ def groupings(study: Study[LendingOptions], applications: Applications) -> pd.Da
 
 @assets.bulk("subsamples/applications")
 def part(
-    study: Study[LendingOptions], subsample: Subsample, applications: Applications, source: SourceTable
+    study: Study[LendingOptions], subsample: Subsample, applications: Applications, records: Records
 ) -> Applications:
     """The applications in one subsample."""
-    return applications.restricted(subsample.select(applications.rows, source, study.read_options))
+    return applications.restricted(
+        select_subsample(subsample, applications.rows, records, study.read_options).rows
+    )
 
 
 @assets.model("subsamples/fit")

@@ -16,7 +16,7 @@ from discrim_assets.platform.caveats import CAVEATS, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.privacy import small_cell_note
+from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 
 Words = Callable[[float], str]

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED, Applications
+from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED
 from discrim_assets.lending_decisions.data.controls import Coded
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.privacy import blanked, name_key, small_cells
+from discrim_assets.platform.privacy.small_cells import blanked, small_cells
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.stats.unit_gaps import unit_gaps
 
@@ -31,15 +31,7 @@ class LenderGaps:
     summary: pd.DataFrame
 
 
-def lender_labels(applications: Applications, options: LendingOptions) -> pd.DataFrame:
-    """The label to show for each lender. Institutions keep their names; people get neutral ones."""
-    if options.lender_is_person:
-        return name_key(applications.rows.frame(["lender"])["lender"], "Officer", options)
-    names = applications.cells["lender"].drop_duplicates()
-    return pd.DataFrame({"name": names, "label": names})
-
-
-def fit_lenders(coded: Coded, labels: pd.DataFrame, options: LendingOptions) -> LenderGaps:
+def fit_lenders(coded: Coded, options: LendingOptions) -> LenderGaps:
     """Each lender is fitted on its own rows. Applications without a lender are no lender's."""
     frame = coded.frame
     if NOT_RECORDED in frame["lender"].cat.categories:
@@ -57,7 +49,7 @@ def fit_lenders(coded: Coded, labels: pd.DataFrame, options: LendingOptions) -> 
     units = found.units
     signs = units["sign"].to_numpy(float, na_value=np.nan)
     table = units.assign(
-        lender=units["unit"].astype("str").map(labels.set_index("name")["label"]),
+        lender=units["unit"].astype("str"),
         verdict=np.select([signs > 0, signs < 0, signs == 0], [POSITIVE, NEGATIVE, UNCLEAR], WITHHELD),
         reason=units["problem"].map(_REASONS).astype("str"),
     )

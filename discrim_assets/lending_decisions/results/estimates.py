@@ -17,7 +17,7 @@ from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, RAW, Ro
 from discrim_assets.lending_decisions.study import LendingOptions
 from discrim_assets.platform.caveats import Caveat, with_caveats
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import blanked, without_small_estimates
+from discrim_assets.platform.privacy.small_cells import blanked, without_small_estimates
 from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import MEASURES, Estimate
 

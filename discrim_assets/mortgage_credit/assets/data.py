@@ -1,8 +1,10 @@
 """From raw files to the sample."""
 
+from collections.abc import Sequence
+
 from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data import paper_files
-from discrim_assets.mortgage_credit.data.loans import clean_loans
+from discrim_assets.mortgage_credit.data.loans import clean_loans, read_loans
 from discrim_assets.mortgage_credit.data.sample import Cleaned, Sample
 from discrim_assets.mortgage_credit.data.selection import Market, build_sample, choose_market
 from discrim_assets.mortgage_credit.models.predictions import existing_scores
@@ -10,12 +12,13 @@ from discrim_assets.mortgage_credit.models.screening import Screening, screen_fe
 from discrim_assets.mortgage_credit.results.data_check import check_data
 from discrim_assets.mortgage_credit.simulate.files import simulate
 from discrim_assets.mortgage_credit.study import Dials, MortgageStudy
+from discrim_assets.platform import needs
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.reading import Records, Role, read_table
 from discrim_assets.platform.results import DataCheck
 
 
-@assets.raw("raw/simulation")
+@assets.raw("raw/simulation", needs=[needs.SIMULATION])
 def simulation(study: MortgageStudy) -> Simulation:
     """Simulated loans in the study's raw layout, and what is true of them."""
     return simulate(simulation_dials(study, Dials), study.layout, study.options.seed)
@@ -27,48 +30,53 @@ def files(study: MortgageStudy, simulation: Simulation | None) -> RawFiles:
     return locate(study, simulation)
 
 
-@assets.raw("raw/table", layouts=["loans", "analysis_file"])
-def source(study: MortgageStudy, files: RawFiles) -> SourceTable:
-    """One row per loan, in the file's own columns."""
-    return read_table(files.paths, study.read_options)
+@assets.raw("raw/table", needs=[needs.layout("loans", "analysis_file")])
+def records(study: MortgageStudy, files: RawFiles) -> Records:
+    """One row per loan, with the columns that the study uses."""
+    if study.layout == "analysis_file":
+        return _fixed(study, files, paper_files.ANALYSIS_ROLES)
+    return read_loans(study, read_table(files.paths, study.read_options))
 
 
-@assets.raw("raw/hmda", layouts=["raw_pull"])
-def hmda(study: MortgageStudy, files: RawFiles) -> SourceTable:
+def _fixed(study: MortgageStudy, files: RawFiles, roles: Sequence[Role]) -> Records:
+    return paper_files.read_fixed(read_table(files.paths, study.read_options), roles, study.read_options)
+
+
+@assets.raw("raw/hmda", needs=[needs.layout("raw_pull")])
+def hmda(study: MortgageStudy, files: RawFiles) -> Records:
     """One row per loan: the applicant, as reported under the Home Mortgage Disclosure Act."""
-    return read_table(files.require("hmda*").paths, study.read_options)
+    return _fixed(study, files.require("hmda*"), paper_files.HMDA_ROLES)
 
 
-@assets.raw("raw/mcdash_static", layouts=["raw_pull"])
-def static(study: MortgageStudy, files: RawFiles) -> SourceTable:
+@assets.raw("raw/mcdash_static", needs=[needs.layout("raw_pull")])
+def static(study: MortgageStudy, files: RawFiles) -> Records:
     """One row per loan: its terms at origination."""
-    return read_table(files.require("mcd*static*").paths, study.read_options)
+    return _fixed(study, files.require("mcd*static*"), paper_files.STATIC_ROLES)
 
 
-@assets.raw("raw/mcdash_dynamic", layouts=["raw_pull"])
-def dynamic(study: MortgageStudy, files: RawFiles) -> SourceTable:
+@assets.raw("raw/mcdash_dynamic", needs=[needs.layout("raw_pull")])
+def dynamic(study: MortgageStudy, files: RawFiles) -> Records:
     """One row per loan and month: its rate, investor and payment status."""
-    return read_table(files.require("mcd*dynamic*").paths, study.read_options)
+    return _fixed(study, files.require("mcd*dynamic*"), paper_files.DYNAMIC_ROLES)
 
 
 @assets.bulk("clean/loans")
 def cleaned(
     study: MortgageStudy,
-    source: SourceTable | None,
-    hmda: SourceTable | None,
-    static: SourceTable | None,
-    dynamic: SourceTable | None,
+    records: Records | None,
+    hmda: Records | None,
+    static: Records | None,
+    dynamic: Records | None,
 ) -> Cleaned:
     """One row per loan, with its outcome, group, features and spread at origination."""
-    options = study.read_options
-    if source is None:
+    if records is None:
         assert hmda and static and dynamic
-        loans = paper_files.clean_raw_pull(hmda, static, dynamic, options)
+        loans = paper_files.clean_raw_pull(hmda, static, dynamic)
     elif study.layout == "analysis_file":
-        loans = paper_files.clean_analysis_file(source, options)
+        loans = paper_files.clean_analysis_file(records)
     else:
-        return clean_loans(study, source)
-    return paper_files.apply_filter(loans, study.filter, options)
+        return clean_loans(study, records)
+    return paper_files.apply_filter(loans, study.filter, study.read_options)
 
 
 @assets.bulk("clean/sample")
@@ -78,9 +86,9 @@ def sample(study: MortgageStudy, cleaned: Cleaned) -> Sample:
 
 
 @assets.bulk("clean/market")
-def market(study: MortgageStudy, sample: Sample, source: SourceTable | None) -> Market:
+def market(study: MortgageStudy, sample: Sample, records: Records | None) -> Market:
     """Which loans the equilibrium may price."""
-    own_columns = None if sample.loans.is_paper else source
+    own_columns = None if sample.loans.is_paper else records
     return choose_market(sample, study.options.market_filter, own_columns, study.read_options)
 
 

@@ -15,13 +15,36 @@ from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
 from discrim_assets.mortgage_credit.models.refits import GroupPrediction, Refits
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
-from discrim_assets.mortgage_credit.models.support import decline, why_no_comparison
+from discrim_assets.mortgage_credit.models.support import decline
 from discrim_assets.mortgage_credit.results.variants import Variant
-from discrim_assets.mortgage_credit.study import PAPER_LAYOUTS, UNTABULATED, Dials, MortgageStudy, other_mode
+from discrim_assets.mortgage_credit.study import (
+    COMPARISON,
+    FEATURES,
+    PAPER,
+    PAPER_LAYOUTS,
+    UNTABULATED,
+    Dials,
+    MortgageStudy,
+    model,
+    other_mode,
+)
+from discrim_assets.platform import needs
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.raw import Simulation, simulation_dials
+
+_COLUMNS = needs.some_subsample(
+    lambda own: own.kind not in UNTABULATED, "The study has no subsample to compare."
+)
+_OUT_OF_TIME = needs.some_subsample(
+    lambda own: own.kind == "out_of_time",
+    "This needs two fitted models, [columns] period, a random main split and [options] robustness.",
+)
+_MARKET = needs.need(
+    lambda study: study.layout in PAPER_LAYOUTS or study.options.market_filter,
+    "The market is the whole sample, which Table 1 describes.",
+)
 
 
 @assets.exhibit("table_1", "Table 1")
@@ -64,7 +87,7 @@ def table_4(group_prediction: GroupPrediction) -> Table:
     return accuracy.metric_table(dict.fromkeys(card.models, card), 10, (note,))
 
 
-@assets.exhibit("figure_4", "Figure 4")
+@assets.exhibit("figure_4", "Figure 4", needs=[*COMPARISON])
 def figure_4(
     study: MortgageStudy,
     sample: Sample,
@@ -79,7 +102,6 @@ def figure_4(
 
     Lines join equal predicted risk, and are the same for both groups. Shading is each group's density.
     """
-    decline(why_no_comparison(sample, study.options))
     fits = [
         fit
         for fit in (logit, nonlinear_logit, random_forest, boosted_trees)
@@ -102,7 +124,7 @@ def figure_5(study: MortgageStudy, sample: Sample, predictions: Predictions, sco
     )
 
 
-@assets.exhibit("table_5", "Table 5", inherit_caveats=False)
+@assets.exhibit("table_5", "Table 5", inherit_caveats=False, needs=[_COLUMNS])
 def table_5(study: MortgageStudy, sample: Sample, variant: dict[str, Variant | NotApplicable]) -> Table:
     """The comparison across samples and specifications.
 
@@ -142,7 +164,7 @@ def figure_ia2(predictions: Predictions, random_forest: Fitted | None) -> Figure
     return accuracy.calibration_figure(predictions, random_forest)
 
 
-@assets.exhibit("table_ia2", "Table IA.2", "appendix")
+@assets.exhibit("table_ia2", "Table IA.2", "appendix", needs=[_MARKET])
 def table_ia2(sample: Sample, market: Market) -> Table:
     """The loans of the equilibrium's market, by group."""
     decline("The market is the whole sample, which Table 1 describes." if market.includes.all() else None)
@@ -168,7 +190,7 @@ def table_ia4(outcomes: Outcomes) -> Table:
     return prices.equilibrium_decomposition_table(outcomes)
 
 
-@assets.exhibit("figure_ia3", "Figure IA.3", "appendix")
+@assets.exhibit("figure_ia3", "Figure IA.3", "appendix", needs=[*COMPARISON, model("boosted_trees")])
 def figure_ia3(
     study: MortgageStudy, sample: Sample, predictions: Predictions, scorecard: Scorecard
 ) -> Figure:
@@ -257,7 +279,7 @@ def adverse_impact(sample: Sample, predictions: Predictions, fairness: Fairness)
     return groups.adverse_impact_figure(fairness, predictions, plotted_groups(sample))
 
 
-@assets.exhibit("out_of_time", section="beyond", inherit_caveats=False)
+@assets.exhibit("out_of_time", section="beyond", inherit_caveats=False, needs=[_OUT_OF_TIME])
 def out_of_time(
     study: MortgageStudy, estimates: pd.DataFrame, variant: dict[str, Variant | NotApplicable]
 ) -> Table:
@@ -265,10 +287,6 @@ def out_of_time(
 
     Recent loans have had less time to go bad unless the outcome has a fixed horizon.
     """
-    if "out_of_time" not in variant or study.subsamples["out_of_time"].kind != "out_of_time":
-        raise NotApplicable(
-            "This needs two fitted models, [columns] period, a random main split and [options] robustness."
-        )
     if isinstance(later := variant["out_of_time"], NotApplicable):
         raise later
     return winners.out_of_time_table(estimates, later)
@@ -294,7 +312,7 @@ def brier_decomposition(predictions: Predictions, random_forest: Fitted | None) 
     return accuracy.brier_table(predictions, random_forest)
 
 
-@assets.exhibit("coefficients", section="diagnostics")
+@assets.exhibit("coefficients", section="diagnostics", needs=[FEATURES])
 def coefficients(logit: Fitted | None, nonlinear_logit: Fitted | None) -> Table:
     """The baseline logit's coefficients."""
     if (fit := nonlinear_logit or logit) is None:
@@ -317,7 +335,7 @@ def modes(
     return prices.modes_table(predictions, decomposition, curve, markets)
 
 
-@assets.exhibit("published", section="diagnostics", layouts=PAPER_LAYOUTS)
+@assets.exhibit("published", section="diagnostics", needs=[PAPER])
 def published(decomposition: Decomposition) -> Table:
     """The authors' results on their proprietary loans, beside this study's.
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
-from discrim_assets.mortgage_credit.data.selection import Market, in_subsample, will_fit
+from discrim_assets.mortgage_credit.data.selection import Market, among, will_fit
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition, decompose
 from discrim_assets.mortgage_credit.models.fairness import Fairness, assess_groups
 from discrim_assets.mortgage_credit.models.fitting import Fitted
@@ -36,18 +36,27 @@ from discrim_assets.mortgage_credit.models.repeated import RepeatedFits, repeat_
 from discrim_assets.mortgage_credit.models.screening import Screening
 from discrim_assets.mortgage_credit.models.support import (
     decline,
-    why_no_comparison,
     why_no_equilibrium,
     why_no_rate,
 )
 from discrim_assets.mortgage_credit.results import estimates as rows
 from discrim_assets.mortgage_credit.results import findings as sentences
 from discrim_assets.mortgage_credit.results.variants import Variant, compare_in_subsample
-from discrim_assets.mortgage_credit.study import MortgageStudy, other_mode
+from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, RATES, MortgageStudy, other_mode
+from discrim_assets.platform import needs
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.subsample import Subsample
+
+_CORRECTED = needs.need(
+    lambda study: study.options.mode == "corrected", "As in the paper, published mode rests on one split."
+)
+_REFIT_DRAWS = needs.need(
+    lambda study: study.options.refit_draws > 1,
+    "Set [options] refit_draws, such as to the paper's 100, to refit on resampled loans.",
+)
 
 
 @assets.bulk("predictions")
@@ -82,7 +91,7 @@ def scorecard(study: MortgageStudy, predictions: Predictions) -> Scorecard:
     return evaluate(predictions, study.options)
 
 
-@assets.model("repeated_fits")
+@assets.model("repeated_fits", needs=[*COMPARISON, _CORRECTED])
 def repeated(study: MortgageStudy, sample: Sample, predictions: Predictions) -> RepeatedFits:
     """Accuracy, winners and losers when the baseline and the challenger are refitted on many splits."""
     return repeat_comparison(sample, predictions, study.options)
@@ -150,10 +159,9 @@ def fairness_estimates(study: MortgageStudy, fairness: Fairness, predictions: Pr
     return rows.without_small_groups(found, study.options, predictions.groups.reference)
 
 
-@assets.model("refit_bootstrap")
+@assets.model("refit_bootstrap", needs=[*COMPARISON, _REFIT_DRAWS])
 def refits(study: MortgageStudy, sample: Sample, predictions: Predictions) -> Refits:
     """Gains and winner shares when both models are refitted on resampled training loans."""
-    decline(why_no_comparison(sample, study.options))
     return refit_bootstrap(sample, predictions.pair, study.options)
 
 
@@ -208,16 +216,14 @@ def equilibrium_estimates(study: MortgageStudy, sample: Sample, outcomes: Outcom
     return rows.without_small_groups(rows.equilibrium_rows(outcomes, reference), study.options, reference)
 
 
-@assets.table("pricing/residuals")
+@assets.table("pricing/residuals", needs=[FEATURES, RATES])
 def residuals(study: MortgageStudy, sample: Sample, market: Market) -> ResidualSpreads:
     """The part of observed spreads that the features leave unexplained."""
-    decline(
-        why_no_rate(sample) if sample.loans.features else "The study has no features to explain spreads with."
-    )
+    decline(why_no_rate(sample))
     return residual_spreads(sample, market, study.options.min_level)
 
 
-@assets.table("pricing/curve")
+@assets.table("pricing/curve", needs=[RATES])
 def curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
     """The spreads that today's pricing curve would give each model's risks."""
     decline(why_no_rate(sample))
@@ -245,12 +251,19 @@ def findings(
     )
 
 
+@assets.bulk("subsamples/rows", needs=[needs.FILTER])
+def chosen(study: MortgageStudy, subsample: Subsample, sample: Sample, records: Records | None) -> Selection:
+    """The loans that a subsample's filter keeps."""
+    own_columns = None if sample.loans.is_paper else records
+    return select_subsample(subsample, sample.loans.rows, own_columns, study.read_options)
+
+
 @assets.model("subsamples/comparison")
 def variant(
     study: MortgageStudy,
     subsample: Subsample,
     sample: Sample,
-    source: SourceTable | None,
+    chosen: Selection | None,
     screening: Screening,
     predictions: Predictions,
     interaction_logit: Fitted | NotApplicable,
@@ -259,9 +272,7 @@ def variant(
     repeated: RepeatedFits | None,
 ) -> Variant:
     """The comparison in one subsample or variant, refitted where its loans or features differ."""
-    kept = np.ones(len(sample.part), dtype=bool)
-    if subsample.filter:
-        kept = in_subsample(sample, subsample, None if sample.loans.is_paper else source, study.read_options)
+    kept = among(sample, chosen.rows) if chosen else np.ones(len(sample.part), dtype=bool)
     swapped = {
         "baseline": [],
         "with_rate": [baseline_with_rate, challenger_with_rate],

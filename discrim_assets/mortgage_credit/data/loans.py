@@ -7,12 +7,13 @@ import pandas as pd
 import pyarrow as pa
 
 from discrim_assets.mortgage_credit.data.sample import PARTS, TELLING_ABSENCE, Cleaned, Feature
-from discrim_assets.mortgage_credit.study import LOAN_ROLES, MODEL_KINDS, MortgageStudy
+from discrim_assets.mortgage_credit.study import LOAN_ROLES, MARKET_FILTER, MODEL_KINDS, MortgageStudy
 from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.phrases import percent
-from discrim_assets.platform.raw import column_label, read_roles
-from discrim_assets.platform.reading import Records, SourceTable, select_roles
+from discrim_assets.platform.raw import column_label
+from discrim_assets.platform.reading import Records, Source, SourceTable, select_roles
+from discrim_assets.platform.records import read_roles
 from discrim_assets.stats.estimate import Estimate
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
@@ -34,27 +35,38 @@ def _years(label: str) -> float | None:
     return None
 
 
-def _read(study: MortgageStudy, source: SourceTable) -> tuple[Records, dict[str, float | None]]:
-    """The records, and where periods are text, each one's place in time if it has one."""
-    records = read_roles(study, source, LOAN_ROLES)
+def read_loans(study: MortgageStudy, source: SourceTable) -> Records:
+    """The columns that the study uses. A period is read as a date where it is one."""
+    market = {MARKET_FILTER: study.options.market_filter} if study.options.market_filter else {}
+    records = read_roles(study, source, LOAN_ROLES, filters=market)
+    if _may_be_dates(study, records):
+        as_dates = [replace(role, kind="date") if role.name == "period" else role for role in LOAN_ROLES]
+        try:
+            records = read_roles(study, source, as_dates, filters=market)
+        except InputError:
+            labels = _period_places(records)
+            if not labels or any(re.search(r"\d+[-/.]\d+[-/.]\d+", label) for label in labels):
+                raise
+    return replace(records, warnings=(*records.warnings, *_unscored_warnings(study, source, records)))
+
+
+def _may_be_dates(study: MortgageStudy, records: Records) -> bool:
     if not records.has("period"):
-        return records, {}
+        return False
+    if _is_text(records, "period"):
+        return None in _period_places(records).values()
     periods = records.rows.frame(["period"])["period"].dropna()
-    as_dates = [replace(role, kind="date") if role.name == "period" else role for role in LOAN_ROLES]
-    if not _is_text(records, "period"):
-        is_date = len(periods) and (
-            study.read_options.date_format or periods.between(19000101, 21001231).all()
-        )
-        return read_roles(study, source, as_dates) if is_date else records, {}
-    places = {label: _years(label) for label in periods.unique()}
-    if None not in places.values():
-        return records, places
-    try:
-        return read_roles(study, source, as_dates), {}
-    except InputError:
-        if any(re.search(r"\d+[-/.]\d+[-/.]\d+", label) for label in places):
-            raise
-        return records, dict.fromkeys(places)
+    return bool(
+        len(periods) and (study.read_options.date_format or periods.between(19000101, 21001231).all())
+    )
+
+
+def _period_places(records: Records) -> dict[str, float | None]:
+    """Where periods are text, each one's place in time if all of them have one."""
+    if not (records.has("period") and _is_text(records, "period")):
+        return {}
+    places = {label: _years(label) for label in records.rows.frame(["period"])["period"].dropna().unique()}
+    return dict.fromkeys(places) if None in places.values() else places
 
 
 def _features(records: Records) -> tuple[Feature, ...]:
@@ -77,7 +89,7 @@ def _features(records: Records) -> tuple[Feature, ...]:
     return tuple(features)
 
 
-def _check_split(db: Database, study: MortgageStudy, source: SourceTable) -> None:
+def _check_split(db: Database, study: MortgageStudy, source: Source) -> None:
     query = "select arg_min(split, source_row), min(source_row) from typed where lower(split) not in ?"
     value, row = db.frame(query, list(PARTS)).iloc[0]
     if pd.notna(value):
@@ -127,8 +139,9 @@ def _unscored_warnings(study: MortgageStudy, source: SourceTable, records: Recor
     ]
 
 
-def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
-    records, places = _read(study, source)
+def clean_loans(study: MortgageStudy, records: Records) -> Cleaned:
+    source = records.source
+    places = _period_places(records)
     features = _features(records)
     scores = tuple(column.partition(":")[2] for column in records.columns_of("scores"))
     if not features and not scores:
@@ -141,7 +154,7 @@ def clean_loans(study: MortgageStudy, source: SourceTable) -> Cleaned:
             f'[columns] scores: "{min(clash)}" is also a fitted model\'s name. Rename the column.'
         )
     notes = list(source.notes)
-    warnings = [*records.warnings, *_unscored_warnings(study, source, records)]
+    warnings = list(records.warnings)
     computed = {"rate_period": "0"}
     ordered = None not in places.values()
     times = pa.array(list(places.values()) if ordered else [None] * len(places), pa.float64())

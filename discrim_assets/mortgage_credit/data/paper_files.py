@@ -88,12 +88,8 @@ def read_fixed(source: SourceTable, roles: Sequence[Role], options: ReadOptions)
     return select_roles(source, roles, {}, options, by_name=True)
 
 
-def clean_raw_pull(
-    applicants: SourceTable, terms: SourceTable, months: SourceTable, options: ReadOptions
-) -> Cleaned:
-    hmda = read_fixed(applicants, HMDA_ROLES, options)
-    static = read_fixed(terms, STATIC_ROLES, options)
-    dynamic = read_fixed(months, DYNAMIC_ROLES, options)
+def clean_raw_pull(hmda: Records, static: Records, dynamic: Records) -> Cleaned:
+    applicants, terms, months = hmda.source, static.source, dynamic.source
     notes = tuple(dict.fromkeys((*applicants.notes, *terms.notes, *months.notes)))
     absent = "".join(f", 1 as {name}" for name in MATCH_COUNTS if not static.has(name))
     with Database(hmda=hmda.rows, static_file=static.rows, dynamic=dynamic.rows) as db:
@@ -134,8 +130,8 @@ def _fold(dummies: Mapping[str, str], otherwise: str) -> str:
     return f"case {cases} else {literal(otherwise)} end"
 
 
-def clean_analysis_file(source: SourceTable, options: ReadOptions) -> Cleaned:
-    records = read_fixed(source, ANALYSIS_ROLES, options)
+def clean_analysis_file(records: Records) -> Cleaned:
+    source = records.source
     problems = {
         f"{flag} not in ('both', 'left_only')": f'column "{flag}" is not both or left_only'
         for flag in ("IsTestData", "IsCalibrateData")

@@ -14,12 +14,13 @@ from discrim_assets.mortgage_credit.data.sample import (
     require_outcomes,
     split_loans,
 )
-from discrim_assets.mortgage_credit.study import PAPER_MARKET, MortgageOptions, SplitSettings
-from discrim_assets.platform.database import Database
+from discrim_assets.mortgage_credit.study import MARKET_FILTER, PAPER_MARKET, MortgageOptions, SplitSettings
+from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.groups import Groups, choose_groups
-from discrim_assets.platform.reading import ReadOptions, SourceTable, match_label, matching_rows
-from discrim_assets.platform.studies.subsample import Subsample
+from discrim_assets.platform.reading import ReadOptions, Records, match_label
+from discrim_assets.platform.row_warnings import warn_about_rows
+from discrim_assets.platform.studies.selection import filter_rows
 
 MOST_PLOTTED = 6
 
@@ -65,10 +66,8 @@ def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
     return Sample(loans, part, groups)
 
 
-def in_subsample(
-    sample: Sample, subsample: Subsample, source: SourceTable | None, options: ReadOptions
-) -> np.ndarray:
-    kept = subsample.select(sample.loans.rows, source, options)
+def among(sample: Sample, kept: BulkTable) -> np.ndarray:
+    """Which of the sample's loans are in `kept`."""
     return np.isin(
         sample.loans.rows.frame(["source_row"])["source_row"], kept.frame(["source_row"])["source_row"]
     )
@@ -83,18 +82,19 @@ class Market:
 
 
 def choose_market(
-    sample: Sample, condition: str | None, source: SourceTable | None, options: ReadOptions
+    sample: Sample, condition: str | None, records: Records | None, options: ReadOptions
 ) -> Market:
     rows = sample.loans.rows
     if condition is None and not sample.loans.is_paper:
         return Market(np.ones(len(rows), dtype=bool), "all loans")
     try:
-        kept = matching_rows(source or rows, condition or PAPER_MARKET, options)
-    except InputError as error:
+        kept, doubts = filter_rows(rows, condition or PAPER_MARKET, MARKET_FILTER, records, options)
+    except InputError:
         if condition is None:
             raise NotApplicable("The sample has no GSE loans with full documentation.") from None
-        raise InputError(f"[options] market_filter: {error}") from None
-    includes = np.isin(rows.frame(["source_row"])["source_row"], kept.frame(["source_row"])["source_row"])
+        raise
+    warn_about_rows(doubts)
+    includes = among(sample, kept)
     description = f"loans where {condition}" if condition else "GSE loans with full documentation"
     if not includes.any():
         raise NotApplicable(f"The sample has no {description}. [options] market_filter chooses the market.")

@@ -81,10 +81,6 @@ class Refits:
 
 def refit_bootstrap(sample: Sample, pair: tuple[str, str], options: MortgageOptions) -> Refits:
     """Resamples the training loans and refits both models; calibration and test loans stay as they are."""
-    if options.refit_draws < 2:
-        raise NotApplicable(
-            "Set [options] refit_draws, such as to the paper's 100, to refit on resampled loans."
-        )
     loans = sample.load_inputs()
     rng = np.random.default_rng([options.seed, 9])
     training = np.flatnonzero(sample.part == TRAIN)

@@ -19,7 +19,7 @@ from discrim_assets.mortgage_credit.models.support import (
 from discrim_assets.mortgage_credit.models.terms import label_cut
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import blanked, small_cells
+from discrim_assets.platform.privacy.small_cells import blanked, small_cells
 from discrim_assets.platform.results import DataCheck
 
 

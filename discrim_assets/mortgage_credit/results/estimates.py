@@ -34,7 +34,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
 from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
-from discrim_assets.platform.privacy import without_small_estimates
+from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate

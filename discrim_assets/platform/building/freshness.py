@@ -3,22 +3,19 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from pydantic_core import to_jsonable_python
-
 from discrim_assets.platform.assets import Step
-from discrim_assets.platform.building.graph import edge_name, edges, partitions_of, version_of
+from discrim_assets.platform.building.plan import Part, Plan, edge_name
+from discrim_assets.platform.building.versions import version_of
 from discrim_assets.platform.errors import Unusable
+from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under
-from discrim_assets.platform.storage.store import Store, Stored
-from discrim_assets.platform.studies.study import Study, settings_of
-from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
+from discrim_assets.platform.storage.store import Stored
+from discrim_assets.platform.studies.study import Study, partition_settings
+from discrim_assets.platform.studies.subsample import partition_key
 
 MISSING = "not built"
 UPSTREAM = "an input is stale"
-
-
-def partition_settings(study: Study, subsample: str) -> dict[str, Any]:
-    return settings_of(study) | {"subsample": to_jsonable_python(study.subsamples.get(subsample))}
+UNREADABLE = "its manifest cannot be read"
 
 
 def changed_raw_file(stored: Stored) -> str | None:
@@ -29,7 +26,7 @@ def changed_raw_file(stored: Stored) -> str | None:
 
 
 def stale_message(step: Step, study: str, subsample: str, reason: str) -> str:
-    partition = study if subsample == WHOLE_SAMPLE else f"{study}/{subsample}"
+    partition = partition_key(study, subsample)
     return (
         f"{step.key} is not up to date for {partition}: {reason}. Launch the job build_study, select the "
         f"asset with its ancestors, or type: discrim run {study}"
@@ -37,13 +34,15 @@ def stale_message(step: Step, study: str, subsample: str, reason: str) -> str:
 
 
 class Freshness:
-    """A snapshot of one study. Take a new one after anything is built."""
+    """A snapshot of one study. After a result is built, tell it so or take a new one."""
 
-    def __init__(self, store: Store, study: Study) -> None:
-        self._store = store
+    def __init__(self, project: Project, study: Study) -> None:
+        self.plan = Plan(project.methods[study.method], study)
+        self._store = project.store
         self._study = study
-        self._stored: dict[tuple[Step, str], Stored | None] = {}
-        self._reasons: dict[tuple[Step, str], str | None] = {}
+        self._stored: dict[Part, Stored | None] = {}
+        self._own_reasons: dict[Part, str | None] = {}
+        self._reasons: dict[Part, str | None] = {}
         self._settings: dict[str, dict[str, Any]] = {}
 
     def stored(self, step: Step, subsample: str) -> Stored | None:
@@ -51,33 +50,52 @@ class Freshness:
             self._stored[step, subsample] = self._store.find(step.key, self._study.name, subsample)
         return self._stored[step, subsample]
 
+    def note_built(self, step: Step, subsample: str) -> None:
+        """Look at a result again, and at those that read it."""
+        self._stored.pop((step, subsample), None)
+        self._reasons.clear()
+        for other, part in list(self._own_reasons):
+            if other is step or any(source.step is step for source in other.inputs):
+                del self._own_reasons[other, part]
+
     def reason(self, step: Step, subsample: str) -> str | None:
         """Why this partition needs building, or None when it and all upstream of it are fresh."""
         if (step, subsample) not in self._reasons:
-            upstream = (
-                self.reason(source.step, part) for source, part in edges(step, self._study, subsample)
-            )
-            self._reasons[step, subsample] = self.own_reason(step, subsample) or (
-                UPSTREAM if any(upstream) else None
-            )
+            upstream = (self.reason(source.step, part) for source, part in self.plan.reads(step, subsample))
+            own = self.own_reason(step, subsample)
+            self._reasons[step, subsample] = own or (UPSTREAM if any(upstream) else None)
         return self._reasons[step, subsample]
 
     def require_inputs(self, step: Step, subsample: str) -> None:
         """Refuse to build on a stale input, naming the step furthest upstream that needs building."""
-        for source, part in edges(step, self._study, subsample):
+        for source, part in self.plan.reads(step, subsample):
             if reason := self.reason(source.step, part):
                 self.require_inputs(source.step, part)
                 raise Unusable(stale_message(source.step, self._study.name, part, reason))
 
-    def reasons(self, steps: Iterable[Step]) -> Iterator[tuple[Step, str, str | None]]:
-        for step in steps:
-            for subsample in partitions_of(step, self._study):
-                yield step, subsample, self.reason(step, subsample)
+    def reasons(self, steps: Iterable[Step] | None = None) -> Iterator[tuple[Step, str, str | None]]:
+        """For each result of the plan, or of some of its steps."""
+        for step, subsample in self.plan.parts(steps):
+            yield step, subsample, self.reason(step, subsample)
+
+    def input_versions(self, step: Step, subsample: str) -> dict[str, str]:
+        """What a result would be made from now. An input outside the plan is known by its reason."""
+        versions = {edge_name(*edge): reason for edge, reason in self.plan.left_out(step, subsample).items()}
+        for source, part in self.plan.reads(step, subsample):
+            stored = self.stored(source.step, part)
+            versions[edge_name(source, part)] = stored.manifest.data_version if stored else MISSING
+        return versions
 
     def own_reason(self, step: Step, subsample: str) -> str | None:
         """As `reason`, taking the stored inputs as they are."""
+        if (step, subsample) not in self._own_reasons:
+            self._own_reasons[step, subsample] = self._own_reason(step, subsample)
+        return self._own_reasons[step, subsample]
+
+    def _own_reason(self, step: Step, subsample: str) -> str | None:
         if (stored := self.stored(step, subsample)) is None:
-            return MISSING
+            folder = self._store.folder(step.key, self._study.name, subsample)
+            return UNREADABLE if self._store.is_unreadable(folder) else MISSING
         manifest = stored.manifest
         if manifest.code_version != version_of(step):
             return "its code has changed"
@@ -86,11 +104,6 @@ class Freshness:
         for name, value in manifest.settings.items():
             if self._settings[subsample].get(name) != value:
                 return f"the setting {name} has changed"
-        inputs = {
-            edge_name(source, part): found and found.manifest.data_version
-            for source, part in edges(step, self._study, subsample)
-            for found in [self.stored(source.step, part)]
-        }
-        if inputs != manifest.inputs:
+        if self.input_versions(step, subsample) != manifest.inputs:
             return "an input has changed"
         return stored.damage() or changed_raw_file(stored)

@@ -4,10 +4,10 @@ from typing import Any
 from urllib.parse import quote
 
 from discrim_assets.platform.building.status import summarise
-from discrim_assets.platform.home import write_atomically
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.summary import topics_of
 from discrim_assets.platform.report.templates import render_page
+from discrim_assets.platform.storage.files import write_atomically
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 
@@ -27,13 +27,13 @@ def _card(project: Project, name: str) -> dict[str, Any]:
     home = project.home
     found = [project.store.at(name, WHOLE_SAMPLE, path) for path in ("report", "findings")]
     report, stored_findings = (stored if stored and not stored.damage() else None for stored in found)
-    if report is None or report.manifest.not_applicable is not None:
+    if report is None or report.page is None:
         return {"name": name, "link": None}
     findings = stored_findings.load() if stored_findings else ()
     findings = () if isinstance(findings, Exception) else findings
     return {
         "name": name,
-        "link": quote(home.report(name).relative_to(home.root).as_posix()),
+        "link": quote(report.page.relative_to(home.root).as_posix()),
         "settings": report.manifest.settings,
         "date": report.manifest.built_at[:10],
         "summary": summarise(project, name),

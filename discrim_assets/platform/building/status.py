@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from discrim_assets.platform.building.freshness import MISSING, UPSTREAM, Freshness
-from discrim_assets.platform.building.graph import steps_of
+from discrim_assets.platform.building.freshness import MISSING, UNREADABLE, UPSTREAM, Freshness
 from discrim_assets.platform.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.project import Project
@@ -17,13 +16,13 @@ from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 
 def asset_states(project: Project, study: Study) -> pd.DataFrame:
-    """One row per asset partition: fresh, not applicable, stale or missing, and why."""
-    freshness = Freshness(project.store, study)
+    """One row per result in the plan: fresh, not applicable, stale or missing, and why."""
+    freshness = Freshness(project, study)
     rows = []
-    for step, subsample, reason in freshness.reasons(steps_of(project.methods[study.method]).values()):
+    for step, subsample, reason in freshness.reasons():
         stored = freshness.stored(step, subsample)
         if stored is None:
-            state = "missing"
+            state = "stale" if reason == UNREADABLE else "missing"
         elif reason:
             state = "stale"
         else:
@@ -65,8 +64,21 @@ def stored_results(project: Project, name: str) -> tuple[list[Stored], list[str]
     if name not in known:
         raise InputError(f'There is no study called "{name}". {did_you_mean(name, known)}')
     stored = list(project.store.contents(name))
+    unreadable = [
+        folder for folder in project.store.result_folders(name) if project.store.is_unreadable(folder)
+    ]
+    damage = [
+        f"The manifest in {folder} cannot be read. Mend it with: discrim run {name}" for folder in unreadable
+    ]
     if not any(map(_is_headline, stored)):
-        raise InputError(f"{name} has no estimates yet. Build them with: discrim run {name}")
+        raise InputError(
+            " ".join(damage) or f"{name} has no estimates yet. Build them with: discrim run {name}"
+        )
+    current, staleness = _current(project, name, stored)
+    return current, [*staleness, *damage]
+
+
+def _current(project: Project, name: str, stored: list[Stored]) -> tuple[list[Stored], list[str]]:
     try:
         states = asset_states(project, project.study(name))
     except InputError as error:

@@ -7,15 +7,21 @@ from pathlib import Path
 
 from discrim_assets.platform.assets import with_ancestors
 from discrim_assets.platform.building.freshness import Freshness
-from discrim_assets.platform.building.graph import steps_of
+from discrim_assets.platform.building.plan import steps_of
 from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under, path_pattern
-from discrim_assets.platform.storage.store import MANIFEST_FILE
+from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
-_USUAL_SECONDS = {"model": 1.5, "raw": 0.5, "bulk": 0.5, "exhibit": 0.3}  # for a step that has never run
+_USUAL_SECONDS = {
+    "posterior": 5,
+    "model": 1.5,
+    "raw": 0.5,
+    "bulk": 0.5,
+    "exhibit": 0.3,
+}  # for a step that has never run
 _LEAST_SECONDS = 0.1
 _WORKER_START_SECONDS = 15  # below this much shareable work, importing Dagster again costs what it saves
 _WORKER_BYTES = 2 * 10**9
@@ -34,7 +40,7 @@ class Pending:
 
 def pending_work(project: Project, study: Study, target: str | None) -> list[Pending]:
     steps = steps_of(project.methods[study.method])
-    freshness = Freshness(project.store, study)
+    freshness = Freshness(project, study)
     pending = []
     for step, subsample, reason in freshness.reasons(
         with_ancestors([steps[target]]) if target else steps.values()

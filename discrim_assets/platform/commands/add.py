@@ -7,8 +7,8 @@ from pathlib import Path
 
 from discrim_assets.platform.commands.output import paragraph, say
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.home import write_atomically
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.storage.files import write_atomically
 
 _PLACEHOLDER = "PLACE"  # in an entry's name and text: one entry stands for a family of files
 
@@ -51,7 +51,7 @@ def add_study(name: str) -> None:
         raise InputError(
             f'The home already has a study called "{name}", from {known}. First: discrim forget {name}'
         )
-    project.home.prepare()
+    project.store.prepare()
     (project.home.root / "downloads").mkdir(exist_ok=True)
     if known is None:
         write_atomically(file, text)

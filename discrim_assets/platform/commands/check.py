@@ -1,10 +1,12 @@
 """`discrim check`."""
 
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
-from discrim_assets.platform.building.batch import Failure, launch_directly
+from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
+from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.commands.meter import showing_activity
 from discrim_assets.platform.commands.output import aligned, paragraph, report_failures, say
 from discrim_assets.platform.home import Home
@@ -16,10 +18,18 @@ from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 
 def try_reading(study: Study) -> DataCheck | list[Failure]:
-    """Works in a throwaway home, so that checking an edit never disturbs stored results."""
+    """Works in a throwaway home, so that checking an edit never disturbs stored results.
+
+    What it finds is only printed, so it quotes the rare values that a report would hide.
+    """
+    study = replace(study, read_options=study.read_options.model_copy(update={"smallest_cell": 1}))
     with tempfile.TemporaryDirectory(prefix="discrim-") as folder:
         project = Project(Home(Path(folder).resolve()))
-        if failures := Builder(project, launch_directly).build(study, "data_check").failures:
+        if (
+            failures := Builder(project, launch_directly, needs_catalog=False)
+            .build(study, "data_check")
+            .failures
+        ):
             return failures
         return project.store.require(f"{study.method}/data_check", study.name, WHOLE_SAMPLE).load()
 

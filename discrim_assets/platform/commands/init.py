@@ -34,7 +34,7 @@ def init_study(method_name: str, file: Path, output: Path | None, settings: Sequ
     paths = files_under(glob.escape(str(file)) if file.exists() else str(file))
     if not paths:
         raise InputError(f"There is no file at {file}.")
-    if target.exists():
+    if os.path.lexists(target):
         raise InputError(f"{target} already exists. Delete it, or choose another name with --output.")
     data = {"path": _as_written(file, target)} | dict(map(_setting, settings))
     with reading_once():
@@ -44,7 +44,8 @@ def init_study(method_name: str, file: Path, output: Path | None, settings: Sequ
         check = _try(as_text(lines), target) if is_complete else None
     if isinstance(check, str):
         lines = [Comment(f"TODO {check}"), "", *lines]
-    target.write_text(as_text(lines), encoding="utf-8")
+    with target.open("x", encoding="utf-8") as written:
+        written.write(as_text(lines))
     say(f"Wrote {target}, {basis}")
     _summarise(lines, check.warnings if isinstance(check, DataCheck) else ())
     say(f"\nThen: discrim check {target}, and discrim run {target}")

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.building.batch import Failure
+from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.exhibits.tables import to_csv
 

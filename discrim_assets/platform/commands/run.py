@@ -6,8 +6,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 
-from discrim_assets.platform.building.batch import Failure
 from discrim_assets.platform.building.build import Builder, Outcome
+from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.workload import Pending, default_jobs, pending_work
 from discrim_assets.platform.commands.conclusions import conclusions, first_answer, headline_table
 from discrim_assets.platform.commands.meter import showing_meter
@@ -21,6 +21,7 @@ from discrim_assets.platform.orchestration.workers import (
     update_index,
     worker_launcher,
 )
+from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.studies.study import Study
 
@@ -47,6 +48,8 @@ def run_studies(names: Sequence[str], options: RunOptions) -> int:
         raise InputError("--jobs is for this machine and --scheduler for a cluster. Give one of them.")
     if options.headline and options.open_report:
         raise InputError("--headline stops before the report, so there is none to --open. Give one of them.")
+    with showing_progress(warn, only_notices=True):
+        project.store.prepare()
     studies = {}
     failures = []
     for name in names or project.study_files():
@@ -63,6 +66,8 @@ def run_studies(names: Sequence[str], options: RunOptions) -> int:
     except KeyboardInterrupt:
         warn("Stopped. Finished results are kept, and the next run continues from them.")
         return 130
+    finally:
+        project.home.remove_abandoned_work()  # of any worker that was stopped
     for study, outcome in zip(studies.values(), outcomes, strict=True):
         failures += outcome.failures
         if not outcome.failures:
@@ -104,7 +109,7 @@ def _build(builder: Builder, study: Study, work: Sequence[Pending], options: Run
     except InputError:
         raise
     except Exception as error:  # one study's trouble must not stop the others
-        return Outcome(failures=[Failure.of(study.name, error)])
+        return Outcome(failures=[Failure.of(study.name, error, builder.project.home.root, study.name)])
 
 
 def _conclude(project: Project, study: Study, outcome: Outcome, options: RunOptions) -> None:

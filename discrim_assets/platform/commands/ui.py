@@ -9,6 +9,7 @@ import sys
 from discrim_assets.platform.commands.output import say
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.home import Home
+from discrim_assets.platform.storage.store import Store
 
 _LOOPBACK = "127.0.0.1"
 
@@ -16,7 +17,7 @@ _LOOPBACK = "127.0.0.1"
 def serve(port: int) -> int:
     """Becomes `dagster dev`, which runs the web server and the daemon and stops both on Ctrl-C."""
     home = Home.from_environment()
-    home.prepare()
+    Store(home).prepare()
     try:
         socket.create_server((_LOOPBACK, port)).close()
     except OSError as error:

@@ -1,148 +1,81 @@
-"""Turns each step of a method into a Dagster asset."""
+"""A method's assets, as the Dagster UI, its daemon and its own commands see and run them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import dagster as dg
 
-from discrim_assets.platform.assets import QUERYABLE_KINDS, Step
-from discrim_assets.platform.building.batch import Failure
-from discrim_assets.platform.building.freshness import Freshness
-from discrim_assets.platform.building.graph import edges, steps_of, version_of
-from discrim_assets.platform.building.staging import announce, stage
-from discrim_assets.platform.errors import InputError, Unusable
-from discrim_assets.platform.orchestration.io_managers import LAZY, DuckDBIOManager, ParquetIOManager
-from discrim_assets.platform.orchestration.partitions import BUILD_TAG, Partitions, asset_key, split_key
-from discrim_assets.platform.orchestration.sources import source_assets, source_keys
-from discrim_assets.platform.orchestration.subsamples import gatherer, gatherer_key
+from discrim_assets.platform.assets import Step
+from discrim_assets.platform.building.batch import Batch
+from discrim_assets.platform.building.build import waves
+from discrim_assets.platform.building.failures import Failure
+from discrim_assets.platform.building.plan import Plan, steps_of
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.orchestration.materializing import assets_of, fail_aloud, materialize, spec_of
+from discrim_assets.platform.orchestration.partitions import Partitions, asset_key, split_key
+from discrim_assets.platform.orchestration.runs import dagster_builder
+from discrim_assets.platform.orchestration.sources import source_deps, source_specs
+from discrim_assets.platform.orchestration.watchdog import showing_alive
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.storage.manifest import Manifest
-from discrim_assets.platform.storage.store import Staged, Stored
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
-BAD_INPUT = "bad_input"
-_CHECKED_KINDS = ("model", "check", "estimates")
-
-StudyOf = Callable[[dg.AssetExecutionContext], Study]
-
-
-def _stage(step: Step) -> str:
-    if step.by_subsample:
-        return "subsamples"
-    if step.kind == "raw":
-        return "raw"
-    if step.kind == "check" or step.path.startswith("clean/"):
-        return "clean"
-    return {"exhibit": "exhibits", "report": "report", "findings": "report"}.get(step.kind, "fits")
-
-
-def io_managers(project: Project, refresh_on_write: bool = True) -> dict[str, Any]:
-    settings: dict[str, Any] = {"home": str(project.home.root), "methods": dict(project.methods.modules)}
-    return {
-        "parquet": ParquetIOManager(**settings),
-        "duckdb": DuckDBIOManager(**settings, refresh_on_write=refresh_on_write),
-    }
+_failed_runs: set[str] = set()
 
 
 def method_assets(
     project: Project, method: str, studies: Sequence[Study]
-) -> list[dg.AssetsDefinition | dg.SourceAsset]:
-    """The method's sources, its steps, and the asset that gathers its subsamples."""
-    partitions = Partitions(studies)
-    by_name = {study.name: study for study in studies}
+) -> list[dg.AssetsDefinition | dg.AssetSpec]:
+    """The method's sources, and an asset for each of its steps."""
+    partitions = Partitions([Plan(project.methods[method], study) for study in studies])
+    _, *in_order = waves(list(steps_of(project.methods[method]).values()))
+    steps = [step for wave in in_order for step in wave]
+    assets = [_asset(project, step, partitions, position) for position, step in enumerate(steps)]
+    return [*source_specs(method, partitions), *assets]
 
-    def study_of(context: dg.AssetExecutionContext) -> Study:
-        """The file is read again, since it may have changed after the definitions were loaded."""
-        name, subsample = split_key(context.partition_key)
-        if BUILD_TAG in context.run.tags:
-            return by_name[name]
+
+def _asset(project: Project, step: Step, partitions: Partitions, position: int) -> dg.AssetsDefinition:
+    upstream = [source.step for source in step.inputs]
+    deps = [dg.AssetDep(asset_key(one), partition_mapping=partitions.mapping(one, step)) for one in upstream]
+    spec = spec_of(step, partitions.of(step), [*deps, *source_deps(step, partitions)])
+
+    def compute(context: dg.OpExecutionContext) -> Iterator[Any]:
+        if context.run_id in _failed_runs:
+            return
+        failures: list[Failure] = []
         try:
-            study = project.study(name)
-        except InputError as error:
-            raise dg.Failure(str(error), metadata={BAD_INPUT: True}) from None
-        if study.method != method or subsample not in (WHOLE_SAMPLE, *study.subsamples):
-            raise dg.Failure(f"The study file no longer has {context.partition_key}. Reload the definitions.")
-        return study
+            project.store.prepare()
+            with showing_alive(project.home, context.run_id):
+                yield from _run(context, project, step, failures)
+        except InputError as error:  # in the study file or the home, so it quotes no record
+            failures.append(Failure(step.path, str(error), is_bad_input=True))
+        if failures:
+            _failed_runs.add(context.run_id)
+        fail_aloud(failures)
 
-    steps = steps_of(project.methods[method]).values()
-    refits = [step for step in steps if step.by_subsample]
-    return [
-        *source_assets(project, method, partitions.by_study),
-        *(_asset(step, project, study_of, partitions) for step in steps),
-        gatherer(project, method, refits, partitions.by_study, study_of),
-    ]
+    # The in-process executor takes ops by priority, so this puts each after those that it reads.
+    order = {"dagster/priority": str(-position)}
+    return assets_of({step: spec}, compute, asset_key(step).to_python_identifier(), order)
 
 
-def _asset(step: Step, project: Project, study_of: StudyOf, partitions: Partitions) -> dg.AssetsDefinition:
-    is_queryable = step.kind in QUERYABLE_KINDS
-    check = dg.AssetCheckSpec(
-        "no_caveats",
-        asset=asset_key(step),
-        description="Warns when the result must be read with a caveat.",
-        partitions_def=partitions.of(step),
-    )
-    sources = [
-        dg.AssetDep(key, partition_mapping=partitions.from_study(step)) for key in source_keys(step.method)
-    ]
-
-    @dg.asset(
-        key=asset_key(step),
-        description=f"{step.label}. {step.description}" if step.label else step.description,
-        group_name=f"{step.method}/{_stage(step)}",
-        kinds={"duckdb" if is_queryable else "parquet"},
-        partitions_def=partitions.of(step),
-        ins={
-            f"from_{source.name}": dg.AssetIn(
-                asset_key(source.step),
-                partition_mapping=None if source.step.by_subsample else partitions.from_study(step),
-                metadata={LAZY: True},
-            )
-            for source in step.inputs
-            if not step.gathers(source)
-        },
-        deps=[*sources, *([gatherer_key(step.method)] if any(map(step.gathers, step.inputs)) else [])],
-        io_manager_key="duckdb" if is_queryable else "parquet",
-        code_version=version_of(step),
-        check_specs=[check] if step.kind in _CHECKED_KINDS else None,
-    )
-    def compute(context: dg.AssetExecutionContext, **loaded: Stored) -> Iterator[Any]:
-        study = study_of(context)
-        subsample = split_key(context.partition_key)[1]
-        store = project.store
-        freshness = Freshness(store, study)
-        is_build = BUILD_TAG in context.run.tags
-        project.home.prepare()
-        with project.home.working_folder() as work:
-            result: Staged | Stored
-            try:
-                if is_build and not freshness.own_reason(step, subsample):
-                    result = store.require(step.key, study.name, subsample)
-                else:
-                    if not is_build:  # a build has just checked this itself
-                        freshness.require_inputs(step, subsample)
-                    inputs = {
-                        (source, part): loaded.get(f"from_{source.name}")
-                        or store.require(source.step.key, study.name, part)
-                        for source, part in edges(step, study, subsample)
-                    }
-                    announce(step, study, subsample)
-                    with showing_progress(context.log.info):
-                        result = stage(step, study, subsample, inputs, store, work)
-            except (InputError, Unusable, OSError) as error:
-                failure = Failure.of(step.path, error)
-                raise dg.Failure(failure.message, metadata={BAD_INPUT: failure.is_bad_input}) from None
-            yield dg.Output(result, data_version=dg.DataVersion(result.manifest.data_version))
-        if step.kind in _CHECKED_KINDS:
-            yield _caveat_check(result.manifest)
-
-    return compute
-
-
-def _caveat_check(manifest: Manifest) -> dg.AssetCheckResult:
-    return dg.AssetCheckResult(
-        passed=not manifest.caveats,
-        severity=dg.AssetCheckSeverity.WARN,
-        description=" ".join(manifest.caveats) or manifest.not_applicable or "No caveats.",
-    )
+def _run(
+    context: dg.OpExecutionContext, project: Project, step: Step, failures: list[Failure]
+) -> Iterator[Any]:
+    """The study file is read again, since it may have changed after the definitions were loaded."""
+    name, subsample = split_key(context.partition_key)
+    study = project.study(name)
+    if study.method != step.method or subsample not in (WHOLE_SAMPLE, *study.subsamples):
+        raise InputError(f"The study file no longer has {context.partition_key}. Reload the definitions.")
+    plan = Plan(project.methods[study.method], study)
+    if step.by_subsample and subsample == WHOLE_SAMPLE:  # a run has one partition, so each gets its own
+        selected = context.job_def.asset_layer.selected_asset_keys
+        paths = [one.path for one in plan.steps.values() if one.by_subsample and asset_key(one) in selected]
+        with showing_progress(context.log.info):
+            failures += dagster_builder(project).build(study, paths).failures
+    elif subsample in plan.partitions(step):
+        yield from materialize(
+            context, Batch(project, study, subsample, (step.path,), is_forced=True), failures
+        )
+    else:
+        context.log.info(f"{step.key} is not in the plan of {context.partition_key}.")

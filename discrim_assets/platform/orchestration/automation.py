@@ -11,10 +11,14 @@ import dagster as dg
 from discrim_assets.platform.building.freshness import changed_raw_file
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.orchestration.index import index_materialization
-from discrim_assets.platform.orchestration.sources import observe
+from discrim_assets.platform.orchestration.materializing import fail_aloud
+from discrim_assets.platform.orchestration.runs import dagster_builder
+from discrim_assets.platform.orchestration.sources import observe_file
+from discrim_assets.platform.orchestration.watchdog import WHOLE_STUDY_TAG, fail_dead_runs, showing_alive
 from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under
+from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study
 
 _SETTLING_SECONDS = 3  # a file modified more recently may still be being copied
@@ -23,19 +27,17 @@ _SETTLING_SECONDS = 3  # a file modified more recently may still be being copied
 def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
     @dg.op(description="Starts one run for each partition that has stale assets, upstream first.")
     def build_what_is_stale(context: dg.OpExecutionContext) -> None:
-        from discrim_assets.platform.orchestration.runs import dagster_builder  # slow to import
-
         if not context.has_partition_key:
             raise dg.Failure("Choose a study in the Launchpad's Partition box, then launch again.")
         try:
+            project.store.prepare()
             study = project.study(context.partition_key)
         except InputError as error:
             raise dg.Failure(str(error)) from None
-        with showing_progress(context.log.info):
+        with showing_alive(project.home, context.run_id), showing_progress(context.log.info):
             outcome = dagster_builder(project).build(study)
-        context.instance.report_runless_asset_event(index_materialization(project))
-        if outcome.failures:
-            raise dg.Failure("\n\n".join(map(str, outcome.failures)))
+            context.instance.report_runless_asset_event(index_materialization(project))
+        fail_aloud(outcome.failures)
         report = dg.MetadataValue.path(project.home.report(study.name))
         context.add_output_metadata({"assets_built": outcome.built, "report": report})
 
@@ -43,7 +45,7 @@ def build_study_job(project: Project, names: Sequence[str]) -> dg.JobDefinition:
         description="Builds one study from raw files to report, subsamples included, skipping what is fresh.",
         partitions_def=dg.StaticPartitionsDefinition(list(names)),
         resource_defs={"io_manager": dg.mem_io_manager},  # the default one would write a pickle
-        run_tags={"discrim/whole_study": "true"},
+        run_tags={WHOLE_STUDY_TAG: "true"},
     )
     def build_study() -> None:
         build_what_is_stale()
@@ -58,9 +60,15 @@ def _schedule_name(study: str) -> str:
     )
 
 
-def refresh_schedules(studies: Sequence[Study], job: dg.JobDefinition) -> list[dg.ScheduleDefinition]:
+def refresh_schedules(
+    project: Project, studies: Sequence[Study], job: dg.JobDefinition
+) -> list[dg.ScheduleDefinition]:
     def request(name: str) -> Callable[[dg.ScheduleEvaluationContext], dg.RunRequest]:
-        return lambda context: dg.RunRequest(partition_key=name)
+        def tick(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
+            fail_dead_runs(context.instance, project.home)
+            return dg.RunRequest(partition_key=name)
+
+        return tick
 
     return [
         dg.ScheduleDefinition(
@@ -84,7 +92,10 @@ def _last_touched(file: Path) -> float:
 
 
 def _raw_change(project: Project, study: str) -> str | None:
-    """A name for the present state of a built study's raw files, once they have changed and settled."""
+    """A name for a change to a built study's raw files, once they have settled.
+
+    Dagster launches each name only once, so it also says which build the change is from.
+    """
     watched = [stored for stored in project.store.contents(study) if stored.manifest.searched]
     if not any(changed_raw_file(stored) for stored in watched):
         return None
@@ -94,7 +105,8 @@ def _raw_change(project: Project, study: str) -> str | None:
     states = [(str(file), file.stat().st_size, _last_touched(file)) for file in files]
     if any(abs(time.time() - changed) < _SETTLING_SECONDS for _, _, changed in states):
         return None
-    return hashlib.sha256(repr(states).encode()).hexdigest()[:16]
+    builds = [(stored.folder / MANIFEST_FILE).stat().st_mtime_ns for stored in watched]
+    return hashlib.sha256(repr([builds, states]).encode()).hexdigest()[:16]
 
 
 def raw_files_sensor(
@@ -104,8 +116,10 @@ def raw_files_sensor(
     def raw_files_changed(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest]:
         """Observes each built study's file and raw files, and rebuilds it if the raw files changed."""
         built = project.store.studies()
+        if built:
+            fail_dead_runs(context.instance, project.home)
         for study in (study for study in studies if study.name in built):
-            observe(context.instance, project, study.method, study.name)
+            observe_file(context.instance, project, study)
             if state := _raw_change(project, study.name):
                 yield dg.RunRequest(run_key=f"{study.name}:{state}", partition_key=study.name)
 

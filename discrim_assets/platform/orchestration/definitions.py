@@ -4,13 +4,14 @@ import logging
 
 import dagster as dg
 
-from discrim_assets.platform.orchestration.assets import io_managers, method_assets
+from discrim_assets.platform.orchestration.assets import method_assets
 from discrim_assets.platform.orchestration.automation import (
     build_study_job,
     raw_files_sensor,
     refresh_schedules,
 )
 from discrim_assets.platform.orchestration.index import index_asset
+from discrim_assets.platform.orchestration.io_managers import io_managers
 from discrim_assets.platform.project import Project
 
 
@@ -28,7 +29,7 @@ def build_definitions(project: Project) -> dg.Definitions:
     return dg.Definitions(
         assets=[*assets, index_asset(project, broken)],
         jobs=[job],
-        schedules=refresh_schedules(studies, job),
+        schedules=refresh_schedules(project, studies, job),
         sensors=[raw_files_sensor(project, studies, job)],
         resources=io_managers(project),
         executor=dg.in_process_executor,

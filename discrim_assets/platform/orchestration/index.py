@@ -7,21 +7,22 @@ import dagster as dg
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.project import Project
 
-_KEY = dg.AssetKey(["all_studies", "index"])
+INDEX_KEY = dg.AssetKey(["all_studies", "index"])
 
 
 def index_materialization(project: Project) -> dg.AssetMaterialization:
     """Write the index, and describe it."""
-    project.home.prepare()
+    project.store.prepare()
     absent = write_index(project)
     return dg.AssetMaterialization(
-        _KEY, metadata={"path": dg.MetadataValue.path(project.home.index), "no_report": absent}
+        INDEX_KEY,
+        metadata={"path": dg.MetadataValue.path(project.home.index), "studies_without_a_report": len(absent)},
     )
 
 
 def index_asset(project: Project, broken: Mapping[str, str]) -> dg.AssetsDefinition:
     @dg.asset(
-        key=_KEY,
+        key=INDEX_KEY,
         group_name="all_studies",
         deps=[dg.AssetKey([method, "report"]) for method in project.methods.modules],
         metadata={"broken_study_files": dict(broken)} if broken else None,

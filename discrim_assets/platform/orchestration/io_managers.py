@@ -6,7 +6,9 @@ They serve the methods' assets, whose results come with a manifest, and any asse
 import dataclasses
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import dagster as dg
@@ -14,7 +16,7 @@ import pandas as pd
 import pyarrow as pa
 
 from discrim_assets.platform.building.freshness import Freshness, stale_message
-from discrim_assets.platform.building.graph import steps_of
+from discrim_assets.platform.building.plan import steps_of
 from discrim_assets.platform.caveats import with_caveats_as_text
 from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import NotApplicable, Unusable
@@ -25,10 +27,8 @@ from discrim_assets.platform.orchestration.partitions import split_key
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.storage.catalog import refresh_catalog
 from discrim_assets.platform.storage.own_assets import OwnAssets
-from discrim_assets.platform.storage.store import Staged, Stored
+from discrim_assets.platform.storage.store import Staged
 from discrim_assets.platform.studies.method import Methods
-
-LAZY = "discrim/lazy"  # input metadata: hand over the `Stored` handle, and load nothing yet
 
 
 class ParquetIOManager(dg.ConfigurableIOManager):
@@ -46,7 +46,6 @@ class ParquetIOManager(dg.ConfigurableIOManager):
         project = self.project
         if isinstance(obj, Staged):
             project.store.commit(obj)
-        if isinstance(obj, Staged | Stored):
             stored = project.store.require(obj.manifest.key, obj.manifest.study, obj.manifest.subsample)
             context.add_output_metadata(describe(stored))
         elif obj is not None:
@@ -58,18 +57,15 @@ class ParquetIOManager(dg.ConfigurableIOManager):
         """One partition gives its value. Several give a dictionary, or a table if the annotation asks."""
         project = self.project
         key = context.asset_key
-        partitions = sorted(context.asset_partition_keys) if context.has_asset_partitions else []
-        if (context.definition_metadata or {}).get(LAZY):
-            return project.store.require(key.to_user_string(), *split_key(partitions[0]))
+        partitions: list[Any] = sorted(context.asset_partition_keys) if context.has_asset_partitions else []
+        wanted = context.dagster_type.typing_type
         values: dict[Any, Any]
         if _is_ours(project, key):
             values = _load_ours(project, key, partitions, is_for_a_step=context.upstream_output is not None)
         else:
             own = OwnAssets(project.home)
-            values = {part: own.read(key.path, part) for part in partitions} or {
-                None: own.read(key.path, None)
-            }
-        wanted = context.dagster_type.typing_type
+            kind = _own_type(context)
+            values = {part: own.read(key.path, part, kind) for part in partitions or [None]}
         if wanted in (pd.DataFrame, pa.Table):
             return _as_one_table(values, wanted, is_labelled=len(partitions) > 1)
         return values if len(partitions) > 1 else next(iter(values.values()))
@@ -85,6 +81,24 @@ class DuckDBIOManager(ParquetIOManager):
         super().handle_output(context, obj)
         if self.refresh_on_write:
             refresh_catalog(self.project.home)
+
+
+def io_managers(project: Project, refresh_on_write: bool = True) -> dict[str, Any]:
+    settings: dict[str, Any] = {"home": str(project.home.root), "methods": dict(project.methods.modules)}
+    return {
+        "parquet": ParquetIOManager(**settings),
+        "duckdb": DuckDBIOManager(**settings, refresh_on_write=refresh_on_write),
+    }
+
+
+def _own_type(context: dg.InputContext) -> Any:
+    """What a user's asset is annotated to return, or else the input to take."""
+    upstream = context.upstream_output
+    with suppress(dg.DagsterInvariantViolationError):  # outside a run, an output has no type
+        if upstream is not None and upstream.dagster_type.typing_type is not Any:
+            return upstream.dagster_type.typing_type
+    wanted = context.dagster_type.typing_type
+    return wanted if dataclasses.is_dataclass(wanted) else Any
 
 
 def _is_ours(project: Project, key: dg.AssetKey) -> bool:
@@ -103,12 +117,15 @@ def _load_ours(
     for partition in built or partitions[:1]:
         name, subsample = split_key(partition)
         stored = project.store.require(step.key, name, subsample)
-        if reason := Freshness(project.store, project.study(name)).reason(step, subsample):
+        if reason := Freshness(project, project.study(name)).reason(step, subsample):
             message = stale_message(step, name, subsample, reason)
             if is_for_a_step:
                 raise Unusable(message)
             warnings.warn(message, stacklevel=2)
-        value = stored.load()
+        try:
+            value = stored.load(step.returns)
+        except Unusable:  # if only its type has changed, its tables can still be read
+            value = stored.load()
         values[partition] = with_caveats_as_text(value) if isinstance(value, pd.DataFrame) else value
     return values
 
@@ -145,5 +162,7 @@ def _frame_of(value: Any) -> pd.DataFrame:
 def _tables_in(value: Any) -> list[Any]:
     if isinstance(value, pd.DataFrame | pa.Table | BulkTable):
         return [value]
-    parts = vars(value).values() if dataclasses.is_dataclass(value) else ()
+    parts = (
+        vars(value).values() if dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace) else ()
+    )
     return [table for part in parts for table in _tables_in(part)]

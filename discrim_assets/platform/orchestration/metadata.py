@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from discrim_assets.platform.caveats import CAVEATS
 from discrim_assets.platform.exhibits.model import Exhibit, Table, displayed
-from discrim_assets.platform.storage.codec import read_frame
+from discrim_assets.platform.storage.decoding import read_frame
 from discrim_assets.platform.storage.store import Stored
 
 _PREVIEW_ROWS = 40
@@ -22,7 +22,7 @@ def describe(stored: Stored) -> dict[str, Any]:
     manifest = stored.manifest
     if manifest.not_applicable is not None:
         return {"not_applicable": manifest.not_applicable}
-    place = stored.home.report(manifest.study) if manifest.kind == "report" else stored.folder
+    place = stored.page or stored.folder
     metadata: dict[str, Any] = {"path": dg.MetadataValue.path(place), "seconds": manifest.seconds}
     if manifest.caveats:
         metadata["caveats"] = " ".join(manifest.caveats)
@@ -43,7 +43,8 @@ def describe(stored: Stored) -> dict[str, Any]:
         metadata["dagster/row_count"] = tables[largest].num_rows
         metadata["dagster/column_schema"] = dg.TableSchema(columns=columns[:200])
         if manifest.kind in ("estimates", "check"):
-            metadata["preview"] = _preview(displayed(Table(_first_rows(largest))))
+            rows = _first_rows(largest).drop(columns=["study", "subsample"], errors="ignore")
+            metadata["preview"] = _preview(displayed(Table(rows)))
     # The store keeps a table's small cells for later steps, and the catalog's copy does not.
     shared = [file for file in files if file.is_relative_to(stored.home.tables)]
     if manifest.kind == "table" and shared:

@@ -1,36 +1,81 @@
-"""A study's file and raw files as observed sources, so that Dagster sees what changes outside it.
+"""A study's raw files and its study file as observed sources, so that Dagster sees what changes outside it.
 
-Dagster's staleness does not pass down the graph, so every asset of a method depends on both directly.
+Dagster's staleness does not pass down the graph, and it cannot tell which settings a step reads. So the study
+file's source has a partition for each result, which is given a version only while that result is stale.
 """
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import dagster as dg
 
+from discrim_assets.platform.assets import Step
+from discrim_assets.platform.building.freshness import MISSING, Freshness
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.orchestration.partitions import Partitions
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under, path_pattern
 from discrim_assets.platform.storage.manifest import file_hash
-from discrim_assets.platform.studies.study import Study, settings_of
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
+FILES_STEP = "raw/files"
 _VERSION_TAG = "dagster/data_version"
+_POINTER_TAG = "dagster/input_event_pointer"
+_CHANGED = "changed"
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+def raw_files_key(method: str) -> dg.AssetKey:
+    return dg.AssetKey([method, "sources", "raw_files"])
 
 
-def _study_file_version(project: Project, study: Study) -> str:
-    """Changes with any setting, and not with a comment or the schedule."""
-    return _digest(settings_of(study) | {"schedule": None})
+def study_file_key(method: str) -> dg.AssetKey:
+    return dg.AssetKey([method, "sources", "study_file"])
+
+
+def _result_key(study: str, subsample: str, step: Step) -> str:
+    return f"{study}/{subsample}/{step.path}"
+
+
+def source_keys(step: Step) -> list[dg.AssetKey]:
+    return [study_file_key(step.method), *([raw_files_key(step.method)] if step.path == FILES_STEP else [])]
+
+
+def source_deps(step: Step, partitions: Partitions) -> list[dg.AssetDep]:
+    own = [
+        _result_key(plan.study.name, part, step)
+        for plan in partitions.plans
+        for part in plan.partitions(step)
+    ]
+    mapping = dg.StaticPartitionMapping(dict(zip(own, partitions.keys(step), strict=True)))
+    study_file, *others = source_keys(step)
+    return [dg.AssetDep(study_file, partition_mapping=mapping), *map(dg.AssetDep, others)]
+
+
+def source_specs(method: str, partitions: Partitions) -> list[dg.AssetSpec]:
+    results = [
+        _result_key(plan.study.name, part, step) for plan in partitions.plans for step, part in plan.parts()
+    ]
+    return [
+        dg.AssetSpec(
+            raw_files_key(method),
+            description="Each study's raw files: their names and their contents.",
+            group_name=f"{method}/raw",
+            partitions_def=partitions.by_study,
+        ),
+        dg.AssetSpec(
+            study_file_key(method),
+            description="What each result takes from its study, directly or through its inputs.",
+            group_name=f"{method}/raw",
+            partitions_def=dg.StaticPartitionsDefinition(results),
+        ),
+    ]
 
 
 def _raw_files_version(project: Project, study: Study) -> str:
-    """Changes when a raw file's contents do, or one appears or disappears."""
-    stored = project.store.find(f"{study.method}/raw/files", study.name, "all")
+    stored = project.store.find(f"{study.method}/{FILES_STEP}", study.name, WHOLE_SAMPLE)
     records = {project.home.root / name: r for name, r in stored.manifest.referred.items()} if stored else {}
 
     def contents(file: Path) -> str:
@@ -38,66 +83,57 @@ def _raw_files_version(project: Project, study: Study) -> str:
         return record.sha256 if record and record.describes(file) else file_hash(file)
 
     files = [file for written in study.paths for file in files_under(path_pattern(study, written))]
-    return _digest({str(file): contents(file) for file in files})
-
-
-_SOURCES: dict[str, Callable[[Project, Study], str]] = {
-    "study_file": _study_file_version,
-    "raw_files": _raw_files_version,
-}
-
-
-def source_keys(method: str) -> list[dg.AssetKey]:
-    return [dg.AssetKey([method, "sources", name]) for name in _SOURCES]
-
-
-def _version(project: Project, key: dg.AssetKey, study: Study | str) -> str:
-    """A study given by name is read from its file now."""
     try:
-        return _SOURCES[key.path[-1]](project, project.study(study) if isinstance(study, str) else study)
-    except (InputError, OSError):
+        hashes = {str(file): contents(file) for file in files}
+    except OSError:
         return "unreadable"
+    return hashlib.sha256(json.dumps(hashes).encode()).hexdigest()[:32]
 
 
-def source_assets(
-    project: Project, method: str, studies: dg.StaticPartitionsDefinition
-) -> list[dg.SourceAsset]:
-    def source(key: dg.AssetKey) -> dg.SourceAsset:
-        @dg.observable_source_asset(
-            key=key,
-            description=f"Each study's {key.path[-1].replace('_', ' ')}. {_SOURCES[key.path[-1]].__doc__}",
-            group_name=f"{method}/raw",
-            partitions_def=studies,
-        )
-        def observed(context: dg.OpExecutionContext) -> dg.DataVersionsByPartition:
-            names = context.partition_keys if context.has_partitions else studies.get_partition_keys()
-            return dg.DataVersionsByPartition({name: _version(project, key, name) for name in names})
-
-        return observed
-
-    return [source(key) for key in source_keys(method)]
+def _versions_seen(
+    instance: dg.DagsterInstance, key: dg.AssetKey, partitions: Iterable[str]
+) -> dict[str, str]:
+    latest = instance.event_log_storage.get_latest_tags_by_partition(
+        key, dg.DagsterEventType.ASSET_OBSERVATION, [_VERSION_TAG], asset_partitions=list(partitions)
+    )
+    return {partition: tags[_VERSION_TAG] for partition, tags in latest.items()}
 
 
-def _latest(instance: dg.DagsterInstance, key: dg.AssetKey, study: str) -> dg.EventLogRecord | None:
-    records = instance.fetch_observations(
-        dg.AssetRecordsFilter(key, asset_partitions=[study]), limit=1
-    ).records
-    return records[0] if records else None
+def _record(instance: dg.DagsterInstance, key: dg.AssetKey, versions: Mapping[str, str | None]) -> None:
+    """Observe each partition whose version is not the one that Dagster last saw."""
+    seen = _versions_seen(instance, key, versions) if versions else {}
+    for partition, version in versions.items():
+        if seen.get(partition) != version:
+            tags = {_VERSION_TAG: version} if version else {}
+            instance.report_runless_asset_event(dg.AssetObservation(key, partition=partition, tags=tags))
 
 
-def observe(instance: dg.DagsterInstance, project: Project, method: str, study: Study | str) -> None:
-    """Record each source whose version is not the one that Dagster last saw."""
-    name = study if isinstance(study, str) else study.name
-    for key in source_keys(method):
-        version = _version(project, key, study)
-        latest = _latest(instance, key, name)
-        seen = latest and latest.asset_observation and latest.asset_observation.tags.get(_VERSION_TAG)
-        if seen != version:
-            event = dg.AssetObservation(key, partition=name, tags={_VERSION_TAG: version})
-            instance.report_runless_asset_event(event)
+def observe(instance: dg.DagsterInstance, project: Project, study: Study) -> None:
+    """Have Dagster take for stale exactly the stored results that are."""
+    _record(instance, raw_files_key(study.method), {study.name: _raw_files_version(project, study)})
+    versions = {
+        _result_key(study.name, subsample, step): _CHANGED if reason and reason != MISSING else None
+        for step, subsample, reason in Freshness(project, study).reasons()
+    }
+    _record(instance, study_file_key(study.method), versions)
 
 
-def last_change(instance: dg.DagsterInstance, study: Study) -> int:
-    """The position in Dagster's event log at which a source of the study was last seen to change."""
-    records = [_latest(instance, key, study.name) for key in source_keys(study.method)]
-    return max((record.storage_id for record in records if record), default=0)
+def observe_file(instance: dg.DagsterInstance, project: Project, study: Study) -> None:
+    """As `observe`, for what the study's file says now. One that no longer loads makes every result stale."""
+    try:
+        observe(instance, project, project.study(study.name))
+    except InputError:
+        parts = Freshness(project, study).plan.parts()
+        keys = [_result_key(study.name, subsample, step) for step, subsample in parts]
+        _record(instance, study_file_key(study.method), dict.fromkeys(keys, _CHANGED))
+
+
+def provenance_tags(
+    instance: dg.DagsterInstance, project: Project, study: Study, subsample: str, step: Step
+) -> dict[str, str]:
+    """Tags for a new result, which say that it was made from its sources as they are at this moment."""
+    _record(instance, study_file_key(step.method), {_result_key(study.name, subsample, step): None})
+    if step.path == FILES_STEP:
+        _record(instance, raw_files_key(step.method), {study.name: _raw_files_version(project, study)})
+    now = str(instance.event_log_storage.get_maximum_record_id())
+    return {f"{_POINTER_TAG}/{key.to_user_string()}": now for key in source_keys(step)}

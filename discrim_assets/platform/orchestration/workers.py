@@ -11,13 +11,14 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import CancelledError, Executor, ProcessPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import cache, partial
 from types import ModuleType
+from typing import Any
 
-from discrim_assets.platform.building.batch import Batch, Failure, Launcher
-from discrim_assets.platform.building.build import Outcome
+from discrim_assets.platform.building.batch import Batch, Launcher
+from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import InputError
@@ -27,6 +28,7 @@ from discrim_assets.platform.project import Project
 from discrim_assets.platform.startup import without_collecting_garbage
 from discrim_assets.platform.studies.study import Study
 
+WORKER_PATIENCE_SECONDS = 30
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 has it walk Dagster's objects far too often
 # glibc would hand each freed array back to the system, and then fault its pages in again for the next one.
 _KEPT_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
@@ -44,10 +46,9 @@ def launch(batch: Batch) -> list[Failure]:
     return _runs().launch_in_dagster(batch)
 
 
-def tell_dagster(project: Project, study: Study, outcome: Outcome) -> None:
-    """After a build that changed something, so that Dagster's staleness agrees with ours."""
-    if outcome.built:
-        _runs().record_kept(project, study)
+def tell_dagster(project: Project, study: Study) -> None:
+    """So that Dagster's staleness agrees with ours."""
+    _runs().record_freshness(project, study)
 
 
 def update_index(project: Project) -> None:
@@ -63,7 +64,7 @@ def worker_launcher(is_verbose: bool) -> Launcher:
 
 
 def launch_on_worker(batch: Batch, is_verbose: bool = True) -> list[Failure]:
-    if not (batch.project.home.root / "home.json").exists():
+    if not batch.project.home.marker():
         raise InputError(
             f"A worker cannot see the home at {batch.project.home.root}. Mount it there on every machine."
         )
@@ -139,5 +140,41 @@ def cluster_workers(address: str, home: Home) -> Iterator[Executor]:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from None
-    with client:
+    with client, _ending_without_workers(client, address):
         yield client.get_executor(pure=False)
+
+
+@contextmanager
+def _ending_without_workers(client: Any, address: str) -> Iterator[None]:
+    """Dask would wait for ever for a worker, at the start or after the last one has gone."""
+    problem = InputError(
+        f"The Dask scheduler at {address} has had no worker for {WORKER_PATIENCE_SECONDS} seconds. "
+        f"Start some with: dask worker {address} --nthreads 1 --memory-limit 0"
+    )
+    is_over = threading.Event()
+    is_deserted = threading.Event()
+
+    def has_worker() -> bool:
+        try:
+            client.wait_for_workers(1, timeout=WORKER_PATIENCE_SECONDS)
+        except TimeoutError:
+            return False
+        return True
+
+    def watch() -> None:
+        with suppress(OSError, RuntimeError, CancelledError):  # the client closes under a waiting thread
+            while not is_over.wait(1):
+                if not has_worker():
+                    is_deserted.set()
+                    client.close()  # which cancels every waiting batch
+                    return
+
+    if not has_worker():
+        raise problem
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        if is_deserted.is_set():
+            raise problem

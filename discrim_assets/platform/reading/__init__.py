@@ -9,21 +9,23 @@ from typing import TYPE_CHECKING, Any
 from discrim_assets.platform.reading.archives import unpack
 from discrim_assets.platform.reading.download import download
 from discrim_assets.platform.reading.labels import match_label
-from discrim_assets.platform.reading.roles import Clues, Role
+from discrim_assets.platform.reading.roles import Clues, Naming, Role
 from discrim_assets.platform.reading.settings import ReadOptions
 
 if TYPE_CHECKING:
     from discrim_assets.platform.reading.filters import check_filter
     from discrim_assets.platform.reading.records import Records, select_roles
     from discrim_assets.platform.reading.row_selection import matching_rows
-    from discrim_assets.platform.reading.source import SourceTable
+    from discrim_assets.platform.reading.source import Source, SourceTable
     from discrim_assets.platform.reading.tables import read_table
 
 __all__ = [
     "Clues",
+    "Naming",
     "ReadOptions",
     "Records",
     "Role",
+    "Source",
     "SourceTable",
     "check_filter",
     "download",
@@ -39,6 +41,7 @@ _LAZY = {
     "matching_rows": "row_selection",
     "Records": "records",
     "select_roles": "records",
+    "Source": "source",
     "SourceTable": "source",
     "read_table": "tables",
 }

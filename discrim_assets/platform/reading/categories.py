@@ -16,6 +16,7 @@ from discrim_assets.platform.reading.text_sql import is_among, is_text, trimmed
 _YES = ("1", "y", "yes", "t", "true", "oui", "vrai", "ja", "wahr", "si", "sí", "verdadero")
 _NO = ("0", "n", "no", "f", "false", "non", "faux", "nein", "falsch", "falso")
 FLAG_WORDS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+_MOST_OFFERED = 5000  # values among which the nearest to a misspelt one is sought
 
 
 class Recode:
@@ -26,7 +27,7 @@ class Recode:
         self.targets = [tidy(str(new)) for new in table]
         self.new_by_old: dict[str, str] = {}
         self._unmet: dict[str, str] = {}
-        self._present: set[str] = set()
+        self._columns: dict[str, Column] = {}
         for new, olds in zip(self.targets, table.values(), strict=True):
             for old in map(str, [olds] if isinstance(olds, str | int | float) else olds):
                 if self.new_by_old.setdefault(label_key(old), new) != new:
@@ -45,7 +46,7 @@ class Recode:
 
     def new_value(self, column: Column, text: str) -> str | None:
         """An old value may be named by its label or, in a labelled file, by its code."""
-        self._present.add(label_text(text))
+        self._columns[column.name] = column
         code = [number_text(column.codes[text])] if text in column.codes else []
         for key in (label_key(text), *code):
             if key in self.new_by_old:
@@ -59,7 +60,19 @@ class Recode:
         return self.new_by_old.get(label_key(text))
 
     def warnings(self) -> list[str]:
-        present = sorted(self._present - {""})
+        """Call it while the columns can still be read."""
+        if not self._unmet:
+            return []
+        columns = self._columns.values()
+        if any(column.options.is_private(column.name) for column in columns):
+            return [f"{self.key} lists {len(self._unmet):,} value(s) that never occur."]
+        shown = [
+            one
+            for column in columns
+            for one in column.some_values(column.text, "true", _MOST_OFFERED)
+            if column.is_quotable(one)
+        ]
+        present = sorted({label_text(value.text) for value in shown} - {""})
         return [
             f'{self.key} lists "{old}", which never occurs. {did_you_mean(old, present)}'
             for old in self._unmet.values()

@@ -14,7 +14,7 @@ from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import limits
 from discrim_assets.platform.reading.headers import SOURCE_ROW
-from discrim_assets.platform.reading.labels import label_key
+from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.parts import number_text
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
@@ -39,6 +39,8 @@ _NO_ANSWER = re.compile(
     r"|^no (?:answer|data)|^not (?:app|avail|known|stated|given|prov|rec|rep|spec|coll)"
     r"|^-?[89]{2,}$|^-\d$|^[\W0_]+$|^[ux]+$"
 )
+HIDDEN = "…"  # stands for a value that may not be shown
+_QUOTED = re.compile(r'"([^"]+)"')
 _RARE = 0.02  # the share of a column that slips can plausibly fill
 _MOST_COMPARED = 20  # values that are quicker to go through than to look up
 
@@ -276,6 +278,25 @@ class Column:
                 f"{advice}"
             )
 
+    def is_quotable(self, value: Value) -> bool:
+        """Whether a report may show this value, as it may not a person's name or one record's own."""
+        if label_key(value.text) in MISSING_VALUES:
+            return True
+        return not self.options.is_private(self.name) and not 0 < value.rows < self.options.smallest_cell
+
     def warn(self, message: str) -> None:
-        if (warning := f'Column "{self.name}": {message}') not in self.reading.warnings:
+        """A warning reaches the report, so each value that it quotes is checked first."""
+        warning = f'Column "{self.name}": {_QUOTED.sub(self._quoted, message)}'
+        if warning not in self.reading.warnings:
             self.reading.warnings.append(warning)
+
+    def _quoted(self, found: re.Match[str]) -> str:
+        text = found[1]
+        rows = 0
+        if self.options.smallest_cell > 1:
+            # A message may have tidied a value, or cut a long one short.
+            tidied = rf"left(regexp_replace(trim({self.text}), '\s+', ' ', 'g'), 60)"
+            query = f"select count(*) from {self.reading.view} where {tidied} = ? or trim({self.text}) = ?"
+            rows = self.reading.db.value(query, tidy(text)[:60], text)
+        is_column = text in self.reading.source.columns
+        return found[0] if is_column or self.is_quotable(Value(text, rows, 0)) else f'"{HIDDEN}"'

@@ -22,6 +22,11 @@ def fold(text: str) -> str:
     return tidy(text).casefold()
 
 
+def as_words(header: str) -> str:
+    """Programs turn the space in "Stop Date" into an underscore or a dot."""
+    return fold(header.replace("_", " ").replace(".", " "))
+
+
 def label_text(text: str) -> str:
     """A value as a label. A whole number is "1" whether it was saved as 1, 1.0 or the formula ="1"."""
     return _WHOLE.sub(r"\1", _FORMULA.sub(r"\1", tidy(text)))

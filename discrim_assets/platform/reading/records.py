@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import MappingProxyType
 
+import pandas as pd
+
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, identifier
 from discrim_assets.platform.errors import InputError, did_you_mean
@@ -15,10 +17,11 @@ from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold
 from discrim_assets.platform.reading.local_time import date_sql, time_sql
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
+from discrim_assets.platform.reading.private_columns import without_names
 from discrim_assets.platform.reading.roles import Role
 from discrim_assets.platform.reading.row_selection import filtered
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
-from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.source import Source, SourceTable
 from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.reading.totals import totals_condition
 
@@ -27,13 +30,31 @@ _MOST_WORDS = 5000
 
 
 @dataclass(frozen=True)
+class Matches:
+    """The `source_row` of each row that a filter keeps and the doubts about it, or else why it fails."""
+
+    rows: BulkTable | None
+    doubts: tuple[str, ...] = ()
+    error: str = ""
+
+
+@dataclass(frozen=True)
 class Records:
-    """`source_row` and a typed column for each mapped role, in file order."""
+    """`source_row` and a typed column for each mapped role, in file order. No other column is kept.
+
+    `names` has the `role`, `name` and `label` of each person whom a neutral label stands for. `matches` has
+    the rows of the study's further filters, by the place of each in the study file.
+    """
 
     rows: BulkTable
     attrition: Attrition
+    source: Source
     warnings: tuple[str, ...] = ()
     sources: dict[str, tuple[str, ...]] = field(default_factory=dict)  # column -> the user's, or derived ones
+    names: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["role", "name", "label"], dtype="str")
+    )
+    matches: dict[str, Matches] = field(default_factory=dict)
 
     def columns_of(self, role: str) -> list[str]:
         """The role's own column, or for a role of many columns, each `<role>:<name>`."""
@@ -210,7 +231,8 @@ def _keep(reading: Reading, query: str, rule: str, attrition: Attrition) -> Attr
 def _select_rows(reading: Reading, mapped: Sequence[RoleColumn], where: str | None) -> Attrition:
     attrition = reading.source.attrition
     if where:
-        attrition = _keep(reading, filtered(reading, where), f"Outside the filter {where}", attrition)
+        rule = f"Outside the filter {without_names(where, reading.options)}"
+        attrition = _keep(reading, filtered(reading, where), rule, attrition)
     add_derived(reading, reading.source.derived)
     has_counts = bool(reading.options.count) or any(each.role.kind == "count" for each in mapped)
     naming = [name for each in mapped if each.role.kind in ("label", "id", "date") for name in each.sources]
@@ -296,9 +318,9 @@ def select_roles(
             shown = with_derived_stored(reading) if recoded & set(options.derive) else reading.source
             observe(Typing(shown, rows, tuple(mapped)))
         rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
+        unmet = [warning for table in recodes.values() for warning in table.warnings()]
     if not attrition.remaining:
         reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)
         raise InputError(f"{source.name} has no usable rows ({reasons}). Check [columns] and any filter.")
-    unmet = [warning for table in recodes.values() for warning in table.warnings()]
     sources = {each.output: each.sources for each in mapped}
-    return Records(rows, attrition, (*reading.warnings, *unmet), sources)
+    return Records(rows, attrition, source.without_rows(), (*reading.warnings, *unmet), sources)

@@ -9,7 +9,6 @@ Kind = Literal["label", "id", "flag", "count", "number", "date", "time", "auto"]
 Missing = Literal["drop", "keep", "error"]
 
 _COMBINABLE = ("label", "id", "flag", "date")
-_PEOPLE = ("person", "officer", "tester", "judge")
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,19 @@ class Clues:
 
 
 @dataclass(frozen=True)
+class Naming:
+    """For a role whose values may name people. They become labels such as "Officer 07", from `noun`.
+
+    Where they may as well be institutions, `unit_noun` serves until the study says which they are.
+    A method that labels the role's own column itself, or never shows it, does not have it `replaced`.
+    """
+
+    noun: str
+    unit_noun: str = ""
+    is_replaced: bool = True
+
+
+@dataclass(frozen=True)
 class Role:
     """One part that a user's column plays in a method.
 
@@ -37,6 +49,7 @@ class Role:
     it is dropped and counted, kept with a null, or refused. `aliases` are usual column names, and
     `discrim init` offers every column that has no other role to one that `takes_the_rest`.
     `seen_when` names the yes/no role without which there is no value: "searched", or "not denied".
+    Exhibits name every label of a role that `is_listed`, so its rare ones are replaced as they are read.
     """
 
     name: str
@@ -49,11 +62,8 @@ class Role:
     takes_the_rest: bool = False
     seen_when: str = ""
     clues: Clues = Clues()
-
-    @property
-    def is_identifying(self) -> bool:
-        """Whether its values may name people, and so are never listed."""
-        return self.kind == "id" or self.name in _PEOPLE
+    naming: Naming | None = None
+    is_listed: bool = False
 
     def __post_init__(self) -> None:
         for value, allowed in ((self.kind, get_args(Kind)), (self.missing, get_args(Missing))):

@@ -1,5 +1,7 @@
 """The rows that a filter keeps."""
 
+from collections.abc import Sequence
+
 import duckdb
 
 from discrim_assets.platform.attrition import Attrition
@@ -39,9 +41,12 @@ def filtered(reading: Reading, text: str) -> str:
 
 
 def matching_rows(
-    table: BulkTable | SourceTable, text: str, options: ReadOptions = DEFAULT_OPTIONS
+    table: BulkTable | SourceTable,
+    text: str,
+    options: ReadOptions = DEFAULT_OPTIONS,
+    columns: Sequence[str] = (),
 ) -> BulkTable:
-    """The rows where the filter holds, in order and with all their stored columns.
+    """The rows where the filter holds, in order, with these `columns` or else all the stored ones.
 
     Pass the `SourceTable` rather than its rows to get derived columns, the file's name in messages, and
     value labels' codes.
@@ -49,13 +54,13 @@ def matching_rows(
     if isinstance(table, SourceTable):
         source = table
     else:
-        source = SourceTable("The data", table, Attrition(len(table)))
+        source = SourceTable(name="The data", rows=table, attrition=Attrition(len(table)))
         options = options.model_copy(update={"derive": {}})
     with open_reading(source, options) as reading:
         # Doubts about a formula are reported once, with the sample, and not again for each filter.
         add_derived(reading, filters.column_references(filters.parse_filter(text)))
         reading.warnings.clear()
-        stored = ", ".join(map(identifier, source.rows.columns))
+        stored = ", ".join(map(identifier, columns or source.rows.columns))
         rows = reading.db.bulk(f"select {stored} from ({filtered(reading, text)})")
     warn_about_rows(reading.warnings)
     return rows

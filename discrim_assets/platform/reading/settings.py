@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from discrim_assets.platform.errors import did_you_mean
+from discrim_assets.platform.reading.labels import as_words
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
 
@@ -96,9 +97,14 @@ class ReadKeys(BaseModel):
 
 
 class ReadOptions(ReadKeys):
-    """All that a study says about reading: those keys, and its [derive] table."""
+    """All that a study says about reading: those keys, its [derive] table, and what may be quoted."""
 
     derive: dict[str, str] = Field(default={}, description="New columns, each a formula on earlier ones.")
+    private: tuple[str, ...] = Field(default=(), description="The columns whose values may name people.")
+    smallest_cell: int = Field(default=1, description="A value that fewer records hold is not quoted.")
+
+    def is_private(self, column: str) -> bool:
+        return as_words(column) in map(as_words, self.private)
 
 
 DEFAULT_OPTIONS = ReadOptions()

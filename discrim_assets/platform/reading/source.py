@@ -1,42 +1,27 @@
 """A table of the user's own columns, and how to find a column or a row in it."""
 
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.headers import SOURCE_ROW
-from discrim_assets.platform.reading.labels import fold, tidy
+from discrim_assets.platform.reading.labels import as_words, fold, tidy
 
 
-def _as_words(header: str) -> str:
-    """Programs turn the space in "Stop Date" into an underscore or a dot."""
-    return fold(header.replace("_", " ").replace(".", " "))
-
-
-@dataclass(frozen=True)
-class SourceTable:
-    """The user's columns, as text or in the format's own types, plus `source_row`."""
+@dataclass(frozen=True, kw_only=True)
+class Source:
+    """Where some rows came from. It holds none of their values, so it can be stored."""
 
     name: str
-    rows: BulkTable
     attrition: Attrition
     notes: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     file_ends: tuple[int, ...] = ()  # the last source_row of each file
-    renamed: dict[str, str] = field(default_factory=dict)  # column -> its header, where headers clash
-    absent_from: dict[str, str] = field(default_factory=dict)  # column -> a file that lacks it
-    value_codes: dict[str, dict[str, float]] = field(default_factory=dict)  # column -> label -> code
-    delimiter: str = ""
     # With [data] count: each row of the files (`file_row`), and the last source_row that it became.
     tally_ends: BulkTable | None = None
-    derived: tuple[str, ...] = ()  # the [derive] columns, once typing starts; `rows` may lack them
-
-    @cached_property
-    def columns(self) -> list[str]:
-        return [name for name in dict.fromkeys([*self.rows.columns, *self.derived]) if name != SOURCE_ROW]
 
     def locate(self, source_row: int) -> str:
         """Where a user finds this row, for a message. Data rows count from the first below the header."""
@@ -49,12 +34,31 @@ class SourceTable:
         at = bisect_left(self.file_ends, row)
         return f"data row {row - (self.file_ends[at - 1] if at else 0)} of {self.files[at]}"
 
+
+@dataclass(frozen=True, kw_only=True)
+class SourceTable(Source):
+    """All the user's columns, as text or in the format's own types, plus `source_row`. It is never stored."""
+
+    rows: BulkTable
+    renamed: dict[str, str] = field(default_factory=dict)  # column -> its header, where headers clash
+    absent_from: dict[str, str] = field(default_factory=dict)  # column -> a file that lacks it
+    value_codes: dict[str, dict[str, float]] = field(default_factory=dict)  # column -> label -> code
+    delimiter: str = ""
+    derived: tuple[str, ...] = ()  # the [derive] columns, once typing starts; `rows` may lack them
+
+    @cached_property
+    def columns(self) -> list[str]:
+        return [name for name in dict.fromkeys([*self.rows.columns, *self.derived]) if name != SOURCE_ROW]
+
+    def without_rows(self) -> Source:
+        return Source(**{one.name: getattr(self, one.name) for one in fields(Source)})
+
     def find_column(self, wanted: str, key: str) -> str | None:
         """The column that a user means, whatever its case and spacing. `key` is where they name it."""
         columns = self.columns
         if wanted in columns:
             return wanted
-        for same in (str, tidy, fold, _as_words):
+        for same in (str, tidy, fold, as_words):
             found = [name for name in columns if same(self.renamed.get(name, name)) == same(wanted)]
             if len(found) > 1:
                 choices = " or ".join(f'"{name}"' for name in found)

@@ -162,6 +162,11 @@ def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) ->
     return source if options.count is None else expand_tallies(source, options.count, options)
 
 
+def _told_apart(one: DataFile, other: DataFile) -> str:
+    """Two files by name, or by their folders too where the names are the same."""
+    return f"{one.path} and {other.path}" if one.name == other.name else f"{one.name} and {other.name}"
+
+
 def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
     files = _find_files(paths, options)
     parts = [_decode(file, options) for file in files]
@@ -182,7 +187,7 @@ def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
     for one, other in combinations(files, 2):
         if filecmp.cmp(one.path, other.path, shallow=False) and len(parts[files.index(one)].rows):
             raise InputError(
-                f"{one.name} and {other.name} are identical, so their rows would count twice. "
+                f"{_told_apart(one, other)} are identical, so their rows would count twice. "
                 "Remove one, or narrow [data] path."
             )
     rows, attrition = _stack(parts, names)

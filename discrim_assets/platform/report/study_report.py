@@ -1,7 +1,6 @@
 """A study's report: the main answer first, then findings, the data, exhibits, diagnostics and provenance."""
 
 import base64
-import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,8 +13,11 @@ import pandas as pd
 from discrim_assets.platform.assets import Input, Step
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits.model import Table, displayed
+from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.raw import Simulation
+from discrim_assets.platform.reading.private_columns import without_names
 from discrim_assets.platform.report.comparisons import beside_published, beside_truth, estimates_display
+from discrim_assets.platform.report.settings import shown_settings
 from discrim_assets.platform.report.summary import topics_of
 from discrim_assets.platform.report.templates import render_page
 from discrim_assets.platform.results import DataCheck
@@ -30,6 +32,7 @@ _SECTIONS = {  # its heading, and its name in the contents
     "appendix": ("Appendix exhibits", "Appendix"),
     "diagnostics": ("Diagnostics", "Diagnostics"),
 }
+NAME_KEY = "clean/name_key"
 _FOLDED = ("appendix", "diagnostics")
 
 
@@ -38,16 +41,18 @@ def report_step(method: Method) -> Step:
     paper = method.paper
     headline = method.headline
     names = tuple(method.names.items())  # a tuple, so that the report's code version follows it
-    shown = ("raw", "check", "estimates", "findings", "exhibit")
-    sources = {step.function.__name__: step for step in method.assets if step.kind in shown}
+    shown = ("check", "estimates", "findings", "exhibit")
+    also = ("raw/simulation", "raw/files", NAME_KEY)
+    sources = {step.path: step for step in method.assets if step.kind in shown or step.path in also}
 
-    def report(study: Study, **stored: Stored | dict[str, Stored]) -> str:
+    def report(study: Study, **inputs: Stored | NotApplicable | dict[str, Stored | NotApplicable]) -> str:
         parts = [
-            (sources[name], one)
-            for name, found in stored.items()
+            (sources[path], one)
+            for path, found in inputs.items()
             for one in (found.values() if isinstance(found, dict) else [found])
         ]
-        return _render(study, parts, title, paper, headline, dict(names))
+        stored = [(step, one) for step, one in parts if isinstance(one, Stored)]
+        return _render(study, stored, _declined_exhibits(parts), title, paper, headline, dict(names))
 
     inputs = tuple(Input(name, step, "handle") for name, step in sources.items())
     description = "The study's self-contained HTML report, written to `reports/` in the home."
@@ -57,6 +62,7 @@ def report_step(method: Method) -> Step:
 def _render(
     study: Study,
     parts: Sequence[tuple[Step, Stored]],
+    declined_exhibits: Mapping[str, list[str]],
     title: str,
     paper: str,
     headline: Sequence[str],
@@ -70,7 +76,14 @@ def _render(
     leading = estimates[estimates["estimand"].isin(headline) | estimates["verdict"].notna()]
     filters = [name for name, subsample in study.subsamples.items() if subsample.kind == "filter"]
     filtered = leading[leading["subsample"].isin(filters)]
-    simulation = next((stored.load() for step, stored in parts if step.path == "raw/simulation"), None)
+    simulation = next(
+        (stored.load(Simulation) for step, stored in parts if step.path == "raw/simulation"), None
+    )
+    key = next((stored.load() for step, stored in parts if step.path == NAME_KEY), None)
+    labels = labels_by_key(key if isinstance(key, pd.DataFrame) else None)
+    filtered = filtered.replace(
+        {"subsample": {name: own.shown_as or name for name, own in study.subsamples.items()}}
+    )
     is_observed = study.origin == "observed"
     tables = {
         "headline": estimates_display(leading[leading["subsample"] == "all"], is_rounded=True),
@@ -89,10 +102,10 @@ def _render(
         check=values["data_check"],
         data_tables=data_tables(values["data_check"]),
         **{place: table and (_in_words(table[0], names), table[1]) for place, table in tables.items()},
-        subsamples=_subsamples(study, parts),
+        subsamples=_subsamples(study, parts, labels),
         sections=list(_sections(parts, names)),
-        declined=_declined_exhibits(parts),
-        provenance=_provenance(study, parts) | {"Names in the data files": _glossary(names)},
+        declined=declined_exhibits,
+        provenance=_provenance(study, parts, labels) | {"Names in the data files": _glossary(names)},
     )
 
 
@@ -176,49 +189,36 @@ def _exhibit(step: Step, stored: Stored, names: Mapping[str, str]) -> dict[str, 
     return {"name": step.path.rpartition("/")[2], "exhibit": exhibit, **embedded}
 
 
-def _declined_exhibits(parts: Sequence[tuple[Step, Stored]]) -> Mapping[str, list[str]]:
+def _declined_exhibits(parts: Sequence[tuple[Step, Stored | NotApplicable]]) -> Mapping[str, list[str]]:
+    """By the reason, whether the study file or the data gave it."""
     by_reason = defaultdict(list)
-    for step, stored in parts:
-        if step.kind == "exhibit" and stored.manifest.not_applicable is not None:
-            by_reason[stored.manifest.not_applicable].append(step.label or step.title.rstrip("."))
+    for step, found in parts:
+        reason = found.manifest.not_applicable if isinstance(found, Stored) else str(found)
+        if step.kind == "exhibit" and reason is not None:
+            by_reason[reason].append(step.label or step.title.rstrip("."))
     return by_reason
 
 
-def _subsamples(study: Study, parts: Sequence[tuple[Step, Stored]]) -> pd.DataFrame:
+def _subsamples(
+    study: Study, parts: Sequence[tuple[Step, Stored]], labels: Mapping[str, str]
+) -> pd.DataFrame:
     reasons = defaultdict(list)
     for step, stored in parts:
         if step.by_subsample and step.kind == "estimates":
             reasons[stored.manifest.subsample].append(stored.manifest.not_applicable)
-    rows = [
-        (
-            name,
-            subsample.description,
-            "has estimates" if None in reasons[name] else next(iter(reasons[name]), ""),
-        )
-        for name, subsample in study.subsamples.items()
-    ]
+    rows = []
+    for name, subsample in study.subsamples.items():
+        description = subsample.description
+        if subsample.kind == "filter" and subsample.filter:
+            description = f"Rows where {without_names(subsample.filter, study.read_options, labels)}"
+        result = "has estimates" if None in reasons[name] else next(iter(reasons[name]), "")
+        rows.append((subsample.shown_as or name, description, result))
     return pd.DataFrame(rows, columns=["Subsample", "What it is", "Result"])
 
 
-def _settings(study: Study) -> Iterator[tuple[str, str]]:
-    tables = {
-        "data": {
-            "layout": study.layout,
-            **study.read_options.model_dump(mode="json", exclude={"derive"}, exclude_defaults=True),
-        }
-        | ({"filter": study.filter} if study.filter else {}),
-        "derive": study.read_options.derive,
-        "columns": study.columns,
-        "recode": study.recode,
-        "options": study.options.model_dump(mode="json"),
-        "simulation": study.simulation.model_dump(mode="json") if study.simulation else {},
-    }
-    for table, values in tables.items():
-        for key, value in values.items():
-            yield f"{table}.{key}", "default" if value is None else json.dumps(value, ensure_ascii=False)
-
-
-def _provenance(study: Study, parts: Sequence[tuple[Step, Stored]]) -> dict[str, pd.DataFrame]:
+def _provenance(
+    study: Study, parts: Sequence[tuple[Step, Stored]], labels: Mapping[str, str]
+) -> dict[str, pd.DataFrame]:
     files = set()
     versions = defaultdict(set)
     for step, stored in parts:
@@ -232,7 +232,7 @@ def _provenance(study: Study, parts: Sequence[tuple[Step, Stored]]) -> dict[str,
             [(name, f"{size:,}", sha256) for name, size, sha256 in sorted(files)],
             columns=["File", "Bytes", "SHA-256"],
         ),
-        "Settings": pd.DataFrame(_settings(study), columns=["Key", "Value"]),
+        "Settings": pd.DataFrame(shown_settings(study, labels), columns=["Key", "Value"]),
         "Software": pd.DataFrame(
             [(library, ", ".join(sorted(used))) for library, used in versions.items()],
             columns=["Library", "Version"],

@@ -36,13 +36,13 @@ def doubtful_amounts(subject: Subject, column: RoleColumn) -> Iterator[str]:
     found = subject.database.connection.execute(f"{query} order by 1").fetchnumpy()
     values = np.asarray(found["value"])
     rows = np.asarray(found["n"])
-    if not len(values):
+    if not len(values) or subject.is_identifying(column):
         return
     doubt = (
         _placeholders(values, rows)
         or _implausible(column, values, rows)
         or _codes(column, values, rows)
-        or _extreme(values, rows)
+        or _extreme(subject, values, rows)
     )
     if doubt:
         yield f"{named(column)}: {doubt}"
@@ -112,7 +112,7 @@ def _codes(column: RoleColumn, values: np.ndarray, rows: np.ndarray) -> str | No
     )
 
 
-def _extreme(values: np.ndarray, rows: np.ndarray) -> str | None:
+def _extreme(subject: Subject, values: np.ndarray, rows: np.ndarray) -> str | None:
     if len(values) < 10 or rows.sum() < _ENOUGH_ROWS:
         return None
     distances = np.abs(values - _median(values, rows))
@@ -122,6 +122,11 @@ def _extreme(values: np.ndarray, rows: np.ndarray) -> str | None:
     spread = rows * (distances / distances[farthest]) ** 2
     if spread[farthest] < 0.5 * spread.sum():
         return None
+    if subject.is_rare(min(rows[farthest], rows[runner_up])):
+        return (
+            f"one value ({rows[farthest]:,} rows) outweighs all the others together, and can decide a fit "
+            "alone. `discrim check` shows it."
+        )
     return (
         f"one value, {values[farthest]:,.10g} ({rows[farthest]:,} rows), outweighs all the others together; "
         f"the next farthest is {values[runner_up]:,.10g}. Check it, because it can decide a fit alone."

@@ -86,6 +86,7 @@ def _lopsided(
     ).set_index("group")
     if compared is not None:
         counts = counts[counts.index.map(label_key).isin([label_key(group) for group in compared])]
+    counts = counts[counts["total"] >= subject.options.smallest_cell]  # the study leaves the others out
     everyone = counts.sum()
     is_hit = [
         own["total"] < everyone["total"] and _is_far_above(own, everyone - own)

@@ -32,6 +32,7 @@ class Review:
     values: tuple[ValuesRead, ...] = ()
     warnings: tuple[str, ...] = ()
     losses: tuple[UnevenLoss, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 @dataclass

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from discrim_assets.platform.database import Database
+from discrim_assets.platform.reading import ReadOptions
 from discrim_assets.platform.reading.filters import parse_filter
 from discrim_assets.platform.reading.records import Typing
 from discrim_assets.platform.reading.source import SourceTable
@@ -16,12 +17,12 @@ from discrim_assets.platform.review.values import swept_into_no, translations, v
 from discrim_assets.platform.studies.study import Study
 
 
-def review_reading(typing: Typing, study: Study) -> Review:
+def review_reading(typing: Typing, study: Study, options: ReadOptions) -> Review:
     """Look over the columns that a study has just typed, and over those that it left out."""
     values: list[ValuesRead] = []
     warnings: list[str] = []
     with Database() as database:
-        subject = Subject(typing, study.read_options.derive, database)
+        subject = Subject(typing, options, database)
         if header_doubt := missing_header(typing.source):
             warnings.append(header_doubt)
         for column in subject.columns:

@@ -9,7 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from discrim_assets.platform.database import Database, identifier
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import ReadOptions, Role
 from discrim_assets.platform.reading.filters import Node, column_references, parse_formula
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.records import RoleColumn, Typing
@@ -43,7 +43,7 @@ class Subject:
     """Has two views of the rows that passed the filter: `written` and `typed`."""
 
     typing: Typing
-    formulas: Mapping[str, str]
+    options: ReadOptions
     database: Database
 
     def __post_init__(self) -> None:
@@ -61,6 +61,21 @@ class Subject:
         bits = f"select bitstring_agg({SOURCE_ROW}, 0, {last}) from typed"
         self.database.connection.execute(f"set variable is_typed = ({bits})")
         return f"where get_bit(getvariable('is_typed'), {SOURCE_ROW}::integer) = 1"
+
+    @property
+    def formulas(self) -> Mapping[str, str]:
+        return self.options.derive
+
+    def is_identifying(self, column: RoleColumn) -> bool:
+        """Whether a role's values come from a column of identifiers or of people's names."""
+        identifiers = {
+            name for one in self.typing.columns if one.role.kind == "id" for name in self.inputs_of(one)
+        }
+        return any(name in identifiers or self.options.is_private(name) for name in self.inputs_of(column))
+
+    def is_rare(self, records: int) -> bool:
+        """Whether so few records hold a value that quoting it could point to one of them."""
+        return records < self.options.smallest_cell
 
     @property
     def columns(self) -> Sequence[RoleColumn]:

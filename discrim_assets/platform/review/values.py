@@ -9,7 +9,7 @@ import pyarrow as pa
 from discrim_assets.platform.database import identifier
 from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.categories import FLAG_WORDS
-from discrim_assets.platform.reading.columns import MISSING_LABELS
+from discrim_assets.platform.reading.columns import HIDDEN, MISSING_LABELS, MISSING_VALUES
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.records import RoleColumn
@@ -22,6 +22,9 @@ _MOST_LABELS = 12
 _MOST_IN_A_LINE = 6
 _LONGEST_VALUE = 60
 _BLANK = "(blank)"
+_RARE_VALUES = "(rare values)"
+_RARE_LABELS = "(rare labels)"
+_PLAIN_ANSWERS = FLAG_WORDS.keys() | MISSING_VALUES  # these say nothing of a person
 
 
 class Translation(NamedTuple):
@@ -35,10 +38,7 @@ class Translation(NamedTuple):
 def translations(subject: Subject, column: RoleColumn) -> list[Translation] | None:
     """Commonest first, or None where values may not or cannot be listed."""
     inputs = subject.inputs_of(column)
-    private = {
-        name for one in subject.typing.columns if one.role.is_identifying for name in subject.inputs_of(one)
-    }
-    if not inputs or (private & set(inputs)):
+    if not inputs or subject.is_identifying(column):
         return None
     if column.role.kind in ("count", "number", "date", "time"):
         return None
@@ -66,7 +66,7 @@ def values_read(subject: Subject, column: RoleColumn, known: list[Translation] |
     if known is None or _is_amount(subject, column, known):
         lines = list(_summary(subject, column))
     else:
-        lines = list(_listing(_shortened(known, subject.inputs_of(column))))
+        lines = list(_listing(_shortened(_without_rare(subject, known), subject.inputs_of(column))))
     inputs = " + ".join(subject.inputs_of(column) or column.sources)
     return [ValuesRead(column.role.name, inputs, *line) for line in lines]
 
@@ -79,13 +79,32 @@ def _is_amount(subject: Subject, column: RoleColumn, known: Sequence[Translation
     }
 
 
+def _without_rare(subject: Subject, known: Sequence[Translation]) -> list[Translation]:
+    """Spellings that few records hold are pooled, and so are the labels that few became."""
+    totals: Counter[Any] = Counter()
+    for one in known:
+        totals[one.became] += one.records
+    common = []
+    rare: Counter[Any] = Counter()
+    for one in known:
+        is_plain = all(label_key(text) in _PLAIN_ANSWERS for text in one.written)
+        if is_plain or not subject.is_rare(one.records):
+            common.append(one)
+        else:
+            is_rare_label = isinstance(one.became, str) and subject.is_rare(totals[one.became])
+            rare[_RARE_LABELS if is_rare_label else one.became] += one.records
+    return [*common, *(Translation((_RARE_VALUES,), became, records) for became, records in rare.items())]
+
+
 def _shortened(known: Sequence[Translation], inputs: Sequence[str]) -> Sequence[Translation]:
     """Among many columns that mostly hold one value, such as N, only the exceptions are spelled out."""
     usual = known[0].written[0]
-    if len(inputs) < 2 or set(known[0].written) != {usual}:
+    if len(inputs) < 2 or known[0].written != (usual,) * len(inputs):
         return known
 
     def exceptions(one: Translation) -> str:
+        if one.written == (_RARE_VALUES,):
+            return _RARE_VALUES
         pairs = zip(inputs, one.written, strict=True)
         unusual = [f"{name} = {text or _BLANK}" for name, text in pairs if text != usual]
         return ", ".join(unusual) or f"{usual or _BLANK} in all"
@@ -138,7 +157,7 @@ def _shown(value: Any) -> str:
 def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, int]]:
     value = identifier(column.output)
     kind = subject.typed_types[column.output]
-    has_range = not column.role.is_identifying and (is_numeric(kind) or pa.types.is_temporal(kind))
+    has_range = not subject.is_identifying(column) and (is_numeric(kind) or pa.types.is_temporal(kind))
     measures = (
         f"min({value}), max({value})" if has_range else f"count(distinct {value}), count_if({value} is null)"
     )
@@ -147,7 +166,9 @@ def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, i
         f"count(*) filter ({value} is null) from typed"
     )
     first, second, present, missing = subject.rows(query)[0]
-    if present and has_range:
+    if present and has_range and is_numeric(kind) and subject.options.smallest_cell > 1:
+        yield "", _inner_range(subject, value, present), present
+    elif present and has_range:
         what = "amounts" if is_numeric(kind) else "times" if pa.types.is_time(kind) else "dates"
         yield "", f"{what} from {_shown(first)} to {_shown(second)}", present
     elif present and pa.types.is_boolean(kind):
@@ -160,24 +181,42 @@ def _summary(subject: Subject, column: RoleColumn) -> Iterator[tuple[str, str, i
         yield _missing_spellings(subject, column), "missing", missing
 
 
+def _inner_range(subject: Subject, value: str, present: int) -> str:
+    """The range that enough records reach at each end, since the smallest or largest is one person's."""
+    enough = subject.options.smallest_cell
+    if present < 2 * enough:
+        return "amounts"
+    ends = f"min({value}, {enough})[-1], max({value}, {enough})[-1], min({value}), max({value})"
+    low, high, lowest, highest = subject.rows(f"select {ends} from typed")[0]
+    extremes = "" if (low, high) == (lowest, highest) else ", and a few beyond"
+    return f"amounts from {_shown(low)} to {_shown(high)}{extremes}"
+
+
 def _missing_spellings(subject: Subject, column: RoleColumn) -> str:
     inputs = subject.inputs_of(column)
     is_as_written = len(inputs) == 1 and inputs[0] in column.sources  # a formula can blank any value
-    if not is_as_written or column.role.is_identifying:
+    if not is_as_written or subject.is_identifying(column):
         return "not listed"
     lacking = f"select {SOURCE_ROW} from typed where {identifier(column.output)} is null"
     found = subject.rows(
-        f"select {subject.text(inputs[0], 'source')} from source where {SOURCE_ROW} in ({lacking}) "
-        f"group by 1 order by count(*) desc, 1 limit {_MOST_IN_A_LINE + 1}"
+        f"select {subject.text(inputs[0], 'source')}, count(*) from source where {SOURCE_ROW} in ({lacking}) "
+        f"group by 1 order by 2 desc, 1 limit {_MOST_IN_A_LINE + 1}"
     )
-    shown = [text[:_LONGEST_VALUE] or _BLANK for (text,) in found[:_MOST_IN_A_LINE]]
-    return "; ".join([*shown, *["more"] * (len(found) > _MOST_IN_A_LINE)])
+    shown = [_quotable(subject, text, rows) or _BLANK for text, rows in found[:_MOST_IN_A_LINE]]
+    return "; ".join([*dict.fromkeys(shown), *["more"] * (len(found) > _MOST_IN_A_LINE)])
+
+
+def _quotable(subject: Subject, text: str, records: int) -> str:
+    is_hidden = subject.is_rare(records) and label_key(text) not in _PLAIN_ANSWERS
+    return HIDDEN if is_hidden else text[:_LONGEST_VALUE]
 
 
 def swept_into_no(subject: Subject, column: RoleColumn, targets: set[str]) -> Iterator[str]:
     """Warn when several different values became no only because a recode does not list them."""
     kind = subject.typed_types[column.output]
-    if targets != {"yes"} or not (is_numeric(kind) or pa.types.is_boolean(kind)):
+    if targets != {"yes"} or subject.is_identifying(column):
+        return
+    if not (is_numeric(kind) or pa.types.is_boolean(kind)):
         return
     noes = f"select {SOURCE_ROW} from typed where not {identifier(column.output)}::boolean"
     for name in column.sources:
@@ -188,7 +227,7 @@ def swept_into_no(subject: Subject, column: RoleColumn, targets: set[str]) -> It
         answers = [(text, rows) for text, rows in found if label_key(text) not in MISSING_LABELS]
         meanings = {FLAG_WORDS.get(label_key(text), label_key(text)) for text, _ in answers}
         if len(meanings) > 1:
-            counted = (f'"{text[:_LONGEST_VALUE]}" ({rows:,} rows)' for text, rows in answers)
+            counted = (f'"{_quotable(subject, text, rows)}" ({rows:,} rows)' for text, rows in answers)
             yield (
                 f'Column "{name}": [recode.{column.role.name}] turns several different values into no: '
                 f"{listed(counted, _MOST_IN_A_LINE)}. If each means no, list them under no = [...]. If one "

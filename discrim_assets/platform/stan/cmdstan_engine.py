@@ -9,17 +9,27 @@ import subprocess
 import sys
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from discrim_assets.platform.errors import Unusable
 from discrim_assets.platform.programs import cache_folder
+from discrim_assets.platform.progress import progress as notices
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.stan.engine import STATISTICS, Request, kept_variables
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")
+
+_COMPILING = "discrim: compiling"  # the supervisor prints this, and exits with this status if it fails
+_CANNOT_BUILD = 3
+
+
+class CannotBuild(Unusable):
+    """The C++ toolchain fails on a program that Stan's own compiler accepts."""
 
 
 def installed_cmdstan() -> Path | None:
@@ -50,6 +60,17 @@ def why_unusable(cmdstan: Path) -> str | None:
             f"{version('cmdstanpy')} needs 2.37 or later."
         )
     return None
+
+
+def _failure_note() -> Path:
+    """Where it is noted that this CmdStan cannot build with this compiler, since finding out takes minutes."""
+    compiler = os.environ.get("CXX") or shutil.which("g++")
+    digest = hashlib.sha256(f"{installed_cmdstan()}\n{compiler}".encode()).hexdigest()
+    return cache_folder() / "stan" / f"{digest[:20]}.cannot-build"
+
+
+def has_failed_to_build() -> bool:
+    return _failure_note().exists()
 
 
 def _build_folder(source: str) -> Path:
@@ -91,7 +112,9 @@ def run(
         job["arguments"] |= {"step_size": request.step_size, "adapt_engaged": False, "adapt_delta": None}
     try:
         (folder / "job.json").write_text(json.dumps(job, default=lambda value: value.tolist()), "utf-8")
-        _supervise(folder, progress)
+        _supervise(folder, request.name, progress)
+        if executable is None:
+            _failure_note().unlink(missing_ok=True)
         declared = json.loads((folder / "variables.json").read_text("utf-8"))
         with np.load(folder / "draws.npz") as arrays:
             return {name: arrays[name] for name in (*kept_variables(request.keep, declared), *STATISTICS)}
@@ -99,7 +122,7 @@ def run(
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _supervise(folder: Path, progress: Callable[[int, int], None]) -> None:
+def _supervise(folder: Path, name: str, progress: Callable[[int, int], None]) -> None:
     last_lines: deque[str] = deque(maxlen=40)
     script = Path(__file__).with_name("cmdstan_supervisor.py")
     # Leaving the block closes the supervisor's input, as our death would; that is its signal to stop.
@@ -113,10 +136,20 @@ def _supervise(folder: Path, progress: Callable[[int, int], None]) -> None:
         start_new_session=True,
     ) as supervisor:
         for line in supervisor.stdout or ():
+            if line.startswith(_COMPILING):
+                notices.warning("CmdStan is compiling %s.stan. That takes a few minutes, once.", name)
             reports = _ITERATION.findall(line)  # two chains' threads can print on one line
             for chain, iteration in reports:
                 progress(int(chain), int(iteration))
             if not reports:
                 last_lines.append(line)
-        if supervisor.wait():
-            raise RuntimeError(f"CmdStan failed. Its last output:\n{''.join(last_lines)}")
+        status = supervisor.wait()
+    if status == _CANNOT_BUILD:
+        with suppress(OSError):
+            _failure_note().touch()
+        raise CannotBuild(
+            f"The CmdStan in {installed_cmdstan()} cannot build {name}.stan. If conda installed it, activate "
+            f'its environment. Otherwise set engine = "stanli". Its last output:\n{"".join(list(last_lines)[-8:])}'
+        )
+    if status:
+        raise RuntimeError(f"CmdStan failed. Its last output:\n{''.join(last_lines)}")

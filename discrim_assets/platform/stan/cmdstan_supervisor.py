@@ -33,7 +33,15 @@ def _model(job: dict[str, Any]) -> Any:
     with FileLock(stan_file.with_suffix(".lock")):
         if not stan_file.exists() or stan_file.read_text("utf-8") != job["source"]:
             stan_file.write_text(job["source"], "utf-8")
-        return CmdStanModel(stan_file=stan_file)
+        if not any(stan_file.with_suffix(suffix).exists() for suffix in ("", ".exe")):
+            print("discrim: compiling", flush=True)
+        try:
+            return CmdStanModel(stan_file=stan_file)
+        except ValueError as error:
+            if not stan_file.with_suffix(".hpp").exists():  # Stan refused the program itself
+                raise
+            print(error, flush=True)
+            sys.exit(3)
 
 
 def main(folder: Path) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.programs import STAN_FOLDER
+from discrim_assets.platform.progress import progress
 from discrim_assets.platform.stan import cmdstan_engine, stanli_engine
 from discrim_assets.platform.stan.diagnostics import Diagnostics, diagnose
 from discrim_assets.platform.stan.engine import STATISTICS, Progress, Request, read_program
@@ -44,7 +45,7 @@ def choose_engine(engine: Engine = "auto") -> Engine:
     cmdstan = cmdstan_engine.installed_cmdstan()
     obstacle = cmdstan_engine.why_unusable(cmdstan) if cmdstan else "None is installed."
     if obstacle is None:
-        return "cmdstanpy"
+        return "stanli" if engine == "auto" and cmdstan_engine.has_failed_to_build() else "cmdstanpy"
     if engine == "cmdstanpy":
         raise InputError(
             f'The sampler option engine = "cmdstanpy" needs CmdStan. {obstacle} Run `install_cmdstan`, '
@@ -73,6 +74,7 @@ def sample(
     them to check for convergence (default: all). `label` names the fit in progress messages; an empty one
     silences them. `inverse_metric` is where adaptation starts, and a `step_size` turns it off.
     """
+    may_fall_back = settings.engine == "auto"
     settings = replace(settings, engine=choose_engine(settings.engine))
     if callable(inits):
         inits = [inits(np.random.default_rng([settings.seed, chain])) for chain in range(settings.chains)]
@@ -82,7 +84,17 @@ def sample(
     in_range = replace(settings, seed=settings.seed % 2**32)  # Stan's seeds have 32 bits
     request = Request(read_program(path), path.stem, data, in_range, inits, keep, inverse_metric, step_size)
     run = stanli_engine.run if settings.engine == "stanli" else cmdstan_engine.run
-    arrays = run(request, Progress(path.stem if label is None else label, settings))
+    report = Progress(path.stem if label is None else label, settings)
+    try:
+        arrays = run(request, report)
+    except cmdstan_engine.CannotBuild:
+        if not may_fall_back:
+            raise
+        progress.warning(
+            "CmdStan cannot build %s here, so the embedded engine is used from now on.", path.name
+        )
+        settings = replace(settings, engine="stanli")
+        arrays = stanli_engine.run(request, report)
     return assemble(program, settings, arrays, diagnosed)
 
 

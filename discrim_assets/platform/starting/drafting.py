@@ -66,7 +66,8 @@ def draft(method: Method, data: Mapping[str, Any], plan: Plan) -> list[str]:
         "",
         "[options]",
         *_reference_lines(plan),
-        *_option_lines(method),
+        *_unit_lines(plan),
+        *_option_lines(method, plan),
         "",
         "# To refit on some of the rows:",
         "# [subsamples]",
@@ -126,12 +127,25 @@ def _reference_lines(plan: Plan) -> Iterator[str]:
         yield '# reference_group = ""'
 
 
-def _option_lines(method: Method) -> Iterator[str]:
+def _unit_lines(plan: Plan) -> Iterator[str]:
+    if plan.has_institutions:
+        yield Comment('units_are: these are shown by name. If they are people, write "people".')
+        yield 'units_are = "institutions"'
+    elif plan.doubtful_units:
+        yield Comment(
+            f"CHECK units_are: does {plan.doubtful_units} hold places or institutions? If so, remove the # "
+            "below to show their names. Until then they get neutral labels, as people do."
+        )
+        yield '# units_are = "institutions"'
+
+
+def _option_lines(method: Method, plan: Plan) -> Iterator[str]:
+    written = ["reference_group", *(["units_are"] if plan.has_institutions or plan.doubtful_units else [])]
     for name, field in method.options.model_fields.items():
         default = (
             None if field.is_required() else to_jsonable_python(field.get_default(call_default_factory=True))
         )
-        if name == "reference_group" or isinstance(default, dict):  # whole tables are in the method's page
+        if name in written or isinstance(default, dict):  # whole tables are in the method's page
             continue
         yield Comment(f"{'TODO ' if field.is_required() else ''}{name}: {field.description or ''}")
         if default is not None or field.is_required():

@@ -34,3 +34,5 @@ class Plan:
     guesses: tuple[Guess, ...] = ()
     tallies: tuple[str, ...] = ()
     group_labels: tuple[str, ...] = ()  # the largest first
+    doubtful_units: str = ""  # a column of units that may be people
+    has_institutions: bool = False

@@ -11,6 +11,7 @@ from discrim_assets.platform.starting.guessing import guess_roles
 from discrim_assets.platform.starting.names import layout_fit
 from discrim_assets.platform.starting.plan import Guess, Plan
 from discrim_assets.platform.starting.trial import Trial
+from discrim_assets.platform.starting.units import are_institutions
 from discrim_assets.platform.studies.method import Method
 
 
@@ -41,7 +42,16 @@ def _plan(trial: Trial, layout: str, roles: Sequence[Role], finds_its_columns: b
     tallies = () if are_totals(roles) else _tallies(trial)
     separate = guess_roles(trial, roles, reserved=tallies[:1])
     guesses = combine(trial, separate)
-    return Plan(layout, tuple(guesses), tallies, _group_labels(trial, separate, guesses))
+    units = [one.columns[0] for one in guesses if one.is_used and _is_shown_unit(one.role)]
+    doubtful = [column for column in units if not are_institutions(column, trial.spellings(column))]
+    groups = _group_labels(trial, separate, guesses)
+    return Plan(
+        layout, tuple(guesses), tallies, groups, next(iter(doubtful), ""), bool(units) and not doubtful
+    )
+
+
+def _is_shown_unit(role: Role) -> bool:
+    return bool(role.naming and role.naming.unit_noun and role.naming.is_replaced)
 
 
 def _tallies(trial: Trial) -> tuple[str, ...]:

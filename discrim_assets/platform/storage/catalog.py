@@ -5,30 +5,66 @@ The catalog holds no data and is only ever replaced whole, so a notebook that ha
 
 import hashlib
 import json
+import re
+import shutil
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from discrim_assets.platform.database import escape_glob, identifier, literal
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.home import Home, write_atomically
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.progress import progress
 from discrim_assets.platform.results import ESTIMATE_COLUMNS, complete_estimates
+from discrim_assets.platform.storage.files import remove_empty_folders, write_atomically
 from discrim_assets.platform.storage.manifest import file_hash
+from discrim_assets.platform.storage.ownership import TABLE_ENDING
 
 ESTIMATES_VIEW = "estimates"
 OWN_SCHEMA = "own"  # for the tables of a user's own assets
+_LONGEST_PREFIX = 40  # of a study's name, in the name of a file
+_SHARES = f"*-{'[0-9a-f]' * 12}.parquet"
+_USERS_OBJECTS = f"""
+    select table_name from duckdb_tables() where table_name <> '{ESTIMATES_VIEW}' or estimated_size > 0
+    union all select view_name from duckdb_views() where not internal and sql not like '%/tables/%.parquet%'
+    union all select function_name from duckdb_functions() where not internal
+"""
 
 
 def table_file(view: str, key: str, study: str, subsample: str) -> str:
     """Where one partition's share of a view goes, relative to the home."""
     unique = hashlib.sha256(f"{key}/{study}/{subsample}".encode()).hexdigest()[:12]
-    return f"tables/{view}/{study[:40]}-{unique}.parquet"
+    return f"tables/{view}/{study[:_LONGEST_PREFIX]}-{unique}.parquet"
+
+
+def study_tables(home: Home, study: str) -> list[Path]:
+    """A study's shares of the views, found by name, so that no manifest is needed."""
+    named = re.compile(re.escape(study[:_LONGEST_PREFIX]) + TABLE_ENDING)
+    files = [file for shares in _views(home).values() for file in shares if named.fullmatch(file.name)]
+    return [file for file in files if len(study) < _LONGEST_PREFIX or _may_be_of(file, study)]
+
+
+def _may_be_of(file: Path, study: str) -> bool:
+    try:
+        return set(pq.read_table(file, columns=["study"])["study"].to_pylist()) <= {study}
+    except (OSError, pa.ArrowException):
+        return True
+
+
+def delete_tables(home: Home, study: str) -> None:
+    with home.lock("store"):
+        for file in filter(home.holds, study_tables(home, study)):
+            file.unlink()
+            remove_empty_folders(file.parent)
 
 
 def _views(home: Home) -> dict[str, list[Path]]:
-    views = {folder.name: sorted(folder.glob("*.parquet")) for folder in sorted(home.tables.glob("*/"))}
+    views = {folder.name: sorted(folder.glob(_SHARES)) for folder in sorted(home.tables.glob("*/"))}
     return {view: files for view, files in views.items() if files}
 
 
@@ -38,7 +74,7 @@ def _create_views(connection: duckdb.DuckDBPyConnection, home: Home) -> list[str
     views = _views(home)
     for view in views:
         schema, _, name = view.rpartition(".")
-        files = literal(f"{escape_glob(home.tables / view)}/*.parquet")
+        files = literal(f"{escape_glob(home.tables / view)}/{_SHARES}")
         try:
             connection.execute(
                 f"create schema if not exists {identifier(schema or 'main')};"
@@ -60,13 +96,41 @@ def _state(home: Home) -> str:
     return json.dumps({"catalog": catalog, "tables": digest})
 
 
+def _is_replaceable(home: Home, work: Path) -> bool:
+    """Whether the catalog is absent, or as we left it, or holds nothing that the user has added."""
+    log = home.catalog.with_suffix(".duckdb.wal")
+    if home.catalog.is_symlink():
+        return False
+    if not home.catalog.exists():
+        return True
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        recorded = json.loads(home.catalog_record.read_bytes())["catalog"]
+        if recorded == file_hash(home.catalog) and not log.exists():
+            return True
+    for file in filter(Path.exists, (home.catalog, log)):  # a notebook may hold the lock on these
+        shutil.copyfile(file, work / file.name)
+    try:
+        with duckdb.connect(work / home.catalog.name) as copy:
+            return not copy.execute(_USERS_OBJECTS).fetchall()
+    except duckdb.Error:
+        with home.catalog.open("rb") as damaged:
+            return damaged.read(12)[8:] in (b"", b"DUCK")
+
+
 def refresh_catalog(home: Home) -> None:
     """Swap in a new catalog if the tables have changed, or the catalog or the home's place has."""
-    record = home.root / "catalog.json"
+    record = home.catalog_record
     with home.lock("store"):
         if record.exists() and record.read_bytes() == _state(home).encode():
             return
         with home.working_folder() as work:
+            if not _is_replaceable(home, work):
+                progress.warning(
+                    "%s holds something of yours, so it is left as it is, and may lack new views. "
+                    "Move it elsewhere to get a new one.",
+                    home.catalog,
+                )
+                return
             fresh = work / f"{uuid.uuid4().hex}.duckdb"
             with duckdb.connect(fresh) as connection:
                 connection.begin()

@@ -1,18 +1,16 @@
-"""Any result as JSON plus Parquet files, without pickles.
+"""Writes any result as JSON plus Parquet files, without pickles.
 
 A result is built from frames, Arrow and bulk tables, arrays, paths, plain values, sequences, dictionaries
-and dataclasses of those. Loading one sets fields and runs none of the class's code.
+and dataclasses of those. No class is named: `decoding` reads a value back through the type that is asked for.
 """
 
 import dataclasses
 import datetime
-import importlib
 import json
 import math
 import os
 import re
 import shutil
-import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -24,10 +22,8 @@ import pyarrow.parquet as pq
 
 from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, holds_caveats
 from discrim_assets.platform.database import BulkTable
-from discrim_assets.platform.programs import PACKAGE
-from discrim_assets.platform.storage.renames import current_names
 
-VALUE_FILE = "value.json"
+VALUE_FILE = "result.json"
 
 
 class Writer:
@@ -88,7 +84,7 @@ class Writer:
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             names = [field.name for field in dataclasses.fields(value)]
             fields = {name: self._encode(getattr(value, name), f"{place}.{name}") for name in names}
-            return {"class": f"{type(value).__module__}:{type(value).__name__}", "fields": fields}
+            return {"fields": fields}
         if isinstance(value, Mapping):
             return {
                 "dict": [[self._encode(k, ""), self._encode(v, f"{place}.{k}")] for k, v in value.items()]
@@ -130,77 +126,3 @@ def _link_or_copy(source: Path, target: Path) -> None:
         os.link(source, target)
     except OSError:
         shutil.copyfile(source, target)
-
-
-def read_value(folder: Path, home: Path) -> Any:
-    def decode(node: Any) -> Any:
-        match node:
-            case {"float": text}:
-                return float(text)
-            case {"date": text}:
-                return datetime.date.fromisoformat(text)
-            case {"timestamp": text}:
-                return pd.Timestamp(text)
-            case {"bulk": name}:
-                return BulkTable(folder / name, node.get("numbered_as"))
-            case {"caveat": text, "code": code, "withholds": withholds}:
-                return Caveat(code, text, withholds)
-            case {"frame": name, "caveats": distinct}:
-                return _restore_caveats(read_frame(folder / name), [Caveat(*parts) for parts in distinct])
-            case {"frame": name}:
-                return read_frame(folder / name)
-            case {"arrow": name}:
-                with pq.ParquetFile(folder / name) as file:
-                    return file.read()
-            case {"series": frame, "name": name}:
-                return decode(frame)["value"].rename(decode(name))
-            case {"array": name, "shape": shape, "dtype": dtype}:
-                with pq.ParquetFile(folder / name) as file:
-                    return file.read()["value"].to_numpy().astype(dtype).reshape(shape)
-            case {"file": name}:
-                return folder / name
-            case {"path": name}:
-                return home / name
-            case {"class": name, "fields": fields}:
-                decoded = {field: decode(value) for field, value in fields.items()}
-                return _instance(*current_names(name, decoded))
-            case {"dict": pairs}:
-                return {decode(key): decode(value) for key, value in pairs}
-            case {"list": items}:
-                return [decode(item) for item in items]
-            case {"tuple": items}:
-                return tuple(decode(item) for item in items)
-        return node
-
-    return decode(json.loads((folder / VALUE_FILE).read_text(encoding="utf-8")))
-
-
-def read_frame(path: Path) -> pd.DataFrame:
-    with pq.ParquetFile(path) as file:  # read_parquet would take `key=value` folders for columns
-        return file.read().to_pandas()
-
-
-def _restore_caveats(frame: pd.DataFrame, distinct: list[Caveat]) -> pd.DataFrame:
-    cells = [tuple(distinct[position] for position in own) for own in frame[CAVEATS]]
-    return frame.assign(**{CAVEATS: pd.Series(cells, index=frame.index, dtype=object)})
-
-
-def _instance(name: str, fields: dict[str, Any]) -> Any:
-    """Falls back to the bare fields when a later release has dropped or reshaped the class."""
-    module_name, _, class_name = name.partition(":")
-    try:
-        is_ours = module_name.startswith(f"{PACKAGE.name}.")
-        module = importlib.import_module(module_name) if is_ours else sys.modules[module_name]
-        kind = getattr(module, class_name)
-        declared = dataclasses.fields(kind)
-    except (ImportError, KeyError, AttributeError, TypeError):
-        return fields
-    instance = object.__new__(kind)
-    for field in declared:
-        if field.name in fields:
-            object.__setattr__(instance, field.name, fields[field.name])
-        elif field.default_factory is not dataclasses.MISSING:
-            object.__setattr__(instance, field.name, field.default_factory())
-        elif field.default is dataclasses.MISSING:
-            return fields
-    return instance

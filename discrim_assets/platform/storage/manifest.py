@@ -10,6 +10,8 @@ from pydantic import BaseModel
 from discrim_assets.platform.home import STORAGE_FORMAT
 from discrim_assets.platform.review.model import Review
 
+MANIFEST_FILE = "manifest.json"
+
 
 @lru_cache(maxsize=4096)
 def _sha256(path: Path, state: tuple[int, ...]) -> str:
@@ -54,6 +56,7 @@ class Manifest(BaseModel):
     """Paths are relative to the home, or absolute for files outside it."""
 
     storage_format: int = STORAGE_FORMAT
+    schema_version: int = 1  # of its kind, where `schemas` declares one
     key: str
     kind: str
     study: str

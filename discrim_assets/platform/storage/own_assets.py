@@ -1,5 +1,6 @@
 """Where the IO managers keep the outputs of a user's own Dagster assets."""
 
+import re
 import shutil
 import uuid
 from collections.abc import Sequence
@@ -14,9 +15,13 @@ import pyarrow.parquet as pq
 
 from discrim_assets.platform.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import Unusable
-from discrim_assets.platform.home import Home, write_atomically
+from discrim_assets.platform.home import Home
 from discrim_assets.platform.storage.catalog import OWN_SCHEMA, table_file
-from discrim_assets.platform.storage.codec import Writer, read_value
+from discrim_assets.platform.storage.codec import Writer
+from discrim_assets.platform.storage.decoding import Reader
+from discrim_assets.platform.storage.files import write_atomically
+from discrim_assets.platform.storage.ownership import WORK_NAME
+from discrim_assets.platform.storage.store import Store, read_tree
 
 _POINTER = "current"
 
@@ -33,7 +38,7 @@ class OwnAssets:
 
     def write(self, key: Sequence[str], partition: str | None, value: Any, is_queryable: bool) -> Path:
         """Store a value, and return its folder. A queryable table also gets a view in the catalog."""
-        self.home.prepare()
+        Store(self.home).prepare()
         place = self._place(key, partition)
         folder = place / uuid.uuid4().hex
         with self.home.working_folder() as work:
@@ -45,7 +50,8 @@ class OwnAssets:
             view = f"{OWN_SCHEMA}.{'_'.join(key).replace('.', '_')}"
             share = self.home.root / table_file(view, "/".join(key), "", partition or "")
             with self.home.lock("store"):
-                place.mkdir(parents=True, exist_ok=True)
+                self.home.claim(place.parent)
+                place.mkdir(exist_ok=True)
                 (work / "value").rename(folder)
                 write_atomically(place / _POINTER, folder.name)
                 if has_view:
@@ -54,16 +60,19 @@ class OwnAssets:
                 else:
                     share.unlink(missing_ok=True)
                 for earlier in set(place.glob("*/")) - {folder}:
-                    shutil.rmtree(earlier, ignore_errors=True)
+                    if re.fullmatch(WORK_NAME, earlier.name) and self.home.holds(earlier):
+                        shutil.rmtree(earlier, ignore_errors=True)
         return folder
 
-    def read(self, key: Sequence[str], partition: str | None) -> Any:
+    def read(self, key: Sequence[str], partition: str | None, expected: Any = Any) -> Any:
+        """The stored value, with its dataclasses as `expected` declares them."""
         place = self._place(key, partition)
         if not (place / _POINTER).exists():
             which = "" if partition is None else f" for {partition}"
             raise Unusable(f"{'/'.join(key)} has not been materialized{which}.")
         with self.home.lock("store"):
-            return read_value(place / (place / _POINTER).read_text(encoding="utf-8"), self.home.root)
+            folder = place / (place / _POINTER).read_text(encoding="utf-8")
+            return Reader(folder, self.home.root).read(read_tree(folder), expected)
 
 
 def _for_the_catalog(value: pd.DataFrame | pa.Table, partition: str | None) -> pa.Table:

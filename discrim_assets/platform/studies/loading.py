@@ -15,8 +15,10 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from discrim_assets.platform.errors import InputError, did_you_mean
+from discrim_assets.platform.privacy.own_words import gives_a_name_away
 from discrim_assets.platform.reading import ReadOptions, check_filter
 from discrim_assets.platform.reading.filters import check_formulas
+from discrim_assets.platform.reading.private_columns import with_relatives, without_names
 from discrim_assets.platform.studies.method import Method, Methods
 from discrim_assets.platform.studies.settings import Options, Origin, Schedule, StudyFile
 from discrim_assets.platform.studies.study import Study
@@ -85,7 +87,7 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         sha256=data.sha256,
         credit=data.credit,
         licence=data.licence,
-        read_options=_read_options(declared, options),
+        read_options=_read_options(declared, method, options),
         columns=_columns(declared, method),
         recode=declared.recode,
         simulation=None if simulation is None else validate(method.simulation, simulation, "simulation"),
@@ -198,13 +200,32 @@ def _columns(declared: StudyFile, method: Method) -> dict[str, str | tuple[str, 
     }
 
 
-def _read_options(declared: StudyFile, options: Options) -> ReadOptions:
+def _read_options(declared: StudyFile, method: Method, options: Options) -> ReadOptions:
     expected = options.local_timezone()
     timezone = declared.data.timezone or expected
     # "UTC" says that times marked so are to be taken as written.
     if expected and timezone not in (expected, "UTC"):
         raise InputError(f'[data] timezone is "{timezone}", but [options] gives "{expected}". Use one zone.')
-    return declared.data.read_options.model_copy(update={"derive": declared.derive, "timezone": timezone})
+    added = {
+        "derive": declared.derive,
+        "timezone": timezone,
+        "private": _private_columns(declared, method, options),
+        "smallest_cell": options.smallest_cell,
+    }
+    return declared.data.read_options.model_copy(update=added)
+
+
+def _private_columns(declared: StudyFile, method: Method, options: Options) -> tuple[str, ...]:
+    """Those that may name people. A unit may be a person until the study says that it is not."""
+    if options.show_names:
+        return ()
+    layout = method.layouts[declared.data.layout]
+    columns = list(layout.people)
+    for role in layout.roles:
+        if role.naming and not (role.naming.unit_noun and options.units_are == "institutions"):
+            given = declared.columns.get(role.name, role.name if role.required else ())
+            columns += [given] if isinstance(given, str) else given
+    return with_relatives(columns, declared.derive)
 
 
 def _origin(declared: StudyFile, method: Method) -> Origin:
@@ -252,11 +273,13 @@ def _subsamples(declared: StudyFile, method: Method, study: Study) -> dict[str, 
         raise InputError(
             f"[subsamples]: the study has {count:,}, and the limit is {MAX_SUBSAMPLES}. Split it in two."
         )
-    for name, condition in declared.subsamples.items():
+    for position, (name, condition) in enumerate(declared.subsamples.items(), 1):
         if name.casefold() in {taken.casefold() for taken in (WHOLE_SAMPLE, *subsamples)}:
             raise InputError(f'[subsamples] {name}: the name "{name}" is already in use. Choose another.')
         _check_filter(condition, f"[subsamples] {name}")
-        subsamples[name] = Subsample(name, f"Rows where {condition}", filter=condition)
+        description = f"Rows where {without_names(condition, study.read_options)}"
+        shown_as = f"subsample_{position}" if gives_a_name_away(name, condition, study.read_options) else ""
+        subsamples[name] = Subsample(name, description, filter=condition, shown_as=shown_as)
     for name in subsamples:
         check_name(name, "a subsample")
     return subsamples

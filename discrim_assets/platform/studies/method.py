@@ -23,6 +23,7 @@ class Layout:
     description: str
     roles: tuple[Role, ...] = ()
     signature: tuple[str, ...] = ()  # columns that mark a file as in this layout; `a|b` means either
+    people: tuple[str, ...] = ()  # columns that name people, which the layout reads without being told to
 
 
 @dataclass(frozen=True)

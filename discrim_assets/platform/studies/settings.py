@@ -42,6 +42,9 @@ class Options(Watchable, Settings):
     seed: int = Field(1, ge=0, lt=2**31, description="Fixes every random draw.")
     smallest_cell: int = Field(5, ge=1, description="Figures for fewer records than this are hidden.")
     show_names: bool = Field(False, description="Whether testers, judges and officers appear by name.")
+    units_are: Literal["institutions", "people"] | None = Field(
+        None, description='"institutions" lets departments, lenders and firms appear by name.'
+    )
 
     def local_timezone(self) -> str | None:
         """The zone in which these options take clock times to be. `[data] timezone` defaults to it."""

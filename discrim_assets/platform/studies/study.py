@@ -50,6 +50,10 @@ def settings_of(study: Study) -> dict[str, Any]:
     return to_jsonable_python(values)
 
 
+def partition_settings(study: Study, subsample: str) -> dict[str, Any]:
+    return settings_of(study) | {"subsample": to_jsonable_python(study.subsamples.get(subsample))}
+
+
 @contextmanager
 def watched(study: Study) -> Iterator[tuple[Study, set[str]]]:
     """A private copy of the study, and a set that afterwards holds the settings read from it."""

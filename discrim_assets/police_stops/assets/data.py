@@ -2,8 +2,13 @@
 
 from collections.abc import Callable
 
+import pandas as pd
+
+from discrim_assets.platform import needs
+from discrim_assets.platform.privacy.names import labels_by_key
+from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.reading import Records, read_table
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
@@ -12,7 +17,7 @@ from discrim_assets.police_stops.data import nc_archive
 from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
 from discrim_assets.police_stops.data.fixed_width import COLUMNS_READ, StateTable
 from discrim_assets.police_stops.data.nc_archive import AllStops
-from discrim_assets.police_stops.data.records import clean_records
+from discrim_assets.police_stops.data.records import clean_records, read_records
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.data.threshold_cells import (
     ThresholdCells,
@@ -21,13 +26,10 @@ from discrim_assets.police_stops.data.threshold_cells import (
 )
 from discrim_assets.police_stops.results.data_check import check_data
 from discrim_assets.police_stops.simulate.archive import simulate
-from discrim_assets.police_stops.study import Dials, PoliceOptions
-
-ARCHIVE = ("nc_archive",)
-TABLES = ("counts", "stops", "searches", "open_policing")
+from discrim_assets.police_stops.study import ARCHIVE, ONE_TABLE, Dials, PoliceOptions
 
 
-@assets.raw("raw/simulation")
+@assets.raw("raw/simulation", needs=[needs.SIMULATION])
 def simulation(study: Study[PoliceOptions]) -> Simulation:
     """A simulated archive in North Carolina's layout, with its true thresholds."""
     return simulate(simulation_dials(study, Dials), study.options.seed, scratch_folder())
@@ -39,24 +41,26 @@ def files(study: Study[PoliceOptions], simulation: Simulation | None) -> RawFile
     return locate(study, simulation)
 
 
-@assets.raw("raw/table", layouts=TABLES)
-def source(study: Study[PoliceOptions], files: RawFiles) -> SourceTable:
-    """The rows of a single-table layout, under the user's own column names."""
-    return read_table(files.paths, study.read_options)
+@assets.raw("raw/table", needs=[ONE_TABLE])
+def records(study: Study[PoliceOptions], files: RawFiles) -> Records:
+    """The columns of a single-table layout that the study uses, typed by role."""
+    return read_records(study, read_table(files.paths, study.read_options))
 
 
-@assets.raw("raw/archive", layouts=ARCHIVE)
-def archive(files: RawFiles) -> RawFiles:
-    """The archive's five tables and their format files, unpacked."""
-    return nc_archive.unpacked(files)
+@assets.raw("raw/archive", needs=[ARCHIVE])
+def archive(study: Study[PoliceOptions], files: RawFiles) -> dict[str, StateTable]:
+    """The columns that are used of the archive's five tables, read by the widths in their format files."""
+    unpacked = nc_archive.unpacked(files)
+    ragged_rows = study.read_options.ragged_rows
+    return {name: nc_archive.state_table(unpacked, name, ragged_rows) for name in COLUMNS_READ}
 
 
-def _state_table(name: str) -> Callable[[Study[PoliceOptions], RawFiles], StateTable]:
-    def read(study: Study[PoliceOptions], archive: RawFiles) -> StateTable:
-        return nc_archive.state_table(archive, name, study.read_options.ragged_rows)
+def _state_table(name: str) -> Callable[[dict[str, StateTable]], StateTable]:
+    def read(archive: dict[str, StateTable]) -> StateTable:
+        return archive[name]
 
     read.__name__ = f"{name.lower()}_table"
-    read.__doc__ = f"{name}.txt, read by the widths in its format file."
+    read.__doc__ = f"The rows of {name}.txt."
     return read
 
 
@@ -78,12 +82,18 @@ def all_stops(
 
 
 @assets.bulk("clean/sample")
-def sample(study: Study[PoliceOptions], source: SourceTable | None, all_stops: AllStops | None) -> Sample:
+def sample(study: Study[PoliceOptions], records: Records | None, all_stops: AllStops | None) -> Sample:
     """The stops analysed. From the archive, those of the largest local departments."""
     if all_stops is not None:
         return nc_archive.paper_sample(all_stops, study.options, study.filter)
-    assert source is not None
-    return clean_records(study, source)
+    assert records is not None
+    return clean_records(study, records)
+
+
+@assets.bulk("clean/name_key", needs=[needs.HIDDEN_NAMES])
+def name_key(records: Records) -> pd.DataFrame:
+    """Each unit or officer's name, and the neutral label that stands for it everywhere else."""
+    return records.names
 
 
 @assets.table("clean/counts")
@@ -93,11 +103,14 @@ def counts(study: Study[PoliceOptions], sample: Sample) -> Counts:
 
 
 @assets.table("clean/threshold_cells")
-def threshold_cells(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> ThresholdCells:
+def threshold_cells(
+    study: Study[PoliceOptions], sample: Sample, counts: Counts, name_key: pd.DataFrame | None
+) -> ThresholdCells:
     """The cells that the threshold test can use, or why it cannot run."""
     chosen = cells_of_sample(sample, counts.tested, counts.reference, study.options.max_units)
     if study.options.focus_unit is not None:
-        require_focus_unit(study.options.focus_unit, counts.cells, chosen, study.options.mode)
+        focus = with_labels(study.options.focus_unit, labels_by_key(name_key))
+        require_focus_unit(focus, counts.cells, chosen, study.options.mode)
     return chosen
 
 

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import pandas as pd
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets import assets
@@ -18,7 +19,7 @@ from discrim_assets.police_stops.models.rate_tests import RateTests
 from discrim_assets.police_stops.models.refits import Baseline, Refit
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
 from discrim_assets.police_stops.results.words import words_for
-from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.study import THRESHOLDS, PoliceOptions, checks
 
 Made = TypeVar("Made", Table, Figure)
 
@@ -90,7 +91,7 @@ def figure_6(thresholds: Summary) -> Figure:
     return fitted.focus_distributions(thresholds)
 
 
-@assets.exhibit("figure_8", inherit_caveats=False)
+@assets.exhibit("figure_8", inherit_caveats=False, needs=[checks("a threshold fit", "noise")])
 def figure_8(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Figure:
     """Thresholds refitted when each stop's threshold is noisy.
 
@@ -100,7 +101,11 @@ def figure_8(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Fig
     return _with_data_caveats(refits.noise(refit, baseline, counts.cells["group"]), counts)
 
 
-@assets.exhibit("figure_9", inherit_caveats=False)
+@assets.exhibit(
+    "figure_9",
+    inherit_caveats=False,
+    needs=[checks("[columns] date, time, age or sex", "sex", "year", "age", "time")],
+)
 def figure_9(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Figure:
     """Thresholds refitted within subsets of the stops, with 95% intervals.
 
@@ -109,7 +114,7 @@ def figure_9(refit: dict[str, Refit], baseline: Baseline, counts: Counts) -> Fig
     return _with_data_caveats(refits.subsets(refit, baseline, counts.cells["group"]), counts)
 
 
-@assets.exhibit("figure_10", inherit_caveats=False)
+@assets.exhibit("figure_10", inherit_caveats=False, needs=[checks("[columns] date", "placebo")])
 def figure_10(refit: dict[str, Refit], counts: Counts) -> Figure:
     """Placebo tests: the weekday or season in place of the group, with 95% intervals.
 
@@ -161,7 +166,12 @@ def held_out_cells(held_out: HeldOut) -> Table:
     return fitted.held_out_predictions(held_out)
 
 
-@assets.exhibit("all_searches", section="beyond", layouts=("stops", "open_policing"), inherit_caveats=False)
+@assets.exhibit(
+    "all_searches",
+    section="beyond",
+    needs=[checks("[columns] discretionary", "all_searches")],
+    inherit_caveats=False,
+)
 def all_searches(refit: dict[str, Refit], counts: Counts) -> Table:
     """Thresholds when the searches that officers did not choose count too."""
     return _with_data_caveats(refits.refit_table(refit, "all_searches", "[columns] discretionary"), counts)
@@ -177,7 +187,9 @@ def modes(study: Study[PoliceOptions], thresholds: Summary, other_mode: Aggregat
     return fitted.both_modes(thresholds.overall, other_mode, study.options.mode)
 
 
-@assets.exhibit("other_models", section="beyond", inherit_caveats=False)
+@assets.exhibit(
+    "other_models", section="beyond", inherit_caveats=False, needs=[checks("a threshold fit", "variants")]
+)
 def other_models(refit: dict[str, Refit], counts: Counts) -> Table:
     """Thresholds under the other fast models and prior scales.
 
@@ -201,7 +213,12 @@ def figure_2() -> Figure:
     return illustrations.model_diagram()
 
 
-@assets.exhibit("probable_cause", section="appendix", inherit_caveats=False)
+@assets.exhibit(
+    "probable_cause",
+    section="appendix",
+    inherit_caveats=False,
+    needs=[checks("[columns] basis", "probable_cause")],
+)
 def probable_cause(refit: dict[str, Refit], counts: Counts) -> Table:
     """Thresholds when only searches on probable cause count as searches."""
     return _with_data_caveats(
@@ -241,7 +258,12 @@ def sampler(thresholds: Summary) -> Table:
     return fitted.sampler_diagnostics(thresholds.overall.diagnostics)
 
 
-@assets.exhibit("refit_sampler", section="diagnostics", inherit_caveats=False)
+@assets.exhibit(
+    "refit_sampler",
+    section="diagnostics",
+    inherit_caveats=False,
+    needs=[*THRESHOLDS, needs.some_subsample(bool, "The study has no subsample.")],
+)
 def refit_sampler(refit: dict[str, Refit]) -> Table:
     """Convergence and fit of each refit."""
     return refits.refit_diagnostics(refit)

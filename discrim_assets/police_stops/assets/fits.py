@@ -1,12 +1,17 @@
 """Tests, posteriors, refits and estimates."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.privacy.names import labels_by_key
+from discrim_assets.platform.privacy.own_words import with_labels
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
@@ -36,8 +41,20 @@ from discrim_assets.police_stops.results.estimates import (
 )
 from discrim_assets.police_stops.results.findings import write_findings
 from discrim_assets.police_stops.results.words import words_for
-from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.study import (
+    BREAKDOWNS,
+    DARKNESS,
+    OUTCOMES,
+    RESIDENTS,
+    THRESHOLDS,
+    PoliceOptions,
+)
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
+
+_HELD_OUT = needs.need(
+    lambda study: "held_out" in study.options.checks, '"held_out" is not among [options] checks.'
+)
+_REFITS = needs.need(refits.has_checks, "No model check is among [options] checks.")
 
 
 @assets.table("rate_tests")
@@ -49,25 +66,32 @@ def tests(sample: Sample, counts: Counts) -> RateTests:
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
     def fit(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> ThresholdFit:
-        options = study.options
-        if model not in options.models and not (model == options.check_model and refits.has_checks(study)):
-            raise NotApplicable(f"{model} is not among [options] models.")
-        return fit_model(threshold_cells, model, options, is_refit=False)
+        return fit_model(threshold_cells, model, study.options, is_refit=False)
 
     fit.__name__ = model
     fit.__doc__ = f"The posterior of the threshold model {model}, with its diagnostics."
     return fit
 
 
+def _is_wanted(model: str) -> needs.Need:
+    def is_wanted(study: Study[PoliceOptions]) -> bool:
+        return model in study.options.models or (
+            model == study.options.check_model and refits.has_checks(study)
+        )
+
+    return needs.need(is_wanted, f"{model} is not among [options] models.")
+
+
 for _model in VARIANT_NAMES:
-    assets.model(f"posterior/{_model}")(_posterior(_model))
+    assets.posterior(f"posterior/{_model}", needs=[*THRESHOLDS, _is_wanted(_model)])(_posterior(_model))
 
 
-@assets.table("thresholds")
+@assets.table("thresholds", needs=[*THRESHOLDS])
 def thresholds(
     study: Study[PoliceOptions],
     counts: Counts,
     threshold_cells: ThresholdCells,
+    name_key: pd.DataFrame | None,
     beta_paper: ThresholdFit | None,
     beta_tight: ThresholdFit | None,
     fast_nc: ThresholdFit | None,
@@ -80,10 +104,11 @@ def thresholds(
         raise NotApplicable(threshold_cells.obstacle)
     posteriors = (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020)
     fits = [fit for fit in posteriors if fit and fit.variant in study.options.models]
-    return summaries.summarise(fits, study.options.focus_unit, sorted(set(counts.cells["group"])))
+    focus = with_labels(study.options.focus_unit, labels_by_key(name_key))
+    return summaries.summarise(fits, focus, sorted(set(counts.cells["group"])))
 
 
-@assets.bulk("clean/evening_stops")
+@assets.bulk("clean/evening_stops", needs=[DARKNESS])
 def evening(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> pd.DataFrame:
     """The stops at clock times that are light on some days of the year and dark on others."""
     settings = study.options.darkness
@@ -107,7 +132,7 @@ def dark_units(evening: pd.DataFrame, counts: Counts) -> pd.DataFrame:
     return darkness_in_units(evening, counts.reference)
 
 
-@assets.table("outcomes")
+@assets.table("outcomes", needs=[OUTCOMES])
 def outcomes(sample: Sample) -> Outcomes:
     """What follows a stop: each outcome's rates, and its gaps within units, raw and adjusted."""
     if not sample.outcomes:
@@ -115,15 +140,13 @@ def outcomes(sample: Sample) -> Outcomes:
     return compare_outcomes(sample.rows, sample.outcomes, sample.groups.reference)
 
 
-@assets.table("residents", layouts=("counts", "stops", "open_policing"))
+@assets.table("residents", needs=[RESIDENTS])
 def residents(counts: Counts) -> Residents:
     """Stops per resident, with their gaps and ratios."""
-    if "population" not in counts.cells:
-        raise NotApplicable("Stops per resident need [columns] population.")
     return stops_per_resident(counts.cells, counts.reference)
 
 
-@assets.table("breakdowns")
+@assets.table("breakdowns", needs=[BREAKDOWNS])
 def breakdowns(study: Study[PoliceOptions], sample: Sample, counts: Counts) -> Breakdowns:
     """Rates and gaps by year, by the reason for the stop and by the basis of the search."""
     return break_down(sample, counts.reference, study.options)
@@ -180,7 +203,7 @@ def findings(
     )
 
 
-@assets.model("other_mode")
+@assets.model("other_mode", needs=[*THRESHOLDS])
 def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Aggregates:
     """The same models in the other mode, which differ in keeping cells without a search."""
     options = study.options
@@ -191,17 +214,15 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
     return summaries.aggregates(fits, keeps_draws=True)
 
 
-@assets.model("held_out")
+@assets.model("held_out", needs=[*THRESHOLDS, _HELD_OUT])
 def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> HeldOut:
     """Each model refitted without some cells, and how well it predicts them."""
     options = study.options
-    if "held_out" not in options.checks:
-        raise NotApplicable('"held_out" is not among [options] checks.')
     cells = threshold_cells.for_mode(options.mode)
     return predict_held_out(cells, threshold_cells.reference, options.models, options)
 
 
-@assets.model("check_baseline")
+@assets.model("check_baseline", needs=[_REFITS])
 def baseline(
     study: Study[PoliceOptions],
     threshold_cells: ThresholdCells,
@@ -213,8 +234,6 @@ def baseline(
     fast_2020: ThresholdFit | None,
 ) -> Baseline:
     """The check model's thresholds in the whole sample, and counts simulated from it with noise in them."""
-    if not refits.has_checks(study):
-        raise NotApplicable("No model check is among [options] checks.")
     model = refits.check_model(study.options)
     for fit in (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020):
         if fit and fit.variant == model:
@@ -222,18 +241,27 @@ def baseline(
     raise NotApplicable(threshold_cells.obstacle or f"The check model, {model}, could not be fitted.")
 
 
+@assets.bulk("subsamples/rows", needs=[needs.FILTER])
+def chosen(
+    study: Study[PoliceOptions], subsample: Subsample, sample: Sample, records: Records | None
+) -> Selection:
+    """The stops that one of the study's own filters keeps."""
+    return select_subsample(subsample, sample.rows, records, study.read_options, size="sum(stops)")
+
+
 @assets.model("subsamples/fit")
 def refit(
     study: Study[PoliceOptions],
     subsample: Subsample,
     sample: Sample,
-    source: SourceTable | None,
+    chosen: Selection | None,
     threshold_cells: ThresholdCells,
     baseline: Baseline | None,
     counts: Counts,
 ) -> Refit:
     """The tests again, in one subsample or variant."""
-    return refits.refit(study, subsample, sample, source, threshold_cells, baseline, counts)
+    part = replace(sample, rows=chosen.rows) if chosen else sample
+    return refits.refit(study.options, subsample, part, threshold_cells, baseline, counts)
 
 
 @assets.estimates("subsamples/estimates")

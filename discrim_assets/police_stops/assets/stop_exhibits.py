@@ -15,7 +15,7 @@ from discrim_assets.police_stops.models.breakdowns import Breakdowns
 from discrim_assets.police_stops.models.outcomes import Outcomes
 from discrim_assets.police_stops.models.residents import Residents
 from discrim_assets.police_stops.results.words import words_for
-from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.study import BASES, DATES, REASONS, PoliceOptions
 
 
 def _with_row_caveats(table: Table, estimates: pd.DataFrame, estimand: str) -> Table:
@@ -57,7 +57,6 @@ def after_the_stop(outcomes: Outcomes, estimates: pd.DataFrame) -> Table:
 @assets.exhibit(
     "stops_per_resident",
     section="beyond",
-    layouts=("counts", "stops", "open_policing"),
     inherit_caveats=False,
 )
 def stops_per_resident(residents: Residents, estimates: pd.DataFrame) -> Table:
@@ -66,7 +65,7 @@ def stops_per_resident(residents: Residents, estimates: pd.DataFrame) -> Table:
     return _with_row_caveats(table, estimates, "stop_rate_gap")
 
 
-@assets.exhibit("trends", section="beyond")
+@assets.exhibit("trends", section="beyond", needs=[DATES])
 def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Figure:
     """Trends by year.
 
@@ -75,7 +74,7 @@ def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) 
     return stops.trends(breakdowns, words_for(sample, study.options))
 
 
-@assets.exhibit("by_year", section="beyond")
+@assets.exhibit("by_year", section="beyond", needs=[DATES])
 def by_year(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
     """Rates and gaps by year, with 95% intervals.
 
@@ -85,7 +84,7 @@ def by_year(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns)
     return stops.breakdown_table(breakdowns, "year", words_for(sample, study.options), study.options)
 
 
-@assets.exhibit("by_reason", section="beyond")
+@assets.exhibit("by_reason", section="beyond", needs=[REASONS])
 def by_reason(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
     """Rates and gaps by the reason for the stop, with 95% intervals.
 
@@ -95,7 +94,7 @@ def by_reason(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdown
     return stops.breakdown_table(breakdowns, "reason", words_for(sample, study.options), study.options)
 
 
-@assets.exhibit("by_basis", section="beyond")
+@assets.exhibit("by_basis", section="beyond", needs=[BASES])
 def by_basis(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
     """Hit rates and gaps by the basis of the search, with 95% intervals.
 

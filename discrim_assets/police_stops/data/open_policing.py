@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from discrim_assets.platform.database import Database, identifier, literal
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.raw import read_roles
 from discrim_assets.platform.reading import Records, Role, SourceTable
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.study import STOP_ROLES, PoliceOptions, asks_only_about_stops
 

@@ -7,8 +7,8 @@ from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.raw import read_roles
-from discrim_assets.platform.reading import Records, Role, SourceTable
+from discrim_assets.platform.reading import Records, Role, Source, SourceTable
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.open_policing import read_open_policing
 from discrim_assets.police_stops.data.sample import Sample
@@ -17,13 +17,18 @@ from discrim_assets.police_stops.study import LAYOUTS, PoliceOptions, asks_only_
 _FURTHER_ROLES = ("discretionary", "reason", "basis", "officer", "population", "period")
 
 
-def clean_records(study: Study[PoliceOptions], source: SourceTable) -> Sample:
+def read_records(study: Study[PoliceOptions], source: SourceTable) -> Records:
+    """The columns that the study uses, in any layout of one table."""
+    if study.layout != "open_policing":
+        return read_roles(study, source, _roles_to_read(study, source))
+    records, notes = read_open_policing(study, source)
+    return replace(records, source=replace(records.source, notes=(*source.notes, *notes)))
+
+
+def clean_records(study: Study[PoliceOptions], records: Records) -> Sample:
     """The rows of the chosen groups, in the columns that every layout shares."""
+    source = records.source
     notes: tuple[str, ...] = ()
-    if study.layout == "open_policing":
-        records, notes = read_open_policing(study, source)
-    else:
-        records = read_roles(study, source, _roles_to_read(study, source))
     has_stops = study.layout != "searches"
     has_searches = not has_stops or records.has("searched") or records.has("searches")
     is_published = study.options.mode == "published"
@@ -100,7 +105,7 @@ def _unknown_discretion(database: Database, records: Records) -> list[str]:
     return []
 
 
-def _check_counts(database: Database, records: Records, source: SourceTable) -> None:
+def _check_counts(database: Database, records: Records, source: Source) -> None:
     for part, whole in (("searches", "stops"), ("hits", "searches")):
         if not records.has(part):
             continue

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from discrim_assets.platform.privacy import blanked, small_cells
+from discrim_assets.platform.privacy.small_cells import blanked, small_cells
 from discrim_assets.platform.studies.settings import Options
 
 _LABELS = ("geography", "unit", "group", "level", "model")

@@ -4,7 +4,7 @@ import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, quoted_numbers
-from discrim_assets.platform.privacy import blanked, small_cell_note, small_cells
+from discrim_assets.platform.privacy.small_cells import blanked, small_cell_note, small_cells
 from discrim_assets.platform.verdicts import WITHHELD
 from discrim_assets.police_stops.data.sample import NO_STOPS
 from discrim_assets.police_stops.data.small_cells import without_small_units

@@ -5,7 +5,7 @@ import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, percent_axis
-from discrim_assets.platform.privacy import small_cell_note
+from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.police_stops.exhibits.drawing import largest_groups, with_interval
 from discrim_assets.police_stops.models.breakdowns import Breakdowns
 from discrim_assets.police_stops.models.darkness import MODELS

@@ -15,7 +15,7 @@ from discrim_assets.platform.exhibits import (
     quoted_numbers,
 )
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import small_cell_note
+from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.exhibits.drawing import (

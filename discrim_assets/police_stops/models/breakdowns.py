@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.privacy import blanked, small_cells
+from discrim_assets.platform.privacy.small_cells import blanked, small_cells
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, why_no_hit_rates
 from discrim_assets.police_stops.models.rate_gaps import HITS, SEARCHES, compare_rates
 from discrim_assets.police_stops.study import PoliceOptions
@@ -30,10 +30,11 @@ class Breakdowns:
         return self.rows[self.rows["by"] == by].drop(columns="by").dropna(axis=1, how="all")
 
 
-def _largest_levels(cells: pd.DataFrame) -> pd.DataFrame:
-    """The levels beyond the commonest are pooled. The largest comes first."""
+def _largest_levels(cells: pd.DataFrame, smallest_cell: int) -> pd.DataFrame:
+    """The levels beyond the commonest are pooled, as are the very rare. The largest comes first."""
     sizes = cells.groupby("level")["stops"].sum().sort_values(ascending=False, kind="stable")
     kept = list(sizes.index if len(sizes) <= _MOST_LEVELS else sizes.index[: _MOST_LEVELS - 1])
+    kept = [level for level in kept if sizes[level] >= smallest_cell]
     order = list(dict.fromkeys([*kept, OTHER_LEVELS]))
     cells = cells.assign(level=cells["level"].where(cells["level"].isin(kept), OTHER_LEVELS))
     pooled = cells.groupby([name for name in cells if name not in COUNTS], dropna=False)[COUNTS].sum()
@@ -48,7 +49,11 @@ def _split(sample: Sample, by: str, reference: str, options: PoliceOptions) -> p
     cells = cells.dropna(subset="level")
     if cells["level"].nunique() < 2:
         return None
-    cells = cells.sort_values("level", kind="stable") if by == "year" else _largest_levels(cells)
+    cells = (
+        cells.sort_values("level", kind="stable")
+        if by == "year"
+        else _largest_levels(cells, options.smallest_cell)
+    )
     measures = [SEARCHES] if sample.has_stops and sample.has_searches and by != "basis" else []
     measures += [] if why_no_hit_rates(cells) else [HITS]
     levels = []

@@ -7,7 +7,6 @@ import pandas as pd
 
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.reading import SourceTable
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
@@ -92,16 +91,14 @@ def baseline_of(fit: ThresholdFit, seed: int) -> Baseline:
 
 
 def refit(
-    study: Study[PoliceOptions],
+    options: PoliceOptions,
     subsample: Subsample,
-    sample: Sample,
-    source: SourceTable | None,
+    part: Sample,
     whole: ThresholdCells,
     baseline: Baseline | None,
     counts: Counts,
 ) -> Refit:
-    """The tests in one subsample, or the threshold test under one variant."""
-    options = study.options
+    """The tests in one subsample, or the threshold test under one variant. `part` has its filter's rows."""
     settings = subsample.settings
     found = Refit(subsample.kind, subsample.description, dict(settings), None, None)
     cells = whole
@@ -112,7 +109,6 @@ def refit(
     if subsample.kind == "noise" and baseline:
         cells = ThresholdCells(baseline.noisy_cells[settings["sd"]], whole.reference, None)
     elif subsample.kind != "variants":
-        part = replace(sample, rows=subsample.select(sample.rows, source, study.read_options))
         rates, cells = _recounted(part, subsample, whole, options, bool(counts.caveats))
         found = replace(found, rates=rates)
         if subsample.kind == "filter":

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.privacy import small_cells, without_small_estimates
+from discrim_assets.platform.privacy.small_cells import small_cells, without_small_estimates
 from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, with_verdicts
 from discrim_assets.police_stops.models.darkness import CHECKED
 from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW, Outcomes

@@ -1,12 +1,13 @@
 """Raw files to cells of events and exposure."""
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.reading import Records, read_table
 from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets import assets
-from discrim_assets.speeding_penalties.data.counts import clean_counts
+from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
 from discrim_assets.speeding_penalties.data.driver_days import (
     Balances,
     DriverDays,
@@ -14,20 +15,24 @@ from discrim_assets.speeding_penalties.data.driver_days import (
     join_driver_days,
     point_balances,
 )
-from discrim_assets.speeding_penalties.data.licences import Licences, daily_licences
+from discrim_assets.speeding_penalties.data.licences import Licences, daily_licences, read_licences
 from discrim_assets.speeding_penalties.data.monthly import Monthly, count_by_month
 from discrim_assets.speeding_penalties.data.sample import Sample
-from discrim_assets.speeding_penalties.data.tickets import Register, clean_drivers, clean_tickets
+from discrim_assets.speeding_penalties.data.tickets import (
+    Register,
+    clean_drivers,
+    clean_tickets,
+    read_drivers,
+    read_tickets,
+)
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.models.refits import prepare
 from discrim_assets.speeding_penalties.results.data_check import check_data
 from discrim_assets.speeding_penalties.simulate.province import simulate
-from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
-
-SAAQ = ("saaq",)
+from discrim_assets.speeding_penalties.study import SAAQ, Dials, SpeedingOptions
 
 
-@assets.raw("raw/simulation")
+@assets.raw("raw/simulation", needs=[needs.SIMULATION])
 def simulation(study: Study[SpeedingOptions]) -> Simulation:
     """Simulated tickets, drivers and licence counts, with the policy's true effect."""
     dials = simulation_dials(study, Dials)
@@ -41,47 +46,49 @@ def files(study: Study[SpeedingOptions], simulation: Simulation | None) -> RawFi
     return locate(study, simulation)
 
 
-@assets.raw("raw/table", layouts=("counts",))
-def source(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
-    """The table of counts, under the user's own column names."""
-    return read_table(files.paths, study.read_options)
+@assets.raw("raw/table", needs=[needs.layout("counts")])
+def records(study: Study[SpeedingOptions], files: RawFiles) -> Records:
+    """The columns of the table of counts that the study uses, typed by role."""
+    return read_counts(study, read_table(files.paths, study.read_options))
 
 
-@assets.raw("raw/tickets", layouts=SAAQ)
-def ticket_files(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+@assets.raw("raw/tickets", needs=[SAAQ])
+def ticket_files(study: Study[SpeedingOptions], files: RawFiles) -> Records:
     """The yearly ticket files, csYYYY.dta, appended."""
-    return read_table(files.require("cs[0-9][0-9][0-9][0-9].*").paths, study.read_options)
+    source = read_table(files.require("cs[0-9][0-9][0-9][0-9].*").paths, study.read_options)
+    return read_tickets(source, study.read_options, study.options.points_from == "conviction")
 
 
-@assets.raw("raw/drivers", layouts=SAAQ)
-def driver_file(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+@assets.raw("raw/drivers", needs=[SAAQ])
+def driver_file(study: Study[SpeedingOptions], files: RawFiles) -> Records:
     """The driver file, seq.dta."""
-    return read_table(files.require("seq.*").paths, study.read_options)
+    return read_drivers(read_table(files.require("seq.*").paths, study.read_options), study.read_options)
 
 
-@assets.raw("raw/licences", layouts=SAAQ)
-def licence_file(study: Study[SpeedingOptions], files: RawFiles) -> SourceTable:
+@assets.raw("raw/licences", needs=[SAAQ])
+def licence_file(study: Study[SpeedingOptions], files: RawFiles) -> Records:
     """Licence holders on 1 June of each year, SAAQ_drivers_annual.csv."""
-    return read_table(files.require("*drivers_annual.*").paths, study.read_options)
+    source = read_table(files.require("*drivers_annual.*").paths, study.read_options)
+    return read_licences(source, study.read_options)
 
 
 @assets.bulk("clean/drivers")
-def drivers(study: Study[SpeedingOptions], driver_file: SourceTable) -> Register:
+def drivers(driver_file: Records) -> Register:
     """One row per driver, with sex and date of birth."""
-    return clean_drivers(driver_file, study.read_options)
+    return clean_drivers(driver_file)
 
 
 @assets.bulk("clean/tickets")
-def tickets(study: Study[SpeedingOptions], ticket_files: SourceTable, drivers: Register) -> Register:
+def tickets(study: Study[SpeedingOptions], ticket_files: Records, drivers: Register) -> Register:
     """One row per ticket, with its driver's sex and date of birth."""
-    return clean_tickets(ticket_files, drivers, study.read_options, study.options)
+    return clean_tickets(ticket_files, drivers, study.options)
 
 
 @assets.table("clean/licence_days")
-def licences(study: Study[SpeedingOptions], licence_file: SourceTable) -> Licences:
+def licences(study: Study[SpeedingOptions], licence_file: Records) -> Licences:
     """Licence holders: one row per day, sex and age band."""
     options = study.options
-    return daily_licences(licence_file, study.read_options, ticket_window(options), options.age_bands)
+    return daily_licences(licence_file, ticket_window(options), options.age_bands)
 
 
 @assets.bulk("clean/point_balances")
@@ -99,15 +106,15 @@ def driver_days(study: Study[SpeedingOptions], balances: Balances, licences: Lic
 @assets.bulk("clean/sample")
 def sample(
     study: Study[SpeedingOptions],
-    source: SourceTable | None,
+    records: Records | None,
     driver_days: DriverDays | None,
     drivers: Register | None,
     tickets: Register | None,
     licences: Licences | None,
 ) -> Sample:
     """The rows analysed: a date, a group, the exposure and the events of each outcome."""
-    if source is not None:
-        return clean_counts(study, source)
+    if records is not None:
+        return clean_counts(study, records)
     assert driver_days and drivers and tickets and licences
     return driver_sample(study, driver_days, drivers, tickets, licences)
 

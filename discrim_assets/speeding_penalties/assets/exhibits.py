@@ -9,7 +9,6 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets import assets
-from discrim_assets.speeding_penalties.assets.data import SAAQ
 from discrim_assets.speeding_penalties.data.driver_days import DriverDays
 from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.sample import ALL, OLDEST, Sample, band_label
@@ -21,7 +20,7 @@ from discrim_assets.speeding_penalties.exhibits.impacts import (
 )
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.impacts import Impacts
-from discrim_assets.speeding_penalties.study import SpeedingOptions
+from discrim_assets.speeding_penalties.study import PAPERS_MODELS, SAAQ, SpeedingOptions
 
 Made = TypeVar("Made", Table, Figure)
 
@@ -31,8 +30,6 @@ def _built_in(study: Study[SpeedingOptions], refit: dict[str, Fits], kind: str |
         name: subsample.kind for name, subsample in study.subsamples.items() if subsample.kind != "filter"
     }
     parts = [refit[name] for name, own in kinds.items() if name in refit and kind in (None, own)]
-    if not kinds:
-        raise NotApplicable("The paper's models need events, exposure and one policy date.")
     if not parts:
         raise NotApplicable("These models could not be fitted; the list of subsamples says why.")
     return Fits.gather(parts)
@@ -57,7 +54,7 @@ def counterfactual(sample: Sample, impacts: Impacts) -> Figure:
     return with_and_without(impacts, sample)
 
 
-@assets.exhibit("table_1", layouts=SAAQ)
+@assets.exhibit("table_1", needs=[SAAQ])
 def table_1(study: Study[SpeedingOptions]) -> Table:
     """Quebec's penalties for excessive speeding from 1 April 2008, by the number of the offence."""
     return counts.penalties(study.options.mode)
@@ -69,13 +66,13 @@ def table_2(sample: Sample, monthly: Monthly) -> Table:
     return counts.events_by_kind(monthly.kinds, sample.groups, sample.is_drivers)
 
 
-@assets.exhibit("table_3", inherit_caveats=False)
+@assets.exhibit("table_3", inherit_caveats=False, needs=[PAPERS_MODELS])
 def table_3(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Table:
     """The change at the policy date, for all events."""
     return _regression_table(_built_in(study, refit, "main").where(outcome=ALL), sample)
 
 
-@assets.exhibit("table_4", inherit_caveats=False)
+@assets.exhibit("table_4", inherit_caveats=False, needs=[PAPERS_MODELS])
 def table_4(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Table:
     """The change at the policy date, by kind of event."""
     if len(sample.outcomes) == 1:
@@ -83,13 +80,13 @@ def table_4(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits
     return _regression_table(_built_in(study, refit, "main").where(specification="plain"), sample, True)
 
 
-@assets.exhibit("table_5", layouts=SAAQ, inherit_caveats=False)
+@assets.exhibit("table_5", needs=[SAAQ], inherit_caveats=False)
 def table_5(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Table:
     """The change at the policy date among high-point drivers, by the ticket's points."""
     return _regression_table(_built_in(study, refit, "high_points"), sample, True)
 
 
-@assets.exhibit("table_6", inherit_caveats=False)
+@assets.exhibit("table_6", inherit_caveats=False, needs=[PAPERS_MODELS])
 def table_6(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Table:
     """Placebo: the change at a false policy date, using only the time before the real one.
 
@@ -98,7 +95,7 @@ def table_6(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits
     return _regression_table(_built_in(study, refit, "placebo"), sample)
 
 
-@assets.exhibit("table_7", inherit_caveats=False)
+@assets.exhibit("table_7", inherit_caveats=False, needs=[PAPERS_MODELS])
 def table_7(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Table:
     """Event study: the change month by month.
 
@@ -127,7 +124,7 @@ def figure_2(study: Study[SpeedingOptions], sample: Sample, monthly: Monthly) ->
     return counts.stacked_months(monthly, chosen_stacks(sample, monthly, study.options)[1], sample)
 
 
-@assets.exhibit("figure_3", layouts=SAAQ, inherit_caveats=False)
+@assets.exhibit("figure_3", needs=[SAAQ], inherit_caveats=False)
 def figure_3(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Figure:
     """The change at the policy date by point balance, from the linear model, with 95% intervals.
 
@@ -138,7 +135,7 @@ def figure_3(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fit
     return _caveated(curves.by_balance(fits.coefficients, sample, band), fits, sample)
 
 
-@assets.exhibit("figure_4", inherit_caveats=False)
+@assets.exhibit("figure_4", inherit_caveats=False, needs=[PAPERS_MODELS])
 def figure_4(study: Study[SpeedingOptions], sample: Sample, refit: dict[str, Fits]) -> Figure:
     """The change in each month after the policy, from the linear model, with 95% intervals.
 
@@ -227,7 +224,7 @@ def modes(study: Study[SpeedingOptions], sample: Sample, fit: Fits, other_fit: F
     return _caveated(audits.modes_compared(*pair, sample), fit, sample)
 
 
-@assets.exhibit("fit_summaries", section="diagnostics", inherit_caveats=False)
+@assets.exhibit("fit_summaries", section="diagnostics", inherit_caveats=False, needs=[PAPERS_MODELS])
 def fit_summaries(study: Study[SpeedingOptions], refit: dict[str, Fits]) -> Table:
     """Every fit behind the numbered tables and figures.
 

@@ -2,9 +2,11 @@
 
 import pandas as pd
 
+from discrim_assets.platform import needs
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.results import Finding
+from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
@@ -30,14 +32,18 @@ from discrim_assets.speeding_penalties.models.impacts import (
 from discrim_assets.speeding_penalties.models.refits import prepare
 from discrim_assets.speeding_penalties.results.estimates import estimate_rows, main_rows, term_rows
 from discrim_assets.speeding_penalties.results.findings import write_findings
-from discrim_assets.speeding_penalties.study import SpeedingOptions
+from discrim_assets.speeding_penalties.study import PAPERS_MODELS, UNITS, SpeedingOptions
+
+_OWN_IMPACTS = needs.subsample(
+    lambda own: own.kind in ("filter", "main", "high_points"), "This subsample has only the paper's models."
+)
 
 
 def _other_mode(options: SpeedingOptions) -> Mode:
     return "published" if options.mode == "corrected" else "corrected"
 
 
-@assets.table("fits/main")
+@assets.table("fits/main", needs=[PAPERS_MODELS])
 def fit(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The linear probability model and the logit for each group: one row per fit, and one per term."""
     return refits.main_fit(prepare(sample, study.options))
@@ -55,7 +61,7 @@ def estimates(sample: Sample, fit: Fits | None, impacts: Impacts) -> pd.DataFram
     return estimate_rows(main_rows(fit, sample) if fit else None, impacts, sample)
 
 
-@assets.table("fits/variants")
+@assets.table("fits/variants", needs=[PAPERS_MODELS])
 def variants(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The main models with a trend, and without the point balance."""
     return refits.variants(prepare(sample, study.options))
@@ -73,7 +79,7 @@ def sweep(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     return placebo_sweep(prepare(sample, study.options), study.options)
 
 
-@assets.table("fits/errors")
+@assets.table("fits/errors", needs=[PAPERS_MODELS])
 def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The main models under each kind of standard error."""
     return refits.every_error(prepare(sample, study.options))
@@ -87,13 +93,13 @@ def findings(
     return write_findings(sample, estimates, impacts, fit, sweep)
 
 
-@assets.table("fits/leads")
+@assets.table("fits/leads", needs=[PAPERS_MODELS])
 def lead_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
     """The event study with effects for the months before the policy too."""
     return refits.with_leads(prepare(sample, study.options), study.options.event_months)
 
 
-@assets.table("fits/event_study", layouts=("counts",))
+@assets.table("fits/event_study", needs=[UNITS])
 def adoption_steps(study: Study[SpeedingOptions], sample: Sample) -> pd.DataFrame:
     """The effect in treated units by the number of periods since each began."""
     return event_study(prepare(sample, study.options), study.options)
@@ -109,7 +115,7 @@ def other_days(study: Study[SpeedingOptions], tickets: Register, licences: Licen
         raise NotApplicable(f"In {mode} mode: {error}") from None
 
 
-@assets.model("other_mode/fit")
+@assets.model("other_mode/fit", needs=[PAPERS_MODELS])
 def other_fit(
     study: Study[SpeedingOptions],
     sample: Sample,
@@ -129,25 +135,31 @@ def other_fit(
         raise NotApplicable(str(error)) from None
 
 
+@assets.bulk("subsamples/rows", needs=[needs.FILTER])
+def chosen(
+    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, records: Records | None
+) -> Selection:
+    """The rows that one of the study's own filters keeps."""
+    return select_subsample(subsample, sample.rows, records, study.read_options, size=None)
+
+
 @assets.table("subsamples/fit")
 def refit(
-    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, source: SourceTable | None
+    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, chosen: Selection | None
 ) -> Fits:
     """One of the paper's sets of models, or the main models on the rows that a filter keeps."""
-    analysis = prepare(sample, study.options, subsample.select(sample.rows, source, study.read_options))
+    analysis = prepare(sample, study.options, chosen.rows if chosen else sample.rows)
     if subsample.kind == "filter":
         return refits.main_fit(analysis)
     return refits.paper_fits(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
 
 
-@assets.table("subsamples/impacts")
+@assets.table("subsamples/impacts", needs=[_OWN_IMPACTS])
 def own_impacts(
-    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, source: SourceTable | None
+    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, chosen: Selection | None
 ) -> Impacts:
     """The headline's model in one subsample."""
-    if subsample.kind not in ("filter", "main", "high_points"):
-        raise NotApplicable("This subsample has only the paper's models.")
-    analysis = prepare(sample, study.options, subsample.select(sample.rows, source, study.read_options))
+    analysis = prepare(sample, study.options, chosen.rows if chosen else sample.rows)
     return subsample_impacts(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
 
 

@@ -12,8 +12,8 @@ from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.raw import read_roles
-from discrim_assets.platform.reading import Role, SourceTable
+from discrim_assets.platform.reading import Records, Role, Source, SourceTable
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.policy import has_comparison, policy_by_row, policy_start
@@ -23,11 +23,17 @@ from discrim_assets.speeding_penalties.study import COUNT_ROLES, TICKET_OPTIONS,
 _SURE_ZEROS = 5  # with this many expected, finding none has a chance under 1%
 
 
-def clean_counts(study: Study[SpeedingOptions], source: SourceTable) -> Sample:
-    """Read the table, settle what is measured and where the policy applies, and note what looks wrong."""
+def read_counts(study: Study[SpeedingOptions], source: SourceTable) -> Records:
+    """The columns that the study uses."""
+    _check_roles(study)
+    return read_roles(study, source, _roles(study, source))
+
+
+def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
+    """Settle what is measured and where the policy applies, and note what looks wrong."""
     options = study.options
+    source = records.source
     _check_settings(study)
-    records = read_roles(study, source, _roles(study, source))
     rows = records.rows.frame()
     attrition = records.attrition
     controls = records.columns_of("controls")
@@ -118,6 +124,10 @@ def _check_settings(study: Study[SpeedingOptions]) -> None:
         )
     if options.policy_date and options.policy_end and options.policy_end < options.policy_date:
         raise InputError("[options] policy_end comes before policy_date. It is the policy's last day.")
+
+
+def _check_roles(study: Study[SpeedingOptions]) -> None:
+    roles = study.columns
     if "unit" in roles and "policy" not in roles:
         raise InputError('[columns] unit needs a yes/no column for where the policy applied: policy = "...".')
     if "outcome" in roles and "events" in roles:
@@ -169,7 +179,7 @@ def _keep(
     return (rows, attrition) if is_kept.all() else (rows[is_kept], attrition.drop(rule, (~is_kept).sum()))
 
 
-def _check_exposure(rows: pd.DataFrame, measure: Measure, study: Study, source: SourceTable) -> None:
+def _check_exposure(rows: pd.DataFrame, measure: Measure, study: Study, source: Source) -> None:
     column = f'{source.name}, column "{study.columns.get("exposure", "exposure")}"'
     if len(negative := rows[rows["exposure"] < 0]):
         row = negative.iloc[0]
@@ -184,7 +194,7 @@ def _check_exposure(rows: pd.DataFrame, measure: Measure, study: Study, source: 
         )
 
 
-def _excess_events(rows: pd.DataFrame, source: SourceTable) -> list[str]:
+def _excess_events(rows: pd.DataFrame, source: Source) -> list[str]:
     excess = rows[rows[f"events:{ALL}"] > rows["exposure"]]
     if excess.empty:
         return []

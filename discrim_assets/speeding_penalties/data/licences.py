@@ -1,7 +1,7 @@
 """Annual licence counts, interpolated to days."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -9,7 +9,7 @@ import pandas as pd
 from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, select_roles
+from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, select_roles
 from discrim_assets.speeding_penalties.data.sample import OLDEST, band_labels
 from discrim_assets.speeding_penalties.data.timeline import Window
 from discrim_assets.speeding_penalties.study import SEXES
@@ -27,24 +27,32 @@ class Licences:
     warnings: tuple[str, ...] = ()
 
 
-def daily_licences(
-    source: SourceTable, options: ReadOptions, window: Window, age_bands: Sequence[int]
-) -> Licences:
-    years = {int(m[1]): name for name in source.columns if (m := re.fullmatch(r"(?i)yr[_ .]?(\d{4})", name))}
+def _years(columns: Iterable[str]) -> dict[int, str]:
+    return {int(found[1]): name for name in columns if (found := re.fullmatch(r"(?i)yr[_ .]?(\d{4})", name))}
+
+
+def read_licences(source: SourceTable, options: ReadOptions) -> Records:
+    """The age band, the sex and each year's count."""
+    years = _years(source.columns)
     if not years:
         raise InputError(f"{source.name} has no column of licence counts. Name them like yr_2008.")
-    if (window.last_day.year, window.last_day.month, window.last_day.day) > (max(years), 6, 1):
-        raise InputError(
-            f"{source.name} ends on {max(years)}-06-01, before the window's last day, {window.last_day}. "
-            f"Add the column yr_{max(years) + 1}, or shorten [options] window."
-        )
     roles = [
         Role("age_group", "label", "The age band, such as 20-24", missing="error"),
         Role("sex", "label", "M, F, or T for both", missing="keep"),
         Role("licensed", "count", "Licence holders on 1 June", many=True, missing="error"),
     ]
     keeping_totals = options.model_copy(update={"totals_rows": "keep"})
-    records = select_roles(source, roles, {"licensed": list(years.values())}, keeping_totals)
+    return select_roles(source, roles, {"licensed": list(years.values())}, keeping_totals)
+
+
+def daily_licences(records: Records, window: Window, age_bands: Sequence[int]) -> Licences:
+    source = records.source
+    years = _years(column.partition(":")[2] for column in records.columns_of("licensed"))
+    if (window.last_day.year, window.last_day.month, window.last_day.day) > (max(years), 6, 1):
+        raise InputError(
+            f"{source.name} ends on {max(years)}-06-01, before the window's last day, {window.last_day}. "
+            f"Add the column yr_{max(years) + 1}, or shorten [options] window."
+        )
     rows = records.rows.frame().rename(columns={f"licensed:{name}": year for year, name in years.items()})
     rows["sex"] = rows["sex"].fillna("").mask(rows["age_group"].str.casefold() == "total", "T")
     sexes = rows["sex"].str.casefold().map(_SEXES)

@@ -5,11 +5,11 @@ from datetime import date
 import pandas as pd
 
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import SourceTable
+from discrim_assets.platform.reading import Source
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 
-def policy_by_row(rows: pd.DataFrame, options: SpeedingOptions, source: SourceTable) -> pd.Series:
+def policy_by_row(rows: pd.DataFrame, options: SpeedingOptions, source: Source) -> pd.Series:
     """Whether each row is under the policy: its `policy` column, within any dates that the options give."""
     is_on = rows["policy"].astype(bool) if "policy" in rows else pd.Series(True, index=rows.index)
     if options.policy_date:

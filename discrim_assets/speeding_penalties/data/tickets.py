@@ -10,7 +10,7 @@ from discrim_assets.platform.attrition import Attrition
 from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, select_roles
+from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, select_roles
 from discrim_assets.speeding_penalties.data.timeline import DAY, Window, add_years, ticket_window
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
@@ -49,8 +49,17 @@ def bounded_database(**tables: BulkTable | pd.DataFrame) -> Database:
     return database
 
 
-def clean_drivers(source: SourceTable, options: ReadOptions) -> Register:
-    records = select_roles(source, _DRIVER_ROLES, {}, options, by_name=True)
+def read_drivers(source: SourceTable, options: ReadOptions) -> Records:
+    return select_roles(source, _DRIVER_ROLES, {}, options, by_name=True)
+
+
+def read_tickets(source: SourceTable, options: ReadOptions, by_conviction: bool) -> Records:
+    roles = (*_TICKET_ROLES, _CONVICTION) if by_conviction else _TICKET_ROLES
+    return select_roles(source, roles, {}, options, by_name=True)
+
+
+def clean_drivers(records: Records) -> Register:
+    source = records.source
     with bounded_database(records=records.rows) as database:
         repeated = database.frame(
             "select seq, max(source_row) as row from records group by 1 having count(*) > 1 order by 2"
@@ -68,12 +77,9 @@ def clean_drivers(source: SourceTable, options: ReadOptions) -> Register:
     return Register(rows, attrition, source.notes, records.warnings)
 
 
-def clean_tickets(
-    source: SourceTable, drivers: Register, reading: ReadOptions, options: SpeedingOptions
-) -> Register:
+def clean_tickets(records: Records, drivers: Register, options: SpeedingOptions) -> Register:
+    source = records.source
     by_conviction = options.points_from == "conviction"
-    roles = (*_TICKET_ROLES, _CONVICTION) if by_conviction else _TICKET_ROLES
-    records = select_roles(source, roles, {}, reading, by_name=True)
     attrition = replace(records.attrition, label="Tickets read")
     with bounded_database(records=records.rows, drivers=drivers.rows) as database:
         posted = "dcon" if by_conviction else "dinf"

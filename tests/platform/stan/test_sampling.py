@@ -17,6 +17,7 @@ import pytest
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.programs import STAN_FOLDER
+from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.stan import (
     SamplerOptions,
     SamplerSettings,
@@ -56,11 +57,8 @@ def prophet_data(days=40):
     return {name: np.asarray(value).tolist() for name, value in data.items()}
 
 
-@pytest.mark.parametrize("engine", ["stanli", "cmdstanpy"])
-def test_draws_match_the_conjugate_posterior(program, engine):
-    if engine == "cmdstanpy" and not cmdstan_engine.installed_cmdstan():
-        pytest.skip("no whole CmdStan is installed")
-    posterior = sample(program, COUNTS, settings=replace(SETTINGS, engine=engine))
+def test_draws_match_the_conjugate_posterior(program):
+    posterior = sample(program, COUNTS, settings=SETTINGS)
     rate = posterior.pooled("rate")
     assert rate.mean() == pytest.approx(31 / 102, abs=0.005)
     assert rate.std() == pytest.approx(np.sqrt(31 * 71 / 102**2 / 103), rel=0.08)
@@ -221,3 +219,17 @@ def test_an_old_cmdstan_is_passed_over_and_asking_for_it_says_why(tmp_path, monk
         choose_engine("cmdstanpy")
     monkeypatch.setattr(cmdstan_engine, "version", lambda _: "1.3.2")
     assert choose_engine() == "cmdstanpy"
+
+
+@pytest.mark.slow
+def test_a_cmdstan_that_cannot_build_gives_way_once_and_says_so(program, cmdstan, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("CXX", "false")  # a compiler that always fails
+    said = []
+    with showing_progress(said.append, only_notices=True):
+        fits = [sample(program, COUNTS, settings=replace(SETTINGS, engine="auto")) for _ in range(2)]
+    assert [fit.settings.engine for fit in fits] == ["stanli", "stanli"]
+    assert fits[0].pooled("rate").mean() == pytest.approx(31 / 102, abs=0.005)
+    assert ["compiling" in said[0], "embedded" in said[1], len(said)] == [True, True, 2]
+    with pytest.raises(cmdstan_engine.CannotBuild, match="activate"):
+        sample(program, COUNTS, settings=replace(SETTINGS, engine="cmdstanpy"))

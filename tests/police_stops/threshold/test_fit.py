@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.stan import SamplerOptions, cmdstan_engine
+from discrim_assets.platform.stan import SamplerOptions
 from discrim_assets.platform.stan.sampling import assemble
 from discrim_assets.police_stops.threshold import (
     SIGNALS,
@@ -68,12 +68,27 @@ def test_variants_with_geographies_converge_on_two_states(patrols, variant):
     assert predictive_check(fit).search_rmse < 0.001
 
 
-@pytest.mark.parametrize("engine", ["stanli", "cmdstanpy"])
-def test_known_thresholds_are_recovered(simulated, engine):
-    if engine == "cmdstanpy" and not cmdstan_engine.installed_cmdstan():
-        pytest.skip("no whole CmdStan is installed")
+@pytest.mark.slow
+@pytest.mark.xdist_group("cmdstan")
+@pytest.mark.parametrize("model", ["beta_paper", "fast_nc"])
+def test_cmdstan_gives_the_embedded_engines_thresholds(simulated, cmdstan, model):
+    fits = {
+        engine: fit_threshold(
+            simulated.counts, model, "North", sampler=SamplerOptions(engine=engine, chains=2)
+        )
+        for engine in ("stanli", "cmdstanpy")
+    }
+    ours, theirs = (aggregate_thresholds(fit) for fit in fits.values())
+    assert not np.array_equal(*(fit.draws["threshold"] for fit in fits.values()))
+    # With 400 effective draws each, two means differ by 0.07 of a posterior deviation, and two limits by 0.2.
+    deviation = (ours["upper"] - ours["lower"]) / 3.92
+    for column, allowed in (("estimate", 0.25), ("lower", 0.7), ("upper", 0.7)):
+        assert ((ours[column] - theirs[column]).abs() < allowed * deviation).all(), column
+
+
+def test_known_thresholds_are_recovered(simulated):
     fit = fit_threshold(
-        simulated.counts, "beta_tight", "North", sampler=SHORT.model_copy(update={"engine": engine})
+        simulated.counts, "beta_tight", "North", sampler=SHORT.model_copy(update={"engine": "stanli"})
     )
     for row in aggregate_thresholds(fit).itertuples():
         assert row.lower < simulated.thresholds[row.group] < row.upper < row.lower + 0.08

@@ -17,7 +17,15 @@ from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.groups import choose_groups
 from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, matching_rows, select_roles
+from discrim_assets.platform.reading import (
+    ReadOptions,
+    Records,
+    Role,
+    Source,
+    SourceTable,
+    matching_rows,
+    select_roles,
+)
 
 AFTER_TREATMENT = Caveat(
     "after_treatment",
@@ -40,14 +48,25 @@ class Cleaned:
     notes: tuple[str, ...] = ()
 
 
-def _typed(source: SourceTable, roles: Sequence[Role], options: ReadOptions) -> tuple[pd.DataFrame, Cleaned]:
+def read_columns(source: SourceTable, roles: Sequence[Role], options: ReadOptions) -> Records:
+    """Those of a file's columns that the layout uses."""
     for role in roles:
         if role.required and source.find_column(role.name, role.name) is None:
             raise InputError(
                 f'{source.name} has no column "{role.name}" ({role.description}), which the layout nyc_files '
                 'needs. For data with other columns, use layout = "contacts".'
             )
-    records = select_roles(source, roles, {}, options, by_name=True)
+    return select_roles(source, roles, {}, options, by_name=True)
+
+
+def read_cases(source: SourceTable, options: ReadOptions) -> Records:
+    """The case file's columns, with a dummy for each of its testers."""
+    dummies = nyc.optional_numbers(*filter(nyc.TESTER_DUMMY.fullmatch, source.columns))
+    return read_columns(source, (*nyc.CASE_ROLES, *dummies), options)
+
+
+def _with_every_column(records: Records, roles: Sequence[Role]) -> tuple[pd.DataFrame, Cleaned]:
+    source = records.source
     rows = records.rows.frame()
     types = {"number": "float64", "date": "datetime64[s]"}
     absent = {
@@ -60,7 +79,7 @@ def _typed(source: SourceTable, roles: Sequence[Role], options: ReadOptions) -> 
     return rows, Cleaned(records.rows, attrition, records.warnings, source.notes)
 
 
-def _refuse(source: SourceTable, rows: pd.DataFrame, column: str, is_bad: pd.Series, rule: str) -> None:
+def _refuse(source: Source, rows: pd.DataFrame, column: str, is_bad: pd.Series, rule: str) -> None:
     if is_bad.any():
         first = rows[is_bad].iloc[0]
         raise InputError(
@@ -69,16 +88,14 @@ def _refuse(source: SourceTable, rows: pd.DataFrame, column: str, is_bad: pd.Ser
         )
 
 
-def _require_among(
-    source: SourceTable, rows: pd.DataFrame, column: str, allowed: Sequence, rule: str
-) -> None:
+def _require_among(source: Source, rows: pd.DataFrame, column: str, allowed: Sequence, rule: str) -> None:
     _refuse(source, rows, column, rows[column].notna() & ~rows[column].isin(allowed), rule)
 
 
-def clean_cases(source: SourceTable, options: ReadOptions, where: str | None) -> Cleaned:
+def clean_cases(records: Records, options: ReadOptions, where: str | None) -> Cleaned:
     """The case file, with arms, regimes and the landlord's race by name."""
-    dummies = nyc.optional_numbers(*filter(nyc.TESTER_DUMMY.fullmatch, source.columns))
-    rows, read = _typed(source, (*nyc.CASE_ROLES, *dummies), options)
+    source = records.source
+    rows, read = _with_every_column(records, nyc.CASE_ROLES)
     for column in ("TA", "TD"):
         _require_among(
             source, rows, column, _ARM_CODES, "an arm is 0 (control), 1 (monitoring) or 2 (punitive)"
@@ -103,17 +120,18 @@ def clean_cases(source: SourceTable, options: ReadOptions, where: str | None) ->
     return replace(read, rows=kept, attrition=attrition, notes=(*read.notes, note))
 
 
-def clean_listings(source: SourceTable, options: ReadOptions) -> Cleaned:
+def clean_listings(records: Records) -> Cleaned:
     """The audit file, with unknown rents and sizes as nulls."""
-    rows, read = _typed(source, nyc.AUDIT_ROLES, options)
+    rows, read = _with_every_column(records, nyc.AUDIT_ROLES)
     with Database(typed=rows) as db:
         db.run("housing_audit/nyc_listings.sql")
         return replace(read, rows=db.bulk("from listings order by source_row"))
 
 
-def clean_visits(source: SourceTable, options: ReadOptions) -> Cleaned:
+def clean_visits(records: Records) -> Cleaned:
     """The tester file, with each appointment's weekday."""
-    rows, read = _typed(source, nyc.VISIT_ROLES, options)
+    source = records.source
+    rows, read = _with_every_column(records, nyc.VISIT_ROLES)
     _require_among(source, rows, "ttype", list(nyc.SUFFIXES.values()), "a tester's type is A, B or C")
     with Database(typed=rows) as db:
         db.run("housing_audit/nyc_visits.sql")

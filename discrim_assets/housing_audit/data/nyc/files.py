@@ -13,14 +13,14 @@ _ARCHIVES = ("*.zip", "*.tar", "*.tar.gz", "*.tgz")
 
 
 def with_archives_opened(files: RawFiles) -> RawFiles:
-    """Archives are opened only when the case file is not already at hand. They stay listed, to be tracked."""
+    """Archives are opened only when the case file is not already at hand."""
     if files.matching(f"{CASE_FILE}.*").paths:
         return files
     members = [
         path for archive in files.matching(*_ARCHIVES).paths for path in unpack(archive, scratch_folder())
     ]
     wanted = RawFiles(tuple(members)).matching(*(f"{stem}.*" for stem in _STEMS))
-    return RawFiles((*files.paths, *wanted.paths), files.searched)
+    return RawFiles((*files.paths, *wanted.paths))
 
 
 def study_file(files: RawFiles, stem: str) -> RawFiles:

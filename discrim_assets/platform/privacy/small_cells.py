@@ -1,6 +1,5 @@
-"""What keeps a report safe to share: neutral labels for people, and one rule for small cells."""
+"""One rule for cells of very few records, so that no figure gives one person away."""
 
-import hashlib
 from collections.abc import Sequence
 from typing import Protocol, Self, runtime_checkable
 
@@ -18,23 +17,6 @@ class HasSmallCells(Protocol):
     """A table asset that later steps need whole. The catalog and the previews get its shareable form."""
 
     def shareable(self, options: Options) -> Self: ...
-
-
-def name_key(names: pd.Series, noun: str, options: Options) -> pd.DataFrame:
-    """A row for each distinct name, with the `label` to show for it, such as "Judge 07".
-
-    `names` has a row per record. The numbering comes from a hash of that whole column, so a list of the
-    people alone, or their alphabetical order, does not give it away.
-    """
-    written = names.dropna().astype("str")
-    distinct = list(written.unique())
-    if options.show_names:
-        return pd.DataFrame({"name": distinct, "label": distinct}, dtype="str")
-    secret = hashlib.sha256(pd.factorize(written)[0].tobytes() + "\n".join(distinct).encode()).digest()
-    distinct.sort(key=lambda name: hashlib.sha256(secret + name.encode()).digest())
-    width = len(str(len(distinct)))
-    labels = [f"{noun} {number:0{width}}" for number in range(1, len(distinct) + 1)]
-    return pd.DataFrame({"name": distinct, "label": labels}, dtype="str")
 
 
 def small_cells(sizes: pd.Series, options: Options, totals: Sequence[pd.Series] = ()) -> pd.Series:

@@ -1,0 +1,1 @@
+"""What keeps results safe to share: neutral labels for people, and no figure about very few records."""
