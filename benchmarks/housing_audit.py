@@ -12,7 +12,7 @@ from sklearn.model_selection import PredefinedSplit
 
 from benchmarks.harness import Measurement, timed
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases
+from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases, read_cases
 from discrim_assets.housing_audit.models import adjustment, lasso
 from discrim_assets.housing_audit.models.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
 from discrim_assets.housing_audit.models.trial import Trial
@@ -106,7 +106,9 @@ def _adjusted_coverage(experiments: int) -> dict[str, float]:
 def run(quick: bool) -> Iterator[Measurement]:
     repeats, draws, peer_repeats, peer_draws = (20, 100, 1, 5) if quick else (1000, 5000, 1, 100)
     case_file = audits.write_files(Dials(), 1, scratch_folder())[:1]
-    audit = audit_from_cases(clean_cases(read_table(case_file), ReadOptions(), None), AuditOptions())
+    audit = audit_from_cases(
+        clean_cases(read_cases(read_table(case_file), ReadOptions()), ReadOptions(), None), AuditOptions()
+    )
     models = list(_models(audit))
     sampled = models[::9] if quick else models
 

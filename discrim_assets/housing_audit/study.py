@@ -36,7 +36,7 @@ ROLES = (
             "address",
         ),
         clues=Clues(joins_groups=True),
-        naming=Naming("Case", is_replaced=False),
+        naming=Naming("Case", unit_noun="Case", is_replaced=False),
     ),
     Role(
         "group",

@@ -181,14 +181,12 @@ def _captured(function: Callable[..., Any]) -> Iterator[Any]:
             yield from _captured(cell.cell_contents)
 
 
-def code_version(*functions: Callable[..., Any]) -> str:
+def definitions_behind(*functions: Callable[..., Any]) -> dict[Symbol, bytes]:
+    """The hash of each top-level definition that these functions can reach."""
     packages = frozenset({PACKAGE.name, *(function.__module__.partition(".")[0] for function in functions)})
-    digest = hashlib.sha256()
     pending = []
     for value in (value for function in functions for value in _captured(function)):
-        if not hasattr(value, "__code__"):
-            digest.update(repr(value).encode() if isinstance(value, str | int | float | tuple) else b"")
-        elif (module := _find_module(value.__module__, packages)) is not None:
+        if hasattr(value, "__code__") and (module := _find_module(value.__module__, packages)):
             outermost = value.__code__.co_qualname.partition(".")[0]
             pending.append((module.name, outermost if outermost in module.definitions else _WHOLE_MODULE))
     hashes: dict[Symbol, bytes] = {}
@@ -196,5 +194,12 @@ def code_version(*functions: Callable[..., Any]) -> str:
         if (symbol := pending.pop()) not in hashes:
             hashes[symbol], mentioned = _definition(symbol, packages)
             pending.extend(mentioned)
-    digest.update(b"".join(sorted(hashes.values())))
-    return digest.hexdigest()[:20]
+    return hashes
+
+
+def code_version(*functions: Callable[..., Any]) -> str:
+    """A short hash of all that these functions can reach, and of the plain values that they close over."""
+    captured = (value for function in functions for value in _captured(function))
+    constants = [repr(value).encode() for value in captured if isinstance(value, str | int | float | tuple)]
+    definitions = sorted(definitions_behind(*functions).values())
+    return hashlib.sha256(b"".join([*constants, *definitions])).hexdigest()[:20]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases
+from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases, read_cases
 from discrim_assets.housing_audit.study import AuditOptions
 from discrim_assets.platform.reading import ReadOptions, read_table
 from tests.studies import build_study
@@ -42,4 +42,6 @@ def nyc_text(path, data="", options="", rest=""):
 
 
 def nyc_audit(path):
-    return audit_from_cases(clean_cases(read_table([path]), ReadOptions(), None), AuditOptions())
+    return audit_from_cases(
+        clean_cases(read_cases(read_table([path]), ReadOptions()), ReadOptions(), None), AuditOptions()
+    )

@@ -11,7 +11,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from discrim_assets.housing_audit.data.nyc.clean import REBUILT_INDEX, clean_listings, clean_visits
+from discrim_assets.housing_audit.data.nyc.clean import (
+    REBUILT_INDEX,
+    clean_listings,
+    clean_visits,
+    read_columns,
+)
+from discrim_assets.housing_audit.data.nyc.columns import AUDIT_ROLES, VISIT_ROLES
 from discrim_assets.housing_audit.exhibits import fieldwork, missingness, samples
 from discrim_assets.housing_audit.models.missingness import missing_by_group
 from discrim_assets.housing_audit.models.phone import early_stage_gaps, phone_gaps
@@ -122,7 +128,9 @@ def test_both_indices(audit, cases, tmp_path):
 
 def test_the_audit_files_tables(audit, nyc_paths, cases):
     raw = pd.read_csv(nyc_paths[1], sep="\t")
-    listings = clean_listings(read_table([nyc_paths[1]]), ReadOptions()).rows.frame()
+    listings = clean_listings(
+        read_columns(read_table([nyc_paths[1]]), AUDIT_ROLES, ReadOptions())
+    ).rows.frame()
     assert listings["rent"].isna().sum() == raw["rent"].isin([-9, 1]).sum() > 0
     assert listings["sqft"].isna().sum() == raw["sqft"].isin([-9, 2]).sum() > 0
     early = samples.early_stage_table(early_stage_gaps(audit, listings)).data.iloc[1]
@@ -137,7 +145,7 @@ def test_the_audit_files_tables(audit, nyc_paths, cases):
 
 def test_missingness_balance_and_published_tests(audit, nyc_paths, cases):
     raw = pd.read_csv(nyc_paths[2])
-    visits = clean_visits(read_table([nyc_paths[2]]), ReadOptions()).rows.frame()
+    visits = clean_visits(read_columns(read_table([nyc_paths[2]]), VISIT_ROLES, ReadOptions())).rows.frame()
     days = pd.to_datetime(raw["sfa_B4_apptdate"], format="%m/%d/%y").dt.day_name()
     assert list(visits["weekday"].fillna("")) == list(days.fillna(""))
     by_type = [own["sales"].isna() * 1 for _, own in raw.groupby("ttype")]

@@ -109,8 +109,7 @@ def test_a_lenders_small_cell_is_hidden_with_another():
     is_minority = np.concatenate([np.arange(100 + size) < size for size in sizes.values()])
     denied = np.arange(len(lender)) % 3 == 0
     frame = pd.DataFrame({"group": labels(is_minority), "denied": denied, "lender": pd.Categorical(lender)})
-    key = pd.DataFrame({"name": list(sizes), "label": list(sizes)})
-    table = fit_lenders(code_controls(frame, "denied", "A"), key, LendingOptions()).table
+    table = fit_lenders(code_controls(frame, "denied", "A"), LendingOptions()).table
     assert table["n"].isna().tolist() == [True, True, False]
     assert table["verdict"].tolist() == ["withheld", "unclear", "unclear"]
     assert np.isnan(table["estimate"][0])

@@ -6,25 +6,24 @@ from hypothesis import strategies as st
 
 from discrim_assets import InputError
 from discrim_assets.platform.groups import choose_groups
+from discrim_assets.platform.privacy.names import neutral_labels
 from discrim_assets.platform.privacy.small_cells import (
     blanked,
-    name_key,
     small_cells,
     without_small_estimates,
 )
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.verdicts import with_verdicts
 
-NAMES = pd.Series([f"Person {letter}" for letter in "ABCDEFGHIJKL"] * 2)
+NAMES = [f"Person {letter}" for letter in "ABCDEFGHIJKL"]
 
 
 def test_neutral_labels_are_repeatable_and_follow_neither_the_alphabet_nor_the_roster():
-    key = name_key(NAMES, "Judge", Options())
-    assert key.equals(name_key(NAMES, "Judge", Options()))
-    assert list(key["label"][:2]) == ["Judge 01", "Judge 02"] and sorted(key["name"]) == sorted(set(NAMES))
-    assert list(key["name"]) != sorted(key["name"])
-    assert list(key["name"]) != list(name_key(NAMES[:12], "Judge", Options())["name"])
-    assert list(name_key(NAMES, "Judge", Options(show_names=True))["label"]) == list(NAMES[:12])
+    labels = neutral_labels(NAMES, "Judge", b"one file")
+    assert labels == neutral_labels(NAMES[::-1] * 2, "Judge", b"one file")
+    assert sorted(labels) == NAMES and list(labels.values())[:2] == ["Judge 01", "Judge 02"]
+    assert list(labels) != NAMES
+    assert labels != neutral_labels(NAMES, "Judge", b"another file")
 
 
 @given(st.lists(st.integers(0, 12), min_size=12, max_size=12))

@@ -15,7 +15,9 @@ from discrim_assets.platform.caveats import (
     with_caveats_as_text,
 )
 from discrim_assets.platform.results import complete_estimates
-from discrim_assets.platform.storage.codec import Writer, read_value
+from discrim_assets.platform.storage.codec import Writer
+from discrim_assets.platform.storage.decoding import Reader
+from discrim_assets.platform.storage.store import read_tree
 from discrim_assets.platform.verdicts import MANY_COMPARISONS, headline_rows, with_verdicts
 
 MILD = Caveat("mild", "Read with care. It has two sentences.")
@@ -99,7 +101,7 @@ def test_a_caveat_reads_as_text_and_the_graver_of_two_alike_is_kept():
 def test_caveats_are_stored_as_values_alone_and_in_frames(tmp_path):
     rows = with_caveats(gaps([1, 2]), MILD, GRAVE, where=[True, False])
     Writer(tmp_path, tmp_path, tmp_path).write((GRAVE, rows, with_caveats(gaps([1]))))
-    alone, frame, without = read_value(tmp_path, tmp_path)
+    alone, frame, without = Reader(tmp_path, tmp_path).read(read_tree(tmp_path))
     assert repr(alone) == repr(GRAVE)
     assert repr(list(frame["caveats"])) == repr([(MILD, GRAVE), ()])
     assert list(without["caveats"]) == [()]

@@ -35,6 +35,7 @@ DARKNESS = pd.DataFrame({"model": ["darkness", "darkness_checked"]}).assign(
     group="B", estimate=-0.3, lower=-0.4, upper=-0.2
 )
 OPTIONS = PoliceOptions()
+PLACES = '[options]\nunits_are = "institutions"'
 WORDS = Words("W")
 ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
 
@@ -150,7 +151,7 @@ def test_warnings_need_more_than_luck_and_see_each_group(tmp_path):
     cells = CELLS.iloc[:, :5].astype({"hits": "Int64"})
     small = [("luck", "W", 200, 53, 20), ("fault", "W", 200, 120, 20), ("a", "A", 900, 40, None)]
     cells = pd.concat([cells, pd.DataFrame(small, columns=cells.columns).astype({"hits": "Int64"})])
-    counts = build(tmp_path, cells, "clean/counts", layout="counts").load("clean/counts")
+    counts = build(tmp_path, cells, "clean/counts", PLACES, layout="counts").load("clean/counts")
     assert "high in fault (60.0%)." in " ".join(counts.warnings)
     assert counts.caveats == ("For A, 100.0% of searches have no recorded outcome.",)
 
@@ -160,7 +161,7 @@ def test_missing_months_tell_namesakes_apart_and_forgive_a_month_barely_covered(
     rows = [(place, f"2015-{month}-15") for place in months for month in months[place]] * 100
     stops = pd.DataFrame([*rows, ("X", "2015-04-01")], columns=["geography", "date"])
     stops = stops.assign(unit="Lee", group=np.resize(list("WB"), len(stops)), searched=False)
-    counts = build(tmp_path, stops, "clean/counts").load("clean/counts")
+    counts = build(tmp_path, stops, "clean/counts", PLACES).load("clean/counts")
     assert counts.warnings == ("Whole months are missing for Lee, Y (1).",)
 
 

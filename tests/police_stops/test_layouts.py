@@ -6,7 +6,7 @@ from discrim_assets import InputError, analyze
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.police_stops.data.records import clean_records
+from discrim_assets.police_stops.data.records import clean_records, read_records
 from discrim_assets.police_stops.data.sample import count_cells
 from discrim_assets.police_stops.data.threshold_cells import choose_cells
 from discrim_assets.police_stops.study import PoliceOptions
@@ -59,7 +59,9 @@ def test_every_file_form_gives_the_same_cells(form, tmp_path):
             columns=roles(frame),
             read_options=reading,
         )
-        cells = count_cells(clean_records(study, read_table(saved.paths, reading)).rows, selection)
+        cells = count_cells(
+            clean_records(study, read_records(study, read_table(saved.paths, reading))).rows, selection
+        )
         assert cells[["stops", "searches", "hits"]].to_numpy().tolist() == expected
 
 

@@ -96,7 +96,7 @@ def test_stops_per_resident_equal_statsmodels_and_carry_the_warning(stops):
 
 
 def test_a_population_must_be_the_groups_own(stops):
-    with pytest.raises(InputError, match='population differs between rows of one year for "B" in "east"'):
+    with pytest.raises(InputError, match=r'differs between rows of one year for "B" in "Unit \d" \(\w+\)'):
         run(stops.assign(population=stops.index + 1), "unit group population")
     assert "same population" in " ".join(run(stops.assign(population=900), "unit group population").warnings)
 

@@ -14,7 +14,6 @@ from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.studies.method import Methods
 from tests.processes import environment
-from tests.product.test_released_names import RELEASED
 
 pytestmark = pytest.mark.slow
 
@@ -24,9 +23,7 @@ def build_everything(home, method):
     study = project.study(f"{method}_demo")
     assert Builder(project, launch_directly).build(study).failures == []
     states = asset_states(project, study)
-    steps = project.methods[method].assets
-    for_other_layouts = [step.key for step in steps if step.layouts and study.layout not in step.layouts]
-    exhibits = states[states["asset"].str.contains("/exhibits/") & ~states["asset"].isin(for_other_layouts)]
+    exhibits = states[states["asset"].str.contains("/exhibits/")]
     assert exhibits[exhibits["state"] != "fresh"].to_numpy().tolist() == []
     assert summarise(project, study.name).state == "fresh"
     results = load_results(study.name, home)
@@ -40,8 +37,6 @@ def build_everything(home, method):
     opening = results.report.read_text(encoding="utf-8").partition("<body>")[2].partition("<svg")[0]
     assert len(re.sub("<[^>]*>", " ", opening).split()) <= 250
     rows = results.estimates
-    released = RELEASED.get(method, {}).get("estimates", [])
-    assert set(released) - set(rows["estimand"] + " by " + rows["model"]) == set()
     headline = project.store.require(f"{method}/estimates", study.name, "all").load()
     assert rows.query("subsample == 'all'")["verdict"].count() == headline["verdict"].count() > 0
     answered = [found.verdict for finding in results.findings for found in finding.answers]

@@ -1,5 +1,6 @@
 """`discrim ui` for real: the web server in headless Chromium, and the daemon's schedule and sensor."""
 
+import json
 import re
 import subprocess
 import sys
@@ -9,7 +10,7 @@ import requests
 from playwright.sync_api import TimeoutError as NotShown
 from playwright.sync_api import sync_playwright
 
-from discrim_assets.platform.building.status import summarise
+from discrim_assets.platform.building.status import asset_states, summarise
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from tests.processes import environment, free_port, is_listening, program, running, wait_until
@@ -24,6 +25,7 @@ layout = "counts"
 origin = "simulated"
 path = "{}.csv"
 [options]
+units_are = "institutions"
 checks = []
 """
 PATIENCE = (10_000, 20_000, 40_000, 120_000)  # milliseconds, by attempt; only keeps a test from hanging
@@ -43,7 +45,7 @@ def project(tmp_path_factory):
         project.home.remember(folder / f"{name}.toml")
     for name in ("watched", "untouched"):
         build_study(folder, STUDY.format(name), name=name)
-    command = [sys.executable, "-m", "discrim_assets", "run", "--headline", "edited"]
+    command = [sys.executable, "-m", "discrim_assets", "run", "edited"]
     subprocess.run(command, env=environment(project.home.root), check=True)
     (project.home.studies / "broken.toml").write_text("method = ")
     return project
@@ -158,20 +160,31 @@ def test_the_sensor_rebuilds_only_the_study_whose_file_changed(project, address)
     assert "6.0% for b drivers" in project.home.report("untouched").read_text()
 
 
-def test_the_daemon_shows_an_edited_study_file_and_starts_no_build(project, address):
-    def status():
-        asked = '{assetNodeOrError(assetKey: {path: ["police_stops", "estimates"]}) {... on AssetNode '
-        asked += '{staleStatus(partition: "edited")}}}'
-        session = requests.Session()
-        session.trust_env = False  # no proxy
-        answer = session.post(f"{address}/graphql", json={"query": asked}, timeout=120).json()
-        return answer["data"]["assetNodeOrError"].get("staleStatus")
-
-    wait_until(lambda: status() == "FRESH", "the built study to show as fresh")
+def test_the_daemon_and_the_status_agree_after_each_kind_of_edit(project, address):
+    session = requests.Session()
+    session.trust_env = False  # no proxy
     file = project.study_files()["edited"]
+    paths = ("raw/files", "clean/counts", "estimates", "exhibits/table_1", "report")
+
+    def stale_in_dagster(path):
+        key = json.dumps(["police_stops", *path.split("/")])
+        asked = f"{{assetNodeOrError(assetKey: {{path: {key}}}) "
+        asked += '{... on AssetNode {staleStatus(partition: "edited")}}}'
+        answer = session.post(f"{address}/graphql", json={"query": asked}, timeout=120).json()
+        return answer["data"]["assetNodeOrError"].get("staleStatus") != "FRESH"
+
+    def agree_on(*stale):
+        states = asset_states(project, project.study("edited")).set_index("asset")["state"]
+        ours = [path for path in paths if states[f"police_stops/{path}"] != "fresh"]
+        return ours == list(stale) == list(filter(stale_in_dagster, paths))
+
+    wait_until(agree_on, "the built study to show as fresh")
+    file.write_text(f'title = "Edited"\n{file.read_text()}')
+    wait_until(lambda: agree_on("report"), "the new title to show")
     file.write_text(file.read_text() + 'reference_group = "b"\n')
-    wait_until(lambda: status() == "STALE", "the edit to show")
-    assert summarise(project, "edited").state == "stale"
+    wait_until(lambda: agree_on(*paths[1:]), "the new option to show")
+    file.with_suffix(".csv").write_text(COUNTS.replace("1000,80", "1000,180"))
+    wait_until(agree_on, "the new data to be built", 400)
 
 
 def test_a_schedule_builds_its_study(project, address):

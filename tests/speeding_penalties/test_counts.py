@@ -11,7 +11,7 @@ from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.scratch import scratch_under
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.speeding_penalties.data.counts import clean_counts
+from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
 from discrim_assets.speeding_penalties.models import fits
 from discrim_assets.speeding_penalties.results.estimates import NO_CONTROL_GROUP
 from discrim_assets.speeding_penalties.study import SpeedingOptions
@@ -200,6 +200,6 @@ def test_every_file_form_gives_the_same_rows(tmp_path, form):
     columns = {"group": "region", "controls": ("road", "rain")}
     with scratch_under(tmp_path):
         declared = Study("s", "speeding_penalties", "counts", options, read_options=reading, columns=columns)
-        found = clean_counts(declared, read_table(saved.paths, reading)).rows.frame()
+        found = clean_counts(declared, read_counts(declared, read_table(saved.paths, reading))).rows.frame()
     names = ["date", "group", "controls:road", "controls:rain", "exposure", "events:all"]
     assert found[names].to_numpy().tolist() == rows.to_numpy().tolist()

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families import Binomial
 
 from discrim_assets.platform.reading import ReadOptions, read_table
-from discrim_assets.speeding_penalties.data.licences import daily_licences
+from discrim_assets.speeding_penalties.data.licences import daily_licences, read_licences
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.exhibits import counts, curves
 from discrim_assets.speeding_penalties.exhibits.regressions import coefficient_table
@@ -98,7 +98,9 @@ def representative_effects(released, mode):
 def test_licensed_days(folder):
     options = SpeedingOptions()
     source = read_table([folder / "SAAQ_drivers_annual.csv"])
-    days = daily_licences(source, ReadOptions(), ticket_window(options), options.age_bands).days
+    days = daily_licences(
+        read_licences(source, ReadOptions()), ticket_window(options), options.age_bands
+    ).days
     assert_allclose(days.groupby("sex")["licensed"].sum(), [3_431_398_946, 3_815_084_902], atol=50, rtol=0)
 
 

@@ -3,19 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from discrim_assets.platform.assets import Step
+from discrim_assets.platform.assets import Step, with_ancestors
 from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.finishing import FINISHERS
 from discrim_assets.platform.building.freshness import UNREADABLE, Freshness
 from discrim_assets.platform.building.plan import Edge
 from discrim_assets.platform.building.staging import Task, stage
 from discrim_assets.platform.building.versions import version_of
-from discrim_assets.platform.errors import NotApplicable, Unusable
+from discrim_assets.platform.errors import InputError, NotApplicable, Unusable
+from discrim_assets.platform.privacy.own_words import with_names
 from discrim_assets.platform.progress import progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.reading import Records
 from discrim_assets.platform.storage.store import Staged, Store, Stored
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.platform.studies.subsample import partition_key
+from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, partition_key
 
 _BEFORE_READING = ("raw/simulation", "raw/files")
 
@@ -55,6 +57,8 @@ def run_steps(batch: Batch) -> Iterator[Staged | Failure]:
                 staged = stage(task, FINISHERS[step.kind], store, work)
                 _require_unchanged(task, store)
                 yield staged
+        except InputError as error:
+            yield batch.failure(step.path, InputError(with_names(str(error), _people(freshness, step))))
         except Exception as error:
             yield batch.failure(step.path, error)
         freshness.note_built(step, subsample)
@@ -102,3 +106,13 @@ def _require_unchanged(task: Task, store: Store) -> None:
         now = store.find(before.key, before.study, before.subsample)
         if now is None or now.manifest.data_version != before.data_version or now.changed_source():
             raise Unusable(f"{before.key} changed while it was being read. Run the study again.")
+
+
+def _people(freshness: Freshness, step: Step) -> dict[str, str]:
+    """The name behind each neutral label, which a user needs in order to mend the file."""
+    names: dict[str, str] = {}
+    for source in with_ancestors([step]) - {step}:
+        stored = freshness.stored(source, WHOLE_SAMPLE) if source.returns is Records else None
+        if stored and not stored.damage() and isinstance(records := stored.load(Records), Records):
+            names |= dict(zip(records.names["label"], records.names["name"], strict=True))
+    return names

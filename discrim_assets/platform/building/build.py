@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from filelock import Timeout
+from filelock import FileLock, Timeout
 
 from discrim_assets.platform.assets import Step, follows_subsamples, with_ancestors
 from discrim_assets.platform.building.batch import Batch, Launcher
@@ -155,10 +155,14 @@ def _left_stale(freshness: Freshness, steps: Sequence[Step]) -> list[Failure]:
     return []
 
 
+def study_lock(project: Project, study: str) -> FileLock:
+    return project.home.lock(f"study-{study}")
+
+
 @contextmanager
 def alone_with(project: Project, study: str) -> Iterator[None]:
     """A second build of the same study waits, then finds the work done."""
-    lock = project.home.lock(f"study-{study}")
+    lock = study_lock(project, study)
     try:
         lock.acquire(blocking=False)
     except Timeout:

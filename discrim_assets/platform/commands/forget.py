@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 from pathlib import Path
 
-from discrim_assets.platform.building.build import alone_with
+from discrim_assets.platform.building.build import alone_with, study_lock
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.commands.output import say
 from discrim_assets.platform.errors import InputError, did_you_mean
@@ -36,6 +36,7 @@ def forget_study(name: str) -> None:
         for folder in home.dagster.glob("damaged-*/"):  # no one study's part can be taken out of these
             if re.fullmatch(r"damaged-\d+", folder.name) and home.holds(folder):
                 shutil.rmtree(folder, ignore_errors=True)
+    Path(study_lock(project, name).lock_file).unlink(missing_ok=True)
     refresh_catalog(home)
     write_index(project)
     say(f"Deleted the results of {name}.")

@@ -6,6 +6,7 @@ import shutil
 import sqlite3
 from collections.abc import Collection
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -16,6 +17,7 @@ from discrim_assets.platform.orchestration.index import INDEX_KEY
 from discrim_assets.platform.orchestration.instance import open_instance
 
 _PARTITION_TAG = "dagster/partition"
+_NO_RUN = ""
 _BUSY_SECONDS = 60
 _OF_THE_STUDY = "(partition = :study or substr(partition, 1, length(:below)) = :below)"
 
@@ -23,14 +25,31 @@ _OF_THE_STUDY = "(partition = :study or substr(partition, 1, length(:below)) = :
 def forget_history(home: Home, study: str, methods: Collection[str]) -> bool:
     """Returns whether the history knew of the study."""
     with open_instance(home) as instance:
+        assets = _assets_of(instance, study, methods)
         runs = _runs_of(instance, study)
         for run in runs:
             instance.delete_run(run)
-        events = _delete_events(instance, study, methods)
+        if assets:
+            _delete_events(instance, study, assets)
+            for key in [*assets, INDEX_KEY]:
+                _point_at_latest(instance, key)
         _delete_ticks(instance, study)
-    if runs or events:
+    if runs or assets:
         _erase_from_disk(home, runs)
-    return bool(runs or events)
+    return bool(runs or assets)
+
+
+def _names(study: str) -> dict[str, str]:
+    return {"study": study, "below": f"{study}/"}
+
+
+def _assets_of(instance: dg.DagsterInstance, study: str, methods: Collection[str]) -> list[dg.AssetKey]:
+    """Those of ours that have an event about the study."""
+    storage: Any = instance.event_log_storage
+    query = sqlalchemy.text(f"select distinct asset_key from event_logs where {_OF_THE_STUDY}")
+    with storage.index_connection() as connection:
+        keys = [dg.AssetKey.from_db_string(key) for (key,) in connection.execute(query, _names(study))]
+    return [key for key in keys if key and key.path[0] in methods]
 
 
 def _runs_of(instance: dg.DagsterInstance, study: str) -> list[str]:
@@ -39,39 +58,23 @@ def _runs_of(instance: dg.DagsterInstance, study: str) -> list[str]:
     return list(instance.get_run_ids(dg.RunsFilter(tags={_PARTITION_TAG: keys}))) if keys else []
 
 
-def _delete_events(instance: dg.DagsterInstance, study: str, methods: Collection[str]) -> int:
-    """Events outside any run, and the copy that Dagster keeps of each asset's latest materialization.
-
-    Dagster can wipe a whole asset but not one partition, so this is SQL on its tables.
-    """
-    values = {"study": study, "below": f"{study}/"}
-    deleted = 0
+def _delete_events(instance: dg.DagsterInstance, study: str, assets: Collection[dg.AssetKey]) -> None:
+    """Those outside any run. Dagster can wipe a whole asset but not one partition, so this is SQL."""
     storage: Any = instance.event_log_storage
-    with storage.index_connection() as connection:
-
-        def run(query: str, **more: Any) -> Any:
-            return connection.execute(sqlalchemy.text(query), values | more)
-
-        for method in methods:
-            ours = f'["{method}", %'
-            deleted += run(
-                f"delete from event_logs where asset_key like :ours and {_OF_THE_STUDY}", ours=ours
-            ).rowcount
-            run(
-                f"delete from asset_check_executions where asset_key like :ours and {_OF_THE_STUDY}",
-                ours=ours,
-            )
-        if deleted:  # the index's events name every study
-            run("delete from event_logs where asset_key = :index", index=INDEX_KEY.to_string())
-        run("delete from asset_event_tags where event_id not in (select id from event_logs)")
-    for record in instance.get_asset_records():
-        entry = record.asset_entry
-        if entry.asset_key == INDEX_KEY or entry.asset_key.path[0] in methods:
-            _point_at_latest(instance, entry.asset_key)
-    return deleted
+    rows = [_names(study) | {"key": key.to_string()} for key in assets]
+    index = {"key": INDEX_KEY.to_string()}  # its events may list studies
+    own = f"asset_key = :key and {_OF_THE_STUDY}"
+    for connect in (partial(storage.run_connection, _NO_RUN), storage.index_connection):  # SQLite has both
+        with connect() as connection:
+            connection.execute(sqlalchemy.text(f"delete from event_logs where {own}"), rows)
+            connection.execute(sqlalchemy.text(f"delete from asset_check_executions where {own}"), rows)
+            connection.execute(sqlalchemy.text("delete from event_logs where asset_key = :key"), index)
+            orphans = "delete from asset_event_tags where event_id not in (select id from event_logs)"
+            connection.execute(sqlalchemy.text(orphans))
 
 
 def _point_at_latest(instance: dg.DagsterInstance, key: dg.AssetKey) -> None:
+    """Dagster keeps a copy of each asset's latest materialization."""
     remaining = instance.fetch_materializations(key, limit=1).records
     latest = dg.serialize_value(remaining[0]) if remaining else None
     changes = "last_materialization = :latest, cached_status_data = null"
@@ -99,7 +102,12 @@ def _erase_from_disk(home: Home, runs: Collection[str]) -> None:
             file.unlink(missing_ok=True)
         if home.holds(logs := home.dagster / "storage" / run):
             shutil.rmtree(logs, ignore_errors=True)
-    for name in ("history/runs.db", "history/runs/index.db", "schedules/schedules.db"):
+    for name in (
+        "history/runs.db",
+        "history/runs/index.db",
+        f"history/runs/{_NO_RUN}.db",
+        "schedules/schedules.db",
+    ):
         if (file := home.dagster / name).is_file():
             with closing(sqlite3.connect(file, _BUSY_SECONDS)) as database:
                 database.execute("vacuum")

@@ -31,3 +31,11 @@ def with_labels(value: Any, labels: Mapping[str, str]) -> Any:
     if label_key(value) not in labels and label_key(name) in labels:
         return f"{labels[label_key(name)]}{comma}{place}"
     return labels.get(label_key(value), value)
+
+
+def with_names(message: str, names: Mapping[str, str]) -> str:
+    """For the terminal: each neutral label in a message, followed by the name that it stands for."""
+    if not names:
+        return message
+    labels = "|".join(map(re.escape, names))
+    return re.sub(rf'\b({labels})\b"?', lambda found: f"{found[0]} ({names[found[1]]})", message)

@@ -63,7 +63,7 @@ def why_unusable(cmdstan: Path) -> str | None:
 
 
 def _failure_note() -> Path:
-    """Where it is noted that this CmdStan cannot build with this compiler, since finding out takes minutes."""
+    """Where it is noted that this CmdStan cannot build with this compiler. Finding out takes minutes."""
     compiler = os.environ.get("CXX") or shutil.which("g++")
     digest = hashlib.sha256(f"{installed_cmdstan()}\n{compiler}".encode()).hexdigest()
     return cache_folder() / "stan" / f"{digest[:20]}.cannot-build"
@@ -147,9 +147,10 @@ def _supervise(folder: Path, name: str, progress: Callable[[int, int], None]) ->
     if status == _CANNOT_BUILD:
         with suppress(OSError):
             _failure_note().touch()
+        output = "".join(list(last_lines)[-8:])
         raise CannotBuild(
             f"The CmdStan in {installed_cmdstan()} cannot build {name}.stan. If conda installed it, activate "
-            f'its environment. Otherwise set engine = "stanli". Its last output:\n{"".join(list(last_lines)[-8:])}'
+            f'its environment. Otherwise set engine = "stanli". Its last output:\n{output}'
         )
     if status:
         raise RuntimeError(f"CmdStan failed. Its last output:\n{''.join(last_lines)}")

@@ -220,11 +220,17 @@ def _private_columns(declared: StudyFile, method: Method, options: Options) -> t
     if options.show_names:
         return ()
     layout = method.layouts[declared.data.layout]
+    named = {}
+    for role in (role for role in layout.roles if role.naming):
+        given = declared.columns.get(role.name, role.name if role.required else ())
+        named[role] = [given] if isinstance(given, str) else list(given)
+    are_institutions = options.units_are == "institutions"
+    public = [role for role in named if are_institutions and role.naming and role.naming.unit_noun]
+    institutions = {column for role in public for column in named.pop(role)}
     columns = list(layout.people)
-    for role in layout.roles:
-        if role.naming and not (role.naming.unit_noun and options.units_are == "institutions"):
-            given = declared.columns.get(role.name, role.name if role.required else ())
-            columns += [given] if isinstance(given, str) else given
+    for role, own in named.items():
+        is_crossed = len(own) > 1 and not role.many  # as an officer is known by a department and a badge
+        columns += [column for column in own if not (is_crossed and column in institutions)]
     return with_relatives(columns, declared.derive)
 
 

@@ -6,6 +6,7 @@ import os
 import resource
 import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 from pathlib import Path
@@ -201,7 +202,7 @@ def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     assert workshop.home.report("towns").read_bytes() == report
     assert workshop.states()["exhibits/figure_1", "all"] == "stale"
     workshop.build()
-    assert set(workshop.states().values()) == {"fresh", "not applicable"}
+    assert set(workshop.states().values()) == {"fresh"}
 
 
 @pytest.mark.slow
@@ -232,8 +233,8 @@ def test_any_damaged_file_is_restored_by_the_next_run(workshop, harm):
     workshop.build(target="estimates")
     root = workshop.home.root
     files = [f for f in sorted(root.rglob("*")) if f.is_file() and f.parent.name in ("estimates", "sample")]
-    files += [root / name for name in ("catalog.duckdb", "catalog.json", "home.json")]
-    assert len(files) >= 10
+    files += [root / name for name in ("catalog.duckdb", "home.json")]
+    assert len(files) >= 9
     for file in files:
         size = file.stat().st_size
         if harm == "delete":
@@ -284,3 +285,17 @@ def test_a_failed_step_stops_only_what_depends_on_it(workshop):
     assert states["subsamples/estimates", "x"] == "fresh"
     assert workshop.states("second")["report", "all"] == "fresh"
     assert "Out of date" in workshop.home.index.read_text()
+
+
+def test_an_input_output_error_of_sqlite_on_a_full_disk_is_named(workshop, monkeypatch):
+    def fail(*arguments, **options):
+        raise sqlite3.OperationalError("disk I/O error")
+
+    workshop.write()
+    monkeypatch.setattr(dg, "materialize", fail)
+    assert "disk is full" not in workshop.discrim("run").stderr
+    room = shutil.disk_usage(workshop.folder)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: room._replace(free=4096))
+    result = workshop.discrim("run")
+    assert result.returncode == 1
+    assert "disk is full" in result.stderr and "Traceback" not in result.stderr

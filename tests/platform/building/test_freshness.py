@@ -1,10 +1,17 @@
 import os
 import shutil
+import sys
+from collections import defaultdict
 from dataclasses import replace
 
 import pytest
 
-from discrim_assets.platform.building.status import summarise
+from discrim_assets.platform.building import batch
+from discrim_assets.platform.building.plan import steps_of
+from discrim_assets.platform.building.staging import stage
+from discrim_assets.platform.building.status import stored_results, summarise
+from discrim_assets.platform.building.versions import makers_of
+from discrim_assets.platform.code_version import definitions_behind
 from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.workers import launch
 from discrim_assets.platform.storage.catalog import query
@@ -15,7 +22,7 @@ SUBSAMPLES = "[subsamples]\nx = \"town = 'x'\"\ny = \"town = 'y'\"\n"
 @pytest.mark.slow
 def test_a_second_build_computes_nothing(workshop):
     workshop.write(rest=SUBSAMPLES)
-    assert len(workshop.build()) == 16
+    assert len(workshop.build()) == 17
     assert workshop.build() == []
     assert workshop.means() == [2.5, 8]
 
@@ -29,11 +36,15 @@ def test_an_option_rebuilds_only_the_steps_that_read_it(workshop):
 
 
 @pytest.mark.slow
-def test_a_changed_subsample_rebuilds_only_itself(workshop):
+def test_a_changed_subsample_refits_only_itself(workshop):
     workshop.write(rest=SUBSAMPLES)
     workshop.build()
     workshop.write(rest=SUBSAMPLES.replace("town = 'y'", "value > 1"))
-    assert workshop.build() == ["y: subsamples/fit", "y: subsamples/estimates", "exhibits/table_2", "report"]
+    assert workshop.build() == [
+        *("raw/table", "clean/sample", "x: subsamples/rows"),  # the filters are applied as the file is read
+        *("y: subsamples/rows", "y: subsamples/fit", "y: subsamples/estimates"),
+        *("exhibits/table_2", "report"),
+    ]
 
 
 @pytest.mark.slow
@@ -100,3 +111,49 @@ def test_a_moved_home_stays_fresh_and_queryable(workshop):
     shutil.rmtree(workshop.home.root)
     assert summarise(moved, "towns").state == "fresh"
     assert query(moved.home, "select sum(estimate) as total from estimates")["total"][0] == 10.5
+
+
+def test_all_the_code_that_makes_a_result_is_in_its_code_version(workshop, monkeypatch):
+    """Each function of ours that runs while a result is staged is one that its version covers."""
+    called = defaultdict(set)
+
+    def traced(task, *others):
+        def note(frame, event, _):
+            module = frame.f_globals.get("__name__", "")
+            if (
+                event == "call"
+                and module.startswith("discrim_assets.")
+                and frame.f_code.co_name != "<module>"
+            ):
+                called[task.step].add((module, frame.f_code.co_qualname.partition(".")[0]))
+
+        sys.setprofile(note)
+        try:
+            return stage(task, *others)
+        finally:
+            sys.setprofile(None)
+
+    monkeypatch.setattr(batch, "stage", traced)
+    workshop.write(rest=SUBSAMPLES)
+    workshop.build()
+    assert {step.kind for step in called} >= {"raw", "bulk", "check", "estimates", "exhibit", "report"}
+    for step, symbols in called.items():
+        named = {symbol for symbol in symbols if symbol[1].isidentifier() and symbol[1] != "__create_fn__"}
+        assert named - set(definitions_behind(*makers_of(step))) == set(), step.path
+
+
+def test_a_change_of_style_leaves_the_fits_fresh(workshop):
+    steps = steps_of(workshop.project.methods["toy"])
+    style = ("discrim_assets.platform.exhibits.style", "figure_style")
+    assert style in definitions_behind(*makers_of(steps["exhibits/figure_1"]))
+    assert style not in definitions_behind(*makers_of(steps["fit"]))
+
+
+def test_an_unreadable_manifest_is_reported_and_mended(workshop):
+    workshop.write()
+    workshop.build()
+    os.truncate(workshop.home.store / "towns/all/exhibits/table_1/manifest.json", 50)
+    assert workshop.states()["exhibits/table_1", "all"] == "stale"
+    assert "table_1" in stored_results(workshop.project, "towns")[1][-1]
+    assert "exhibits/table_1" in workshop.build()
+    assert summarise(workshop.project, "towns").state == "fresh"

@@ -7,13 +7,13 @@ import dagster as dg
 import pytest
 from dagster._core.definitions.data_version import CachingStaleStatusResolver
 from dagster._core.loader import LoadingContextForTest
-from dagster._core.storage.event_log import SqliteEventLogStorage
 
+from discrim_assets.platform.orchestration import automation
 from discrim_assets.platform.orchestration.definitions import build_definitions
 from discrim_assets.platform.orchestration.instance import open_instance
-from discrim_assets.platform.orchestration.workers import launch
+from discrim_assets.platform.studies.subsample import partition_key
 from tests.platform.orchestration.test_definitions import SUBSAMPLES, materialize, metadata_of
-from tests.processes import environment
+from tests.processes import environment, is_alive, running, wait_until
 
 
 def stale_in_dagster(workshop):
@@ -46,12 +46,19 @@ def test_dagster_sees_a_changed_study_file_or_raw_file_until_it_is_rebuilt(works
     changes = [
         lambda: workshop.write(rest=SUBSAMPLES.replace("few = 3", "few = 9"), rows=None),
         lambda: (workshop.folder / "towns.csv").write_text("group,value,town\na,1,x\nb,2,x\na,3,x\nb,9,x\n"),
+        lambda: file.write_text(f'title = "Towns"\n{file.read_text()}'),
     ]
     for change in changes:
         change()
-        assert {("toy/estimates", "towns"), ("toy/subsamples/fit", "towns/x")} <= stale_in_dagster(workshop)
+        ours = {
+            (f"toy/{path}", partition_key("towns", subsample))
+            for (path, subsample), state in workshop.states().items()
+            if state == "stale"
+        }
+        assert ours and stale_in_dagster(workshop) == ours
         workshop.discrim("run", "towns")
         assert stale_in_dagster(workshop) == set()
+    assert ours == {("toy/report", "towns")}
 
 
 def test_a_step_on_stale_inputs_fails_and_names_what_to_build(workshop):
@@ -68,7 +75,7 @@ def test_a_step_on_stale_inputs_fails_and_names_what_to_build(workshop):
         raise_on_error=False,
     )
     message = result.failure_data_for_node("toy__report").user_failure_data.description
-    assert "toy/clean/sample is not up to date for towns: the setting filter has changed" in message
+    assert "toy/raw/table is not up to date for towns: the setting filter has changed" in message
     assert "build_study" in message
     assert workshop.home.report("towns").read_bytes() == before
 
@@ -100,16 +107,45 @@ def test_each_raw_file_shows_with_its_hash_though_their_names_are_alike(workshop
     assert list(hashes) == ["2023/rows.csv", "2024/rows.csv"] and len(set(hashes.values())) == 2
 
 
+def requested_runs(workshop):
+    definitions = build_definitions(workshop.project)
+    with (
+        open_instance(workshop.home) as instance,
+        dg.build_sensor_context(instance=instance, definitions=definitions) as context,
+    ):
+        return definitions.resolve_sensor_def("raw_files_changed").evaluate_tick(context).run_requests
+
+
+def test_a_folder_that_returns_to_an_earlier_state_is_rebuilt(workshop, monkeypatch):
+    monkeypatch.setattr(automation, "_SETTLING_SECONDS", 0)
+    workshop.write(path="towns*.csv")
+    extra = workshop.folder / "towns2.csv"
+    keys = []
+    for change in [lambda: extra.write_text("group,value,town\na,15,z\n"), extra.unlink] * 2:
+        workshop.build(target="estimates")
+        assert requested_runs(workshop) == []
+        change()
+        keys += [request.run_key for request in requested_runs(workshop)]
+    assert len(set(keys)) == 4
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("has_changed", [False, True])
-def test_the_quick_storage_gives_way_to_the_stock_one_when_dagster_differs(
-    workshop, monkeypatch, has_changed
-):
-    if has_changed:
-        stock = SqliteEventLogStorage._connect
-        monkeypatch.setattr(SqliteEventLogStorage, "_connect", lambda self, name, new=0: stock(self, name))
+def test_a_killed_run_of_the_job_does_not_hold_the_queue(workshop):
     workshop.write()
-    assert "estimates" in workshop.build(target="estimates", launch=launch)
-    with open_instance(workshop.home) as instance:
-        assert ("_connect" not in vars(instance.event_log_storage)) == has_changed
-        assert dg.AssetKey(["toy", "estimates"]) in instance.get_asset_keys()
+    workshop.build(target="clean/sample")
+    workshop.trouble("fit-towns", "hang")
+    job = "job execute -m tests.platform.toy_definitions -j build_study --tags"
+    command = [sys.executable, "-m", "dagster", *job.split(), '{"dagster/partition": "towns"}']
+    settings = {"TOY_TROUBLE": str(workshop.folder), "DAGSTER_HOME": str(workshop.home.dagster)}
+
+    def started():
+        with open_instance(workshop.home) as instance:
+            return instance.get_runs_count(dg.RunsFilter(statuses=[dg.DagsterRunStatus.STARTED]))
+
+    with running(command, workshop.folder / "log", env=environment(workshop.home.root, **settings)):
+        worker = workshop.reached("fit-towns")
+        requested_runs(workshop)
+        assert started() == 2  # the job's own, and that of its batch
+    wait_until(lambda: not is_alive(worker), "the run to end")
+    requested_runs(workshop)
+    assert started() == 0

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import dagster as dg
 import pytest
-from distributed import Client
+from distributed import Client, LocalCluster
 
+from discrim_assets.platform.orchestration import workers
 from tests.processes import environment, free_port, is_listening, program, running, wait_until
 
 SUBSAMPLES = "[subsamples]\nx = \"town = 'x'\"\ny = \"town = 'y'\""
@@ -111,3 +112,15 @@ def test_a_cluster_is_refused_while_dagster_stores_in_sqlite(workshop):
     result = workshop.discrim("run", "--scheduler", f"tcp://127.0.0.1:{free_port()}")
     assert result.returncode == 2
     assert "postgres_url" in result.stderr
+
+
+@pytest.mark.slow
+def test_a_scheduler_without_workers_ends_in_an_error(workshop, postgres_url, monkeypatch):
+    monkeypatch.setattr(workers, "WORKER_PATIENCE_SECONDS", 1)
+    workshop.write()
+    with (workshop.home.dagster / "dagster.yaml").open("a") as settings:
+        settings.write(f"storage:\n  postgres:\n    postgres_url: {postgres_url}\n")
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        result = workshop.discrim("run", "--scheduler", cluster.scheduler_address)
+    assert result.returncode == 2
+    assert "dask worker" in result.stderr

@@ -43,7 +43,9 @@ def test_a_plain_dagster_run_builds_the_headline_into_the_same_home(workshop):
 def test_a_caveat_fails_the_check_of_its_own_partition(workshop):
     workshop.write(rest=SUBSAMPLES)
     whole = materialize(workshop, "*toy/estimates", "towns").get_asset_check_evaluations()
-    thin = materialize(workshop, "toy/subsamples/fit", "towns/x").get_asset_check_evaluations()
+    thin = materialize(
+        workshop, "toy/subsamples/rows,toy/subsamples/fit", "towns/x"
+    ).get_asset_check_evaluations()
     assert [check.passed for check in whole] == [True, True]
     assert [(check.passed, check.description) for check in thin] == [(False, "A group has very few rows.")]
 
@@ -87,3 +89,18 @@ def test_a_broken_study_file_leaves_the_others_in_the_graph(workshop):
     )
     with pytest.raises(dg.Failure, match="colour is not a known key"):
         definitions.resolve_job_def("build_study").execute_in_process(partition_key="bad")
+
+
+def test_a_study_has_partitions_only_on_the_assets_of_its_plan(workshop):
+    workshop.write("plain")
+    workshop.write("sliced", SUBSAMPLES)
+    graph = build_definitions(workshop.project).resolve_asset_graph()
+
+    def partitions(path):
+        return graph.get(dg.AssetKey.from_user_string(f"toy/{path}")).partitions_def.get_partition_keys()
+
+    assert partitions("fit") == ["plain", "sliced"]
+    assert partitions("exhibits/table_2") == ["sliced"]
+    assert partitions("raw/simulation") == []
+    table = graph.get(dg.AssetKey(["toy", "exhibits", "table_2"]))
+    assert dg.AssetKey(["toy", "subsamples", "fit"]) in table.parent_keys

@@ -27,7 +27,10 @@ def typed():
     def typed(kind, cells, recode=None, policy="keep", delimiter=",", beside=None, **options):
         frame = pd.DataFrame({"x": cells, **(beside or {}), "source_row": range(1, len(cells) + 1)})
         source = SourceTable(
-            "data.csv", BulkTable.from_frame(frame), Attrition(len(cells)), delimiter=delimiter
+            name="data.csv",
+            rows=BulkTable.from_frame(frame),
+            attrition=Attrition(len(cells)),
+            delimiter=delimiter,
         )
         role = Role("x", kind, "a column", missing=policy)
         records = select_roles(source, [role], {}, ReadOptions(**options), {"x": recode} if recode else {})

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.raw import read_roles
 from discrim_assets.platform.reading import Clues, ReadOptions, Role, read_table
+from discrim_assets.platform.reading.roles import Naming
+from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.review.gaps import with_losses
 from discrim_assets.platform.review.model import UnevenLoss, collecting_review
 from discrim_assets.platform.studies.settings import Options
@@ -20,7 +21,7 @@ ROLES = (
     Role("group", "label", "The group"),
     Role("searched", "flag", "The decision"),
     Role("hit", "flag", "The outcome", **OPTIONAL, seen_when="searched", clues=Clues(kin=("weapon",))),
-    Role("judge", "label", "Who decided", **OPTIONAL),
+    Role("judge", "label", "Who decided", **OPTIONAL, naming=Naming("Judge")),
     Role("person", "id", "Whom it concerned", **OPTIONAL),
     Role("date", "date", "The day", **OPTIONAL),
     Role("rate", "number", "The price", **OPTIONAL, clues=Clues(typical=(0, 60))),
@@ -84,7 +85,13 @@ def test_every_columns_lines_add_up_to_the_rows(review, rows, random):
 def test_people_are_never_named(review, rows, random):
     rows["judge"] = random.choice(["Judge Ames", "Judge Bell"], SIZE)
     rows["person"] = random.choice([70001, 70002], SIZE)
-    shown = repr(review(rows, {"judge": "judge", "person": "person", "features": ("judge",)}))
+    shown = repr(
+        review(
+            rows,
+            {"judge": "judge", "person": "person", "features": ("judge",)},
+            read_options=ReadOptions(private=("judge",)),
+        )
+    )
     assert "2 different values, not listed" in shown
     assert not any(name in shown for name in ("Ames", "Bell", "70001", "70,001"))
 

@@ -1,6 +1,6 @@
 import datetime
-import json
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from discrim_assets.platform.storage.codec import VALUE_FILE, Writer, read_value
+from discrim_assets.platform.storage.codec import VALUE_FILE, Writer
+from discrim_assets.platform.storage.decoding import Misfit, Reader, require_readable
+from discrim_assets.platform.storage.store import read_tree
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,11 @@ class Fit:
 
 @pytest.fixture(scope="module")
 def round_trip(tmp_path_factory):
-    def store_and_load(value, edit=lambda text: text):
+    def store_and_load(value, expected=Any):
         folder = tmp_path_factory.mktemp("value")
         Writer(folder, folder, folder).write(value)
-        (folder / VALUE_FILE).write_text(edit((folder / VALUE_FILE).read_text()))
-        return read_value(folder, folder)
+        assert "Fit" not in (folder / VALUE_FILE).read_text()
+        return Reader(folder, folder).read(read_tree(folder), expected)
 
     return store_and_load
 
@@ -62,17 +64,43 @@ def test_frames_with_keys_that_look_like_paths_stay_apart(round_trip):
         pd.testing.assert_frame_equal(frame, frames[key])
 
 
-def test_a_dataclass_survives_new_fields_and_its_own_removal(round_trip):
+@dataclass(frozen=True)
+class Moved:
+    table: pd.DataFrame
+    draws: dict
+    note: str
+    added: int = 7
+
+
+@dataclass(frozen=True)
+class Other:
+    size: int
+
+
+@dataclass(frozen=True)
+class Holder:
+    parts: dict[str, tuple[Fit | Other, ...]] | None
+
+
+def test_a_dataclass_is_read_through_whatever_type_has_its_fields(round_trip):
     fit = Fit(pd.DataFrame({"day": [datetime.date(2020, 2, 29)]}), {"t": np.ones((2, 3))}, "kept")
-    assert round_trip(fit).note == "kept"
+    assert type(round_trip(fit, Fit)) is Fit
+    moved = round_trip(fit, Moved)
+    assert (type(moved), moved.note, moved.added) == (Moved, "kept", 7)
+    with pytest.raises(Misfit):
+        round_trip(fit, Other)
+    assert round_trip(fit).draws["t"].shape == (2, 3)
 
-    def without_note(text):
-        value = json.loads(text)
-        del value["fields"]["note"]
-        return json.dumps(value)
 
-    assert round_trip(fit, without_note).note == "none"
-    assert round_trip(fit, lambda text: text.replace(":Fit", ":Gone"))["draws"]["t"].shape == (2, 3)
+def test_each_member_of_a_union_comes_back_as_itself(round_trip):
+    held = Holder({"a": (Other(1), Fit(pd.DataFrame({"x": [1]}), {}))})
+    require_readable(held, Holder)
+    assert [type(part) for part in round_trip(held, Holder).parts["a"]] == [Other, Fit]
+
+
+def test_a_value_that_its_annotations_would_not_bring_back_is_refused():
+    with pytest.raises(Misfit, match=r"value\.draws"):
+        require_readable(Fit(pd.DataFrame(), {"hidden": Other(1)}), Fit)
 
 
 def test_what_would_need_a_pickle_is_refused(round_trip):

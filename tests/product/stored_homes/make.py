@@ -1,33 +1,96 @@
-"""Saves a small simulated home in the present storage format: `python -m tests.product.stored_homes.make`.
+"""Saves a small simulated home, with a study of each method: `python -m tests.product.stored_homes.make`.
 
-Run it once for each new format. Never replace an existing archive: it stands for what users have stored.
+Run it once for each release. Never replace an existing archive: it stands for what users have stored.
 """
 
+import dataclasses
+import hashlib
 import json
+import os
 import subprocess
 import sys
 import tarfile
+import warnings
+from importlib.metadata import version
 from pathlib import Path
+from types import SimpleNamespace
 
-from discrim_assets.platform.home import STORAGE_FORMAT
-from discrim_assets.police_stops.threshold import GroupTruth, simulate_counts
-from tests.processes import environment
+import dagster as dg
+import numpy as np
+import pandas as pd
 
-STUDY = """method = "police_stops"
-[data]
-layout = "counts"
-path = "counts.csv"
-origin = "simulated"
-[columns]
-hits = "hits"
-[options]
-reference_group = "a"
-models = ["fast_nc"]
-checks = []
-sampler = { chains = 2, warmup = 100, draws = 25 }
-[subsamples]
-large = "stops > 5000"
-"""
+from discrim_assets import load_results
+from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.home import Home
+from discrim_assets.platform.orchestration.definitions import build_definitions
+from discrim_assets.platform.project import Project
+from discrim_assets.platform.storage.catalog import query
+from tests.product.marked import write_marked_studies
+
+KEPT_LAYOUTS = {
+    "police_stops": "counts",
+    "lending_decisions": "applications",
+    "bail_decisions": "judges",
+    "housing_audit": "pairs",
+    "mortgage_credit": "loans",
+    "speeding_penalties": "counts",
+}
+WITH_REPORTS = ("police_stops", "lending_decisions", "bail_decisions")  # figures make the archive large
+
+
+@dataclasses.dataclass
+class Tally:
+    rows: pd.DataFrame
+    weights: np.ndarray
+
+
+@dg.asset(io_manager_key="duckdb")
+def own_table():
+    return pd.DataFrame({"n": [1, 2]})
+
+
+@dg.asset(io_manager_key="parquet")
+def own_value():
+    return Tally(pd.DataFrame({"n": [3]}), np.eye(2))
+
+
+def leaves(value, place=""):
+    """A short hash of each table, array, number and text in a value, by its place."""
+    if isinstance(value, BulkTable):
+        value = value.frame()
+    if dataclasses.is_dataclass(value) or isinstance(value, SimpleNamespace):
+        value = vars(value)
+    if isinstance(value, list | tuple):
+        value = dict(enumerate(value))
+    if isinstance(value, dict):
+        return {
+            name: leaf for key, part in value.items() for name, leaf in leaves(part, f"{place}/{key}").items()
+        }
+    if isinstance(value, pd.DataFrame | pd.Series):
+        value = value.to_csv()
+    elif isinstance(value, np.ndarray):
+        value = value.tolist()
+    elif isinstance(value, Path):
+        value = value.name
+    return {place: hashlib.sha256(str(value).encode()).hexdigest()[:8]}
+
+
+def contents_of(home):
+    """All that a user can get from a home, through calls that every release has."""
+    project = Project(Home(home))
+    found = {}
+    for study in project.store.studies():
+        with warnings.catch_warnings(action="ignore"):  # a later release finds the results stale
+            results = load_results(study, home)
+        report = results.report and results.report.read_text()
+        found[study] = [results.estimates, results.findings, results.exhibits, report]
+        for stored in project.store.contents(study):
+            if not stored.manifest.referred:  # the raw files' place has changed
+                found[stored.folder.relative_to(home).as_posix()] = stored.load()
+    for view in query(project.home, "show all tables").itertuples():
+        found[f"{view.schema}.{view.name}"] = query(project.home, f'from "{view.schema}"."{view.name}"')
+    own = dg.Definitions([own_table, own_value], resources=build_definitions(project).resources)
+    return leaves(found | {name: own.load_asset_value(name) for name in ("own_table", "own_value")})
 
 
 def anonymous(member):
@@ -36,20 +99,23 @@ def anonymous(member):
 
 
 def main():
-    home = Path(f"/tmp/format_{STORAGE_FORMAT}/home")  # manifests record it, so it must be nobody's own
+    release = version("discrim-assets")
+    home = Path(f"/tmp/release_{release}/home")  # manifests record it, so it must be nobody's own
     (home / "studies").mkdir(parents=True)
-    groups = {name: GroupTruth(threshold=0.2, phi=0.07, shape=1.0) for name in "abc"}
-    simulate_counts(groups, seed=1, units=5, family="normal").counts.to_csv(
-        home / "studies/counts.csv", index=False
-    )
-    (home / "studies/kept.toml").write_text(STUDY)
-    for command in (["run", "kept"], ["results", "kept", "--format", "json"]):
-        printed = subprocess.check_output(
-            [sys.executable, "-m", "discrim_assets", *command], env=environment(home)
-        )
-    (home / "expected.json").write_text(json.dumps(json.loads(printed)))
-    with tarfile.open(Path(__file__).with_name(f"format_{STORAGE_FORMAT}.tar.xz"), "x:xz") as archive:
+    files = write_marked_studies(home / "studies")
+    for (method, layout), file in files.items():
+        if KEPT_LAYOUTS[method] != layout:
+            file.with_suffix(".csv").unlink()
+            file.unlink()
+        else:
+            flags = [] if method in WITH_REPORTS else ["--headline"]
+            command = [sys.executable, "-m", "discrim_assets", "run", file.stem, *flags]
+            subprocess.run(command, env=os.environ | {"DISCRIM_HOME": str(home)}, check=True)
+    dg.materialize([own_table, own_value], resources=build_definitions(Project(Home(home))).resources)
+    (home.parent / "expected.json").write_text(json.dumps(contents_of(home)))
+    with tarfile.open(Path(__file__).with_name(f"release_{release}.tar.xz"), "x:xz") as archive:
         archive.add(home, "home", filter=anonymous)
+        archive.add(home.parent / "expected.json", "expected.json", filter=anonymous)
 
 
 if __name__ == "__main__":
