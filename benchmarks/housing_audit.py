@@ -12,14 +12,15 @@ from sklearn.model_selection import PredefinedSplit
 
 from benchmarks.harness import Measurement, timed
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases, read_cases
 from discrim_assets.housing_audit.models import adjustment, lasso
 from discrim_assets.housing_audit.models.bootstrap import AdjustedTrial, adjusted_effects, bootstrap
 from discrim_assets.housing_audit.models.trial import Trial
-from discrim_assets.housing_audit.simulate import audits
+from discrim_assets.housing_audit.paper.choices import PUBLISHED_ON_ITS_FILES
+from discrim_assets.housing_audit.paper.files import simulator as audits
+from discrim_assets.housing_audit.paper.files.clean import audit_from_cases, clean_cases, read_cases
 from discrim_assets.housing_audit.study import AuditOptions, Dials
 from discrim_assets.platform.reading import ReadOptions, read_table
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.stats.threads import one_thread
 
 Model = tuple[np.ndarray, np.ndarray]  # standardised covariates and outcome, and weights
@@ -27,7 +28,7 @@ Model = tuple[np.ndarray, np.ndarray]  # standardised covariates and outcome, an
 
 def _models(audit: Audit) -> Iterator[Model]:
     for pair in audit.pairs:
-        offered = adjustment.candidates(audit, pair, "published").to_numpy()
+        offered = adjustment.candidates(audit, pair, PUBLISHED_ON_ITS_FILES).to_numpy()
         for arm in audit.arms:
             for outcome in audit.outcomes:
                 y = audit.net(outcome, pair)
@@ -91,9 +92,9 @@ def _adjusted_coverage(experiments: int) -> dict[str, float]:
         chance = np.where(cases["regime"] == 2, 1 / 3, 1 / 2)
         trial = Trial.of(y, arm == 2, block, np.where(arm == 2, 1 / chance, 1 / (1 - chance)))
         dummies = trial.block[:, None] == np.argsort(-np.bincount(trial.block))[1:]
-        for mode in covered:
+        for mode, rule in zip(covered, ("best", "median"), strict=True):
             sets = [
-                lasso.select_covariates(x[own], y[own], ipw[own], 20, mode, rng).columns
+                lasso.select_covariates(x[own], y[own], ipw[own], 20, rule, rng).columns
                 for own in (~trial.treated, trial.treated)
             ]
             problem = AdjustedTrial(trial, tuple(np.column_stack([x[:, s], dummies]) for s in sets), chance)
@@ -112,7 +113,7 @@ def run(quick: bool) -> Iterator[Measurement]:
     models = list(_models(audit))
     sampled = models[::9] if quick else models
 
-    selection = timed(adjustment.select_all, audit, "published", repeats, 1)
+    selection = timed(adjustment.select_all, audit, PUBLISHED_ON_ITS_FILES, repeats, 1)
     peer_lasso = timed(_lasso_loop, sampled, peer_repeats).cpu_seconds
     peer_lasso *= repeats / peer_repeats * len(models) / len(sampled)
     yield Measurement(
@@ -125,8 +126,10 @@ def run(quick: bool) -> Iterator[Measurement]:
         note=f"peer scaled up from {peer_repeats} repeat of {len(sampled)} models",
     )
 
-    adjusted = timed(adjustment.adjust_all, audit, selection.value, "published", draws, 1)
-    problems = [problem for _, problem in adjustment.adjusted_trials(audit, selection.value, "published")]
+    adjusted = timed(adjustment.adjust_all, audit, selection.value, PUBLISHED_ON_ITS_FILES, draws, 1)
+    problems = [
+        problem for _, problem in adjustment.adjusted_trials(audit, selection.value, PUBLISHED_ON_ITS_FILES)
+    ]
     peer_bootstrap = timed(_bootstrap_loop, problems, peer_draws).cpu_seconds * draws / peer_draws
     yield Measurement(
         f"Bootstrap, {len(problems)} effects × {draws:,} draws",
@@ -141,7 +144,7 @@ def run(quick: bool) -> Iterator[Measurement]:
     yield Measurement("Both", ours, "CPU s", peer_lasso + peer_bootstrap, "both loops", target="5x")
     yield Measurement("Both", selection.wall_seconds + adjusted.wall_seconds, "s elapsed", target="600 s")
 
-    one, two = (adjustment.select_all(audit, "published", 20, 1, threads) for threads in (1, 2))
+    one, two = (adjustment.select_all(audit, PUBLISHED_ON_ITS_FILES, 20, 1, threads) for threads in (1, 2))
     pd.testing.assert_frame_equal(one, two, check_exact=True)
     yield Measurement(
         "Repeats whose best penalty is unchanged by ending paths early",

@@ -16,9 +16,9 @@ from benchmarks.harness import Measurement, Timing, isolated, timed
 from discrim_assets.lending_decisions.data.controls import load_coded
 from discrim_assets.lending_decisions.simulate.applications import simulate_market
 from discrim_assets.lending_decisions.study import Dials
-from discrim_assets.platform.database import Database, identifier, literal
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.database import Database, identifier, literal
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.gap_sample import gap_sample

@@ -11,20 +11,20 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.harness import SHARED_DATA, Measurement, isolated, timed
-from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, split_loans
 from discrim_assets.mortgage_credit.models.logits import fit_logit_model
 from discrim_assets.mortgage_credit.models.metrics import auc, resamples, score_models
 from discrim_assets.mortgage_credit.models.repeated import repeat_comparison
 from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
-from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.paper.files import columns as fixed
+from discrim_assets.mortgage_credit.paper.files.population import draw_loans
 from discrim_assets.mortgage_credit.study import Dials, ForestSettings, SplitSettings
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.stats.threads import one_thread
 
 PAPER_LOANS = 9_400_000
@@ -68,7 +68,7 @@ def forest(training: pd.DataFrame, test: pd.DataFrame, trees: int) -> Iterator[M
     import lightgbm  # noqa: F401 (loaded before the clock starts)
     from sklearn.ensemble import RandomForestClassifier
 
-    terms = linear_terms(paper.FEATURES, training, 20)
+    terms = linear_terms(fixed.FEATURES, training, 20)
     outcome = test["outcome"].to_numpy()
     ours = timed(fit_forest, terms, training, ForestSettings(trees=trees), 1)
     peer = RandomForestClassifier(
@@ -91,7 +91,7 @@ def logit(training: pd.DataFrame) -> Iterator[Measurement]:
     """Our time includes choosing bins and coding the features; the peer is handed its matrix."""
     import statsmodels.api as sm
 
-    ours = timed(lambda: fit_logit_model(nonlinear_terms(paper.FEATURES, training, 20, None), training))
+    ours = timed(lambda: fit_logit_model(nonlinear_terms(fixed.FEATURES, training, 20, None), training))
     terms = ours.value.terms
     table = ours.value.coefficients
     dummies = [
@@ -151,7 +151,7 @@ def _build(folder: Path, target: str) -> None:
 def _seconds_per_tree(folder: Path, trees: int) -> float:
     sample = _open(folder)[0].store.require("mortgage_credit/clean/sample", "large", "all").load()
     training = sample.load_inputs()[sample.part == TRAIN]
-    terms = linear_terms(paper.FEATURES, training, 20)
+    terms = linear_terms(fixed.FEATURES, training, 20)
     return timed(fit_forest, terms, training, ForestSettings(trees=trees), 1).cpu_seconds / trees
 
 

@@ -10,11 +10,11 @@ from benchmarks.harness import SHARED_DATA, Measurement, Timing, isolated
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.commands.init import init_study
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.loading import parse_study
-from discrim_assets.police_stops.simulate.archive import simulate
+from discrim_assets.police_stops.paper.files.simulator import simulate
 from discrim_assets.police_stops.study import Dials
 
 PAPER_STOPS = 9_500_000

@@ -8,7 +8,7 @@ import duckdb
 
 from benchmarks.harness import Measurement, Timing, isolated, timed
 from discrim_assets.platform.reading import ReadOptions, Records, Role, read_table, select_roles
-from discrim_assets.platform.scratch import scratch_under
+from discrim_assets.platform.runtime.scratch import scratch_under
 
 _DERIVE = {
     "who": "case when ethnicity = 'H' then 'Hispanic' else race end",

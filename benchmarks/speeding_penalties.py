@@ -16,14 +16,14 @@ from benchmarks.calibration.speeding_penalties import panel
 from benchmarks.harness import Measurement, isolated, timed
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
 from discrim_assets.speeding_penalties.models.refits import Analysis, prepare
 from discrim_assets.speeding_penalties.models.regression import Link
-from discrim_assets.speeding_penalties.simulate.province import simulate
+from discrim_assets.speeding_penalties.paper.files.simulator import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
 from discrim_assets.stats.threads import one_thread
 

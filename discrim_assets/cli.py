@@ -3,6 +3,7 @@
 import signal
 import sys
 from enum import StrEnum
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -16,7 +17,7 @@ from discrim_assets.platform.errors import (
     is_disk_full,
     raise_any_interruption,
 )
-from discrim_assets.platform.startup import without_collecting_garbage
+from discrim_assets.platform.runtime.startup import without_collecting_garbage
 
 app = typer.Typer(
     help="Six tests of unequal treatment and policy effects, run on your own data.\n\n"
@@ -87,7 +88,7 @@ def results(study: StudyArgument, output: FormatOption = Format.table) -> None:
 
 @app.command()
 def init(
-    method: Annotated[str, Argument(help="Such as police_stops; a wrong name lists them all.")],
+    method: Annotated[str, Argument(help="The method's name. A wrong one lists them all.")],
     file: Annotated[Path, Argument(help="The data: a file, a folder, or a pattern in quotes.")],
     output: Annotated[Path | None, Option("--output", "-o", help="Where to write. By default, here.")] = None,
     data: Annotated[
@@ -167,32 +168,8 @@ def forget(study: Annotated[str, Argument(metavar="STUDY", help="A study's name.
 
 plan = typer.Typer(help="Work out how large a study must be, before it is run.", no_args_is_help=True)
 app.add_typer(plan, name="plan")
-
-
-@plan.command("housing_audit")
-def plan_audit(
-    context: typer.Context,
-    base_rate: Annotated[float, Option(help="The reference group's response rate, such as 0.25.")],
-    gap: Annotated[float, Option(help="The smallest gap worth finding, such as 0.05.")],
-    groups: Annotated[str, Option(help="Names joined by commas, the reference first.")] = "A,B",
-    testers: Annotated[int | None, Option(help="Testers or names in each group.")] = None,
-    tester_sd: Annotated[float, Option(help="The standard deviation of testers' own rates.")] = 0.02,
-    correlation: Annotated[float, Option(help="Between the answers within a case.")] = 0.0,
-    arms: Annotated[str | None, Option(help="Names joined by commas, the control first.")] = None,
-    effect: Annotated[float | None, Option(help="How far a treatment narrows the gap; else wholly.")] = None,
-    power: Annotated[float, Option(help="The chance of a verdict to aim for.")] = 0.8,
-    cases: Annotated[int | None, Option(help="The cases you can afford, and the sheet's size.")] = None,
-    blocks: Annotated[int, Option(help="Blocks in the sheet.")] = 1,
-    seed: Annotated[int, Option(help="Fixes the simulations and the sheet.")] = 1,
-    chart: Annotated[Path, Option(help="Where to draw power against cases.")] = Path("audit_power.png"),
-    sheet: Annotated[Path | None, Option(help="Write this assignment sheet, and its study file.")] = None,
-) -> None:
-    """Simulate a matched audit's power, and the cases that it needs."""
-    from discrim_assets.housing_audit.simulate.planning import plan_audit
-
-    flags = {name: value for name, value in context.params.items() if name not in ("chart", "sheet")}
-    for sentence in plan_audit(flags, chart, sheet):
-        print(sentence)
+for _file in sorted(Path(__file__).parent.glob("*/commands.py")):
+    plan.command(_file.parent.name)(import_module(f"{__package__}.{_file.parent.name}.commands").plan)
 
 
 def _exit_in_order(number: int, _: object) -> None:
@@ -221,6 +198,6 @@ def main() -> None:
 
 
 def _fills_the_disk(error: Exception) -> bool:
-    from discrim_assets.platform.home import Home
+    from discrim_assets.platform.storage.home import Home
 
     return is_disk_full(str(error), Home.from_environment().root)

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from discrim_assets.platform.programs import cache_folder
+from discrim_assets.platform.runtime.programs import cache_folder
 from discrim_assets.platform.stan.cmdstan_engine import installed_cmdstan
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -35,6 +35,21 @@ def case(shared_data, tmp_path):
         return tmp_path
 
     return copy
+
+
+@pytest.fixture(scope="module")
+def authors(shared_data, request, tmp_path_factory):
+    """The simulated files that the authors' programs were run on, with their output in `expected`."""
+    folder = tmp_path_factory.mktemp("authors")
+    shutil.copytree(
+        shared_data / "authors_programs" / request.path.parent.name,
+        folder,
+        dirs_exist_ok=True,
+        copy_function=shutil.copyfile,
+    )
+    for inner, _, _ in os.walk(folder):
+        Path(inner).chmod(0o700)
+    return folder
 
 
 @pytest.fixture

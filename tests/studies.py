@@ -7,9 +7,9 @@ from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.plan import Plan
 from discrim_assets.platform.building.status import estimates_among, stored_results
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.study import Study
 
 
@@ -55,3 +55,13 @@ def build_study(folder, text, target=None, name="study"):
     study = project.study(str(file), remember=True)
     raise_first(Builder(project, launch_directly).build(study, target).failures)
     return Built(project, study)
+
+
+def build_file(file, target=None):
+    """As `build_study`, for a study file that exists."""
+    return build_study(file.parent, file.read_text(encoding="utf-8"), target, file.stem)
+
+
+def built_value(file, path, subsample="all"):
+    """Builds one asset of a study file, and returns its value."""
+    return build_file(file, path).load(path, subsample)

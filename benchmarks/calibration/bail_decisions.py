@@ -117,7 +117,7 @@ def thin_trial(rng: np.random.Generator) -> Trial:
 
 def _from_rates(trial: Trial, seed: int) -> Results:
     rates = rates_from_rows(trial.data.astype({"judge": "str"}), GROUPS, None)
-    fit = fit_rates(rates, BailOptions(**_OPTIONS, seed=seed), [Curve(LOCAL_LINEAR)])
+    fit = fit_rates(rates, BailOptions(**_OPTIONS, seed=seed), curves=[Curve(LOCAL_LINEAR)])
     return as_results(table_rows(fit, DesignCaveats((), ())))
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets import InputError, Results, analyze
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 
 HEADLINE = "headline"
 

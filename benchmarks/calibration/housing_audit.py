@@ -9,14 +9,15 @@ import pandas as pd
 from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
 from discrim_assets.housing_audit.models.exact import exact_tests
 from discrim_assets.housing_audit.models.levels import fit_levels
 from discrim_assets.housing_audit.models.refits import fit_design
 from discrim_assets.housing_audit.results.estimates import headline_rows
 from discrim_assets.housing_audit.results.further_findings import cluster_findings
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.groups import Groups
 
 RUNS = 400
 GAP = 0.15
@@ -96,8 +97,8 @@ def as_audit(frame: pd.DataFrame) -> Audit:
 def analyze_in_memory(frame: pd.DataFrame, by_firm: bool = False) -> Results:
     """The gaps and verdicts that `analyze` gives for a trial's frame, and if asked its findings on firms."""
     read = as_audit(frame)
-    design = fit_design(read, "corrected")
-    estimates = headline_rows(read, fit_levels(read, "corrected"), exact_tests(read), None, design)
+    design = fit_design(read, RECOMMENDED)
+    estimates = headline_rows(read, fit_levels(read, RECOMMENDED), exact_tests(read), None, design)
     return as_results(estimates, cluster_findings(read, fit_cluster_gaps(read)) if by_firm else ())
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration.designs import HEADLINE, Design
-from discrim_assets.platform.verdicts import SIGNS, WITHHELD
+from discrim_assets.platform.conclusions.verdicts import SIGNS, WITHHELD
 
 HEADER = (
     "| Design | Question | Runs | False verdicts | Coverage | Power | Withheld | Width |",

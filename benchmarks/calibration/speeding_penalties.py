@@ -11,7 +11,7 @@ from scipy.signal import lfilter
 
 from benchmarks.calibration.designs import HEADLINE, Design, Trial, as_results
 from discrim_assets import Results
-from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.speeding_penalties.models.headline import EFFECT, Plan, find_effect
 
 RUNS = 400

@@ -15,10 +15,7 @@ METHOD = Method(
     assets=assets,
     headline=("release_gap", "mean_risk", "disparate_impact"),
     subsamples=built_in_subsamples,
-    names={
-        "release_gap": "Gap in favourable decisions",
-        "mean_risk": "Mean risk",
-        "disparate_impact": "Disparate impact",
+    models={
         "lenient_judges": "From the most lenient decision-makers",
         "lenient_judges_bounds": "From the most lenient, with no assumption",
         "bounds": "Bounds",

@@ -305,3 +305,6 @@ def built_in_subsamples(study: Study[BailOptions]) -> list[Subsample]:
         for kind, needs, name, description in builds
         if kind in study.options.builds and (is_dcjs or all(study.columns.get(role) for role in needs))
     ]
+
+
+BailStudy = Study[BailOptions]

@@ -16,14 +16,7 @@ METHOD = Method(
     assets=assets,
     headline=("response_rate", "net_gap", "itt"),
     subsamples=built_in_subsamples,
-    names={
-        "response_rate": "Response rate",
-        "net_gap": "Gap in responses",
-        "itt": "Effect of assignment on the gap",
-        "odds_ratio": "Odds ratio",
-        "gap_spread": "Spread of true gaps over firms or landlords",
-        "trait_gap": "A crossed trait's own gap",
-        "interaction": "Change in the gap with a crossed trait",
+    models={
         "mean": "Average",
         "paired": "Within cases",
         "unpaired": "Across cases",

@@ -221,11 +221,6 @@ class AuditOptions(Options):
     permutations: Permutations = Field(Permutations(), description="Randomisation inference.")
 
 
-def is_one_sided(study: Study[AuditOptions]) -> bool:
-    chosen = study.options.one_sided
-    return study.layout == NYC_FILES if chosen is None else chosen
-
-
 class Dials(Settings):
     cases: int = Field(653, ge=60, le=200_000, description="Cases in the experiment.")
     white_rate: float = Field(0.215, description="White testers' callback rate without a message.")

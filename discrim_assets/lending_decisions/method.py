@@ -1,7 +1,7 @@
 """The method, as the platform sees it."""
 
 from discrim_assets.lending_decisions.assets import assets
-from discrim_assets.lending_decisions.results.estimates import NAMES
+from discrim_assets.lending_decisions.estimands import MODEL_NAMES
 from discrim_assets.lending_decisions.study import APPLICATIONS, LAYOUTS, Dials, LendingOptions
 from discrim_assets.platform.studies.method import Method
 
@@ -20,5 +20,5 @@ METHOD = Method(
         *("denial_rate", "denial_gap", "denial_odds_ratio", "adverse_impact_ratio", "price_gap"),
         *("false_positive_rate", "false_positive_gap", "false_negative_rate", "false_negative_gap"),
     ),
-    names=NAMES,
+    models=MODEL_NAMES,
 )

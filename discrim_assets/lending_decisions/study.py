@@ -8,6 +8,7 @@ from discrim_assets.platform import needs
 from discrim_assets.platform.reading import Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Options, Settings
+from discrim_assets.platform.studies.study import Study
 
 APPLICATIONS = "applications"
 
@@ -119,3 +120,6 @@ class Dials(Settings):
     unfair_share: float = Field(0.5, ge=0, le=1, description="The share of lenders that treat groups apart.")
     odds_ratio: float = Field(2.5, gt=0, description="Black applicants' odds of denial there, over White's.")
     markup: float = Field(0.2, description="What Black borrowers pay there above White ones, in points.")
+
+
+LendingStudy = Study[LendingOptions]

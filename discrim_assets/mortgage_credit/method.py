@@ -1,7 +1,7 @@
 """What the platform needs to know about the method."""
 
 from discrim_assets.mortgage_credit.assets import assets
-from discrim_assets.mortgage_credit.results.estimates import NAMES
+from discrim_assets.mortgage_credit.estimands import MODEL_NAMES
 from discrim_assets.mortgage_credit.study import (
     LAYOUTS,
     PAPER_LAYOUTS,
@@ -23,6 +23,6 @@ METHOD = Method(
     simulated_layouts=PAPER_LAYOUTS,
     assets=assets,
     headline=("auc", "average_precision", "brier", "r2", "winner_share", "loser_share"),
-    names=NAMES,
+    models=MODEL_NAMES,
     subsamples=built_in_subsamples,
 )

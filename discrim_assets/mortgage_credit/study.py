@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from discrim_assets.platform import needs
 from discrim_assets.platform.reading import Clues, Role
 from discrim_assets.platform.studies.method import Layout
-from discrim_assets.platform.studies.settings import Labels, Mode, Options, Settings
+from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
@@ -139,11 +139,6 @@ class MortgageOptions(Options):
         if names is not None and (len(names) != 2 or names[0] == names[1]):
             raise ValueError("name two different features")
         return names
-
-
-def other_mode(options: MortgageOptions) -> Mode:
-    """The mode that the study does not use."""
-    return "published" if options.mode == "corrected" else "corrected"
 
 
 class Dials(Settings):

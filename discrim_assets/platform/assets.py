@@ -1,6 +1,6 @@
 """How a method declares its assets: typed functions whose parameters name the assets they read.
 
-    assets = Assets("my_method")
+    assets = Assets("my_method", ESTIMANDS)
 
     @assets.table("clean/counts")
     def counts(study: Study, source: SourceTable) -> pd.DataFrame:
@@ -20,8 +20,10 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from types import ModuleType
 from typing import Any, Literal, TypeVar, get_args
 
+from discrim_assets.platform.conclusions.estimands import Estimands
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.needs import Need
 
@@ -58,6 +60,7 @@ class Step:
     label: str = ""
     section: Section = "main"
     inherit_caveats: bool = True
+    estimands: Estimands = field(default_factory=Estimands, repr=False)
 
     @property
     def key(self) -> str:
@@ -104,15 +107,65 @@ def _when_absent(annotation: Any) -> Literal["decline", "none", "reason"]:
     return "none" if type(None) in get_args(annotation) else "decline"
 
 
+@dataclass(frozen=True)
+class _Exhibit:
+    name: str
+    label: str
+    section: Section
+    needs: Sequence[Need]
+    inherit_caveats: bool
+
+    @property
+    def place(self) -> tuple[str, int, bool, str]:
+        """By the appendix's letter and the number, with a table before the figure of its number."""
+        if not (number := re.fullmatch(r"(\w+) ([A-Z]?)\.?(\d+)(.*)", self.label)):
+            return "", 0, False, ""
+        return number[2], int(number[3]), number[1] != "Table", number[4]
+
+
+_EXHIBITS: dict[Callable[..., Any], _Exhibit] = {}
+
+
+def exhibit(
+    name: str,
+    label: str = "",
+    section: Section = "main",
+    needs: Sequence[Need] = (),
+    inherit_caveats: bool = True,
+) -> Decorator:
+    """Makes an asset of a function that returns a `Table` or `Figure`, once `add_exhibits` finds it.
+
+    `label` is the paper's number, by default read from a name like `table_a7`. The docstring's first
+    paragraph is the caption, and the rest tells a reader how to read the exhibit.
+    """
+    if not label and (number := re.fullmatch(r"(table|figure)_([a-z]?\d+)([a-z]?)", name)):
+        label = f"{number[1].title()} {number[2].upper()}{number[3]}"
+
+    def mark(function: Function) -> Function:
+        _EXHIBITS[function] = _Exhibit(name, label, section, needs, inherit_caveats)
+        return function
+
+    return mark
+
+
+def _with_submodules(names: Iterable[str]) -> Iterator[ModuleType]:
+    for module in map(importlib.import_module, names):
+        yield module
+        inner = pkgutil.iter_modules(getattr(module, "__path__", []), f"{module.__name__}.")
+        yield from _with_submodules(one.name for one in inner)
+
+
 class Assets:
     """A method's steps, upstream first. `needs` limits a step to the studies that meet them."""
 
-    def __init__(self, method: str) -> None:
+    def __init__(self, method: str, estimands: Estimands) -> None:
         self.method = method
+        self.estimands = estimands
+        self._steps: list[Step] = []
         self._by_function: dict[str, Step] = {}
 
     def __iter__(self) -> Iterator[Step]:
-        return iter(self._by_function.values())
+        return iter(self._steps)
 
     def declare_from(self, package: str, modules: Sequence[str]) -> None:
         """Import the modules of `package`, upstream first. One that is left out is an error."""
@@ -154,23 +207,20 @@ class Assets:
         """Returns the `Finding`s that open the report."""
         return self._declare("findings", "findings")
 
-    def exhibit(
-        self,
-        name: str,
-        label: str = "",
-        section: Section = "main",
-        needs: Sequence[Need] = (),
-        inherit_caveats: bool = True,
-    ) -> Decorator:
-        """Returns a `Table` or `Figure`.
-
-        `label` is the paper's number, by default read from a name like `table_a7`. The docstring's first
-        paragraph is the caption, and the rest tells a reader how to read the exhibit.
-        """
-        if not label and (number := re.fullmatch(r"(table|figure)_([a-z]?\d+)([a-z]?)", name)):
-            label = f"{number[1].title()} {number[2].upper()}{number[3]}"
-        details = {"label": label, "section": section, "inherit_caveats": inherit_caveats}
-        return self._declare(f"exhibits/{name}", "exhibit", needs, **details)
+    def add_exhibits(self, *modules: str) -> None:
+        """Declare each `@exhibit` in these modules or packages. Those with numbers go last, in order."""
+        functions = [
+            function
+            for module in _with_submodules(modules)
+            for function in vars(module).values()
+            if inspect.isfunction(function)
+            and function in _EXHIBITS
+            and function.__module__ == module.__name__
+        ]
+        for function in sorted(functions, key=lambda one: _EXHIBITS[one].place):
+            made = _EXHIBITS[function]
+            details = {"label": made.label, "section": made.section, "inherit_caveats": made.inherit_caveats}
+            self._declare(f"exhibits/{made.name}", "exhibit", made.needs, **details)(function)
 
     def _declare(self, path: str, kind: Kind, needs: Sequence[Need] = (), **details: Any) -> Decorator:
         def register(function: Function) -> Function:
@@ -192,10 +242,13 @@ class Assets:
                 frozenset(parameters),
                 signature.return_annotation,
                 tuple(needs),
+                estimands=self.estimands,
                 **details,
             )
             self._check(step)
-            self._by_function[function.__name__] = step
+            self._steps.append(step)
+            if kind != "exhibit":  # no step of a method reads one
+                self._by_function[function.__name__] = step
             return function
 
         return register
@@ -208,7 +261,7 @@ class Assets:
     def _check(self, step: Step) -> None:
         if not step.description:
             raise TypeError(f"{step.key} needs a docstring: it is the asset's description.")
-        if step.function.__name__ in self._by_function:
+        if step.kind != "exhibit" and step.function.__name__ in self._by_function:
             raise TypeError(f"{step.key}: the function name {step.function.__name__} is taken.")
         for other in self:
             if f"{other.path}/".startswith(f"{step.path}/") or step.path.startswith(f"{other.path}/"):

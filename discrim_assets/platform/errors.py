@@ -6,17 +6,12 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
+from discrim_assets.stats.errors import InputError as InputError
+from discrim_assets.stats.errors import NotApplicable as NotApplicable
+
 DISK_FULL = "The disk is full. Earlier results are intact: free some space and run again."
 _MAYBE_FULL = ("disk i/o error", "unable to open database file", "file too large")
 _LITTLE_ROOM = 50 * 2**20  # the failed write's own files have been removed by the time that we look
-
-
-class InputError(ValueError):
-    """The user's file or settings are wrong. The message names the cause, an example and the fix."""
-
-
-class NotApplicable(Exception):
-    """The data cannot support this result. The reason is recorded; it is not a failure."""
 
 
 class Unusable(RuntimeError):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.home import Home
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.store import Store
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods

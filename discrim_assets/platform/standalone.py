@@ -13,12 +13,12 @@ from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.status import estimates_among, stored_results
+from discrim_assets.platform.conclusions.results import DataCheck, Finding
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.exhibits.model import Exhibit
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.results import DataCheck, Finding
 from discrim_assets.platform.starting.names import best_layout
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.loading import parse_study
 

@@ -2,7 +2,7 @@
 
 from discrim_assets.platform.studies.method import Method
 from discrim_assets.police_stops.assets import assets
-from discrim_assets.police_stops.results.words import NAMES
+from discrim_assets.police_stops.results.words import MODEL_NAMES
 from discrim_assets.police_stops.study import LAYOUTS, Dials, PoliceOptions, model_checks
 
 METHOD = Method(
@@ -15,5 +15,5 @@ METHOD = Method(
     assets=assets,
     headline=("search_rate", "hit_rate", "threshold", "threshold_gap"),
     subsamples=model_checks,
-    names=NAMES,
+    models=MODEL_NAMES,
 )

@@ -2,7 +2,8 @@
 
 from discrim_assets.platform.studies.method import Method
 from discrim_assets.speeding_penalties.assets import assets
-from discrim_assets.speeding_penalties.study import LAYOUTS, NAMES, Dials, SpeedingOptions, paper_samples
+from discrim_assets.speeding_penalties.estimands import MODEL_NAMES
+from discrim_assets.speeding_penalties.study import LAYOUTS, Dials, SpeedingOptions, paper_samples
 
 METHOD = Method(
     title="Speeding penalties: events before and after a policy",
@@ -13,6 +14,6 @@ METHOD = Method(
     simulated_layouts=("saaq",),
     assets=assets,
     headline=("policy_effect",),
-    names=NAMES,
+    models=MODEL_NAMES,
     subsamples=paper_samples,
 )

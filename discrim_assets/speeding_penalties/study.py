@@ -64,21 +64,6 @@ PAPERS_MODELS = needs.some_subsample(
     "The paper's models need events, exposure and one policy date.",
 )
 
-NAMES = {
-    "policy_effect": "Change under the policy",
-    "policy_effect_without_balance": "Change, without holding points constant",
-    "policy_slope_effect": "Change in the trend, per year",
-    "effect_after_end": "Change that remained after the policy",
-    "earlier_trend_gap": "Gap in trends before the policy, per year",
-    "trend": "With a trend",
-    "level": "Without a trend",
-    "imputation": "Difference in differences",
-    "two_way": "Two-way fixed effects",
-    "synthetic": "Synthetic comparison",
-    "lpm": "The paper's linear model",
-    "logit": "The paper's logit",
-}
-
 
 def _rising(edges: tuple[int, ...]) -> tuple[int, ...]:
     if any(low >= high for low, high in pairwise(edges)):

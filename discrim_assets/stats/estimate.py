@@ -102,5 +102,17 @@ class Estimate:
 NO_ESTIMATE = Estimate()
 
 
+def widest(*estimates: Estimate) -> Estimate:
+    """One estimate, with an interval that takes in every calculation's. One without an interval adds nothing.
+
+    Clustered errors can come out too small by luck, above all where events are rare.
+    """
+    broadest = max(estimates, key=lambda one: np.nan_to_num(one.upper - one.lower, nan=-1))
+    lower = float(np.fmin.reduce([one.lower for one in estimates]))
+    upper = float(np.fmax.reduce([one.upper for one in estimates]))
+    std_error = float(np.fmax.reduce([one.std_error for one in estimates]))
+    return Estimate(estimates[0].estimate, std_error, lower, upper, broadest.df, estimates[0].n)
+
+
 def _usable(std_error: float, df: float) -> float:
     return std_error if std_error > _NO_VARIATION and df > 0 else np.nan

@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.stats.coded_design import Category, CodedDesign
+from discrim_assets.stats.errors import InputError, NotApplicable
 from discrim_assets.stats.threads import each_on_rows
 
 Model = Literal["linear", "logit"]

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from discrim_assets.platform.phrases import listed
 from discrim_assets.stats.absorbed import AbsorbedFit, Within, absorbed_least_squares, absorbed_logit
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 from discrim_assets.stats.gap_sample import GapSample, Model, gap_sample
@@ -49,7 +48,7 @@ class Gap:
     @property
     def explanation(self) -> str | None:
         """The problem as a sentence."""
-        culprits = listed([f'"{name}"' for name in self.culprits]) if self.culprits else "the controls"
+        culprits = " and ".join(f'"{name}"' for name in self.culprits) or "the controls"
         return EXPLANATIONS[self.problem].format(culprits=culprits) if self.problem else None
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import scipy.linalg  # noqa: F401 (its library must be loaded before the controller looks for it)
 from threadpoolctl import ThreadpoolController
 
-from discrim_assets.platform.cores import usable_cores
+from discrim_assets.stats.cores import usable_cores
 
 _MOST_THREADS = 16
 _FEWEST_ROWS = 100_000  # on less, threads mostly wait for the interpreter's lock

@@ -13,7 +13,7 @@ select
         as largest_share,
     avg(hit::integer) filter (search_type = 'consent') as consent_hit_rate,
     avg((search_type = 'warrant')::integer) filter (searched) as warrant_share,
-    avg(searched::integer) filter (search_type = 'incident to arrest' or (is_arrest and not searched))
+    avg(searched::integer) filter (is_arrest and (search_type = 'incident to arrest' or not searched))
         as arrest_searches,
     avg((time = time '23:00')::integer) as at_23,
     avg((time = time '00:00')::integer) as at_00,

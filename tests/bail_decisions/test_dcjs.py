@@ -4,11 +4,10 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from discrim_assets.bail_decisions.data.sample import PAPER_RULES
 from discrim_assets.bail_decisions.models import benchmarks
-from discrim_assets.bail_decisions.models.refits import fit_build
+from discrim_assets.bail_decisions.paper.files.simulator import dcjs_tables
+from discrim_assets.bail_decisions.paper.models.builds import fit_any_build
 from discrim_assets.bail_decisions.simulate.courts import simulate_courts
-from discrim_assets.bail_decisions.simulate.files import dcjs_tables
 from discrim_assets.bail_decisions.study import Dials, Words
 from discrim_assets.platform.errors import InputError
 from tests.studies import build_study
@@ -68,7 +67,7 @@ def test_every_build_fits_the_cases_it_should(built):
         update={"sample": built.study.options.sample.model_copy(update={"min_subsample_cases": 1})}
     )
     fits = {
-        name: fit_build(one, cases, sample, PAPER_RULES, options)
+        name: fit_any_build(one, cases, sample, options, built.load("choices"))
         for name, one in built.study.subsamples.items()
     }
     frame = sample.rows.frame()

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import impact_densities
+from discrim_assets.bail_decisions.models.choices import RECOMMENDED
 from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
 from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.fit import NOT_ESTABLISHED, fit_rates
@@ -22,14 +24,15 @@ from discrim_assets.bail_decisions.models.impact import (
 )
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import Curve, rule_of_thumb
-from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.models.sensitivity import high_rate_bounds, with_shrunk_release
 from discrim_assets.bail_decisions.models.support import DesignCaveats
+from discrim_assets.bail_decisions.paper import choices as paper
+from discrim_assets.bail_decisions.paper.models.monotonicity import monotonicity_tests
+from discrim_assets.bail_decisions.paper.models.sensitivity import high_rate_bounds, with_shrunk_release
 from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials, Words
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
@@ -139,8 +142,10 @@ def test_the_real_judges_give_the_papers_other_results(published_rates, publishe
     gaps = [fit.row(f"judge_gap_{name}", "linear")["estimate"] for name in ("mean", "sd", "share_positive")]
     assert_allclose(gaps, [0.066, 0.040, 0.959], atol=0.002)
     assert_allclose(rule_of_thumb(rates.release, rates.misconduct, 1 / rates.variances[2:]), 0.05, atol=0.015)
-    assert_allclose(with_shrunk_release(rates, OPTIONS).risk("linear"), [0.342, 0.403], atol=0.005)
-    bounds = high_rate_bounds(rates, OPTIONS).query("estimand == 'disparate_impact'")
+    assert_allclose(
+        with_shrunk_release(rates, OPTIONS, RECOMMENDED).risk("linear"), [0.342, 0.403], atol=0.005
+    )
+    bounds = high_rate_bounds(rates, OPTIONS, RECOMMENDED).query("estimand == 'disparate_impact'")
     assert_allclose(bounds["estimate"], published_table("A11")["B"], atol=0.004)
 
 
@@ -196,8 +201,8 @@ def test_the_share_positive_is_withheld_when_the_mean_is_near_zero():
     release = np.tile(rng.uniform(0.6, 0.95, 100), (2, 1))
     rates = made_up_rates(np.vstack([release, 0.35 * release]) + rng.normal(0, 0.01, (4, 100)), 0.01)
     corrected, published = (
-        fit_rates(rates, OPTIONS, mode=mode).row("judge_impact_share_positive")
-        for mode in ("corrected", "published")
+        fit_rates(rates, OPTIONS, choices).row("judge_impact_share_positive")
+        for choices in (RECOMMENDED, paper.PUBLISHED)
     )
     assert np.isnan(corrected["estimate"])
     assert np.isfinite(published["estimate"])
@@ -213,8 +218,8 @@ def test_corrected_errors_match_the_spread_across_benches_and_published_ones_do_
             0, 0.008, (4, 40)
         )
         fits = [
-            fit_rates(made_up_rates(values, 0.008), options, [Curve("linear")], mode)
-            for mode in ("corrected", "published")
+            fit_rates(made_up_rates(values, 0.008), options, choices, [Curve("linear")])
+            for choices in (RECOMMENDED, paper.PUBLISHED)
         ]
         found.append(
             [fits[0].risk("linear")[0], *(fit.row("mean_risk", "linear", 0)["std_error"] for fit in fits)]
@@ -246,7 +251,7 @@ def test_an_impact_that_the_curves_shape_alone_produces_is_not_claimed(order):
     assert "disadvantage" not in " ".join(finding.text for finding in findings)
     assert NOT_ESTABLISHED in fit.caveats
     assert np.isnan(fit.row("judge_impact_share_positive")["estimate"])
-    figure = impact_densities(fit, Words())
+    figure = impact_densities(SimpleNamespace(options=OPTIONS), fit)
     assert SHAPE_CAVEAT in figure.caveats
     assert figure.data.query("series == 'Disparate impact'")["share_positive"].isna().all()
 

@@ -3,7 +3,7 @@ import pandas as pd
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-from discrim_assets.bail_decisions.models.judge_regressions import regress_judges
+from discrim_assets.bail_decisions.paper.models.judge_regressions import regress_judges
 from discrim_assets.bail_decisions.study import Words
 
 

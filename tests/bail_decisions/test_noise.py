@@ -5,12 +5,14 @@ import pandas as pd
 import pytest
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.choices import RECOMMENDED
 from discrim_assets.bail_decisions.models.extrapolation import NOISE_CAVEAT
 from discrim_assets.bail_decisions.models.first_step import first_step
 from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import Curve
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, average_results, estimate_row
+from discrim_assets.bail_decisions.paper.choices import PUBLISHED
 from discrim_assets.bail_decisions.study import BailOptions
 
 GROUPS = ("many", "few")
@@ -34,8 +36,10 @@ def test_a_small_group_is_not_found_to_be_wronged_by_its_noise():
     rng, found = np.random.default_rng(0), {"corrected": [], "published": []}
     for _ in range(20):
         rates = counted_rates(rng, np.outer([9, 1], rng.integers(20, 80, 400)))
-        for mode, rows in found.items():
-            rows.append(fit_rates(rates, OPTIONS, [Curve("linear")], mode).row("disparate_impact", "linear"))
+        for choices, rows in zip((RECOMMENDED, PUBLISHED), found.values(), strict=True):
+            rows.append(
+                fit_rates(rates, OPTIONS, choices, [Curve("linear")]).row("disparate_impact", "linear")
+            )
     corrected, published = map(pd.DataFrame, found.values())
     assert list(corrected["estimate"]) == list(published["estimate"])
     accused = published[published["lower"] > 0]
@@ -48,7 +52,9 @@ def test_luck_in_small_caseloads_is_not_a_spread_between_judges():
     rng, clear = np.random.default_rng(0), 0
     for _ in range(20):
         rates = counted_rates(rng, np.outer([20, 1], rng.integers(8, 40, 200)))
-        clear += fit_rates(rates, OPTIONS, [Curve("linear")]).row("judge_gap_sd", "linear")["lower"] > 0
+        clear += (
+            fit_rates(rates, OPTIONS, curves=[Curve("linear")]).row("judge_gap_sd", "linear")["lower"] > 0
+        )
     assert clear <= 2
 
 

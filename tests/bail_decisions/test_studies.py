@@ -1,14 +1,15 @@
 import json
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from discrim_assets.bail_decisions.exhibits.impact_tables import illustration
 from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
-from discrim_assets.bail_decisions.study import Words
+from discrim_assets.bail_decisions.paper.exhibits.rescaling import illustration
+from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.platform.errors import InputError, NotApplicable
 from tests.forms import FORMS, write_form
 from tests.studies import build_study
@@ -124,7 +125,7 @@ def test_misconduct_of_the_detained_is_ignored_with_a_caveat(run_cases, small_ca
 
 
 def test_the_illustration_shows_the_papers_numbers():
-    table = illustration(Words())
+    table = illustration(SimpleNamespace(options=BailOptions()))
     assert list(table.data.query("row == 'Released, rescaled'")["value"].round(9)) == [40, 10, 40, 10]
     assert "gap is 0.300. After rescaling it is 0.000" in table.notes[1]
 

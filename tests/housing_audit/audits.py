@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.housing_audit.data.nyc.clean import audit_from_cases, clean_cases, read_cases
+from discrim_assets.housing_audit.paper.files.clean import audit_from_cases, clean_cases, read_cases
 from discrim_assets.housing_audit.study import AuditOptions
 from discrim_assets.platform.reading import ReadOptions, read_table
 from tests.studies import build_study

@@ -1,6 +1,6 @@
 import pytest
 
-from discrim_assets.housing_audit.simulate.audits import write_files
+from discrim_assets.housing_audit.paper.files.simulator import write_files
 from discrim_assets.housing_audit.study import Dials
 from tests.housing_audit.audits import nyc_audit
 

@@ -11,8 +11,11 @@ from sklearn.linear_model import Lasso
 from sklearn.preprocessing import StandardScaler
 
 from discrim_assets.housing_audit.models import adjustment, bootstrap, lasso
+from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.randomisation_check import randomisation_check
 from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.housing_audit.paper.choices import PUBLISHED_ON_ITS_FILES
+from discrim_assets.housing_audit.paper.models.randomisation import published_check
 from discrim_assets.housing_audit.study import AuditOptions
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")
@@ -49,8 +52,8 @@ def test_validation_errors_equal_scikit_learn():
 def test_selection_finds_signal_and_reports_its_regression():
     x, y, weight, _ = regression(1)
     best, median = (
-        lasso.select_covariates(x, y, weight, 30, mode, np.random.default_rng(0))
-        for mode in ("published", "corrected")
+        lasso.select_covariates(x, y, weight, 30, rule, np.random.default_rng(0))
+        for rule in ("best", "median")
     )
     assert {0, 5} <= set(best.columns) & set(median.columns)
     assert best.adjusted_r2 >= median.adjusted_r2
@@ -58,20 +61,20 @@ def test_selection_finds_signal_and_reports_its_regression():
     assert_allclose(
         (best.adjusted_r2, best.f_statistic, best.p_value), (peer.rsquared_adj, peer.fvalue, peer.f_pvalue)
     )
-    assert lasso.select_covariates(x, 0 * y, weight, 3, "published", np.random.default_rng(0)).columns == ()
+    assert lasso.select_covariates(x, 0 * y, weight, 3, "best", np.random.default_rng(0)).columns == ()
 
 
 @pytest.mark.slow
 def test_the_published_candidates_lose_what_the_paper_lost(audit):
     def lost(pair):
-        return set(adjustment.candidates(audit, pair, "corrected")) - set(
-            adjustment.candidates(audit, pair, "published")
+        return set(adjustment.candidates(audit, pair, RECOMMENDED)) - set(
+            adjustment.candidates(audit, pair, PUBLISHED_ON_ITS_FILES)
         )
 
     amounts = {f"{name}{flag}" for name in ("rent", "sqft", "ll.female") for flag in ("", " missing")}
     assert lost(("White", "Hispanic")) == amounts
     assert lost(("White", "Black")) == {*amounts, "primary_wht"}
-    offered = set(adjustment.candidates(audit, ("White", "Black"), "published"))
+    offered = set(adjustment.candidates(audit, ("White", "Black"), PUBLISHED_ON_ITS_FILES))
     assert {"nnumattr_wb", "callorder.wb", "tid.A01"} <= offered
     assert not {"nnumattr_wh", "callorder.bh"} & offered
 
@@ -122,11 +125,12 @@ def test_bootstrap_intervals():
 
 def test_results_do_not_depend_on_the_number_of_threads(audit):
     audit = replace(audit, outcomes=("callback",))
-    selections = [adjustment.select_all(audit, "published", 5, 1, threads) for threads in (1, 3)]
+    selections = [adjustment.select_all(audit, PUBLISHED_ON_ITS_FILES, 5, 1, threads) for threads in (1, 3)]
     pd.testing.assert_frame_equal(*selections, check_exact=True)
     assert selections[0]["covariates"].map(len).max() > 0
     one, three = (
-        adjustment.adjust_all(audit, selections[0], "published", 60, 1, threads) for threads in (1, 3)
+        adjustment.adjust_all(audit, selections[0], PUBLISHED_ON_ITS_FILES, 60, 1, threads)
+        for threads in (1, 3)
     )
     assert_array_equal(one.draws, three.draws)
     pd.testing.assert_frame_equal(one.effects, three.effects, check_exact=True)
@@ -137,6 +141,6 @@ def test_only_the_corrected_randomisation_check_sees_imbalance(audit):
     leak = audit.arm_codes + np.random.default_rng(0).normal(size=len(audit.cases))
     fair = replace(audit, covariates=audit.covariates[["numbr", "broker"]])
     rigged = replace(audit, covariates=fair.covariates.assign(leak=leak))
-    assert randomisation_check(rigged, "corrected", 99, 1)["p_value"] == 0.01
-    assert randomisation_check(rigged, "published", 99, 1)["p_value"] == 1
-    assert randomisation_check(fair, "corrected", 99, 1)["p_value"] > 0.05
+    assert randomisation_check(rigged, 99, 1)["p_value"] == 0.01
+    assert published_check(rigged, 99, 1)["p_value"] == 1
+    assert randomisation_check(fair, 99, 1)["p_value"] > 0.05

@@ -1,5 +1,6 @@
 """Each estimator against statsmodels, scipy or brute force on the same rows."""
 
+from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -17,17 +18,19 @@ from statsmodels.stats.proportion import proportion_confint
 
 from discrim_assets.housing_audit.models import permutation
 from discrim_assets.housing_audit.models import trial_estimators as estimators
+from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.conditional_logit import conditional_logit
 from discrim_assets.housing_audit.models.exact import conditional_p_value
 from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
 from discrim_assets.housing_audit.models.means import mean, wilson_interval
 from discrim_assets.housing_audit.models.mixed import fit_mixed
-from discrim_assets.housing_audit.models.phone import equal_means_test
-from discrim_assets.housing_audit.models.posterior import smoothed_share_below_zero
 from discrim_assets.housing_audit.models.randomisation_check import multinomial_log_likelihood
 from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns
 from discrim_assets.housing_audit.models.trial import Trial
+from discrim_assets.housing_audit.paper.choices import PUBLISHED
+from discrim_assets.housing_audit.paper.models.phone import equal_means_test
+from discrim_assets.housing_audit.paper.models.posterior import smoothed_share_below_zero
 from discrim_assets.stats.estimate import Estimate
 
 pytestmark = pytest.mark.xdist_group("housing_nyc")
@@ -51,9 +54,12 @@ def random_trial(seed, n=60, blocks=4):
     return Trial.of(rng.normal(size=n), treated, block, rng.uniform(1, 3, (2, blocks))[treated * 1, block])
 
 
-@pytest.mark.parametrize(("mode", "errors"), [("published", "nonrobust"), ("corrected", "HC2")])
-def test_regressions_equal_statsmodels(audit, cases, mode, errors):
-    ours, two = fit_effects(audit, mode, True, ("wls", *ALTERNATIVES)), cases[cases["TA"] != 1]
+@pytest.mark.parametrize(("choices", "errors"), [(PUBLISHED, "nonrobust"), (RECOMMENDED, "HC2")])
+def test_regressions_equal_statsmodels(audit, cases, choices, errors):
+    ours, two = (
+        fit_effects(audit, replace(choices, one_sided=True), ("wls", *ALTERNATIVES)),
+        cases[cases["TA"] != 1],
+    )
     for outcome, column in (("callback", "ncb_wh"), ("index", "index_wh")):
         for model, rows, weights in (("wls", two, "w"), ("three_arm", cases, "ipw")):
             rows = rows.dropna(subset=column)
@@ -75,14 +81,17 @@ def test_interacted_regression_equals_statsmodels(audit, cases):
     peer = smf.wls(f"ncb_wh ~ z * ({' + '.join(names)}) + C(block)", two, weights=two["w"]).fit(
         cov_type="HC2"
     )
-    row = one(fit_effects(audit, "corrected", True, ["interacted"]))
+    row = one(fit_effects(audit, RECOMMENDED, ["interacted"]))
     assert_allclose((row.estimate, row.std_error), (peer.params["z"], peer.bse["z"]))
 
 
 def test_complier_effect_equals_statsmodels(audit, cases):
     two = cases[cases["TA"] != 1]
     root, blocks = np.sqrt(two[["w"]].to_numpy()), pd.get_dummies(two["block"]).to_numpy(float)
-    classical, robust = (fit_compliers(audit, mode, True) for mode in ("published", "corrected"))
+    classical, robust = (
+        fit_compliers(audit, replace(choices, one_sided=True, compliers_all_one_sided=choices is PUBLISHED))
+        for choices in (PUBLISHED, RECOMMENDED)
+    )
     for bound, received in (("upper", two["TD"] == 2), ("lower", two["TD"] > 0)):
         x, z = (root * np.column_stack([first, blocks]) for first in (received, two["z"]))
         peer = IV2SLS(root[:, 0] * two["ncb_wh"].to_numpy(), x, z).fit()
@@ -162,7 +171,7 @@ def test_reassigned_effects_are_the_main_estimator(seed):
     trial = random_trial(seed, n=30, blocks=5)
     sums = np.array([[trial.cell_sums(trial.y**power)[1]] for power in (1, 2)])
     (effect,), (variance,) = permutation.effects_under(trial, sums)
-    main = estimators.weighted_effect(trial, robust=True)
+    main = estimators.weighted_effect(trial, "hc2")
     assert_allclose((effect, np.sqrt(variance)), (main.estimate, main.std_error))
 
 

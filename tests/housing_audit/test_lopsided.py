@@ -5,11 +5,11 @@ import pandas as pd
 import pytest
 
 from discrim_assets.housing_audit.data.arms import received_arms
-from discrim_assets.housing_audit.exhibits.baseline import baseline_table
 from discrim_assets.housing_audit.exhibits.fieldwork import delivery_table
 from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES, HEAVY_CASES, LONE_GROUPS
 from discrim_assets.housing_audit.models.means import effective_count
-from discrim_assets.housing_audit.models.unweighted import baseline_rows
+from discrim_assets.housing_audit.paper.exhibits.unweighted import baseline_table
+from discrim_assets.housing_audit.paper.models.unweighted import baseline_rows
 from tests.housing_audit.audits import MATCHED, contacts, contacts_study
 
 
@@ -66,7 +66,9 @@ def test_an_unmatched_gap_says_that_it_is_within_blocks(tmp_path):
     rows = pd.concat(unmatched(*cell, block=block) for *cell, block in cells)
     built = contacts_study(tmp_path, rows, 'block = "block"', target="findings")
     audit = built.load("clean/audit")
-    assert "ignores blocks" in baseline_table(baseline_rows(audit, "corrected"), audit, "corrected").notes[-1]
+    assert (
+        "ignores blocks" in baseline_table(built.study, audit, baseline_rows(audit, audit.outcomes)).notes[-1]
+    )
     (finding,) = built.load("findings")
     assert "20.0% for a contacts and 40.0% for b" in finding.text
     assert "within the same block, it was 20.0 percentage points higher for a" in finding.text

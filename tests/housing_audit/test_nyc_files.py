@@ -4,6 +4,7 @@ import functools
 import http.server
 import threading
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,19 +12,21 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from discrim_assets.housing_audit.data.nyc.clean import (
+from discrim_assets.housing_audit.exhibits import fieldwork
+from discrim_assets.housing_audit.paper.exhibits import missingness, samples
+from discrim_assets.housing_audit.paper.files.clean import (
     REBUILT_INDEX,
     clean_listings,
     clean_visits,
     read_columns,
 )
-from discrim_assets.housing_audit.data.nyc.columns import AUDIT_ROLES, VISIT_ROLES
-from discrim_assets.housing_audit.exhibits import fieldwork, missingness, samples
-from discrim_assets.housing_audit.models.missingness import missing_by_group
-from discrim_assets.housing_audit.models.phone import early_stage_gaps, phone_gaps
-from discrim_assets.housing_audit.models.unweighted import baseline_rows
+from discrim_assets.housing_audit.paper.files.columns import AUDIT_ROLES, VISIT_ROLES
+from discrim_assets.housing_audit.paper.models.missingness import missing_by_group
+from discrim_assets.housing_audit.paper.models.phone import early_stage_gaps, phone_gaps
+from discrim_assets.housing_audit.paper.models.unweighted import baseline_rows
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, read_table
+from discrim_assets.platform.runtime.database import BulkTable
 from tests.housing_audit.audits import nyc_audit, nyc_text
 from tests.studies import build_study
 
@@ -128,9 +131,8 @@ def test_both_indices(audit, cases, tmp_path):
 
 def test_the_audit_files_tables(audit, nyc_paths, cases):
     raw = pd.read_csv(nyc_paths[1], sep="\t")
-    listings = clean_listings(
-        read_columns(read_table([nyc_paths[1]]), AUDIT_ROLES, ReadOptions())
-    ).rows.frame()
+    cleaned = clean_listings(read_columns(read_table([nyc_paths[1]]), AUDIT_ROLES, ReadOptions()))
+    listings = cleaned.rows.frame()
     assert listings["rent"].isna().sum() == raw["rent"].isin([-9, 1]).sum() > 0
     assert listings["sqft"].isna().sum() == raw["sqft"].isin([-9, 2]).sum() > 0
     early = samples.early_stage_table(early_stage_gaps(audit, listings)).data.iloc[1]
@@ -138,7 +140,7 @@ def test_the_audit_files_tables(audit, nyc_paths, cases):
     assert early["f_stacked"] == pytest.approx(stats.f_oneway(*(raw[f"sched_{s}"] for s in "ABC")).statistic)
     phone = samples.phone_table(phone_gaps(audit, listings)).data.groupby("sample", sort=False)["n"].max()
     assert list(phone) == [2711, 653, (cases["TA"] == 0).sum()]
-    bronx = samples.units_table(listings, cases).data.iloc[1]
+    bronx = samples.units_table(cleaned, replace(cleaned, rows=BulkTable.from_frame(cases))).data.iloc[1]
     rents = raw.query("boro == 'brx' and frame == 'representative' and rent > 1")["rent"]
     assert (bronx["rent_mean"], bronx["rent_min"]) == pytest.approx((rents.mean(), rents.min()))
 
@@ -149,9 +151,7 @@ def test_missingness_balance_and_published_tests(audit, nyc_paths, cases):
     days = pd.to_datetime(raw["sfa_B4_apptdate"], format="%m/%d/%y").dt.day_name()
     assert list(visits["weekday"].fillna("")) == list(days.fillna(""))
     by_type = [own["sales"].isna() * 1 for _, own in raw.groupby("ttype")]
-    by_race = missingness.missing_by_group_table(
-        missing_by_group(visits, "published"), "published"
-    ).data.iloc[0]
+    by_race = missing_by_group(visits, "published").iloc[0]
     assert (by_race["estimate"], by_race["f"]) == pytest.approx(
         (by_type[0].mean(), stats.f_oneway(*by_type).statistic)
     )
@@ -169,7 +169,8 @@ def test_missingness_balance_and_published_tests(audit, nyc_paths, cases):
 
     which = "sample == 'All cases' and pair == 'White − Black' and measure == 'sales effort'"
     published, corrected = (
-        baseline_rows(audit, mode).query(which).iloc[0] for mode in ("published", "corrected")
+        baseline_rows(audit, ["sales effort"], as_published).query(which).iloc[0]
+        for as_published in (True, False)
     )
     sales = (cases["sales_C"], cases["sales_A"])
     assert published["p_value"] == pytest.approx(

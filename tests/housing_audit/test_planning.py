@@ -48,7 +48,7 @@ def test_simulated_audits_get_the_headlines_p_values(testers):
                 rows.append((f"{team} {at}", "A", f"A{tallies.first[team]}", at < ahead))
                 rows.append((f"{team} {at}", "B", f"B{tallies.second[team]}", ahead <= at < ahead + behind))
         audit = as_audit(pd.DataFrame(rows, columns=["case", "group", "tester", "outcome"]))
-        clustered = fit_design_gaps(audit, "corrected")["p_two_sided"].item()
+        clustered = fit_design_gaps(audit)["p_two_sided"].item()
         assert quick == pytest.approx(max(clustered, exact_tests(audit)["p_exact"].item()))
 
 

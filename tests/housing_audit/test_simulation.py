@@ -8,7 +8,7 @@ import pytest
 from discrim_assets.housing_audit.models import trial_estimators as estimators
 from discrim_assets.housing_audit.models.means import mean
 from discrim_assets.housing_audit.models.trial import Trial
-from discrim_assets.housing_audit.simulate import audits
+from discrim_assets.housing_audit.paper.files import simulator as audits
 from discrim_assets.housing_audit.study import Dials
 
 RUNS = 400

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from discrim_assets.housing_audit.data.audit import contrast_label, pair_label
-from discrim_assets.housing_audit.data.nyc.columns import OUTCOMES, PAIRS
+from discrim_assets.housing_audit.paper.files.columns import OUTCOMES, PAIRS
 from tests.housing_audit.audits import nyc_text
 from tests.studies import build_study
 

@@ -9,13 +9,14 @@ from scipy.special import expit
 from benchmarks.calibration.lending_decisions import curved
 from discrim_assets.lending_decisions.data import controls
 from discrim_assets.lending_decisions.data.controls import code_controls
+from discrim_assets.lending_decisions.estimands import NEEDED, PRESENT
 from discrim_assets.lending_decisions.models.adjusted import fit_gaps
 from discrim_assets.lending_decisions.models.lenders import fit_lenders
 from discrim_assets.lending_decisions.models.rates import Rates
 from discrim_assets.lending_decisions.models.rows import as_frame, row
-from discrim_assets.lending_decisions.models.sensitivity import NEEDED, PRESENT, sensitivity_rows
+from discrim_assets.lending_decisions.models.sensitivity import sensitivity_rows
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.conclusions.groups import Groups
 
 GROUPS = Groups("A", ("B",))
 

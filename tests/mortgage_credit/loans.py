@@ -5,7 +5,7 @@ import pandas as pd
 from scipy.special import expit
 
 from discrim_assets.mortgage_credit.data.sample import split_loans
-from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.paper.files.population import draw_loans
 from discrim_assets.mortgage_credit.study import Dials, SplitSettings
 from tests.studies import build_study
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from discrim_assets.mortgage_credit.data.sample import TEST
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED
 from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.market import Offers, summarise_offers
@@ -13,7 +14,7 @@ from discrim_assets.mortgage_credit.results.estimates import equilibrium_rows
 from discrim_assets.mortgage_credit.results.findings import decomposition_finding, equilibrium_finding
 from discrim_assets.mortgage_credit.results.variants import compare_in_subsample
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import build, loan_book
 
@@ -84,7 +85,7 @@ def test_a_gain_that_needs_the_group_is_not_called_triangulation():
     names = ("logit_with_group", "logit_by_group", "random_forest_with_group")
     aware = [Fitted(name, name, None, told) for name in names]
     finding = decomposition_finding(
-        decompose(predictions, aware, MortgageOptions(bootstrap_draws=50)), "corrected"
+        decompose(predictions, aware, MortgageOptions(bootstrap_draws=50)), RECOMMENDED
     )
     assert "100%" in finding.text and finding.text.endswith("there is none to attribute.")
     assert "do not show that it infers it" in finding.caveats[0]

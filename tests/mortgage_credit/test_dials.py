@@ -5,15 +5,16 @@ from functools import cache
 
 import pytest
 
-from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.exhibits.description import spread_slope
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED
 from discrim_assets.mortgage_credit.models.decomposition import decompose
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
 from discrim_assets.mortgage_credit.models.metrics import METRICS
 from discrim_assets.mortgage_credit.models.predictions import gather
-from discrim_assets.mortgage_credit.simulate.population import CAUSAL_SLOPE
+from discrim_assets.mortgage_credit.paper.exhibits.yardsticks import spread_slope
+from discrim_assets.mortgage_credit.paper.files import columns as fixed
+from discrim_assets.mortgage_credit.paper.files.population import CAUSAL_SLOPE
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import simulated
 
@@ -31,10 +32,12 @@ AT_ZERO = {
 @cache
 def decomposed(**dials):
     loans = simulated(loans=50_000, **AT_ZERO | dials)
-    recipes = [Recipe(kind, paper.FEATURES, is_paper=True) for kind in ("nonlinear_logit", "random_forest")]
+    recipes = [
+        Recipe(kind, fixed.FEATURES, fixed.CONVENTIONS) for kind in ("nonlinear_logit", "random_forest")
+    ]
     aware = [*(replace(recipe, with_group=True) for recipe in recipes), replace(recipes[0], by_group=True)]
     blind = gather(
-        loans, Groups(paper.REFERENCE, ()), [fit_model(r, loans, OPTIONS) for r in recipes], {}, (), ()
+        loans, Groups(fixed.REFERENCE, ()), [fit_model(r, loans, OPTIONS) for r in recipes], {}, (), ()
     )
     return decompose(blind, [fit_model(recipe, loans, OPTIONS) for recipe in aware], OPTIONS)
 
@@ -51,7 +54,7 @@ def test_with_every_dial_at_zero_the_forest_does_not_win():
 @pytest.mark.slow
 def test_flexibility_moves_the_technology_share():
     found = decomposed(flexibility=1.2)
-    assert found.share(found.triangulation("auc", "corrected"), "auc").upper < 0.2
+    assert found.share(found.triangulation("auc", RECOMMENDED), "auc").upper < 0.2
     assert found.table().groupby(["ordering", "metric"])["estimate"].sum()[
         "group_first", "auc"
     ] == pytest.approx(1)
@@ -60,13 +63,13 @@ def test_flexibility_moves_the_technology_share():
 @pytest.mark.slow
 def test_triangulation_moves_the_group_share():
     found = decomposed(triangulation=1.5)
-    assert found.share(found.triangulation("auc", "corrected"), "auc").lower > 0.8
-    assert Estimate.from_draws(decomposed().triangulation("auc", "corrected")).upper < 0.005
+    assert found.share(found.triangulation("auc", RECOMMENDED), "auc").lower > 0.8
+    assert Estimate.from_draws(decomposed().triangulation("auc", RECOMMENDED)).upper < 0.005
 
 
 @pytest.mark.parametrize("bias", [0, 0.411, 0.6])
 def test_pricing_bias_is_the_non_causal_share_of_the_fitted_slope(bias):
     loans = simulated(loans=300_000, **AT_ZERO | {"pricing_bias": bias, "default_rate": 0.15})
-    fit = fit_model(Recipe("nonlinear_logit", paper.FEATURES, with_rate=True), loans, OPTIONS)
+    fit = fit_model(Recipe("nonlinear_logit", fixed.FEATURES, with_rate=True), loans, OPTIONS)
     # The slope's standard error is 0.025, and hidden risk flattens a logit by up to 3%.
     assert spread_slope(fit) == pytest.approx(CAUSAL_SLOPE / (1 - bias), abs=0.075 + 0.1 * bias)

@@ -1,7 +1,7 @@
 import pandas as pd
 
 from discrim_assets.mortgage_credit.results.findings import move_findings
-from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 
 FOREST = "random_forest_refitted"
 

@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.ensemble import RandomForestClassifier
 from sklearn.isotonic import IsotonicRegression
 
-from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Feature
 from discrim_assets.mortgage_credit.models.fitting import Recipe, compared_pair, fit_model
 from discrim_assets.mortgage_credit.models.matrix import design_matrix
@@ -21,13 +20,15 @@ from discrim_assets.mortgage_credit.models.trees import (
     isotonic_knots,
     tree_inputs,
 )
+from discrim_assets.mortgage_credit.paper.files import columns as fixed
+from discrim_assets.mortgage_credit.paper.files.columns import CONVENTIONS
 from discrim_assets.mortgage_credit.study import ForestSettings, MortgageOptions
 from tests.mortgage_credit.loans import simulated
 
 pytestmark = pytest.mark.xdist_group("mortgage_models")
 OPTIONS = MortgageOptions(min_level=1, forest={"trees": 30, "min_leaf": 40}, boosting={"trees": 10})
 LABELS = ["purpose", "term", "documentation"]
-FEATURES = tuple(f for f in paper.FEATURES if not f.is_label or f.name in LABELS)
+FEATURES = tuple(f for f in fixed.FEATURES if not f.is_label or f.name in LABELS)
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +94,7 @@ def test_the_interaction_logit_spans_the_papers_cells(loans):
     loans = loans.assign(
         fico=np.where(loans["fico"] > 745, 760.0, 700.0), ltv=np.where(loans["ltv"] > 75, 85.0, 60.0)
     )
-    recipe = Recipe("interaction_logit", FEATURES, is_paper=True, cells=FEATURES[:2])
+    recipe = Recipe("interaction_logit", FEATURES, CONVENTIONS, cells=FEATURES[:2])
     cell = loans["fico"].astype(str) + loans["ltv"].astype(str)
     flags = [
         loans["purpose"] == "purchase",
@@ -111,7 +112,7 @@ def test_the_interaction_logit_spans_the_papers_cells(loans):
 
 
 def test_the_coded_design_equals_the_dense_one(loans):
-    terms = nonlinear_terms(paper.FEATURES, loans, 20, None)
+    terms = nonlinear_terms(fixed.FEATURES, loans, 20, None)
     design, weights = design_matrix(terms, loans), np.random.default_rng(0).random(len(loans))
     dense = np.column_stack([design.times(column) for column in np.eye(design.shape[1])])
     assert_array_equal(dense[:, terms.names.index("ltv: exactly 80")], loans["ltv"] == 80)

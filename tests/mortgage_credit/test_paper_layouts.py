@@ -4,9 +4,9 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 
-from discrim_assets.mortgage_credit.data import paper
-from discrim_assets.mortgage_credit.simulate.files import simulate
-from discrim_assets.mortgage_credit.simulate.population import draw_loans
+from discrim_assets.mortgage_credit.paper.files import columns as fixed
+from discrim_assets.mortgage_credit.paper.files.population import draw_loans
+from discrim_assets.mortgage_credit.paper.files.simulator import simulate
 from discrim_assets.mortgage_credit.study import Dials
 from discrim_assets.platform.errors import InputError
 from tests.mortgage_credit.loans import QUICK
@@ -48,7 +48,7 @@ def analysis(tables):
 def assert_are_the_simulated_loans(cleaned):
     for column in ("outcome", "fico", "ltv", "income", "amount", "rate"):
         assert_allclose(cleaned[column].astype(float), TRUTH[column].astype(float), err_msg=column)
-    for column in {"group", *paper.FAMILIES} - {"year"}:
+    for column in {"group", *fixed.FAMILIES} - {"year"}:
         assert list(cleaned[column].astype("str")) == list(TRUTH[column].astype("str")), column
     assert list(cleaned["year"]) == list(2009 + TRUTH["quarter"].astype(int) // 4)
 
@@ -170,7 +170,7 @@ def test_filters_read_the_cleaned_columns_and_table_5_has_eight_columns(tables, 
         "high": TRUTH["ltv"] > 70,
         "known_race": TRUTH["group"] != "Unknown",
         "years_2009_2011": TRUTH["quarter"] < 12,
-        "reference_only": TRUTH["group"] == paper.REFERENCE,
+        "reference_only": TRUTH["group"] == fixed.REFERENCE,
         "gse_full_documentation": TRUTH["investor"].isin(["fannie_mae", "freddie_mac"])
         & (TRUTH["documentation"] == "full"),
     }

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discrim_assets.mortgage_credit.exhibits.description import published_table
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.metrics import Scorecard
+from discrim_assets.mortgage_credit.paper.exhibits.yardsticks import published_table
 from discrim_assets.platform.errors import NotApplicable
 from tests.studies import build_study
 
@@ -119,7 +120,7 @@ def test_figures_shown_as_the_authors_are_those_in_their_scripts(shared_data):
         "Logit, fitted by group": ("Logit", "separate fit per group"),
     }
     metrics = {"auc": "roc_auc", "average_precision": "precision_recall_area", "brier": "brier"}
-    shown = published_table(Scorecard((), np.empty((1, 0, 4)), 0, 0.5)).data
+    shown = published_table(Decomposition(Scorecard((), np.empty((1, 0, 4)), 0, 0.5), "", "", {})).data
     assert len(shown) == 9
     for row in shown.itertuples():
         source = typed[(*models[row.model], metrics[row.metric])]

@@ -11,9 +11,9 @@ from discrim_assets.cli import main
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.status import asset_states, estimates_among, stored_results
-from discrim_assets.platform.home import Home
-from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.progress import showing_progress
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.method import Methods
 from tests.platform.toy_cli import TOY, only_toy
 from tests.processes import environment, running, wait_until

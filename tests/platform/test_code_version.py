@@ -4,7 +4,7 @@ import uuid
 
 import pytest
 
-from discrim_assets.platform import code_version as versions
+from discrim_assets.platform.building import code_version as versions
 from discrim_assets.platform.building.version_cache import VersionCache
 
 FILES = {

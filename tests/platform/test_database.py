@@ -1,6 +1,6 @@
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.runtime.database import BulkTable, Database
 
 
 def test_a_frame_can_be_registered_after_a_value_is_read():

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from discrim_assets import InputError
-from discrim_assets.platform.groups import choose_groups
+from discrim_assets.platform.conclusions.groups import choose_groups
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.platform.privacy.names import neutral_labels
 from discrim_assets.platform.privacy.small_cells import (
     blanked,
@@ -13,7 +14,6 @@ from discrim_assets.platform.privacy.small_cells import (
     without_small_estimates,
 )
 from discrim_assets.platform.studies.settings import Options
-from discrim_assets.platform.verdicts import with_verdicts
 
 NAMES = [f"Person {letter}" for letter in "ABCDEFGHIJKL"]
 

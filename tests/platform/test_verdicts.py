@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from discrim_assets.platform.answers import Question, answer, lead
-from discrim_assets.platform.caveats import (
+from discrim_assets.platform.conclusions.answers import Question, answer, lead
+from discrim_assets.platform.conclusions.caveats import (
     Caveat,
     gather_caveats,
     has_code,
     with_caveats,
     with_caveats_as_text,
 )
-from discrim_assets.platform.results import complete_estimates
+from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.conclusions.results import complete_estimates
+from discrim_assets.platform.conclusions.verdicts import MANY_COMPARISONS, headline_rows, with_verdicts
 from discrim_assets.platform.storage.codec import Writer
 from discrim_assets.platform.storage.decoding import Reader
 from discrim_assets.platform.storage.store import read_tree
-from discrim_assets.platform.verdicts import MANY_COMPARISONS, headline_rows, with_verdicts
 
 MILD = Caveat("mild", "Read with care. It has two sentences.")
 GRAVE = Caveat("grave", "The records are faulty.", withholds=True)
@@ -108,11 +109,13 @@ def test_caveats_are_stored_as_values_alone_and_in_frames(tmp_path):
 
 
 def test_a_sentence_follows_the_verdict_and_not_the_estimate():
+    estimands = Estimands()
+    estimands.declare("gap", "Gap in pay", "gap", "amount")
     question = Question("Pay", "Is a group paid less?", "less", "more", "It does not show why.")
     rows = with_caveats(gaps([5, -5, 1, 5]), GRAVE, where=[False, False, False, True])
     words = {"positive": "they earn less", "negative": "they earn more", "whether": "their pay differs"}
     found = headline_rows(completed(judged(rows)), "gap")
-    assert [answer(question, row, "them", **words).sentence for row in found] == [
+    assert [answer(estimands, question, row, "them", **words).sentence for row in found] == [
         "They earn less.",
         "They earn more.",
         "The data do not show whether their pay differs, and do not rule it out.",

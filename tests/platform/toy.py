@@ -9,18 +9,19 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform import needs
-from discrim_assets.platform.assets import Assets
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat, with_caveats
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.assets import Assets, exhibit
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat, with_caveats
+from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.conclusions.groups import Groups, choose_groups
+from discrim_assets.platform.conclusions.results import DataCheck, Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure
-from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, Role, read_table
 from discrim_assets.platform.records import read_roles
-from discrim_assets.platform.results import DataCheck, Finding
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.database import BulkTable
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.method import Layout, Method
 from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.settings import Options, Settings
@@ -78,7 +79,9 @@ def estimate_rows(fit):
     return with_caveats(means.assign(estimand="mean", model="plain", **limits), fit.caveats)
 
 
-assets = Assets("toy")
+ESTIMANDS = Estimands()
+ESTIMANDS.declare("mean", "Mean", "level", "amount")
+assets = Assets("toy", ESTIMANDS)
 
 
 @assets.raw("raw/simulation", needs=[needs.SIMULATION])
@@ -159,14 +162,14 @@ def subsample_estimates(subsample: Subsample, refit: Fit) -> pd.DataFrame:
     return estimate_rows(refit)
 
 
-@assets.exhibit("table_1")
+@exhibit("table_1")
 def table_1(study: Study[ToyOptions], fit: Fit) -> Table:
     """Means by group."""
     trouble("table")
     return Table(fit.means, {"mean": f".{study.options.digits}f"})
 
 
-@assets.exhibit("figure_1")
+@exhibit("figure_1")
 def figure_1(fit: Fit) -> Figure:
     """Means by group.
 
@@ -178,9 +181,7 @@ def figure_1(fit: Fit) -> Figure:
     return Figure(figure, fit.means)
 
 
-@assets.exhibit(
-    "table_2", section="appendix", needs=[needs.some_subsample(bool, "The study has no subsamples.")]
-)
+@exhibit("table_2", section="appendix", needs=[needs.some_subsample(bool, "The study has no subsamples.")])
 def table_2(refit: dict[str, Fit]) -> Table:
     """Means by subsample."""
     if not refit:
@@ -188,6 +189,7 @@ def table_2(refit: dict[str, Fit]) -> Table:
     return Table(pd.concat([fit.means.assign(panel=name) for name, fit in refit.items()]))
 
 
+assets.add_exhibits(__name__)
 METHOD = Method(
     title="Means by group",
     paper="no paper",

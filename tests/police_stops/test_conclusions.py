@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from discrim_assets import InputError
-from discrim_assets.platform.caveats import Caveat, has_code, with_caveats
+from discrim_assets.platform.conclusions.caveats import Caveat, has_code, with_caveats
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.police_stops.data.threshold_cells import choose_cells, require_focus_unit
 from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
 from discrim_assets.police_stops.models.darkness import evening_stops
@@ -37,6 +38,8 @@ DARKNESS = pd.DataFrame({"model": ["darkness", "darkness_checked"]}).assign(
 OPTIONS = PoliceOptions()
 PLACES = '[options]\nunits_are = "institutions"'
 WORDS = Words("W")
+STUDY = SimpleNamespace(options=OPTIONS)
+SAMPLE = SimpleNamespace(groups=Groups("W", ("B", "H")), roles=(), has_stops=True)
 ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
 
 
@@ -77,8 +80,8 @@ def test_a_grave_fault_in_the_records_stops_every_accusation():
     tests = rate_tests(CELLS, "W", is_withheld=True)
     doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
     rows = estimate_rows(Analyses(tests), [Caveat("fault", "A fault.", withholds=True)], OPTIONS)
-    tables = robust_outcome(tests, rows, WORDS).display.to_csv()
-    tables += every_unit(tests, None, WORDS, OPTIONS).data.to_csv()
+    tables = robust_outcome(STUDY, SAMPLE, SimpleNamespace(caveats=()), tests, rows).display.to_csv()
+    tables += every_unit(STUDY, SAMPLE, tests, None).data.to_csv()
     assert not any(phrase in doubtful + tables.replace("_", " ") for phrase in ACCUSATIONS)
     assert "robust_outcome" not in set(rows["model"])
 
@@ -117,9 +120,9 @@ def test_a_focus_unit_is_checked_before_any_fit(tmp_path):
         build(tmp_path, CELLS.iloc[:, :5], "data_check", '[options]\nfocus_unit = "zz"', "counts")
     cells = CELLS.assign(stops=np.where(CELLS["unit"] == "f", 900, 5000))
     chosen = choose_cells(cells, "W", max_units=5)
-    require_focus_unit("A", cells, chosen, "corrected")
+    require_focus_unit("A", cells, chosen)
     with pytest.raises(InputError, match="max_units"):
-        require_focus_unit("f", cells, chosen, "corrected")
+        require_focus_unit("f", cells, chosen)
 
 
 @pytest.mark.slow
@@ -188,7 +191,7 @@ def test_open_policing_counts_unknown_race_and_survives_bad_positions(tmp_path):
 def test_a_tiny_cell_does_not_set_the_scale_of_figure_3():
     tiny = pd.DataFrame([("a", "A", 1, 1, 1, 0)], columns=CELLS.columns)
     drawn = rates_against_reference(
-        rate_tests(pd.concat([CELLS, tiny], ignore_index=True), "W"), WORDS, OPTIONS
+        STUDY, SAMPLE, rate_tests(pd.concat([CELLS, tiny], ignore_index=True), "W")
     )
     assert drawn.figure.axes[0].get_ylim()[1] < 0.12
     assert "A" in set(drawn.data["group"]) and "30 stops" in drawn.notes[0]

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 
-from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.police_stops.models.darkness import (
     darkness_in_units,
     evening_stops,

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,7 +62,7 @@ def test_every_file_form_gives_the_same_cells(form, tmp_path):
             read_options=reading,
         )
         cells = count_cells(
-            clean_records(study, read_records(study, read_table(saved.paths, reading))).rows, selection
+            clean_records(study, read_records(study, read_table(saved.paths, reading)), False).rows, selection
         )
         assert cells[["stops", "searches", "hits"]].to_numpy().tolist() == expected
 
@@ -120,7 +122,7 @@ def test_only_the_published_mode_drops_cells_without_a_search():
     )
     counts.loc[20, ["searches", "hits"]] = 0
     chosen = choose_cells(counts, "x", 100)
-    assert (len(chosen.for_mode("corrected")), len(chosen.for_mode("published"))) == (21, 20)
+    assert (len(chosen.fitted()), len(replace(chosen, keeps_unsearched=False).fitted())) == (21, 20)
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import pytest
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.raw import RawFiles
-from discrim_assets.police_stops.data import fixed_width, nc_archive
-from discrim_assets.police_stops.data.fixed_width import COLUMNS_READ, read_format
 from discrim_assets.police_stops.data.sample import count_cells
-from discrim_assets.police_stops.simulate.archive import simulate_cells
-from discrim_assets.police_stops.simulate.fixed_width import WIDTHS, write_state_table
+from discrim_assets.police_stops.paper.files import fixed_width, nc_archive
+from discrim_assets.police_stops.paper.files.fixed_width import COLUMNS_READ, read_format
+from discrim_assets.police_stops.paper.files.simulated_tables import WIDTHS, write_state_table
+from discrim_assets.police_stops.paper.files.simulator import simulate_cells
 from discrim_assets.police_stops.study import Dials, PoliceOptions
 from tests.studies import build_study
 

@@ -8,7 +8,7 @@ from statsmodels.stats.proportion import confint_proportions_2indep, proportion_
 
 from discrim_assets.police_stops.data.sample import wilson
 from discrim_assets.police_stops.models.clustering import across_units
-from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, mantel_haenszel, newcombe
+from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, gap_within_units, newcombe
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, rate_tests
 from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts
 from discrim_assets.police_stops.study import PoliceOptions
@@ -36,12 +36,27 @@ def test_intervals_equal_statsmodels(first, second):
     assert newcombe(one, other).loc[0, ["lower", "upper"]].tolist() == pytest.approx(expected, abs=1e-12)
 
 
+def pairs(*counts):
+    return pd.DataFrame(dict(zip(["their_events", "their_trials", "events", "trials"], counts, strict=True)))
+
+
+def test_the_within_unit_gap_is_mantel_and_haenszels():
+    rng = np.random.default_rng(0)
+    n, m = rng.integers(2, 300, (2, 15))
+    a, b = rng.binomial(n, 0.3), rng.binomial(m, 0.2)
+    weights = n * m / (n + m) / np.sum(n * m / (n + m))
+    p, q = (a + 0.5) / (n + 1), (b + 0.5) / (m + 1)
+    variance = weights**2 @ (p * (1 - p) / (n - 1) + q * (1 - q) / (m - 1))
+    gap = gap_within_units(pairs(a, n, b, m))
+    assert [gap["estimate"], gap["std_error"]] == pytest.approx([weights @ (a / n - b / m), variance**0.5])
+
+
 @pytest.mark.parametrize("size", [8, 400])
 def test_the_within_unit_interval_covers_a_known_gap(size):
     rng, covered = np.random.default_rng(3), []
     for _ in range(200):
         rate, n, m = rng.uniform(0.15, 0.5, 12), 1 + rng.poisson(size, 12), 1 + rng.poisson(size / 2, 12)
-        gap = mantel_haenszel(*map(pd.Series, (rng.binomial(n, rate + 0.05), n, rng.binomial(m, rate), m)))
+        gap = gap_within_units(pairs(rng.binomial(n, rate + 0.05), n, rng.binomial(m, rate), m))
         covered.append(gap["lower"] <= 0.05 <= gap["upper"])
     assert 0.92 <= np.mean(covered) <= 0.995  # 0.95, less two standard errors; small cells are conservative
 

@@ -16,8 +16,8 @@ import pandas as pd
 import pytest
 
 from discrim_assets.platform.commands.add import add_study
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.store import Store
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods

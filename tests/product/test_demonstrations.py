@@ -10,8 +10,8 @@ from discrim_assets import load_results
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.status import asset_states, summarise
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.method import Methods
 from tests.processes import environment
 

@@ -6,13 +6,17 @@ import importlib
 import pytest
 
 from discrim_assets.platform.assets import Assets
-from discrim_assets.platform.programs import PACKAGE
+from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.runtime.programs import PACKAGE
 from discrim_assets.platform.studies.method import Methods
 
 METHODS = set(Methods().modules)
-ROOMS = {"data", "models", "results", "exhibits", "simulate", "assets"}
+ROOMS = {"data", "models", "results", "exhibits", "assets"}
 # A method's modules may import from their own place in this order, or from an earlier one.
-ORDER = ["threshold", "study", "data", "models", "results", "exhibits", "simulate", "assets", "method"]
+ORDER = [
+    *("threshold", "estimands", "study", "data", "models", "results", "exhibits", "simulate", "paper"),
+    *("assets", "method", "commands"),
+]
 
 
 def imports_under(folder):
@@ -60,7 +64,7 @@ def test_an_asset_module_cannot_be_left_out_of_the_registry(tmp_path, monkeypatc
     monkeypatch.syspath_prepend(tmp_path)
     importlib.import_module("forgetful")
     with pytest.raises(TypeError, match="lacks \\['forgotten'\\]"):
-        Assets("forgetful").declare_from("forgetful", ["listed"])
+        Assets("forgetful", Estimands()).declare_from("forgetful", ["listed"])
 
 
 @pytest.mark.parametrize("folder", ["platform", "stats"])
@@ -70,11 +74,32 @@ def test_shared_code_never_names_a_method(folder):
     assert [(name, method) for name, text in texts.items() for method in METHODS if method in text] == []
 
 
-def test_statistics_take_only_errors_and_phrases_from_the_platform():
-    taken = {
-        name.split(".")[2] for _, name in imports_under("stats") if name.startswith("discrim_assets.platform")
-    }
-    assert taken <= {"errors", "phrases", "cores"}
+def test_statistics_take_nothing_from_the_platform():
+    assert [name for _, name in imports_under("stats") if name.startswith("discrim_assets.platform")] == []
+
+
+def test_the_command_line_names_no_method():
+    text = (PACKAGE / "cli.py").read_text(encoding="utf-8")
+    assert [method for method in METHODS if method in text] == []
+
+
+def test_the_platform_has_few_loose_files():
+    assert len([file for file in (PACKAGE / "platform").glob("*.py") if file.stem != "__init__"]) <= 8
+
+
+@pytest.mark.parametrize("method", sorted(METHODS))
+def test_estimators_know_nothing_of_modes_or_of_the_papers_files(method):
+    def words(file):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if not isinstance(node, ast.keyword):  # NumPy has its own `mode`
+                yield from (getattr(node, part, None) for part in ("id", "attr", "arg", "value"))
+
+    forbidden = {"mode", "Mode", "is_paper", "as_published", "published", "corrected"}
+    files = [
+        file for room in ("data", "models", "results") for file in (PACKAGE / method / room).glob("*.py")
+    ]
+    assert files
+    assert [(file.name, word) for file in files for word in words(file) if word in forbidden] == []
 
 
 @pytest.mark.slow
@@ -93,8 +118,17 @@ def test_nothing_imports_pickle():
 @pytest.mark.parametrize("method", sorted(METHODS))
 def test_every_method_has_the_same_rooms_and_assets(method):
     folder = PACKAGE / method
-    assert {file.stem for file in folder.glob("*.py")} == {"__init__", "study", "method"}
-    assert {file.parent.name for file in folder.glob("*/__init__.py")} - {"threshold"} == ROOMS
+    assert {file.stem for file in folder.glob("*.py")} - {"commands"} == {
+        "__init__",
+        "estimands",
+        "study",
+        "method",
+    }
+    assert {file.parent.name for file in folder.glob("*/__init__.py")} - {
+        "threshold",
+        "paper",
+        "simulate",
+    } == ROOMS
     assert {"data_check", "estimates", "findings"} <= {file.stem for file in folder.glob("results/*.py")}
     paths = {step.path for step in Methods()[method].assets}
     assert {

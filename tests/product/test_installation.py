@@ -87,7 +87,7 @@ def test_an_installed_copy_runs_sql_stan_and_templates(clone, wheel, tmp_path, s
     )
     (tmp_path / "mine.toml").write_text(STUDY)
     away = {"cwd": tmp_path, "env": environment(tmp_path / "home", PYTHONPATH=str(site))}
-    where = "from discrim_assets.platform.programs import STAN_FOLDER; print(STAN_FOLDER)"
+    where = "from discrim_assets.platform.runtime.programs import STAN_FOLDER; print(STAN_FOLDER)"
     assert call(sys.executable, "-c", where, **away).startswith(str(site))
     call(sys.executable, site / "bin/discrim", "run", "mine.toml", *flags, **away)
     rows = pd.DataFrame(

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from discrim_assets import load_results
-from discrim_assets.platform.home import STORAGE_FORMAT, Home
+from discrim_assets.platform.storage.home import STORAGE_FORMAT, Home
 from discrim_assets.platform.storage.store import Store
 from tests.product.stored_homes.make import contents_of, leaves
 

@@ -11,8 +11,8 @@ from playwright.sync_api import TimeoutError as NotShown
 from playwright.sync_api import sync_playwright
 
 from discrim_assets.platform.building.status import asset_states, summarise
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.storage.home import Home
 from tests.processes import environment, free_port, is_listening, program, running, wait_until
 from tests.studies import build_study
 

@@ -9,7 +9,7 @@ from statsmodels.api import families
 
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
-from discrim_assets.platform.scratch import scratch_under
+from discrim_assets.platform.runtime.scratch import scratch_under
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
 from discrim_assets.speeding_penalties.models import fits

@@ -9,14 +9,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from discrim_assets.platform.database import BulkTable
-from discrim_assets.speeding_penalties.data.driver_days import (
+from discrim_assets.platform.runtime.database import BulkTable
+from discrim_assets.speeding_penalties.paper.files.driver_days import (
     OUTCOMES,
     daily_cells,
     join_driver_days,
     point_balances,
 )
-from discrim_assets.speeding_penalties.data.licences import Licences
+from discrim_assets.speeding_penalties.paper.files.licences import Licences
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 DAY = timedelta(days=1)

@@ -11,19 +11,24 @@ from numpy.testing import assert_allclose
 from statsmodels.genmod.families import Binomial
 
 from discrim_assets.platform.reading import ReadOptions, read_table
-from discrim_assets.speeding_penalties.data.licences import daily_licences, read_licences
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
-from discrim_assets.speeding_penalties.exhibits import counts, curves
-from discrim_assets.speeding_penalties.exhibits.regressions import coefficient_table
+from discrim_assets.speeding_penalties.exhibits import counts
 from discrim_assets.speeding_penalties.models import effects
 from discrim_assets.speeding_penalties.models.fits import ALLOWED_DISPERSION
+from discrim_assets.speeding_penalties.models.terms import Term, term_columns
 from discrim_assets.speeding_penalties.models.uncertainty import Uncertainty
+from discrim_assets.speeding_penalties.paper.exhibits.counts import penalties
+from discrim_assets.speeding_penalties.paper.exhibits.curves import by_balance, monthly_effects
+from discrim_assets.speeding_penalties.paper.exhibits.regressions import coefficient_table
+from discrim_assets.speeding_penalties.paper.files.licences import daily_licences, read_licences
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 from tests.studies import build_study
 
 DRIVER = {"age": "20-24", "balance": "4-6", "month": "7", "weekday": "Monday"}
 FIT = ["sample", "specification", "group", "outcome", "model"]
-SAMPLE = SimpleNamespace(groups=("Male", "Female"), scale=100_000, unit="100,000 driver-days")
+SAMPLE = SimpleNamespace(
+    groups=("Male", "Female"), is_drivers=True, scale=100_000, unit="100,000 driver-days"
+)
 FACTORS = {
     "age_grp": "age",
     "curr_pts_grp": "balance",
@@ -48,7 +53,9 @@ policy_date = 2008-04-01
 
 def our_term(name):
     name = name.replace("(Intercept)", "intercept").replace("policyTRUE", "policy")
-    return re.sub(f"({'|'.join(FACTORS)})0?(.+)", lambda match: f"{FACTORS[match[1]]}[{match[2]}]", name)
+    role = "by_policy" if name.startswith("policy:") else "plain"
+    found = re.fullmatch(f"({'|'.join(FACTORS)})0?(.+)", name.removeprefix("policy:"))
+    return Term(FACTORS[found[1]], found[2], role) if found else Term(name)
 
 
 @pytest.fixture(scope="module")
@@ -76,7 +83,7 @@ def released(folder):
     return rows.rename(columns=names).assign(
         specification=rows["age_int"].map({"no": "plain", "with": "by_age"}),
         model=rows["reg_type"].str.lower(),
-        term=rows["Variable"].map(our_term),
+        **term_columns([our_term(name) for name in rows["Variable"]]),
         ame=rows["AME"] / 1e5,
         mer=rows["MER"] / 1e5,
         ame_std_error=np.nan,
@@ -87,10 +94,10 @@ def released(folder):
 def representative_effects(released, mode):
     found = []
     for key, fit in released[released["model"] == "logit"].groupby(FIT):
-        terms, coefficients = list(fit["term"]), fit["estimate"].to_numpy()
-        for term, switch in effects.switches(terms, mode):
+        terms, coefficients = list(map(our_term, fit["Variable"])), fit["estimate"].to_numpy()
+        for term, switch in effects.switches(terms, mode == "published"):
             found.append(
-                (*key, term, effects.representative_effect(terms, coefficients, term, switch, DRIVER)[0])
+                (*key, str(term), effects.representative_effect(terms, coefficients, term, switch, DRIVER)[0])
             )
     return released.merge(pd.DataFrame(found, columns=[*FIT, "term", "ours"]), how="left")
 
@@ -149,8 +156,14 @@ def test_tables_to_the_last_digit_and_star(released, folder, file, rows):
 
 def test_table_1(folder):
     paper = pd.read_csv(folder / "tables/table1_penalties.csv").filter(regex="_days|multiplier")
-    assert counts.penalties("published").data.iloc[:, 1:].to_numpy().tolist() == paper.to_numpy().tolist()
-    assert list(counts.penalties("corrected").data.iloc[-1, -2:]) == [3, 2]
+    assert (
+        penalties(SimpleNamespace(options=SpeedingOptions(mode="published")))
+        .data.iloc[:, 1:]
+        .to_numpy()
+        .tolist()
+        == paper.to_numpy().tolist()
+    )
+    assert list(penalties(SimpleNamespace(options=SpeedingOptions())).data.iloc[-1, -2:]) == [3, 2]
 
 
 def test_table_2(folder):
@@ -160,7 +173,7 @@ def test_table_2(folder):
     kinds = long.assign(
         kind=long["points"].astype(str), group=sides[0].str.title(), is_after=sides[1] == "post"
     )
-    table = counts.events_by_kind(kinds, SAMPLE.groups, True).data
+    table = counts.events_by_kind(SAMPLE, SimpleNamespace(kinds=kinds)).data
     assert list(table.iloc[-1, 1:5]) == [1_409_804, 1_385_926, 556_688, 597_381]
     assert_allclose((100 * table.iloc[:-1, 5:]).round(), paper.iloc[:, 5:])
 
@@ -177,7 +190,9 @@ def test_figure_3(released, folder):
             (covariance.loc[fit["Variable"], fit["Variable"]].to_numpy(),), np.inf, "independent"
         )
         levels = {"age": ["20-24"], "exact_balance": [*map(str, range(10)), "10-150"]}
-        for term, contrast in effects.policy_sums(list(fit["term"]), levels, DRIVER).items():
+        for term, contrast in effects.policy_sums(
+            list(map(our_term, fit["Variable"])), levels, DRIVER
+        ).items():
             estimate, error = contrast @ fit["estimate"], uncertainty.std_errors(contrast[None])[0]
             rows.append(
                 (
@@ -191,7 +206,9 @@ def test_figure_3(released, folder):
                 )
             )
     columns = ["group", "specification", "term", "estimate", "std_error", "lower", "upper"]
-    drawn = curves.by_balance(pd.DataFrame(rows, columns=columns), SAMPLE, "20-24").data
+    drawn = by_balance(
+        pd.DataFrame(rows, columns=columns).assign(**term_columns([row[2] for row in rows])), SAMPLE, "20-24"
+    ).data
     paper = pd.read_csv(folder / "figures/figure3_effect_by_balance.csv", dtype={"balance": str})
     paper = paper.assign(
         group=paper["sex"], specification=paper["age_int"].map({"no": "plain", "with": "by_age"})
@@ -206,9 +223,7 @@ def test_figure_4(released, folder):
     margin = 1.96 * terms["std_error"]
     terms = terms.assign(lower=terms["estimate"] - margin, upper=terms["estimate"] + margin)
     paper = pd.read_csv(folder / "figures/figure4_event_study.csv")
-    assert_allclose(
-        curves.monthly_effects(terms, 24, "published").iloc[:, 2:] * 1e5, paper.iloc[:, 2:], atol=5.1e-5
-    )
+    assert_allclose(monthly_effects(terms, 24, "published").iloc[:, 2:] * 1e5, paper.iloc[:, 2:], atol=5.1e-5)
 
 
 @pytest.mark.slow

@@ -101,12 +101,12 @@ def test_clustered_errors_equal_statsmodels(errors, period):
         assert set(found.loc[link, "degrees_of_freedom"]) == {count - 2}
 
 
-@pytest.mark.parametrize("mode", ["corrected", "published"])
+@pytest.mark.parametrize("is_loose", [False, True])
 @pytest.mark.parametrize("changes", [{"interacted": ("age",)}, {"lags": 2}])
-def test_marginal_effects_and_their_errors_against_brute_force(changes, mode):
+def test_marginal_effects_and_their_errors_against_brute_force(changes, is_loose):
     rows = random_cells(5, pd.date_range("2008-01-01", "2008-07-31", freq="7D"))
     model = Model(POLICY_DATE, controls=("age",), **changes)
-    found = terms_of(rows, model, Inference("independent", mode, {"age": "b"})).loc["logit"]
+    found = terms_of(rows, model, Inference("independent", is_loose, {"age": "b"})).loc["logit"]
     y, x, trials = expanded(rows)
     x = x.drop(columns="amount")
     if model.lags:
@@ -115,10 +115,11 @@ def test_marginal_effects_and_their_errors_against_brute_force(changes, mode):
         extra = {f"policy:age[{level}]": x["policy"] * x[f"age[{level}]"] for level in "bc"}
     x = x.assign(**extra).astype(float)
     peer, term = sm.Logit(y, x).fit(disp=False), list(extra)[1]
-    held = float(mode == "published")
+    held = float(is_loose)
     concerned = x[x[term.removeprefix("policy:")] == 1].assign(policy=1.0)
     zeros = dict.fromkeys(extra, 0.0)
-    band, first = x[x["age[c]"] == 1].assign(policy=0.0, **zeros), x[x["policy"] == 1]
+    switched_off = {} if is_loose and model.lags else zeros  # the authors leave the months' effects on
+    band, first = x[x["age[c]"] == 1].assign(policy=0.0, **switched_off), x[x["policy"] == 1]
     if not model.lags:
         first = x[trials["age"] == "a"]
     driver = x.head(1).assign(

@@ -10,7 +10,7 @@ import pytest
 import discrim_assets.speeding_penalties as package
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
-from discrim_assets.speeding_penalties.simulate.province import simulate
+from discrim_assets.speeding_penalties.paper.files.simulator import simulate
 from discrim_assets.speeding_penalties.study import Dials, SpeedingOptions
 from tests.studies import build_study
 

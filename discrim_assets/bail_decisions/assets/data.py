@@ -4,23 +4,22 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
 from discrim_assets.bail_decisions.data.cases import Cases, read_cases
-from discrim_assets.bail_decisions.data.dcjs import read_columns, read_dcjs
 from discrim_assets.bail_decisions.data.judges import JudgeFile, read_judges
 from discrim_assets.bail_decisions.data.names import judge_labels
 from discrim_assets.bail_decisions.data.sample import draw_sample, rules_for
+from discrim_assets.bail_decisions.models.choices import Choices
+from discrim_assets.bail_decisions.paper.choices import choices_of
+from discrim_assets.bail_decisions.paper.files.dcjs import read_columns, read_dcjs
+from discrim_assets.bail_decisions.paper.files.simulator import write_simulation
 from discrim_assets.bail_decisions.results.data_check import check_cases, check_judges
-from discrim_assets.bail_decisions.simulate.files import write_simulation
-from discrim_assets.bail_decisions.study import CASES, DCJS, LAYOUTS, BailOptions, Dials, sentence
+from discrim_assets.bail_decisions.study import CASES, DCJS, LAYOUTS, BailStudy, Dials, sentence
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, read_table
 from discrim_assets.platform.records import read_roles
-from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.scratch import scratch_folder
-from discrim_assets.platform.studies.study import Study
-
-BailStudy = Study[BailOptions]
+from discrim_assets.platform.runtime.scratch import scratch_folder
 
 
 @assets.raw("raw/simulation", needs=[needs.SIMULATION])
@@ -95,10 +94,16 @@ def cases(
     return read_dcjs(study, {name: table for name, table in tables.items() if table is not None})
 
 
+@assets.model("choices")
+def choices(study: BailStudy) -> Choices:
+    """The choices of the study's mode and layout."""
+    return choices_of(study)
+
+
 @assets.bulk("clean/sample")
-def sample(study: BailStudy, cases: Cases) -> Cases:
+def sample(study: BailStudy, cases: Cases, choices: Choices) -> Cases:
     """A row per case of the estimation sample."""
-    return draw_sample(cases, rules_for(study.layout, study.options.sample), study.options.labels)
+    return draw_sample(cases, rules_for(choices.rules, study.options.sample), study.options.labels)
 
 
 @assets.bulk("clean/judge_rates", needs=[needs.layout("judges")])

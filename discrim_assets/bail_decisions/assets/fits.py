@@ -5,33 +5,33 @@ from dataclasses import replace
 import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
-from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.data.cases import Cases
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
 from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.data.sample import rules_for
 from discrim_assets.bail_decisions.models import benchmarks
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
+from discrim_assets.bail_decisions.models.choices import Choices
 from discrim_assets.bail_decisions.models.fit import Fit, fit_rates
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
-from discrim_assets.bail_decisions.models.judge_regressions import judge_traits
-from discrim_assets.bail_decisions.models.monotonicity import monotonicity_tests
-from discrim_assets.bail_decisions.models.refits import Refit, fit_build, refit_cases, refit_rates
-from discrim_assets.bail_decisions.models.sensitivity import (
-    by_bandwidth,
-    high_rate_bounds,
-    with_shrunk_release,
-)
+from discrim_assets.bail_decisions.models.refits import Refit, refit_cases, refit_rates
+from discrim_assets.bail_decisions.models.sensitivity import by_bandwidth
 from discrim_assets.bail_decisions.models.support import DesignCaveats, coarse_cells, require_outcome
+from discrim_assets.bail_decisions.paper.choices import choices_of
+from discrim_assets.bail_decisions.paper.models.attrition import selective_attrition
+from discrim_assets.bail_decisions.paper.models.builds import fit_any_build
+from discrim_assets.bail_decisions.paper.models.judge_regressions import judge_traits
+from discrim_assets.bail_decisions.paper.models.monotonicity import monotonicity_tests
+from discrim_assets.bail_decisions.paper.models.sensitivity import high_rate_bounds, with_shrunk_release
 from discrim_assets.bail_decisions.results.estimates import table_rows
 from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.results.judges import shareable
-from discrim_assets.bail_decisions.study import AN_OUTCOME, DCJS
+from discrim_assets.bail_decisions.study import AN_OUTCOME, DCJS, BailStudy
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.selection import Selection, select_subsample
+from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.subsample import Subsample
 
 
@@ -50,7 +50,7 @@ def first_stage(study: BailStudy, sample: Cases) -> Regressions:
 @assets.model("design/attrition", needs=[DCJS])
 def attrition(study: BailStudy, cases: Cases, sample: Cases) -> Regressions:
     """Whether leniency is related to cases ending at arraignment."""
-    return benchmarks.selective_attrition(cases, sample, study.options.labels)
+    return selective_attrition(cases, sample, study.options.labels)
 
 
 @assets.model("design/benchmark")
@@ -82,9 +82,9 @@ def rates(
 
 
 @assets.model("fit")
-def fit(study: BailStudy, rates: JudgeRates, design_caveats: DesignCaveats) -> Fit:
+def fit(study: BailStudy, rates: JudgeRates, design_caveats: DesignCaveats, choices: Choices) -> Fit:
     """The release gap, mean risk, disparate impact and bounds, with bootstrap errors."""
-    return fit_rates(rates, study.options).qualified_by(design_caveats)
+    return fit_rates(rates, study.options, choices).qualified_by(design_caveats)
 
 
 @assets.estimates()
@@ -115,30 +115,29 @@ def traits(rates: JudgeRates, sample: Cases | None, judge_key: pd.DataFrame) -> 
 def other_mode(study: BailStudy, rates: JudgeRates) -> Fit:
     """The main fit in the mode that the study does not use."""
     require_outcome(rates.has_outcome, study.options.labels)
-    return fit_rates(
-        rates, study.options, mode="published" if study.options.mode == "corrected" else "corrected"
-    )
+    other: Mode = "published" if study.options.mode == "corrected" else "corrected"
+    return fit_rates(rates, study.options, choices_of(study, other))
 
 
 @assets.model("sensitivity/shrunk_release", needs=[AN_OUTCOME])
-def shrunk(study: BailStudy, rates: JudgeRates) -> Fit:
+def shrunk(study: BailStudy, rates: JudgeRates, choices: Choices) -> Fit:
     """The main fit, with release rates replaced by their posterior means."""
     require_outcome(rates.has_outcome, study.options.labels)
-    return with_shrunk_release(rates, study.options)
+    return with_shrunk_release(rates, study.options, choices)
 
 
 @assets.table("sensitivity/bandwidths", needs=[AN_OUTCOME])
-def bandwidths(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
+def bandwidths(study: BailStudy, rates: JudgeRates, choices: Choices) -> pd.DataFrame:
     """The local linear estimates at each of several bandwidths."""
     require_outcome(rates.has_outcome, study.options.labels)
-    return by_bandwidth(rates, study.options)
+    return by_bandwidth(rates, study.options, choices)
 
 
 @assets.table("sensitivity/bounds", needs=[AN_OUTCOME])
-def rate_bounds(study: BailStudy, rates: JudgeRates) -> pd.DataFrame:
+def rate_bounds(study: BailStudy, rates: JudgeRates, choices: Choices) -> pd.DataFrame:
     """Bounds that start from the fitted misconduct rate at a high release rate."""
     require_outcome(rates.has_outcome, study.options.labels)
-    return high_rate_bounds(rates, study.options)
+    return high_rate_bounds(rates, study.options, choices)
 
 
 @assets.table("design/monotonicity", needs=[AN_OUTCOME])
@@ -172,18 +171,21 @@ def refit(
     sample: Cases | None,
     judge_file: JudgeFile | None,
     judge_key: pd.DataFrame,
+    choices: Choices,
 ) -> Refit:
     """The first step and the extrapolations for one of the paper's builds, or for a user's filter."""
     options = study.options
     if chosen is None:
         assert cases is not None and sample is not None
-        found = fit_build(subsample, cases, sample, rules_for(study.layout, options.sample), options)
+        found = fit_any_build(subsample, cases, sample, options, choices)
     elif judge_file is not None:
         rows = chosen.rows.frame()
-        found = refit_rates(rates_from_rows(rows, judge_file.groups, options.reference_share), options)
+        found = refit_rates(
+            rates_from_rows(rows, judge_file.groups, options.reference_share), options, choices
+        )
     else:
         assert sample is not None
-        found = refit_cases(replace(sample, rows=chosen.rows).frame(), sample.groups, options)
+        found = refit_cases(replace(sample, rows=chosen.rows).frame(), sample.groups, options, choices)
     return found.relabelled(judge_key)
 
 

@@ -3,7 +3,6 @@
 import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
-from discrim_assets.bail_decisions.assets.data import BailStudy
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement, sample_model
@@ -14,7 +13,7 @@ from discrim_assets.bail_decisions.models.refits import Refit
 from discrim_assets.bail_decisions.models.rows import qualified
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.results.judges import shareable
-from discrim_assets.bail_decisions.study import AN_OUTCOME
+from discrim_assets.bail_decisions.study import AN_OUTCOME, BailStudy
 from discrim_assets.platform import needs
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.stan import SamplerSettings

@@ -3,14 +3,13 @@
 import pandas as pd
 
 from discrim_assets.bail_decisions.assets import assets
-from discrim_assets.bail_decisions.assets.data import BailStudy
-from discrim_assets.bail_decisions.models import judge_regressions
 from discrim_assets.bail_decisions.models.benchmarks import Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.refits import Refit
-from discrim_assets.bail_decisions.study import AN_OUTCOME
+from discrim_assets.bail_decisions.paper.models import judge_regressions
+from discrim_assets.bail_decisions.paper.models.judge_regressions import Line
+from discrim_assets.bail_decisions.study import AN_OUTCOME, BailStudy
 
 
 @assets.model("judge_regressions/impact", needs=[AN_OUTCOME])

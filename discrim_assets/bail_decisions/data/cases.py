@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.study import BailOptions
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import Groups, choose_groups
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import Groups, choose_groups
-from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.platform.raw import column_label
 from discrim_assets.platform.reading import Records, Source
+from discrim_assets.platform.runtime.database import BulkTable, Database, identifier
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.studies.study import Study
 

@@ -10,10 +10,10 @@ import pandas as pd
 from discrim_assets.bail_decisions.data.cases import two_groups
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
 from discrim_assets.bail_decisions.study import BailOptions, sentence
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Source, match_label
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.study import Study
 
 # Adjusted rates may stray a little outside [0, 1]; percentages stray far.

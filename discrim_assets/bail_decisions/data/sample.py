@@ -7,13 +7,12 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
-from discrim_assets.bail_decisions.data.dcjs import EXCLUSIONS
 from discrim_assets.bail_decisions.data.links import Comparable, comparable_judges
 from discrim_assets.bail_decisions.study import SampleRules, Words, sentence
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat, gather_caveats
-from discrim_assets.platform.database import Database
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.runtime.database import Database
 
 
 @dataclass(frozen=True)
@@ -22,16 +21,16 @@ class Rules:
     min_cell_cases: int = 1
     min_cell_judges: int = 1
     both_groups_in_cell: bool = False
+    exclusions: tuple[str, ...] = ()  # why a case is left out, by its code in the column `exclusion`
 
 
-PAPER_RULES = Rules(100, 100, 2, True)
 FEW_CASES = "few_cases_per_judge"
 _ENOUGH_CASES = 10  # below this, robust variances fall short by more than a tenth
 
 
-def rules_for(layout: str, chosen: SampleRules) -> Rules:
+def rules_for(usual: Rules, chosen: SampleRules) -> Rules:
     given = chosen.model_dump(exclude_none=True, exclude={"min_subsample_cases"})
-    return replace(PAPER_RULES if layout == "dcjs" else Rules(), **given)
+    return replace(usual, **given)
 
 
 @dataclass(frozen=True)
@@ -94,7 +93,7 @@ def apply_rules(
             )
 
     if "exclusion" in frame:
-        drop(frame["exclusion"].to_numpy(), *EXCLUSIONS)
+        drop(frame["exclusion"].to_numpy(), *rules.exclusions)
     drop(~frame["group"].isin(groups).to_numpy(), f"Neither {groups[0]} nor {groups[1]}")
     frame = frame.astype({"released": bool})
     drop(

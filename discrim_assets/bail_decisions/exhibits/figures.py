@@ -9,20 +9,19 @@ import pandas as pd
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
-from discrim_assets.bail_decisions.models.fit import Fit, curves_for, impact_columns
+from discrim_assets.bail_decisions.models.fit import Fit, curves_for
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
-from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
+from discrim_assets.bail_decisions.models.hierarchical.model import expected_curve
 from discrim_assets.bail_decisions.models.impact import impact_over, joint_rates, risk_grid
-from discrim_assets.bail_decisions.models.judge_regressions import Line
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS
 from discrim_assets.bail_decisions.models.refits import Refit
-from discrim_assets.bail_decisions.models.support import require_outcome
-from discrim_assets.bail_decisions.results.judges import shareable
-from discrim_assets.bail_decisions.study import BailOptions, Words, sentence
-from discrim_assets.platform.caveats import CAVEATS, has_code
+from discrim_assets.bail_decisions.models.sensitivity import chosen_bandwidths
+from discrim_assets.bail_decisions.models.support import DesignCaveats, require_outcome
+from discrim_assets.bail_decisions.study import AN_OUTCOME, BailOptions, BailStudy, Words, sentence
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.caveats import CAVEATS, has_code
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
-from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 _SIDES = ("reference", "other")
@@ -31,16 +30,16 @@ Curves = Mapping[str, Sequence[np.ndarray]]  # by name, then by group: (2, point
 Series = tuple[pd.Series, pd.Series, bool]  # estimates, errors, and whether the mean is clear of zero
 
 
-def _points_axis(axis: Any) -> None:
+def points_axis(axis: Any) -> None:
     axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):g}")
 
 
-def _series(fit: Fit, name: str) -> Series:
+def judge_series(fit: Fit, name: str) -> Series:
     share = fit.row(f"judge_{name}_share_positive", "linear" if name == "gap" else LOCAL_LINEAR)
     return fit.judges[name], fit.judges[f"{name}_se"], not has_code(share[CAVEATS], SHARE_CAVEAT.code)
 
 
-def _densities(
+def draw_densities(
     series: Mapping[str, Series], fit: Fit, words: Words, caption: str, caveats: Sequence[str] = ()
 ) -> Figure:
     if fit.judge_count < 5:
@@ -73,7 +72,7 @@ def _densities(
         xlim=grid[[0, -1]],
         ylim=(0, None),
     )
-    _points_axis(axes.xaxis)
+    points_axis(axes.xaxis)
     figure.legend(loc="outside upper center")
     return Figure(
         figure,
@@ -84,28 +83,38 @@ def _densities(
     )
 
 
-def gap_densities(fit: Fit, controlled: Refit | None, words: Words, caveats: Sequence[str]) -> Figure:
-    series = {"Adjusted for cells": _series(fit, "gap")}
+@exhibit("figure_1", inherit_caveats=False)
+def gap_densities(
+    study: BailStudy, fit: Fit, design_caveats: DesignCaveats, refit: dict[str, Refit]
+) -> Figure:
+    """Release gaps across judges.
+
+    The distribution is shown with estimation error taken out.
+    """
+    controlled = refit.get("controls")
+    words = study.options.labels
+    series = {"Adjusted for cells": judge_series(fit, "gap")}
     if controlled is not None:
-        series["Also for controls"] = _series(controlled.fit, "gap")
-    return _densities(series, fit, words, f"{words.release} gaps across {words.judges}.", caveats)
-
-
-def impact_densities(fit: Fit, words: Words) -> Figure:
-    fit.require_support(words)
-    series = {f"{words.release} gap": _series(fit, "gap"), "Disparate impact": _series(fit, "impact")}
-    caption = f"{words.release} gaps and disparate impact across {words.judges}."
-    return _densities(series, fit, words, caption, fit.impact_caveats)
-
-
-def model_densities(fit: Fit, rates: JudgeRates, baseline: ModelFit, words: Words) -> Figure:
-    judges = pd.DataFrame(impact_columns(rates, baseline.model["mu"]))
-    values, errors = baseline.summaries()
-    impact = judges["impact"], judges["impact_se"], bool(abs(values[-1, 2]) > Z_95 * errors[-1, 2])
-    series = {f"{words.release} gap": _series(fit, "gap"), "Disparate impact": impact}
-    return _densities(
-        series, fit, words, f"Disparate impact across {words.judges}, at the model's mean risks."
+        series["Also for controls"] = judge_series(controlled.fit, "gap")
+    return draw_densities(
+        series, fit, words, f"{words.release} gaps across {words.judges}.", design_caveats.general
     )
+
+
+@exhibit("figure_3", needs=[AN_OUTCOME])
+def impact_densities(study: BailStudy, fit: Fit) -> Figure:
+    """Release gaps and disparate impact across judges.
+
+    The distance between the two distributions is the part of the gap that differences in risk explain.
+    """
+    words = study.options.labels
+    fit.require_support(words)
+    series = {
+        f"{words.release} gap": judge_series(fit, "gap"),
+        "Disparate impact": judge_series(fit, "impact"),
+    }
+    caption = f"{words.release} gaps and disparate impact across {words.judges}."
+    return draw_densities(series, fit, words, caption, fit.impact_caveats)
 
 
 def _scatter(
@@ -167,12 +176,25 @@ def extrapolations(fit: Fit, options: BailOptions, caption: str, caveats: Sequen
     return Figure(figure, data, tuple(fit.refused.values()), tuple(caveats), sentence(caption))
 
 
-def model_curves(fit: Fit, fits: Sequence[ModelFit], words: Words) -> Figure:
+@exhibit("figure_6")
+def model_curves(study: BailStudy, fit: Fit, monotone: ModelFit, baseline: ModelFit) -> Figure:
+    """The hierarchical model's curves through the estimated rates.
+
+    Each curve ends at the model's mean risk.
+    """
+    fits = [monotone, baseline]
+    words = study.options.labels
     curves = {f"{one.variant.title()} model": expected_curve(one.model) for one in fits}
     return Figure(*_scatter(fit, curves, words, f"{words.misconduct} rate if {words.released}"))
 
 
-def impact_contours(rates: JudgeRates, fit: Fit, words: Words) -> Figure:
+@exhibit("figure_4", needs=[AN_OUTCOME])
+def impact_contours(study: BailStudy, rates: JudgeRates, fit: Fit) -> Figure:
+    """Disparate impact at every pair of mean risks that the data allow.
+
+    The edges assume that none, or all, of the people whose outcome is unseen would have had the bad outcome.
+    """
+    words = study.options.labels
     require_outcome(rates.has_outcome, words)
     assert rates.risk_bounds is not None
     grid = risk_grid(rates.risk_bounds)
@@ -198,71 +220,21 @@ def impact_contours(rates: JudgeRates, fit: Fit, words: Words) -> Figure:
     return Figure(figure, data, (direction(fit.groups, words),))
 
 
-def model_illustration(words: Words) -> Figure:
-    usual: dict[str, Any] = {"mu": 0.4, "alpha": 0.2, "psi": 0.1, "gamma": 1.3, "delta": 1.0}
-    changes: list[tuple[str, str, str, tuple[float, float], dict[str, float]]] = [
-        ("Mean risk", "mu", "μ", (0.4, 0.3), {"psi": 0}),
-        ("Mean signal quality", "alpha", "α", (1, 0), {"psi": 0}),
-        ("Spread of signal quality", "psi", "ψ", (0.4, 0.1), {}),
-        ("Signal quality rising with leniency", "beta", "β", (2, 0.1), {}),
-    ]
-    figure, panels = new_figure(2, 2, size=(8, 6), sharex=True, sharey=True)
-    rows = []
-    for axes, (title, name, symbol, pair, fixed) in zip(panels.flat, changes, strict=True):
-        curves = expected_curve(Hyperparameters.of(**{**usual, **fixed, name: pair}), bins=40)
-        for value, curve, colour in zip(pair, curves, PALETTE[2:], strict=False):
-            axes.plot(*curve, color=colour, label=f"{symbol} = {value}")
-            rows.append(
-                pd.DataFrame(
-                    {
-                        "parameter": name,
-                        "value": float(value),
-                        "release_rate": curve[0],
-                        "misconduct_rate": curve[1],
-                    }
-                )
-            )
-        axes.set_title(title)
-        axes.legend(loc="upper left")
-        percent_axis(axes.xaxis)
-        percent_axis(axes.yaxis)
-    figure.supxlabel(f"{sentence(words.release)} rate", fontsize=9.5)
-    figure.supylabel(f"{sentence(words.misconduct)} rate if {words.released}", fontsize=9.5)
-    return Figure(figure, pd.concat(rows, ignore_index=True))
+@exhibit("bandwidth_sensitivity", section="beyond")
+def bandwidth_figure(study: BailStudy, bandwidths: pd.DataFrame, rates: JudgeRates, fit: Fit) -> Figure:
+    """The local linear estimates at other bandwidths, with 95% intervals.
 
-
-def impact_against_gap(fit: Fit, line: Line, words: Words) -> Figure:
-    data = shareable(fit.judges[["judge", "gap_posterior", "impact_posterior"]], fit)
-    figure, axes = new_figure(size=(5.6, 4.8))
-    ends = data["gap_posterior"].agg(["min", "max"])
-    axes.scatter(
-        data["gap_posterior"], data["impact_posterior"], s=14, color=PALETTE[2], alpha=0.6, linewidths=0
-    )
-    axes.plot(
-        ends,
-        line.intercept + line.slope * ends,
-        color="black",
-        linewidth=1.2,
-        label=f"Slope {line.slope:.3f}, R² {line.r_squared:.3f}",
-    )
-    axes.plot(ends, ends, ":", color=GREY, label="Equal")
-    axes.set(
-        xlabel=f"{sentence(words.release)} gap (percentage points)",
-        ylabel="Disparate impact (percentage points)",
-    )
-    _points_axis(axes.xaxis)
-    _points_axis(axes.yaxis)
-    axes.legend()
-    return Figure(figure, data, caveats=fit.impact_caveats)
-
-
-def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Words) -> Figure:
-    if rows["estimate"].isna().all():
+    A narrow bandwidth uses only the most lenient decision-makers, and a wide one approaches the linear fit. A
+    point is missing where mean risk fell outside its bounds.
+    """
+    chosen = chosen_bandwidths(rates, study.options)
+    words = study.options.labels
+    if bandwidths["estimate"].isna().all():
         raise NotApplicable("The local linear extrapolation gives no estimate at any bandwidth.")
     figure, (left, right) = new_figure(1, 2, size=(9, 3.9), sharex=True)
     lines = [(left, "mean_risk", group, PALETTE[at]) for at, group in enumerate(fit.groups)]
     for axes, estimand, group, colour in [*lines, (right, "disparate_impact", fit.groups[1], PALETTE[2])]:
-        line = rows[(rows["estimand"] == estimand) & (rows["group"] == group)]
+        line = bandwidths[(bandwidths["estimand"] == estimand) & (bandwidths["group"] == group)]
         axes.plot(
             line["bandwidth"],
             line["estimate"],
@@ -276,7 +248,7 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
         )
     for axes in (left, right):
         axes.set(xscale="log", xlabel="Bandwidth")
-        axes.set_xticks(widths := rows["bandwidth"].unique(), [f"{width:g}" for width in widths])
+        axes.set_xticks(widths := bandwidths["bandwidth"].unique(), [f"{width:g}" for width in widths])
         axes.minorticks_off()
         for width in set(np.minimum(chosen, widths.max())):
             axes.axvline(width, color=GREY, linestyle=":")
@@ -289,13 +261,26 @@ def bandwidth_figure(rows: pd.DataFrame, chosen: np.ndarray, fit: Fit, words: Wo
     bounds = fit.row("disparate_impact", "bounds_95")
     low, high = right.get_ylim()
     right.set_ylim(max(low, min(bounds["lower"], 0) - 0.02), min(high, max(bounds["upper"], 0) + 0.02))
-    _points_axis(right.yaxis)
+    points_axis(right.yaxis)
     used = " and ".join(
         f"{width:.2f} for {words.members(group)}" for width, group in zip(chosen, fit.groups, strict=True)
     )
     return Figure(
         figure,
-        rows,
+        bandwidths,
         (f"Dotted lines mark the chosen bandwidths: {used}. {direction(fit.groups, words)}",),
         fit.impact_caveats,
+    )
+
+
+@exhibit("figure_2", needs=[AN_OUTCOME])
+def figure_2(study: BailStudy, fit: Fit) -> Figure:
+    """Judges' release and misconduct rates.
+
+    Each dot is one decision-maker, sized by caseload. Where a curve meets the line at 100% is the estimate of
+    mean risk. The further that lies from the dots, the more it rests on the curve's shape.
+    """
+    words = study.options.labels
+    return extrapolations(
+        fit, study.options, f"{words.judges}' {words.release} and {words.misconduct} rates."
     )

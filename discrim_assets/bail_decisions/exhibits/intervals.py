@@ -7,13 +7,19 @@ from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.mean_risk import MODELS
 from discrim_assets.bail_decisions.models.support import require_outcome
-from discrim_assets.bail_decisions.study import Words
-from discrim_assets.platform.caveats import CAVEATS, gather_caveats
+from discrim_assets.bail_decisions.study import AN_OUTCOME, BailStudy
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.caveats import CAVEATS, gather_caveats
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure
 
 
-def impact_intervals_figure(estimates: pd.DataFrame, fit: Fit, words: Words) -> Figure:
-    """`estimates` are the whole sample's."""
+@exhibit("impact_intervals", inherit_caveats=False, needs=[AN_OUTCOME])
+def impact_intervals_figure(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> Figure:
+    """Disparate impact under weaker and stronger assumptions, with 95% intervals.
+
+    The filled bar carries the verdict. An extrapolation also assumes the shape of its curve.
+    """
+    words = study.options.labels
     require_outcome(fit.has_outcome, words)
     labels = {
         "bounds_95": f"The average {words.judge}, no assumption",

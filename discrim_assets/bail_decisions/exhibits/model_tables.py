@@ -1,21 +1,19 @@
 """The hierarchical model's fits and counterfactuals, and the regressions across judges."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.exhibits.impact_tables import direction
-from discrim_assets.bail_decisions.exhibits.layout import ERRORS, Cell, cell, grid_table, regression_table
-from discrim_assets.bail_decisions.models.benchmarks import Regressions
+from discrim_assets.bail_decisions.exhibits.layout import ERRORS, Cell, cell, grid_table
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.hierarchical.bayes import BayesFit, disagreement
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit, free_parameters
-from discrim_assets.bail_decisions.models.hierarchical.model import PARAMETERS
+from discrim_assets.bail_decisions.models.hierarchical.model import CORRELATIONS, OWNED_PARAMETERS
 from discrim_assets.bail_decisions.models.hierarchical.policy import Policies
-from discrim_assets.bail_decisions.models.hierarchical.posteriors import HalfModel
-from discrim_assets.bail_decisions.study import HALVES, Words, sentence
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.bail_decisions.study import BailStudy, Words, sentence
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.exhibits import Table
 
 _SUMMARIES = (
@@ -33,7 +31,7 @@ _PARAMETERS = {
     "threshold_correlation": "Correlation of thresholds",
     "quality_correlation": "Correlation of signal quality",
 }
-_UNDETERMINED = "A parameter without a standard error is not determined by the moments, so ignore its value."
+UNDETERMINED = "A parameter without a standard error is not determined by the moments, so ignore its value."
 _SCENARIOS = {
     "baseline": "Baseline",
     "no_bias": "No bias",
@@ -42,13 +40,23 @@ _SCENARIOS = {
 }
 
 
-def summary_table(fits: Sequence[ModelFit], words: Words, caveats: Sequence[str] = ()) -> Table:
+@exhibit("table_4", inherit_caveats=False)
+def summary_table(
+    study: BailStudy, fit: Fit, monotone: ModelFit, baseline: ModelFit, bayes: BayesFit | None
+) -> Table:
+    """Bias and signal quality in the hierarchical model.
+
+    Marginal risk is that of the person who only just gets the favourable decision; a gap in it is bias.
+    Signal quality is how precisely risk is seen. The monotone model gives all decision-makers the same signal
+    quality. Both take signals to be normal.
+    """
+    caveats = (*disagreement(baseline, bayes), *fit.caveats, *monotone.caveats, *baseline.caveats)
     cells = []
-    for fit in fits:
-        values, errors = fit.summaries()
-        panel = f"{fit.variant.title()} model"
-        for row, label in enumerate(_SUMMARIES[: 4 if fit.variant == "monotone" else None]):
-            columns = enumerate([*map(words.members, fit.groups), "Gap"])
+    for model in (monotone, baseline):
+        values, errors = model.summaries()
+        panel = f"{model.variant.title()} model"
+        for row, label in enumerate(_SUMMARIES[: 4 if model.variant == "monotone" else None]):
+            columns = enumerate([*map(study.options.labels.members, model.groups), "Gap"])
             cells += [cell(panel, label, column, values[row, at], errors[row, at]) for at, column in columns]
         cells.append(cell(panel, "Mean disparate impact", "Gap", values[-1, 2], errors[-1, 2]))
     return grid_table(cells, [f"{ERRORS} A gap is the first column less the second."], caveats)
@@ -58,42 +66,28 @@ def _parameter_cells(
     column: str, values: np.ndarray, errors: np.ndarray, variant: str, groups: Sequence[str], words: Words
 ) -> Iterator[Cell]:
     for at in np.flatnonzero(free_parameters(variant)).tolist():
-        panel = (
-            "Between the groups"
-            if PARAMETERS[at].endswith("correlation")
-            else sentence(words.members(groups[at % 2]))
-        )
-        is_determined = 0 < errors[at] < (1 if PARAMETERS[at].endswith("correlation") else np.inf)
-        yield cell(
-            panel, _PARAMETERS[PARAMETERS[at]], column, values[at], errors[at] if is_determined else np.nan
-        )
+        name, owner = OWNED_PARAMETERS[at]
+        panel = "Between the groups" if owner is None else sentence(words.members(groups[owner]))
+        largest_error = 1 if name in CORRELATIONS else np.inf
+        error = errors[at] if 0 < errors[at] < largest_error else np.nan
+        yield cell(panel, _PARAMETERS[name], column, values[at], error)
 
 
-def _fit_cells(column: str, fit: ModelFit, words: Words) -> Iterator[Cell]:
+def fit_cells(column: str, fit: ModelFit, words: Words) -> Iterator[Cell]:
     return _parameter_cells(
         column, fit.model.values, np.sqrt(np.diag(fit.covariance)), fit.variant, fit.groups, words
     )
 
 
-def parameter_table(fits: Mapping[str, ModelFit], words: Words, caveats: Sequence[str] = ()) -> Table:
-    cells = [one for column, fit in fits.items() for one in _fit_cells(column, fit, words)]
-    cells += [
-        cell("Fit", "Squared distance from the moments", column, fit.distance) for column, fit in fits.items()
-    ]
-    return grid_table(cells, [ERRORS, _UNDETERMINED], caveats)
+@exhibit("stan_comparison", section="beyond")
+def stan_table(study: BailStudy, baseline: ModelFit, bayes: BayesFit) -> Table:
+    """The baseline model by minimum distance and in Stan.
 
-
-def halves_table(halves: Mapping[str, HalfModel], fit: Fit, words: Words) -> Table:
-    if set(halves) != set(HALVES):
-        raise NotApplicable("This needs dates, and both halves of the cases must support extrapolation.")
-    caveats = [f"{label}: {caveat}" for name, label in HALVES.items() for caveat in halves[name].caveats]
-    return parameter_table(
-        {label: halves[name].fit for name, label in HALVES.items()}, words, [*fit.caveats, *caveats]
-    )
-
-
-def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
-    cells = list(_fit_cells("Minimum distance", baseline, words))
+    Minimum distance matches twelve moments. Stan uses the whole likelihood, but takes decision-makers'
+    estimation errors as independent. A wide disagreement suggests that the model does not fit.
+    """
+    words = study.options.labels
+    cells = list(fit_cells("Minimum distance", baseline, words))
     cells += _parameter_cells(
         "Stan", bayes.parameters.mean(axis=0), bayes.parameters.std(axis=0), "baseline", bayes.groups, words
     )
@@ -109,7 +103,7 @@ def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
     return grid_table(
         cells,
         [
-            _UNDETERMINED,
+            UNDETERMINED,
             "Parentheses hold standard errors, and for Stan posterior standard deviations. "
             f"{direction(bayes.groups, words)}",
         ],
@@ -117,7 +111,12 @@ def stan_table(baseline: ModelFit, bayes: BayesFit, words: Words) -> Table:
     )
 
 
+@exhibit("sampler", section="diagnostics")
 def sampler_table(bayes: BayesFit) -> Table:
+    """Convergence of the Stan fit.
+
+    R-hat should be at most 1.01, and both effective sample sizes at least 400.
+    """
     found = bayes.diagnostics
     note = f"{found.chains} chains of {found.draws:,} draws, of which {found.divergences} diverged. "
     note += "[1] is the reference group."
@@ -128,7 +127,15 @@ def sampler_table(bayes: BayesFit) -> Table:
     )
 
 
-def decomposition_table(found: pd.DataFrame, groups: Sequence[str], words: Words) -> Table:
+@exhibit("table_5")
+def decomposition_table(study: BailStudy, decomposition: pd.DataFrame, baseline: ModelFit) -> Table:
+    """Where the disparate impact comes from.
+
+    One group is given the other's marginal risk (no bias), signal quality, or both. What is left under both
+    comes from the difference in mean risk. These follow from the baseline model's point estimates.
+    """
+    groups = baseline.groups
+    words = study.options.labels
     rows = {"impact": "Disparate impact", "bias": "Bias"}
     for name, label in (
         ("release", f"{words.release} rate"),
@@ -146,7 +153,7 @@ def decomposition_table(found: pd.DataFrame, groups: Sequence[str], words: Words
             _SCENARIOS[one["scenario"]],
             one[name],
         )
-        for one in found.to_dict("records")
+        for one in decomposition.to_dict("records")
         for name, label in rows.items()
     ]
     return grid_table(cells, [f"Entries are means across {words.judges}. {direction(groups, words)}"])
@@ -173,14 +180,22 @@ def policy_table(found: Policies, groups: Sequence[str], words: Words) -> Table:
     return grid_table(cells, notes, brackets="[]")
 
 
-def judge_table(
-    found: Regressions, fit: Fit, words: Words, subject: str, caveats: Sequence[str] = ()
+@exhibit("table_6")
+def table_6(
+    study: BailStudy, fast_policies: Policies, refitted_policies: Policies | None, baseline: ModelFit
 ) -> Table:
-    summaries = {"mean": ("Mean", ".3f"), "r_squared": ("R²", ".3f"), "judges": (words.judges, ",d")}
-    notes = [
-        "Weights are inverse variances. Robust standard errors, in parentheses, hold mean risk and any "
-        f"model's parameters fixed. {direction(fit.groups, words)}"
-    ]
-    return regression_table(
-        found, summaries, notes, caption=f"{subject} and {words.judges}' characteristics.", caveats=caveats
-    )
+    """Policy simulations.
+
+    Each targeted decision-maker closes their estimated disparity, by raising leniency to the disfavoured
+    group or lowering it to the favoured one. Entries are the true disparities that remain.
+    """
+    return policy_table(refitted_policies or fast_policies, baseline.groups, study.options.labels)
+
+
+@exhibit("fast_policies", section="beyond")
+def fast_policy_table(study: BailStudy, fast_policies: Policies, baseline: ModelFit) -> Table:
+    """Policy simulations without refitting the model.
+
+    The difference from Table 6 is the cost of having to estimate the model.
+    """
+    return policy_table(fast_policies, baseline.groups, study.options.labels)

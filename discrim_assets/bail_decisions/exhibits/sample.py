@@ -9,11 +9,11 @@ from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.exhibits.layout import Cell, cell, grid_table, regression_table
 from discrim_assets.bail_decisions.models.benchmarks import ALL, BALANCE_LEVEL, Regressions
 from discrim_assets.bail_decisions.models.fit import Fit
-from discrim_assets.bail_decisions.study import Words, sentence
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.bail_decisions.study import BailStudy, Words, sentence
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.exhibits import Table
 
-_DETAILS = ("bail_type", "arraignment_outcome", "n_charges", "misdemeanor", "fta", "rearrest", "exclusion")
+DETAILS = ("bail_type", "arraignment_outcome", "n_charges", "misdemeanor", "fta", "rearrest", "exclusion")
 _BAIL_TYPES = {"ror": "On recognizance", "money": "On money bail", "other": "On other terms"}
 
 
@@ -55,7 +55,7 @@ def _measures(
             )
 
 
-def _means(frame: pd.DataFrame, cases: Cases, words: Words, suffix: str = "") -> list[Cell]:
+def mean_cells(frame: pd.DataFrame, cases: Cases, words: Words, suffix: str = "") -> list[Cell]:
     parts = {ALL: np.ones(len(frame), dtype=bool)}
     parts |= {words.members(group): (frame["group"] == group).to_numpy() for group in cases.groups}
     cells = []
@@ -79,40 +79,39 @@ def _means(frame: pd.DataFrame, cases: Cases, words: Words, suffix: str = "") ->
     return cells
 
 
-def descriptive_table(sample: Cases, words: Words) -> Table:
-    return grid_table(_means(sample.frame(*sample.controls, *_DETAILS), sample, words))
+@exhibit("table_1")
+def descriptive_table(study: BailStudy, sample: Cases) -> Table:
+    """The sample: means by group."""
+    return grid_table(mean_cells(sample.frame(*sample.controls, *DETAILS), sample, study.options.labels))
 
 
-def sample_comparison(cases: Cases, sample: Cases, words: Words) -> Table:
-    full, kept = (one.frame(*one.controls, *_DETAILS) for one in (cases, sample))
-    cells = (
-        _means(full[full["exclusion"] != 1], cases, words, ", full"),
-        _means(kept, sample, words, ", sample"),
-    )
-    notes = [
-        "The full data are all felony and misdemeanor cases. One that ends at arraignment counts as released."
-    ]
-    return grid_table([one for pair in zip(*cells, strict=True) for one in pair], notes)
-
-
-def _clustered(words: Words) -> str:
+def clustering_note(words: Words) -> str:
     return f"Standard errors, in parentheses, are clustered by {words.judge} and by person."
 
 
-def benchmark_table(found: Regressions, words: Words) -> Table:
+@exhibit("table_2")
+def benchmark_table(study: BailStudy, benchmark: Regressions) -> Table:
+    """The release gap, by regression.
+
+    The first row is the reference group's advantage. It is not a measure of discrimination: it leaves out
+    risk that the data do not record, and controls can absorb unequal treatment.
+    """
+    words = study.options.labels
     summaries = {"mean": (f"Mean {words.release} rate", ".3f"), "cases": ("Cases", ",d")}
     return regression_table(
-        found, summaries, [_clustered(words)], caption=f"The {words.release} gap, by regression."
+        benchmark, summaries, [clustering_note(words)], caption=f"The {words.release} gap, by regression."
     )
 
 
-def attrition_table(found: Regressions, words: Words) -> Table:
-    summaries = {"mean": ("Share that ended at arraignment", ".3f"), "cases": ("Cases", ",d")}
-    return regression_table(found, summaries, [_clustered(words)], ".5f")
+@exhibit("table_a3", section="appendix")
+def balance_table(study: BailStudy, balance: Regressions) -> Table:
+    """A test of random assignment.
 
-
-def balance_table(found: Regressions, words: Words) -> Table:
-    notes = [_clustered(words)]
+    Leniency is regressed on what was known of the case, within cells. A small joint p-value is evidence
+    against random assignment; a large one does not prove it.
+    """
+    words = study.options.labels
+    notes = [clustering_note(words)]
     notes.append(
         f"The two-way test rejects too often with few {words.judges} or unequal caseloads, and the other if "
         "cases are assigned in batches. The estimates get a caveat when every test shown for all cases has "
@@ -122,36 +121,31 @@ def balance_table(found: Regressions, words: Words) -> Table:
         "joint_p": ("Joint p-value", ".3f"),
         "person_p": ("Joint p-value, clustered by person only", ".3f"),
     }
-    return regression_table(found, {**tests, "cases": ("Cases", ",d")}, notes, ".5f")
+    return regression_table(balance, {**tests, "cases": ("Cases", ",d")}, notes, ".5f")
 
 
-def first_stage_table(found: Regressions, words: Words) -> Table:
+@exhibit("table_a4", section="appendix")
+def first_stage_table(study: BailStudy, first_stage: Regressions) -> Table:
+    """Release and the judge's leniency.
+
+    Leniency comes from other people's cases. A coefficient near one means that it carries over in full.
+    """
+    words = study.options.labels
     summaries = {"mean": (f"Mean {words.release} rate", ".3f"), "cases": ("Cases", ",d")}
     return regression_table(
-        found, summaries, [_clustered(words)], caption=f"{words.release} and the {words.judge}'s leniency."
+        first_stage,
+        summaries,
+        [clustering_note(words)],
+        caption=f"{words.release} and the {words.judge}'s leniency.",
     )
 
 
-def monotonicity_table(tests: pd.DataFrame, words: Words) -> Table:
-    if tests.empty:
-        raise NotApplicable(f"There are too few {words.judges} with different rates to test monotonicity.")
-    rows = {
-        "statistic": ("Chi-squared statistic", ".1f"),
-        "df": ("Degrees of freedom", "d"),
-        "p": ("P-value", ".3f"),
-    }
-    return grid_table(
-        [
-            cell(
-                sentence(words.members(test["group"])), label, f"{test['knots']} knots", test[name], spec=spec
-            )
-            for test in tests.to_dict("records")
-            for name, (label, spec) in rows.items()
-        ]
-    )
-
-
+@exhibit("support", section="beyond", inherit_caveats=False)
 def support_table(fit: Fit) -> Table:
+    """Whether these data can support extrapolation.
+
+    The paper's estimate is quoted, and its hierarchical model fitted, only when every condition is met.
+    """
     rows = [
         (sentence(one.name), one.found, one.needed, one.problem is None) for one in fit.support.conditions
     ]

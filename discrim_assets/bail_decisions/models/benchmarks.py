@@ -9,7 +9,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.study import Words
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.least_squares import demean, least_squares
 from discrim_assets.stats.threads import one_thread
@@ -41,7 +41,7 @@ def leniency(frame: pd.DataFrame, is_used: np.ndarray | None = None) -> np.ndarr
     return total / np.where(count > 0, count, np.nan)
 
 
-def _regress(specifications: Iterator[Specification], test_jointly: bool = False) -> Regressions:
+def regress_each(specifications: Iterator[Specification], test_jointly: bool = False) -> Regressions:
     terms = []
     columns = []
     for name, frame, outcome, regressors, has_cells in specifications:
@@ -67,7 +67,7 @@ def _regress(specifications: Iterator[Specification], test_jointly: bool = False
     return Regressions(pd.concat(terms, ignore_index=True), pd.DataFrame(columns))
 
 
-def _by_group(
+def whole_and_groups(
     frame: pd.DataFrame, groups: tuple[str, str], words: Words
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     frame = frame.dropna(subset="leniency")
@@ -100,7 +100,7 @@ def benchmark(sample: Cases, words: Words) -> Regressions:
                 True,
             )
 
-    return _regress(specifications())
+    return regress_each(specifications())
 
 
 def balance(sample: Cases, words: Words) -> Regressions:
@@ -108,8 +108,8 @@ def balance(sample: Cases, words: Words) -> Regressions:
     controls = sample.controls | ({"n_charges": "Number of charges"} if sample.has("n_charges") else {})
     frame = sample.frame(*controls)
     known = pd.concat([_indicator(frame, sample.groups[0], words), control_matrix(frame, controls)], axis=1)
-    parts = _by_group(frame.assign(leniency=leniency(frame)), sample.groups, words)
-    found = _regress(
+    parts = whole_and_groups(frame.assign(leniency=leniency(frame)), sample.groups, words)
+    found = regress_each(
         ((name, part, part["leniency"].to_numpy(), known.loc[part.index], True) for name, part in parts),
         test_jointly=True,
     )
@@ -126,20 +126,7 @@ def balance(sample: Cases, words: Words) -> Regressions:
 def first_stage(sample: Cases, words: Words) -> Regressions:
     """Release on the judge's leniency with other people."""
     frame = sample.frame()
-    return _regress(
+    return regress_each(
         (name, part, part["released"].to_numpy(dtype=float), part[["leniency"]], True)
-        for name, part in _by_group(frame.assign(leniency=leniency(frame)), sample.groups, words)
-    )
-
-
-def selective_attrition(cases: Cases, sample: Cases, words: Words) -> Regressions:
-    """Leniency on whether the case ended at arraignment, before such cases are dropped."""
-    frame = cases.frame("exclusion")
-    frame = frame[frame["exclusion"] != 1]
-    is_used = frame["source_row"].isin(sample.rows.frame(["source_row"])["source_row"]).to_numpy()
-    frame = frame.assign(leniency=leniency(frame, is_used))
-    frame["released"] = frame["exclusion"].isin([2, 3]).astype(float)  # whose mean the table reports
-    return _regress(
-        (name, part, part["leniency"].to_numpy(), part["released"].to_frame("Ended at arraignment"), True)
-        for name, part in _by_group(frame, sample.groups, words)
+        for name, part in whole_and_groups(frame.assign(leniency=leniency(frame)), sample.groups, words)
     )

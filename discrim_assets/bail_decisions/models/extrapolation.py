@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.choices import Choices
 from discrim_assets.bail_decisions.models.draws import Draws, drawn_row, guard_share
 from discrim_assets.bail_decisions.models.impact import (
     GAP,
@@ -14,9 +15,8 @@ from discrim_assets.bail_decisions.models.impact import (
 )
 from discrim_assets.bail_decisions.models.mean_risk import MODELS, Curve, Denoised
 from discrim_assets.bail_decisions.study import Words
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
-from discrim_assets.platform.phrases import percent
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.stats.shrinkage import shrink
 
 SHAPE_CAVEAT = Caveat(
@@ -101,17 +101,17 @@ def extrapolated_rows(
     rates: JudgeRates,
     draws: Draws,
     caveats: tuple[Caveat, ...],
-    mode: Mode,
+    choices: Choices,
     headline_sign: int,
 ) -> tuple[list[dict[str, Any]], int]:
     """One extrapolation's rows, and the number of bootstrap draws that failed.
 
-    The corrected mode redraws the denoised fit, and adds each estimate's distance from it to the error.
+    By default the denoised fit is redrawn, and each estimate's distance from it is added to the error.
     """
     denoised_risk = denoised.risk(curve, rates.misconduct)
     can_denoise = bool(((denoised_risk > 0) & (denoised_risk < 1)).all())
     denoised_risk = np.clip(denoised_risk, *rates.risk_limits.T) if can_denoise else risk
-    counts_noise = mode == "corrected"
+    counts_noise = choices.counts_all_uncertainty
 
     risk_draws = _redrawn_risks(curve, denoised if can_denoise and counts_noise else None, rates, draws)
     is_possible = ((risk_draws > 0) & (risk_draws < 1)).all(axis=1)
@@ -145,4 +145,4 @@ def extrapolated_rows(
     level_caveats = gather_caveats(SHAPE_CAVEAT, NOISE_CAVEAT if is_shifted else None)
     for name, row in rows.items():
         row[CAVEATS] = caveats if name == "judge_impact_sd" else (*caveats, *level_caveats)
-    return [*risk_rows, *guard_share(list(rows.values()), mode, headline_sign)], failed
+    return [*risk_rows, *guard_share(list(rows.values()), choices, headline_sign)], failed

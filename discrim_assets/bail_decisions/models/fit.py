@@ -9,6 +9,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.names import in_label_order
 from discrim_assets.bail_decisions.data.rates import JointRates, JudgeRates
+from discrim_assets.bail_decisions.models.choices import RECOMMENDED, Choices
 from discrim_assets.bail_decisions.models.draws import (
     bootstrap,
     bootstrap_joint,
@@ -42,9 +43,8 @@ from discrim_assets.bail_decisions.models.support import (
     require_outcome,
 )
 from discrim_assets.bail_decisions.study import BailOptions, Words
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.shrinkage import shrink
 from discrim_assets.stats.threads import one_thread
 
@@ -114,12 +114,12 @@ def _gap_variances(rates: JudgeRates) -> np.ndarray:
 
 
 def _gap_rows(
-    rates: JointRates, groups: tuple[str, str], draws: np.ndarray, mode: Mode
+    rates: JointRates, groups: tuple[str, str], draws: np.ndarray, choices: Choices
 ) -> list[dict[str, Any]]:
     judges = rates.cases.shape[1]
     release = rates.values[:2]
     covariance = rates.covariance[: 2 * judges, : 2 * judges]
-    if mode == "corrected":
+    if choices.counts_all_uncertainty:
         covariance = covariance + np.diag(rates.missed_variance()[:2].ravel())
 
     def average(estimand: str, group: str, contrast: np.ndarray) -> dict[str, Any]:
@@ -137,7 +137,7 @@ def _gap_rows(
         rows.append(
             drawn_row(f"judge_gap_{name}", "linear", groups[1], getattr(found, name), getattr(redrawn, name))
         )
-    return guard_share(rows, mode, sign_of(gap))
+    return guard_share(rows, choices, sign_of(gap))
 
 
 def judge_columns(name: str, estimates: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
@@ -170,23 +170,22 @@ def _range_rows(rates: JudgeRates, joint_draws: np.ndarray, seed: int) -> list[d
 def fit_rates(
     rates: JudgeRates,
     options: BailOptions,
+    choices: Choices = RECOMMENDED,
     curves: Sequence[Curve] | None = None,
-    mode: Mode | None = None,
     original: JudgeRates | None = None,
 ) -> Fit:
-    """`curves` and `mode` replace those of the options.
+    """`curves` replace those of the options.
 
     If `rates` were altered, the `original` ones give the support and the measure of noise.
     """
-    mode = mode or options.mode
     words = options.labels
     refused = {}
     failed = {}
     with one_thread():
         support = assess_support(original or rates, options.support, words)
-        draws = bootstrap(rates, options.bootstrap_draws, options.seed, mode)
-        joint_draws = bootstrap_joint(rates, draws, options.seed, mode)
-        rows = _gap_rows(rates.joint, rates.groups, joint_draws, mode)
+        draws = bootstrap(rates, options.bootstrap_draws, options.seed, choices)
+        joint_draws = bootstrap_joint(rates, draws, options.seed, choices)
+        rows = _gap_rows(rates.joint, rates.groups, joint_draws, choices)
         ranges = _range_rows(rates, joint_draws, options.seed) if rates.has_outcome else []
         impacts = [row for row in ranges if row["estimand"] == "disparate_impact"]
         sign = next((sign_of(row) for row in impacts if row["model"] in (LENIENT, "bounds_95")), 0)
@@ -202,7 +201,7 @@ def fit_rates(
                 rows += [estimate_row(name, curve.model, group, caveats=caveats) for name, group in names]
                 continue
             found, failed[curve.model] = extrapolated_rows(
-                curve, risk, denoised, rates, draws, support.caveats, mode, sign
+                curve, risk, denoised, rates, draws, support.caveats, choices, sign
             )
             rows += found
             if curve.model == LOCAL_LINEAR:

@@ -10,7 +10,7 @@ from discrim_assets.bail_decisions.models.impact import GAP, impact_bounds
 from discrim_assets.bail_decisions.models.lenient import FEWEST_JUDGES, lenient_ranges
 from discrim_assets.bail_decisions.models.rows import estimate_row
 from discrim_assets.bail_decisions.models.support import MIN_LINKED
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.stats.intervals import Z_95
 
 BOUNDS_CAVEAT = Caveat(

@@ -12,6 +12,8 @@ from discrim_assets.bail_decisions.data.cases import Cases, control_matrix
 from discrim_assets.bail_decisions.data.names import in_label_order, labels_of, relabelled_rates
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import FEW_CASES, Kept, Rules, apply_rules, sample_caveats
+from discrim_assets.bail_decisions.estimands import OF_DECISIONS, SHARES_POSITIVE
+from discrim_assets.bail_decisions.models.choices import Choices
 from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
 from discrim_assets.bail_decisions.models.extrapolation import NARROW_INTERVALS, NOISE_CAVEAT, SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.first_step import Regressors, indicators
@@ -27,16 +29,21 @@ from discrim_assets.bail_decisions.models.rows import (
 )
 from discrim_assets.bail_decisions.models.support import Support, no_outcome, require_outcome
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, has_code, with_caveats
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import (
+    CAVEATS,
+    Caveat,
+    gather_caveats,
+    has_code,
+    with_caveats,
+)
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.stats.least_squares import least_squares
 from discrim_assets.stats.threads import one_thread
 
-HISPANIC_GROUPS = ("Non-Hispanic white", "Black or Hispanic")
 _YEARS_NEEDED = {"trend": 2, "trend_squared": 3, "year_and_month": 2}
 _MIN_SITE_JUDGES = 5
 _NOTABLE_LOSS = 0.02  # of a subsample's cases
@@ -77,11 +84,12 @@ def _left_out(attrition: Attrition) -> tuple[Caveat, ...]:
 def refit_rates(
     rates: JudgeRates,
     options: BailOptions,
+    choices: Choices,
     keep_rates: bool = False,
     losses: tuple[Caveat, ...] = (),
     curves: Sequence[Curve] | None = None,
 ) -> Refit:
-    fit = fit_rates(rates, options, curves)
+    fit = fit_rates(rates, options, choices, curves)
     per_judge = dict(zip(rates.groups, rates.joint.cases.mean(axis=1), strict=True))
     caveats = (*sample_caveats(len(set(rates.joint.networks)), per_judge, options.labels), *losses)
     fit = replace(fit, results=qualified(fit.results, caveats))
@@ -92,6 +100,7 @@ def refit_cases(
     frame: pd.DataFrame,
     groups: tuple[str, str],
     options: BailOptions,
+    choices: Choices,
     keep_rates: bool = False,
     losses: tuple[Caveat, ...] = (),
 ) -> Refit:
@@ -104,18 +113,20 @@ def refit_cases(
                 f"In these cases {no_outcome(options.labels)}, so disparate impact is not estimated.",
             ),
         )
-    return refit_rates(estimate_rates(kept.frame, groups), options, keep_rates, losses)
+    return refit_rates(estimate_rates(kept.frame, groups), options, choices, keep_rates, losses)
 
 
-def _half(sample: Cases, is_first: bool, options: BailOptions) -> Refit:
+def _half(sample: Cases, is_first: bool, options: BailOptions, choices: Choices) -> Refit:
     every = sample.frame("date")
     frame = every.dropna(subset="date")
     undated = _left_out(Attrition(len(every)).drop("No date, so in neither half", len(every) - len(frame)))
     is_early = frame["date"] <= frame.groupby("judge")["date"].transform("median")
-    return refit_cases(frame[is_early == is_first], sample.groups, options, keep_rates=True, losses=undated)
+    return refit_cases(
+        frame[is_early == is_first], sample.groups, options, choices, keep_rates=True, losses=undated
+    )
 
 
-def _predicted(sample: Cases, options: BailOptions) -> Refit:
+def _predicted(sample: Cases, options: BailOptions, choices: Choices) -> Refit:
     """The prediction is known for the detained too, so here the extrapolation can be checked."""
     frame = sample.frame(*sample.controls)
     design = np.column_stack([np.ones(len(frame)), control_matrix(frame, sample.controls)])
@@ -129,7 +140,9 @@ def _predicted(sample: Cases, options: BailOptions) -> Refit:
     frame = kept.frame
     if "misconduct" not in frame:
         raise NotApplicable("The controls do not vary within each group, so they predict nothing.")
-    refit = refit_rates(estimate_rates(frame, sample.groups), options, losses=_left_out(kept.attrition))
+    refit = refit_rates(
+        estimate_rates(frame, sample.groups), options, choices, losses=_left_out(kept.attrition)
+    )
     known = predicted[frame.index].groupby(frame["group"]).agg(["mean", "sem"])
     rows = [estimate_row("known_mean_risk", "raw", group, *known.loc[group]) for group in sample.groups]
     risks = refit.fit.results[refit.fit.results["estimand"] == "mean_risk"]
@@ -137,25 +150,14 @@ def _predicted(sample: Cases, options: BailOptions) -> Refit:
     return replace(refit, fit=replace(refit.fit, results=results))
 
 
-def _with_controls(sample: Cases, options: BailOptions) -> Refit:
+def _with_controls(sample: Cases, options: BailOptions, choices: Choices) -> Refit:
     frame = sample.frame(*sample.controls)
     controls = control_matrix(frame, sample.controls).to_numpy()
     # Shifting by the median keeps indicators sparse and large numbers well conditioned. No level moves.
     matrix = sparse.csr_array(controls - np.median(controls, axis=0))
     rates = estimate_rates(frame, sample.groups, (lambda rows: matrix[rows]) if controls.size else None)
     # Rates at the average case are not those of either group, so the groups' own bounds do not apply.
-    return refit_rates(replace(rates, risk_bounds=None), options)
-
-
-def _hispanic(cases: Cases, rules: Rules, options: BailOptions) -> Refit:
-    frame = cases.frame("exclusion", "hispanic")
-    race = frame["group"].str.casefold()
-    hispanic = frame["hispanic"].astype(float)
-    is_white = (race == "white") & (hispanic == 0)
-    is_other = (race == "black") | (hispanic == 1)
-    frame["group"] = np.select([is_white, is_other], HISPANIC_GROUPS, "")
-    kept = apply_rules(frame, HISPANIC_GROUPS, rules, options.labels).frame
-    return refit_rates(estimate_rates(kept, HISPANIC_GROUPS), options)
+    return refit_rates(replace(rates, risk_bounds=None), options, choices)
 
 
 def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regressors:
@@ -182,7 +184,7 @@ def time_regressors(frame: pd.DataFrame, terms: str, by_group: bool) -> Regresso
 
 
 def _site_fits(
-    frame: pd.DataFrame, groups: tuple[str, str], name: str, options: BailOptions
+    frame: pd.DataFrame, groups: tuple[str, str], name: str, options: BailOptions, choices: Choices
 ) -> Iterator[tuple[str, Fit]]:
     terms, by_group, _ = TIME_BUILDS.get(name, ("", False, ""))
     curves = [curve for curve in curves_for(options) if curve.model == LOCAL_LINEAR or not terms]
@@ -196,7 +198,7 @@ def _site_fits(
             continue
         if cases["judge"].nunique() >= _MIN_SITE_JUDGES or "misconduct" not in frame:
             rates = estimate_rates(cases, groups, time_regressors(cases, terms, by_group) if terms else None)
-            yield str(site), refit_rates(rates, options, curves=curves).fit
+            yield str(site), refit_rates(rates, options, choices, curves=curves).fit
 
 
 def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
@@ -204,7 +206,7 @@ def _averaged(fits: Mapping[str, Fit]) -> pd.DataFrame:
     results = average_results({site: fit.results for site, fit in fits.items()})
     # One site's share is withheld when its mean is near zero, so an average over the rest would be inflated.
     lacks_sites = [has_code(own, SITES_WITHOUT_ESTIMATE) for own in results[CAVEATS]]
-    is_partial = results["estimand"].str.endswith("share_positive") & np.array(lacks_sites)
+    is_partial = results["estimand"].isin(SHARES_POSITIVE) & np.array(lacks_sites)
     results.loc[is_partial, ["estimate", "std_error", "lower", "upper"]] = np.nan
     rows = {(row["estimand"], row["model"], row["group"]): row for row in results.to_dict("records")}
     by_site: dict[tuple[str, str, str], dict[str, tuple[Caveat, ...]]] = defaultdict(dict)
@@ -226,18 +228,18 @@ def _from_sites(by_site: Mapping[str, tuple[Caveat, ...]]) -> Iterator[Caveat]:
         yield SHARE_CAVEAT.about("In some sites")
 
 
-def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
+def _by_site(sample: Cases, name: str, options: BailOptions, choices: Choices) -> Refit:
     frame = sample.frame("site", "date")
     words = options.labels
     if "site" not in frame:
         frame["site"] = "the whole sample"
     attrition = Attrition(len(frame)).drop("No site", frame["site"].isna().sum())
     frame = frame.dropna(subset="site")
-    if sample.has("exclusion"):
-        is_omitted = frame["site"].str.casefold() == "richmond"
+    for site in choices.omitted_sites:
+        is_omitted = frame["site"].str.casefold() == site.casefold()
         frame = frame[~is_omitted]
-        attrition = attrition.drop("Richmond, as in the paper", is_omitted.sum())
-    fits = dict(_site_fits(frame, sample.groups, name, options))
+        attrition = attrition.drop(f"{site}, as in the paper", is_omitted.sum())
+    fits = dict(_site_fits(frame, sample.groups, name, options, choices))
     if not fits:
         years = f" in {_YEARS_NEEDED[TIME_BUILDS[name][0]]} different years" if name in TIME_BUILDS else ""
         raise NotApplicable(f"No site has {_MIN_SITE_JUDGES} {words.judges} with enough cases{years}.")
@@ -254,7 +256,7 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
     )
     outcome_caveats = (no_support,) if weak else ()
     results = qualified(_averaged(fits), caveats)
-    is_extrapolated = results["model"].isin(MODELS) & results["estimand"].str.contains("risk|impact")
+    is_extrapolated = results["model"].isin(MODELS) & ~results["estimand"].isin(OF_DECISIONS)
     results = with_caveats(results, outcome_caveats, where=is_extrapolated)
     judges = pd.concat({site: fit.judges for site, fit in fits.items()}, names=["site"]).reset_index("site")
     fit = Fit(
@@ -272,29 +274,16 @@ def _by_site(sample: Cases, name: str, options: BailOptions) -> Refit:
     return Refit(fit, sites=sites.reset_index(drop=True), caveats=fit.caveats)
 
 
-def fit_build(subsample: Subsample, cases: Cases, sample: Cases, rules: Rules, options: BailOptions) -> Refit:
-    """One built-in subsample. `cases` is the cleaned table before the sample rules."""
-    name = subsample.name
-    groups = sample.groups
+def fit_build(subsample: Subsample, sample: Cases, options: BailOptions, choices: Choices) -> Refit:
+    """One of the built-in subsamples that any file of cases can have."""
     if subsample.kind in ("halves", "predicted", "time"):
         require_outcome(sample.has("misconduct"), options.labels)
     match subsample.kind:
-        case "outcomes":
-            frame = sample.frame(name)
-            return refit_cases(frame.assign(misconduct=frame[name]), groups, options)
         case "halves":
-            return _half(sample, name == "first_half", options)
+            return _half(sample, subsample.name == "first_half", options, choices)
         case "predicted":
-            return _predicted(sample, options)
-        case "recognizance":
-            frame = sample.frame("bail_type")
-            return refit_cases(frame.assign(released=frame["bail_type"] == "ror"), groups, options)
-        case "hispanic":
-            return _hispanic(cases, rules, options)
-        case "subgroups":
-            frame = sample.frame(column := name.removeprefix("no_"))
-            return refit_cases(frame[frame[column].astype(float) == (column == name)], groups, options)
+            return _predicted(sample, options, choices)
         case "controls":
-            return _with_controls(sample, options)
+            return _with_controls(sample, options, choices)
         case _:
-            return _by_site(sample, name, options)
+            return _by_site(sample, subsample.name, options, choices)

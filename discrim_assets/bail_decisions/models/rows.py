@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.bail_decisions.estimands import ESTIMANDS, OF_DECISIONS
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
-from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats
 from discrim_assets.stats.intervals import Z_95
 
 NOISE_BIAS = "noise_bias"  # a working column: the signed part of a standard error that is bias
 SITES_WITHOUT_ESTIMATE = "sites_without_estimate"
-_FRACTIONS = ("mean_risk", "release_rate", "_sd", "_share_positive")
 _RANGES = ("bounds", "bounds_95", LENIENT, LENIENT_BOUNDS)
 _KEY = ["estimand", "model", "group"]
 
@@ -30,11 +30,7 @@ def estimate_row(
     Percentiles of the draws would be off centre, since redrawing doubles the noise.
     """
     limits = float(estimate) + Z_95 * float(std_error) * np.array([-1, 1])
-    if estimand.endswith(_FRACTIONS):
-        limits = np.clip(limits, 0, 1)
-    elif "impact" in estimand:
-        limits = np.clip(limits, -1, 1)
-    lower, upper = limits
+    lower, upper = np.clip(limits, *ESTIMANDS[estimand].limits)
     measures = {"estimate": float(estimate), "std_error": float(std_error), "lower": lower, "upper": upper}
     return {"estimand": estimand, "model": model, "group": group, **measures, CAVEATS: tuple(caveats)}
 
@@ -47,7 +43,7 @@ def qualified(
     rows: pd.DataFrame, caveats: Sequence[Caveat], outcome_caveats: Sequence[Caveat] = ()
 ) -> pd.DataFrame:
     """The rows with further caveats. `outcome_caveats` go only to those that use the outcome."""
-    uses_outcome = ~rows["estimand"].str.contains("release|gap")
+    uses_outcome = ~rows["estimand"].isin(OF_DECISIONS)
     return with_caveats(with_caveats(rows, caveats), outcome_caveats, where=uses_outcome)
 
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.study import SupportRules, Words, sentence
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed, percent
 from discrim_assets.stats.shrinkage import shrink
 
 MIN_SIGNAL = 0.5  # of the variance in release rates; below it, noise more than halves the fitted slope

@@ -9,8 +9,8 @@ from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
 from discrim_assets.bail_decisions.models.support import assess_support, no_outcome
 from discrim_assets.bail_decisions.study import BailOptions, sentence
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.small_cells import small_cells
-from discrim_assets.platform.results import DataCheck
 
 _PROVISIONAL = (
     "What the data can support is judged here on unadjusted rates. The judgement after fitting is final."

@@ -6,8 +6,8 @@ from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, qualified
 from discrim_assets.bail_decisions.models.support import DesignCaveats
-from discrim_assets.platform.caveats import Caveat, has_code, with_caveats
-from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.caveats import Caveat, has_code, with_caveats
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 
 RESTS_ON_ASSUMPTION = Caveat(
     "rests_on_assumption",

@@ -3,16 +3,17 @@
 import numpy as np
 import pandas as pd
 
+from discrim_assets.bail_decisions.estimands import ESTIMANDS
 from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.study import Words, sentence
-from discrim_assets.platform.answers import Answer, Question, answer, lead
-from discrim_assets.platform.caveats import CAVEATS
-from discrim_assets.platform.phrases import interval, listed, percent, points
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import SIGNS, headline_rows
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer, lead
+from discrim_assets.platform.conclusions.caveats import CAVEATS
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
 
 
 def _impact_answer(row: pd.Series, fit: Fit, words: Words) -> Answer:
@@ -32,6 +33,7 @@ def _impact_answer(row: pd.Series, fit: Fit, words: Words) -> Answer:
         return f"{gap}: a disparate impact against {behind}"
 
     return answer(
+        ESTIMANDS,
         question,
         row,
         fit.groups[1],
@@ -81,6 +83,7 @@ def _gap(fit: Fit, words: Words, row: pd.Series) -> Finding:
     )
     reference, other = map(words.members, fit.groups)
     found = answer(
+        ESTIMANDS,
         question,
         row,
         fit.groups[1],

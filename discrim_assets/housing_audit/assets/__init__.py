@@ -1,6 +1,8 @@
 """The method's assets: thin steps that load, call a plain function and return."""
 
+from discrim_assets.housing_audit.estimands import ESTIMANDS
 from discrim_assets.platform.assets import Assets
 
-assets = Assets("housing_audit")
-assets.declare_from(__name__, ["data", "fits", "exhibit_fits", "exhibits", "nyc_exhibits"])
+assets = Assets("housing_audit", ESTIMANDS)
+assets.declare_from(__name__, ["data", "fits", "paper_fits"])
+assets.add_exhibits("discrim_assets.housing_audit.exhibits", "discrim_assets.housing_audit.paper.exhibits")

@@ -5,21 +5,22 @@ import pandas as pd
 from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.contacts import audit_from_contacts
-from discrim_assets.housing_audit.data.nyc import clean as nyc
-from discrim_assets.housing_audit.data.nyc.clean import Cleaned
-from discrim_assets.housing_audit.data.nyc.columns import AUDIT_ROLES, SUFFIXES, VISIT_ROLES
-from discrim_assets.housing_audit.data.nyc.files import (
+from discrim_assets.housing_audit.data.pairs import contacts_from_pairs
+from discrim_assets.housing_audit.paper.files import clean as nyc
+from discrim_assets.housing_audit.paper.files import simulator as audits
+from discrim_assets.housing_audit.paper.files.clean import Cleaned
+from discrim_assets.housing_audit.paper.files.columns import AUDIT_ROLES, SUFFIXES, VISIT_ROLES
+from discrim_assets.housing_audit.paper.files.finding import (
     AUDIT_FILE,
     CASE_FILE,
     TESTER_FILE,
     study_file,
     with_archives_opened,
 )
-from discrim_assets.housing_audit.data.pairs import contacts_from_pairs
 from discrim_assets.housing_audit.results.data_check import check_audit
-from discrim_assets.housing_audit.simulate import audits
 from discrim_assets.housing_audit.study import (
     NYC,
+    NYC_FILES,
     OWN_COLUMNS,
     PAIR_ROLES,
     PAIRS,
@@ -28,12 +29,12 @@ from discrim_assets.housing_audit.study import (
     Dials,
 )
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, SourceTable, match_label, read_table
 from discrim_assets.platform.records import read_roles
-from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
 
@@ -117,7 +118,12 @@ def name_key(records: Records) -> pd.DataFrame:
 
 
 @assets.data_check()
-def data_check(audit: Audit, listings: Cleaned | NotApplicable, visits: Cleaned | NotApplicable) -> DataCheck:
+def data_check(
+    study: Study[AuditOptions],
+    audit: Audit,
+    listings: Cleaned | NotApplicable,
+    visits: Cleaned | NotApplicable,
+) -> DataCheck:
     """Rows kept and dropped, contacts by group, thin blocks, and what the data can support."""
     others = {"Tables of the audit sample": listings, "Tester effects": visits}
-    return check_audit(audit, others if audit.is_nyc else {})
+    return nyc.with_other_files(check_audit(audit), others if study.layout == NYC_FILES else {})

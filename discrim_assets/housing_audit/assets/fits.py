@@ -1,24 +1,25 @@
 """Fits, estimates and findings."""
 
-from dataclasses import dataclass
-
 import pandas as pd
 
 from discrim_assets.housing_audit.assets import assets
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models.adjustment import Adjusted, adjust_all, select_all
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.clusters import ClusterGaps, fit_cluster_gaps
 from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.exact import exact_tests
 from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
 from discrim_assets.housing_audit.models.levels import Levels, fit_levels
 from discrim_assets.housing_audit.models.odds_ratios import fit_odds_ratios
+from discrim_assets.housing_audit.models.panels import Panels, fit_panels
 from discrim_assets.housing_audit.models.permutation import permutation_tests
-from discrim_assets.housing_audit.models.posterior import fit_posterior
-from discrim_assets.housing_audit.models.randomisation_check import randomisation_checks
-from discrim_assets.housing_audit.models.refits import DesignFits, fit_design, odds_ratios_if_any
-from discrim_assets.housing_audit.models.testers import TesterFits, fit_nyc_testers, fit_testers
+from discrim_assets.housing_audit.models.refits import DesignFits, Refit, fit_design, odds_ratios_if_any
+from discrim_assets.housing_audit.models.testers import TesterFits, fit_testers
+from discrim_assets.housing_audit.paper.choices import choices_of, follows_errata
+from discrim_assets.housing_audit.paper.files.clean import Cleaned
+from discrim_assets.housing_audit.paper.models.randomisation import randomisation_checks
+from discrim_assets.housing_audit.paper.models.testers import fit_nyc_testers
 from discrim_assets.housing_audit.results import estimates as rows
 from discrim_assets.housing_audit.results.findings import audit_findings
 from discrim_assets.housing_audit.study import (
@@ -27,41 +28,36 @@ from discrim_assets.housing_audit.study import (
     COVARIATES,
     FURTHER_ESTIMATORS,
     MATCHING,
+    NYC_FILES,
     RECEIVED,
     TESTERS,
     AuditOptions,
-    is_one_sided,
 )
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 
 
-@dataclass(frozen=True)
-class Refit:
-    """The headline's fits in one subsample."""
-
-    levels: Levels
-    effects: pd.DataFrame | None
-    exact: pd.DataFrame
-    design: DesignFits
-    odds_ratios: pd.DataFrame | None
+@assets.model("choices")
+def choices(study: Study[AuditOptions]) -> Choices:
+    """The statistical choices of the study's mode."""
+    return choices_of(study)
 
 
 @assets.table("fits/levels")
-def levels(study: Study[AuditOptions], audit: Audit) -> Levels:
+def levels(audit: Audit, choices: Choices) -> Levels:
     """Each group's rate, and each pair's gap, by outcome and arm."""
-    return fit_levels(audit, study.options.mode)
+    return fit_levels(audit, choices)
 
 
 @assets.table("fits/effects", needs=[ARMS])
-def effects(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+def effects(audit: Audit, choices: Choices) -> pd.DataFrame:
     """The main estimate of each arm's effect on each gap: weighted least squares within blocks."""
-    return fit_effects(audit, study.options.mode, is_one_sided(study))
+    return fit_effects(audit, choices)
 
 
 @assets.table("fits/exact_tests")
@@ -77,9 +73,9 @@ def odds_ratios(audit: Audit) -> pd.DataFrame:
 
 
 @assets.model("fits/design")
-def design(study: Study[AuditOptions], audit: Audit) -> DesignFits:
+def design(audit: Audit, choices: Choices) -> DesignFits:
     """Gaps and effects that allow for covariates, clusters and testers; balance; and crossed traits."""
-    return fit_design(audit, study.options.mode)
+    return fit_design(audit, choices)
 
 
 @assets.model("fits/clusters", needs=[CLUSTERS])
@@ -98,9 +94,11 @@ def estimates(
     design: DesignFits,
     odds_ratios: pd.DataFrame | None,
     clusters: ClusterGaps | None,
+    choices: Choices,
 ) -> pd.DataFrame:
     """The headline: response rates, net gaps, odds ratios and intent-to-treat effects."""
-    return rows.headline_rows(audit, levels, exact, effects, design, odds_ratios, clusters, study.options)
+    hiding = study.options if choices.hides_small_cells else None
+    return rows.headline_rows(audit, levels, exact, effects, design, odds_ratios, clusters, hiding)
 
 
 @assets.findings()
@@ -111,33 +109,30 @@ def findings(
     return audit_findings(audit, estimates, exact, clusters)
 
 
+@assets.model("fits/panels")
+def panels(audit: Audit, choices: Choices) -> dict[str, Panels]:
+    """The levels, changes and effects that Figure 1 draws."""
+    return fit_panels(audit, choices)
+
+
 @assets.table("fits/alternatives", needs=[ARMS])
-def alternatives(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+def alternatives(audit: Audit, choices: Choices) -> pd.DataFrame:
     """Each effect by the other estimators: classical, HC2, all arms at once, blocked and arm-interacted."""
-    return fit_effects(audit, study.options.mode, is_one_sided(study), ALTERNATIVES)
+    return fit_effects(audit, choices, ALTERNATIVES)
 
 
 @assets.table("fits/compliers", needs=[ARMS, RECEIVED])
-def compliers(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+def compliers(audit: Audit, choices: Choices) -> pd.DataFrame:
     """The effect of receiving each treatment, by two-stage least squares."""
-    return fit_compliers(audit, study.options.mode, is_one_sided(study))
+    return fit_compliers(audit, choices)
 
 
 @assets.estimates("further/estimates", needs=[FURTHER_ESTIMATORS])
 def further_estimates(
-    study: Study[AuditOptions],
-    audit: Audit,
-    alternatives: pd.DataFrame | None,
-    compliers: pd.DataFrame | None,
+    audit: Audit, alternatives: pd.DataFrame | None, compliers: pd.DataFrame | None, choices: Choices
 ) -> pd.DataFrame:
     """Complier effects, and gaps and effects by other estimators."""
-    return rows.further_rows(audit, study.options.mode, alternatives, compliers)
-
-
-@assets.model("fits/posterior", needs=[ARMS])
-def posterior(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
-    """The location, scale and degrees of freedom of each effect's t posterior."""
-    return fit_posterior(audit, study.options.mode)
+    return rows.further_rows(audit, choices, alternatives, compliers)
 
 
 @assets.table("fits/permutation_tests", needs=[ARMS])
@@ -149,7 +144,9 @@ def permutations(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
 @assets.table("fits/randomisation_check", needs=[ARMS, COVARIATES])
 def randomisation(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
     """Whether covariates predict the real assignment better than random ones."""
-    return randomisation_checks(audit, study.options.permutations.balance, study.options.seed)
+    return randomisation_checks(
+        audit, study.options.permutations.balance, study.options.seed, study.layout == NYC_FILES
+    )
 
 
 @assets.model("fits/testers", needs=[TESTERS])
@@ -161,21 +158,21 @@ def testers(
         return fit_testers(audit, study.options.smallest_cell)
     if isinstance(visits, NotApplicable):
         raise visits
-    return fit_nyc_testers(audit, cases.rows.frame(), visits.rows.frame())
+    return fit_nyc_testers(audit, cases.rows.frame(), visits.rows.frame(), follows_errata(study))
 
 
 @assets.model("adjustment/selection", needs=[ARMS, MATCHING, COVARIATES])
-def selection(study: Study[AuditOptions], audit: Audit) -> pd.DataFrame:
+def selection(study: Study[AuditOptions], audit: Audit, choices: Choices) -> pd.DataFrame:
     """The covariates that the repeated cross-validated lasso keeps for each arm, pair and outcome."""
     options = study.options
-    return select_all(audit, options.mode, options.adjustment.repeats, options.seed)
+    return select_all(audit, choices, options.adjustment.repeats, options.seed)
 
 
 @assets.model("adjustment/bootstrap")
-def adjusted(study: Study[AuditOptions], audit: Audit, selection: pd.DataFrame) -> Adjusted:
+def adjusted(study: Study[AuditOptions], audit: Audit, selection: pd.DataFrame, choices: Choices) -> Adjusted:
     """The covariate-adjusted effects, with every bootstrap draw and its variance."""
     options = study.options
-    return adjust_all(audit, selection, options.mode, options.adjustment.draws, options.seed)
+    return adjust_all(audit, selection, choices, options.adjustment.draws, options.seed)
 
 
 @assets.estimates("adjustment/estimates")
@@ -204,18 +201,17 @@ def chosen(
 
 
 @assets.model("subsamples/fit")
-def refit(study: Study[AuditOptions], subsample: Subsample, audit: Audit, chosen: Selection) -> Refit:
+def refit(subsample: Subsample, audit: Audit, chosen: Selection, choices: Choices) -> Refit:
     """Rates, gaps and main effects in one subsample."""
     part = audit.restrict(chosen.rows.frame(["source_row"])["source_row"])
-    mode = study.options.mode
-    levels = fit_levels(part, mode)
-    effects = fit_effects(part, mode, is_one_sided(study)) if part.arms else None
-    return Refit(levels, effects, exact_tests(part), fit_design(part, mode), odds_ratios_if_any(part))
+    levels = fit_levels(part, choices)
+    effects = fit_effects(part, choices) if part.arms else None
+    return Refit(levels, effects, exact_tests(part), fit_design(part, choices), odds_ratios_if_any(part))
 
 
 @assets.estimates("subsamples/estimates")
 def subsample_estimates(
-    study: Study[AuditOptions], subsample: Subsample, audit: Audit, refit: Refit
+    study: Study[AuditOptions], subsample: Subsample, audit: Audit, refit: Refit, choices: Choices
 ) -> pd.DataFrame:
     """The headline in one subsample."""
     return rows.headline_rows(
@@ -225,5 +221,5 @@ def subsample_estimates(
         refit.effects,
         refit.design,
         refit.odds_ratios,
-        options=study.options,
+        options=study.options if choices.hides_small_cells else None,
     )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.study import AuditOptions
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.labels import label_key, match_label
 
 _CONTROL_LABELS = {"control", "control group", "ctrl", "untreated", "none", "baseline", "0", "no", "false"}

@@ -8,10 +8,10 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.groups import Groups
 
 Pair = tuple[str, str]  # a gap is the first group less the second
 Contrast = tuple[str, str]  # an effect is the first arm less the second
@@ -23,6 +23,16 @@ NO_CASE_COLUMN = (
     "No [columns] case is named, so the groups are compared unpaired. If several contacts went to one "
     "landlord, listing or employer, name its column."
 )
+
+
+@dataclass(frozen=True)
+class Fieldwork:
+    """What a layout knows of how an experiment was run, for its exhibits. Dates are in ISO form."""
+
+    block_names: tuple[tuple[str, str], ...] = ()
+    phases: tuple[tuple[str, str], ...] = ()  # a name and its first day
+    pauses: tuple[tuple[str, str, str], ...] = ()  # a name, and its first and last days
+    covariate_note: str = ""
 
 
 @dataclass(frozen=True)
@@ -52,7 +62,10 @@ class Audit:
     outcome_caveats: dict[str, tuple[Caveat, ...]] = field(default_factory=dict)
     general_caveats: tuple[Caveat, ...] = ()  # they concern every estimate
     notes: tuple[str, ...] = ()
-    is_nyc: bool = False
+    secondary_outcomes: tuple[str, ...] = ()  # measures whose effects are estimated, and not judged
+    planned_covariates: tuple[str, ...] | None = None  # for the fit that does no selection; by default all
+    covariate_origins: dict[str, float] = field(default_factory=dict)  # of dummies that were not coded from 0
+    fieldwork: Fieldwork = Fieldwork()
 
     def __post_init__(self) -> None:
         # Parquet keeps the rows of a frame without columns only if its index is written out.

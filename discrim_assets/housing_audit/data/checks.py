@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit
-from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 
 _FEW_CONTACTS = 30
 ONE_TESTER_A_GROUP = "Each group has one tester, so testers cannot be told apart from groups."
@@ -81,9 +80,3 @@ def reading_notes(audit: Audit) -> Iterator[str]:
             "variance "
             "for them from the other blocks."
         )
-
-
-def require_index(audit: Audit) -> None:
-    """Decline an exhibit that needs the subjective index."""
-    if "index" not in audit.outcomes or "tester index" not in audit.measures:
-        raise NotApplicable("This needs the case file's columns for the five subjective items.")

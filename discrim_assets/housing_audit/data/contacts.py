@@ -14,15 +14,15 @@ from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit, pair_
 from discrim_assets.housing_audit.data.covariates import as_numbers
 from discrim_assets.housing_audit.data.pairs import OUTCOME
 from discrim_assets.housing_audit.study import PAIRS, AuditOptions
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.database import Database
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import Groups, choose_groups
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import Groups, choose_groups
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.raw import column_label, named_columns
 from discrim_assets.platform.reading import Records, Source
+from discrim_assets.platform.runtime.database import Database
 from discrim_assets.platform.studies.study import Study
 
 _MOST_GROUPS = 50

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records
+from discrim_assets.platform.runtime.database import BulkTable
 
 OUTCOME = "response"
 

@@ -6,39 +6,45 @@ import pandas as pd
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import labelled, legend, limits, require_drawable, table
 from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import KEYS
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import PALETTE, Figure, Table, new_figure
-from discrim_assets.platform.studies.settings import Mode
 
 _INTERVALS = {"percentile": PALETTE[0], "basic": PALETTE[1], "studentised": PALETTE[2]}
 
 
-def selection_table(selection: pd.DataFrame, mode: Mode) -> Table:
-    """The covariates chosen for each arm, pair and outcome."""
+@exhibit("selected_covariates", section="diagnostics")
+def selection_table(selection: pd.DataFrame, choices: Choices) -> Table:
+    """The covariates that the lasso chose in each arm.
+
+    The F tests follow selection, so their p-values are far too small to be read as evidence.
+    """
     rows = labelled(selection).assign(
         covariates=["; ".join(names) or "none" for names in selection["covariates"]]
     )
     columns = ["pair", "outcome", "n", "covariates", "adjusted_r2", "f_statistic", "p_value", "share"]
     headings = {"adjusted_r2": "Adjusted R²", "f_statistic": "F", "share": "Repeats agreeing"}
-    rule = "the best-fitting set" if mode == "published" else "the set at the median penalty"
+    rule = "the best-fitting set" if choices.lasso_rule == "best" else "the set at the median penalty"
     note = f"Of {rows['repeats'].max():,} repeats, {rule} is kept if its F test has p below 0.05."
     return table(rows, columns, "arm", headings, {"share": ".0%"}, [note])
 
 
-def adjusted_table(adjusted: Adjusted, effects: pd.DataFrame, mode: Mode) -> Table:
-    """Table A15: adjusted effects beside unadjusted ones."""
+@exhibit("table_a15", section="appendix")
+def adjusted_table(effects: pd.DataFrame, adjusted: Adjusted, choices: Choices) -> Table:
+    """Intent-to-treat effects adjusted for the covariates that the lasso chose."""
     plain = effects[[*KEYS, "estimate", "std_error"]].set_axis(
         [*KEYS, "unadjusted", "unadjusted_error"], axis=1
     )
     rows = labelled(adjusted.effects.merge(plain, on=KEYS))
     for name in _INTERVALS:
         rows[name] = limits(rows[f"{name}_lower"], rows[f"{name}_upper"])
-    other = "bootstrap_error" if mode == "published" else "sandwich_error"
+    other = "bootstrap_error" if choices.adjusted_error == "sandwich" else "sandwich_error"
     columns = ["pair", "outcome", "unadjusted", "unadjusted_error", "estimate", "std_error", "interval"]
     headings = {"unadjusted_error": "Its SE", "estimate": "Adjusted"}
     headings |= {"bootstrap_error": "Bootstrap SE", "sandwich_error": "Paper's SE"}
-    source = "the paper's sandwich formula" if mode == "published" else "the bootstrap"
+    source = "the paper's sandwich formula" if choices.adjusted_error == "sandwich" else "the bootstrap"
     note = (
         f"The standard error is from {source}. The last three intervals are from "
         f"{adjusted.draws.shape[1]:,} draws."
@@ -76,3 +82,24 @@ def bootstrap_figure(adjusted: Adjusted, audit: Audit, place: int) -> Figure:
     legend(figure, _INTERVALS)
     caption = f"Bootstrap draws of the adjusted effects: {', '.join(dict.fromkeys(rows['contrast']))}."
     return Figure(figure, pd.concat(bins), caption=caption)
+
+
+@exhibit("bootstrap_1", section="diagnostics")
+def bootstrap_1(audit: Audit, adjusted: Adjusted) -> Figure:
+    """Bootstrap draws for the first contrast.
+
+    The black line is the estimate, and the coloured bars are 95% intervals.
+    """
+    return bootstrap_figure(adjusted, audit, 0)
+
+
+@exhibit("bootstrap_2", section="diagnostics")
+def bootstrap_2(audit: Audit, adjusted: Adjusted) -> Figure:
+    """Bootstrap draws for the second contrast."""
+    return bootstrap_figure(adjusted, audit, 1)
+
+
+@exhibit("bootstrap_3", section="diagnostics")
+def bootstrap_3(audit: Audit, adjusted: Adjusted) -> Figure:
+    """Bootstrap draws for the remaining contrasts."""
+    return bootstrap_figure(adjusted, audit, 2)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label, pair_label
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, caveats_by_row
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Table
 from discrim_assets.platform.exhibits.model import format_value

@@ -1,27 +1,37 @@
 """Gaps under each allowance, the groups' balance, crossed traits, and single firms or landlords."""
 
 import numpy as np
-import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.estimands import TRAIT_GAP
 from discrim_assets.housing_audit.exhibits.common import labelled, table
-from discrim_assets.housing_audit.models.crossed import TRAIT_GAP
+from discrim_assets.housing_audit.models.clusters import ClusterGaps
+from discrim_assets.housing_audit.models.refits import DesignFits
+from discrim_assets.housing_audit.study import CROSSED, TRAITS
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
 
 _MOST_PANELS = 4
 
 
-def group_balance_table(balance: pd.DataFrame) -> Table:
-    """Each covariate's difference between the reference and each group."""
+@exhibit("group_balance", section="diagnostics", needs=[TRAITS])
+def group_balance_table(design: DesignFits) -> Table:
+    """Whether the groups' contacts are alike in the covariates.
+
+    A small Holm p means that they differ by more than chance, so that the raw gap may be due to that trait.
+    """
+    balance = design.balance
     if balance.empty:
         raise NotApplicable("This needs [columns] covariates or crossed.")
     columns = ["covariate", "estimate", "interval", "p_value", "p_holm"]
     return table(labelled(balance), columns, "pair", {"estimate": "Difference", "p_holm": "Holm p"})
 
 
-def crossed_table(crossed: pd.DataFrame, audit: Audit) -> Table:
-    """Each crossed trait's own gap, and its interaction with each group."""
+@exhibit("crossed_traits", section="beyond", needs=[CROSSED])
+def crossed_table(audit: Audit, design: DesignFits) -> Table:
+    """Each crossed trait's own gap, and how the gap between groups changes with it."""
+    crossed = design.crossed
     if crossed.empty:
         raise NotApplicable("This needs traits varied along with the group, named by [columns] crossed.")
     comparisons = [
@@ -34,9 +44,15 @@ def crossed_table(crossed: pd.DataFrame, audit: Audit) -> Table:
     return table(rows, ["comparison", "estimate", "interval", "p_value"], "trait")
 
 
-def cluster_table(units: pd.DataFrame, audit: Audit) -> Table:
-    """Each firm's or landlord's gap, the largest shrunk gap first."""
-    rows = units.sort_values(["group", "shrunk", "estimate"], ascending=[True, False, False])
+@exhibit("cluster_gaps", section="beyond")
+def cluster_table(audit: Audit, clusters: ClusterGaps) -> Table:
+    """Each firm's or landlord's gap.
+
+    Rank by the shrunk gap, which pulls a noisy estimate toward the average. One is singled out when its q
+    value is under 0.05, so that at most 5% of those singled out are expected to be mistakes. The others are
+    not cleared. Those with under 10 cases, or under 30 contacts from either group, are not listed.
+    """
+    rows = clusters.units.sort_values(["group", "shrunk", "estimate"], ascending=[True, False, False])
     signs = {1: "Fewer responses", -1: "More responses", 0: "No"}
     rows = rows.assign(singled_out=rows["sign"].map(signs).fillna("Not judged"))
     columns = ["unit", "group", "n", "estimate", "interval", "shrunk", "q_value", "singled_out"]
@@ -47,9 +63,13 @@ def cluster_table(units: pd.DataFrame, audit: Audit) -> Table:
     return table(rows, columns, None, headings, notes=rows["explanation"].dropna().unique(), caption=caption)
 
 
-def cluster_figure(units: pd.DataFrame, audit: Audit) -> Figure:
-    """Own and shrunk gaps in rank order, for the groups with most firms."""
-    rows = units.dropna(subset="shrunk").sort_values(["shrunk", "estimate"])
+@exhibit("cluster_spread", section="beyond")
+def cluster_figure(audit: Audit, clusters: ClusterGaps) -> Figure:
+    """How the gap differs between firms or landlords.
+
+    Their own gaps scatter more than their true ones do, because each holds noise.
+    """
+    rows = clusters.units.dropna(subset="shrunk").sort_values(["shrunk", "estimate"])
     if rows.empty:
         raise NotApplicable("This needs five firms or landlords that are large enough to judge.")
     groups = rows["group"].value_counts().index[:_MOST_PANELS]

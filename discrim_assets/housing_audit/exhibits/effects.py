@@ -1,18 +1,21 @@
 """Tables of the arms' effects."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from discrim_assets.housing_audit.exhibits.baseline import tail_notes
+from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.exhibits.common import caveats_of, labelled, table
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import KEYS
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.studies.settings import Mode
 
-ERRORS = {"corrected": "Standard errors are robust (HC2).", "published": "Standard errors are classical."}
+ERRORS = {"hc2": "Standard errors are robust (HC2).", "classical": "Standard errors are classical."}
 _ESTIMATORS = {
     "wls_classical": "Classical errors",
     "wls_hc2": "HC2 errors",
@@ -22,40 +25,47 @@ _ESTIMATORS = {
 }
 
 
-def with_rounded_intervals(effects: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table A7 builds its intervals from figures already rounded to three decimals."""
-    estimate = effects["estimate"].round(3)
-    margin = special.stdtrit(effects["df"], 0.975) * effects["std_error"].round(3)
+def with_rounded_intervals(effects: pd.DataFrame, decimals: int | None) -> pd.DataFrame:
+    """With intervals built from figures that were rounded first, if `decimals` is given."""
+    if decimals is None:
+        return effects
+    estimate = effects["estimate"].round(decimals)
+    margin = special.stdtrit(effects["df"], 0.975) * effects["std_error"].round(decimals)
     return effects.assign(lower=estimate - margin, upper=estimate + margin)
 
 
-def effect_table(effects: pd.DataFrame, mode: Mode, one_sided: bool) -> Table:
+def effect_table(effects: pd.DataFrame, choices: Choices) -> Table:
     """Effects with their tests, in a panel for each contrast."""
     columns = ["pair", "outcome", "estimate", "std_error", "t", "p_value", "tail", "interval", "n"]
-    return table(labelled(effects), columns, "contrast", notes=[ERRORS[mode], *tail_notes(one_sided)])
+    return table(
+        labelled(effects), columns, "contrast", notes=[ERRORS[choices.errors], *tail_notes(choices.one_sided)]
+    )
 
 
-def predicted_means_table(rows: pd.DataFrame, mode: Mode) -> Table:
-    """Table A11: the gap that the main regression predicts in each arm."""
-    columns = ["pair", "outcome", "mean_treated", "mean_comparison", "difference", "percent_difference"]
-    note = "A percentage is shown only where the comparison arm's gap is clearly not zero."
-    notes = [note] if mode == "corrected" else []
-    return table(labelled(rows), columns, "contrast", formats={"percent_difference": ".1f"}, notes=notes)
+@exhibit("table_a14", section="appendix")
+def complier_table(compliers: pd.DataFrame, choices: Choices) -> Table:
+    """Effects among the cases that take up a treatment when assigned it.
 
-
-def complier_table(compliers: pd.DataFrame, mode: Mode) -> Table:
-    """Table A14: effects among compliers."""
+    They assume that assignment matters only through what is received. Where some cases got another
+    treatment, the upper bound counts them as untreated and the lower bound as treated; the bounds hold if
+    that treatment's effect lies between nothing and the assigned one's.
+    """
     rows = labelled(compliers)
     bounds = {"none": "", "upper": ": upper bound on the size", "lower": ": lower bound on the size"}
     rows["panel"] = rows["contrast"] + rows["bound"].map(bounds)
     rows = rows.iloc[np.argsort(pd.factorize(rows["panel"])[0], kind="stable")]
     headings = {"itt": "Intent to treat", "delivery": "Effect on receipt", "estimate": "Complier effect"}
     columns = ["pair", "outcome", "itt", "delivery", "estimate", "std_error", "interval", "p_value", "tail"]
-    return table(rows, columns, "panel", headings, notes=[ERRORS[mode]])
+    return table(rows, columns, "panel", headings, notes=[ERRORS[choices.errors]])
 
 
+@exhibit("estimators", section="beyond")
 def estimators_table(alternatives: pd.DataFrame) -> Table:
-    """Each effect by every estimator."""
+    """Each effect by every estimator, with its standard error.
+
+    The first two columns are the main estimator. The last adjusts for covariates chosen in advance, each with
+    its own slope in each arm, and appears only with at least five cases per covariate in each arm.
+    """
     rows = labelled(alternatives.dropna(subset="estimate"))
     if rows.empty:
         raise NotApplicable("No block holds two arms.")
@@ -69,8 +79,9 @@ def estimators_table(alternatives: pd.DataFrame) -> Table:
     return Table(rows, display=shown, caveats=caveats_of(rows))
 
 
+@exhibit("multiple_tests", section="beyond")
 def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
-    """Each effect's p-value by reassignment, and corrected for the number of tests."""
+    """Two-sided tests of each effect: by reassignment within blocks, and corrected for their number."""
     rows = labelled(effects.merge(permutations, on=KEYS))
     headings = {
         "p_two_sided": "T test p",
@@ -84,3 +95,23 @@ def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> T
         "tests."
     )
     return table(rows, ["pair", "outcome", "estimate", *headings], "contrast", headings, notes=[note])
+
+
+def tail_notes(one_sided: bool) -> Sequence[str]:
+    """Which tests are one-sided."""
+    if not one_sided:
+        return ["Tests are two-sided."]
+    return [
+        "A treatment against control, on the reference group's gaps, is tested in the lower tail. "
+        "Other tests, and all intervals, are two-sided."
+    ]
+
+
+@exhibit("table_a7", section="appendix")
+def table_a7(audit: Audit, effects: pd.DataFrame, choices: Choices) -> Table:
+    """Intent-to-treat effects on each gap: the main estimator.
+
+    Weighted least squares on the contrast's two arms, with block effects. A case's weight is one over the
+    probability of its arm, given that it is in one of the two.
+    """
+    return effect_table(with_rounded_intervals(effects, choices.decimals_behind_intervals), choices)

@@ -5,9 +5,9 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.checks import block_sizes
-from discrim_assets.housing_audit.data.nyc import columns as nyc
-from discrim_assets.housing_audit.exhibits.common import table
 from discrim_assets.housing_audit.models.means import frequency_variance
+from discrim_assets.housing_audit.study import ARMS, COVARIATES, DATES, RECEIVED
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, new_figure
 
@@ -36,24 +36,19 @@ def counts_table(counts: pd.DataFrame, totals: pd.Series | float, down: str, acr
     return Table(data, {"Total": ",d"}, shown)
 
 
-def _block_name(block: str) -> str:
-    regime, stratum = divmod(int(block) - 1, 6)
-    return f"{block}: regime {regime + 1}, {[*nyc.BOROUGHS.values(), 'likely to discriminate'][stratum]}"
-
-
+@exhibit("table_a1", section="appendix", needs=[ARMS])
 def blocks_table(audit: Audit) -> Table:
-    """Table A1: cases by block and arm."""
+    """Cases by block and arm, each also as a share of all cases."""
     audit.require_arms()
     sizes = block_sizes(audit)
     if len(sizes) > _MOST_BLOCKS:
         raise NotApplicable(f"There are over {_MOST_BLOCKS} blocks, too many to list.")
-    return counts_table(
-        sizes.rename(_block_name) if audit.is_nyc else sizes, len(audit.cases), "block", "arm"
-    )
+    return counts_table(sizes.rename(dict(audit.fieldwork.block_names)), len(audit.cases), "block", "arm")
 
 
+@exhibit("table_a13", section="appendix", needs=[ARMS, RECEIVED])
 def delivery_table(audit: Audit) -> Table:
-    """Table A13: treatment received, by arm assigned."""
+    """The treatment received, by the arm assigned."""
     audit.require_arms()
     if "received" not in audit.cases:
         raise NotApplicable("This needs the treatment that each case got, named by [columns] received.")
@@ -64,8 +59,9 @@ def delivery_table(audit: Audit) -> Table:
     return counts_table(counts, counts.sum(axis=1), "assigned", "received")
 
 
+@exhibit("figure_a2", section="appendix", needs=[DATES])
 def cases_over_time(audit: Audit) -> Figure:
-    """Figure A2: the running count of cases."""
+    """Cases over time."""
     if "date" not in audit.cases or audit.cases["date"].isna().all():
         raise NotApplicable("This needs the day of each contact, named by [columns] date.")
     total = pd.to_datetime(audit.cases["date"]).value_counts().sort_index().cumsum()
@@ -73,21 +69,18 @@ def cases_over_time(audit: Audit) -> Figure:
     axes.step(total.index, total, where="post", marker="o" if len(total) == 1 else "")
     axes.set(ylabel="Cases so far", ylim=(0, None))
     axes.tick_params(axis="x", rotation=30)
-    if audit.is_nyc:
-        axes.axvspan(
-            *pd.to_datetime(list(nyc.HURRICANE_PAUSE)), color="#DDDDDD", label="Pause for Hurricane Sandy"
-        )
-        for regime, (start, _) in nyc.REGIME_DATES.items():
-            axes.axvline(pd.Timestamp(start), color=GREY, linewidth=0.8, linestyle="--")
-            axes.text(
-                pd.Timestamp(start), 0.98, f" Regime {regime}", va="top", transform=axes.get_xaxis_transform()
-            )
+    for name, first, last in audit.fieldwork.pauses:
+        axes.axvspan(pd.Timestamp(first), pd.Timestamp(last), color="#DDDDDD", label=name)
         axes.legend(loc="lower right")
+    for name, first in audit.fieldwork.phases:
+        axes.axvline(pd.Timestamp(first), color=GREY, linewidth=0.8, linestyle="--")
+        axes.text(pd.Timestamp(first), 0.98, f" {name}", va="top", transform=axes.get_xaxis_transform())
     return Figure(figure, total.rename("cases_so_far").rename_axis("date").reset_index())
 
 
+@exhibit("table_a20", section="appendix", needs=[ARMS, COVARIATES])
 def balance_table(audit: Audit) -> Table:
-    """Each covariate's mean and standard deviation by arm, with and without weights."""
+    """Balance: each covariate's mean and standard deviation by arm."""
     audit.require_arms()
     if audit.covariates.empty:
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
@@ -106,35 +99,5 @@ def balance_table(audit: Audit) -> Table:
                 cells[f"Arm: {arm}"] = "" if np.isnan(spread) else f"{centre:,.3f} ({spread:,.3f})"
             shown.append({"panel": "Weighted" if is_weighted else "Unweighted", "covariate": name, **cells})
     data = pd.DataFrame(rows, columns=["covariate", "arm", "is_weighted", "mean", "sd", "n"])
-    note = "frame is 1 for ads picked as likely to discriminate, and team_gender is 1 for women."
-    return Table(data, display=pd.DataFrame(shown), notes=(note,) if audit.is_nyc else ())
-
-
-def category_balance_table(audit: Audit, cases: pd.DataFrame) -> Table:
-    """Each category's share by arm, with and without weights."""
-    cases = cases.assign(partnered=cases["partnered"].map({1: "single", 2: "partnered"}))
-    rows = []
-    for arm in audit.arms:
-        for name in ("frame", "partnered", "team_gender"):
-            used = audit.in_arm(arm) & cases[name].notna().to_numpy()
-            for level in sorted(cases[name].dropna().unique()) if used.any() else ():
-                row = {"arm": arm, "variable": name, "level": level}
-                has = (cases[name] == level).to_numpy()
-                for prefix, weights in (("", np.ones(len(cases))), ("weighted_", audit.arm_weights)):
-                    share = weights[used & has].sum() / weights[used].sum()
-                    row[f"{prefix}share"] = share
-                    row[f"{prefix}std_error"] = np.sqrt(share * (1 - share) / used.sum())
-                    row[f"{prefix}count"] = round(weights[used & has].sum())
-                rows.append(row)
-    return table(pd.DataFrame(rows), panel="arm", headings={"weighted_std_error": "Weighted SE"})
-
-
-def randomisation_table(checks: pd.DataFrame) -> Table:
-    """The randomisation checks."""
-    note = (
-        "The published version counts the fits that are worse, on complete cases only, and cannot detect "
-        "imbalance."
-    )
-    return table(
-        checks, formats={"log_likelihood": ".1f"}, notes=[note] if "published" in set(checks["mode"]) else []
-    )
+    note = audit.fieldwork.covariate_note
+    return Table(data, display=pd.DataFrame(shown), notes=(note,) if note else ())

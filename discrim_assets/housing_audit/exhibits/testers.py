@@ -3,27 +3,22 @@
 import numpy as np
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.exhibits.common import legend, require_drawable, table
+from discrim_assets.housing_audit.exhibits.common import legend, nth_outcome, require_drawable, table
 from discrim_assets.housing_audit.models.testers import TesterFits
+from discrim_assets.housing_audit.study import SECOND_OUTCOME
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
-from discrim_assets.platform.studies.settings import Mode
 
 
-def tester_figure(fits: TesterFits, audit: Audit, outcome: str, mode: Mode) -> Figure:
+def tester_figure(fits: TesterFits, audit: Audit, outcome: str) -> Figure:
     """Figure A4: each tester's predicted intercept."""
     every = fits.intercepts
     rows = every[every["outcome"] == outcome].sort_values("effect", kind="stable")
     if rows.empty:
         raise NotApplicable(f'"{outcome}" is absent, or does not vary enough for a tester model.')
     require_drawable(len(rows) // 2)
-    notes = []
-    if mode == "published" and audit.is_nyc:
-        source = every[every["outcome"] == ("callback" if outcome == "callback" else "offer")]
-        rows = rows.assign(conditional_sd=(source if len(source) else rows)["conditional_sd"].iloc[0])
-        notes.append(
-            "As published, every bar has one width, which outside the callback panel is the offers model's."
-        )
+    notes = list(fits.notes)
     if rows["effect"].abs().max() < 1e-9:
         notes.append("The variance between testers is estimated at zero, so every prediction is zero.")
     colours = group_colours(audit.groups.all, audit.groups.reference)
@@ -41,9 +36,29 @@ def tester_figure(fits: TesterFits, audit: Audit, outcome: str, mode: Mode) -> F
     return Figure(figure, rows, tuple(notes), caption=caption)
 
 
-def components_table(fits: TesterFits) -> Table:
-    """Each source's share of an outcome's variance."""
-    rows = fits.components
+@exhibit("variance_components", section="diagnostics")
+def components_table(testers: TesterFits) -> Table:
+    """How much of each outcome's variance lies between testers.
+
+    With few testers and a large share here, a plain gap may reflect those individuals and not their groups.
+    Only the gaps whose model is clustered or adjusted allow for that.
+    """
+    rows = testers.components
     share = rows["variance"] / rows.groupby(["sample", "outcome"])["variance"].transform("sum")
     columns = ["outcome", "component", "variance", "share", "n"]
     return table(rows.assign(share=share), columns, "sample", formats={"variance": ".4f", "share": ".1%"})
+
+
+@exhibit("figure_a4a", section="appendix")
+def figure_a4a(audit: Audit, testers: TesterFits) -> Figure:
+    """Tester effects on the first outcome.
+
+    Each is net of the tester's group. A tester far from zero was treated unlike the rest of that group.
+    """
+    return tester_figure(testers, audit, nth_outcome(audit, 0))
+
+
+@exhibit("figure_a4b", section="appendix", needs=[SECOND_OUTCOME])
+def figure_a4b(audit: Audit, testers: TesterFits) -> Figure:
+    """Tester effects on the second outcome."""
+    return tester_figure(testers, audit, nth_outcome(audit, 1))

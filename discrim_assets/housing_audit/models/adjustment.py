@@ -11,7 +11,6 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Contrast, Pair
 from discrim_assets.housing_audit.data.covariates import filled
-from discrim_assets.housing_audit.data.nyc.columns import lost_by_the_paper
 from discrim_assets.housing_audit.models.bootstrap import (
     AdjustedTrial,
     adjusted_effects,
@@ -19,14 +18,14 @@ from discrim_assets.housing_audit.models.bootstrap import (
     bootstrap_summary,
 )
 from discrim_assets.housing_audit.models.caveats import effect_caveats
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import comparisons, labels, trial_of
 from discrim_assets.housing_audit.models.lasso import FEWEST_CASES, select_covariates
 from discrim_assets.housing_audit.models.t_tests import t_test_columns
-from discrim_assets.platform.caveats import CAVEATS, Caveat
-from discrim_assets.platform.cores import usable_cores
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.progress import progress
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.runtime.progress import progress
+from discrim_assets.stats.cores import usable_cores
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.threads import one_thread
 
@@ -59,18 +58,21 @@ def _on_threads(work: Callable[[int], Result], count: int, threads: int | None, 
     return results
 
 
-def candidates(audit: Audit, pair: Pair, mode: Mode) -> pd.DataFrame:
+def candidates(audit: Audit, pair: Pair, choices: Choices) -> pd.DataFrame:
     """The covariates that the lasso may choose from, with gaps filled."""
     covariates = audit.covariates_of(pair)
-    if mode == "published" and audit.is_nyc:
-        covariates = covariates[[name for name in covariates if not lost_by_the_paper(str(name), pair)]]
-    return filled(covariates)
+    barred = [name for name, own in choices.barred_covariates if set(own) == set(pair)]
+    covariates = filled(covariates.drop(columns=barred, errors="ignore"))
+    origins = {name: origin for name, origin in audit.covariate_origins.items() if name in covariates}
+    return covariates.assign(**{name: covariates[name] + origin for name, origin in origins.items()})
 
 
-def select_all(audit: Audit, mode: Mode, repeats: int, seed: int, threads: int | None = None) -> pd.DataFrame:
+def select_all(
+    audit: Audit, choices: Choices, repeats: int, seed: int, threads: int | None = None
+) -> pd.DataFrame:
     """One row per arm, pair and outcome, with the chosen covariates' names in `covariates`."""
     audit.require_arms()
-    offered = {pair: candidates(audit, pair, mode) for pair in filter(audit.is_paired, audit.pairs)}
+    offered = {pair: candidates(audit, pair, choices) for pair in filter(audit.is_paired, audit.pairs)}
     if not offered:
         raise NotApplicable("This needs cases that were contacted by more than one group.")
     if all(frame.empty for frame in offered.values()):
@@ -90,7 +92,9 @@ def select_all(audit: Audit, mode: Mode, repeats: int, seed: int, threads: int |
         y = outcomes[place]
         used = ~np.isnan(y)
         rng = np.random.default_rng([seed, 3, place])
-        found = asdict(select_covariates(arrays[pair][used], y[used], weights[used], repeats, mode, rng))
+        found = asdict(
+            select_covariates(arrays[pair][used], y[used], weights[used], repeats, choices.lasso_rule, rng)
+        )
         chosen = [names[pair][column] for column in found.pop("columns")]
         model = {"arm": arm, "first": pair[0], "group": pair[1], "outcome": outcome, "n": int(used.sum())}
         return {**model, "candidates": len(names[pair]), "covariates": chosen, **found, "repeats": repeats}
@@ -99,12 +103,12 @@ def select_all(audit: Audit, mode: Mode, repeats: int, seed: int, threads: int |
 
 
 def adjusted_trial(
-    audit: Audit, contrast: Contrast, y: np.ndarray, chosen: Sequence[pd.DataFrame], mode: Mode
+    audit: Audit, contrast: Contrast, y: np.ndarray, chosen: Sequence[pd.DataFrame], choices: Choices
 ) -> AdjustedTrial:
     """`chosen` holds the comparison arm's covariates and then the treated arm's."""
     trial = trial_of(audit, y, contrast)
     blocks = np.unique(audit.blocks)
-    if mode == "corrected":  # an arm's prediction for a block that it lacks is arbitrary
+    if choices.adjusts_in_shared_blocks:  # an arm's prediction for a block that it lacks is arbitrary
         shared = np.isin(np.arange(len(y)), trial.rows[trial.in_shared_block])
         trial = trial_of(audit, np.where(shared, y, np.nan), contrast)
         # A resample can lose a small block from one arm. The largest block is the best stand-in for it.
@@ -115,16 +119,18 @@ def adjusted_trial(
     return AdjustedTrial(trial, (first, second), audit.treated_chance(contrast)[trial.rows])
 
 
-def adjusted_trials(audit: Audit, selected: pd.DataFrame, mode: Mode) -> list[tuple[dict, AdjustedTrial]]:
+def adjusted_trials(
+    audit: Audit, selected: pd.DataFrame, choices: Choices
+) -> list[tuple[dict, AdjustedTrial]]:
     """The effects whose arms have enough cases for their regressors, each with its labels."""
     sets = selected.set_index(["arm", "first", "group", "outcome"])["covariates"].to_dict()
-    offered = {pair: candidates(audit, pair, mode) for pair in filter(audit.is_paired, audit.pairs)}
+    offered = {pair: candidates(audit, pair, choices) for pair in filter(audit.is_paired, audit.pairs)}
     found = []
     for contrast, pair, outcome in comparisons(audit):
         if pair not in offered:
             continue
         chosen = [offered[pair][list(sets[arm, *pair, outcome])] for arm in reversed(contrast)]
-        problem = adjusted_trial(audit, contrast, audit.net(outcome, pair), chosen, mode)
+        problem = adjusted_trial(audit, contrast, audit.net(outcome, pair), chosen, choices)
         sizes = np.bincount(problem.trial.treated, minlength=2)
         if all(n >= max(FEWEST_CASES, x.shape[1] + 3) for n, x in zip(sizes, problem.designs, strict=True)):
             caveats = effect_caveats(audit, contrast, pair, outcome)[CAVEATS]
@@ -133,10 +139,10 @@ def adjusted_trials(audit: Audit, selected: pd.DataFrame, mode: Mode) -> list[tu
 
 
 def adjust_all(
-    audit: Audit, selected: pd.DataFrame, mode: Mode, draws: int, seed: int, threads: int | None = None
+    audit: Audit, selected: pd.DataFrame, choices: Choices, draws: int, seed: int, threads: int | None = None
 ) -> Adjusted:
-    """The standard error is the programmed sandwich when published, and the bootstrap's when corrected."""
-    problems = adjusted_trials(audit, selected, mode)
+    """Each adjusted effect, with both its sandwich error and its bootstrap."""
+    problems = adjusted_trials(audit, selected, choices)
     if not problems:
         raise NotApplicable("No contrast has enough cases in both arms for a regression within each.")
 
@@ -147,7 +153,7 @@ def adjust_all(
         effects, variances = bootstrap(problem, draws, np.random.default_rng([seed, 4, place]))
         summary = bootstrap_summary(effect, effects, np.sqrt(variances))
         sandwich = float(np.sqrt(variance))
-        error = sandwich if mode == "published" else summary["bootstrap_error"]
+        error = sandwich if choices.adjusted_error == "sandwich" else summary["bootstrap_error"]
         found = Estimate.student(effect, error, n - sum(x.shape[1] for x in problem.designs) - 3, n)
         return {**names, **t_test_columns(found), "sandwich_error": sandwich, **summary}, effects, variances
 

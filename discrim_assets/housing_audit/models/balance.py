@@ -7,10 +7,11 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.covariates import as_numbers, filled
+from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.levels import gap
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.verdicts import FALSE_VERDICT_RATE
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed
+from discrim_assets.platform.conclusions.verdicts import FALSE_VERDICT_RATE
 from discrim_assets.stats.multiple_testing import adjust_p_values
 
 _COLUMNS = ["first", "group", "covariate", "estimate", "std_error", "lower", "upper", "p_value", "n"]
@@ -25,7 +26,7 @@ def group_balance(audit: Audit) -> pd.DataFrame:
         as_outcomes = replace(audit, measures=filled(traits))
         for pair in audit.reference_pairs:
             for name in map(str, as_outcomes.measures):
-                found = gap(as_outcomes, name, pair, audit.control, "corrected")
+                found = gap(as_outcomes, name, pair, audit.control, RECOMMENDED)
                 p_value = found.p_value()
                 if np.isnan(p_value) and found.n > 1:  # the same difference in every case, or none
                     p_value = float(abs(found.estimate) < 1e-9)

@@ -10,7 +10,7 @@ from discrim_assets.housing_audit.data.audit import Audit, Contrast, Pair
 from discrim_assets.housing_audit.models.comparisons import trial_of
 from discrim_assets.housing_audit.models.means import effective_count
 from discrim_assets.housing_audit.models.trial import Sample
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, caveats_by_row, gather_caveats
 
 FEW = 10
 _SMALL_ARM = 20

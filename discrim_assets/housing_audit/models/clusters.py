@@ -13,7 +13,7 @@ from discrim_assets.housing_audit.models.dependence import (
     design_gap,
     varying_controls,
 )
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.unit_gaps import compare_units

@@ -5,12 +5,12 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.models.caveats import effect_caveats, with_missing_intervals_explained
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import comparisons, labels, tail_of, trial_of
 from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns
 from discrim_assets.housing_audit.models.trial_estimators import complier_effect, weighted_effect
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 
 _WEAK_FIRST_STAGE = 10  # its F statistic
 WEAK_DELIVERY = Caveat(
@@ -34,24 +34,26 @@ def _receipts(audit: Audit, treated: str) -> dict[str, np.ndarray]:
     return {"upper": got_own, "lower": got_any}
 
 
-def fit_compliers(audit: Audit, mode: Mode, one_sided: bool) -> pd.DataFrame:
+def fit_compliers(audit: Audit, choices: Choices) -> pd.DataFrame:
     """For each treatment against control: the effect of assignment on receipt, and of receipt on the gap."""
     audit.require_arms()
     if "received" not in audit.cases:
         raise NotApplicable("This needs the treatment that each case got, named by [columns] received.")
-    robust = mode == "corrected"
+    errors = choices.errors
     rows = []
     for contrast, pair, outcome in comparisons(audit):
         if contrast[1] != audit.control:
             continue
-        tail = "lower" if one_sided and not robust else tail_of(audit, contrast, pair, one_sided)
+        tail = (
+            "lower" if choices.compliers_all_one_sided else tail_of(audit, contrast, pair, choices.one_sided)
+        )
         for bound, received in _receipts(audit, contrast[0]).items():
             is_unknown = np.isnan(received)
             sides = [np.where(is_unknown, np.nan, y) for y in audit.sides(outcome, pair)]
             trials = [trial_of(audit, y, contrast) for y in sides]
-            delivery = weighted_effect(trial_of(audit, received, contrast), robust)
-            itt = difference([weighted_effect(trial, robust) for trial in trials])
-            cace = difference([complier_effect(trial, received[trial.rows], robust) for trial in trials])
+            delivery = weighted_effect(trial_of(audit, received, contrast), errors)
+            itt = difference([weighted_effect(trial, errors) for trial in trials])
+            cace = difference([complier_effect(trial, received[trial.rows], errors) for trial in trials])
             is_strong = delivery.estimate**2 > max(_WEAK_FIRST_STAGE * delivery.std_error**2, 1e-12)
             caveats = gather_caveats(
                 None if is_strong else WEAK_DELIVERY,

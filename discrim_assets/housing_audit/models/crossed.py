@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Pair
+from discrim_assets.housing_audit.estimands import INTERACTION, TRAIT_GAP
 from discrim_assets.housing_audit.models.caveats import FEW, FEW_DIFFERENCES
 from discrim_assets.housing_audit.models.dependence import (
     DesignGap,
@@ -13,10 +14,7 @@ from discrim_assets.housing_audit.models.dependence import (
     gap_columns,
     varying_controls,
 )
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
-
-TRAIT_GAP = "trait_gap"
-INTERACTION = "interaction"
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 
 NOT_CROSSED = Caveat(
     "not_crossed",

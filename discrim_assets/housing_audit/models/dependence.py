@@ -9,8 +9,8 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.models.caveats import NO_INTERVAL
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate, widest
 from discrim_assets.stats.gaps import Gap, group_gaps
 
 COVARIATE = "covariates:"
@@ -103,8 +103,9 @@ def design_gap(
     candidates = [fit.difference for fit in fits.values()]
     if len(sources) == 2:
         candidates.append(_two_way(*candidates))
-    widest = max(candidates, key=lambda found: found.upper - found.lower)
-    return DesignGap(widest, case_error, other_p_value=max(found.p_value() for found in candidates))
+    return DesignGap(
+        widest(*candidates), case_error, other_p_value=max(found.p_value() for found in candidates)
+    )
 
 
 def gap_columns(found: DesignGap) -> dict[str, float]:

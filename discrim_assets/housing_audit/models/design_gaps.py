@@ -16,8 +16,7 @@ from discrim_assets.housing_audit.models.dependence import (
     shared_sources,
     varying_controls,
 )
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 
 ADJUSTED = "adjusted"
 CLUSTERED = "clustered"
@@ -43,17 +42,13 @@ def _gap_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> Iterator[dict
         yield {"model": model, "first": pair[0], "group": pair[1], **gap_columns(found), CAVEATS: caveats}
 
 
-def fit_design_gaps(audit: Audit, mode: Mode) -> pd.DataFrame:
-    """The baseline gaps as `clustered` and `adjusted`, where those apply. The later row is the better.
-
-    The New York study in `published` mode has none, since the paper takes its testers as given.
-    """
+def fit_design_gaps(audit: Audit) -> pd.DataFrame:
+    """The baseline gaps as `clustered` and `adjusted`, where those apply. The later row is the better."""
     rows = []
-    if not (audit.is_nyc and mode == "published"):
-        for outcome in (name for name in audit.outcomes if name in audit.measures):
-            contacts = baseline_contacts(audit, outcome)
-            for pair in audit.pairs:
-                rows += [{"outcome": outcome, **row} for row in _gap_rows(audit, contacts, pair)]
+    for outcome in (name for name in audit.outcomes if name in audit.measures):
+        contacts = baseline_contacts(audit, outcome)
+        for pair in audit.pairs:
+            rows += [{"outcome": outcome, **row} for row in _gap_rows(audit, contacts, pair)]
     return pd.DataFrame(rows)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.housing_audit.models.choices import LassoRule
 from discrim_assets.stats.least_squares import least_squares
 
 FOLDS = 5
@@ -168,9 +168,9 @@ def _refit(x: np.ndarray, y: np.ndarray, columns: tuple[int, ...], share: float)
 
 
 def select_covariates(
-    x: np.ndarray, y: np.ndarray, weight: np.ndarray, repeats: int, mode: Mode, rng: np.random.Generator
+    x: np.ndarray, y: np.ndarray, weight: np.ndarray, repeats: int, rule: LassoRule, rng: np.random.Generator
 ) -> Selection:
-    """Published: the repeat whose set fits best. Corrected: the median repeat, since the best one overfits.
+    """The set of the median repeat, or that of the repeat which fits best, and so overfits.
 
     Either way, a set whose F test has p of 0.05 or more gives no covariates.
     """
@@ -187,7 +187,7 @@ def select_covariates(
     )
     supports = _supports(data, weight, penalties[: best.max() + 1])
     chosen = [supports[place] for place in np.sort(best)]
-    candidates = dict.fromkeys(chosen) if mode == "published" else [chosen[(repeats - 1) // 2]]
+    candidates = dict.fromkeys(chosen) if rule == "best" else [chosen[(repeats - 1) // 2]]
     fits = [_refit(x, y, tuple(varying[list(s)].tolist()), chosen.count(s) / repeats) for s in candidates]
     winner = max(fits, key=lambda fit: fit.adjusted_r2 if fit.columns else -np.inf)
     return winner if winner.p_value < 0.05 or not winner.columns else Selection()

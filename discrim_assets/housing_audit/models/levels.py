@@ -17,14 +17,17 @@ from discrim_assets.housing_audit.models.caveats import (
     leaves_many_out,
     pair_caveats,
 )
-from discrim_assets.housing_audit.models.means import effective_count, mean, published_mean, wilson_interval
+from discrim_assets.housing_audit.models.choices import Choices
+from discrim_assets.housing_audit.models.means import effective_count, frequency_mean, mean, wilson_interval
 from discrim_assets.housing_audit.models.t_tests import difference, t_test_columns, with_corrections
 from discrim_assets.housing_audit.models.trial import Sample, Trial, known_sample
 from discrim_assets.housing_audit.models.trial_estimators import weighted_effect
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.stats.estimate import Estimate
+from discrim_assets.stats.estimate import Estimate, widest
+from discrim_assets.stats.linear_gap import linear_gap
+
+ALL_CASES = "All cases"
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,27 @@ class Levels:
     gaps: pd.DataFrame
 
 
-def rate(audit: Audit, outcome: str, group: str, arm: str | None, mode: Mode) -> Estimate:
+def rate(audit: Audit, outcome: str, group: str, arm: str | None, choices: Choices) -> Estimate:
     """The mean over contacts, with cases as clusters."""
     y = np.where(audit.in_arm(arm), audit.values(outcome, group), np.nan)
     weights = audit.counts(group, outcome) * (1 if arm is None else audit.arm_weights)
-    return published_mean(y, weights, rescale=False) if arm and mode == "published" else mean(y, weights)
+    if arm and choices.mean_error == "frequency":
+        return frequency_mean(y, weights, rescale=False)
+    return mean(y, weights)
 
 
-def _as_clustered(paired: Estimate, contacts: float) -> Estimate:
-    """With more than two contacts to a case, a clustered regression's factor (n − 1)/(n − 2) applies."""
-    if contacts <= 2 * paired.n:
-        return paired
-    error = paired.std_error * np.sqrt((contacts - 1) / (contacts - 2))
-    return Estimate.student(paired.estimate, error, paired.df, paired.n)
+def _paired_gap(net: np.ndarray, contacts: np.ndarray, weights: np.ndarray) -> Estimate:
+    """`contacts` counts the first group's in each case, and then the second's."""
+    cases = len(net)
+    if cases < 2:
+        return mean(net)
+    outcome = np.concatenate([net, np.zeros(cases)])  # a case's own level drops out
+    case = np.tile(np.arange(cases), 2)
+    found = linear_gap(outcome, np.repeat([True, False], cases), case, contacts * weights[case], "by_stratum")
+    # With more than two contacts to a case, a clustered regression's factor (n − 1)/(n − 2) applies.
+    total = contacts.sum()
+    factor = (total - 1) / (total - 2) if total > 2 * cases else 1
+    return Estimate.student(found.estimate, found.std_error * np.sqrt(factor), found.df, cases)
 
 
 def _design_weights(audit: Audit, arm: str | None) -> np.ndarray:
@@ -71,21 +82,22 @@ def _groups_as_arms(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> 
     return Trial.of(y, is_first, np.tile(audit.blocks, 2), weights)
 
 
-def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> Estimate:
+def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, choices: Choices) -> Estimate:
     """Paired, a case with n₁ and n₂ contacts weighs n₁n₂/(n₁ + n₂), as in a regression with case effects.
 
     That is the difference of the two contact rates when every case is balanced, and stays fair when not.
     """
     if audit.is_paired(pair):
         net = np.where(audit.in_arm(arm), audit.net(outcome, pair), np.nan)
-        (weights,) = _gap_weights(audit, outcome, pair, arm)
-        if arm and mode == "published":
-            return published_mean(net, weights, rescale=True)
-        contacts = sum(audit.counts(group, outcome)[~np.isnan(net)].sum() for group in pair)
-        return _as_clustered(mean(net, weights), contacts)
+        if arm and choices.mean_error == "frequency":
+            (weights,) = _gap_weights(audit, outcome, pair, arm)
+            return frequency_mean(net, weights, rescale=True)
+        is_known = ~np.isnan(net)
+        contacts = np.concatenate([audit.counts(group, outcome)[is_known] for group in pair])
+        return _paired_gap(net[is_known], contacts, _design_weights(audit, arm)[is_known])
     if not audit.blocks.any():
-        return difference([rate(audit, outcome, group, arm, mode) for group in pair])
-    return weighted_effect(_groups_as_arms(audit, outcome, pair, arm), robust=True)
+        return difference([rate(audit, outcome, group, arm, choices) for group in pair])
+    return weighted_effect(_groups_as_arms(audit, outcome, pair, arm), "hc2")
 
 
 def _clustered_rate(audit: Audit, outcome: str, group: str, arm: str | None) -> Estimate:
@@ -97,12 +109,12 @@ def _clustered_rate(audit: Audit, outcome: str, group: str, arm: str | None) -> 
     return mean(sums / np.where(totals > 0, totals, np.nan), totals)
 
 
-def _rate_row(audit: Audit, outcome: str, group: str, arm: str | None, mode: Mode) -> dict:
-    found = rate(audit, outcome, group, arm, mode)
+def _rate_row(audit: Audit, outcome: str, group: str, arm: str | None, choices: Choices) -> dict:
+    found = rate(audit, outcome, group, arm, choices)
     if audit.has_clusters:
-        found = max(found, _clustered_rate(audit, outcome, group, arm), key=lambda one: one.std_error)
+        found = widest(found, _clustered_rate(audit, outcome, group, arm))
     is_binary = audit.is_binary(outcome)
-    if found.n and mode == "corrected" and is_binary:
+    if found.n and choices.rate_interval == "wilson" and is_binary:
         lower, upper = wilson_interval(found)
         found = replace(found, lower=lower, upper=upper)
     contacts = audit.counts(group, outcome)
@@ -135,8 +147,8 @@ def _gap_labels(outcome: str, pair: Pair, arm: str | None) -> dict[str, str | No
     return {"outcome": outcome, "arm": arm, "first": pair[0], "group": pair[1]}
 
 
-def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, mode: Mode) -> dict:
-    found = gap(audit, outcome, pair, arm, mode)
+def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, choices: Choices) -> dict:
+    found = gap(audit, outcome, pair, arm, choices)
     lone = None
     if audit.is_paired(pair):
         samples = [known_sample(audit.net(outcome, pair), *_gap_weights(audit, outcome, pair, arm))]
@@ -168,19 +180,19 @@ def equal_case_gap_row(audit: Audit, outcome: str, pair: Pair) -> dict:
     }
 
 
-def fit_levels(audit: Audit, mode: Mode, outcomes: Sequence[str] | None = None) -> Levels:
+def fit_levels(audit: Audit, choices: Choices, outcomes: Sequence[str] | None = None) -> Levels:
     """Every rate and gap. The baseline gaps are one family of tests."""
     outcomes = outcomes or audit.outcomes
     arms = (*audit.arms, None)
     rates = pd.DataFrame(
-        _rate_row(audit, outcome, group, arm, mode)
+        _rate_row(audit, outcome, group, arm, choices)
         for outcome in outcomes
         if outcome in audit.measures
         for arm in arms
         for group in audit.groups.all
     )
     gaps = pd.DataFrame(
-        _gap_row(audit, outcome, pair, arm, mode)
+        _gap_row(audit, outcome, pair, arm, choices)
         for outcome in outcomes
         for arm in arms
         for pair in audit.pairs

@@ -33,8 +33,8 @@ def frequency_variance(values: np.ndarray, weights: np.ndarray) -> float:
     return float(weights @ (values - np.average(values, weights=weights)) ** 2 / (weights.sum() - 1))
 
 
-def published_mean(values: np.ndarray, weights: np.ndarray, rescale: bool) -> Estimate:
-    """The paper's error of a weighted mean, which ignores the variance that unequal weights add."""
+def frequency_mean(values: np.ndarray, weights: np.ndarray, rescale: bool) -> Estimate:
+    """With each weight taken for a count of repeats, or with `rescale` for one that averages 1."""
     is_known = ~np.isnan(values)
     y = values[is_known]
     weights = weights[is_known]

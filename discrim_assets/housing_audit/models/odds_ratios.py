@@ -10,7 +10,7 @@ from discrim_assets.housing_audit.data.covariates import filled
 from discrim_assets.housing_audit.models.caveats import FEW, FEW_DIFFERENCES, IGNORES_CLUSTERS
 from discrim_assets.housing_audit.models.conditional_logit import conditional_logit
 from discrim_assets.housing_audit.models.means import effective_count
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.threads import one_thread

@@ -1,6 +1,5 @@
 """Whether the arms look randomised: covariates should predict the real assignment no better than others."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +9,11 @@ from scipy import special
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.covariates import filled
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.newton import newton_iterations, solve_information
 from discrim_assets.stats.threads import one_thread
 
 _MOST_BLOCK_DUMMIES = 100
-_RIDGES = {"published": 1e-3, "corrected": 1.0}
+_RIDGE = 1.0
 
 
 @dataclass(frozen=True)
@@ -80,16 +78,11 @@ def _reassigned(arm: np.ndarray, block: np.ndarray, rng: np.random.Generator) ->
     return shuffled
 
 
-def randomisation_check(audit: Audit, mode: Mode, draws: int, seed: int) -> dict[str, float | str]:
-    """The real assignment's log likelihood, and its p-value among reassignments within blocks.
-
-    The published check drops incomplete cases, holds the weights fixed and counts the worse fits.
-    """
-    audit.require_arms()
-    is_published = mode == "published"
-    recorded = audit.covariates.dropna(axis=1, how="all")
-    is_used = recorded.notna().all(axis=1).to_numpy() if is_published else np.full(len(recorded), True)
-    covariates = filled(recorded[is_used])
+def reassigned_likelihoods(
+    audit: Audit, is_used: np.ndarray, draws: int, seed: int, ridge: float, reweights: bool
+) -> tuple[dict[str, float], np.ndarray]:
+    """A row that describes the real assignment's fit, and the log likelihood of each reassignment."""
+    covariates = filled(audit.covariates.dropna(axis=1, how="all")[is_used])
     if covariates.empty:
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
     block = audit.blocks[is_used]
@@ -98,31 +91,20 @@ def randomisation_check(audit: Audit, mode: Mode, draws: int, seed: int) -> dict
     x = _regressors(covariates, block)
 
     def log_likelihood(arm: np.ndarray) -> float:
-        weight = 1 / chances[np.arange(len(arm)), real_arm if is_published else arm]
-        return multinomial_log_likelihood(x, arm, weight, _RIDGES[mode])
+        weight = 1 / chances[np.arange(len(arm)), arm if reweights else real_arm]
+        return multinomial_log_likelihood(x, arm, weight, ridge)
 
     rng = np.random.default_rng([seed, 2])
     with one_thread():
         real = log_likelihood(real_arm)
         reassigned = np.array([log_likelihood(_reassigned(real_arm, block, rng)) for _ in range(draws)])
-    if is_published:
-        p_value = np.mean(reassigned <= real)
-    else:
-        p_value = (np.sum(reassigned >= real - 1e-6) + 1) / (draws + 1)
-    return {
-        "mode": mode,
-        "cases": len(real_arm),
-        "regressors": x.shape[1] - 1,
-        "reassignments": draws,
-        "log_likelihood": real,
-        "p_value": float(p_value),
-    }
+    sizes = {"cases": len(real_arm), "regressors": x.shape[1] - 1, "reassignments": draws}
+    return {**sizes, "log_likelihood": real}, reassigned
 
 
-def randomisation_checks(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
-    """The corrected check, and for the New York files the published one where any case is complete."""
-    checks = [randomisation_check(audit, "corrected", draws, seed)]
-    if audit.is_nyc:
-        with suppress(NotApplicable):
-            checks.append(randomisation_check(audit, "published", draws, seed))
-    return pd.DataFrame(checks)
+def randomisation_check(audit: Audit, draws: int, seed: int) -> dict[str, float]:
+    """The real assignment's log likelihood, and its p-value among reassignments within blocks."""
+    audit.require_arms()
+    row, reassigned = reassigned_likelihoods(audit, audit.in_arm(None), draws, seed, _RIDGE, reweights=True)
+    as_good = np.sum(reassigned >= row["log_likelihood"] - 1e-6)
+    return row | {"p_value": float((as_good + 1) / (draws + 1))}

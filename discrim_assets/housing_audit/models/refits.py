@@ -6,11 +6,12 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.models.balance import group_balance
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.crossed import fit_crossed
 from discrim_assets.housing_audit.models.design_gaps import fit_clustered_effects, fit_design_gaps
+from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.housing_audit.models.odds_ratios import fit_odds_ratios
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,9 @@ class DesignFits:
     crossed: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def fit_design(audit: Audit, mode: Mode) -> DesignFits:
+def fit_design(audit: Audit, choices: Choices) -> DesignFits:
     """Every part that the audit's columns allow."""
-    gaps = fit_design_gaps(audit, mode)
+    gaps = fit_design_gaps(audit) if choices.samples_testers else pd.DataFrame()
     return DesignFits(gaps, fit_clustered_effects(audit), group_balance(audit), fit_crossed(audit))
 
 
@@ -35,3 +36,14 @@ def odds_ratios_if_any(audit: Audit) -> pd.DataFrame | None:
         return fit_odds_ratios(audit)
     except NotApplicable:
         return None
+
+
+@dataclass(frozen=True)
+class Refit:
+    """The headline's fits in one subsample."""
+
+    levels: Levels
+    effects: pd.DataFrame | None
+    exact: pd.DataFrame
+    design: DesignFits
+    odds_ratios: pd.DataFrame | None

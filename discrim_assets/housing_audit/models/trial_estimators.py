@@ -4,48 +4,27 @@ from dataclasses import replace
 
 import numpy as np
 
+from discrim_assets.housing_audit.models.choices import Errors
 from discrim_assets.housing_audit.models.means import mean
 from discrim_assets.housing_audit.models.trial import Trial
 from discrim_assets.stats.covariance import hc2_covariance
 from discrim_assets.stats.estimate import Estimate
-from discrim_assets.stats.least_squares import demean, least_squares
+from discrim_assets.stats.least_squares import demean
+from discrim_assets.stats.linear_gap import linear_gap
 
 _CASES_PER_COVARIATE = 5  # in the smaller arm; with fewer, even HC2 errors are too small
-
-
-def within_blocks(
-    y: np.ndarray, design: np.ndarray, block: np.ndarray, weight: np.ndarray, robust: bool
-) -> Estimate:
-    """The first column's coefficient in weighted least squares with block effects: HC2 or classical errors.
-
-    The effects are absorbed, so thousands of blocks cost nothing. The first column is fitted last, so that
-    it is the one found missing when the others explain it.
-    """
-    x = demean(design.reshape(len(y), -1)[:, ::-1], block, weight)
-    fit = least_squares(
-        x,
-        demean(y, block, weight),
-        weights=weight,
-        covariance="hc2" if robust else "classical",
-        absorbed=len(np.unique(block)),
-        absorbed_leverage=_block_leverage(block, weight),
-    )
-    if np.isnan(fit.coefficients[-1]):
-        return Estimate(n=len(y))
-    return Estimate.student(fit.coefficients[-1], fit.std_errors[-1], fit.degrees_of_freedom, len(y))
 
 
 def _block_leverage(block: np.ndarray, weight: np.ndarray) -> np.ndarray:
     return weight / np.bincount(block, weight)[block]
 
 
-def weighted_effect(trial: Trial, robust: bool, controls: np.ndarray | None = None) -> Estimate:
-    """The paper's main estimator. An arm of one case gives no robust error."""
+def weighted_effect(trial: Trial, errors: Errors, controls: np.ndarray | None = None) -> Estimate:
+    """The main estimator. An arm of one case gives no robust error."""
     if not trial.smaller_arm:
         return Estimate(n=len(trial.y))
-    design = trial.treated.astype(float) if controls is None else np.column_stack([trial.treated, controls])
-    fit = within_blocks(trial.y, design, trial.block, trial.weight, robust)
-    return Estimate(fit.estimate, n=fit.n) if robust and trial.smaller_arm < 2 else fit
+    fit = linear_gap(trial.y, trial.treated, trial.block, trial.weight, errors, controls)
+    return Estimate(fit.estimate, n=fit.n) if errors == "hc2" and trial.smaller_arm < 2 else fit
 
 
 def all_arms_effect(
@@ -54,14 +33,14 @@ def all_arms_effect(
     contrast: tuple[int, int],
     block: np.ndarray,
     weight: np.ndarray,
-    robust: bool,
+    errors: Errors,
 ) -> Estimate:
     """One regression on every arm's cases, with the contrast's comparison arm as the base."""
     trial = Trial.of(y, arm == contrast[0], block, weight)
     known = arm[trial.rows]
     if min(np.sum(known == code) for code in contrast) < 2:
         return Estimate(n=len(known))
-    return weighted_effect(trial, robust, known[:, None] == np.setdiff1d(known, contrast))
+    return weighted_effect(trial, errors, known[:, None] == np.setdiff1d(known, contrast))
 
 
 def interacted_effect(trial: Trial, covariates: np.ndarray) -> Estimate:
@@ -75,7 +54,7 @@ def interacted_effect(trial: Trial, covariates: np.ndarray) -> Estimate:
     if not x.shape[1] or trial.smaller_arm < _CASES_PER_COVARIATE * x.shape[1]:
         return Estimate(n=len(trial.y))
     x = x - np.average(x, axis=0, weights=trial.weight)
-    return weighted_effect(trial, True, np.column_stack([x, x * trial.treated[:, None]]))
+    return weighted_effect(trial, "hc2", np.column_stack([x, x * trial.treated[:, None]]))
 
 
 def blocked_difference(trial: Trial) -> Estimate:
@@ -104,7 +83,7 @@ def blocked_difference(trial: Trial) -> Estimate:
     return Estimate.student(block_shares @ block_effects, error, n - 2 * len(block_shares), n)
 
 
-def complier_effect(trial: Trial, received: np.ndarray, robust: bool) -> Estimate:
+def complier_effect(trial: Trial, received: np.ndarray, errors: Errors) -> Estimate:
     """Two-stage least squares, with assignment as the instrument for receipt.
 
     statsmodels' version, in its sandbox, takes no weights and has no HC2 errors.
@@ -123,16 +102,10 @@ def complier_effect(trial: Trial, received: np.ndarray, robust: bool) -> Estimat
         return Estimate(n=n)
     effect = weight @ (assignment * y) / first_stage
     residuals = y - effect * receipt
-    if robust:
+    if errors == "hc2":
         leverage = _block_leverage(trial.block, weight) + weight * assignment**2 / assignment_squares
         influence = weight * assignment * residuals / first_stage
         variance = hc2_covariance(influence[:, None], leverage).item()
     else:
         variance = weight @ residuals**2 / df * assignment_squares / first_stage**2
     return Estimate.student(effect, np.sqrt(variance), df, n)
-
-
-def comparison_mean(trial: Trial, effect: float) -> float:
-    """The main regression's prediction for the comparison arm, averaged equally over blocks."""
-    untreated = trial.weight * (trial.y - effect * trial.treated)
-    return float(np.mean(np.bincount(trial.block, untreated) / np.bincount(trial.block, trial.weight)))

@@ -1,7 +1,5 @@
 """The data check: what is known before any fit, and which analyses the data can support."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
@@ -12,14 +10,12 @@ from discrim_assets.housing_audit.data.checks import (
     has_one_tester_a_group,
     reading_notes,
 )
-from discrim_assets.housing_audit.data.nyc.clean import Cleaned
 from discrim_assets.housing_audit.models.balance import group_balance, imbalance_caveats
-from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.results import DataCheck
+from discrim_assets.platform.conclusions.results import DataCheck
 
 
-def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]) -> DataCheck:
-    """`other_files` holds the New York study's further files, by what they support."""
+def check_audit(audit: Audit) -> DataCheck:
+    """Contacts by group, warnings, and what the columns allow."""
     outcome = audit.outcomes[0]
     groups = pd.DataFrame(
         {
@@ -48,14 +44,5 @@ def check_audit(audit: Audit, other_files: Mapping[str, Cleaned | NotApplicable]
         "Gaps by firm or landlord": None if audit.has_clusters else "This needs [columns] cluster.",
         "Crossed traits": None if audit.crossed else "This needs [columns] crossed.",
     }
-    supports |= {
-        name: str(one) if isinstance(one, NotApplicable) else None for name, one in other_files.items()
-    }
-    read = [one for one in other_files.values() if isinstance(one, Cleaned)]
-    return DataCheck(
-        attrition=(audit.attrition, *(one.attrition for one in read)),
-        groups=groups,
-        warnings=(*data_warnings(audit), *imbalances, *(warning for one in read for warning in one.warnings)),
-        supports=supports,
-        notes=(*reading_notes(audit), *(note for one in read for note in one.notes)),
-    )
+    warnings = (*data_warnings(audit), *imbalances)
+    return DataCheck((audit.attrition,), groups, warnings, supports, tuple(reading_notes(audit)))

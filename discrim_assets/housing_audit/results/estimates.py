@@ -1,13 +1,17 @@
 """Rows of the estimates table."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label
+from discrim_assets.housing_audit.estimands import BETWEEN_OTHERS, MEANS, NET_GAPS, RESPONSE_RATES, ByArm
 from discrim_assets.housing_audit.models.adjustment import Adjusted
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.clusters import ClusterGaps
 from discrim_assets.housing_audit.models.design_gaps import ADJUSTED
-from discrim_assets.housing_audit.models.intent_to_treat import MAIN, fit_effects
+from discrim_assets.housing_audit.models.intent_to_treat import fit_effects
 from discrim_assets.housing_audit.models.levels import Levels, equal_case_gap_row, rows_of_arm
 from discrim_assets.housing_audit.models.refits import DesignFits
 from discrim_assets.housing_audit.results.verdicts import (
@@ -18,11 +22,11 @@ from discrim_assets.housing_audit.results.verdicts import (
     with_design_gaps,
     with_exact_tests,
 )
-from discrim_assets.platform.caveats import CAVEATS, Caveat, with_caveats, withholds
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats, withholds
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.small_cells import without_small_estimates
-from discrim_assets.platform.studies.settings import Mode, Options
-from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.platform.studies.settings import Options
 
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS]
 _LABELS = ["outcome", "arm", "contrast", "versus"]
@@ -43,19 +47,19 @@ def _compared(rows: pd.DataFrame, audit: Audit, estimand: str | pd.Series) -> pd
     rows = rows.assign(estimand=estimand, versus=rows["first"].where(is_other), p_value=rows["p_two_sided"])
     if "treated" in rows:
         rows["contrast"] = list(map(contrast_label, rows["treated"], rows["comparison"]))
-    return rows.assign(estimand=rows["estimand"].mask(is_other, "pair_" + rows["estimand"]))
+    return rows.assign(estimand=rows["estimand"].mask(is_other, rows["estimand"].map(BETWEEN_OTHERS)))
 
 
-def _by_arm(rows: pd.DataFrame, audit: Audit, name: str) -> pd.Series:
-    """The plain name is the baseline's: the control arm, or every case where there are no arms."""
-    others = np.where(rows["arm"].isna(), f"pooled_{name}", f"treated_{name}")
-    return pd.Series(np.where(rows_of_arm(rows, audit.control), name, others), index=rows.index)
+def _by_arm(rows: pd.DataFrame, audit: Audit, family: ByArm) -> pd.Series:
+    """The baseline is the control arm, or every case where there are no arms."""
+    others = np.where(rows["arm"].isna(), family.pooled.name, family.treated.name)
+    return pd.Series(np.where(rows_of_arm(rows, audit.control), family.baseline.name, others), rows.index)
 
 
 def _rate_rows(audit: Audit, levels: Levels) -> pd.DataFrame:
-    estimands = _by_arm(levels.rates, audit, "response_rate")
-    estimands = estimands.where(levels.rates["is_binary"], estimands.str.replace("response_rate", "mean"))
-    return levels.rates.drop(columns="p_value").assign(estimand=estimands, model="mean")
+    rates = levels.rates
+    estimands = _by_arm(rates, audit, RESPONSE_RATES).where(rates["is_binary"], _by_arm(rates, audit, MEANS))
+    return rates.drop(columns="p_value").assign(estimand=estimands, model="mean")
 
 
 def _spread_rows(audit: Audit, clusters: ClusterGaps) -> pd.DataFrame:
@@ -87,10 +91,13 @@ def headline_rows(
     clusters: ClusterGaps | None = None,
     options: Options | None = None,
 ) -> pd.DataFrame:
-    """Rates, gaps and effects. The best baseline gaps and effects against control carry the verdicts."""
+    """Rates, gaps and effects. The best baseline gaps and effects against control carry the verdicts.
+
+    With `options`, small cells are hidden.
+    """
     design = design or DesignFits()
     gaps = with_design_gaps(with_exact_tests(levels.gaps, exact, audit), exact, design, audit)
-    parts = [_rate_rows(audit, levels), _compared(gaps, audit, _by_arm(gaps, audit, "net_gap"))]
+    parts = [_rate_rows(audit, levels), _compared(gaps, audit, _by_arm(gaps, audit, NET_GAPS))]
     if effects is not None:
         is_headline = is_quoted(effects, audit) & (effects["comparison"] == audit.control)
         effects = effects.assign(is_headline=is_headline, p_for_verdict=effects["p_two_sided"])
@@ -109,7 +116,7 @@ def headline_rows(
     rows = _finished(parts, *traits, "is_headline", "p_for_verdict")
     is_headline = rows.pop("is_headline").eq(True)
     p_values = rows.pop("p_for_verdict")
-    if options is not None and not (audit.is_nyc and options.mode == "published"):
+    if options is not None:
         rows = without_small_estimates(rows, _is_small(rows, audit, levels, options.smallest_cell), options)
     return with_verdicts(rows, is_headline, p_values=p_values)
 
@@ -127,7 +134,7 @@ def _equal_case_gaps(audit: Audit) -> pd.DataFrame | None:
 
 def further_rows(
     audit: Audit,
-    mode: Mode,
+    choices: Choices,
     alternatives: pd.DataFrame | None,
     compliers: pd.DataFrame | None,
 ) -> pd.DataFrame:
@@ -138,8 +145,9 @@ def further_rows(
     if compliers is not None:
         models = compliers["bound"].map({"none": "iv", "upper": "iv", "lower": "iv_any_treatment"})
         parts.append(_compared(compliers.assign(model=models), audit, "cace"))
-    if audit.is_nyc and "meeting" in audit.measures:
-        parts.append(_compared(fit_effects(audit, mode, False, (MAIN,), ["meeting"]), audit, "secondary_itt"))
+    if audit.secondary_outcomes:
+        effects = fit_effects(audit, replace(choices, one_sided=False), outcomes=audit.secondary_outcomes)
+        parts.append(_compared(effects, audit, "secondary_itt"))
     if not (found := [part for part in parts if part is not None]):
         raise NotApplicable("The study has neither arms nor several contacts of a group in a case.")
     return _finished(found)

@@ -6,17 +6,18 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label
+from discrim_assets.housing_audit.estimands import ESTIMANDS
 from discrim_assets.housing_audit.models.caveats import FEW_DIFFERENCES
 from discrim_assets.housing_audit.models.clusters import ClusterGaps
 from discrim_assets.housing_audit.models.dependence import ONE_TESTER
 from discrim_assets.housing_audit.models.design_gaps import ADJUSTED
 from discrim_assets.housing_audit.results.further_findings import cluster_findings, crossed_findings
 from discrim_assets.housing_audit.results.verdicts import EXACT_TEST_DISAGREES, baseline_exact_p_values
-from discrim_assets.platform.answers import Question, answer, lead
-from discrim_assets.platform.caveats import CAVEATS, has_code
-from discrim_assets.platform.phrases import interval, percent, points
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import WITHHELD
+from discrim_assets.platform.conclusions.answers import Question, answer, lead
+from discrim_assets.platform.conclusions.caveats import CAVEATS, has_code
+from discrim_assets.platform.conclusions.phrases import interval, percent, points
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import WITHHELD
 
 NET_GAP = Question(
     name="Responses",
@@ -155,6 +156,7 @@ def _gap_finding(
     group = row["group"]
     measure = f'{"rate" if audit.is_binary(outcome) else "mean"} of "{outcome}"'
     verdict = answer(
+        ESTIMANDS,
         _gap_question(audit, outcome),
         row,
         f"{group}, {outcome}",
@@ -174,6 +176,7 @@ def _effect_finding(audit: Audit, row: pd.Series, treated: str) -> Finding:
     is_binary = audit.is_binary(outcome)
     gap = f'the {reference} minus {group} gap in "{outcome}"'
     verdict = answer(
+        ESTIMANDS,
         _effect_question(audit, outcome),
         row,
         f"{group}, {outcome}, {treated}",

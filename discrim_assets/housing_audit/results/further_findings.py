@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.estimands import ESTIMANDS, INTERACTION, TRAIT_GAP
 from discrim_assets.housing_audit.models.clusters import ClusterGaps
-from discrim_assets.housing_audit.models.crossed import INTERACTION, TRAIT_GAP
-from discrim_assets.platform.answers import Question, answer, lead
-from discrim_assets.platform.caveats import CAVEATS
-from discrim_assets.platform.phrases import interval, listed, points
-from discrim_assets.platform.results import Finding
+from discrim_assets.platform.conclusions.answers import Question, answer, lead
+from discrim_assets.platform.conclusions.caveats import CAVEATS
+from discrim_assets.platform.conclusions.phrases import interval, listed, points
+from discrim_assets.platform.conclusions.results import Finding
 
 OWN_EFFECT = Question(
     name="Other traits",
@@ -43,6 +43,7 @@ def _own_effect_finding(row: pd.Series) -> Finding:
     own = _contacts_with(row, "level")
     base = f'those with "{row["base_level"]}"'
     verdict = answer(
+        ESTIMANDS,
         OWN_EFFECT,
         row,
         f"{row['trait']}: {row['level']}",
@@ -66,6 +67,7 @@ def _interaction_finding(row: pd.Series, reference: str) -> Finding:
     gap = f"the gap between {reference} and {row['group']}"
     among = f'among {own} than among those with "{row["base_level"]}"'
     verdict = answer(
+        ESTIMANDS,
         GAP_BY_TRAIT,
         row,
         f"{row['group']}, {row['trait']}: {row['level']}",

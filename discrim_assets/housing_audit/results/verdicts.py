@@ -10,8 +10,14 @@ from discrim_assets.housing_audit.models.comparisons import KEYS
 from discrim_assets.housing_audit.models.design_gaps import CLUSTERED
 from discrim_assets.housing_audit.models.levels import rows_of_arm
 from discrim_assets.housing_audit.models.refits import DesignFits
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, gather_caveats, with_caveats
-from discrim_assets.platform.verdicts import FALSE_VERDICT_RATE
+from discrim_assets.platform.conclusions.caveats import (
+    CAVEATS,
+    Caveat,
+    caveats_by_row,
+    gather_caveats,
+    with_caveats,
+)
+from discrim_assets.platform.conclusions.verdicts import FALSE_VERDICT_RATE
 
 EXACT_TEST_DISAGREES = Caveat(
     "exact_test_disagrees", "The interval leaves out zero, but an exact test does not reject equal treatment."

@@ -12,10 +12,10 @@ import pandas as pd
 from pydantic import ValidationError
 
 from discrim_assets.housing_audit.simulate.power import RUNS, Plan, cases_needed, power_curves, rotation
+from discrim_assets.platform.conclusions.phrases import percent, points
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.exhibits import GREY, new_figure, percent_axis
 from discrim_assets.platform.exhibits.style import figure_style
-from discrim_assets.platform.phrases import percent, points
 
 
 def read_plan(flags: Mapping[str, Any]) -> Plan:

@@ -13,8 +13,8 @@ from pydantic import Field, model_validator
 from scipy import special
 
 from discrim_assets.housing_audit.models.caveats import FEW
+from discrim_assets.platform.conclusions.verdicts import FALSE_VERDICT_RATE
 from discrim_assets.platform.studies.settings import Settings
-from discrim_assets.platform.verdicts import FALSE_VERDICT_RATE
 from discrim_assets.stats.gaps import group_gaps
 
 RUNS = 2000

@@ -9,11 +9,11 @@ from discrim_assets.lending_decisions.results.data_check import check_applicatio
 from discrim_assets.lending_decisions.simulate.applications import GROUPS, simulate_market
 from discrim_assets.lending_decisions.study import ROLES, Dials, LendingOptions
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, match_label, read_table
 from discrim_assets.platform.records import read_roles
-from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
 

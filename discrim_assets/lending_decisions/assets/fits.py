@@ -28,9 +28,9 @@ from discrim_assets.lending_decisions.study import (
     REASONS,
     LendingOptions,
 )
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.selection import select_subsample
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample

@@ -9,11 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.groups import Groups, choose_groups
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.reading import Records
+from discrim_assets.platform.runtime.database import BulkTable, Database, identifier
 from discrim_assets.stats.threads import each_on_rows
 
 DENIED = "denied"

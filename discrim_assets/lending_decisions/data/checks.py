@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from discrim_assets.lending_decisions.data.applications import DENIED, Applications, own_name
-from discrim_assets.platform.caveats import Caveat, gather_caveats
-from discrim_assets.platform.database import Database, identifier
-from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
+from discrim_assets.platform.conclusions.phrases import percent
+from discrim_assets.platform.runtime.database import Database, identifier
 
 _NOTABLE_SHARE = 0.05
 _TELLING_BLANKS = 0.5  # the difference, between denials and approvals, in how often a control is blank

@@ -7,10 +7,11 @@ from discrim_assets.lending_decisions.data.applications import DENIED, Applicati
 from discrim_assets.lending_decisions.exhibits.tables import step_notes
 from discrim_assets.lending_decisions.models.lenders import LenderGaps
 from discrim_assets.lending_decisions.results.estimates import unseen_caveat
-from discrim_assets.lending_decisions.study import LendingOptions
+from discrim_assets.lending_decisions.study import LendingOptions, LendingStudy
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.verdicts import UNCLEAR, WITHHELD
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, group_colours, new_figure
-from discrim_assets.platform.verdicts import UNCLEAR, WITHHELD
 
 _MOST_PANELS = 6
 
@@ -22,8 +23,14 @@ def _excess(outcome: str, reference: str, options: LendingOptions) -> tuple[floa
     return -1, ", ".join(filter(None, [f"Price above {reference}", options.price_unit]))
 
 
-def step_figure(applications: Applications, steps: pd.DataFrame, options: LendingOptions) -> Figure:
-    """A panel for each outcome, with a row for each step."""
+@exhibit("figure_1", inherit_caveats=False)
+def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataFrame) -> Figure:
+    """How the gaps move as more is held equal.
+
+    Each row adds one control to those above it. Lines are 95% intervals. To the right of zero, the group is
+    denied more often or pays more.
+    """
+    options = study.options
     groups = applications.groups
     colours = group_colours(groups.all, groups.reference)
     shown = [
@@ -53,9 +60,14 @@ def step_figure(applications: Applications, steps: pd.DataFrame, options: Lendin
     return Figure(figure, steps[steps["group"].isin(shown)], notes, (unseen_caveat(options),))
 
 
-def lender_figure(applications: Applications, lenders: LenderGaps, options: LendingOptions) -> Figure:
-    """Each judged lender's own gap against its size, with a panel for each of the largest groups."""
-    judged = lenders.table[lenders.table["verdict"] != WITHHELD].dropna(subset="n")
+@exhibit("figure_2", inherit_caveats=False)
+def lender_figure(study: LendingStudy, applications: Applications, lender_denials: LenderGaps) -> Figure:
+    """Each lender's adjusted gap in denials.
+
+    A filled point is a flagged lender. Small lenders, lower down, scatter more by chance alone.
+    """
+    options = study.options
+    judged = lender_denials.table[lender_denials.table["verdict"] != WITHHELD].dropna(subset="n")
     if judged.empty:
         raise NotApplicable("No lender is large enough to judge.")
     groups = applications.groups
@@ -63,7 +75,7 @@ def lender_figure(applications: Applications, lenders: LenderGaps, options: Lend
     shown = list(judged["group"].value_counts().index[:_MOST_PANELS])
     columns = min(len(shown), 3)
     figure, panels = new_figure(-(-len(shown) // columns), columns, sharex=True, sharey=True, squeeze=False)
-    scale, label = _excess(lenders.outcome, groups.reference, options)
+    scale, label = _excess(lender_denials.outcome, groups.reference, options)
     for axes, group in zip(panels.flat, shown, strict=False):
         own = judged[judged["group"] == group]
         faces = np.where(own["verdict"] == UNCLEAR, "none", colours[group])
@@ -78,6 +90,8 @@ def lender_figure(applications: Applications, lenders: LenderGaps, options: Lend
     for axes in panels.flat[len(shown) :]:
         axes.set_visible(False)
     figure.supxlabel(label, fontsize=9.5)
-    figure.supylabel(f"The group's {'applications' if lenders.outcome == DENIED else 'loans'}", fontsize=9.5)
+    figure.supylabel(
+        f"The group's {'applications' if lender_denials.outcome == DENIED else 'loans'}", fontsize=9.5
+    )
     data = judged.loc[judged["group"].isin(shown), ["lender", "group", "n", "estimate", "verdict"]]
     return Figure(figure, data, caveats=(unseen_caveat(options),))

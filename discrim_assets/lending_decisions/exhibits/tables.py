@@ -5,19 +5,28 @@ from collections.abc import Callable
 import pandas as pd
 
 from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED, Applications
+from discrim_assets.lending_decisions.estimands import ADJUSTED, ESTIMANDS, NEEDED, PRESENT, RAW
 from discrim_assets.lending_decisions.models.lenders import LenderGaps
-from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, RAW
-from discrim_assets.lending_decisions.models.sensitivity import NEEDED, PRESENT, ROBUSTNESS
+from discrim_assets.lending_decisions.models.rows import GAPS
+from discrim_assets.lending_decisions.models.sensitivity import ROBUSTNESS
 from discrim_assets.lending_decisions.results.data_check import group_counts
-from discrim_assets.lending_decisions.results.estimates import NAMES, held_equal, unseen_caveat
+from discrim_assets.lending_decisions.results.estimates import held_equal, unseen_caveat
 from discrim_assets.lending_decisions.results.findings import digits_for
-from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.caveats import CAVEATS, gather_caveats
+from discrim_assets.lending_decisions.study import (
+    ADJUSTMENT,
+    DECISIONS,
+    LATER_OUTCOMES,
+    PRICES,
+    LendingOptions,
+    LendingStudy,
+)
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.caveats import CAVEATS, gather_caveats
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.privacy.small_cells import small_cell_note
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 
 Words = Callable[[float], str]
 Columns = dict[str, tuple[str, str, Words]]  # heading: estimand, model, how to write a number
@@ -91,9 +100,10 @@ _RAW_DENIALS: Columns = {
 }
 
 
-def sample_table(applications: Applications, options: LendingOptions) -> Table:
-    """Counts by group, with those whose group is not recorded."""
-    counts = group_counts(applications, options)
+@exhibit("table_1", inherit_caveats=False)
+def sample_table(study: LendingStudy, applications: Applications) -> Table:
+    """Applications by group, and how many have no recorded group."""
+    counts = group_counts(applications, study.options)
     counts.insert(2, "share", counts["applications"] / counts["applications"].sum())
     if "denials" in counts:
         counts["denial_rate"] = counts["denials"] / counts["applications"]
@@ -104,8 +114,13 @@ def sample_table(applications: Applications, options: LendingOptions) -> Table:
     return Table(counts, formats, notes=("Applications without a group enter no gap.",) if is_shown else ())
 
 
+@exhibit("table_2", inherit_caveats=False, needs=[DECISIONS])
 def denial_table(applications: Applications, estimates: pd.DataFrame) -> Table:
-    """Rates, gaps and ratios, raw and adjusted."""
+    """Denials by group.
+
+    The adverse impact ratio is the group's approval rate over the reference group's. An odds ratio above one
+    means that the group is denied more often.
+    """
     columns: Columns = {
         **_RAW_DENIALS,
         "Adjusted gap, points": ("denial_gap", ADJUSTED, _points),
@@ -116,8 +131,9 @@ def denial_table(applications: Applications, estimates: pd.DataFrame) -> Table:
     return _by_group(estimates, groups.all, columns, *notes)
 
 
+@exhibit("table_3", inherit_caveats=False, needs=[PRICES])
 def price_table(applications: Applications, estimates: pd.DataFrame) -> Table:
-    """Mean prices and gaps, in the price's own units."""
+    """Prices of approved loans, by group."""
     words = _gap_words("price", estimates[estimates["estimand"] == GAPS["price"]])
     columns: Columns = {
         "Mean price": ("mean_price", RAW, words),
@@ -129,18 +145,25 @@ def price_table(applications: Applications, estimates: pd.DataFrame) -> Table:
     return _by_group(estimates, groups.all, columns, *notes)
 
 
+@exhibit("table_8", inherit_caveats=False, needs=[LATER_OUTCOMES])
 def error_table(applications: Applications, estimates: pd.DataFrame) -> Table:
-    """Both error rates, and their gaps."""
+    """Errors against the later outcome.
+
+    A false positive is a denial of someone whose outcome was good. A false negative is an approval of someone
+    whose outcome was bad.
+    """
     columns: Columns = {}
     for kind in ("false_positive", "false_negative"):
-        columns[NAMES[f"{kind}_rate"]] = (f"{kind}_rate", RAW, _percent)
-        columns[f"{NAMES[f'{kind}_gap']}, points"] = (f"{kind}_gap", RAW, _points)
+        rate, gap = ESTIMANDS[f"{kind}_rate"], ESTIMANDS[f"{kind}_gap"]
+        columns[rate.label] = (rate.name, RAW, _percent)
+        columns[f"{gap.label}, points"] = (gap.name, RAW, _points)
     groups = applications.groups
     return _by_group(estimates, groups.all, columns, f"A gap is {groups.reference} minus the group.")
 
 
+@exhibit("table_9", inherit_caveats=False)
 def grouping_table(groupings: pd.DataFrame) -> Table:
-    """The raw denial figures, with a panel for each further grouping."""
+    """Denials by further groupings, with nothing held equal."""
     data = []
     display = []
     for name, rows in groupings.groupby("grouping", sort=False):
@@ -166,8 +189,9 @@ def step_notes(steps: pd.DataFrame, applications: Applications) -> tuple[str, ..
     return tuple(notes)
 
 
-def step_table(applications: Applications, steps: pd.DataFrame, options: LendingOptions) -> Table:
-    """A row for each step, and a column for each group."""
+@exhibit("table_a1", section="appendix", inherit_caveats=False)
+def step_table(study: LendingStudy, applications: Applications, steps: pd.DataFrame) -> Table:
+    """The gaps as each control is added."""
     panels = []
     for outcome, rows in steps.groupby("outcome", sort=False):
         cells = rows.assign(cell=_with_limits(rows, _gap_words(str(outcome), rows)))
@@ -175,11 +199,16 @@ def step_table(applications: Applications, steps: pd.DataFrame, options: Lending
         wide = wide.rename_axis("Held equal").reset_index()
         panels.append(wide.assign(panel=TITLES[str(outcome)]))
     display = pd.concat(panels, ignore_index=True)
-    return Table(steps, {}, display, step_notes(steps, applications), (unseen_caveat(options),))
+    return Table(steps, {}, display, step_notes(steps, applications), (unseen_caveat(study.options),))
 
 
+@exhibit("table_4", inherit_caveats=False, needs=[ADJUSTMENT])
 def sensitivity_table(estimates: pd.DataFrame) -> Table:
-    """The strength that would explain each gap, beside the strongest control's."""
+    """How strong an omitted factor would have to be to explain each gap.
+
+    Strength is the share that a factor explains of what the controls leave unexplained, both in the outcome
+    and in who belongs to the group. The last columns put the strongest control on the same scale.
+    """
     outcomes = {estimand: outcome for outcome, estimand in ROBUSTNESS.items()}
     rows = estimates[estimates["estimand"].isin(outcomes)]
     if rows.empty:
@@ -199,13 +228,18 @@ def sensitivity_table(estimates: pd.DataFrame) -> Table:
     return Table(table, dict.fromkeys(("to_remove_the_gap", "to_make_it_unclear", "its_strength"), ".1%"))
 
 
-def reason_table(applications: Applications, reasons: pd.DataFrame, options: LendingOptions) -> Table:
-    """The share of each group's denials that cite each reason."""
+@exhibit("table_7", inherit_caveats=False)
+def reason_table(study: LendingStudy, applications: Applications, reasons: pd.DataFrame) -> Table:
+    """The reasons given for denials, as a share of each group's denials.
+
+    A denial may cite several. These are the lenders' own statements; where credit history is common, the
+    lack of a credit score matters more.
+    """
     cells = reasons.assign(cell=reasons["share"].map(_percent).where(reasons["share"].notna(), "hidden"))
     groups = [group for group in applications.groups.all if group in set(reasons["group"])]
     order = reasons.groupby("reason")["denials"].sum().sort_values(ascending=False, kind="stable").index
     wide = cells.pivot(index="reason", columns="group", values="cell").reindex(index=order, columns=groups)
-    notes = (small_cell_note(options),) if reasons["share"].hasnans else ()
+    notes = (small_cell_note(study.options),) if reasons["share"].hasnans else ()
     return Table(reasons, display=wide.fillna(_percent(0)).reset_index(), notes=notes)
 
 
@@ -236,3 +270,22 @@ def lender_table(applications: Applications, lenders: LenderGaps, options: Lendi
     notes = [_sign_note(applications.groups.reference, lenders.outcome)]
     notes += [small_cell_note(options)] if rows[["n", "reference_n"]].isna().any(axis=None) else []
     return Table(table, formats, display, tuple(notes), (unseen_caveat(options),))
+
+
+@exhibit("table_5", inherit_caveats=False)
+def table_5(study: LendingStudy, applications: Applications, lender_denials: LenderGaps) -> Table:
+    """Denials by lender.
+
+    Rank lenders by the shrunken gap, which pulls a noisy figure toward the other lenders'. A lender is
+    flagged when its q-value is below 0.05, so that on average at most one flag in twenty is chance.
+    """
+    return lender_table(applications, lender_denials, study.options)
+
+
+@exhibit("table_6", inherit_caveats=False)
+def table_6(study: LendingStudy, applications: Applications, lender_prices: LenderGaps) -> Table:
+    """Prices by lender.
+
+    Rank lenders by the shrunken gap. A lender is flagged when its q-value is below 0.05.
+    """
+    return lender_table(applications, lender_prices, study.options)

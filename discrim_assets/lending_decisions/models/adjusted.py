@@ -8,9 +8,10 @@ import pandas as pd
 
 from discrim_assets.lending_decisions.data.applications import DENIED, PRICE, Applications
 from discrim_assets.lending_decisions.data.controls import Coded
+from discrim_assets.lending_decisions.estimands import ADJUSTED, RAW
 from discrim_assets.lending_decisions.models.rates import NO_ROWS
-from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, RAW, Row, as_frame, row
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.lending_decisions.models.rows import GAPS, Row, as_frame, row
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 from discrim_assets.stats.gaps import Gap, group_gaps

@@ -8,8 +8,8 @@ import pandas as pd
 from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED
 from discrim_assets.lending_decisions.data.controls import Coded
 from discrim_assets.lending_decisions.study import LendingOptions
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.platform.privacy.small_cells import blanked, small_cells
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.stats.unit_gaps import unit_gaps
 
 _REASONS = {

@@ -14,10 +14,11 @@ from discrim_assets.lending_decisions.data.applications import (
     count_cells,
     own_name,
 )
-from discrim_assets.lending_decisions.models.rows import RAW, Row, as_frame, row
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.groups import MAX_GROUPS, Groups
-from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
+from discrim_assets.lending_decisions.estimands import RAW
+from discrim_assets.lending_decisions.models.rows import Row, as_frame, row
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import MAX_GROUPS, Groups
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate, widest
 from discrim_assets.stats.gaps import Gap, group_gaps
 from discrim_assets.stats.intervals import newcombe_limits
 
@@ -70,7 +71,7 @@ class Rates:
         if lenders < FEWEST_CLUSTERS:
             return plain
         clustered = Estimate.student(plain.estimate, self._jackknife(group, lambda own, _: own), lenders - 1)
-        wider = _wider(plain, clustered)
+        wider = widest(plain, clustered)
         return replace(wider, lower=max(wider.lower, 0), upper=min(wider.upper, 1))
 
     def compare(self, group: str) -> Comparison:
@@ -90,12 +91,12 @@ class Rates:
             caveat = ONE_LENDER if clustered.problem == "one_cluster" else None
         elif clustered:
             df = clustered.difference.df
-            gap = _wider(gap, clustered.difference)
+            gap = widest(gap, clustered.difference)
             p_value = max(p_value, clustered.p_value)
             error = self._jackknife(group, lambda own, reference: logit(own) - logit(reference))
-            log_odds = _wider(log_odds, Estimate.student(log_odds.estimate, error, df))
+            log_odds = widest(log_odds, Estimate.student(log_odds.estimate, error, df))
             error = self._jackknife(group, lambda own, reference: np.log1p(-own) - np.log1p(-reference))
-            log_complement = _wider(log_complement, Estimate.student(log_complement.estimate, error, df))
+            log_complement = widest(log_complement, Estimate.student(log_complement.estimate, error, df))
         ratios = [replace(one.exponentiated(), n=n) for one in (log_odds, log_complement)]
         return Comparison(replace(gap, n=n), p_value, ratios[0], ratios[1], caveat)
 
@@ -124,15 +125,6 @@ class Rates:
         with np.errstate(divide="ignore", invalid="ignore"):
             values = statistic(*((events.sum(axis=0) - events) / (totals.sum(axis=0) - totals)).T)
             return float(np.sqrt((len(values) - 1) * values.var()))
-
-
-def _wider(plain: Estimate, clustered: Estimate) -> Estimate:
-    return replace(
-        plain,
-        std_error=np.fmax(plain.std_error, clustered.std_error),
-        lower=np.fmin(plain.lower, clustered.lower),
-        upper=np.fmax(plain.upper, clustered.upper),
-    )
 
 
 def _p_value(table: np.ndarray, gap: Estimate) -> float:

@@ -4,8 +4,8 @@ import pandas as pd
 
 from discrim_assets.lending_decisions.data.applications import Applications
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.privacy.small_cells import blanked, small_cells
+from discrim_assets.platform.runtime.database import Database, identifier
 
 NONE_GIVEN = "(none given)"
 RARER = "(rarer reasons)"

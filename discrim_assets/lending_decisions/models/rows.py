@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.stats.estimate import MEASURES, Estimate
 
-RAW = "raw"
-ADJUSTED = "adjusted"
 GAPS = {"denied": "denial_gap", "price": "price_gap"}
 Row = dict[str, Any]
 

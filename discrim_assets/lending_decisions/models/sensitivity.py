@@ -11,16 +11,15 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.lending_decisions.data.controls import Coded, random_rows
-from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, Row, as_frame, row
-from discrim_assets.platform.caveats import CAVEATS, withholds
+from discrim_assets.lending_decisions.estimands import ADJUSTED, NEEDED, PRESENT
+from discrim_assets.lending_decisions.models.rows import GAPS, Row, as_frame, row
+from discrim_assets.platform.conclusions.caveats import CAVEATS, withholds
 from discrim_assets.stats.absorbed import Within
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.gap_sample import gap_sample
 
 ROBUSTNESS = {"denied": "denial_robustness", "price": "price_robustness"}
-NEEDED = "omitted_factor"
-PRESENT = "strongest_control"
 _MOST_ROWS = 100_000  # only variances come from these rows; the gap is the whole sample's
 
 

@@ -7,8 +7,8 @@ from discrim_assets.lending_decisions.data.checks import Doubts
 from discrim_assets.lending_decisions.models.refits import why_not, why_not_by_lender
 from discrim_assets.lending_decisions.results.estimates import held_equal
 from discrim_assets.lending_decisions.study import LendingOptions
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.small_cells import blanked
-from discrim_assets.platform.results import DataCheck
 
 
 def group_counts(applications: Applications, options: LendingOptions) -> pd.DataFrame:

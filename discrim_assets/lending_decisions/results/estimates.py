@@ -11,60 +11,17 @@ from discrim_assets.lending_decisions.data.applications import (
     own_name,
 )
 from discrim_assets.lending_decisions.data.checks import Doubts
+from discrim_assets.lending_decisions.estimands import ADJUSTED, BY_LENDER, ESTIMANDS, LENDER_ESTIMANDS, RAW
 from discrim_assets.lending_decisions.models.lenders import LenderGaps
 from discrim_assets.lending_decisions.models.refits import stacked
-from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS, RAW, Row, as_frame, row
+from discrim_assets.lending_decisions.models.rows import GAPS, Row, as_frame, row
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.caveats import Caveat, with_caveats
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.caveats import Caveat, with_caveats
+from discrim_assets.platform.conclusions.phrases import listed
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.platform.privacy.small_cells import blanked, without_small_estimates
-from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import MEASURES, Estimate
 
-BY_LENDER = "by_lender"
-NAMES = {
-    "denial_rate": "Denial rate",
-    "denial_gap": "Gap in denial rates",
-    "denial_odds_ratio": "Odds ratio of denial",
-    "adverse_impact_ratio": "Adverse impact ratio",
-    "mean_price": "Mean price",
-    "price_gap": "Gap in prices",
-    "false_positive_rate": "Denied despite a good outcome",
-    "false_positive_gap": "Gap in denials despite a good outcome",
-    "false_negative_rate": "Approved despite a bad outcome",
-    "false_negative_gap": "Gap in approvals despite a bad outcome",
-    "denial_robustness": "Strength that would explain the denial gap",
-    "price_robustness": "Strength that would explain the price gap",
-    "unrecorded_share": "Share without a recorded group",
-    "lenders_judged_on_denials": "Lenders judged on denials",
-    "lenders_denying_more": "Lenders that deny the group more",
-    "lenders_denying_less": "Lenders that deny the group less",
-    "lender_denial_spread": "Spread of lenders' denial gaps",
-    "lenders_judged_on_prices": "Lenders judged on prices",
-    "lenders_charging_more": "Lenders that charge the group more",
-    "lenders_charging_less": "Lenders that charge the group less",
-    "lender_price_spread": "Spread of lenders' price gaps",
-    RAW: "Raw",
-    ADJUSTED: "Adjusted",
-    BY_LENDER: "Each lender on its own",
-    "omitted_factor": "An omitted factor",
-    "strongest_control": "The strongest control",
-}
-# For each outcome: the lenders judged, those harder on the group, those easier on it, and the gaps' spread.
-LENDER_ESTIMANDS = {
-    "denied": (
-        "lenders_judged_on_denials",
-        "lenders_denying_more",
-        "lenders_denying_less",
-        "lender_denial_spread",
-    ),
-    "price": (
-        "lenders_judged_on_prices",
-        "lenders_charging_more",
-        "lenders_charging_less",
-        "lender_price_spread",
-    ),
-}
 _COUNTED_BY = {
     "applications": ("denial_rate", "denial_gap", "denial_odds_ratio", "adverse_impact_ratio"),
     "prices": ("mean_price", "price_gap"),
@@ -132,7 +89,9 @@ def _with_doubts(
     is_adjusted = rows["model"] == ADJUSTED
     is_gap = estimand.isin(GAPS.values())
     is_error = estimand.isin(_ERRORS)
-    rows = with_caveats(rows, doubts.controls, where=is_adjusted & estimand.str.startswith("denial"))
+    rows = with_caveats(
+        rows, doubts.controls, where=is_adjusted & estimand.isin(["denial_gap", "denial_odds_ratio"])
+    )
     if not applications.has("controls"):
         rows = with_caveats(rows, _NO_CONTROLS, where=is_gap)
     rows = with_caveats(rows, unseen_caveat(options), where=is_adjusted)
@@ -142,7 +101,7 @@ def _with_doubts(
     rows = with_caveats(rows, doubts.prices, where=estimand == "price_gap")
     if doubts.outcomes:
         rows = with_caveats(blanked(rows, is_error, MEASURES), doubts.outcomes, where=is_error)
-    return with_caveats(rows, doubts.groups, where=estimand.str.endswith("_gap"))
+    return with_caveats(rows, doubts.groups, where=estimand.isin(ESTIMANDS.names(kind="gap")))
 
 
 def estimate_rows(

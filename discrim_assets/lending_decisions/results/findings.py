@@ -7,21 +7,24 @@ from dataclasses import dataclass
 import pandas as pd
 
 from discrim_assets.lending_decisions.data.applications import DENIED, PRICE, Applications
-from discrim_assets.lending_decisions.models.rows import ADJUSTED, GAPS
-from discrim_assets.lending_decisions.models.sensitivity import NEEDED, PRESENT, ROBUSTNESS
-from discrim_assets.lending_decisions.results.estimates import (
+from discrim_assets.lending_decisions.estimands import (
+    ADJUSTED,
     BY_LENDER,
+    ESTIMANDS,
     LENDER_ESTIMANDS,
-    held_equal,
-    unseen_caveat,
+    NEEDED,
+    PRESENT,
 )
+from discrim_assets.lending_decisions.models.rows import GAPS
+from discrim_assets.lending_decisions.models.sensitivity import ROBUSTNESS
+from discrim_assets.lending_decisions.results.estimates import held_equal, unseen_caveat
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.caveats import gather_caveats
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.caveats import gather_caveats
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, WITHHELD, headline_rows
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.phrases import interval, listed, percent
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import SIGNS, UNCLEAR, WITHHELD, headline_rows
 
 _MOST_INTERVALS = 3
 _FOUR_FIFTHS = 0.8
@@ -33,6 +36,7 @@ class _Topic:
     """A question and its wording: "<group> <people> <verb> <more> than <reference> <people>"."""
 
     estimand: str
+    level: str
     question: Question
     verb: str
     people: str = "applicants"
@@ -42,6 +46,7 @@ class _Topic:
 
 FALSE_POSITIVES = _Topic(
     "false_positive_gap",
+    "false_positive_rate",
     Question(
         "Wrongly denied",
         "Among people whose outcome was good, are some groups denied more often?",
@@ -54,6 +59,7 @@ FALSE_POSITIVES = _Topic(
 )
 FALSE_NEGATIVES = _Topic(
     "false_negative_gap",
+    "false_negative_rate",
     Question(
         "Wrongly approved",
         "Among people whose outcome was bad, are some groups approved more often?",
@@ -95,11 +101,14 @@ class _Writer:
         if outcome == DENIED:
             asks = f"Are some groups denied more often than {than} applicants?"
             return _Topic(
-                GAPS[DENIED], Question("Denials", asks, "denied less", "denied more", limit), "were denied"
+                GAPS[DENIED],
+                "denial_rate",
+                Question("Denials", asks, "denied less", "denied more", limit),
+                "were denied",
             )
         asks = f"Do some groups pay more than {than} borrowers?"
         question = Question("Prices", asks, "pay less", "pay more", limit, "amount", self.options.price_unit)
-        return _Topic(GAPS[PRICE], question, "paid", "borrowers", "more", "less")
+        return _Topic(GAPS[PRICE], "mean_price", question, "paid", "borrowers", "more", "less")
 
     def answer(self, topic: _Topic, row: pd.Series) -> Answer:
         others = f"{self.reference} {topic.people}"
@@ -107,6 +116,7 @@ class _Writer:
             others = f"similar {others}" if self.is_controlled else f"{others} at the same lender"
         who = f"{row['group']} {topic.people} {topic.verb}"
         return answer(
+            ESTIMANDS,
             topic.question,
             row,
             row["group"],
@@ -197,10 +207,10 @@ class _Writer:
     def outcome(self, outcome: str) -> Finding:
         topic = self.topic(outcome)
         if outcome == DENIED:
-            levels = self.levels("denial_rate", ".1%")
+            levels = self.levels(topic.level, ".1%")
             opening = f"The denial rate was {levels} applicants." if levels else ""
         else:
-            levels = self.levels("mean_price", self.price_format())
+            levels = self.levels(topic.level, self.price_format())
             opening = f"Among approved loans, the mean price was {levels} borrowers." if levels else ""
         measure = f"Against {self.reference} {topic.people}"
         assumes = "Applications are independent of each other."
@@ -219,7 +229,7 @@ class _Writer:
         return f",.{digits_for(0, (gaps['upper'] - gaps['lower']).min())}f"
 
     def errors(self, topic: _Topic) -> Finding:
-        levels = self.levels(topic.estimand.replace("gap", "rate"), ".1%")
+        levels = self.levels(topic.level, ".1%")
         opening = (
             f"Among {topic.people}, the share who {topic.verb} was {levels} applicants." if levels else ""
         )

@@ -4,10 +4,12 @@ from dataclasses import replace
 
 from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
+from discrim_assets.mortgage_credit.estimands import LOGITS
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, compared_pair, fit_model
 from discrim_assets.mortgage_credit.models.refits import fit_group_model
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.models.support import decline, why_no_rate
+from discrim_assets.mortgage_credit.paper.choices import choices_of
 from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, RATES, MortgageStudy, model
 from discrim_assets.platform import needs
 from discrim_assets.platform.errors import NotApplicable
@@ -31,7 +33,7 @@ _PLAIN_LOGIT = needs.need(
     "The plain logit is the baseline, or is not among [options] models.",
 )
 _LOGIT_BASELINE = needs.need(
-    lambda study: _kind(BASELINE, study).endswith("logit"),
+    lambda study: _kind(BASELINE, study) in LOGITS,
     "The decomposition needs a logit as its baseline. Add one to [options] models.",
 )
 
@@ -40,8 +42,8 @@ def _variant(
     kind: str, study: MortgageStudy, sample: Sample, group: bool = False, rate: bool = False
 ) -> Fitted:
     decline(why_no_rate(sample) if rate else None)
-    is_compared = rate and not group  # its winners are counted, and the paper counts every loan
-    score_all = is_compared and study.options.mode == "published"
+    is_compared = rate and not group  # its winners are counted
+    score_all = is_compared and choices_of(study).counts_training_loans
     return fit_model(
         Recipe.of(kind, sample.loans, group, rate), sample.load_inputs("spread"), study.options, score_all
     )
@@ -83,7 +85,7 @@ def interaction_logit(study: MortgageStudy, sample: Sample, screening: Screening
     if len(cells := key_features(sample, screening, study.options.key_features)) < 2:
         raise NotApplicable("The interaction logit needs two features that are amounts.")
     recipe = replace(Recipe.of("interaction_logit", sample.loans), cells=cells)
-    return fit_model(recipe, sample.load_inputs(), study.options, study.options.mode == "published")
+    return fit_model(recipe, sample.load_inputs(), study.options, choices_of(study).counts_training_loans)
 
 
 @assets.model("models/with_group/logit", needs=[*COMPARISON, _PLAIN_LOGIT])

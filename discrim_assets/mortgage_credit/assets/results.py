@@ -8,6 +8,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.data.selection import Market, among, will_fit
+from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition, decompose
 from discrim_assets.mortgage_credit.models.fairness import Fairness, assess_groups
 from discrim_assets.mortgage_credit.models.fitting import Fitted
@@ -39,19 +40,21 @@ from discrim_assets.mortgage_credit.models.support import (
     why_no_equilibrium,
     why_no_rate,
 )
+from discrim_assets.mortgage_credit.paper.choices import CHOICES, choices_of, other_mode
 from discrim_assets.mortgage_credit.results import estimates as rows
 from discrim_assets.mortgage_credit.results import findings as sentences
 from discrim_assets.mortgage_credit.results.variants import Variant, compare_in_subsample
-from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, RATES, MortgageStudy, other_mode
+from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, PAPER_LAYOUTS, RATES, MortgageStudy
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.subsample import Subsample
 
-_CORRECTED = needs.need(
-    lambda study: study.options.mode == "corrected", "As in the paper, published mode rests on one split."
+_MANY_SPLITS = needs.need(
+    lambda study: not choices_of(study).rests_on_one_split,
+    "As in the paper, published mode rests on one split.",
 )
 _REFIT_DRAWS = needs.need(
     lambda study: study.options.refit_draws > 1,
@@ -91,7 +94,7 @@ def scorecard(study: MortgageStudy, predictions: Predictions) -> Scorecard:
     return evaluate(predictions, study.options)
 
 
-@assets.model("repeated_fits", needs=[*COMPARISON, _CORRECTED])
+@assets.model("repeated_fits", needs=[*COMPARISON, _MANY_SPLITS])
 def repeated(study: MortgageStudy, sample: Sample, predictions: Predictions) -> RepeatedFits:
     """Accuracy, winners and losers when the baseline and the challenger are refitted on many splits."""
     return repeat_comparison(sample, predictions, study.options)
@@ -99,10 +102,14 @@ def repeated(study: MortgageStudy, sample: Sample, predictions: Predictions) -> 
 
 @assets.estimates()
 def estimates(
-    study: MortgageStudy, predictions: Predictions, scorecard: Scorecard, repeated: RepeatedFits | None
+    study: MortgageStudy,
+    predictions: Predictions,
+    scorecard: Scorecard,
+    repeated: RepeatedFits | None,
+    choices: Choices,
 ) -> pd.DataFrame:
     """The headline: each model's accuracy, and the share of each group that gains or loses by the change."""
-    return rows.comparison_rows(predictions, scorecard, study.options, repeated)
+    return rows.comparison_rows(predictions, scorecard, study.options, repeated, choices)
 
 
 @assets.model("decomposition/gains")
@@ -121,9 +128,9 @@ def decomposition(
 
 
 @assets.estimates("decomposition/estimates")
-def decomposition_estimates(study: MortgageStudy, decomposition: Decomposition) -> pd.DataFrame:
+def decomposition_estimates(choices: Choices, decomposition: Decomposition) -> pd.DataFrame:
     """The shares of the gain due to flexibility and to triangulation."""
-    return rows.decomposition_rows(decomposition, study.options.mode)
+    return rows.decomposition_rows(decomposition, choices)
 
 
 @assets.model("group_prediction/scorecard")
@@ -176,13 +183,14 @@ def offers(
     challenger_with_rate: Fitted,
     baseline_with_both: Fitted,
     challenger_with_both: Fitted,
+    choices: Choices,
 ) -> Offers:
     """Each borrower's break-even spread, or rejection, under each model."""
     decline(why_no_equilibrium(sample, study.options))
     fits = (baseline_with_rate, challenger_with_rate, baseline_with_both, challenger_with_both)
-    made = make_offers(sample, market, fits, study.options, study.options.mode)
+    made = make_offers(sample, market, fits, study.options, choices)
     caveats = (*made.caveats, *comparison_caveats(predictions, scorecard, predictions.pair))
-    caveats += (rows.ONE_SPLIT,) if study.options.mode == "corrected" else ()
+    caveats += () if choices.rests_on_one_split else (rows.ONE_SPLIT,)
     return replace(made, caveats=tuple(dict.fromkeys(caveats)))
 
 
@@ -205,7 +213,7 @@ def other_outcomes(
     """The study's equilibrium again, for the borrowers whom the other mode prices."""
     options = study.options
     fits = (baseline_with_rate, challenger_with_rate)
-    offers = make_offers(sample, market, fits, options, other_mode(options))
+    offers = make_offers(sample, market, fits, options, CHOICES[other_mode(options)])
     return summarise_offers(offers, 0, options.seed, options.smallest_cell)
 
 
@@ -224,15 +232,19 @@ def residuals(study: MortgageStudy, sample: Sample, market: Market) -> ResidualS
 
 
 @assets.table("pricing/curve", needs=[RATES])
-def curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
+def curve(sample: Sample, predictions: Predictions, market: Market, choices: Choices) -> CurvePrices:
     """The spreads that today's pricing curve would give each model's risks."""
     decline(why_no_rate(sample))
-    decline(
-        "A pricing curve needs probabilities."
-        if set(predictions.pair) & set(predictions.ranks_only)
-        else None
-    )
-    return price_by_curve(sample, predictions, market)
+    return price_by_curve(sample, predictions, market, choices)
+
+
+@assets.table("pricing/other_mode", needs=[RATES])
+def other_curve(
+    study: MortgageStudy, sample: Sample, predictions: Predictions, market: Market
+) -> CurvePrices:
+    """The pricing curve again, as the other mode applies it."""
+    decline(why_no_rate(sample))
+    return price_by_curve(sample, predictions, market, CHOICES[other_mode(study.options)])
 
 
 @assets.findings()
@@ -244,17 +256,25 @@ def findings(
     repeated: RepeatedFits | None,
     decomposition: Decomposition | None,
     outcomes: Outcomes | NotApplicable,
+    choices: Choices,
 ) -> tuple[Finding, ...]:
     """The results in sentences."""
     return sentences.write_findings(
-        predictions, estimates, repeated, decomposition, outcomes, study.options, sample.loans.is_decision
+        predictions,
+        estimates,
+        repeated,
+        decomposition,
+        outcomes,
+        study.options,
+        sample.loans.is_decision,
+        choices,
     )
 
 
 @assets.bulk("subsamples/rows", needs=[needs.FILTER])
 def chosen(study: MortgageStudy, subsample: Subsample, sample: Sample, records: Records | None) -> Selection:
     """The loans that a subsample's filter keeps."""
-    own_columns = None if sample.loans.is_paper else records
+    own_columns = None if study.layout in PAPER_LAYOUTS else records
     return select_subsample(subsample, sample.loans.rows, own_columns, study.read_options)
 
 
@@ -270,6 +290,7 @@ def variant(
     baseline_with_rate: Fitted | NotApplicable,
     challenger_with_rate: Fitted | NotApplicable,
     repeated: RepeatedFits | None,
+    choices: Choices,
 ) -> Variant:
     """The comparison in one subsample or variant, refitted where its loans or features differ."""
     kept = among(sample, chosen.rows) if chosen else np.ones(len(sample.part), dtype=bool)
@@ -279,7 +300,7 @@ def variant(
         "interaction_logit": [interaction_logit],
     }
     return compare_in_subsample(
-        subsample, sample, predictions, kept, screening, swapped, study.options, repeated
+        subsample, sample, predictions, kept, screening, swapped, study.options, choices, repeated
     )
 
 

@@ -8,12 +8,12 @@ import pyarrow as pa
 
 from discrim_assets.mortgage_credit.data.sample import PARTS, TELLING_ABSENCE, Cleaned, Feature
 from discrim_assets.mortgage_credit.study import LOAN_ROLES, MARKET_FILTER, MODEL_KINDS, MortgageStudy
-from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.phrases import percent
 from discrim_assets.platform.raw import column_label
 from discrim_assets.platform.reading import Records, Source, SourceTable, select_roles
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.stats.estimate import Estimate
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)

@@ -1,7 +1,7 @@
 """The cleaned loans, in one shape for every layout, and their split into training and held-out rows."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from discrim_assets.mortgage_credit.study import SplitSettings
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.runtime.database import BulkTable
 
 TRAIN = 0
 CALIBRATE = 1
@@ -41,6 +41,27 @@ SPREAD = Feature("spread", "spread", edges=())
 
 
 @dataclass(frozen=True)
+class Conventions:
+    """What a layout with fixed columns settles in advance. Whatever is left empty is chosen from the data."""
+
+    boosting_share: float = 1.0  # of the training loans
+    interacted: dict[str, tuple[str, ...]] = field(default_factory=dict)  # labels crossed with the cells
+    key_features: tuple[str, ...] = ()
+    minorities: tuple[str, ...] = ()
+    pooled_as_other: tuple[str, ...] = ()
+    market: tuple[str, str] | None = None  # a filter, and its description
+    suits_default_equilibrium: bool = False
+    described: dict[str, tuple[str, float]] = field(default_factory=dict)  # heading: column and scale
+    outcome_label: str = "Outcome"
+    mapped: dict[str, tuple[float, float]] = field(default_factory=dict)  # the map of risk's axes
+    example_loan: dict[str, float | str] = field(default_factory=dict)
+    example_note: str = "Every other feature is held at its median or its commonest label."
+
+
+NO_CONVENTIONS = Conventions()
+
+
+@dataclass(frozen=True)
 class Cleaned:
     """`rows` has `source_row`, `outcome`, `group`, the features and the scores.
 
@@ -53,7 +74,7 @@ class Cleaned:
     scores: tuple[str, ...] = ()  # the user's names; each has a column `scores:<name>`
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
-    is_paper: bool = False
+    conventions: Conventions = NO_CONVENTIONS
     is_decision: bool = False  # the outcome is the lender's own denial, and not a default
 
 

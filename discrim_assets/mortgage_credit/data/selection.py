@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import (
     PARTS,
     TEST,
@@ -14,12 +13,12 @@ from discrim_assets.mortgage_credit.data.sample import (
     require_outcomes,
     split_loans,
 )
-from discrim_assets.mortgage_credit.study import MARKET_FILTER, PAPER_MARKET, MortgageOptions, SplitSettings
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.mortgage_credit.study import MARKET_FILTER, MortgageOptions, SplitSettings
+from discrim_assets.platform.conclusions.groups import Groups, choose_groups
+from discrim_assets.platform.conclusions.row_warnings import warn_about_rows
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.groups import Groups, choose_groups
 from discrim_assets.platform.reading import ReadOptions, Records, match_label
-from discrim_assets.platform.row_warnings import warn_about_rows
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.platform.studies.selection import filter_rows
 
 MOST_PLOTTED = 6
@@ -84,28 +83,30 @@ class Market:
 def choose_market(
     sample: Sample, condition: str | None, records: Records | None, options: ReadOptions
 ) -> Market:
+    """The loans that the condition keeps; by default the layout's usual market, or else every loan."""
     rows = sample.loans.rows
-    if condition is None and not sample.loans.is_paper:
+    chosen = (condition, f"loans where {condition}") if condition else sample.loans.conventions.market
+    if chosen is None:
         return Market(np.ones(len(rows), dtype=bool), "all loans")
+    where, description = chosen
     try:
-        kept, doubts = filter_rows(rows, condition or PAPER_MARKET, MARKET_FILTER, records, options)
+        kept, doubts = filter_rows(rows, where, MARKET_FILTER, records, options)
     except InputError:
         if condition is None:
-            raise NotApplicable("The sample has no GSE loans with full documentation.") from None
+            raise NotApplicable(f"The sample has no {description}.") from None
         raise
     warn_about_rows(doubts)
     includes = among(sample, kept)
-    description = f"loans where {condition}" if condition else "GSE loans with full documentation"
     if not includes.any():
         raise NotApplicable(f"The sample has no {description}. [options] market_filter chooses the market.")
     return Market(includes, description)
 
 
 def minority_groups(sample: Sample, named: tuple[str, ...] | None) -> tuple[str, ...]:
-    """By default the paper's two, or else every group but the reference."""
+    """By default the layout's usual ones, or else every group but the reference."""
     groups = sample.groups
     if named is None:
-        usual = tuple(name for name in paper.MINORITIES if sample.loans.is_paper and name in groups.others)
+        usual = tuple(name for name in sample.loans.conventions.minorities if name in groups.others)
         return usual or groups.others
     chosen = tuple(sorted({match_label(name, groups.all, "[options] minority_groups") for name in named}))
     if not 0 < len(chosen) < len(groups.all):
@@ -114,8 +115,8 @@ def minority_groups(sample: Sample, named: tuple[str, ...] | None) -> tuple[str,
 
 
 def pooled_groups(sample: Sample) -> dict[str, str]:
-    """Each group's label in the pricing tables, where the paper pools two groups as Other."""
-    pooled = set(paper.POOLED_AS_OTHER) if sample.loans.is_paper else set()
+    """Each group's label in the pricing tables, where a layout may pool some as Other."""
+    pooled = set(sample.loans.conventions.pooled_as_other)
     if not pooled <= set(sample.groups.others):
         pooled = set()
     return {

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, fewest_shown
+from discrim_assets.mortgage_credit.estimands import BY_GROUP, WITH_GROUP, heading, title
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
-from discrim_assets.mortgage_credit.models.fitting import Fitted, heading, title
+from discrim_assets.mortgage_credit.models.decomposition import Decomposition
+from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.metrics import (
     METRIC_TITLES,
     METRICS,
@@ -17,11 +19,15 @@ from discrim_assets.mortgage_credit.models.metrics import (
     quantile_classes,
 )
 from discrim_assets.mortgage_credit.models.predictions import Predictions
+from discrim_assets.mortgage_credit.models.refits import GroupPrediction
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, Table, new_figure, percent_axis
 from discrim_assets.stats.estimate import Estimate
 
-_PANELS = {"_with_group": "With group dummies", "_by_group": "Fitted separately by group"}
+_PANELS = dict.fromkeys(WITH_GROUP.values(), "With group dummies")
+_PANELS |= dict.fromkeys(BY_GROUP.values(), "Fitted separately by group")
 _GRID = np.linspace(0, 1, 201)
 NO_PROBABILITIES = "The scores are not probabilities."
 
@@ -37,14 +43,7 @@ def metric_table(
     rows = []
     lines = []
     for model, card in cards.items():
-        suffix = next(
-            (suffix for suffix in _PANELS if model.removesuffix(suffix) in cards and model.endswith(suffix)),
-            "",
-        )
-        line = {
-            "panel": _PANELS.get(suffix, "Without the group"),
-            "model": heading(model.removesuffix(suffix)),
-        }
+        line = {"panel": _PANELS.get(model, "Without the group"), "model": heading(model)}
         for metric in METRICS:
             value = card.level(model, metric)
             scale = brier_scale if metric == "brier" else 1
@@ -77,7 +76,12 @@ def draw_roc(axes: Any, curve: pd.DataFrame, **style: Any) -> None:
     axes.set(xlabel="False positive rate", xlim=(0, 1), ylim=(0, 1.01))
 
 
-def curve_figure(predictions: Predictions, card: Scorecard) -> Figure:
+@exhibit("figure_3", "Figure 3")
+def curve_figure(predictions: Predictions, scorecard: Scorecard) -> Figure:
+    """ROC and precision–recall curves on the test loans.
+
+    Higher is better. The dotted lines are chance.
+    """
     figure, (left, right) = new_figure(1, 2)
     outcome = predictions.test_outcome
     frames = []
@@ -85,8 +89,10 @@ def curve_figure(predictions: Predictions, card: Scorecard) -> Figure:
         frames.append(
             curve := curves(outcome, predictions.risks[model][predictions.is_test]).assign(model=model)
         )
-        draw_roc(left, curve, color=colour, label=f"{heading(model)} ({card.draws(model, 'auc')[0]:.3f})")
-        label = f"{heading(model)} ({card.draws(model, 'average_precision')[0]:.3f})"
+        draw_roc(
+            left, curve, color=colour, label=f"{heading(model)} ({scorecard.draws(model, 'auc')[0]:.3f})"
+        )
+        label = f"{heading(model)} ({scorecard.draws(model, 'average_precision')[0]:.3f})"
         right.plot(curve["x"][1:], curve["precision"][1:], color=colour, linewidth=1.3, label=label)
     left.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     right.axhline(outcome.mean(), color=GREY, linestyle=":")
@@ -136,8 +142,13 @@ def finish_calibration(axes: Any, rates: pd.DataFrame, name: str) -> None:
     percent_axis(axes.yaxis)
 
 
-def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figure:
-    risks = probabilities(predictions, forest)
+@exhibit("figure_ia2", "Figure IA.2", "appendix")
+def calibration_figure(predictions: Predictions, random_forest: Fitted | None) -> Figure:
+    """Calibration on the test loans.
+
+    A calibrated model lies on the diagonal.
+    """
+    risks = probabilities(predictions, random_forest)
     outcome = predictions.test_outcome
     figure, panels = new_figure(1, 2)
     count = int(np.clip(len(outcome) // 100, 2, 20))
@@ -169,16 +180,23 @@ def calibration_figure(predictions: Predictions, forest: Fitted | None) -> Figur
     return Figure(figure, pd.concat(frames), (f"Bins of under {fewest} loans are left out.",))
 
 
-def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:
+@exhibit("brier_decomposition", section="diagnostics")
+def brier_table(predictions: Predictions, random_forest: Fitted | None) -> Table:
+    """The Brier score as reliability, less resolution, plus uncertainty.
+
+    Low reliability and high resolution are good. Classes of a few loans inflate both, so without millions of
+    test loans read the second panel.
+    """
     outcome = predictions.test_outcome
     rows = []
-    risks = probabilities(predictions, forest)
-    for panel in (
-        "Classes of equal risk to four decimals, as in the paper",
-        "Up to 20 classes of equal size",
-    ):
+    risks = probabilities(predictions, random_forest)
+    classings = {
+        "Classes of equal risk to four decimals, as in the paper": lambda risk: risk.round(4),
+        "Up to 20 classes of equal size": lambda risk: quantile_classes(risk, 20),
+    }
+    for panel, classify in classings.items():
         for model, risk in risks.items():
-            classes = risk.round(4) if "paper" in panel else quantile_classes(risk, 20)
+            classes = classify(risk)
             parts = brier_parts(outcome, classes, risk)
             brier = np.mean((outcome - risk) ** 2)
             rest = brier - (parts["reliability"] - parts["resolution"] + parts["uncertainty"])
@@ -189,12 +207,18 @@ def brier_table(predictions: Predictions, forest: Fitted | None) -> Table:
     return Table(data, dict.fromkeys(data.columns[2:], ".6f"))
 
 
-def bootstrap_figure(card: Scorecard, pair: tuple[str, str]) -> Figure:
-    shown = [metric for metric in METRICS if np.isfinite(card.gain_draws(*pair, metric)[0])]
+@exhibit("figure_ia6", "Figure IA.6", "appendix")
+def bootstrap_figure(predictions: Predictions, scorecard: Scorecard) -> Figure:
+    """Bootstrap gains of the challenger.
+
+    Test loans are resampled with the models held fixed. Right of the dotted line, the challenger is better.
+    """
+    pair = predictions.pair
+    shown = [metric for metric in METRICS if np.isfinite(scorecard.gain_draws(*pair, metric)[0])]
     figure, panels = new_figure(len(shown) // 2, 2, size=(8.5, 0.7 + 1.25 * len(shown)))
     frames = []
     for axes, metric in zip(panels.flat, shown, strict=True):
-        draws = card.gain_draws(*pair, metric) * (100 if metric == "brier" else 1)
+        draws = scorecard.gain_draws(*pair, metric) * (100 if metric == "brier" else 1)
         counts, edges = np.histogram(draws[1:][np.isfinite(draws[1:])], 25)
         gain = Estimate.from_draws(draws)
         axes.stairs(counts, edges, fill=True, color=PALETTE[0], alpha=0.75)
@@ -215,3 +239,28 @@ def bootstrap_figure(card: Scorecard, pair: tuple[str, str]) -> Figure:
         pd.concat(frames),
         caption=f"Bootstrap gains of the {title(pair[1])} over the {title(pair[0])}",
     )
+
+
+@exhibit("table_3", "Table 3")
+def table_3(scorecard: Scorecard, decomposition: Decomposition | None) -> Table:
+    """Accuracy on the test loans.
+
+    A lower Brier score is better; for the rest, higher is. The models see the same loans, so their
+    differences are known more precisely than these intervals suggest: see Figure IA.6.
+    """
+    cards = dict.fromkeys(scorecard.models, scorecard)
+    if decomposition is None:
+        return metric_table(cards, 100)
+    cards |= dict.fromkeys(decomposition.scorecard.models, decomposition.scorecard)
+    return metric_table(cards, 100, decomposition.notes)
+
+
+@exhibit("table_4", "Table 4")
+def table_4(group_prediction: GroupPrediction) -> Table:
+    """How well the features predict the group.
+
+    An AUC well above 0.5 means that a model blind to the group can partly infer it.
+    """
+    card = group_prediction.scorecard
+    note = f"The outcome is belonging to: {listed(group_prediction.minorities)}."
+    return metric_table(dict.fromkeys(card.models, card), 10, (note,))

@@ -1,40 +1,41 @@
 """Tables that describe the loans, the fits and the yardsticks beside them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SPREAD, Sample, fewest_shown
+from discrim_assets.mortgage_credit.data.sample import Sample, fewest_shown
+from discrim_assets.mortgage_credit.data.selection import Market
+from discrim_assets.mortgage_credit.estimands import heading
 from discrim_assets.mortgage_credit.exhibits.cells import EVERYONE
-from discrim_assets.mortgage_credit.models.fitting import Fitted, heading
+from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.logits import PRIOR_SD, LogitModel
-from discrim_assets.mortgage_credit.models.metrics import Scorecard
+from discrim_assets.mortgage_credit.models.support import decline
+from discrim_assets.mortgage_credit.study import FEATURES, PAPER_LAYOUTS
+from discrim_assets.platform import needs
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import Table, quoted_numbers
+from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 
 MOST_VARIABLES = 6
-
-# Fuster, Goldsmith-Pinkham, Ramadorai and Walther's results, as typed into their table-building script.
-_PUBLISHED = (
-    ("nonlinear_logit", "Nonlinear logit", 0.8537, 0.0590, 0.007149),
-    ("nonlinear_logit_by_group", "Nonlinear logit, fitted by group", 0.8543, 0.0600, 0.007147),
-    ("logit_by_group", "Logit, fitted by group", 0.8499, 0.0589, 0.007173),
+_MARKET = needs.need(
+    lambda study: study.layout in PAPER_LAYOUTS or study.options.market_filter,
+    "The market is the whole sample, which Table 1 describes.",
 )
 
 
 def descriptive_table(sample: Sample, rows: np.ndarray | None = None) -> Table:
-    if sample.loans.is_paper:
-        shown = {"FICO": ("fico", 1.0), "Income ($000)": ("income", 1.0), "Loan ($000)": ("amount", 0.001)}
-    else:
+    """Means, medians and SDs by group, of all loans or of those marked in `rows`."""
+    conventions = sample.loans.conventions
+    shown = dict(conventions.described)
+    if not shown:
         amounts = [
             feature for feature in sample.loans.features if not feature.is_label and not feature.is_rate
         ]
         shown = {feature.name: (feature.column, 1.0) for feature in amounts[:MOST_VARIABLES]}
         shown |= {name: (f"scores:{name}", 1.0) for name in sample.loans.scores}
     shown |= {"Rate (%)": ("rate", 1.0), "Spread (points)": ("spread", 1.0)} if sample.has("rate") else {}
-    shown["Default (%)" if sample.loans.is_paper else "Outcome (%)"] = ("outcome", 100.0)
+    shown[f"{conventions.outcome_label} (%)"] = ("outcome", 100.0)
     loans = sample.load(column for column, _ in shown.values())
     loans = loans if rows is None else loans[rows]
     fewest = fewest_shown(sample.groups)
@@ -68,7 +69,11 @@ def descriptive_table(sample: Sample, rows: np.ndarray | None = None) -> Table:
     return Table(data, display=pd.concat(lines), notes=(note,))
 
 
-def coefficient_table(fit: Fitted) -> Table:
+@exhibit("coefficients", section="diagnostics", needs=[FEATURES])
+def coefficient_table(logit: Fitted | None, nonlinear_logit: Fitted | None) -> Table:
+    """The baseline logit's coefficients."""
+    if (fit := nonlinear_logit or logit) is None:
+        raise NotApplicable("No logit is fitted.")
     if not isinstance(fit.model, LogitModel):
         raise NotApplicable("The baseline is not a logit.")
     table = fit.model.coefficients
@@ -95,36 +100,14 @@ def coefficient_table(fit: Fitted) -> Table:
     )
 
 
-def published_table(card: Scorecard) -> Table:
-    rows = [
-        (label, metric, figure, card.draws(model, metric)[0] if model in card.models else np.nan)
-        for model, label, *figures in _PUBLISHED
-        for metric, figure in zip(("auc", "average_precision", "brier"), figures, strict=True)
-    ]
-    data = pd.DataFrame(rows, columns=["model", "metric", "authors", "this_study"])
-    names = {"auc": "ROC AUC", "average_precision": "Average precision", "brier": "Brier score"}
-    return Table(
-        data, {"authors": "#.4g", "this_study": "#.4g"}, data.assign(metric=data["metric"].map(names))
-    )
+@exhibit("table_1", "Table 1")
+def table_1(sample: Sample) -> Table:
+    """The loans, by group."""
+    return descriptive_table(sample)
 
 
-def spread_slope(fit: Fitted) -> float:
-    """A logit's log odds per point of spread."""
-    if not isinstance(fit.model, LogitModel):
-        return np.nan
-    scale = next(amount.scale for amount in fit.model.terms.amounts if amount.column == SPREAD.column)
-    return float(fit.model.coefficients.set_index("term")["coefficient"][SPREAD.name] / scale)
-
-
-def truth_table(
-    truth: pd.DataFrame, dials: dict[str, float], card: Scorecard, with_rate: Sequence[Fitted]
-) -> Table:
-    known = truth[truth["group"].isna()].set_index("estimand")["truth"]
-    rows = [(f"Dial: {name.replace('_', ' ')}", value, ".3f") for name, value in dials.items()]
-    rows.append(
-        ("AUC of the true risk, which knows the group, spread and hidden risk", known["best_auc"], ".3f")
-    )
-    rows += [(f"AUC: {heading(model).lower()}", card.draws(model, "auc")[0], ".3f") for model in card.models]
-    rows.append(("True effect of a point of spread, in log odds", known["causal_slope"], ".3f"))
-    rows += [(f"Fitted effect: {heading(fit.kind).lower()}", spread_slope(fit), ".3f") for fit in with_rate]
-    return quoted_numbers(rows)
+@exhibit("table_ia2", "Table IA.2", "appendix", needs=[_MARKET])
+def table_ia2(sample: Sample, market: Market) -> Table:
+    """The loans of the equilibrium's market, by group."""
+    decline("The market is the whole sample, which Table 1 describes." if market.includes.all() else None)
+    return descriptive_table(sample, market.includes)

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES
+from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, Sample
+from discrim_assets.mortgage_credit.data.selection import plotted_groups
+from discrim_assets.mortgage_credit.estimands import heading
 from discrim_assets.mortgage_credit.exhibits.accuracy import (
     NO_PROBABILITIES,
     binned_rates,
@@ -16,10 +18,10 @@ from discrim_assets.mortgage_credit.exhibits.accuracy import (
 )
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, with_interval
 from discrim_assets.mortgage_credit.models.fairness import Fairness
-from discrim_assets.mortgage_credit.models.fitting import heading
 from discrim_assets.mortgage_credit.models.metrics import quantile_classes
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 
@@ -49,7 +51,12 @@ def _members(predictions: Predictions, groups: Sequence[str]) -> dict[str, np.nd
     return members
 
 
+@exhibit("accuracy_by_group", section="beyond")
 def group_table(fairness: Fairness) -> Table:
+    """Accuracy and calibration within each group.
+
+    Where the observed rate is below the predicted, the model overstates that group's risk.
+    """
     gaps = fairness.calibration.set_index(["model", "group"])
     lines = []
     order = {model: place for place, model in enumerate(fairness.auc["model"].unique())}
@@ -74,7 +81,10 @@ def group_table(fairness: Fairness) -> Table:
     )
 
 
-def roc_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
+@exhibit("roc_by_group", section="beyond")
+def roc_figure(sample: Sample, predictions: Predictions) -> Figure:
+    """ROC curves within each group."""
+    groups = plotted_groups(sample)
     models = _compared(predictions)
     members = _members(predictions, groups)
     colours = group_colours(groups, groups[0])
@@ -98,7 +108,13 @@ def roc_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
     )
 
 
-def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) -> Figure:
+@exhibit("calibration_by_group", section="beyond")
+def group_calibration_figure(sample: Sample, predictions: Predictions) -> Figure:
+    """Calibration within each group.
+
+    Below the diagonal, the model overstates that group's risk.
+    """
+    groups = plotted_groups(sample)
     if not (models := [model for model in _compared(predictions) if model not in predictions.ranks_only]):
         raise NotApplicable(NO_PROBABILITIES)
     members = _members(predictions, groups)
@@ -132,7 +148,14 @@ def group_calibration_figure(predictions: Predictions, groups: Sequence[str]) ->
     return Figure(figure, pd.concat(frames))
 
 
-def adverse_impact_figure(fairness: Fairness, predictions: Predictions, groups: Sequence[str]) -> Figure:
+@exhibit("adverse_impact", section="beyond")
+def adverse_impact_figure(sample: Sample, predictions: Predictions, fairness: Fairness) -> Figure:
+    """Adverse impact ratios across approval rates.
+
+    Each model approves the test loans that it finds safest. Bands are 95% intervals. Four-fifths is a rule of
+    thumb, and the ratio takes no account of differences in risk or of applicants who are not in the data.
+    """
+    groups = plotted_groups(sample)
     models = _compared(predictions)
     colours = group_colours(groups, groups[0])
     table = fairness.adverse_impact

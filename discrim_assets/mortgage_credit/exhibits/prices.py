@@ -1,16 +1,14 @@
-"""Acceptance and rates in equilibrium, observed pricing, and what the two modes change."""
+"""Acceptance and rates in equilibrium, and observed pricing."""
 
-from collections.abc import Mapping, Sequence
-
-import numpy as np
 import pandas as pd
 
+from discrim_assets.mortgage_credit.data.sample import Sample
+from discrim_assets.mortgage_credit.data.selection import plotted_groups
+from discrim_assets.mortgage_credit.estimands import DISPARITIES, heading, title
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
 from discrim_assets.mortgage_credit.exhibits.winners import draw_cdfs
-from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
-from discrim_assets.mortgage_credit.models.fitting import heading, title
+from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS
 from discrim_assets.mortgage_credit.models.market import (
-    DISPARITIES,
     MEASURES,
     Offers,
     Outcomes,
@@ -19,22 +17,29 @@ from discrim_assets.mortgage_credit.models.market import (
     level,
     spread_caveat,
 )
-from discrim_assets.mortgage_credit.models.predictions import Predictions, changes, winner_table
+from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices, ResidualSpreads
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
-from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.exhibits import GREY, Figure, Table, new_figure
-from discrim_assets.platform.studies.settings import Mode
-
-MODES: tuple[Mode, ...] = ("corrected", "published")
 
 
 def _unit(measure: str) -> tuple[str, str, int]:
     """A measure's unit, format and scale."""
-    return ("%", ".1f", 100) if measure.startswith("acceptance") else ("points", ".3f", 1)
+    return (
+        ("%", ".1f", 100)
+        if measure in ("acceptance_rate", "acceptance_cross_group_sd")
+        else ("points", ".3f", 1)
+    )
 
 
-def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
+@exhibit("table_7", "Table 7")
+def equilibrium_table(predictions: Predictions, outcomes: Outcomes) -> Table:
+    """Acceptance and rates in equilibrium.
+
+    Both models see the spread but not the group. Spreads are among accepted borrowers, whose mix changes with
+    the model. Sampling noise alone makes a cross-group SD positive.
+    """
     rows = []
     lines = []
     for cell in outcomes.cells.to_dict("records"):
@@ -43,7 +48,7 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
         unit, spec, scale = _unit(measure)
         values = {
             heading(kind): level(outcomes, model, measure, group)
-            for kind, model in zip(pair, outcomes.models, strict=False)
+            for kind, model in zip(predictions.pair, outcomes.models, strict=False)
         }
         values["Change"] = change(outcomes, measure, group)
         rows += [cell | {"column": name} | value.measures() for name, value in values.items()]
@@ -63,7 +68,13 @@ def equilibrium_table(outcomes: Outcomes, pair: tuple[str, str]) -> Table:
     )
 
 
+@exhibit("table_ia4", "Table IA.4", "appendix")
 def equilibrium_decomposition_table(outcomes: Outcomes) -> Table:
+    """Where the equilibrium's changes come from.
+
+    The total runs from the baseline without the group to the challenger with it. A share marked n/a is
+    meaningless, because the total is not clearly different from zero.
+    """
     data = decompose_outcomes(outcomes)
     lines = []
     for (ordering, measure), rows in data.groupby(["ordering", "metric"], sort=False):
@@ -80,7 +91,14 @@ def equilibrium_decomposition_table(outcomes: Outcomes) -> Table:
     return Table(data, {"total_change": ".3f"}, pd.DataFrame(lines), (INTERVALS,))
 
 
-def spread_change_figure(offers: Offers, pair: tuple[str, str], groups: Sequence[str]) -> Figure:
+@exhibit("figure_ia5", "Figure IA.5", "appendix")
+def spread_change_figure(sample: Sample, predictions: Predictions, offers: Offers) -> Figure:
+    """Change in equilibrium rates, by group.
+
+    Only borrowers accepted under both models are shown. Those left of zero pay less.
+    """
+    pair = predictions.pair
+    groups = plotted_groups(sample)
     before, after = list(offers.spreads.values())[:2]
     figure, axes = new_figure()
     data = draw_cdfs(axes, after - before, offers.group, groups, "Change in the equilibrium rate (points)")
@@ -92,12 +110,19 @@ def spread_change_figure(offers: Offers, pair: tuple[str, str], groups: Sequence
     )
 
 
+@exhibit("table_ia3", "Table IA.3", "appendix")
 def residual_table(residuals: ResidualSpreads) -> Table:
+    """Variation in spreads that the features leave unexplained, in points.
+
+    A smaller residual leaves less room for information that the lender had and the data lack.
+    """
     display = residuals.summary.rename(columns={"residual_sd": "SD of residual", "spread_sd": "SD of spread"})
     return Table(residuals.summary, {"loans": ",d", "SD of residual": ".3f", "SD of spread": ".3f"}, display)
 
 
+@exhibit("figure_ia4", "Figure IA.4", "appendix")
 def residual_figure(residuals: ResidualSpreads) -> Figure:
+    """The distribution of spreads that the features leave unexplained."""
     figure, axes = new_figure()
     for name, rows in residuals.histogram.groupby("sample", sort=False):
         axes.step(rows["residual"], rows["density"], where="mid", label=name)
@@ -107,8 +132,13 @@ def residual_figure(residuals: ResidualSpreads) -> Figure:
     return Figure(figure, residuals.histogram)
 
 
-def curve_table(curve: CurvePrices, mode: Mode) -> Table:
-    data = curve.prices[curve.prices["mode"] == mode].drop(columns="mode")
+@exhibit("table_ia5", "Table IA.5", "appendix")
+def curve_table(curve: CurvePrices) -> Table:
+    """Spreads in points if today's pricing curve were applied to each model's risks.
+
+    The curve is fitted to observed spreads and the baseline's risks. It needs no model of lenders.
+    """
+    data = curve.prices
     by_model = {str(model): rows.reset_index(drop=True) for model, rows in data.groupby("model", sort=False)}
     first = next(iter(by_model.values()))
     columns = {
@@ -118,58 +148,6 @@ def curve_table(curve: CurvePrices, mode: Mode) -> Table:
     }
     display = pd.DataFrame({"group": first["group"].map(group_label), "loans": first["n"], **columns})
     note = "The best-fitting powers of risk are {:g} and {:g}; 0 stands for the logarithm.".format(
-        *curve.powers[mode]
+        *curve.powers
     )
     return Table(data, {"loans": ",d"} | dict.fromkeys(columns, ".3f"), display, (note,))
-
-
-def modes_table(
-    predictions: Predictions,
-    found: Decomposition | None,
-    curve: CurvePrices | None,
-    markets: Mapping[Mode, Outcomes],
-) -> Table:
-    if predictions.pair[0] in predictions.scores:
-        raise NotApplicable("The modes do not differ when existing scores are compared.")
-    rows: list[tuple[str, str, Mode, float]] = []
-    for mode in MODES:
-        winners = winner_table(changes(predictions, predictions.pair, mode), predictions.groups)
-        panel = "Winner share (published: training loans count, and a risk of zero is no win)"
-        rows += [
-            (panel, group_label(row["group"]), mode, row["estimate"]) for row in winners.to_dict("records")
-        ]
-        if found is not None:
-            share = found.share(found.triangulation("auc", mode), "auc").estimate
-            rows.append(
-                (
-                    "Triangulation share (published: fits by group count even if they do worse)",
-                    "ROC AUC",
-                    mode,
-                    share,
-                )
-            )
-        for measure, label in (MEASURES | DISPARITIES).items() if mode in markets else ():
-            panel = "Change in equilibrium (published: training loans are priced too)"
-            rows.append((panel, label, mode, markets[mode].change(measure)[0]))
-        if curve is not None:
-            own = curve.prices[
-                (curve.prices["mode"] == mode) & (curve.prices["model"] == predictions.pair[1])
-            ]
-            panel = (
-                "Challenger's mean spread on the pricing curve (published: all loans, no upper bound, no "
-                "logarithm)"
-            )
-            rows += [
-                (panel, group_label(row["group"]), mode, row["mean_spread"]) for row in own.to_dict("records")
-            ]
-    merged: dict[tuple[str, str], dict[str, float]] = {}
-    for panel, quantity, mode, value in rows:
-        merged.setdefault((panel, quantity), dict.fromkeys(MODES, np.nan))[mode] = value
-    data = pd.DataFrame(
-        [{"panel": panel, "quantity": quantity, **values} for (panel, quantity), values in merged.items()]
-    )
-    order = {panel: place for place, panel in enumerate(data["panel"].unique())}
-    return Table(
-        data.sort_values("panel", key=lambda panels: panels.map(order), kind="stable"),
-        dict.fromkeys(MODES, ".4f"),
-    )

@@ -1,15 +1,18 @@
 """Who wins and loses, whether that holds up, and where the gain comes from."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from discrim_assets.mortgage_credit.data.sample import Sample
+from discrim_assets.mortgage_credit.data.selection import plotted_groups
+from discrim_assets.mortgage_credit.estimands import REFITTED, heading, title
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
+from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
-from discrim_assets.mortgage_credit.models.fitting import REFITTED, heading, title
 from discrim_assets.mortgage_credit.models.metrics import METRIC_TITLES, METRICS, Scorecard
 from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
@@ -20,19 +23,28 @@ from discrim_assets.mortgage_credit.models.refits import Refits
 from discrim_assets.mortgage_credit.models.support import decline
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
 from discrim_assets.mortgage_credit.results.variants import Variant
-from discrim_assets.platform.caveats import caveats_by_row, gather_caveats
+from discrim_assets.mortgage_credit.study import COMPARISON, UNTABULATED, MortgageStudy, model
+from discrim_assets.platform import needs
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.caveats import caveats_by_row, gather_caveats
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.phrases import listed
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 FEWEST_FOR_CURVE = 20
+_COLUMNS = needs.some_subsample(
+    lambda own: own.kind not in UNTABULATED, "The study has no subsample to compare."
+)
+_OUT_OF_TIME = needs.some_subsample(
+    lambda own: own.kind == "out_of_time",
+    "This needs two fitted models, [columns] period, a random main split and [options] robustness.",
+)
 
 
-def counted_loans(mode: Mode, predictions: Predictions, pair: tuple[str, str]) -> str:
-    is_all = mode == "published" and pair[0] not in predictions.scores
+def counted_loans(choices: Choices, predictions: Predictions, pair: tuple[str, str]) -> str:
+    is_all = choices.counts_training_loans and pair[0] not in predictions.scores
     return "All loans are counted, training loans included." if is_all else "Only test loans are counted."
 
 
@@ -65,9 +77,9 @@ def draw_cdfs(
 
 
 def change_figure(
-    predictions: Predictions, card: Scorecard, pair: tuple[str, str], groups: Sequence[str], mode: Mode
+    predictions: Predictions, card: Scorecard, pair: tuple[str, str], groups: Sequence[str], choices: Choices
 ) -> Figure:
-    changed = changes(predictions, pair, mode)
+    changed = changes(predictions, pair, choices)
     unit = "percentile of risk" if changed.by_rank else "predicted risk (points)"
     shown = {f"Change in {unit}": 100 * (changed.after - changed.before)}
     if not changed.by_rank:
@@ -82,16 +94,20 @@ def change_figure(
     panels[0, 0].legend(loc="upper left")
     caption = f"Change in predicted risk from the {title(pair[0])} to the {title(pair[1])}, by group"
     caveats = comparison_caveats(predictions, card, pair)
-    return Figure(figure, pd.concat(frames), (counted_loans(mode, predictions, pair),), caveats, caption)
+    return Figure(figure, pd.concat(frames), (counted_loans(choices, predictions, pair),), caveats, caption)
 
 
+@exhibit("winners", section="beyond")
 def winners_table(predictions: Predictions, estimates: pd.DataFrame) -> Table:
-    """A panel for each comparison in the estimates, the headline's first."""
+    """Winners, losers and the unchanged, by group.
+
+    A winner's predicted risk falls and a loser's rises.
+    """
     decline(None if predictions.pairs else "A comparison needs two models or two scores.")
     keys = ["baseline", "model", "group"]
     columns = {"winner_share": "Winners (%)", "loser_share": "Losers (%)", "unchanged_share": "Unchanged (%)"}
     rows = estimates[estimates["estimand"].isin([*columns, "risk_change_sd"])]
-    rows = rows.sort_values("model", key=lambda models: ~models.str.endswith(REFITTED), kind="stable")
+    rows = rows.sort_values("model", key=lambda models: ~models.isin(REFITTED.values()), kind="stable")
     records = []
     lines = []
     for _, own in rows.groupby(keys, dropna=False, sort=False):
@@ -120,10 +136,10 @@ def winners_table(predictions: Predictions, estimates: pd.DataFrame) -> Table:
 
 
 def _comparison_heading(baseline: str, model: str, predictions: Predictions) -> str:
-    pair = f"{heading(model.removesuffix(REFITTED))} against the {title(baseline)}"
+    pair = f"{heading(model)} against the {title(baseline)}"
     if model in predictions.scores:
         return pair
-    if model.endswith(REFITTED):
+    if model in REFITTED.values():
         return f"{pair}, allowing for the noise of fitting"
     return f"{pair}, on one split with the models held fixed"
 
@@ -155,33 +171,52 @@ def _variant_rows(variant: Variant, groups: Sequence[str]) -> list[tuple[str, st
     ]
 
 
-def robustness_table(variants: Mapping[str, Variant | NotApplicable], groups: Sequence[str]) -> Table:
-    usable = {name: v for name, v in variants.items() if isinstance(v, Variant) and v.pair}
+@exhibit("table_5", "Table 5", inherit_caveats=False, needs=[_COLUMNS])
+def robustness_table(
+    study: MortgageStudy, sample: Sample, variant: dict[str, Variant | NotApplicable]
+) -> Table:
+    """The comparison across samples and specifications.
+
+    Each column is one split of the loans, so columns differ by the noise of fitting too. The estimates table
+    has each column under its subsample's name.
+    """
+    ordered = {name: variant[name] for name, own in study.subsamples.items() if own.kind not in UNTABULATED}
+    groups = plotted_groups(sample)
+    usable = {name: v for name, v in ordered.items() if isinstance(v, Variant) and v.pair}
     if not usable:
         raise NotApplicable("No subsample has two models or scores to compare.")
     frames = []
     columns = {}
     legend = []
-    for number, (name, variant) in enumerate(usable.items(), 1):
-        rows = pd.DataFrame(_variant_rows(variant, groups), columns=["section", "row", "value", "format"])
+    for number, (name, own) in enumerate(usable.items(), 1):
+        rows = pd.DataFrame(_variant_rows(own, groups), columns=["section", "row", "value", "format"])
         frames.append(rows.drop(columns="format").assign(variant=name))
         columns[f"({number})"] = list(map(format_value, rows["value"], rows["format"]))
-        legend.append(f"({number}) {variant.description}.")
+        legend.append(f"({number}) {own.description}.")
     display = pd.DataFrame({"panel": frames[0]["section"], " ": frames[0]["row"], **columns})
     skipped = [
         f"{name} is left out: {reason}"
-        for name, reason in variants.items()
+        for name, reason in ordered.items()
         if isinstance(reason, NotApplicable)
     ]
     columns_by_caveat = defaultdict(list)
-    for column, variant in zip(columns, usable.values(), strict=True):
-        for caveat in variant.caveats:
+    for column, own in zip(columns, usable.values(), strict=True):
+        for caveat in own.caveats:
             columns_by_caveat[caveat].append(column)
     caveats = tuple(f"In {listed(where, 20)}: {caveat}" for caveat, where in columns_by_caveat.items())
     return Table(pd.concat(frames), display=display, notes=(" ".join(legend), *skipped), caveats=caveats)
 
 
-def out_of_time_table(estimates: pd.DataFrame, later: Variant) -> Table:
+@exhibit("out_of_time", section="beyond", inherit_caveats=False, needs=[_OUT_OF_TIME])
+def out_of_time_table(
+    study: MortgageStudy, estimates: pd.DataFrame, variant: dict[str, Variant | NotApplicable]
+) -> Table:
+    """The comparison when models are tested on later loans than they were trained on.
+
+    Recent loans have had less time to go bad unless the outcome has a fixed horizon.
+    """
+    if isinstance(later := variant["out_of_time"], NotApplicable):
+        raise later
     keys = ["estimand", "model", "group"]
     titles = METRIC_TITLES | {
         "auc_gain": "Gain in ROC AUC",
@@ -213,7 +248,13 @@ def out_of_time_table(estimates: pd.DataFrame, later: Variant) -> Table:
     )
 
 
+@exhibit("refit_bootstrap", section="diagnostics")
 def refit_table(refits: Refits) -> Table:
+    """How results vary when both models are refitted on resampled training loans.
+
+    Intervals from one split hold the models fixed, and so leave this variation out. Repeated loans make a
+    refit somewhat less accurate than the original.
+    """
     data = refits.summary()
     titles = {
         f"{metric}_gain": f"Gain in {name.replace('Av', 'av')}" for metric, name in METRIC_TITLES.items()
@@ -234,8 +275,14 @@ def refit_table(refits: Refits) -> Table:
     return Table(data, dict.fromkeys(display.columns[2:5], ".4f"), display, caveats=caveats)
 
 
-def decomposition_table(found: Decomposition) -> Table:
-    data = found.table()
+@exhibit("table_6", "Table 6")
+def decomposition_table(decomposition: Decomposition) -> Table:
+    """Where the gain in accuracy comes from.
+
+    With the group first, its two steps cap what triangulation could give, and technology is flexibility. Each
+    ordering's shares add to 100, and any may be negative.
+    """
+    data = decomposition.table()
     lines = []
     for (ordering, step), rows in data.groupby(["ordering", "step"], sort=False):
         cells = {
@@ -246,18 +293,39 @@ def decomposition_table(found: Decomposition) -> Table:
             {"panel": f"{ORDERINGS[str(ordering)]} (% of the total gain)", "step": STEPS[str(step)], **cells}
         )
     totals = {
-        METRIC_TITLES[metric]: with_interval(Estimate.from_draws(found.total(metric)), ".4f")
+        METRIC_TITLES[metric]: with_interval(Estimate.from_draws(decomposition.total(metric)), ".4f")
         for metric in METRICS
     }
     lines.append({"panel": "In the metric's own units", "step": "Total gain", **totals})
     note = (
-        f"The total runs from the {title(found.baseline)} without the group to the "
-        f"{title(found.challenger)} with it."
+        f"The total runs from the {title(decomposition.baseline)} without the group to the "
+        f"{title(decomposition.challenger)} with it."
     )
     withheld = ("A share marked n/a is meaningless: that metric shows no clear gain to decompose.",)
     return Table(
         data,
         display=pd.DataFrame(lines),
-        notes=(note, *found.notes, INTERVALS),
+        notes=(note, *decomposition.notes, INTERVALS),
         caveats=withheld if data["estimate"].isna().any() else (),
     )
+
+
+@exhibit("figure_5", "Figure 5")
+def figure_5(choices: Choices, sample: Sample, predictions: Predictions, scorecard: Scorecard) -> Figure:
+    """Change in predicted risk, by group.
+
+    Borrowers left of zero are winners. Fitted models are shown for one split of the loans, and another
+    split can move the curves.
+    """
+    return change_figure(predictions, scorecard, predictions.pair, plotted_groups(sample), choices)
+
+
+@exhibit("figure_ia3", "Figure IA.3", "appendix", needs=[*COMPARISON, model("boosted_trees")])
+def figure_ia3(choices: Choices, sample: Sample, predictions: Predictions, scorecard: Scorecard) -> Figure:
+    """Change in predicted risk under boosted trees, by group.
+
+    Borrowers left of zero are winners.
+    """
+    pairs = [pair for pair in predictions.pairs[1:] if pair[1] == "boosted_trees"]
+    decline(None if pairs else "Boosted trees are not fitted as a second challenger.")
+    return change_figure(predictions, scorecard, pairs[0], plotted_groups(sample), choices)

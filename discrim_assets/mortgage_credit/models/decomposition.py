@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.models.fitting import Fitted, title
+from discrim_assets.mortgage_credit.estimands import BY_GROUP, WITH_GROUP, title
+from discrim_assets.mortgage_credit.models.choices import Choices
+from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 ORDERINGS = {"group_first": "Group first", "technology_first": "Technology first"}
@@ -41,7 +42,7 @@ class Decomposition:
     caveats: tuple[Caveat, ...] = ()
 
     def total(self, metric: str) -> np.ndarray:
-        return self.scorecard.gain_draws(self.baseline, f"{self.challenger}_with_group", metric)
+        return self.scorecard.gain_draws(self.baseline, WITH_GROUP[self.challenger], metric)
 
     @property
     def gains_blind(self) -> bool:
@@ -49,7 +50,7 @@ class Decomposition:
 
     def why_meaningless(self, metric: str) -> Caveat | None:
         """A constant beats an overfitted logit on squared error, so a gain alone is not enough."""
-        best = f"{self.challenger}_with_group"
+        best = WITH_GROUP[self.challenger]
         needed = "r2" if metric in ("brier", "r2") else None
         if not self.scorecard.beats_chance(best) or (needed and self.scorecard.level(best, needed).sign < 1):
             return NO_SKILL
@@ -63,10 +64,10 @@ class Decomposition:
 
     def steps(self, ordering: str, metric: str) -> dict[str, np.ndarray]:
         base = self.baseline
-        last = f"{self.challenger}_with_group"
+        last = WITH_GROUP[self.challenger]
         if ordering == "group_first":
             names = list(STEPS)
-            path = [base, f"{base}_with_group", f"{base}_by_group", last]
+            path = [base, WITH_GROUP[base], BY_GROUP[base], last]
         else:
             names = ["technology", "group"]
             path = [base, self.challenger, last]
@@ -75,11 +76,13 @@ class Decomposition:
             for name, ends in zip(names, pairwise(path), strict=True)
         }
 
-    def triangulation(self, metric: str, mode: Mode) -> np.ndarray:
-        """The paper adds both group steps. Separate fits can overfit, so the bound takes the better logit."""
+    def triangulation(self, metric: str, choices: Choices) -> np.ndarray:
+        """What the group adds to the baseline. Separate fits can overfit, so the better one counts."""
         steps = self.steps("group_first", metric)
         interactions = steps["group_interactions"]
-        return steps["group"] + (interactions if mode == "published" else np.maximum(interactions, 0))
+        return steps["group"] + (
+            interactions if choices.trusts_fits_by_group else np.maximum(interactions, 0)
+        )
 
     def table(self) -> pd.DataFrame:
         rows = []

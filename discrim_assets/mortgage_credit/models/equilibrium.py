@@ -36,8 +36,8 @@ def lifetime_risk(risk: np.ndarray, risk_at_zero: np.ndarray, settings: Equilibr
         return np.log(settings.guard - np.log1p(-np.minimum(chance, 1 - 1e-15)))
 
     share = settings.non_causal_share
-    corrected = share * log_hazard(risk_at_zero)[:, None] + (1 - share) * log_hazard(risk)
-    return -np.expm1(-lifetime_multiplier(settings) * np.maximum(np.exp(corrected) - settings.guard, 0))
+    causal = share * log_hazard(risk_at_zero)[:, None] + (1 - share) * log_hazard(risk)
+    return -np.expm1(-lifetime_multiplier(settings) * np.maximum(np.exp(causal) - settings.guard, 0))
 
 
 def net_value(

@@ -6,57 +6,36 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data import paper
 from discrim_assets.mortgage_credit.data.sample import (
     CALIBRATE,
     FEWEST_OUTCOMES,
     GROUP,
+    NO_CONVENTIONS,
     SPREAD,
     TEST,
     TRAIN,
     Cleaned,
+    Conventions,
     Feature,
 )
+from discrim_assets.mortgage_credit.estimands import BY_GROUP, LOGITS, title
 from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGroup, fit_logit_model
 from discrim_assets.mortgage_credit.models.terms import Cut, Terms, linear_terms, nonlinear_terms, with_cells
 from discrim_assets.mortgage_credit.models.trees import TreeModel, calibrated, fit_boosted_trees, fit_forest
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed
 
 FEWEST_LEAVES = 30
 EVENTS_FOR_OWN_LOGIT = 2  # per coefficient
-REFITTED = "_refitted"  # ends the name of a model's rows that allow for the noise of fitting it
-_TITLES = {
-    "logit": "logit",
-    "nonlinear_logit": "nonlinear logit",
-    "interaction_logit": "interaction logit",
-    "random_forest": "random forest",
-    "boosted_trees": "boosted-tree model",
-}
-
-
-def title(model: str) -> str:
-    """A model's name in a sentence. Any other name is one of the user's scores."""
-    return _TITLES.get(model.removesuffix(REFITTED), f'score "{model}"')
-
-
-def heading(model: str) -> str:
-    return (
-        "Boosted trees"
-        if model == "boosted_trees"
-        else _TITLES[model].capitalize()
-        if model in _TITLES
-        else model
-    )
 
 
 def compared_pair(models: Sequence[str]) -> tuple[str, str] | None:
     """The baseline is the richest logit, and the challenger the first tree model."""
     if len(models) < 2:
         return None
-    logits = [model for model in models[:-1] if model.endswith("logit")]
+    logits = [model for model in models[:-1] if model in LOGITS]
     baseline = logits[-1] if logits else models[0]
     return baseline, models[list(models).index(baseline) + 1]
 
@@ -67,7 +46,7 @@ class Recipe:
 
     kind: str
     features: tuple[Feature, ...]
-    is_paper: bool = False
+    conventions: Conventions = NO_CONVENTIONS
     with_group: bool = False
     with_rate: bool = False
     by_group: bool = False
@@ -75,12 +54,15 @@ class Recipe:
 
     @classmethod
     def of(cls, kind: str, loans: Cleaned, with_group: bool = False, with_rate: bool = False) -> "Recipe":
-        return cls(kind, loans.features, loans.is_paper, with_group, with_rate)
+        return cls(kind, loans.features, loans.conventions, with_group, with_rate)
 
     @property
     def name(self) -> str:
+        """The model's name in the estimates table."""
+        if self.by_group:
+            return BY_GROUP[self.kind]
         added = "_and_".join(["rate"] * self.with_rate + ["group"] * self.with_group)
-        return self.kind + ("_by_group" if self.by_group else f"_with_{added}" if added else "")
+        return f"{self.kind}_with_{added}" if added else self.kind
 
     @property
     def inputs(self) -> list[Feature]:
@@ -122,7 +104,7 @@ def _logit_terms(
     terms = nonlinear_terms(inputs, training, options.min_level, options.bins)
     if recipe.kind == "nonlinear_logit":
         return terms
-    by = [Cut(column, labels=(labels,)) for column, labels in paper.INTERACTED.items() if recipe.is_paper]
+    by = [Cut(column, labels=(labels,)) for column, labels in recipe.conventions.interacted.items()]
     return with_cells(terms, recipe.cells, by, training, options.min_level)
 
 
@@ -194,7 +176,7 @@ def fit_model(
         seed = options.seed if seed is None else seed
         model, notes, caveats = _fit_forest(recipe, training, loans[part == CALIBRATE], options, seed)
     elif recipe.kind == "boosted_trees":
-        share = options.boosting.sample_share or (0.4 if recipe.is_paper else 1.0)
+        share = options.boosting.sample_share or recipe.conventions.boosting_share
         terms = linear_terms(recipe.inputs, training, options.min_level)
         model = fit_boosted_trees(
             terms, training, options.boosting, share, options.seed if seed is None else seed

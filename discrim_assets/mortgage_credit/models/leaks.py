@@ -8,7 +8,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import TELLING_ABSENCE, Feature
 from discrim_assets.mortgage_credit.models.metrics import auc
 from discrim_assets.mortgage_credit.models.terms import Cut
-from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.conclusions.phrases import listed, percent
 
 LEAKING_AUC = 0.92
 JOINTLY_LEAKING_AUC = 0.95  # sound features reach further together than alone

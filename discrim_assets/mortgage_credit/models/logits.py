@@ -8,9 +8,9 @@ from scipy.special import expit
 
 from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, Terms
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed
 from discrim_assets.stats.logit import fit_logit
 from discrim_assets.stats.threads import one_thread
 

@@ -8,23 +8,20 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
+from discrim_assets.mortgage_credit.estimands import DISPARITIES, title
+from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.equilibrium import break_even_spreads, spread_grid
-from discrim_assets.mortgage_credit.models.fitting import Fitted, title
+from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.metrics import resamples
 from discrim_assets.mortgage_credit.study import EquilibriumSettings, MortgageOptions
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed, percent
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 FEWEST_BORROWERS = 50
 FEWEST_ACCEPTED = 50  # in a group, for a bootstrap of its spreads
 MEASURES = {"acceptance_rate": "Accepted", "mean_spread": "Mean spread", "spread_sd": "SD of spread"}
-DISPARITIES = {
-    "acceptance_cross_group_sd": "Cross-group SD of acceptance",
-    "spread_cross_group_sd": "Cross-group SD of mean spread",
-}
 _BLOCK = 10_000
 _ADVICE = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
 _MARKET_SETTINGS = {
@@ -46,11 +43,11 @@ class Offers:
 
 
 def _borrowers(
-    sample: Sample, market: Market, options: MortgageOptions, mode: Mode
+    sample: Sample, market: Market, options: MortgageOptions, choices: Choices
 ) -> tuple[pd.DataFrame, list[Caveat]]:
     """Those to price, and a caveat that counts any who cannot be."""
     loans = sample.load_inputs("rate", "spread", "ltv")
-    is_eligible = market.includes & ((sample.part == TEST) | (mode == "published"))
+    is_eligible = market.includes & ((sample.part == TEST) | choices.counts_training_loans)
     is_usable = is_eligible & loans["spread"].notna().to_numpy() & loans["rate"].notna().to_numpy()
     if options.equilibrium.loss_given_default is None:
         is_usable &= (loans["ltv"] > 0).to_numpy()
@@ -120,10 +117,10 @@ def _borrowed_settings(settings: EquilibriumSettings) -> list[str]:
 
 
 def make_offers(
-    sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, mode: Mode
+    sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, choices: Choices
 ) -> Offers:
-    """The paper prices training loans too, whose outcomes the forest has seen."""
-    borrowers, caveats = _borrowers(sample, market, options, mode)
+    """Each borrower's break-even spread under each of the fits."""
+    borrowers, caveats = _borrowers(sample, market, options, choices)
     settings = options.equilibrium
     solved = [_solve(fit, borrowers, settings) for fit in fits]
     spreads = {fit.name: offers for fit, (offers, _) in zip(fits, solved, strict=True)}
@@ -140,7 +137,9 @@ def make_offers(
                 f"made. {_ADVICE}",
             )
         )
-    elif not sample.loans.is_paper and (borrowed := _borrowed_settings(settings)):
+    elif not sample.loans.conventions.suits_default_equilibrium and (
+        borrowed := _borrowed_settings(settings)
+    ):
         caveats.append(
             Caveat(
                 "borrowed_settings",

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import TEST, Sample, fewest_shown
-from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair, title
+from discrim_assets.mortgage_credit.estimands import title
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
+from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair
 from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
 from discrim_assets.mortgage_credit.models.moves import are_the_same_grades, moves_in_rank, moves_in_value
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import Groups
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
-from discrim_assets.platform.groups import Groups
-from discrim_assets.platform.phrases import percent
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.estimate import Estimate
 
 
@@ -170,20 +171,20 @@ class Changes:
     is_loser: np.ndarray
 
 
-def changes(predictions: Predictions, pair: tuple[str, str], mode: Mode) -> Changes:
-    """The paper counts training loans too, and its logarithms lose those whose new risk is zero."""
-    as_published = mode == "published" and pair[0] not in predictions.scores
-    rows = np.full(len(predictions.loans), True) if as_published else predictions.is_test
+def changes(predictions: Predictions, pair: tuple[str, str], choices: Choices = RECOMMENDED) -> Changes:
+    """How each counted loan's risk moves from the first model to the second."""
+    counts_all = choices.counts_training_loans and pair[0] not in predictions.scores
+    rows = np.full(len(predictions.loans), True) if counts_all else predictions.is_test
     before, after = (predictions.risks[name][rows] for name in pair)
     by_rank = bool(set(pair) & set(predictions.ranks_only))
     if by_rank and not are_the_same_grades(before, after):
         moves = moves_in_rank(before, after)
     else:
-        moves = np.sign(after - before) if as_published else moves_in_value(before, after)
+        moves = np.sign(after - before) if counts_all else moves_in_value(before, after)
     if by_rank:
         before, after = (pd.Series(values).rank(pct=True).to_numpy() for values in (before, after))
         after = np.where(moves == 0, before, after)
-    is_winner = (moves < 0) & ((after > 0) | (not as_published))
+    is_winner = (moves < 0) & ((after > 0) | (not counts_all))
     group = predictions.loans["group"][rows].reset_index(drop=True)
     return Changes(group, before, after, is_winner, by_rank, moves > 0)
 

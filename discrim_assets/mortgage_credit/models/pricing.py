@@ -9,11 +9,11 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import Sample, fewest_shown
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.matrix import design_matrix
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.terms import linear_terms
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.threads import one_thread
 
@@ -104,47 +104,38 @@ def fit_pricing_curve(risk: np.ndarray, spread: np.ndarray) -> PricingCurve:
 
 @dataclass(frozen=True)
 class CurvePrices:
-    """Mean and SD of the spread that one curve gives each model's risks, by group and in both modes."""
+    """Mean and SD of the spread that one curve gives each model's risks, by group."""
 
     prices: pd.DataFrame
-    powers: dict[str, tuple[float, float]]
+    powers: tuple[float, float]
 
 
-def price_by_curve(sample: Sample, predictions: Predictions, market: Market) -> CurvePrices:
-    """The paper uses every loan, bounds new risks only from below, and drops a repeated power's log."""
+def price_by_curve(
+    sample: Sample, predictions: Predictions, market: Market, choices: Choices = RECOMMENDED
+) -> CurvePrices:
+    """Fits observed spreads to the baseline's risks, and prices both models' risks on that curve."""
+    if set(predictions.pair) & set(predictions.ranks_only):
+        raise NotApplicable("A pricing curve needs probabilities.")
     spread = sample.load(["spread"])["spread"].to_numpy()
-    labels = pooled_groups(sample)
     baseline, challenger = predictions.pair
-    modes: tuple[Mode, ...] = ("corrected", "published")
-    rows = []
-    powers = {}
-    for mode in modes:
-        as_published = mode == "published"
-        kept = market.includes & np.isfinite(spread) & (predictions.is_test | as_published)
-        old = np.maximum(predictions.risks[baseline][kept], 1e-12)
-        if kept.sum() < 50 or len(np.unique(old)) < 3:
-            raise NotApplicable("A pricing curve needs 50 test loans with a rate, and risks that vary.")
-        new = np.clip(predictions.risks[challenger][kept], old.min(), 1 if as_published else old.max())
-        curve = fit_pricing_curve(old, spread[kept])
-        powers[str(mode)] = curve.powers
-        group = predictions.loans["group"][kept]
-        members = {
-            label: group.isin([g for g in labels if labels[g] == label]).to_numpy()
-            for label in labels.values()
-        }
-        for model, price in ((baseline, curve(old)), (challenger, curve(new, omit_logarithm=as_published))):
-            for label, member in (*members.items(), (None, np.full(len(price), True))):
-                if member.sum() >= fewest_shown(sample.groups):
-                    rows.append(
-                        (
-                            mode,
-                            model,
-                            label,
-                            int(member.sum()),
-                            price[member].mean(),
-                            price[member].std(ddof=1),
-                        )
-                    )
-    return CurvePrices(
-        pd.DataFrame(rows, columns=["mode", "model", "group", "n", "mean_spread", "spread_sd"]), powers
-    )
+    kept = market.includes & np.isfinite(spread) & (predictions.is_test | choices.counts_training_loans)
+    old = np.maximum(predictions.risks[baseline][kept], 1e-12)
+    if kept.sum() < 50 or len(np.unique(old)) < 3:
+        raise NotApplicable("A pricing curve needs 50 test loans with a rate, and risks that vary.")
+    highest = 1 if choices.extrapolates_curve else old.max()
+    new = np.clip(predictions.risks[challenger][kept], old.min(), highest)
+    curve = fit_pricing_curve(old, spread[kept])
+    prices = {baseline: curve(old), challenger: curve(new, omit_logarithm=choices.extrapolates_curve)}
+
+    labels = pooled_groups(sample)
+    pooled = predictions.loans["group"][kept].astype("str").map(labels).to_numpy()
+    members: dict[str | None, np.ndarray] = {label: pooled == label for label in labels.values()}
+    members[None] = np.full(len(pooled), True)
+    rows = [
+        (model, label, int(member.sum()), price[member].mean(), price[member].std(ddof=1))
+        for model, price in prices.items()
+        for label, member in members.items()
+        if member.sum() >= fewest_shown(sample.groups)
+    ]
+    columns = ["model", "group", "n", "mean_spread", "spread_sd"]
+    return CurvePrices(pd.DataFrame(rows, columns=columns), curve.powers)

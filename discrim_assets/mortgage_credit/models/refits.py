@@ -8,6 +8,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample, require_outcomes, split_loans
 from discrim_assets.mortgage_credit.data.selection import minority_groups
+from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, fit_model
 from discrim_assets.mortgage_credit.models.metrics import METRICS, Scorecard, score_models
 from discrim_assets.mortgage_credit.models.predictions import (
@@ -18,16 +19,10 @@ from discrim_assets.mortgage_credit.models.predictions import (
 )
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.progress import progress
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.studies.subsample import Subsample
-
-
-def counting_mode(subsample: Subsample, options: MortgageOptions) -> Mode:
-    """Counting training loans, as the paper does, would put earlier loans into a test of the latest."""
-    return "corrected" if subsample.kind == "out_of_time" else options.mode
 
 
 def refit_subsample(
@@ -37,7 +32,9 @@ def refit_subsample(
     kept: np.ndarray,
     screening: Screening,
     options: MortgageOptions,
+    choices: Choices,
 ) -> Predictions:
+    """The models again, on the loans and features of one subsample or variant."""
     loans = sample.load_inputs("period")
     features = sample.loans.features
     if subsample.kind == "reference_only":
@@ -55,9 +52,10 @@ def refit_subsample(
     kinds = [name for name in whole.risks if name not in whole.scores] if is_own else list(whole.pair)
     loans = loans[kept]
     require_outcomes(loans["outcome"].to_numpy(), loans["part"].to_numpy(), bool(kinds))
-    score_all = counting_mode(subsample, options) == "published"
+    score_all = choices.counts_training_loans
     fits = [
-        fit_model(Recipe(kind, features, sample.loans.is_paper), loans, options, score_all) for kind in kinds
+        fit_model(Recipe(kind, features, sample.loans.conventions), loans, options, score_all)
+        for kind in kinds
     ]
     scores = {name: whole.risks[name][kept] for name in whole.scores if is_own}
     return gather(loans, sample.groups, fits, scores, whole.ranks_only, whole.caveats)
@@ -96,7 +94,7 @@ def refit_bootstrap(sample: Sample, pair: tuple[str, str], options: MortgageOpti
             predictions.test_outcome, {fit.name: fit.risk[predictions.is_test] for fit in fits}, 0, 0
         )
         rows += [(draw, f"{metric}_gain", None, card.gain_draws(*pair, metric)[0]) for metric in METRICS]
-        winners = winner_table(changes(predictions, pair, "corrected"), sample.groups)
+        winners = winner_table(changes(predictions, pair), sample.groups)
         shares = winners.dropna(subset="group").set_index("group")["estimate"]
         rows += [(draw, "winner_share", str(group), share) for group, share in shares.items()]
         if (reference := sample.groups.reference) in shares:

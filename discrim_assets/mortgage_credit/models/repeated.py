@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import CALIBRATE, TEST, TRAIN, Sample, strata_of
+from discrim_assets.mortgage_credit.estimands import ESTIMANDS
 from discrim_assets.mortgage_credit.models import split_noise
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
 from discrim_assets.mortgage_credit.models.moves import moves_in_value
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.trees import TreeModel
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.groups import Groups
-from discrim_assets.platform.progress import progress
+from discrim_assets.platform.runtime.progress import progress
 
 FITS_BY_SIZE = ((4_000_000, 3), (1_000_000, 6), (0, 12))  # from this many loans up, this many fits
 MOST_FOLDS = 10
@@ -124,8 +125,6 @@ def repeat_comparison(
 
     `kept` marks the loans of a subsample, to which `predictions` then belong.
     """
-    if options.mode == "published":
-        raise NotApplicable("As in the paper, published mode rests on one split.")
     pair = predictions.pair
     if pair[0] in predictions.scores:
         raise NotApplicable("Existing scores are compared as they stand, so nothing is refitted.")
@@ -164,7 +163,7 @@ def repeat_comparison(
         | {"p_value": value.p_value()}
         for (estimand, model, group), value in found.items()
     )
-    is_fraction = table["estimand"].str.endswith(("_share", "auc"))
+    lowest, highest = np.transpose([ESTIMANDS[name].limits for name in table["estimand"]])
     for limit in ("lower", "upper"):
-        table[limit] = table[limit].clip(np.where(is_fraction, 0, -1), 1)
+        table[limit] = table[limit].clip(lowest, highest)
     return RepeatedFits(pair, table, len(measured), is_cross_fitted)

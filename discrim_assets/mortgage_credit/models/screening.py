@@ -9,9 +9,9 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
 from discrim_assets.mortgage_credit.models import leaks
 from discrim_assets.mortgage_credit.models.terms import MOST_BINS, bin_cut, label_cut
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.phrases import percent
 
 _SCREENED_LOANS = 200_000
 _COPIED_SHARE = 0.8  # of look-alikes that agree on the rarer outcome, beyond which they are copies
@@ -117,7 +117,7 @@ def screen_features(sample: Sample) -> Screening:
 
 
 def key_features(sample: Sample, screening: Screening, named: tuple[str, ...] | None) -> tuple[Feature, ...]:
-    """Up to two amounts: those named, the paper's FICO and LTV, or the most predictive."""
+    """Up to two amounts: those named, the layout's usual two, or the most predictive."""
     amounts = {feature.name: feature for feature in sample.loans.features if not feature.is_label}
     if named is not None:
         for name in named:
@@ -127,8 +127,8 @@ def key_features(sample: Sample, screening: Screening, named: tuple[str, ...] | 
                     f"{did_you_mean(name, amounts)}"
                 )
         return tuple(amounts[name] for name in named)
-    if sample.loans.is_paper:
-        return amounts["fico"], amounts["ltv"]
+    if usual := sample.loans.conventions.key_features:
+        return tuple(amounts[name] for name in usual)
     loans = sample.load(feature.column for feature in amounts.values())
     ranked = screening.features.sort_values("outcome_auc", ascending=False, kind="stable")["feature"]
     varied = [

@@ -8,8 +8,8 @@ from discrim_assets.mortgage_credit.models.fitting import compared_pair
 from discrim_assets.mortgage_credit.models.leaks import LEAKING_AUC
 from discrim_assets.mortgage_credit.models.metrics import auc
 from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import percent
 
 HIGHEST_TYPICAL_RATE = 100  # percent a year
 USE_LENDING_DECISIONS = "To ask whether groups are denied unequally, use the method lending_decisions."

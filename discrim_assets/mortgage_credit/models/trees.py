@@ -16,7 +16,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.models.terms import Terms
 from discrim_assets.mortgage_credit.study import BoostingSettings, ForestSettings
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.stats.threads import in_parallel
 
 _BATCH_TREES = 25

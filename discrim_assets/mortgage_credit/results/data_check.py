@@ -18,9 +18,9 @@ from discrim_assets.mortgage_credit.models.support import (
 )
 from discrim_assets.mortgage_credit.models.terms import label_cut
 from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.small_cells import blanked, small_cells
-from discrim_assets.platform.results import DataCheck
 
 
 def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple[list[str], list[str]]:

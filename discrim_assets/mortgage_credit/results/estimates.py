@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
+from discrim_assets.mortgage_credit.estimands import ESTIMANDS, REFITTED
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.fairness import Fairness
-from discrim_assets.mortgage_credit.models.fitting import REFITTED, heading
 from discrim_assets.mortgage_credit.models.market import (
     MEASURES,
     Outcomes,
@@ -32,11 +33,10 @@ from discrim_assets.mortgage_credit.models.predictions import (
     winner_table,
 )
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
-from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.platform.privacy.small_cells import without_small_estimates
-from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.platform.verdicts import with_verdicts
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 TOO_FEW = Caveat("few_loans", "There are too few loans to estimate this.", withholds=True)
@@ -55,23 +55,6 @@ ONE_SPLIT = Caveat(
     "Another seed can change it.",
 )
 MANY_UNCHANGED = 0.01  # below this share, losers are only the winners' mirror image
-NAMES = {
-    "auc": "Accuracy (AUC)",
-    "auc_gain": "Gain in accuracy (AUC)",
-    "average_precision": "Average precision",
-    "brier": "Brier score",
-    "r2": "R²",
-    "winner_share": "Share whose predicted risk falls",
-    "loser_share": "Share whose predicted risk rises",
-    "unchanged_share": "Share whose predicted risk is unchanged",
-    "winner_gap": "Gap in the share who gain",
-    "loser_gap": "Gap in the share who lose",
-    "outcome_rate": "Share with the outcome",
-    "outcome_gap": "Gap in the share with the outcome",
-    "observed": "Observed",
-    **{kind: heading(kind) for kind in (*MODEL_KINDS, "interaction_logit")},
-    **{kind + REFITTED: f"{heading(kind)}, over many fits" for kind in MODEL_KINDS},
-}
 Row = dict[str, Any]
 
 
@@ -118,11 +101,11 @@ def _shares(row: Mapping[Any, Any]) -> dict[str, Estimate]:
 
 
 def _winner_rows(
-    predictions: Predictions, pair: tuple[str, str], caveats: tuple[Caveat, ...], mode: Mode
+    predictions: Predictions, pair: tuple[str, str], caveats: tuple[Caveat, ...], choices: Choices
 ) -> list[Row]:
-    changed = changes(predictions, pair, mode)
+    changed = changes(predictions, pair, choices)
     baseline, model = pair
-    caveats += (IN_SAMPLE,) if mode == "published" and model not in predictions.scores else ()
+    caveats += (IN_SAMPLE,) if choices.counts_training_loans and model not in predictions.scores else ()
     caveats += (RANKS_ONLY,) if changed.by_rank else ()
     table = {
         row["group"] if isinstance(row["group"], str) else None: row
@@ -161,10 +144,10 @@ def _repeated_rows(predictions: Predictions, repeated: RepeatedFits) -> list[Row
     for row in table[table["n"] > 0].to_dict("records"):
         estimand = row["estimand"]
         value = estimate_of(row) if row["n"] >= SMALLEST_SHOWN else NO_ESTIMATE
-        caveats = on_accuracy if estimand.startswith("auc") else on_winners
+        caveats = on_accuracy if estimand in ("auc", "auc_gain") else on_winners
         caveats = caveats if np.isfinite(value.estimate) else ()
         more = {} if estimand == "auc" else {"baseline": pair[0]}
-        made = _row(estimand, row["model"] + REFITTED, value, row["n"], caveats, row["group"], **more)
+        made = _row(estimand, REFITTED[row["model"]], value, row["n"], caveats, row["group"], **more)
         rows.append(made | {"p_value": row["p_value"]})
     return rows
 
@@ -189,7 +172,7 @@ def without_small_groups(rows: pd.DataFrame, options: MortgageOptions, reference
     """Hides the rows of groups under `smallest_cell`, and a model's gaps if the reference group is one."""
     is_small = rows["group"].notna() & (rows["n"] < options.smallest_cell)
     lacks_reference = rows["model"].isin(rows.loc[is_small & (rows["group"] == reference), "model"])
-    is_relative = rows["estimand"].str.endswith(("_gap", "_gap_change", "_ratio"))
+    is_relative = rows["estimand"].isin([*ESTIMANDS.names(kind="gap"), *ESTIMANDS.names(kind="ratio")])
     return without_small_estimates(rows, is_small | (lacks_reference & is_relative), options)
 
 
@@ -198,13 +181,9 @@ def comparison_rows(
     card: Scorecard,
     options: MortgageOptions,
     repeated: RepeatedFits | None = None,
-    mode: Mode | None = None,
+    choices: Choices = RECOMMENDED,
 ) -> pd.DataFrame:
-    """The headline: accuracy, the gain over the baseline, and winners and losers by group.
-
-    `mode` says which loans are counted, where that is not the study's own mode.
-    """
-    mode = mode or options.mode
+    """The headline: accuracy, the gain over the baseline, and winners and losers by group."""
     rows = [row for model in card.models for row in _metric_rows(card, model, predictions.caveats_of(model))]
     for pair in predictions.pairs:
         for metric in METRICS:
@@ -219,15 +198,15 @@ def comparison_rows(
                         baseline=pair[0],
                     )
                 )
-        rows += _winner_rows(predictions, pair, comparison_caveats(predictions, card, pair), mode)
+        rows += _winner_rows(predictions, pair, comparison_caveats(predictions, card, pair), choices)
     rows += _repeated_rows(predictions, repeated) if repeated else []
     table = pd.DataFrame(rows + _outcome_rows(predictions))
     table = without_small_groups(table, options, predictions.groups.reference)
-    return _judged(table, predictions, repeated, options.mode)
+    return _judged(table, predictions, repeated, choices)
 
 
 def _judged(
-    rows: pd.DataFrame, predictions: Predictions, repeated: RepeatedFits | None, mode: Mode
+    rows: pd.DataFrame, predictions: Predictions, repeated: RepeatedFits | None, choices: Choices
 ) -> pd.DataFrame:
     """The first challenger of each baseline carries the verdicts: over many fits, if it was fitted here."""
     challengers: dict[str, str] = {}
@@ -236,13 +215,13 @@ def _judged(
     if not challengers:
         return rows.assign(verdict=None)
     if repeated:
-        challengers[repeated.pair[0]] += REFITTED
+        challengers[repeated.pair[0]] = REFITTED[repeated.pair[1]]
     is_leading = rows["model"] == rows["baseline"].map(challengers)
     is_unchanged = (rows["estimand"] == "unchanged_share") & rows["group"].isna()
     with_unchanged = rows.loc[is_unchanged & (rows["estimate"] >= MANY_UNCHANGED), "model"]
     is_loser_gap = (rows["estimand"] == "loser_gap") & rows["model"].isin(with_unchanged)
     is_asked = rows["estimand"].isin(["auc_gain", "winner_gap"]) | is_loser_gap
-    if mode == "corrected":
+    if not choices.rests_on_one_split:
         is_one_fit = rows["model"].isin(set(predictions.risks) - set(predictions.scores))
         rows = with_caveats(rows, ONE_SPLIT, where=is_asked & is_one_fit & ~is_leading)
         rows = with_caveats(rows, ONE_SPLIT.withholding(), where=is_asked & is_one_fit & is_leading)
@@ -250,14 +229,14 @@ def _judged(
     return with_verdicts(rows, is_leading & is_asked, ["estimand", "baseline"], p_values)
 
 
-def decomposition_rows(found: Decomposition, mode: Mode) -> pd.DataFrame:
+def decomposition_rows(found: Decomposition, choices: Choices) -> pd.DataFrame:
     card = found.scorecard
     model = found.challenger
     rows = [row for name, caveats in found.model_caveats.items() for row in _metric_rows(card, name, caveats)]
     for metric in METRICS:
         caveats = (found.why_meaningless(metric), *found.caveats)
         total = found.total(metric)
-        bound = found.triangulation(metric, mode)
+        bound = found.triangulation(metric, choices)
         rows.append(
             _row("total_gain", model, Estimate.from_draws(total), card.loans, found.caveats, metric=metric)
         )

@@ -4,21 +4,21 @@ from dataclasses import replace
 
 import pandas as pd
 
+from discrim_assets.mortgage_credit.estimands import ESTIMANDS, REFITTED, kind_of, title
+from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
-from discrim_assets.mortgage_credit.models.fitting import REFITTED, title
 from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_caveat
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
 from discrim_assets.mortgage_credit.models.support import USE_LENDING_DECISIONS
 from discrim_assets.mortgage_credit.results.estimates import ONE_SPLIT, estimate_of
 from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
-from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.caveats import Caveat, gather_caveats
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import interval, listed, percent, points
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.studies.settings import Mode
-from discrim_assets.platform.verdicts import SIGNS, headline_rows
 from discrim_assets.stats.estimate import Estimate
 
 MOST_DESCRIBED = 3  # gaps whose figures one finding gives
@@ -69,7 +69,7 @@ def _value(estimates: pd.DataFrame, estimand: str, model: str, group: str | None
 
 def _basis(model: str, repeated: RepeatedFits | None) -> str:
     """What a comparison's figures and intervals stand for."""
-    if repeated is None or not model.endswith(REFITTED):
+    if repeated is None or model not in REFITTED.values():
         return "The intervals are for these two models as they stand."
     if repeated.is_cross_fitted:
         return (
@@ -98,8 +98,9 @@ def accuracy_findings(estimates: pd.DataFrame, repeated: RepeatedFits | None) ->
         found.append(Finding(text, scale, area["caveats"]))
     for row in gains:
         new = row["model"]
-        old = row["baseline"] + (REFITTED if repeated and new.endswith(REFITTED) else "")
+        old = REFITTED[row["baseline"]] if repeated and new in REFITTED.values() else row["baseline"]
         gain = answer(
+            ESTIMANDS,
             _ACCURACY,
             row,
             title(new),
@@ -124,7 +125,7 @@ def _rival_caveats(estimates: pd.DataFrame, row: pd.Series) -> tuple[Caveat, ...
     is_same = (estimates[["estimand", "baseline", "group"]] == row[["estimand", "baseline", "group"]]).all(
         axis=1
     )
-    rivals = estimates[is_same & (estimates["model"] != row["model"].removesuffix(REFITTED))]
+    rivals = estimates[is_same & (estimates["model"] != kind_of(row["model"]))]
     return tuple(
         Caveat(
             "models_disagree",
@@ -141,6 +142,7 @@ def _move_answer(row: pd.Series, move: str, reference: str) -> Answer:
     opening = f'the {title(row["model"])} rates borrowers in group "{row["group"]}" {rated} than before'
     others = f'often than those in group "{reference}"'
     return answer(
+        ESTIMANDS,
         question,
         row,
         row["group"],
@@ -223,7 +225,7 @@ def decision_finding(estimates: pd.DataFrame, reference: str) -> Finding:
     )
 
 
-def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
+def decomposition_finding(found: Decomposition, choices: Choices) -> Finding:
     old = title(found.baseline)
     new = title(found.challenger)
     assumes = f"The {new} cannot gain more by inferring the group than the {old} gains by being told it."
@@ -233,7 +235,7 @@ def decomposition_finding(found: Decomposition, mode: Mode) -> Finding:
             f"when it sees the group, the {new} does not clearly beat both chance and the {old}."
         )
         return Finding(text, caveats=found.caveats)
-    share = found.share(found.triangulation("auc", mode), "auc")
+    share = found.share(found.triangulation("auc", choices), "auc")
     verdict = "The data do not settle whether that or the model's flexibility matters more."
     if not found.gains_blind:
         verdict = f"But blind to the group the {new} makes no clear gain, so there is none to attribute."
@@ -289,6 +291,7 @@ def write_findings(
     outcomes: Outcomes | NotApplicable,
     options: MortgageOptions,
     is_decision: bool,
+    choices: Choices = RECOMMENDED,
 ) -> tuple[Finding, ...]:
     """Every finding, with who gains first."""
     reference = predictions.groups.reference
@@ -298,7 +301,7 @@ def write_findings(
     if is_decision:
         written.append(decision_finding(estimates, reference))
     if decomposition is not None:
-        written.append(decomposition_finding(decomposition, options.mode))
+        written.append(decomposition_finding(decomposition, choices))
     if isinstance(outcomes, Outcomes):
         written.append(equilibrium_finding(outcomes, predictions.pair, reference))
     elif predictions.pairs and predictions.pair[0] not in predictions.scores:

@@ -12,9 +12,9 @@ from discrim_assets.platform.building.staging import Task, stage
 from discrim_assets.platform.building.versions import version_of
 from discrim_assets.platform.errors import InputError, NotApplicable, Unusable
 from discrim_assets.platform.privacy.own_words import with_names
-from discrim_assets.platform.progress import progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.reading import Records
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.storage.store import Staged, Store, Stored
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, partition_key

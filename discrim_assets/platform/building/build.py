@@ -12,8 +12,8 @@ from discrim_assets.platform.building.batch import Batch, Launcher
 from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.plan import Part, Plan
-from discrim_assets.platform.progress import progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.storage.catalog import refresh_catalog
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study

@@ -13,14 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from discrim_assets.platform.assets import Input, Step
+from discrim_assets.platform.conclusions.row_warnings import collecting_row_warnings, warn_about_rows
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.raw import RawFiles
 from discrim_assets.platform.review.model import Collected, Review, collecting_review
-from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
-from discrim_assets.platform.scratch import scratch_under
+from discrim_assets.platform.runtime.scratch import scratch_under
 from discrim_assets.platform.storage.codec import Writer, portable
 from discrim_assets.platform.storage.decoding import require_readable
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.manifest import FileRecord, Manifest
 from discrim_assets.platform.storage.schemas import SCHEMAS
 from discrim_assets.platform.storage.store import Staged, Store, Stored

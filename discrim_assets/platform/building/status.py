@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from discrim_assets.platform.building.freshness import MISSING, UNREADABLE, UPSTREAM, Freshness
-from discrim_assets.platform.caveats import with_caveats_as_text
+from discrim_assets.platform.conclusions.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.storage.store import Stored

@@ -9,7 +9,7 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from discrim_assets.platform.programs import PACKAGE, SQL_FOLDER, STAN_FOLDER, cache_folder
+from discrim_assets.platform.runtime.programs import PACKAGE, SQL_FOLDER, STAN_FOLDER, cache_folder
 from discrim_assets.platform.storage.files import write_atomically
 
 _MOST_KEPT = 20  # states of the source

@@ -8,12 +8,12 @@ from pathlib import Path
 from discrim_assets.platform.assets import with_ancestors
 from discrim_assets.platform.building.freshness import Freshness
 from discrim_assets.platform.building.plan import steps_of
-from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under, path_pattern
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
+from discrim_assets.stats.cores import usable_cores
 
 _USUAL_SECONDS = {
     "posterior": 5,

@@ -3,11 +3,11 @@
 import pandas as pd
 
 from discrim_assets.platform.commands.output import aligned, paragraph
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.comparisons import estimates_display
 from discrim_assets.platform.report.summary import Topic, topics_of
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 

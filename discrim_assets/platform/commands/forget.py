@@ -9,9 +9,9 @@ from discrim_assets.platform.building.build import alone_with, study_lock
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.commands.output import say
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.storage.catalog import delete_tables, refresh_catalog, study_tables
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.loading import check_name
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from discrim_assets.platform.commands.check import try_reading
 from discrim_assets.platform.commands.output import paragraph, say
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.raw import files_under
 from discrim_assets.platform.reading import SourceTable, read_table
 from discrim_assets.platform.reading.reuse import reading_once
-from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.review.rows import missing_header
 from discrim_assets.platform.starting.drafting import Comment, as_text, draft, marks
 from discrim_assets.platform.starting.formats import fill_in, recognise

@@ -4,7 +4,7 @@ import pandas as pd
 
 from discrim_assets.platform.building.status import asset_states, estimates_among, stored_results, summarise
 from discrim_assets.platform.commands.output import aligned, paragraph, print_rows, say, warn
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.report.comparisons import estimates_display
 from discrim_assets.platform.storage.catalog import query

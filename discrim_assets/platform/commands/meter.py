@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from discrim_assets.platform.commands.output import warn
-from discrim_assets.platform.progress import showing_progress
+from discrim_assets.platform.runtime.progress import showing_progress
 
 _SECONDS_BETWEEN_LOOKS = 1
 _SECONDS_BETWEEN_LINES = 60

@@ -21,8 +21,8 @@ from discrim_assets.platform.orchestration.workers import (
     update_index,
     worker_launcher,
 )
-from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.progress import showing_progress
 from discrim_assets.platform.studies.study import Study
 
 

@@ -8,7 +8,7 @@ import sys
 
 from discrim_assets.platform.commands.output import say
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.home import Home
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.store import Store
 
 _LOOPBACK = "127.0.0.1"

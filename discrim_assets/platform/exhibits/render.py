@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from discrim_assets.platform.assets import Step
-from discrim_assets.platform.caveats import with_caveats_as_text
+from discrim_assets.platform.conclusions.caveats import with_caveats_as_text
 from discrim_assets.platform.exhibits.model import Exhibit, Figure, Table, displayed
 from discrim_assets.platform.exhibits.style import GREY
 from discrim_assets.platform.exhibits.tables import to_csv, to_latex

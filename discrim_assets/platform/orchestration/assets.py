@@ -16,8 +16,8 @@ from discrim_assets.platform.orchestration.partitions import Partitions, asset_k
 from discrim_assets.platform.orchestration.runs import dagster_builder
 from discrim_assets.platform.orchestration.sources import source_deps, source_specs
 from discrim_assets.platform.orchestration.watchdog import showing_alive
-from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.progress import showing_progress
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 

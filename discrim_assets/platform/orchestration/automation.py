@@ -15,9 +15,9 @@ from discrim_assets.platform.orchestration.materializing import fail_aloud
 from discrim_assets.platform.orchestration.runs import dagster_builder
 from discrim_assets.platform.orchestration.sources import observe_file
 from discrim_assets.platform.orchestration.watchdog import WHOLE_STUDY_TAG, fail_dead_runs, showing_alive
-from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.raw import files_under
+from discrim_assets.platform.runtime.progress import showing_progress
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study
 

@@ -12,9 +12,9 @@ from typing import Any
 import dagster as dg
 import sqlalchemy
 
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.index import INDEX_KEY
 from discrim_assets.platform.orchestration.instance import open_instance
+from discrim_assets.platform.storage.home import Home
 
 _PARTITION_TAG = "dagster/partition"
 _NO_RUN = ""

@@ -8,8 +8,8 @@ from functools import lru_cache
 import dagster as dg
 
 from discrim_assets.platform.errors import is_disk_full
-from discrim_assets.platform.home import Home
-from discrim_assets.platform.progress import progress
+from discrim_assets.platform.runtime.progress import progress
+from discrim_assets.platform.storage.home import Home
 
 _SIGNS_OF_DAMAGE = ("malformed", "not a database", "no such table", "unable to open")
 

@@ -17,15 +17,15 @@ import pyarrow as pa
 
 from discrim_assets.platform.building.freshness import Freshness, stale_message
 from discrim_assets.platform.building.plan import steps_of
-from discrim_assets.platform.caveats import with_caveats_as_text
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import NotApplicable, Unusable
 from discrim_assets.platform.exhibits.model import Exhibit
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.metadata import describe, describe_value
 from discrim_assets.platform.orchestration.partitions import split_key
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.storage.catalog import refresh_catalog
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.own_assets import OwnAssets
 from discrim_assets.platform.storage.store import Staged
 from discrim_assets.platform.studies.method import Methods

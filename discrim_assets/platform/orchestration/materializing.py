@@ -13,7 +13,7 @@ from discrim_assets.platform.building.plan import steps_of
 from discrim_assets.platform.building.versions import version_of
 from discrim_assets.platform.orchestration.partitions import asset_key
 from discrim_assets.platform.orchestration.sources import provenance_tags
-from discrim_assets.platform.progress import showing_progress
+from discrim_assets.platform.runtime.progress import showing_progress
 from discrim_assets.platform.storage.manifest import Manifest
 
 _CHECK = "no_caveats"

@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.caveats import CAVEATS
+from discrim_assets.platform.conclusions.caveats import CAVEATS
 from discrim_assets.platform.exhibits.model import Exhibit, Table, displayed
 from discrim_assets.platform.storage.decoding import read_frame
 from discrim_assets.platform.storage.store import Stored

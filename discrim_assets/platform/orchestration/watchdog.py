@@ -8,7 +8,7 @@ from pathlib import Path
 import dagster as dg
 from filelock import Timeout
 
-from discrim_assets.platform.home import Home
+from discrim_assets.platform.storage.home import Home
 
 WHOLE_STUDY_TAG = "discrim/whole_study"
 # How long a run of `build_study` may take to reach its op, from the moment that it got each status.

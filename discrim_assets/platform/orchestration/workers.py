@@ -20,13 +20,13 @@ from typing import Any
 from discrim_assets.platform.building.batch import Batch, Launcher
 from discrim_assets.platform.building.failures import Failure
 from discrim_assets.platform.building.index import write_index
-from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.home import Home
-from discrim_assets.platform.progress import showing_progress
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.startup import without_collecting_garbage
+from discrim_assets.platform.runtime.progress import showing_progress
+from discrim_assets.platform.runtime.startup import without_collecting_garbage
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.study import Study
+from discrim_assets.stats.cores import usable_cores
 
 WORKER_PATIENCE_SECONDS = 30
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Python's 700 has it walk Dagster's objects far too often

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable, Database, identifier
 from discrim_assets.platform.reading import ReadOptions, Records, Role
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.text_sql import is_text
+from discrim_assets.platform.runtime.database import BulkTable, Database, identifier
 
 Labels = dict[str, str]  # the label of each value
 

@@ -6,7 +6,7 @@ from typing import Protocol, Self, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat, with_caveats
+from discrim_assets.platform.conclusions.caveats import Caveat, with_caveats
 from discrim_assets.platform.studies.settings import Options
 
 _MEASURES = ("estimate", "std_error", "lower", "upper", "p_value", "n")

@@ -2,31 +2,21 @@
 
 import errno
 import lzma
-import shutil
-import stat
+import os
 import tarfile
-import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from functools import partial
 from io import BufferedIOBase
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import IO, Any
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import limits
 
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile)
-
-
-@dataclass(frozen=True)
-class Member:
-    name: str
-    size: int
-    open: Callable[[], Any]
 
 
 @contextmanager
@@ -63,85 +53,57 @@ def _refuse(archive: str, member: str, reason: str) -> InputError:
     return InputError(f'{archive} holds "{member}", which {reason}. Repack it with ordinary files only.')
 
 
-def _zip_members(archive: zipfile.ZipFile, name: str) -> Iterator[Member]:
-    for info in archive.infolist():
-        if stat.S_ISLNK(info.external_attr >> 16):
-            raise _refuse(name, info.filename, "is a link")
-        if info.flag_bits & 1:
-            raise _refuse(name, info.filename, "needs a password")
-        if not info.is_dir():
-            yield Member(info.filename, info.file_size, partial(archive.open, info))
-
-
-def _tar_members(archive: tarfile.TarFile, name: str) -> Iterator[Member]:
-    for info in archive:
-        if info.isfile():
-            yield Member(info.name, info.size, partial(archive.extractfile, info))
-        elif not info.isdir():
-            raise _refuse(name, info.name, "is a link or a device")
-    # tarfile takes a cut between members for the end, and never reaches a compressor's checksum.
-    stream: Any = archive.fileobj
-    stream.seek(archive.offset)
-    if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
-        raise EOFError("the end marker is missing")
-    while stream.read(1 << 20):
-        pass
-
-
-def _within_limits(members: Iterator[Member], name: str) -> Iterator[Member]:
+def _within_limits(sizes: Iterable[int], name: str) -> None:
     total = 0
-    for count, member in enumerate(members, 1):
-        total += member.size
+    for count, size in enumerate(sizes, 1):
+        total += size
         if total > limits.MAX_UNPACKED_BYTES:
             raise _too_large(name)
         if count > limits.MAX_ARCHIVE_MEMBERS:
             raise InputError(f"{name} holds more than {limits.MAX_ARCHIVE_MEMBERS:,} files, the limit.")
-        yield member
 
 
-def _relative_path(member: str, archive: str) -> Path:
-    # Windows rules are the stricter: both slashes separate, and a drive is a root.
-    path = PureWindowsPath(member)
-    if path.anchor or ".." in path.parts or not path.parts:
-        raise _refuse(archive, member, "points outside its folder")
-    return Path(*path.parts)
+def _require_distinct(members: Iterable[str], name: str) -> None:
+    """The later of two files with one name would silently replace the earlier."""
+    for member, count in Counter(map(os.path.normpath, members)).items():
+        if count > 1:
+            raise _refuse(name, member, "occurs twice")
 
 
-def _extract(members: Iterator[Member], folder: Path, name: str) -> list[Path]:
-    written = set()
-    for member in _within_limits(members, name):
-        relative = _relative_path(member.name, name)
-        if relative in written:
-            raise _refuse(name, member.name, "occurs twice")
-        (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-        with member.open() as stream:
-            copy_within_limit(stream, folder / relative, name)
-        written.add(relative)
-    return sorted(written)
+def _extract_zip(archive: Path, folder: Path, name: str) -> None:
+    with zipfile.ZipFile(archive) as zipped:
+        members = [info for info in zipped.infolist() if not info.is_dir()]
+        _within_limits((info.file_size for info in members), name)
+        _require_distinct((info.filename for info in members), name)
+        if locked := [info.filename for info in members if info.flag_bits & 1]:
+            raise _refuse(name, locked[0], "needs a password")
+        zipped.extractall(folder)  # which makes no links, and keeps every name inside the folder
+
+
+def _extract_tar(archive: Path, folder: Path, name: str) -> None:
+    with tarfile.open(archive) as tarred:
+        _within_limits((info.size for info in tarred), name)
+        _require_distinct((info.name for info in tarred if info.isfile()), name)
+        # tarfile takes a cut between members for the end, and never reaches a compressor's checksum.
+        stream: Any = tarred.fileobj
+        stream.seek(tarred.offset)
+        if stream.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+            raise EOFError("the end marker is missing")
+        while stream.read(1 << 20):
+            pass
+        try:
+            tarred.extractall(folder, filter="data")
+        except tarfile.FilterError as error:
+            raise _refuse(name, error.tarinfo.name, "is a device, or points outside its folder") from error
 
 
 def unpack(archive: Path, folder: Path, *, name: str | None = None) -> list[Path]:
-    """Unpack a zip or tar archive and list its files. A refused archive leaves nothing behind."""
+    """Unpack a zip or tar archive into an empty scratch folder, and list its files."""
     name = name or archive.name
     if not archive.is_file():
         raise InputError(f"{archive} does not exist. Check the path.")
-    folder.mkdir(parents=True, exist_ok=True)
-    staging = Path(tempfile.mkdtemp(prefix=".unpacking-", dir=folder))
-    try:
-        with reporting_damage(name), archive.open("rb") as file:
-            is_zip = file.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
-            if is_zip:
-                with zipfile.ZipFile(archive) as zipped:
-                    files = _extract(_zip_members(zipped, name), staging, name)
-            else:
-                with tarfile.open(archive) as tarred:
-                    files = _extract(_tar_members(tarred, name), staging, name)
-            for relative in files:
-                if not (folder / relative).resolve().is_relative_to(folder.resolve()):
-                    raise _refuse(name, str(relative), "would be written through a link")
-            for relative in files:
-                (folder / relative).parent.mkdir(parents=True, exist_ok=True)
-                (staging / relative).replace(folder / relative)
-    finally:
-        shutil.rmtree(staging, ignore_errors=True)
-    return [folder / relative for relative in files]
+    with archive.open("rb") as file:
+        extract = _extract_zip if file.read(4) in (b"PK\x03\x04", b"PK\x05\x06") else _extract_tar
+    with reporting_damage(name):
+        extract(archive, folder, name)
+    return sorted(path for path in folder.rglob("*") if path.is_file())

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import limits
 from discrim_assets.platform.reading.headers import SOURCE_ROW
@@ -19,6 +18,7 @@ from discrim_assets.platform.reading.parts import number_text
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.reading.text_sql import as_text, is_among, is_text
+from discrim_assets.platform.runtime.database import Database, identifier
 
 # What programs write for a missing value. These are missing even among labels.
 MISSING_LABELS = frozenset(

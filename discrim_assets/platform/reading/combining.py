@@ -5,8 +5,8 @@ from datetime import date
 
 import pyarrow as pa
 
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, label_sql
 from discrim_assets.platform.reading.columns import Column
 from discrim_assets.platform.reading.dates import date_from_parts

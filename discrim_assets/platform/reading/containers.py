@@ -13,7 +13,7 @@ from typing import Any
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.archives import copy_within_limit, reporting_damage, unpack
 from discrim_assets.platform.reading.settings import ReadOptions
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 
 _SIGNATURES: dict[str, tuple[bytes, ...]] = {
     "gzip": (b"\x1f\x8b",),

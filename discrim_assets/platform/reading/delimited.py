@@ -15,9 +15,7 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from discrim_assets.platform.database import POSITION, BulkTable, Database, escape_glob, identifier, literal
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading.charsets import as_utf8, blocks
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import (
     SAMPLE_ROWS,
@@ -28,8 +26,17 @@ from discrim_assets.platform.reading.headers import (
 )
 from discrim_assets.platform.reading.parts import Part, copying_database, write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
+from discrim_assets.platform.reading.text_files import as_utf8, blocks
 from discrim_assets.platform.reading.unquoted import read_unquoted
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.database import (
+    POSITION,
+    BulkTable,
+    Database,
+    escape_glob,
+    identifier,
+    literal,
+)
+from discrim_assets.platform.runtime.scratch import scratch_folder
 
 # On a tie the comma loses, because it also turns up in decimals and in names.
 _DELIMITERS = ("\t", ";", "|", ",")

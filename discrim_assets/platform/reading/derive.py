@@ -7,7 +7,6 @@ from dataclasses import replace
 import duckdb
 import pyarrow as pa
 
-from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
 from discrim_assets.platform.reading.columns import Reading, with_operands
@@ -15,6 +14,7 @@ from discrim_assets.platform.reading.filter_typing import Binder
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.runtime.database import Database, identifier
 
 # What a formula raises for a value in some row, as opposed to a full disk or an interruption.
 _VALUE_ERRORS = (duckdb.DataError, duckdb.InvalidInputException)

@@ -4,11 +4,11 @@ import re
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import literal
 from discrim_assets.platform.reading.columns import Column, Value
 from discrim_assets.platform.reading.dates import parse_clock, written_date_sql, written_time_sql
 from discrim_assets.platform.reading.parts import UTC_NAMES
 from discrim_assets.platform.reading.text_sql import is_instant, is_text
+from discrim_assets.platform.runtime.database import literal
 
 _CLOCK_AND_OFFSET = r"(?i):\d\d(?:[.,]\d+)? ?(?:[ap]\.?m\.?)? ?(z|utc|gmt|[-+]\d\d:?\d{0,2}) *$"
 _FIX = (

@@ -5,11 +5,11 @@ from contextlib import suppress
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import literal
 from discrim_assets.platform.reading.columns import Column, Typed, Value
 from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.parts import number_text
 from discrim_assets.platform.reading.text_sql import is_among, is_numeric, is_text
+from discrim_assets.platform.runtime.database import literal
 
 # These patterns are written in what Python's and DuckDB's regular expressions have in common.
 _DECORATION = r'^="|"$|^\x27| ?[$€£¥] ?|^(?:USD|EUR|CAD|GBP) ?| ?(?:USD|EUR|CAD|GBP)$| ?%$'

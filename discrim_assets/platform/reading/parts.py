@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.database import BulkTable, Database, escape_glob, identifier, literal
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import SOURCE_ROW, column_names
 from discrim_assets.platform.reading.settings import ReadOptions
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.database import BulkTable, Database, escape_glob, identifier, literal
+from discrim_assets.platform.runtime.scratch import scratch_folder
 
 _WIDE = 500
 UTC_NAMES = ("UTC", "Etc/UTC", "GMT", "Etc/GMT", "Z", "+00:00")

@@ -6,8 +6,7 @@ from types import MappingProxyType
 
 import pandas as pd
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, identifier
+from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, is_flag_like, label_sql
 from discrim_assets.platform.reading.columns import Column, Reading, Typed, Value
@@ -24,6 +23,7 @@ from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOption
 from discrim_assets.platform.reading.source import Source, SourceTable
 from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.reading.totals import totals_condition
+from discrim_assets.platform.runtime.database import BulkTable, identifier
 
 _SUPPRESSED = "is_suppressed:"
 _MOST_WORDS = 5000

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import duckdb
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, identifier
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.row_warnings import warn_about_rows
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
 from discrim_assets.platform.reading.columns import Reading, with_operands
@@ -13,7 +13,7 @@ from discrim_assets.platform.reading.derive import add_derived, check_derived, o
 from discrim_assets.platform.reading.filter_typing import Binder
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
-from discrim_assets.platform.row_warnings import warn_about_rows
+from discrim_assets.platform.runtime.database import BulkTable, identifier
 
 
 def filtered(reading: Reading, text: str) -> str:

@@ -4,11 +4,11 @@ from bisect import bisect_left
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import as_words, fold, tidy
+from discrim_assets.platform.runtime.database import BulkTable, Database
 
 
 @dataclass(frozen=True, kw_only=True)

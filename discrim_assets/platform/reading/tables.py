@@ -7,8 +7,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database, identifier, literal
+from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.containers import DataFile, data_files
 from discrim_assets.platform.reading.delimited import read_delimited
@@ -23,6 +22,7 @@ from discrim_assets.platform.reading.statistical import read_statistical
 from discrim_assets.platform.reading.tallies import expand_tallies
 from discrim_assets.platform.reading.text_sql import as_text, is_numeric, is_text
 from discrim_assets.platform.reading.workbooks import read_workbook
+from discrim_assets.platform.runtime.database import BulkTable, Database, identifier, literal
 
 _SCREENED_COLUMNS = 20
 

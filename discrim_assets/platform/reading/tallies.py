@@ -7,8 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, identifier
+from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import limits
 from discrim_assets.platform.reading.columns import Column
@@ -18,6 +17,7 @@ from discrim_assets.platform.reading.numbers import number_sql
 from discrim_assets.platform.reading.parts import write_batches
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.runtime.database import BulkTable, identifier
 
 _KEY = "[data] count"
 _BATCH_CELLS = 2_000_000

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import literal
+from discrim_assets.platform.runtime.database import literal
 
 
 def is_text(kind: pa.DataType) -> bool:

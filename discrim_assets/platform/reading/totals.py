@@ -3,9 +3,9 @@
 import re
 from collections.abc import Collection
 
-from discrim_assets.platform.database import literal
 from discrim_assets.platform.reading.columns import TOTAL, Column, Reading
 from discrim_assets.platform.reading.text_sql import is_text
+from discrim_assets.platform.runtime.database import literal
 
 # In a table of counts these are totals too. Among records of people they are ordinary labels.
 _TOTAL_OF_COUNTS = (

@@ -14,9 +14,9 @@ import pyarrow as pa
 import pyarrow.csv as arrow_csv
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.database import POSITION, BulkTable
 from discrim_assets.platform.reading.headers import SOURCE_ROW
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.database import POSITION, BulkTable
+from discrim_assets.platform.runtime.scratch import scratch_folder
 
 _STRETCH_BYTES = 40 << 20
 _PIECE_BYTES = 1 << 21  # stays in cache while it is split into columns

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from discrim_assets.platform.conclusions.results import identifying_columns
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.results import identifying_columns
 from discrim_assets.platform.studies.settings import Published
 
 _SAME_IN_EVERY_ROW = ("study", "origin", "mode")

@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from discrim_assets.platform.assets import Input, Step
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits.model import Table, displayed
 from discrim_assets.platform.privacy.names import labels_by_key
@@ -20,7 +21,6 @@ from discrim_assets.platform.report.comparisons import beside_published, beside_
 from discrim_assets.platform.report.settings import shown_settings
 from discrim_assets.platform.report.summary import topics_of
 from discrim_assets.platform.report.templates import render_page
-from discrim_assets.platform.results import DataCheck
 from discrim_assets.platform.review.model import ValuesRead
 from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.method import Method

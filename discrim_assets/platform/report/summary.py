@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from discrim_assets.platform.answers import Answer, Question
-from discrim_assets.platform.caveats import gather_caveats
-from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import (
+from discrim_assets.platform.conclusions.answers import Answer, Question
+from discrim_assets.platform.conclusions.caveats import gather_caveats
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import (
     MANY_COMPARISONS,
     NEGATIVE,
     POSITIVE,
@@ -17,6 +16,7 @@ from discrim_assets.platform.verdicts import (
     WITHHELD,
     Verdict,
 )
+from discrim_assets.platform.exhibits.model import format_value
 
 MOST_SHOWN = 8  # subjects in a chart or a row of the grid
 _MOST_SENTENCES = 2

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from discrim_assets.platform.database import identifier
 from discrim_assets.platform.reading.records import RoleColumn
 from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.review.subject import Subject, named, words_of
+from discrim_assets.platform.runtime.database import identifier
 
 _PLACEHOLDERS = (
     *(99, 888, 998, 999, 1111, 7777, 8888, 9998, 9999, 88888, 99998, 99999, 999999, 9999999, 99999999),

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from discrim_assets.platform.database import identifier
-from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.records import RoleColumn
 from discrim_assets.platform.review.model import UnevenLoss
 from discrim_assets.platform.review.subject import Subject
+from discrim_assets.platform.runtime.database import identifier
 
 _SMALLEST_DIFFERENCE = 0.05
 _LARGE_DIFFERENCE = 0.2

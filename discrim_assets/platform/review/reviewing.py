@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from discrim_assets.platform.database import Database
 from discrim_assets.platform.reading import ReadOptions
 from discrim_assets.platform.reading.filters import parse_filter
 from discrim_assets.platform.reading.records import Typing
@@ -14,6 +13,7 @@ from discrim_assets.platform.review.rows import copied_rows, crowded_dates, miss
 from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, columns_in
 from discrim_assets.platform.review.unused import overlooked_columns
 from discrim_assets.platform.review.values import swept_into_no, translations, values_read
+from discrim_assets.platform.runtime.database import Database
 from discrim_assets.platform.studies.study import Study
 
 

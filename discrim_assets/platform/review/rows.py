@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 import pyarrow as pa
 
-from discrim_assets.platform.database import Database, identifier
-from discrim_assets.platform.phrases import percent
+from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, named
+from discrim_assets.platform.runtime.database import Database, identifier
 
 _FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
 _FEWEST_COPIES = 10

@@ -8,13 +8,13 @@ from typing import Any
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.reading import ReadOptions, Role
 from discrim_assets.platform.reading.filters import Node, column_references, parse_formula
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.records import RoleColumn, Typing
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.reading.text_sql import as_text
+from discrim_assets.platform.runtime.database import Database, identifier
 
 # Each column costs a few queries, and nobody reads a longer list.
 MOST_COLUMNS = 150

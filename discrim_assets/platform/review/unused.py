@@ -4,8 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 
-from discrim_assets.platform.database import identifier, literal
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.categories import FLAG_WORDS
 from discrim_assets.platform.reading.columns import MISSING_VALUES
@@ -13,6 +12,7 @@ from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.text_sql import is_among
 from discrim_assets.platform.review.subject import Subject, mentions, words_of
+from discrim_assets.platform.runtime.database import identifier, literal
 
 _TALLY = re.compile(
     r"n|cnt|freq|frequency|tally|fweight|total|(?:(?:record|row|stop|case) )?counts?"

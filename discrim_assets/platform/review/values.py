@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
-from discrim_assets.platform.database import identifier
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.reading.categories import FLAG_WORDS
 from discrim_assets.platform.reading.columns import HIDDEN, MISSING_LABELS, MISSING_VALUES
 from discrim_assets.platform.reading.headers import SOURCE_ROW
@@ -16,6 +15,7 @@ from discrim_assets.platform.reading.records import RoleColumn
 from discrim_assets.platform.reading.text_sql import is_numeric
 from discrim_assets.platform.review.model import ValuesRead
 from discrim_assets.platform.review.subject import Subject
+from discrim_assets.platform.runtime.database import identifier
 
 _MOST_SPELLINGS = 60  # more than this may be names or free text, which a report must not hold
 _MOST_LABELS = 12

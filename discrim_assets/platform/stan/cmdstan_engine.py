@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from discrim_assets.platform.errors import Unusable
-from discrim_assets.platform.programs import cache_folder
-from discrim_assets.platform.progress import progress as notices
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.programs import cache_folder
+from discrim_assets.platform.runtime.progress import progress as notices
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.stan.engine import STATISTICS, Request, kept_variables
 
 _ITERATION = re.compile(r"Chain \[(\d+)\] Iteration:\s*(\d+)")

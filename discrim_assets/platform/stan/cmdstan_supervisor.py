@@ -38,7 +38,7 @@ def _model(job: dict[str, Any]) -> Any:
         try:
             return CmdStanModel(stan_file=stan_file)
         except ValueError as error:
-            if not stan_file.with_suffix(".hpp").exists():  # Stan refused the program itself
+            if "Compiling C++ code" not in str(error):  # Stan refused the program itself
                 raise
             print(error, flush=True)
             sys.exit(3)

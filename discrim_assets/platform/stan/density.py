@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from discrim_assets.platform.programs import STAN_FOLDER
+from discrim_assets.platform.runtime.programs import STAN_FOLDER
 from discrim_assets.platform.stan.engine import read_program
 from discrim_assets.platform.stan.stanli_engine import build_model
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from discrim_assets.platform.cores import usable_cores
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.stan.settings import SamplerSettings
+from discrim_assets.stats.cores import usable_cores
 
 STATISTICS = ("lp__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__", "energy__")
 _INCLUDE = re.compile(r"""^[ \t]*#include[ \t]+["<]?([\w./-]+)[">]?.*$""", re.MULTILINE)

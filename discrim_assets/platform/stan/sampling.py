@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.programs import STAN_FOLDER
-from discrim_assets.platform.progress import progress
+from discrim_assets.platform.runtime.programs import STAN_FOLDER
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.stan import cmdstan_engine, stanli_engine
 from discrim_assets.platform.stan.diagnostics import Diagnostics, diagnose
 from discrim_assets.platform.stan.engine import STATISTICS, Progress, Request, read_program

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.review.subject import mentions, words_of
 from discrim_assets.platform.review.unused import (
     are_races_without_hispanic,

@@ -1,13 +1,13 @@
 """The text of a first study file. CHECK marks a guess, and TODO what the user must supply."""
 
-import json
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import tomlkit
 from pydantic_core import to_jsonable_python
 
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.starting.guessing import usual_reference
 from discrim_assets.platform.starting.plan import Guess, Plan
 from discrim_assets.platform.studies.method import Method
@@ -16,7 +16,7 @@ _WIDTH = 100
 
 
 def toml_value(value: Any) -> str:
-    return json.dumps(to_jsonable_python(value), ensure_ascii=False).replace("\x7f", "\\u007f")
+    return tomlkit.item(to_jsonable_python(value)).as_string()
 
 
 class Comment(str):

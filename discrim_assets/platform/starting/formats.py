@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from discrim_assets.platform.database import identifier
-from discrim_assets.platform.programs import PACKAGE
+from discrim_assets.platform.runtime.database import identifier
+from discrim_assets.platform.runtime.programs import PACKAGE
 from discrim_assets.platform.starting.drafting import Comment, toml_value
 from discrim_assets.platform.studies.loading import validate
 from discrim_assets.platform.studies.settings import Labels, Settings

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.review.subject import mentions, words_of

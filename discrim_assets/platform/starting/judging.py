@@ -6,8 +6,8 @@ from typing import Literal
 
 import pandas as pd
 
-from discrim_assets.platform.groups import MAX_GROUPS
-from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.conclusions.groups import MAX_GROUPS
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.columns import MISSING_LABELS
 from discrim_assets.platform.reading.labels import label_key

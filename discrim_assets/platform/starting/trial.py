@@ -5,12 +5,12 @@ from functools import cached_property
 
 import pandas as pd
 
-from discrim_assets.platform.database import Database, identifier
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, Role, SourceTable, select_roles
 from discrim_assets.platform.reading.columns import MISSING_LABELS
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.text_sql import as_text
+from discrim_assets.platform.runtime.database import Database, identifier
 
 _SAMPLE_ROWS = 5000
 _MOST_SPELLINGS = 200

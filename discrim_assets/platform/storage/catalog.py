@@ -16,12 +16,12 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.database import escape_glob, identifier, literal
+from discrim_assets.platform.conclusions.results import ESTIMATE_COLUMNS, complete_estimates
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.home import Home
-from discrim_assets.platform.progress import progress
-from discrim_assets.platform.results import ESTIMATE_COLUMNS, complete_estimates
+from discrim_assets.platform.runtime.database import escape_glob, identifier, literal
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.storage.files import remove_empty_folders, write_atomically
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.manifest import file_hash
 from discrim_assets.platform.storage.ownership import TABLE_ENDING
 

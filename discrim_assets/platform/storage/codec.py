@@ -20,8 +20,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, caveats_by_row, holds_caveats
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, caveats_by_row, holds_caveats
+from discrim_assets.platform.runtime.database import BulkTable
 
 VALUE_FILE = "result.json"
 

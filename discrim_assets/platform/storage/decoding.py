@@ -12,8 +12,8 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 import pandas as pd
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat
+from discrim_assets.platform.runtime.database import BulkTable
 
 
 class Misfit(TypeError):

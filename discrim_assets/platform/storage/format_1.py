@@ -13,10 +13,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from discrim_assets.platform.home import STORAGE_FORMAT, Home
-from discrim_assets.platform.progress import progress
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.storage.codec import VALUE_FILE
 from discrim_assets.platform.storage.files import make_private, write_atomically
+from discrim_assets.platform.storage.home import STORAGE_FORMAT, Home
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE, FileRecord, Manifest, file_hash
 from discrim_assets.platform.storage.ownership import is_generated, is_stamped, stamp
 

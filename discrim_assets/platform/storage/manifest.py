@@ -7,8 +7,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel
 
-from discrim_assets.platform.home import STORAGE_FORMAT
 from discrim_assets.platform.review.model import Review
+from discrim_assets.platform.storage.home import STORAGE_FORMAT
 
 MANIFEST_FILE = "manifest.json"
 

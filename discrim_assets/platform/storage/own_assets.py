@@ -13,13 +13,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from discrim_assets.platform.caveats import with_caveats_as_text
+from discrim_assets.platform.conclusions.caveats import with_caveats_as_text
 from discrim_assets.platform.errors import Unusable
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.storage.catalog import OWN_SCHEMA, table_file
 from discrim_assets.platform.storage.codec import Writer
 from discrim_assets.platform.storage.decoding import Reader
 from discrim_assets.platform.storage.files import write_atomically
+from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.ownership import WORK_NAME
 from discrim_assets.platform.storage.store import Store, read_tree
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.conclusions.results import DataCheck, Finding
 from discrim_assets.platform.exhibits.model import Exhibit
-from discrim_assets.platform.results import DataCheck, Finding
 
 
 @dataclass(frozen=True)

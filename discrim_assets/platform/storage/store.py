@@ -11,11 +11,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from discrim_assets.platform.errors import NotApplicable, Unusable
-from discrim_assets.platform.home import STORAGE_FORMAT, Home
 from discrim_assets.platform.storage import format_1
 from discrim_assets.platform.storage.codec import VALUE_FILE
 from discrim_assets.platform.storage.decoding import Misfit, Reader
 from discrim_assets.platform.storage.files import remove_empty_folders
+from discrim_assets.platform.storage.home import STORAGE_FORMAT, Home
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE, Manifest
 from discrim_assets.platform.storage.ownership import STAMP_FILE, is_stamped
 from discrim_assets.platform.storage.schemas import SCHEMAS, Draws

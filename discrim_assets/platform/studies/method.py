@@ -7,8 +7,8 @@ from pathlib import Path
 
 from discrim_assets.platform.assets import Assets
 from discrim_assets.platform.errors import InputError, did_you_mean
-from discrim_assets.platform.programs import PACKAGE
 from discrim_assets.platform.reading import Role
+from discrim_assets.platform.runtime.programs import PACKAGE
 from discrim_assets.platform.studies.settings import Options, Settings
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
@@ -37,11 +37,16 @@ class Method:
     assets: Assets
     headline: tuple[str, ...]  # the estimands that a report tabulates first
     subsamples: Callable[[Study], Sequence[Subsample]] = lambda study: ()
-    names: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each estimand and model
+    models: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each
 
     @property
     def name(self) -> str:
         return self.assets.method
+
+    @property
+    def names(self) -> dict[str, str]:
+        """What a reader calls each estimand and model."""
+        return {name: one.label for name, one in self.assets.estimands.items()} | dict(self.models)
 
 
 def _installed() -> dict[str, str]:

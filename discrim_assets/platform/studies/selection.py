@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.conclusions.phrases import listed
+from discrim_assets.platform.conclusions.row_warnings import collecting_row_warnings, warn_about_rows
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import ReadOptions, Records, SourceTable, matching_rows
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.private_columns import without_names
 from discrim_assets.platform.reading.records import Matches
-from discrim_assets.platform.row_warnings import collecting_row_warnings, warn_about_rows
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.platform.studies.subsample import FilterError, Subsample
 
 

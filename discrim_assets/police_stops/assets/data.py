@@ -1,22 +1,20 @@
 """Raw files to counts."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import pandas as pd
 
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, read_table
-from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets import assets
-from discrim_assets.police_stops.data import nc_archive
 from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
-from discrim_assets.police_stops.data.fixed_width import COLUMNS_READ, StateTable
-from discrim_assets.police_stops.data.nc_archive import AllStops
 from discrim_assets.police_stops.data.records import clean_records, read_records
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.data.threshold_cells import (
@@ -24,8 +22,13 @@ from discrim_assets.police_stops.data.threshold_cells import (
     cells_of_sample,
     require_focus_unit,
 )
+from discrim_assets.police_stops.models.choices import Choices
+from discrim_assets.police_stops.paper.choices import choices_of
+from discrim_assets.police_stops.paper.files import nc_archive
+from discrim_assets.police_stops.paper.files.fixed_width import COLUMNS_READ, StateTable
+from discrim_assets.police_stops.paper.files.nc_archive import AllStops
+from discrim_assets.police_stops.paper.files.simulator import simulate
 from discrim_assets.police_stops.results.data_check import check_data
-from discrim_assets.police_stops.simulate.archive import simulate
 from discrim_assets.police_stops.study import ARCHIVE, ONE_TABLE, Dials, PoliceOptions
 
 
@@ -41,10 +44,16 @@ def files(study: Study[PoliceOptions], simulation: Simulation | None) -> RawFile
     return locate(study, simulation)
 
 
+@assets.model("choices")
+def choices(study: Study[PoliceOptions]) -> Choices:
+    """The choices of the study's mode."""
+    return choices_of(study)
+
+
 @assets.raw("raw/table", needs=[ONE_TABLE])
-def records(study: Study[PoliceOptions], files: RawFiles) -> Records:
+def records(study: Study[PoliceOptions], files: RawFiles, choices: Choices) -> Records:
     """The columns of a single-table layout that the study uses, typed by role."""
-    return read_records(study, read_table(files.paths, study.read_options))
+    return read_records(study, read_table(files.paths, study.read_options), choices.counts_every_search)
 
 
 @assets.raw("raw/archive", needs=[ARCHIVE])
@@ -82,12 +91,14 @@ def all_stops(
 
 
 @assets.bulk("clean/sample")
-def sample(study: Study[PoliceOptions], records: Records | None, all_stops: AllStops | None) -> Sample:
+def sample(
+    study: Study[PoliceOptions], records: Records | None, all_stops: AllStops | None, choices: Choices
+) -> Sample:
     """The stops analysed. From the archive, those of the largest local departments."""
     if all_stops is not None:
         return nc_archive.paper_sample(all_stops, study.options, study.filter)
     assert records is not None
-    return clean_records(study, records)
+    return clean_records(study, records, choices.counts_every_search)
 
 
 @assets.bulk("clean/name_key", needs=[needs.HIDDEN_NAMES])
@@ -104,13 +115,18 @@ def counts(study: Study[PoliceOptions], sample: Sample) -> Counts:
 
 @assets.table("clean/threshold_cells")
 def threshold_cells(
-    study: Study[PoliceOptions], sample: Sample, counts: Counts, name_key: pd.DataFrame | None
+    study: Study[PoliceOptions],
+    sample: Sample,
+    counts: Counts,
+    name_key: pd.DataFrame | None,
+    choices: Choices,
 ) -> ThresholdCells:
     """The cells that the threshold test can use, or why it cannot run."""
     chosen = cells_of_sample(sample, counts.tested, counts.reference, study.options.max_units)
+    chosen = replace(chosen, keeps_unsearched=choices.keeps_unsearched_cells)
     if study.options.focus_unit is not None:
         focus = with_labels(study.options.focus_unit, labels_by_key(name_key))
-        require_focus_unit(focus, counts.cells, chosen, study.options.mode)
+        require_focus_unit(focus, counts.cells, chosen)
     return chosen
 
 

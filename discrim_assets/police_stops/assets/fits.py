@@ -6,13 +6,12 @@ from dataclasses import replace
 import pandas as pd
 
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.selection import Selection, select_subsample
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.police_stops.assets import assets
@@ -33,6 +32,7 @@ from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_of
 from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
 from discrim_assets.police_stops.models.residents import Residents, stops_per_resident
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
+from discrim_assets.police_stops.paper.choices import choices_of
 from discrim_assets.police_stops.results.estimates import (
     Analyses,
     estimate_rows,
@@ -54,6 +54,7 @@ from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
 _HELD_OUT = needs.need(
     lambda study: "held_out" in study.options.checks, '"held_out" is not among [options] checks.'
 )
+_PUBLISHED = needs.need(lambda study: not choices_of(study).keeps_unsearched_cells, "The mode is corrected.")
 _REFITS = needs.need(refits.has_checks, "No model check is among [options] checks.")
 
 
@@ -62,6 +63,15 @@ def tests(sample: Sample, counts: Counts) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
     officers = cells_by_officer(sample)
     return search_tests(sample, counts.cells, counts.chosen, counts.reference, bool(counts.caveats), officers)
+
+
+@assets.model("searched_cells", needs=[_PUBLISHED])
+def searched_cells(sample: Sample, counts: Counts) -> RateTests:
+    """The same tests on the cells that have a search, from which the paper makes its Table 1."""
+    cells = counts.cells[counts.cells["searches"] > 0]
+    if not cells["group"].eq(counts.reference).any():
+        raise NotApplicable("No stop of the reference group led to a search.")
+    return search_tests(sample, cells, None, counts.reference, bool(counts.caveats), None)
 
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
@@ -207,10 +217,10 @@ def findings(
 def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Aggregates:
     """The same models in the other mode, which differ in keeping cells without a search."""
     options = study.options
-    if len(threshold_cells.for_mode("published")) == len(threshold_cells.cells):
+    if (threshold_cells.fitted()["searches"] > 0).sum() == len(threshold_cells.cells):
         raise NotApplicable("Every cell has a search, so the two modes give the same thresholds.")
-    mode: Mode = "published" if options.mode == "corrected" else "corrected"
-    fits = [fit_model(threshold_cells, model, options, mode) for model in options.models]
+    other = replace(threshold_cells, keeps_unsearched=not threshold_cells.keeps_unsearched)
+    fits = [fit_model(other, model, options) for model in options.models]
     return summaries.aggregates(fits, keeps_draws=True)
 
 
@@ -218,7 +228,7 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
 def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> HeldOut:
     """Each model refitted without some cells, and how well it predicts them."""
     options = study.options
-    cells = threshold_cells.for_mode(options.mode)
+    cells = threshold_cells.fitted()
     return predict_held_out(cells, threshold_cells.reference, options.models, options)
 
 

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.database import Database
-from discrim_assets.platform.phrases import listed, percent
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed, percent
+from discrim_assets.platform.runtime.database import Database
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.residents import odd_populations, with_residents
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson

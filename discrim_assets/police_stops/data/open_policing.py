@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from discrim_assets.platform.database import Database, identifier, literal
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Role, SourceTable
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.runtime.database import Database, identifier, literal
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.study import STOP_ROLES, PoliceOptions, asks_only_about_stops
 
@@ -73,7 +73,9 @@ def _with_discretion(records: Records) -> tuple[Records, tuple[str, ...]]:
     return replace(records, rows=rows), (note,)
 
 
-def read_open_policing(study: Study[PoliceOptions], source: SourceTable) -> tuple[Records, tuple[str, ...]]:
+def read_open_policing(
+    study: Study[PoliceOptions], source: SourceTable, counts_every_search: bool
+) -> tuple[Records, tuple[str, ...]]:
     """The setting's stops of people whose race is known, and notes on the choices made."""
     named = replace(source, derived=tuple(study.read_options.derive))
     found = {
@@ -112,7 +114,7 @@ def read_open_policing(study: Study[PoliceOptions], source: SourceTable) -> tupl
             if count := database.value(f"select count(*) from records where {condition}"):
                 kept = database.bulk(f"from records where not ({condition})")
                 records = replace(records, rows=kept, attrition=records.attrition.drop(rule, count))
-    if study.options.mode == "published":
+    if counts_every_search:
         return records, notes
     records, discretion = _with_discretion(records)
     return records, (*notes, *discretion)

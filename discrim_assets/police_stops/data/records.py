@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from discrim_assets.platform.database import Database, identifier
+from discrim_assets.platform.conclusions.groups import choose_groups
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import choose_groups
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import Records, Role, Source, SourceTable
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.open_policing import read_open_policing
 from discrim_assets.police_stops.data.sample import Sample
@@ -17,21 +17,20 @@ from discrim_assets.police_stops.study import LAYOUTS, PoliceOptions, asks_only_
 _FURTHER_ROLES = ("discretionary", "reason", "basis", "officer", "population", "period")
 
 
-def read_records(study: Study[PoliceOptions], source: SourceTable) -> Records:
+def read_records(study: Study[PoliceOptions], source: SourceTable, counts_every_search: bool) -> Records:
     """The columns that the study uses, in any layout of one table."""
     if study.layout != "open_policing":
         return read_roles(study, source, _roles_to_read(study, source))
-    records, notes = read_open_policing(study, source)
+    records, notes = read_open_policing(study, source, counts_every_search)
     return replace(records, source=replace(records.source, notes=(*source.notes, *notes)))
 
 
-def clean_records(study: Study[PoliceOptions], records: Records) -> Sample:
+def clean_records(study: Study[PoliceOptions], records: Records, counts_every_search: bool) -> Sample:
     """The rows of the chosen groups, in the columns that every layout shares."""
     source = records.source
     notes: tuple[str, ...] = ()
     has_stops = study.layout != "searches"
     has_searches = not has_stops or records.has("searched") or records.has("searches")
-    is_published = study.options.mode == "published"
     with Database(records=records.rows) as database:
         if records.has("stops"):
             _check_counts(database, records, source)
@@ -44,7 +43,7 @@ def clean_records(study: Study[PoliceOptions], records: Records) -> Sample:
             "police_stops/standardise.sql",
             groups=list(groups.all),
             is_search=not has_stops,
-            counts_every_search=is_published,
+            counts_every_search=counts_every_search,
         )
         rows = database.bulk("from standardised order by source_row")
         warnings = (
@@ -57,7 +56,7 @@ def clean_records(study: Study[PoliceOptions], records: Records) -> Sample:
     if len(rows) < attrition.remaining:
         attrition = attrition.drop("Other groups", attrition.remaining - len(rows))
     roles = [role for role in _FURTHER_ROLES if records.has(role)]
-    if is_published and "discretionary" in roles:
+    if counts_every_search and "discretionary" in roles:
         roles.remove("discretionary")
         notes += ("The published mode counts every search, so [columns] discretionary is not used.",)
     if _is_of_frisks(records):

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.police_stops.data.sample import ONE_UNIT, unit_names
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.database import BulkTable, Database
-from discrim_assets.platform.groups import Groups
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.groups import Groups
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.stats.intervals import wilson_limits
 
 COUNTS = ["stops", "searches", "hits", "unknown_outcomes"]

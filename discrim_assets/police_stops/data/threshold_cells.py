@@ -5,10 +5,10 @@ from typing import Self
 
 import pandas as pd
 
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import match_label
-from discrim_assets.platform.studies.settings import Mode, Options
+from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import (
     NO_SEARCHES,
     NO_STOPS,
@@ -25,17 +25,19 @@ _MOST_GROUPS = 20
 
 @dataclass(frozen=True)
 class ThresholdCells:
-    """`cells` still has those without a search; `for_mode` decides on them."""
+    """`cells` still has those without a search; `fitted` may leave them out."""
 
     cells: pd.DataFrame
     reference: str
     obstacle: str | None
     notes: tuple[str, ...] = ()
+    keeps_unsearched: bool = True
 
-    def for_mode(self, mode: Mode) -> pd.DataFrame:
+    def fitted(self) -> pd.DataFrame:
+        """The cells that a model is given."""
         if self.obstacle:
             raise NotApplicable(self.obstacle)
-        return self.cells[self.cells["searches"] > 0] if mode == "published" else self.cells
+        return self.cells if self.keeps_unsearched else self.cells[self.cells["searches"] > 0]
 
     def shareable(self, options: Options) -> Self:
         return replace(self, cells=without_small_counts(self.cells, options))
@@ -86,9 +88,9 @@ def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> Thresh
     return ThresholdCells(cells.reset_index(drop=True), reference, obstacle, () if obstacle else tuple(notes))
 
 
-def require_focus_unit(name: str, counts: pd.DataFrame, chosen: ThresholdCells, mode: Mode) -> None:
+def require_focus_unit(name: str, counts: pd.DataFrame, chosen: ThresholdCells) -> None:
     """Refuse a unit that Figure 6 could not show, before the fit rather than after it."""
-    cells = counts if chosen.obstacle else chosen.for_mode(mode)
+    cells = counts if chosen.obstacle else chosen.fitted()
     known = pd.concat([unit_names(cells), unit_names(counts)]).dropna().unique()
     unit = match_label(name, list(known), "[options] focus_unit")
     if not chosen.obstacle and chosen.reference not in set(cells.loc[unit_names(cells) == unit, "group"]):

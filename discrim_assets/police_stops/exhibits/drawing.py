@@ -1,14 +1,17 @@
 """What several of this method's figures share."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.exhibits import GREY, percent_axis
+from discrim_assets.platform.exhibits import GREY, Figure, Table, percent_axis
 from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.police_stops.data.checks import Counts
 
 MOST_PANELS = 4
+Made = TypeVar("Made", Table, Figure)
 
 
 def largest_groups(cells: pd.DataFrame) -> tuple[list[str], tuple[str, ...]]:
@@ -50,3 +53,8 @@ def with_interval(
         for name in (estimate, f"{prefix}lower", f"{prefix}upper")
     )
     return (value + " (" + lower + ", " + upper + ")").where(rows[estimate].notna(), "")
+
+
+def with_data_caveats(exhibit: Made, counts: Counts) -> Made:
+    """For an exhibit that takes the caveats of the data and of what it shows, not of all upstream."""
+    return replace(exhibit, caveats=(*exhibit.caveats, *counts.caveats))

@@ -2,23 +2,27 @@
 
 import pandas as pd
 
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.verdicts import WITHHELD
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, quoted_numbers
+from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure
 from discrim_assets.platform.privacy.small_cells import blanked, small_cell_note, small_cells
-from discrim_assets.platform.verdicts import WITHHELD
-from discrim_assets.police_stops.data.sample import NO_STOPS
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.police_stops.data.checks import Counts
+from discrim_assets.police_stops.data.sample import NO_STOPS, Sample
 from discrim_assets.police_stops.data.small_cells import without_small_units
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
     largest_groups,
     same_limits,
+    with_data_caveats,
     with_interval,
 )
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, RateTests, verdict_counts
 from discrim_assets.police_stops.models.summaries import Summary
 from discrim_assets.police_stops.results.estimates import robust_verdicts
-from discrim_assets.police_stops.results.words import NAMES, Words, plural
+from discrim_assets.police_stops.results.words import MODEL_NAMES, Words, plural, words_for
 from discrim_assets.police_stops.study import PoliceOptions
 
 _FEWEST_STOPS_DRAWN = 30
@@ -69,8 +73,14 @@ def _rates(tests: RateTests, words: Words, options: PoliceOptions) -> tuple[pd.D
     return data.reset_index(), display.reset_index()
 
 
-def rates_by_group(tests: RateTests, words: Words, options: PoliceOptions) -> Table:
-    """The data's columns are of all searches. Those of the chosen ones follow, where the records say."""
+@exhibit("table_1")
+def rates_by_group(
+    study: Study[PoliceOptions], sample: Sample, tests: RateTests, searched_cells: RateTests | None
+) -> Table:
+    """Stops, search rate and hit rate by group, with 95% intervals."""
+    tests = searched_cells or tests
+    words = words_for(sample, study.options)
+    options = study.options
     data, display = _rates(tests.all_searches or tests, words, options)
     formats = {data.columns[1]: ",d"}
     if tests.all_searches:
@@ -83,8 +93,13 @@ def rates_by_group(tests: RateTests, words: Words, options: PoliceOptions) -> Ta
     return Table(data, formats, display, (small_cell_note(options),) if is_hidden else ())
 
 
+@exhibit("table_3")
 def verdicts_by_unit(tests: RateTests) -> Table:
-    """Units cross-counted by the signs of their two gaps."""
+    """Units in which the benchmark test, the outcome test, both or neither point against a group.
+
+    The benchmark test points against a group searched more often than the reference group, and the outcome
+    test against one whose searches succeed less often. Any difference counts, however small.
+    """
     _require_both_rates(tests)
     units = _units(tests)
     left_out = int(units["hit_gap"].isna().sum())
@@ -92,8 +107,14 @@ def verdicts_by_unit(tests: RateTests) -> Table:
     return Table(verdict_counts(units), notes=(note,) if left_out else ())
 
 
-def rates_against_reference(tests: RateTests, words: Words, options: PoliceOptions) -> Figure:
-    """A row of panels for each rate, and a column for each group."""
+@exhibit("figure_3")
+def rates_against_reference(study: Study[PoliceOptions], sample: Sample, tests: RateTests) -> Figure:
+    """Each group's rates against the reference group's, unit by unit.
+
+    A circle is a unit, sized by the group's stops there. On the dashed line the two rates are equal.
+    """
+    words = words_for(sample, study.options)
+    options = study.options
     units, hidden = shown_units(_units(tests), options)
     measures = tests.measures
     shown = [f"{prefix}{measure}_rate" for measure in measures for prefix in ("reference_", "")]
@@ -126,8 +147,17 @@ def rates_against_reference(tests: RateTests, words: Words, options: PoliceOptio
     return Figure(figure, data, notes)
 
 
-def robust_outcome(tests: RateTests, estimates: pd.DataFrame, words: Words) -> Table:
-    """Each group's two headline gaps and the verdict on them, with the number of units that have one."""
+@exhibit("robust_outcome_test", section="beyond", inherit_caveats=False)
+def robust_outcome(
+    study: Study[PoliceOptions], sample: Sample, counts: Counts, tests: RateTests, estimates: pd.DataFrame
+) -> Table:
+    """The robust outcome test.
+
+    It concludes only when both gaps have a verdict and they agree. Gaps are the reference group minus the
+    group, averaged within units where there are several. Verdicts on units keep the false discovery rate at
+    5%. They are withheld when the records have a grave fault.
+    """
+    words = words_for(sample, study.options)
     _require_both_rates(tests)
     headlines = estimates[estimates["verdict"].notna()].set_index("group").sort_index()
     search, hit = (
@@ -148,19 +178,31 @@ def robust_outcome(tests: RateTests, estimates: pd.DataFrame, words: Words) -> T
         gaps[heading] = with_interval(data, f"{measure}_gap_estimate", f"{measure}_gap_", scale)
     display = pd.DataFrame(gaps).join(data.loc[:, "verdict":])
     formats = dict.fromkeys(data.loc[:, "units":], ",d")
-    return Table(data.reset_index(), formats, display.reset_index(), (_CHOSEN,) if tests.all_searches else ())
+    table = Table(
+        data.reset_index(), formats, display.reset_index(), (_CHOSEN,) if tests.all_searches else ()
+    )
+    return with_data_caveats(table, counts)
 
 
-def every_unit(tests: RateTests, summary: Summary | None, words: Words, options: PoliceOptions) -> Table:
-    """A row for each unit and group other than the reference."""
+@exhibit("units", section="beyond")
+def every_unit(
+    study: Study[PoliceOptions], sample: Sample, tests: RateTests, thresholds: Summary | None
+) -> Table:
+    """Every unit: rates, gaps and 95% intervals.
+
+    The robust test's verdict allows for the number of units tested. The intervals do not: among many units,
+    about one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall
+    one, and is weak evidence about that unit.
+    """
+    words = words_for(sample, study.options)
     data = _units(tests)
-    models = list(summary.cells["model"].unique()) if summary else []
-    for model, cells in summary.cells.groupby("model", sort=False) if summary else ():
+    models = list(thresholds.cells["model"].unique()) if thresholds else []
+    for model, cells in thresholds.cells.groupby("model", sort=False) if thresholds else ():
         columns = ["threshold", "threshold_lower", "threshold_upper", "gap", "gap_lower", "gap_upper"]
         data = data.join(
             cells.set_index(["unit", "group"])[columns].add_prefix(f"{model}_"), on=["unit", "group"]
         )
-    data, hidden = shown_units(data, options)
+    data, hidden = shown_units(data, study.options)
     counted = plural(words.event)
     display = data[["unit", "group", "stops"]].rename(columns={"stops": counted})
     formats = {counted: ",d"}
@@ -171,37 +213,10 @@ def every_unit(tests: RateTests, summary: Summary | None, words: Words, options:
         display[f"{title} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_", scale)
         formats[f"{title} rate{unit}"] = ".1f"
     if "verdict" in data and not tests.is_withheld:
-        display["Robust test"] = data["verdict"].str.removesuffix(" for the group")
+        display["Robust test"] = data["verdict"].replace({AGAINST: "lower bar", FAVOURS: "higher bar"})
     for model in models:
-        display[f"Threshold gap: {NAMES[model].lower()}"] = with_interval(
+        display[f"Threshold gap: {MODEL_NAMES[model].lower()}"] = with_interval(
             data, f"{model}_gap", f"{model}_gap_"
         )
     notes = (f"Each gap is {tests.reference} minus the group, in the rate's own units.", *hidden)
     return Table(data, formats, display, (*notes, *([_CHOSEN] if tests.all_searches else [])))
-
-
-def archive_numbers(facts: pd.Series, kinds: pd.DataFrame) -> Table:
-    """The facts of `archive_facts`, each with its description."""
-    shares = {
-        "native_american": "Native American drivers, of all stops",
-        "unknown_race": "Drivers of other or unknown race, of all stops",
-        "patrol_stops": "State patrol's share of stops",
-        "patrol_searches": "State patrol's share of searches",
-        "patrol_hits": "State patrol's share of hits",
-        "largest_share": "The sample's departments, of all other stops",
-        "consent_hit_rate": "Hit rate of consent searches",
-        "warrant_share": "Searches under a warrant, of all searches",
-        "arrest_searches": "Searches incident to arrest, of those plus arrests without a search",
-        "at_23": "Stops timed exactly 23:00",
-        "at_00": "Stops timed exactly 00:00",
-        "at_01": "Stops timed exactly 01:00",
-        "odd_ages": "Ages outside 16 to 105",
-    }
-    rows = [("Stops", facts["stops"], ",d"), ("Departments", facts["departments"], ",d")]
-    rows += [(text, facts[name], ".2%") for name, text in shares.items()]
-    rows += [
-        (f"Hits with {kind}: {group}", share, ".1%")
-        for kind, by_group in kinds.set_index("group").items()
-        for group, share in by_group.items()
-    ]
-    return quoted_numbers(rows)

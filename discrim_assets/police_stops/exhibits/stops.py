@@ -1,17 +1,25 @@
 """Exhibits of the stop itself: darkness, what follows, residents, and results by year, reason and basis."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.caveats import CAVEATS, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, Table, group_colours, new_figure, percent_axis
 from discrim_assets.platform.privacy.small_cells import small_cell_note
+from discrim_assets.platform.studies.study import Study
+from discrim_assets.police_stops.data.checks import Counts
+from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.exhibits.drawing import largest_groups, with_interval
 from discrim_assets.police_stops.models.breakdowns import Breakdowns
 from discrim_assets.police_stops.models.darkness import MODELS
-from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW
-from discrim_assets.police_stops.results.words import Words, plural
-from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW, Outcomes
+from discrim_assets.police_stops.models.residents import Residents
+from discrim_assets.police_stops.results.words import Words, plural, words_for
+from discrim_assets.police_stops.study import BASES, DATES, REASONS, PoliceOptions
 
 _LIMITS = ["estimate", "lower", "upper"]
 _SPLITS = {
@@ -26,8 +34,14 @@ def _odds_ratios(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
     return with_interval(ratios, f"{prefix}estimate", prefix, scale=1, spec=".2f")
 
 
+@exhibit("veil_of_darkness", section="beyond")
 def darkness_effects(darkness: pd.DataFrame) -> Table:
-    """Every model's odds ratio for every group."""
+    """The veil-of-darkness test of the decision to stop.
+
+    The odds that a stopped person is of the group rather than the reference group, after dark over in
+    daylight, at the same clock time and place. Below 1 suggests bias. The 95% intervals are clustered by
+    date. The verdict rests on each group's first row, which takes in the two checks of the seasons.
+    """
     display = pd.DataFrame(
         {
             "group": darkness["group"],
@@ -39,10 +53,16 @@ def darkness_effects(darkness: pd.DataFrame) -> Table:
     return Table(darkness.drop(columns="caveats"), {"stops": ",d"}, display)
 
 
-def darkness_by_unit(units: pd.DataFrame, is_withheld: bool) -> Table:
-    """A row needs 30 stops of each group in light and in dark, so none is a small cell."""
-    verdicts = units["sign"].map({-1: "fewer after dark", 0: "unclear", 1: "more after dark"})
-    data = units.drop(columns="sign").assign(verdict="withheld" if is_withheld else verdicts)
+@exhibit("darkness_by_unit", section="beyond")
+def darkness_by_unit(dark_units: pd.DataFrame, counts: Counts) -> Table:
+    """The veil-of-darkness test in each unit that has enough evening stops.
+
+    Verdicts keep the false discovery rate at 5% over all units and groups. The 95% intervals do not: among
+    many units, about one in twenty excludes 1 by chance.
+    """
+    is_withheld = bool(counts.caveats)
+    verdicts = dark_units["sign"].map({-1: "fewer after dark", 0: "unclear", 1: "more after dark"})
+    data = dark_units.drop(columns="sign").assign(verdict="withheld" if is_withheld else verdicts)
     display = data[["unit", "group"]].assign(
         **{
             "Evening stops": data["n"],
@@ -70,8 +90,13 @@ def _shown(data: pd.DataFrame, name: str, scale: float = 100, spec: str = ".1f")
     return with_interval(data, f"{name}_estimate", f"{name}_", scale, spec)
 
 
-def outcome_gaps(estimates: pd.DataFrame, reference: str) -> Table:
-    """Each outcome's rates, and its raw and adjusted gaps."""
+@exhibit("after_the_stop", section="beyond", inherit_caveats=False)
+def outcome_gaps(outcomes: Outcomes, estimates: pd.DataFrame) -> Table:
+    """What follows a stop, with 95% intervals.
+
+    The adjusted gap compares stops in one unit with the same reason, time of day, year, age and sex, as far
+    as the records hold them. A negative gap means that the group meets the outcome more often.
+    """
     is_gap = estimates["estimand"] == "outcome_gap"
     columns = {
         "rate": estimates["estimand"] == "outcome_rate",
@@ -88,13 +113,22 @@ def outcome_gaps(estimates: pd.DataFrame, reference: str) -> Table:
             "Adjusted gap": _shown(data, "adjusted_gap"),
         }
     )
-    return Table(
-        data, display=display, notes=(f"Each gap is {reference} minus the group, in percentage points.",)
+    table = Table(
+        data,
+        display=display,
+        notes=(f"Each gap is {outcomes.reference} minus the group, in percentage points.",),
     )
+    return _with_row_caveats(table, estimates, "outcome_gap")
 
 
-def stops_per_resident(estimates: pd.DataFrame, reference: str) -> Table:
-    """Each group's rate, its ratio to the reference group's, and the headline gap."""
+@exhibit(
+    "stops_per_resident",
+    section="beyond",
+    inherit_caveats=False,
+)
+def stops_per_resident(residents: Residents, estimates: pd.DataFrame) -> Table:
+    """Stops per resident over the whole period, with 95% intervals."""
+    reference = residents.reference
     columns = {
         "rate": estimates["estimand"] == "stop_rate",
         "ratio": estimates["estimand"] == "stop_rate_ratio",
@@ -110,7 +144,8 @@ def stops_per_resident(estimates: pd.DataFrame, reference: str) -> Table:
         }
     )
     note = f"Each gap is {reference} minus the group, within units where there are several."
-    return Table(data, display=display, notes=(note,))
+    table = Table(data, display=display, notes=(note,))
+    return _with_row_caveats(table, estimates, "stop_rate_gap")
 
 
 def _split(breakdowns: Breakdowns, by: str) -> pd.DataFrame:
@@ -140,8 +175,13 @@ def breakdown_table(breakdowns: Breakdowns, by: str, words: Words, options: Poli
     return Table(data, {counted: ",d", "share": ".1%"}, display, tuple(notes))
 
 
-def trends(breakdowns: Breakdowns, words: Words) -> Figure:
-    """A panel each for the group's share of stops, its search rate and its hit rate, year by year."""
+@exhibit("trends", section="beyond", needs=[DATES])
+def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Figure:
+    """Trends by year.
+
+    Bands are 95% intervals. A sudden step more often marks a change in recording than one in policing.
+    """
+    words = words_for(sample, study.options)
     data = _split(breakdowns, "year")
     titles = {
         "share": f"Share of {plural(words.event)}",
@@ -167,3 +207,38 @@ def trends(breakdowns: Breakdowns, words: Words) -> Figure:
         percent_axis(axes.yaxis)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return Figure(figure, data, notes)
+
+
+def _with_row_caveats(table: Table, estimates: pd.DataFrame, estimand: str) -> Table:
+    """A table made from the estimates takes its own rows' caveats, and not those of every fit upstream."""
+    return replace(table, caveats=gather_caveats(*estimates.loc[estimates["estimand"] == estimand, CAVEATS]))
+
+
+@exhibit("by_year", section="beyond", needs=[DATES])
+def by_year(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
+    """Rates and gaps by year, with 95% intervals.
+
+    Gaps are within units where there are several. These describe the records and carry no verdict: the
+    intervals allow neither for clustering nor for the number of comparisons.
+    """
+    return breakdown_table(breakdowns, "year", words_for(sample, study.options), study.options)
+
+
+@exhibit("by_reason", section="beyond", needs=[REASONS])
+def by_reason(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
+    """Rates and gaps by the reason for the stop, with 95% intervals.
+
+    The share is the group's part of the stops for that reason. These describe the records and carry no
+    verdict: the intervals allow neither for clustering nor for the number of comparisons.
+    """
+    return breakdown_table(breakdowns, "reason", words_for(sample, study.options), study.options)
+
+
+@exhibit("by_basis", section="beyond", needs=[BASES])
+def by_basis(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Table:
+    """Hit rates and gaps by the basis of the search, with 95% intervals.
+
+    Every basis is shown, whether or not the officer chose to search. These describe the records and carry no
+    verdict: the intervals allow neither for clustering nor for the number of comparisons.
+    """
+    return breakdown_table(breakdowns, "basis", words_for(sample, study.options), study.options)

@@ -1,10 +1,10 @@
 """Exhibits of the main fits. Each shows every fitted model."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.assets import exhibit
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.exhibits import (
     GREY,
     Figure,
@@ -12,11 +12,9 @@ from discrim_assets.platform.exhibits import (
     group_colours,
     new_figure,
     percent_axis,
-    quoted_numbers,
 )
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.privacy.small_cells import small_cell_note
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
@@ -25,9 +23,10 @@ from discrim_assets.police_stops.exhibits.drawing import (
     same_limits,
     with_interval,
 )
+from discrim_assets.police_stops.models.choices import Choices
 from discrim_assets.police_stops.models.held_out import HeldOut
-from discrim_assets.police_stops.models.summaries import HIGH_RISK, Aggregates, Summary
-from discrim_assets.police_stops.results.words import NAMES
+from discrim_assets.police_stops.models.summaries import Summary
+from discrim_assets.police_stops.results.words import MODEL_NAMES
 from discrim_assets.police_stops.study import PoliceOptions
 
 
@@ -36,7 +35,7 @@ def summary_colours(summary: Summary) -> dict[str, str]:
     return group_colours([*summary.all_groups, *summary.cells["group"]], summary.reference)
 
 
-def _large_cells(summary: Summary, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
+def large_cells(summary: Summary, options: PoliceOptions) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """The cells without those of very few stops, nor the hit rates of very few searches, and any note."""
     cells = summary.cells
     shown = (
@@ -56,7 +55,7 @@ def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
     data = levels.add_prefix("threshold_").join(gaps.add_prefix("gap_")).reset_index()
     display = pd.DataFrame(
         {
-            "panel": data[panel].replace(NAMES),
+            "panel": data[panel].replace(MODEL_NAMES),
             "group": data["group"],
             "Threshold, %": with_interval(data, "threshold_estimate", "threshold_"),
             "Gap, points": with_interval(data, "gap_estimate", "gap_"),
@@ -65,31 +64,20 @@ def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
     return Table(data, display=display)
 
 
-def both_modes(ours: Aggregates, other: Aggregates, mode: Mode) -> Table:
-    """Each model's thresholds in the study's mode and in the other."""
-    other_mode = "published" if mode == "corrected" else "corrected"
-    rows = [
-        fits.estimates.assign(fit=fits.estimates["model"] + f", {name} mode")
-        for name, fits in ((mode, ours), (other_mode, other))
-    ]
-    table = thresholds_by_panel(pd.concat(rows).sort_values("fit", kind="stable"), "fit")
-    assert table.display is not None
-    panels = [
-        f"{NAMES[model]},{rest}" for model, _, rest in table.display["panel"].str.partition(",").to_numpy()
-    ]
-    return replace(table, display=table.display.assign(panel=panels))
+@exhibit("figure_4")
+def thresholds_against_reference(study: Study[PoliceOptions], thresholds: Summary) -> Figure:
+    """Each group's threshold against the reference group's, unit by unit.
 
-
-def thresholds_against_reference(summary: Summary, options: PoliceOptions) -> Figure:
-    """A row of panels for each model, and a column for each group."""
-    cells, hidden = _large_cells(summary, options)
+    Posterior means. Below the dashed line, the group is searched on less evidence.
+    """
+    cells, hidden = large_cells(thresholds, study.options)
     keys = ["model", "unit"]
-    is_reference = cells["group"] == summary.reference
+    is_reference = cells["group"] == thresholds.reference
     theirs = cells[is_reference].set_index(keys)["threshold"].rename("reference_threshold")
     data = cells.loc[~is_reference, [*keys, "group", "stops", "threshold"]].join(theirs, on=keys, how="inner")
     groups, notes = largest_groups(data)
     models = data["model"].unique()
-    colours = summary_colours(summary)
+    colours = summary_colours(thresholds)
     figure, grid = new_figure(
         len(models), len(groups), (0.8 + 3 * len(groups), 3.2 * len(models)), squeeze=False
     )
@@ -99,7 +87,9 @@ def thresholds_against_reference(summary: Summary, options: PoliceOptions) -> Fi
             areas = circle_areas(own["stops"], data["stops"].max())
             against_reference(axes, own["reference_threshold"], own["threshold"], areas, colours[group])
             axes.set(
-                title=NAMES[model], xlabel=f"Threshold: {summary.reference}", ylabel=f"Threshold: {group}"
+                title=MODEL_NAMES[model],
+                xlabel=f"Threshold: {thresholds.reference}",
+                ylabel=f"Threshold: {group}",
             )
     same_limits(grid.ravel(), data["threshold"], data["reference_threshold"])
     return Figure(figure, data, (*notes, *hidden))
@@ -119,7 +109,7 @@ def _risk_figure(
             axes.plot(curve["risk"], curve["density"], color=colours[str(group)], label=group)
             axes.axvline(curve["threshold"].iloc[0], color=colours[str(group)], linestyle="--", linewidth=1)
         axes.set(
-            title=NAMES[model],
+            title=MODEL_NAMES[model],
             xlabel="Chance of a find",
             xlim=(0, right),
         )
@@ -132,26 +122,44 @@ def _risk_figure(
     return Figure(figure, data, caption=caption)
 
 
-def risk_distributions(summary: Summary) -> Figure:
-    """Each group's risk and threshold, over all units."""
+@exhibit("figure_5")
+def risk_distributions(thresholds: Summary) -> Figure:
+    """Risk distributions and thresholds, over all units.
+
+    Solid curves mix the units by their stops. Dashed lines are the overall thresholds.
+    """
     return _risk_figure(
-        summary.densities, summary.overall.of("threshold").rename(columns={"estimate": "threshold"}), summary
+        thresholds.densities,
+        thresholds.overall.of("threshold").rename(columns={"estimate": "threshold"}),
+        thresholds,
     )
 
 
-def focus_distributions(summary: Summary) -> Figure:
-    """Two groups' risks and thresholds in the focus unit."""
-    cells = summary.cells[summary.cells["unit"] == summary.focus_unit]
-    others = cells[cells["group"] != summary.reference].nlargest(1, "stops")["group"]
-    shown = cells[cells["group"].isin([summary.reference, *others])]
+@exhibit("figure_6")
+def focus_distributions(thresholds: Summary) -> Figure:
+    """Risk distributions and thresholds in one unit.
+
+    The reference group and the largest other group. The option focus_unit chooses the unit.
+    """
+    cells = thresholds.cells[thresholds.cells["unit"] == thresholds.focus_unit]
+    others = cells[cells["group"] != thresholds.reference].nlargest(1, "stops")["group"]
+    shown = cells[cells["group"].isin([thresholds.reference, *others])]
     return _risk_figure(
-        summary.focus_densities, shown, summary, f"Risk distributions and thresholds in {summary.focus_unit}."
+        thresholds.focus_densities,
+        shown,
+        thresholds,
+        f"Risk distributions and thresholds in {thresholds.focus_unit}.",
     )
 
 
-def prediction_errors(summary: Summary, options: PoliceOptions) -> Figure:
-    """Each cell's errors against its predicted rates."""
-    cells, hidden = _large_cells(summary, options)
+@exhibit("figure_7", section="diagnostics")
+def prediction_errors(study: Study[PoliceOptions], thresholds: Summary, choices: Choices) -> Figure:
+    """Posterior predictive check.
+
+    A circle is a unit and group, sized by its stops. Errors should scatter around zero, widely only in small
+    cells.
+    """
+    cells, hidden = large_cells(thresholds, study.options)
     data = cells[
         [
             "model",
@@ -165,11 +173,11 @@ def prediction_errors(summary: Summary, options: PoliceOptions) -> Figure:
         ]
     ]
     labels = dict.fromkeys(("search", "hit"), "Observed minus predicted")
-    if options.mode == "published":  # the paper's two panels have opposite signs
+    if choices.reverses_search_errors:
         data = data.assign(search_error=-data["search_error"])
         labels["search"] = "Predicted minus observed"
     models = data["model"].unique()
-    colours = summary_colours(summary)
+    colours = summary_colours(thresholds)
     figure, grid = new_figure(len(models), 2, squeeze=False, sharex="col", sharey="col")
     for row, model in zip(grid, models, strict=True):
         for axes, measure in zip(row, labels, strict=True):
@@ -181,7 +189,7 @@ def prediction_errors(summary: Summary, options: PoliceOptions) -> Figure:
                     *place, s=areas, facecolors=f"{colour}30", edgecolors=colour, linewidths=0.7, label=group
                 )
             axes.axhline(0, color=GREY, linestyle="--", linewidth=0.9)
-            axes.set(title=NAMES[model], xlabel=f"Predicted {measure} rate", ylabel=labels[measure])
+            axes.set(title=MODEL_NAMES[model], xlabel=f"Predicted {measure} rate", ylabel=labels[measure])
             percent_axis(axes.xaxis)
             percent_axis(axes.yaxis)
     legend = figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
@@ -190,13 +198,18 @@ def prediction_errors(summary: Summary, options: PoliceOptions) -> Figure:
     return Figure(figure, data, hidden)
 
 
+@exhibit("held_out_cells", section="beyond")
 def held_out_predictions(held_out: HeldOut) -> Table:
-    """Each model's errors on held-out cells, and a note on whether they tell the models apart."""
+    """How well each threshold model predicts cells that it was not fitted to.
+
+    A cell is one group in one unit. Errors are root mean squares, weighted by stops or searches. The log
+    score rewards a prediction that is both close and honest about its spread; its interval is 95%.
+    """
     data = held_out.models
     behind = with_interval(data, "shortfall", "shortfall_", 1, ".2f").mask(data["is_best"], "best")
     display = pd.DataFrame(
         {
-            "model": data["model"].map(NAMES),
+            "model": data["model"].map(MODEL_NAMES),
             "cells": data["cells"],
             "Search rate error": data["search_rate_error"],
             "Hit rate error": data["hit_rate_error"],
@@ -205,7 +218,7 @@ def held_out_predictions(held_out: HeldOut) -> Table:
         }
     )
     formats = {"Search rate error": ".2%", "Hit rate error": ".1%", "Rates in their 95% range": ".0%"}
-    worse = [NAMES[model].lower() for model in data.loc[data["shortfall_lower"] > 0, "model"]]
+    worse = [MODEL_NAMES[model].lower() for model in data.loc[data["shortfall_lower"] > 0, "model"]]
     note = (
         f"The data tell the models apart: {listed(worse)} predicted clearly worse than the best. The verdict "
         "still spans them all, because a better prediction of rates does not prove better thresholds."
@@ -215,12 +228,13 @@ def held_out_predictions(held_out: HeldOut) -> Table:
     return Table(data, formats, display, (note,) if len(data) > 1 else ())
 
 
-def extra_searches(summary: Summary) -> Table:
-    """The searches that each gap adds, by model and group."""
-    data = summary.extra_searches
+@exhibit("extra_searches")
+def extra_searches(thresholds: Summary) -> Table:
+    """Searches beyond those that the reference group's thresholds would have given, with 95% intervals."""
+    data = thresholds.extra_searches
     display = pd.DataFrame(
         {
-            "panel": data["model"].map(NAMES),
+            "panel": data["model"].map(MODEL_NAMES),
             "group": data["group"],
             "searches": data["searches"],
             "Extra searches": with_interval(data, scale=1, spec=",d").str.replace(", ", " to "),
@@ -232,32 +246,6 @@ def extra_searches(summary: Summary) -> Table:
     return Table(
         data, {"searches": ",d", "search_rate": ".1%", "Rate at the reference threshold": ".1%"}, display
     )
-
-
-def result_numbers(summary: Summary, options: PoliceOptions) -> Table:
-    """Extra searches, and the focus unit's rates, thresholds and risks."""
-    unit = summary.focus_unit
-    rows = []
-    for extra in summary.extra_searches.itertuples():
-        rows.append((f"Extra searches: {extra.group}, {extra.model}", extra.estimate, ",d"))
-    cells = _large_cells(summary, options)[0].query("unit == @unit")
-    for measure in ("search", "hit"):
-        rates = cells.drop_duplicates("group").set_index("group")[f"{measure}_rate"]
-        rows += [(f"{measure.title()} rate in {unit}: {group}", rate, ".1%") for group, rate in rates.items()]
-    rows += [
-        (f"Threshold in {unit}: {cell.group}, {cell.model}", cell.threshold, ".1%")
-        for cell in cells.itertuples()
-    ]
-    rows += [
-        (
-            f"People above {HIGH_RISK:.0%} risk in {unit}: {row.group} over {summary.reference}, {row.model}",
-            row.ratio,
-            ".2f",
-        )
-        for row in summary.focus_high_risk.itertuples()
-        if row.group != summary.reference
-    ]
-    return quoted_numbers(rows)
 
 
 def sampler_diagnostics(diagnostics: pd.DataFrame) -> Table:
@@ -273,3 +261,23 @@ def sampler_diagnostics(diagnostics: pd.DataFrame) -> Table:
         columns={k: v[0] for k, v in headings.items()}
     )
     return Table(diagnostics, dict(headings.values()), display)
+
+
+@exhibit("table_2")
+def table_2(thresholds: Summary) -> Table:
+    """Search thresholds by group, with 95% credible intervals.
+
+    Each averages the units' thresholds, weighted by stops. A positive gap means that the group is searched on
+    less evidence than the reference group.
+    """
+    return thresholds_by_panel(thresholds.overall.estimates, "model")
+
+
+@exhibit("sampler", section="diagnostics")
+def sampler(thresholds: Summary) -> Table:
+    """Convergence and fit of each model.
+
+    The worst R-hat and effective sample size (ESS) over all parameters, cells and averages. Errors are the
+    root mean square of observed minus predicted rates, weighted by stops.
+    """
+    return sampler_diagnostics(thresholds.overall.diagnostics)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat
-from discrim_assets.stats.estimate import Estimate
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat
+from discrim_assets.stats.estimate import MEASURES, Estimate, widest
 from discrim_assets.stats.gaps import Gap
 from discrim_assets.stats.intervals import Z_95
 
@@ -55,19 +55,14 @@ def across_units(plain: Mapping[str, Any], pairs: pd.DataFrame, is_poisson: bool
 
 
 def widened(plain: Mapping[str, Any], clustered: Gap, clustered_by: str) -> dict[str, Any]:
-    """The gap `plain`, with an interval and a p-value no narrower than those of either calculation.
-
-    Clustered errors can come out too small by luck, above all where events are rare.
-    """
+    """The gap `plain`, with an interval and a p-value no narrower than those of either calculation."""
     estimate = plain["estimate"]
     margin = estimate - plain["lower"] if estimate > 0 else plain["upper"] - estimate
     p_value = plain.get("p_value", 2 * ndtr(-Z_95 * abs(estimate) / margin) if margin > 0 else 1)
-    wide = clustered.difference
+    wide = widest(Estimate(*(plain[name] for name in MEASURES)), clustered.difference)
     return {
         **plain,
-        "std_error": np.fmax(plain["std_error"], wide.std_error),
-        "lower": np.fmin(plain["lower"], wide.lower),
-        "upper": np.fmax(plain["upper"], wide.upper),
+        **wide.measures(),
         "p_value": np.fmax(p_value, clustered.p_value),
         "clustered_by": clustered_by,
         CAVEATS: (_FEW_OFFICERS,) if clustered.problem == "one_cluster" else (),

@@ -15,9 +15,9 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import stdtrit
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
-from discrim_assets.platform.database import BulkTable, Database
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.errors import InputError, NotApplicable
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.police_stops.data.sample import unit_names
 from discrim_assets.police_stops.study import Darkness
 from discrim_assets.stats.covariance import cluster_covariance

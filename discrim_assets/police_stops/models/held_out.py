@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.police_stops.threshold import ThresholdFit, fit_threshold, why_not_identified

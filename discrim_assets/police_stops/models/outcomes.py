@@ -6,9 +6,9 @@ from typing import Any, Self
 
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
-from discrim_assets.platform.database import BulkTable, Database, identifier
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.runtime.database import BulkTable, Database, identifier
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops.data.sample import OUTCOME, wilson
 from discrim_assets.police_stops.data.small_cells import without_small_rates

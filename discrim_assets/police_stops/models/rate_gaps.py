@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, with_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, with_caveats
 from discrim_assets.police_stops.data.sample import per_resident, unit_names, wilson
 from discrim_assets.police_stops.models.clustering import (
     FEWEST_UNITS,
@@ -19,7 +19,8 @@ from discrim_assets.police_stops.models.clustering import (
     widened,
 )
 from discrim_assets.stats.gaps import Gap, group_gaps
-from discrim_assets.stats.intervals import Z_95, newcombe_limits
+from discrim_assets.stats.intervals import newcombe_limits
+from discrim_assets.stats.linear_gap import linear_gap
 
 
 @dataclass(frozen=True)
@@ -59,29 +60,28 @@ def newcombe(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"estimate": gap, "std_error": error, "lower": lower, "upper": upper})
 
 
-def mantel_haenszel(
-    a: pd.Series, n: pd.Series, c: pd.Series, m: pd.Series, is_poisson: bool = False
-) -> dict[str, float]:
-    """The average of a/n − c/m over strata, weighted by nm/(n + m).
+def gap_within_units(pairs: pd.DataFrame, is_poisson: bool = False) -> dict[str, float]:
+    """Mantel and Haenszel's gap, from rows of `beside_reference` in which both groups have trials.
 
-    The variance adds each cell's binomial variance at its rate with half an event and half a non-event
-    added, so that a handful of searches that all failed does not pass for certainty.
+    Each rate's variance is taken with half an event and half a non-event added, so that a handful of
+    searches that all failed does not pass for certainty.
     """
-    a, n, c, m = (values[(n > 0) & (m > 0)].astype(float) for values in (a, n, c, m))
-    weight = n * m / (n + m)
-    weight /= weight.sum()
-    gap = (weight * (a / n - c / m)).sum()
-
-    def variance(events: pd.Series, trials: pd.Series) -> pd.Series:
-        if is_poisson:
-            return (events + 0.5) / trials**2
-        rate = (events + 0.5) / (trials + 1)
-        return rate * (1 - rate) / np.maximum(trials - 1, 1)
-
-    error = np.sqrt((weight**2 * (variance(a, n) + variance(c, m))).sum())
+    events = pairs[["their_events", "events"]].to_numpy(float).ravel()
+    trials = pairs[["their_trials", "trials"]].to_numpy(float).ravel()
+    if is_poisson:
+        variances = (events + 0.5) / trials**2
+    else:
+        smoothed = (events + 0.5) / (trials + 1)
+        variances = smoothed * (1 - smoothed) / np.maximum(trials - 1, 1)
+    is_reference = np.tile([True, False], len(pairs))
+    units = np.repeat(np.arange(len(pairs)), 2)
+    gap = linear_gap(events / trials, is_reference, units, trials, variances)
     bound = np.inf if is_poisson else 1
-    limits = {"lower": max(gap - Z_95 * error, -bound), "upper": min(gap + Z_95 * error, bound)}
-    return {"estimate": gap, "std_error": error, **limits, "n": (n + m).sum()}
+    return gap.measures() | {
+        "lower": max(gap.lower, -bound),
+        "upper": min(gap.upper, bound),
+        "n": trials.sum(),
+    }
 
 
 def beside_reference(tallies: pd.DataFrame, reference: str) -> pd.DataFrame:
@@ -142,8 +142,7 @@ def compare_rates(
         group = gap["group"]
         own = pairs[pairs["group"] == group]
         if has_units and len(own):
-            counts = (own[name] for name in ("their_events", "their_trials", "events", "trials"))
-            within = mantel_haenszel(*counts, is_poisson=measure.is_per_resident)  # type: ignore[misc]
+            within = gap_within_units(own, measure.is_per_resident)
             gap = {**within, "group": group, "within_units": True}
             yield gap
         if by_officer is not None:

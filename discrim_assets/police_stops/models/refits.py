@@ -5,9 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
@@ -54,14 +53,12 @@ def fit_model(
     cells: ThresholdCells,
     model: str,
     options: PoliceOptions,
-    mode: Mode | None = None,
     prior_scale: float = 1.0,
     is_refit: bool = True,
 ) -> ThresholdFit:
     """One model, by default with only the draws that its diagnostics need."""
-    counts = cells.for_mode(mode or options.mode)
     return fit_threshold(
-        counts,
+        cells.fitted(),
         model,
         cells.reference,
         options.seed,
@@ -113,6 +110,7 @@ def refit(
         found = replace(found, rates=rates)
         if subsample.kind == "filter":
             found = _with_stop_tests(found, part, counts, options)
+    cells = replace(cells, keeps_unsearched=whole.keeps_unsearched)
     models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
     scale = settings.get("prior_scale", 1.0)
     try:

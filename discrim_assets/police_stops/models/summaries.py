@@ -6,7 +6,7 @@ from typing import Self
 
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.reading import match_label
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.police_stops import threshold

@@ -1,7 +1,7 @@
 """The data check: what is known before any fit, and which analyses the data can support."""
 
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.small_cells import blanked, small_cell_note, small_cells
-from discrim_assets.platform.results import DataCheck
 from discrim_assets.police_stops.data.checks import Counts, group_totals
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, NO_STOPS, Sample, why_no_hit_rates
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells

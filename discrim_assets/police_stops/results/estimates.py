@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.phrases import listed
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, with_verdicts
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.privacy.small_cells import small_cells, without_small_estimates
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, with_verdicts
 from discrim_assets.police_stops.models.darkness import CHECKED
 from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW, Outcomes
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
 from discrim_assets.police_stops.models.refits import Refit
 from discrim_assets.police_stops.models.residents import Residents
 from discrim_assets.police_stops.models.summaries import Aggregates
-from discrim_assets.police_stops.results.words import NAMES
+from discrim_assets.police_stops.results.words import MODEL_NAMES
 from discrim_assets.police_stops.study import PoliceOptions
 from discrim_assets.stats.intervals import Z_95
 
 ALL_MODELS = "all_models"
 _UNIT_CURVES = "darkness_by_unit"
-_WORKING = ["measure", "within_units", "clustered_by", "p_value", "is_headline"]
+_WORKING = ["measure", "within_units", "clustered_by", "p_value", "is_headline", "is_per_resident"]
 _PER_STOP = ("search_rate_gap", "hit_rate_gap", "outcome_gap")
 _NOISE = Caveat(
     "simulated_counts", "Fitted to counts simulated from the main fit, not to the observed counts."
@@ -84,9 +84,8 @@ def _named(rates: pd.DataFrame, gaps: pd.DataFrame, model: str) -> tuple[pd.Data
 def _resident_rows(found: Residents, model: str, options: PoliceOptions) -> pd.DataFrame:
     rates, gaps = _named(found.rates, found.gaps, model)
     ratios = found.ratios.assign(estimand=found.ratios["measure"] + "_rate_ratio", model=model)
-    return with_caveats(
-        _rates_and_gaps(rates, pd.concat([gaps, ratios]), found.reference, options), _RESIDENTS
-    )
+    rows = _rates_and_gaps(rates, pd.concat([gaps, ratios]), found.reference, options)
+    return with_caveats(rows.assign(is_per_resident=True), _RESIDENTS)
 
 
 def _rate_rows(tests: RateTests, options: PoliceOptions) -> Iterator[pd.DataFrame]:
@@ -128,7 +127,7 @@ def _disagreement(row: pd.Series, gaps: pd.DataFrame) -> Caveat | None:
     signs = (others["lower"] > 0).astype(int) - (others["upper"] < 0)
     sign = int(row["lower"] > 0) - int(row["upper"] < 0)
     is_apart = (others["lower"] > row["upper"]) | (others["upper"] < row["lower"])
-    names = [NAMES[model].lower() for model in others.loc[(signs != sign) | is_apart, "model"]]
+    names = [MODEL_NAMES[model].lower() for model in others.loc[(signs != sign) | is_apart, "model"]]
     text = f"Another model disagrees ({listed(names)}), so rely on the row that takes in all models."
     return Caveat("models_disagree", text) if names else None
 
@@ -199,7 +198,7 @@ def estimate_rows(
     working = rows.reindex(columns=_WORKING)
     rows = rows.drop(columns=_WORKING, errors="ignore")
     rows = with_verdicts(rows, working["is_headline"].eq(True), p_values=working["p_value"])
-    is_per_stop = rows["estimand"].isin(_PER_STOP) & ~rows["model"].str.startswith("residents")
+    is_per_stop = rows["estimand"].isin(_PER_STOP) & working["is_per_resident"].isna()
     has_sign = rows["verdict"].isin([POSITIVE, NEGATIVE])
     return with_caveats(
         rows, _INDEPENDENT_STOPS, where=is_per_stop & has_sign & working["clustered_by"].isna()

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.results import Finding
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, NO_STOPS
 from discrim_assets.police_stops.results import search_findings, stop_findings
 from discrim_assets.police_stops.results.estimates import Analyses

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.caveats import has_code
-from discrim_assets.platform.phrases import interval, listed, percent
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.caveats import has_code
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
+from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
 from discrim_assets.police_stops.models.summaries import Aggregates
 from discrim_assets.police_stops.results.estimates import robust_verdicts
@@ -22,7 +23,7 @@ from discrim_assets.police_stops.results.sentences import (
     rows_of,
     unit_tallies,
 )
-from discrim_assets.police_stops.results.words import NAMES, Words
+from discrim_assets.police_stops.results.words import MODEL_NAMES, Words
 
 _MANY_UNITS = 30
 _THRESHOLD_ASSUMES = (
@@ -69,6 +70,7 @@ def threshold_finding(
     )
     answers = [
         answer(
+            ESTIMANDS,
             question,
             row,
             row["group"],
@@ -79,7 +81,9 @@ def threshold_finding(
         )
         for row in headline_rows(estimates, "threshold_gap")
     ]
-    models = [NAMES[model][0].lower() + NAMES[model][1:] for model in thresholds.diagnostics["model"]]
+    models = [
+        MODEL_NAMES[model][0].lower() + MODEL_NAMES[model][1:] for model in thresholds.diagnostics["model"]
+    ]
     gaps = [f"{difference(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
     singles = estimates[estimates["estimand"] == "threshold_gap"]
     disputed = singles.loc[[has_code(own, "models_disagree") for own in singles["caveats"]], "group"].unique()
@@ -124,6 +128,7 @@ def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Wor
             "A rate of finds alone does not show discrimination, because groups may differ in risk.",
         )
     return answer(
+        ESTIMANDS,
         question,
         row,
         row["group"],

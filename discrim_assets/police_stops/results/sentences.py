@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from discrim_assets.platform.answers import Answer
-from discrim_assets.platform.caveats import gather_caveats
-from discrim_assets.platform.phrases import interval, listed, points
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import SIGNS, WITHHELD
+from discrim_assets.platform.conclusions.answers import Answer
+from discrim_assets.platform.conclusions.caveats import gather_caveats
+from discrim_assets.platform.conclusions.phrases import interval, listed, points
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import SIGNS, WITHHELD
 from discrim_assets.police_stops.results.words import Words
 
 MOST_INTERVALS = 3

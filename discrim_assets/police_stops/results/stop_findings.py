@@ -5,10 +5,11 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.phrases import interval, listed
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import SIGNS, headline_rows
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.phrases import interval, listed
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
+from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.darkness import ALL_YEAR
 from discrim_assets.police_stops.models.outcomes import Outcomes
 from discrim_assets.police_stops.results.sentences import (
@@ -56,6 +57,7 @@ def darkness_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     """Each group's verdict, and for the most telling one both the all-year model and its check."""
     answers = [
         answer(
+            ESTIMANDS,
             _DARKNESS,
             row,
             row["group"],
@@ -118,7 +120,9 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
         subject = f"{row['group']}, {outcome}"
         named[subject] = f'"{outcome}" among {them}'
         clauses = {"positive": f"{ended} less {than}", "negative": f"{ended} more {than}"}
-        answers.append(answer(question, row, subject, **clauses, whether=f"{ended} more or less {than}"))
+        answers.append(
+            answer(ESTIMANDS, question, row, subject, **clauses, whether=f"{ended} more or less {than}")
+        )
 
     def name(found: Answer) -> str:
         return named[found.subject]
@@ -158,6 +162,7 @@ def resident_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     rows = headline_rows(estimates, "stop_rate_gap")
     answers = [
         answer(
+            ESTIMANDS,
             _RESIDENTS,
             row,
             row["group"],

@@ -1,4 +1,4 @@
-"""What a reader calls things: the people stopped, a search, and each estimand and model."""
+"""What a reader calls things: the people stopped, a search, and each model."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -14,24 +14,7 @@ _RATE_MODELS = (
     {"": "", "_within_units": ", within units"},
     {"": "", "_clustered": ", clustered"},
 )
-NAMES = {
-    "search_rate": "Search rate",
-    "search_rate_gap": "Gap in search rates",
-    "search_rate_ratio": "Ratio of searches per resident",
-    "hit_rate": "Hit rate",
-    "hit_rate_gap": "Gap in hit rates",
-    "threshold": "Evidence needed for a search",
-    "threshold_gap": "Gap in the evidence needed for a search",
-    "darkness_effect": "Change after dark, in log odds",
-    "outcome_rate": "Share of stops with the outcome",
-    "outcome_gap": "Gap in what follows a stop",
-    "stop_rate": "Stops per resident",
-    "stop_rate_gap": "Gap in stops per resident",
-    "stop_rate_ratio": "Ratio of stops per resident",
-    "units_with_lower_bar": "Units with a lower bar for the group",
-    "units_with_higher_bar": "Units with a higher bar for the group",
-    "units_with_fewer_after_dark": "Units that stop fewer of the group after dark",
-    "units_with_more_after_dark": "Units that stop more of the group after dark",
+MODEL_NAMES = {
     "all_models": "All fitted models",
     **TITLES,
     "robust_outcome": "Robust outcome test",

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from discrim_assets.platform.caveats import has_code, withholds
+from discrim_assets.platform.conclusions.caveats import has_code, withholds
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
 from discrim_assets.platform.stan.diagnostics import (
     MAX_DIVERGENT_SHARE,

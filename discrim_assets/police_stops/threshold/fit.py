@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 from threadpoolctl import threadpool_limits
 
-from discrim_assets.platform.caveats import Caveat, withholds
+from discrim_assets.platform.conclusions.caveats import Caveat, withholds
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings
 from discrim_assets.police_stops.threshold.cells import (

@@ -1,34 +1,36 @@
 """Raw files to cells of events and exposure."""
 
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, read_table
-from discrim_assets.platform.results import DataCheck
-from discrim_assets.platform.scratch import scratch_folder
+from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets import assets
 from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
-from discrim_assets.speeding_penalties.data.driver_days import (
+from discrim_assets.speeding_penalties.data.monthly import Monthly, count_by_month
+from discrim_assets.speeding_penalties.data.sample import Sample
+from discrim_assets.speeding_penalties.data.timeline import ticket_window
+from discrim_assets.speeding_penalties.models.choices import Choices
+from discrim_assets.speeding_penalties.models.refits import prepare
+from discrim_assets.speeding_penalties.paper.choices import choices_of
+from discrim_assets.speeding_penalties.paper.files.driver_days import (
     Balances,
     DriverDays,
     driver_sample,
     join_driver_days,
     point_balances,
 )
-from discrim_assets.speeding_penalties.data.licences import Licences, daily_licences, read_licences
-from discrim_assets.speeding_penalties.data.monthly import Monthly, count_by_month
-from discrim_assets.speeding_penalties.data.sample import Sample
-from discrim_assets.speeding_penalties.data.tickets import (
+from discrim_assets.speeding_penalties.paper.files.licences import Licences, daily_licences, read_licences
+from discrim_assets.speeding_penalties.paper.files.simulator import simulate
+from discrim_assets.speeding_penalties.paper.files.tickets import (
     Register,
     clean_drivers,
     clean_tickets,
     read_drivers,
     read_tickets,
 )
-from discrim_assets.speeding_penalties.data.timeline import ticket_window
-from discrim_assets.speeding_penalties.models.refits import prepare
 from discrim_assets.speeding_penalties.results.data_check import check_data
-from discrim_assets.speeding_penalties.simulate.province import simulate
 from discrim_assets.speeding_penalties.study import SAAQ, Dials, SpeedingOptions
 
 
@@ -125,7 +127,15 @@ def monthly(sample: Sample, balances: Balances | None) -> Monthly:
     return count_by_month(sample, balances.tickets if balances else None)
 
 
+@assets.model("choices")
+def choices(study: Study[SpeedingOptions]) -> Choices:
+    """The choices of the study's mode."""
+    return choices_of(study)
+
+
 @assets.data_check()
-def data_check(study: Study[SpeedingOptions], sample: Sample, monthly: Monthly | None) -> DataCheck:
+def data_check(
+    study: Study[SpeedingOptions], sample: Sample, monthly: Monthly | None, choices: Choices
+) -> DataCheck:
     """Rows kept and dropped, rates before and after, warnings, and what the dates can support."""
-    return check_data(prepare(sample, study.options), monthly, study.options)
+    return check_data(prepare(sample, study.options, choices), monthly, study.options)

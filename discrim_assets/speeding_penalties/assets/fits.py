@@ -3,24 +3,17 @@
 import pandas as pd
 
 from discrim_assets.platform import needs
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import Records
-from discrim_assets.platform.results import Finding
 from discrim_assets.platform.studies.selection import Selection, select_subsample
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.speeding_penalties.assets import assets
-from discrim_assets.speeding_penalties.data.driver_days import (
-    DriverDays,
-    driver_sample,
-    join_driver_days,
-    point_balances,
-)
-from discrim_assets.speeding_penalties.data.licences import Licences
 from discrim_assets.speeding_penalties.data.sample import Sample
-from discrim_assets.speeding_penalties.data.tickets import Register
 from discrim_assets.speeding_penalties.models import refits
+from discrim_assets.speeding_penalties.models.choices import Choices
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.impacts import (
     Impacts,
@@ -30,6 +23,16 @@ from discrim_assets.speeding_penalties.models.impacts import (
     subsample_impacts,
 )
 from discrim_assets.speeding_penalties.models.refits import prepare
+from discrim_assets.speeding_penalties.paper.choices import choices_of
+from discrim_assets.speeding_penalties.paper.files.driver_days import (
+    DriverDays,
+    driver_sample,
+    join_driver_days,
+    point_balances,
+)
+from discrim_assets.speeding_penalties.paper.files.licences import Licences
+from discrim_assets.speeding_penalties.paper.files.tickets import Register
+from discrim_assets.speeding_penalties.paper.models import every_error, fit_variants, paper_fits
 from discrim_assets.speeding_penalties.results.estimates import estimate_rows, main_rows, term_rows
 from discrim_assets.speeding_penalties.results.findings import write_findings
 from discrim_assets.speeding_penalties.study import PAPERS_MODELS, UNITS, SpeedingOptions
@@ -44,15 +47,15 @@ def _other_mode(options: SpeedingOptions) -> Mode:
 
 
 @assets.table("fits/main", needs=[PAPERS_MODELS])
-def fit(study: Study[SpeedingOptions], sample: Sample) -> Fits:
+def fit(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits:
     """The linear probability model and the logit for each group: one row per fit, and one per term."""
-    return refits.main_fit(prepare(sample, study.options))
+    return refits.main_fit(prepare(sample, study.options, choices))
 
 
 @assets.table("fits/impacts")
-def impacts(study: Study[SpeedingOptions], sample: Sample) -> Impacts:
+def impacts(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Impacts:
     """The effect with and without a trend, or against comparison units, and the series without the policy."""
-    return fit_impacts(prepare(sample, study.options), study.options)
+    return fit_impacts(prepare(sample, study.options, choices), study.options)
 
 
 @assets.estimates()
@@ -62,9 +65,9 @@ def estimates(sample: Sample, fit: Fits | None, impacts: Impacts) -> pd.DataFram
 
 
 @assets.table("fits/variants", needs=[PAPERS_MODELS])
-def variants(study: Study[SpeedingOptions], sample: Sample) -> Fits:
+def variants(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits:
     """The main models with a trend, and without the point balance."""
-    return refits.variants(prepare(sample, study.options))
+    return fit_variants(prepare(sample, study.options, choices))
 
 
 @assets.estimates("variant_estimates")
@@ -74,15 +77,15 @@ def variant_estimates(sample: Sample, variants: Fits) -> pd.DataFrame:
 
 
 @assets.table("fits/placebo_sweep")
-def sweep(study: Study[SpeedingOptions], sample: Sample) -> Fits:
+def sweep(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits:
     """The headline's model at each of a run of false policy dates."""
-    return placebo_sweep(prepare(sample, study.options), study.options)
+    return placebo_sweep(prepare(sample, study.options, choices), study.options)
 
 
 @assets.table("fits/errors", needs=[PAPERS_MODELS])
-def error_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
+def error_fits(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits:
     """The main models under each kind of standard error."""
-    return refits.every_error(prepare(sample, study.options))
+    return every_error(prepare(sample, study.options, choices))
 
 
 @assets.findings()
@@ -94,15 +97,15 @@ def findings(
 
 
 @assets.table("fits/leads", needs=[PAPERS_MODELS])
-def lead_fits(study: Study[SpeedingOptions], sample: Sample) -> Fits:
+def lead_fits(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits:
     """The event study with effects for the months before the policy too."""
-    return refits.with_leads(prepare(sample, study.options), study.options.event_months)
+    return refits.with_leads(prepare(sample, study.options, choices), study.options.event_months)
 
 
 @assets.table("fits/event_study", needs=[UNITS])
-def adoption_steps(study: Study[SpeedingOptions], sample: Sample) -> pd.DataFrame:
+def adoption_steps(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> pd.DataFrame:
     """The effect in treated units by the number of periods since each began."""
-    return event_study(prepare(sample, study.options), study.options)
+    return event_study(prepare(sample, study.options, choices), study.options)
 
 
 @assets.bulk("other_mode/driver_days")
@@ -130,7 +133,7 @@ def other_fit(
             if isinstance(other_days, NotApplicable):
                 raise other_days
             sample = driver_sample(study, other_days, drivers, tickets, licences)
-        return refits.main_fit(prepare(sample, study.options, mode=_other_mode(study.options)))
+        return refits.main_fit(prepare(sample, study.options, choices_of(study, _other_mode(study.options))))
     except InputError as error:
         raise NotApplicable(str(error)) from None
 
@@ -145,21 +148,29 @@ def chosen(
 
 @assets.table("subsamples/fit")
 def refit(
-    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, chosen: Selection | None
+    study: Study[SpeedingOptions],
+    subsample: Subsample,
+    sample: Sample,
+    chosen: Selection | None,
+    choices: Choices,
 ) -> Fits:
     """One of the paper's sets of models, or the main models on the rows that a filter keeps."""
-    analysis = prepare(sample, study.options, chosen.rows if chosen else sample.rows)
+    analysis = prepare(sample, study.options, choices, chosen.rows if chosen else sample.rows)
     if subsample.kind == "filter":
         return refits.main_fit(analysis)
-    return refits.paper_fits(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
+    return paper_fits(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
 
 
 @assets.table("subsamples/impacts", needs=[_OWN_IMPACTS])
 def own_impacts(
-    study: Study[SpeedingOptions], subsample: Subsample, sample: Sample, chosen: Selection | None
+    study: Study[SpeedingOptions],
+    subsample: Subsample,
+    sample: Sample,
+    chosen: Selection | None,
+    choices: Choices,
 ) -> Impacts:
     """The headline's model in one subsample."""
-    analysis = prepare(sample, study.options, chosen.rows if chosen else sample.rows)
+    analysis = prepare(sample, study.options, choices, chosen.rows if chosen else sample.rows)
     return subsample_impacts(refits.of_subsample(analysis, subsample), subsample.kind, study.options)
 
 

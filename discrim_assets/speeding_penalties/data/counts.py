@@ -6,14 +6,14 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.groups import choose_groups
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.groups import choose_groups
-from discrim_assets.platform.phrases import listed
 from discrim_assets.platform.reading import Records, Role, Source, SourceTable
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.policy import has_comparison, policy_by_row, policy_start

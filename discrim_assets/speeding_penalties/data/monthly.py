@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from discrim_assets.platform.database import BulkTable, Database
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.reading import match_label
+from discrim_assets.platform.runtime.database import BulkTable, Database
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.sample import ALL, Sample, distinct_dates
 from discrim_assets.speeding_penalties.study import SpeedingOptions

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.attrition import Attrition
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.speeding_penalties.data.timeline import Window
 from discrim_assets.speeding_penalties.study import Season
 

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import InputError
 from discrim_assets.speeding_penalties.study import QUEBEC_POLICY_DATE, Season, SpeedingOptions
 

@@ -5,20 +5,26 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, Table, new_figure
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.speeding_penalties.data.sample import Sample, by_group
+from discrim_assets.speeding_penalties.estimands import ESTIMANDS, MODEL_NAMES
 from discrim_assets.speeding_penalties.exhibits.counts import date_axis, drawn_groups
-from discrim_assets.speeding_penalties.exhibits.curves import change_label, panels, whiskers
+from discrim_assets.speeding_penalties.exhibits.curves import change_label, panels, whiskers, with_leads
+from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.impacts import Impacts
-from discrim_assets.speeding_penalties.study import NAMES
 
 _MEASURES = ["estimate", "std_error", "lower", "upper"]
 
 
-def with_and_without(impacts: Impacts, sample: Sample) -> Figure:
-    """A panel for each group. The band carries the interval of the effect over to the expected line."""
+@exhibit("counterfactual")
+def with_and_without(sample: Sample, impacts: Impacts) -> Figure:
+    """What happened, beside what would have been expected without the policy.
+
+    The gap between the lines after the policy begins is its estimated effect. This figure is not the paper's.
+    """
     chosen = impacts.effects.loc[impacts.effects["is_chosen"], ["group", "estimate", "lower", "upper"]]
     data = impacts.paths.dropna(subset="without").merge(chosen, on="group")
     if data.empty:
@@ -56,8 +62,9 @@ def _draw_path(axes: Any, rows: pd.DataFrame, colour: str, scale: int) -> None:
     date_axis(axes)
 
 
-def models_compared(impacts: Impacts, sample: Sample) -> Table:
-    """Every estimate beyond the paper's, as a percentage where it is a ratio."""
+@exhibit("models", section="beyond")
+def models_compared(sample: Sample, impacts: Impacts) -> Table:
+    """The change under the policy, by each model that the data allow."""
     data = impacts.effects[["group", "estimand", "model", *_MEASURES, "p_value"]]
     is_amount = sample.measure == "amount"
     shown = data[_MEASURES] if is_amount else np.expm1(data[_MEASURES].clip(upper=50))
@@ -66,8 +73,8 @@ def models_compared(impacts: Impacts, sample: Sample) -> Table:
     display = pd.DataFrame(
         {
             "panel": data["group"].fillna("All"),
-            "quantity": data["estimand"].map(NAMES),
-            "model": data["model"].map(NAMES) + np.where(is_headline, " (headline)", ""),
+            "quantity": data["estimand"].map(lambda name: ESTIMANDS[name].label),
+            "model": data["model"].map(MODEL_NAMES) + np.where(is_headline, " (headline)", ""),
             "estimate": text["estimate"],
             "95% interval": (text["lower"] + " to " + text["upper"]).where(data["lower"].notna(), ""),
         }
@@ -91,3 +98,16 @@ def since_adoption(steps: pd.DataFrame, sample: Sample) -> Figure:
     )
     caption = "Event study: treated units against the others, by time since the policy, with 95% intervals."
     return Figure(figure, steps, notes, caption=caption)
+
+
+@exhibit("leads", section="beyond")
+def leads(sample: Sample, lead_fits: Fits | NotApplicable, adoption_steps: pd.DataFrame | None) -> Figure:
+    """The change in log odds in each month around the policy, with 95% intervals.
+
+    The grey points come before the policy, and should lie near zero.
+    """
+    if adoption_steps is not None:
+        return since_adoption(adoption_steps, sample)
+    if isinstance(lead_fits, NotApplicable):
+        raise lead_fits
+    return with_leads(lead_fits.coefficients, sample)

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.speeding_penalties.data.sample import ALL
 from discrim_assets.speeding_penalties.models import effects
-from discrim_assets.speeding_penalties.models.matrix import POLICY, Design, Model, build_design, level_term
+from discrim_assets.speeding_penalties.models.matrix import Design, Model, build_design
 from discrim_assets.speeding_penalties.models.regression import Link, Regression, linear_probability, logit
+from discrim_assets.speeding_penalties.models.terms import POLICY, Term, term_columns
 from discrim_assets.speeding_penalties.models.uncertainty import (
     FEWEST_SPARE_PERIODS,
     Uncertainty,
@@ -151,7 +151,7 @@ class Fits:
 @dataclass(frozen=True)
 class Inference:
     errors: Errors = "cautious"
-    mode: Mode = "corrected"
+    switches_loosely: bool = False
     driver: Mapping[str, str] = field(default_factory=dict)  # the representative one: a level of each factor
 
 
@@ -198,7 +198,7 @@ def fit_model(
     sizes = [len(part["term"]) for part in parts]
     measures = {
         name: np.concatenate([part.get(name, np.full(len(part["term"]), np.nan)) for part in parts])
-        for name in ("term", *_MEASURES)
+        for name in ("term", "factor", "level", "role", *_MEASURES)
     }
     keys = table[KEYS].take(np.repeat(np.arange(len(parts)), sizes)).reset_index(drop=True)
     return Fits.of(pd.concat([keys, pd.DataFrame(measures)], axis=1), table)
@@ -209,10 +209,10 @@ def _fit_one(
 ) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
     summary: dict[str, Any] = {"n": design.trials.sum(), "events": events.sum()}
     if reason := obstacle(design, events, model):
-        return {"term": np.array([POLICY])}, summary | {CAVEATS: (reason,)}
+        return term_columns([POLICY]), summary | {CAVEATS: (reason,)}
     fit = linear_probability(design, events) if link == "lpm" else logit(design, events)
     if not fit.converged:
-        return {"term": np.array([POLICY])}, summary | {CAVEATS: (NOT_CONVERGED,)}
+        return term_columns([POLICY]), summary | {CAVEATS: (NOT_CONVERGED,)}
     uncertainty = assess(design, events, fit, inference.errors)
 
     sums = effects.policy_sums(design.terms, design.levels, inference.driver)
@@ -241,7 +241,7 @@ def _fit_one(
     summary |= {name: getattr(fit, name) for name in ("residual_df", "r_squared", "adjusted_r_squared")}
     for name in ("errors", "degrees_of_freedom", "critical_value", "dispersion", "autocorrelation"):
         summary[name] = getattr(uncertainty, name)
-    return {"term": np.array([*design.terms, *sums]), **columns}, summary
+    return term_columns([*design.terms, *sums]) | columns, summary
 
 
 def _marginal_effects(
@@ -252,7 +252,7 @@ def _marginal_effects(
     has_driver = bool(driver) and all(driver.get(name) in levels for name, levels in design.levels.items())
     # A driver in a category without events has a fitted chance of zero, which says nothing of the policy.
     has_driver = has_driver and not _is_separated(design, fit, driver)
-    for term, switch in effects.switches(design.terms, inference.mode):
+    for term, switch in effects.switches(design.terms, inference.switches_loosely):
         place = design.terms.index(term)
         if not is_usable[place]:
             continue
@@ -268,7 +268,7 @@ def _marginal_effects(
 def _is_separated(design: Design, fit: Regression, driver: Mapping[str, str]) -> bool:
     if not fit.separated:
         return False
-    row = np.isin(design.terms, ["intercept", *(level_term(*pair) for pair in driver.items())])
+    row = np.isin(design.terms, ["intercept", *(Term(*pair) for pair in driver.items())])
     runaway = np.isin(np.arange(len(row)), fit.separated) & row
     # Infinite coefficients can cancel, as the intercept and the driver's age do when the baseline is empty.
     return bool(runaway.any() and row @ fit.independent @ row > 1e3)

@@ -7,7 +7,7 @@ from typing import Final
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat, gather_caveats
+from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
 from discrim_assets.speeding_penalties.data.sample import ALL
 from discrim_assets.speeding_penalties.models import differences, fits, interrupted, panel_errors
 from discrim_assets.speeding_penalties.models.panel import Panel, build_panel, divide

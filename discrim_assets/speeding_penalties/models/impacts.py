@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.speeding_penalties.data.sample import ALL, by_group
 from discrim_assets.speeding_penalties.models import differences, headline, interrupted, refits
 from discrim_assets.speeding_penalties.models.fits import KEYS, Fits
-from discrim_assets.speeding_penalties.models.headline import EFFECT, Plan, find_effect
-from discrim_assets.speeding_penalties.models.matrix import POLICY
+from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
 from discrim_assets.speeding_penalties.models.panel import build_panel
 from discrim_assets.speeding_penalties.models.refits import NO_FALSE_DATES, Analysis, false_dates
 from discrim_assets.speeding_penalties.models.series import BEFORE
+from discrim_assets.speeding_penalties.models.terms import POLICY
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 from discrim_assets.stats.threads import one_thread
 
@@ -36,13 +36,13 @@ class Impacts:
 
 
 def plan_for(analysis: Analysis, options: SpeedingOptions) -> Plan:
-    """A trend is allowed for in corrected mode, unless the options say otherwise."""
+    """What the headline's models hold equal."""
     sample = analysis.sample
     controls = analysis.model.controls
     cells = analysis.cells
     if "unit" in cells and not sample.has_comparison and cells["unit"].nunique() <= _MOST_UNITS_HELD:
         controls = (*controls, "unit")
-    has_trend = options.mode == "corrected" if options.trend is None else options.trend
+    has_trend = analysis.choices.has_trend if options.trend is None else options.trend
     is_count = sample.measure != "amount"
     return Plan(
         sample.window.policy_date, controls, sample.seasonality, is_count, has_trend, sample.has_comparison
@@ -50,8 +50,8 @@ def plan_for(analysis: Analysis, options: SpeedingOptions) -> Plan:
 
 
 def is_logit_headline(analysis: Analysis, options: SpeedingOptions) -> bool:
-    """Published mode keeps the paper's verdicts wherever the paper's models apply."""
-    return options.mode == "published" and not options.trend and not analysis.sample.beyond_paper
+    """Whether the logit gives the verdicts, in place of the models that allow for a trend."""
+    return not (analysis.choices.has_trend or options.trend or analysis.sample.beyond_paper)
 
 
 def fit_impacts(
@@ -68,7 +68,7 @@ def fit_impacts(
                 every = list(found.rows)
                 if is_whole and analysis.sample.is_drivers:
                     plain = find_effect(rows, replace(plan, controls=("age",)), outcome, False).headline
-                    every.append(replace(plain, estimand=f"{EFFECT}_without_balance"))
+                    every.append(replace(plain, estimand="policy_effect_without_balance"))
             labels = {"group": group, "outcome": outcome, "n": rows["exposure"].sum(), **found.counts}
             effects += [
                 {"estimand": row.estimand, "model": row.model, **labels, **asdict(row.effect)}

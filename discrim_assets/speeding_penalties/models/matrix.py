@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from discrim_assets.platform.errors import InputError
+from discrim_assets.speeding_penalties.models.terms import POLICY, Role, Term
 from discrim_assets.speeding_penalties.study import Season, Weekday
 from discrim_assets.stats.coded_design import Category, CodedDesign
 from discrim_assets.stats.collinearity import independent_columns
@@ -18,7 +19,6 @@ from discrim_assets.stats.newton import solve_information
 
 Period = Literal["month", "date"]
 
-POLICY = "policy"
 _MOST_TERMS = 2000
 _MOST_ENTRIES = 150_000_000
 
@@ -50,7 +50,7 @@ class Design:
 
     distinct: CodedDesign
     rows: np.ndarray
-    terms: tuple[str, ...]
+    terms: tuple[Term, ...]
     trials: np.ndarray
     events: Mapping[str, np.ndarray]
     starts: np.ndarray
@@ -132,10 +132,6 @@ class Design:
         return len(self.starts) - len(self.period_terms)
 
 
-def level_term(factor: str, level: object) -> str:
-    return f"{factor}[{level}]"
-
-
 def months_since(dates: np.ndarray, policy_date: date) -> np.ndarray:
     """1 from the policy date to its month's end, and −1 for the month before; never 0."""
     months = (dates.astype("datetime64[M]") - np.datetime64(policy_date, "M")).astype(np.int64)
@@ -180,7 +176,7 @@ def build_design(rows: pd.DataFrame, model: Model, outcomes: Sequence[str], peri
         amounts["trend"] = (years - years.mean())[day]
     since = months_since(days, model.policy_date)[day]
     for month in np.unique(since[(since >= -model.leads) & (since <= model.lags)]):
-        amounts[level_term("event_month", month)] = since == month
+        amounts[Term("event_month", month)] = since == month
 
     design, terms, levels = _coded(amounts, factors, model)
     row_of_cell, examples = _distinct([*amounts.values(), *(codes for codes, _ in factors.values())])
@@ -213,8 +209,8 @@ def _coded(
     amounts: Mapping[str, np.ndarray],
     factors: Mapping[str, tuple[np.ndarray, Sequence[object]]],
     model: Model,
-) -> tuple[CodedDesign, tuple[str, ...], dict[str, tuple[str, ...]]]:
-    terms = list(amounts)
+) -> tuple[CodedDesign, tuple[Term, ...], dict[str, tuple[str, ...]]]:
+    terms = [name if isinstance(name, Term) else Term(name) for name in amounts]
     levels = {}
     categories = []
     for name, (codes, labels) in factors.items():
@@ -222,9 +218,12 @@ def _coded(
         levels[name] = tuple(str(labels[code]) for code in present)
         ranks = np.zeros(len(labels), dtype=np.intp)
         ranks[present] = np.arange(len(present))
-        for prefix in ("", f"{POLICY}:") if name in model.interacted else ("",):
-            terms += [prefix + level_term(name, level) for level in levels[name][1:]]
-            categories.append(Category(ranks[codes] * (amounts[POLICY] if prefix else 1), len(present)))
+        roles: tuple[Role, ...] = ("plain", "by_policy") if name in model.interacted else ("plain",)
+        for role in roles:
+            terms += [Term(name, level, role) for level in levels[name][1:]]
+            categories.append(
+                Category(ranks[codes] * (amounts[POLICY] if role == "by_policy" else 1), len(present))
+            )
     cells = len(amounts[POLICY])
     if len(terms) > _MOST_TERMS or cells * len(terms) > _MOST_ENTRIES:
         widest = max(levels, key=lambda name: len(levels[name]), default="")

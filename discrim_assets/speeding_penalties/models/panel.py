@@ -11,6 +11,7 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.speeding_penalties.data.sample import ALL
 from discrim_assets.speeding_penalties.models.series import control_columns
 from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.newton import newton_iterations
 
 _MOST_DATES = 120  # beyond this, days and weeks are gathered into months
 _MOST_ENTRIES = 150_000_000
@@ -172,24 +173,42 @@ class PanelFit:
     weights: np.ndarray
 
 
+@dataclass(frozen=True)
+class _Expected:
+    events: np.ndarray
+    objective: float
+
+
 def fit_cells(panel: Panel, is_fitted: np.ndarray, controls: np.ndarray) -> PanelFit:
     """A Poisson regression for events, or least squares for amounts, on some of the cells."""
     exposure = panel.exposure * is_fitted
     if not panel.is_count:
-        solver = TwoWay(exposure, controls)
-        index = solver.fitted(panel.totals * is_fitted)
-        return PanelFit(solver, index, index * panel.exposure, panel.exposure)
+        linear = TwoWay(exposure, controls)
+        index = linear.fitted(panel.totals * is_fitted)
+        return PanelFit(linear, index, index * panel.exposure, panel.exposure)
     events = panel.totals * is_fitted
     events = events + _TRACE * exposure * max(events.sum(), 1) / exposure.sum()
     unit_rates = divide(events.sum(axis=1), exposure.sum(axis=1))
     period_rates = divide(events.sum(axis=0), unit_rates @ exposure)
     index = np.add.outer(*(np.log(np.where(rates > 0, rates, 1)) for rates in (unit_rates, period_rates)))
-    for _ in range(50):
-        expected = exposure * np.exp(index)
-        solver = TwoWay(expected, controls)
-        step = solver.fitted(events - expected)
-        index = index + step / max(1, np.abs(step[is_fitted]).max() / 3)
-        if np.vdot(step, events - expected) < 1e-8:
+    solver: TwoWay | None = None
+
+    def evaluate(index: np.ndarray) -> _Expected:
+        expected = exposure * np.exp(np.where(is_fitted, index, 0))
+        return _Expected(expected, float(np.vdot(events, index) - expected.sum()))
+
+    def score_and_step(point: _Expected) -> tuple[np.ndarray, np.ndarray]:
+        nonlocal solver
+        solver = TwoWay(point.events, controls)
+        return events - point.events, solver.fitted(events - point.events)
+
+    def longest(step: np.ndarray) -> float:
+        return 3 / np.abs(step[is_fitted]).max(initial=3)
+
+    for iteration in newton_iterations(evaluate, score_and_step, index, 50, longest):
+        index = iteration.coefficients
+        if iteration.decrement < 1e-8:
             break
+    assert solver is not None
     expected = panel.exposure * np.exp(np.minimum(index, 300))
     return PanelFit(solver, index, expected, expected)

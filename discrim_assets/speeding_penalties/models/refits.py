@@ -1,17 +1,14 @@
-"""Which models are fitted to which rows: the paper's 84, and the checks beyond them."""
+"""A sample's rows with their main model, and the checks that refit it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import get_args
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import Caveat, with_caveats
-from discrim_assets.platform.database import BulkTable
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.studies.settings import Mode
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.sample import (
@@ -25,10 +22,11 @@ from discrim_assets.speeding_penalties.data.sample import (
     by_group,
     distinct_dates,
 )
+from discrim_assets.speeding_penalties.models.choices import RECOMMENDED, Choices
 from discrim_assets.speeding_penalties.models.fits import LINKS, Fits, Inference, fit_model
 from discrim_assets.speeding_penalties.models.matrix import Model, months_since
 from discrim_assets.speeding_penalties.models.regression import Link
-from discrim_assets.speeding_penalties.study import Errors, SpeedingOptions
+from discrim_assets.speeding_penalties.study import SpeedingOptions
 
 _MOST_PLACEBOS = 24
 NO_FALSE_DATES = "The time before the policy is too short to try false policy dates."
@@ -50,6 +48,7 @@ class Analysis:
     sample: Sample
     model: Model
     inference: Inference
+    choices: Choices = RECOMMENDED
 
     def fit(
         self, kind: str, specification: str, outcomes: Sequence[str] = (ALL,), links: Sequence[Link] = LINKS
@@ -86,16 +85,15 @@ class Analysis:
 
 
 def prepare(
-    sample: Sample, options: SpeedingOptions, rows: BulkTable | None = None, mode: Mode | None = None
+    sample: Sample, options: SpeedingOptions, choices: Choices = RECOMMENDED, rows: BulkTable | None = None
 ) -> Analysis:
-    """Load the sample's rows, or some of them, and settle the paper's main model."""
-    mode = mode or options.mode
+    """Load the sample's rows, or some of them, and settle the main model."""
     cells = (sample.rows if rows is None else rows).frame()
     model = Model(sample.window.policy_date, sample.seasonality)
-    inference = Inference(options.errors or ("cautious" if mode == "corrected" else "independent"), mode)
+    inference = Inference(options.errors or choices.errors, choices.switches_loosely)
     if not sample.is_drivers:
         controls = tuple(name for name in cells if name.startswith("controls:"))
-        return Analysis(cells, sample, replace(model, controls=controls), inference)
+        return Analysis(cells, sample, replace(model, controls=controls), inference, choices)
     ages = options.age_bands
     balances = options.balance_bands
     driver = options.representative
@@ -113,15 +111,15 @@ def prepare(
         "weekday": driver.weekday,
     }
     model = replace(model, controls=("age", "balance"), baselines=baselines)
-    return Analysis(cells, sample, model, replace(inference, driver=levels))
+    return Analysis(cells, sample, model, replace(inference, driver=levels), choices)
 
 
 def main_fit(analysis: Analysis) -> Fits:
     """The paper's linear model and logit, for all events."""
-    return _estimable(analysis.fit("main", "plain"))
+    return estimable(analysis.fit("main", "plain"))
 
 
-def _estimable(fits: Fits) -> Fits:
+def estimable(fits: Fits) -> Fits:
     if fits.coefficients["estimate"].isna().all():
         raise InputError(" ".join(fits.caveats))
     return fits
@@ -138,64 +136,21 @@ def of_subsample(analysis: Analysis, subsample: Subsample) -> Analysis:
 
 def high_point_caveat(analysis: Analysis) -> Caveat:
     """Why a fall among high-point drivers need not be the policy's."""
-    return SELECTED_ON_OUTCOME if analysis.inference.mode == "published" else FADING_RISK
+    return SELECTED_ON_OUTCOME if analysis.choices.chooses_high_points_by_outcome else FADING_RISK
 
 
-def paper_fits(analysis: Analysis, kind: str, options: SpeedingOptions) -> Fits:
-    """One of the paper's five sets of models."""
-    sample = analysis.sample
-    if kind == "high_points":
-        fits = analysis.fit(kind, "plain", sample.outcomes)
-        return Fits.of(fits.coefficients, with_caveats(fits.summaries, high_point_caveat(analysis)))
-    if kind == "events":
-        _require_months(analysis)
-        return _estimable(analysis.changed(lags=options.event_months).fit(kind, "plain"))
-    if kind == "points":
-        exact = analysis.changed(controls=("age", "exact_balance"))
-        interactions = {"plain": ("exact_balance",), "by_age": ("age", "exact_balance")}
-        return Fits.gather(
-            exact.changed(interacted=names).fit(kind, name, links=("lpm",))
-            for name, names in interactions.items()
-        )
-    if kind == "placebo":
-        window = timeline.placebo_window(sample.window, options.placebo_date, distinct_dates(analysis.cells))
-        analysis = analysis.before_policy.changed(policy_date=window.policy_date)
-    fits_by_age = [analysis.changed(interacted=("age",)).fit(kind, "by_age")] if sample.is_drivers else []
-    plain = analysis.fit(kind, "plain", sample.outcomes if kind == "main" else (ALL,))
-    both = Fits.gather([_estimable(plain), *fits_by_age])
-    return _dated(both, analysis)
-
-
-def _dated(fits: Fits, analysis: Analysis) -> Fits:
+def dated(fits: Fits, analysis: Analysis) -> Fits:
     return replace(fits, summaries=fits.summaries.assign(date=pd.Timestamp(analysis.model.policy_date)))
 
 
-def _require_months(analysis: Analysis) -> None:
+def require_months(analysis: Analysis) -> None:
     if timeline.spacing(distinct_dates(analysis.cells)) > 31:
         raise NotApplicable("Effects by month need rows that cover a month or less.")
 
 
-def variants(analysis: Analysis) -> Fits:
-    """The main model with a straight-line trend, and without the balance, which the policy itself moves."""
-    fits = [analysis.changed(has_trend=True).fit("main", "with_trend")]
-    if analysis.sample.is_drivers:
-        fits.append(analysis.changed(controls=("age",)).fit("main", "without_balance"))
-    return Fits.gather(fits)
-
-
-def every_error(analysis: Analysis) -> Fits:
-    """The main models under each kind of standard error."""
-    fits = []
-    for errors in reversed(get_args(Errors)):
-        with suppress(InputError):  # a model that fits by month may be too large by date
-            changed = replace(analysis, inference=replace(analysis.inference, errors=errors))
-            fits.append(changed.fit("main", errors))
-    return Fits.gather(fits)
-
-
 def with_leads(analysis: Analysis, months: int) -> Fits:
     """Months before the policy get effects too. The earliest stay as the baseline: a year, with seasons."""
-    _require_months(analysis)
+    require_months(analysis)
     earliest = -int(months_since(analysis.cells["date"].to_numpy(), analysis.model.policy_date).min())
     leads = min(months, earliest - 12 if "month" in analysis.model.seasonality else earliest // 2)
     if leads < 1:
@@ -210,7 +165,7 @@ def placebo_sweep(analysis: Analysis) -> Fits:
     def fits() -> Iterator[Fits]:
         for day in false_dates(distinct_dates(before.cells)):
             moved = before.changed(policy_date=day.date())
-            fit = _dated(moved.fit("sweep", f"{day:%Y-%m-%d}", links=("logit",)), moved)
+            fit = dated(moved.fit("sweep", f"{day:%Y-%m-%d}", links=("logit",)), moved)
             yield replace(fit, coefficients=fit.coefficients[fit.coefficients["term"] == "policy"])
 
     found = [fit for fit in fits() if fit.coefficients["estimate"].notna().any()]

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, special
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.stats.newton import newton_iterations
 
 BEFORE = 0
 IN_FORCE = 1
@@ -118,6 +119,20 @@ def _dummies(codes: np.ndarray) -> np.ndarray:
     return (codes[:, None] == np.unique(codes)[1:]).astype(float)
 
 
+@dataclass(frozen=True)
+class _Risks:
+    """A Poisson regression with each period's own level profiled out, at some slopes."""
+
+    risks: np.ndarray
+    between: np.ndarray
+    inverse: np.ndarray
+    score: np.ndarray
+    objective: float
+
+    def score_and_step(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.score, self.inverse @ self.score
+
+
 def _adjust(
     columns: np.ndarray, period: np.ndarray, totals: np.ndarray, exposure: np.ndarray, is_count: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -152,17 +167,24 @@ def _adjust(
         errors = between[:, kept] @ np.linalg.cholesky(inverse) * np.sqrt(variance)
         return between[:, kept] @ slopes, errors, unresolved
 
-    slopes = np.zeros(len(kept))
-    for _ in range(60):
+    def evaluate(slopes: np.ndarray) -> _Risks:
         risks = exposure * np.exp(columns @ slopes)
         expected = risks * ((summing @ totals) / (summing @ risks))[period]
+        objective = special.xlogy(totals, expected).sum() - _RIDGE * slopes @ slopes / 2
         between = means(columns, risks)
         within = columns - between[period]
-        inverse = np.linalg.inv(within.T @ (within * expected[:, None]) + _RIDGE * np.eye(len(kept)))
+        information = within.T @ (within * expected[:, None]) + _RIDGE * np.eye(len(kept))
         score = within.T @ (totals - expected) - _RIDGE * slopes
-        step = inverse @ score
-        if step @ score < 1e-10:
+        return _Risks(risks, between, np.linalg.inv(information), score, objective)
+
+    start = np.zeros(len(kept))
+    fit = evaluate(start)
+    steps = newton_iterations(
+        evaluate, _Risks.score_and_step, start, 60, lambda step: 2 / abs(step).max(initial=2)
+    )
+    for iteration in steps:
+        fit = iteration.after
+        if iteration.decrement < 1e-10:
             break
-        slopes = slopes + step / max(1, np.abs(step).max() / 2)
-    adjustment = np.log((summing @ risks) / (summing @ exposure))
-    return adjustment, between @ np.linalg.cholesky((inverse + inverse.T) / 2), unresolved
+    adjustment = np.log((summing @ fit.risks) / (summing @ exposure))
+    return adjustment, fit.between @ np.linalg.cholesky((fit.inverse + fit.inverse.T) / 2), unresolved

@@ -11,6 +11,7 @@ from scipy import linalg, special
 
 from discrim_assets.speeding_penalties.models.matrix import Design
 from discrim_assets.speeding_penalties.models.regression import Regression
+from discrim_assets.speeding_penalties.models.terms import EVENT_MONTH
 from discrim_assets.speeding_penalties.study import Errors
 from discrim_assets.stats.covariance import cluster_covariance
 
@@ -67,7 +68,7 @@ def assess(design: Design, events: np.ndarray, fit: Regression, errors: Errors) 
     scores = design.period_sums(misses) @ fit.bread
     covariances = [cluster_covariance(scores, spare=spare)]
     # A month's own dummy leaves it no residual, so clustering by month would call its effect certain.
-    has_own_dummies = design.period == "month" and any(t.startswith("event_month[") for t in design.terms)
+    has_own_dummies = design.period == "month" and any(term.is_of(EVENT_MONTH) for term in design.terms)
     if errors == "cautious" or has_own_dummies:
         influence = design.period_sums(variances) @ fit.bread / root[:, None]
         absorbed = design.period_sums(fit.slopes)[:, design.period_terms] / root[:, None]

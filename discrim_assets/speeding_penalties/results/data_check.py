@@ -2,8 +2,8 @@
 
 import pandas as pd
 
+from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.results import DataCheck
 from discrim_assets.speeding_penalties.data import timeline
 from discrim_assets.speeding_penalties.data.monthly import Monthly, chosen_stacks
 from discrim_assets.speeding_penalties.data.sample import ALL, by_group, distinct_dates

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.caveats import CAVEATS, Caveat, has_code, with_caveats
-from discrim_assets.platform.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, has_code, with_caveats
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.speeding_penalties.data.sample import Sample
+from discrim_assets.speeding_penalties.estimands import PLACEBOS
 from discrim_assets.speeding_penalties.models.fits import (
     CONFOUNDED,
     CONSTANT,
@@ -18,7 +19,7 @@ from discrim_assets.speeding_penalties.models.fits import (
 )
 from discrim_assets.speeding_penalties.models.headline import EFFECT
 from discrim_assets.speeding_penalties.models.impacts import Impacts
-from discrim_assets.speeding_penalties.models.matrix import POLICY
+from discrim_assets.speeding_penalties.models.terms import AGE, EVENT_MONTH, EXACT_BALANCE, POLICY
 
 NO_CONTROL_GROUP = Caveat(
     "no_control_group", "No control group: anything else that changed at the time is part of this change."
@@ -27,21 +28,21 @@ UNIDENTIFIED = Caveat("unidentified", "The data cannot identify this term.", wit
 _REASONS = [reason.code for reason in (ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED)]
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS, "verdict"]
 
-# By sample, specification and term without its level.
+# By sample, specification, and the factor and role of the term.
 _ESTIMANDS = {
-    ("main", "plain", POLICY): "policy_effect",
-    ("main", "with_trend", POLICY): "policy_effect_with_trend",
-    ("main", "without_balance", POLICY): "policy_effect_without_balance",
-    ("main", "by_age", POLICY): "policy_effect_at_baseline_age",
-    ("main", "by_age", "policy:age"): "policy_by_age",
-    ("high_points", "plain", POLICY): "policy_effect",
-    ("placebo", "plain", POLICY): "placebo_effect",
-    ("placebo", "by_age", POLICY): "placebo_effect_at_baseline_age",
-    ("placebo", "by_age", "policy:age"): "placebo_by_age",
-    ("events", "plain", POLICY): "later_policy_effect",
-    ("events", "plain", "effect:event_month"): "policy_effect_in_month",
-    ("points", "plain", "effect:exact_balance"): "policy_effect_at_balance",
-    ("points", "by_age", "effect:exact_balance"): "policy_effect_at_balance_and_age",
+    ("main", "plain", POLICY, "plain"): "policy_effect",
+    ("main", "with_trend", POLICY, "plain"): "policy_effect_with_trend",
+    ("main", "without_balance", POLICY, "plain"): "policy_effect_without_balance",
+    ("main", "by_age", POLICY, "plain"): "policy_effect_at_baseline_age",
+    ("main", "by_age", AGE, "by_policy"): "policy_by_age",
+    ("high_points", "plain", POLICY, "plain"): "policy_effect",
+    ("placebo", "plain", POLICY, "plain"): "placebo_effect",
+    ("placebo", "by_age", POLICY, "plain"): "placebo_effect_at_baseline_age",
+    ("placebo", "by_age", AGE, "by_policy"): "placebo_by_age",
+    ("events", "plain", POLICY, "plain"): "later_policy_effect",
+    ("events", "plain", EVENT_MONTH, "whole"): "policy_effect_in_month",
+    ("points", "plain", EXACT_BALANCE, "whole"): "policy_effect_at_balance",
+    ("points", "by_age", EXACT_BALANCE, "whole"): "policy_effect_at_balance_and_age",
 }
 
 
@@ -59,7 +60,7 @@ def estimate_rows(
         frames.append(impacts.effects.assign(is_headline=impacts.effects["is_chosen"] & impacts.is_headline))
     rows = pd.concat(frames, ignore_index=True)
     if not sample.has_comparison:
-        rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].str.startswith("placebo"))
+        rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].isin(PLACEBOS))
     rows = with_caveats(rows, sample.caveats)
     return with_verdicts(rows, rows["is_headline"], p_values=rows["p_value"]).reindex(
         columns=[*_COLUMNS, *extra]
@@ -110,7 +111,6 @@ def main_rows(fits: Fits, sample: Sample) -> pd.DataFrame:
 def term_rows(fits: Fits) -> pd.DataFrame:
     """The policy terms of any other fits. `level` is the age band, month or balance."""
     rows = fits.joined
-    parts = rows["term"].str.extract(r"^([^\[]*)(?:\[(.*)\])?$")
-    keys = zip(rows["sample"], rows["specification"], parts[0], strict=True)
-    rows = rows.assign(estimand=[_ESTIMANDS.get(key) for key in keys], level=parts[1])
+    keys = zip(rows["sample"], rows["specification"], rows["factor"], rows["role"], strict=True)
+    rows = rows.assign(estimand=[_ESTIMANDS.get(key) for key in keys])
     return rows[rows["estimand"].notna()]

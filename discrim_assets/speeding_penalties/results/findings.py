@@ -6,13 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from discrim_assets.platform.answers import Answer, Question, answer
-from discrim_assets.platform.caveats import CAVEATS, has_code
-from discrim_assets.platform.phrases import interval, listed
-from discrim_assets.platform.results import Finding
-from discrim_assets.platform.verdicts import NEGATIVE, POSITIVE, SIGNS, WITHHELD, headline_rows
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.caveats import CAVEATS, has_code
+from discrim_assets.platform.conclusions.phrases import interval, listed
+from discrim_assets.platform.conclusions.results import Finding
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, SIGNS, WITHHELD, headline_rows
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import in_words
+from discrim_assets.speeding_penalties.estimands import ESTIMANDS
 from discrim_assets.speeding_penalties.models import headline
 from discrim_assets.speeding_penalties.models.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, Fits
 from discrim_assets.speeding_penalties.models.headline import EFFECT, IMPUTATION, LEVEL, TREND, TWO_WAY
@@ -131,6 +132,7 @@ def _answer(group: _Group) -> Answer:
         when = "while the policy was in force"
     beyond = ", allowing for the trend" if model == TREND else ""
     return answer(
+        ESTIMANDS,
         question,
         group.main,
         group.name or "All",

@@ -7,14 +7,14 @@ from dataclasses import replace
 import pytest
 
 from discrim_assets.platform.building import batch
+from discrim_assets.platform.building.code_version import definitions_behind
 from discrim_assets.platform.building.plan import steps_of
 from discrim_assets.platform.building.staging import stage
 from discrim_assets.platform.building.status import stored_results, summarise
 from discrim_assets.platform.building.versions import makers_of
-from discrim_assets.platform.code_version import definitions_behind
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.workers import launch
 from discrim_assets.platform.storage.catalog import query
+from discrim_assets.platform.storage.home import Home
 
 SUBSAMPLES = "[subsamples]\nx = \"town = 'x'\"\ny = \"town = 'y'\"\n"
 

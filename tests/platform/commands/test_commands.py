@@ -6,8 +6,8 @@ import sys
 import pandas as pd
 import pytest
 
-from discrim_assets.platform.home import STORAGE_FORMAT
-from discrim_assets.platform.results import ESTIMATE_COLUMNS
+from discrim_assets.platform.conclusions.results import ESTIMATE_COLUMNS
+from discrim_assets.platform.storage.home import STORAGE_FORMAT
 from tests.processes import environment
 
 

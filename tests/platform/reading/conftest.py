@@ -20,9 +20,9 @@ def typed():
     import pandas as pd
     import pyarrow.parquet as pq
 
-    from discrim_assets.platform.attrition import Attrition
-    from discrim_assets.platform.database import BulkTable
+    from discrim_assets.platform.conclusions.attrition import Attrition
     from discrim_assets.platform.reading import SourceTable
+    from discrim_assets.platform.runtime.database import BulkTable
 
     def typed(kind, cells, recode=None, policy="keep", delimiter=",", beside=None, **options):
         frame = pd.DataFrame({"x": cells, **(beside or {}), "source_row": range(1, len(cells) + 1)})

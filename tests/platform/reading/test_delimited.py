@@ -1,6 +1,5 @@
 import csv
 import io
-import re
 from itertools import cycle
 
 import pandas as pd
@@ -9,9 +8,9 @@ import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from discrim_assets.platform.database import Database
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, delimited, limits, read_table, unquoted
+from discrim_assets.platform.runtime.database import Database
 
 
 def rows(source):
@@ -121,19 +120,25 @@ def test_clashing_headers_stay_apart(read):
         ("القاهرة", "cp1256"),
     ],
 )
-def test_other_code_pages_must_be_named(read, word, encoding):
-    content = f"town,n\n{word},1\n".encode(encoding)
-    with pytest.raises(InputError) as refusal:
-        read(content)
-    offered = dict(re.findall(r'\[data\] encoding = "(.*?)" \((.*?)\)', str(refusal.value)))
-    assert sorted(offered[encoding].split()) == sorted(word.split())
-    assert rows(read(content, encoding=encoding))[1][0] == word
+def test_a_named_encoding_overrides_the_guess(read, word, encoding):
+    assert rows(read(f"town,n\n{word},1\n".encode(encoding), encoding=encoding))[1][0] == word
 
 
-def test_unmarked_utf16_and_a_stray_windows_byte(read):
+@pytest.mark.parametrize("word", ["Cañon City", "Évry", "O’Neil", "São Paulo", "Müller", "Besançon"])
+def test_a_few_western_accents_are_read_and_the_guess_is_named(read, word):
+    table = read(f"town,searched\nAmes,no\n{word},yes\n".encode("cp1252"))
+    assert rows(table)[2][0] == word
+    assert any("Windows-125" in note for note in table.notes)
+
+
+@pytest.mark.parametrize(("name", "town"), [("czech", "Plzeň"), ("icelandic", "Þorlákshöfn")])
+def test_a_whole_files_code_page_is_guessed(read, case, name, town):
+    content = (case("platform/code-page-guess") / f"{name}.csv").read_bytes()
+    assert any(town in row for row in rows(read(content)))
+
+
+def test_unmarked_utf16(read):
     assert rows(read("town,n\nQuébec,1\n".encode("utf-16-be")))[1][0] == "Québec"
-    mixed = read("town,n\nQuébec,1\n".encode() + "Québec,2\n".encode("cp1252"))
-    assert [row[0] for row in rows(mixed)[1:]] == ["Québec", "Québec"]
 
 
 def test_too_many_columns_are_refused(read, monkeypatch):

@@ -7,9 +7,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
+from discrim_assets.platform.conclusions.row_warnings import collecting_row_warnings
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, Role, limits, matching_rows, read_table, select_roles
-from discrim_assets.platform.row_warnings import collecting_row_warnings
 
 PEOPLE = """race,ethnicity,sex,age,found,band,zip,day,clock
 W,N,F,30,None,<20%,01234,3/14/2020,21:15

@@ -117,7 +117,7 @@ def test_a_truncated_file_is_refused(form, tmp_path):
         (b"version https://git-lfs.github.com/spec/v1\n", "a.zip", "LFS pointer"),
         (b"a,b\n1,2\n", "a.parquet", "does not start as"),
         (b"a,b\n1,2\n" + bytes(500), "a.csv", "line 3, holds NUL"),
-        (bytes(range(256)) * 3 + bytes(9), "a.bin", "neither text"),
+        (bytes(range(256)) * 3 + bytes(9), "a.bin", "not text"),
     ],
 )
 def test_what_is_not_a_table_is_named(read, content, name, message):

@@ -11,13 +11,13 @@ import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
 
-from discrim_assets.platform.answers import Answer, Question
 from discrim_assets.platform.building.index import write_index
-from discrim_assets.platform.caveats import Caveat
 from discrim_assets.platform.commands.meter import Meter
+from discrim_assets.platform.conclusions.answers import Answer, Question
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.report.chart import chart_of
 from discrim_assets.platform.report.summary import topics_of
-from discrim_assets.platform.results import Finding
 from tests.processes import program
 from tests.studies import build_study
 

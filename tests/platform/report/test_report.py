@@ -6,8 +6,8 @@ import re
 import pandas as pd
 import pytest
 
+from discrim_assets.platform.conclusions.results import complete_estimates
 from discrim_assets.platform.exhibits.model import format_value
-from discrim_assets.platform.results import complete_estimates
 
 HOSTILE = ["=cmd|' /C calc'!A0", r"<script>alert(1)</script> $\frac{$ 50% a_b & \input{x}"]
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from discrim_assets.platform.conclusions.estimands import Estimands
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Clues, ReadOptions, Role, read_table
 from discrim_assets.platform.reading.roles import Naming
@@ -185,9 +186,12 @@ def test_a_value_that_only_some_decisions_have_is_not_missing_from_the_rest(revi
 @pytest.mark.parametrize(("lacking", "affected"), [("Black", [2]), ("White", [2, 3])])
 def test_a_loss_bears_on_its_groups_gaps_and_the_references_on_all(lacking, affected):
     estimates = pd.DataFrame(
-        {"estimand": ["rate", "rate", "rate_gap", "rate_gap"], "group": ["White", "Black", "Black", "Asian"]}
+        {"estimand": ["rate", "rate", "itt", "itt"], "group": ["White", "Black", "Black", "Asian"]}
     )
-    caveats = with_losses(estimates, [UnevenLoss(lacking, "Lost.")])["caveats"]
+    estimands = Estimands()
+    estimands.declare("rate", "Rate", "level", "share")
+    estimands.declare("itt", "Effect on the gap", "contrast", "points")
+    caveats = with_losses(estimates, [UnevenLoss(lacking, "Lost.")], estimands)["caveats"]
     assert [row for row, own in enumerate(caveats) if own] == affected
 
 

@@ -16,8 +16,8 @@ import pydantic
 import pytest
 
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.programs import STAN_FOLDER
-from discrim_assets.platform.progress import showing_progress
+from discrim_assets.platform.runtime.programs import STAN_FOLDER
+from discrim_assets.platform.runtime.progress import showing_progress
 from discrim_assets.platform.stan import (
     SamplerOptions,
     SamplerSettings,

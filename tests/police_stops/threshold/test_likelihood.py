@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from discrim_assets.platform.programs import STAN_FOLDER
+from discrim_assets.platform.runtime.programs import STAN_FOLDER
 from discrim_assets.platform.stan.density import LogDensity
 from discrim_assets.platform.stan.engine import read_program
 from discrim_assets.platform.stan.stanli_engine import build_model

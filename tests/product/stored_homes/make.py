@@ -20,11 +20,11 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets import load_results
-from discrim_assets.platform.database import BulkTable
-from discrim_assets.platform.home import Home
 from discrim_assets.platform.orchestration.definitions import build_definitions
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.storage.catalog import query
+from discrim_assets.platform.storage.home import Home
 from tests.product.marked import write_marked_studies
 
 KEPT_LAYOUTS = {

@@ -17,7 +17,7 @@ from discrim_assets.bail_decisions.models.hierarchical.model import (
 )
 from discrim_assets.bail_decisions.models.hierarchical.posteriors import Modes, posterior_modes, whitening
 from discrim_assets.bail_decisions.models.rows import results_frame
-from discrim_assets.platform.caveats import CAVEATS, Caveat
+from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat
 from discrim_assets.platform.stan import Diagnostics, SamplerSettings, sample
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.threads import one_thread

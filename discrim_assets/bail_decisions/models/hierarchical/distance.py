@@ -17,8 +17,8 @@ from discrim_assets.bail_decisions.models.hierarchical.model import (
     summarise,
 )
 from discrim_assets.bail_decisions.models.rows import estimate_row, results_frame
-from discrim_assets.platform.caveats import Caveat
-from discrim_assets.platform.phrases import listed
+from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.stats.threads import one_thread
 
 FIXED_AT_ZERO = {"monotone": ("psi", "beta", "quality_correlation"), "baseline": ("beta",), "full": ()}

@@ -8,6 +8,7 @@ last.
 
 from dataclasses import dataclass
 from functools import cache
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from discrim_assets.bail_decisions.models.impact import GAP
 
 GROUP_PARAMETERS = ("mu", "alpha", "gamma", "delta", "psi", "beta")
 CORRELATIONS = ("threshold_correlation", "quality_correlation")
-PARAMETERS = (*(name for name in GROUP_PARAMETERS for _ in range(2)), *CORRELATIONS)
+# Each parameter, with the place of the group that it belongs to. A correlation belongs to neither.
+OWNED_PARAMETERS = (*product(GROUP_PARAMETERS, (0, 1)), *product(CORRELATIONS, [None]))
+PARAMETERS = tuple(name for name, _ in OWNED_PARAMETERS)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from discrim_assets.bail_decisions.models.fit import impact_columns
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, Judges
 from discrim_assets.bail_decisions.models.impact import GAP
-from discrim_assets.platform.caveats import Caveat
+from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.stats.threads import one_thread
 
 

@@ -1,1 +1,0 @@
-"""The three files of the New York study: their columns, cleaning and subjective indices."""

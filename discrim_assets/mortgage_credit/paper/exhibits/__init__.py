@@ -1,0 +1,1 @@
+"""Exhibits that only the paper's reader wants."""

@@ -1,1 +1,0 @@
-"""A seeded simulator that writes raw files and records the truth."""

@@ -1,0 +1,1 @@
+"""North Carolina's fixed-width archive: reading it, the paper's sample of it, and a simulator."""

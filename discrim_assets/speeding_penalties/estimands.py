@@ -1,0 +1,37 @@
+"""What a study of a policy estimates. A change is one group's own, on the scale of its model."""
+
+from discrim_assets.platform.conclusions.estimands import Estimands
+
+ESTIMANDS = Estimands()
+_declare = ESTIMANDS.declare
+
+_declare("policy_effect", "Change under the policy", "level", "amount")
+_declare("policy_effect_with_trend", "Change, with a straight-line trend", "level", "amount")
+_declare("policy_effect_without_balance", "Change, without holding points constant", "level", "amount")
+_declare("policy_slope_effect", "Change in the trend, per year", "level", "amount")
+_declare("effect_after_end", "Change that remained after the policy", "level", "amount")
+_declare("average_marginal_effect", "Average change in the chance", "level", "amount")
+_declare("representative_marginal_effect", "Change in a representative driver's chance", "level", "amount")
+_declare("policy_effect_at_baseline_age", "Change at the baseline age", "level", "amount")
+_declare("policy_by_age", "Further change in an age band", "level", "amount")
+_declare("later_policy_effect", "Change after the months listed", "level", "amount")
+_declare("policy_effect_in_month", "Change in one month", "level", "amount")
+_declare("policy_effect_at_balance", "Change at a point balance", "level", "amount")
+_declare("policy_effect_at_balance_and_age", "Change at a point balance and age", "level", "amount")
+_declare("policy_effect_gap", "Gap between two groups' changes", "gap", "amount")
+_declare("earlier_trend_gap", "Gap in trends before the policy, per year", "contrast", "amount")
+PLACEBOS = (
+    _declare("placebo_effect", "Change at a false date", "level", "amount").name,
+    _declare("placebo_effect_at_baseline_age", "The same at the baseline age", "level", "amount").name,
+    _declare("placebo_by_age", "Further change at a false date in an age band", "level", "amount").name,
+)
+
+MODEL_NAMES = {
+    "trend": "With a trend",
+    "level": "Without a trend",
+    "imputation": "Difference in differences",
+    "two_way": "Two-way fixed effects",
+    "synthetic": "Synthetic comparison",
+    "lpm": "The paper's linear model",
+    "logit": "The paper's logit",
+}
