@@ -47,7 +47,8 @@ def study_texts(rng):
     yield "police_stops", "searches", rows[rows["yes"]], stops, police
     yield "police_stops", "open_policing", rows, f'{stops}\nsearched = "yes"', police
     counts = 'unit = "staff"\ngroup = "group"\nstops = "stops"\nsearches = "yes"\nhits = "then"'
-    yield "police_stops", "counts", totals(rows), counts, police
+    three_groups = rows.assign(group=rows["group"].mask(rows.index % 3 == 0, "Hispanic"))  # for thresholds
+    yield "police_stops", "counts", totals(three_groups), counts, police
 
     loans = 'group = "group"\ndenied = "yes"\nlender = "staff"\nreason = ["why"]\nalso_by = ["staff"]'
     yield "lending_decisions", "applications", rows, f'{loans}\ncontrols = ["income", "staff"]', ""

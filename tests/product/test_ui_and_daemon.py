@@ -110,6 +110,7 @@ def open_the_figure(page):
 
 def add_west_to_the_selection(page):
     page.get_by_role("button", name="Materialize").first.click()
+    page.get_by_role("button", name="Confirm").click()  # an input outside this study's plan was never built
     page.get_by_role("dialog").get_by_role("img", name="expand_more").click()
     page.get_by_placeholder("Filter partitions").fill("launched/west")
     page.get_by_role("menuitem", name="launched/west").click()
