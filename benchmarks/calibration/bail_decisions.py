@@ -15,6 +15,7 @@ from scipy.special import expit, ndtr
 from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.bail_decisions.data.judges import rates_from_rows
+from discrim_assets.bail_decisions.estimands import ESTIMANDS
 from discrim_assets.bail_decisions.models.fit import fit_rates
 from discrim_assets.bail_decisions.models.hierarchical.model import PUBLISHED
 from discrim_assets.bail_decisions.models.lenient import LENIENT_BOUNDS
@@ -118,7 +119,7 @@ def thin_trial(rng: np.random.Generator) -> Trial:
 def _from_rates(trial: Trial, seed: int) -> Results:
     rates = rates_from_rows(trial.data.astype({"judge": "str"}), GROUPS, None)
     fit = fit_rates(rates, BailOptions(**_OPTIONS, seed=seed), curves=[Curve(LOCAL_LINEAR)])
-    return as_results(table_rows(fit, DesignCaveats((), ())))
+    return as_results(table_rows(fit, DesignCaveats((), ())), ESTIMANDS)
 
 
 def _design(name: str, draw_bench: Callable[[np.random.Generator], Bench], breaks: str = "") -> Design:

@@ -11,19 +11,26 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets import InputError, Results, analyze
+from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.conclusions.judging import judge
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
+from discrim_assets.stats.estimate import Estimate
 
 HEADLINE = "headline"
 
 
 @dataclass(frozen=True)
 class Trial:
-    """`arguments` are those of `analyze`. `truth` holds each estimand's true value, or one for each group."""
+    """`arguments` are those of `analyze`. `truth` holds each estimand's true value, or one for each group.
+
+    `oracle` holds, by estimand, the estimate of a regression that is told the true form.
+    """
 
     data: pd.DataFrame
     arguments: Mapping[str, Any]
     truth: Mapping[str, float | Mapping[str, float]]
+    oracle: Mapping[str, Estimate] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,9 +53,9 @@ class Design:
     are_events_right: bool = False
 
 
-def as_results(estimates: pd.DataFrame, findings: Iterable[Finding] = ()) -> Results:
-    """For a shortcut to return."""
-    return Results(estimates, tuple(findings), (), pd.DataFrame())
+def as_results(rows: pd.DataFrame, estimands: Estimands, findings: Iterable[Finding] = ()) -> Results:
+    """For a shortcut to return: a method's rows, judged as `analyze` judges them."""
+    return Results(judge(rows, estimands), tuple(findings), (), pd.DataFrame())
 
 
 def _analyzed(method: str, trial: Trial, seed: int) -> Results:
@@ -64,6 +71,14 @@ def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
         warnings.warn(f"A trial of {design.name} was refused: {error}", stacklevel=1)
         results = None
     rows = _scored_rows(results.estimates if results else pd.DataFrame(), trial, design)
+    for estimand, told in trial.oracle.items():
+        row = {
+            "estimand": estimand,
+            "model": "the true form",
+            "truth": trial.truth[estimand],
+            **told.measures(),
+        }
+        rows.append(row | {"verdict": _sign_of_interval(row)})
     for name, happened in design.events.items():
         rows.append({"estimand": name, "model": HEADLINE, "happened": bool(results and happened(results))})
     return pd.DataFrame(rows).assign(run=number)

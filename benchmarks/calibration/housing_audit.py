@@ -9,6 +9,7 @@ import pandas as pd
 from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.housing_audit.data.audit import Audit
+from discrim_assets.housing_audit.estimands import ESTIMANDS
 from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
 from discrim_assets.housing_audit.models.exact import exact_tests
@@ -99,7 +100,7 @@ def analyze_in_memory(frame: pd.DataFrame, by_firm: bool = False) -> Results:
     read = as_audit(frame)
     design = fit_design(read, RECOMMENDED)
     estimates = headline_rows(read, fit_levels(read, RECOMMENDED), exact_tests(read), None, design)
-    return as_results(estimates, cluster_findings(read, fit_cluster_gaps(read)) if by_firm else ())
+    return as_results(estimates, ESTIMANDS, cluster_findings(read, fit_cluster_gaps(read)) if by_firm else ())
 
 
 def _design(name: str, **dials: Any) -> Design:

@@ -1,14 +1,18 @@
 """Lending decisions: groups that differ in their finances and their lenders, and are treated alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from benchmarks.calibration import blind_rules
 from benchmarks.calibration.designs import Design, Trial
 from discrim_assets import Results
+from discrim_assets.stats.estimate import Estimate
+from discrim_assets.stats.gap_sample import Model
+from discrim_assets.stats.gaps import group_gaps
 
 RUNS = 200
 Risk = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -82,6 +86,73 @@ def equal_errors(rng: np.random.Generator) -> Trial:
     return _trial(frame, is_minority, {"false_positive_gap": 0.0, "false_negative_gap": 0.0})
 
 
+def _told_the_form(
+    pieces: np.ndarray, is_minority: np.ndarray, outcome: np.ndarray, model: Model
+) -> Estimate:
+    frame = pd.DataFrame(pieces).add_prefix("piece ")
+    controls = list(frame)
+    frame = frame.assign(outcome=outcome, group=np.where(is_minority, "B", "A"))
+    return group_gaps(frame, "outcome", "group", "A", controls=controls, model=model)["B"].difference
+
+
+def generated(
+    rng: np.random.Generator, covariates: Callable[[np.random.Generator], pd.DataFrame], has_gap: bool = False
+) -> Trial:
+    """One random rule for denials and another for prices. A gap is 2.5 to 5 of the true form's errors."""
+    frame = covariates(rng)
+    is_minority = frame["is_minority"].to_numpy()
+    of_denial, of_price = (blind_rules.blind_rule(frame, rng) for _ in range(2))
+    index = of_denial.sum(axis=1) + rng.uniform(-2.5, -1)
+    luck = rng.random(len(frame))
+    noise = rng.choice([0.5, 1, 2]) * [rng.normal, partial(rng.lognormal, 0, 0.7)][rng.integers(2)](
+        size=len(frame)
+    )
+
+    def outcomes(shift: float, markup: float) -> tuple[np.ndarray, np.ndarray, dict[str, Estimate]]:
+        denied = luck < expit(index + shift * is_minority)
+        price = np.where(denied, np.nan, of_price.sum(axis=1) + noise + markup * is_minority)
+        oracle = {
+            "denial_gap": _told_the_form(of_denial, is_minority, denied, "logit"),
+            "price_gap": _told_the_form(of_price, is_minority, price, "linear"),
+        }
+        return denied, price, oracle
+
+    fair = outcomes(0, 0)[2]
+    size = has_gap * rng.uniform(2.5, 5)
+    shift = size * fair["denial_gap"].std_error / np.mean(expit(index) * expit(-index))
+    markup = size * fair["price_gap"].std_error
+    denied, price, oracle = outcomes(shift, markup)
+    truth = {"denial_gap": np.mean((expit(index) - expit(index + shift))[is_minority]), "price_gap": -markup}
+    controls = [name for name in frame if name not in ("is_minority", blind_rules.UNIT)]
+    columns = {name: name for name in ("group", "denied", "price", "lender")} | {"controls": controls}
+    data = frame.assign(group=np.where(is_minority, "B", "A"), denied=denied, price=price)
+    arguments = {"columns": columns, "reference_group": "A", "copies": "keep"}
+    return Trial(data.drop(columns="is_minority"), arguments, truth, oracle)
+
+
+def _generated_designs() -> Iterator[Design]:
+    sources = {"simulated": blind_rules.simulated_covariates}
+    if blind_rules.has_real_covariates():
+        sources["real"] = blind_rules.real_covariates
+    for name, covariates in sources.items():
+        draw = partial(generated, covariates=covariates)
+        yield Design(f"Generated rules, {name} covariates", draw, 100)
+        yield Design(f"Generated rules and a gap, {name} covariates", partial(draw, has_gap=True), 50)
+
+
+def with_margin(rng: np.random.Generator, gap: float) -> Trial:
+    """30,000 applications, of which 15% are denied, and a margin of 3 points."""
+    is_minority = rng.random(30_000) < 0.25
+    debt = rng.normal(0.5 * is_minority)
+    denied = rng.random(30_000) < 0.05 + 0.2 * expit(2 * debt) + gap * is_minority
+    frame = pd.DataFrame({"debt": debt, "denied": denied})
+    return _trial(frame, is_minority, {"denial_gap": -gap}, margin={"denial_gap": 0.03})
+
+
+def is_cleared(results: Results) -> bool:
+    return bool(results.estimates["within"].any())
+
+
 def any_lender_flagged(results: Results) -> bool:
     rows = results.estimates.set_index("estimand")["estimate"]
     if rows["lenders_judged_on_denials"] < 200:
@@ -90,6 +161,15 @@ def any_lender_flagged(results: Results) -> bool:
 
 
 DESIGNS = (
+    *_generated_designs(),
+    Design("Margin: a gap as large", partial(with_margin, gap=0.03), 60, events={"cleared": is_cleared}),
+    Design(
+        "Margin: no gap",
+        partial(with_margin, gap=0),
+        30,
+        events={"cleared": is_cleared},
+        are_events_right=True,
+    ),
     Design("Groups differ in curved controls", partial(one_lender, risk=curved), RUNS, beside=("raw",)),
     Design("Groups differ in their lenders", sorted_into_lenders, RUNS, beside=("raw",)),
     Design("Groups differ in straight controls", partial(one_lender, risk=straight), RUNS),

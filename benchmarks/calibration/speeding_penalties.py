@@ -11,7 +11,8 @@ from scipy.signal import lfilter
 
 from benchmarks.calibration.designs import HEADLINE, Design, Trial, as_results
 from discrim_assets import Results
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines
+from discrim_assets.speeding_penalties.estimands import ESTIMANDS
 from discrim_assets.speeding_penalties.models.headline import EFFECT, Plan, find_effect
 
 RUNS = 400
@@ -113,7 +114,7 @@ def _from_cells(trial: Trial, seed: int) -> Results:
     found = find_effect(trial.data.rename(columns={"events": "events:all"}), plan, is_whole=False).headline
     rows = pd.DataFrame([asdict(found.effect) | {"caveats": found.caveats}])
     rows = rows.assign(estimand=EFFECT, model=HEADLINE, group=None)
-    return as_results(with_verdicts(rows, [True], p_values=rows["p_value"]))
+    return as_results(as_headlines(rows, [True]), ESTIMANDS)
 
 
 DESIGNS = tuple(replace(design, shortcut=_from_cells) for design in _designs())

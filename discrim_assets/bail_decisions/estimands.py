@@ -2,11 +2,11 @@
 
 from discrim_assets.platform.conclusions.estimands import Estimands
 
-ESTIMANDS = Estimands()
+ESTIMANDS = Estimands(doubts_on_clearing=("unbalanced",))
 _declare = ESTIMANDS.declare
 
 # These need no record of what followed a decision.
-_declare("release_gap", "Gap in favourable decisions", "gap", "points")
+_declare("release_gap", "Gap in favourable decisions", "gap", "points", role="released")
 _declare("release_rate", "Rate of favourable decisions", "level", "share")
 _declare("judge_gap_mean", "Mean of the decision-makers' gaps", "gap", "points")
 _GAP_SD = _declare("judge_gap_sd", "Spread of the decision-makers' gaps", "contrast", "share")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from discrim_assets.platform.conclusions.estimands import Estimand, Estimands, Kind, Scale
 
-ESTIMANDS = Estimands()
+ESTIMANDS = Estimands(doubts_on_clearing=("unbalanced", "ignores_testers", "ignores_clusters"))
 
 
 class ByArm(NamedTuple):
@@ -15,9 +15,9 @@ class ByArm(NamedTuple):
     pooled: Estimand
 
 
-def _by_arm(name: str, label: str, kind: Kind, scale: Scale) -> ByArm:
+def _by_arm(name: str, label: str, kind: Kind, scale: Scale, role: str = "") -> ByArm:
     return ByArm(
-        ESTIMANDS.declare(name, label, kind, scale),
+        ESTIMANDS.declare(name, label, kind, scale, role),
         ESTIMANDS.declare(f"treated_{name}", f"{label}, in a treated arm", kind, scale),
         ESTIMANDS.declare(f"pooled_{name}", f"{label}, over all arms", kind, scale),
     )
@@ -25,7 +25,7 @@ def _by_arm(name: str, label: str, kind: Kind, scale: Scale) -> ByArm:
 
 RESPONSE_RATES = _by_arm("response_rate", "Response rate", "level", "share")
 MEANS = _by_arm("mean", "Average", "level", "amount")
-NET_GAPS = _by_arm("net_gap", "Gap in responses", "gap", "amount")
+NET_GAPS = _by_arm("net_gap", "Gap in responses", "gap", "amount", role="outcome")
 
 _OF_A_PAIR = (
     *NET_GAPS,

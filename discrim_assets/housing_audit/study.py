@@ -114,6 +114,7 @@ ROLES = (
         required=False,
         missing="keep",
         aliases=("tester_id", "tid", "auditor"),
+        clues=Clues(lies_within_groups=True),
         naming=Naming("Tester"),
     ),
     Role(

@@ -6,11 +6,11 @@ from discrim_assets.platform.conclusions.estimands import Estimands
 
 ESTIMANDS = Estimands()
 ESTIMANDS.declare("denial_rate", "Denial rate", "level", "share")
-ESTIMANDS.declare("denial_gap", "Gap in denial rates", "gap", "points")
+ESTIMANDS.declare("denial_gap", "Gap in denial rates", "gap", "points", role="denied")
 ESTIMANDS.declare("denial_odds_ratio", "Odds ratio of denial", "ratio", "ratio")
 ESTIMANDS.declare("adverse_impact_ratio", "Adverse impact ratio", "ratio", "ratio")
 ESTIMANDS.declare("mean_price", "Mean price", "level", "amount")
-ESTIMANDS.declare("price_gap", "Gap in prices", "gap", "amount")
+ESTIMANDS.declare("price_gap", "Gap in prices", "gap", "amount", role="price")
 ESTIMANDS.declare("false_positive_rate", "Denied despite a good outcome", "level", "share")
 ESTIMANDS.declare("false_positive_gap", "Gap in denials despite a good outcome", "gap", "points")
 ESTIMANDS.declare("false_negative_rate", "Approved despite a bad outcome", "level", "share")

@@ -2,7 +2,7 @@
 
 from discrim_assets.platform.conclusions.estimands import Estimands, Scale
 
-ESTIMANDS = Estimands()
+ESTIMANDS = Estimands(doubts_on_clearing=("uneven_loss", "one_split"))
 
 _ACCURACY: dict[str, tuple[str, str, Scale]] = {
     "auc": ("Accuracy (AUC)", "Gain in accuracy (AUC)", "share"),

@@ -40,7 +40,7 @@ def read_roles(
     reviews: list[Review] = []
 
     def review(typing: Typing) -> None:
-        reviews.append(review_reading(typing, study, options))
+        reviews.append(review_reading(typing, source, roles, study, options))
 
     try:
         records = select_roles(

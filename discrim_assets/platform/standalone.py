@@ -24,7 +24,7 @@ from discrim_assets.platform.studies.loading import parse_study
 
 _FRAME_KEYS = (
     *("filter", "count", "timezone", "decimal", "date_order", "date_format"),
-    *("missing", "not_missing", "categories", "unused", "totals_rows", "suppressed"),
+    *("missing", "not_missing", "categories", "unused", "totals_rows", "copies", "suppressed"),
 )
 
 

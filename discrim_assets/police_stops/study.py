@@ -82,7 +82,10 @@ STOP_ROLES = (
         missing="keep",
         aliases=("contraband_found", "contraband", "found"),
         seen_when="searched",
-        clues=Clues(kin=("contrab", "found", "seiz", "weapon", "firearm", "pistol", "knife", "drugs")),
+        clues=Clues(
+            kin=("contrab", "found", "seiz", "weapon", "firearm", "pistol", "knife", "drugs"),
+            is_any_of_kin=True,
+        ),
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),
     _optional("time", "time", "The local clock time of the stop", "stop_time"),

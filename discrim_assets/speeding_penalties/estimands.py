@@ -2,7 +2,7 @@
 
 from discrim_assets.platform.conclusions.estimands import Estimands
 
-ESTIMANDS = Estimands()
+ESTIMANDS = Estimands(doubts_on_clearing=("trends_differed", "trends_untested", "trend_explains", "no_trend"))
 _declare = ESTIMANDS.declare
 
 _declare("policy_effect", "Change under the policy", "level", "amount")

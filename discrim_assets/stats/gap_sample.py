@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from discrim_assets.stats.additive import is_number
 from discrim_assets.stats.coded_design import Category, CodedDesign
 from discrim_assets.stats.errors import InputError, NotApplicable
 from discrim_assets.stats.threads import each_on_rows
@@ -38,6 +39,11 @@ class GapSample:
     def column_of(self, group: int) -> int:
         """The position of a group's dummy, given its code."""
         return len(self.terms) + group - 1
+
+    def blind_design(self) -> CodedDesign:
+        """The design without the groups' dummies."""
+        categories = [Category(codes, int(codes.max()) + 1) for codes in self.categories.values()]
+        return CodedDesign.of(self.design.amounts, categories)
 
     def take(self, rows: np.ndarray) -> "GapSample":
         """Some of the rows, with the same groups and columns."""
@@ -156,10 +162,7 @@ def _controls(
     frame: pd.DataFrame, names: Sequence[str], rows: np.ndarray | slice, size: int
 ) -> tuple[np.ndarray, list[str], list[tuple[str, Category]]]:
     """Standardised amounts, their names, and categories. A blank amount takes the mean and gets a flag."""
-    types = pd.api.types
-    numeric = [
-        name for name in names if types.is_numeric_dtype(frame[name]) and not types.is_bool_dtype(frame[name])
-    ]
+    numeric = [name for name in names if is_number(frame[name])]
     labelled = [name for name in names if name not in numeric]
     categories = each_on_rows(lambda name: (name, _category(frame[name].iloc[rows])), labelled, size)
     amounts = np.zeros((len(numeric), size))

@@ -14,10 +14,13 @@ from discrim_assets.stats.gap_sample import GapSample, Model, gap_sample
 from discrim_assets.stats.jackknife import Jackknife
 from discrim_assets.stats.threads import each_on_rows, one_thread, row_blocks
 
-Problem = Literal["collinear", "separation", "no_variation", "one_cluster", "not_converged", "too_small"]
+Problem = Literal[
+    "collinear", "no_overlap", "separation", "no_variation", "one_cluster", "not_converged", "too_small"
+]
 
 EXPLANATIONS: dict[Problem, str] = {
     "collinear": "The group cannot be told apart from {culprits}, so the gap cannot be estimated.",
+    "no_overlap": "The controls all but give the group away, so there are no like cases to compare.",
     "separation": "The outcome is predicted perfectly by {culprits}, so a logit cannot estimate the gap.",
     "no_variation": "The outcome varies too little, in the group or the reference, to test the gap.",
     "one_cluster": "The comparison rests on a single cluster or row, so chance cannot be ruled out.",

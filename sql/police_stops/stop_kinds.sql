@@ -1,4 +1,4 @@
--- Each stop's circumstances, in the bands that the comparison of outcomes holds equal.
+-- Each stop's place and circumstances, which the comparison of like stops holds equal.
 create view stop_kinds as
 select
     concat_ws('/', geography, unit) as place,
@@ -7,12 +7,12 @@ select
     officer,
     reason,
     sex,
-    year(date)::varchar as year,
+    (date::date - date '2000-01-01')::double as date,
+    month(date)::double as month,
+    dayname(date) as weekday,
     -- Exactly midnight stands for an unknown time.
-    if(time = time '00:00', null, hour(time) // 4)::varchar as hours,
-    case
-        when age between 10 and 105 then len(list_filter([18, 21, 26, 31, 41, 51, 65], lambda edge: age >= edge))
-    end::varchar as age,
+    if(time = time '00:00', null, hour(time))::double as hour,
+    if(age between 10 and 105, age, null)::double as age,
     happened
 from sample_with_outcome
 where happened is not null;

@@ -45,6 +45,7 @@ def run_cases(tmp_path):
     """Builds a study of a frame whose columns are named after their roles."""
 
     def run(frame, more="", target="findings", roles=("misconduct", "cell"), data="", layout="cases"):
+        frame = frame.drop(columns="hispanic", errors="ignore")  # the simulator's groups already allow for it
         frame.to_csv(tmp_path / "data.csv", index=False)
         roles = roles if isinstance(roles, dict) else {role: role for role in roles}
         columns = "\n".join(f"{role} = {json.dumps(column)}" for role, column in roles.items())

@@ -33,6 +33,7 @@ from discrim_assets.bail_decisions.results.findings import write_findings
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials, Words
 from discrim_assets.platform.conclusions.caveats import Caveat
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.stats.intervals import Z_95
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
@@ -41,7 +42,7 @@ FRACTION = st.floats(0.05, 0.95)
 
 
 def findings_of(fit, *caveats):
-    return write_findings(fit, table_rows(fit, DesignCaveats(caveats, ())), Words())
+    return write_findings(fit, with_verdicts(table_rows(fit, DesignCaveats(caveats, ()))), Words())
 
 
 def made_up_rates(values, errors):
@@ -277,7 +278,9 @@ def test_an_impossible_mean_risk_is_refused():
     fit = fit_rates(replace(rates, risk_bounds=np.array([[0.2, 0.5], [0.2, 0.5]])), OPTIONS)
     assert np.isnan(fit.row("disparate_impact")["estimate"])
     assert "60.0%, outside the possible range" in fit.row("disparate_impact")["caveats"][-1]
-    assert "is set aside" in findings_of(fit)[-1].text
+    estimates = with_verdicts(table_rows(fit, DesignCaveats((), ())))
+    assert "is set aside" in write_findings(fit, estimates, Words(), paper.PUBLISHED)[-1].text
+    assert not any("paper" in finding.text for finding in findings_of(fit))
 
 
 @pytest.mark.parametrize(("scatter", "rejections"), [(0, range(5)), (0.02, range(38, 41))])

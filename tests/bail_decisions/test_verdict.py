@@ -16,6 +16,7 @@ from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.bail_decisions.results.estimates import RESTS_ON_ASSUMPTION, table_rows
 from discrim_assets.bail_decisions.study import BailOptions
 from discrim_assets.platform.commands.init import init_study
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from tests.studies import build_study
 
 
@@ -105,7 +106,7 @@ def test_the_calibrations_shortcut_agrees_with_analyze():
 def test_a_sign_that_needs_the_assumption_carries_a_caveat(published_rates):
     (design,) = [design for design in DESIGNS if design.breaks]
     broken = design.shortcut(design.draw(np.random.default_rng(0)), 1).estimates
-    sound = table_rows(fit_rates(published_rates, BailOptions()), DesignCaveats((), ()))
+    sound = with_verdicts(table_rows(fit_rates(published_rates, BailOptions()), DesignCaveats((), ())))
     for rows, is_expected in ((broken, True), (sound, False)):
         (caveats,) = rows.query("estimand == 'disparate_impact' and model == 'lenient_judges'")["caveats"]
         assert (RESTS_ON_ASSUMPTION in caveats) == is_expected

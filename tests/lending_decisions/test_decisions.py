@@ -58,13 +58,30 @@ def test_error_rates_equal_fairlearn():
     [
         ({"x": ROWS["g"]}, "cannot be told apart"),
         ({"x": ROWS["no"]}, "predicted perfectly"),
-        ({"no": ROWS["no"] & (ROWS["g"] == "A")}, "No B applicant was denied"),
+        ({"x": ROWS["x"].abs() * np.where(ROWS["g"] == "A", 1, -1)}, "give the group away"),
     ],
 )
 def test_a_gap_that_cannot_be_estimated_says_why(changes, message):
     gap = fit(ROWS.assign(**changes), {"controls": ["x"]}).loc["denial_gap", "adjusted", "B"]
     assert gap["verdict"] == "withheld"
     assert message in gap["caveat"]
+
+
+def test_a_group_that_was_never_denied_still_gets_its_verdict():
+    gap = fit(ROWS.assign(no=ROWS["no"] & (ROWS["g"] == "A")), {"controls": ["x"]}).loc[
+        "denial_gap", "adjusted", "B"
+    ]
+    assert gap["verdict"] == "positive" and gap["lower"] < 0.3 < gap["upper"]
+
+
+def test_a_fifth_small_lender_changes_next_to_nothing():
+    rows = ROWS.assign(bank=np.arange(900) % 4)
+    fifth = rows.head(8).assign(bank=4)
+    before, after = (
+        fit(frame, {"controls": ["x"], "lender": "bank"}).loc["denial_gap", "adjusted", "B"]
+        for frame in (rows, pd.concat([rows, fifth]))
+    )
+    assert after["std_error"] == pytest.approx(before["std_error"], rel=0.03)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import pandas as pd
 
 from discrim_assets.mortgage_credit.results.findings import move_findings
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines, with_verdicts
 
 FOREST = "random_forest_refitted"
 
@@ -15,7 +15,9 @@ def finding(gaps_by_model):
     rows = pd.DataFrame(rows, columns=["estimand", "model", "group", "estimate"])
     rows = rows.assign(baseline="logit", n=500, lower=rows["estimate"] - 0.05, upper=rows["estimate"] + 0.05)
     rows = rows.assign(std_error=0.025)
-    estimates = with_verdicts(rows, (rows["estimand"] == "winner_gap") & (rows["model"] == FOREST))
+    estimates = with_verdicts(
+        as_headlines(rows, (rows["estimand"] == "winner_gap") & (rows["model"] == FOREST))
+    )
     (found,) = move_findings(estimates, "A", "predicted risk", None)
     return found
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from discrim_assets import InputError
 from discrim_assets.platform.conclusions.groups import choose_groups
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines, with_verdicts
 from discrim_assets.platform.privacy.names import neutral_labels
 from discrim_assets.platform.privacy.small_cells import (
     blanked,
@@ -40,7 +40,7 @@ def test_no_total_gives_away_a_hidden_cell(counts):
 
 def test_a_hidden_estimate_has_no_number_and_no_verdict():
     rows = pd.DataFrame({"estimand": "gap", "estimate": 0.5, "lower": 0.4, "upper": 0.6, "n": [3, 30]})
-    rows = with_verdicts(without_small_estimates(rows, rows["n"] < 5, Options()), [True, True])
+    rows = with_verdicts(as_headlines(without_small_estimates(rows, rows["n"] < 5, Options()), [True, True]))
     assert list(rows["verdict"]) == ["withheld", "positive"]
     assert rows.loc[0, ["estimate", "lower", "upper", "n"]].isna().all()
     assert blanked(rows, pd.Series([False, False]), ["n"]) is rows

@@ -5,6 +5,10 @@ import copy
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import norm
+from statsmodels.stats.multitest import multipletests
 
 from discrim_assets.platform.conclusions.answers import Question, answer, lead
 from discrim_assets.platform.conclusions.caveats import (
@@ -16,7 +20,12 @@ from discrim_assets.platform.conclusions.caveats import (
 )
 from discrim_assets.platform.conclusions.estimands import Estimands
 from discrim_assets.platform.conclusions.results import complete_estimates
-from discrim_assets.platform.conclusions.verdicts import MANY_COMPARISONS, headline_rows, with_verdicts
+from discrim_assets.platform.conclusions.verdicts import (
+    MANY_COMPARISONS,
+    as_headlines,
+    headline_rows,
+    with_verdicts,
+)
 from discrim_assets.platform.storage.codec import Writer
 from discrim_assets.platform.storage.decoding import Reader
 from discrim_assets.platform.storage.store import read_tree
@@ -32,8 +41,8 @@ def gaps(z_scores, estimand="gap"):
     return pd.DataFrame({"estimand": estimand, "model": "m", "group": groups, **limits, "n": 100})
 
 
-def judged(rows, **arguments):
-    return with_verdicts(rows, [True] * len(rows), **arguments)
+def judged(rows, subsamples=1, **arguments):
+    return with_verdicts(as_headlines(rows, [True] * len(rows), **arguments), subsamples)
 
 
 def completed(rows):
@@ -62,13 +71,30 @@ def test_with_six_null_gaps_any_is_declared_in_one_run_of_twenty():
 
 
 def test_a_further_test_can_keep_a_verdict_unclear_but_cannot_overrule_the_interval():
-    rows = judged(gaps([4, 1, 4]), p_values=pd.Series([0.2, 0.0001, np.nan]))
+    rows = judged(gaps([4, 1, 4]).assign(p_value=[0.2, 0.0001, np.nan]))
     assert list(rows["verdict"]) == ["unclear", "unclear", "positive"]
+    assert (rows["lower"][0], rows["p_value"][0]) == (0, 0.2)
+
+
+@given(st.lists(st.floats(-5, 5), min_size=1, max_size=7), st.integers(1, 10))
+def test_verdicts_are_holms_and_each_interval_agrees(z_scores, subsamples):
+    rows = completed(judged(gaps(z_scores), subsamples))
+    p_values = 2 * norm.sf(np.abs(z_scores))
+    is_signed = rows["verdict"] != "unclear"
+    assert list(is_signed) == list(multipletests(p_values, 0.05 / subsamples, "holm")[0])
+    assert list(is_signed) == list((rows["lower"] > 0) | (rows["upper"] < 0))
+    assert list(rows["p_value"]) == pytest.approx(p_values, rel=1e-5)
+
+
+def test_an_interval_is_drawn_at_its_own_level():
+    rows = judged(gaps([5, 2.1, 0, 0]))
+    levels = 0.05 / np.array([4, 3, 3, 3])
+    assert list(rows["upper"] - rows["estimate"]) == pytest.approx(norm.isf(levels / 2))
 
 
 def test_only_headline_rows_have_verdicts_and_a_grave_caveat_withholds():
     rows = with_caveats(with_caveats(gaps([5, 5, 5]), MILD), GRAVE, where=[False, True, True])
-    table = completed(with_verdicts(rows, [True, True, False]))
+    table = completed(with_verdicts(as_headlines(rows, [True, True, False])))
     assert list(table["verdict"].fillna("null")) == ["positive", "withheld", "null"]
     assert list(table["caveat"]) == [MILD.text, *[f"{MILD} {GRAVE}"] * 2]
     assert "caveats" not in with_caveats_as_text(table)
@@ -80,6 +106,8 @@ def test_only_headline_rows_have_verdicts_and_a_grave_caveat_withholds():
         (gaps([3]).assign(verdict="guilty"), "unknown verdict"),
         (gaps([3]).assign(verdict="negative"), "called negative"),
         (gaps([-3]).assign(verdict="positive"), "called positive"),
+        (gaps([3]).assign(verdict="unclear"), "at odds"),
+        (gaps([1]).assign(verdict="positive"), "at odds"),
         (gaps([3]).assign(verdict="withheld"), "no caveat saying why"),
         (with_caveats(gaps([3]), GRAVE).assign(verdict="positive"), "a caveat withholds"),
         (pd.concat([gaps([3]), gaps([3]).assign(model="n")]).assign(verdict="positive"), "second headline"),
@@ -121,5 +149,5 @@ def test_a_sentence_follows_the_verdict_and_not_the_estimate():
         "The data do not show whether their pay differs, and do not rule it out.",
         "No conclusion can be drawn on whether their pay differs; see the caveat.",
     ]
-    turned = lead(found[1], "reference", "group")
+    turned = lead(rows.iloc[1], "reference", "group")
     assert (turned.ahead, turned.size, round(turned.lower, 2)) == ("group", 5, 3.04)

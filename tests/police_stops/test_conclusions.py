@@ -10,6 +10,7 @@ import pytest
 from discrim_assets import InputError
 from discrim_assets.platform.conclusions.caveats import Caveat, has_code, with_caveats
 from discrim_assets.platform.conclusions.groups import Groups
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.police_stops.data.threshold_cells import choose_cells, require_focus_unit
 from discrim_assets.police_stops.exhibits.rates import every_unit, rates_against_reference, robust_outcome
 from discrim_assets.police_stops.models.darkness import evening_stops
@@ -43,6 +44,10 @@ SAMPLE = SimpleNamespace(groups=Groups("W", ("B", "H")), roles=(), has_stops=Tru
 ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
 
 
+def judged(*arguments):
+    return with_verdicts(estimate_rows(*arguments))
+
+
 def thresholds(*lower_limits):
     rows = [
         row
@@ -61,7 +66,7 @@ def thresholds(*lower_limits):
 
 def words(tests, thresholds, darkness, caveats, **more):
     found = Analyses(tests, thresholds, darkness)
-    findings = write_findings(estimate_rows(found, caveats, OPTIONS), found, WORDS, caveats, **more)
+    findings = write_findings(judged(found, caveats, OPTIONS), found, WORDS, caveats, **more)
     return " ".join(finding.text for finding in findings)
 
 
@@ -79,7 +84,7 @@ def test_a_grave_fault_in_the_records_stops_every_accusation():
 
     tests = rate_tests(CELLS, "W", is_withheld=True)
     doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
-    rows = estimate_rows(Analyses(tests), [Caveat("fault", "A fault.", withholds=True)], OPTIONS)
+    rows = judged(Analyses(tests), [Caveat("fault", "A fault.", withholds=True)], OPTIONS)
     tables = robust_outcome(STUDY, SAMPLE, SimpleNamespace(caveats=()), tests, rows).display.to_csv()
     tables += every_unit(STUDY, SAMPLE, tests, None).data.to_csv()
     assert not any(phrase in doubtful + tables.replace("_", " ") for phrase in ACCUSATIONS)
@@ -93,9 +98,7 @@ def test_a_grave_fault_in_the_records_stops_every_accusation():
 def test_the_threshold_verdict_spans_the_models_and_their_rows_say_when_they_disagree(
     lower_limits, verdict, code
 ):
-    gaps = estimate_rows(Analyses(None, thresholds(*lower_limits)), (), OPTIONS).query(
-        "estimand == 'threshold_gap'"
-    )
+    gaps = judged(Analyses(None, thresholds(*lower_limits)), (), OPTIONS).query("estimand == 'threshold_gap'")
     *singles, span = gaps.to_dict("records")
     assert (span["verdict"], span["lower"]) == (verdict, min(lower_limits))
     assert [caveat.code for caveat in span["caveats"]] == ([code] if code else [])
@@ -109,7 +112,7 @@ def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_r
     text = words(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True)
     assert "only because they are the largest" in text
     assert "The models disagree about the gap for B drivers" in text and "less evidence" not in text
-    assert "does not confirm that for B drivers" in text
+    assert "does not confirm a different bar for B drivers" in text and "lower bar" not in text
     assert "cannot compare H drivers" in text
     assert "largest" not in words(tests, None, None, ())
     assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")

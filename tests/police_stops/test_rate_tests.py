@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
+from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.police_stops.data.sample import wilson
 from discrim_assets.police_stops.models.clustering import across_units
 from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, gap_within_units, newcombe
@@ -23,7 +24,7 @@ def cells(*rows):
 
 
 def overall_verdict(tests, group):
-    return robust_verdicts(estimate_rows(Analyses(tests), (), PoliceOptions()))[group]
+    return robust_verdicts(with_verdicts(estimate_rows(Analyses(tests), (), PoliceOptions())))[group]
 
 
 @given(fractions, fractions)

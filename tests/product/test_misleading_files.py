@@ -1,5 +1,6 @@
-"""Files whose meaning is easy to mistake: `init` finds it, and `check` warns a study that has missed it."""
+"""Files that are easy to misread: `init` finds it, and `check` warns or stops a study that has missed it."""
 
+import re
 import tomllib
 
 import numpy as np
@@ -40,12 +41,14 @@ def as_shipped(case, folder, target):
     return build_study(folder, text, target)
 
 
-WARNINGS = {
+STOPS = {
     "police_stops/ethnicity-column": '"ethnicity" is not used, but marks 1,000 rows as Hispanic',
     "police_stops/several-find-columns": '"weapon_found_flag" (98 rows)',
     "police_stops/tally-column": "adds up to 18,828 over 336 rows",
-    "bail_decisions/new-york-public-layout": 'into no: "Disposed at arraign" (1,052 rows)',
     "mortgage_credit/denials-with-rate": "(1, 2, 4, 31, 32) look like codes",
+}
+WARNINGS = {
+    "bail_decisions/new-york-public-layout": 'into no: "Disposed at arraign" (1,052 rows)',
     "mortgage_credit/group-dummies": "typical value is 179, which is implausible",
     "mortgage_credit/unscored-group": "fall mostly on B: 526 of its 765",
 }
@@ -56,6 +59,12 @@ WARNINGS = {
 def test_a_study_that_misreads_its_file_is_warned(cases, tmp_path, case):
     check = as_shipped(cases / case, tmp_path, "data_check").load("data_check")
     assert any(WARNINGS[case] in warning for warning in check.warnings), check.warnings
+
+
+@pytest.mark.parametrize("case", STOPS)
+def test_a_study_that_surely_misreads_its_file_is_stopped(cases, tmp_path, case):
+    with pytest.raises(InputError, match=re.escape(STOPS[case])):
+        as_shipped(cases / case, tmp_path, "data_check")
 
 
 def test_the_check_shows_what_a_list_became(cases, tmp_path):

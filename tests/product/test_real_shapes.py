@@ -77,6 +77,7 @@ def test_times_in_utc_take_the_zone_of_the_darkness_test(tmp_path, stops):
     instants = pd.Timestamp("2023-01-01 00:45", tz="UTC") + pd.to_timedelta(hours, "h")
     frame = stops.assign(stopped=instants.strftime("%Y/%m/%d %H:%M:%S+00"))
     rest = """layout = "stops"
+        unused = ["ethnicity"]
         [columns]
         group = "race"
         date = "stopped"

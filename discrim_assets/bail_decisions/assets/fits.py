@@ -94,9 +94,9 @@ def estimates(fit: Fit, design_caveats: DesignCaveats) -> pd.DataFrame:
 
 
 @assets.findings()
-def findings(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> tuple[Finding, ...]:
+def findings(study: BailStudy, fit: Fit, estimates: pd.DataFrame, choices: Choices) -> tuple[Finding, ...]:
     """The verdicts in words, and what the data can support."""
-    return write_findings(fit, estimates, study.options.labels)
+    return write_findings(fit, estimates, study.options.labels, choices)
 
 
 @assets.table("judges")

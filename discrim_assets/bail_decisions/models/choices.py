@@ -12,6 +12,7 @@ class Choices:
     # Besides estimation error: judges' true scatter about the curve, and the bias that noisy rates cause.
     counts_all_uncertainty: bool = True
     withholds_unfounded_shares: bool = True  # of judges with a disparity, where none is established overall
+    quotes_extrapolation: bool = False  # in the findings; on race-blind judges it is often wrong
     rules: Rules = field(default_factory=Rules)  # for the sample, where the study gives none
     omitted_sites: tuple[str, ...] = ()  # from the fits by site
 

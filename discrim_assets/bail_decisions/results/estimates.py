@@ -7,7 +7,7 @@ from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.rows import NOISE_BIAS, qualified
 from discrim_assets.bail_decisions.models.support import DesignCaveats
 from discrim_assets.platform.conclusions.caveats import Caveat, has_code, with_caveats
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines
 
 RESTS_ON_ASSUMPTION = Caveat(
     "rests_on_assumption",
@@ -29,4 +29,4 @@ def table_rows(fit: Fit, design: DesignCaveats) -> pd.DataFrame:
     if not (is_signed & (rows["model"] == LENIENT_BOUNDS)).any():
         rows = with_caveats(rows, RESTS_ON_ASSUMPTION, where=is_signed & (rows["model"] == LENIENT))
     is_leading = rows["model"] == (LENIENT if can_lead else "bounds_95")
-    return with_verdicts(rows, (is_impact & is_leading) | (rows["estimand"] == "release_gap"))
+    return as_headlines(rows, (is_impact & is_leading) | (rows["estimand"] == "release_gap"))

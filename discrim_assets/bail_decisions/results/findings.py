@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.estimands import ESTIMANDS
+from discrim_assets.bail_decisions.models.choices import RECOMMENDED, Choices
 from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.fit import Fit
 from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
@@ -147,7 +148,9 @@ def _variation(fit: Fit, words: Words, impact: Answer) -> Finding:
     return Finding(text, assumes, (*impact.caveats, SHAPE_CAVEAT))
 
 
-def write_findings(fit: Fit, estimates: pd.DataFrame, words: Words) -> tuple[Finding, ...]:
+def write_findings(
+    fit: Fit, estimates: pd.DataFrame, words: Words, choices: Choices = RECOMMENDED
+) -> tuple[Finding, ...]:
     """Disparate impact first, where there is an outcome to measure it by."""
     gap = _gap(fit, words, headline_rows(estimates, "release_gap")[0])
     if not fit.has_outcome:
@@ -157,5 +160,8 @@ def write_findings(fit: Fit, estimates: pd.DataFrame, words: Words) -> tuple[Fin
         )
     (row,) = headline_rows(estimates, "disparate_impact")
     impact = _impact_answer(row, fit, words)
-    findings = [_impact(fit, words, row, impact), gap, _risk(fit, words, row), _extrapolation(fit, words)]
+    findings = [_impact(fit, words, row, impact), gap, _risk(fit, words, row)]
+    if not choices.quotes_extrapolation:
+        return tuple(findings)
+    findings.append(_extrapolation(fit, words))
     return (*findings, _variation(fit, words, impact)) if fit.is_supported else tuple(findings)

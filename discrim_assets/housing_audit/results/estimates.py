@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, contrast_label
-from discrim_assets.housing_audit.estimands import BETWEEN_OTHERS, MEANS, NET_GAPS, RESPONSE_RATES, ByArm
+from discrim_assets.housing_audit.estimands import (
+    BETWEEN_OTHERS,
+    ESTIMANDS,
+    MEANS,
+    NET_GAPS,
+    RESPONSE_RATES,
+    ByArm,
+)
 from discrim_assets.housing_audit.models.adjustment import Adjusted
 from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.clusters import ClusterGaps
@@ -23,13 +30,15 @@ from discrim_assets.housing_audit.results.verdicts import (
     with_exact_tests,
 )
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats, withholds
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.judging import LARGEST
+from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.platform.studies.settings import Options
 
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS]
 _LABELS = ["outcome", "arm", "contrast", "versus"]
+_LARGEST_IN_RATES = dict.fromkeys(ESTIMANDS.names(kind="gap"), 1) | {"itt": 2, "interaction": 2}
 _NO_ESTIMATE = Caveat("no_estimate", "The data cannot support this estimate.", withholds=True)
 
 
@@ -118,7 +127,9 @@ def headline_rows(
     p_values = rows.pop("p_for_verdict")
     if options is not None:
         rows = without_small_estimates(rows, _is_small(rows, audit, levels, options.smallest_cell), options)
-    return with_verdicts(rows, is_headline, p_values=p_values)
+    binary = levels.rates.loc[levels.rates["is_binary"], "outcome"]
+    rows[LARGEST] = rows["estimand"].map(_LARGEST_IN_RATES).where(rows["outcome"].isin(binary))
+    return as_headlines(rows.assign(p_value=p_values.where(is_headline, rows["p_value"])), is_headline)
 
 
 def _equal_case_gaps(audit: Audit) -> pd.DataFrame | None:

@@ -6,7 +6,7 @@ from discrim_assets.lending_decisions.assets import assets
 from discrim_assets.lending_decisions.data.applications import DENIED, PRICE, Applications
 from discrim_assets.lending_decisions.data.checks import Doubts, find_doubts
 from discrim_assets.lending_decisions.data.controls import load_coded
-from discrim_assets.lending_decisions.models.adjusted import MOST_ROWS_FOR_STEPS, gaps_by_step
+from discrim_assets.lending_decisions.models.adjusted import MOST_ROWS_FOR_STEPS, gaps_by_step, with_last_step
 from discrim_assets.lending_decisions.models.lenders import LenderGaps, fit_lenders
 from discrim_assets.lending_decisions.models.rates import further_groupings
 from discrim_assets.lending_decisions.models.reasons import denial_reasons
@@ -102,21 +102,20 @@ def findings(
 
 
 @assets.table("fits/steps", needs=[ADJUSTMENT])
-def steps(study: Study[LendingOptions], applications: Applications) -> pd.DataFrame:
+def steps(study: Study[LendingOptions], applications: Applications, estimates: pd.DataFrame) -> pd.DataFrame:
     """Each gap as the lender and then each control is added."""
     if not applications.can_adjust:
         raise NotApplicable("This needs [columns] controls, or several lenders.")
     options = study.options
     fewest = max(options.fewest, options.smallest_cell)
-    found = stacked(
-        *(
-            gaps_by_step(
-                load_coded(applications, outcome, options.curves, MOST_ROWS_FOR_STEPS, options.seed), fewest
-            )
-            for outcome in (DENIED, PRICE)
-            if why_not(applications, outcome) is None
-        )
-    )
+    parts = []
+    for outcome in (DENIED, PRICE):
+        if why_not(applications, outcome) is None:
+            coded = load_coded(applications, outcome, options.curves, MOST_ROWS_FOR_STEPS, options.seed)
+            added = gaps_by_step(coded, fewest)
+            is_combined = coded.curves and coded.controls and len(added)
+            parts.append(with_last_step(added, estimates) if is_combined else added)
+    found = stacked(*parts)
     if found.empty:
         raise NotApplicable("No group is large enough for an adjusted gap.")
     return found

@@ -19,7 +19,6 @@ from discrim_assets.stats.threads import each_on_rows
 DENIED = "denied"
 PRICE = "price"
 NOT_RECORDED = "(not recorded)"
-FEWEST_CLUSTERS = 5  # fewer lenders say next to nothing about how lenders vary
 
 
 @dataclass(frozen=True)

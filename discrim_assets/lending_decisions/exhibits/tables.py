@@ -10,7 +10,7 @@ from discrim_assets.lending_decisions.models.lenders import LenderGaps
 from discrim_assets.lending_decisions.models.rows import GAPS
 from discrim_assets.lending_decisions.models.sensitivity import ROBUSTNESS
 from discrim_assets.lending_decisions.results.data_check import group_counts
-from discrim_assets.lending_decisions.results.estimates import held_equal, unseen_caveat
+from discrim_assets.lending_decisions.results.estimates import controls_in_words, unseen_caveat
 from discrim_assets.lending_decisions.results.findings import digits_for
 from discrim_assets.lending_decisions.study import (
     ADJUSTMENT,
@@ -89,7 +89,11 @@ def _by_group(rows: pd.DataFrame, groups: tuple[str, ...], columns: Columns, *no
 
 
 def _adjustment_note(applications: Applications) -> list[str]:
-    return [f"Adjusted figures hold equal: {held_equal(applications)}."] if applications.can_adjust else []
+    return (
+        [f"Adjusted figures hold equal: {controls_in_words(applications)}."]
+        if applications.can_adjust
+        else []
+    )
 
 
 _RAW_DENIALS: Columns = {
@@ -183,8 +187,8 @@ def step_notes(steps: pd.DataFrame, applications: Applications) -> tuple[str, ..
     notes = [f"A gap is {applications.groups.reference} minus the group. Each step keeps those before it."]
     if steps["is_sampled"].any():
         notes.append(
-            f"To save time these use {steps['n'].max():,} applications drawn at random, so the last step "
-            "differs a little from the headline."
+            f"To save time these use {steps['n'].max():,} applications drawn at random, apart from "
+            'any step called "their combinations", which is the headline.'
         )
     return tuple(notes)
 

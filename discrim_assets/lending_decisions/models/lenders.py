@@ -10,6 +10,7 @@ from discrim_assets.lending_decisions.data.controls import Coded
 from discrim_assets.lending_decisions.study import LendingOptions
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.platform.privacy.small_cells import blanked, small_cells
+from discrim_assets.stats.held_equal import expected_outcome, log_odds
 from discrim_assets.stats.unit_gaps import unit_gaps
 
 _REASONS = {
@@ -34,6 +35,14 @@ class LenderGaps:
 def fit_lenders(coded: Coded, options: LendingOptions) -> LenderGaps:
     """Each lender is fitted on its own rows. Applications without a lender are no lender's."""
     frame = coded.frame
+    terms = list(coded.terms)
+    if coded.curves and coded.controls:
+        # What all lenders show of how the controls act together, which a small one could not learn alone.
+        expected = expected_outcome(
+            frame, coded.outcome, "group", coded.reference, terms, coded.columns, coded.unit, options.seed
+        )
+        frame = frame.assign(expected=log_odds(expected) if coded.outcome == DENIED else expected)
+        terms.append("expected")
     if NOT_RECORDED in frame["lender"].cat.categories:
         frame = frame[frame["lender"] != NOT_RECORDED]
     found = unit_gaps(
@@ -42,7 +51,7 @@ def fit_lenders(coded: Coded, options: LendingOptions) -> LenderGaps:
         "group",
         coded.reference,
         "lender",
-        controls=list(coded.terms),
+        controls=terms,
         model="logit" if coded.outcome == DENIED else "linear",
         fewest=max(options.fewest, options.smallest_cell),
     )

@@ -1,14 +1,12 @@
 """Rates by group, with nothing held equal: denials, and errors against a later outcome."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logit
 
 from discrim_assets.lending_decisions.data.applications import (
-    FEWEST_CLUSTERS,
     NOT_RECORDED,
     Applications,
     count_cells,
@@ -18,17 +16,12 @@ from discrim_assets.lending_decisions.estimands import RAW
 from discrim_assets.lending_decisions.models.rows import Row, as_frame, row
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.groups import MAX_GROUPS, Groups
-from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate, widest
-from discrim_assets.stats.gaps import Gap, group_gaps
+from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 from discrim_assets.stats.intervals import newcombe_limits
 
 NO_ROWS = Caveat("no_rows", "The group or the reference has no such applications.", withholds=True)
 EMPTY_CELL = Caveat(
     "empty_cell", "The group or the reference was always approved or always denied, so there is no ratio."
-)
-ONE_LENDER = Caveat(
-    "one_lender",
-    "The comparison rests on one lender, so the interval does not allow for how lenders differ.",
 )
 ERROR_RATES = {"false_positive": ("good_denied", "good"), "false_negative": ("bad_approved", "bad")}
 _MOST_FOR_EXACT_TEST = 1000  # in the smallest of the four cells
@@ -46,33 +39,16 @@ class Comparison:
 
 
 class Rates:
-    """The share of `total` that is `events`. Among several lenders, an interval is the wider of the one for
-    independent applications and the one from leaving out each lender in turn.
-    """
+    """The share of `total` that is `events`. A file's lenders are no sample: only applications vary."""
 
     def __init__(self, cells: pd.DataFrame, groups: Groups, events: str, total: str) -> None:
-        cells = cells[cells["group"].isin(groups.all) & (cells[total] > 0)]
-        lenders, labels = pd.factorize(cells["lender"])
-        self.place = {group: place for place, group in enumerate(groups.all)}
-        places = cells["group"].map(self.place).to_numpy(int)
-        self.events = np.zeros((len(labels), len(self.place)))
-        self.totals = np.zeros_like(self.events)
-        self.events[lenders, places] = cells[events]
-        self.totals[lenders, places] = cells[total]
+        self.counts = cells.groupby("group")[[events, total]].sum().reindex(list(groups.all), fill_value=0)
         self.reference = groups.reference
 
     def rate(self, group: str) -> Estimate:
-        """With Wilson's interval, widened for lenders."""
+        """With Wilson's interval."""
         events, total = self._counts(group)
-        if not total:
-            return NO_ESTIMATE
-        plain = replace(Estimate.share(events, total), n=total)
-        lenders = int(np.count_nonzero(self.totals[:, self.place[group]]))
-        if lenders < FEWEST_CLUSTERS:
-            return plain
-        clustered = Estimate.student(plain.estimate, self._jackknife(group, lambda own, _: own), lenders - 1)
-        wider = widest(plain, clustered)
-        return replace(wider, lower=max(wider.lower, 0), upper=min(wider.upper, 1))
+        return replace(Estimate.share(events, total), n=total) if total else NO_ESTIMATE
 
     def compare(self, group: str) -> Comparison:
         """Newcombe's interval and Fisher's test for the gap, Woolf's interval for the odds ratio."""
@@ -83,48 +59,13 @@ class Rates:
         table = np.array([[events, total - events], [reference_events, reference_total - reference_events]])
         n = total + reference_total
         gap = Estimate.share(reference_events, reference_total).minus(Estimate.share(events, total))
-        p_value = _p_value(table, gap)
-        log_odds = _log_odds_ratio(table)
-        log_complement = _log_complement_ratio(table)
-        caveat = None
-        if (clustered := self._clustered_gap(group)) and clustered.problem:
-            caveat = ONE_LENDER if clustered.problem == "one_cluster" else None
-        elif clustered:
-            df = clustered.difference.df
-            gap = widest(gap, clustered.difference)
-            p_value = max(p_value, clustered.p_value)
-            error = self._jackknife(group, lambda own, reference: logit(own) - logit(reference))
-            log_odds = widest(log_odds, Estimate.student(log_odds.estimate, error, df))
-            error = self._jackknife(group, lambda own, reference: np.log1p(-own) - np.log1p(-reference))
-            log_complement = widest(log_complement, Estimate.student(log_complement.estimate, error, df))
-        ratios = [replace(one.exponentiated(), n=n) for one in (log_odds, log_complement)]
-        return Comparison(replace(gap, n=n), p_value, ratios[0], ratios[1], caveat)
+        odds_ratio = replace(_log_odds_ratio(table).exponentiated(), n=n)
+        complement_ratio = replace(_log_complement_ratio(table).exponentiated(), n=n)
+        return Comparison(replace(gap, n=n), _p_value(table, gap), odds_ratio, complement_ratio)
 
     def _counts(self, group: str) -> tuple[int, int]:
-        place = self.place[group]
-        return int(self.events[:, place].sum()), int(self.totals[:, place].sum())
-
-    def _pair(self, group: str) -> tuple[np.ndarray, np.ndarray]:
-        """(lenders, 2): the events and totals of the group and the reference, at lenders that have either."""
-        pair = [self.place[group], 0]
-        is_present = self.totals[:, pair].any(axis=1)
-        return self.events[is_present][:, pair], self.totals[is_present][:, pair]
-
-    def _clustered_gap(self, group: str) -> Gap | None:
-        events, totals = self._pair(group)
-        if len(events) < FEWEST_CLUSTERS:
-            return None
-        counts = np.stack([totals - events, events])
-        event, lender, side = np.indices(counts.shape).reshape(3, -1)
-        sides = np.array(["group", "reference"])[side]
-        cells = pd.DataFrame({"event": event, "lender": lender, "side": sides, "count": counts.ravel()})
-        return group_gaps(cells, "event", "side", "reference", cluster="lender", count="count")["group"]
-
-    def _jackknife(self, group: str, statistic: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> float:
-        events, totals = self._pair(group)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            values = statistic(*((events.sum(axis=0) - events) / (totals.sum(axis=0) - totals)).T)
-            return float(np.sqrt((len(values) - 1) * values.var()))
+        events, total = self.counts.loc[group].to_numpy()
+        return int(events), int(total)
 
 
 def _p_value(table: np.ndarray, gap: Estimate) -> float:

@@ -42,7 +42,7 @@ def fit_outcome(applications: Applications, outcome: str, options: LendingOption
         parts.append(denial_rates(applications.cells, applications.groups))
     if outcome == PRICE or applications.can_adjust:
         coded = load_coded(applications, outcome, options.curves)
-        gaps = regression_rows(applications, coded, options.fewest)
+        gaps = regression_rows(applications, coded, options.fewest, options.seed)
         parts += [gaps, sensitivity_rows(coded, gaps, options.seed)]
     if outcome == DENIED and applications.has("outcome"):
         parts.append(error_rates(applications.cells, applications.groups))

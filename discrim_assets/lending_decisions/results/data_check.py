@@ -5,7 +5,7 @@ import pandas as pd
 from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED, PRICE, Applications
 from discrim_assets.lending_decisions.data.checks import Doubts
 from discrim_assets.lending_decisions.models.refits import why_not, why_not_by_lender
-from discrim_assets.lending_decisions.results.estimates import held_equal
+from discrim_assets.lending_decisions.results.estimates import controls_in_words
 from discrim_assets.lending_decisions.study import LendingOptions
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.small_cells import blanked
@@ -35,7 +35,9 @@ def check_applications(applications: Applications, doubts: Doubts, options: Lend
     if applications.has(DENIED):
         notes.append(f"Of {totals['applications']:,} decisions, {totals['denials']:,} are denials.")
     if applications.can_adjust:
-        notes.append(f"Adjusted gaps compare applications that are alike in {held_equal(applications)}.")
+        notes.append(
+            f"Adjusted gaps compare applications that are alike in {controls_in_words(applications)}."
+        )
     if totals["denied_prices"]:
         notes.append(f"{totals['denied_prices']:,} denied applications have a price, which is not used.")
     return DataCheck(

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.lending_decisions.data.applications import (
-    FEWEST_CLUSTERS,
     Applications,
     own_name,
 )
@@ -18,7 +17,7 @@ from discrim_assets.lending_decisions.models.rows import GAPS, Row, as_frame, ro
 from discrim_assets.lending_decisions.study import LendingOptions
 from discrim_assets.platform.conclusions.caveats import Caveat, with_caveats
 from discrim_assets.platform.conclusions.phrases import listed
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.platform.privacy.small_cells import blanked, without_small_estimates
 from discrim_assets.stats.estimate import MEASURES, Estimate
 
@@ -35,7 +34,7 @@ _NO_CONTROLS = Caveat(
 )
 
 
-def held_equal(applications: Applications) -> str:
+def controls_in_words(applications: Applications) -> str:
     """Such as "lender, income and purpose"."""
     controls = [own_name(name).replace("_", " ") for name in applications.columns_of("controls")]
     return listed([*(["lender"] if applications.lenders > 1 else []), *controls], most=12)
@@ -95,9 +94,6 @@ def _with_doubts(
     if not applications.has("controls"):
         rows = with_caveats(rows, _NO_CONTROLS, where=is_gap)
     rows = with_caveats(rows, unseen_caveat(options), where=is_adjusted)
-    if 1 < applications.lenders < FEWEST_CLUSTERS:
-        text = f"With only {applications.lenders} lenders, the result is about them and not lenders at large."
-        rows = with_caveats(rows, Caveat("few_lenders", text), where=is_gap)
     rows = with_caveats(rows, doubts.prices, where=estimand == "price_gap")
     if doubts.outcomes:
         rows = with_caveats(blanked(rows, is_error, MEASURES), doubts.outcomes, where=is_error)
@@ -121,4 +117,4 @@ def estimate_rows(
     model = ADJUSTED if applications.can_adjust else RAW
     is_headline = rows["estimand"].isin(GAPS.values()) & (rows["model"] == model)
     is_headline |= rows["estimand"].isin(["false_positive_gap", "false_negative_gap"])
-    return with_verdicts(rows, is_headline, p_values=rows["p_value"]).drop(columns="p_value")
+    return as_headlines(rows, is_headline)

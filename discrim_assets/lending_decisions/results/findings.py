@@ -17,7 +17,7 @@ from discrim_assets.lending_decisions.estimands import (
 )
 from discrim_assets.lending_decisions.models.rows import GAPS
 from discrim_assets.lending_decisions.models.sensitivity import ROBUSTNESS
-from discrim_assets.lending_decisions.results.estimates import held_equal, unseen_caveat
+from discrim_assets.lending_decisions.results.estimates import controls_in_words, unseen_caveat
 from discrim_assets.lending_decisions.study import LendingOptions
 from discrim_assets.platform.conclusions.answers import Answer, Question, answer
 from discrim_assets.platform.conclusions.caveats import gather_caveats
@@ -215,10 +215,12 @@ class _Writer:
         measure = f"Against {self.reference} {topic.people}"
         assumes = "Applications are independent of each other."
         if self.applications.can_adjust:
-            measure += f" alike in {held_equal(self.applications)}"
+            measure += f" alike in {controls_in_words(self.applications)}"
             assumes = (
                 "The controls hold all that rightly bears on the decision, and are not themselves biased."
             )
+        if self.applications.lenders > 1:
+            assumes += " The gap is an average over the lenders in the file, and is about no others."
         if outcome == PRICE:
             assumes += " Those who were approved are comparable across groups."
         measure += f", the {'rate' if outcome == DENIED else 'price'}"

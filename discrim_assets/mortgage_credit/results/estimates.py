@@ -35,7 +35,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
@@ -213,7 +213,7 @@ def _judged(
     for baseline, challenger in predictions.pairs:
         challengers.setdefault(baseline, challenger)
     if not challengers:
-        return rows.assign(verdict=None)
+        return rows
     if repeated:
         challengers[repeated.pair[0]] = REFITTED[repeated.pair[1]]
     is_leading = rows["model"] == rows["baseline"].map(challengers)
@@ -225,8 +225,7 @@ def _judged(
         is_one_fit = rows["model"].isin(set(predictions.risks) - set(predictions.scores))
         rows = with_caveats(rows, ONE_SPLIT, where=is_asked & is_one_fit & ~is_leading)
         rows = with_caveats(rows, ONE_SPLIT.withholding(), where=is_asked & is_one_fit & is_leading)
-    p_values = rows.pop("p_value") if repeated else None
-    return with_verdicts(rows, is_leading & is_asked, ["estimand", "baseline"], p_values)
+    return as_headlines(rows, is_leading & is_asked, ["estimand", "baseline"])
 
 
 def decomposition_rows(found: Decomposition, choices: Choices) -> pd.DataFrame:

@@ -14,12 +14,13 @@ import pandas as pd
 from discrim_assets.platform.assets import Kind
 from discrim_assets.platform.building.staging import Finished, Making
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats, with_caveats_as_text
+from discrim_assets.platform.conclusions.judging import judge
+from discrim_assets.platform.conclusions.margins import with_clearance
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.conclusions.results import complete_estimates
 from discrim_assets.platform.exhibits.render import render_exhibit
 from discrim_assets.platform.exhibits.style import figure_style
 from discrim_assets.platform.privacy.small_cells import HasSmallCells
-from discrim_assets.platform.review.gaps import with_losses
 from discrim_assets.platform.storage.catalog import ESTIMATES_VIEW, table_file
 from discrim_assets.platform.storage.codec import portable
 
@@ -47,13 +48,11 @@ def _check(making: Making) -> Finished:
 def _estimates(making: Making) -> Finished:
     """These carry caveats row by row, as the method assigned them."""
     study = making.study
-    rows = making.compute()
-    estimands = making.step.estimands
-    if undeclared := set(rows["estimand"].dropna()) - set(estimands):
-        raise TypeError(
-            f"These estimands are not declared in the method's estimands.py: {sorted(undeclared)}"
-        )
-    rows = with_losses(rows, making.review.losses, estimands)
+    is_own_subsample = (
+        making.step.by_subsample and making.task.study.subsamples[making.subsample].kind == "filter"
+    )
+    subsamples = study.own_subsamples if is_own_subsample else 1
+    rows = judge(making.compute(), making.step.estimands, making.review, study.options.margin, subsamples)
     rows = with_caveats(rows, [Caveat("chosen_rows", text) for text in making.row_warnings])
     table = complete_estimates(rows, study.name, making.subsample, study.origin, study.options.mode)
     caveats = _distinct(caveat for own in table[CAVEATS] for caveat in own)
@@ -61,7 +60,7 @@ def _estimates(making: Making) -> Finished:
 
 
 def _findings(making: Making) -> Finished:
-    return Finished(making.compute())
+    return Finished(tuple(map(with_clearance, making.compute())))
 
 
 def _exhibit(making: Making) -> Finished:

@@ -5,7 +5,7 @@ import json
 import platform
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib.metadata import version
@@ -197,9 +197,10 @@ def stored_type(step: Step) -> Any:
 
 
 def _inherited_review(task: Task) -> Review | None:
-    """Only the steps that can lead to the data check need more than the losses."""
+    """Only the steps that can lead to the data check need its values and warnings."""
     stored = (found for found in task.inputs.values() if isinstance(found, Stored))
     review = next(filter(None, (found.manifest.review for found in stored)), None)
     if review is None or (task.step.kind in ("raw", "bulk", "table", "check") and not task.step.by_subsample):
         return review
-    return Review(losses=review.losses) if review.losses else None
+    on_gaps = replace(review, values=(), warnings=(), notes=())
+    return None if on_gaps == Review() else on_gaps

@@ -39,14 +39,19 @@ def conclusions(project: Project, study: Study, in_full: bool) -> str:
     assert isinstance(findings, tuple | list)
     topics = topics_of(findings)
     lines = _verdict_lines(topics) if topics and not in_full else _finding_lines(list(findings))
+    return "\n".join([_heading(study), *lines, *_warning_lines(project, study, lines, in_full)])
+
+
+def _warning_lines(project: Project, study: Study, lines: list[str], in_full: bool) -> list[str]:
+    """The data check's warnings, less those that `lines` already give."""
     check = project.store.find(f"{study.method}/data_check", study.name, WHOLE_SAMPLE)
     said = " ".join(" ".join(lines).split())
     warnings = [text for text in (check.manifest.caveats if check else ()) if text not in said]
-    shown = warnings if in_full else warnings[:_MOST_WARNINGS]
-    lines += [paragraph(f"Warning: {text}", "  ! ") for text in shown]
-    if more := len(warnings) - len(shown):
-        lines.append(f"  ! The report has {more} more.")
-    return "\n".join([_heading(study), *lines])
+    shown = [
+        paragraph(f"Warning: {text}", "  ! ") for text in warnings[: None if in_full else _MOST_WARNINGS]
+    ]
+    more = len(warnings) - len(shown)
+    return [*shown, f"  ! The report has {more} more."] if more else shown
 
 
 def _verdict_lines(topics: list[Topic]) -> list[str]:
@@ -85,4 +90,4 @@ def headline_table(project: Project, study: Study) -> str:
     is_main = estimates["estimand"].isin(project.methods[study.method].headline)
     shown, caveats = estimates_display(estimates[is_main | estimates["verdict"].notna()])
     notes = [paragraph(caveat, f"[{number}] ") for number, caveat in enumerate(caveats, 1)]
-    return "\n".join([_heading(study), aligned(shown), *notes])
+    return "\n".join([_heading(study), aligned(shown), *notes, *_warning_lines(project, study, notes, True)])

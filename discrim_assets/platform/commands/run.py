@@ -4,7 +4,7 @@ import webbrowser
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from discrim_assets.platform.building.build import Builder, Outcome
 from discrim_assets.platform.building.failures import Failure
@@ -105,7 +105,11 @@ def _build(builder: Builder, study: Study, work: Sequence[Pending], options: Run
             say(line)
 
     try:
-        return builder.build(study, options.target, say_first_answer)
+        outcome = builder.build(study, options.target, say_first_answer)
+        if options.headline and not outcome.failures:  # for its warnings
+            checked = builder.build(study, "data_check")
+            outcome = replace(checked, built=outcome.built + checked.built)
+        return outcome
     except InputError:
         raise
     except Exception as error:  # one study's trouble must not stop the others

@@ -42,6 +42,7 @@ class Answer:
     n: int
     caveats: tuple[Caveat, ...]
     is_gap: bool = False  # the reference group minus the group, which a reader meets the other way round
+    within: bool | None = None  # whether it rules out a gap as large as the margin, if the study has one
 
 
 def answer(
@@ -64,6 +65,14 @@ def answer(
         UNCLEAR: f"The data do not show whether {whether}, and do not rule it out",
         WITHHELD: f"No conclusion can be drawn on whether {whether}; see the caveat",
     }
+    within = None if pd.isna(row.get("within")) else bool(row["within"])
+    if within:
+        clauses = {
+            sign: f"{clause}, though by less than the study's margin" for sign, clause in clauses.items()
+        }
+        clauses[UNCLEAR] = (
+            f"The data do not show whether {whether}, but any difference is within the study's margin"
+        )
     clause = clauses[row["verdict"]]
     return Answer(
         question,
@@ -76,6 +85,7 @@ def answer(
         0 if pd.isna(row["n"]) else int(row["n"]),
         row["caveats"],
         is_gap=estimands[row["estimand"]].kind == "gap",
+        within=within,
     )
 
 

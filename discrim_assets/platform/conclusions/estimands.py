@@ -22,13 +22,16 @@ class Estimand:
     """`name` is its spelling in the estimates table, and `label` what a reader calls it.
 
     `points` is a difference of two shares. An `amount` is in the data's own units, as is a `size`, which
-    cannot be negative.
+    cannot be negative. `role` names the role whose values a gap compares, so that its blanks can be allowed
+    for. `never_clears` says why even a narrow interval about zero would clear nobody, if that is so.
     """
 
     name: str
     label: str
     kind: Kind
     scale: Scale
+    role: str = ""
+    never_clears: str = ""
 
     @property
     def compares_groups(self) -> bool:
@@ -42,13 +45,19 @@ class Estimand:
 
 
 class Estimands(dict[str, Estimand]):
-    """A method's declarations, by name."""
+    """A method's declarations, by name. A row with one of the caveats `doubts_on_clearing` clears nobody."""
 
-    def declare(self, name: str, label: str, kind: Kind, scale: Scale) -> Estimand:
+    def __init__(self, doubts_on_clearing: tuple[str, ...] = ()) -> None:
+        super().__init__()
+        self.doubts_on_clearing = doubts_on_clearing
+
+    def declare(
+        self, name: str, label: str, kind: Kind, scale: Scale, role: str = "", never_clears: str = ""
+    ) -> Estimand:
         """Add one, and return it."""
         if name in self:
             raise TypeError(f"The estimand {name} is declared twice.")
-        self[name] = Estimand(name, label, kind, scale)
+        self[name] = Estimand(name, label, kind, scale, role, never_clears)
         return self[name]
 
     def __missing__(self, name: str) -> Estimand:

@@ -15,6 +15,7 @@ from discrim_assets.platform.review.model import ValuesRead
 ESTIMATE_COLUMNS = (
     *("study", "subsample", "estimand", "model", "group"),
     *("estimate", "std_error", "lower", "upper", "n", "origin", "mode", "caveat", "verdict"),
+    *("p_value", "within"),
 )
 _MEASURES = ("estimate", "std_error", "lower", "upper")
 
@@ -49,7 +50,7 @@ def identifying_columns(estimates: pd.DataFrame) -> list[str]:
     return [
         column
         for column in estimates
-        if column not in ("n", "caveat", CAVEATS, "verdict", *_MEASURES)
+        if column not in ("n", "caveat", CAVEATS, "verdict", "within", *_MEASURES)
         and not pd.api.types.is_float_dtype(estimates[column])
     ]
 
@@ -68,8 +69,10 @@ def complete_estimates(
     table = rows.reindex(columns=[*ESTIMATE_COLUMNS, *extra])
     table = table.assign(study=study, subsample=subsample, origin=origin, mode=mode, caveat=caveat_text(rows))
     for column in table:
-        if column in _MEASURES:
+        if column in (*_MEASURES, "p_value"):
             table[column] = table[column].astype("float64")
+        elif column == "within":
+            table[column] = table[column].astype("boolean")
         elif column == "n":
             table[column] = table[column].astype("Float64").round().astype("Int64")
         elif column in ESTIMATE_COLUMNS or not pd.api.types.is_numeric_dtype(table[column]):
@@ -97,6 +100,9 @@ def _refuse_impossible(table: pd.DataFrame) -> None:
         "has a verdict that a caveat withholds": has_verdict & (verdict != WITHHELD) & is_stopped,
         "is called positive, and is not": (verdict == POSITIVE) & (table["estimate"] <= 0),
         "is called negative, and is not": (verdict == NEGATIVE) & (table["estimate"] >= 0),
+        "has an interval at odds with its verdict": has_verdict
+        & (verdict != WITHHELD)
+        & (verdict.isin([POSITIVE, NEGATIVE]) != ((table["lower"] > 0) | (table["upper"] < 0))),
     }
     for problem, is_wrong in problems.items():
         if is_wrong.any():

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 
 import pyarrow as pa
 
@@ -40,6 +40,7 @@ from discrim_assets.platform.reading.value_kinds import (
 )
 
 _MANY_LABELS = 100_000
+FILTER = "the filter"
 _MOST_SUGGESTIONS = 1000
 _EQUALITIES = {
     *("COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_IN", "COMPARE_NOT_IN"),
@@ -302,4 +303,19 @@ class Binder:
                 continue
             nearest = get_close_matches(text, labels, n=1) if len(labels) <= _MOST_SUGGESTIONS else []
             hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-            column.warn(f'"{text}", named in {self._owner}, never occurs.{hint}')
+            doubt = f'"{text}", named in {self._owner}, never occurs.{hint}'
+            is_unasked = nearest and label_key(nearest[0]) not in map(label_key, wanted)
+            is_quotable = not column.options.is_private(column.name)
+            if self._owner == FILTER and is_unasked and is_quotable and _is_misspelt(text, nearest[0]):
+                raise InputError(f'Column "{column.name}": {doubt} Correct it, or take it out of the filter.')
+            column.warn(doubt)
+
+
+def _is_misspelt(wanted: str, present: str) -> bool:
+    """Whether they differ by a slip of the keys. Another number or short word is another label."""
+    first, second = (label_key(text).split() for text in (wanted, present))
+    differing = [(one, other) for one, other in zip(first, second, strict=False) if one != other]
+    if len(first) != len(second) or len(differing) != 1:
+        return False
+    one, other = differing[0]
+    return one.isalpha() and one[0] == other[0] and SequenceMatcher(None, one, other).ratio() >= 0.8

@@ -228,8 +228,20 @@ def _keep(reading: Reading, query: str, rule: str, attrition: Attrition) -> Attr
     )
 
 
+def _first_copies(reading: Reading) -> str:
+    if reading.options.count:
+        raise InputError(
+            '[data] copies = "drop" would undo [data] count, whose rows stand for copies. Remove one.'
+        )
+    own = ", ".join(identifier(name) for name in reading.source.rows.columns if name != SOURCE_ROW)
+    firsts = f"select min({SOURCE_ROW}) from {reading.view} group by {own}"
+    return f"from {reading.view} where {SOURCE_ROW} in ({firsts}) order by {SOURCE_ROW}"
+
+
 def _select_rows(reading: Reading, mapped: Sequence[RoleColumn], where: str | None) -> Attrition:
     attrition = reading.source.attrition
+    if reading.options.copies == "drop":
+        attrition = _keep(reading, _first_copies(reading), "Exact copies of an earlier row", attrition)
     if where:
         rule = f"Outside the filter {without_names(where, reading.options)}"
         attrition = _keep(reading, filtered(reading, where), rule, attrition)

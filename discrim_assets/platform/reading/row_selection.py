@@ -10,7 +10,7 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
 from discrim_assets.platform.reading.columns import Reading, with_operands
 from discrim_assets.platform.reading.derive import add_derived, check_derived, open_reading
-from discrim_assets.platform.reading.filter_typing import Binder
+from discrim_assets.platform.reading.filter_typing import FILTER, Binder
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.runtime.database import BulkTable, identifier
@@ -20,7 +20,7 @@ def filtered(reading: Reading, text: str) -> str:
     """A query for the rows of the reading's view where the filter holds."""
     condition = filters.parse_filter(text)
     add_derived(reading, filters.column_references(condition))
-    binder = Binder(reading, "the filter", text)
+    binder = Binder(reading, FILTER, text)
     with reading.forgiving_totals():
         binder.bind(condition, "flag")
     holds = filters.expression_sql(condition)

@@ -42,6 +42,9 @@ class ReadKeys(BaseModel):
     totals_rows: Literal["drop", "keep"] | None = Field(
         default=None, description='What to do with rows labelled "Total".'
     )
+    copies: Literal["drop", "keep"] | None = Field(
+        default=None, description="What to do with rows that are exact copies of another."
+    )
     suppressed: Literal["drop"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
         default=None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
     )

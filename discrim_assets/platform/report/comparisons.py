@@ -40,6 +40,8 @@ def estimates_display(rows: pd.DataFrame, is_rounded: bool = False) -> tuple[pd.
         )
     if "verdict" in rows and rows["verdict"].notna().any():  # results stored by 0.1 have no such column
         shown["Verdict"] = rows["verdict"].fillna("")
+    if "within" in rows and rows["within"].notna().any():
+        shown["Within margin"] = rows["within"].astype(object).map({True: "yes", False: "no"}).fillna("")
     caveats = list(rows["caveat"].dropna().unique())
     if caveats:
         shown["Caveat"] = [

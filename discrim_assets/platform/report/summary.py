@@ -76,6 +76,8 @@ class Shown:
     @property
     def label(self) -> str:
         question = self.answer.question
+        if self.answer.within and self.answer.verdict == UNCLEAR:
+            return "within the margin"
         words = {POSITIVE: question.positive, NEGATIVE: question.negative, UNCLEAR: "unclear"}
         return words.get(self.answer.verdict, "no answer")
 
@@ -117,8 +119,7 @@ class Shown:
         """The verdict, and for an unclear one the size of gap that remains possible."""
         if self.answer.verdict != UNCLEAR or not self.has_interval:
             return self.answer.sentence
-        # After Holm's correction an unclear interval can leave out zero, which still remains possible.
-        lowest, highest = map(self._in_words, (min(self.limits[0], 0), max(self.limits[1], 0)))
+        lowest, highest = map(self._in_words, self.limits)
         return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
 
 

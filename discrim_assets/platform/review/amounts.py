@@ -7,6 +7,8 @@ import numpy as np
 
 from discrim_assets.platform.reading.records import RoleColumn
 from discrim_assets.platform.reading.text_sql import is_numeric
+from discrim_assets.platform.review.losses import enters_gaps
+from discrim_assets.platform.review.model import Stop
 from discrim_assets.platform.review.subject import Subject, named, words_of
 from discrim_assets.platform.runtime.database import identifier
 
@@ -39,26 +41,29 @@ def doubtful_amounts(subject: Subject, column: RoleColumn) -> Iterator[str]:
     if not len(values) or subject.is_identifying(column):
         return
     doubt = (
-        _placeholders(values, rows)
+        _placeholders(subject, column, values, rows)
         or _implausible(column, values, rows)
         or _codes(column, values, rows)
         or _extreme(subject, values, rows)
     )
     if doubt:
-        yield f"{named(column)}: {doubt}"
+        yield type(doubt)(f"{named(column)}: {doubt}")
 
 
 def _median(values: np.ndarray, rows: np.ndarray) -> float:
     return float(values[np.searchsorted(rows.cumsum(), rows.sum() / 2)])
 
 
-def _placeholders(values: np.ndarray, rows: np.ndarray) -> str | None:
+def _placeholders(subject: Subject, column: RoleColumn, values: np.ndarray, rows: np.ndarray) -> str | None:
     """A usual code for no value, where it stands far from the other values or far above them in number."""
-    is_suspect = np.isin(values, _PLACEHOLDERS)
+    is_suspect = np.isin(
+        values, [code for code in _PLACEHOLDERS if str(code) not in subject.options.not_missing]
+    )
     others = values[~is_suspect]
     if len(others) < 3:
         return None
     found = []
+    is_sure = False
     for value, count in zip(values[is_suspect], rows[is_suspect], strict=True):
         nearest = np.argsort(np.abs(others - value))[:20]
         is_above = value > 1.5 * others.max() > 0
@@ -67,14 +72,18 @@ def _placeholders(values: np.ndarray, rows: np.ndarray) -> str | None:
         is_spike = abs(value) > 99 and count >= max(5, 5 * rows[~is_suspect][nearest].max())
         if is_above or is_below or is_far_below or is_spike:
             found.append((f"{value:.0f}", count))
+            is_apart = value > 3 * others.max() > 0 or (value <= -99 and (is_below or is_far_below))
+            is_sure |= bool(is_apart and not subject.is_rare(count))
     if not found:
         return None
     counted = " and ".join(f"{text} ({count:,} rows)" for text, count in found)
-    return (
+    codes = ", ".join(text for text, _ in found)
+    text = (
         f"{counted} {'is read as an amount' if len(found) == 1 else 'are read as amounts'}, but such "
         "numbers often stand for no value. If so, blank them with nullif() in [derive], or in every "
-        f"column with [data] missing = [{', '.join(text for text, _ in found)}]."
+        f"column with [data] missing = [{codes}]. If they are real, set not_missing = [{codes}]."
     )
+    return Stop(text) if is_sure and enters_gaps(column.role) else text
 
 
 def _implausible(column: RoleColumn, values: np.ndarray, rows: np.ndarray) -> str | None:
@@ -106,10 +115,13 @@ def _codes(column: RoleColumn, values: np.ndarray, rows: np.ndarray) -> str | No
     if not (words & _CODE_WORDS or is_numbered or (jumps and values[1] - values[0] == 1)):
         return None
     shown = ", ".join(f"{value:.0f}" for value in values)
-    return (
+    text = (
         f"its values ({shown}) look like codes, but are read as amounts. If they are codes, "
-        f'add "{column.sources[0]}" to [data] categories.'
+        f'add "{column.sources[0]}" to [data] categories. If they are amounts, give them a name '
+        'such as "amount" in [derive].'
     )
+    # Name and values both say code, and the jump would decide a line.
+    return Stop(text) if words & _CODE_WORDS and jumps and values[1] - values[0] == 1 else text
 
 
 def _extreme(subject: Subject, values: np.ndarray, rows: np.ndarray) -> str | None:

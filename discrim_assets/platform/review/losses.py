@@ -1,21 +1,23 @@
 """Dropped rows and missing values that fall mostly on one group."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import pandas as pd
 
+from discrim_assets.platform.conclusions.groups import MAX_GROUPS
 from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.records import RoleColumn
-from discrim_assets.platform.review.model import UnevenLoss
+from discrim_assets.platform.review.model import Blanks, UnevenLoss
 from discrim_assets.platform.review.subject import Subject
 from discrim_assets.platform.runtime.database import identifier
 
 _SMALLEST_DIFFERENCE = 0.05
 _LARGE_DIFFERENCE = 0.2
 _FEWEST_LOST = 5
+_DIGITS = 8  # DuckDB adds on several threads, so the last ones vary
 _STANDARD_ERRORS = 3.5  # many groups and columns are compared, so chance must stay well below this
 
 
@@ -42,7 +44,42 @@ def uneven_losses(subject: Subject, compared: Sequence[str] | None) -> Iterator[
         among = f"not ({is_dropped}) and {subject.seen(column.role)} and {_recorded_for(subject, column)}"
         groups, shares = _lopsided(subject, compared, is_missing, among)
         for group in groups:
-            yield UnevenLoss(group, f"Missing values of {_name(column)} {shares}."), _enters_gaps(column.role)
+            yield UnevenLoss(group, f"Missing values of {_name(column)} {shares}."), enters_gaps(column.role)
+
+
+def count_blanks(subject: Subject, filtered_out: Mapping[tuple[str, str], int]) -> Iterator[Blanks]:
+    """For each outcome that some rows lack. `filtered_out` adds blanks by typed column and group."""
+    if subject.column_of("group") is None:
+        return
+    droppers = [one for one in subject.columns if one.role.missing == "drop" and one.role.name != "group"]
+    is_kept = " and ".join(["true", *(f"{identifier(one.output)} is not null" for one in droppers)])
+    for column in filter(is_outcome, subject.columns):
+        value = f"{identifier(column.output)}::double"
+        is_known = f"{is_kept} and {value} is not null"
+        found = subject.rows(
+            f'select "group", count(*), count(*) filter ({is_known}), avg({value}) filter ({is_known}), '
+            f"stddev_pop({value}) filter ({is_known}) from typed where {subject.seen(column.role)} "
+            f"group by 1 order by 2 desc, 1 limit {MAX_GROUPS}"
+        )
+        counted = [
+            Blanks(
+                column.output,
+                group,
+                known,
+                rows - known + filtered_out.get((column.output, group), 0),
+                round(mean or 0.0, _DIGITS),
+                None if column.role.kind == "flag" else round(sd or 0.0, _DIGITS),
+            )
+            for group, rows, known, mean, sd in found
+            if group is None or (known and not subject.is_rare(rows))
+        ]
+        if any(one.lost or one.group is None for one in counted):
+            yield from counted
+
+
+def is_outcome(column: RoleColumn) -> bool:
+    """Whether a gap could be in this column's values."""
+    return column.role.kind == "flag" or (column.role.kind == "number" and bool(column.role.seen_when))
 
 
 def _name(column: RoleColumn) -> str:
@@ -53,7 +90,7 @@ def _occurs(subject: Subject, condition: str) -> bool:
     return bool(subject.rows(f"select 1 from typed where {condition} limit 1"))
 
 
-def _enters_gaps(role: Role) -> bool:
+def enters_gaps(role: Role) -> bool:
     """Outcomes and controls do. Ages, dates and places only choose the rows of a refit."""
     return role.kind in ("flag", "count", "auto") or (role.kind == "number" and bool(role.seen_when))
 

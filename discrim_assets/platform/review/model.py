@@ -25,6 +25,25 @@ class UnevenLoss:
     text: str
 
 
+class Stop(str):
+    """A doubt so strong, and so able to change a result, that the study must settle it before it runs."""
+
+
+@dataclass(frozen=True)
+class Blanks:
+    """How many of a group's rows have a value in a typed column, and how many lack one or were dropped.
+
+    `group` is None for the rows without one. `sd` is None for a yes/no column.
+    """
+
+    column: str
+    group: str | None
+    known: int
+    lost: int
+    mean: float
+    sd: float | None
+
+
 @dataclass(frozen=True)
 class Review:
     """`losses` holds those of the warnings that bear on a group's gaps."""
@@ -33,6 +52,8 @@ class Review:
     warnings: tuple[str, ...] = ()
     losses: tuple[UnevenLoss, ...] = ()
     notes: tuple[str, ...] = ()
+    blanks: tuple[Blanks, ...] = ()
+    is_group_imputed: bool = False
 
 
 @dataclass

@@ -9,11 +9,14 @@ import pyarrow as pa
 
 from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.review.model import Stop
 from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, named
 from discrim_assets.platform.runtime.database import Database, identifier
 
 _FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
 _FEWEST_COPIES = 10
+_FEWEST_ORIGINALS = 100  # a few kinds of row, each repeated, may be a table of counts written out
+_TELLING_SHARE = 0.1  # of the rows; fewer copies narrow an interval by under a tenth
 
 
 def _own_columns(source: SourceTable) -> list[str]:
@@ -21,8 +24,8 @@ def _own_columns(source: SourceTable) -> list[str]:
 
 
 def copied_rows(subject: Subject) -> Iterator[str]:
-    """Warn of more exact copies than coincidence explains."""
-    if subject.is_tallied:
+    """More exact copies than coincidence explains."""
+    if subject.is_tallied or subject.options.copies:
         return
     names = ", ".join(map(identifier, _own_columns(subject.typing.source)[: 4 * MOST_COLUMNS]))
     repeats = f"select count(*) as times from written group by hash({names})"
@@ -30,11 +33,13 @@ def copied_rows(subject: Subject) -> Iterator[str]:
     total = sum(times * count for times, count in frequencies.items())
     copies = total - sum(frequencies.values())
     if copies >= _FEWEST_COPIES and _is_beyond_coincidence(frequencies, total, copies):
-        yield (
+        text = (
             f"{copies:,} rows ({percent(copies / total)}) are exact copies of another row, which is more "
-            "than coincidence explains. Each counts as a record, so if they were exported twice, remove "
-            "them: they make every interval too narrow."
+            "than coincidence explains and would make every interval too narrow. If they were exported "
+            'twice, set [data] copies = "drop". If each is a record of its own, set copies = "keep".'
         )
+        is_sure = total - copies >= _FEWEST_ORIGINALS and copies >= _TELLING_SHARE * total
+        yield Stop(text) if is_sure else text
 
 
 def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int) -> bool:

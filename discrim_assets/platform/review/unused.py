@@ -9,9 +9,10 @@ from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.categories import FLAG_WORDS
 from discrim_assets.platform.reading.columns import MISSING_VALUES
 from discrim_assets.platform.reading.headers import SOURCE_ROW
-from discrim_assets.platform.reading.labels import label_key
+from discrim_assets.platform.reading.labels import fold, label_key
 from discrim_assets.platform.reading.text_sql import is_among
-from discrim_assets.platform.review.subject import Subject, mentions, words_of
+from discrim_assets.platform.review.model import Stop
+from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, mentions, words_of
 from discrim_assets.platform.runtime.database import identifier, literal
 
 _TALLY = re.compile(
@@ -24,6 +25,7 @@ _HISPANIC = re.compile(
 )
 _RACES = {"white", "black", "w", "b", "caucasian", "african american", "black or african american"}
 _MOST_CANDIDATES = 20
+_TELLING_SHARE = 0.02  # of the rows, or of the yeses, that an unused column would change
 _DISMISS = "If it does not belong in the study, list it in [data] unused."
 
 
@@ -55,7 +57,7 @@ def are_races_without_hispanic(labels: Iterable[str]) -> bool:
     return bool(keys & _RACES) and not any(key == "h" or re.search("hisp|latin", key) for key in keys)
 
 
-def overlooked_columns(subject: Subject, spoken_for: Iterable[str]) -> Iterator[str]:
+def overlooked_columns(subject: Subject, roles: Iterable[Role], spoken_for: Iterable[str]) -> Iterator[str]:
     """`spoken_for` names the columns that the study uses outside its roles, or dismisses."""
     used = {name for column in subject.typing.columns for name in subject.inputs_of(column)}
     used |= {*subject.formulas, *subject.behind(spoken_for)}
@@ -63,6 +65,39 @@ def overlooked_columns(subject: Subject, spoken_for: Iterable[str]) -> Iterator[
     yield from _tallies(subject, unused)
     yield from _ethnicities(subject, unused)
     yield from _second_answers(subject, unused)
+    for role in roles:
+        if role.clues.lies_within_groups and subject.column_of(role.name) is None:
+            yield from _within_groups(subject, role, unused)
+
+
+def _within_groups(subject: Subject, role: Role, unused: list[str]) -> Iterator[str]:
+    """A column with the role's own name, each of whose values has many rows, all of one group."""
+    if subject.column_of("group") is None:
+        return
+    for name in [name for name in unused if fold(name) in map(fold, (role.name, *role.aliases))]:
+        joined = f"written join typed using ({SOURCE_ROW})"
+        named = f'select {subject.text(name)} as value, typed."group" from {joined}'
+        values, pairs, groups, rows = subject.rows(
+            'select count(distinct value), count(distinct (value, "group")), count(distinct "group"), '
+            f"""count(*) from ({named}) where value <> '' and "group" is not null"""
+        )[0]
+        if groups <= values == pairs <= rows / 2:
+            yield Stop(
+                f'Column "{name}" is not used, but names the {role.name} of each row. A gap could come from '
+                f'those {values:,} individuals alone. Set [columns] {role.name} = "{name}". {_DISMISS}'
+            )
+
+
+def _is_cross_table(subject: Subject, tally: str, rows: int) -> bool:
+    """Whether the other columns are labels whose combinations occur once each, as a tally's do."""
+    others = [
+        identifier(name) for name in subject.typing.source.rows.columns if name not in (tally, SOURCE_ROW)
+    ]
+    each = ", ".join(f"count(distinct {name})" for name in others[:MOST_COLUMNS])
+    combinations, *values = subject.rows(
+        f"select count(distinct hash({', '.join(others)})), {each} from written"
+    )[0]
+    return bool(combinations >= 0.9 * rows and max(values) <= rows / 2)
 
 
 def _tallies(subject: Subject, unused: list[str]) -> Iterator[str]:
@@ -78,11 +113,12 @@ def _tallies(subject: Subject, unused: list[str]) -> Iterator[str]:
         rows, counts, total, distinct, largest = subject.rows(query)[0]
         numbers_the_rows = distinct == rows == largest
         if (counts or 0) > rows / 2 and total > counts and not numbers_the_rows:
-            yield (
+            text = (
                 f'Column "{name}" is not used, but looks like a tally: it adds up to {total:,.0f} over '
                 f"{rows:,} rows, and each row now counts once. If a row stands for that many, set "
                 f'[data] count = "{name}". {_DISMISS}'
             )
+            yield Stop(text) if _is_cross_table(subject, name, rows) else text
 
 
 def _commonest(subject: Subject, name: str) -> dict[str, int]:
@@ -107,11 +143,14 @@ def _ethnicities(subject: Subject, unused: list[str]) -> Iterator[str]:
         counts = _commonest(subject, name)
         if hispanic := hispanic_values(name, counts):
             rule = json.dumps(hispanic_rule(name, hispanic, group.sources[0]), ensure_ascii=False)
-            yield (
-                f'Column "{name}" is not used, but marks {sum(map(counts.__getitem__, hispanic)):,} rows as '
+            marked = sum(counts[value] for value in hispanic)
+            text = (
+                f'Column "{name}" is not used, but marks {marked:,} rows as '
                 "Hispanic. They now count under their race, which can hide a gap. To give them a group, "
                 f'set [derive] who = {rule} and [columns] group = "who". {_DISMISS}'
             )
+            is_telling = marked >= _TELLING_SHARE * sum(counts.values()) and not subject.is_rare(marked)
+            yield Stop(text) if is_telling else text
             return
 
 
@@ -147,7 +186,11 @@ def _second_answers(subject: Subject, unused: list[str]) -> Iterator[str]:
                 found[name] = rows
         if found:
             names = listed(f'"{name}" ({rows:,} rows)' for name, rows in found.items())
-            yield (
+            text = (
                 f"{role.name} is no in rows where an unused column says yes: {names}. If that should count "
                 f"too, give [columns] {role.name} a list of columns; it is then yes if any is. {_DISMISS}"
             )
+            counted = subject.database.value(f"select count(*) from typed where {identifier(column.output)}")
+            most = max(found.values())
+            is_telling = most >= _TELLING_SHARE * counted and not subject.is_rare(most)
+            yield Stop(text) if role.clues.is_any_of_kin and is_telling else text

@@ -73,6 +73,7 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         _check_schedule(declared.schedule)
     simulation = declared.simulation
     options = validate(method.options, declared.options, "options")
+    _check_margins(options, method)
     study = Study(
         name=name,
         method=method.name,
@@ -247,6 +248,18 @@ def _origin(declared: StudyFile, method: Method) -> Origin:
     if data.layout not in method.simulated_layouts:
         raise InputError(f"[simulation] writes only these layouts: {', '.join(method.simulated_layouts)}.")
     return "simulated"
+
+
+def _check_margins(options: Options, method: Method) -> None:
+    estimands = method.assets.estimands
+    signed = [name for name, one in estimands.items() if one.limits[0] < 0]
+    for name in options.margin:
+        if name not in signed:
+            raise InputError(
+                f'[options] margin: "{name}" is not a gap or an effect. {did_you_mean(name, signed)}'
+            )
+        if estimands[name].scale == "points" and options.margin[name] >= 1:
+            raise InputError(f"[options] margin: {name} is a fraction, so 2 points is 0.02.")
 
 
 def _check_filter(text: str, place: str) -> None:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat
 
 from discrim_assets.platform.reading.settings import ReadKeys, ReadOptions
 from discrim_assets.platform.studies.watching import Watchable
@@ -44,6 +44,9 @@ class Options(Watchable, Settings):
     show_names: bool = Field(False, description="Whether testers, judges and officers appear by name.")
     units_are: Literal["institutions", "people"] | None = Field(
         None, description='"institutions" lets departments, lenders and firms appear by name.'
+    )
+    margin: dict[str, PositiveFloat] = Field(
+        {}, description="By estimand, in its units: the largest gap that would not matter."
     )
 
     def local_timezone(self) -> str | None:

@@ -41,6 +41,13 @@ class Study(Watchable, Generic[OptionsT]):
     subsamples: Mapping[str, Subsample] = field(default_factory=dict)
     schedule: Schedule | None = None
     published: tuple[Published, ...] = ()
+    own_subsamples: int = field(
+        init=False
+    )  # a setting of its own, so that an edit to one leaves the rest fresh
+
+    def __post_init__(self) -> None:
+        count = sum(one.kind == "filter" for one in self.subsamples.values())
+        object.__setattr__(self, "own_subsamples", count)
 
 
 def settings_of(study: Study) -> dict[str, Any]:

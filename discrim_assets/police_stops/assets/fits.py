@@ -20,6 +20,7 @@ from discrim_assets.police_stops.data.sample import NO_STOPS, Sample
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
 from discrim_assets.police_stops.models import refits, summaries
 from discrim_assets.police_stops.models.breakdowns import Breakdowns, break_down
+from discrim_assets.police_stops.models.choices import Choices
 from discrim_assets.police_stops.models.darkness import (
     darkness_in_units,
     evening_stops,
@@ -27,6 +28,7 @@ from discrim_assets.police_stops.models.darkness import (
     why_no_darkness_test,
 )
 from discrim_assets.police_stops.models.held_out import HeldOut, predict_held_out
+from discrim_assets.police_stops.models.like_stops import with_like_stops
 from discrim_assets.police_stops.models.outcomes import Outcomes, compare_outcomes
 from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_officer, search_tests
 from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
@@ -59,10 +61,13 @@ _REFITS = needs.need(refits.has_checks, "No model check is among [options] check
 
 
 @assets.table("rate_tests")
-def tests(sample: Sample, counts: Counts) -> RateTests:
+def tests(study: Study[PoliceOptions], sample: Sample, counts: Counts, choices: Choices) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
     officers = cells_by_officer(sample)
-    return search_tests(sample, counts.cells, counts.chosen, counts.reference, bool(counts.caveats), officers)
+    found = search_tests(
+        sample, counts.cells, counts.chosen, counts.reference, bool(counts.caveats), officers
+    )
+    return with_like_stops(found, sample, study.options.seed) if choices.compares_like_stops else found
 
 
 @assets.model("searched_cells", needs=[_PUBLISHED])
@@ -143,11 +148,11 @@ def dark_units(evening: pd.DataFrame, counts: Counts) -> pd.DataFrame:
 
 
 @assets.table("outcomes", needs=[OUTCOMES])
-def outcomes(sample: Sample) -> Outcomes:
+def outcomes(study: Study[PoliceOptions], sample: Sample) -> Outcomes:
     """What follows a stop: each outcome's rates, and its gaps within units, raw and adjusted."""
     if not sample.outcomes:
         raise NotApplicable("[columns] outcomes names nothing that may follow a stop, such as an arrest.")
-    return compare_outcomes(sample.rows, sample.outcomes, sample.groups.reference)
+    return compare_outcomes(sample.rows, sample.outcomes, sample.groups.reference, study.options.seed)
 
 
 @assets.table("residents", needs=[RESIDENTS])
@@ -268,10 +273,14 @@ def refit(
     threshold_cells: ThresholdCells,
     baseline: Baseline | None,
     counts: Counts,
+    choices: Choices,
 ) -> Refit:
     """The tests again, in one subsample or variant."""
     part = replace(sample, rows=chosen.rows) if chosen else sample
-    return refits.refit(study.options, subsample, part, threshold_cells, baseline, counts)
+    found = refits.refit(study.options, subsample, part, threshold_cells, baseline, counts)
+    if found.rates and subsample.kind == "filter" and choices.compares_like_stops:
+        return replace(found, rates=with_like_stops(found.rates, part, study.options.seed))
+    return found
 
 
 @assets.estimates("subsamples/estimates")

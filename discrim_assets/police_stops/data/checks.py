@@ -22,14 +22,18 @@ _HIGH_SEARCH_RATE = {"traffic": 0.25, "street": 0.9}
 _ENOUGH_STOPS = 200
 _WORRYING_SHARE = 0.05
 _MISSING = {  # the attrition rules that drop a row for what it does not record
-    "whether there was a search": ("Missing searched", "Missing searches"),
-    "the person's group": ("Missing group", "Unknown race", "No driver, or no race or ethnicity"),
+    ("unrecorded_searches", "whether there was a search"): ("Missing searched", "Missing searches"),
+    ("unrecorded", "the person's group"): (
+        "Missing group",
+        "Unknown race",
+        "No driver, or no race or ethnicity",
+    ),
 }
 
 
 @dataclass(frozen=True)
 class Counts:
-    """`caveats` are the warnings grave enough to follow every number made from these cells.
+    """`caveats` are the warnings grave enough to follow the numbers that rest on them.
 
     `cells` counts every search. `chosen` counts only those that officers chose, where the records say.
     """
@@ -70,11 +74,11 @@ def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
     missing = list(_missing_flags(sample, cells))
     caveats = [
         *(_odd_search_rates(by_year, cells, setting) if has_search_rate else ()),
-        *(Caveat("unrecorded", text, withholds=True) for text, share in missing if share > _WORRYING_SHARE),
+        *(Caveat(code, text, withholds=True) for code, text, share in missing if share > _WORRYING_SHARE),
     ]
     warnings = [
         *caveats,
-        *(text for text, _ in missing),
+        *(text for _, text, _ in missing),
         *(_odd_units(cells, setting) if has_search_rate else ()),
         *odd_populations(cells),
         *_missing_months(dated),
@@ -147,17 +151,18 @@ def _odd_units(cells: pd.DataFrame, setting: Setting) -> Iterator[str]:
         yield f"The search rate is implausibly high in {listed(high)}. Check what counts as a search there."
 
 
-def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, float]]:
-    """Each warning, with the share of the data that it concerns."""
+def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, str, float]]:
+    """Each warning, with its code and the share of the data that it concerns."""
     attrition = sample.attrition[0]
-    for what, rules in _MISSING.items():
+    for (code, what), rules in _MISSING.items():
         if count := sum(rows for rule, rows in attrition.dropped if rule in rules):
             share = count / (attrition.remaining + count)
-            yield f"{count:,} rows ({percent(share)}) do not record {what}, and are left out.", share
+            yield code, f"{count:,} rows ({percent(share)}) do not record {what}, and are left out.", share
     unknown = int(cells["unknown_outcomes"].sum())
     searches = int(cells["searches"].sum())
     if 0 < unknown < searches:
         yield (
+            "unrecorded_finds",
             f"{unknown:,} searches ({percent(unknown / searches)}) have no recorded outcome. They count as "
             "searches, and are left out of hit rates.",
             unknown / searches,
@@ -166,7 +171,11 @@ def _missing_flags(sample: Sample, cells: pd.DataFrame) -> Iterator[tuple[str, f
         shares = wilson(groups["unknown_outcomes"], groups["searches"])
         if unknown / searches <= _WORRYING_SHARE:  # few in all can still be most of a small group's
             for group, share in shares.loc[shares["lower"] > _WORRYING_SHARE, "estimate"].items():
-                yield f"For {group}, {percent(share)} of searches have no recorded outcome.", share
+                yield (
+                    "unrecorded_finds",
+                    f"For {group}, {percent(share)} of searches have no recorded outcome.",
+                    share,
+                )
 
 
 def _missing_months(dated: pd.DataFrame) -> Iterator[str]:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
+from discrim_assets.platform.conclusions.judging import LARGEST
 from discrim_assets.platform.conclusions.phrases import listed
-from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, with_verdicts
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, QUESTION, WITHHELD, as_headlines
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.small_cells import small_cells, without_small_estimates
 from discrim_assets.police_stops.models.darkness import CHECKED
@@ -24,8 +25,13 @@ from discrim_assets.stats.intervals import Z_95
 
 ALL_MODELS = "all_models"
 _UNIT_CURVES = "darkness_by_unit"
-_WORKING = ["measure", "within_units", "clustered_by", "p_value", "is_headline", "is_per_resident"]
+_WORKING = ["measure", "within_units", "clustered_by", "is_like_stops", "is_headline", "is_per_resident"]
 _PER_STOP = ("search_rate_gap", "hit_rate_gap", "outcome_gap")
+_FROM_FINDS = (
+    *("hit_rate", "hit_rate_gap", "threshold", "threshold_gap"),
+    *("units_with_lower_bar", "units_with_higher_bar"),
+)
+_FROM_SEARCHES = (*_FROM_FINDS, "search_rate", "search_rate_gap", "search_rate_ratio")
 _NOISE = Caveat(
     "simulated_counts", "Fitted to counts simulated from the main fit, not to the observed counts."
 )
@@ -37,8 +43,8 @@ _RESIDENTS = Caveat(
 _INDEPENDENT_STOPS = Caveat(
     "independent_stops",
     "The records name no officers and few units, so each stop counts as separate evidence. If a few officers "
-    "made most of the stops, their own habits could cause this gap. A column that names the officer of "
-    "most stops, given as [columns] officer, would allow for that.",
+    "made most of the stops, their own habits could cause a gap, or hide one. A column that names the "
+    "officer of most stops, given as [columns] officer, would allow for that.",
 )
 _ONE_MODEL = Caveat(
     "one_model", "This rests on one model of risk, and another could disagree. [options] models adds more."
@@ -69,8 +75,9 @@ def _rates_and_gaps(
 
 def _named(rates: pd.DataFrame, gaps: pd.DataFrame, model: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The frames of `compare_rates`, with their estimands and models. A group's last gap is its headline."""
-    within = np.where(gaps["within_units"], "_within_units", "")
-    clustered = np.where(gaps["clustered_by"].notna(), "_clustered", "")
+    is_like = gaps.reindex(columns=["is_like_stops"])["is_like_stops"].eq(True)
+    within = np.select([is_like, gaps["within_units"]], ["_like_stops", "_within_units"], "")
+    clustered = np.where(gaps["clustered_by"].notna() & ~is_like, "_clustered", "")
     return (
         rates.assign(estimand=rates["measure"] + "_rate", model=model),
         gaps.assign(
@@ -190,19 +197,29 @@ def _frames(found: Analyses, is_withheld: bool, options: PoliceOptions) -> Itera
 def estimate_rows(
     found: Analyses, caveats: Sequence[Caveat], options: PoliceOptions, *more: pd.DataFrame
 ) -> pd.DataFrame:
-    """Every analysis's rows, with a verdict on each headline. `caveats` concern every row."""
-    is_withheld = any(caveat.withholds for caveat in caveats)
+    """Every analysis's rows, with each headline marked. `caveats` are faults in the records."""
+    is_withheld = any(caveat.withholds and rests_on("darkness_effect", caveat) for caveat in caveats)
     if not (frames := [*_frames(found, is_withheld, options), *more]):
         raise NotApplicable("These data allow no test. `discrim check` says what each one needs.")
-    rows = with_caveats(pd.concat(frames, ignore_index=True), caveats)
+    rows = pd.concat(frames, ignore_index=True)
+    for caveat in caveats:
+        rows = with_caveats(rows, caveat, where=[rests_on(name, caveat) for name in rows["estimand"]])
     working = rows.reindex(columns=_WORKING)
     rows = rows.drop(columns=_WORKING, errors="ignore")
-    rows = with_verdicts(rows, working["is_headline"].eq(True), p_values=working["p_value"])
+    is_headline = working["is_headline"].eq(True)
     is_per_stop = rows["estimand"].isin(_PER_STOP) & working["is_per_resident"].isna()
-    has_sign = rows["verdict"].isin([POSITIVE, NEGATIVE])
-    return with_caveats(
-        rows, _INDEPENDENT_STOPS, where=is_per_stop & has_sign & working["clustered_by"].isna()
-    )
+    is_independent = is_headline & is_per_stop & working["clustered_by"].isna()
+    rows = with_caveats(rows, _INDEPENDENT_STOPS, where=is_independent)
+    return as_headlines(rows.assign(**{LARGEST: np.where(is_per_stop, 1, np.nan)}), is_headline)
+
+
+def rests_on(estimand: str, fault: Caveat) -> bool:
+    """Whether a fault in the records bears on an estimand. One that is not listed bears on them all."""
+    if fault.code == "unrecorded_finds":
+        return estimand in _FROM_FINDS
+    if fault.code in ("unrecorded_searches", "search_rate_jumps", "high_search_rate"):
+        return estimand in _FROM_SEARCHES
+    return True
 
 
 def further_darkness_rows(darkness: pd.DataFrame, caveats: Sequence[Caveat]) -> pd.DataFrame:
@@ -240,4 +257,8 @@ def refit_rows(refit: Refit, caveats: Sequence[Caveat], options: PoliceOptions) 
         for model, reason in refit.declined.items()
     ]
     found = Analyses(refit.rates, thresholds, refit.darkness, outcomes=refit.outcomes)
-    return estimate_rows(found, [_NOISE, *caveats] if refit.kind == "noise" else caveats, options, *declined)
+    rows = estimate_rows(found, [_NOISE, *caveats] if refit.kind == "noise" else caveats, options, *declined)
+    if refit.kind == "filter":
+        return rows
+    # A check fits one model, which by itself is often wrong, so it is only read beside the headline.
+    return rows[rows["model"] != ALL_MODELS].drop(columns=QUESTION)

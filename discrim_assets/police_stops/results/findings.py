@@ -65,9 +65,17 @@ def write_findings(
     threshold_notes: Sequence[str] = (),
     is_default_reference: bool = False,
 ) -> tuple[Finding, ...]:
-    """`caveats` concern the data, so every result carries them. `declined` says why a test was not run."""
+    """`caveats` concern the data, and an answer already has those that it rests on.
+
+    `declined` says why a test was not run.
+    """
     findings = [
-        replace(finding, caveats=tuple(dict.fromkeys([*finding.caveats, *caveats])))
+        replace(
+            finding,
+            caveats=tuple(
+                dict.fromkeys(finding.caveats if finding.answers else [*finding.caveats, *caveats])
+            ),
+        )
         for finding in _results(estimates, found, words, threshold_notes)
     ]
     if is_default_reference and findings:

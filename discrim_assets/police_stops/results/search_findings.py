@@ -164,6 +164,8 @@ def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words:
     worded = _per_thousand if model == "residents" else difference
     differences = [f"{worded(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
     place = "Within the same units, the" if gaps["within_units"].any() else "The"
+    if "is_like_stops" in gaps and gaps["is_like_stops"].any():
+        place = "Among stops at the same places and times, the"
     sentences = [
         opening
         if len(rates)
@@ -198,16 +200,17 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
                 ("more", "less", "lower") if verdict == AGAINST else ("less", "more", "higher")
             )
             where = " in the same units" if gap["within_units"] else ""
-            sentences.append(
+            rates = (
                 f"{words.of(group)} were {words.searched} {often} often than {words.others}{where}, and with "
-                f"{success} success, which points to a {bar} bar."
+                f"{success} success"
             )
-            confirming = POSITIVE if verdict == AGAINST else NEGATIVE
-            unconfirmed += [words.of(group)] if thresholds.get(group, confirming) != confirming else []
+            is_confirmed = thresholds.get(group) == (POSITIVE if verdict == AGAINST else NEGATIVE)
+            sentences.append(f"{rates}, which points to a {bar} bar." if is_confirmed else f"{rates}.")
+            unconfirmed += [] if is_confirmed else [words.of(group)]
     if unconfirmed:
         sentences.append(
-            "The threshold test, which allows for risks that differ in spread, does not confirm that for "
-            f"{listed(unconfirmed)}."
+            "Risks that differ in spread can cause that too. Only the threshold test allows for them, and it "
+            f"does not confirm a different bar for {listed(unconfirmed)}."
         )
     untested = [words.of(group) for group in searches.index if verdicts.get(group, WITHHELD) == WITHHELD]
     if untested:
@@ -223,7 +226,11 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
         tallies = {
             bar: unit_tallies(estimates, f"units_with_{bar}_bar", words) for bar in ("lower", "higher")
         }
-        found = [f"It finds a {bar} bar {tally}." for bar, tally in tallies.items() if tally]
+        meanings = {
+            "lower": f"More {words.searches} with less",
+            "higher": f"Fewer {words.searches} with more",
+        }
+        found = [f"{meanings[bar]} success are clear {tally}." for bar, tally in tallies.items() if tally]
         sentences += found or ["It reaches no verdict in any single unit."]
     if tests.is_per_resident:
         sentences.append(

@@ -11,7 +11,7 @@ from discrim_assets.police_stops.threshold.variants import TITLES
 _RATE_MODELS = (
     {"benchmark": "Per stop", "outcome": "Per search", "residents": "Per resident"},
     {"": "", "_discretionary": ", chosen searches only"},
-    {"": "", "_within_units": ", within units"},
+    {"": "", "_within_units": ", within units", "_like_stops": ", among like stops"},
     {"": "", "_clustered": ", clustered"},
 )
 MODEL_NAMES = {

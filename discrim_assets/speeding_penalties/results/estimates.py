@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, has_code, with_caveats
-from discrim_assets.platform.conclusions.verdicts import with_verdicts
+from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.estimands import PLACEBOS
 from discrim_assets.speeding_penalties.models.fits import (
@@ -26,7 +26,7 @@ NO_CONTROL_GROUP = Caveat(
 )
 UNIDENTIFIED = Caveat("unidentified", "The data cannot identify this term.", withholds=True)
 _REASONS = [reason.code for reason in (ONE_SIDED, CONSTANT, CONFOUNDED, NOT_CONVERGED, POLICY_SEPARATED)]
-_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS, "verdict"]
+_COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS, "p_value"]
 
 # By sample, specification, and the factor and role of the term.
 _ESTIMANDS = {
@@ -49,7 +49,7 @@ _ESTIMANDS = {
 def estimate_rows(
     paper: pd.DataFrame | None, impacts: Impacts | None, sample: Sample, extra: Sequence[str] = ()
 ) -> pd.DataFrame:
-    """The paper's rows and the rest, with a verdict on each group's headline."""
+    """The paper's rows and the rest, with each group's headline marked."""
     frames = []
     if paper is not None:
         lacks_reason = np.array([not has_code(own, *_REASONS) for own in paper[CAVEATS]], dtype=bool)
@@ -62,9 +62,7 @@ def estimate_rows(
     if not sample.has_comparison:
         rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].isin(PLACEBOS))
     rows = with_caveats(rows, sample.caveats)
-    return with_verdicts(rows, rows["is_headline"], p_values=rows["p_value"]).reindex(
-        columns=[*_COLUMNS, *extra]
-    )
+    return as_headlines(rows.reindex(columns=[*_COLUMNS, *extra]), rows["is_headline"])
 
 
 def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
@@ -72,6 +70,7 @@ def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.
     return rows.assign(
         estimand=estimand,
         estimate=estimate,
+        p_value=np.nan,
         std_error=error,
         lower=estimate - margin,
         upper=estimate + margin,

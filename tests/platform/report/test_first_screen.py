@@ -72,7 +72,7 @@ def test_an_unclear_gap_says_what_remains_possible_in_the_readers_direction():
     assert topic(gap("B", "unclear", -0.123, 0.456)).answers[0].numbers == "−17 (−46 to 12)"
 
 
-@pytest.mark.parametrize("lower", [-0.001, 0.03], ids=["rounds to zero", "unclear after correction"])
+@pytest.mark.parametrize("lower", [-0.001, 0], ids=["rounds to zero", "zero"])
 def test_no_difference_remains_possible_when_a_gap_is_unclear(lower):
     (shown,) = topic(gap("B", "unclear", lower, 0.16)).answers
     assert shown.sentence.endswith("Anything from 16 points lower to no difference remains possible.")

@@ -231,7 +231,11 @@ AMOUNTS = {
 @pytest.mark.parametrize(("name", "draw", "expected"), AMOUNTS.values(), ids=AMOUNTS)
 def test_amounts_that_may_not_be_amounts(review, rows, random, name, draw, expected):
     rows[name] = draw(random)
-    warnings = review(rows, {"features": (name,)}).warnings
+    try:
+        warnings, is_stopped = review(rows, {"features": (name,)}).warnings, False
+    except InputError as error:
+        warnings, is_stopped = (str(error),), True
+    assert is_stopped == (draw is AMOUNTS["exempt"][1])  # only there is the evidence strong
     assert expected in only(warnings) if expected else warnings == ()
 
 
