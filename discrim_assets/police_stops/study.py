@@ -84,7 +84,7 @@ STOP_ROLES = (
         seen_when="searched",
         clues=Clues(
             kin=("contrab", "found", "seiz", "weapon", "firearm", "pistol", "knife", "drugs"),
-            is_any_of_kin=True,
+            sure_kin=("contrab", "found"),
         ),
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),

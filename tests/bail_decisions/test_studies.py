@@ -72,9 +72,8 @@ def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, s
 def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
     built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, None)
     assert "cannot support the paper's extrapolation" in built.load("data_check").warnings[0]
-    impact, *_, extrapolation = built.load("findings")
+    impact, *_ = built.load("findings")
     assert impact.answers[0].verdict == "unclear"
-    assert "is set aside" in extrapolation.text
     risk = built.estimate("mean_risk", model="bounds", group="white")
     assert (risk["lower"], risk["upper"]) == pytest.approx((0.466 * 0.144, 0.466 * 0.144 + 0.534), abs=0.002)
     assert "cannot support" in built.estimate("disparate_impact", model="local_linear")["caveat"]

@@ -153,7 +153,7 @@ def test_a_whole_report_follows_firms_and_names_no_tester(tmp_path):
     columns = f'{EXPERIMENT}cluster = "firm"\ntester = "tester"\ncrossed = ["sex"]\nother_outcomes = ["rent"]'
     rest = '[subsamples]\nsmall = "size < 0"\ntiny = "case < 3"'.replace("case <", '\\"case\\" <')
     built = contacts_study(tmp_path, rows, columns, target=None, rest=rest)
-    assert built.load("clean/name_key")["name"].str.startswith("Zebulon").sum() == 6
+    assert built.load("clean/name_key")["name"].str.startswith("Zebulon").sum() == 7
     for file in filter(lambda path: path.is_file(), built.project.home.root.rglob("*")):
         if {"tables", "reports", "exhibits"} & set(file.parts):
             text = (

@@ -15,12 +15,12 @@ NOISE = np.random.default_rng(1).random((3, len(LOANS)))
 
 @pytest.fixture
 def case(shared_data, tmp_path):
-    def built(name, target, options="", study="*"):
+    def built(name, target, options="", study="*", data=""):
         folder = shared_data.parent / "cases/mortgage_credit" / name
         if not folder.exists():
             pytest.skip("The shared cases are absent.")
         text = next(folder.glob(f"{study}.toml")).read_text()
-        text = text.replace('"loans.csv"', f"'{folder / 'loans.csv'}'")
+        text = text.replace('"loans.csv"', f"'{folder / 'loans.csv'}'\n{data}")
         return build_study(tmp_path, text + options, target)
 
     return built
@@ -55,7 +55,12 @@ def test_a_stricter_rule_has_clear_losers(case):
 
 @pytest.mark.slow
 def test_denials_get_no_equilibrium_and_a_pointer(case):
-    built = case("denials-with-rate", "findings", "split_repeats = 3\nforest.trees = 10")
+    built = case(
+        "denials-with-rate",
+        "findings",
+        "split_repeats = 3\nforest.trees = 10",
+        data='categories = ["loan_purpose"]',
+    )
     assert isinstance(built.load("models/with_rate/baseline"), NotApplicable)
     assert not built.load("clean/screening").leaks
     assert "debt_to_income_ratio" in built.load("clean/screening").rules[0]

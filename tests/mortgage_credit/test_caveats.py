@@ -27,7 +27,7 @@ LOGITS = 'models = ["logit", "nonlinear_logit"]\n'
 @pytest.mark.parametrize(
     ("loans", "caveat"),
     [
-        (pd.concat([LOANS[:500]] * 3), "Loans seem to repeat"),
+        (pd.concat([LOANS[:500]] * 3).assign(month_observed=range(1500)), "Loans seem to repeat"),
         (LOANS.assign(bad=~LOANS["bad"]), "must mark the bad event"),
         (LOANS.assign(region=LOANS["race"].str.lower()), "reveals the group"),
     ],

@@ -61,8 +61,8 @@ def test_boston_runs_to_a_report_and_says_why_there_is_no_equilibrium(shared_dat
     assert sorted(rates["estimate"]) == pytest.approx([189 / 2041, 96 / 339])
     assert built.estimate("auc", model="logit")["lower"] > 0.7
     assert "too large" in built.estimate("auc", model="random_forest")["caveat"]
-    assert "no interest rate" in str(built.load("exhibits/table_7"))
-    assert "no interest rate" in built.load("findings")[-1].text
+    assert "[columns] rate" in str(built.load("exhibits/table_7"))
+    assert "[columns] rate" in built.load("findings")[-1].text
 
 
 @pytest.mark.slow

@@ -39,7 +39,7 @@ def test_mandatory_searches_are_no_evidence_except_in_the_published_mode(case):
     assert set(built.estimates["verdict"].dropna()) == {"unclear"}
     assert "so it is inconclusive" in said(built) and "22.9% for black drivers" in said(built)
     published = case("mandatory-searches", new='[options]\nmode = "published"')
-    assert "points to a lower bar" in said(published) and "Every search counts as the officer's" in said(
+    assert "and with less success" in said(published) and "Every search counts as the officer's" in said(
         published
     )
 

@@ -62,7 +62,8 @@ def test_every_file_form_gives_the_same_cells(form, tmp_path):
             read_options=reading,
         )
         cells = count_cells(
-            clean_records(study, read_records(study, read_table(saved.paths, reading)), False).rows, selection
+            clean_records(study, read_records(study, read_table(saved.paths, reading), False), False).rows,
+            selection,
         )
         assert cells[["stops", "searches", "hits"]].to_numpy().tolist() == expected
 

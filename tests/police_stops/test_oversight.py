@@ -113,7 +113,8 @@ def test_records_of_searches_alone_use_residents_in_the_robust_test():
     assert "lower bar" not in text(bare) and "implausibly" not in " ".join(bare.warnings)
     results = run(searches, "group hit population", "searches", count="n")
     assert row(results, "search_rate", "residents").estimate == 400 / 9000
-    assert "points to a lower bar" in text(results) and "uses searches per resident" in text(results)
+    assert "and with less success" in text(results) and "lower bar" not in text(results)
+    assert "uses searches per resident" in text(results)
     with pytest.raises(InputError, match='layout = "searches"'):
         analyze("police_stops", searches, {"group": "group", "hit": "hit"})
 
@@ -170,7 +171,7 @@ def test_every_verdict_has_one_answer_and_subsamples_have_verdicts_too(built):
     )
     west = verdicts.query("subsample == 'west' and group == 'B'")
     assert set(west["model"]) == {
-        "benchmark_discretionary_clustered",
+        "benchmark_discretionary_like_stops",
         "outcome_discretionary_clustered",
         "adjusted",
     }
@@ -208,6 +209,7 @@ def test_searches_in_several_units_are_tabulated_per_resident(stops, tmp_path):
         """method = "police_stops"
         data = {layout = "searches", path = "searches.csv", origin = "simulated"}
         columns = {unit = "unit", population = "population"}
+        options = {units_are = "institutions"}
         subsamples = {east = "unit = 'east'"}""",
     )
     units = built.load("exhibits/units").data.set_index("unit")

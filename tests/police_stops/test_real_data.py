@@ -67,7 +67,7 @@ def test_a_file_without_contraband_gets_the_benchmark_test_alone(shared_data, tm
     built = build_study(
         tmp_path,
         text
-        + '[columns]\nunit = "agency"\ngroup = "driver_race"\n'
+        + 'unused = ["driver_ethnicity"]\n[columns]\nunit = "agency"\ngroup = "driver_race"\n'
         + 'searched = "driver_searched"\n[options]\nchecks = []',
     )
     assert set(built.estimates["estimand"]) == {"search_rate", "search_rate_gap"}

@@ -21,7 +21,7 @@ from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.storage.store import Store
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods
-from discrim_assets.police_stops.threshold import cell_thresholds
+from discrim_assets.police_stops.threshold import ThresholdFit, cell_thresholds
 from tests.processes import free_port
 from tests.studies import build_study
 
@@ -63,7 +63,7 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
     fit = (
         Store(Home(tmp_path / "home"))
         .require("police_stops/posterior/beta_paper", "north_carolina", "all")
-        .load()
+        .load(ThresholdFit)
     )
     assert fit.likelihood_error < 1e-6
     raleigh = cell_thresholds(fit).query("unit == 'Raleigh Police Department'").set_index("group")

@@ -46,9 +46,9 @@ STOPS = {
     "police_stops/several-find-columns": '"weapon_found_flag" (98 rows)',
     "police_stops/tally-column": "adds up to 18,828 over 336 rows",
     "mortgage_credit/denials-with-rate": "(1, 2, 4, 31, 32) look like codes",
+    "bail_decisions/new-york-public-layout": '"Ethnicity" is not used, but marks 2,030 rows',
 }
 WARNINGS = {
-    "bail_decisions/new-york-public-layout": 'into no: "Disposed at arraign" (1,052 rows)',
     "mortgage_credit/group-dummies": "typical value is 179, which is implausible",
     "mortgage_credit/unscored-group": "fall mostly on B: 526 of its 765",
 }

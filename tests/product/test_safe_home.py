@@ -42,6 +42,8 @@ def state_of(files):
 def with_many_rows(file, times):
     header, _, rows = file.read_text().partition("\n")
     file.write_text(f"{header}\n{rows * times}")
+    study = file.with_suffix(".toml")
+    study.write_text(study.read_text().replace("[data]", '[data]\ncopies = "keep"'))
 
 
 def test_a_folder_of_other_files_is_refused_as_a_home(case, discrim):

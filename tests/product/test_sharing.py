@@ -12,7 +12,7 @@ POLICE = """
 method = "police_stops"
 data = {layout = "stops", path = "stops.csv"}
 columns = {unit = "unit", group = "group", searched = "searched", hit = "hit", officer = "officer"}
-options = {reference_group = "A", checks = []}
+options = {reference_group = "A", checks = [], units_are = "institutions"}
 """
 
 

@@ -15,15 +15,15 @@ _COMBINABLE = ("label", "id", "flag", "date")
 class Clues:
     """How `init` and `check` tell, from its values, whether a column suits a role.
 
-    `kin` starts the words in the names of further yes/no columns that may record the same fact, or with
-    `is_any_of_kin` surely do. A role that `lies_within_groups`, as testers do, must not be left unused.
+    `kin` starts the words in the names of further yes/no columns that may record the same fact, and
+    `sure_kin` those that surely do. A role that `lies_within_groups`, as testers do, must not be left unused.
     `typical` bounds a number's median. A role that `joins_groups` marks sets of rows from several groups.
     """
 
     kin: tuple[str, ...] = ()
     typical: tuple[float, float] | None = None
     joins_groups: bool = False
-    is_any_of_kin: bool = False
+    sure_kin: tuple[str, ...] = ()
     lies_within_groups: bool = False
 
     def is_plausible(self, median: float) -> bool:

@@ -191,6 +191,6 @@ def _second_answers(subject: Subject, unused: list[str]) -> Iterator[str]:
                 f"too, give [columns] {role.name} a list of columns; it is then yes if any is. {_DISMISS}"
             )
             counted = subject.database.value(f"select count(*) from typed where {identifier(column.output)}")
-            most = max(found.values())
+            most = max(rows * mentions(name, role.clues.sure_kin) for name, rows in found.items())
             is_telling = most >= _TELLING_SHARE * counted and not subject.is_rare(most)
-            yield Stop(text) if role.clues.is_any_of_kin and is_telling else text
+            yield Stop(text) if most and is_telling else text

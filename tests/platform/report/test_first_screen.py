@@ -29,6 +29,7 @@ layout = "counts"
 path = "counts.csv"
 origin = "simulated"
 [options]
+units_are = "institutions"
 reference_group = "White"
 checks = []
 """

@@ -101,15 +101,15 @@ def test_estimates_that_cannot_be_right_are_not_stored(rows, problem):
 
 
 @pytest.mark.slow
-def test_a_misspelt_label_in_a_subsample_filter_is_a_caveat_on_its_results_alone(workshop):
+def test_an_absent_label_in_a_subsample_filter_is_a_caveat_on_its_results_alone(workshop):
     towns = ("Ames", "Boone")
     rows = "group,value,town\n" + "".join(f"{g},{n},{t}\n" for g in "ab" for t in towns for n in range(3))
-    filters = {"typo": "town <> 'Bone'", "right": "town <> 'Boone'", "empty": "town = 'Bone'"}
+    filters = {"typo": "town <> 'Boone 2'", "right": "town <> 'Boone'", "empty": "town = 'Boone 2'"}
     workshop.write(rest="[subsamples]\n" + "".join(f'{k} = "{v}"\n' for k, v in filters.items()), rows=rows)
     workshop.build()
-    warning = 'Column "town": "Bone", named in the filter, never occurs. Did you mean "Boone"?'
+    warning = 'Column "town": "Boone 2", named in the filter, never occurs. Did you mean "Boone"?'
     caveats = workshop.estimates().fillna({"caveat": ""}).groupby("subsample")["caveat"].agg(set)
     assert caveats.to_dict() == {"all": {""}, "right": {""}, "typo": {warning}}
     report = html.unescape(workshop.home.report("towns").read_text(encoding="utf-8"))
     assert f"In typo: {warning}" in report
-    assert f"meets the filter town = 'Bone'. {warning}" in report
+    assert f"meets the filter town = 'Boone 2'. {warning}" in report

@@ -57,6 +57,14 @@ def review(tmp_path):
     return read
 
 
+def doubts(review, *arguments):
+    """The warnings, or the one that stopped the study; and whether one did."""
+    try:
+        return review(*arguments).warnings, False
+    except InputError as error:
+        return (str(error),), True
+
+
 def only(warnings):
     assert len(warnings) == 1, warnings
     return warnings[0]
@@ -142,7 +150,7 @@ def test_values_swept_into_no_are_named_unless_they_are_listed(review, rows, ran
 def test_an_unused_column_is_judged_by_its_name_and_its_values(review, rows, random, name, values, expected):
     rows["hit"] = "N"
     rows[name] = random.choice(values, SIZE)
-    warnings = review(rows, {"hit": "hit"}).warnings
+    warnings, _ = doubts(review, rows, {"hit": "hit"})
     assert expected in only(warnings) if expected else warnings == ()
     assert review(rows, {"hit": "hit"}, read_options=ReadOptions(unused=(name,))).warnings == ()
 
@@ -201,8 +209,10 @@ def test_copies_are_told_from_coincidences(review, rows, random, levels):
     rows["place"] = random.integers(levels, size=SIZE)
     assert review(rows).warnings == ()
     if levels >= 3000:
-        assert "exact copies" in only(review(pd.concat([rows, rows[:600]])).warnings)
-        assert "exact copies" in only(review(pd.concat([rows] * 3)).warnings)
+        for copied in (pd.concat([rows, rows[:600]]), pd.concat([rows] * 3)):
+            with pytest.raises(InputError, match="exact copies"):
+                review(copied)
+            assert review(copied, read_options=ReadOptions(copies="keep")).warnings == ()
 
 
 def test_a_default_date_is_noticed(review, rows, random):
@@ -231,10 +241,7 @@ AMOUNTS = {
 @pytest.mark.parametrize(("name", "draw", "expected"), AMOUNTS.values(), ids=AMOUNTS)
 def test_amounts_that_may_not_be_amounts(review, rows, random, name, draw, expected):
     rows[name] = draw(random)
-    try:
-        warnings, is_stopped = review(rows, {"features": (name,)}).warnings, False
-    except InputError as error:
-        warnings, is_stopped = (str(error),), True
+    warnings, is_stopped = doubts(review, rows, {"features": (name,)})
     assert is_stopped == (draw is AMOUNTS["exempt"][1])  # only there is the evidence strong
     assert expected in only(warnings) if expected else warnings == ()
 
