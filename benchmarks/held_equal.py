@@ -29,7 +29,7 @@ class RidgeThenTrees(RegressorMixin, BaseEstimator):
         left = y - self.ridge_.predict(x)
         cut = len(y) * 4 // 5
         self.trees_ = LGBMRegressor(n_estimators=300, **TREES | {"num_threads": usable_cores()})
-        self.trees_.fit(x[:cut], left[:cut], eval_set=[(x[cut:], left[cut:])])
+        self.trees_.fit(x[:cut], left[:cut], eval_X=x[cut:], eval_y=left[cut:])
         return self
 
     def predict(self, x: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.special import expit
+from scipy.stats import norm
 
 from benchmarks.calibration import blind_rules
 from benchmarks.calibration.designs import Design, Trial
@@ -50,7 +51,11 @@ def one_lender(
     frame = pd.DataFrame({"debt": debt, "income": income})
     frame["denied"] = rng.random(size) < expit(index + shift * is_minority)
     frame["price"] = 0.3 * index + rng.lognormal(0, 0.7, size) + shift / 4 * is_minority
-    truth = {"denial_gap": float(np.mean(expit(index) - expit(index + shift))), "price_gap": -shift / 4}
+    # The gap is averaged where the groups overlap: by p(1 - p), where p is the chance of being in group B.
+    odds = norm.pdf(debt, 0.7, 1.2) * norm.pdf(np.log(income), -0.5, 0.7) / 3
+    odds /= norm.pdf(debt) * norm.pdf(np.log(income), 0, 0.7)
+    gap = np.average(expit(index) - expit(index + shift), weights=odds / (1 + odds) ** 2)
+    truth = {"denial_gap": float(gap), "price_gap": -shift / 4}
     return _trial(frame, is_minority, truth, **options)
 
 

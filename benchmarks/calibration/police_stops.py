@@ -164,6 +164,21 @@ _MODELS = ("beta_paper", "fast_nc")
 _DARK_UNITS = {
     "darkness, in any unit": _any_unit("units_with_fewer_after_dark", "units_with_more_after_dark")
 }
+
+
+def keen_nights(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """Everyone is searched alike at a given hour and year, and one group is stopped more on recent nights."""
+    size = 12_000
+    date = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 730, size), "D")
+    hour = rng.integers(1, 24, size)
+    is_keen = (hour >= 18) & (date.year == 2021)
+    is_black = rng.random(size) < 0.2 + 0.4 * is_keen
+    stops = pd.DataFrame({"date": date, "time": [f"{one:02}:30" for one in hour]})
+    stops["group"] = np.where(is_black, "Black", REFERENCE)
+    stops["searched"] = rng.random(size) < 0.06 + 0.12 * is_keen + gap * is_black
+    return Trial(stops, {"columns": {name: name for name in stops}}, {"search_rate_gap": -gap})
+
+
 DESIGNS = [
     Design("Thresholds: logit-normal risk", partial(other_family, tails=None), 40, _MODELS, _ROBUST),
     Design("Thresholds: heavy-tailed risk", partial(other_family, tails=3), 40, _MODELS, _ROBUST),
@@ -194,6 +209,8 @@ DESIGNS = [
         events=_ROBUST,
         breaks="independent stops",
     ),
+    Design("Rates: searches follow the hour and year", keen_nights, 100, ("benchmark",)),
+    Design("Rates: the hour and year, and a gap of 2 points", partial(keen_nights, gap=0.02), 40),
     Design("Outcomes: groups differ in circumstances", circumstances, 200, ("raw",)),
     Design("Outcomes: a gap of 4 points", partial(circumstances, gap=0.04), 200),
     Design("Residents: people stopped repeatedly", repeated_stops, 200),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.calibration.police_stops import keen_nights
 from discrim_assets import InputError, analyze
 from tests.studies import build_file, build_study
 
@@ -165,19 +166,8 @@ def test_a_margin_that_cannot_be_meant_is_refused(margin):
         lending(FAIR, margin=margin)
 
 
-def stops_by_hour(rng, size=12_000):
-    """Everyone is searched alike at a given hour and year, and one group is stopped more on recent nights."""
-    date = pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 730, size), "D")
-    hour = rng.integers(1, 24, size)
-    is_keen = (hour >= 18) & (date.year == 2021)
-    rows = pd.DataFrame({"date": date, "time": [f"{one:02}:30" for one in hour]})
-    rows["group"] = np.where(rng.random(size) < 0.2 + 0.4 * is_keen, "B", "W")
-    rows["searched"] = rng.random(size) < 0.06 + 0.12 * is_keen
-    return rows
-
-
 def test_searches_are_compared_among_stops_at_like_times():
-    rows = stops_by_hour(np.random.default_rng(0))
+    rows = keen_nights(np.random.default_rng(0)).data
     gaps = analyze("police_stops", rows, {name: name for name in rows}).estimates
     gaps = gaps[gaps["estimand"] == "search_rate_gap"].set_index("model")
     assert gaps.loc["benchmark", "upper"] < 0
@@ -185,7 +175,7 @@ def test_searches_are_compared_among_stops_at_like_times():
 
 
 def test_unrecorded_finds_withhold_only_the_verdicts_on_finds():
-    rows = stops_by_hour(np.random.default_rng(0)).drop(columns=["date", "time"])
+    rows = keen_nights(np.random.default_rng(0)).data.drop(columns=["date", "time"])
     rows["hit"] = pd.Series(np.resize(["yes", "no", None], len(rows))).where(rows["searched"])
     found = headlines(analyze("police_stops", rows, {name: name for name in rows}).estimates)
     verdicts = found.set_index("estimand")["verdict"].to_dict()
