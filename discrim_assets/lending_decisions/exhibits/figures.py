@@ -27,8 +27,8 @@ def _excess(outcome: str, reference: str, options: LendingOptions) -> tuple[floa
 def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataFrame) -> Figure:
     """How the gaps move as more is held equal.
 
-    Each row adds one control to those above it. Lines are 95% intervals. To the right of zero, the group is
-    denied more often or pays more.
+    Each row adds one control to those above it. Lines are 95% intervals. The last row has the headline's,
+    which can be wider. To the right of zero, the group is denied more often or pays more.
     """
     options = study.options
     groups = applications.groups
