@@ -171,6 +171,8 @@ def _typed(reading: Reading, mapped: RoleColumn, recode: Recode) -> Typed:
         raise InputError(f"{recode.key}: only labels and yes/no values can be recoded, not a {role.kind}.")
     is_optional = not role.required and role.missing == "keep" and role.kind != "count"
     columns = [Column(reading, name, role.name, is_optional) for name in mapped.sources]
+    for column in columns:
+        column.declared_missing.update(role.blanks)
     if len(columns) > 1:
         return Typed(combined_sql(columns, role, recode))
     typed = _typed_alone(columns[0], role, recode)

@@ -53,6 +53,7 @@ class Role:
     `discrim init` offers every column that has no other role to one that `takes_the_rest`.
     `seen_when` names the yes/no role without which there is no value: "searched", or "not denied".
     Exhibits name every label of a role that `is_listed`, so its rare ones are replaced as they are read.
+    `blanks` are further spellings of no value, in lower case, that hold for this role alone.
     """
 
     name: str
@@ -67,6 +68,7 @@ class Role:
     clues: Clues = Clues()
     naming: Naming | None = None
     is_listed: bool = False
+    blanks: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for value, allowed in ((self.kind, get_args(Kind)), (self.missing, get_args(Missing))):
