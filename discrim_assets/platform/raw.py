@@ -3,7 +3,7 @@
 import glob
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from itertools import takewhile
@@ -30,6 +30,7 @@ class RawFiles:
     paths: tuple[Path, ...]
     # What each folder or pattern matched, so that a new file makes the asset stale.
     searched: Mapping[str, list[str]] = field(default_factory=dict)
+    others: Mapping[str, tuple[Path, ...]] = field(default_factory=dict)  # those of `Study.other_tables`
 
     def matching(self, *patterns: str) -> "RawFiles":
         """Those whose names fit any pattern, whatever the letter case. There may be none."""
@@ -102,26 +103,38 @@ def path_pattern(study: Study, written: str) -> str:
 
 
 def locate(study: Study, simulation: Simulation | None = None) -> RawFiles:
-    """The simulator's files, or else those that `[data] path` names, downloaded first if need be."""
+    """The simulator's files, or else those that the study file names, downloaded first if need be."""
     if simulation is not None:
         return simulation.files
+    if study.url and not (first := _place(study, study.paths[0])).is_dir():
+        download(study.url, first, study.sha256)
+    searches = {name: _search(study, table.path, name) for name, table in study.other_tables().items()}
+    others = {name: _found(search) for name, search in searches.items()}
+    own = _search(study, study.paths, "data")
+    # A folder may hold the other tables too. A workbook or an archive that is named for both is both.
+    apart = [path for path in _found(own) if not any(path in paths for paths in others.values())]
+    searched = {pattern: names for search in (own, *searches.values()) for pattern, names in search.items()}
+    return RawFiles(tuple(apart) or _found(own), searched, others)
+
+
+def _found(search: Mapping[str, list[str]]) -> tuple[Path, ...]:
+    return tuple(dict.fromkeys(Path(name) for names in search.values() for name in names))
+
+
+def _search(study: Study, paths: Sequence[str], table: str) -> dict[str, list[str]]:
     searched = {}
-    for written in study.paths:
-        place = _place(study, written)
-        if study.url and written == study.paths[0] and not place.is_dir():
-            download(study.url, place, study.sha256)
+    for written in paths:
         pattern = path_pattern(study, written)
         searched[pattern] = [str(path) for path in files_under(pattern)]
         if not searched[pattern]:
+            place = _place(study, written)
             nearby = [path.name for path in place.parent.glob("*") if path != place]
             hint = did_you_mean(place.name, nearby) if nearby else ""
             raise InputError(
-                f'[data] path = "{written}": there is no file at {place}. '
+                f'[{table}] path = "{written}": there is no file at {place}. '
                 f"A relative path starts at the study file's folder. {hint}".strip()
             )
-    return RawFiles(
-        tuple(dict.fromkeys(Path(name) for names in searched.values() for name in names)), searched
-    )
+    return searched
 
 
 def named_columns(study: Study, role: str) -> tuple[str, ...]:

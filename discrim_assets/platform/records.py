@@ -5,16 +5,36 @@ from dataclasses import replace
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.privacy.names import with_neutral_labels
-from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, select_roles
+from discrim_assets.platform.raw import RawFiles
+from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, read_table, select_roles
 from discrim_assets.platform.reading.filters import parse_filter
+from discrim_assets.platform.reading.joining import Join
+from discrim_assets.platform.reading.merging import records_with
 from discrim_assets.platform.reading.private_columns import constant_text, constants
-from discrim_assets.platform.reading.records import Typing
+from discrim_assets.platform.reading.records import Matches, Typing
 from discrim_assets.platform.review.model import Review, record_review
 from discrim_assets.platform.review.reviewing import review_reading
 from discrim_assets.platform.review.rows import missing_header
 from discrim_assets.platform.review.unused import are_totals
+from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.selection import place_of, try_filter
 from discrim_assets.platform.studies.study import Study
+
+
+def read_files(study: Study, files: RawFiles) -> SourceTable:
+    """The study's own table, with the columns of any that it joins."""
+    joins = [
+        Join(name, read_other(study, files, f"join.{name}"), join.keys) for name, join in study.joins.items()
+    ]
+    return read_table(files.paths, study.read_options, joins)
+
+
+def read_other(study: Study, files: RawFiles, name: str) -> SourceTable:
+    """One of `Study.other_tables`."""
+    try:
+        return read_table(files.others[name], study.read_options.for_table(study.other_tables()[name]))
+    except InputError as error:
+        raise InputError(str(error).replace("[data]", f"[{name}]")) from None
 
 
 def read_roles(
@@ -37,10 +57,10 @@ def read_roles(
     options = options or study.read_options
     if are_totals(roles):  # such a row is nobody's own record
         options = options.model_copy(update={"smallest_cell": 1})
-    reviews: list[Review] = []
+    reviews: list[tuple[Review, BulkTable | None]] = []
 
     def review(typing: Typing) -> None:
-        reviews.append(review_reading(typing, source, roles, study, options))
+        reviews.append((review_reading(typing, source, roles, study, options), typing.members))
 
     try:
         records = select_roles(
@@ -52,10 +72,17 @@ def read_roles(
         raise
     words = {**_nouns(study, roles), **(nouns or {})}
     records = with_neutral_labels(records, roles, words, options, _literals(study))
-    record_review(replace(reviews[0], notes=_notes_on_labels(study, roles, records)))
+    reviewed, members = reviews[0]
+    record_review(replace(reviewed, notes=_notes_on_labels(study, roles, records)))
     own = {place_of(one): one.filter for one in study.subsamples.values() if one.filter is not None}
     matches = {place: try_filter(source, text, options) for place, text in {**own, **(filters or {})}.items()}
-    return replace(records, matches=matches)
+    return replace(records, matches={place: _by_record(one, members) for place, one in matches.items()})
+
+
+def _by_record(matches: Matches, members: BulkTable | None) -> Matches:
+    if matches.rows is None or members is None:
+        return matches
+    return replace(matches, rows=records_with(matches.rows, members))
 
 
 def _nouns(study: Study, roles: Sequence[Role]) -> dict[str, str]:

@@ -17,8 +17,8 @@ from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import Records, read_table
-from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.reading import Records
+from discrim_assets.platform.records import read_files, read_roles
 from discrim_assets.platform.runtime.scratch import scratch_folder
 
 
@@ -39,7 +39,7 @@ def files(study: BailStudy, simulation: Simulation | None) -> RawFiles:
 @assets.raw("raw/table", needs=[needs.layout("cases", "judges")])
 def records(study: BailStudy, files: RawFiles) -> Records:
     """The columns that the study uses, typed by role: a row per case, or per judge."""
-    source = read_table(files.paths, study.read_options)
+    source = read_files(study, files)
     noun = sentence(study.options.labels.judge)
     return read_roles(study, source, LAYOUTS[study.layout].roles, nouns={"judge": noun})
 

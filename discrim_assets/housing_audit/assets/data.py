@@ -33,7 +33,7 @@ from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, SourceTable, match_label, read_table
-from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.records import read_files, read_roles
 from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
@@ -58,7 +58,7 @@ def files(study: Study[AuditOptions], simulation: Simulation | None) -> RawFiles
 @assets.raw("raw/contacts", needs=[OWN_COLUMNS])
 def records(study: Study[AuditOptions], files: RawFiles) -> Records:
     """The columns that the study uses, typed by role, one row per contact or pair."""
-    source = read_table(files.paths, study.read_options)
+    source = read_files(study, files)
     return read_roles(study, source, PAIR_ROLES if study.layout == PAIRS else ROLES)
 
 

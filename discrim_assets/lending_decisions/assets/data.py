@@ -11,8 +11,8 @@ from discrim_assets.lending_decisions.study import ROLES, Dials, LendingOptions
 from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import Records, match_label, read_table
-from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.reading import Records, match_label
+from discrim_assets.platform.records import read_files, read_roles
 from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 
@@ -36,7 +36,7 @@ def files(study: Study[LendingOptions], simulation: Simulation | None) -> RawFil
 @assets.raw("raw/applications")
 def records(study: Study[LendingOptions], files: RawFiles) -> Records:
     """The columns that the study uses, typed by role, one row per application."""
-    return read_roles(study, read_table(files.paths, study.read_options), ROLES)
+    return read_roles(study, read_files(study, files), ROLES)
 
 
 @assets.bulk("clean/applications")

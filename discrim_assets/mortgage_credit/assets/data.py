@@ -18,6 +18,7 @@ from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, Role, read_table
+from discrim_assets.platform.records import read_files
 
 
 @assets.raw("raw/simulation", needs=[needs.SIMULATION])
@@ -37,7 +38,7 @@ def records(study: MortgageStudy, files: RawFiles) -> Records:
     """One row per loan, with the columns that the study uses."""
     if study.layout == "analysis_file":
         return _fixed(study, files, reader.ANALYSIS_ROLES)
-    return read_loans(study, read_table(files.paths, study.read_options))
+    return read_loans(study, read_files(study, files))
 
 
 def _fixed(study: MortgageStudy, files: RawFiles, roles: Sequence[Role]) -> Records:

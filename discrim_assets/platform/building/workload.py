@@ -66,7 +66,9 @@ def default_jobs(studies: Sequence[Study], work: Mapping[str, Sequence[Pending]]
 
 def _raw_bytes(study: Study) -> int:
     return sum(
-        file.stat().st_size for written in study.paths for file in files_under(path_pattern(study, written))
+        file.stat().st_size
+        for written in study.every_path()
+        for file in files_under(path_pattern(study, written))
     )
 
 

@@ -82,7 +82,7 @@ def _raw_files_version(project: Project, study: Study) -> str:
         record = records.get(file)  # spares hashing a large file that has not been touched
         return record.sha256 if record and record.describes(file) else file_hash(file)
 
-    files = [file for written in study.paths for file in files_under(path_pattern(study, written))]
+    files = [file for written in study.every_path() for file in files_under(path_pattern(study, written))]
     try:
         hashes = {str(file): contents(file) for file in files}
     except OSError:

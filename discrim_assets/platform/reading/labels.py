@@ -9,6 +9,7 @@ from discrim_assets.platform.errors import InputError, did_you_mean
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\u00ad"))
 _TYPOGRAPHY = str.maketrans("‘’“”‐–—", "''\"\"---")
 _WHOLE = re.compile(r"^(-?\d+)[.,]00?$")
+_LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")
 _FORMULA = re.compile(r'^="(.*)"$')
 
 
@@ -35,6 +36,11 @@ def label_text(text: str) -> str:
 def label_key(text: str) -> str:
     """What spellings of one label share, whatever their case, spacing or typography."""
     return unicodedata.normalize("NFKC", label_text(text)).translate(_TYPOGRAPHY).casefold()
+
+
+def code_key(text: str) -> str:
+    """As `label_key`, and without the leading zeros that a spreadsheet drops."""
+    return _LEADING_ZEROS.sub("", label_key(text))
 
 
 def match_label(wanted: str, present: Sequence[str], key: str) -> str:

@@ -91,7 +91,7 @@ def _decimal_mark(column: Column, bare: str, is_count: bool) -> str:
     if doubtful is None:
         return "."
     is_point = "." in doubtful.text
-    is_european = column.reading.source.delimiter == ";"
+    is_european = ";" in column.reading.source.delimiters
     if elsewhere := _mark_of_other_columns(column):
         if elsewhere == "," or not is_point:
             column.warn(f'Read with the decimal mark "{elsewhere}", which other columns use.')

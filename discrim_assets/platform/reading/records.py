@@ -7,6 +7,7 @@ from types import MappingProxyType
 import pandas as pd
 
 from discrim_assets.platform.conclusions.attrition import Attrition
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, is_flag_like, label_sql
 from discrim_assets.platform.reading.columns import Column, Reading, Typed, Value
@@ -15,6 +16,7 @@ from discrim_assets.platform.reading.derive import add_derived, open_reading, wi
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold
 from discrim_assets.platform.reading.local_time import date_sql, time_sql
+from discrim_assets.platform.reading.merging import merged, record_members
 from discrim_assets.platform.reading.numbers import looks_numeric, number_sql
 from discrim_assets.platform.reading.private_columns import without_names
 from discrim_assets.platform.reading.roles import Role
@@ -75,11 +77,16 @@ class RoleColumn:
 
 @dataclass(frozen=True)
 class Typing:
-    """For the review: one typed row per row that passed the filter, before any is dropped."""
+    """For the review: one typed row per row that passed the filter, before any is dropped.
+
+    Where several rows may be one record, `members` says which, and `records` has them merged.
+    """
 
     source: SourceTable
     rows: BulkTable
     columns: tuple[RoleColumn, ...]
+    records: BulkTable
+    members: BulkTable | None
 
     @property
     def is_suppressed(self) -> str | None:
@@ -235,7 +242,8 @@ def _first_copies(reading: Reading) -> str:
         raise InputError(
             '[data] copies = "drop" would undo [data] count, whose rows stand for copies. Remove one.'
         )
-    own = ", ".join(identifier(name) for name in reading.source.rows.columns if name != SOURCE_ROW)
+    added = (SOURCE_ROW, reading.options.file_column)
+    own = ", ".join(identifier(name) for name in reading.source.rows.columns if name not in added)
     firsts = f"select min({SOURCE_ROW}) from {reading.view} group by {own}"
     return f"from {reading.view} where {SOURCE_ROW} in ({firsts}) order by {SOURCE_ROW}"
 
@@ -289,6 +297,10 @@ def _drop_incomplete(
     return typed, attrition
 
 
+def _labels(mapped: Sequence[RoleColumn]) -> dict[str, str]:
+    return {each.output: listed(f'"{name}"' for name in each.sources) for each in mapped}
+
+
 def select_roles(
     source: SourceTable,
     roles: Sequence[Role],
@@ -326,12 +338,16 @@ def select_roles(
         if suppressed:
             selected.append(f"{' or '.join(suppressed)} as {identifier(_SUPPRESSED)}")
         rows = reading.db.bulk(f"select {', '.join(selected)} from {reading.view}")
+        members = record_members(reading)
+        records = merged(reading, rows, members, _labels(mapped)) if members is not None else rows
+        if members is not None:
+            attrition = attrition.drop("Further rows of the same record", len(rows) - len(records))
         if observe and len(rows):
             # The review shows a derived column by its inputs, and needs its own values only under a recode.
             recoded = {name for each in mapped if recodes[each.role.name] for name in each.sources}
             shown = with_derived_stored(reading) if recoded & set(options.derive) else reading.source
-            observe(Typing(shown, rows, tuple(mapped)))
-        rows, attrition = _drop_incomplete(reading, rows, mapped, attrition)
+            observe(Typing(shown, rows, tuple(mapped), records, members))
+        rows, attrition = _drop_incomplete(reading, records, mapped, attrition)
         unmet = [warning for table in recodes.values() for warning in table.warnings()]
     if not attrition.remaining:
         reasons = "; ".join(f"{rule}: {count:,}" for rule, count in attrition.dropped)

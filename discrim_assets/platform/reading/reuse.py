@@ -12,7 +12,7 @@ Decode = Callable[[Sequence[Path], ReadOptions], SourceTable]
 
 # These say how to type columns that are already decoded.
 _LATER_KEYS = {
-    *("derive", "count", "unused", "categories", "missing", "not_missing"),
+    *("derive", "count", "record", "unused", "categories", "missing", "not_missing"),
     *("date_format", "date_order", "decimal", "totals_rows", "suppressed", "private", "smallest_cell"),
 }
 

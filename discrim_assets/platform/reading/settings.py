@@ -4,68 +4,49 @@ import codecs
 import zoneinfo
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from discrim_assets.platform.errors import did_you_mean
 from discrim_assets.platform.reading.labels import as_words
 
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+_SHARED_BY_TABLES = (
+    *("decimal", "missing", "not_missing", "totals_rows", "suppressed", "timezone"),
+    *("private", "smallest_cell"),
+)
 
 
-class ReadKeys(BaseModel):
-    """Every key is optional: the reader stops and names the one it needs."""
+def _as_texts(values: Any) -> Any:
+    """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
+    if isinstance(values, str | int | float):
+        values = [values]
+    if isinstance(values, list | tuple):
+        return tuple(str(value) if isinstance(value, int | float) else value for value in values)
+    return values
+
+
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+
+
+class FileKeys(BaseModel):
+    """How to find the table in a file. Every key is optional: the reader stops and names the one it needs."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     encoding: str | None = Field(default=None, description='The text encoding, such as "cp1252".')
     delimiter: str | None = Field(default=None, description='What separates columns, such as ";" or "tab".')
-    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="Whether 01/02/2024 has the day or the month first."
-    )
-    date_format: str | None = Field(default=None, description='The exact form of dates, such as "%d%m%Y".')
     header_row: int | None = Field(default=None, ge=1, description="The row of column names, counted from 1.")
     sheet: str | int | None = Field(
         default=None, description="A workbook's sheet, by name or counted from 1."
     )
     table: str | None = Field(default=None, description="The object in an R file, or the file in an archive.")
-    missing: tuple[str, ...] = Field(default=(), description="More spellings of a missing value.")
-    not_missing: tuple[str, ...] = Field(
-        default=(), description='Spellings such as "NA" that are real labels.'
-    )
-    categories: tuple[str, ...] = Field(
-        default=(), description="Columns of codes that are labels, not amounts."
-    )
-    unused: tuple[str, ...] = Field(
-        default=(), description="Columns left out on purpose, which the data check need not ask about."
-    )
-    totals_rows: Literal["drop", "keep"] | None = Field(
-        default=None, description='What to do with rows labelled "Total".'
-    )
-    copies: Literal["drop", "keep"] | None = Field(
-        default=None, description="What to do with rows that are exact copies of another."
-    )
-    suppressed: Literal["drop"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
-        default=None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
-    )
     ragged_rows: Literal["drop", "pad"] | None = Field(
         default=None,
         description='"drop" rows with too few or too many values, or "pad" short ones with blanks.',
     )
-    column_names: tuple[str, ...] = Field(
+    column_names: Texts = Field(
         default=(), description="The names of all the columns, for a file without a header."
     )
-    count: str | None = Field(default=None, description="The column that says how many records a row is.")
-    timezone: str | None = Field(
-        default=None, description='Timestamps with an offset become local time here: "America/New_York".'
-    )
-
-    @field_validator("timezone")
-    @classmethod
-    def _known_timezone(cls, name: str | None) -> str | None:
-        if name is not None and name not in (known := zoneinfo.available_timezones()):
-            raise ValueError(f"this is not a time zone. {did_you_mean(name, sorted(known))}")
-        return name
 
     @field_validator("encoding")
     @classmethod
@@ -88,15 +69,45 @@ class ReadKeys(BaseModel):
             raise ValueError('give one character, such as ";", or "tab"')
         return text
 
-    @field_validator("missing", "not_missing", "categories", "unused", "column_names", mode="before")
+
+class ReadKeys(FileKeys):
+    """Those, and how to read the table's rows and values."""
+
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark.")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Whether 01/02/2024 has the day or the month first."
+    )
+    date_format: str | None = Field(default=None, description='The exact form of dates, such as "%d%m%Y".')
+    missing: Texts = Field(default=(), description="More spellings of a missing value.")
+    not_missing: Texts = Field(default=(), description='Spellings such as "NA" that are real labels.')
+    categories: Texts = Field(default=(), description="Columns of codes that are labels, not amounts.")
+    unused: Texts = Field(
+        default=(), description="Columns left out on purpose, which the data check need not ask about."
+    )
+    totals_rows: Literal["drop", "keep"] | None = Field(
+        default=None, description='What to do with rows labelled "Total".'
+    )
+    copies: Literal["drop", "keep"] | None = Field(
+        default=None, description="What to do with rows that are exact copies of another."
+    )
+    suppressed: Literal["drop"] | Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = Field(
+        default=None, description='For counts such as "<5": "drop" the row, or the number to use instead.'
+    )
+    count: str | None = Field(default=None, description="The column that says how many records a row is.")
+    record: Texts = Field(default=(), description="Rows that share this column, or these, are one record.")
+    file_column: str | None = Field(
+        default=None, min_length=1, description="A new column, which holds the name of each row's file."
+    )
+    timezone: str | None = Field(
+        default=None, description='Timestamps with an offset become local time here: "America/New_York".'
+    )
+
+    @field_validator("timezone")
     @classmethod
-    def _as_texts(cls, values: Any) -> Any:
-        """Codes such as -99 are naturally written without quotes, and a lone one without brackets."""
-        if isinstance(values, str | int | float):
-            values = [values]
-        if isinstance(values, list | tuple):
-            return tuple(str(value) if isinstance(value, int | float) else value for value in values)
-        return values
+    def _known_timezone(cls, name: str | None) -> str | None:
+        if name is not None and name not in (known := zoneinfo.available_timezones()):
+            raise ValueError(f"this is not a time zone. {did_you_mean(name, sorted(known))}")
+        return name
 
 
 class ReadOptions(ReadKeys):
@@ -108,6 +119,11 @@ class ReadOptions(ReadKeys):
 
     def is_private(self, column: str) -> bool:
         return as_words(column) in map(as_words, self.private)
+
+    def for_table(self, keys: FileKeys) -> "ReadOptions":
+        """For another table of the study. It is found by its own keys, and its values are spelt alike."""
+        own = {key: getattr(keys, key) for key in FileKeys.model_fields}
+        return ReadOptions(**own, **{key: getattr(self, key) for key in _SHARED_BY_TABLES})
 
 
 DEFAULT_OPTIONS = ReadOptions()

@@ -20,14 +20,14 @@ class Source:
     notes: tuple[str, ...] = ()
     files: tuple[str, ...] = ()
     file_ends: tuple[int, ...] = ()  # the last source_row of each file
-    # With [data] count: each row of the files (`file_row`), and the last source_row that it became.
-    tally_ends: BulkTable | None = None
+    # After a tally or a join: each row of the files (`file_row`), and the last source_row that it became.
+    row_ends: BulkTable | None = None
 
     def locate(self, source_row: int) -> str:
         """Where a user finds this row, for a message. Data rows count from the first below the header."""
         row = source_row
-        if self.tally_ends is not None:
-            with Database(ends=self.tally_ends) as db:
+        if self.row_ends is not None:
+            with Database(ends=self.row_ends) as db:
                 row = db.value("select min(file_row) from ends where last_row >= ?", int(source_row))
         if len(self.files) < 2:
             return f"data row {row}"
@@ -43,7 +43,10 @@ class SourceTable(Source):
     renamed: dict[str, str] = field(default_factory=dict)  # column -> its header, where headers clash
     absent_from: dict[str, str] = field(default_factory=dict)  # column -> a file that lacks it
     value_codes: dict[str, dict[str, float]] = field(default_factory=dict)  # column -> label -> code
-    delimiter: str = ""
+    delimiters: tuple[str, ...] = ()  # of each file; empty for one that is not text
+    stored_as_numbers: dict[str, tuple[int, ...]] = field(default_factory=dict)  # text column -> such files
+    joined: dict[str, str] = field(default_factory=dict)  # "<join>.<its column>" -> the column here
+    has_header_row: bool = True  # as text files and workbooks have; the others store their columns' names
     derived: tuple[str, ...] = ()  # the [derive] columns, once typing starts; `rows` may lack them
 
     @cached_property
@@ -58,6 +61,8 @@ class SourceTable(Source):
         columns = self.columns
         if wanted in columns:
             return wanted
+        if joined := next((own for name, own in self.joined.items() if fold(name) == fold(wanted)), None):
+            return joined
         for same in (str, tidy, fold, as_words):
             found = [name for name in columns if same(self.renamed.get(name, name)) == same(wanted)]
             if len(found) > 1:
@@ -77,6 +82,8 @@ class SourceTable(Source):
 
     def no_such_column(self, wanted: str, key: str) -> str:
         message = f'{self.name} has no column "{wanted}" ({key}). {did_you_mean(wanted, self.columns)}'
+        if not self.has_header_row:
+            return message
         if len(self.columns) == 1:
             return f'{message} Only one column was found; [data] delimiter = "..." says what separates them.'
         if "Did you mean" not in message:

@@ -12,6 +12,7 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.containers import DataFile, data_files
 from discrim_assets.platform.reading.delimited import read_delimited
 from discrim_assets.platform.reading.headers import SOURCE_ROW
+from discrim_assets.platform.reading.joining import Join, joined
 from discrim_assets.platform.reading.labels import fold, tidy
 from discrim_assets.platform.reading.parts import Part, copying_database, read_feather, read_parquet
 from discrim_assets.platform.reading.r_files import read_r
@@ -103,14 +104,24 @@ def _filler_rows(db: Database, view: str, part: Part) -> dict[str, tuple[str, in
     return found
 
 
-def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attrition]:
-    """Append the files by column name. A column stored differently in two of them becomes text."""
+def _stored_differently(parts: list[Part]) -> dict[str, tuple[int, ...]]:
+    """The columns that must become text to be appended, each with the files that store it as numbers."""
+    types: dict[str, dict[int, pa.DataType]] = {}
+    for index, part in enumerate(parts):
+        for column in _fields(part):
+            types.setdefault(fold(column.name), {})[index] = column.type
+    return {
+        key: tuple(index for index, kind in by_file.items() if is_numeric(kind))
+        for key, by_file in types.items()
+        if len(kinds := set(by_file.values())) > 1
+        and (pa.float32() in kinds or not all(map(is_numeric, kinds)))
+    }
+
+
+def _stack(parts: list[Part], names: dict[str, str], file_column: str | None) -> tuple[BulkTable, Attrition]:
+    """Append the files by column name."""
     fields = [{fold(column.name): column for column in _fields(part)} for part in parts]
-    as_texts = set()
-    for key in names:
-        types = {own[key].type for own in fields if key in own}
-        if len(types) > 1 and (pa.float32() in types or not all(map(is_numeric, types))):
-            as_texts.add(key)
+    as_texts = _stored_differently(parts)
     dropped = {"Rows with too few or too many values": sum(part.ragged_rows for part in parts)}
     attrition = Attrition(sum(len(part.rows) + part.ragged_rows for part in parts))
     selects = []
@@ -128,6 +139,8 @@ def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attriti
                 if key in own and key in as_texts:
                     value = as_text(value, own[key].type)
                 columns.append(f"{value} as {identifier(name)}")
+            if file_column:
+                columns.append(f"{literal(part.name)} as {identifier(file_column)}")
             selects.append(
                 f"select {', '.join(columns)}, {SOURCE_ROW} + {offset} as {SOURCE_ROW} "
                 f"from part{index} where {' and '.join(kept)}"
@@ -135,7 +148,7 @@ def _stack(parts: list[Part], names: dict[str, str]) -> tuple[BulkTable, Attriti
             offset += len(part.rows)
         for rule, count in dropped.items():
             attrition = attrition.drop(rule, count) if count else attrition
-        if len(parts) == 1 and attrition.remaining == offset:
+        if len(parts) == 1 and attrition.remaining == offset and not file_column:
             return parts[0].rows, attrition
     with copying_database(len(names)) as db:
         for index, part in enumerate(parts):
@@ -156,9 +169,13 @@ def _merge_codes(parts: list[Part], names: dict[str, str]) -> dict[str, dict[str
     }
 
 
-def read_table(paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS) -> SourceTable:
+def read_table(
+    paths: Sequence[Path], options: ReadOptions = DEFAULT_OPTIONS, joins: Sequence[Join] = ()
+) -> SourceTable:
     """Decode one file, or append several by column name. A row of a tally becomes that many rows."""
     source = decoded(paths, options, _decode_all)
+    for join in joins:
+        source = joined(source, options, join)
     return source if options.count is None else expand_tallies(source, options.count, options)
 
 
@@ -190,7 +207,11 @@ def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
                 f"{_told_apart(one, other)} are identical, so their rows would count twice. "
                 "Remove one, or narrow [data] path."
             )
-    rows, attrition = _stack(parts, names)
+    if options.file_column and fold(options.file_column) in (*names, SOURCE_ROW):
+        raise InputError(
+            f'[data] file_column: there is a column "{options.file_column}". Choose another name.'
+        )
+    rows, attrition = _stack(parts, names, options.file_column)
     listed = ", ".join(part.name for part in parts[:3])
     return SourceTable(
         name=listed if len(parts) <= 3 else f"{listed} and {len(parts) - 3} more",
@@ -202,5 +223,7 @@ def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
         renamed=renamed,
         absent_from=absent_from,
         value_codes=_merge_codes(parts, names),
-        delimiter=";" if any(part.delimiter == ";" for part in parts) else parts[0].delimiter,
+        delimiters=tuple(part.delimiter for part in parts),
+        stored_as_numbers={names[key]: own for key, own in _stored_differently(parts).items() if own},
+        has_header_row=any(file.format in ("text", "workbook") for file in files),
     )

@@ -77,5 +77,5 @@ def expand_tallies(source: SourceTable, count: str, options: ReadOptions) -> Sou
         rows=write_batches(_repeated(tallied), source.columns),
         attrition=Attrition(total + sum(rows for _, rows in dropped), dropped, "Records read"),
         notes=(*source.notes, note, *reading.warnings),
-        tally_ends=ends,
+        row_ends=ends,
     )

@@ -21,6 +21,10 @@ def shown_settings(study: Study, labels: Mapping[str, str]) -> Iterator[tuple[st
     options = study.options.model_dump(mode="json")
     tables: dict[str, Mapping[str, Any]] = {
         "data": {"layout": study.layout, **with_labels(keys, labels), **condition},
+        **{
+            name: table.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
+            for name, table in study.other_tables().items()
+        },
         "derive": _formulas(study, labels),
         "columns": study.columns,
         "recode": {

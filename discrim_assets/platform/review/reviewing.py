@@ -1,6 +1,7 @@
 """Reviews a reading: what the values became, and every doubt about it."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, Role
@@ -11,6 +12,7 @@ from discrim_assets.platform.review.amounts import doubtful_amounts
 from discrim_assets.platform.review.filtered_blanks import filtered_blanks
 from discrim_assets.platform.review.losses import count_blanks, uneven_losses
 from discrim_assets.platform.review.model import Review, Stop, ValuesRead
+from discrim_assets.platform.review.repeats import repeated_records
 from discrim_assets.platform.review.rows import copied_rows, crowded_dates, missing_header
 from discrim_assets.platform.review.subject import MOST_COLUMNS, Subject, columns_in, mentions
 from discrim_assets.platform.review.unused import overlooked_columns
@@ -40,6 +42,9 @@ def review_reading(
             warnings += swept_into_no(subject, column, targets)
             warnings += doubtful_amounts(subject, column)
         warnings += overlooked_columns(subject, roles, _spoken_for(typing.source, study))
+        if typing.members is not None:  # the rest is about records
+            subject = Subject(replace(typing, rows=typing.records), options, database)
+        warnings += repeated_records(subject, _spoken_for(typing.source, study))
         warnings += copied_rows(subject)
         warnings += crowded_dates(subject)
         if stops := [warning for warning in warnings if isinstance(warning, Stop)]:
@@ -61,5 +66,7 @@ def _spoken_for(source: SourceTable, study: Study) -> Iterator[str]:
     """The columns that the study has thought of without giving them a role."""
     if study.filter:
         yield from columns_in(parse_filter(study.filter), source)
+    for name in study.read_options.record:
+        yield source.require_column(name, "[data] record")
     for name in study.read_options.unused:
         yield source.require_column(name, "[data] unused")

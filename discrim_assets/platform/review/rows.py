@@ -25,9 +25,10 @@ def _own_columns(source: SourceTable) -> list[str]:
 
 def copied_rows(subject: Subject) -> Iterator[str]:
     """More exact copies than coincidence explains."""
-    if subject.is_tallied or subject.options.copies:
+    if subject.is_tallied or subject.options.copies or subject.options.record:
         return
-    names = ", ".join(map(identifier, _own_columns(subject.typing.source)[: 4 * MOST_COLUMNS]))
+    own = [name for name in _own_columns(subject.typing.source) if name != subject.options.file_column]
+    names = ", ".join(map(identifier, own[: 4 * MOST_COLUMNS]))
     repeats = f"select count(*) as times from written group by hash({names})"
     frequencies = dict(subject.rows(f"select times, count(*) from ({repeats}) group by 1"))
     total = sum(times * count for times, count in frequencies.items())

@@ -18,6 +18,7 @@ from discrim_assets.platform.runtime.database import Database, identifier
 
 # Each column costs a few queries, and nobody reads a longer list.
 MOST_COLUMNS = 150
+_ID_WORDS = ("no", "num", "nbr", "number", "key", "identifier")
 _MOST_BITS = 10**9  # that DuckDB gathers into one string
 
 
@@ -29,6 +30,12 @@ def words_of(name: str) -> list[str]:
 def mentions(name: str, stems: Sequence[str]) -> bool:
     """Whether a word of the name starts with one of the stems."""
     return any(word.startswith(tuple(stems)) for word in words_of(name))
+
+
+def is_named_like_an_id(column: str) -> bool:
+    """Such as "stop_id", "StopID" or "Case No"."""
+    words = words_of(column)
+    return bool(words) and (words[-1].endswith("id") or words[-1] in _ID_WORDS or "id" in words)
 
 
 def columns_in(expression: Node, source: SourceTable) -> list[str]:
@@ -49,7 +56,7 @@ class Subject:
     def __post_init__(self) -> None:
         self.database.register("source", self.typing.source.rows)
         self.database.register("typed", self.typing.rows)
-        self.database.connection.execute(f"create view written as from source {self._narrowing()}")
+        self.database.connection.execute(f"create or replace view written as from source {self._narrowing()}")
 
     def _narrowing(self) -> str:
         """SQL that keeps the typed rows. Many queries use it, and a bit for each row spares them a join."""
@@ -92,7 +99,7 @@ class Subject:
     @property
     def is_tallied(self) -> bool:
         """Whether `[data] count` has made several of these rows from one of the file's."""
-        return self.typing.source.tally_ends is not None
+        return self.options.count is not None
 
     def column_of(self, role: str) -> RoleColumn | None:
         return next((column for column in self.typing.columns if column.role.name == role), None)

@@ -8,9 +8,9 @@ import pandas as pd
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.labels import label_key
-from discrim_assets.platform.review.subject import mentions, words_of
+from discrim_assets.platform.review.subject import is_named_like_an_id, mentions, words_of
 from discrim_assets.platform.starting.judging import FEW_LABELS, answers_in, are_numbers, judge
-from discrim_assets.platform.starting.names import USUAL, is_named_like_an_id, name_score
+from discrim_assets.platform.starting.names import USUAL, name_score
 from discrim_assets.platform.starting.plan import Guess
 from discrim_assets.platform.starting.trial import Trial
 

@@ -32,11 +32,6 @@ def _are_alike(one: str, other: str) -> bool:
     return matcher.quick_ratio() > 0.82 and matcher.ratio() > 0.82
 
 
-def is_named_like_an_id(column: str) -> bool:
-    words = words_of(column)
-    return bool(words) and (words[-1].endswith("id") or words[-1] in ("no", "number", "key") or "id" in words)
-
-
 def layout_fit(layout: Layout, columns: Sequence[str]) -> tuple[float, ...]:
     """Higher for a better fit. A layout with a signature either beats all others or is ruled out."""
     if layout.signature:

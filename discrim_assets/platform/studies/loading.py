@@ -83,6 +83,8 @@ def parse_study(document: Mapping[str, Any], name: str, folder: Path, methods: M
         title=declared.title,
         folder=folder,
         paths=data.path,
+        joins=declared.join,
+        benchmark=declared.benchmark,
         filter=data.filter,
         url=data.url,
         sha256=data.sha256,
@@ -178,12 +180,23 @@ def _check_reshaping(declared: StudyFile, method: Method) -> None:
     roles = method.layouts[data.layout].roles
     given = {
         "[derive]": declared.derive,
+        "[join]": declared.join,
         "[data] count": data.count,
+        "[data] record": data.record,
+        "[data] file_column": data.file_column,
         "[data] column_names": data.column_names,
     }
     for key, value in given.items():
         if value and not roles:
             raise InputError(f'{key}: the layout "{data.layout}" has fixed columns. Remove it.')
+    if data.count and data.record:
+        raise InputError(
+            "[data] count makes a row several records, and record makes several rows one. Keep one."
+        )
+    if declared.benchmark and not method.takes_benchmark:
+        raise InputError(f"[benchmark]: {method.name} has no use for one. Remove the table.")
+    if declared.simulation is not None and (declared.join or declared.benchmark):
+        raise InputError("[simulation] makes the data up. Remove it, or [join] and [benchmark].")
     counted = [role.name for role in roles if role.kind == "count" and role.required]
     if data.count and counted:
         raise InputError(

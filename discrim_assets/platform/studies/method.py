@@ -38,6 +38,7 @@ class Method:
     headline: tuple[str, ...]  # the estimands that a report tabulates first
     subsamples: Callable[[Study], Sequence[Subsample]] = lambda study: ()
     models: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each
+    takes_benchmark: bool = False
 
     @property
     def name(self) -> str:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PositiveFloat
 
-from discrim_assets.platform.reading.settings import ReadKeys, ReadOptions
+from discrim_assets.platform.reading.settings import FileKeys, ReadKeys, ReadOptions
 from discrim_assets.platform.studies.watching import Watchable
 
 Origin = Literal["observed", "simulated"]
@@ -69,6 +69,29 @@ class DataTable(ReadKeys):
         return ReadOptions(**{key: getattr(self, key) for key in ReadKeys.model_fields})
 
 
+class OtherTable(FileKeys):
+    path: Labels = Field(min_length=1, description="A file, a folder, a pattern, or a list of them.")
+
+
+class JoinTable(OtherTable):
+    on: Labels | dict[str, str] = Field(
+        min_length=1, description='The columns that match rows, or { ours = "theirs" } if their names differ.'
+    )
+
+    @property
+    def keys(self) -> dict[str, str]:
+        return self.on if isinstance(self.on, dict) else {name: name for name in self.on}
+
+
+class BenchmarkTable(OtherTable):
+    """Who could have been in the records."""
+
+    unit: str | None = Field(None, description="The column of areas. Without it, the whole place is one.")
+    group: str = Field(description="The column of groups.")
+    size: str = Field(description="The column that counts people.")
+    name: str = Field("residents", min_length=1, description="What these people are called.")
+
+
 class Published(Settings):
     """A published figure, which the report sets beside the matching estimate."""
 
@@ -89,6 +112,8 @@ class StudyFile(Settings):
     method: str
     title: str = ""
     data: DataTable
+    join: dict[str, JoinTable] = {}
+    benchmark: BenchmarkTable | None = None
     derive: dict[str, str] = {}
     columns: dict[str, Label | tuple[Label, ...]] = {}
     recode: dict[str, dict[str, Labels]] = {}

@@ -10,7 +10,16 @@ from typing import Any, Generic, TypeVar
 from pydantic_core import to_jsonable_python
 
 from discrim_assets.platform.reading import ReadOptions
-from discrim_assets.platform.studies.settings import Options, Origin, Published, Schedule, Settings
+from discrim_assets.platform.studies.settings import (
+    BenchmarkTable,
+    JoinTable,
+    Options,
+    Origin,
+    OtherTable,
+    Published,
+    Schedule,
+    Settings,
+)
 from discrim_assets.platform.studies.subsample import Subsample
 from discrim_assets.platform.studies.watching import EVERYTHING, Watchable, watch
 
@@ -29,6 +38,8 @@ class Study(Watchable, Generic[OptionsT]):
     title: str = ""
     folder: Path = Path()
     paths: tuple[str, ...] = ()
+    joins: Mapping[str, JoinTable] = field(default_factory=dict)
+    benchmark: BenchmarkTable | None = None
     filter: str | None = None
     url: str | None = None
     sha256: str | None = None
@@ -48,6 +59,15 @@ class Study(Watchable, Generic[OptionsT]):
     def __post_init__(self) -> None:
         count = sum(one.kind == "filter" for one in self.subsamples.values())
         object.__setattr__(self, "own_subsamples", count)
+
+    def other_tables(self) -> dict[str, OtherTable]:
+        """By the name of each one's table in the study file."""
+        tables: dict[str, OtherTable] = {f"join.{name}": join for name, join in self.joins.items()}
+        return tables | ({"benchmark": self.benchmark} if self.benchmark else {})
+
+    def every_path(self) -> list[str]:
+        """As the study file writes them."""
+        return [*self.paths, *(path for table in self.other_tables().values() for path in table.path)]
 
 
 def settings_of(study: Study) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.privacy.own_words import with_labels
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
-from discrim_assets.platform.reading import Records, read_table
+from discrim_assets.platform.reading import Records
+from discrim_assets.platform.records import read_files
 from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets import assets
@@ -53,7 +54,7 @@ def choices(study: Study[PoliceOptions]) -> Choices:
 @assets.raw("raw/table", needs=[ONE_TABLE])
 def records(study: Study[PoliceOptions], files: RawFiles, choices: Choices) -> Records:
     """The columns of a single-table layout that the study uses, typed by role."""
-    return read_records(study, read_table(files.paths, study.read_options), choices.counts_every_search)
+    return read_records(study, read_files(study, files), choices.counts_every_search)
 
 
 @assets.raw("raw/archive", needs=[ARCHIVE])

@@ -4,6 +4,7 @@ from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
 from discrim_assets.platform.reading import Records, read_table
+from discrim_assets.platform.records import read_files
 from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets import assets
@@ -51,7 +52,7 @@ def files(study: Study[SpeedingOptions], simulation: Simulation | None) -> RawFi
 @assets.raw("raw/table", needs=[needs.layout("counts")])
 def records(study: Study[SpeedingOptions], files: RawFiles) -> Records:
     """The columns of the table of counts that the study uses, typed by role."""
-    return read_counts(study, read_table(files.paths, study.read_options))
+    return read_counts(study, read_files(study, files))
 
 
 @assets.raw("raw/tickets", needs=[SAAQ])

@@ -30,7 +30,7 @@ def typed():
             name="data.csv",
             rows=BulkTable.from_frame(frame),
             attrition=Attrition(len(cells)),
-            delimiter=delimiter,
+            delimiters=(delimiter,),
         )
         role = Role("x", kind, "a column", missing=policy)
         records = select_roles(source, [role], {}, ReadOptions(**options), {"x": recode} if recode else {})
