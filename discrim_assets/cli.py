@@ -168,8 +168,16 @@ def forget(study: Annotated[str, Argument(metavar="STUDY", help="A study's name.
 
 plan = typer.Typer(help="Work out how large a study must be, before it is run.", no_args_is_help=True)
 app.add_typer(plan, name="plan")
+export = typer.Typer(
+    help="Write out a result that is about people, and so in no report.", no_args_is_help=True
+)
+app.add_typer(export, name="export")
 for _file in sorted(Path(__file__).parent.glob("*/commands.py")):
-    plan.command(_file.parent.name)(import_module(f"{__package__}.{_file.parent.name}.commands").plan)
+    _commands = import_module(f"{__package__}.{_file.parent.name}.commands")
+    if hasattr(_commands, "plan"):
+        plan.command(_file.parent.name)(_commands.plan)
+    for _export in getattr(_commands, "EXPORTS", ()):
+        export.command(_export.__name__)(_export)
 
 
 def _exit_in_order(number: int, _: object) -> None:

@@ -108,7 +108,10 @@ def _notes_on_labels(study: Study, roles: Sequence[Role], records: Records) -> t
         if role.naming and is_shown and role.name in set(records.names["role"]):
             if role.naming.unit_noun and study.options.units_are is None:
                 notes.append(
-                    f"Each {role.name} has a neutral label, since it may be a person. If they are places or "
+                    study.options.in_own_words(
+                        f"Each {role.name} has a neutral label, since it may be a person."
+                    )
+                    + " If they are places or "
                     'institutions, [options] units_are = "institutions" shows their names.'
                 )
             else:

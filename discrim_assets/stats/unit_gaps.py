@@ -26,7 +26,7 @@ class UnitGaps:
     """`units` has a row for each unit and group:
 
     - unit, group, n (the group's observations) and reference_n;
-    - estimate, std_error, lower, upper, odds_ratio and p_value, as in `Gap`, from the unit's own rows;
+    - estimate, std_error, lower, upper, odds_ratio, odds_ratio_error and p_value, from the unit's own rows;
     - q_value, which is Benjamini and Hochberg's over the whole table;
     - sign: 1 or −1 for a discovery, 0 for none, and null with a problem, which `explanation` puts in words;
     - shrunk and shrunk_sd: the posterior, given how the group's gaps vary over units. Rank by these.
@@ -118,6 +118,7 @@ def _columns(gap: Gap) -> dict[str, float | str | None]:
     return {
         **gap.difference.measures(),
         "odds_ratio": gap.odds_ratio.estimate,
+        "odds_ratio_error": gap.odds_ratio.std_error,
         "p_value": gap.p_value,
         "problem": gap.problem,
         "explanation": gap.explanation,

@@ -69,8 +69,10 @@ def _exhibit(making: Making) -> Finished:
         frames = {name: getattr(made, name, None) for name in ("data", "display")}
         shown = {name: _as_shown(making, frame) for name, frame in frames.items() if frame is not None}
         caveats = _caveats(making, made)
+        made = dataclasses.replace(made, **shown)
+        study = making.study
         exhibit = render_exhibit(
-            dataclasses.replace(made, **shown), making.step, making.study.origin, caveats, making.folder
+            made, making.step, study.origin, caveats, making.folder, study.options.in_own_words
         )
     return Finished(exhibit, caveats, _publish(making, _views(making, exhibit.data)))
 

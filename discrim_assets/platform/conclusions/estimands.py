@@ -23,7 +23,8 @@ class Estimand:
 
     `points` is a difference of two shares. An `amount` is in the data's own units, as is a `size`, which
     cannot be negative. `role` names the role whose values a gap compares, so that its blanks can be allowed
-    for. `never_clears` says why even a narrow interval about zero would clear nobody, if that is so.
+    for, and `opposite_role` a yes/no role that may record the reverse in its place. `never_clears` says why
+    even a narrow interval about zero would clear nobody, if that is so.
     """
 
     name: str
@@ -32,6 +33,7 @@ class Estimand:
     scale: Scale
     role: str = ""
     never_clears: str = ""
+    opposite_role: str = ""
 
     @property
     def compares_groups(self) -> bool:
@@ -52,12 +54,19 @@ class Estimands(dict[str, Estimand]):
         self.doubts_on_clearing = doubts_on_clearing
 
     def declare(
-        self, name: str, label: str, kind: Kind, scale: Scale, role: str = "", never_clears: str = ""
+        self,
+        name: str,
+        label: str,
+        kind: Kind,
+        scale: Scale,
+        role: str = "",
+        never_clears: str = "",
+        opposite_role: str = "",
     ) -> Estimand:
         """Add one, and return it."""
         if name in self:
             raise TypeError(f"The estimand {name} is declared twice.")
-        self[name] = Estimand(name, label, kind, scale, role, never_clears)
+        self[name] = Estimand(name, label, kind, scale, role, never_clears, opposite_role)
         return self[name]
 
     def __missing__(self, name: str) -> Estimand:

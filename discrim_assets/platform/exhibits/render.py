@@ -3,7 +3,7 @@
 import re
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +25,24 @@ _MISSING_GLYPHS = (
 
 
 def render_exhibit(
-    made: Table | Figure, step: Step, origin: str, caveats: Sequence[str], folder: Path
+    made: Table | Figure,
+    step: Step,
+    origin: str,
+    caveats: Sequence[str],
+    folder: Path,
+    reword: Callable[[str], str] = str,
 ) -> Exhibit:
+    """`reword` puts the step's fixed caption and explanation in the study's words."""
     lacks_glyphs = isinstance(made, Figure) and _lay_out(made.figure)
     exhibit = Exhibit(
         label=step.label,
-        caption=made.caption or step.title,
+        caption=made.caption or reword(step.title),
         origin=origin,
         data=_storable(made.data),
         display=displayed(made) if isinstance(made, Table) else None,
-        notes=tuple(filter(None, (step.explanation, *made.notes, _MISSING_GLYPHS if lacks_glyphs else None))),
+        notes=tuple(
+            filter(None, (reword(step.explanation), *made.notes, _MISSING_GLYPHS if lacks_glyphs else None))
+        ),
         caveats=tuple(map(str, caveats)),
     )
     labelled = exhibit.data.assign(origin=origin)

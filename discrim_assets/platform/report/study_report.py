@@ -52,7 +52,12 @@ def report_step(method: Method) -> Step:
             for one in (found.values() if isinstance(found, dict) else [found])
         ]
         stored = [(step, one) for step, one in parts if isinstance(one, Stored)]
-        return _render(study, stored, _declined_exhibits(parts), title, paper, headline, dict(names))
+        reword = study.options.in_own_words
+        declined = {
+            reword(reason): list(map(reword, labels)) for reason, labels in _declined_exhibits(parts).items()
+        }
+        worded = {identifier: reword(name) for identifier, name in names}
+        return _render(study, stored, declined, reword(title), paper, headline, worded)
 
     inputs = tuple(Input(name, step, "handle") for name, step in sources.items())
     description = "The study's self-contained HTML report, written to `reports/` in the home."
@@ -101,7 +106,10 @@ def _render(
         other_findings=[finding for finding in values["findings"] if not finding.answers],
         check=values["data_check"],
         data_tables=data_tables(values["data_check"]),
-        **{place: table and (_in_words(table[0], names), table[1]) for place, table in tables.items()},
+        **{
+            place: table and (_in_words(table[0], names).rename(columns=study.options.in_own_words), table[1])
+            for place, table in tables.items()
+        },
         subsamples=_subsamples(study, parts, labels),
         sections=list(_sections(parts, names)),
         declined=declined_exhibits,

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import pandas as pd
@@ -35,7 +36,8 @@ def widened_for_blanks(rows: pd.DataFrame, blanks: Sequence[Blanks], estimands: 
     if not blanks or QUESTION not in rows:
         return rows
     rows = rows.copy()
-    for place in rows.index[rows[QUESTION].notna()]:
+    has_role = rows["estimand"].isin([one.name for one in estimands.values() if one.role])
+    for place in rows.index[rows[QUESTION].notna() & has_role]:
         if (sides := _sides(rows, place, blanks, estimands)) is None:
             continue
         unknown = [_extra_share(sides.reference, sides.group), _extra_share(sides.group, sides.reference)]
@@ -66,9 +68,14 @@ def _of_gap(reference: Shifts, group: Shifts) -> Shifts:
 
 def _sides(rows: pd.DataFrame, place: int, blanks: Sequence[Blanks], estimands: Estimands) -> _Sides | None:
     row = rows.iloc[place]
-    role = estimands[row["estimand"]].role
+    estimand = estimands[row["estimand"]]
+    role = estimand.role
     own = {one.group: one for one in blanks if one.column == f"{role}:{row.get('outcome')}"}
     own = own or {one.group: one for one in blanks if one.column == role}
+    opposites = [one for one in blanks if one.column == estimand.opposite_role]
+    own = own or {one.group: replace(one, mean=1 - one.mean) for one in opposites}
+    if not own:
+        return None
     # A gap names one of its two groups, so the reference is a group of the table that no gap names.
     is_gap = rows["estimand"].isin(estimands.names(kind="gap"))
     unnamed = set(rows["group"].dropna()) - set(rows.loc[is_gap, "group"])

@@ -49,6 +49,10 @@ class Options(Watchable, Settings):
         {}, description="By estimand, in its units: the largest gap that would not matter."
     )
 
+    def in_own_words(self, text: str) -> str:
+        """One of the method's fixed texts, such as a caption, in the words that the study prefers."""
+        return text
+
     def local_timezone(self) -> str | None:
         """The zone in which these options take clock times to be. `[data] timezone` defaults to it."""
         return None

@@ -1,0 +1,111 @@
+"""Whether a unit stands out from its peers, by more than units ordinarily differ.
+
+Units' true values differ for blameless reasons, so a test against the peers' mean alone would flag every
+large unit. Here they scatter normally, with a spread that the other units show, and each test is averaged
+over what that spread could be. Where the spread dominates, this is Student's prediction interval.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtr, softmax
+
+FEWEST_OTHERS = 2  # to see a spread at all
+_SPREADS = 160
+_WIDEST = 200  # times the scatter of the estimates
+_STANDS_OUT = 0.05
+
+
+class Differences(NamedTuple):
+    """Each unit less its peers. Its variance is `variances` plus `loadings` times the spread squared."""
+
+    estimates: np.ndarray
+    variances: np.ndarray
+    loadings: np.ndarray
+
+
+class _Spread(NamedTuple):
+    squares: np.ndarray  # (candidates)
+    chances: np.ndarray  # (units, candidates), each from the other units alone; NaN if they are too few
+
+
+def _spread(units: Differences, is_ordinary: np.ndarray, has_mean: bool) -> _Spread:
+    """The prior is flat among spreads below a typical error, and flat in the logarithm above it."""
+    typical = np.sqrt(np.median(units.variances))
+    centred = units.estimates - has_mean * np.median(units.estimates)
+    reach = np.arcsinh(_WIDEST * max(np.sqrt(np.mean(centred**2)) / typical, 1))
+    squares = (typical * np.sinh((np.arange(_SPREADS) + 0.5) * reach / _SPREADS)) ** 2
+    precisions = 1 / (units.variances[:, None] + units.loadings[:, None] * squares)
+
+    def of_others(terms: np.ndarray) -> np.ndarray:
+        counted = terms * is_ordinary[:, None]
+        return counted.sum(axis=0) - counted
+
+    deviance = of_others(precisions * centred[:, None] ** 2 - np.log(precisions))
+    if has_mean:
+        total = np.maximum(of_others(precisions), np.finfo(float).tiny)
+        deviance += np.log(total) - of_others(precisions * centred[:, None]) ** 2 / total
+    chances = softmax(-deviance / 2, axis=1)
+    chances[is_ordinary.sum() - is_ordinary < FEWEST_OTHERS] = np.nan
+    return _Spread(squares, chances)
+
+
+def _tested(units: Differences, spread: _Spread) -> pd.DataFrame:
+    errors = np.sqrt(units.variances[:, None] + units.loadings[:, None] * spread.squares)
+
+    def beyond(distances: np.ndarray) -> np.ndarray:
+        return 2 * np.sum(spread.chances * ndtr(-distances[:, None] / errors), axis=1)
+
+    shortest, longest = np.log(errors[:, 0]), np.log(2 * errors[:, -1])
+    for _ in range(20):
+        middle = (shortest + longest) / 2
+        is_short = beyond(np.exp(middle)) > 0.05
+        shortest, longest = np.where(is_short, middle, shortest), np.where(is_short, longest, middle)
+    p_values = beyond(np.abs(units.estimates))
+    margins = np.where(np.isnan(p_values), np.nan, np.exp(longest))
+    limits = {"lower": units.estimates - margins, "upper": units.estimates + margins}
+    return pd.DataFrame({"estimate": units.estimates, **limits, "p_value": p_values})
+
+
+def _stepping_down(test: Callable[[np.ndarray], pd.DataFrame], count: int) -> pd.DataFrame:
+    """A unit that plainly stands out is no measure of the ordinary, and would hide others like it.
+
+    Nothing is set aside before a first unit stands out, so the chance of any false flag stays as it was.
+    """
+    is_ordinary = np.ones(count, bool)
+    while True:
+        found = test(is_ordinary)
+        remaining = is_ordinary & ~(found["p_value"].to_numpy() < _STANDS_OUT / count)
+        if remaining.sum() == is_ordinary.sum() or remaining.sum() <= FEWEST_OTHERS:
+            return found
+        is_ordinary = remaining
+
+
+def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarray) -> pd.DataFrame:
+    """Each unit's `estimate` less its peers' weighted mean, with `lower`, `upper` and a two-sided `p_value`.
+
+    Row i of `is_peer` marks unit i's peers. The spread comes from all the other units, peers or not.
+    """
+    alone = Differences(estimates, variances, np.ones(len(estimates)))
+
+    def test(is_ordinary: np.ndarray) -> pd.DataFrame:
+        spread = _spread(alone, is_ordinary, has_mean=True)
+        likely = spread.squares[np.nan_to_num(spread.chances).sum(axis=0).argmax()]
+        # A peer that stands out counts only where there is no other.
+        weights = np.where(is_ordinary, 1, 1e-6) / (variances + likely)
+        terms = np.array([weights, weights * estimates, weights**2 * variances, weights**2])
+        total, values, noise, squares = np.einsum("ij,kj->ki", is_peer, terms)  # with no copy of the matrix
+        total = np.where(total > 0, total, np.nan)
+        own = Differences(estimates - values / total, variances + noise / total**2, 1 + squares / total**2)
+        return _tested(own, spread)
+
+    return _stepping_down(test, len(estimates))
+
+
+def standing_out(units: Differences) -> pd.DataFrame:
+    """As `beside_peers`, for units whose differences from their peers are already known."""
+    return _stepping_down(
+        lambda is_ordinary: _tested(units, _spread(units, is_ordinary, has_mean=False)), len(units.estimates)
+    )
