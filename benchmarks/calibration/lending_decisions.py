@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import expit
 from scipy.stats import norm
 
-from benchmarks.calibration import blind_rules
+from benchmarks.calibration import blind_rules, lending_peers
 from benchmarks.calibration.designs import Design, Trial
 from discrim_assets import Results
 from discrim_assets.stats.estimate import Estimate
@@ -68,19 +68,6 @@ def sorted_into_lenders(rng: np.random.Generator) -> Trial:
     frame = pd.DataFrame({"lender": lender, "denied": rng.random(3000) < expit(0.8 * strictness - 1.5)})
     frame["price"] = 0.5 * strictness + rng.lognormal(0, 0.7, 3000)
     return _trial(frame, is_minority, FAIR)
-
-
-def fair_lenders(rng: np.random.Generator) -> Trial:
-    """Each of 500 lenders has its own customers, strictness, slope and cliff."""
-    size = 75_000
-    shares = rng.lognormal(0, 0.7, 500)
-    lender = rng.choice(500, size, p=shares / shares.sum())
-    is_minority = rng.random(size) < rng.beta(4, 6, 500)[lender]
-    debt = rng.normal(0.6 * is_minority)
-    cliff = rng.uniform(0, 1.5, 500)[lender] * (debt > rng.uniform(0.5, 1.5, 500)[lender])
-    index = rng.normal(-1.4, 0.6, 500)[lender] + rng.normal(0.6, 0.3, 500)[lender] * debt + cliff
-    frame = pd.DataFrame({"lender": lender, "debt": debt, "denied": rng.random(size) < expit(index)})
-    return _trial(frame, is_minority, {"denial_gap": 0.0})
 
 
 def equal_errors(rng: np.random.Generator) -> Trial:
@@ -158,15 +145,9 @@ def is_cleared(results: Results) -> bool:
     return bool(results.estimates["within"].any())
 
 
-def any_lender_flagged(results: Results) -> bool:
-    rows = results.estimates.set_index("estimand")["estimate"]
-    if rows["lenders_judged_on_denials"] < 200:
-        raise ValueError("Too few lenders were judged for this to be a test.")
-    return bool(rows["lenders_denying_more"] + rows["lenders_denying_less"])
-
-
 DESIGNS = (
     *_generated_designs(),
+    *lending_peers.DESIGNS,
     Design("Margin: a gap as large", partial(with_margin, gap=0.03), 60, events={"cleared": is_cleared}),
     Design(
         "Margin: no gap",
@@ -178,7 +159,6 @@ DESIGNS = (
     Design("Groups differ in curved controls", partial(one_lender, risk=curved), RUNS, beside=("raw",)),
     Design("Groups differ in their lenders", sorted_into_lenders, RUNS, beside=("raw",)),
     Design("Groups differ in straight controls", partial(one_lender, risk=straight), RUNS),
-    Design("500 fair lenders", fair_lenders, RUNS, events={"any lender flagged": any_lender_flagged}),
     Design("A true gap, with curved controls", partial(one_lender, risk=curved, shift=0.5), 100),
     Design("Equal error rates in a small group", equal_errors, 100),
     Design(

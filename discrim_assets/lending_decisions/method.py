@@ -17,7 +17,8 @@ METHOD = Method(
     simulated_layouts=(APPLICATIONS,),
     assets=assets,
     headline=(
-        *("denial_rate", "denial_gap", "denial_odds_ratio", "adverse_impact_ratio", "price_gap"),
+        *("denial_rate", "denial_gap", "denial_odds_ratio", "denial_rate_ratio", "adverse_impact_ratio"),
+        "price_gap",
         *("false_positive_rate", "false_positive_gap", "false_negative_rate", "false_negative_gap"),
     ),
     models=MODEL_NAMES,

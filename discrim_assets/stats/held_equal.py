@@ -43,16 +43,20 @@ class HeldEqual:
     overlap: float = 1.0
     count: str | None = None
 
+    @property
+    def regressors(self) -> list[str]:
+        """The additive terms, and the trees' predictions."""
+        return [*self.terms, *(name for name in _TREES if name in self.frame)]
+
     def gap(self, cluster: str | None = None, model: Model = "linear") -> Gap:
         """A verdict belongs to the linear gap. The logit serves to give an odds ratio."""
-        predictions = [name for name in _TREES if name in self.frame]
         reference, other = self.pair
         gap = group_gaps(
             self.frame,
             self.outcome,
             self.group,
             reference,
-            controls=[*self.terms, *predictions],
+            controls=self.regressors,
             absorb=[self.unit] if self.unit else [],
             cluster=cluster,
             count=self.count,
@@ -61,7 +65,7 @@ class HeldEqual:
         if self.overlap < _NO_OVERLAP and gap.problem != "collinear":
             return Gap(problem="no_overlap")
         named = (self.terms.get(term.removesuffix(" (blank)"), term) for term in gap.culprits)
-        return replace(gap, culprits=tuple(name for name in dict.fromkeys(named) if name not in predictions))
+        return replace(gap, culprits=tuple(name for name in dict.fromkeys(named) if name not in _TREES))
 
 
 def log_odds(chances: np.ndarray) -> np.ndarray:

@@ -1,15 +1,20 @@
 -- One row per group and lender. Every rate that needs no controls comes from these counts.
+-- `denied` is null where there was no decision.
 create table cells as
 select
     counted_group as "group",
-    coalesce(lender, getvariable('not_recorded')) as lender,
-    count(*) as applications,
+    lender,
+    count(*) as received,
+    count(*) filter (withdrawn) as withdrawals,
+    count(denied) as applications,
     count(*) filter (denied) as denials,
-    count(price) filter (not denied) as prices,
-    count(price) filter (denied) as denied_prices,
-    count(*) filter (not outcome) as good,
+    count(any_price) filter (not denied) as prices,
+    count(any_price) filter (denied) as denied_prices,
+    count(*) filter (has_reason and denied) as denials_with_reasons,
+    count(*) filter (has_reason and not denied) as approvals_with_reasons,
+    count(denied) filter (not outcome) as good,
     count(*) filter (not outcome and denied) as good_denied,
-    count(*) filter (outcome) as bad,
+    count(denied) filter (outcome) as bad,
     count(*) filter (outcome and not denied) as bad_approved
-from applications
+from counted
 group by all;

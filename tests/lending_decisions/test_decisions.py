@@ -22,7 +22,9 @@ def fit(frame, roles, **options):
 def test_the_lenders_file_from_init_alone(shared_data, tmp_path):
     data = shared_data / "lending_decisions/hmda_2024_one_lender.csv.gz"
     init_study("lending_decisions", data, tmp_path / "study.toml", [])
-    built = build_study(tmp_path, (tmp_path / "study.toml").read_text())
+    text = (tmp_path / "study.toml").read_text()
+    build_study(tmp_path, text, "data_check")
+    built = build_study(tmp_path, text, "fits/groupings")
     counts = built.load("data_check").groups.set_index("group")[["applications", "denials"]]
     assert counts.sum().tolist() == [1239, 379]
     found = counts.loc[["White", "Black", "Asian", "Hispanic"]].to_numpy().tolist()

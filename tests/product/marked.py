@@ -52,6 +52,8 @@ def study_texts(rng):
 
     loans = 'group = "group"\ndenied = "yes"\nlender = "staff"\nreason = ["why"]\nalso_by = ["staff"]'
     yield "lending_decisions", "applications", rows, f'{loans}\ncontrols = ["income", "staff"]', ""
+    counts = 'group = "group"\ntotal = "stops"\ndenied = "yes"\nlender = "staff"'
+    yield "lending_decisions", "counts", totals(rows), counts, ""
 
     cases = rows.assign(defendant=[f"{NAME} {number}" for number in rng.integers(0, 2500, len(rows))])
     cases["then"] = cases["then"].astype(object).where(cases["yes"])

@@ -1,73 +1,106 @@
-"""The figures. Each shows a group's excess over the reference, so that worse treatment lies to the right."""
+"""The figures. Each shows the group minus the reference, so that more for the group lies to the right."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.lending_decisions.data.applications import DENIED, Applications
+from discrim_assets.lending_decisions.data.applications import Applications
+from discrim_assets.lending_decisions.data.outcomes import Outcome
+from discrim_assets.lending_decisions.exhibits.lender_tables import with_verdicts
 from discrim_assets.lending_decisions.exhibits.tables import step_notes
+from discrim_assets.lending_decisions.models.areas import Areas
 from discrim_assets.lending_decisions.models.lenders import LenderGaps
-from discrim_assets.lending_decisions.results.estimates import unseen_caveat
-from discrim_assets.lending_decisions.study import LendingOptions, LendingStudy
+from discrim_assets.lending_decisions.results.words import Topic, topic_of, unseen_caveat
+from discrim_assets.lending_decisions.study import LendingStudy
 from discrim_assets.platform.assets import exhibit
-from discrim_assets.platform.conclusions.verdicts import UNCLEAR, WITHHELD
+from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Figure, group_colours, new_figure
+from discrim_assets.platform.exhibits.style import PALETTE, percent_axis
 
 _MOST_PANELS = 6
+_MOST_GROUPS = 7
 
 
-def _excess(outcome: str, reference: str, options: LendingOptions) -> tuple[float, str]:
-    """What turns a gap into the group's excess, and the axis label for it."""
-    if outcome == DENIED:
-        return -100, f"Denial rate above {reference}, points"
-    return -1, ", ".join(filter(None, [f"Price above {reference}", options.price_unit]))
+def _axis_label(topic: Topic, reference: str) -> str:
+    name = f"{topic.figure[0].upper()}{topic.figure[1:]}, group minus {reference}"
+    return f"{name}\n({topic.unit})" if topic.unit else name
+
+
+def _key(figure: Any, marks: dict[str, dict[str, Any]]) -> None:
+    """Given its labels, matplotlib keeps one that starts with an underscore."""
+    from matplotlib.lines import Line2D
+
+    handles = [Line2D([], [], **{"marker": "o", "linestyle": "", **style}) for style in marks.values()]
+    figure.legend(handles, list(marks), loc="outside upper center", ncols=min(len(marks), 4))
 
 
 @exhibit("figure_1", inherit_caveats=False)
 def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataFrame) -> Figure:
     """How the gaps move as more is held equal.
 
-    Each row adds one control to those above it. Lines are 95% intervals. The last row has the headline's,
-    which can be wider. To the right of zero, the group is denied more often or pays more.
+    Look for gaps that stay away from zero in the last row. Each row adds one control to those above it.
+    Lines are 95% intervals. The last row has the headline's, which can be wider.
     """
-    options = study.options
     groups = applications.groups
     colours = group_colours(groups.all, groups.reference)
-    shown = [
-        group
-        for group in applications.sizes("applications").nlargest(7).index
-        if group in set(steps["group"])
-    ]
-    labels = steps.drop_duplicates("step").set_index("step")["added"].sort_index()
-    size = (9.0, 1.6 + len(labels) * (0.2 + 0.08 * len(shown)))
-    figure, panels = new_figure(1, steps["outcome"].nunique(), size, sharey=True, squeeze=False)
-    for axes, (outcome, rows) in zip(panels[0], steps.groupby("outcome", sort=False), strict=True):
-        scale, label = _excess(str(outcome), groups.reference, options)
+    largest = applications.sizes("applications").sort_values(ascending=False, kind="stable").index
+    shown = [group for group in largest if group in set(steps["group"])][:_MOST_GROUPS]
+    outcomes = steps.groupby(["outcome", "price"], sort=False)
+    names = list(steps.sort_values("step", kind="stable")["added"].drop_duplicates(keep="last"))
+    size = (max(9.0, 3.0 * len(outcomes)), 1.9 + len(names) * (0.2 + 0.08 * len(shown)))
+    figure, panels = new_figure(1, len(outcomes), size, sharey=True, squeeze=False)
+    for axes, ((kind, price), rows) in zip(panels[0], outcomes, strict=True):
+        topic = topic_of(applications, Outcome(str(kind), str(price)), study.options)
         for place, group in enumerate(shown):
             own = rows[rows["group"] == group]
-            heights = own["step"] + 0.7 * ((place + 0.5) / len(shown) - 0.5)
-            axes.hlines(
-                heights, scale * own["lower"], scale * own["upper"], color=colours[group], linewidth=1
-            )
-            axes.plot(scale * own["estimate"], heights, "o", color=colours[group], markersize=4, label=group)
+            heights = pd.Index(names).get_indexer(own["added"]) + 0.7 * ((place + 0.5) / len(shown) - 0.5)
+            estimate, lower, upper = (-topic.scale * own[name] for name in ("estimate", "lower", "upper"))
+            axes.hlines(heights, lower, upper, color=colours[group], linewidth=1)
+            axes.plot(estimate, heights, "o", color=colours[group], markersize=4)
         axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.set_xlabel(label)
-    names = [f"+ {name.replace('_', ' ')}" if step else "Raw" for step, name in labels.items()]
-    panels[0, 0].set_yticks(labels.index, names)
+        axes.set_xlabel(_axis_label(topic, groups.reference))
+    panels[0, 0].set_yticks(
+        range(len(names)), ["Raw", *(f"+ {name.replace('_', ' ')}" for name in names[1:])]
+    )
+    panels[0, 0].set_ylabel("Held equal")
     panels[0, 0].invert_yaxis()
-    figure.legend(*panels[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=len(shown))
-    notes = step_notes(steps, applications)[1:]
-    return Figure(figure, steps[steps["group"].isin(shown)], notes, (unseen_caveat(options),))
+    _key(figure, {group: {"color": colours[group]} for group in shown})
+    return Figure(
+        figure, steps[steps["group"].isin(shown)], step_notes(steps), (unseen_caveat(study.options),)
+    )
+
+
+def _scatter_lenders(
+    axes: Any, x: pd.Series, y: pd.Series, rows: pd.DataFrame, colour: str, focus: str | None
+) -> None:
+    faces = np.where(rows["verdict"].isin([POSITIVE, NEGATIVE]), colour, "none")
+    axes.scatter(x, y, 26 if len(rows) < 200 else 7, facecolors=faces, edgecolors=colour, lw=0.6)
+    is_focus = rows["lender"] == focus
+    axes.scatter(x[is_focus], y[is_focus], 130, marker="s", facecolors="none", edgecolors="black", lw=0.9)
+
+
+def _lender_key(figure: Any, focus: str | None) -> None:
+    hollow = {"color": GREY, "markerfacecolor": "none"}
+    marks = {"Flagged: stands out from its peers": {"color": GREY}, "Not flagged": hollow}
+    _key(
+        figure,
+        marks | ({focus: hollow | {"marker": "s", "color": "black", "markersize": 10}} if focus else {}),
+    )
 
 
 @exhibit("figure_2", inherit_caveats=False)
-def lender_figure(study: LendingStudy, applications: Applications, lender_denials: LenderGaps) -> Figure:
+def lender_figure(
+    study: LendingStudy, applications: Applications, lender_denials: LenderGaps, estimates: pd.DataFrame
+) -> Figure:
     """Each lender's adjusted gap in denials.
 
-    A filled point is a flagged lender. Small lenders, lower down, scatter more by chance alone.
+    Look for points that lie apart from the rest at their height. Small lenders, lower down, scatter more by
+    chance alone.
     """
     options = study.options
-    judged = lender_denials.table[lender_denials.table["verdict"] != WITHHELD].dropna(subset="n")
+    judged = with_verdicts(applications, lender_denials, estimates, options).dropna(subset=["p_value", "n"])
     if judged.empty:
         raise NotApplicable("No lender is large enough to judge.")
     groups = applications.groups
@@ -75,13 +108,11 @@ def lender_figure(study: LendingStudy, applications: Applications, lender_denial
     shown = list(judged["group"].value_counts().index[:_MOST_PANELS])
     columns = min(len(shown), 3)
     figure, panels = new_figure(-(-len(shown) // columns), columns, sharex=True, sharey=True, squeeze=False)
-    scale, label = _excess(lender_denials.outcome, groups.reference, options)
+    topic = topic_of(applications, lender_denials.outcome, options)
     for axes, group in zip(panels.flat, shown, strict=False):
         own = judged[judged["group"] == group]
-        faces = np.where(own["verdict"] == UNCLEAR, "none", colours[group])
-        area = 26 if len(own) < 200 else 7
-        axes.scatter(
-            scale * own["estimate"], own["n"], area, facecolors=faces, edgecolors=colours[group], lw=0.6
+        _scatter_lenders(
+            axes, -topic.scale * own["estimate"], own["n"], own, colours[group], applications.focus
         )
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set(title=group, yscale="log")
@@ -89,9 +120,32 @@ def lender_figure(study: LendingStudy, applications: Applications, lender_denial
         axes.yaxis.set_minor_formatter(lambda value, _: f"{value:,.0f}" if f"{value:.0f}"[0] == "3" else "")
     for axes in panels.flat[len(shown) :]:
         axes.set_visible(False)
-    figure.supxlabel(label, fontsize=9.5)
-    figure.supylabel(
-        f"The group's {'applications' if lender_denials.outcome == DENIED else 'loans'}", fontsize=9.5
-    )
+    figure.supxlabel(_axis_label(topic, groups.reference).replace("\n", " "), fontsize=9.5)
+    figure.supylabel(options.say("The group's applications"), fontsize=9.5)
+    _lender_key(figure, applications.focus)
     data = judged.loc[judged["group"].isin(shown), ["lender", "group", "n", "estimate", "verdict"]]
     return Figure(figure, data, caveats=(unseen_caveat(options),))
+
+
+@exhibit("figure_3", inherit_caveats=False)
+def area_figure(
+    study: LendingStudy, applications: Applications, areas: Areas, estimates: pd.DataFrame
+) -> Figure:
+    """Each lender's share of applications in minority areas, against its peers'.
+
+    Look for points far below the line, where a lender draws less from those areas than its peers do.
+    """
+    judged = areas.by_lender.query("outcome == 'applications'").dropna(subset="p_value")
+    if judged.empty:
+        raise NotApplicable("No lender is large enough to judge.")
+    rows = estimates.query("estimand == 'area_share_gap' and outcome == 'applications'")
+    data = judged[["lender", "n", "peers_share"]].assign(share=judged["in_minority_areas"] / judged["n"])
+    data = data.merge(rows[["lender", "verdict"]], "left")
+    figure, axes = new_figure(size=(6.5, 4.6))
+    _scatter_lenders(axes, data["peers_share"], data["share"], data, PALETTE[0], applications.focus)
+    axes.axline((data["peers_share"].mean(),) * 2, slope=1, color=GREY, linewidth=0.8)
+    axes.set(xlabel="Its peers' share in minority areas", ylabel=study.options.say("The lender's own share"))
+    percent_axis(axes.xaxis)
+    percent_axis(axes.yaxis)
+    _lender_key(figure, applications.focus)
+    return Figure(figure, data)

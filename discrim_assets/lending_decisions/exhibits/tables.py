@@ -1,234 +1,268 @@
-"""The tables."""
+"""The tables of gaps between groups."""
 
-from collections.abc import Callable
+import math
 
 import pandas as pd
 
-from discrim_assets.lending_decisions.data.applications import DENIED, NOT_RECORDED, Applications
-from discrim_assets.lending_decisions.estimands import ADJUSTED, ESTIMANDS, NEEDED, PRESENT, RAW
-from discrim_assets.lending_decisions.models.lenders import LenderGaps
-from discrim_assets.lending_decisions.models.rows import GAPS
-from discrim_assets.lending_decisions.models.sensitivity import ROBUSTNESS
-from discrim_assets.lending_decisions.results.data_check import group_counts
-from discrim_assets.lending_decisions.results.estimates import controls_in_words, unseen_caveat
-from discrim_assets.lending_decisions.results.findings import digits_for
+from discrim_assets.lending_decisions.data.applications import NOT_RECORDED, Applications
+from discrim_assets.lending_decisions.data.outcomes import (
+    DENIALS,
+    Outcome,
+    can_adjust,
+    further_outcomes,
+    main_outcomes,
+    prices_of,
+)
+from discrim_assets.lending_decisions.estimands import (
+    ADJUSTED,
+    DENIED,
+    ESTIMANDS,
+    GAPS,
+    LEVELS,
+    NEEDED,
+    PRESENT,
+    RAW,
+    ROBUSTNESS,
+    WITHOUT_BLANK_CONTROLS,
+    WITHOUT_UNSEEN_REASONS,
+)
+from discrim_assets.lending_decisions.exhibits.cells import (
+    DATA,
+    PERCENT,
+    POINTS,
+    RATIO,
+    Columns,
+    by_group,
+    gap_spelling,
+    joined,
+    sign_note,
+    spelled,
+    turned,
+    with_limits,
+)
+from discrim_assets.lending_decisions.models.prices import basis_points_in
+from discrim_assets.lending_decisions.models.rows import rows_about
+from discrim_assets.lending_decisions.results.data_check import group_counts, with_own_headings
+from discrim_assets.lending_decisions.results.words import Topic, held_equal_in_words, topic_of, unseen_caveat
 from discrim_assets.lending_decisions.study import (
     ADJUSTMENT,
     DECISIONS,
+    FURTHER_OUTCOMES,
     LATER_OUTCOMES,
     PRICES,
     LendingOptions,
     LendingStudy,
 )
 from discrim_assets.platform.assets import exhibit
-from discrim_assets.platform.conclusions.caveats import CAVEATS, gather_caveats
-from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, UNCLEAR, WITHHELD
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Table
 from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.platform.privacy.small_cells import small_cell_note
 
-Words = Callable[[float], str]
-Columns = dict[str, tuple[str, str, Words]]  # heading: estimand, model, how to write a number
-TITLES = {"denied": "Denials, in percentage points", "price": "Prices"}
-_DATA = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n"]
-_FLAGS = {
-    "denied": {NEGATIVE: "Denied more", POSITIVE: "Denied less", UNCLEAR: "Unclear"},
-    "price": {NEGATIVE: "Pays more", POSITIVE: "Pays less", UNCLEAR: "Unclear"},
-}
+
+def _notes(applications: Applications, outcomes: list[Outcome], options: LendingOptions) -> list[str]:
+    adjusted = [outcome for outcome in outcomes if can_adjust(applications, outcome)]
+    held = {outcome: held_equal_in_words(applications, outcome, options) for outcome in adjusted}
+    notes = [f"Adjusted figures hold equal: {words}." for words in held.values()]
+    if len(set(notes)) > 1:
+        names = [topic_of(applications, outcome, options).question.name for outcome in held]
+        notes = [f"{name}. {note}" for name, note in zip(names, notes, strict=True)]
+    return [sign_note(applications.groups.reference), *dict.fromkeys(notes)]
 
 
-def _percent(value: float) -> str:
-    return format_value(value, ".1%")
+def _denial_columns(options: LendingOptions) -> Columns:
+    columns: Columns = {
+        "Denial rate": ("denial_rate", RAW, PERCENT),
+        "Raw gap, points": ("denial_gap", RAW, POINTS),
+        "Adjusted gap, points": ("denial_gap", ADJUSTED, POINTS),
+        "Without the controls that have blanks": ("denial_gap", WITHOUT_BLANK_CONTROLS, POINTS),
+        "Without denials for the unseen": ("denial_gap", WITHOUT_UNSEEN_REASONS, POINTS),
+        "Ratio of denial rates": ("denial_rate_ratio", RAW, RATIO),
+        "Adverse impact ratio": ("adverse_impact_ratio", RAW, RATIO),
+        "Four-fifths ratio": ("four_fifths_ratio", RAW, RATIO),
+        "Raw odds ratio": ("denial_odds_ratio", RAW, RATIO),
+        "Adjusted odds ratio": ("denial_odds_ratio", ADJUSTED, RATIO),
+    }
+    return {options.say(heading): column for heading, column in columns.items()}
 
 
-def _points(value: float) -> str:
-    return format_value(100 * value, ".1f")
+def _price_columns(topic: Topic, rows: pd.DataFrame) -> Columns:
+    spell = gap_spelling(topic, rows[rows["estimand"] == topic.estimand])
 
+    def change(log_ratio: float) -> str:
+        return format_value(math.expm1(log_ratio), ".1%")
 
-def _ratio(value: float) -> str:
-    return format_value(value, ".2f")
-
-
-def _gap_words(outcome: str, rows: pd.DataFrame) -> Words:
-    if outcome == DENIED:
-        return _points
-    digits = digits_for(0, (rows["upper"] - rows["lower"]).median())
-    return lambda value: format_value(value, f",.{digits}f")
-
-
-def _with_limits(rows: pd.DataFrame, words: Words) -> pd.Series:
-    cells = [
-        words(estimate) + ("" if pd.isna(lower) else f" ({words(lower)} to {words(upper)})")
-        for estimate, lower, upper in zip(rows["estimate"], rows["lower"], rows["upper"], strict=True)
-    ]
-    return pd.Series(cells, index=rows.index, dtype="str")
-
-
-def _sign_note(reference: str, outcome: str) -> str:
-    harder = "is denied more often" if outcome == DENIED else "pays more"
-    return f"A gap is {reference} minus the group, so below zero the group {harder}."
-
-
-def _by_group(rows: pd.DataFrame, groups: tuple[str, ...], columns: Columns, *notes: str) -> Table:
-    """A row for each group, and a column for each estimand and model that the rows have."""
-    display = pd.DataFrame(index=pd.Index(groups, name="group"))
-    shown = []
-    for heading, (estimand, model, words) in columns.items():
-        own = rows[(rows["estimand"] == estimand) & (rows["model"] == model)]
-        if len(own):
-            display[heading] = _with_limits(own.set_index("group"), words)
-            shown.append(own)
-    if not shown:
-        raise NotApplicable("The study has none of these estimates.")
-    data = pd.concat(shown, ignore_index=True)
-    notes = ("Brackets hold 95% intervals.", *notes)
-    return Table(
-        data[_DATA], display=display.reset_index(), notes=notes, caveats=gather_caveats(*data[CAVEATS])
-    )
-
-
-def _adjustment_note(applications: Applications) -> list[str]:
-    return (
-        [f"Adjusted figures hold equal: {controls_in_words(applications)}."]
-        if applications.can_adjust
-        else []
-    )
-
-
-_RAW_DENIALS: Columns = {
-    "Denial rate": ("denial_rate", RAW, _percent),
-    "Raw gap, points": ("denial_gap", RAW, _points),
-    "Adverse impact ratio": ("adverse_impact_ratio", RAW, _ratio),
-    "Raw odds ratio": ("denial_odds_ratio", RAW, _ratio),
-}
+    columns: Columns = {
+        "Mean": ("mean_price", RAW, spell),
+        "Raw gap": ("price_gap", RAW, spell),
+        "Explained": ("explained_price_gap", ADJUSTED, spell),
+        "Adjusted gap (unexplained)": ("price_gap", ADJUSTED, spell),
+        "Raw gap, per cent": ("log_price_gap", RAW, change),
+        "Adjusted gap, per cent": ("log_price_gap", ADJUSTED, change),
+    }
+    if basis_points := basis_points_in(topic.unit):
+        model = ADJUSTED if (rows["model"] == ADJUSTED).any() else RAW
+        columns["In basis points"] = ("price_gap", model, spelled(",.1f", basis_points))
+        columns["In dollars a year"] = ("yearly_cost_gap", model, spelled(",.0f"))
+    return columns
 
 
 @exhibit("table_1", inherit_caveats=False)
 def sample_table(study: LendingStudy, applications: Applications) -> Table:
     """Applications by group, and how many have no recorded group."""
-    counts = group_counts(applications, study.options)
+    options = study.options
+    counts = group_counts(applications, options)
     counts.insert(2, "share", counts["applications"] / counts["applications"].sum())
     if "denials" in counts:
         counts["denial_rate"] = counts["denials"] / counts["applications"]
-    formats = {"share": ".1%", "denial_rate": ".1%"} | dict.fromkeys(
-        ("applications", "denials", "prices"), ",d"
+    display = with_own_headings(counts, options)
+    formats = {
+        shown: ".1%" if name in ("share", "denial_rate") else ",d"
+        for name, shown in zip(counts, display, strict=True)
+    }
+    notes = (
+        (options.say("Applications without a group enter no gap."),)
+        if NOT_RECORDED in set(counts["group"])
+        else ()
     )
-    is_shown = NOT_RECORDED in set(counts["group"])
-    return Table(counts, formats, notes=("Applications without a group enter no gap.",) if is_shown else ())
+    return Table(counts, formats, display, notes)
 
 
 @exhibit("table_2", inherit_caveats=False, needs=[DECISIONS])
-def denial_table(applications: Applications, estimates: pd.DataFrame) -> Table:
+def denial_table(study: LendingStudy, applications: Applications, estimates: pd.DataFrame) -> Table:
     """Denials by group.
 
-    The adverse impact ratio is the group's approval rate over the reference group's. An odds ratio above one
-    means that the group is denied more often.
+    The adverse impact ratio is the group's share approved over the reference group's, and the four-fifths
+    ratio is that share over the highest. An odds ratio above one means that the group is denied more often.
     """
-    columns: Columns = {
-        **_RAW_DENIALS,
-        "Adjusted gap, points": ("denial_gap", ADJUSTED, _points),
-        "Adjusted odds ratio": ("denial_odds_ratio", ADJUSTED, _ratio),
-    }
-    groups = applications.groups
-    notes = [_sign_note(groups.reference, DENIED), *_adjustment_note(applications)]
-    return _by_group(estimates, groups.all, columns, *notes)
+    table = by_group(estimates, applications.groups.all, _denial_columns(study.options))
+    return joined([table], *_notes(applications, [DENIALS], study.options))
 
 
 @exhibit("table_3", inherit_caveats=False, needs=[PRICES])
-def price_table(applications: Applications, estimates: pd.DataFrame) -> Table:
-    """Prices of approved loans, by group."""
-    words = _gap_words("price", estimates[estimates["estimand"] == GAPS["price"]])
-    columns: Columns = {
-        "Mean price": ("mean_price", RAW, words),
-        "Raw gap": ("price_gap", RAW, words),
-        "Adjusted gap": ("price_gap", ADJUSTED, words),
-    }
-    groups = applications.groups
-    notes = [_sign_note(groups.reference, "price"), *_adjustment_note(applications)]
-    return _by_group(estimates, groups.all, columns, *notes)
+def price_table(study: LendingStudy, applications: Applications, estimates: pd.DataFrame) -> Table:
+    """Prices by group.
+
+    The raw gap is the part that is explained by what is held equal, plus the adjusted gap.
+    """
+    panels = []
+    for outcome in prices_of(applications):
+        topic = topic_of(applications, outcome, study.options)
+        rows = rows_about(estimates, outcome.name)
+        title = ", ".join(filter(None, [topic.question.name, topic.unit]))
+        panels.append(by_group(rows, applications.groups.all, _price_columns(topic, rows), title))
+    return joined(panels, *_notes(applications, prices_of(applications), study.options))
+
+
+@exhibit("table_12", inherit_caveats=False, needs=[FURTHER_OUTCOMES])
+def further_table(study: LendingStudy, applications: Applications, estimates: pd.DataFrame) -> Table:
+    """Withdrawn or incomplete applications, and steering between programmes."""
+    outcomes = further_outcomes(applications, study.options.fewest)
+    panels = []
+    for outcome in outcomes:
+        columns: Columns = {
+            "Share": (LEVELS[outcome.kind], RAW, PERCENT),
+            "Raw gap, points": (GAPS[outcome.kind], RAW, POINTS),
+            "Adjusted gap, points": (GAPS[outcome.kind], ADJUSTED, POINTS),
+        }
+        title = f"The {topic_of(applications, outcome, study.options).figure.rstrip(',')}"
+        panels.append(by_group(rows_about(estimates, outcome.name), applications.groups.all, columns, title))
+    if not panels:
+        raise NotApplicable(
+            "This needs one lender, or [options] focus_lender, with withdrawals or several programmes."
+        )
+    return joined(panels, *_notes(applications, outcomes, study.options))
 
 
 @exhibit("table_8", inherit_caveats=False, needs=[LATER_OUTCOMES])
-def error_table(applications: Applications, estimates: pd.DataFrame) -> Table:
+def error_table(study: LendingStudy, applications: Applications, estimates: pd.DataFrame) -> Table:
     """Errors against the later outcome.
 
-    A false positive is a denial of someone whose outcome was good. A false negative is an approval of someone
-    whose outcome was bad.
+    A false positive is someone denied whose outcome was good. A false negative is someone approved whose
+    outcome was bad.
     """
     columns: Columns = {}
     for kind in ("false_positive", "false_negative"):
         rate, gap = ESTIMANDS[f"{kind}_rate"], ESTIMANDS[f"{kind}_gap"]
-        columns[rate.label] = (rate.name, RAW, _percent)
-        columns[f"{gap.label}, points"] = (gap.name, RAW, _points)
+        columns[study.options.say(rate.label)] = (rate.name, RAW, PERCENT)
+        columns[study.options.say(f"{gap.label}, points")] = (gap.name, RAW, POINTS)
     groups = applications.groups
-    return _by_group(estimates, groups.all, columns, f"A gap is {groups.reference} minus the group.")
+    return joined([by_group(estimates, groups.all, columns)], sign_note(groups.reference))
 
 
 @exhibit("table_9", inherit_caveats=False)
-def grouping_table(groupings: pd.DataFrame) -> Table:
-    """Denials by further groupings, with nothing held equal."""
-    data = []
-    display = []
-    for name, rows in groupings.groupby("grouping", sort=False):
-        rates = rows[rows["estimand"] == "denial_rate"]
-        table = _by_group(rows, tuple(rates["group"]), _RAW_DENIALS)
-        assert table.display is not None
-        table.display.insert(1, "applications", rates["n"].to_numpy())
-        data.append(table.data.assign(grouping=name))
-        display.append(table.display.assign(panel=f"By {name}, against {rows['reference'].iloc[0]}"))
-    notes = ("Brackets hold 95% intervals. A gap is the first row's rate minus the group's.",)
-    shown = pd.concat(display, ignore_index=True)
-    return Table(pd.concat(data, ignore_index=True), {"applications": ",d"}, shown, notes)
+def grouping_table(study: LendingStudy, applications: Applications, groupings: pd.DataFrame) -> Table:
+    """Gaps by further groupings, each against its own reference."""
+    panels = []
+    for name, all_rows in groupings.groupby("grouping", sort=False):
+        for outcome in main_outcomes(applications):
+            topic = topic_of(applications, outcome, study.options)
+            rows = rows_about(all_rows, outcome.name)
+            spell = gap_spelling(topic, rows[rows["estimand"] == topic.estimand])
+            columns: Columns = {
+                "Rate or mean": (topic.level, RAW, PERCENT if topic.verb else spell),
+                "Raw gap": (topic.estimand, RAW, spell),
+                "Adjusted gap": (topic.estimand, ADJUSTED, spell),
+            }
+            if outcome.kind == DENIED:
+                ratios = _denial_columns(study.options).items()
+                columns |= {heading: column for heading, column in ratios if column[2] is RATIO}
+            title = f"{topic.question.name} by {name}, against {all_rows['reference'].iloc[0]}"
+            groups = tuple(rows.loc[rows["estimand"] == topic.level, "group"])
+            panels.append(by_group(rows, groups, columns, ", in ".join(filter(None, [title, topic.unit]))))
+    return joined(panels, sign_note("the first row"))
 
 
-def step_notes(steps: pd.DataFrame, applications: Applications) -> tuple[str, ...]:
-    """How to read the gaps by step."""
-    notes = [f"A gap is {applications.groups.reference} minus the group. Each step keeps those before it."]
-    if steps["is_sampled"].any():
-        notes.append(
-            f"To save time these use {steps['n'].max():,} applications drawn at random, apart from "
-            'any step called "their combinations", which is the headline.'
-        )
-    return tuple(notes)
+def step_notes(steps: pd.DataFrame) -> tuple[str, ...]:
+    """What must be said of the gaps by step."""
+    text = (
+        f"To save time these use about {steps['n'].max():,} rows drawn at random, apart from any step called "
+        '"their combinations", which is the headline.'
+    )
+    return (text,) if steps["is_sampled"].any() else ()
 
 
 @exhibit("table_a1", section="appendix", inherit_caveats=False)
 def step_table(study: LendingStudy, applications: Applications, steps: pd.DataFrame) -> Table:
-    """The gaps as each control is added."""
+    """The gaps as each control is added.
+
+    Each step keeps those before it.
+    """
     panels = []
-    for outcome, rows in steps.groupby("outcome", sort=False):
-        cells = rows.assign(cell=_with_limits(rows, _gap_words(str(outcome), rows)))
+    for (kind, price), rows in steps.groupby(["outcome", "price"], sort=False):
+        topic = topic_of(applications, Outcome(str(kind), str(price)), study.options)
+        cells = rows.assign(cell=with_limits(turned(rows), gap_spelling(topic, rows)))
         wide = cells.pivot(index=["step", "added"], columns="group", values="cell").droplevel("step")
         wide = wide.rename_axis("Held equal").reset_index()
-        panels.append(wide.assign(panel=TITLES[str(outcome)]))
-    display = pd.concat(panels, ignore_index=True)
-    return Table(steps, {}, display, step_notes(steps, applications), (unseen_caveat(study.options),))
+        panels.append(wide.assign(panel=", ".join(filter(None, [topic.question.name, topic.unit]))))
+    notes = (sign_note(applications.groups.reference), *step_notes(steps))
+    return Table(steps, {}, pd.concat(panels, ignore_index=True), notes, (unseen_caveat(study.options),))
 
 
 @exhibit("table_4", inherit_caveats=False, needs=[ADJUSTMENT])
-def sensitivity_table(estimates: pd.DataFrame) -> Table:
+def sensitivity_table(study: LendingStudy, applications: Applications, estimates: pd.DataFrame) -> Table:
     """How strong an omitted factor would have to be to explain each gap.
 
     Strength is the share that a factor explains of what the controls leave unexplained, both in the outcome
     and in who belongs to the group. The last columns put the strongest control on the same scale.
     """
-    outcomes = {estimand: outcome for outcome, estimand in ROBUSTNESS.items()}
-    rows = estimates[estimates["estimand"].isin(outcomes)]
-    if rows.empty:
-        raise NotApplicable("No adjusted gap could be estimated.")
-    rows = rows.reindex(columns=[*_DATA, "control"]).set_index(["estimand", "group"])
-    needed = rows[rows["model"] == NEEDED]
-    present = rows[rows["model"] == PRESENT]
-    table = pd.DataFrame(
-        {
+    panels = []
+    for outcome in main_outcomes(applications):
+        rows = rows_about(estimates, outcome.name).reindex(columns=[*DATA, "control"]).set_index("group")
+        rows = rows[rows["estimand"] == ROBUSTNESS[outcome.kind]]
+        needed = rows[rows["model"] == NEEDED]
+        present = rows[rows["model"] == PRESENT].reindex(needed.index)
+        columns = {
             "to_remove_the_gap": needed["estimate"],
             "to_make_it_unclear": needed["lower"],
-            "strongest_control": present["control"].reindex(needed.index).astype("str"),
-            "its_strength": present["estimate"].reindex(needed.index),
+            "strongest_control": present["control"].astype("str"),
+            "its_strength": present["estimate"],
         }
-    ).reset_index()
-    table["panel"] = table.pop("estimand").map(outcomes).map({"denied": "Denials", "price": "Prices"})
+        name = topic_of(applications, outcome, study.options).question.name
+        panels.append(pd.DataFrame(columns).reset_index().assign(panel=name))
+    table = pd.concat(panels, ignore_index=True)
+    if table.empty:
+        raise NotApplicable("No adjusted gap could be estimated.")
     return Table(table, dict.fromkeys(("to_remove_the_gap", "to_make_it_unclear", "its_strength"), ".1%"))
 
 
@@ -236,60 +270,11 @@ def sensitivity_table(estimates: pd.DataFrame) -> Table:
 def reason_table(study: LendingStudy, applications: Applications, reasons: pd.DataFrame) -> Table:
     """The reasons given for denials, as a share of each group's denials.
 
-    A denial may cite several. These are the lenders' own statements; where credit history is common, the
-    lack of a credit score matters more.
+    A denial may cite several. These are the lender's own statements.
     """
-    cells = reasons.assign(cell=reasons["share"].map(_percent).where(reasons["share"].notna(), "hidden"))
+    cells = reasons.assign(cell=reasons["share"].map(PERCENT).where(reasons["share"].notna(), "hidden"))
     groups = [group for group in applications.groups.all if group in set(reasons["group"])]
     order = reasons.groupby("reason")["denials"].sum().sort_values(ascending=False, kind="stable").index
     wide = cells.pivot(index="reason", columns="group", values="cell").reindex(index=order, columns=groups)
     notes = (small_cell_note(study.options),) if reasons["share"].hasnans else ()
-    return Table(reasons, display=wide.fillna(_percent(0)).reset_index(), notes=notes)
-
-
-def lender_table(applications: Applications, lenders: LenderGaps, options: LendingOptions) -> Table:
-    """Flagged comparisons come first. A lender that is too small for any has one row."""
-    table = lenders.table
-    is_judged = table["verdict"] != WITHHELD
-    is_listed = is_judged | (table["reason"] != "Too few applications")
-    order = table.assign(is_flagged=table["verdict"].isin([POSITIVE, NEGATIVE]))[is_listed]
-    rows = order.sort_values(["is_flagged", "shrunk", "estimate"], ascending=[False, True, True])
-    words = _gap_words(lenders.outcome, rows)
-    unit = ", points" if lenders.outcome == DENIED else ""
-    display = pd.DataFrame(
-        {
-            "lender": rows["lender"],
-            "group": rows["group"],
-            "verdict": rows["verdict"].map(_FLAGS[lenders.outcome]).fillna(rows["reason"]),
-            "In the group": rows["n"],
-            "In the reference": rows["reference_n"],
-            f"Shrunken gap{unit}": rows["shrunk"].map(words),
-            f"Own gap{unit}": _with_limits(rows, words),
-            "q-value": rows["q_value"],
-        }
-    )
-    unlisted = table.loc[~table["lender"].isin(rows["lender"]), ["lender"]].drop_duplicates()
-    display = pd.concat([display, unlisted.assign(verdict="Too few applications")], ignore_index=True)
-    formats = {"In the group": ",d", "In the reference": ",d", "q-value": ".3f"}
-    notes = [_sign_note(applications.groups.reference, lenders.outcome)]
-    notes += [small_cell_note(options)] if rows[["n", "reference_n"]].isna().any(axis=None) else []
-    return Table(table, formats, display, tuple(notes), (unseen_caveat(options),))
-
-
-@exhibit("table_5", inherit_caveats=False)
-def table_5(study: LendingStudy, applications: Applications, lender_denials: LenderGaps) -> Table:
-    """Denials by lender.
-
-    Rank lenders by the shrunken gap, which pulls a noisy figure toward the other lenders'. A lender is
-    flagged when its q-value is below 0.05, so that on average at most one flag in twenty is chance.
-    """
-    return lender_table(applications, lender_denials, study.options)
-
-
-@exhibit("table_6", inherit_caveats=False)
-def table_6(study: LendingStudy, applications: Applications, lender_prices: LenderGaps) -> Table:
-    """Prices by lender.
-
-    Rank lenders by the shrunken gap. A lender is flagged when its q-value is below 0.05.
-    """
-    return lender_table(applications, lender_prices, study.options)
+    return Table(reasons, display=wide.fillna(PERCENT(0)).reset_index(), notes=notes)

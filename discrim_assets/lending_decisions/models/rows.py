@@ -9,7 +9,6 @@ import pandas as pd
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 from discrim_assets.stats.estimate import MEASURES, Estimate
 
-GAPS = {"denied": "denial_gap", "price": "price_gap"}
 Row = dict[str, Any]
 
 
@@ -39,3 +38,14 @@ def as_frame(rows: Iterable[Row]) -> pd.DataFrame:
     return (
         frame if len(frame) else pd.DataFrame(columns=["estimand", "model", "group", *MEASURES, "n", CAVEATS])
     )
+
+
+def stacked(*parts: pd.DataFrame | None) -> pd.DataFrame:
+    """The rows of those parts that have any."""
+    present = [part for part in parts if part is not None and len(part)]
+    return pd.concat(present, ignore_index=True) if present else as_frame([])
+
+
+def rows_about(rows: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Those of one of several prices or programmes. Without a name, those that name none."""
+    return rows[rows.reindex(columns=["outcome"])["outcome"].astype("str").fillna("") == name]

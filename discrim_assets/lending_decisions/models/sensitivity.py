@@ -10,16 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.lending_decisions.data.controls import Coded, random_rows
-from discrim_assets.lending_decisions.estimands import ADJUSTED, NEEDED, PRESENT
-from discrim_assets.lending_decisions.models.rows import GAPS, Row, as_frame, row
+from discrim_assets.lending_decisions.data.controls import Coded, in_proportion, random_rows
+from discrim_assets.lending_decisions.estimands import ADJUSTED, GAPS, NEEDED, PRESENT, ROBUSTNESS
+from discrim_assets.lending_decisions.models.rows import Row, as_frame, row
 from discrim_assets.platform.conclusions.caveats import CAVEATS, withholds
 from discrim_assets.stats.absorbed import Within
 from discrim_assets.stats.collinearity import independent_columns
 from discrim_assets.stats.estimate import Estimate
 from discrim_assets.stats.gap_sample import gap_sample
 
-ROBUSTNESS = {"denied": "denial_robustness", "price": "price_robustness"}
 _MOST_ROWS = 100_000  # only variances come from these rows; the gap is the whole sample's
 
 
@@ -77,8 +76,8 @@ def _strength(full: _Unexplained, without: _Unexplained) -> float:
 
 
 def _rows(coded: Coded, gap: pd.Series, controls: Sequence[str], seed: int) -> Iterator[Row]:
-    pair = coded.frame["group"].isin([coded.reference, gap["group"]]).to_numpy()
-    frame = random_rows(coded.frame, _MOST_ROWS, seed, pair)
+    pair = coded.sizes[[coded.reference, gap["group"]]]
+    frame = random_rows(coded.frame, in_proportion(pair, _MOST_ROWS), seed)
     if frame["group"].nunique() < 2:
         return
     moments = _Moments(coded, frame)

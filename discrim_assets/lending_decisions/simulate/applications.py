@@ -13,7 +13,8 @@ PURPOSES = ("Purchase", "Refinancing", "Improvement")
 REASONS = ("Debt-to-income ratio", "Collateral", "Credit history", "Incomplete application")
 _DISADVANTAGE = np.array([0.0, 0.5, 0.35, -0.1])  # in standard deviations of each control
 _UNFAIRNESS = np.array([0.0, 1.0, 0.5, 0.0])  # each group's part of an unfair lender's penalty
-_UNRECORDED = 0.1
+_COUNTIES = ("North", "Central", "South")
+_AVOIDANCE = 1.5  # an unfair lender's log odds of an application from a minority area, below the others'
 
 
 @dataclass(frozen=True)
@@ -53,17 +54,18 @@ def simulate_market(dials: Dials, seed: int) -> Market:
     risk = debt_risk + collateral_risk - 0.6 * np.log(income / 95) + 0.4 * purpose
     fair_odds = rng.normal(-2.8, 0.5, dials.lenders)[lender] + risk
     is_unfair = (rng.permutation(dials.lenders) < round(dials.unfair_share * dials.lenders))[lender]
-    penalty = np.log(dials.odds_ratio) * is_unfair
+    severity = np.where(is_unfair, 1, dials.shared_part)
+    penalty = np.log(dials.odds_ratio) * severity
     denied = rng.random(size) < expit(fair_odds + penalty * _UNFAIRNESS[group])
     price = rng.normal(0.2, 0.2, dials.lenders)[lender] + 0.15 * risk + 0.12 * rng.gamma(4, size=size)
-    price += dials.markup * is_unfair * _UNFAIRNESS[group]
+    price += dials.markup * severity * _UNFAIRNESS[group]
     reason = np.argmax([debt_risk, collateral_risk, *rng.exponential(0.5, (2, size))], axis=0)
 
     names = [f"Lender {number + 1:0{len(str(dials.lenders))}}" for number in range(dials.lenders)]
     applications = pd.DataFrame(
         {
             "lender": pd.Categorical.from_codes(lender, pd.Index(names)),
-            "race": _labels(np.where(rng.random(size) < _UNRECORDED, -1, group), GROUPS),
+            "race": _labels(np.where(rng.random(size) < dials.unrecorded, -1, group), GROUPS),
             "sex": _labels(rng.integers(2, size=size), ("Female", "Male")),
             "purpose": _labels(purpose, PURPOSES),
             "income": income.round(),
@@ -75,8 +77,13 @@ def simulate_market(dials: Dials, seed: int) -> Market:
             "would_default": rng.random(size) < expit(risk - 3),
         }
     )
+    county = rng.integers(len(_COUNTIES), size=size)
+    area_odds = rng.normal(-1.5, 0.15, dials.lenders)[lender] + 0.5 * county + is_minority
+    applications["county"] = _labels(county, _COUNTIES)
+    applications["minority_tract"] = rng.random(size) < expit(area_odds - _AVOIDANCE * is_unfair)
+    applications["amount"] = (3000 * income * rng.lognormal(0, 0.2, size)).round(-3)
     denial_rates = np.array([expit(fair_odds + penalty * part).mean() for part in _UNFAIRNESS])
-    price_shifts = dials.markup * is_unfair[~denied].mean() * _UNFAIRNESS
+    price_shifts = dials.markup * severity[~denied].mean() * _UNFAIRNESS
     return Market(applications, denial_rates - denial_rates[0], price_shifts)
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -70,6 +70,12 @@ def record_review(review: Review) -> None:
     """Hand a review to the running step. Where a step reads twice, the later reading is the one in use."""
     if (collected := _current.get()) is not None:
         collected.review = review
+
+
+def record_blanks(blanks: tuple[Blanks, ...]) -> None:
+    """For a step that keeps only some of the records read: their own blanks, in place of the whole file's."""
+    if (collected := _current.get()) is not None:
+        collected.review = replace(collected.review or Review(), blanks=blanks)
 
 
 @contextmanager
