@@ -16,10 +16,12 @@ from discrim_assets.stats.collinearity import independent_columns
 
 RANDOM_WALK = 1.0
 CURVE = 2.0  # a random walk summed twice; it needs a straight line among the regressors
+# A kind between those two is a walk whose steps keep their direction: fractional Brownian motion.
 # Any other kind is the correlation of an autoregression from one step to the next.
 PASSING = (0.3, 0.5, 0.7)
 STATIONARY = (*PASSING, 0.8, 0.9)
 WANDERING = (0.5, 0.8, 0.95, RANDOM_WALK)
+DRIFTING = (0.5, 0.8, RANDOM_WALK, 1.5, 1.9)
 CURVING = (*WANDERING, CURVE)
 
 _SIZES = np.geomspace(0.03, 3e5, 22)  # the lasting component's variance over the white noise's
@@ -50,6 +52,10 @@ class Effect:
     def margin(self) -> float:
         """Half the interval's width."""
         return (self.upper - self.lower) / 2
+
+    def or_wider(self, other: "Effect") -> "Effect":
+        """The more cautious of two calculations of one estimate, with the p-value that belongs to it."""
+        return other if np.nan_to_num(other.margin) > np.nan_to_num(self.margin) else self
 
 
 class Wander:
@@ -132,7 +138,7 @@ def _kernel(lags: np.ndarray, kind: float) -> np.ndarray:
     """The walk and the curve have generalised covariances, which hold for contrasts alone."""
     if kind == CURVE:
         return lags**3
-    return -lags if kind == RANDOM_WALK else kind**lags
+    return -(lags**kind) if kind >= RANDOM_WALK else kind**lags
 
 
 def _size_prior(precisions: np.ndarray) -> np.ndarray:
