@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from discrim_assets.platform.project import Project
 from discrim_assets.platform.standalone import raise_first
 from discrim_assets.platform.storage.home import Home
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
-from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
+from discrim_assets.speeding_penalties.models.headline import find_effect
+from discrim_assets.speeding_penalties.models.plan import Plan
 from discrim_assets.speeding_penalties.models.refits import Analysis, prepare
 from discrim_assets.speeding_penalties.models.regression import Link
 from discrim_assets.speeding_penalties.paper.files.simulator import simulate
@@ -185,7 +187,7 @@ def _compared(
 
 
 def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
-    """Everyone starts from the same frame. Ours also fits two-way effects and tests the earlier trends."""
+    """Everyone starts from the same frame. Ours fits all three estimators, and makes its checks."""
     try:
         import pyfixest
     except ImportError:
@@ -199,9 +201,10 @@ def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
         offset=np.log(data["exposure"]),
     )
 
-    def ours(rows: pd.DataFrame, is_count: bool) -> dict[str, float]:
+    def ours(rows: pd.DataFrame, is_count: bool, **choices: Any) -> dict[str, float]:
         given = {"events:all": rows["events"]} if is_count else {"events:all": rows["y"], "exposure": 1.0}
-        found = find_effect(rows.assign(**given), Plan(date.min, is_count=is_count, has_comparison=True))
+        plan = Plan(date.min, is_count=is_count, has_comparison=True, **choices)
+        found = find_effect(rows.assign(**given), plan)
         return {row.model: row.effect.estimate for row in found.rows if row.estimand == "policy_effect"}
 
     by_unit = {"CRV1": "unit"}
@@ -234,15 +237,16 @@ def large_panel(units: int, months: int = 240) -> Iterator[Measurement]:
         with one_thread():
             mine = min((timed(ours, rows, is_count) for _ in range(3)), key=attrgetter("cpu_seconds"))
             theirs = min((timed(peer, rows.copy()) for _ in range(3)), key=attrgetter("cpu_seconds"))
-        gap = abs(mine.value[model] - theirs.value.coef()["on"])
+            with_steps = timed(partial(ours, rows, is_count, reach=12))
+        gap = abs(ours(rows, is_count, own_seasons=())[model] - theirs.value.coef()["on"])
         yield Measurement(
             f"{len(rows) // months:,} units over {months} months, {'events' if is_count else 'amounts'}",
             mine.cpu_seconds,
             "CPU s",
             theirs.cpu_seconds,
             f"pyfixest {name}",
-            target="at least as fast",
-            note=f"estimates agree to {gap:.0e}",
+            target="at least twice as fast",
+            note=f"estimates agree to {gap:.0e}; {with_steps.cpu_seconds:.2f} s with the event study",
         )
 
 

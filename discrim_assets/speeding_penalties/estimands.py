@@ -2,7 +2,16 @@
 
 from discrim_assets.platform.conclusions.estimands import Estimands
 
-ESTIMANDS = Estimands(doubts_on_clearing=("trends_differed", "trends_untested", "trend_explains", "no_trend"))
+ESTIMANDS = Estimands(
+    doubts_on_clearing=(
+        "trends_differed",
+        "trends_untested",
+        "trend_explains",
+        "no_trend",
+        "chosen_for_record",
+        "effect_may_last",
+    )
+)
 _declare = ESTIMANDS.declare
 
 _declare("policy_effect", "Change under the policy", "level", "amount")
@@ -20,6 +29,14 @@ _declare("policy_effect_at_balance", "Change at a point balance", "level", "amou
 _declare("policy_effect_at_balance_and_age", "Change at a point balance and age", "level", "amount")
 _declare("policy_effect_gap", "Gap between two groups' changes", "gap", "amount")
 _declare("earlier_trend_gap", "Gap in trends before the policy, per year", "contrast", "amount")
+IN_PERIOD = _declare("policy_effect_in_period", "Gap by time since the policy began", "level", "amount").name
+_declare("breakdown_trend", "Gap in trends that would undo the verdict, per year", "level", "amount")
+FACTORS = (
+    _declare(
+        "breakdown_magnitude", "The same, as a multiple of the largest earlier move", "level", "size"
+    ).name,
+    _declare("placebo_rank", "The treated unit's rank among placebos", "level", "size").name,
+)
 PLACEBOS = (
     _declare("placebo_effect", "Change at a false date", "level", "amount").name,
     _declare("placebo_effect_at_baseline_age", "The same at the baseline age", "level", "amount").name,
@@ -32,6 +49,8 @@ MODEL_NAMES = {
     "imputation": "Difference in differences",
     "two_way": "Two-way fixed effects",
     "synthetic": "Synthetic comparison",
+    "same_record": "Against units with the same record",
+    "textbook": "Allowing for sampling alone",
     "lpm": "The paper's linear model",
     "logit": "The paper's logit",
 }

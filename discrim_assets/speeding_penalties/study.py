@@ -1,13 +1,15 @@
 """Roles, layouts, options and built-in subsamples."""
 
+from collections.abc import Callable
 from datetime import date
 from itertools import pairwise
-from typing import Annotated, Literal
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer, field_validator, model_validator
 
 from discrim_assets.platform import needs
-from discrim_assets.platform.reading import Role
+from discrim_assets.platform.reading import Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -15,16 +17,20 @@ from discrim_assets.platform.studies.subsample import Subsample
 
 QUEBEC_POLICY_DATE = date(2008, 4, 1)
 SEXES = ("Male", "Female")
+# Numbered periods are held as years far ahead, so that they have no seasons and a year is one period.
+PERIOD_NUMBERS = range(-999, 1900)
+PERIOD_ZERO = 5000
 
 Season = Literal["month", "weekday"]
 Errors = Literal["cautious", "month", "date", "independent"]
+Estimator = Literal["imputation", "synthetic", "two_way", "trend", "level"]
 Weekday = Literal["Sunday", "Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday"]
 
 COUNT_ROLES = (
     Role(
         "date",
         "date",
-        "The day, or the first day of the week, month or year that the row covers",
+        "The day, or the first day of the week, month or year that the row covers; or its period's number",
         aliases=("day", "month", "week", "period", "dinf", "year"),
     ),
     Role(
@@ -44,8 +50,29 @@ COUNT_ROLES = (
     Role("group", "label", "Groups to fit separately", required=False, aliases=("sex", "gender", "race")),
     Role("controls", "auto", "Other things to hold constant", required=False, many=True),
     Role("outcome", "number", "A rate or amount, in place of events", required=False),
-    Role("unit", "id", "The area, where only some had the policy or they began apart", required=False),
+    Role(
+        "unit",
+        "id",
+        "The area, where only some had the policy or they began apart",
+        required=False,
+        naming=Naming("Unit", unit_noun="Unit"),
+    ),
     Role("policy", "flag", "Whether the policy was in force", required=False, aliases=("treated", "post")),
+    Role(
+        "adopted",
+        "date",
+        "When the unit's policy began, in place of policy; blank or 0 is never",
+        required=False,
+        missing="keep",
+        blanks=("0", "inf", "never"),
+    ),
+    Role(
+        "cluster",
+        "id",
+        "The level at which the policy was set, such as the state, if that is above the unit",
+        required=False,
+        naming=Naming("Cluster", unit_noun="Cluster"),
+    ),
 )
 
 LAYOUTS = {
@@ -58,11 +85,32 @@ LAYOUTS = {
 
 
 SAAQ = needs.layout("saaq")
-UNITS = needs.role("unit", "comparison units")
+UNITS = needs.need(
+    lambda study: {"unit", "cluster"} & set(study.columns),
+    "This needs comparison units, named by [columns] unit.",
+)
 PAPERS_MODELS = needs.some_subsample(
     lambda subsample: subsample.kind != "filter",
     "The paper's models need events, exposure and one policy date.",
 )
+
+
+def period_number(day: date) -> int | None:
+    """The numbered period that a date stands for, if it stands for one."""
+    return day.year - PERIOD_ZERO if day.year - PERIOD_ZERO in PERIOD_NUMBERS else None
+
+
+def _as_day(value: Any) -> Any:
+    is_number = isinstance(value, Integral) and int(value) in PERIOD_NUMBERS
+    return date(PERIOD_ZERO + int(value), 1, 1) if is_number else value
+
+
+def _as_written(day: date, as_date: Callable[[date], Any]) -> Any:
+    number = period_number(day)
+    return as_date(day) if number is None else number
+
+
+Day = Annotated[date, BeforeValidator(_as_day), WrapSerializer(_as_written)]  # or a period's number
 
 
 def _rising(edges: tuple[int, ...]) -> tuple[int, ...]:
@@ -105,12 +153,24 @@ class Tolerate(Settings):
 
 
 class SpeedingOptions(Options):
-    policy_date: date | None = Field(None, description="The policy's first day. For saaq, 2008-04-01.")
-    policy_end: date | None = Field(None, description="The last day of a policy that ended.")
+    policy_date: Day | None = Field(None, description="The policy's first day. For saaq, 2008-04-01.")
+    policy_end: Day | None = Field(None, description="The last day of a policy that ended.")
+    effect_lasts: bool = Field(
+        False, description="The effect may outlast the policy, so periods after it are no comparison."
+    )
+    anticipation: int = Field(
+        0, ge=0, le=1000, description="Periods before the policy in which it may already act; left out."
+    )
+    estimator: Estimator | None = Field(
+        None, description="The model that gets the verdict. By default, the one that suits the design."
+    )
+    absent_dates: Literal["zero", "missing"] | None = Field(
+        None, description="Whether a date without a row had no events, or was not observed."
+    )
     trend: bool | None = Field(
         None, description="Allow for a trend and a wandering level. By default, in corrected mode only."
     )
-    window: tuple[date, date] | None = Field(
+    window: tuple[Day, Day] | None = Field(
         None, description="The first and last day. By default all the counts, or two years each way for saaq."
     )
     seasonality: tuple[Season, ...] | None = Field(
@@ -150,6 +210,17 @@ class SpeedingOptions(Options):
             raise ValueError("the first day must come before the last")
         return window
 
+    @model_validator(mode="after")
+    def _agree_on_trend(self) -> Self:
+        if self.trend is not None and self.wants_trend != self.trend:
+            raise ValueError(f'trend contradicts estimator = "{self.estimator}". Remove one')
+        return self
+
+    @property
+    def wants_trend(self) -> bool | None:
+        """Whether one series' headline allows for a trend. None leaves that to the mode."""
+        return {"trend": True, "level": False}.get(self.estimator or "", self.trend)
+
 
 TICKET_OPTIONS = (
     *("expiry_days", "points_from", "age_bands", "balance_bands"),
@@ -184,7 +255,9 @@ _SAMPLES = {
 def paper_samples(study: Study[SpeedingOptions]) -> list[Subsample]:
     """The paper's five sets of models for each sex, or the three that a plain table of counts allows."""
     if study.layout == "counts":
-        if {"outcome", "unit", "policy"} & set(study.columns) or study.options.policy_end:
+        if {"outcome", "unit", "cluster", "policy", "adopted"} & set(
+            study.columns
+        ) or study.options.policy_end:
             return []
         return [
             Subsample(kind, _SAMPLES[kind].capitalize(), kind=kind) for kind in ("main", "placebo", "events")

@@ -11,7 +11,8 @@ from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.reading import ReadOptions, read_table
 from discrim_assets.platform.runtime.scratch import scratch_under
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
+from discrim_assets.speeding_penalties.data.counts import clean_counts
+from discrim_assets.speeding_penalties.data.reading import read_counts
 from discrim_assets.speeding_penalties.models import fits
 from discrim_assets.speeding_penalties.results.estimates import NO_CONTROL_GROUP
 from discrim_assets.speeding_penalties.study import SpeedingOptions
@@ -144,7 +145,7 @@ def test_an_event_study_without_later_months_shows_each_whole_change(tmp_path):
 @pytest.mark.parametrize("fewest", [0, 1])
 def test_a_table_that_omits_its_rows_without_events_gets_a_caveat(tmp_path, fewest):
     rows = table()
-    rows["events"] = np.random.default_rng(0).poisson(1.5, len(rows))
+    rows["events"] = np.random.default_rng(0).poisson(1.5, len(rows)) + (rows["road"] == "urban")
     row = study(tmp_path, rows[rows["events"] >= fewest], GROUPED, target="estimates").estimates.iloc[0]
     assert ("none has zero" in row["caveat"]) == fewest
 
@@ -158,9 +159,15 @@ def test_dropped_rows_and_warnings_are_reported(tmp_path):
         "data_check"
     )
     dropped = {rule: count for rule, count in check.attrition[0].dropped if count}
-    assert dropped == {"Missing events: events": 1, "Outside [options] window": 4, "No exposure": 1}
-    for words in ("repeat the date", "gap(s)", "season may explain", "inside the period dated 2020-01-01"):
+    assert dropped == {
+        "Missing events: events": 1,
+        "Outside [options] window": 4,
+        "No exposure": 1,
+        "Periods in which the policy began or ended": 4,
+    }
+    for words in ("repeat the date", "season may explain"):
         assert any(words in warning for warning in check.warnings), words
+    assert any("2019-10-01" in note for note in check.notes)
 
 
 @pytest.mark.parametrize(
@@ -179,6 +186,17 @@ def test_dropped_rows_and_warnings_are_reported(tmp_path):
         ({}, {"policy": "policy_date = 2030-01-01"}, "dates run from 2019-09-01 to 2020-03-01"),
         ({}, {"options": 'seasonality = ["month"]'}, "cannot be told apart"),
         ({}, {"options": 'seasonality = ["weekday"]'}, 'Remove "weekday"'),
+        ({}, {"options": 'estimator = "synthetic"'}, "one unit has the policy and another has not"),
+        ({}, {"options": 'estimator = "level"\ntrend = true'}, "contradicts"),
+        ({}, {"policy": "policy_date = 7"}, "is a number, but"),
+        ({"date": np.arange(28) // 4}, {}, "numbers its periods"),
+        (
+            {"law": ["2020-01-01", "2020-02-01"] * 14},
+            {"columns": 'adopted = "law"', "policy": ""},
+            "disagree on when",
+        ),
+        ({"law": ["soon"] + ["0"] * 27}, {"columns": 'adopted = "law"', "policy": ""}, "is not a date"),
+        ({"on": 1}, {"columns": 'policy = "on"\nunit = "road"\ncluster = "region"'}, "another cluster"),
         ({}, {"options": "expiry_days = 365"}, "only to the layout"),
         ({}, {"options": 'groups = ["a"]'}, "need a group"),
         ({}, {"options": "placebo_date = 2020-02-01"}, "placebo_date"),

@@ -2,6 +2,7 @@
 
 import tomllib
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,8 @@ from benchmarks.calibration.speeding_penalties import DESIGNS
 from benchmarks.harness import SHARED_DATA
 from discrim_assets import analyze
 from discrim_assets.speeding_penalties.models import interrupted
-from discrim_assets.speeding_penalties.models.headline import Plan, find_effect, series_of
+from discrim_assets.speeding_penalties.models.headline import find_effect, series_of
+from discrim_assets.speeding_penalties.models.plan import Plan
 
 START = pd.Timestamp("2013-01-01").date()
 PLAN = Plan(START, seasonality=("month",))
@@ -38,8 +40,10 @@ def run(data, columns=None, **options):
 
 def case(name):
     folder = f"cases/speeding_penalties/{name}"
-    study = shared(f"{folder}/{name.replace('-', '_')}.toml")
-    return shared(f"{folder}/data.csv"), study["columns"], study["options"]
+    file = next((SHARED_DATA.parent / folder).glob("*.toml"), Path("study.toml"))
+    study = shared(f"{folder}/{file.name}")
+    options = study.get("options", {}) | ({"derive": study["derive"]} if "derive" in study else {})
+    return shared(f"{folder}/{study['data']['path']}"), study["columns"], options
 
 
 def monthly(index, seed=0, events=4000):
@@ -97,6 +101,8 @@ def test_the_unit_of_exposure_does_not_matter_and_years_are_called_years():
     ("options", "model"),
     [
         ({"trend": False}, "level"),
+        ({"estimator": "level"}, "level"),
+        ({"mode": "published", "estimator": "trend"}, "trend"),
         ({"mode": "published"}, "logit"),
         ({"mode": "published", "trend": True}, "trend"),
     ],
@@ -121,7 +127,8 @@ def test_a_group_that_began_with_the_policy_is_withheld_and_the_other_is_answere
     later = monthly(np.log(0.8) * (month >= 36)).assign(group="later", law=month >= 36)
     always = monthly(0 * month, seed=1).assign(group="always", law=month < months_with_policy)
     columns = {"group": "group", "policy": "law"}
-    results = analyze("speeding_penalties", pd.concat([later, always]), columns, origin="simulated")
+    both = pd.concat([later, always])
+    results = analyze("speeding_penalties", both, columns, origin="simulated", effect_lasts=True)
     headlines = results.estimates.dropna(subset="verdict").set_index("group")
     assert headlines["verdict"].to_dict() == {"later": "negative", "always": "withheld"}
     _, _, alone = run(later.drop(columns="group"), {"policy": "law"})
@@ -192,7 +199,15 @@ def test_a_series_that_cannot_answer_is_withheld(rows, code):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["Random walk, 48 months, 10% cut", "Panel, 1 treated, 48 months, 10% cut"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Random walk, 48 months, 10% cut",
+        "Panel, 1 treated, 48 months, 10% cut",
+        "Regional laws, 10 of 30 states",
+        "On and off by the quarter, one series",
+    ],
+)
 def test_the_quick_calibration_gives_what_analyze_gives(name):
     (design,) = (one for one in DESIGNS if one.name == name)
     whole = run_trial("speeding_penalties", replace(design, shortcut=None), 0)

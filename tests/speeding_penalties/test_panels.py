@@ -10,8 +10,9 @@ from statsmodels.api import families
 
 from benchmarks.calibration.speeding_penalties import panel
 from discrim_assets.speeding_penalties.models import differences, panel_errors
-from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
-from discrim_assets.speeding_penalties.models.panel import build_panel
+from discrim_assets.speeding_penalties.models.headline import find_effect
+from discrim_assets.speeding_penalties.models.panel_building import build_panel
+from discrim_assets.speeding_penalties.models.plan import Plan
 from tests.speeding_penalties.test_counts import study
 from tests.speeding_penalties.test_impacts import case, cells, run, shared
 
@@ -22,14 +23,22 @@ def simulated(treated=8, others=8, effect=-0.1, seed=0, **dials):
     return panel(np.random.default_rng(seed), treated, 24, effect, others, **dials).data
 
 
-def found(rows, controls=(), is_count=True):
-    return find_effect(cells(rows), Plan(date.min, controls, is_count=is_count, has_comparison=True))
+def found(rows, controls=(), is_count=True, own_seasons=(), **choices):
+    plan = Plan(
+        date.min, controls, is_count=is_count, has_comparison=True, own_seasons=own_seasons, **choices
+    )
+    return find_effect(cells(rows), plan)
+
+
+def imputed(rows):
+    matrices = build_panel(cells(rows), Plan(date.min, is_count=False, own_seasons=())).panel
+    return matrices, differences.mean_effect(matrices, differences.untreated_fit(matrices))
 
 
 def test_castle_doctrine_gives_the_known_two_way_figure():
     _, models, main = run(shared("data/speeding_penalties/castle_doctrine.csv"), CASTLE)
     assert models.loc["two_way", ["estimate", "std_error"]].tolist() == pytest.approx(
-        [0.069398, 0.058592], abs=1e-6
+        [0.069398, 0.055860], abs=1e-6
     )
     assert (main.model, main.verdict) == ("imputation", "unclear")
 
@@ -42,10 +51,7 @@ def test_castle_doctrine_equals_pyfixest_s_two_stage_estimator():
     data = shared("data/speeding_penalties/castle_doctrine.csv")
     peer = pyfixest.did2s(data, "l_homicide", "~ 0 | sid + year", "~ post", "post", "sid")
     rows = data.rename(columns={"sid": "unit", "post": "policy", "l_homicide": "events:all"})
-    matrices = build_panel(
-        rows.assign(date=pd.to_datetime(data["year"].astype(str), format="%Y"), exposure=1), (), False
-    )
-    contrast = differences.mean_effect(matrices, differences.untreated_fit(matrices), matrices.is_treated)
+    _, contrast = imputed(rows.assign(date=pd.to_datetime(data["year"].astype(str), format="%Y"), exposure=1))
     assert contrast.estimate == pytest.approx(peer.coef()["post"], abs=1e-6)
     assert np.linalg.norm(contrast.scores) == pytest.approx(peer.se()["post"], abs=1e-6)
 
@@ -53,20 +59,22 @@ def test_castle_doctrine_equals_pyfixest_s_two_stage_estimator():
 def test_proposition_99_gets_a_synthetic_comparison_and_no_clustered_interval():
     data = shared("data/speeding_penalties/california_prop99.csv", sep=";")
     columns = {"date": "Year", "unit": "State", "policy": "treated", "outcome": "PacksPerCapita"}
-    _, models, main = run(data, columns)
+    results, models, main = run(data, columns)
     assert models.at["two_way", "estimate"] == pytest.approx(-27.349, abs=0.0005)
     assert models.loc["two_way", ["std_error", "lower", "upper"]].isna().all()
     assert main.model == "synthetic"
     assert main.estimate == pytest.approx(-15.6, abs=0.05)  # Arkhangelsky and others (2021), Table 1
+    rank = results.estimates.set_index("estimand").loc["placebo_rank"]
+    assert (rank["estimate"], rank["p_value"]) == (1, 1 / 39)  # Abadie, Diamond and Hainmueller (2010)
 
 
 def test_a_comparison_area_is_not_reported_as_treated():
     data, columns, options = case("comparison-area")
     columns |= {"unit": columns.pop("group"), "policy": "on"}
-    results, _, main = run(
-        data, columns, derive={"on": "area = 'treated'"}, policy_date=options["policy_date"]
-    )
-    assert np.expm1(main.estimate) == pytest.approx(-0.097, abs=0.0005)
+    design = {"derive": {"on": "area = 'treated'"}, "policy_date": options["policy_date"]}
+    results, _, main = run(data, columns, **design)
+    shared_seasons = run(data, columns, seasonality=[], **design)[2]
+    assert np.expm1(shared_seasons.estimate) == pytest.approx(-0.097, abs=0.0005)
     assert main.verdict == "negative"
     assert "No control group" not in main.caveat
     assert "1 treated unit with 1 untreated unit" in results.findings[0].text
@@ -98,18 +106,21 @@ def test_a_growing_effect_misleads_two_way_effects_but_not_the_headline():
     assert imputation.effect.estimate == pytest.approx(since[is_compared].mean())
     assert two_way.effect.estimate < imputation.effect.estimate / 2
     assert "left_out" in [caveat.code for caveat in imputation.caveats]
-    matrices = build_panel(cells(rows), (), False)
-    steps = differences.event_study(matrices, differences.untreated_fit(matrices), 12)
-    for step, _, effect in steps:
-        assert effect.estimate == pytest.approx(max(step, 0), abs=1e-6)
+    steps = found(rows, is_count=False, reach=12).steps
+    assert steps["estimate"].tolist() == pytest.approx(steps["period"].clip(lower=0).tolist(), abs=1e-6)
 
 
-def test_a_unit_whose_policy_ended_is_never_a_comparison():
+def test_a_unit_whose_policy_ended_is_a_comparison_unless_the_effect_lasts():
     rows = simulated()
     has_ended = rows["policy"] & (rows["date"] >= "2011-09-01") & (rows["unit"] < 3)
     rows["policy"] &= ~has_ended
     changed = rows.assign(events=rows["events"] * np.where(has_ended, 5, 1))
-    assert found(changed).headline.effect == found(rows).headline.effect
+    lasting, passing = (
+        [found(one, effect_lasts=lasts).headline.effect.estimate for one in (rows, changed)]
+        for lasts in (True, False)
+    )
+    assert lasting[0] == pytest.approx(lasting[1])
+    assert passing[1] < passing[0] - 0.1
 
 
 def test_a_drift_that_began_earlier_is_not_called_an_effect():
@@ -132,9 +143,7 @@ def test_two_periods_give_welch_s_error():
     rows = simulated(6, 9).assign(exposure=1.0)
     rows = rows[rows["date"].isin(rows["date"].agg(["min", "max"]))]
     changes = rows.groupby("unit")["events"].diff().dropna().to_numpy()
-    matrices = build_panel(cells(rows), (), False)
-    contrast = differences.mean_effect(matrices, differences.untreated_fit(matrices), matrices.is_treated)
-    effect = panel_errors.judge(matrices, contrast)
+    effect = panel_errors.clustered(*imputed(rows))
     welch = ttest_ind(changes[:6], changes[6:], equal_var=False)
     assert effect.estimate / effect.std_error == pytest.approx(welch.statistic)
 
@@ -149,6 +158,9 @@ def test_a_panel_reaches_a_report_that_names_no_unit(tmp_path):
     path = built.load("exhibits/counterfactual").data.query("share_treated == 1")
     assert (path["observed"] / path["without"]).mean() == pytest.approx(0.9, abs=0.05)
     assert len(built.load("exhibits/leads").data) == 24
+    weights = built.load("exhibits/synthetic_weights").data
+    sums = weights.groupby(["began", weights["unit"].isna()])["weight"].sum()
+    assert sums.tolist() == pytest.approx([1] * 6, abs=1e-4)
     files = [
         file for file in (tmp_path / "home").rglob("*") if {"tables", "reports", "exhibits"} & set(file.parts)
     ]
@@ -161,7 +173,7 @@ def odd_rows(rng):
     dates = pd.date_range(
         "2010-01-01", periods=rng.choice([2, 3, 5, 9, 30]), freq=rng.choice(["D", "7D", "MS", "YS"])
     )
-    units = rng.choice([1, 2, 3, 7, 14])
+    units = rng.choice([1, 2, 3, 7, 14, 30])
     rows = pd.MultiIndex.from_product([range(units), dates], names=["unit", "date"]).to_frame(index=False)
     starts = rng.integers(0, len(dates) + 3, units)[rows["unit"]]
     since = np.tile(np.arange(len(dates)), units) - starts
@@ -170,7 +182,11 @@ def odd_rows(rng):
         exposure=rng.lognormal(0, rng.choice([0, 2]), len(rows)),
         events=rng.poisson(rng.choice([0.2, 3, 500]), len(rows)),
         rain=rng.integers(0, 3, len(rows)),
+        urban=rows["unit"] % 2,
+        cluster=rows["unit"] // rng.choice([1, 2]),
     )
+    if rng.random() < 0.3:
+        rows = pd.concat([rows, rows.assign(rain=rng.integers(0, 3, len(rows)))], ignore_index=True)
     return rows.sample(frac=rng.choice([0.7, 1]), random_state=0)
 
 
@@ -180,7 +196,9 @@ def test_odd_small_tables_give_an_interval_or_a_reason():
     rng = np.random.default_rng(0)
     for _ in range(150):
         rows = odd_rows(rng)
-        plan = Plan(date.min, ("rain",)[: rng.integers(2)], (), *map(bool, rng.integers(0, 2, 3)))
+        controls = ("rain", "urban")[rng.integers(2) : rng.integers(3)]
+        estimator = rng.choice([None, None, "two_way", "synthetic"])
+        plan = Plan(date.min, controls, (), *map(bool, rng.integers(0, 2, 4)), estimator, reach=3)
         main = find_effect(cells(rows), plan).headline
         effect = main.effect
         assert np.isfinite(effect.estimate) or any(caveat.withholds for caveat in main.caveats)

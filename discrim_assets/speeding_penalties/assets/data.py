@@ -1,5 +1,7 @@
 """Raw files to cells of events and exposure."""
 
+import pandas as pd
+
 from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.raw import RawFiles, Simulation, locate, simulation_dials
@@ -8,8 +10,9 @@ from discrim_assets.platform.records import read_files
 from discrim_assets.platform.runtime.scratch import scratch_folder
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.speeding_penalties.assets import assets
-from discrim_assets.speeding_penalties.data.counts import clean_counts, read_counts
+from discrim_assets.speeding_penalties.data.counts import clean_counts
 from discrim_assets.speeding_penalties.data.monthly import Monthly, count_by_month
+from discrim_assets.speeding_penalties.data.reading import read_counts
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import ticket_window
 from discrim_assets.speeding_penalties.models.choices import Choices
@@ -53,6 +56,12 @@ def files(study: Study[SpeedingOptions], simulation: Simulation | None) -> RawFi
 def records(study: Study[SpeedingOptions], files: RawFiles) -> Records:
     """The columns of the table of counts that the study uses, typed by role."""
     return read_counts(study, read_files(study, files))
+
+
+@assets.bulk("clean/name_key", needs=[needs.HIDDEN_NAMES])
+def name_key(records: Records) -> pd.DataFrame:
+    """Each unit's or cluster's name, and the neutral label that stands for it everywhere else."""
+    return records.names
 
 
 @assets.raw("raw/tickets", needs=[SAAQ])

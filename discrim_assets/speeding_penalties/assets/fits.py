@@ -17,7 +17,6 @@ from discrim_assets.speeding_penalties.models.choices import Choices
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.impacts import (
     Impacts,
-    event_study,
     fit_impacts,
     placebo_sweep,
     subsample_impacts,
@@ -55,7 +54,8 @@ def fit(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Fits
 @assets.table("fits/impacts")
 def impacts(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> Impacts:
     """The effect with and without a trend, or against comparison units, and the series without the policy."""
-    return fit_impacts(prepare(sample, study.options, choices), study.options)
+    options = study.options
+    return fit_impacts(prepare(sample, options, choices), options, reach=options.event_months)
 
 
 @assets.estimates()
@@ -103,9 +103,11 @@ def lead_fits(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -
 
 
 @assets.table("fits/event_study", needs=[UNITS])
-def adoption_steps(study: Study[SpeedingOptions], sample: Sample, choices: Choices) -> pd.DataFrame:
-    """The effect in treated units by the number of periods since each began."""
-    return event_study(prepare(sample, study.options, choices), study.options)
+def adoption_steps(impacts: Impacts) -> pd.DataFrame:
+    """The headline's model by the number of periods since each unit began, with the covariances."""
+    if impacts.steps is None:
+        raise NotApplicable("No effect could be estimated against comparison units.")
+    return impacts.steps
 
 
 @assets.bulk("other_mode/driver_days")

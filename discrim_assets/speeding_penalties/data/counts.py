@@ -1,8 +1,5 @@
 """The general layout: a user's table of events and exposure by date."""
 
-from dataclasses import replace
-from datetime import date
-
 import numpy as np
 import pandas as pd
 
@@ -11,22 +8,15 @@ from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.groups import choose_groups
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import Records, Role, Source, SourceTable
-from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.reading import Records, Source
 from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.platform.studies.study import Study
+from discrim_assets.speeding_penalties.data import policy as policies
 from discrim_assets.speeding_penalties.data import timeline
-from discrim_assets.speeding_penalties.data.policy import has_comparison, policy_by_row, policy_start
+from discrim_assets.speeding_penalties.data.absent import missing_zeros, settle_absent_dates
+from discrim_assets.speeding_penalties.data.clusters import with_units
 from discrim_assets.speeding_penalties.data.sample import ALL, Measure, Sample, distinct_dates
-from discrim_assets.speeding_penalties.study import COUNT_ROLES, TICKET_OPTIONS, SpeedingOptions
-
-_SURE_ZEROS = 5  # with this many expected, finding none has a chance under 1%
-
-
-def read_counts(study: Study[SpeedingOptions], source: SourceTable) -> Records:
-    """The columns that the study uses."""
-    _check_roles(study)
-    return read_roles(study, source, _roles(study, source))
+from discrim_assets.speeding_penalties.study import TICKET_OPTIONS, Season, SpeedingOptions, period_number
 
 
 def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
@@ -34,7 +24,7 @@ def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
     options = study.options
     source = records.source
     _check_settings(study)
-    rows = records.rows.frame()
+    rows = with_units(policies.with_dates(records.rows.frame(), options, source), source)
     attrition = records.attrition
     controls = records.columns_of("controls")
     if options.window:
@@ -55,14 +45,31 @@ def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
     else:
         rows["group"] = pd.Series(None, index=rows.index, dtype="str")
 
+    rows = policies.with_adoption(rows, source)
+    caveats = [warning for warning in records.warnings if isinstance(warning, Caveat)]
+    repeats = _repeats(rows, controls, measure)
+    if measure != "amount":
+        rows, on_absent = settle_absent_dates(rows, options.absent_dates)
+        notes += on_absent
+        caveats += () if options.absent_dates == "missing" else missing_zeros(rows)
+    period = timeline.period_name(distinct_dates(rows))
+    is_on = policies.policy_by_row(rows, options, source)
+    for rule, is_unsettled in policies.unsettled_rows(rows, is_on, options).items():
+        rows, attrition = _keep(rows, ~is_unsettled.loc[rows.index], rule, attrition)
+    is_on = is_on.loc[rows.index]
+
     dates = distinct_dates(rows)
-    is_on = policy_by_row(rows, options, source)
-    is_compared = has_comparison(rows, is_on)
-    policy = policy_start(rows, is_on, options, is_compared)
+    is_numbered = period_number(dates[0]) is not None
+    is_compared = policies.has_comparison(rows, is_on)
+    timeline.check_estimator(options, is_compared)
+    policy = policies.policy_start(rows, is_on, options, is_compared)
     window = timeline.checked_window(dates[0].date(), policy, dates[-1].date())
     timeline.check_placebo_date(window, options.placebo_date)
     is_one_step = not is_compared and is_on.equals(rows["date"] >= pd.Timestamp(policy))
-    rows = rows.drop(columns="policy", errors="ignore") if is_one_step else rows.assign(policy=is_on)
+    rows = rows.drop(columns=["policy", "adopted"], errors="ignore")
+    rows = rows if is_one_step else rows.assign(policy=is_on)
+    if is_numbered:
+        notes.append("The dates are read as numbered periods, which have no seasons.")
     if "unit" in rows and not is_compared:
         notes.append("No unit is without the policy while another has it, so the units form one series.")
     elif len(groups) > 1 and not is_compared:
@@ -70,22 +77,15 @@ def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
             "Every group is taken to have had the policy. To use one as a comparison area, give [columns] "
             "unit and policy in place of group."
         )
-    seasonality = () if is_compared else options.seasonality  # an effect for each period holds the seasons
-    if seasonality is None:
-        seasonality = timeline.supported_seasonality(dates, policy)
+    seasonality: tuple[Season, ...] = ()  # with comparisons, an effect for each period holds shared seasons
+    if not is_compared:
+        is_always = is_on.groupby(rows["group"], dropna=False).transform("all")
+        seasonality = _seasonality(options, dates, dates.isin(rows["date"][is_on & ~is_always]), source)
+        caveats += timeline.season_caveats(dates, seasonality)
+    if not is_compared and options.seasonality is None:
         notes.append(
             f"Calendar controls: {listed(seasonality) or 'none'}. [options] seasonality changes them."
         )
-    elif "weekday" in seasonality and timeline.spacing(dates) > 27:
-        raise InputError(
-            f'[options] seasonality has "weekday", but the rows of {source.name} are months or longer, such '
-            f'as {dates[0]:%Y-%m-%d}. Remove "weekday".'
-        )
-    caveats = (
-        *(() if is_compared else timeline.season_caveats(dates, seasonality)),
-        *(_straddling_caveats(dates, options.policy_date) if options.policy_date else ()),
-        *(() if measure == "amount" else _missing_zeros(rows)),
-    )
     excess = _excess_events(rows, source) if measure == "rate" else []
     rate = rows[f"events:{ALL}"].sum() / rows["exposure"].sum()
     return Sample(
@@ -98,14 +98,14 @@ def clean_counts(study: Study[SpeedingOptions], records: Records) -> Sample:
         scale=1 if measure != "rate" or excess else 100_000 if rate < 0.01 else 100,
         attrition=(attrition,),
         notes=tuple(notes),
-        warnings=(*records.warnings, *excess, *_row_warnings(rows, dates, controls, measure), *caveats),
-        caveats=caveats,
+        warnings=tuple(dict.fromkeys([*records.warnings, *excess, *repeats, *caveats])),
+        caveats=tuple(caveats),
         measure=measure,
         outcome_name=records.sources["outcome"][0] if measure == "amount" else "",
         has_comparison=is_compared,
-        period=timeline.period_name(dates),
+        period=period,
         is_coarse=timeline.spacing(dates) > 31,
-        beyond_paper=_beyond_paper(measure, is_one_step, bool(excess)),
+        beyond_paper=_beyond_paper(measure, is_one_step, bool(excess), is_numbered),
     )
 
 
@@ -117,7 +117,11 @@ def _check_settings(study: Study[SpeedingOptions]) -> None:
             raise InputError(f'[options] {name} applies only to the layout "saaq". Remove it.')
     if "group" not in roles and (options.groups is not None or options.reference_group is not None):
         raise InputError('[options] groups and reference_group need a group: add [columns] group = "...".')
-    if options.policy_date is None and "policy" not in roles:
+    if options.absent_dates and "outcome" in roles:
+        raise InputError("[options] absent_dates applies to events, and not to an outcome. Remove it.")
+    if options.policy_date and "adopted" in roles:
+        raise InputError("[columns] adopted gives each unit's own start. Remove [options] policy_date.")
+    if options.policy_date is None and "policy" not in roles and "adopted" not in roles:
         raise InputError(
             "[options] policy_date is missing. Give the policy's first day, policy_date = 2008-04-01, or a "
             'yes/no column, [columns] policy = "...".'
@@ -126,25 +130,17 @@ def _check_settings(study: Study[SpeedingOptions]) -> None:
         raise InputError("[options] policy_end comes before policy_date. It is the policy's last day.")
 
 
-def _check_roles(study: Study[SpeedingOptions]) -> None:
-    roles = study.columns
-    if "unit" in roles and "policy" not in roles:
-        raise InputError('[columns] unit needs a yes/no column for where the policy applied: policy = "...".')
-    if "outcome" in roles and "events" in roles:
-        raise InputError("[columns] has both events and outcome. Keep events for counts, or else outcome.")
-
-
-def _roles(study: Study, source: SourceTable) -> list[Role]:
-    """A column called "exposure" is used for events without being named, as one called "events" is."""
-    if "outcome" in study.columns:
-        return [role for role in COUNT_ROLES if role.name != "events"]
-    has_exposure = "exposure" not in study.columns and (
-        "exposure" in study.read_options.derive or source.find_column("exposure", "[columns] exposure")
-    )
-    return [
-        replace(role, required=True) if role.name == "exposure" and has_exposure else role
-        for role in COUNT_ROLES
-    ]
+def _seasonality(
+    options: SpeedingOptions, dates: pd.DatetimeIndex, is_on: np.ndarray, source: Source
+) -> tuple[Season, ...]:
+    if options.seasonality is None:
+        return timeline.supported_seasonality(dates, is_on)
+    if "weekday" in options.seasonality and timeline.spacing(dates) > 27:
+        raise InputError(
+            f'[options] seasonality has "weekday", but the rows of {source.name} are months or longer, such '
+            f'as {timeline.shown(dates[0])}. Remove "weekday".'
+        )
+    return options.seasonality
 
 
 def _with_totals(rows: pd.DataFrame, parts: list[str], controls: list[str]) -> pd.DataFrame:
@@ -163,7 +159,9 @@ def _with_totals(rows: pd.DataFrame, parts: list[str], controls: list[str]) -> p
     return rows
 
 
-def _beyond_paper(measure: Measure, is_one_step: bool, has_excess: bool) -> str:
+def _beyond_paper(measure: Measure, is_one_step: bool, has_excess: bool, is_numbered: bool) -> str:
+    if is_numbered:
+        return "The paper's models need dates, and these periods are numbered."
     if measure != "rate" or has_excess:
         return "The paper's models need events, and an exposure whose every unit holds at most one."
     return (
@@ -176,7 +174,8 @@ def _keep(
 ) -> tuple[pd.DataFrame, Attrition]:
     if not is_kept.any():
         raise InputError(f"No row is left after the rule: {rule}. Check [columns] and [options].")
-    return (rows, attrition) if is_kept.all() else (rows[is_kept], attrition.drop(rule, (~is_kept).sum()))
+    lost = ~is_kept & ~rows["source_row"].duplicated()  # an added zero copies one of the file's rows
+    return (rows, attrition) if is_kept.all() else (rows[is_kept], attrition.drop(rule, lost.sum()))
 
 
 def _check_exposure(rows: pd.DataFrame, measure: Measure, study: Study, source: Source) -> None:
@@ -206,58 +205,19 @@ def _excess_events(rows: pd.DataFrame, source: Source) -> list[str]:
     ]
 
 
-def _straddling_caveats(dates: pd.DatetimeIndex, policy: date) -> tuple[Caveat, ...]:
-    edges = pd.DatetimeIndex([policy, policy - timeline.DAY])  # a period may be dated by its last day
-    previous = dates[dates < edges[0]].max()
-    if len(dates) < 3 or pd.isna(previous):
-        return ()
-    if edges.isin(dates).any() or (edges[0] - previous).days >= timeline.spacing(dates):
-        return ()
-    return (
-        Caveat(
-            "straddling_period",
-            f"The policy began inside the period dated {previous:%Y-%m-%d}, which counts as before it. "
-            "Leave that period out with [data] filter.",
-        ),
-    )
-
-
-def _missing_zeros(rows: pd.DataFrame) -> tuple[Caveat, ...]:
-    """A table made by counting events has no row where there were none, and so loses that exposure."""
-    events = rows[f"events:{ALL}"]
-    ones, twos = (int((events == count).sum()) for count in (1, 2))
-    # Poisson counts have ones² / (2 × twos) zeros, and mixtures of them more (Chao 1984).
-    if (events == 0).any() or ones * (ones - 1) / (2 * (twos + 1)) < _SURE_ZEROS:
-        return ()
-    return (
-        Caveat(
-            "missing_zeros",
-            f"{ones:,} rows have one event and none has zero. If rows without an event were left out, the "
-            "rates are too high and the change is understated. Add them, with their exposure.",
-        ),
-    )
-
-
-def _row_warnings(
-    rows: pd.DataFrame, dates: pd.DatetimeIndex, controls: list[str], measure: Measure
-) -> list[str]:
-    warnings = []
+def _repeats(rows: pd.DataFrame, controls: list[str], measure: Measure) -> list[str]:
     keys = [name for name in ("date", "group", "unit") if name in rows]
-    if repeated := int(rows.duplicated([*keys, *controls]).sum()):
-        treatment = {
-            "rate": "added to it, exposure included. If each states the same exposure, it is counted more "
-            "than once",
-            "count": "added to it",
-            "amount": "averaged with it",
-        }
-        warnings.append(
-            f"{repeated:,} rows repeat the {', '.join(keys)} and controls of another, and are "
-            f"{treatment[measure]}."
-        )
-    gaps = np.flatnonzero(np.diff(dates) / np.timedelta64(1, "D") > 1.5 * timeline.spacing(dates))
-    if len(gaps) and measure != "amount":
-        warnings.append(
-            f"The dates have {len(gaps):,} gap(s), the first after {dates[gaps[0]]:%Y-%m-%d}. If periods "
-            "without an event were left out, add them with zero events, or the rates are too high."
-        )
-    return warnings
+    repeated = int(rows.duplicated([*keys, *controls]).sum())
+    is_about_people = measure == "amount" and 2 * rows.duplicated(keys).sum() > len(rows)
+    if not repeated or is_about_people:
+        return []
+    treatment = {
+        "rate": "added to it, exposure included. If each states the same exposure, it is counted more "
+        "than once",
+        "count": "added to it",
+        "amount": "averaged with it",
+    }
+    return [
+        f"{repeated:,} rows repeat the {', '.join(keys)} and controls of another, and are "
+        f"{treatment[measure]}."
+    ]

@@ -28,7 +28,7 @@ class Monthly:
 
 def count_by_month(sample: Sample, tickets: BulkTable | None) -> Monthly:
     """Events before and after one policy date, which amounts and policies that vary by row do not have."""
-    if sample.measure == "amount" or "policy" in sample.rows.columns:
+    if sample.measure == "amount" or "policy" in sample.rows.columns or sample.is_numbered:
         raise NotApplicable(sample.beyond_paper)
     parts = [] if sample.is_drivers else list(sample.outcomes[1:] or sample.outcomes)
     events = list(dict.fromkeys(f"events:{name}" for name in (ALL, *parts)))

@@ -11,7 +11,7 @@ from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.runtime.database import BulkTable
 from discrim_assets.speeding_penalties.data.timeline import Window
-from discrim_assets.speeding_penalties.study import Season
+from discrim_assets.speeding_penalties.study import Season, period_number
 
 ALL = "all"
 # The paper's labels for the open-ended bands.
@@ -48,6 +48,11 @@ class Sample:
     period: str = "day"  # what one row covers
     is_coarse: bool = False  # whether that is more than a month
     beyond_paper: str = ""  # why the paper's models do not apply, if they do not
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether the dates stand for numbered periods."""
+        return period_number(self.window.first_day) is not None
 
     @property
     def unit(self) -> str:

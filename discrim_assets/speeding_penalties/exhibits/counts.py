@@ -43,9 +43,13 @@ def events_by_kind(sample: Sample, monthly: Monthly) -> Table:
     return Table(data.tail(1) if list(order) == [ALL] else data, formats, caption=caption)
 
 
-def date_axis(axes: Any) -> None:
+def date_axis(axes: Any, is_numbered: bool = False) -> None:
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+    axes.set_xlabel(axes.get_xlabel() or ("Period" if is_numbered else "Date"))
+    if is_numbered:
+        axes.locator_params(axis="x", integer=True)
+        return
     axes.xaxis.set_major_locator(locator := AutoDateLocator(minticks=3, maxticks=9))
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=False))
 

@@ -9,6 +9,7 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import Figure, new_figure
 from discrim_assets.platform.exhibits.style import GREY
 from discrim_assets.speeding_penalties.data.sample import Sample, by_group
+from discrim_assets.speeding_penalties.data.timeline import on_axis
 from discrim_assets.speeding_penalties.exhibits.counts import caveated, date_axis, drawn_groups
 from discrim_assets.speeding_penalties.models.fits import Fits
 from discrim_assets.speeding_penalties.models.impacts import Impacts
@@ -43,10 +44,24 @@ def panels(
     return figure, drawn, notes
 
 
-def whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str) -> None:
+def whiskers(axes: Any, x: Any, rows: pd.DataFrame, colour: str, label: str | None = None) -> None:
     """Estimates as points, with their intervals as lines."""
     axes.vlines(x, rows["lower"], rows["upper"], color=colour, linewidth=1)
-    axes.plot(x, rows["estimate"], "o", color=colour, markersize=3.5)
+    axes.plot(x, rows["estimate"], "o", color=colour, markersize=3.5, label=label)
+
+
+def before_and_after(axes: Any, rows: pd.DataFrame, time: str, colour: str) -> None:
+    """An event study, whose column `time` is negative before the policy."""
+    earlier, later = rows[rows[time] < 0], rows[rows[time] > 0]
+    whiskers(axes, earlier[time], earlier, GREY, "Before the policy")
+    whiskers(axes, later[time], later, colour, "Under the policy")
+    axes.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
+    axes.locator_params(axis="x", integer=True)
+
+
+def add_key(figure: Any, drawn: list[Any]) -> None:
+    """From the first of the panels."""
+    figure.legend(*drawn[0][0].get_legend_handles_labels(), loc="outside upper center", ncols=2)
 
 
 def with_leads(terms: pd.DataFrame, sample: Sample) -> Figure:
@@ -56,10 +71,8 @@ def with_leads(terms: pd.DataFrame, sample: Sample) -> Figure:
     data = rows.assign(month=rows["level"].astype(int))[["group", "month", "std_error", *LIMITS]]
     figure, drawn, notes = panels(data, sample, "Month since the policy", "Change in log odds")
     for axes, own, colour in drawn:
-        for side, shade in ((own[own["month"] < 0], GREY), (own[own["month"] > 0], colour)):
-            whiskers(axes, side["month"], side, shade)
-        axes.axvline(0, color=GREY, linestyle="--", linewidth=0.8)
-        axes.locator_params(axis="x", integer=True)
+        before_and_after(axes, own, "month", colour)
+    add_key(figure, drawn)
     notes += ("The baseline is the time before the first month drawn.",)
     return Figure(figure, data.reset_index(drop=True), notes)
 
@@ -74,12 +87,14 @@ def false_dates(sweep: Fits, real: pd.DataFrame, sample: Sample) -> Figure:
     label = "Change in log odds" if (real["model"] == "logit").all() else change_label(sample)
     real = real.assign(date=pd.Timestamp(sample.window.policy_date), is_real=True)
     rows = pd.concat([sweep.policy.assign(is_real=False), real], ignore_index=True)
-    data = rows[["group", "date", "is_real", "std_error", *LIMITS]]
+    data = rows[["group", "date", "is_real", "std_error", *LIMITS]].assign(date=on_axis(rows["date"]))
     figure, drawn, notes = panels(data, sample, "Date taken as the policy's", label)
     for axes, own, colour in drawn:
-        for side, shade in ((own[~own["is_real"]], GREY), (own[own["is_real"]], colour)):
-            whiskers(axes, side["date"], side, shade)
-        date_axis(axes)
+        false, true = own[~own["is_real"]], own[own["is_real"]]
+        whiskers(axes, false["date"], false, GREY, "False dates")
+        whiskers(axes, true["date"], true, colour, "The real date")
+        date_axis(axes, sample.is_numbered)
+    add_key(figure, drawn)
     return Figure(figure, data, (*notes, "The real date is the last one, in colour."))
 
 

@@ -1,34 +1,33 @@
 """The policy's effect in one group, by every model that its rows allow, and which of them is the headline."""
 
-from dataclasses import dataclass, field
-from datetime import date
-from typing import Final
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
 from discrim_assets.speeding_penalties.data.sample import ALL
-from discrim_assets.speeding_penalties.models import differences, fits, interrupted, panel_errors
-from discrim_assets.speeding_penalties.models.panel import Panel, build_panel, divide
+from discrim_assets.speeding_penalties.models import fits, interrupted
+from discrim_assets.speeding_penalties.models.comparison import compare_units
+from discrim_assets.speeding_penalties.models.controls import varies_within
+from discrim_assets.speeding_penalties.models.panel_building import build_panel
+from discrim_assets.speeding_penalties.models.plan import (
+    EFFECT,
+    FEWEST_EVENTS,
+    LEVEL,
+    NO_EVENTS,
+    TREND,
+    Found,
+    Plan,
+    Row,
+    path_of,
+)
 from discrim_assets.speeding_penalties.models.series import BEFORE, ENDED, IN_FORCE, Series, build_series
-from discrim_assets.speeding_penalties.models.synthetic import synthetic_comparison
 from discrim_assets.speeding_penalties.models.uncertainty import FEWEST_SPARE_PERIODS
 from discrim_assets.stats.wandering import Effect
 
-EFFECT: Final = "policy_effect"
-TREND: Final = "trend"
-LEVEL: Final = "level"
-IMPUTATION: Final = "imputation"
-TWO_WAY: Final = "two_way"
-SYNTHETIC: Final = "synthetic"
-_FEW_EVENTS = 20
+_MEANS = ("observed", "without")
 
-NO_EVENTS = Caveat(
-    "one_sided_events",
-    "There are no events on one side of the policy, so no ratio can be estimated.",
-    withholds=True,
-)
 TREND_CONFOUNDED = Caveat(
     "confounded",
     "The policy cannot be told apart from a trend, the calendar and the other controls. Add more dates, or "
@@ -38,86 +37,37 @@ TREND_CONFOUNDED = Caveat(
 TOO_SHORT = Caveat(
     "few_periods", "The series is too short to tell a change from its ordinary ups and downs.", withholds=True
 )
+MAY_LAST = Caveat(
+    "effect_may_last",
+    "The level did not return to its earlier course when the policy ended. If the effect outlasted it, "
+    "this understates it, and [options] effect_lasts = true compares with the time before it alone.",
+)
 NO_TREND = Caveat("no_trend", "No trend is allowed for, so a slow rise or fall would pass for an effect.")
-NO_COMPARISON = Caveat(
-    "no_comparison",
-    "No treated unit has both earlier rows and an untreated unit to be compared with.",
-    withholds=True,
-)
-FEW_UNITS = Caveat(
-    "few_units",
-    "There are too few treated or comparison units to cluster errors by unit. The interval comes from how "
-    "much the gap between them moves at other times, or in units that never had the policy.",
-)
-TOO_FEW_UNITS = Caveat(
-    "too_few_units", "There are too few units and dates to tell this change from chance.", withholds=True
-)
-TRENDS_DIFFERED = Caveat(
-    "trends_differed", "Treated and comparison units were already moving apart before the policy."
-)
-TREND_EXPLAINS = Caveat(
-    "trend_explains",
-    "The gap between treated and comparison units had a trend before the policy that could explain "
-    "this change.",
-    withholds=True,
-)
-TRENDS_UNTESTED = Caveat(
-    "trends_untested", "Too few dates come before the policy to test whether the units were moving together."
-)
-
-
-@dataclass(frozen=True)
-class Plan:
-    """How to fit. Rows without a `policy` column are under the policy from `policy_date`."""
-
-    policy_date: date
-    controls: tuple[str, ...] = ()
-    seasonality: tuple[str, ...] = ()
-    is_count: bool = True
-    has_trend: bool = True
-    has_comparison: bool = False
-
-
-@dataclass(frozen=True)
-class Row:
-    """One estimate of one group."""
-
-    estimand: str
-    model: str
-    effect: Effect
-    caveats: tuple[Caveat, ...] = ()
-
-
-@dataclass(frozen=True)
-class Found:
-    """`model` names the headline. `path` has each period's `observed` figure, and that `without` a policy."""
-
-    rows: list[Row]
-    model: str
-    path: dict[str, np.ndarray] = field(default_factory=dict)
-    counts: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def headline(self) -> Row:
-        """The row that gets the verdict."""
-        return next(row for row in self.rows if (row.estimand, row.model) == (EFFECT, self.model))
 
 
 def find_effect(rows: pd.DataFrame, plan: Plan, outcome: str = ALL, is_whole: bool = True) -> Found:
-    """Unless `is_whole`, a single series gets only its headline."""
+    """Unless `is_whole`, only the headline is sure to be fitted."""
     if plan.has_comparison:
-        return _in_panel(build_panel(rows, plan.controls, plan.is_count, outcome))
-    return _in_series(*series_of(rows, plan, outcome), plan, is_whole)
+        return compare_units(build_panel(rows, plan, outcome), plan, is_whole)
+    found = _in_series(*series_of(rows, plan, outcome), plan, is_whole)
+    return replace(found, held=_held_in_series(rows, plan.controls)) if is_whole else found
+
+
+def _held_in_series(rows: pd.DataFrame, controls: tuple[str, ...]) -> tuple[str, ...]:
+    """The controls that vary, and that the units' own effects do not absorb."""
+    units = pd.factorize(rows["unit"])[0] if "unit" in controls else np.zeros(len(rows), dtype=int)
+    codes = {name: pd.factorize(rows[name])[0][:, None] for name in controls}
+    return tuple(name for name in controls if varies_within(codes[name], units).any())
 
 
 def series_of(rows: pd.DataFrame, plan: Plan, outcome: str = ALL) -> tuple[Series, Caveat | None]:
     """By month or longer. Too few months give the series by date, and a caveat that withholds a verdict."""
     is_on = rows["policy"] if "policy" in rows else rows["date"] >= pd.Timestamp(plan.policy_date)
     arguments = (rows, is_on.to_numpy(bool), [outcome], plan.controls, plan.seasonality, plan.is_count)
-    series = build_series(*arguments)[outcome]
+    series = build_series(*arguments, plan.effect_lasts)[outcome]
     if len(series.dates) - interrupted.background(series, plan.has_trend).shape[1] > FEWEST_SPARE_PERIODS:
         return series, None
-    daily = build_series(*arguments, by_date=True)[outcome]
+    daily = build_series(*arguments, plan.effect_lasts, by_date=True)[outcome]
     return (daily, fits.TOO_FEW_MONTHS) if len(daily.dates) > len(series.dates) else (series, TOO_SHORT)
 
 
@@ -128,7 +78,7 @@ def _in_series(series: Series, too_short: Caveat | None, plan: Plan, is_whole: b
         return Found([Row(EFFECT, model, Effect(), (reason,)) for model in models], chosen)
     sides = [series.totals[series.phase == phase].sum() for phase in (BEFORE, IN_FORCE)]
     shared = gather_caveats(
-        too_short, fits.FEW_EVENTS if plan.is_count and min(sides) < _FEW_EVENTS else None
+        too_short, fits.FEW_EVENTS if plan.is_count and min(sides) < FEWEST_EVENTS else None
     )
     rows = []
     path = {}
@@ -140,13 +90,30 @@ def _in_series(series: Series, too_short: Caveat | None, plan: Plan, is_whole: b
         rows.append(Row(EFFECT, model, change.effect, caveats))
         if model == chosen:
             observed = series.totals / series.exposure
-            path = _path(series.dates, observed, change.without, 1.0 * (series.phase == IN_FORCE))
+            path = path_of(series.dates, observed, change.without, 1.0 * (series.phase == IN_FORCE))
     if is_whole:
         further = {("policy_slope_effect", TREND): interrupted.slope_change(series)}
-        if (series.phase == ENDED).any():
-            further["effect_after_end", chosen] = interrupted.lasting_change(series, plan.has_trend)
+        if (ended := _with_end(series)) is not None:
+            further["effect_after_end", chosen] = interrupted.lasting_change(ended, plan.has_trend)
         rows += [Row(*key, one, shared) for key, one in further.items() if not np.isnan(one.estimate)]
-    return Found(rows, chosen, path)
+        after = further.get(("effect_after_end", chosen), Effect())
+        if after.p_value < 0.05 and not plan.effect_lasts:
+            rows = [
+                replace(row, caveats=(*row.caveats, MAY_LAST)) if row.estimand == EFFECT else row
+                for row in rows
+            ]
+    under = series.phase == IN_FORCE
+    means = {name: np.average(path[name][under], weights=series.exposure[under]) for name in _MEANS}
+    return Found(rows, chosen, path, {**means, "spells": series.spells})
+
+
+def _with_end(series: Series) -> Series | None:
+    """The series with the time after the policy marked, if it has such a time and a time before."""
+    is_after = (series.phase != IN_FORCE) & ~series.is_earlier
+    is_apart = (series.phase == ENDED).any() or (series.spells == 1 and series.is_earlier.any())
+    if not (is_after.any() and is_apart):
+        return None
+    return replace(series, phase=np.where(is_after, ENDED, series.phase))
 
 
 def _series_obstacle(series: Series) -> Caveat | None:
@@ -156,98 +123,3 @@ def _series_obstacle(series: Series) -> Caveat | None:
     if not series.totals.any() or (not series.is_count and np.ptp(series.totals / series.exposure) == 0):
         return fits.CONSTANT
     return NO_EVENTS if series.is_count and not all(series.totals[side].any() for side in sides) else None
-
-
-def _path(
-    dates: np.ndarray, observed: np.ndarray, without: np.ndarray, share: np.ndarray
-) -> dict[str, np.ndarray]:
-    return {"date": dates, "observed": observed, "without": without, "share_treated": share}
-
-
-def panel_obstacle(panel: Panel) -> Caveat | None:
-    """Why no effect can be estimated, if none can."""
-    if panel.is_count and not panel.totals.any():
-        return fits.CONSTANT
-    if not panel.is_treated.any():
-        return NO_COMPARISON
-    earlier = panel.is_untreated & panel.treated_units[:, None]
-    if panel.is_count and not (panel.totals[panel.is_treated].any() and panel.totals[earlier].any()):
-        return NO_EVENTS
-    return None
-
-
-def _in_panel(panel: Panel) -> Found:
-    if reason := panel_obstacle(panel):
-        return Found([Row(EFFECT, IMPUTATION, Effect(), (reason,))], IMPUTATION)
-    fit = differences.untreated_fit(panel)
-    if differences.is_confounded(panel, fit):
-        return Found([Row(EFFECT, IMPUTATION, Effect(), (fits.CONFOUNDED,))], IMPUTATION)
-    contrast = differences.mean_effect(panel, fit, panel.is_treated)
-    is_clustered = panel_errors.can_cluster(panel, contrast)
-    effect = panel_errors.judge(panel, contrast)
-    trend, years = differences.earlier_trend(panel, fit, contrast)
-    has_differed = trend.p_value < 0.05
-    shared = gather_caveats(
-        _left_out(panel),
-        None if is_clustered else FEW_UNITS,
-        fits.FEW_EVENTS if panel.is_count and panel.totals[panel.is_treated].sum() < _FEW_EVENTS else None,
-        TRENDS_DIFFERED if has_differed else TRENDS_UNTESTED if np.isnan(trend.p_value) else None,
-    )
-    drift = trend.estimate * years
-    if has_differed:
-        is_explained = _is_explained(effect, drift, trend.margin * years)
-    else:  # the test can miss a trend large enough to be the whole effect, and clustering ignores that
-        is_explained = is_clustered and effect.p_value < 0.05 and drift / effect.estimate > 1
-    own = gather_caveats(
-        TOO_FEW_UNITS if np.isnan(effect.lower) and not is_clustered else None,
-        TREND_EXPLAINS if is_explained else None,
-        shared,
-    )
-    rows = [
-        Row(EFFECT, IMPUTATION, effect, own),
-        Row(EFFECT, TWO_WAY, differences.two_way(panel, is_clustered), shared),
-        Row("earlier_trend_gap", IMPUTATION, trend),
-    ]
-    chosen = IMPUTATION
-    without = divide(fit.expected, panel.exposure)
-    if has_differed and (synthetic := synthetic_comparison(panel, fit, contrast)):
-        is_explained = _is_explained(
-            synthetic.effect, synthetic.slope * synthetic.years, trend.margin * synthetic.years
-        )
-        caveats = gather_caveats(TREND_EXPLAINS if is_explained else None, shared)
-        rows.append(Row(EFFECT, SYNTHETIC, synthetic.effect, caveats))
-        chosen = SYNTHETIC
-        without = synthetic.without
-    counts = {"treated": panel.treated_units.sum(), "comparisons": panel.comparison_units.sum()}
-    rows = [row for row in rows if not np.isnan(row.effect.estimate)]
-    return Found(rows, chosen, _treated_path(panel, without), counts | {"starts": len(panel.cohorts)})
-
-
-def _is_explained(effect: Effect, drift: float, drift_margin: float) -> bool:
-    """Whether a clear effect would not stay clear once the earlier trend, carried on, is taken from it."""
-    left = np.sign(effect.estimate) * (effect.estimate - drift)
-    return bool(effect.p_value < 0.05 and left < np.hypot(effect.margin, drift_margin))
-
-
-def _left_out(panel: Panel) -> Caveat | None:
-    has_rows = panel.has_policy & (panel.totals.any(axis=1, keepdims=True) if panel.is_count else True)
-    lost = int((has_rows & ~panel.is_treated).sum())
-    if not lost:
-        return None
-    return Caveat(
-        "left_out",
-        f"{lost:,} of {has_rows.sum():,} unit-periods under the policy are left out: the unit has no earlier "
-        "rows, no untreated unit remains at that date, or the policy covered only part of the period.",
-    )
-
-
-def _treated_path(panel: Panel, without: np.ndarray) -> dict[str, np.ndarray]:
-    """The treated units taken together."""
-    exposure = panel.exposure * (panel.treated_units[:, None] & (panel.is_treated | panel.is_untreated))
-    by_period = exposure.sum(axis=0)
-    is_seen = by_period > 0
-    means = (
-        np.einsum("ut,ut->t", exposure, np.nan_to_num(values))[is_seen] / by_period[is_seen]
-        for values in (panel.values, without, 1.0 * panel.is_treated)
-    )
-    return _path(panel.dates[is_seen], *means)

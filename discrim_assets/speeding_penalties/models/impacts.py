@@ -1,5 +1,6 @@
 """The headline's models for every group, at the real date and at false ones, as tidy tables."""
 
+import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -10,12 +11,11 @@ import pandas as pd
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.speeding_penalties.data.sample import ALL, by_group
-from discrim_assets.speeding_penalties.models import differences, headline, interrupted, refits
+from discrim_assets.speeding_penalties.models import headline, interrupted, refits
 from discrim_assets.speeding_penalties.models.fits import KEYS, Fits
-from discrim_assets.speeding_penalties.models.headline import Plan, find_effect
-from discrim_assets.speeding_penalties.models.panel import build_panel
+from discrim_assets.speeding_penalties.models.headline import find_effect
+from discrim_assets.speeding_penalties.models.plan import LEVEL, TREND, Plan
 from discrim_assets.speeding_penalties.models.refits import NO_FALSE_DATES, Analysis, false_dates
-from discrim_assets.speeding_penalties.models.series import BEFORE
 from discrim_assets.speeding_penalties.models.terms import POLICY
 from discrim_assets.speeding_penalties.study import SpeedingOptions
 from discrim_assets.stats.threads import one_thread
@@ -27,12 +27,15 @@ _MOST_UNITS_HELD = 200
 class Impacts:
     """`effects` has a row per estimate, and `paths` one per group and period. `is_chosen` marks the effect
     by each group's best model, and `is_headline` says whether those rows, not the logit's, get the verdicts.
+    With comparison units, `steps` is the event study and `weights` are the synthetic comparison's.
     """
 
     effects: pd.DataFrame
     paths: pd.DataFrame
     is_headline: bool
     caveats: tuple[Caveat, ...] = ()
+    steps: pd.DataFrame | None = None
+    weights: pd.DataFrame | None = None
 
 
 def plan_for(analysis: Analysis, options: SpeedingOptions) -> Plan:
@@ -42,34 +45,52 @@ def plan_for(analysis: Analysis, options: SpeedingOptions) -> Plan:
     cells = analysis.cells
     if "unit" in cells and not sample.has_comparison and cells["unit"].nunique() <= _MOST_UNITS_HELD:
         controls = (*controls, "unit")
-    has_trend = analysis.choices.has_trend if options.trend is None else options.trend
-    is_count = sample.measure != "amount"
-    return Plan(
-        sample.window.policy_date, controls, sample.seasonality, is_count, has_trend, sample.has_comparison
+    has_trend = analysis.choices.has_trend if options.wants_trend is None else options.wants_trend
+    plan = Plan(
+        sample.window.policy_date,
+        controls,
+        sample.seasonality,
+        is_count=sample.measure != "amount",
+        has_trend=has_trend,
+        has_comparison=sample.has_comparison,
+        effect_lasts=options.effect_lasts,
+        estimator=options.estimator,
     )
+    return plan if options.seasonality is None else replace(plan, own_seasons=options.seasonality)
 
 
 def is_logit_headline(analysis: Analysis, options: SpeedingOptions) -> bool:
     """Whether the logit gives the verdicts, in place of the models that allow for a trend."""
-    return not (analysis.choices.has_trend or options.trend or analysis.sample.beyond_paper)
+    is_chosen = options.trend or options.estimator
+    return not (analysis.choices.has_trend or is_chosen or analysis.sample.beyond_paper)
 
 
 def fit_impacts(
-    analysis: Analysis, options: SpeedingOptions, outcomes: Sequence[str] = (ALL,), is_whole: bool = True
+    analysis: Analysis,
+    options: SpeedingOptions,
+    outcomes: Sequence[str] = (ALL,),
+    is_whole: bool = True,
+    reach: int = 0,
 ) -> Impacts:
     """Each group and outcome on its own. Unless `is_whole`, only the headline's model is fitted."""
-    plan = plan_for(analysis, options)
+    plan = replace(plan_for(analysis, options), reach=reach)
+    is_drivers = analysis.sample.is_drivers
     effects: list[dict[str, Any]] = []
     paths = []
+    steps = []
+    weights = []
     for group, rows in by_group(analysis.cells, analysis.sample.groups):
         for outcome in outcomes:
             with one_thread():
                 found = find_effect(rows, plan, outcome, is_whole)
                 every = list(found.rows)
-                if is_whole and analysis.sample.is_drivers:
+                if is_whole and is_drivers:
                     plain = find_effect(rows, replace(plan, controls=("age",)), outcome, False).headline
                     every.append(replace(plain, estimand="policy_effect_without_balance"))
-            labels = {"group": group, "outcome": outcome, "n": rows["exposure"].sum(), **found.counts}
+            held = json.dumps([name.removeprefix("controls:") for name in found.held if name != "unit"])
+            size = rows["exposure"].sum() if is_drivers else len(rows)
+            labels = {"group": group, "outcome": outcome, "n": size, "held": held}
+            labels |= {name: float(value) for name, value in found.facts.items()}
             effects += [
                 {"estimand": row.estimand, "model": row.model, **labels, **asdict(row.effect)}
                 | {"is_chosen": row is found.headline, CAVEATS: row.caveats}
@@ -77,6 +98,8 @@ def fit_impacts(
             ]
             if found.path and outcome == ALL:
                 paths.append(pd.DataFrame({"group": group, **found.path}))
+            steps += [] if found.steps is None else [found.steps.assign(group=group)]
+            weights += [] if found.weights is None else [found.weights.assign(group=group)]
     if not effects:
         raise NotApplicable("The sample has no such rows.")
     table = pd.DataFrame(effects).astype({"group": "str"})
@@ -88,7 +111,13 @@ def fit_impacts(
         path.astype({"group": "str", "date": "datetime64[us]"}),
         not is_logit_headline(analysis, options),
         gather_caveats(*table.loc[table["is_chosen"], CAVEATS]),
+        _stacked(steps),
+        _stacked(weights),
     )
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame | None:
+    return pd.concat(frames, ignore_index=True).astype({"group": "str"}) if frames else None
 
 
 def subsample_impacts(analysis: Analysis, kind: str, options: SpeedingOptions) -> Impacts:
@@ -111,12 +140,12 @@ def placebo_sweep(analysis: Analysis, options: SpeedingOptions) -> Fits:
         raise NotApplicable(
             "With comparison units, the test of earlier trends takes the place of false dates."
         )
-    model = headline.TREND if plan.has_trend else headline.LEVEL
+    model = TREND if plan.has_trend else LEVEL
 
     def tried() -> Iterator[dict[str, Any]]:
         for group, rows in by_group(analysis.cells, analysis.sample.groups):
             series = headline.series_of(rows, plan)[0]
-            days = false_dates(pd.DatetimeIndex(series.dates[series.phase == BEFORE]))
+            days = false_dates(pd.DatetimeIndex(series.dates[series.is_earlier]))
             if not len(days):
                 continue
             with one_thread():
@@ -131,24 +160,3 @@ def placebo_sweep(analysis: Analysis, options: SpeedingOptions) -> Fits:
         raise NotApplicable(NO_FALSE_DATES)
     table = table.astype({"group": "str", "date": "datetime64[us]"})
     return Fits.of(table.drop(columns=["date", CAVEATS]), table[[*KEYS, "date", CAVEATS]])
-
-
-def event_study(analysis: Analysis, options: SpeedingOptions) -> pd.DataFrame:
-    """The effect in treated units by the number of periods since each began."""
-    plan = plan_for(analysis, options)
-    if not plan.has_comparison:
-        raise NotApplicable("It needs comparison units: [columns] unit and policy.")
-    steps = []
-    for group, rows in by_group(analysis.cells, analysis.sample.groups):
-        panel = build_panel(rows, plan.controls, plan.is_count)
-        if headline.panel_obstacle(panel):
-            continue
-        with one_thread():
-            fit = differences.untreated_fit(panel)
-            if differences.is_confounded(panel, fit):
-                continue
-            for step, units, effect in differences.event_study(panel, fit, options.event_months):
-                steps.append({"group": group, "period": step, "units": units, **asdict(effect)})
-    if not steps:
-        raise NotApplicable("No effect could be estimated.")
-    return pd.DataFrame(steps).astype({"group": "str"})

@@ -34,7 +34,7 @@ class _Working:
 
 
 def background(series: Series, has_trend: bool) -> np.ndarray:
-    """Every regressor but the policy. The time after its end has its own level, in case the effect lasts."""
+    """Every regressor but the policy. Where its effect may last, the time after it has its own level."""
     columns = [np.ones(len(series.days)), series.regressors, series.phase == ENDED]
     if has_trend:
         columns.append((series.days - series.days.mean()) / _YEAR)
@@ -69,7 +69,7 @@ def policy_change(series: Series, has_trend: bool) -> Change:
 def slope_change(series: Series) -> Effect:
     """How much the trend per year changes while the policy is in force, beyond any step at its start."""
     is_in_force = series.phase == IN_FORCE
-    if min(is_in_force.sum(), (series.phase == BEFORE).sum()) < 3:
+    if min(is_in_force.sum(), series.is_earlier.sum()) < 3 or series.spells > 1:
         return Effect()
     years = (series.days - series.days[is_in_force][0]) / _YEAR
     others = np.column_stack([background(series, has_trend=True), is_in_force])
@@ -86,7 +86,7 @@ def lasting_change(series: Series, has_trend: bool) -> Effect:
 
 def false_changes(series: Series, starts: Sequence[np.datetime64], has_trend: bool) -> list[Effect]:
     """The same model at false dates, on the periods before the real one. They share one decomposition."""
-    before = series.take(series.phase == BEFORE)
+    before = series.take(series.is_earlier)
     others = background(before, has_trend)
     if len(others) - others.shape[1] < 2 or not before.totals.any():
         return [Effect()] * len(starts)
@@ -124,7 +124,7 @@ def _independent(matrix: np.ndarray) -> np.ndarray:
 
 
 def _steps(series: Series) -> np.ndarray:
-    return (series.days - series.days[0]) / np.median(np.diff(series.days))
+    return (series.days - series.days[0]) / np.median(np.diff(np.unique(series.days)))
 
 
 def _influence(matrix: np.ndarray, weights: np.ndarray) -> np.ndarray:

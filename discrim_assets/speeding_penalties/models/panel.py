@@ -1,39 +1,44 @@
-"""Units over time as matrices, and regressions with an effect for each unit and each period."""
+"""Units over time as matrices, and what they would hold without the policy."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from scipy import sparse
 
-from discrim_assets.platform.errors import InputError
-from discrim_assets.speeding_penalties.data.sample import ALL
-from discrim_assets.speeding_penalties.models.series import control_columns
-from discrim_assets.stats.collinearity import independent_columns
+from discrim_assets.speeding_penalties.models.fixed_effects import Course, TwoWay, divide
 from discrim_assets.stats.newton import newton_iterations
 
-_MOST_DATES = 120  # beyond this, days and weeks are gathered into months
-_MOST_ENTRIES = 150_000_000
 _TRACE = 1e-8  # of the mean rate, added so that a unit or period without events has a finite one
+_MOST_SEASONAL_COHORTS = 100  # more than these share one set of seasons
 
 
 @dataclass(frozen=True)
 class Panel:
     """Matrices are (units, periods), and `controls` is a stack of them. A cell without rows has no exposure.
 
-    `totals` are events, or amounts times their weights. A cell is untreated only before its unit first had
-    the policy, and treated only if untreated cells can say what it would otherwise have held.
+    `totals` are events, or amounts times their weights. A cell is treated only if untreated cells can say
+    what it would otherwise have held. `traits` are the controls that are fixed within units, as (traits,
+    units). `seasons` numbers each period's calendar month or weekday, and `season_years` is how often a
+    cohort must have seen each without the policy to get seasons of its own.
     """
 
     dates: np.ndarray
+    labels: np.ndarray  # of the clusters
+    clusters: np.ndarray
     totals: np.ndarray
     exposure: np.ndarray
+    rows: np.ndarray
     controls: np.ndarray
+    traits: np.ndarray
     has_policy: np.ndarray
     is_treated: np.ndarray
     is_untreated: np.ndarray
     is_count: bool
+    seasons: np.ndarray
+    adjustment_errors: np.ndarray  # a stack; what not knowing the effects of the rows' own controls leaves
+    sampling: np.ndarray | None = None  # the variance of each cell's mean, if its rows were independent
+    season_years: int = 1
 
     @cached_property
     def years(self) -> np.ndarray:
@@ -43,7 +48,7 @@ class Panel:
     @cached_property
     def treated_units(self) -> np.ndarray:
         """Whether each unit has a cell that counts towards the effect."""
-        return self.is_treated.sum(axis=1) > 0
+        return np.asarray(self.is_treated.any(axis=1))
 
     @cached_property
     def comparison_units(self) -> np.ndarray:
@@ -56,111 +61,75 @@ class Panel:
         return self.has_policy.argmax(axis=1)
 
     @cached_property
+    def is_lifted(self) -> np.ndarray:
+        """The untreated cells that come after their unit had the policy."""
+        is_later = np.arange(len(self.dates)) > self.starts[:, None]
+        return self.is_untreated & is_later & self.has_policy.any(axis=1, keepdims=True)
+
+    @cached_property
     def cohorts(self) -> list[np.ndarray]:
-        """The treated units that began together."""
-        starts = np.where(self.treated_units, self.starts, -1)
-        return [np.flatnonzero(starts == start) for start in np.unique(starts[starts >= 0])]
+        """The treated units that had the policy at the same times."""
+        members: dict[tuple[int, bytes], list[int]] = {}
+        for unit in np.flatnonzero(self.treated_units):
+            members.setdefault((self.starts[unit], self.is_lifted[unit].tobytes()), []).append(int(unit))
+        return [np.array(members[key]) for key in sorted(members)]
 
     @cached_property
     def values(self) -> np.ndarray:
         """Each cell's rate or amount, and zero without rows."""
         return divide(self.totals, self.exposure)
 
+    @cached_property
+    def trait_courses(self) -> tuple[Course, ...]:
+        """An effect of each trait in each period."""
+        return tuple(Course(trait, np.arange(len(self.dates))) for trait in self.traits)
 
-def divide(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
-    """Zero where `bottom` is."""
-    return np.divide(top, bottom, out=np.zeros(np.broadcast(top, bottom).shape), where=bottom != 0)
+    @cached_property
+    def years_seen(self) -> np.ndarray:
+        """How many times each unit's cohort has been through all its seasons without the policy."""
+        years = np.zeros(len(self.totals))
+        if not self.seasons.any():
+            return years
+        indicators = np.eye(self.seasons.max() + 1, dtype=np.float32)[self.seasons]
+        # Without lasting comparisons, the last cohort's seasons are those of the period effects.
+        for members in self.cohorts if self.comparison_units.any() else self.cohorts[:-1]:
+            seen = self.is_untreated[members] @ indicators
+            is_needed = seen.any(axis=0) | (self.is_treated[members].any(axis=0) @ indicators > 0)
+            years[members] = seen[:, is_needed].min(axis=1).max()
+        return years // self._periods_in_a_season
 
+    @cached_property
+    def seasonal_units(self) -> np.ndarray:
+        """Whether each unit's cohort has seasons of its own."""
+        return self.years_seen >= self.season_years
 
-def build_panel(rows: pd.DataFrame, controls: Sequence[str], is_count: bool, outcome: str = ALL) -> Panel:
-    """`rows` has `unit`, `date`, `policy`, `exposure` and `events:<outcome>`. Controls are averaged."""
-    unit, units = pd.factorize(rows["unit"], sort=True)
-    period, dates = pd.factorize(rows["date"].to_numpy(), sort=True)
-    dates = dates.astype("datetime64[D]")
-    if len(dates) > _MOST_DATES:
-        months, month_of_date = np.unique(dates.astype("datetime64[M]"), return_inverse=True)
-        if len(months) >= 12:
-            period = month_of_date[period]
-            dates = months.astype("datetime64[D]")
-    shape = (len(units), len(dates))
-    columns = control_columns(rows, controls)
-    if shape[0] * shape[1] * (columns.shape[1] + 5) > _MOST_ENTRIES:
-        raise InputError(
-            f"{shape[0]:,} units over {shape[1]:,} periods, with {columns.shape[1]:,} columns of controls, "
-            "are too many. Check [columns] unit and controls, or merge units into larger areas."
-        )
-    cell = unit * shape[1] + period
+    @property
+    def _periods_in_a_season(self) -> int:
+        """Four for weeks within calendar months, and otherwise one."""
+        changes = np.flatnonzero(np.diff(self.seasons))
+        return int(np.median(np.diff(changes))) if len(changes) > 1 else 1
 
-    def summed(values: np.ndarray) -> np.ndarray:
-        return np.bincount(cell, values, shape[0] * shape[1]).reshape(shape)
+    @cached_property
+    def courses(self) -> tuple[Course, ...]:
+        """The traits' courses, and then the cohorts' seasons."""
+        seasonal = [members for members in self.cohorts if self.seasonal_units[members[0]]]
+        if len(seasonal) > _MOST_SEASONAL_COHORTS:
+            seasonal = [np.concatenate(seasonal)]
+        units = np.arange(len(self.totals))
+        seasons = (Course(1.0 * np.isin(units, members), self.seasons) for members in seasonal)
+        return (*self.trait_courses, *seasons)
 
-    weights = rows["exposure"].to_numpy(float)
-    exposure = summed(weights)
-    totals = summed(rows[f"events:{outcome}"].to_numpy(float))
-    covered = summed(weights * rows["policy"].to_numpy(bool))
-    has_policy = covered > 0
-    is_untreated = (exposure > 0) & ~np.maximum.accumulate(has_policy, axis=1)
-    if is_count:  # a unit that never has an event says nothing of a ratio
-        is_untreated &= totals.sum(axis=1, keepdims=True) > 0
-    is_treated = has_policy & (covered == exposure) & _is_linked(is_untreated)
-    averages = np.array([divide(summed(weights * column), exposure) for column in columns.T])
-    return Panel(
-        dates, totals, exposure, averages.reshape(-1, *shape), has_policy, is_treated, is_untreated, is_count
-    )
+    @cached_property
+    def has_clusters(self) -> bool:
+        """Whether any cluster holds several units."""
+        return bool(self.clusters.max() + 1 < len(self.clusters))
 
-
-def _is_linked(is_untreated: np.ndarray) -> np.ndarray:
-    """Whether a chain of untreated cells joins each cell's unit to its period."""
-    from scipy.sparse.csgraph import connected_components
-
-    has_cell = is_untreated.sum(axis=1, keepdims=True) > 0
-    is_seen = is_untreated.sum(axis=0) > 0
-    if (is_untreated.sum(axis=1) == is_seen.sum()).any():
-        return has_cell & is_seen
-    cells = is_untreated.astype(np.float32)
-    component = connected_components(cells.T @ cells > 0, directed=False)[1]
-    return has_cell & is_seen & (component[is_untreated.argmax(axis=1)][:, None] == component)
-
-
-class TwoWay:
-    """Weighted least squares on unit effects, period effects and controls, solved exactly.
-
-    The unit effects are eliminated, which leaves one equation for each period.
-    """
-
-    def __init__(self, weights: np.ndarray, controls: np.ndarray) -> None:
-        self.weights = weights
-        self._unit_weights = weights.sum(axis=1)
-        self._shares = divide(weights, self._unit_weights[:, None])
-        by_period = weights.sum(axis=0)
-        # The effects share a constant, which the small ridge fixes without moving their sums.
-        diagonal = np.where(by_period > 0, by_period * (1 + 1e-12), 1)
-        self._equations = np.diag(diagonal) - weights.T @ self._shares
-        within = np.array([one - self._effects(weights * one) for one in controls]).reshape(controls.shape)
-        gram = np.tensordot(within * weights, within, ((1, 2), (1, 2)))
-        floors = 1e-10 * np.tensordot(controls**2, weights, 2)
-        self.kept = independent_columns(gram, floors) if len(controls) else np.arange(0)
-        self._within = within[self.kept]
-        self._gram = gram[np.ix_(self.kept, self.kept)]
-
-    def _effects(self, weighted: np.ndarray) -> np.ndarray:
-        by_unit = weighted.sum(axis=1)
-        periods = np.linalg.solve(self._equations, weighted.sum(axis=0) - by_unit @ self._shares)
-        units = divide(by_unit, self._unit_weights) - self._shares @ periods
-        return units[:, None] + periods
-
-    def slopes(self, weighted: np.ndarray) -> np.ndarray:
-        """The coefficients of the controls that were kept."""
-        return np.linalg.solve(self._gram, np.tensordot(self._within, weighted, 2))
-
-    def fitted(self, weighted: np.ndarray) -> np.ndarray:
-        """The fit in every cell, those without weight included, given the outcome times the weights."""
-        fitted = self._effects(weighted)
-        return fitted + np.tensordot(self.slopes(weighted), self._within, 1) if len(self.kept) else fitted
-
-    def residuals(self, values: np.ndarray) -> np.ndarray:
-        """What the regression leaves of a matrix."""
-        return values - self.fitted(self.weights * values)
+    def by_cluster(self, values: np.ndarray) -> np.ndarray:
+        """Sums over each cluster's units, along the first axis."""
+        if not self.has_clusters:
+            return values
+        count = len(self.clusters)
+        return sparse.csr_array((np.ones(count), (self.clusters, np.arange(count)))) @ values
 
 
 @dataclass(frozen=True)
@@ -179,11 +148,16 @@ class _Expected:
     objective: float
 
 
-def fit_cells(panel: Panel, is_fitted: np.ndarray, controls: np.ndarray) -> PanelFit:
+def fit_cells(
+    panel: Panel,
+    is_fitted: np.ndarray,
+    controls: np.ndarray,
+    courses: tuple[Course, ...],
+) -> PanelFit:
     """A Poisson regression for events, or least squares for amounts, on some of the cells."""
     exposure = panel.exposure * is_fitted
     if not panel.is_count:
-        linear = TwoWay(exposure, controls)
+        linear = TwoWay(exposure, controls, courses)
         index = linear.fitted(panel.totals * is_fitted)
         return PanelFit(linear, index, index * panel.exposure, panel.exposure)
     events = panel.totals * is_fitted
@@ -199,8 +173,9 @@ def fit_cells(panel: Panel, is_fitted: np.ndarray, controls: np.ndarray) -> Pane
 
     def score_and_step(point: _Expected) -> tuple[np.ndarray, np.ndarray]:
         nonlocal solver
-        solver = TwoWay(point.events, controls)
-        return events - point.events, solver.fitted(events - point.events)
+        solver = TwoWay(point.events, controls, courses)
+        score = events - point.events
+        return score, solver.fitted(score)
 
     def longest(step: np.ndarray) -> float:
         return 3 / np.abs(step[is_fitted]).max(initial=3)
@@ -210,5 +185,5 @@ def fit_cells(panel: Panel, is_fitted: np.ndarray, controls: np.ndarray) -> Pane
         if iteration.decrement < 1e-8:
             break
     assert solver is not None
-    expected = panel.exposure * np.exp(np.minimum(index, 300))
+    expected = panel.exposure * np.exp(np.minimum(index, 100))
     return PanelFit(solver, index, expected, expected)

@@ -8,7 +8,8 @@ import pandas as pd
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, has_code, with_caveats
 from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.speeding_penalties.data.sample import Sample
-from discrim_assets.speeding_penalties.estimands import PLACEBOS
+from discrim_assets.speeding_penalties.estimands import IN_PERIOD, PLACEBOS
+from discrim_assets.speeding_penalties.models.event_study import COVARIANCE
 from discrim_assets.speeding_penalties.models.fits import (
     CONFOUNDED,
     CONSTANT,
@@ -17,8 +18,8 @@ from discrim_assets.speeding_penalties.models.fits import (
     POLICY_SEPARATED,
     Fits,
 )
-from discrim_assets.speeding_penalties.models.headline import EFFECT
 from discrim_assets.speeding_penalties.models.impacts import Impacts
+from discrim_assets.speeding_penalties.models.plan import EFFECT
 from discrim_assets.speeding_penalties.models.terms import AGE, EVENT_MONTH, EXACT_BALANCE, POLICY
 
 NO_CONTROL_GROUP = Caveat(
@@ -58,6 +59,10 @@ def estimate_rows(
         frames.append(paper.assign(is_headline=is_logit & (impacts is None or not impacts.is_headline)))
     if impacts is not None:
         frames.append(impacts.effects.assign(is_headline=impacts.effects["is_chosen"] & impacts.is_headline))
+    if impacts is not None and impacts.steps is not None:
+        steps = impacts.steps.astype({"period": "Int64"})
+        frames.append(steps.assign(estimand=IN_PERIOD, is_headline=False))
+        extra = [*extra, "period", *steps.filter(like=COVARIANCE)]
     rows = pd.concat(frames, ignore_index=True)
     if not sample.has_comparison:
         rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].isin(PLACEBOS))

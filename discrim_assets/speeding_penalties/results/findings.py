@@ -1,5 +1,6 @@
 """The results in sentences, written from the estimates table."""
 
+import json
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,10 +15,19 @@ from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, SIG
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.data.timeline import in_words
 from discrim_assets.speeding_penalties.estimands import ESTIMANDS
-from discrim_assets.speeding_penalties.models import headline
+from discrim_assets.speeding_penalties.models.comparison import CHOSEN_FOR_RECORD, TREND_EXPLAINS
 from discrim_assets.speeding_penalties.models.fits import TOO_FEW_MONTHS, TOO_FEW_PERIODS, Fits
-from discrim_assets.speeding_penalties.models.headline import EFFECT, IMPUTATION, LEVEL, TREND, TWO_WAY
 from discrim_assets.speeding_penalties.models.impacts import Impacts
+from discrim_assets.speeding_penalties.models.plan import (
+    EFFECT,
+    IMPUTATION,
+    LEVEL,
+    SAME_RECORD,
+    SYNTHETIC,
+    TEXTBOOK,
+    TREND,
+    TWO_WAY,
+)
 
 _ASSUMES = {
     TREND: "To be the policy's effect, nothing else may have shifted the level at the same time. There is no "
@@ -47,12 +57,13 @@ _COMPARED = replace(
 
 @dataclass(frozen=True)
 class _Group:
-    """One group's rows of the estimates table, and the words for them."""
+    """One group's rows of the estimates table, and the words for them. `facts` come from its fit."""
 
     sample: Sample
     name: str | None
     rows: pd.DataFrame
     main: pd.Series
+    facts: pd.Series
 
     def row(self, estimand: str, model: str) -> pd.Series | None:
         found = self.rows[(self.rows["estimand"] == estimand) & (self.rows["model"] == model)]
@@ -64,6 +75,19 @@ class _Group:
             return ""
         return f" for {self.name.lower()} drivers" if self.sample.is_drivers else f' for "{self.name}"'
 
+    @property
+    def per_year(self) -> str:
+        return " a period" if self.sample.is_numbered else " a year"
+
+    @property
+    def levels(self) -> tuple[str, str]:
+        """The mean under the policy, with its unit, and the mean that was expected without it."""
+        sample = self.sample
+        observed, without = (self.facts[name] * sample.scale for name in ("observed", "without"))
+        digits = _digits(max(abs(observed - without), abs(observed) / 1000))
+        unit = "" if sample.measure == "amount" else f" {sample.event_word} per {sample.unit}"
+        return f"{observed:,.{digits}f}{unit}", f"{without:,.{digits}f}"
+
     def size(self, row: Any, with_interval: bool = True, per: str = "") -> str:
         """A signed percentage or amount, with the digits that its interval supports."""
         is_ratio = self.sample.measure != "amount"
@@ -71,7 +95,7 @@ class _Group:
             100 * math.expm1(min(row[name], 50)) if is_ratio else row[name]
             for name in ("estimate", "lower", "upper")
         )
-        digits = _digits(upper - lower if upper > lower else abs(value) / 10)
+        digits = _digits(upper - lower if upper > lower else abs(value))
         if 0 < min(abs(lower), abs(upper)) < 10**-digits / 2:  # a limit near zero must show its side
             digits += 1
         unit = "%" if is_ratio else ""
@@ -87,10 +111,10 @@ def write_findings(
     checks = []
     for name in sample.groups:
         (main,) = (row for row in headline_rows(estimates, EFFECT) if name in (None, row["group"]))
-        group = _Group(sample, name, _own(estimates, name), main)
+        group = _Group(sample, name, _own(estimates, name), main, _own(impacts.effects, name).iloc[0])
         change = _answer(group)
         if sample.has_comparison:
-            details = _compared(group, _own(impacts.effects, name).iloc[0])
+            details = _compared(group)
             further = _panel_checks(group)
         else:
             details = _before_and_after(group)
@@ -125,7 +149,9 @@ def _answer(group: _Group) -> Answer:
     elif model == "logit":
         question = replace(question, unit="the odds before")
     what = sample.measured + group.whose
-    when = f"after the policy began on {in_words(sample.window.policy_date)}"
+    when = (
+        f"after the policy began {'in' if sample.is_numbered else 'on'} {in_words(sample.window.policy_date)}"
+    )
     if sample.has_comparison:
         when = "where the policy applied, compared with where it did not"
     elif "policy" in sample.rows.columns:
@@ -142,10 +168,11 @@ def _answer(group: _Group) -> Answer:
     )
 
 
-def _holding(sample: Sample) -> str:
-    held = ["age", "point balance"] if sample.is_drivers else []
-    held += [name.removeprefix("controls:") for name in sample.rows.columns if name.startswith("controls:")]
+def _holding(group: _Group) -> str:
+    sample = group.sample
+    held = ["age", "point balance"] if sample.is_drivers else json.loads(group.facts["held"])
     held += [{"month": "calendar month", "weekday": "weekday"}[season] for season in sample.seasonality]
+    held += ["the treated units' own seasons"] if group.facts.get("is_seasonal") else []
     return f", holding {listed(held)} constant" if held else ""
 
 
@@ -157,7 +184,14 @@ def _before_and_after(group: _Group) -> list[str]:
             return ["No change could be estimated."]
         return [f"The plain change, which includes any trend, is {group.size(level, with_interval=False)}."]
     change = "change in the odds" if main["model"] == "logit" else "change"
-    sentences = [f"The estimated {change} is {group.size(main)}{_holding(group.sample)}."]
+    sentences = [f"The estimated {change} is {group.size(main)}{_holding(group)}."]
+    if main["model"] == TREND:
+        observed, without = group.levels
+        sentences.append(
+            f"Under the policy the average was {observed}, where {without} was expected without it."
+        )
+    if group.facts.get("spells", 1) > 1:
+        sentences.append(f"The policy was switched on {group.facts['spells']:.0f} times.")
     is_with_trend = main["model"] == TREND
     other = level if is_with_trend else group.row(EFFECT, TREND)
     if other is not None and _disagree(main, other):
@@ -180,7 +214,9 @@ def _series_checks(group: _Group) -> list[str]:
     model = TREND if group.main["model"] == TREND else LEVEL
     sentences = []
     if (slope := group.row("policy_slope_effect", TREND)) is not None and _is_clear(slope):
-        sentences.append(f"The trend itself changed under the policy, by {group.size(slope, per=' a year')}.")
+        sentences.append(
+            f"The trend itself changed under the policy, by {group.size(slope, per=group.per_year)}."
+        )
     if (after := group.row("effect_after_end", model)) is not None:
         sentences.append(f"After the policy ended, the change that remained was {group.size(after)}.")
     if (plain := group.row(f"{EFFECT}_without_balance", model)) is not None:
@@ -233,23 +269,38 @@ def _units(count: float, kind: str) -> str:
     return f"{count:,.0f} {kind} unit{'' if count == 1 else 's'}"
 
 
-def _compared(group: _Group, counts: pd.Series) -> list[str]:
+def _compared(group: _Group) -> list[str]:
     main = group.main
+    facts = group.facts
     if math.isnan(main["estimate"]):
         return ["No change could be estimated."]
-    others = _units(counts["comparisons"], "untreated") if counts["comparisons"] else "those not yet treated"
-    starts = f", which began on {counts['starts']:.0f} different dates," if counts["starts"] > 1 else ""
+    others = "those that were without it at the time"
+    if facts["comparisons"]:
+        others = _units(facts["comparisons"], "untreated")
+    if main["model"] == SYNTHETIC:
+        others = f"a mix of the {others}, weighted to follow the same course before the policy"
+    starts = f", which began on {facts['starts']:.0f} different dates," if facts["starts"] > 1 else ""
+    observed, without = group.levels
     sentences = [
-        f"The estimated change is {group.size(main)}, from comparing {_units(counts['treated'], 'treated')}"
-        f"{starts} with {others}{_holding(group.sample)}."
+        f"The estimated change is {group.size(main)}, from comparing {_units(facts['treated'], 'treated')}"
+        f"{starts} with {others}{_holding(group)}.",
+        f"Under the policy the average was {observed}, where the comparison leads one to expect {without}.",
     ]
-    if main["model"] == headline.SYNTHETIC:
+    if facts["clusters"]:
         sentences.append(
-            "The two were already moving apart, so the comparison is a synthetic one: a mix of untreated "
-            "units chosen to follow the treated ones before the policy. Comparing with all of them alike "
-            f"gives {group.size(group.row(EFFECT, IMPUTATION), with_interval=False)}."
+            f"The units lie in {facts['clusters']:,.0f} larger areas, which count as the separate cases."
         )
-    if main["verdict"] == WITHHELD and has_code(main[CAVEATS], headline.TREND_EXPLAINS.code):
+    if (textbook := group.row(EFFECT, TEXTBOOK)) is not None:
+        sentences.append(
+            f"The textbook calculation gives {group.size(textbook)}. That is only a description: it assumes "
+            "that nothing but the policy and sampling moved one group against the other."
+        )
+    if has_code(main[CAVEATS], CHOSEN_FOR_RECORD.code):
+        sentences.append(
+            "The treated units had unusual records before the policy, which tend to fade by themselves. "
+            f"Against units with the same record, the change is {group.size(group.row(EFFECT, SAME_RECORD))}."
+        )
+    if main["verdict"] == WITHHELD and has_code(main[CAVEATS], TREND_EXPLAINS.code):
         sentences.append("The gap's earlier trend, had it gone on, could explain this change.")
     return sentences
 
@@ -257,13 +308,39 @@ def _compared(group: _Group, counts: pd.Series) -> list[str]:
 def _panel_checks(group: _Group) -> list[str]:
     sentences = []
     if (trend := group.row("earlier_trend_gap", IMPUTATION)) is not None:
+        when = "Without" if group.facts["is_lifted"] else "Before"
+        moved = group.size(trend, per=group.per_year)
+        sentences.append(f"{when} the policy, treated units moved by {moved} relative to the others.")
+    sentences += _breakdowns(group) if group.main["verdict"] in (POSITIVE, NEGATIVE) else []
+    others = {
+        IMPUTATION: "Comparing with all untreated units alike",
+        SYNTHETIC: "A synthetic comparison, which weights the untreated units to follow the treated ones,",
+        TWO_WAY: f"The usual regression with unit and {group.sample.period} effects (two-way fixed effects)",
+    }
+    for model, words in others.items():
+        if model != group.main["model"] and (row := group.row(EFFECT, model)) is not None:
+            sentences.append(f"{words} gives {group.size(row, with_interval=not math.isnan(row['lower']))}.")
+    if (rank := group.row("placebo_rank", SYNTHETIC)) is not None:
         sentences.append(
-            f"Before the policy, treated units moved by {group.size(trend, per=' a year')} relative to the "
-            "others."
-        )
-    if (plain := group.row(EFFECT, TWO_WAY)) is not None:
-        sentences.append(
-            f"The usual regression with unit and {group.sample.period} effects (two-way fixed effects) gives "
-            f"{group.size(plain, with_interval=not math.isnan(plain['lower']))}."
+            "When untreated units are taken in turn to have had the policy, the treated unit's departure "
+            f"from its synthetic comparison ranks {rank['estimate']:.0f} of {group.facts['ranked']:.0f}."
         )
     return sentences
+
+
+def _breakdowns(group: _Group) -> list[str]:
+    sentences = []
+    if (drift := group.row("breakdown_trend", group.main["model"])) is not None:
+        sentences.append(
+            "The change would no longer be clear if treated units had been drifting from the others by "
+            f"{group.size(drift, with_interval=False, per=group.per_year)} in any case."
+        )
+    if (factor := group.row("breakdown_magnitude", group.main["model"])) is None:
+        return sentences
+    if factor["estimate"] == 0:
+        return [*sentences, "Measured from the last period before the policy alone, it is not clear."]
+    return [
+        *sentences,
+        f"Nor would it be if the gap could move by itself, in each period, by {factor['estimate']:.2g} times "
+        "its largest move before the policy.",
+    ]

@@ -188,7 +188,7 @@ def driver_sample(
     window = timeline.checked_window(dates[0].date(), window.policy_date, dates[-1].date())
     seasonality = options.seasonality
     if seasonality is None:
-        seasonality = timeline.supported_seasonality(dates, window.policy_date)
+        seasonality = timeline.supported_seasonality(dates, dates >= pd.Timestamp(window.policy_date))
     own = (*days.caveats, *timeline.season_caveats(dates, seasonality))
     inputs: tuple[Register | Licences, ...] = (tickets, drivers, licences)
     return Sample(
