@@ -27,6 +27,7 @@ TREES = {
     "learning_rate": 0.15,
     "early_stopping_round": 10,
     "max_bin": 127,
+    "bin_construct_sample_cnt": 50_000,
     "num_threads": 1,
     "deterministic": True,
     "force_col_wise": True,
@@ -112,13 +113,14 @@ def _predict(
     fitted = indices(training)
     inputs = predictors.for_trees(training, fitted)
     cut = len(training) * 4 // 5
+    # Binning the columns takes about as long as growing the trees, so the targets share it.
+    growing = lightgbm.Dataset(inputs[:cut], categorical_feature=list(predictors.labelled), params=TREES)
+    stopping = growing.create_valid(inputs[cut:])
     boosters = []
     for left in known - fitted:
         scale = left.std() or 1.0  # the trees' settings suit a target of about one
-        growing = lightgbm.Dataset(
-            inputs[:cut], left[:cut] / scale, categorical_feature=list(predictors.labelled), params=TREES
-        )
-        stopping = growing.create_valid(inputs[cut:], left[cut:] / scale)
+        growing.set_label(left[:cut] / scale)
+        stopping.set_label(left[cut:] / scale)
         boosters.append((scale, lightgbm.train(TREES, growing, _MOST_TREES, [stopping])))
 
     predicted = np.empty((2, len(targets), len(held_out)))

@@ -15,7 +15,9 @@ from scipy.special import ndtr, softmax
 FEWEST_OTHERS = 2  # to see a spread at all
 _SPREADS = 160
 _WIDEST = 200  # times the scatter of the estimates
-_STANDS_OUT = 0.05
+_MOST_ASIDE = 0.2  # of the units, at first
+_PLAINLY = 0.005  # a tenth of the chance that a false flag is allowed
+_MOST_ROUNDS = 30
 
 
 class Differences(NamedTuple):
@@ -69,18 +71,21 @@ def _tested(units: Differences, spread: _Spread) -> pd.DataFrame:
     return pd.DataFrame({"estimate": units.estimates, **limits, "p_value": p_values})
 
 
-def _stepping_down(test: Callable[[np.ndarray], pd.DataFrame], count: int) -> pd.DataFrame:
-    """A unit that plainly stands out is no measure of the ordinary, and would hide others like it.
+def _against_the_ordinary(test: Callable[[np.ndarray], pd.DataFrame], count: int) -> pd.DataFrame:
+    """Units that plainly stand out are no measure of the ordinary, and a few of them would hide each other.
 
-    Nothing is set aside before a first unit stands out, so the chance of any false flag stays as it was.
+    So the most extreme are set aside at first, and each returns unless it plainly stands out from the rest,
+    as in Rosner's test for many outliers. The bar is high enough to add little to the chance of a false flag.
     """
-    is_ordinary = np.ones(count, bool)
-    while True:
-        found = test(is_ordinary)
-        remaining = is_ordinary & ~(found["p_value"].to_numpy() < _STANDS_OUT / count)
-        if remaining.sum() == is_ordinary.sum() or remaining.sum() <= FEWEST_OTHERS:
-            return found
-        is_ordinary = remaining
+    found = test(np.ones(count, bool))
+    is_aside = (found["p_value"].rank(method="first") <= _MOST_ASIDE * count).to_numpy()
+    for _ in range(_MOST_ROUNDS):
+        found = test(~is_aside)
+        stands_out = found["p_value"].to_numpy() < _PLAINLY / count
+        if (stands_out == is_aside).all() or (~stands_out).sum() <= FEWEST_OTHERS:
+            break
+        is_aside = stands_out
+    return found
 
 
 def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarray) -> pd.DataFrame:
@@ -101,11 +106,11 @@ def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarr
         own = Differences(estimates - values / total, variances + noise / total**2, 1 + squares / total**2)
         return _tested(own, spread)
 
-    return _stepping_down(test, len(estimates))
+    return _against_the_ordinary(test, len(estimates))
 
 
 def standing_out(units: Differences) -> pd.DataFrame:
     """As `beside_peers`, for units whose differences from their peers are already known."""
-    return _stepping_down(
+    return _against_the_ordinary(
         lambda is_ordinary: _tested(units, _spread(units, is_ordinary, has_mean=False)), len(units.estimates)
     )

@@ -63,9 +63,9 @@ def test_with_precise_units_the_comparison_is_students_prediction_interval():
 
 
 def test_units_that_stand_out_do_not_hide_each_other():
-    values = np.append(np.random.default_rng(0).normal(size=40), [12, 6, 6])
-    found = standing_out(Differences(values, np.full(43, 0.5), np.ones(43)))
-    assert list(np.flatnonzero(found["p_value"] < 0.05 / 43)) == [40, 41, 42]
+    values = np.append(np.random.default_rng(0).normal(size=40), [8] * 5)
+    found = standing_out(Differences(values, np.full(45, 0.5), np.ones(45)))
+    assert list(np.flatnonzero(found["p_value"] < 0.05 / 45)) == [40, 41, 42, 43, 44]
 
 
 @pytest.mark.parametrize("count", [1, 2])
