@@ -33,22 +33,21 @@ class _Spread(NamedTuple):
     chances: np.ndarray  # (units, candidates), each from the other units alone; NaN if they are too few
 
 
-def _spread(units: Differences, is_ordinary: np.ndarray, has_mean: bool) -> _Spread:
+def _spread(estimates: np.ndarray, variances: np.ndarray, is_ordinary: np.ndarray) -> _Spread:
     """The prior is flat among spreads below a typical error, and flat in the logarithm above it."""
-    typical = np.sqrt(np.median(units.variances))
-    centred = units.estimates - has_mean * np.median(units.estimates)
+    typical = np.sqrt(np.median(variances))
+    centred = (estimates - np.median(estimates))[:, None]
     reach = np.arcsinh(_WIDEST * max(np.sqrt(np.mean(centred**2)) / typical, 1))
     squares = (typical * np.sinh((np.arange(_SPREADS) + 0.5) * reach / _SPREADS)) ** 2
-    precisions = 1 / (units.variances[:, None] + units.loadings[:, None] * squares)
+    precisions = 1 / (variances[:, None] + squares)
 
     def of_others(terms: np.ndarray) -> np.ndarray:
         counted = terms * is_ordinary[:, None]
         return counted.sum(axis=0) - counted
 
-    deviance = of_others(precisions * centred[:, None] ** 2 - np.log(precisions))
-    if has_mean:
-        total = np.maximum(of_others(precisions), np.finfo(float).tiny)
-        deviance += np.log(total) - of_others(precisions * centred[:, None]) ** 2 / total
+    total = np.maximum(of_others(precisions), np.finfo(float).tiny)
+    deviance = of_others(precisions * centred**2 - np.log(precisions))
+    deviance += np.log(total) - of_others(precisions * centred) ** 2 / total
     chances = softmax(-deviance / 2, axis=1)
     chances[is_ordinary.sum() - is_ordinary < FEWEST_OTHERS] = np.nan
     return _Spread(squares, chances)
@@ -71,21 +70,45 @@ def _tested(units: Differences, spread: _Spread) -> pd.DataFrame:
     return pd.DataFrame({"estimate": units.estimates, **limits, "p_value": p_values})
 
 
-def _against_the_ordinary(test: Callable[[np.ndarray], pd.DataFrame], count: int) -> pd.DataFrame:
+def _less_peers(
+    estimates: np.ndarray,
+    variances: np.ndarray,
+    is_peer: np.ndarray,
+    is_ordinary: np.ndarray,
+    spread: _Spread,
+) -> Differences:
+    likely = spread.squares[np.nan_to_num(spread.chances).sum(axis=0).argmax()]
+    # A peer that stands out counts only where there is no other.
+    weights = np.where(is_ordinary, 1, 1e-6) / (variances + likely)
+    terms = np.array([weights, weights * estimates, weights**2 * variances, weights**2])
+    total, values, noise, squares = np.einsum("ij,kj->ki", is_peer, terms)  # with no copy of the matrix
+    total = np.where(total > 0, total, np.nan)
+    return Differences(estimates - values / total, variances + noise / total**2, 1 + squares / total**2)
+
+
+def _against_the_ordinary(
+    estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarray
+) -> tuple[pd.DataFrame, _Spread]:
     """Units that plainly stand out are no measure of the ordinary, and a few of them would hide each other.
 
     So the most extreme are set aside at first, and each returns unless it plainly stands out from the rest,
     as in Rosner's test for many outliers. The bar is high enough to add little to the chance of a false flag.
     """
-    found = test(np.ones(count, bool))
+    count = len(estimates)
+
+    def test(is_aside: np.ndarray) -> tuple[pd.DataFrame, _Spread]:
+        spread = _spread(estimates, variances, ~is_aside)
+        return _tested(_less_peers(estimates, variances, is_peer, ~is_aside, spread), spread), spread
+
+    found, spread = test(np.zeros(count, bool))
     is_aside = (found["p_value"].rank(method="first") <= _MOST_ASIDE * count).to_numpy()
     for _ in range(_MOST_ROUNDS):
-        found = test(~is_aside)
+        found, spread = test(is_aside)
         stands_out = found["p_value"].to_numpy() < _PLAINLY / count
         if (stands_out == is_aside).all() or (~stands_out).sum() <= FEWEST_OTHERS:
             break
         is_aside = stands_out
-    return found
+    return found, spread
 
 
 def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarray) -> pd.DataFrame:
@@ -93,24 +116,15 @@ def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarr
 
     Row i of `is_peer` marks unit i's peers. The spread comes from all the other units, peers or not.
     """
-    alone = Differences(estimates, variances, np.ones(len(estimates)))
-
-    def test(is_ordinary: np.ndarray) -> pd.DataFrame:
-        spread = _spread(alone, is_ordinary, has_mean=True)
-        likely = spread.squares[np.nan_to_num(spread.chances).sum(axis=0).argmax()]
-        # A peer that stands out counts only where there is no other.
-        weights = np.where(is_ordinary, 1, 1e-6) / (variances + likely)
-        terms = np.array([weights, weights * estimates, weights**2 * variances, weights**2])
-        total, values, noise, squares = np.einsum("ij,kj->ki", is_peer, terms)  # with no copy of the matrix
-        total = np.where(total > 0, total, np.nan)
-        own = Differences(estimates - values / total, variances + noise / total**2, 1 + squares / total**2)
-        return _tested(own, spread)
-
-    return _against_the_ordinary(test, len(estimates))
+    return _against_the_ordinary(estimates, variances, is_peer)[0]
 
 
-def standing_out(units: Differences) -> pd.DataFrame:
-    """As `beside_peers`, for units whose differences from their peers are already known."""
-    return _against_the_ordinary(
-        lambda is_ordinary: _tested(units, _spread(units, is_ordinary, has_mean=False)), len(units.estimates)
-    )
+def standing_out(estimates: np.ndarray, variances: np.ndarray, from_peers: Differences) -> pd.DataFrame:
+    """As `beside_peers`, where the differences from the peers are already known.
+
+    Those may rest on a peer that stands out, so a unit must also differ, the same way, from all the others.
+    """
+    from_all, spread = _against_the_ordinary(estimates, variances, ~np.eye(len(estimates), dtype=bool))
+    found = _tested(from_peers, spread)
+    further = from_all["p_value"].mask(from_all["estimate"] * found["estimate"] < 0, 1)
+    return found.assign(p_value=np.maximum(found["p_value"], further))

@@ -64,7 +64,7 @@ def test_with_precise_units_the_comparison_is_students_prediction_interval():
 
 def test_units_that_stand_out_do_not_hide_each_other():
     values = np.append(np.random.default_rng(0).normal(size=40), [8] * 5)
-    found = standing_out(Differences(values, np.full(45, 0.5), np.ones(45)))
+    found = standing_out(values, np.full(45, 0.5), Differences(values, np.full(45, 0.5), np.ones(45)))
     assert list(np.flatnonzero(found["p_value"] < 0.05 / 45)) == [40, 41, 42, 43, 44]
 
 

@@ -60,6 +60,7 @@ def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataF
             axes.hlines(heights, lower, upper, color=colours[group], linewidth=1)
             axes.plot(estimate, heights, "o", color=colours[group], markersize=4)
         axes.axvline(0, color=GREY, linewidth=0.8)
+        axes.locator_params(axis="x", nbins=5)
         axes.set_xlabel(_axis_label(topic, groups.reference))
     panels[0, 0].set_yticks(
         range(len(names)), ["Raw", *(f"+ {name.replace('_', ' ')}" for name in names[1:])]
@@ -116,6 +117,7 @@ def lender_figure(
         )
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.set(title=group, yscale="log")
+        axes.tick_params(labelbottom=True)
         axes.yaxis.set_major_formatter("{x:,.0f}")
         axes.yaxis.set_minor_formatter(lambda value, _: f"{value:,.0f}" if f"{value:.0f}"[0] == "3" else "")
     for axes in panels.flat[len(shown) :]:

@@ -57,9 +57,9 @@ def _added_up(cells: pd.DataFrame) -> pd.DataFrame:
 
     table = pd.DataFrame({"lender": lenders.categories, "n": total(n).astype(int)})
     table["in_minority_areas"] = total(cells["in_minority_areas"]).astype(int)
-    for name in ("peers_share", "others_share"):
-        table[name] = total(n * cells[name]) / table["n"]
-    table["variance"] = (table["n"] + total(n**2 / cells["peers_n"])) / table["n"] ** 2
+    for rivals in ("peers", "others"):
+        table[f"{rivals}_share"] = total(n * cells[f"{rivals}_share"]) / table["n"]
+        table[f"{rivals}_variance"] = (table["n"] + total(n**2 / cells[f"{rivals}_n"])) / table["n"] ** 2
     table["loading"] = 1 + total(n / cells["peers"]) / table["n"]
     return table[table["n"] > 0]
 
@@ -76,13 +76,18 @@ def _tested(table: pd.DataFrame, fewest: int) -> pd.DataFrame:
     table = table.assign(lower=np.nan, upper=np.nan, p_value=np.nan)
     if len(judged):
         usual = _angle(judged["peers_share"])
-        short = usual - _angle(judged["in_minority_areas"] / judged["n"])
-        found = standing_out(Differences(short, judged["variance"].to_numpy(), judged["loading"].to_numpy()))
+        actual = _angle(judged["in_minority_areas"] / judged["n"])
+        from_peers = Differences(
+            usual - actual, judged["peers_variance"].to_numpy(), judged["loading"].to_numpy()
+        )
+        found = standing_out(
+            _angle(judged["others_share"]) - actual, judged["others_variance"].to_numpy(), from_peers
+        )
         table.loc[judged.index, "p_value"] = found["p_value"].to_numpy()
         for limit in ("lower", "upper"):
             own = np.sin(np.clip(usual - found[limit].to_numpy(), 0, np.pi) / 2) ** 2
             table.loc[judged.index, limit] = judged["peers_share"] - own
-    return table.drop(columns=["variance", "loading"])
+    return table.drop(columns=["peers_variance", "others_variance", "loading"])
 
 
 def _with_shortfalls(table: pd.DataFrame, measured: str) -> pd.DataFrame:
