@@ -5,7 +5,6 @@ large unit. Here they scatter normally, with a spread that the other units show,
 over what that spread could be. Where the spread dominates, this is Student's prediction interval.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np

@@ -29,7 +29,6 @@ def _axis_label(topic: Topic, reference: str) -> str:
 
 
 def _key(figure: Any, marks: dict[str, dict[str, Any]]) -> None:
-    """Given its labels, matplotlib keeps one that starts with an underscore."""
     from matplotlib.lines import Line2D
 
     handles = [Line2D([], [], **{"marker": "o", "linestyle": "", **style}) for style in marks.values()]

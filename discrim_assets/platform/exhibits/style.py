@@ -1,7 +1,7 @@
 """One look for every figure. Matplotlib is imported only when something is drawn."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from functools import cache
 from itertools import cycle
@@ -10,6 +10,7 @@ from typing import Any
 # Okabe and Ito's colour-blind-safe palette, with its faint yellow last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 GREY = "#6B6B6B"
+_LABELLED_MARKS = ("plot", "scatter", "errorbar", "bar", "fill_between", "axvspan", "hlines")
 _OTHER_SCRIPTS = re.compile(
     "Noto Sans (CJK SC|CJK JP|Devanagari|Bengali|Tamil|Thai|Ethiopic|Khmer)|Arial Unicode MS|PingFang SC|"
     "Microsoft YaHei|Malgun Gothic|Nirmala UI|Leelawadee UI"
@@ -52,6 +53,23 @@ def figure_style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(settings)
 
 
+@cache
+def _axes_class() -> type:
+    """Matplotlib leaves a label that starts with an underscore out of the key, though a user's group may."""
+    from matplotlib.axes import Axes
+
+    def keeping_label(draw: Callable[..., Any]) -> Callable[..., Any]:
+        def drawn(*arguments: Any, **settings: Any) -> Any:
+            label = settings.get("label")
+            if isinstance(label, str) and label.startswith("_") and label != "_nolegend_":
+                settings["label"] = f" {label}"
+            return draw(*arguments, **settings)
+
+        return drawn
+
+    return type("Axes", (Axes,), {name: keeping_label(getattr(Axes, name)) for name in _LABELLED_MARKS})
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] | None = None, **subplots: Any
 ) -> tuple[Any, Any]:
@@ -59,7 +77,7 @@ def new_figure(
     from matplotlib.figure import Figure
 
     figure = Figure(size or (min(10.0, 3.6 + 2.9 * columns), 0.9 + 2.9 * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, **subplots)
+    return figure, figure.subplots(rows, columns, subplot_kw={"axes_class": _axes_class()}, **subplots)
 
 
 def percent_axis(axis: Any) -> None:
