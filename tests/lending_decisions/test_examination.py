@@ -37,10 +37,11 @@ curves = false
 
 
 def examined_market():
-    """The unfair lender also loses 15 points more of group B's applications, and steers 20 points more."""
+    """The unfair lender all but shuns minority areas. It loses 15 points more of group B, and steers 20."""
     rng = np.random.default_rng(0)
     rows = market(rng, lenders=16, own_rules=False, is_unfair=True).data
     is_wronged = (rows["lender"] == UNFAIR) & (rows["group"] == "B")
+    rows.loc[(rows["lender"] == UNFAIR) & (np.arange(len(rows)) % 4 > 0), "minority_area"] = False
     gone = rng.random(len(rows)) < 0.1 + 0.15 * is_wronged
     rows = rows.assign(
         gone=gone, denied=rows["denied"].astype("boolean").mask(gone), price=rows["price"].mask(gone)

@@ -11,6 +11,8 @@ from discrim_assets.stats.peers import Differences, standing_out
 
 MEASURED = ("applications", "loans")
 _FEWEST_EXPECTED = 5
+_FULL_WEIGHT = 30  # applications, beyond which a lender says little more about what is typical
+_WORKING = ["typical_share", "typical_n", "loading", "peers_variance", "others_variance", "typical_variance"]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,11 @@ def _cells(markets: pd.DataFrame, starts: np.ndarray, ends: np.ndarray, measured
     cells = cells.assign(peers_n=of_peers(total), others_n=of_others(total))
     cells["peers_share"] = of_peers(minority) / cells["peers_n"]
     cells["others_share"] = of_others(minority) / cells["others_n"]
+    # In the typical share each lender counts about equally, so that no large one sets the standard.
+    weights = np.minimum(total, _FULL_WEIGHT) / np.maximum(total, 1)
+    weight = pd.Series(of_others(weights * total), cells.index)
+    cells["typical_share"] = of_others(weights * minority) / weight
+    cells["typical_n"] = weight**2 / of_others(weights**2 * total)
     return cells[(cells["n"] > 0) & (cells["peers_n"] > 0)]
 
 
@@ -57,7 +64,7 @@ def _added_up(cells: pd.DataFrame) -> pd.DataFrame:
 
     table = pd.DataFrame({"lender": lenders.categories, "n": total(n).astype(int)})
     table["in_minority_areas"] = total(cells["in_minority_areas"]).astype(int)
-    for rivals in ("peers", "others"):
+    for rivals in ("peers", "others", "typical"):
         table[f"{rivals}_share"] = total(n * cells[f"{rivals}_share"]) / table["n"]
         table[f"{rivals}_variance"] = (table["n"] + total(n**2 / cells[f"{rivals}_n"])) / table["n"] ** 2
     table["loading"] = 1 + total(n / cells["peers"]) / table["n"]
@@ -81,13 +88,13 @@ def _tested(table: pd.DataFrame, fewest: int) -> pd.DataFrame:
             usual - actual, judged["peers_variance"].to_numpy(), judged["loading"].to_numpy()
         )
         found = standing_out(
-            _angle(judged["others_share"]) - actual, judged["others_variance"].to_numpy(), from_peers
+            _angle(judged["typical_share"]) - actual, judged["typical_variance"].to_numpy(), from_peers
         )
         table.loc[judged.index, "p_value"] = found["p_value"].to_numpy()
         for limit in ("lower", "upper"):
             own = np.sin(np.clip(usual - found[limit].to_numpy(), 0, np.pi) / 2) ** 2
             table.loc[judged.index, limit] = judged["peers_share"] - own
-    return table.drop(columns=["peers_variance", "others_variance", "loading"])
+    return table
 
 
 def _with_shortfalls(table: pd.DataFrame, measured: str) -> pd.DataFrame:
@@ -95,6 +102,7 @@ def _with_shortfalls(table: pd.DataFrame, measured: str) -> pd.DataFrame:
         f"{rivals}_shortfall": table["n"] * table[f"{rivals}_share"] - table["in_minority_areas"]
         for rivals in ("peers", "others")
     }
+    table = table.drop(columns=_WORKING, errors="ignore")
     return table.assign(**shortfalls, outcome=measured).astype({"lender": "str"})
 
 
