@@ -7,10 +7,10 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.privacy.names import with_neutral_labels
 from discrim_assets.platform.raw import RawFiles
 from discrim_assets.platform.reading import ReadOptions, Records, Role, SourceTable, read_table, select_roles
-from discrim_assets.platform.reading.filters import parse_filter
+from discrim_assets.platform.reading.filters import literal_text, parse_filter
 from discrim_assets.platform.reading.joining import Join
 from discrim_assets.platform.reading.merging import records_with
-from discrim_assets.platform.reading.private_columns import constant_text, constants
+from discrim_assets.platform.reading.private_columns import constants
 from discrim_assets.platform.reading.records import Matches, Typing
 from discrim_assets.platform.review.model import Review, record_review
 from discrim_assets.platform.review.reviewing import review_reading
@@ -96,7 +96,7 @@ def _nouns(study: Study, roles: Sequence[Role]) -> dict[str, str]:
 
 def _literals(study: Study) -> set[str]:
     formulas = map(parse_filter, study.read_options.derive.values())
-    written = {constant_text(constant) for formula in formulas for constant in constants(formula)}
+    written = {literal_text(constant) for formula in formulas for constant in constants(formula)}
     return written | {target for table in study.recode.values() for target in table}
 
 

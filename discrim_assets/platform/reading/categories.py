@@ -16,6 +16,15 @@ from discrim_assets.platform.reading.text_sql import is_among, is_text, trimmed
 _YES = ("1", "y", "yes", "t", "true", "oui", "vrai", "ja", "wahr", "si", "sí", "verdadero")
 _NO = ("0", "n", "no", "f", "false", "non", "faux", "nein", "falsch", "falso")
 FLAG_WORDS = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
+# What a form says of someone whose group it does not know.
+_NO_GROUP = re.compile(
+    r"(?:(?:race|ethnicity|sex|gender|information|data)(?: is| was|[ /:-]*))*(?:"
+    r"unk|unknown|missing|none given|no (?:answer|data|response)|[-?]+"
+    r"|un(?:specified|disclosed|reported|recorded|available)"
+    r"|(?:refus|declin|prefer(?:s|red)? not)\w*(?: to \w+)?"
+    r"|(?:do not|don't) know|did not (?:answer|say|state)"
+    r"|not (?:available|applicable|provided|stated|given|known|recorded|reported|specified|disclosed).*)"
+)
 _MOST_OFFERED = 5000  # values among which the nearest to a misspelt one is sought
 
 
@@ -86,14 +95,18 @@ def is_missing_label(column: Column, text: str) -> bool:
     return key in MISSING_LABELS or key in column.declared_missing
 
 
-def _check_missing_spelling(column: Column, value: Value, labels: set[str]) -> None:
-    """Among codes such as W, B and H, NA is as likely to be Native American as missing."""
+def _is_no_group(column: Column, text: str) -> bool:
+    key = label_key(text)
+    is_real = key in map(label_key, column.options.not_missing)
+    return column.role == "group" and not is_real and bool(_NO_GROUP.fullmatch(key))
+
+
+def _check_na_among_codes(column: Column, value: Value, labels: set[str]) -> None:
+    """Among codes such as W, B and H, NA is as likely to be Native American as missing, or it is Namibia."""
     spelling = tidy(value.text)
-    if not spelling or label_key(spelling) in column.declared_missing:
-        return
-    among_codes = all(re.fullmatch("[A-Za-z]{1,3}", label) for label in labels)
+    among_codes = bool(labels) and all(re.fullmatch("[A-Za-z]{1,3}", label) for label in labels)
     among_codes &= not {label.upper() for label in labels} <= {"M", "F", "X", "U", "Y", "N", "YES", "NO"}
-    if spelling.upper() == "NA" and among_codes:
+    if spelling.upper() == "NA" and among_codes and "na" not in column.declared_missing:
         others = (values for name, values in column.reading.sample.items() if name != column.name)
         if not any(spelling in values for values in others):
             raise column.error(
@@ -101,6 +114,13 @@ def _check_missing_spelling(column: Column, value: Value, labels: set[str]) -> N
                 "may be a label or a missing value",
                 f'Set [data] not_missing = ["{spelling}"] or [data] missing = ["{spelling}"].',
             )
+
+
+def _check_missing_spelling(column: Column, value: Value, labels: set[str]) -> None:
+    spelling = tidy(value.text)
+    if not spelling or label_key(spelling) in column.declared_missing:
+        return
+    _check_na_among_codes(column, value, labels)
     column.warn(
         f'"{spelling}" ({value.rows:,} rows) is read as missing. '
         f'If it is a label, set [data] not_missing = ["{spelling}"].'
@@ -121,6 +141,34 @@ def _warn_of_lookalikes(column: Column, labels: set[str]) -> None:
             return
 
 
+def _codes_without_zeros(column: Column, code: str) -> dict[str, str]:
+    """The full spelling of each code that one of the files holds without its leading zeros.
+
+    Codes are kept apart, with a warning, if any one file has both spellings.
+    """
+    reading = column.reading
+    files = range(len(reading.source.files)) if len(reading.source.files) > 1 else ()
+    file = " ".join(f"when {reading.source.in_file(index)} then {index}" for index in files)
+    codes = f"select distinct {code} as code, {f'case {file} end' if file else 0} as file from {reading.view}"
+    query = (
+        "select list(distinct code), count(distinct file) = count(*) "
+        f"from ({codes}) where regexp_full_match(code, '\\d+') group by ltrim(code, '0') "
+        "having count(distinct code) > 1 order by min(code)"
+    )
+    clashes = reading.db.connection.execute(query).fetchall()
+    if not clashes:
+        return {}
+    example = " and ".join(f'"{one}"' for one in sorted(clashes[0][0]))
+    differing = f"{len(clashes):,} code(s) differ from another only in leading zeros, as {example} do"
+    if not all(are_apart for _, are_apart in clashes):
+        column.warn(
+            f"{differing}. They are kept apart. If they are one, derive the column with ltrim(x, '0')."
+        )
+        return {}
+    column.warn(f"{differing}. No file has both spellings, so they are read as one.")
+    return {one: max(spellings, key=len) for spellings, _ in clashes for one in spellings}
+
+
 def label_sql(column: Column, recode: Recode) -> str:
     """Spellings that differ only in case or spacing become the commonest of them."""
     mapping: dict[str, str | None] = {}
@@ -130,7 +178,7 @@ def label_sql(column: Column, recode: Recode) -> str:
     for value in column.values():
         if (new := recode.new_value(column, value.text)) is not None:
             mapping[value.text] = new or None
-        elif is_missing_label(column, value.text):
+        elif is_missing_label(column, value.text) or _is_no_group(column, value.text):
             missing.append(value)
         else:
             plain.append(value.text)
@@ -147,6 +195,9 @@ def label_sql(column: Column, recode: Recode) -> str:
             f"{len(merged):,} label(s) had spellings that differ only in case or typography: "
             f'{example} became "{chosen[merged[0]]}".'
         )
+    if any(re.fullmatch(r"0\d+", label_text(text)) for text in plain):
+        padded = _codes_without_zeros(column, column.lookup(mapping, pa.string()))
+        mapping = {text: padded.get(label or "", label) for text, label in mapping.items()}
     _warn_of_lookalikes(column, {label for label in mapping.values() if label})
     for value in sorted(missing):
         _check_missing_spelling(column, value, {label_text(text) for text in mapping} - {""})
@@ -178,6 +229,11 @@ def id_sql(column: Column) -> str:
         query = f"select count(distinct {text}) - count(distinct lower({text})) from {column.reading.view}"
         if clashes := column.reading.db.value(query):
             column.warn(f"{clashes:,} identifier(s) differ from another only in case, and are kept apart.")
+    if column.first(f"regexp_full_match({text}, '0\\d+')") and (padded := _codes_without_zeros(column, text)):
+        text = f"coalesce({column.lookup(padded, pa.string(), text)}, {text})"
+    if is_missing_label(column, "NA") and (spelt := column.first(f"{column.sql} = 'NA'")):
+        codes = {value.text for value in column.some_values(text, "true", _MOST_OFFERED)} - {"", "NA"}
+        _check_na_among_codes(column, spelt, codes)
     return without_missing(column, text)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from typing import Any, NamedTuple
@@ -98,6 +98,9 @@ class Reading:
     derived_in: dict[str, str] = field(default_factory=dict)  # derived column -> the first view to hold it
     # What `Column.values` has found.
     distinct_values: dict[tuple[str, str, str], list[Value]] = field(default_factory=dict)
+    # For formulas: each column's type, and its SQL in each form that has been asked for.
+    kinds: dict[str, Any] = field(default_factory=dict)
+    operands: dict[tuple[str, str], str] = field(default_factory=dict)
     _layer: _Layer | None = None
 
     def redefine(self, query: str) -> None:
@@ -118,6 +121,17 @@ class Reading:
         self.redefine(layer.query)
         self._layer = layer
         self.derived_in[name] = self.view
+
+    def of_file(self, index: int) -> "Reading":
+        """The rows of one of the files, whose habits may be its own."""
+        view = f"rows{next(_serial_numbers)}"
+        self.db.connection.execute(
+            f"create view {view} as from {self.view} where {self.source.in_file(index)}"
+        )
+        source = replace(self.source, delimiters=self.source.delimiters[index : index + 1])
+        alone = Reading(self.db, view, source, self.options, self.warnings, self.forgives_totals)
+        alone.types = self.types
+        return alone
 
     @contextmanager
     def forgiving_totals(self) -> Iterator[None]:

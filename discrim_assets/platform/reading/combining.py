@@ -1,5 +1,6 @@
 """One role's value from several columns: crossed labels, any of several flags, a date from its parts."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 
@@ -10,10 +11,11 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.categories import Recode, flag_sql, id_sql, label_sql
 from discrim_assets.platform.reading.columns import Column
 from discrim_assets.platform.reading.dates import date_from_parts
-from discrim_assets.platform.reading.labels import label_key, tidy
+from discrim_assets.platform.reading.labels import as_words, label_key, tidy
 from discrim_assets.platform.reading.roles import Role
 
 _CROSS = " / "
+_FIRST_MONTHS = {"1": "1", "2": "4", "3": "7", "4": "10"}  # of each quarter
 _UNIT_SEPARATOR = 31  # a control character that no cell of a date holds
 
 
@@ -86,21 +88,40 @@ def _any_flag_sql(columns: Sequence[Column], role: Role, recode: Recode) -> str:
     return any_yes
 
 
+def _are_quarters(column: Column) -> bool:
+    """Values from 1 to 4 are quarters unless the column's name says that they are months."""
+    keys = {label_key(value.text) for value in column.values() if not column.is_missing(value.text)}
+    if not {key.lstrip("qt") for key in keys} <= _FIRST_MONTHS.keys():
+        return False
+    name = as_words(column.name)
+    if not keys <= _FIRST_MONTHS.keys() or re.search(r"quart|qtr|trimest|\bq\b", name):
+        return True
+    if re.search(r"mon|\bm[mo]?\b|mois|mes", name):
+        return False
+    raise InputError(
+        f"{column.place} holds only 1 to 4, which may be months or quarters. Say which by copying it in "
+        f"[derive], as month = '{column.sql}' or quarter = '{column.sql}', and name that in [columns] date."
+    )
+
+
 def _date_sql(columns: Sequence[Column], role: Role) -> str:
     first = columns[0]
     joined = f" || chr({_UNIT_SEPARATOR}) || ".join(f"({column.text})" for column in columns)
+    are_quarters = len(columns) == 2 and _are_quarters(columns[1])
     days: dict[str, date] = {}
     for value in first.values(joined):
         parts = value.text.split(chr(_UNIT_SEPARATOR))
         if any(map(first.is_missing, parts)):
             continue
+        if are_quarters:
+            parts[1] = _FIRST_MONTHS[label_key(parts[1]).lstrip("qt")]
         day = date_from_parts(*parts) if len(parts) == len(columns) else None
         if day is None:
             source = first.reading.source
             raise InputError(
                 f"{source.name}, columns {_names(columns)}: {listed(part[:20] for part in parts)} in "
                 f"{source.locate(value.first_row)} do not make a date. [columns] {role.name} lists the year "
-                "in four digits, then the month, then optionally the day."
+                "in four digits, then the quarter, or the month and optionally the day."
             )
         days[value.text] = day
     return first.lookup(days, pa.date32(), joined)

@@ -16,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import limits
 from discrim_assets.platform.reading.containers import DataFile
 from discrim_assets.platform.reading.headers import (
     SAMPLE_ROWS,
@@ -41,7 +42,6 @@ from discrim_assets.platform.runtime.scratch import scratch_folder
 # On a tie the comma loses, because it also turns up in decimals and in names.
 _DELIMITERS = ("\t", ";", "|", ",")
 _BATCH_CELLS = 500_000
-_MAX_CELL_CHARACTERS = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,17 @@ def _parse(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
         padded_quote = re.compile(f'" +(?={re.escape(delimiter)}|\\r|$)')
         lines = (padded_quote.sub('"', line) if '" ' in line else line for line in lines)
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _refuse_long_line(path: Path, name: str) -> None:
+    """Once parsing has failed, tell a cell past the limit from a quotation mark that was never closed."""
+    with path.open(encoding="utf-8", newline="") as file:
+        for number, line in enumerate(file, 1):
+            if len(line) > limits.MAX_CELL_CHARACTERS:
+                raise InputError(
+                    f"{name}, line {number}, has a cell of more than {limits.MAX_CELL_CHARACTERS >> 20} MB, "
+                    "the limit. Shorten it, or export the file without that column."
+                )
 
 
 def _usual_width(rows: Iterable[list[str]]) -> tuple[int, int]:
@@ -219,6 +230,7 @@ class _CarefulReader:
                         yield [""] * size
                     line = self.layout.lines_above + reader.line_num + 1
             except csv.Error as error:
+                _refuse_long_line(self.path, self.name)
                 raise InputError(
                     f"{self.name}, line {line}, has a quotation mark that is not closed properly ({error}). "
                     'The file may be cut short. Inside a quoted value, write a quotation mark twice: "".'
@@ -279,7 +291,7 @@ def _read_with_backslashes(file: DataFile, path: Path, options: ReadOptions, not
 
 def read_delimited(file: DataFile, options: ReadOptions) -> Part:
     """Read a text file of any encoding, delimiter and way of quoting."""
-    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_CHARACTERS))
+    csv.field_size_limit(max(csv.field_size_limit(), limits.MAX_CELL_CHARACTERS))
     notes: list[str] = []
     path = as_utf8(file, options.encoding, notes)
     try:
@@ -295,6 +307,7 @@ def _read_text(file: DataFile, path: Path, options: ReadOptions, earlier_notes: 
     try:
         layout = _find_layout(path, file.name, options, notes)
     except csv.Error as error:
+        _refuse_long_line(path, file.name)
         raise file.damaged(error) from error
     names = column_names(layout.headers, file.name)
     if (rows := read_unquoted(path, layout.delimiter, layout.lines_above, names)) is not None:

@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
+from discrim_assets.platform.reading.binding import Binder, cause_of
 from discrim_assets.platform.reading.columns import Reading, with_operands
-from discrim_assets.platform.reading.filter_typing import Binder
+from discrim_assets.platform.reading.growth import bounded_sql
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.settings import ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
+from discrim_assets.platform.reading.text_sql import is_text
 from discrim_assets.platform.runtime.database import Database, identifier
 
 # What a formula raises for a value in some row, as opposed to a full disk or an interruption.
@@ -44,7 +46,7 @@ def check_derived(reading: Reading) -> None:
         try:
             reading.db.value(f"select max({identifier(name)}) from {view}")
         except _VALUE_ERRORS as error:
-            raise _unusable(reading, name, error) from error
+            raise _unusable(reading, name, cause_of(error)) from error
 
 
 def add_derived(reading: Reading, wanted: Iterable[str]) -> None:
@@ -73,20 +75,20 @@ def _add_column(reading: Reading, name: str) -> None:
     ]
     add_derived(reading, [column for column in earlier if column in used])
     binder = Binder(reading, f"[derive] {name}", text)
-    with reading.forgiving_totals():
-        binder.bind_value(formula)
-    value = filters.expression_sql(formula)
+    value = binder.value_sql(formula)
     rows, _ = with_operands(reading.view, binder.operands)
     try:
         no_rows = reading.db.connection.sql(f"select {value} from {rows} limit 0")
         kind = pa.table(no_rows).schema.types[0]
     except duckdb.Error as error:
-        raise _unusable(reading, name, error) from error
+        raise _unusable(reading, name, binder.explain(error)) from error
     if pa.types.is_nested(kind) or pa.types.is_interval(kind):
         raise InputError(
             f'[derive] {name}: the formula "{text}" must give text, a number, yes or no, a date or a time. '
             "For a span of time, use date_diff('day', start, finish)."
         )
+    if is_text(kind):
+        value = bounded_sql(formula, value)
     if pa.types.is_null(kind):
         value = f"({value})::varchar"
         kind = pa.string()
@@ -94,9 +96,8 @@ def _add_column(reading: Reading, name: str) -> None:
     reading.types[name] = kind
 
 
-def _unusable(reading: Reading, name: str, error: duckdb.Error) -> InputError:
-    cause = str(error).partition("\n")[0]
+def _unusable(reading: Reading, name: str, cause: str) -> InputError:
+    formula = reading.options.derive[name]
     return InputError(
-        f'[derive] {name}: the formula "{reading.options.derive[name]}" cannot be applied to '
-        f"{reading.source.name}: {cause}. Check that it combines like with like."
+        f'[derive] {name}: the formula "{formula}" cannot be applied to {reading.source.name}: {cause}'
     )

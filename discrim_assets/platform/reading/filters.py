@@ -14,10 +14,11 @@ from discrim_assets.platform.reading.labels import fold
 
 Node = dict[str, Any]
 
-DATE_FUNCTIONS = {
+DAY_FUNCTIONS = {
     *("year", "quarter", "month", "week", "day", "dayofweek", "isodow", "weekday", "dayofyear"),
-    *("dayname", "monthname", "date_part", "date_trunc", "date_diff", "datediff", "strftime"),
+    *("dayname", "monthname"),
 }
+MOMENT_FUNCTIONS = {"date_part", "date_trunc", "date_diff", "datediff", "strftime"}
 TIME_FUNCTIONS = {"hour", "minute"}
 TEXT_MAKERS = {
     *("lower", "upper", "trim", "ltrim", "rtrim", "left", "right", "substr", "substring", "split_part"),
@@ -27,7 +28,7 @@ TEXT_FUNCTIONS = TEXT_MAKERS | {
     *("length", "contains", "starts_with", "ends_with", "regexp_matches", "regexp_full_match"),
     *("string_split", "~~", "!~~", "~~*", "!~~*", "like_escape", "ilike_escape"),
 }
-NUMBER_FUNCTIONS = {
+_NUMBER_FUNCTIONS = {
     *("*", "/", "//", "%", "^", "**"),
     *("abs", "round", "floor", "ceil", "trunc", "sqrt", "ln", "log", "exp"),
 }
@@ -44,7 +45,9 @@ _OTHER_FUNCTIONS = {
     HAS_ANY,
 }
 _OTHER_FUNCTIONS |= {"to_days", "to_weeks", "to_months", "to_years", "to_hours", "to_minutes"}
-_FUNCTIONS = DATE_FUNCTIONS | TIME_FUNCTIONS | TEXT_FUNCTIONS | NUMBER_FUNCTIONS | _OTHER_FUNCTIONS
+_FUNCTIONS = DAY_FUNCTIONS | MOMENT_FUNCTIONS | TIME_FUNCTIONS | TEXT_FUNCTIONS
+_FUNCTIONS |= _NUMBER_FUNCTIONS | _OTHER_FUNCTIONS
+NUMBER_LITERALS = {"INTEGER", "NUMERIC"}
 _CLASSES = {"COLUMN_REF", "CONSTANT", "COMPARISON", "CONJUNCTION", "BETWEEN", "CASE", "CAST", "TYPE"}
 _OPERATORS = {"OPERATOR_NOT", "OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL", "OPERATOR_COALESCE"}
 _OPERATORS |= {"COMPARE_IN", "COMPARE_NOT_IN"}
@@ -73,12 +76,31 @@ def children(tree: Any) -> Iterator[Node]:
             yield from children(item)
 
 
+def nodes(node: Node) -> Iterator[Node]:
+    """An expression and all that are inside it."""
+    yield node
+    for child in children(node):
+        yield from nodes(child)
+
+
+def is_column(node: Node) -> bool:
+    """Whether an expression is a column's name alone."""
+    return bool(node["class"] == "COLUMN_REF")
+
+
 def column_references(node: Node) -> Iterator[str]:
     """The names of the columns that an expression uses, as it spells them."""
-    if node["class"] == "COLUMN_REF":
-        yield ".".join(node["column_names"])
-    for child in children(node):
-        yield from column_references(child)
+    return (".".join(one["column_names"]) for one in nodes(node) if is_column(one))
+
+
+def literal_kind(node: Node) -> str | None:
+    """The parser's name for a constant's type, such as "STRING", or None for any other expression."""
+    return node["literal"]["kind"] if node["class"] == "CONSTANT" else None
+
+
+def literal_text(node: Node) -> str:
+    """A constant as it was written."""
+    return str(node["literal"].get("text", ""))
 
 
 def _objection(node: Node, noun: str) -> str | None:
@@ -128,8 +150,12 @@ def _parse(text: str, noun: str) -> Node:
         if _outline(parsed) != _outline(_statement("true")):
             purpose = "select rows" if noun == "filter" else "give a value"
             raise InputError(f'The {noun} "{text}" does more than {purpose}. {example}')
-    except RecursionError:
-        raise InputError(f"A {noun} is nested too deeply. Use in (...) for a long list of values.") from None
+        expression_sql(expression)
+    except (RecursionError, duckdb.SerializationException):
+        raise InputError(
+            f"A {noun} is nested too deeply: about 80 levels are allowed, and each + is one. "
+            "Split it over several lines of [derive], or use in (...) for a long list of values."
+        ) from None
     return dict(expression)
 
 

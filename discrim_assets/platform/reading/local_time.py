@@ -129,3 +129,28 @@ def time_sql(column: Column) -> str:
         return clock
     written = f"({written_date_sql(column)} + {clock})"
     return f"coalesce({offsets.local_sql(written, zone)}::time, {clock})"
+
+
+def timestamp_sql(column: Column) -> str:
+    """The local day with its time. A value that gives no time is midnight."""
+    if pa.types.is_timestamp(column.type) and not is_instant(column.type):
+        return f"{column.sql}::timestamp"
+    day = written_date_sql(column)
+    pattern = "" if pa.types.is_temporal(column.type) else column.options.date_format or ""
+    number = f"try_cast({column.text} as double)"
+    if pattern == "unix":
+        return _from_utc(f"to_timestamp(if({day} is null, null, {number}))", column.options.timezone or "UTC")
+    if not column.first(f"contains({column.text}, ':')"):
+        if re.search("%[HI]", pattern):
+            return f"coalesce(try_strptime(trim({column.text}), {literal(pattern)}), {day})"
+        return f"({day} + to_seconds(round(coalesce({number} % 1, 0) * 86400)))"  # as a workbook counts days
+    clock = written_time_sql(column, dates_alone=True)
+    written = f"({day} + coalesce({clock}, time '00:00'))"
+    offsets = _Offsets(column)
+    zone = column.options.timezone
+    if not offsets.minutes or not column.first(f"{clock} <> time '00:00'"):
+        return written
+    if zone is None and offsets.is_utc:
+        raise column.error(offsets.example, "is in UTC, which may not be the local time", _FIX)
+    _warn_of_offsets(offsets)
+    return offsets.local_sql(written, zone) if zone else written

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import pyarrow as pa
 
+from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading.columns import Column, Typed, Value
 from discrim_assets.platform.reading.labels import label_key, tidy
 from discrim_assets.platform.reading.parts import number_text
@@ -68,11 +69,40 @@ def _mark_of_other_columns(column: Column) -> str | None:
     return shown.pop() if len(shown) == 1 else None
 
 
+def _marks_by_file(column: Column, bare: str, is_count: bool) -> list[str]:
+    """Each file's own decimal mark. One that leaves it in doubt follows the files with its delimiter."""
+    source = column.reading.source
+    stored = source.stored_as_numbers.get(column.name, ())
+    if len(source.files) < 2 or not (column.options.decimal or column.first(_is_marked(column))):
+        return [_decimal_mark(column, bare, is_count)]
+    marks = dict.fromkeys(stored, ".")
+    shown: dict[str, set[str]] = {}  # by delimiter
+    doubts = {}
+    for index in (index for index in range(len(source.files)) if index not in stored):
+        alone = Column(column.reading.of_file(index), column.name)
+        try:
+            marks[index] = _decimal_mark(alone, bare, is_count)
+        except InputError as doubt:
+            doubts[index] = doubt
+            continue
+        if alone.first(_is_marked(alone)):
+            shown.setdefault(source.delimiters[index], set()).add(marks[index])
+    for index, error in doubts.items():
+        if len(alike := shown.get(source.delimiters[index], set())) != 1:
+            raise error
+        (marks[index],) = alike
+    return [marks[index] for index in sorted(marks)]
+
+
+def _is_marked(column: Column) -> str:
+    return f"(contains({column.text}, '.') or contains({column.text}, ','))"
+
+
 def _decimal_mark(column: Column, bare: str, is_count: bool) -> str:
     """The mark that the column shows, or else the file. A doubtful 1,234 or 1.234 stops the run."""
     if column.options.decimal:
         return column.options.decimal
-    marked = f"(contains({column.text}, '.') or contains({column.text}, ','))"
+    marked = _is_marked(column)
     if not column.first(marked):
         return "."
     point = column.first(f"{marked} and {_fits(bare, '.')} and not {_fits(bare, ',')}")
@@ -166,6 +196,11 @@ def _suppressed(column: Column, odd: list[Value], is_count: bool) -> list[str]:
     return [value.text for value in suppressed]
 
 
+def _with_mark(bare: str, mark: str) -> str:
+    digits = f"regexp_replace({bare}, {literal('[^-+0-9eE' + mark + ']')}, '', 'g')"
+    return f"if({_fits(bare, mark)}, try_cast(replace({digits}, ',', '.') as double), null)"
+
+
 def _from_text(column: Column, is_count: bool) -> Typed:
     text = column.text
     number = f"try_cast({text} as double)"
@@ -173,10 +208,12 @@ def _from_text(column: Column, is_count: bool) -> Typed:
     odd = column.some_values(text, f"not {is_plain}", _MAX_ODD_VALUES)
     is_decorated = len(odd) == _MAX_ODD_VALUES or any(looks_numeric(value.text) for value in odd)
     bare = _bare_sql(text) if is_decorated else f"trim({text})"
-    mark = _decimal_mark(column, bare, is_count)
-    if is_decorated or mark == ",":
-        digits = f"regexp_replace({bare}, {literal('[^-+0-9eE' + mark + ']')}, '', 'g')"
-        number = f"if({_fits(bare, mark)}, try_cast(replace({digits}, ',', '.') as double), null)"
+    marks = _marks_by_file(column, bare, is_count)
+    if is_decorated or "," in marks:
+        number = _with_mark(bare, marks[0])
+        if others := [column.reading.source.in_file(at) for at, mark in enumerate(marks) if mark != marks[0]]:
+            other_mark = "," if marks[0] == "." else "."
+            number = f"if({' or '.join(others)}, {_with_mark(bare, other_mark)}, {number})"
         odd = column.values(text, f"not coalesce(isfinite({number}), false)")
         if column.first(f"contains({text}, '%')"):
             if plain := column.first(f"{number} <> 0 and not contains({text}, '%')"):

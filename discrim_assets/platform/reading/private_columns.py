@@ -9,6 +9,9 @@ from discrim_assets.platform.reading.filters import (
     children,
     column_references,
     expression_sql,
+    literal_kind,
+    literal_text,
+    nodes,
     parse_filter,
 )
 from discrim_assets.platform.reading.labels import as_words, label_key
@@ -30,22 +33,13 @@ def with_relatives(columns: Iterable[str], derive: Mapping[str, str]) -> tuple[s
 
 
 def constants(node: Node) -> Iterator[Node]:
-    if node["class"] == "CONSTANT":
-        yield node
-    for child in children(node):
-        yield from constants(child)
-
-
-def constant_text(constant: Node) -> str:
-    return str(constant["literal"].get("text", ""))
+    return filter(literal_kind, nodes(node))
 
 
 def names_in(text: str, options: ReadOptions) -> list[str]:
     """The values that an expression holds against a private column."""
     return (
-        [constant_text(one) for one in _beside_private(parse_filter(text), options)]
-        if options.private
-        else []
+        [literal_text(one) for one in _beside_private(parse_filter(text), options)] if options.private else []
     )
 
 
@@ -63,7 +57,7 @@ def without_names(
         return text
     expression = parse_filter(text)
     for constant in list(constants(expression) if makes_names else _beside_private(expression, options)):
-        label = labels.get(label_key(constant_text(constant)), HIDDEN)
+        label = labels.get(label_key(literal_text(constant)), HIDDEN)
         constant["literal"] = {"kind": "STRING", "text": label}
     return expression_sql(expression)
 
@@ -77,4 +71,4 @@ def _beside_private(node: Node, options: ReadOptions) -> Iterator[Node]:
         for child in children(node):
             yield from _beside_private(child, options)
     elif any(map(options.is_private, column_references(node))):
-        yield from (one for one in constants(node) if constant_text(one))
+        yield from (one for one in constants(node) if literal_text(one))

@@ -8,9 +8,10 @@ from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.conclusions.row_warnings import warn_about_rows
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import filters
+from discrim_assets.platform.reading.binding import Binder
 from discrim_assets.platform.reading.columns import Reading, with_operands
+from discrim_assets.platform.reading.comparisons import FILTER
 from discrim_assets.platform.reading.derive import add_derived, check_derived, open_reading
-from discrim_assets.platform.reading.filter_typing import FILTER, Binder
 from discrim_assets.platform.reading.settings import DEFAULT_OPTIONS, ReadOptions
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.runtime.database import BulkTable, identifier
@@ -21,19 +22,16 @@ def filtered(reading: Reading, text: str) -> str:
     condition = filters.parse_filter(text)
     add_derived(reading, filters.column_references(condition))
     binder = Binder(reading, FILTER, text)
-    with reading.forgiving_totals():
-        binder.bind(condition, "flag")
-    holds = filters.expression_sql(condition)
+    holds = binder.condition_sql(condition)
     rows, own_columns = with_operands(reading.view, binder.operands)
     try:
         # Run it once now, so that a condition which fails on some row fails as bad input.
         kind = reading.db.value(f"select any_value(typeof({holds})), count({holds}) from {rows}")
     except duckdb.Error as error:
         check_derived(reading)
-        cause = str(error).partition("\n")[0]
+        cause = binder.explain(error)
         raise InputError(
-            f'The filter "{text}" cannot be applied to {reading.source.name}: {cause}. '
-            "Check that it compares like with like."
+            f'The filter "{text}" cannot be applied to {reading.source.name}: {cause}'
         ) from error
     if kind not in ("BOOLEAN", None):
         raise InputError(f'The filter "{text}" is not true or false. Add a comparison, such as > 0.')

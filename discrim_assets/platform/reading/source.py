@@ -53,6 +53,18 @@ class SourceTable(Source):
     def columns(self) -> list[str]:
         return [name for name in dict.fromkeys([*self.rows.columns, *self.derived]) if name != SOURCE_ROW]
 
+    def in_file(self, index: int) -> str:
+        """SQL for the rows that came from one of the files."""
+        first, last = (self._last_row_of(at) for at in (index - 1, index))
+        return f"({SOURCE_ROW} > {first} and {SOURCE_ROW} <= {last})"
+
+    def _last_row_of(self, index: int) -> int:
+        row = self.file_ends[index] if index >= 0 else 0
+        if self.row_ends is None:
+            return row
+        with Database(ends=self.row_ends) as db:
+            return db.value("select coalesce(max(last_row), 0) from ends where file_row <= ?", row)
+
     def without_rows(self) -> Source:
         return Source(**{one.name: getattr(self, one.name) for one in fields(Source)})
 

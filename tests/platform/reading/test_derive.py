@@ -117,7 +117,7 @@ def test_a_code_spelt_na_is_not_lost_on_its_way_through_a_formula(role):
         ({"new": "has_any('Drugs', found)"}, "takes a column and then"),
         ({"new": "lower(race) + 1"}, r"\[derive\] new: .*cannot be applied"),
         ({"first": "lower(race)::integer", "new": "first + 1"}, r"\[derive\] first: .*cannot be applied"),
-        ({"new": "band * 2"}, r'column "band": "<20%" in data row 1'),
+        ({"new": "band * 2"}, r'"band" holds text, such as "<20%" in data row 1'),
     ],
 )
 def test_a_bad_formula_is_named(role, derive, message):

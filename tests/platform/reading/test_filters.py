@@ -52,7 +52,7 @@ def test_filters_mean_what_a_user_means(table, text, expected):
     [
         ("num_stop > 1", 'Did you mean "num_stops"'),
         ("state = CT", "single quotes"),
-        ("state > 5", '"CT" in data row 1 is not a number'),
+        ("state > 5", 'holds text, such as "CT" in data row 1'),
         ("num_stops > 'many'", "holds numbers"),
         ("date > '02/01/2012'", "in full"),
         ("date = '2012-01'", "in full"),

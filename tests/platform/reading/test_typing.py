@@ -1,11 +1,12 @@
 from datetime import date, time
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from discrim_assets.platform.errors import InputError
-from discrim_assets.platform.reading import ReadOptions, Role, match_label, select_roles
+from discrim_assets.platform.reading import ReadOptions, Role, match_label, read_table, select_roles
 
 APRIL_25 = date(2006, 4, 25)
 
@@ -223,3 +224,76 @@ def test_match_label():
     assert match_label(" white", ["Black", "White"], "[options] reference_group") == "White"
     with pytest.raises(InputError, match=r'\[options\] reference_group: "Wite" .* Did you mean "White"'):
         match_label("Wite", ["Black", "White"], "[options] reference_group")
+
+
+def _from_files(tmp_path, files, kind, **options):
+    for name, content in files.items():
+        (tmp_path / name).write_text(content) if isinstance(content, str) else content.to_parquet(
+            tmp_path / name
+        )
+    source = read_table([tmp_path / name for name in files])
+    records = select_roles(source, [Role("x", kind, "a column")], {}, ReadOptions(**options))
+    return records.rows.frame()["x"].tolist(), records.warnings
+
+
+@pytest.mark.parametrize("options", [{}, {"decimal": ","}])
+def test_one_files_decimal_comma_leaves_stored_numbers_alone(tmp_path, options):
+    files = {"a.csv": "x;y\n5,75;a\n", "b.parquet": pd.DataFrame({"x": [6.875], "y": ["b"]})}
+    assert _from_files(tmp_path, files, "number", **options)[0] == [5.75, 6.875]
+
+
+def test_each_text_file_has_its_own_decimal_mark(tmp_path):
+    files = {"a.csv": "x;y\n5,75;a\n", "b.csv": "x,y\n6.875,b\n", "c.csv": "x;y\n1,250;c\n"}
+    assert _from_files(tmp_path, files, "number")[0] == [5.75, 6.875, 1.25]
+    with pytest.raises(InputError, match="decimal mark or a thousands separator"):
+        _from_files(tmp_path, {"a.csv": files["a.csv"], "d.csv": 'x,y\n"1,250",d\n'}, "number")
+
+
+@pytest.mark.parametrize("kind", ["id", "label"])
+def test_codes_that_a_spreadsheet_stripped_of_zeros_are_matched(tmp_path, kind):
+    values, warnings = _from_files(tmp_path, {"a.csv": "x\n06001\n12\n", "b.csv": "x\n6001\n12\n"}, kind)
+    assert values == ["06001", "12", "06001", "12"]
+    assert "leading zeros" in warnings[0]
+    values, warnings = _from_files(tmp_path, {"c.csv": "x\n01\n1\n"}, kind)
+    assert values == ["01", "1"]
+    assert "leading zeros" in warnings[0]
+
+
+def test_namibia_is_not_lost(typed):
+    with pytest.raises(InputError, match="not_missing"):
+        typed("id", ["ZA", "NA", "BW"])
+    assert typed("id", ["ZA", "NA"], not_missing=["NA"])[0] == ["ZA", "NA"]
+    assert typed("id", ["1001", "NA"])[0] == ["1001", None]
+
+
+def test_a_label_for_an_unknown_group_is_no_group(read):
+    unknown = [
+        "Race Not Available",
+        "UNKNOWN",
+        "Prefer not to say",
+        "Declined",
+        "Information not provided by mail",
+    ]
+    known = ["Other", "Not Hispanic or Latino", "Non-binary", "None"]
+    source = read("\n".join(["group", *unknown, *known]))
+    roles = [Role("group", "label", "a label")]
+    assert select_roles(source, roles, {}).rows.frame()["group"].tolist() == known
+    assert len(select_roles(source, roles, {}, ReadOptions(not_missing=["Unknown"])).rows) == len(known) + 1
+
+
+def test_quarters_are_not_months(read):
+    def months(name, first):
+        source = read(f"year,{name}\n2016,{first}\n2016,4\n")
+        rows = select_roles(source, [Role("x", "date", "a date")], {"x": ["year", name]}).rows
+        return rows.frame()["x"].dt.month.tolist()
+
+    assert months("Quarter", 2) == months("part", "Q2") == [4, 10]
+    assert months("month", 2) == [2, 4]
+    with pytest.raises(InputError, match="months or quarters"):
+        months("part", 2)
+
+
+@pytest.mark.parametrize("line", [2, 400])
+def test_a_cell_past_the_limit_is_not_called_damage(read, line):
+    with pytest.raises(InputError, match=f"line {line}, has a cell of more than 16 MB"):
+        read("a,b\n" + "1,2\n" * (line - 2) + f"1,{'x' * 17_000_000}\n")
