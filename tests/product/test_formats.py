@@ -1,5 +1,7 @@
 """A file in a standard format needs no editing. Every template of every method is tested by being there."""
 
+import itertools
+import re
 import tomllib
 
 import numpy as np
@@ -56,8 +58,10 @@ def test_a_template_reads_its_format_however_the_header_is_spelled(file, tmp_pat
     _, bare = initialised(tmp_path / "bare", template.method, rows[needed])
     assert len(bare.load("data_check").groups) == len(check.groups)
 
-    spellings = {name: (name, *column.also)[-1] for name, column in template.columns.items()}
-    respelled = rows.rename(columns=lambda name: spellings[name].swapcase().replace("_", "-"))
+    others = {name: set(column.also) - set(template.columns) for name, column in template.columns.items()}
+    spellings = {name: max(others[name], default=name) for name in template.columns}
+    marks = itertools.cycle("-.")  # R turns either into a dot
+    respelled = rows.rename(columns=lambda name: re.sub("[ _-]", next(marks), spellings[name].swapcase()))
     _, other = initialised(tmp_path / "respelled", template.method, respelled)
     pd.testing.assert_frame_equal(other.load("data_check").groups, check.groups)
 

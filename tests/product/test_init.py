@@ -1,12 +1,17 @@
 """`discrim init` writes a study that runs after no more than the edits it marked."""
 
+import itertools
 import re
 import tomllib
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from discrim_assets.platform.commands.init import init_study
 from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.reading import ReadOptions, read_table
+from discrim_assets.platform.starting import sampling
 from tests.studies import build_study
 
 TWO_GROUPS = {"groups": ("options", '["white", "black"]')}
@@ -83,8 +88,8 @@ def test_every_real_file(shared_data, tmp_path, capsys, file, method, layout, ro
 
 
 def test_roles_are_found_from_values_or_left_open(tmp_path):
-    rows = ["Who,Patted down,Note"] + [
-        f'{who},{flag},"a\nb"' for who in ("White", "Black") for flag in ("yes", "no")
+    rows = ["Who,Patted down,Cuffed,Note"] + [
+        f'{who},{flag},{flag},"a\nb"' for who in ("White", "Black") for flag in ("yes", "no")
     ]
     (tmp_path / "my data (1).csv").write_text("\n".join(rows))
     init_study("police_stops", tmp_path / "my data (1).csv", tmp_path / "study.toml", ["layout=stops"])
@@ -100,3 +105,73 @@ def test_an_existing_study_file_is_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="already exists"):
         init_study("police_stops", tmp_path / "rows.csv", tmp_path / "rows.toml", [])
     assert (tmp_path / "rows.toml").read_text() == "mine"
+
+
+def drafted(folder, method, data, *settings):
+    """The study file that init writes, as a document and as text."""
+    if isinstance(data, pd.DataFrame):
+        data.to_csv(folder / "rows.csv", index=False)
+        data = folder / "rows.csv"
+    init_study(method, data, folder / "study.toml", settings)
+    text = (folder / "study.toml").read_text(encoding="utf-8")
+    return tomllib.loads(text), text
+
+
+def anonymous_stops(size=1500):
+    rng = np.random.default_rng(0)
+    officer = rng.integers(0, 40, size)
+    searched = rng.random(size) < 0.2
+    return pd.DataFrame(
+        {
+            "a": rng.choice(["BLACK", "WHITE", "BROWN", "BLONDE"], size),  # hair
+            "b": np.where(officer % 3, "White", "Black"),  # the officer's race
+            "c": rng.choice(["White", "Black", "Hispanic"], size),
+            "d": rng.random(size) < 0.5,
+            "e": searched & (rng.random(size) < 0.3),
+            "f": searched,
+            "g": pd.Timestamp("2020-01-01") + pd.to_timedelta(rng.integers(0, 300, size), "D"),
+            "h": officer,
+        }
+    )
+
+
+@pytest.mark.slow
+def test_roles_are_found_by_structure_and_marked(tmp_path):
+    written, text = drafted(tmp_path, "police_stops", anonymous_stops())
+    assert written["columns"] == {"group": "c", "searched": "f", "hit": "e", "date": "g"}
+    assert all(f"# CHECK {role}" in text for role in written["columns"])
+
+
+@pytest.mark.slow
+def test_a_repeated_identifier_becomes_the_record(tmp_path):
+    stops = anonymous_stops().rename_axis("StopNo").reset_index()
+    charges = pd.concat([stops, stops[::2]]).sort_index().assign(charge=lambda rows: range(len(rows)))
+    assert drafted(tmp_path, "police_stops", charges)[0]["data"]["record"] == "StopNo"
+
+
+@pytest.mark.slow
+def test_a_panel_is_found_by_its_key_and_its_switch(tmp_path):
+    rng = np.random.default_rng(0)
+    panel = pd.DataFrame(itertools.product(range(2001, 2013), range(101, 121)), columns=["a", "b"])
+    panel["c"] = (panel["a"] > 2006).astype(int)
+    panel["d"] = (panel["b"] > 110).astype(int)
+    panel["e"] = panel["c"] * panel["d"]
+    panel["f"] = rng.poisson(40, len(panel))
+    written, _ = drafted(tmp_path, "speeding_penalties", panel)
+    assert written["columns"] == {"date": "a", "unit": "b", "policy": "e", "events": "f"}
+
+
+@pytest.mark.parametrize("note", ["plain", '"two\nlines"'])
+@pytest.mark.parametrize("suffix", [".csv", ".parquet"])
+def test_a_large_file_is_sampled_in_whole_rows(tmp_path, monkeypatch, note, suffix):
+    monkeypatch.setattr(sampling, "LARGE_BYTES", 1 << 18)
+    monkeypatch.setattr(sampling, "_SAMPLE_BYTES", 1 << 18)
+    file = tmp_path / "rows.csv"
+    file.write_text("row,note\n" + "".join(f"{row},{note}\n" for row in range(100_000)))
+    if suffix == ".parquet":
+        pd.read_csv(file).to_parquet(file := tmp_path / "rows.parquet", row_group_size=5000)
+    rows = read_table(sampling.sampled([file], ReadOptions())).rows.frame()
+    assert 10_000 < len(rows) < 50_000
+    assert set(rows["note"]) == {note.strip('"')}
+    assert rows["row"].is_unique
+    assert (rows["row"].astype(int).max() > 85_000) == (note == "plain" or suffix == ".parquet")

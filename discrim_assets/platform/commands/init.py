@@ -13,13 +13,14 @@ from discrim_assets.platform.commands.output import paragraph, say
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.raw import files_under
-from discrim_assets.platform.reading import SourceTable, read_table
+from discrim_assets.platform.reading import ReadOptions, SourceTable, read_table
 from discrim_assets.platform.reading.reuse import reading_once
 from discrim_assets.platform.review.rows import missing_header
 from discrim_assets.platform.starting.drafting import Comment, as_text, draft, marks
-from discrim_assets.platform.starting.formats import fill_in, recognise
+from discrim_assets.platform.starting.formats import fill_in, headers_of_width, recognise
 from discrim_assets.platform.starting.plan import Plan
 from discrim_assets.platform.starting.planning import plan_study
+from discrim_assets.platform.starting.sampling import sampled
 from discrim_assets.platform.studies.loading import parse_study, validate
 from discrim_assets.platform.studies.method import Method, Methods
 from discrim_assets.platform.studies.settings import DataTable
@@ -38,16 +39,18 @@ def init_study(method_name: str, file: Path, output: Path | None, settings: Sequ
         raise InputError(f"{target} already exists. Delete it, or choose another name with --output.")
     data = {"path": _as_written(file, target)} | dict(map(_setting, settings))
     with reading_once():
-        lines, basis = _first_draft(method, file, paths, data)
+        lines, basis, is_sampled = _first_draft(method, file, paths, data)
         target.parent.mkdir(parents=True, exist_ok=True)
         is_complete = not any(mark.startswith("TODO") for mark in marks(lines))
-        check = _try(as_text(lines), target) if is_complete else None
+        check = _try(as_text(lines), target) if is_complete and not is_sampled else None
     if isinstance(check, str):
         lines = [Comment(f"TODO {check}"), "", *lines]
     with target.open("x", encoding="utf-8") as written:
         written.write(as_text(lines))
     say(f"Wrote {target}, {basis}")
     _summarise(lines, check.warnings if isinstance(check, DataCheck) else ())
+    if is_sampled:
+        say("\nThe data are large, so only a sample was read, and they have not been checked.")
     say(f"\nThen: discrim check {target}, and discrim run {target}")
 
 
@@ -71,18 +74,37 @@ def _setting(text: str) -> tuple[str, Any]:
 
 def _first_draft(
     method: Method, file: Path, paths: Sequence[Path], data: Mapping[str, Any]
-) -> tuple[list[str], str]:
-    """The study file's lines, and words for what they rest on."""
+) -> tuple[list[str], str, bool]:
+    """The study file's lines, words for what they rest on, and whether that is only a sample."""
     table = validate(DataTable, {"layout": ""} | dict(data), "data")
     if table.layout and table.layout not in method.layouts:
         hint = did_you_mean(table.layout, method.layouts)
         raise InputError(f'{method.name} has no layout "{table.layout}". {hint}')
     fixed = [name for name, layout in method.layouts.items() if not layout.roles and not layout.signature]
-    is_bundle = file.is_dir() or file.name.lower().endswith((".tar", ".tar.gz", ".tgz"))
-    if table.layout in fixed or (not table.layout and is_bundle and fixed):
+    is_archive = file.name.lower().endswith((".tar", ".tar.gz", ".tgz"))
+    may_be_fixed = bool(fixed) and not table.layout
+    if table.layout in fixed or (may_be_fixed and (is_archive or (file.is_dir() and not _are_alike(paths)))):
         plan = Plan(table.layout or fixed[0])
-        return draft(method, data, plan), f"with the layout {plan.layout}."
-    source = _read(paths, table)
+        return draft(method, data, plan), f"with the layout {plan.layout}.", False
+    source, is_sampled = _read(paths, table.read_options)
+    for header in headers_of_width(method.name, len(source.columns)):
+        if not table.column_names and not recognise(source.columns) and missing_header(source):
+            return _first_draft(method, file, paths, {**data, "column_names": list(header)})
+    return *_draft_for(method, source, table, data), is_sampled
+
+
+def _are_alike(paths: Sequence[Path]) -> bool:
+    """Whether a folder's files are pieces of one table, and not the several tables of a paper's layout."""
+    try:
+        source, _ = _read(list(dict.fromkeys([paths[0], paths[-1]])), ReadOptions())
+    except InputError:
+        return False
+    return bool(recognise(source.columns)) or (len(source.columns) > 1 and not source.absent_from)
+
+
+def _draft_for(
+    method: Method, source: SourceTable, table: DataTable, data: Mapping[str, Any]
+) -> tuple[list[str], str]:
     formats = recognise(source.columns)
     for template in formats:
         if template.method == method.name and table.layout in ("", template.layout):
@@ -101,15 +123,17 @@ def _first_draft(
     return [*map(Comment, notices), *draft(method, data, plan)], f"with the layout {plan.layout}."
 
 
-def _read(paths: Sequence[Path], table: DataTable) -> SourceTable:
+def _read(paths: Sequence[Path], options: ReadOptions) -> tuple[SourceTable, bool]:
+    """The table, and whether it is only a sample."""
     try:
-        source = read_table(paths, table.read_options)
+        samples = sampled(paths, options)
+        source = read_table(samples or paths, options)
     except InputError as error:
         hint = " To give a key of [data] now, add --data KEY=VALUE." if "[data]" in str(error) else ""
         raise InputError(f"{error}{hint}") from None
     if not len(source.rows):
         raise InputError(f"{source.name} has column names but no rows. Export it again.")
-    return source
+    return source, samples is not None
 
 
 def _try(text: str, target: Path) -> DataCheck | str:

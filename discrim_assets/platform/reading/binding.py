@@ -98,6 +98,8 @@ class Binder:
             self._bind_comparison(node)
         elif node["class"] == "FUNCTION" and node["function_name"].lower() == filters.HAS_ANY:
             self._bind_has_any(node)
+        elif node["class"] == "FUNCTION" and node["function_name"].lower() == filters.BLANK_IN_FILE:
+            self._bind_blank_in_file(node)
         else:
             for position, child in enumerate(list(children(node))):
                 self._bind(child, self._form_within(node, position, child))
@@ -141,6 +143,22 @@ class Binder:
         node.clear()
         node.update(listing)
         self._point(node, sql)
+
+    def _bind_blank_in_file(self, node: Node) -> None:
+        named, *others = [*children(node)] or [node]
+        if others or not is_column(named):
+            raise InputError(f"blank_in_file {self._where} takes one column.")
+        column = self._column(named)
+        source = self._reading.source
+        files = [source.in_file(index) for index in range(len(source.files))] or ["true"]
+        blank = [
+            rows
+            for rows in files
+            if not column.first(f"{rows} and {operand_sql(column, 'text')} is not null")
+        ]
+        node.clear()
+        node.update(named)
+        self._point(node, f"list_contains([{', '.join(['false', *blank])}], true)")
 
     def _check_divisions(self, node: Node) -> None:
         """DuckDB's // keeps the fraction unless both sides are integers, which one stray 30.5 would undo."""

@@ -33,7 +33,9 @@ _NUMBER_FUNCTIONS = {
     *("abs", "round", "floor", "ceil", "trunc", "sqrt", "ln", "log", "exp"),
 }
 HAS_ANY = "has_any"  # our own: whether a cell such as Drugs|Alcohol lists any of some items
+BLANK_IN_FILE = "blank_in_file"  # and whether the row's file leaves a column wholly blank
 _OTHER_FUNCTIONS = {
+    BLANK_IN_FILE,
     "+",
     "-",
     "least",

@@ -18,6 +18,7 @@ class Clues:
     `kin` starts the words in the names of further yes/no columns that may record the same fact, and
     `sure_kin` those that surely do. A role that `lies_within_groups`, as testers do, must not be left unused.
     `typical` bounds a number's median. A role that `joins_groups` marks sets of rows from several groups.
+    One that `switches_on` does so at some date. `init` seeks one that `is_main` as it does a required one.
     """
 
     kin: tuple[str, ...] = ()
@@ -25,6 +26,8 @@ class Clues:
     joins_groups: bool = False
     sure_kin: tuple[str, ...] = ()
     lies_within_groups: bool = False
+    switches_on: bool = False
+    is_main: bool = False
 
     def is_plausible(self, median: float) -> bool:
         return self.typical is None or self.typical[0] <= median <= self.typical[1]

@@ -46,7 +46,8 @@ def _decode(file: DataFile, options: ReadOptions) -> Part:
             return read_statistical(file, options)
 
 
-def _find_files(paths: Sequence[Path], options: ReadOptions) -> list[DataFile]:
+def find_files(paths: Sequence[Path], options: ReadOptions) -> list[DataFile]:
+    """The tables in these files, unpacked."""
     if not paths:
         raise InputError("No data file was given. Check [data] path.")
     files = []
@@ -185,7 +186,7 @@ def _told_apart(one: DataFile, other: DataFile) -> str:
 
 
 def _decode_all(paths: Sequence[Path], options: ReadOptions) -> SourceTable:
-    files = _find_files(paths, options)
+    files = find_files(paths, options)
     parts = [_decode(file, options) for file in files]
     names: dict[str, str] = {}
     renamed = {}

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, Role
 from discrim_assets.platform.reading.filters import parse_filter
+from discrim_assets.platform.reading.labels import as_words
 from discrim_assets.platform.reading.records import Typing
 from discrim_assets.platform.reading.source import SourceTable
 from discrim_assets.platform.review.amounts import doubtful_amounts
@@ -69,4 +71,7 @@ def _spoken_for(source: SourceTable, study: Study) -> Iterator[str]:
     for name in study.read_options.record:
         yield source.require_column(name, "[data] record")
     for name in study.read_options.unused:
-        yield source.require_column(name, "[data] unused")
+        if "*" in name and name not in source.columns:
+            yield from (column for column in source.columns if fnmatchcase(as_words(column), as_words(name)))
+        else:
+            yield source.require_column(name, "[data] unused")

@@ -22,6 +22,7 @@ _DATE_PARTS = {
     "month": (("month", "mon"), 1, 12),
     "day": (("day",), 1, 31),
 }
+_QUARTERS = ("quarter", "qtr")
 _MOST_KIN = 20
 
 
@@ -45,6 +46,7 @@ def combine(trial: Trial, guesses: Sequence[Guess]) -> list[Guess]:
             guess = _with_kin(trial, guess, available, by_role.get(guess.role.seen_when))
         elif guess.role.kind == "date" and guess.role.name == "date":
             guess = _from_parts(trial, guess, available)
+        taken.update(guess.columns if guess.is_used and not guess.role.takes_the_rest else ())
         combined.append(guess)
     return combined
 
@@ -62,7 +64,14 @@ def _with_ethnicity(trial: Trial, guess: Guess, available: Sequence[str]) -> Gue
                 f"{race} has no Hispanic label, and {column} marks Hispanic people of any race. [derive] "
                 f"gives them a group of their own, since {race} alone would count them under other groups."
             )
-            return Guess(guess.role, "check", (name,), remark, rule=hispanic_rule(column, hispanic, race))
+            return Guess(
+                guess.role,
+                "check",
+                (name,),
+                remark,
+                rule=hispanic_rule(column, hispanic, race),
+                score=guess.score,
+            )
     return guess
 
 
@@ -117,11 +126,13 @@ def _from_parts(trial: Trial, guess: Guess, available: Sequence[str]) -> Guess:
         if not fitting:
             break
         parts.append(fitting[0])
+    quarters = [column for column in available if " ".join(words_of(column)) in _QUARTERS]
+    parts += quarters[:1] if len(parts) == 1 else []
     has_whole_date = guess.is_used and guess.columns[0] not in parts
     if len(parts) < 2 or has_whole_date or (len(parts) == 2 and not guess.role.required):
         return guess
     remark = "The date is put together from these parts." + " Each row is dated the 1st." * (len(parts) == 2)
-    return Guess(guess.role, "check", tuple(parts), remark)
+    return Guess(guess.role, "check", tuple(parts), remark, score=guess.score)
 
 
 def _lies_within(texts: pd.Series, lowest: int, highest: int) -> bool:

@@ -56,6 +56,7 @@ def draft(method: Method, data: Mapping[str, Any], plan: Plan) -> list[str]:
         Comment(f"The layouts are {layouts}."),
         *(f"{key} = {toml_value(value)}" for key, value in {"layout": plan.layout, **data}.items()),
         *(() if "count" in data else _tally_lines(plan.tallies)),
+        *(() if {"count", "record"} & data.keys() else _record_lines(plan.record)),
         *_derive_lines(plan.guesses),
         *(["", "[columns]", *columns] if columns else []),
         *(line for guess in plan.guesses if guess.to_recode for line in _recode_lines(guess)),
@@ -83,6 +84,15 @@ def _tally_lines(tallies: Sequence[str]) -> Iterator[str]:
             f"If a row is one record, remove this line.{others}"
         )
         yield f"count = {toml_value(tallies[0])}"
+
+
+def _record_lines(record: str) -> Iterator[str]:
+    if record:
+        yield Comment(
+            f"CHECK record: {record} repeats in rows that are otherwise alike, so they count as one record. "
+            "If each row is a record, list the column under unused instead."
+        )
+        yield f"record = {toml_value(record)}"
 
 
 def _derive_lines(guesses: Sequence[Guess]) -> list[str]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from discrim_assets.platform.reading.labels import as_words
 from discrim_assets.platform.runtime.database import identifier
 from discrim_assets.platform.runtime.programs import PACKAGE
 from discrim_assets.platform.starting.drafting import Comment, toml_value
@@ -23,6 +24,7 @@ class FormatColumn(Settings):
     values: Labels
     also: Labels = ()  # other spellings of its name
     optional: bool = False
+    absent: str | None = None  # the formula that stands in for an optional column that the file lacks
 
 
 class FormatTable(Settings):
@@ -30,6 +32,7 @@ class FormatTable(Settings):
 
     name: str
     columns: dict[str, FormatColumn]
+    header: Labels = ()  # every column in order, for a format that also comes without its header
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,7 @@ class Format:
     name: str
     columns: Mapping[str, FormatColumn]
     study: str
+    header: tuple[str, ...] = ()
 
     def locate(self, header: Sequence[str]) -> dict[str, str] | None:
         """The file's own name for each column that it has, or None if it lacks one that is needed."""
@@ -65,7 +69,9 @@ def load_format(file: Path) -> Format:
     document = tomllib.loads(text)
     table = validate(FormatTable, document["format"], "format")
     study = _FORMAT_TABLE.split(text)[0].rstrip()
-    return Format(document["method"], document["data"]["layout"], table.name, table.columns, study)
+    return Format(
+        document["method"], document["data"]["layout"], table.name, table.columns, study, table.header
+    )
 
 
 def format_files() -> list[Path]:
@@ -79,12 +85,23 @@ def recognise(header: Sequence[str]) -> list[Format]:
     return [one for one, found in sorted(matches, key=lambda match: -len(match[1] or ())) if found]
 
 
+def headers_of_width(method: str, width: int) -> list[tuple[str, ...]]:
+    """The column names that a file without a header may have."""
+    return [
+        one.header
+        for one in map(load_format, format_files())
+        if (one.method, len(one.header)) == (method, width)
+    ]
+
+
 def fill_in(template: Format, header: Sequence[str], data: Mapping[str, Any]) -> list[str]:
     """The study file's lines for one file. `data` adds keys to `[data]`, or replaces them."""
     found = template.locate(header) or {}
-    absent = [name for name in template.columns if name not in found]
+    lacked = {name: column.absent for name, column in template.columns.items() if name not in found}
+    absent = [name for name, stand_in in lacked.items() if stand_in is None]
     # A column spelled another way is derived under the template's name, so no other line has to change.
-    respelled = {name: identifier(own) for name, own in found.items() if own.casefold() != name.casefold()}
+    respelled = {name: identifier(own) for name, own in found.items() if as_words(own) != as_words(name)}
+    respelled |= {name: stand_in for name, stand_in in lacked.items() if stand_in is not None}
     additions = {
         "[data]": [f"{key} = {toml_value(value)}" for key, value in data.items()],
         "[derive]": [f"{toml_value(name)} = {toml_value(own)}" for name, own in respelled.items()],

@@ -1,24 +1,24 @@
-"""Guesses which column plays each role, from the names and the values together."""
+"""Guesses which column plays each role, from the values, the file's structure and the names."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Literal
 
 import pandas as pd
 
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.reading import Role
 from discrim_assets.platform.reading.labels import label_key
-from discrim_assets.platform.review.subject import is_named_like_an_id, mentions, words_of
+from discrim_assets.platform.review.subject import mentions, words_of
+from discrim_assets.platform.starting.evidence import Evidence, Taken
 from discrim_assets.platform.starting.judging import FEW_LABELS, answers_in, are_numbers, judge
-from discrim_assets.platform.starting.names import USUAL, name_score
+from discrim_assets.platform.starting.names import USUAL, name_against, name_score
 from discrim_assets.platform.starting.plan import Guess
 from discrim_assets.platform.starting.trial import Trial
 
-_MOST_TRIED = 40  # columns for one role
 _MOST_NAMED = 20
-_LONG_NAME = 5  # among this many words, one that is the role's says little
+_ENOUGH = 0.55  # for a role that the study needs; an optional one takes as much as a usual name gives
+_CLOSE = 0.5  # a rival within this of the best is named
 _USUAL_REFERENCES = ("white", "white non-hispanic", "non-hispanic white", "white drivers", "w", "male", "m")
-_FITS = ("good", "doubtful", "recode", "wrong")
 _RACE_STEMS = ("race", "ethnic", "hisp", "latin", "black", "white", "asian", "afam", "minority")
 
 
@@ -29,129 +29,131 @@ def usual_reference(labels: Sequence[str]) -> str | None:
 
 
 def guess_roles(trial: Trial, roles: Sequence[Role], reserved: Sequence[str] = ()) -> list[Guess]:
-    """Usual names claim their columns first, then required roles. `reserved` columns get no role."""
-    free = [column for column in trial.source.columns if column not in reserved]
-    guesses: dict[str, Guess] = {}
-
-    def settle(guess: Guess) -> None:
-        guesses[guess.role.name] = guess
-        if guess.is_used:
-            free[:] = [column for column in free if column not in guess.columns]
-
-    def urgency(role: Role) -> tuple[bool, bool, float]:
-        best = max((name_score(role, column) for column in free), default=0)
-        return best < USUAL, not role.required, -best
-
-    for role in sorted((role for role in roles if not role.takes_the_rest), key=urgency):
-        settle(_by_name(trial, role, free))
-    for role in roles:
-        group = guesses.get("group")
-        group_column = group.columns[0] if group and group.is_used else None
+    """The best-supported pair of a role and a column is settled first, and informs the next."""
+    guesser = _Guesser(trial, roles, reserved)
+    while pair := guesser.best_pair():
+        guesser.settle(*pair)
+    guesses = dict(guesser.guesses)
+    for role in (role for role in roles if role.name not in guesses):
         if role.takes_the_rest:
-            continue
-        if role.clues.joins_groups:
-            settle(_sets_of_groups(trial, guesses[role.name], free, group_column))
-        elif role.required and not guesses[role.name].is_used:
-            settle(_by_values(trial, guesses[role.name], free))
-    for role in roles:
-        if role.takes_the_rest:
-            settle(_the_rest(trial, role, free, guesses.get("group")))
+            guesses[role.name] = _the_rest(trial, role, guesser.free, guesses.get("group"))
+        else:
+            guesses[role.name] = guesser.left_open(role)
     return [guesses[role.name] for role in roles]
 
 
-def _by_name(trial: Trial, role: Role, free: Sequence[str]) -> Guess:
-    named = [column for column in free if name_score(role, column)]
-    named = sorted(named, key=lambda column: -name_score(role, column))[:_MOST_TRIED]
-    judged = {column: judge(trial, role, column) for column in named}
-    usual = [column for column in named if name_score(role, column) >= USUAL]
-    # A resemblance in the name counts only if the column also varies.
-    usable = [
-        column
-        for column in named
-        if judged[column].fit != "wrong"
-        and (column in usual or trial.texts[column].nunique(dropna=False) > 1)
-    ]
-    refusals = [judged[column].reason for column in usual if judged[column].fit == "wrong"]
-    if not role.required and not any(trial.texts[column].notna().any() for column in usual):
-        refusals = []  # an empty column is nothing to check
-    if not usable:
-        return Guess(role, "open", remark=" ".join(refusals))
-    usable.sort(key=lambda column: (column not in usual, _FITS.index(judged[column].fit)))
-    best = usable[0]
-    chosen = [column for column in usable if (column in usual) == (best in usual)] if role.many else [best]
-    others = [column for column in usable if column not in chosen]
-    remarks = [
-        "" if best in usual else f"Only the name suggests {listed(chosen, _MOST_NAMED)}.",
-        *(judged[column].reason for column in chosen),
-        "Keep those that apply." if len(chosen) > 1 else "",
-        f"Other candidates: {listed(others, _MOST_NAMED)}." if others else "",
-        *refusals,
-    ]
-    remark = " ".join(filter(None, remarks))
-    needs_recode = judged[best].fit == "recode"
-    to_recode = answers_in(trial, best) if needs_recode else ()
-    is_faint = best not in usual and len(words_of(best)) >= _LONG_NAME
-    if is_faint or (not role.required and best not in usual):
-        return Guess(role, "open", tuple(chosen), remark)
-    return Guess(role, "check" if remark else "sure", tuple(chosen), remark, to_recode)
+class _Guesser:
+    def __init__(self, trial: Trial, roles: Sequence[Role], reserved: Sequence[str]) -> None:
+        self.trial = trial
+        self.roles = roles
+        self.free = [column for column in trial.source.columns if column not in reserved]
+        self.guesses: dict[str, Guess] = {}
+        self._evidence = Evidence(trial.profiles, roles)
+        self._refusals: dict[str, dict[str, str]] = {role.name: {} for role in roles}
+
+    @property
+    def _taken(self) -> Taken:
+        return {name: guess.columns[0] for name, guess in self.guesses.items()}
+
+    def scores(self, role: Role) -> dict[str, float]:
+        """For each free column that could fill the role, the best first."""
+        taken = self._taken
+        scores = {}
+        for column in (column for column in self.free if column not in self._refusals[role.name]):
+            if (values := self._evidence.score(role, column, taken)) is not None:
+                name = name_against(role, column, self.roles)
+                varies = (
+                    self.trial.profiles[column].distinct > 1
+                    or not self.trial.profiles[column].is_filled.all()
+                )
+                scores[column] = values + name if varies or name >= USUAL else 0
+        return dict(sorted(scores.items(), key=lambda pair: -pair[1]))
+
+    def best_pair(self) -> tuple[Role, dict[str, float]] | None:
+        """A role, and its candidates. An optional list, such as the controls, takes what the others leave."""
+        open_roles = [
+            role for role in self.roles if role.name not in self.guesses and not role.takes_the_rest
+        ]
+        pairs = [(role, scores) for role in open_roles if _is_enough(role, scores := self.scores(role))]
+
+        def priority(pair: tuple[Role, dict[str, float]]) -> tuple[bool, float]:
+            role, scores = pair
+            return _is_needed(role) or not role.many, max(scores.values()) + 0.05 * _is_needed(role)
+
+        return max(pairs, key=priority, default=None)
+
+    def settle(self, role: Role, scores: dict[str, float]) -> None:
+        """Give the role its best column, unless the real reader refuses that one."""
+        best = next(iter(scores))
+        judged = judge(self.trial, role, best)
+        if judged.fit == "wrong":
+            self._refusals[role.name][best] = judged.reason
+            return
+        is_usual = name_score(role, best) >= USUAL
+        alike = [column for column in scores if role.many and _are_alike(role, column, best, scores)]
+        chosen = [column for column in alike if judge(self.trial, role, column).fit != "wrong"] or [best]
+        floor = max(_ENOUGH / 2, scores[best] - _CLOSE)
+        named = [column for column in scores if name_score(role, column) and scores[column] >= _ENOUGH]
+        close = [column for column in scores if scores[column] >= floor]
+        rivals = [column for column in dict.fromkeys([*close, *named]) if column not in chosen]
+        grounds = "name" if scores[best] <= name_score(role, best) + _ENOUGH / 2 else "values"
+        is_odd_group = role.name == "group" and grounds == "name" and role.required
+        remarks = [
+            "" if is_usual and not is_odd_group else f"Only the {grounds} of {listed(chosen)} point to it.",
+            judged.reason,
+            "Keep those that apply." if len(chosen) > 1 else "",
+            f"Other candidates: {listed(rivals, _MOST_NAMED)}." if rivals else "",
+            *self._refused(role),
+        ]
+        remark = " ".join(filter(None, remarks))
+        to_recode = answers_in(self.trial, best) if judged.fit == "recode" else ()
+        state: Literal["check", "sure"] = "check" if remark else "sure"
+        self.guesses[role.name] = Guess(role, state, tuple(chosen), remark, to_recode, score=scores[best])
+        self.free = [column for column in self.free if column not in chosen]
+
+    def _refused(self, role: Role) -> list[str]:
+        """Why a column with a usual name was passed over."""
+        refusals = self._refusals[role.name]
+        named = [column for column in self.free if name_score(role, column) >= USUAL]
+        unfit = [one for one in named if self.trial.profiles[one].distinct and one not in self.scores(role)]
+        return [refusals.get(column) or judge(self.trial, role, column).reason for column in unfit]
+
+    def left_open(self, role: Role) -> Guess:
+        """With the candidates for a needed role, and for an optional one any that its name suggests."""
+        scores = self.scores(role)
+        remarks = self._refused(role)
+        named = [column for column in scores if name_score(role, column) and scores[column] >= _ENOUGH]
+        if _is_needed(role):
+            fitting = [column for column in scores if scores[column] >= 0]
+            kinds = f"Columns of the right kind: {listed(fitting, _MOST_NAMED)}."
+            remarks.append(kinds if fitting else "No column is of the right kind.")
+        elif named:
+            remarks.append(f"Only the name suggests {listed(named, _MOST_NAMED)}.")
+        elif role.clues.joins_groups:
+            remarks.append(
+                "No column was found whose values each cover several groups; check that none does."
+            )
+        return Guess(role, "open", tuple(named[:1]), " ".join(filter(None, remarks)))
 
 
-def _by_values(trial: Trial, guess: Guess, free: Sequence[str]) -> Guess:
-    """For a required role that no name points to."""
-    role = guess.role
-    most = FEW_LABELS if role.kind == "flag" or role.name == "group" else len(trial.texts)
-    varied = [column for column in free if 2 <= trial.texts[column].nunique() <= most]
-    if role.kind == "label":  # words before codes
-        varied.sort(key=lambda column: are_numbers(trial.texts[column]))
-    candidates = [column for column in varied[:_MOST_TRIED] if judge(trial, role, column).fit == "good"]
-    if role.name == "group":
-        likely = [column for column in candidates if usual_reference(list(trial.spellings(column)))]
-        if likely:
-            others = [column for column in candidates if column != likely[0]]
-            remark = f" Other candidates: {listed(others, _MOST_NAMED)}." if others else ""
-            return Guess(role, "check", (likely[0],), f"Only the values suggest this.{remark}")
-    remark = f"Columns of the right kind: {listed(candidates, _MOST_NAMED)}."
-    remark = remark if candidates else "No column is of the right kind."
-    return replace(guess, remark=f"{guess.remark} {remark}".strip())
+def _is_needed(role: Role) -> bool:
+    return role.required or role.clues.is_main
 
 
-def _sets_of_groups(trial: Trial, guess: Guess, free: Sequence[str], group: str | None) -> Guess:
-    """A matched design's column has many values, and most of them hold rows from several groups."""
-    role = guess.role
-    unfound = (
-        f"{guess.remark} No column was found whose values each cover several groups; check that none does."
-    )
-    if group is None:
-        return guess if guess.is_used else replace(guess, remark=unfound.strip())
-    rows = len(trial.source.rows)
-    named = list(guess.columns) if guess.is_used else []
-    varied = [column for column in free if trial.texts[column].nunique() >= min(10, rows / 20)]
-    varied.sort(key=lambda column: not is_named_like_an_id(column))
-    mixing = {column: trial.mixing(column, group) for column in [*named, *varied[:_MOST_TRIED]]}
-    # Any coarse column mixes the groups by chance, so without an identifier's name the sets must be small.
-    candidates = [
-        column
-        for column, (sets, mixed) in mixing.items()
-        if mixed >= 0.5
-        and (column in named or is_named_like_an_id(column) or (mixed > 0.9 and sets >= rows / 10))
-    ]
-    candidates.sort(
-        key=lambda column: (column not in named, not is_named_like_an_id(column), -mixing[column][0])
-    )
-    if not candidates:
-        if named:
-            return replace(guess, state="check", remark=f"Few values of {named[0]} cover several groups.")
-        return replace(guess, remark=unfound.strip())
-    best = candidates[0]
-    others = f"Other candidates: {listed(candidates[1:], _MOST_NAMED)}." if candidates[1:] else ""
-    if best in named:
-        remark = guess.remark or others
-        return replace(guess, state="check" if remark else "sure", remark=remark)
-    sets, mixed = mixing[best]
-    evidence = f"Only the values suggest {best}: {mixed:.0%} of its {sets:,} values cover several groups."
-    judged = judge(trial, role, best)
-    remark = " ".join(filter(None, [evidence, judged.reason, others]))
-    return Guess(role, "open" if judged.fit == "wrong" else "check", (best,), remark)
+def _is_enough(role: Role, scores: dict[str, float]) -> bool:
+    """A required role also takes the only column that could fill it."""
+    possible = [score for score in scores.values() if score > 0]
+    if role.required and not role.many and len(possible) == 1:
+        return True
+    return bool(possible) and possible[0] >= (_ENOUGH if _is_needed(role) else USUAL)
+
+
+def _are_alike(role: Role, column: str, best: str, scores: dict[str, float]) -> bool:
+    """Whether a role of many columns has as good a reason to take this one as its best."""
+    named, best_named = name_score(role, column), name_score(role, best)
+    if best_named >= USUAL:
+        return named >= USUAL
+    return column == best or (scores[column] >= scores[best] - 0.1 and (named > 0 or role.kind == "flag"))
 
 
 def _the_rest(trial: Trial, role: Role, free: Sequence[str], group: Guess | None) -> Guess:

@@ -20,6 +20,7 @@ class Guess:
     remark: str = ""
     to_recode: tuple[str, ...] = ()
     rule: str = ""
+    score: float = 0  # how well the values and the name bear it out
 
     @property
     def is_used(self) -> bool:
@@ -36,3 +37,4 @@ class Plan:
     group_labels: tuple[str, ...] = ()  # the largest first
     doubtful_units: str = ""  # a column of units that may be people
     has_institutions: bool = False
+    record: str = ""  # an identifier that several rows of one record share

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from discrim_assets.platform.reading import ReadOptions, Role, SourceTable
+from discrim_assets.platform.review.repeats import Repeats, is_named_like_a_record
+from discrim_assets.platform.review.subject import is_named_like_an_id
 from discrim_assets.platform.review.unused import are_totals, is_named_like_a_tally
 from discrim_assets.platform.starting.combining import combine
 from discrim_assets.platform.starting.guessing import guess_roles
@@ -16,23 +18,21 @@ from discrim_assets.platform.studies.method import Method
 
 
 def plan_study(method: Method, source: SourceTable, options: ReadOptions, layout: str | None) -> Plan:
-    """Without `layout`, the one whose required roles the names and the values bear out best."""
+    """Without `layout`, the one that explains the file best."""
     trial = Trial(source, options)
-    fits = {name: layout_fit(method.layouts[name], source.columns) for name in method.layouts}
-    ranked = [layout] if layout else sorted(fits, key=fits.__getitem__, reverse=True)
-    plans: list[Plan] = []
-    for name in ranked:
-        if plans and fits[name][0] <= 0:
-            break
-        plans.append(_plan(trial, name, method.layouts[name].roles, bool(method.layouts[name].signature)))
-        if _share_settled(plans[-1]) == 1:
-            break
-    return max(plans, key=_share_settled)
+    marked = [name for name, one in method.layouts.items() if layout_fit(one, source.columns) == (2,)]
+    if chosen := layout or next(iter(marked), None):
+        own = method.layouts[chosen]
+        return _plan(trial, chosen, own.roles, bool(own.signature) and chosen in marked)
+    general: dict[tuple[Role, ...], str] = {}
+    for name, one in method.layouts.items():
+        general.setdefault(one.roles, name)
+    return max((_plan(trial, name, roles, False) for roles, name in general.items() if roles), key=_support)
 
 
-def _share_settled(plan: Plan) -> float:
-    required = [guess.is_used for guess in plan.guesses if guess.role.required]
-    return sum(required) / len(required) if required else 1
+def _support(plan: Plan) -> float:
+    """The scores of its roles, less one for each required role that has no column."""
+    return sum(guess.score if guess.is_used else -1.0 * guess.role.required for guess in plan.guesses)
 
 
 def _plan(trial: Trial, layout: str, roles: Sequence[Role], finds_its_columns: bool) -> Plan:
@@ -45,9 +45,24 @@ def _plan(trial: Trial, layout: str, roles: Sequence[Role], finds_its_columns: b
     units = [one.columns[0] for one in guesses if one.is_used and _is_shown_unit(one.role)]
     doubtful = [column for column in units if not are_institutions(column, trial.spellings(column))]
     groups = _group_labels(trial, separate, guesses)
-    return Plan(
-        layout, tuple(guesses), tallies, groups, next(iter(doubtful), ""), bool(units) and not doubtful
-    )
+    record = "" if tallies or are_totals(roles) else _record(trial, separate)
+    has_institutions = bool(units) and not doubtful
+    return Plan(layout, tuple(guesses), tallies, groups, next(iter(doubtful), ""), has_institutions, record)
+
+
+def _record(trial: Trial, guesses: Sequence[Guess]) -> str:
+    """An identifier that repeats, in rows that agree on the group, the date and the time."""
+    used = [guess for guess in guesses if guess.is_used and guess.columns]
+    facts = [one.columns[0] for one in used if one.role.name == "group" or one.role.kind in ("date", "time")]
+    taken = {column for guess in used for column in guess.columns}
+    for column in filter(is_named_like_an_id, trial.source.columns):
+        if column in taken or not (len(facts) > 1 or (facts and is_named_like_a_record(column))):
+            continue
+        by_value = trial.texts[facts].fillna("").groupby(trial.texts[column])
+        agrees = by_value.nunique().eq(1).all(axis="columns")[by_value.size() > 1]
+        if Repeats(by_value.size().sum(), by_value.ngroups, agrees.mean()).are_records:
+            return column
+    return ""
 
 
 def _is_shown_unit(role: Role) -> bool:

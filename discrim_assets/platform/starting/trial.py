@@ -11,8 +11,11 @@ from discrim_assets.platform.reading.columns import MISSING_LABELS
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.text_sql import as_text
 from discrim_assets.platform.runtime.database import Database, identifier
+from discrim_assets.platform.starting.profiles import Profile
 
-_SAMPLE_ROWS = 5000
+_SAMPLE_CELLS = 1_000_000
+_FEWEST_ROWS = 2000
+_STRETCH = 500  # rows that stay together, so that a listing or a panel's unit keeps its shape
 _MOST_SPELLINGS = 200
 
 
@@ -25,9 +28,11 @@ class Trial:
         self._options = options.model_copy(
             update={"totals_rows": "drop", "suppressed": "drop", "count": None}
         )
-        every = max(1, len(source.rows) // _SAMPLE_ROWS)
+        every = max(1, len(source.rows) // max(_FEWEST_ROWS, _SAMPLE_CELLS // len(source.columns)))
         with Database(source=source.rows) as database:
-            rows = database.bulk(f"from source where hash({SOURCE_ROW}) % {every} = 0 order by {SOURCE_ROW}")
+            rows = database.bulk(
+                f"from source where {SOURCE_ROW} // {_STRETCH} % {every} = 0 order by {SOURCE_ROW}"
+            )
         self._sample = replace(
             source, rows=rows, attrition=replace(source.attrition, rows_read=len(rows), dropped=())
         )
@@ -42,6 +47,10 @@ class Trial:
         return pd.DataFrame(
             {name: text.mask(text.str.lower().isin(MISSING_LABELS)) for name, text in trimmed.items()}
         )
+
+    @cached_property
+    def profiles(self) -> dict[str, Profile]:
+        return {str(name): Profile(texts) for name, texts in self.texts.items()}
 
     def read(self, role: Role, column: str, whole: bool = False) -> pd.Series | str:
         """The column read in that role, by row and with its nulls, or else why it cannot be."""
@@ -68,13 +77,3 @@ class Trial:
                 found = database.connection.execute(f"{query} limit {_MOST_SPELLINGS}").fetchall()
             self._spellings[column] = dict(found)
         return self._spellings[column]
-
-    def mixing(self, column: str, group: str) -> tuple[int, float]:
-        """How many values the column has, and the share of them whose rows come from several groups."""
-        sets = (
-            f"select count(distinct {identifier(group)}) > 1 as is_mixed from source "
-            f"where {identifier(column)} is not null group by {identifier(column)}"
-        )
-        with Database(source=self.source.rows) as database:
-            query = f"select count(*), coalesce(avg(is_mixed::integer), 0) from ({sets})"
-            return database.connection.execute(query).fetchall()[0]
