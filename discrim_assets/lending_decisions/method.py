@@ -16,6 +16,7 @@ METHOD = Method(
     simulation=Dials,
     simulated_layouts=(APPLICATIONS,),
     assets=assets,
+    replicates=False,
     headline=(
         *("denial_rate", "denial_gap", "denial_odds_ratio", "denial_rate_ratio", "adverse_impact_ratio"),
         "price_gap",

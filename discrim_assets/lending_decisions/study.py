@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from discrim_assets.platform import needs
-from discrim_assets.platform.reading import Naming, Role
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Label, Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -28,7 +28,18 @@ ROLES = (
         "flag",
         "Whether the application was denied.",
         required=False,
-        aliases=("deny", "denial", "is_denied", "rejected", "reject", "declined", "refused"),
+        aliases=(
+            "deny",
+            "denial",
+            "is_denied",
+            "rejected",
+            "reject",
+            "declined",
+            "refused",
+            "decision",
+            "action_taken",
+        ),
+        clues=Clues(is_main=True),
     ),
     Role(
         "approved",
@@ -36,6 +47,7 @@ ROLES = (
         "Whether the application was approved, in place of denied.",
         required=False,
         aliases=("approve", "approval", "is_approved", "accepted", "hired", "admitted", "granted"),
+        clues=Clues(is_main=True, in_place_of="denied"),
     ),
     Role(
         "price",
@@ -46,6 +58,7 @@ ROLES = (
         missing="keep",
         aliases=("rate_spread", "interest_rate", "note_rate", "int_rate", "apr"),
         seen_when="not denied",
+        clues=Clues(is_main=True),
     ),
     Role(
         "controls",
@@ -61,7 +74,16 @@ ROLES = (
         "The lender, branch or other unit that decided.",
         required=False,
         missing="keep",
-        aliases=("lei", "lender_id", "lender_name", "bank", "institution", "respondent_id", "branch"),
+        aliases=(
+            "lei",
+            "lender_id",
+            "lender_name",
+            "bank",
+            "institution",
+            "respondent_id",
+            "branch",
+            "loan_officer",
+        ),
         naming=Naming("Officer", unit_noun="Lender"),
     ),
     Role(

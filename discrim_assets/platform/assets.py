@@ -75,6 +75,11 @@ class Step:
         return source.step.by_subsample and not self.by_subsample
 
     @property
+    def is_of_the_paper(self) -> bool:
+        """Whether an exhibit has the paper's number, or serves only the replication."""
+        return bool(self.label) or self.section == "appendix" or ".paper." in self.function.__module__
+
+    @property
     def title(self) -> str:
         return " ".join(self.description.split("\n\n")[0].split())
 

@@ -4,7 +4,7 @@ import re
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +13,12 @@ import pandas as pd
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.failures import Failure
-from discrim_assets.platform.building.status import estimates_among, stored_results
-from discrim_assets.platform.conclusions.results import DataCheck, Finding
-from discrim_assets.platform.errors import InputError, NotApplicable
-from discrim_assets.platform.exhibits.model import Exhibit
+from discrim_assets.platform.building.status import stored_results
+from discrim_assets.platform.errors import InputError
+from discrim_assets.platform.notebook.results import Results, gathered
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.starting.names import best_layout
 from discrim_assets.platform.storage.home import Home
-from discrim_assets.platform.storage.store import Stored
 from discrim_assets.platform.studies.loading import parse_study
 
 _FRAME = "The data frame"  # the name of its file, and so what messages call it
@@ -28,18 +26,6 @@ _FRAME_KEYS = (
     *("filter", "count", "record", "timezone", "decimal", "date_order", "date_format"),
     *("missing", "not_missing", "categories", "unused", "totals_rows", "copies", "suppressed"),
 )
-
-
-@dataclass(frozen=True)
-class Results:
-    """`estimates` is what `discrim results` prints. `exhibits` holds each exhibit's data by name."""
-
-    estimates: pd.DataFrame
-    findings: tuple[Finding, ...]
-    warnings: tuple[str, ...]
-    attrition: pd.DataFrame
-    exhibits: Mapping[str, pd.DataFrame] = field(default_factory=dict, repr=False)
-    report: Path | None = None
 
 
 def analyze(
@@ -53,6 +39,7 @@ def analyze(
     derive: Mapping[str, str] | None = None,
     join: Mapping[str, Mapping[str, Any]] | None = None,
     benchmark: pd.DataFrame | Mapping[str, Any] | None = None,
+    exhibits: bool = False,
     **options: Any,
 ) -> Results:
     """Run a method's headline analysis on a frame, storing nothing.
@@ -60,6 +47,8 @@ def analyze(
     `columns`, `recode`, `derive` and the options are those of a study file. The keys of `[data]` that
     apply to a frame, such as `filter`, `count` and `timezone`, are given among the options. Without
     `layout`, it is the one that best fits the roles in `columns`. Bad input raises `InputError`.
+
+    With `exhibits`, it builds all that a report holds, which takes longer.
 
     Each table of `join`, and `benchmark`, has a study file's keys, with a frame as `data` in place of `path`.
     A `benchmark` whose columns are `unit`, `group` and `size` may be given as the frame alone.
@@ -88,22 +77,24 @@ def analyze(
         }
         try:
             study = parse_study(document, "data", folder, project.methods)
-            for target in ("data_check", "estimates", "findings"):
+            for target in (None,) if exhibits else ("data_check", "estimates", "findings"):
                 raise_first(
                     Builder(project, launch_directly, needs_catalog=False).build(study, target).failures
                 )
         except InputError as error:  # here these keys are arguments
             raise InputError(re.sub(r"\[(?:data|options)\] (?=[a-z])", "", str(error))) from None
-        return _gather(list(project.store.contents(study.name)), [])
+        stored = list(project.store.contents(study.name))
+        return replace(gathered(project, stored, [], study), report=None)
 
 
 def load_results(study: str, home: str | Path | None = None) -> Results:
     """Open what `discrim run` stored for a study. Warns if it is stale."""
     project = Project() if home is None else Project(Home(Path(home).expanduser().resolve()))
-    stored, staleness = stored_results(project, project.stored_name(study))
+    name = project.stored_name(study)
+    stored, staleness = stored_results(project, name)
     for message in staleness:
         warnings.warn(message, stacklevel=2)
-    return _gather(stored, staleness)
+    return gathered(project, stored, staleness, None if staleness else project.study(name))
 
 
 def raise_first(failures: Sequence[Failure]) -> None:
@@ -144,21 +135,3 @@ def _plain(values: pd.Series) -> pd.Series:
     # Parquet needs one type for a column, so mixed objects are read as a text file's would be.
     is_mixed = pd.api.types.infer_dtype(values).startswith(("mixed", "interval"))
     return values.astype("str") if is_mixed else values
-
-
-def _gather(results: Sequence[Stored], staleness: Sequence[str]) -> Results:
-    stored = {s.manifest.key.partition("/")[2]: s for s in results}
-    values = {
-        path: s.load() for path, s in stored.items() if s.manifest.kind in ("check", "findings", "exhibit")
-    }
-    check, findings = values.get("data_check"), values.get("findings", ())
-    report = stored.get("report")
-    attrition = [one.frame() for one in check.attrition] if isinstance(check, DataCheck) else []
-    return Results(
-        estimates_among(results),
-        () if isinstance(findings, NotApplicable) else tuple(findings),
-        (*staleness, *(check.warnings if isinstance(check, DataCheck) else ())),
-        pd.concat(attrition, ignore_index=True) if attrition else pd.DataFrame(),
-        {path.rpartition("/")[2]: value.data for path, value in values.items() if isinstance(value, Exhibit)},
-        report.page if report else None,
-    )

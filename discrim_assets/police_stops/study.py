@@ -85,6 +85,7 @@ STOP_ROLES = (
         clues=Clues(
             kin=("contrab", "found", "seiz", "weapon", "firearm", "pistol", "knife", "drugs"),
             sure_kin=("contrab", "found"),
+            is_main=True,
         ),
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),

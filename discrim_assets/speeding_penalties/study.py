@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, WrapSerializer, field_validator, model_validator
 
 from discrim_assets.platform import needs
-from discrim_assets.platform.reading import Naming, Role
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -49,7 +49,13 @@ COUNT_ROLES = (
     ),
     Role("group", "label", "Groups to fit separately", required=False, aliases=("sex", "gender", "race")),
     Role("controls", "auto", "Other things to hold constant", required=False, many=True),
-    Role("outcome", "number", "A rate or amount, in place of events", required=False),
+    Role(
+        "outcome",
+        "number",
+        "A rate or amount, in place of events",
+        required=False,
+        clues=Clues(is_main=True, in_place_of="events"),
+    ),
     Role(
         "unit",
         "id",
@@ -57,7 +63,14 @@ COUNT_ROLES = (
         required=False,
         naming=Naming("Unit", unit_noun="Unit"),
     ),
-    Role("policy", "flag", "Whether the policy was in force", required=False, aliases=("treated", "post")),
+    Role(
+        "policy",
+        "flag",
+        "Whether the policy was in force",
+        required=False,
+        aliases=("treated", "post"),
+        clues=Clues(switches_on=True),
+    ),
     Role(
         "adopted",
         "date",

@@ -106,9 +106,20 @@ def test_dollar_bail_and_second_courts_are_left_out(cases, from_init):
     assert kept["released"].mean() == pytest.approx(0.822, abs=5e-4)
 
 
+@pytest.mark.parametrize("header_lines", [1, 0])
+def test_a_modified_lar(cases, from_init, tmp_path, header_lines):
+    lines = (cases / "lending_decisions/modified-lar/lar.txt").read_text().splitlines()
+    (tmp_path / "lar.txt").write_text("\n".join(lines[1 - header_lines :]))
+    rows = from_init("lending_decisions", tmp_path / "lar.txt").load("raw/applications").rows.frame()
+    denials = (
+        rows.groupby("group")["denied"].agg(["sum", "count"]).loc[["White", "Hispanic", "Black", "Asian"]]
+    )
+    assert denials.to_numpy().tolist() == [[127, 461], [51, 128], [14, 28], [62, 210]]
+
+
 def test_hmda_as_r_saves_it(cases, from_init):
     built = from_init("lending_decisions", cases / "platform/hmda-saved-by-r/hmda.csv")
-    assert len(built.load("raw/applications").rows) == 255
+    assert built.load("raw/applications").rows.frame()["denied"].count() == 255
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,6 @@ from tests.studies import build_study
 
 TWO_GROUPS = {"groups": ("options", '["white", "black"]')}
 JUDGES = {
-    "release_rate": ("columns", '["release_white", "release_black"]'),
     "misconduct_rate": ("columns", '["misconduct_white", "misconduct_black"]'),
     "misconduct_se": ("columns", '["approx_se_misconduct_white", "approx_se_misconduct_black"]'),
     "cases": ("columns", '"approx_cases"'),

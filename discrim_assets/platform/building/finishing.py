@@ -66,7 +66,7 @@ def _findings(making: Making) -> Finished:
 def _exhibit(making: Making) -> Finished:
     with figure_style():
         made = making.compute()
-        frames = {name: getattr(made, name, None) for name in ("data", "display")}
+        frames = {name: getattr(made, name, None) for name in ("data", "display", "as_drawn")}
         shown = {name: _as_shown(making, frame) for name, frame in frames.items() if frame is not None}
         caveats = _caveats(making, made)
         made = dataclasses.replace(made, **shown)

@@ -25,8 +25,8 @@ def write_index(project: Project) -> list[str]:
 
 def _card(project: Project, name: str) -> dict[str, Any]:
     home = project.home
-    found = [project.store.at(name, WHOLE_SAMPLE, path) for path in ("report", "findings")]
-    report, stored_findings = (stored if stored and not stored.damage() else None for stored in found)
+    found = [project.store.at(name, WHOLE_SAMPLE, path) for path in ("report", "findings", "data_check")]
+    report, stored_findings, check = (stored if stored and not stored.damage() else None for stored in found)
     if report is None or report.page is None:
         return {"name": name, "link": None}
     findings = stored_findings.load() if stored_findings else ()
@@ -38,5 +38,6 @@ def _card(project: Project, name: str) -> dict[str, Any]:
         "date": report.manifest.built_at[:10],
         "summary": summarise(project, name),
         "findings": findings,
+        "warnings": check.manifest.caveats if check else [],
         "topics": topics_of(findings),
     }

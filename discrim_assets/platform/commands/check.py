@@ -11,7 +11,7 @@ from discrim_assets.platform.commands.meter import showing_activity
 from discrim_assets.platform.commands.output import aligned, paragraph, report_failures, say
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.report.study_report import data_tables
+from discrim_assets.platform.report.data_tables import data_tables
 from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE

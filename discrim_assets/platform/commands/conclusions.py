@@ -6,7 +6,8 @@ from discrim_assets.platform.commands.output import aligned, paragraph
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.report.comparisons import estimates_display
+from discrim_assets.platform.report.contents import Wording
+from discrim_assets.platform.report.estimate_tables import DIRECTION
 from discrim_assets.platform.report.summary import Topic, topics_of
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
@@ -87,7 +88,15 @@ def headline_table(project: Project, study: Study) -> str:
     estimates = _load(project, study, "estimates")
     if not isinstance(estimates, pd.DataFrame):
         return f"{study.name}: {estimates}"
-    is_main = estimates["estimand"].isin(project.methods[study.method].headline)
-    shown, caveats = estimates_display(estimates[is_main | estimates["verdict"].notna()])
+    wording = Wording.of(project.methods[study.method])
+    shown, caveats = wording.reader(study).table(wording.leading(estimates))
     notes = [paragraph(caveat, f"[{number}] ") for number, caveat in enumerate(caveats, 1)]
-    return "\n".join([_heading(study), aligned(shown), *notes, *_warning_lines(project, study, notes, True)])
+    return "\n".join(
+        [
+            _heading(study),
+            aligned(shown.rename(columns=study.options.in_own_words)),
+            DIRECTION,
+            *notes,
+            *_warning_lines(project, study, notes, True),
+        ]
+    )

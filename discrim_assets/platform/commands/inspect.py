@@ -6,7 +6,7 @@ from discrim_assets.platform.building.status import asset_states, estimates_amon
 from discrim_assets.platform.commands.output import aligned, paragraph, print_rows, say, warn
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.project import Project
-from discrim_assets.platform.report.comparisons import estimates_display
+from discrim_assets.platform.report.estimate_tables import STORED_DIRECTION, as_stored
 from discrim_assets.platform.storage.catalog import query
 
 
@@ -20,9 +20,10 @@ def print_results(study: str, form: str) -> None:
     if form != "table":
         print_rows(estimates, form)
         return
-    shown, caveats = estimates_display(estimates)
+    shown, caveats = as_stored(estimates)
     say(f"{name}: {listed(estimates['origin'].unique())} data, {listed(estimates['mode'].unique())} mode")
     say(aligned(shown))
+    say(STORED_DIRECTION)
     for number, caveat in enumerate(caveats, 1):
         say(paragraph(caveat, f"[{number}] "))
 

@@ -9,6 +9,8 @@ from typing import Literal
 Kind = Literal["level", "gap", "ratio", "contrast"]
 Scale = Literal["share", "points", "ratio", "log_ratio", "amount", "size"]
 
+BOTH_SHARES = "{value} of {group} {people} and {reference_value} of {reference} {people}"
+
 _LIMITS: dict[Scale, tuple[float, float]] = {
     "share": (0, 1),
     "points": (-1, 1),
@@ -25,6 +27,9 @@ class Estimand:
     cannot be negative. `role` names the role whose values a gap compares, so that its blanks can be allowed
     for, and `opposite_role` a yes/no role that may record the reverse in its place. `never_clears` says why
     even a narrow interval about zero would clear nobody, if that is so.
+
+    `level` names the estimand whose two values a gap stands for. That one `says` them in a sentence, with
+    the fields of `BOTH_SHARES`.
     """
 
     name: str
@@ -34,6 +39,8 @@ class Estimand:
     role: str = ""
     never_clears: str = ""
     opposite_role: str = ""
+    level: str = ""
+    says: str = ""
 
     @property
     def compares_groups(self) -> bool:
@@ -54,19 +61,12 @@ class Estimands(dict[str, Estimand]):
         self.doubts_on_clearing = doubts_on_clearing
 
     def declare(
-        self,
-        name: str,
-        label: str,
-        kind: Kind,
-        scale: Scale,
-        role: str = "",
-        never_clears: str = "",
-        opposite_role: str = "",
+        self, name: str, label: str, kind: Kind, scale: Scale, role: str = "", **details: str
     ) -> Estimand:
-        """Add one, and return it."""
+        """Add one, and return it. `details` are its other fields."""
         if name in self:
             raise TypeError(f"The estimand {name} is declared twice.")
-        self[name] = Estimand(name, label, kind, scale, role, never_clears, opposite_role)
+        self[name] = Estimand(name, label, kind, scale, role, **details)
         return self[name]
 
     def __missing__(self, name: str) -> Estimand:

@@ -1,7 +1,14 @@
 """Tables and figures, rendered the same way for every method."""
 
 from discrim_assets.platform.exhibits.model import Figure, Table, quoted_numbers
-from discrim_assets.platform.exhibits.style import GREY, PALETTE, group_colours, new_figure, percent_axis
+from discrim_assets.platform.exhibits.style import (
+    GREY,
+    PALETTE,
+    group_colours,
+    new_figure,
+    percent_axis,
+    points_axis,
+)
 
 __all__ = [
     "GREY",
@@ -11,5 +18,6 @@ __all__ = [
     "group_colours",
     "new_figure",
     "percent_axis",
+    "points_axis",
     "quoted_numbers",
 ]

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 PANEL = "panel"
+ILLUSTRATION = "illustration"
 
 
 @dataclass(frozen=True)
@@ -30,13 +31,18 @@ class Table:
 
 @dataclass(frozen=True)
 class Figure:
-    """A drawing from `new_figure`, with the aggregate numbers that it shows."""
+    """A drawing from `new_figure`, with the aggregate numbers that it shows.
+
+    Where it draws them in other units, or with a gap turned round, `as_drawn` is what a reader downloads.
+    """
 
     figure: "matplotlib.figure.Figure"
     data: pd.DataFrame
     notes: tuple[str, ...] = ()
     caveats: tuple[str, ...] = ()
     caption: str = ""
+    as_drawn: pd.DataFrame | None = None
+    is_illustration: bool = False  # of an idea, with none of the study's data
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,7 @@ class Exhibit:
     display: pd.DataFrame | None
     notes: tuple[str, ...]
     caveats: tuple[str, ...]
+    as_drawn: pd.DataFrame | None = None
 
     @property
     def heading(self) -> str:
@@ -57,7 +64,12 @@ class Exhibit:
 
     @property
     def origin_label(self) -> str:
-        return "Simulated data" if self.origin == "simulated" else "Observed data"
+        return origin_label(self.origin)
+
+
+def origin_label(origin: str) -> str:
+    """`origin` is a study's, or else "illustration"."""
+    return "Illustration" if origin == ILLUSTRATION else f"{origin.capitalize()} data"
 
 
 def quoted_numbers(rows: Iterable[tuple[str, float | None, str]], notes: tuple[str, ...] = ()) -> Table:

@@ -11,12 +11,11 @@ import pandas as pd
 
 from discrim_assets.platform.assets import Step
 from discrim_assets.platform.conclusions.caveats import with_caveats_as_text
-from discrim_assets.platform.exhibits.model import Exhibit, Figure, Table, displayed
-from discrim_assets.platform.exhibits.style import GREY
-from discrim_assets.platform.exhibits.tables import to_csv, to_latex
+from discrim_assets.platform.exhibits.model import ILLUSTRATION, Exhibit, Figure, Table, displayed
+from discrim_assets.platform.exhibits.style import GREY, WARNING_COLOUR
+from discrim_assets.platform.exhibits.tables import labelled, to_csv, to_latex
 from discrim_assets.platform.report.templates import render_page
 
-_WARNING_COLOUR = "#A63A00"
 _GLYPH_WARNING = "Glyph .* missing from font|Matplotlib currently does not support"
 _MISSING_GLYPHS = (
     "Some labels are drawn as boxes, because no installed font has their letters. The data file has them, "
@@ -34,6 +33,9 @@ def render_exhibit(
 ) -> Exhibit:
     """`reword` puts the step's fixed caption and explanation in the study's words."""
     lacks_glyphs = isinstance(made, Figure) and _lay_out(made.figure)
+    as_drawn = made.as_drawn if isinstance(made, Figure) else None
+    if isinstance(made, Figure) and made.is_illustration:
+        origin = ILLUSTRATION
     exhibit = Exhibit(
         label=step.label,
         caption=made.caption or reword(step.title),
@@ -44,13 +46,9 @@ def render_exhibit(
             filter(None, (reword(step.explanation), *made.notes, _MISSING_GLYPHS if lacks_glyphs else None))
         ),
         caveats=tuple(map(str, caveats)),
+        as_drawn=None if as_drawn is None else _storable(as_drawn),
     )
-    labelled = exhibit.data.assign(origin=origin)
-    if caveats:
-        labelled["exhibit_caveats"] = [
-            " ".join(caveats) if row == 0 else "See the first row." for row in labelled.index
-        ]
-    (folder / "data.csv").write_text(to_csv(labelled), encoding="utf-8")
+    (folder / "data.csv").write_text(to_csv(labelled(exhibit.data, origin, caveats)), encoding="utf-8")
     if isinstance(made, Figure):
         _save_figure(made.figure, exhibit, folder)
     elif exhibit.display is not None:
@@ -105,4 +103,4 @@ def _stamp(figure: Any, exhibit: Exhibit) -> None:
     if _MISSING_GLYPHS in exhibit.notes:
         text += "\n" + textwrap.fill(_MISSING_GLYPHS, width)
     needs_notice = exhibit.origin == "simulated" or exhibit.caveats
-    figure.text(0.005, -0.01, text, va="top", size=7.5, color=_WARNING_COLOUR if needs_notice else GREY)
+    figure.text(0.005, -0.01, text, va="top", size=7.5, color=WARNING_COLOUR if needs_notice else GREY)

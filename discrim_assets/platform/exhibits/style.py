@@ -11,6 +11,7 @@ from typing import Any
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 GREY = "#6B6B6B"
 _LABELLED_MARKS = ("plot", "scatter", "errorbar", "bar", "fill_between", "axvspan", "hlines")
+WARNING_COLOUR = "#A63A00"
 _OTHER_SCRIPTS = re.compile(
     "Noto Sans (CJK SC|CJK JP|Devanagari|Bengali|Tamil|Thai|Ethiopic|Khmer)|Arial Unicode MS|PingFang SC|"
     "Microsoft YaHei|Malgun Gothic|Nirmala UI|Leelawadee UI"
@@ -83,3 +84,8 @@ def new_figure(
 def percent_axis(axis: Any) -> None:
     """Show an axis of fractions as percentages."""
     axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):g}%")
+
+
+def points_axis(axis: Any) -> None:
+    """Show an axis of differences between fractions as percentage points, which its label should say."""
+    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8) + 0:g}".replace("-", "−"))

@@ -1,7 +1,7 @@
 """A table as CSV, HTML and LaTeX. Whatever a user wrote stays text in each."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 from markupsafe import Markup, escape
@@ -41,6 +41,24 @@ def to_csv(frame: pd.DataFrame) -> str:
         if not pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_datetime64_any_dtype(values):
             safe.isetitem(position, values.astype(object).map(_inert))
     return safe.rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+
+
+def labelled(frame: pd.DataFrame, origin: str, caveats: Sequence[str]) -> pd.DataFrame:
+    """With the columns by which a file that leaves its report still says what it is."""
+    frame = frame.assign(origin=origin)
+    if caveats:
+        frame["exhibit_caveats"] = [" ".join(caveats), *["See the first row."] * len(frame)][: len(frame)]
+    return frame
+
+
+def with_true_minus(display: pd.DataFrame) -> pd.DataFrame:
+    """A spreadsheet takes "-2 to 3" for a formula, and "−2 to 3" for text. A plain number stays one."""
+
+    def shown(cell: str) -> str:
+        is_figures = _MOSTLY_NUMBER.fullmatch(cell) and not _NUMBER.fullmatch(cell)
+        return re.sub(r"(?<![^\s(\[])-(?=[\d.$])", "−", cell).removeprefix("+") if is_figures else cell
+
+    return display.map(shown)
 
 
 def _body(display: pd.DataFrame) -> pd.DataFrame:

@@ -28,6 +28,7 @@ class Clues:
     lies_within_groups: bool = False
     switches_on: bool = False
     is_main: bool = False
+    in_place_of: str = ""  # a role that the study then does without
 
     def is_plausible(self, median: float) -> bool:
         return self.typical is None or self.typical[0] <= median <= self.typical[1]

@@ -1,10 +1,13 @@
-"""Where the marks of a chart of intervals go. The template draws it, as text and small SVG images."""
+"""Where the marks of a chart of intervals go. The template draws it, and so does `picture`."""
 
 import math
 from dataclasses import dataclass
 
-from discrim_assets.platform.report.summary import Shown, Topic, units_of
+from discrim_assets.platform.conclusions.answers import Question
+from discrim_assets.platform.report.summary import Shown, Topic, in_readers_units
 
+_MOST_TICKS = 6
+_RATIO_MARKS = (-99.0, -90.0, -75.0, -50.0, 0.0, 100.0, 300.0, 900.0, 9900.0)
 _MARGIN = 3  # per cent of the width, so that no mark is cut
 
 
@@ -22,7 +25,7 @@ class Bar:
 class Chart:
     bars: tuple[Bar, ...]
     zero: float
-    units: str
+    ticks: tuple[tuple[float, str], ...]  # each one's position and label
     left_out: int
 
 
@@ -43,5 +46,32 @@ def chart_of(topic: Topic) -> Chart:
         start, end = map(position, one.limits)
         return Bar(one, start, end, position(one.estimate) if math.isfinite(one.estimate) else None)
 
+    ticks = tuple(
+        (position(value), label) for value, label in _ticks(lowest, highest, topic.question).items()
+    )
     left_out = len(topic.answers) - len(shown)
-    return Chart(tuple(map(bar, shown)), position(0), units_of(topic.question), left_out)
+    return Chart(tuple(map(bar, shown)), position(0), ticks, left_out)
+
+
+def _ticks(lowest: float, highest: float, question: Question) -> dict[float, str]:
+    """Round figures in the reader's units, by their place on the axis."""
+    low, high = (in_readers_units(limit, question) for limit in (lowest, highest))
+    if question.scale == "log_ratio" and highest - lowest > 1:
+        marks = [mark for mark in _RATIO_MARKS if low <= mark <= high]
+        marks = [
+            mark
+            for at, mark in enumerate(marks)
+            if (at - marks.index(0)) % math.ceil(len(marks) / _MOST_TICKS) == 0
+        ]
+    else:
+        rough = (high - low) / _MOST_TICKS
+        power = 10 ** math.floor(math.log10(rough))
+        step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)
+        marks = [step * count for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
+    if question.scale == "log_ratio":
+        return {math.log1p(mark / 100): f"{_signed(mark)}%" for mark in marks}
+    return {mark / in_readers_units(1, question): _signed(mark) for mark in marks}
+
+
+def _signed(mark: float) -> str:
+    return f"{mark:+,.10g}".replace("-", "−") if mark else "0"

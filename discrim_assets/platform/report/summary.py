@@ -1,11 +1,13 @@
 """A study's verdicts as a reader meets them: in the report's first screen, the index and the terminal."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from discrim_assets.platform.conclusions.answers import Answer, Question
 from discrim_assets.platform.conclusions.caveats import gather_caveats
+from discrim_assets.platform.conclusions.phrases import digits_to_show
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import (
     MANY_COMPARISONS,
@@ -22,6 +24,9 @@ MOST_SHOWN = 8  # subjects in a chart or a row of the grid
 _MOST_SENTENCES = 2
 _MARKS = {UNCLEAR: "?", WITHHELD: "–"}
 _LARGEST_LOG_RATIO = 20
+_KEY = re.compile(
+    r"\[(?:data|columns|options|derive|recode|subsamples|join|benchmark)\b|\bdiscrim [a-z]|\w = "
+)
 _FOR_REFEREES = {"few_divergences"}  # caveats that matter less than the question's standing limit
 
 
@@ -36,7 +41,7 @@ def units_of(question: Question) -> str:
     if question.scale == "log_ratio":
         return f"Per cent change from {question.unit}" if question.unit else "Per cent change"
     if question.scale == "points":
-        return "Percentage points: people per hundred"
+        return f"Percentage points of {question.unit}" if question.unit else "Percentage points"
     return question.unit[:1].upper() + question.unit[1:]
 
 
@@ -94,7 +99,8 @@ class Shown:
         width = highest - lowest
         decimals = min(6, max(0, 1 - math.floor(math.log10(width)))) if width > 0 else 1
         number = in_readers_units(value, question)
-        text = format_value(number if is_signed else abs(number), f",.{decimals}f").replace("-", "−")
+        spec = f",.{digits_to_show(number, decimals)}f"
+        text = format_value(number if is_signed else abs(number), spec).replace("-", "−")
         return f"{text}%" if question.scale == "log_ratio" else text
 
     @property
@@ -116,11 +122,32 @@ class Shown:
 
     @property
     def sentence(self) -> str:
-        """The verdict, and for an unclear one the size of gap that remains possible."""
-        if self.answer.verdict != UNCLEAR or not self.has_interval:
+        """The verdict, with its size and how sure that is, or else the sizes that remain possible."""
+        if not self.has_interval:
             return self.answer.sentence
         lowest, highest = map(self._in_words, self.limits)
-        return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
+        if self.answer.verdict == UNCLEAR:
+            return f"{self.answer.sentence} Anything from {lowest} to {highest} remains possible."
+        nearest, furthest = sorted(self.limits, key=abs)
+        span = f"{self._number(nearest, is_signed=False)} to {self._number(furthest, is_signed=False)}"
+        if not math.isfinite(self.estimate):
+            return f"{self.answer.sentence} The data allow anything from {lowest} to {highest}."
+        best = self._in_words(self.estimate)
+        return f"{self.answer.sentence} The best estimate is {best}, and the data allow {span}."
+
+
+def for_readers(text: str) -> str:
+    """Without the sentences that tell the analyst which key to change."""
+    return " ".join(sentence for sentence in _sentences(text) if not _KEY.search(sentence))
+
+
+def has_advice(text: str) -> bool:
+    """Whether it names a key of the study file, or a command."""
+    return bool(_KEY.search(text))
+
+
+def _sentences(text: str) -> list[str]:
+    return re.split(r"(?<=[.?])\s+(?=[A-Z\[])", text)
 
 
 def _counted(verdicts: Sequence[Verdict]) -> Iterator[str]:
@@ -161,7 +188,20 @@ class Topic:
         if len(self.answers) <= _MOST_SENTENCES and clear:
             said = [*clear, *(one for one in self.answers if not SIGNS[one.answer.verdict])]
         rest = [one.answer.verdict for one in self.answers if not any(one is other for other in said)]
-        return [*(one.sentence for one in said), *_counted(rest)]
+        first, *others = (one.sentence for one in said)
+        return [*filter(None, [first, said[0].answer.figures]), *others, *_counted(rest)]
+
+    @property
+    def scale(self) -> str:
+        """What the chart's axis measures."""
+        first = self.answers[0].answer
+        references = {one.answer.reference for one in self.answers}
+        if len(references) == 1 and first.reference:
+            compared = f"each group minus {first.reference}" if first.is_gap else f"against {first.reference}"
+        else:
+            compared = "each group minus the one that it is compared with" if first.is_gap else ""
+        words = ", ".join(filter(None, [units_of(self.question), compared]))
+        return words[:1].upper() + words[1:]
 
     @property
     def caveat(self) -> str:
@@ -173,7 +213,7 @@ class Topic:
         caveats = gather_caveats(*(one.caveats for one in stated or answers))
         telling = [caveat for caveat in caveats if caveat.code not in _FOR_REFEREES]
         ranked = sorted(telling, key=lambda caveat: (not caveat.withholds, caveat.code == MANY_COMPARISONS))
-        return ranked[0].text if ranked else self.question.limit
+        return next(filter(None, (for_readers(caveat.text) for caveat in ranked)), self.question.limit)
 
 
 def topics_of(findings: Sequence[Finding]) -> list[Topic]:

@@ -6,8 +6,10 @@ from typing import Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from discrim_assets.platform.exhibits.model import origin_label
 from discrim_assets.platform.exhibits.tables import is_sortable, to_html
 from discrim_assets.platform.report.chart import chart_of
+from discrim_assets.platform.report.summary import for_readers
 
 
 @cache
@@ -21,6 +23,8 @@ def _environment() -> Environment:
     )
     environment.filters["table"] = to_html
     environment.filters["chart"] = chart_of
+    environment.filters["origin"] = origin_label
+    environment.filters["for_readers"] = for_readers
     environment.tests["sortable"] = is_sortable
     return environment
 

@@ -48,7 +48,8 @@ def is_named_like_a_record(column: str) -> bool:
 def repeated_records(subject: Subject, spoken_for: Iterable[str]) -> Iterator[str]:
     """An unused identifier whose rows agree on the group, and on the date and time if there are any."""
     roles = [column.role for column in subject.typing.columns]
-    if subject.is_tallied or subject.options.record or are_totals(roles) or not subject.column_of("group"):
+    is_settled = subject.is_tallied or subject.options.record or subject.options.copies == "keep"
+    if is_settled or are_totals(roles) or not subject.column_of("group"):
         return
     used = {name for column in subject.typing.columns for name in subject.inputs_of(column)}
     used |= {*subject.formulas, *subject.behind(spoken_for)}

@@ -55,7 +55,7 @@ class Evidence:
             case "flag":
                 return self._flag(role, column, taken)
             case "count":
-                return self._count(role, column)
+                return self._count(role, column, taken)
             case "number":
                 return self._number(role, column, taken)
             case "date" | "time":
@@ -114,9 +114,10 @@ class Evidence:
         )
 
     def _as_sequel(self, role: Role, column: str, taken: Taken) -> float:
-        """For a role that has a value only after a decision."""
+        """For a role that has a value only after a decision. Of several, names tell all but the first."""
         decision = role.seen_when.removeprefix("not ")
-        if decision not in taken or not self._profiles[taken[decision]].is_flag:
+        first = next(one for one in self._roles if (one.seen_when, one.kind) == (role.seen_when, role.kind))
+        if role is not first or decision not in taken or not self._profiles[taken[decision]].is_flag:
             return 0
         return 0.9 * self._follows(column, taken[decision], decision == role.seen_when)
 
@@ -153,13 +154,13 @@ class Evidence:
         days = pd.to_datetime(pd.Series(date.values), errors="coerce", format="mixed", utc=True)
         return np.append(days.rank().to_numpy(), np.nan)[date.codes]
 
-    def _count(self, role: Role, column: str) -> float | None:
+    def _count(self, role: Role, column: str, taken: Taken) -> float | None:
         """A layout lists its counts from the whole to the part, as stops, searches and finds."""
         if column not in self._counts:
             return 0 if self._profiles[column].is_number and not self._profiles[column].is_year else None
         wholes, parts = self._parts(column)
         if role.many:
-            return _SUGGESTIVE + _POSSIBLE * (not parts)
+            return self._changes_over_time(column, taken) * (_SUGGESTIVE + _POSSIBLE * (not parts))
         position = [one.name for one in self._roles if one.kind == "count"].index(role.name)
         is_total = self._rows_are_cells()
         return (_TELLING if is_total else 0.3) if wholes == position and wholes + parts else _POSSIBLE
@@ -184,7 +185,14 @@ class Evidence:
             return -0.5 if profile.is_label else None  # bands, perhaps
         if profile.is_flag or profile.is_serial or profile.is_year:
             return -0.5
+        if role.clues.in_place_of:  # a series' result, where that is not a count
+            return _SUGGESTIVE * (not profile.is_whole and self._changes_over_time(column, taken))
         return _POSSIBLE + self._as_sequel(role, column, taken)
+
+    def _changes_over_time(self, column: str, taken: Taken) -> bool:
+        """As a result does, and a unit's size or the year that it adopted a policy does not."""
+        unit = self._profiles.get(taken.get("unit", ""))
+        return unit is None or structure.mixed_share(unit, self._profiles[column]) > 0.5
 
     def _moment(self, role: Role, profile: Profile) -> float | None:
         is_first = role is next(one for one in self._roles if one.kind == role.kind)

@@ -15,6 +15,7 @@ from discrim_assets.platform.studies.loading import validate
 from discrim_assets.platform.studies.settings import Labels, Settings
 
 _FORMAT_TABLE = re.compile(r"^\[format\]", re.MULTILINE)
+_DERIVE = "\n[derive]\n"
 _KEY = re.compile(r"""("[^"]+"|[\w-]+) *=""")
 
 
@@ -32,6 +33,7 @@ class FormatTable(Settings):
 
     name: str
     columns: dict[str, FormatColumn]
+    extends: str | None = None  # a template beside this one, whose missing columns this one's [derive] makes
     header: Labels = ()  # every column in order, for a format that also comes without its header
 
 
@@ -45,10 +47,13 @@ class Format:
     columns: Mapping[str, FormatColumn]
     study: str
     header: tuple[str, ...] = ()
+    lacks: tuple[str, ...] = ()  # columns that mark a file as in the format that this one extends
 
     def locate(self, header: Sequence[str]) -> dict[str, str] | None:
         """The file's own name for each column that it has, or None if it lacks one that is needed."""
         by_letters = {_letters(name): name for name in reversed(header)}
+        if any(_letters(name) in by_letters for name in self.lacks):
+            return None
         found = {}
         for name, column in self.columns.items():
             spellings = [_letters(spelling) for spelling in (name, *column.also)]
@@ -69,6 +74,14 @@ def load_format(file: Path) -> Format:
     document = tomllib.loads(text)
     table = validate(FormatTable, document["format"], "format")
     study = _FORMAT_TABLE.split(text)[0].rstrip()
+    if table.extends:
+        base = load_format(file.with_stem(table.extends))
+        made = tuple(document["derive"])
+        heading, _, formulas = study.partition(_DERIVE)
+        inherited = base.study[base.study.index("\nmethod =") + 1 :]
+        study = heading + inherited.replace(_DERIVE, f"{_DERIVE}{formulas}\n\n", 1)
+        columns = {name: column for name, column in base.columns.items() if name not in made} | table.columns
+        return Format(base.method, base.layout, table.name, columns, study, table.header, made)
     return Format(
         document["method"], document["data"]["layout"], table.name, table.columns, study, table.header
     )

@@ -1,6 +1,7 @@
 """Guesses which column plays each role, from the values, the file's structure and the names."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import pandas as pd
@@ -37,6 +38,8 @@ def guess_roles(trial: Trial, roles: Sequence[Role], reserved: Sequence[str] = (
     for role in (role for role in roles if role.name not in guesses):
         if role.takes_the_rest:
             guesses[role.name] = _the_rest(trial, role, guesser.free, guesses.get("group"))
+        elif guesser.is_replaced(role):
+            guesses[role.name] = Guess(replace(role, required=False), "open")
         else:
             guesses[role.name] = guesser.left_open(role)
     return [guesses[role.name] for role in roles]
@@ -69,11 +72,17 @@ class _Guesser:
                 scores[column] = values + name if varies or name >= USUAL else 0
         return dict(sorted(scores.items(), key=lambda pair: -pair[1]))
 
+    def is_replaced(self, role: Role) -> bool:
+        """Whether the role that stands in for this one, or for which it stands in, has a column."""
+        taken = [guess.role for guess in self.guesses.values()]
+        return any(role.name == one.clues.in_place_of or one.name == role.clues.in_place_of for one in taken)
+
     def best_pair(self) -> tuple[Role, dict[str, float]] | None:
         """A role, and its candidates. An optional list, such as the controls, takes what the others leave."""
         open_roles = [
             role for role in self.roles if role.name not in self.guesses and not role.takes_the_rest
         ]
+        open_roles = [role for role in open_roles if not self.is_replaced(role)]
         pairs = [(role, scores) for role in open_roles if _is_enough(role, scores := self.scores(role))]
 
         def priority(pair: tuple[Role, dict[str, float]]) -> tuple[bool, float]:
@@ -96,10 +105,11 @@ class _Guesser:
         named = [column for column in scores if name_score(role, column) and scores[column] >= _ENOUGH]
         close = [column for column in scores if scores[column] >= floor]
         rivals = [column for column in dict.fromkeys([*close, *named]) if column not in chosen]
-        grounds = "name" if scores[best] <= name_score(role, best) + _ENOUGH / 2 else "values"
-        is_odd_group = role.name == "group" and grounds == "name" and role.required
+        is_by_name = scores[best] <= name_score(role, best) + _ENOUGH / 2
+        grounds = "the name suggests" if is_by_name else "the values suggest"
+        is_odd_group = role.name == "group" and is_by_name and role.required
         remarks = [
-            "" if is_usual and not is_odd_group else f"Only the {grounds} of {listed(chosen)} point to it.",
+            "" if is_usual and not is_odd_group else f"Only {grounds} {listed(chosen)}.",
             judged.reason,
             "Keep those that apply." if len(chosen) > 1 else "",
             f"Other candidates: {listed(rivals, _MOST_NAMED)}." if rivals else "",
@@ -153,7 +163,7 @@ def _are_alike(role: Role, column: str, best: str, scores: dict[str, float]) -> 
     named, best_named = name_score(role, column), name_score(role, best)
     if best_named >= USUAL:
         return named >= USUAL
-    return column == best or (scores[column] >= scores[best] - 0.1 and (named > 0 or role.kind == "flag"))
+    return column == best or (scores[column] >= scores[best] - 0.05 and (named > 0 or role.kind == "flag"))
 
 
 def _the_rest(trial: Trial, role: Role, free: Sequence[str], group: Guess | None) -> Guess:

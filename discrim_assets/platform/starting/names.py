@@ -24,7 +24,7 @@ _FILLERS = {
     "desc",
     "txt",
 }
-_FILLERS |= {"description", "name", "id", "value", "num", "n", "number", "total"}
+_FILLERS |= {"description", "name", "id", "value", "num", "n", "number", "total", "rate"}
 _ENDINGS = ("ation", "ing", "ed", "es", "al", "e", "s")
 
 

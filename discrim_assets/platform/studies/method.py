@@ -39,6 +39,7 @@ class Method:
     subsamples: Callable[[Study], Sequence[Subsample]] = lambda study: ()
     models: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each
     takes_benchmark: bool = False
+    replicates: bool = True  # or else its paper only inspired it, and its exhibits are its own
 
     @property
     def name(self) -> str:

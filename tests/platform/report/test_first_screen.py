@@ -4,12 +4,14 @@ import base64
 import io
 import re
 import webbrowser
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import sync_playwright
+from pypdf import PdfReader
 
 from discrim_assets.platform.building.index import write_index
 from discrim_assets.platform.commands.meter import Meter
@@ -49,7 +51,7 @@ def test_clear_verdicts_lead_and_the_largest_groups_come_first():
     answers = [gap(f"g{size}", "unclear", -0.1, 0.1, size) for size in range(100, 112)]
     found = topic(*answers, gap("small", "positive", 0.02, 0.06, n=9))
     assert found.sentences == [
-        "small is positive.",
+        "small is positive. The best estimate is 4.0 points lower, and the data allow 2.0 to 6.0.",
         "Of 12 other comparisons, none shows a clear difference.",
     ]
     assert [one.answer.subject for one in found.leading] == [*(f"g{n}" for n in range(111, 104, -1)), "small"]
@@ -73,10 +75,37 @@ def test_an_unclear_gap_says_what_remains_possible_in_the_readers_direction():
     assert topic(gap("B", "unclear", -0.123, 0.456)).answers[0].numbers == "−17 (−46 to 12)"
 
 
-@pytest.mark.parametrize("lower", [-0.001, 0], ids=["rounds to zero", "zero"])
-def test_no_difference_remains_possible_when_a_gap_is_unclear(lower):
+@pytest.mark.parametrize(("lower", "words"), [(-0.001, "0.1 points higher"), (0, "no difference")])
+def test_rounding_never_turns_a_limit_into_no_difference(lower, words):
     (shown,) = topic(gap("B", "unclear", lower, 0.16)).answers
-    assert shown.sentence.endswith("Anything from 16 points lower to no difference remains possible.")
+    assert shown.sentence.endswith(f"Anything from 16 points lower to {words} remains possible.")
+
+
+@pytest.mark.parametrize(
+    ("scale", "lower", "upper", "labels"),
+    [
+        ("points", -0.07, -0.01, ["0", "+2", "+4", "+6"]),
+        ("log_ratio", 0.1, 0.3, ["−20%", "−10%", "0%"]),
+        ("log_ratio", -2.4, 0.8, ["−50%", "0%", "+100%", "+300%", "+900%"]),
+    ],
+)
+def test_a_charts_scale_is_in_round_figures_and_where_its_bars_are(scale, lower, upper, labels):
+    one = replace(gap("B", "unclear", lower, upper), question=replace(QUESTION, scale=scale))
+    chart = chart_of(topic(one))
+    assert [label for _, label in chart.ticks] == labels
+    slope = (chart.bars[0].end - chart.bars[0].start) / (upper - lower)
+    for position, label in chart.ticks:
+        value = float(label.replace("−", "-").rstrip("%")) / 100
+        expected = np.log1p(value) if scale == "log_ratio" else value
+        assert position == pytest.approx(chart.zero + slope * expected, abs=0.05)
+
+
+def test_advice_on_the_study_file_stays_off_the_first_screen():
+    caveat = Caveat("few", "Few were searched, about 1.5 a day. Set [options] fewest = 3. It may be chance.")
+    assert (
+        topic(gap("B", "positive", 0.1, 0.2, caveats=(caveat,))).caveat
+        == "Few were searched, about 1.5 a day. It may be chance."
+    )
 
 
 def test_a_withheld_number_is_not_drawn_and_its_reason_is_the_caveat():
@@ -186,6 +215,82 @@ def test_a_table_of_units_can_be_searched_and_sorted(built, browser):
         assert len(stops) >= 20 and stops == sorted(stops, reverse=is_descending)
     units.get_by_role("searchbox").fill("town 17")
     assert {text[:7] for text in units.locator("tbody tr:visible").all_inner_texts()} == {"Town 17"}
+    units.get_by_role("searchbox").fill(str(stops[0]))  # a figure is no name
+    assert units.locator("tbody tr:visible").count() == 0
+    assert str(stops[0]) in units.get_by_role("status").inner_text()
+
+
+@pytest.mark.slow
+@in_browser
+def test_each_download_is_its_table(built, browser):
+    page = opened(browser, built.project.home.report("study"), java_script_enabled=False)
+    blocks = page.locator("figure:has(table), .estimates").all()
+    assert len(blocks) >= 3
+    for block in blocks:
+        link = block.locator("a[download]")
+        assert link.get_attribute("download").startswith("study_")
+        content = base64.b64decode(link.get_attribute("href").partition("base64,")[2])
+        saved = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False, encoding="utf-8-sig")
+        saved = saved.drop(columns=["origin", "exhibit_caveats", "panel"], errors="ignore")
+        rows = block.locator("tr:not(.panel)").evaluate_all(
+            "rows => rows.map(row => [...row.cells].map(cell => cell.textContent))"
+        )
+        assert [[re.sub(r"^Unnamed: \d+$", "", name) for name in saved], *saved.to_numpy().tolist()] == rows
+
+
+@pytest.mark.slow
+@in_browser
+def test_what_is_copied_keeps_its_caveat_and_origin(built, browser):
+    page = opened(
+        browser, built.project.home.report("study"), permissions=["clipboard-read", "clipboard-write"]
+    )
+    page.click("#copy-answer")
+    copied = page.evaluate("navigator.clipboard.readText()")
+    assert page.locator(".answer").inner_text() in copied
+    assert page.locator("header .caveat").inner_text().removeprefix("Caveat.") in copied
+    assert "Simulated data" in copied
+    page.click("#copy-chart")
+    page.wait_for_function("async () => (await navigator.clipboard.read())[0].types.includes('image/png')")
+    assert "Simulated data" in page.locator("header .chart").inner_text()
+
+
+@pytest.mark.slow
+@in_browser
+def test_the_summary_prints_alone_and_every_page_says_simulated(built, browser):
+    page = opened(browser, built.project.home.report("study"))
+    page.evaluate("window.print = () => {}")
+    page.click("#print-summary")
+    assert len(PdfReader(io.BytesIO(page.pdf())).pages) <= 2
+    texts = [one.extract_text() for one in PdfReader(io.BytesIO(page.pdf())).pages]
+    assert len(texts) > 4
+    assert all("no real person or institution" in " ".join(text.split()) for text in texts)
+    assert not re.search(r"(?m)(^[a-z]\n){3}", "\n".join(texts))  # a word broken into letters
+
+
+@pytest.mark.slow
+@in_browser
+def test_on_a_phone_figures_enlarge_and_tables_keep_their_first_column(built, browser):
+    page = opened(browser, built.project.home.report("study"), 360)
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    figures = page.locator("figure:has(img)").all()
+    assert figures
+    for figure in figures:
+        figure.get_by_label("Enlarge").check()
+        assert figure.locator("img").evaluate("image => image.width == image.naturalWidth")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    wide = page.locator(".estimates .scroll").first
+    before = wide.locator("td").first.bounding_box()["x"]
+    assert wide.evaluate("box => (box.scrollLeft = 150, box.scrollLeft)") == 150
+    assert wide.locator("td").first.bounding_box()["x"] == pytest.approx(before, abs=1)
+
+
+@pytest.mark.slow
+@in_browser
+def test_a_report_leads_to_the_index_and_back(built, browser):
+    page = opened(browser, built.project.home.report("study"))
+    page.get_by_role("link", name="All studies").click()
+    page.locator(".card h2 a").click()
+    assert page.url == built.project.home.report("study").as_uri()
 
 
 def test_a_remark_on_the_sampler_does_not_displace_the_limit_that_matters():

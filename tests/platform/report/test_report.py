@@ -49,10 +49,17 @@ def test_the_report_is_self_contained_ordered_and_gives_its_provenance(workshop)
     workshop.write(rest=published)
     workshop.build()
     report = workshop.home.report("towns").read_text()
-    assert re.findall(r'<h2 id="(\w+)"', report) == ["findings", "data", "estimates", "main", "provenance"]
-    assert not re.search(r'(src|href)="(?!#|data:)', report)
+    assert re.findall(r'<h2 id="(\w+)"', report) == [
+        "findings",
+        "data",
+        "estimates",
+        "analyst",
+        "replication",
+        "provenance",
+    ]
+    assert not re.search(r'(src|href)="(?!#|data:|\.\./index)', report)
     assert hashlib.sha256((workshop.folder / "towns.csv").read_bytes()).hexdigest() in report
-    assert re.search(r"8\.125</td><td[^>]*>8\.000.*The almanac", report)
+    assert re.search(r"8\.125</td><td[^>]*>8\b.*The almanac", report)
     assert "The study has no subsamples." in report
     assert str(workshop.folder) not in report
     assert (workshop.home.store / "towns/all/exhibits/figure_1/figure.pdf").read_bytes().startswith(b"%PDF")

@@ -1,12 +1,52 @@
 // Everything here is a convenience: the page is whole without it.
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
 for (const box of document.querySelectorAll("input[type=search]")) {
+  const scroller = box.nextElementSibling;
+  // A row is known by its words: its own, its panel's, and any that it leaves to the row above.
+  const names = new Map();
+  let [panel, above] = ["", ""];
+  for (const row of scroller.querySelectorAll("tbody tr")) {
+    if (row.classList.contains("panel")) panel = row.textContent;
+    else {
+      above = row.cells[0].textContent.trim() || above;
+      const words = [...row.querySelectorAll("td:not(.number)")].map((cell) => cell.textContent);
+      names.set(row, folded([panel, above, ...words].join("\n")));
+    }
+  }
   box.hidden = false;
   box.addEventListener("input", () => {
-    const wanted = box.value.toLowerCase();
-    for (const row of box.nextElementSibling.querySelectorAll("tbody tr:not(.panel)"))
-      row.hidden = !row.textContent.toLowerCase().includes(wanted);
+    const wanted = folded(box.value.trim());
+    for (const [row, name] of names) row.hidden = !name.includes(wanted);
+    const isFound = [...names.keys()].some((row) => !row.hidden);
+    scroller.nextElementSibling.textContent = isFound ? "" : `No row matches "${box.value}".`;
   });
 }
+
+function offer(id, work, done) {
+  const button = document.getElementById(id);
+  if (!button) return;
+  const status = document.querySelector("#sharing [role=status]");
+  button.hidden = false;
+  button.addEventListener("click", async () => {
+    try {
+      await work(button);
+      status.textContent = done;
+    } catch {
+      status.textContent = "The browser did not allow that.";
+    }
+  });
+}
+
+offer("copy-answer", (button) => navigator.clipboard.writeText(button.dataset.text), "Copied, with its caveat.");
+offer("copy-chart", () => {
+  const image = fetch(document.getElementById("picture").href).then((response) => response.blob());
+  return navigator.clipboard.write([new ClipboardItem({ "image/png": image })]);
+}, "Copied, with its caveat.");
+offer("print-summary", () => {
+  document.body.classList.add("summary-only");
+  print();
+}, "");
 
 function sortKey(cell) {
   const text = cell.textContent.trim();
@@ -35,6 +75,14 @@ for (const table of document.querySelectorAll(".sortable table")) {
   });
 }
 
+const PAGE_WIDTH = 690; // of A4 or Letter, in pixels
+
 addEventListener("beforeprint", () => {
   for (const fold of document.querySelectorAll("details")) fold.open = true;
+  for (const table of document.querySelectorAll("table")) {
+    table.style.width = "min-content";
+    table.style.setProperty("--fit", Math.min(0.8, PAGE_WIDTH / table.offsetWidth));
+    table.style.width = "";
+  }
 });
+addEventListener("afterprint", () => document.body.classList.remove("summary-only"));
