@@ -77,6 +77,20 @@ def chosen_sites(
     return as_trial(dates, effect, policy=policy, exposure=exposure, events=np.hstack([before, after]))
 
 
+def with_traits(rng: np.random.Generator, effect: float, treated: int, others: int) -> Trial:
+    """Ten years in which growth follows four fixed traits, the first of which is higher in treated units."""
+    is_treated = (np.arange(treated + others) < treated)[:, None]
+    traits = {f"trait_{at}": rng.normal(size=is_treated.shape) + is_treated * (at == 0) for at in range(4)}
+    t = np.arange(10)
+    policy = is_treated & (t >= 5)
+    outcome = 0.01 * t * sum(traits.values()) + shocks(rng, policy.shape, 0.03, 0.8) + effect * policy
+    trial = as_trial(
+        pd.date_range("2010-01-01", periods=10, freq="YS"), effect, policy=policy, outcome=outcome, **traits
+    )
+    columns = {name: name for name in trial.data if name not in traits} | {"controls": list(traits)}
+    return Trial(trial.data, {"columns": columns}, trial.truth)
+
+
 def _spells(rng: np.random.Generator, shape: tuple[int, int], length: float) -> np.ndarray:
     return np.cumsum(rng.random(shape) < 1 / length, axis=1) % 2 == 1
 
@@ -128,6 +142,13 @@ REAL_PANELS = {
     "homicides": RealPanel(_DATA / "castle_doctrine.csv", "sid", "year", "l_homicide", "post == 0"),
     "insurance": RealPanel(
         _CASES / "never-treated-dropped/data.csv", "stfips", "year", "dins", "yexp2.isna()"
+    ),
+    "national output": RealPanel(
+        _CASES / "event-study-of-rejected-model/data.csv",
+        "country",
+        "year",
+        "gdp",
+        "country != 'West Germany'",
     ),
     "state output": RealPanel(
         _CASES / "synthetic-cannot-be-chosen/data.csv",

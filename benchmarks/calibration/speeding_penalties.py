@@ -119,6 +119,8 @@ def _stated_designs() -> Iterator[Design]:
         ),
         "Sites with the worst record, 3 treated": (partial(more.chosen_sites, rule="record", treated=3), 50),
         "Sites with the worst true rate": (partial(more.chosen_sites, rule="true rate"), 30),
+        "Four fixed controls, 20 against 12": (partial(more.with_traits, treated=20, others=12), 10),
+        "Four fixed controls, 1 against 12": (partial(more.with_traits, treated=1, others=12), 20),
         "On and off by the week, one series": (partial(more.switching_series, length=7), 10),
         "On and off by the quarter, one series": (partial(more.switching_series, length=90), 10),
         "On and off, all of 20 units": (partial(more.switching_panel, treated=20, others=0), 10),
@@ -149,6 +151,7 @@ def _from_cells(trial: Trial, seed: int) -> Results:
     is_daily = data["date"].nunique() > 365
     plan = Plan(
         trial.arguments.get("policy_date", date.min),
+        tuple(trial.arguments.get("columns", {}).get("controls", ())),
         seasonality=() if is_panel else ("month", "weekday") if is_daily else ("month",),
         is_count="events" in trial.data,
         has_comparison=is_panel,

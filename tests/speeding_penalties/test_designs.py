@@ -1,5 +1,7 @@
 """A study states its design: where the policy was set, when it began, and what its absent dates mean."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ import statsmodels.formula.api as smf
 
 from benchmarks.calibration import policy_designs
 from discrim_assets import InputError
+from discrim_assets.speeding_penalties.models.panel_building import build_panel
+from discrim_assets.speeding_penalties.models.plan import Plan
 from tests.speeding_penalties.test_impacts import case, cells, monthly, run
 from tests.speeding_penalties.test_panels import found, simulated
 
@@ -310,3 +314,13 @@ def test_one_unit_that_drifts_from_its_one_comparison_is_seldom_an_effect():
         rows = policy_designs.as_trial(dates, 0, policy=policy, events=paths, exposure=np.ones(1)).data
         signs += found(cells(rows), is_count=False).headline.effect.p_value < 0.05
     assert signs <= 8
+
+
+def test_residuals_get_back_what_fixed_controls_took_from_the_comparisons():
+    rows = policy_designs.with_traits(np.random.default_rng(0), 0, 2, 12).data
+    traits = tuple(rows.filter(like="trait_"))
+    plan = Plan(date.min, traits, is_count=False)
+    panel = build_panel(rows.assign(**{"events:all": rows["outcome"], "exposure": 1.0}), plan).panel
+    others = rows.drop_duplicates("unit")[2:]
+    hat = smf.ols(f"outcome ~ {' + '.join(traits)}", others).fit().get_influence().hat_matrix_diag
+    assert panel.unshrunk(np.ones((14, 1)))[:, 0] == pytest.approx([1, 1, *(1 - hat + 1 / 12) ** -0.5])

@@ -164,6 +164,11 @@ def _draws(panel: Panel, contrast: Contrast) -> np.ndarray:
     return (paths @ own[np.unique(panel.clusters[panel.treated_units])].T).ravel()
 
 
+def covariance_column(step: int) -> str:
+    """The column that holds each step's covariance with this one."""
+    return f"{COVARIANCE}{'before' if step < 0 else 'after'}_{abs(step)}"
+
+
 def step_table(points: list[Point], clock: Clock) -> pd.DataFrame:
     """A row for each step, with a column of covariances for each: the draws' correlations times the errors.
 
@@ -181,5 +186,5 @@ def step_table(points: list[Point], clock: Clock) -> pd.DataFrame:
     table = pd.DataFrame(rows)
     draws = np.array([point.draws for point in points])
     scaled = draws * divide(table["std_error"].to_numpy(), np.linalg.norm(draws, axis=1))[:, None]
-    names = [f"{COVARIANCE}{'before' if step < 0 else 'after'}_{abs(step)}" for step in table["period"]]
+    names = [covariance_column(step) for step in table["period"]]
     return pd.concat([table, pd.DataFrame(scaled @ scaled.T, columns=names)], axis=1)

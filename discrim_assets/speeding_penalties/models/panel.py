@@ -10,6 +10,7 @@ from discrim_assets.speeding_penalties.models.fixed_effects import Course, TwoWa
 from discrim_assets.stats.newton import newton_iterations
 
 _TRACE = 1e-8  # of the mean rate, added so that a unit or period without events has a finite one
+_LEAST_LEFT = 0.1  # of a residual's variance; a unit that is fitted exactly has none to restore
 _MOST_SEASONAL_COHORTS = 100  # more than these share one set of seasons
 
 
@@ -83,6 +84,22 @@ class Panel:
     def trait_courses(self) -> tuple[Course, ...]:
         """An effect of each trait in each period."""
         return tuple(Course(trait, np.arange(len(self.dates))) for trait in self.traits)
+
+    @cached_property
+    def trait_leverage(self) -> np.ndarray:
+        """Each unit's leverage in a regression on the traits among the comparisons, beyond the mean's."""
+        weights = self.exposure.sum(axis=1)
+        fitted = weights * (self.is_untreated & self.is_treated.any(axis=0)).any(axis=1)
+        centred = self.traits.T - self.traits @ fitted / fitted.sum()
+        inverse = np.linalg.pinv(centred.T @ (centred * fitted[:, None]), hermitian=True)
+        return weights * np.sum(centred @ inverse * centred, axis=1)
+
+    def unshrunk(self, residuals: np.ndarray) -> np.ndarray:
+        """With what fitting the traits' courses took from the comparisons' residuals given back."""
+        if not len(self.traits):
+            return residuals
+        left = np.where(self.treated_units, 1, np.maximum(1 - self.trait_leverage, _LEAST_LEFT))
+        return residuals / np.sqrt(left)[:, None]
 
     @cached_property
     def years_seen(self) -> np.ndarray:

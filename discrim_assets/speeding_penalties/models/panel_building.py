@@ -12,6 +12,7 @@ from discrim_assets.speeding_penalties.data.sample import ALL
 from discrim_assets.speeding_penalties.models.controls import control_columns, fit_within, varies_within
 from discrim_assets.speeding_penalties.models.fixed_effects import Course, divide, is_predictable
 from discrim_assets.speeding_penalties.models.panel import Panel
+from discrim_assets.speeding_penalties.models.panel_errors import FEWEST_UNITS
 from discrim_assets.speeding_penalties.models.plan import Plan
 
 _MOST_DATES = 120  # beyond this, days and weeks are gathered into months
@@ -156,12 +157,15 @@ def _with_traits(panel: Panel, traits: dict[str, np.ndarray]) -> tuple[Panel, li
     held = []
     caveats = []
     periods = np.arange(len(panel.dates))
+    untreated = (
+        panel.is_untreated[:, panel.is_treated.any(axis=0)].sum(axis=0).max(initial=0) if traits else 0
+    )
     for name, columns in traits.items():
         if not len(columns):
             continue
         stacked = np.vstack([panel.traits, columns])
-        reason = "it has too many levels to give each its own course over time"
-        if (len(stacked) + 1) * len(periods) <= _MOST_EQUATIONS:
+        reason = "there are too few untreated units, or too many periods, to give it a course over time"
+        if len(stacked) + FEWEST_UNITS <= untreated and (len(stacked) + 1) * len(periods) <= _MOST_EQUATIONS:
             courses = tuple(Course(trait, periods) for trait in stacked)
             is_treated = panel.is_treated & is_predictable(panel.is_untreated, courses)
             if 2 * is_treated.sum() >= panel.is_treated.sum():

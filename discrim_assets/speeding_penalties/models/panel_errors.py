@@ -110,7 +110,7 @@ def can_cluster(
 
 def clustered(panel: Panel, contrast: Contrast) -> Effect:
     """With each side's variance freed of its bias, and Satterthwaite's degrees of freedom."""
-    scores = panel.by_cluster(contrast.scores)
+    scores = panel.by_cluster(panel.unshrunk(contrast.scores[:, None])[:, 0])
     shares = panel.by_cluster(contrast.shares)
     is_treated = shares > 0
     reliance = panel.by_cluster(np.abs(contrast.influence).sum(axis=1))[~is_treated]
@@ -189,7 +189,7 @@ def placebo_paths(panel: Panel, contrast: Contrast) -> tuple[np.ndarray, np.ndar
     weights = panel.by_cluster(contrast.weights * panel.is_untreated)
     is_placebo = panel.by_cluster(1.0 * panel.treated_units) == 0
     is_placebo &= (weights[:, is_needed] > 0).all(axis=1)
-    sums = panel.by_cluster(contrast.weights * panel.is_untreated * contrast.residuals)
+    sums = panel.by_cluster(contrast.weights * panel.is_untreated * panel.unshrunk(contrast.residuals))
     return is_placebo, divide(sums, weights)[is_placebo]
 
 
@@ -206,7 +206,8 @@ def from_placebos(panel: Panel, contrast: Contrast) -> Effect:
     sizes = divide(untreated.sum(axis=1), np.count_nonzero(untreated, axis=1))
     shares = panel.by_cluster(contrast.shares)
     influence = panel.by_cluster(contrast.influence * (contrast.shares > 0)[:, None])
-    variance = np.sum(panel.by_cluster(contrast.scores * (contrast.shares == 0)) ** 2)
+    scores = panel.unshrunk(contrast.scores[:, None])[:, 0]
+    variance = np.sum(panel.by_cluster(scores * (contrast.shares == 0)) ** 2)
     for cluster in np.flatnonzero(shares):
         squares = (residuals @ influence[cluster]) ** 2 * count / (count - 1)
         variance += variance_at_size(squares, sizes[is_placebo], sizes[cluster])

@@ -158,7 +158,7 @@ class Synthetic:
             for unit in cohort.members[contrast.shares[cohort.members] > 0]:
                 squares = paths[:, cells[unit]].mean(axis=1) ** 2
                 own = panel_errors.variance_at_size(squares, sizes[self._donors[self._tried]], sizes[unit])
-                variance += contrast.shares[unit] ** 2 * own
+                variance += contrast.shares[unit] ** 2 * own * self._extrapolation[unit]
         return Effect.student(contrast.estimate, np.sqrt(variance), len(self._tried) - 1)
 
     def draws(self, cells: np.ndarray, contrast: Contrast) -> np.ndarray:
@@ -189,6 +189,12 @@ class Synthetic:
             slope = np.polyfit(years[cohort.is_earlier], gap[cohort.is_earlier], 1)[0]
             drift += slope * (contrast.influence[cohort.members].sum(axis=0) @ years)
         return drift
+
+    @cached_property
+    def _extrapolation(self) -> np.ndarray:
+        """The traits' courses were fitted to the placebos, and only carried over to the treated units."""
+        leverage = self.panel.trait_leverage
+        return (1 + leverage) / (1 - leverage[self._donors].mean())
 
     @cached_property
     def _tried(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, has_cod
 from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.speeding_penalties.data.sample import Sample
 from discrim_assets.speeding_penalties.estimands import IN_PERIOD, PLACEBOS
-from discrim_assets.speeding_penalties.models.event_study import COVARIANCE
+from discrim_assets.speeding_penalties.models.event_study import covariance_column
 from discrim_assets.speeding_penalties.models.fits import (
     CONFOUNDED,
     CONSTANT,
@@ -62,7 +62,7 @@ def estimate_rows(
     if impacts is not None and impacts.steps is not None:
         steps = impacts.steps.astype({"period": "Int64"})
         frames.append(steps.assign(estimand=IN_PERIOD, is_headline=False))
-        extra = [*extra, "period", *steps.filter(like=COVARIANCE)]
+        extra = [*extra, "period", *map(covariance_column, sorted(set(steps["period"])))]
     rows = pd.concat(frames, ignore_index=True)
     if not sample.has_comparison:
         rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].isin(PLACEBOS))
