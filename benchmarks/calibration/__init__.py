@@ -14,6 +14,7 @@ from itertools import repeat
 import pandas as pd
 
 from benchmarks.calibration.designs import Design, run_trial
+from benchmarks.calibration.pages import PAGES, write_scores
 from benchmarks.calibration.scoring import HEADER, score
 from discrim_assets.platform.studies.method import Methods
 
@@ -37,7 +38,10 @@ def _trial(method: str, place: int, number: int) -> pd.DataFrame:
 def run(
     quick: bool, methods: Sequence[str] = (), runs: int | None = None, matching: str = "", jobs: int = 1
 ) -> Iterator[str]:
-    """The lines of a Markdown table for each method. `runs` replaces each design's own number."""
+    """The lines of a Markdown table for each method. `runs` replaces each design's own number.
+
+    With its own number of runs, a design's rows replace those on its method's page in docs/calibration.
+    """
     with ProcessPoolExecutor(jobs, mp_context=multiprocessing.get_context("spawn")) as pool:
         each = pool.map if jobs > 1 else map
         for method in methods or calibrated_methods():
@@ -47,5 +51,8 @@ def run(
                 if matching.casefold() in design.name.casefold():
                     numbers = range(runs or (_QUICK_RUNS if quick else design.runs))
                     trials = pd.concat(each(_trial, repeat(method), repeat(place), numbers))
-                    yield from map(str, score(design, trials))
+                    scores = list(score(design, trials))
+                    yield from map(str, scores)
+                    if not quick and runs is None:
+                        write_scores(PAGES / f"{method}.md", designs_of(method), scores)
             yield f"{time.perf_counter() - started:.0f} s"

@@ -1,4 +1,4 @@
-"""From a design's trials to the rates that docs/trust.md tabulates."""
+"""From a design's trials to the rates that docs/calibration tabulates."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -59,9 +59,13 @@ class Score:
         return f"| {' | '.join([self.design, self.question, str(self.runs), *rates, withheld, width])} |"
 
 
+def title_of(design: Design) -> str:
+    return f"{design.name} (breaks {design.breaks})" if design.breaks else design.name
+
+
 def score(design: Design, trials: pd.DataFrame) -> Iterator[Score]:
     """A line for each estimand's headline, each model beside it, and each event."""
-    name = f"{design.name} (breaks {design.breaks})" if design.breaks else design.name
+    name = title_of(design)
     for (estimand, model), rows in trials.reset_index(drop=True).groupby(["estimand", "model"], sort=False):
         run = rows["run"]
         if estimand in design.events:

@@ -7,10 +7,9 @@ import shutil
 
 import pandas as pd
 import pytest
-from pydantic import BaseModel
 
 from discrim_assets.platform.studies.method import Methods
-from discrim_assets.platform.studies.settings import DataTable, Options, Published, Schedule
+from docs.write_reference import pages
 from tests.processes import ROOT
 
 DOCS = ROOT / "docs"
@@ -75,27 +74,13 @@ def test_every_link_leads_somewhere():
     assert broken == []
 
 
-def keys_of(model):
-    for name, field in model.model_fields.items():
-        yield name
-        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
-            yield from keys_of(field.annotation)
+def test_the_reference_pages_are_those_of_the_declarations():
+    """To mend this: python -m docs.write_reference"""
+    assert [path.name for path, text in pages().items() if path.read_text(encoding="utf-8") != text] == []
 
 
-def undocumented(names, *pages):
-    text = " ".join((DOCS / page).read_text(encoding="utf-8") for page in pages)
-    return [name for name in names if not re.search(rf"\b{name}\b", text)]
-
-
-def test_every_key_of_the_study_file_is_documented():
-    keys = [key for model in (DataTable, Options, Published, Schedule) for key in keys_of(model)]
-    assert undocumented(keys, "study_file.md", "reading.md") == []
-    assert undocumented(Methods().catalogue(), "commands.md") == []
-
-
-@pytest.mark.parametrize("name", Methods().modules)
-def test_every_option_and_role_of_a_method_is_documented(name):
-    method = Methods()[name]
-    roles = [role.name for layout in method.layouts.values() for role in layout.roles]
-    names = [*keys_of(method.options), *keys_of(method.simulation), *method.layouts, *roles, *method.headline]
-    assert undocumented(names, f"methods/{name}.md", "study_file.md", "stan.md") == []
+def test_every_public_study_is_listed():
+    text = (DOCS / "commands.md").read_text(encoding="utf-8")
+    assert [
+        name for name in Methods().catalogue() if f"`{name}`" not in text and "open_policing" not in name
+    ] == []

@@ -17,7 +17,6 @@ from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.storage.catalog import refresh_catalog
 from discrim_assets.platform.storage.manifest import MANIFEST_FILE
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
 
 @dataclass
@@ -40,12 +39,7 @@ class Builder:
     needs_catalog: bool = True
     afterwards: Callable[[Project, Study], None] = lambda project, study: None
 
-    def build(
-        self,
-        study: Study,
-        target: str | Sequence[str] | None = None,
-        on_findings: Callable[[Study], None] = lambda study: None,
-    ) -> Outcome:
+    def build(self, study: Study, target: str | Sequence[str] | None = None) -> Outcome:
         """Everything, or only as far as the assets at the path or paths `target`."""
         self.project.store.prepare()
         plan = Plan(self.project.methods[study.method], study)
@@ -59,15 +53,11 @@ class Builder:
             self.project.home.remove_abandoned_work()
             before = self._build_stamps(study)
             freshness = Freshness(self.project, study)
-            awaits_findings = target is None
             for stage in self._stages(plan):
                 chosen = [[step for step in wave if step in wanted] for wave in stage]
                 if batches := [one for wave in chosen for one in self._batches(wave, freshness, attempted)]:
                     outcome.failures += self._run(batches)
                     freshness = Freshness(self.project, study)
-                if awaits_findings and not freshness.reason(plan.steps["findings"], WHOLE_SAMPLE):
-                    awaits_findings = False
-                    on_findings(study)
             outcome.built = len(self._build_stamps(study) - before)
             if not outcome.failures:
                 outcome.failures += _left_stale(
@@ -82,13 +72,13 @@ class Builder:
 
     def _stages(self, plan: Plan) -> list[list[list[Step]]]:
         """The waves of a stage run together, so that no worker idles while one draws the exhibits."""
-        urgent, early, refits, late = waves(list(plan.steps.values()))
+        early, refits, late = waves(list(plan.steps.values()))
         if not any(plan.parts(refits)):
-            return [[urgent], [[*early, *late]]]
+            return [[[*early, *late]]]
         if not self.executor:
-            return [[urgent], [early], [refits], [late]]
+            return [[early], [refits], [late]]
         needed = with_ancestors(refits)
-        return [[urgent], [[step for step in early if step in needed]], [early, refits], [late]]
+        return [[[step for step in early if step in needed]], [early, refits], [late]]
 
     def _build_stamps(self, study: Study) -> set[tuple[str, int]]:
         manifests = (self.project.home.store / study.name).rglob(MANIFEST_FILE)
@@ -135,12 +125,11 @@ class Builder:
 
 
 def waves(steps: Sequence[Step]) -> list[list[Step]]:
-    """One Dagster run takes one partition. The findings come first, so that they print early."""
+    """One Dagster run takes one partition: the whole sample, then each subsample, then what gathers them."""
     late = [step for step in steps if follows_subsamples(step)]
     refits = [step for step in steps if step.by_subsample]
     early = [step for step in steps if step not in late and step not in refits]
-    urgent = with_ancestors(step for step in steps if step.path in ("data_check", "estimates", "findings"))
-    return [[step for step in early if step in urgent], early, refits, late]
+    return [early, refits, late]
 
 
 def _left_stale(freshness: Freshness, steps: Sequence[Step]) -> list[Failure]:

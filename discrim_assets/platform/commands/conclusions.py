@@ -1,5 +1,7 @@
 """What `discrim run` prints of a study's results."""
 
+from typing import Literal
+
 import pandas as pd
 
 from discrim_assets.platform.commands.output import aligned, paragraph
@@ -12,6 +14,8 @@ from discrim_assets.platform.report.summary import Topic, topics_of
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE
 
+Length = Literal["answer", "verdicts", "full"]
+
 _MOST_WARNINGS = 3
 
 
@@ -23,22 +27,14 @@ def _heading(study: Study) -> str:
     return f"\n{study.name} ({'SIMULATED' if study.origin == 'simulated' else 'observed'} data)"
 
 
-def first_answer(project: Project, study: Study) -> str | None:
-    """One line, for while the rest of the study is being built."""
-    findings = _load(project, study, "findings")
-    if not isinstance(findings, tuple | list) or not (topics := topics_of(findings)):
-        return None
-    simulated = " (SIMULATED)" if study.origin == "simulated" else ""
-    return paragraph(f"{topics[0].sentences[0]} Caveat: {topics[0].caveat}", f"  - {study.name}{simulated}: ")
-
-
-def conclusions(project: Project, study: Study, in_full: bool) -> str:
-    """The verdicts, or with `in_full` every finding, then the warnings about the data."""
+def conclusions(project: Project, study: Study, length: Length) -> str:
+    """The main answer, every verdict or every finding, and then the warnings about the data."""
+    in_full = length == "full"
     findings = _load(project, study, "findings")
     if isinstance(findings, NotApplicable):
         return f"{study.name}: {findings}"
     assert isinstance(findings, tuple | list)
-    topics = topics_of(findings)
+    topics = topics_of(findings)[: 1 if length == "answer" else None]
     lines = _verdict_lines(topics) if topics and not in_full else _finding_lines(list(findings))
     return "\n".join([_heading(study), *lines, *_warning_lines(project, study, lines, in_full)])
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 from discrim_assets.platform.building.build import Builder, Outcome
 from discrim_assets.platform.building.failures import Failure
-from discrim_assets.platform.building.workload import Pending, default_jobs, pending_work
-from discrim_assets.platform.commands.conclusions import conclusions, first_answer, headline_table
+from discrim_assets.platform.building.workload import default_jobs, pending_work
+from discrim_assets.platform.commands.conclusions import Length, conclusions, headline_table
 from discrim_assets.platform.commands.meter import showing_meter
 from discrim_assets.platform.commands.output import report_failures, say, warn
 from discrim_assets.platform.errors import InputError
@@ -71,7 +71,7 @@ def run_studies(names: Sequence[str], options: RunOptions) -> int:
     for study, outcome in zip(studies.values(), outcomes, strict=True):
         failures += outcome.failures
         if not outcome.failures:
-            _conclude(project, study, outcome, options)
+            _conclude(project, study, outcome, options, is_alone=len(studies) == 1)
     page = project.home.index if len(studies) > 1 else project.home.report(next(iter(studies)))
     if len(studies) > 1 and not options.headline:
         say(f"\nAll reports: {page}")
@@ -88,7 +88,7 @@ def _build_all(project: Project, studies: Sequence[Study], options: RunOptions) 
         stack.enter_context(showing_meter(seconds, options.verbose))
         if not options.scheduler and jobs == 1:
             builder = Builder(project, launch, afterwards=tell_dagster)
-            return [_build(builder, study, work[study.name], options) for study in studies]
+            return [_build(builder, study, options) for study in studies]
         # Entered first so that it closes last: its threads end once the workers have.
         drivers = stack.enter_context(ThreadPoolExecutor(len(studies)))
         workers = (
@@ -96,16 +96,12 @@ def _build_all(project: Project, studies: Sequence[Study], options: RunOptions) 
         )
         executor = stack.enter_context(workers)
         builder = Builder(project, worker_launcher(options.verbose), executor, afterwards=tell_dagster)
-        return list(drivers.map(lambda study: _build(builder, study, work[study.name], options), studies))
+        return list(drivers.map(lambda study: _build(builder, study, options), studies))
 
 
-def _build(builder: Builder, study: Study, work: Sequence[Pending], options: RunOptions) -> Outcome:
-    def say_first_answer(study: Study) -> None:
-        if work and (line := first_answer(builder.project, study)):
-            say(line)
-
+def _build(builder: Builder, study: Study, options: RunOptions) -> Outcome:
     try:
-        outcome = builder.build(study, options.target, say_first_answer)
+        outcome = builder.build(study, options.target)
         if options.headline and not outcome.failures:  # for its warnings
             checked = builder.build(study, "data_check")
             outcome = replace(checked, built=outcome.built + checked.built)
@@ -116,8 +112,9 @@ def _build(builder: Builder, study: Study, work: Sequence[Pending], options: Run
         return Outcome(failures=[Failure.of(study.name, error, builder.project.home.root, study.name)])
 
 
-def _conclude(project: Project, study: Study, outcome: Outcome, options: RunOptions) -> None:
-    say(headline_table(project, study) if options.headline else conclusions(project, study, options.verbose))
+def _conclude(project: Project, study: Study, outcome: Outcome, options: RunOptions, is_alone: bool) -> None:
+    length: Length = "full" if options.verbose else "verdicts" if is_alone else "answer"
+    say(headline_table(project, study) if options.headline else conclusions(project, study, length))
     work = f"built {outcome.built} assets" if outcome.built else "up to date, nothing rebuilt"
     report = "" if options.headline else f" Report: {project.home.report(study.name)}"
     say(f"{study.name}: {work}.{report}")

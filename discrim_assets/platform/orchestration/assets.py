@@ -29,7 +29,7 @@ def method_assets(
 ) -> list[dg.AssetsDefinition | dg.AssetSpec]:
     """The method's sources, and an asset for each of its steps."""
     partitions = Partitions([Plan(project.methods[method], study) for study in studies])
-    _, *in_order = waves(list(steps_of(project.methods[method]).values()))
+    in_order = waves(list(steps_of(project.methods[method]).values()))
     steps = [step for wave in in_order for step in wave]
     assets = [_asset(project, step, partitions, position) for position, step in enumerate(steps)]
     return [*source_specs(method, partitions), *assets]

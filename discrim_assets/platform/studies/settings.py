@@ -99,11 +99,11 @@ class BenchmarkTable(OtherTable):
 class Published(Settings):
     """A published figure, which the report sets beside the matching estimate."""
 
-    estimand: str
-    value: float
-    source: str
-    model: str | None = None
-    group: Label | None = None
+    estimand: str = Field(description="What it estimates.")
+    value: float = Field(description="The figure, in the units and direction of the estimates table.")
+    source: str = Field(description="Where it was published.")
+    model: str | None = Field(None, description="The model to compare it with. By default, every one.")
+    group: Label | None = Field(None, description="The group that it is about.")
     where: dict[str, Label] = Field({}, description="Further columns of the estimates to match.")
 
 
