@@ -22,6 +22,8 @@ def main() -> None:
     parser.add_argument("--runs", type=int, help="calibration: runs of each design, in place of its own")
     parser.add_argument("--design", default="", help="calibration: only designs whose name holds this text")
     parser.add_argument("--jobs", type=int, default=1, help="calibration: runs to make at once")
+    parser.add_argument("--against", metavar="COMMIT", help="whole_product: the commit to compare with")
+    parser.add_argument("--work", default="", help="whole_product: only work whose title holds this text")
     arguments = parser.parse_args()
     names = arguments.names or known
     methods = []
@@ -43,6 +45,8 @@ def _lines(name: str, methods: list[str], arguments: argparse.Namespace) -> Iter
     benchmark = importlib.import_module(f"benchmarks.{name}")
     if name == "calibration":
         return benchmark.run(arguments.quick, methods, arguments.runs, arguments.design, arguments.jobs)
+    if name == "whole_product":
+        return benchmark.run(arguments.quick, arguments.against, arguments.work)
     return benchmark.run(arguments.quick)
 
 

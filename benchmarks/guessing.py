@@ -4,7 +4,6 @@ Every study file among the shared cases gives a file and its true roles. `guessi
 Standard formats are not consulted, and each file is tried under three sets of column names.
 """
 
-import os
 import re
 import tomllib
 from collections import Counter
@@ -13,7 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 
-from benchmarks.harness import Measurement
+from benchmarks.harness import SHARED_DATA, Measurement
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.raw import files_under
 from discrim_assets.platform.reading import ReadOptions, SourceTable, read_table
@@ -24,7 +23,6 @@ from discrim_assets.platform.starting.planning import plan_study
 from discrim_assets.platform.studies.loading import load_study
 from discrim_assets.platform.studies.method import Methods
 
-DATA = Path(os.environ.get("DISCRIM_SHARED_DATA", Path(__file__).parents[2] / "shared/data"))
 _MAIN = {
     *("group", "unit", "searched", "hit", "stops", "searches", "hits", "judge", "released", "misconduct"),
     *("denied", "approved", "price", "lender", "outcome", "case", "date", "events", "policy"),
@@ -53,14 +51,14 @@ class Known:
 def real_files() -> Iterator[Known]:
     for name, truth in tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8")).items():
         method = truth.pop("method")
-        source = read_table([DATA / name])
+        source = read_table([SHARED_DATA / name])
         roles = {role: {source.require_column(one, role) for one in own} for role, own in truth.items()}
         yield Known(name, method, source, roles)
 
 
 def cases() -> Iterator[Known]:
     """One study for each case that can be read. A role that it derives has no one right column."""
-    for folder in sorted((DATA.parent / "cases").glob("*/*/")):
+    for folder in sorted((SHARED_DATA.parent / "cases").glob("*/*/")):
         for file in sorted(folder.glob("*.toml"))[:1]:
             try:
                 study = load_study(file, Methods())
@@ -110,7 +108,7 @@ def outcomes(known: Known, naming: Callable[[str, int], str]) -> dict[str, str]:
 
 
 def run(quick: bool) -> Iterator[Measurement]:
-    if not DATA.is_dir():
+    if not SHARED_DATA.is_dir():
         return
     for source, files in (("Real files", real_files()), ("Cases", cases())):
         known = list(islice(files, 2 if quick else None))

@@ -1,4 +1,4 @@
-"""What people wait for, beside version 0.1 in the same run: whole studies, definitions, a repeat, a check."""
+"""What people wait for, beside another commit in the same run: whole studies, a headline, a repeat."""
 
 import io
 import os
@@ -9,13 +9,14 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from benchmarks.harness import SHARED_DATA, Measurement
 from benchmarks.mortgage_credit import BONDORA, BONDORA_STUDY
 
 _ROOT = Path(__file__).resolve().parents[1]
-_RELEASE = "03cb14d"
+_NEW_YORK = SHARED_DATA / "police_stops/nypd_stop_and_frisk_2016.csv.gz"
 _HARTFORD = SHARED_DATA / "police_stops/ct_hartford_stops.csv.gz"
 _COUNTS = "unit,group,stops,searches\n" + "".join(f"u{n},{g},1000,{40 + n}\n" for n in range(9) for g in "ab")
 _COUNTS_STUDY = 'method = "police_stops"\n[data]\nlayout = "counts"\npath = "counts.csv"\n'
@@ -44,11 +45,10 @@ class Version:
         return self.python(home, "-m", "discrim_assets", *arguments)
 
 
-def _released(folder: Path) -> Path | None:
-    """The source of version 0.1, if this clone has its history."""
-    archive = subprocess.run(["git", "archive", _RELEASE], cwd=_ROOT, capture_output=True, check=False)
+def _source_of(commit: str, folder: Path) -> Path:
+    archive = subprocess.run(["git", "archive", commit], cwd=_ROOT, capture_output=True, check=False)
     if archive.returncode:
-        return None
+        raise SystemExit(f"This clone has no commit {commit}.")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     return folder
@@ -69,9 +69,21 @@ def _definitions(version: Version) -> float:
 
 
 def _check(version: Version) -> float:
-    (version.folder / "counts.csv").write_text(_COUNTS)
-    (version.folder / "counts.toml").write_text(_COUNTS_STUDY)
     return _median(lambda: version.discrim("checked", "check", "counts.toml"))
+
+
+def _headline(version: Version) -> float:
+    """From an empty home each time."""
+    homes = count()
+    return _median(lambda: version.discrim(f"headline{next(homes)}", "run", "--headline", "counts.toml"))
+
+
+def _new_york(version: Version) -> float:
+    """Our whole report, and the other commit's headline alone."""
+    drafting = version.discrim("new_york", "init", "police_stops", _NEW_YORK, "--output", "new_york.toml")
+    if version.source != _ROOT:
+        return version.discrim("new_york", "run", "new_york.toml", "--headline")
+    return drafting + version.discrim("new_york", "run", "new_york.toml")
 
 
 def _hartford(version: Version) -> float:
@@ -85,26 +97,33 @@ def _bondora(version: Version) -> float:
     return version.discrim("bondora", "run", "bondora.toml", "--headline")
 
 
-def run(quick: bool) -> Iterator[Measurement]:
+def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator[Measurement]:
+    """`against` is the commit to compare with. `matching` chooses the work whose title holds it."""
     studies = ["speeding_penalties_demo"] if quick else []
-    work: dict[str, tuple[Callable[[Version], float], str]] = {
-        "Loading definitions with 50 studies": (_definitions, "at most 50%"),
-        "A check of a small file": (_check, "no slower"),
-        "All demonstrations": (lambda version: version.discrim("all", "run", *studies), "at most 40%"),
-        "A repeat": (lambda version: _median(lambda: version.discrim("all", "run", *studies)), "no slower"),
+    work: dict[str, Callable[[Version], float]] = {
+        "Loading definitions with 50 studies": _definitions,
+        "A check of a small file": _check,
+        "The headline of a small file": _headline,
+        "All demonstrations": lambda version: version.discrim("all", "run", *studies),
+        "All demonstrations again": lambda version: _median(lambda: version.discrim("all", "run", *studies)),
     }
-    if BONDORA.exists() and not quick:
-        work["Bondora's headline"] = (_bondora, "at most 300%")
-    if _HARTFORD.exists() and not quick:
-        work["Hartford, to its report"] = (_hartford, "at most 25%")
+    real = {
+        "Bondora's headline": (BONDORA, _bondora),
+        "Hartford, to its report": (_HARTFORD, _hartford),
+        "New York's stops, to the report here and to the headline there": (_NEW_YORK, _new_york),
+    }
+    work |= {title: timed for title, (file, timed) in real.items() if file.exists() and not quick}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for own in ("ours", "theirs"):
             (folder / own).mkdir()
+            (folder / own / "counts.csv").write_text(_COUNTS)
+            (folder / own / "counts.toml").write_text(_COUNTS_STUDY)
         ours = Version(_ROOT, folder / "ours")
-        source = _released(folder / "source")
-        for title, (timed, target) in work.items():
-            seconds = timed(ours)
-            before = timed(Version(source, folder / "theirs")) if source else None
-            note = f"{seconds / before:.0%} of its time" if before else "this clone lacks version 0.1"
-            yield Measurement(title, seconds, "s", before, "version 0.1", target=target, note=note)
+        theirs = Version(_source_of(against, folder / "source"), folder / "theirs") if against else None
+        for title, timed in work.items():
+            if matching.casefold() in title.casefold():
+                seconds = timed(ours)
+                before = timed(theirs) if theirs else None
+                note = f"{seconds / before:.0%} of its time" if before else ""
+                yield Measurement(title, seconds, "s", before, against or "", note=note)

@@ -105,9 +105,9 @@ def init(
 
 @app.command()
 def add(
-    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without one, list the catalogue.")] = None,
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="Without one, list them.")] = None,
 ) -> None:
-    """Add a public study from the catalogue. Running it downloads the data."""
+    """Add a ready-made study of public data. Running it downloads the data."""
     from discrim_assets.platform.commands.add import add_study, list_catalogue
 
     if name is None:

@@ -9,10 +9,14 @@ Z_95 = float(ndtri(0.975))
 
 
 def wilson_limits(share: Any, trials: Any) -> tuple[Any, Any]:
-    """Wilson's score interval. `trials` may be an effective sample size."""
-    from statsmodels.stats.proportion import proportion_confint
+    """Wilson's score interval. `trials` may be an effective sample size.
 
-    lower, upper = proportion_confint(share * trials, trials, method="wilson")
+    statsmodels has it too, but importing that takes a fifth of a small study's time.
+    """
+    prior = np.divide(Z_95**2, trials)
+    centre = (share + prior / 2) / (1 + prior)
+    reach = np.sqrt(prior * share * (1 - share) + prior**2 / 4) / (1 + prior)
+    lower, upper = centre - reach, centre + reach
     # At a share of 0 or 1, rounding can leave the share just outside its own interval.
     return np.clip(lower, 0, share), np.clip(upper, share, 1)
 

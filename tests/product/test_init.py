@@ -81,7 +81,7 @@ def test_every_real_file(shared_data, tmp_path, capsys, file, method, layout, ro
     assert written["data"]["layout"] == layout
     assert role is None or role in written["columns"].items()
     assert all(any(key in mark for mark in marked) for key in edits)
-    assert any(mark.startswith("TODO") for mark in marked) == bool(edits)
+    assert any(mark.startswith("TODO") for mark in marked) == (bool(edits) and edits is not JUDGES)
     if edits:  # without any, init has just read the data itself
         assert build_study(tmp_path, edited(text, edits), "estimates").estimates["estimate"].notna().any()
 

@@ -38,12 +38,12 @@ class Pending:
     seconds: float
 
 
-def pending_work(project: Project, study: Study, target: str | None) -> list[Pending]:
+def pending_work(project: Project, study: Study, target: Sequence[str] | None) -> list[Pending]:
     steps = steps_of(project.methods[study.method])
     freshness = Freshness(project, study)
     pending = []
     for step, subsample, reason in freshness.reasons(
-        with_ancestors([steps[target]]) if target else steps.values()
+        with_ancestors(steps[path] for path in target) if target else steps.values()
     ):
         if reason:
             last = freshness.stored(step, subsample)

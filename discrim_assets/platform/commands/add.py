@@ -38,7 +38,7 @@ def _entry(project: Project, name: str) -> str:
             text = file.read_text(encoding="utf-8")
             return _for_place(text, file, match[1]) if match.groups() else text
     raise InputError(
-        f'The catalogue has no "{name}". {did_you_mean(name, catalogue)} To list it: discrim add'
+        f'There is no public study called "{name}". {did_you_mean(name, catalogue)} To list them: discrim add'
     )
 
 

@@ -4,7 +4,7 @@ import webbrowser
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from discrim_assets.platform.building.build import Builder, Outcome
 from discrim_assets.platform.building.failures import Failure
@@ -37,8 +37,9 @@ class RunOptions:
     open_report: bool = False
 
     @property
-    def target(self) -> str | None:
-        return "estimates" if self.headline else None
+    def target(self) -> tuple[str, ...] | None:
+        """A headline comes with the data check's warnings."""
+        return ("estimates", "data_check") if self.headline else None
 
 
 def run_studies(names: Sequence[str], options: RunOptions) -> int:
@@ -101,11 +102,7 @@ def _build_all(project: Project, studies: Sequence[Study], options: RunOptions) 
 
 def _build(builder: Builder, study: Study, options: RunOptions) -> Outcome:
     try:
-        outcome = builder.build(study, options.target)
-        if options.headline and not outcome.failures:  # for its warnings
-            checked = builder.build(study, "data_check")
-            outcome = replace(checked, built=outcome.built + checked.built)
-        return outcome
+        return builder.build(study, options.target)
     except InputError:
         raise
     except Exception as error:  # one study's trouble must not stop the others

@@ -71,7 +71,7 @@ class Binder:
         return self._sql(node, "own")
 
     def _has_words(self, column: Column) -> bool:
-        with self._reading.forgiving_totals():
+        with column.reading.forgiving_totals():
             return kind_of(column) == "text" or not is_readable(column, "own")
 
     def _sql(self, node: Node, form: Form) -> str:
@@ -180,7 +180,8 @@ class Binder:
             raise InputError(
                 f"{source.no_such_column(wanted, str(self._where))} Text values take 'single quotes'."
             )
-        return self._columns.setdefault(name, Column(self._reading, name))
+        self._columns[name] = Column(self._reading.holding(name), name)
+        return self._columns[name]
 
     def _point(self, node: Node, sql: str) -> None:
         node["column_names"] = [self._aliases.setdefault(sql, new_operand_name())]

@@ -102,12 +102,21 @@ class Reading:
     kinds: dict[str, Any] = field(default_factory=dict)
     operands: dict[tuple[str, str], str] = field(default_factory=dict)
     _layer: _Layer | None = None
+    _before_formulas: "Reading | None" = None
 
     def redefine(self, query: str) -> None:
         """Make a query on the current view the rows to be typed."""
         self.view = f"rows{next(_serial_numbers)}"
         self.db.connection.execute(f"create view {self.view} as {query}")
         self._layer = None
+        self._before_formulas = None
+
+    def holding(self, name: str) -> "Reading":
+        """These rows, for questions about one column. Every formula in a view slows each query on it."""
+        if name in self.derived_in or self._before_formulas is None:
+            return self
+        self._before_formulas.forgives_totals = self.forgives_totals
+        return self._before_formulas
 
     def add_column(self, name: str, value: str, operands: Mapping[str, str], uses: Collection[str]) -> None:
         """`value` is SQL on the names of `operands`, and those are SQL on the view's columns in `uses`.
@@ -118,8 +127,10 @@ class Reading:
         if layer is None or not layer.values.keys().isdisjoint(uses):
             layer = _Layer(self.view, {}, {})
         layer = _Layer(layer.below, {**layer.operands, **operands}, {**layer.values, name: value})
+        before = self._before_formulas or replace(self, derived_in={})
         self.redefine(layer.query)
         self._layer = layer
+        self._before_formulas = before
         self.derived_in[name] = self.view
 
     def of_file(self, index: int) -> "Reading":

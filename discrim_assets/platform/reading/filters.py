@@ -11,6 +11,7 @@ from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.platform.reading import limits
 from discrim_assets.platform.reading.headers import SOURCE_ROW
 from discrim_assets.platform.reading.labels import fold
+from discrim_assets.platform.runtime.database import Database
 
 Node = dict[str, Any]
 
@@ -64,9 +65,8 @@ _EXAMPLES = {
 
 @lru_cache(maxsize=256)
 def _call(function: str, argument: str) -> str:
-    config: Any = {"enable_external_access": False, "autoinstall_known_extensions": False, "threads": 1}
-    with duckdb.connect(config=config) as connection:
-        return str(connection.execute(f"select {function}(?::varchar)", [argument]).fetchall()[0][0])
+    with Database() as db:
+        return str(db.value(f"select {function}(?::varchar)", argument))
 
 
 def children(tree: Any) -> Iterator[Node]:

@@ -177,6 +177,8 @@ def _typed(reading: Reading, mapped: RoleColumn, recode: Recode) -> Typed:
     if recode and role.kind not in ("label", "id", "flag", "auto"):
         raise InputError(f"{recode.key}: only labels and yes/no values can be recoded, not a {role.kind}.")
     is_optional = not role.required and role.missing == "keep" and role.kind != "count"
+    if len(mapped.sources) == 1:
+        reading = reading.holding(mapped.sources[0])
     columns = [Column(reading, name, role.name, is_optional) for name in mapped.sources]
     for column in columns:
         column.declared_missing.update(role.blanks)

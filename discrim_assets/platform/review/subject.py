@@ -108,13 +108,17 @@ class Subject:
         """The file's own columns that a role's values come from."""
         return self.behind(column.sources)
 
+    @cached_property
+    def _read_by(self) -> dict[str, list[str]]:
+        source = self.typing.source
+        return {name: columns_in(parse_formula(name, text), source) for name, text in self.formulas.items()}
+
     def behind(self, names: Iterable[str]) -> list[str]:
         """The columns, with each derived one replaced by those that its formula reads."""
         found = []
         for name in names:
             if name in self.formulas:
-                formula = parse_formula(name, self.formulas[name])
-                found += self.behind(columns_in(formula, self.typing.source))
+                found += self.behind(self._read_by[name])
             else:
                 found.append(name)
         return list(dict.fromkeys(found))
