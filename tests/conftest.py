@@ -5,8 +5,10 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from discrim_assets.platform.exhibits import render
 from discrim_assets.platform.runtime.programs import cache_folder
 from discrim_assets.platform.stan.cmdstan_engine import installed_cmdstan
+from tests.figures import faults_of
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
@@ -62,6 +64,28 @@ def cmdstan(monkeypatch):
         monkeypatch.setenv("PATH", str(prefix / "bin"), prepend=os.pathsep)
     if not installed_cmdstan():
         pytest.skip("no whole CmdStan is installed: see .ci/run")
+
+
+@pytest.fixture(scope="session")
+def figure_faults():
+    """Of every figure that any test draws in this process."""
+    faults = []
+    save = render._save_figure
+
+    def inspect_and_save(figure, exhibit, folder):
+        faults.extend(faults_of(figure, exhibit))
+        save(figure, exhibit, folder)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(render, "_save_figure", inspect_and_save)
+        yield faults
+
+
+@pytest.fixture(autouse=True)
+def _figures_are_labelled(figure_faults):
+    yield
+    faults, figure_faults[:] = list(dict.fromkeys(figure_faults)), []
+    assert not faults, "\n".join(faults)
 
 
 def pytest_configure(config):

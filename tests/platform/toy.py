@@ -178,6 +178,8 @@ def figure_1(fit: Fit) -> Figure:
     figure, axes = new_figure()
     colours = group_colours(fit.means["group"])
     axes.bar(fit.means["group"], fit.means["mean"], color=fit.means["group"].map(colours))
+    axes.set_ylabel("Mean")
+    axes.set_xlabel("Group")
     return Figure(figure, fit.means)
 
 

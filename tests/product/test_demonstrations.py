@@ -10,9 +10,12 @@ from discrim_assets import load_results
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.building.status import asset_states, summarise
+from discrim_assets.platform.conclusions.verdicts import SIGNS
 from discrim_assets.platform.project import Project
+from discrim_assets.platform.report.summary import topics_of
 from discrim_assets.platform.storage.home import Home
 from discrim_assets.platform.studies.method import Methods
+from tests.figures import turned_the_wrong_way
 from tests.processes import environment
 
 pytestmark = pytest.mark.slow
@@ -41,6 +44,11 @@ def build_everything(home, method):
     assert rows.query("subsample == 'all'")["verdict"].count() == headline["verdict"].count() > 0
     answered = [found.verdict for finding in results.findings for found in finding.answers]
     assert sorted(answered) == sorted(headline["verdict"].dropna())
+    assert turned_the_wrong_way(results) == []
+    assert results.warnings == ()
+    first = topics_of(results.findings)[0]
+    assert any(SIGNS[one.answer.verdict] for one in first.answers)
+    assert all(one.answer.figures for one in first.answers if SIGNS[one.answer.verdict])
     return results
 
 
