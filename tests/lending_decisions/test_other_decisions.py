@@ -113,3 +113,13 @@ def test_a_column_that_seems_turned_round_stops_the_run(role, name, extra, stops
     else:
         rates = analyze("lending_decisions", rows, {"group": "sex", role: name}, **extra).estimates
         assert (rates["estimate"].iloc[0] > 0.5) == ("recode" in extra)
+
+
+def test_a_price_without_values_is_withheld_beside_one_that_has_them():
+    rows = staff().assign(bonus=np.nan)
+    columns = {"group": "sex", "price": ["salary", "bonus"], "controls": ["grade"], "lender": "office"}
+    found = analyze("lending_decisions", rows, columns, reference_group="Male", curves=False).estimates
+    verdicts = (
+        found[found["estimand"] == "price_gap"].dropna(subset="verdict").set_index("outcome")["verdict"]
+    )
+    assert verdicts.to_dict() == {"salary": "positive", "bonus": "withheld"}
