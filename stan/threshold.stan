@@ -19,7 +19,7 @@ data {
   array[N] int<lower=0> hits;
 
   // The variant. Pairs are for risk, then shape.
-  int<lower=0, upper=1> is_beta;
+  int<lower=1, upper=3> family; // beta; normal signals; normal signals, cut on the threshold's logit
   int<lower=1> P;
   matrix[N, P] design;
   array[2] vector[P] coefficient_mean;
@@ -62,10 +62,12 @@ transformed parameters {
   vector[N] cut;
   vector[2 * N] rates; // every cell's search rate, then every cell's hit rate
   #include threshold_coordinates/to_model.stan
-  if (is_beta) {
+  if (family == 1) {
     rates = beta_rates(risk, shape, cut, depth);
-  } else {
+  } else if (family == 2) {
     rates = normal_rates(risk, shape, cut);
+  } else {
+    rates = normal_rates(risk, shape, (cut - risk) .* exp(-shape) + 0.5 * exp(shape));
   }
 }
 model {

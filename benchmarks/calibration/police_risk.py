@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,27 +12,33 @@ _QUANTILES = (np.arange(4000) + 0.5) / 4000
 THRESHOLD = 0.15
 REFERENCE = "White"
 SHARES = {"White": 0.5, "Black": 0.3, "Hispanic": 0.2}
+Shape = Literal["logit-normal", "heavy-tailed", "two-humped"]
+_STANDARD = {  # each shape's standard scores, and the usual centre and spread of its log odds
+    "logit-normal": (special.ndtri(_QUANTILES), -3.5, 1.1),
+    "heavy-tailed": (special.stdtrit(3, _QUANTILES), -3.3, 0.7),
+    # One stop in ten is of another kind, whose risk is three standard deviations higher.
+    "two-humped": (special.ndtri(_QUANTILES) + 3 * (np.arange(len(_QUANTILES)) % 10 == 5), -4.2, 0.8),
+}
 
 
 @dataclass(frozen=True)
 class Risk:
-    """The log odds of carrying contraband: Student's t about `centre`, or normal without `tails`."""
+    """The log odds of carrying contraband."""
 
     centre: float
     spread: float
-    tails: float | None = None
+    shape: Shape = "logit-normal"
 
     def quantiles(self, shift: float = 0.0, stretch: float = 1.0) -> np.ndarray:
         """The chance of contraband for evenly spaced shares of a unit's stops."""
-        standard = special.stdtrit(self.tails, _QUANTILES) if self.tails else special.ndtri(_QUANTILES)
-        return special.expit(self.centre + shift + stretch * self.spread * standard)
+        return special.expit(self.centre + shift + stretch * self.spread * _STANDARD[self.shape][0])
 
 
-def varied_risks(rng: np.random.Generator, tails: float | None) -> dict[str, Risk]:
+def varied_risks(rng: np.random.Generator, shape: Shape) -> dict[str, Risk]:
     """Groups that differ in mean and in spread, by other amounts in every run."""
-    centre, spread = (-3.3, 0.7) if tails else (-3.5, 1.1)
+    _, centre, spread = _STANDARD[shape]
     return {
-        group: Risk(centre + rng.normal(0, 0.3), spread * rng.lognormal(0, 0.2), tails) for group in SHARES
+        group: Risk(centre + rng.normal(0, 0.3), spread * rng.lognormal(0, 0.2), shape) for group in SHARES
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
+from typing import get_args
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks.calibration.designs import Design, Trial
-from benchmarks.calibration.police_risk import REFERENCE, THRESHOLD, Risk, search_counts, varied_risks
+from benchmarks.calibration.police_risk import REFERENCE, THRESHOLD, Risk, Shape, search_counts, varied_risks
 from discrim_assets import Results
 from discrim_assets.police_stops.models.darkness import sun_times
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS
@@ -36,9 +37,9 @@ _ROBUST_UNITS = {
 _ROBUST_POWER = {"robust outcome test, for any group": _robust_test_finds(AGAINST)}
 
 
-def other_family(rng: np.random.Generator, tails: float | None, gap: float = 0.0) -> Trial:
+def other_family(rng: np.random.Generator, shape: Shape, gap: float = 0.0) -> Trial:
     """Three groups whose risks differ in mean and in spread."""
-    counts = search_counts(rng, varied_risks(rng, tails), gap)
+    counts = search_counts(rng, varied_risks(rng, shape), gap)
     return Trial(counts, _COUNTS | _FITS, {"threshold_gap": gap})
 
 
@@ -160,7 +161,8 @@ def evenings(rng: np.random.Generator, season: str, effect: float = 0.0, size: i
     return _trial(stops, "unit date time", {"darkness_effect": effect}, darkness=_PLACE)
 
 
-_MODELS = ("beta_paper", "fast_nc")
+_MODELS = ("beta_paper", "fast_free")
+_GAPS: list[tuple[int, Shape]] = [(4, "logit-normal"), (8, "logit-normal"), (8, "heavy-tailed")]
 _DARK_UNITS = {
     "darkness, in any unit": _any_unit("units_with_fewer_after_dark", "units_with_more_after_dark")
 }
@@ -180,18 +182,20 @@ def keen_nights(rng: np.random.Generator, gap: float = 0.0) -> Trial:
 
 
 DESIGNS = [
-    Design("Thresholds: logit-normal risk", partial(other_family, tails=None), 40, _MODELS, _ROBUST),
-    Design("Thresholds: heavy-tailed risk", partial(other_family, tails=3), 40, _MODELS, _ROBUST),
-    Design("Thresholds: few officers, and mandatory searches", thresholds_of_few_officers, 40, (), _ROBUST),
+    *(
+        Design(f"Thresholds: {shape} risk", partial(other_family, shape=shape), 100, _MODELS, _ROBUST)
+        for shape in get_args(Shape)
+    ),
+    Design("Thresholds: few officers, and mandatory searches", thresholds_of_few_officers, 100, (), _ROBUST),
     *(
         Design(
-            f"Thresholds: a gap of {points} points",
-            partial(other_family, tails=None, gap=points / 100),
-            40,
+            f"Thresholds: a gap of {points} points{'' if shape == 'logit-normal' else f', {shape} risk'}",
+            partial(other_family, shape=shape, gap=points / 100),
+            100,
             events=_ROBUST_POWER,
             are_events_right=True,
         )
-        for points in (4, 8)
+        for points, shape in _GAPS
     ),
     Design("Rates: mandatory searches", mandatory_searches, 200, ("outcome",), _ROBUST),
     Design("Rates: few officers, named", partial(few_officers, units=1, roles="officer"), 200, (), _ROBUST),

@@ -218,7 +218,7 @@ class Darkness(Settings):
 class PoliceOptions(Options):
     setting: Setting = Field("traffic", description='"street" for stops of people on foot.')
     models: tuple[VariantName, ...] = Field(
-        ("beta_paper", "fast_nc"), min_length=1, description="The threshold models to show side by side."
+        ("beta_paper", "fast_free"), min_length=1, description="The threshold models to show side by side."
     )
     checks: tuple[Check, ...] = Field(get_args(Check), description="The model checks to run; [] for none.")
     check_model: VariantName | None = Field(

@@ -33,5 +33,9 @@ matrix[S, N] noise_follows;
 // beside the noise of the counts, and exponential above.
 real<lower=0> sd_linear_range;
 real<lower=0> sd_softness;
+// The counts say little of a small lambda and much of a large one, so the coordinate of a shape coefficient
+// loses the share `shape_bend` of its slope beyond `shape_bend_at`.
+real<lower=0, upper=1> shape_bend;
+real shape_bend_at;
 vector[2 * P + T + S + U] centre;
 matrix[2 * P + T + S + U, 2 * P + T + S + U] spread;

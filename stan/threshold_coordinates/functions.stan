@@ -13,7 +13,12 @@ vector bounded(vector x) {
   return x ./ sqrt(1 + square(x));
 }
 
-// Sums over each unit's cells. `slots` is a units-by-groups table of cells; `used` masks it.
+// `slots` is a units-by-groups table of cells; `used` masks it.
+matrix as_table(vector x, data array[] int slots, data matrix used) {
+  return to_matrix(x[slots], rows(used), cols(used)) .* used;
+}
+
+// Sums over each unit's cells.
 vector by_unit(vector x, data array[] int slots, data matrix used) {
-  return (to_matrix(x[slots], rows(used), cols(used)) .* used) * rep_vector(1, cols(used));
+  return as_table(x, slots, used) * rep_vector(1, cols(used));
 }

@@ -3,7 +3,8 @@ vector[G] shared = centre + spread * shared_raw;
 vector[D] risk_precision; // of the effects, given what precedes them
 vector[D] shape_precision;
 real log_jacobian;
-shape_coefficient = shared[(P + 1) : (2 * P)];
+vector[P] past_bend = shared[(P + 1) : (2 * P)] - shape_bend_at;
+shape_coefficient = shared[(P + 1) : (2 * P)] - shape_bend * log1p_exp(past_bend);
 {
   // 1. Shared parameters, bent so that the rates stay fitted as the shape coefficients move.
   vector[N] shared_shape = design * shape_coefficient;
@@ -24,11 +25,14 @@ shape_coefficient = shared[(P + 1) : (2 * P)];
   vector[S + U] angle = sd_softness * log1p_exp(level);
   sds = sd_linear_range * sinh(angle);
   sds[1 : S] = sds[1 : S] .* stretch;
-  log_jacobian = sum(log_inv_logit(level) + log(cosh(angle))) + sum(log(stretch));
+  log_jacobian = sum(log_inv_logit(level) + log(cosh(angle))) + sum(log(stretch))
+                 + sum(log1m(shape_bend * inv_logit(past_bend)));
   if (T > 0) {
+    cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap);
+  }
+  if (T > 0 && U == 0) {
     vector[T] mean_scale = stretch[group_sd_index];
-    cut_mean = cut_mean_centre + cut_follows * (gap_centre - gap)
-               + mean_scale .* shared[(2 * P + 1) : (2 * P + T)];
+    cut_mean += mean_scale .* shared[(2 * P + 1) : (2 * P + T)];
     log_jacobian += sum(log(mean_scale));
   }
   // What the priors say about the effects: their slope and precision at the centre.
@@ -73,6 +77,9 @@ shape_coefficient = shared[(P + 1) : (2 * P)];
                 + by_unit(square(miss_by_shape) + shape_weight .* gap_by_shape, slots, used);
   vector[D] shape_score = shape_prior_slope - risk_per_shape .* risk_score
                           + by_unit(shape_weight .* excess - miss_by_shape .* miss, slots, used);
+  if (U > 0) {
+    #include groups_given_shapes.stan
+  }
   vector[D] shape_step = (shape_score + sqrt(shape_precision) .* shape_raw) ./ shape_precision;
   shape_effect = shape_effect_centre + shape_step;
   shape = shared_shape + cell_has_effect .* shape_effect[unit];

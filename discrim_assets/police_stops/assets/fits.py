@@ -109,6 +109,7 @@ def thresholds(
     name_key: pd.DataFrame | None,
     beta_paper: ThresholdFit | None,
     beta_tight: ThresholdFit | None,
+    fast_free: ThresholdFit | None,
     fast_nc: ThresholdFit | None,
     fast_frisk: ThresholdFit | None,
     fast_national: ThresholdFit | None,
@@ -117,7 +118,7 @@ def thresholds(
     """Thresholds by unit and overall, risk distributions and diagnostics, for every fitted model."""
     if threshold_cells.obstacle:
         raise NotApplicable(threshold_cells.obstacle)
-    posteriors = (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020)
+    posteriors = (beta_paper, beta_tight, fast_free, fast_nc, fast_frisk, fast_national, fast_2020)
     fits = [fit for fit in posteriors if fit and fit.variant in study.options.models]
     focus = with_labels(study.options.focus_unit, labels_by_key(name_key))
     return summaries.summarise(fits, focus, sorted(set(counts.cells["group"])))
@@ -243,6 +244,7 @@ def baseline(
     threshold_cells: ThresholdCells,
     beta_paper: ThresholdFit | None,
     beta_tight: ThresholdFit | None,
+    fast_free: ThresholdFit | None,
     fast_nc: ThresholdFit | None,
     fast_frisk: ThresholdFit | None,
     fast_national: ThresholdFit | None,
@@ -250,7 +252,7 @@ def baseline(
 ) -> Baseline:
     """The check model's thresholds in the whole sample, and counts simulated from it with noise in them."""
     model = refits.check_model(study.options)
-    for fit in (beta_paper, beta_tight, fast_nc, fast_frisk, fast_national, fast_2020):
+    for fit in (beta_paper, beta_tight, fast_free, fast_nc, fast_frisk, fast_national, fast_2020):
         if fit and fit.variant == model:
             return refits.baseline_of(fit, study.options.seed)
     raise NotApplicable(threshold_cells.obstacle or f"The check model, {model}, could not be fitted.")

@@ -64,8 +64,7 @@ def fit_model(
         options.seed,
         options.sampler,
         prior_scale=prior_scale,
-        is_brief=options.brief_fits,
-        is_refit=is_refit,
+        is_brief=options.brief_fits or is_refit,
     )
 
 

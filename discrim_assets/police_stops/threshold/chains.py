@@ -9,12 +9,7 @@ import numpy as np
 
 from discrim_assets.platform.conclusions.caveats import has_code, withholds
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
-from discrim_assets.platform.stan.diagnostics import (
-    MAX_DIVERGENT_SHARE,
-    MIN_ESS,
-    MINOR_MAX_R_HAT,
-    MINOR_MIN_ESS,
-)
+from discrim_assets.platform.stan.diagnostics import MIN_ESS, MINOR_MAX_R_HAT, MINOR_MIN_ESS
 from discrim_assets.platform.stan.sampling import Inits, assemble
 from discrim_assets.police_stops.threshold.coordinates import (
     PLACING,
@@ -31,11 +26,9 @@ _SHARED = ("sds", "cut_mean", "risk_coefficient", "shape_coefficient")
 _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="stanli")
 _MOST_DRAWS = 14_000  # over all chains
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
-_SMALL_STEPS = 0.99
-_SMALLEST_STEPS = 0.9975  # half as long, since rejections fall with the square of the step
+_SMALL_STEPS = 0.995
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
-_BRIEF_RESTART = 100
 
 
 @dataclass(frozen=True)
@@ -46,59 +39,41 @@ class Chains:
     family: Family
     diagnosed: Callable[[Posterior], Diagnostics]
     label: str
-    is_refit: bool = False
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
-        """Chains that only lack draws are continued. Those that diverge, stick or run out start again, once.
-
-        Divergences come in bursts, so a short run says little about their share. If they recur, the chains go
-        on with shorter steps for as long as those cure them. Every draw so far counts against the limit.
-        """
+        """A run that fails has found a part of the posterior that the pilot missed, and becomes the pilot."""
         data = coordinates_at_mode(self.model, self.family)
         if self.model["U"]:  # vague priors leave the posterior skewed, and its mode a poor guide
             pilot = _sample(data, replace(_PILOT, seed=settings.seed + 1), "")
             data = coordinates_from_draws(self.model, self.family, pilot.draws)
+        if options.draws is not None or options.warmup is not None or settings.chains == 1:
+            posterior = _sample(data, settings, self.label)
+            return posterior, self.diagnosed(posterior)
+
+        posterior, diagnostics = self._until_mixed(data, settings, may_be_stuck=True)
+        caveats = diagnostics.caveats(PER_CELL)
+        if not withholds(caveats):
+            return posterior, diagnostics
+        self._say("running again")
+        if has_code(caveats, "divergences") and options.target_accept is None:
+            settings = replace(settings, target_accept=_SMALL_STEPS)
+        data = coordinates_from_draws(self.model, self.family, posterior.draws)
+        return self._until_mixed(data, replace(settings, draws=2 * settings.draws), may_be_stuck=False)
+
+    def _until_mixed(
+        self, data: dict[str, Any], settings: SamplerSettings, may_be_stuck: bool
+    ) -> tuple[Posterior, Diagnostics]:
+        """Chains that lack nothing but draws go on."""
         posterior = _sample(data, settings, self.label)
-        diagnostics = self.diagnosed(posterior)
-        may_restart = True
-        may_shorten = options.target_accept is None
-        while options.draws is None and options.warmup is None and settings.chains > 1:
-            caveats = diagnostics.caveats(PER_CELL)
-            has_diverged = has_code(caveats, "divergences")
-            room = _MOST_DRAWS // settings.chains - diagnostics.draws
-            if not withholds(caveats):
-                break
-            is_unmixed = has_code(caveats, "not_converged", "few_draws")
-            has_run_out = is_unmixed and room <= 0
-            if may_restart and (has_diverged or has_run_out or _is_stuck(diagnostics)):
-                may_restart = False
-                self._say("running again with smaller steps" if has_diverged else "running again")
-                data = coordinates_from_draws(self.model, self.family, posterior.draws)
-                if has_diverged and options.target_accept is None:
-                    settings = replace(settings, target_accept=_SMALL_STEPS)
-                warmup = _BRIEF_RESTART if settings.warmup < _BRIEF_RESTART else 2 * settings.warmup
-                posterior = _sample(data, replace(settings, warmup=warmup), self.label)
-            elif room > 0 and not has_diverged and is_unmixed:
-                self._say("continuing")
-                posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
-            elif room > 0 and has_diverged and may_shorten and self._can_recover(diagnostics):
-                self._say("continuing with smaller steps")
-                added = min(diagnostics.draws, room)
-                posterior = _continued(data, posterior, added, _SMALLEST_STEPS)
-                may_shorten = posterior.statistics["divergent__"][:, -added:].mean() <= MAX_DIVERGENT_SHARE
-            else:
-                break
+        while True:
             diagnostics = self.diagnosed(posterior)
-        return posterior, diagnostics
-
-    def _can_recover(self, diagnostics: Diagnostics) -> bool:
-        """Whether the longest run would meet the limit, if no further draw diverged.
-
-        Shorter steps are slow and seldom cure many divergences, so each of a study's many refits may only
-        double its length for that.
-        """
-        longest = 2 * diagnostics.chains * diagnostics.draws if self.is_refit else _MOST_DRAWS
-        return diagnostics.divergences <= MAX_DIVERGENT_SHARE * min(longest, _MOST_DRAWS)
+            caveats = diagnostics.caveats(PER_CELL)
+            room = _MOST_DRAWS // settings.chains - diagnostics.draws
+            is_hopeless = has_code(caveats, "divergences") or (may_be_stuck and _is_stuck(diagnostics))
+            if is_hopeless or room <= 0 or not has_code(caveats, "not_converged", "few_draws"):
+                return posterior, diagnostics
+            self._say("continuing")
+            posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
 
     def _say(self, action: str) -> None:
         logging.getLogger("discrim_assets.progress").info("%s: not converged yet, %s", self.label, action)
@@ -137,18 +112,14 @@ def _sample(
     )
 
 
-def _continued(
-    data: dict[str, Any], earlier: Posterior, draws: int, target_accept: float | None = None
-) -> Posterior:
+def _continued(data: dict[str, Any], earlier: Posterior, draws: int) -> Posterior:
     """Each chain goes on from its last draw, and keeps the draws that it has."""
-    settings = replace(earlier.settings, target_accept=target_accept or earlier.settings.target_accept)
+    settings = earlier.settings
     ends = [{name: earlier.draws[name][chain, -1] for name in SAMPLED} for chain in range(settings.chains)]
     onward = replace(settings, seed=settings.seed + settings.draws, warmup=_RETUNING, draws=draws)
     step_size = None
     if settings.engine == "stanli" and settings.warmup < _ESTIMATES_METRIC:  # the steps still suit the metric
         step_size = float(np.median(earlier.statistics["stepsize__"][:, -1]))
-        if settings.target_accept > earlier.settings.target_accept:
-            step_size /= 2
         onward = replace(onward, warmup=0)
     later = _sample(data, onward, "", ends, step_size)
     before = earlier.draws | earlier.statistics

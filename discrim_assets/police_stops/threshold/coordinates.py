@@ -38,6 +38,8 @@ _GREATEST_SD = 0.9
 _LEAST_DAMPING = 1e-3
 _SD_LINEAR_RANGE = 0.15  # a standard deviation is linear in its coordinate up to about this size
 _SD_SOFTNESS = 0.3
+_SHAPE_BEND = 0.7
+_SHAPE_BEND_AT = 1.5  # λ of about 3
 _ROUNDS = 5
 _STEPS = 150  # of L-BFGS in a round
 _SETTLED = 0.5  # standard deviations
@@ -62,10 +64,10 @@ def coordinates_at_mode(model: dict[str, Any], family: Family) -> dict[str, Any]
         if (found := density.mode(np.zeros(density.size), _STEPS)) is None:
             break
         raw, values = found
-        spread = point.spread @ _whitening(density, raw, len(point.spread))
+        spread = point.spread @ _whitening(density, raw, _is_mapped(model))
         data |= {"centre": values["shared"], "spread": spread}
         last = point.near
-        point = _point_at(model, values, spread)
+        point = _point_at(model, values, spread, data["shape_bend"])
         if _distance(point.near, last) < _SETTLED:
             break
     return data
@@ -91,13 +93,12 @@ def coordinates_from_draws(
     shared = np.hstack(
         [
             pooled["risk_coefficient"] - ridge @ data["risk_follows"].T,
-            pooled["shape_coefficient"],
+            _shape_coordinate(pooled["shape_coefficient"], data["shape_bend"]),
             cut_means / stretch[:, : model["T"]] if model["T"] else cut_means,
             _sd_coordinate(pooled["sds"] / np.pad(stretch, ((0, 0), (0, model["U"])), constant_values=1)),
         ]
     )
-    values, vectors = np.linalg.eigh(np.cov(shared.T))
-    spread = (vectors * np.sqrt(np.maximum(values, 1e-8))) @ vectors.T
+    spread = _matrix_power(np.cov(shared.T), _is_mapped(model), 0.5, 1e-8)
     return data | {"centre": shared.mean(axis=0), "spread": spread}
 
 
@@ -123,6 +124,16 @@ def dispersed_starts(data: dict[str, Any]) -> Callable[[np.random.Generator], di
 def _sd_coordinate(sd: np.ndarray) -> np.ndarray:
     angle = np.arcsinh(np.maximum(sd, 1e-12) / _SD_LINEAR_RANGE)
     return angle + _SD_SOFTNESS * np.log(-np.expm1(-angle / _SD_SOFTNESS))
+
+
+def _shape_coordinate(coefficient: np.ndarray, bend: float) -> np.ndarray:
+    """Newton's method, which cannot overshoot the inverse of a concave function from below."""
+    coordinate = coefficient
+    for _ in range(8):
+        past = coordinate - _SHAPE_BEND_AT
+        short = coefficient - coordinate + bend * np.logaddexp(0, past)
+        coordinate = coordinate + short / (1 - bend * expit(past))
+    return coordinate
 
 
 def _distance(one: Neighbourhood, other: Neighbourhood) -> float:
@@ -169,12 +180,13 @@ def _first_guess(model: dict[str, Any], family: Family) -> _Point:
         "shape_effect": np.zeros(model["D"]),
     }
     near = Neighbourhood(risk, shape, _START_SD * ones, _START_SD * ones, 0.01 * ones, search_rate, hit_rate)
-    return _Point(near, values, 0.1 * np.eye(2 * model["P"] + model["T"] + model["S"] + model["U"]))
+    return _Point(near, values, 0.1 * np.diag(_is_mapped(model)))
 
 
-def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray) -> _Point:
+def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray, bend: float) -> _Point:
     own = (model["has_effect"] / values["shape_precision"])[model["unit"] - 1]
-    shared = ((model["design"] @ spread[model["P"] : 2 * model["P"]]) ** 2).sum(axis=1)
+    slope = 1 - bend * expit(values["past_bend"])
+    shared = ((model["design"] * slope @ spread[model["P"] : 2 * model["P"]]) ** 2).sum(axis=1)
     return _Point(_neighbourhood(model, values, np.sqrt(own + shared)), values, spread)
 
 
@@ -208,7 +220,8 @@ def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[s
     cut_sd = values["sds"][group if model["S"] > 1 else 0]
     weight = 1 / (cut_sd**2 + np.exp(tables["noise_level"][:, 0]))
     shares = (np.arange(model["S"])[:, None] == group % model["S"]) * weight
-    coefficients = values["risk_coefficient"], values["shape_coefficient"]
+    bend = _SHAPE_BEND if family == "beta" and model["U"] else 0.0
+    coefficients = values["risk_coefficient"], _shape_coordinate(values["shape_coefficient"], bend)
     miss_by_risk = tables["miss_tilt"][:, 0] * tables["per_risk"]
     return {
         **model,
@@ -224,6 +237,8 @@ def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[s
         "noise_follows": shares / shares.sum(axis=1, keepdims=True),
         "sd_linear_range": _SD_LINEAR_RANGE,
         "sd_softness": _SD_SOFTNESS,
+        "shape_bend": bend,
+        "shape_bend_at": _SHAPE_BEND_AT,
         "centre": np.concatenate([*coefficients, np.zeros(model["T"]), _sd_coordinate(values["sds"])]),
         "spread": point.spread,
     }
@@ -267,7 +282,22 @@ def _group_averages(model: dict[str, Any], weight: np.ndarray) -> np.ndarray:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-def _whitening(density: LogDensity, mode: np.ndarray, count: int) -> np.ndarray:
+def _is_mapped(model: dict[str, Any]) -> np.ndarray:
+    """The shared coordinates that `spread` acts on. Under vague priors the program scales the rest itself."""
+    is_tight = not model["U"]
+    sizes = [model["P"], model["P"], model["T"], model["S"] + model["U"]]
+    return np.repeat([is_tight, True, is_tight, True], sizes)
+
+
+def _matrix_power(matrix: np.ndarray, is_mapped: np.ndarray, power: float, floor: float) -> np.ndarray:
+    """Of a symmetric matrix's mapped rows and columns, with zeros elsewhere."""
+    block = np.ix_(is_mapped, is_mapped)
+    values, vectors = np.linalg.eigh(matrix[block])
+    result = np.zeros_like(matrix)
+    result[block] = (vectors * np.maximum(np.abs(values), floor) ** power) @ vectors.T
+    return result
+
+
+def _whitening(density: LogDensity, mode: np.ndarray, is_mapped: np.ndarray) -> np.ndarray:
     """The inverse square root of the curvature in the shared parameters."""
-    values, vectors = np.linalg.eigh(density.curvature(mode, count))
-    return (vectors * np.clip(np.abs(values), 1e-2, None) ** -0.5) @ vectors.T
+    return _matrix_power(density.curvature(mode, len(is_mapped)), is_mapped, -0.5, 1e-2)

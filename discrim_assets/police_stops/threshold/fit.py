@@ -84,14 +84,12 @@ def fit_threshold(
     prior_scale: float = 1.0,
     label: str | None = None,
     is_brief: bool = False,
-    is_refit: bool = False,
     held_out: np.ndarray | None = None,
 ) -> ThresholdFit:
     """Fit `variant` to columns unit, group, stops, searches, hits and, optionally, geography (or state).
 
     Raises NotApplicable when the counts cannot identify thresholds. Unless `sampler` fixes its length, a run
     goes on until it converges or reaches a limit; one that `is_brief` draws no more than that takes.
-    One that `is_refit` is brief, and gives up sooner if it keeps diverging.
     `prior_scale` is for `fast_2020`, and `label` names the fit in progress messages. `held_out` marks rows
     of `prepare_cells(counts)` whose counts the fit does not see, so that their draws are predictions.
     """
@@ -116,10 +114,10 @@ def fit_threshold(
         return _labelled(posterior.diagnostics, per_cell, cells, priors.weighting, reference_group)
 
     brief = BRIEF if model["U"] else replace(BRIEF, target_accept=_LONG_STEPS)
-    settings = replace(options.over(brief if is_brief or is_refit else DEFAULTS), seed=seed)
+    settings = replace(options.over(brief if is_brief else DEFAULTS), seed=seed)
     # One BLAS thread, so that sums round alike, and draws are identical, on any number of cores.
     with threadpool_limits(1):
-        chains = Chains(model, priors.family, diagnosed, label, is_refit)
+        chains = Chains(model, priors.family, diagnosed, label)
         posterior, diagnostics = chains.run(settings, options)
         return _summarised(posterior, diagnostics, *described)
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-Family = Literal["beta", "normal"]
+Family = Literal["beta", "normal", "normal_by_threshold"]
 Array = np.ndarray
 _BISECTIONS = 26
 
@@ -115,4 +115,35 @@ class NormalSignal(Signal):
         return low + width / 2
 
 
-SIGNALS: dict[Family, Signal] = {"beta": BetaSignal(), "normal": NormalSignal()}
+class NormalByThreshold(Signal):
+    """The same risks, with the cut on the threshold's logit, so that a prior is about thresholds."""
+
+    _normal = NormalSignal()
+
+    def _on_signal(self, phi: Array, shape: Array, cut: Array) -> Array:
+        return (cut - special.logit(phi)) / shape + shape / 2
+
+    def threshold(self, phi: Array, shape: Array, cut: Array) -> Array:
+        return special.expit(cut)
+
+    def cut(self, phi: Array, shape: Array, threshold: Array) -> Array:
+        return special.logit(threshold)
+
+    def searched(self, phi: Array, shape: Array, cut: Array) -> Array:
+        return self._normal.searched(phi, shape, self._on_signal(phi, shape, cut))
+
+    def found(self, phi: Array, shape: Array, cut: Array) -> Array:
+        return self._normal.found(phi, shape, self._on_signal(phi, shape, cut))
+
+    def density(self, phi: Array, shape: Array, risk: Array) -> Array:
+        return self._normal.density(phi, shape, risk)
+
+    def quantile(self, phi: Array, shape: Array, search_rate: Array) -> Array:
+        return special.logit(phi) + shape * self._normal.quantile(phi, shape, search_rate) - shape**2 / 2
+
+
+SIGNALS: dict[Family, Signal] = {  # in the order that the Stan program numbers them
+    "beta": BetaSignal(),
+    "normal": NormalSignal(),
+    "normal_by_threshold": NormalByThreshold(),
+}

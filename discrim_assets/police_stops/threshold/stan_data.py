@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.police_stops.threshold.cells import COUNTS, geographies, unit_columns, unit_index
+from discrim_assets.police_stops.threshold.signals import SIGNALS
 from discrim_assets.police_stops.threshold.variants import Term, Variant
 
 
@@ -29,7 +30,6 @@ def model_data(cells: pd.DataFrame, variant: Variant) -> dict[str, Any]:
         is_reference[0] = 1
     elif variant.reference_unit == "first":
         is_reference[unit[cells.sort_values(unit_columns(cells)).index[0]]] = 1
-    estimates_units = variant.unit_mean_sd is not None
     cut_mean_mean, cut_mean_sd = variant.cut_mean or (0, 1)
     return {
         "N": len(cells),
@@ -38,7 +38,7 @@ def model_data(cells: pd.DataFrame, variant: Variant) -> dict[str, Any]:
         "unit": unit + 1,
         "group": group + 1,
         **{name: cells[name].to_numpy() for name in COUNTS},
-        "is_beta": int(variant.family == "beta"),
+        "family": list(SIGNALS).index(variant.family) + 1,
         "P": len(priors),
         "design": np.hstack(blocks),
         "coefficient_mean": priors[:, :, 0].T,
@@ -48,9 +48,9 @@ def model_data(cells: pd.DataFrame, variant: Variant) -> dict[str, Any]:
         "cut_mean_sd": cut_mean_sd,
         "S": groups if variant.has_cut_sd_per_group else 1,
         "cut_sd_scale": variant.cut_sd_scale,
-        "has_effect": np.ones(units) if estimates_units else 1 - is_reference,
+        "has_effect": np.ones(units) if variant.estimates_units else 1 - is_reference,
         "unit_scale": np.array(variant.unit_scale, float),
-        "U": 2 * estimates_units,
+        "U": 2 * variant.estimates_units,
         "is_reference": is_reference,
-        "unit_mean_sd": variant.unit_mean_sd or 1,
+        "unit_mean_sd": variant.unit_mean_sd,
     }

@@ -1,4 +1,4 @@
-"""The published variants of the threshold test: a signal family and its priors."""
+"""The variants of the threshold test: a signal family and its priors. All but `fast_free` are published."""
 
 from dataclasses import dataclass
 from math import isfinite
@@ -7,11 +7,14 @@ from typing import Literal, get_args
 from discrim_assets.platform.errors import InputError, did_you_mean
 from discrim_assets.police_stops.threshold.signals import Family
 
-VariantName = Literal["beta_paper", "beta_tight", "fast_nc", "fast_frisk", "fast_national", "fast_2020"]
+VariantName = Literal[
+    "beta_paper", "beta_tight", "fast_free", "fast_nc", "fast_frisk", "fast_national", "fast_2020"
+]
 VARIANT_NAMES: tuple[VariantName, ...] = get_args(VariantName)
 TITLES = {  # what a reader calls each
     "beta_paper": "The paper's model",
     "beta_tight": "The state patrols' model",
+    "fast_free": "The model of free risks",
     "fast_nc": "The fast model",
     "fast_frisk": "The fast model for frisks",
     "fast_national": "The fast national model",
@@ -27,8 +30,9 @@ class Variant:
     """Priors are (mean, standard deviation); a scale is that of a half-normal.
 
     `terms` gives each kind of coefficient its prior for logit φ, then for log λ or log δ. The first level
-    of `geography_by_group` is pinned at zero. Unit effects are N(0, `unit_scale`), unless `unit_mean_sd`
-    is set: then their mean and spread are estimated, and `unit_scale` is the scale of the spread's prior.
+    of `geography_by_group` is pinned at zero. Unit effects are N(0, `unit_scale`), unless the variant
+    `estimates_units`: then `unit_scale` is the scale of the prior on their spread, and the only term is
+    `group`. With a reference unit their mean is estimated too, and has the prior N(0, `unit_mean_sd`).
     """
 
     family: Family
@@ -37,7 +41,8 @@ class Variant:
     cut_sd_scale: float
     unit_scale: tuple[float, float]
     has_cut_sd_per_group: bool = False
-    unit_mean_sd: float | None = None
+    estimates_units: bool = False
+    unit_mean_sd: float = 1.0
     reference_unit: Literal["largest", "first"] | None = "largest"
     weighting: Weighting = "unit_stops"
 
@@ -59,6 +64,7 @@ def variant_named(name: str, prior_scale: float = 1.0) -> Variant:
             cut_sd_scale=2,
             unit_scale=(2, 2),
             has_cut_sd_per_group=True,
+            estimates_units=True,
             unit_mean_sd=2,
         ),
         "beta_tight": Variant(
@@ -68,6 +74,15 @@ def variant_named(name: str, prior_scale: float = 1.0) -> Variant:
             cut_sd_scale=0.25,
             unit_scale=(0.25, 0.5),
             has_cut_sd_per_group=True,
+        ),
+        "fast_free": Variant(
+            "normal_by_threshold",
+            {"group": ((-3, 2), (0, 0.5))},
+            cut_mean=(-1.5, 1.5),
+            cut_sd_scale=1,
+            unit_scale=(1, 0.5),
+            estimates_units=True,
+            reference_unit=None,
         ),
         "fast_nc": Variant(
             "normal",
