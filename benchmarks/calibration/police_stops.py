@@ -9,12 +9,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.calibration.designs import Design, Trial
+from benchmarks.calibration.designs import Design, Trial, as_results
 from benchmarks.calibration.police_risk import REFERENCE, THRESHOLD, Risk, Shape, search_counts, varied_risks
 from discrim_assets import Results
+from discrim_assets.police_stops.data.threshold_cells import choose_cells
+from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.darkness import sun_times
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS
-from discrim_assets.police_stops.results.estimates import robust_verdicts
+from discrim_assets.police_stops.models.refits import fit_model
+from discrim_assets.police_stops.models.summaries import aggregates
+from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts
+from discrim_assets.police_stops.study import PoliceOptions
 
 _FITS = {"reference_group": REFERENCE, "brief_fits": True, "sampler": {"chains": 2}}
 _COUNTS = {"columns": {"hits": "hits"}, "layout": "counts"}
@@ -34,13 +39,20 @@ _ROBUST = {"robust outcome test": _robust_test_finds(AGAINST, FAVOURS)}
 _ROBUST_UNITS = {
     "robust outcome test, in any unit": _any_unit("units_with_lower_bar", "units_with_higher_bar")
 }
-_ROBUST_POWER = {"robust outcome test, for any group": _robust_test_finds(AGAINST)}
 
 
 def other_family(rng: np.random.Generator, shape: Shape, gap: float = 0.0) -> Trial:
     """Three groups whose risks differ in mean and in spread."""
     counts = search_counts(rng, varied_risks(rng, shape), gap)
     return Trial(counts, _COUNTS | _FITS, {"threshold_gap": gap})
+
+
+def thresholds_alone(trial: Trial, seed: int) -> Results:
+    """The threshold rows that `analyze` gives for a table of counts."""
+    options = PoliceOptions(seed=seed, **_FITS)
+    cells = choose_cells(trial.data.assign(unknown_outcomes=0), REFERENCE, options.max_units)
+    fits = [fit_model(cells, model, options, is_refit=False) for model in options.models]
+    return as_results(estimate_rows(Analyses(thresholds=aggregates(fits)), (), options), ESTIMANDS)
 
 
 def _stops_by_officers(
@@ -183,17 +195,22 @@ def keen_nights(rng: np.random.Generator, gap: float = 0.0) -> Trial:
 
 DESIGNS = [
     *(
-        Design(f"Thresholds: {shape} risk", partial(other_family, shape=shape), 100, _MODELS, _ROBUST)
+        Design(
+            f"Thresholds: {shape} risk",
+            partial(other_family, shape=shape),
+            100,
+            _MODELS,
+            shortcut=thresholds_alone,
+        )
         for shape in get_args(Shape)
     ),
-    Design("Thresholds: few officers, and mandatory searches", thresholds_of_few_officers, 100, (), _ROBUST),
+    Design("Thresholds: few officers, and mandatory searches", thresholds_of_few_officers, 100),
     *(
         Design(
             f"Thresholds: a gap of {points} points{'' if shape == 'logit-normal' else f', {shape} risk'}",
             partial(other_family, shape=shape, gap=points / 100),
             100,
-            events=_ROBUST_POWER,
-            are_events_right=True,
+            shortcut=thresholds_alone,
         )
         for points, shape in _GAPS
     ),

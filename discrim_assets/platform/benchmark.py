@@ -37,9 +37,14 @@ def read_benchmark(study: Study, files: RawFiles, records: Records) -> pd.DataFr
     if (people["size"] < 0).any():
         raise InputError(f'[benchmark] size: "{table.size}" has a negative number of people.')
     keys = [role for role in ("unit", "group") if role in columns]
-    for role in filter(records.has, keys):
-        people[role] = people[role].map(_labels_in(records, study, role, people[role].unique()))
-    return people.groupby(keys, as_index=False)["size"].sum()
+    return labelled_as_in(records, study, people).groupby(keys, as_index=False)["size"].sum()
+
+
+def labelled_as_in(records: Records, study: Study, people: pd.DataFrame) -> pd.DataFrame:
+    """Another table's rows, with the records' own label for each unit and group."""
+    roles = [role for role in ("unit", "group") if role in people and records.has(role)]
+    labels = {role: _labels_in(records, study, role, people[role].unique()) for role in roles}
+    return people.assign(**{role: people[role].map(labels[role]) for role in roles})
 
 
 def _labels_in(records: Records, study: Study, role: str, labels: Iterable[str]) -> dict[str, str]:

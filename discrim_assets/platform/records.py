@@ -21,12 +21,13 @@ from discrim_assets.platform.studies.selection import place_of, try_filter
 from discrim_assets.platform.studies.study import Study
 
 
-def read_files(study: Study, files: RawFiles) -> SourceTable:
-    """The study's own table, with the columns of any that it joins."""
+def read_files(study: Study, files: RawFiles, is_tallied: bool = True) -> SourceTable:
+    """The study's own table, with the columns of any that it joins. Untallied, each row stands once."""
     joins = [
         Join(name, read_other(study, files, f"join.{name}"), join.keys) for name, join in study.joins.items()
     ]
-    return read_table(files.paths, study.read_options, joins)
+    options = study.read_options if is_tallied else study.read_options.model_copy(update={"count": None})
+    return read_table(files.paths, options, joins)
 
 
 def read_other(study: Study, files: RawFiles, name: str) -> SourceTable:

@@ -16,4 +16,5 @@ METHOD = Method(
     headline=("search_rate", "hit_rate", "threshold", "threshold_gap"),
     subsamples=model_checks,
     models=MODEL_NAMES,
+    takes_benchmark=True,
 )

@@ -1,5 +1,6 @@
 """Roles, layouts, options and built-in subsamples."""
 
+import datetime
 import zoneinfo
 from collections.abc import Collection, Iterator
 from dataclasses import replace
@@ -90,7 +91,7 @@ STOP_ROLES = (
     ),
     _optional("date", "date", "The day of the stop", "stop_date"),
     _optional("time", "time", "The local clock time of the stop", "stop_time"),
-    _optional("age", "number", "The person's age in years", "driver_age", "subject_age"),
+    _optional("age", "auto", "The person's age, in years or in bands", "driver_age", "subject_age"),
     _optional("sex", "label", "The person's sex: male or female", "driver_gender", "subject_sex", "gender"),
     replace(
         _optional(
@@ -111,8 +112,12 @@ STOP_ROLES = (
         _optional("outcomes", "flag", "What followed the stop, such as an arrest or a ticket"), many=True
     ),
     replace(
-        _optional("officer", "id", "Who made the stop; never shown", "officer_id", "officer_id_hash"),
-        naming=Naming("Officer", is_replaced=False),
+        _optional("officer", "id", "Who made the stop", "officer_id", "officer_id_hash"),
+        naming=Naming("Officer"),
+    ),
+    replace(
+        _optional("controls", "auto", "What else was settled before the stop, such as the beat or the shift"),
+        many=True,
     ),
     _POPULATION,
     _optional("latitude", "number", "Where the stop was, in degrees north", "lat"),
@@ -160,10 +165,18 @@ DARKNESS = needs.need(
     lambda study: study.options.darkness, "The veil-of-darkness test needs [options.darkness]."
 )
 OUTCOMES = needs.role("outcomes", "what followed each stop, such as an arrest", _FIND_THEIR_COLUMNS)
-RESIDENTS = needs.role("population", "each group's residents")
+RESIDENTS = needs.need(
+    lambda study: study.benchmark or study.columns.get("population"),
+    "This needs each group's residents, from [benchmark] or [columns] population.",
+)
+OFFICERS = needs.role("officer", "who made each stop", ("open_policing",))
 DATES = needs.role("date", "the day of each stop", _FIND_THEIR_COLUMNS)
 REASONS = needs.role("reason", "the reason for each stop", _FIND_THEIR_COLUMNS)
 BASES = needs.role("basis", "the basis of each search", _FIND_THEIR_COLUMNS)
+PERIODS = needs.need(
+    lambda study: DATES.is_met(study, None) or study.columns.get("period"),
+    "This needs the day of each stop, named by [columns] date, or counts by [columns] period.",
+)
 BREAKDOWNS = needs.need(
     lambda study: any(need.is_met(study, None) for need in (DATES, REASONS, BASES)),
     "This needs [columns] date, reason or basis.",
@@ -181,16 +194,17 @@ Check = Literal[
     "sex", "year", "age", "time", "probable_cause", "all_searches", "placebo", "noise", "variants", "held_out"
 ]
 NOISE_LEVELS = (0.0, 0.01, 0.02, 0.03, 0.04, 0.05)
+_ABOUT_THE_PAPER = ("noise", "variants")  # these test the published models, and say nothing of a study's data
 _AGE_BANDS = ((16, 20), (21, 30), (31, 40), (41, 50), (51, 105))
 _DEFAULT_YEARS = {"nc_archive": range(2009, 2015), "open_policing": range(2011, 2019)}
-_ROLE_NEEDED = {
-    "sex": "sex",
-    "year": "date",
-    "age": "age",
-    "time": "time",
-    "probable_cause": "basis",
-    "all_searches": "discretionary",
-    "placebo": "date",
+_ROLES_NEEDED = {  # any one of them
+    "sex": {"sex"},
+    "year": {"date"},
+    "age": {"age"},
+    "time": {"time"},
+    "probable_cause": {"basis"},
+    "all_searches": {"discretionary", "basis"},
+    "placebo": {"date"},
 }
 
 
@@ -220,10 +234,11 @@ class PoliceOptions(Options):
     models: tuple[VariantName, ...] = Field(
         ("beta_paper", "fast_free"), min_length=1, description="The threshold models to show side by side."
     )
-    checks: tuple[Check, ...] = Field(get_args(Check), description="The model checks to run; [] for none.")
+    checks: tuple[Check, ...] | None = Field(None, description="The model checks to run; [] for none.")
     check_model: VariantName | None = Field(
-        None, description="The model that the checks refit. By default, the first of `models`."
+        None, description="The model that the checks refit. By default fast_free, if it is among `models`."
     )
+    change_date: datetime.date | None = Field(None, description="The first day of a reform.")
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
         None, description="The years to refit one by one."
     )
@@ -259,7 +274,17 @@ class Dials(Settings):
 
 def asks_only_about_stops(study: Study[PoliceOptions], roles: Collection[str]) -> bool:
     """Whether the study has a question that needs no record of searches, and none that does."""
-    return "hit" not in roles and bool(study.options.darkness or "outcomes" in roles or "population" in roles)
+    if {"hit", "hits"} & set(roles):
+        return False
+    return bool(study.options.darkness or study.benchmark or {"outcomes", "population"} & set(roles))
+
+
+def chosen_checks(study: Study[PoliceOptions]) -> Collection[Check]:
+    """By default, all of them for a replication, and otherwise those that bear on the study's data."""
+    if study.options.checks is not None:
+        return study.options.checks
+    is_replication = study.layout == "nc_archive" or study.options.mode == "published"
+    return [check for check in get_args(Check) if is_replication or check not in _ABOUT_THE_PAPER]
 
 
 def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
@@ -278,7 +303,7 @@ def _checks(study: Study[PoliceOptions]) -> Iterator[Subsample]:
     yield Subsample(
         "probable_cause", "Probable cause only", kind="probable_cause", settings={"probable_cause": True}
     )
-    if study.layout != "nc_archive" and study.options.mode == "corrected":
+    if study.options.mode == "corrected":
         yield Subsample(
             "all_searches",
             "All searches, chosen or not",
@@ -316,6 +341,10 @@ def model_checks(study: Study[PoliceOptions]) -> list[Subsample]:
     return [
         check
         for check in _checks(study)
-        if check.kind in study.options.checks
-        and (has_every_role or check.kind not in _ROLE_NEEDED or _ROLE_NEEDED[check.kind] in study.columns)
+        if check.kind in chosen_checks(study)
+        and (
+            has_every_role
+            or check.kind not in _ROLES_NEEDED
+            or _ROLES_NEEDED[check.kind] & set(study.columns)
+        )
     ]

@@ -31,7 +31,9 @@ select
     null::double as longitude,
     null::varchar as officer,
     null::varchar as period,
-    true as is_chosen,
+    null::varchar as age_band,
+    getvariable('counts_every_search') or coalesce(search_type not in ('warrant', 'incident to arrest'), true)
+        as is_chosen,
     search_type as basis,
     [
         'Speed', 'Light or sign', 'Impaired driving', 'Safe movement', 'Equipment', 'Regulatory', 'Seat belt',

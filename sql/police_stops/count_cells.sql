@@ -24,7 +24,6 @@ select
         else "group"
     end as "group",
     case getvariable('by')::varchar
-        when 'officer' then officer::varchar
         when 'year' then coalesce(year(date)::varchar, period)
         when 'reason' then reason
         when 'basis' then if(searches > 0, basis, null)

@@ -16,7 +16,8 @@ from (from absent_roles union all by name from records);
 create view standardised as
 select
     * exclude (stops, searches, hits, searched, hit, age, sex, latitude, longitude, discretionary, is_located),
-    floor(age) as age,
+    if(getvariable('has_age_bands'), null, floor(try_cast(age as double))) as age,
+    if(getvariable('has_age_bands'), age::varchar, null) as age_band,
     case
         when lower(sex) in ('m', 'male', 'man', 'men') then 'male'
         when lower(sex) in ('f', 'female', 'woman', 'women') then 'female'

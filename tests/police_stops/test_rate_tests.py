@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from discrim_assets.police_stops.models.clustering import across_units
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import fisher_exact
@@ -8,7 +9,6 @@ from statsmodels.stats.proportion import confint_proportions_2indep, proportion_
 
 from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.police_stops.data.sample import wilson
-from discrim_assets.police_stops.models.clustering import across_units
 from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, gap_within_units, newcombe
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, rate_tests
 from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts

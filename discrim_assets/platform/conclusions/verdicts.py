@@ -56,7 +56,8 @@ def with_verdicts(rows: pd.DataFrame, subsamples: int = 1) -> pd.DataFrame:
         own = is_tested & (family == number)
         level[own] = holm_levels(p_value[own], FALSE_VERDICT_RATE / subsamples)
         is_by_chance = own & is_clear_alone & (p_value >= level)
-        rows = with_caveats(rows, _many_comparisons(subsamples * own.sum()), where=is_by_chance)
+        if is_by_chance.any():  # there may be thousands of families, and this visits every row
+            rows = with_caveats(rows, _many_comparisons(subsamples * own.sum()), where=is_by_chance)
 
     has_sign = is_tested & is_clear_alone & (p_value < level)
     stretch = _critical(level) / _critical(FALSE_VERDICT_RATE) - 1

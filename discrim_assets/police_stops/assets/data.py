@@ -6,6 +6,7 @@ from dataclasses import replace
 import pandas as pd
 
 from discrim_assets.platform import needs
+from discrim_assets.platform.benchmark import read_benchmark
 from discrim_assets.platform.conclusions.results import DataCheck
 from discrim_assets.platform.privacy.names import labels_by_key
 from discrim_assets.platform.privacy.own_words import with_labels
@@ -17,6 +18,7 @@ from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.assets import assets
 from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
 from discrim_assets.police_stops.data.records import clean_records, read_records
+from discrim_assets.police_stops.data.residents import residents_in_tallies
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.data.threshold_cells import (
     ThresholdCells,
@@ -30,7 +32,7 @@ from discrim_assets.police_stops.paper.files.fixed_width import COLUMNS_READ, St
 from discrim_assets.police_stops.paper.files.nc_archive import AllStops
 from discrim_assets.police_stops.paper.files.simulator import simulate
 from discrim_assets.police_stops.results.data_check import check_data
-from discrim_assets.police_stops.study import ARCHIVE, ONE_TABLE, Dials, PoliceOptions
+from discrim_assets.police_stops.study import ARCHIVE, ONE_TABLE, Dials, PoliceOptions, chosen_checks
 
 
 @assets.raw("raw/simulation", needs=[needs.SIMULATION])
@@ -97,7 +99,7 @@ def sample(
 ) -> Sample:
     """The stops analysed. From the archive, those of the largest local departments."""
     if all_stops is not None:
-        return nc_archive.paper_sample(all_stops, study.options, study.filter)
+        return nc_archive.paper_sample(all_stops, study.options, study.filter, choices.counts_every_search)
     assert records is not None
     return clean_records(study, records, choices.counts_every_search)
 
@@ -108,10 +110,24 @@ def name_key(records: Records) -> pd.DataFrame:
     return records.names
 
 
+def _has_residents_apart(study: Study[PoliceOptions]) -> bool:
+    is_by_unit = {"unit", "population"} <= set(study.columns) and "geography" not in study.columns
+    return bool(study.benchmark or (study.read_options.count and is_by_unit))
+
+
+@assets.raw("raw/residents", needs=[needs.need(_has_residents_apart, "The study has no [benchmark].")])
+def people(study: Study[PoliceOptions], files: RawFiles, records: Records) -> pd.DataFrame:
+    """How many of each group live in each unit, whether or not any was stopped."""
+    if study.benchmark:
+        return read_benchmark(study, files, records)
+    return residents_in_tallies(study, read_files(study, files, is_tallied=False), records)
+
+
 @assets.table("clean/counts")
-def counts(study: Study[PoliceOptions], sample: Sample) -> Counts:
+def counts(study: Study[PoliceOptions], sample: Sample, people: pd.DataFrame | None) -> Counts:
     """Stops, searches and hits: one row per unit and group."""
-    return count_and_inspect(sample, study.options.setting)
+    options = study.options
+    return count_and_inspect(sample, options.setting, options.change_date, people, bool(study.benchmark))
 
 
 @assets.table("clean/threshold_cells")
@@ -137,4 +153,5 @@ def data_check(
 ) -> DataCheck:
     """Rows kept and dropped, counts by group, warnings, and the tests that the data can support."""
     refits_years = any(subsample.kind == "year" for subsample in study.subsamples.values())
-    return check_data(sample, counts, threshold_cells, study.options, refits_years)
+    could_refit_years = "year" in chosen_checks(study) and not refits_years
+    return check_data(sample, counts, threshold_cells, study.options, could_refit_years)

@@ -20,6 +20,7 @@ from discrim_assets.police_stops.data.sample import NO_STOPS, Sample
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells
 from discrim_assets.police_stops.models import refits, summaries
 from discrim_assets.police_stops.models.breakdowns import Breakdowns, break_down
+from discrim_assets.police_stops.models.change import Change, change_among_like_stops, change_in_counts
 from discrim_assets.police_stops.models.choices import Choices
 from discrim_assets.police_stops.models.darkness import (
     darkness_in_units,
@@ -28,9 +29,12 @@ from discrim_assets.police_stops.models.darkness import (
     why_no_darkness_test,
 )
 from discrim_assets.police_stops.models.held_out import HeldOut, predict_held_out
-from discrim_assets.police_stops.models.like_stops import with_like_stops
+from discrim_assets.police_stops.models.like_searches import among_like_stops
+from discrim_assets.police_stops.models.like_stops import Stops
+from discrim_assets.police_stops.models.officers import Officers, beside_their_peers, within_officer_gaps
 from discrim_assets.police_stops.models.outcomes import Outcomes, compare_outcomes
-from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_officer, search_tests
+from discrim_assets.police_stops.models.rate_tests import RateTests, search_tests
+from discrim_assets.police_stops.models.reasons import Reasons, compare_reasons
 from discrim_assets.police_stops.models.refits import Baseline, Refit, fit_model
 from discrim_assets.police_stops.models.residents import Residents, stops_per_resident
 from discrim_assets.police_stops.models.summaries import Aggregates, Summary
@@ -46,15 +50,19 @@ from discrim_assets.police_stops.results.words import words_for
 from discrim_assets.police_stops.study import (
     BREAKDOWNS,
     DARKNESS,
+    OFFICERS,
     OUTCOMES,
+    PERIODS,
+    REASONS,
     RESIDENTS,
     THRESHOLDS,
     PoliceOptions,
+    chosen_checks,
 )
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
 
 _HELD_OUT = needs.need(
-    lambda study: "held_out" in study.options.checks, '"held_out" is not among [options] checks.'
+    lambda study: "held_out" in chosen_checks(study), '"held_out" is not among [options] checks.'
 )
 _PUBLISHED = needs.need(lambda study: not choices_of(study).keeps_unsearched_cells, "The mode is corrected.")
 _REFITS = needs.need(refits.has_checks, "No model check is among [options] checks.")
@@ -63,11 +71,11 @@ _REFITS = needs.need(refits.has_checks, "No model check is among [options] check
 @assets.table("rate_tests")
 def tests(study: Study[PoliceOptions], sample: Sample, counts: Counts, choices: Choices) -> RateTests:
     """The benchmark, outcome and robust outcome tests, overall and for each unit."""
-    officers = cells_by_officer(sample)
-    found = search_tests(
-        sample, counts.cells, counts.chosen, counts.reference, bool(counts.caveats), officers
-    )
-    return with_like_stops(found, sample, study.options.seed) if choices.compares_like_stops else found
+    is_withheld = bool(counts.caveats)
+    found = search_tests(sample, counts.cells, counts.chosen, counts.reference, is_withheld, counts.residents)
+    if study.layout == "counts" or not choices.compares_like_stops:
+        return found
+    return among_like_stops(found, Stops.of(sample, study.options.seed))
 
 
 @assets.model("searched_cells", needs=[_PUBLISHED])
@@ -76,7 +84,7 @@ def searched_cells(sample: Sample, counts: Counts) -> RateTests:
     cells = counts.cells[counts.cells["searches"] > 0]
     if not cells["group"].eq(counts.reference).any():
         raise NotApplicable("No stop of the reference group led to a search.")
-    return search_tests(sample, cells, None, counts.reference, bool(counts.caveats), None)
+    return search_tests(sample, cells, None, counts.reference, bool(counts.caveats))
 
 
 def _posterior(model: str) -> Callable[..., ThresholdFit]:
@@ -153,13 +161,40 @@ def outcomes(study: Study[PoliceOptions], sample: Sample) -> Outcomes:
     """What follows a stop: each outcome's rates, and its gaps within units, raw and adjusted."""
     if not sample.outcomes:
         raise NotApplicable("[columns] outcomes names nothing that may follow a stop, such as an arrest.")
-    return compare_outcomes(sample.rows, sample.outcomes, sample.groups.reference, study.options.seed)
+    return compare_outcomes(Stops.of(sample, study.options.seed), sample.outcomes)
+
+
+@assets.table("reasons", needs=[REASONS])
+def reasons(study: Study[PoliceOptions], sample: Sample) -> Reasons:
+    """Why each group is stopped, among like stops, and what follows each reason."""
+    return compare_reasons(Stops.of(sample, study.options.seed), study.options)
+
+
+@assets.model("within_officers", needs=[OFFICERS])
+def within_officers(study: Study[PoliceOptions], sample: Sample) -> pd.DataFrame:
+    """The gaps in searches and outcomes within each officer's own stops."""
+    return within_officer_gaps(Stops.of(sample, study.options.seed), sample)
+
+
+@assets.table("officers", needs=[OFFICERS])
+def officers(study: Study[PoliceOptions], sample: Sample) -> Officers:
+    """Whom each officer stops and searches, beside other officers at the same places and times."""
+    return beside_their_peers(Stops.of(sample, study.options.seed), sample)
+
+
+@assets.model("change", needs=[PERIODS])
+def change(study: Study[PoliceOptions], sample: Sample) -> Change:
+    """The gaps after a reform against those before, or the latest year's against the last."""
+    if study.layout == "counts":
+        return change_in_counts(sample)
+    return change_among_like_stops(Stops.of(sample, study.options.seed), sample, study.options.change_date)
 
 
 @assets.table("residents", needs=[RESIDENTS])
 def residents(counts: Counts) -> Residents:
     """Stops per resident, with their gaps and ratios."""
-    return stops_per_resident(counts.cells, counts.reference)
+    assert counts.residents is not None
+    return stops_per_resident(counts.residents, counts.reference)
 
 
 @assets.table("breakdowns", needs=[BREAKDOWNS])
@@ -178,10 +213,23 @@ def estimates(
     dark_units: pd.DataFrame | None,
     outcomes: Outcomes | None,
     residents: Residents | None,
+    reasons: Reasons | None,
+    within_officers: pd.DataFrame | None,
+    officers: Officers | None,
+    change: Change | None,
 ) -> pd.DataFrame:
     """Rates, thresholds and the gaps in each, and the effect of darkness, with their verdicts."""
     found = Analyses(
-        tests, thresholds.overall if thresholds else None, darkness, dark_units, outcomes, residents
+        tests,
+        thresholds.overall if thresholds else None,
+        darkness,
+        dark_units,
+        outcomes,
+        residents,
+        reasons,
+        within_officers,
+        officers,
+        change,
     )
     return estimate_rows(found, counts.caveats, study.options)
 
@@ -202,6 +250,9 @@ def findings(
     thresholds: Summary | NotApplicable,
     darkness: pd.DataFrame | NotApplicable,
     outcomes: Outcomes | None,
+    reasons: Reasons | None,
+    officers: Officers | None,
+    change: Change | None,
     estimates: pd.DataFrame,
 ) -> tuple[Finding, ...]:
     """Each test's result in plain sentences."""
@@ -210,8 +261,8 @@ def findings(
     declined = {"threshold": thresholds, "veil-of-darkness": darkness if options.darkness else None}
     return write_findings(
         estimates,
-        Analyses(tests, overall, outcomes=outcomes),
-        words_for(sample, options),
+        Analyses(tests, overall, outcomes=outcomes, reasons=reasons, officers=officers, change=change),
+        words_for(sample, study),
         counts.caveats,
         {test: str(why) for test, why in declined.items() if isinstance(why, NotApplicable)},
         threshold_cells.notes,
@@ -280,8 +331,8 @@ def refit(
     """The tests again, in one subsample or variant."""
     part = replace(sample, rows=chosen.rows) if chosen else sample
     found = refits.refit(study.options, subsample, part, threshold_cells, baseline, counts)
-    if found.rates and subsample.kind == "filter" and choices.compares_like_stops:
-        return replace(found, rates=with_like_stops(found.rates, part, study.options.seed))
+    if found.rates and chosen and study.layout != "counts" and choices.compares_like_stops:
+        return replace(found, rates=among_like_stops(found.rates, Stops.of(part, study.options.seed)))
     return found
 
 

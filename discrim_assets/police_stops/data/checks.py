@@ -1,18 +1,20 @@
 """What looks wrong in the records, before anything is fitted."""
 
+import datetime
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.phrases import listed, percent
+from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.runtime.database import Database
 from discrim_assets.platform.studies.settings import Options
-from discrim_assets.police_stops.data.residents import odd_populations, with_residents
+from discrim_assets.police_stops.data.residents import beside_benchmark, odd_populations, with_residents
 from discrim_assets.police_stops.data.sample import COUNTS, Sample, count_cells, unit_names, wilson
 from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.study import Setting
@@ -36,16 +38,19 @@ class Counts:
     """`caveats` are the warnings grave enough to follow the numbers that rest on them.
 
     `cells` counts every search. `chosen` counts only those that officers chose, where the records say.
+    `residents` has the tested cells with their `population`, and the cells in which nobody was stopped.
     """
 
     cells: pd.DataFrame
     reference: str
     has_positions: bool
     has_times: bool
+    has_officers: bool
     years: tuple[int, ...]
     warnings: tuple[str, ...]
     caveats: tuple[Caveat, ...]
     chosen: pd.DataFrame | None = None
+    residents: pd.DataFrame | None = None
 
     @property
     def tested(self) -> pd.DataFrame:
@@ -53,24 +58,47 @@ class Counts:
         return self.cells if self.chosen is None else self.chosen
 
     def shareable(self, options: Options) -> Self:
-        chosen = None if self.chosen is None else without_small_counts(self.chosen, options)
-        return replace(self, cells=without_small_counts(self.cells, options), chosen=chosen)
+        tables = {"cells": self.cells, "chosen": self.chosen, "residents": self.residents}
+        shown: dict[str, Any] = {
+            name: without_small_counts(cells, options) for name, cells in tables.items() if cells is not None
+        }
+        return replace(self, **shown)
 
 
-def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
-    """The sample's cells, and what looks wrong in them."""
+def _per_resident(
+    cells: pd.DataFrame, sample: Sample, people: pd.DataFrame | None, is_benchmark: bool
+) -> pd.DataFrame | None:
+    if not is_benchmark and "population" not in sample.roles:
+        return None
+    own = cells if is_benchmark else with_residents(cells, sample.rows)
+    if people is None:
+        return own
+    if not is_benchmark:  # a tally's rows add only the cells that have no stop
+        recorded = own.rename(columns={"population": "size"}).dropna(subset="size")
+        people = pd.concat([recorded, people]).drop_duplicates(["unit", "group"])
+    return beside_benchmark(cells, people)
+
+
+def count_and_inspect(
+    sample: Sample,
+    setting: Setting = "traffic",
+    change_date: datetime.date | None = None,
+    people: pd.DataFrame | None = None,
+    is_benchmark: bool = False,
+) -> Counts:
+    """The sample's cells, and what looks wrong in them. `people` has [unit], group and size."""
     cells = count_cells(sample.rows, {"all_searches": True})
     chosen = count_cells(sample.rows) if "discretionary" in sample.roles else None
-    if "population" in sample.roles:
-        cells = with_residents(cells, sample.rows)
-        chosen = None if chosen is None else chosen.assign(population=cells["population"])
+    residents = _per_resident(cells if chosen is None else chosen, sample, people, is_benchmark)
     has_search_rate = sample.has_stops and sample.has_searches
     with Database(sample=sample.rows) as database:
-        database.run("police_stops/recording.sql")
+        database.run("police_stops/recording.sql", change_date=change_date)
         recording = database.frame("from recording")
     recording["unit"] = unit_names(recording.astype({"geography": "str", "unit": "str"})).fillna("")
     dated = recording.dropna(subset="month")
-    by_year = dated.groupby(dated["month"].dt.year)[["stops", "searches"]].sum()
+    if change_date and dated["is_after_change"].nunique() < 2:
+        raise InputError(f"[options] change_date needs dated stops before {change_date} and after it.")
+    by_year = dated.groupby([dated["month"].dt.year, "is_after_change"])[["stops", "searches"]].sum()
     missing = list(_missing_flags(sample, cells))
     caveats = [
         *(_odd_search_rates(by_year, cells, setting) if has_search_rate else ()),
@@ -80,7 +108,7 @@ def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
         *caveats,
         *(text for _, text, _ in missing),
         *(_odd_units(cells, setting) if has_search_rate else ()),
-        *odd_populations(cells),
+        *(() if residents is None else odd_populations(residents)),
         *_missing_months(dated),
         *_odd_values(recording, cells),
         *sample.warnings,
@@ -90,10 +118,12 @@ def count_and_inspect(sample: Sample, setting: Setting = "traffic") -> Counts:
         sample.groups.reference,
         has_positions=bool(recording["located"].sum()),
         has_times=bool(dated["timed"].sum()),
-        years=tuple(map(int, by_year.index)),
+        has_officers=bool(recording["with_officer"].sum()),
+        years=tuple(map(int, by_year.index.unique("month"))),
         warnings=tuple(dict.fromkeys(warnings)),
         caveats=tuple(caveats),
         chosen=chosen,
+        residents=residents,
     )
 
 
@@ -108,27 +138,30 @@ def _clearly_high(totals: pd.DataFrame, setting: Setting, fewest_stops: int = _E
 
 
 def _odd_search_rates(by_year: pd.DataFrame, cells: pd.DataFrame, setting: Setting) -> Iterator[Caveat]:
+    """`by_year` tells the stops after a declared change from those before, and no jump spans the two."""
     years = by_year[by_year["stops"] >= _ENOUGH_STOPS]
     rate = years["searches"] / years["stops"]
     variance = (years["searches"] + 1) / years["stops"] ** 2
     jumps = [
-        f"from {percent(rate[a])} in {a} to {percent(rate[b])} in {b}"
+        f"from {percent(rate[a])} in {a[0]} to {percent(rate[b])} in {b[0]}"
         for a, b in pairwise(years.index)
-        if max(rate[a], rate[b]) > 2 * min(rate[a], rate[b])
+        if a[1] == b[1]
+        and max(rate[a], rate[b]) > 2 * min(rate[a], rate[b])
         and abs(rate[a] - rate[b]) > 4 * np.sqrt(variance[a] + variance[b])
     ]
     if jumps:
         yield (
             Caveat(
                 "search_rate_jumps",
-                f"The search rate jumps {listed(jumps)}, which suggests a change in recording rather than in "
-                "policing.",
+                f"The search rate jumps {listed(jumps)}, which suggests a change in recording. If it was a "
+                "reform, give its first day as [options] change_date.",
                 withholds=True,
             )
         )
     overall = cells[["stops", "searches"]].agg(["sum"])
     high = [f"{percent(value)} overall" for value in _clearly_high(overall, setting, fewest_stops=1)]
-    high += [f"{percent(value)} in {year}" for year, value in _clearly_high(by_year, setting).items()]
+    whole_years = by_year.groupby("month").sum()
+    high += [f"{percent(value)} in {year}" for year, value in _clearly_high(whole_years, setting).items()]
     if high:
         remedy = {
             "traffic": 'If these are stops of people on foot, set [options] setting = "street".',
@@ -198,7 +231,7 @@ def _missing_months(dated: pd.DataFrame) -> Iterator[str]:
 
 
 def _odd_values(recording: pd.DataFrame, cells: pd.DataFrame) -> Iterator[str]:
-    total = recording.drop(columns=["geography", "unit", "month"]).sum()
+    total = recording.drop(columns=["geography", "unit", "month", "is_after_change"]).sum()
     # Even if officers rounded every time to a quarter of an hour, midnight would get only one in 96.
     if total["at_midnight"] >= 10 and total["at_midnight"] > total["timed"] / 96:
         yield (

@@ -5,7 +5,7 @@ from dataclasses import replace
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Role, SourceTable
 from discrim_assets.platform.records import read_roles
-from discrim_assets.platform.runtime.database import Database, identifier, literal
+from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.study import STOP_ROLES, PoliceOptions, asks_only_about_stops
 
@@ -26,11 +26,6 @@ _COLUMNS = {  # the 2020 name, then the 2017 one
 }
 _OUTCOMES = ("arrest_made", "is_arrested", "citation_issued")
 _FRISKS = {"searched": "frisk_performed", "hit": "contraband_weapons"}
-# The 2020 files put the searches that officers do not choose under "other"; those of 2017 name them.
-_NOT_CHOSEN = {
-    "search_basis": "^other$",
-    "search_type": "incident to arrest|inventory|warrant",
-}
 _UNITS = (
     *("department_name", "police_department", "district", "precinct", "county_name", "police_district"),
     *("division", "service_area", "zone", "sector", "substation", "region", "beat", "neighborhood"),
@@ -52,30 +47,12 @@ def _best_unit(source: SourceTable) -> str | None:
     return max(counts, key=counts.__getitem__) if any(counts.values()) else None
 
 
-def _with_discretion(records: Records) -> tuple[Records, tuple[str, ...]]:
-    """The records with `discretionary` read from the basis, if that marks any search as not chosen."""
-    pattern = _NOT_CHOSEN.get(records.sources.get("basis", ("",))[0].casefold())
-    if not pattern or records.has("discretionary") or not records.has("searched"):
-        return records, ()
-    with Database(records=records.rows) as database:
-        is_chosen = f"not coalesce(regexp_matches(lower(basis), {literal(pattern)}), false)"
-        count, searches = database.frame(
-            f"select count(*) filter (not {is_chosen}), count(*) from records where searched"
-        ).iloc[0]
-        if not 0 < count < searches:  # a place that records no other basis says nothing of discretion
-            return records, ()
-        rows = database.bulk(f"select *, {is_chosen} as discretionary from records")
-    kinds = '"other"' if pattern == "^other$" else "an arrest, an inventory or a warrant"
-    note = (
-        f"{count:,} searches whose basis is {kinds} count as not chosen by the officer. "
-        "[columns] discretionary changes that."
-    )
-    return replace(records, rows=rows), (note,)
+def required_basis(records: Records) -> str | None:
+    """The 2020 files put the searches that officers do not choose under "other"; those of 2017 name them."""
+    return "other" if records.sources.get("basis", ("",))[0].casefold() == "search_basis" else None
 
 
-def read_open_policing(
-    study: Study[PoliceOptions], source: SourceTable, counts_every_search: bool
-) -> tuple[Records, tuple[str, ...]]:
+def read_open_policing(study: Study[PoliceOptions], source: SourceTable) -> tuple[Records, tuple[str, ...]]:
     """The setting's stops of people whose race is known, and notes on the choices made."""
     named = replace(source, derived=tuple(study.read_options.derive))
     found = {
@@ -114,7 +91,4 @@ def read_open_policing(
             if count := database.value(f"select count(*) from records where {condition}"):
                 kept = database.bulk(f"from records where not ({condition})")
                 records = replace(records, rows=kept, attrition=records.attrition.drop(rule, count))
-    if counts_every_search:
-        return records, notes
-    records, discretion = _with_discretion(records)
-    return records, (*notes, *discretion)
+    return records, notes

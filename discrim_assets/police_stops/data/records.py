@@ -7,22 +7,33 @@ from discrim_assets.platform.conclusions.groups import choose_groups
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Role, Source, SourceTable
+from discrim_assets.platform.reading.text_sql import is_text
 from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.platform.studies.study import Study
-from discrim_assets.police_stops.data.open_policing import read_open_policing
+from discrim_assets.police_stops.data.discretion import with_discretion
+from discrim_assets.police_stops.data.open_policing import read_open_policing, required_basis
 from discrim_assets.police_stops.data.sample import Sample
 from discrim_assets.police_stops.study import LAYOUTS, PoliceOptions, asks_only_about_stops
 
 _FURTHER_ROLES = ("discretionary", "reason", "basis", "officer", "population", "period")
+_OFFICER = re.compile(r"(?i)(reporting)?[\W_]*(officer|badge)[\W_]*(id.*|no|num.*|name|hash)?")
 
 
 def read_records(study: Study[PoliceOptions], source: SourceTable, counts_every_search: bool) -> Records:
     """The columns that the study uses, in any layout of one table."""
-    if study.layout != "open_policing":
-        return read_roles(study, source, _roles_to_read(study, source))
-    records, notes = read_open_policing(study, source, counts_every_search)
-    return replace(records, source=replace(records.source, notes=(*source.notes, *notes)))
+    notes: tuple[str, ...]
+    also_required = None
+    if study.layout == "open_policing":
+        records, notes = read_open_policing(study, source)
+        also_required = required_basis(records)
+    else:
+        records = read_roles(study, source, _roles_to_read(study, source))
+        notes = _unused_officers(study, source)
+    if not counts_every_search:
+        records, discretion = with_discretion(records, study.options.smallest_cell, also_required)
+        notes += discretion
+    return replace(records, source=replace(records.source, notes=(*records.source.notes, *notes)))
 
 
 def clean_records(study: Study[PoliceOptions], records: Records, counts_every_search: bool) -> Sample:
@@ -43,6 +54,7 @@ def clean_records(study: Study[PoliceOptions], records: Records, counts_every_se
             "police_stops/standardise.sql",
             groups=list(groups.all),
             is_search=not has_stops,
+            has_age_bands=records.has("age") and is_text(records.rows.schema.field("age").type),
             counts_every_search=counts_every_search,
         )
         rows = database.bulk("from standardised order by source_row")
@@ -66,17 +78,28 @@ def clean_records(study: Study[PoliceOptions], records: Records, counts_every_se
 
 
 def _roles_to_read(study: Study[PoliceOptions], source: SourceTable) -> list[Role]:
-    """`searched` may be absent from a study that asks something else of its stops."""
+    """Searches may be absent from a study that asks something else of its stops."""
     roles = list(LAYOUTS[study.layout].roles)
     named = replace(source, derived=tuple(study.read_options.derive))
-    if study.layout != "stops" or "searched" in study.columns or named.find_column("searched", "[columns]"):
+    searches = "searches" if study.layout == "counts" else "searched"
+    if searches in study.columns or named.find_column(searches, "[columns]"):
         return roles
     if asks_only_about_stops(study, study.columns):
-        return [replace(role, required=False) if role.name == "searched" else role for role in roles]
+        return [replace(role, required=False) if role.name == searches else role for role in roles]
     if "hit" in study.columns:
         hint = 'Whether there was a search; if every row is one, set [data] layout = "searches"'
         return [replace(role, description=hint) if role.name == "searched" else role for role in roles]
     return roles
+
+
+def _unused_officers(study: Study[PoliceOptions], source: SourceTable) -> tuple[str, ...]:
+    if study.layout == "counts" or "officer" in study.columns:
+        return ()
+    return tuple(
+        f'Column "{name}" seems to name the officer. As [columns] officer, it would show how much of a gap '
+        "lies within each officer's own stops, and which officers stand out from their peers."
+        for name in [name for name in source.columns if _OFFICER.fullmatch(name)][:1]
+    )
 
 
 def _is_of_frisks(records: Records) -> bool:
@@ -106,7 +129,7 @@ def _unknown_discretion(database: Database, records: Records) -> list[str]:
 
 def _check_counts(database: Database, records: Records, source: Source) -> None:
     for part, whole in (("searches", "stops"), ("hits", "searches")):
-        if not records.has(part):
+        if not (records.has(part) and records.has(whole)):
             continue
         wrong = database.frame(f"from records where {part} > {whole} order by source_row limit 1")
         for row in wrong.to_dict("records"):

@@ -15,6 +15,7 @@ from discrim_assets.stats.intervals import wilson_limits
 COUNTS = ["stops", "searches", "hits", "unknown_outcomes"]
 ONE_UNIT = "All stops"
 OUTCOME = "outcomes:"
+CONTROL = "controls:"
 NO_SEARCHES = "These data do not record whether there was a search."
 NO_STOPS = "These data record only searches, and not the stops that led to none."
 

@@ -47,7 +47,7 @@ def cells_of_sample(sample: Sample, counts: pd.DataFrame, reference: str, max_un
     """`choose_cells`, for a sample that may lack stops or searches altogether."""
     if not (sample.has_stops and sample.has_searches):
         return ThresholdCells(counts.iloc[:0], reference, NO_SEARCHES if sample.has_stops else NO_STOPS)
-    return choose_cells(counts.drop(columns="population", errors="ignore"), reference, max_units)
+    return choose_cells(counts, reference, max_units)
 
 
 def choose_cells(counts: pd.DataFrame, reference: str, max_units: int) -> ThresholdCells:

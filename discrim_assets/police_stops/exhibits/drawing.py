@@ -55,6 +55,20 @@ def with_interval(
     return (value + " (" + lower + ", " + upper + ")").where(rows[estimate].notna(), "")
 
 
+def gap_with_interval(
+    rows: pd.DataFrame, estimate: str = "estimate", prefix: str = "", scale: float = 100
+) -> pd.Series:
+    """A gap as people read it: the group minus the reference group."""
+    limits = {f"{prefix}lower": rows[f"{prefix}upper"], f"{prefix}upper": rows[f"{prefix}lower"]}
+    return with_interval(rows.assign(**limits), estimate, prefix, -scale)
+
+
+def gap_note(reference: str, units: str = "percentage points") -> str:
+    return (
+        f"Each gap shown is the group minus {reference}, in {units}. The stored data have the opposite sign."
+    )
+
+
 def with_data_caveats(exhibit: Made, counts: Counts) -> Made:
     """For an exhibit that takes the caveats of the data and of what it shows, not of all upstream."""
     return replace(exhibit, caveats=(*exhibit.caveats, *counts.caveats))

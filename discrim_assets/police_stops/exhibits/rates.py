@@ -14,6 +14,8 @@ from discrim_assets.police_stops.data.small_cells import without_small_units
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
+    gap_note,
+    gap_with_interval,
     largest_groups,
     same_limits,
     with_data_caveats,
@@ -41,7 +43,7 @@ def _scale(tests: RateTests, measure: str) -> tuple[int, str]:
 
 def _require_both_rates(tests: RateTests) -> None:
     if len(tests.measures) < 2:
-        raise NotApplicable(tests.no_hit_rates or f"{NO_STOPS} This needs [columns] population.")
+        raise NotApplicable(tests.no_hit_rates or f"{NO_STOPS} This needs each group's residents.")
 
 
 def _units(tests: RateTests) -> pd.DataFrame:
@@ -79,7 +81,7 @@ def rates_by_group(
 ) -> Table:
     """Stops, search rate and hit rate by group, with 95% intervals."""
     tests = searched_cells or tests
-    words = words_for(sample, study.options)
+    words = words_for(sample, study)
     options = study.options
     data, display = _rates(tests.all_searches or tests, words, options)
     formats = {data.columns[1]: ",d"}
@@ -113,7 +115,7 @@ def rates_against_reference(study: Study[PoliceOptions], sample: Sample, tests: 
 
     A circle is a unit, sized by the group's stops there. On the dashed line the two rates are equal.
     """
-    words = words_for(sample, study.options)
+    words = words_for(sample, study)
     options = study.options
     units, hidden = shown_units(_units(tests), options)
     measures = tests.measures
@@ -153,11 +155,11 @@ def robust_outcome(
 ) -> Table:
     """The robust outcome test.
 
-    It concludes only when both gaps have a verdict and they agree. Gaps are the reference group minus the
-    group, averaged within units where there are several. Verdicts on units keep the false discovery rate at
-    5%. They are withheld when the records have a grave fault.
+    It concludes only when both gaps have a verdict and they agree. Gaps are those of the verdicts. It says
+    nothing of the evidence that officers need, unless the threshold test agrees. Verdicts on units keep the
+    false discovery rate at 5%. They are withheld when the records have a grave fault.
     """
-    words = words_for(sample, study.options)
+    words = words_for(sample, study)
     _require_both_rates(tests)
     headlines = estimates[estimates["verdict"].notna()].set_index("group").sort_index()
     search, hit = (
@@ -175,12 +177,12 @@ def robust_outcome(
     for measure in tests.measures:
         scale, unit = _scale(tests, measure)
         heading = f"{_title(measure, words)} rate gap{unit.replace('%', 'points')}"
-        gaps[heading] = with_interval(data, f"{measure}_gap_estimate", f"{measure}_gap_", scale)
-    display = pd.DataFrame(gaps).join(data.loc[:, "verdict":])
-    formats = dict.fromkeys(data.loc[:, "units":], ",d")
-    table = Table(
-        data.reset_index(), formats, display.reset_index(), (_CHOSEN,) if tests.all_searches else ()
-    )
+        gaps[heading] = gap_with_interval(data, f"{measure}_gap_estimate", f"{measure}_gap_", scale)
+    headings = {name: f"Units with {verdict}" for name, verdict in counted.items()}
+    display = pd.DataFrame(gaps).join(data.loc[:, "verdict":]).rename(columns=headings)
+    formats = dict.fromkeys(display.loc[:, "units":], ",d")
+    notes = (gap_note(tests.reference, "the rate's own units"), *([_CHOSEN] if tests.all_searches else []))
+    table = Table(data.reset_index(), formats, display.reset_index(), notes)
     return with_data_caveats(table, counts)
 
 
@@ -190,11 +192,12 @@ def every_unit(
 ) -> Table:
     """Every unit: rates, gaps and 95% intervals.
 
-    The robust test's verdict allows for the number of units tested. The intervals do not: among many units,
+    The robust test's verdict allows for the number of units tested, and must hold among like stops. The
+    intervals do neither: among many units,
     about one in twenty excludes zero by chance. A small unit's threshold gap is drawn towards the overall
     one, and is weak evidence about that unit.
     """
-    words = words_for(sample, study.options)
+    words = words_for(sample, study)
     data = _units(tests)
     models = list(thresholds.cells["model"].unique()) if thresholds else []
     for model, cells in thresholds.cells.groupby("model", sort=False) if thresholds else ():
@@ -210,13 +213,13 @@ def every_unit(
         scale, unit = _scale(tests, measure)
         title = _title(measure, words)
         display[f"{title} rate{unit}"] = scale * data[f"{measure}_rate"]
-        display[f"{title} gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_", scale)
+        display[f"{title} gap"] = gap_with_interval(data, f"{measure}_gap", f"{measure}_gap_", scale)
         formats[f"{title} rate{unit}"] = ".1f"
     if "verdict" in data and not tests.is_withheld:
-        display["Robust test"] = data["verdict"].replace({AGAINST: "lower bar", FAVOURS: "higher bar"})
+        display["Robust test"] = data["verdict"]
     for model in models:
-        display[f"Threshold gap: {MODEL_NAMES[model].lower()}"] = with_interval(
+        display[f"Threshold gap: {MODEL_NAMES[model].lower()}"] = gap_with_interval(
             data, f"{model}_gap", f"{model}_gap_"
         )
-    notes = (f"Each gap is {tests.reference} minus the group, in the rate's own units.", *hidden)
+    notes = (gap_note(tests.reference, "the rate's own units"), *hidden)
     return Table(data, formats, display, (*notes, *([_CHOSEN] if tests.all_searches else [])))

@@ -13,7 +13,12 @@ from discrim_assets.platform.privacy.small_cells import small_cell_note
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.checks import Counts
 from discrim_assets.police_stops.data.sample import Sample
-from discrim_assets.police_stops.exhibits.drawing import largest_groups, with_interval
+from discrim_assets.police_stops.exhibits.drawing import (
+    gap_note,
+    gap_with_interval,
+    largest_groups,
+    with_interval,
+)
 from discrim_assets.police_stops.models.breakdowns import Breakdowns
 from discrim_assets.police_stops.models.darkness import MODELS
 from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW, Outcomes
@@ -90,12 +95,16 @@ def _shown(data: pd.DataFrame, name: str, scale: float = 100, spec: str = ".1f")
     return with_interval(data, f"{name}_estimate", f"{name}_", scale, spec)
 
 
+def _gap_shown(data: pd.DataFrame, name: str, scale: float = 100) -> pd.Series:
+    return gap_with_interval(data, f"{name}_estimate", f"{name}_", scale)
+
+
 @exhibit("after_the_stop", section="beyond", inherit_caveats=False)
 def outcome_gaps(outcomes: Outcomes, estimates: pd.DataFrame) -> Table:
     """What follows a stop, with 95% intervals.
 
     The adjusted gap compares stops in one unit with the same reason, time of day, year, age and sex, as far
-    as the records hold them. A negative gap means that the group meets the outcome more often.
+    as the records hold them. A positive gap means that the group meets the outcome more often.
     """
     is_gap = estimates["estimand"] == "outcome_gap"
     columns = {
@@ -109,14 +118,14 @@ def outcome_gaps(outcomes: Outcomes, estimates: pd.DataFrame) -> Table:
             "panel": data["outcome"].str.replace("_", " ").str.capitalize(),
             "group": data["group"],
             "Rate, %": _shown(data, "rate"),
-            "Gap within units": _shown(data, "raw_gap"),
-            "Adjusted gap": _shown(data, "adjusted_gap"),
+            "Gap within units": _gap_shown(data, "raw_gap"),
+            "Adjusted gap": _gap_shown(data, "adjusted_gap"),
         }
     )
     table = Table(
         data,
         display=display,
-        notes=(f"Each gap is {outcomes.reference} minus the group, in percentage points.",),
+        notes=(gap_note(outcomes.reference),),
     )
     return _with_row_caveats(table, estimates, "outcome_gap")
 
@@ -126,26 +135,56 @@ def outcome_gaps(outcomes: Outcomes, estimates: pd.DataFrame) -> Table:
     section="beyond",
     inherit_caveats=False,
 )
-def stops_per_resident(residents: Residents, estimates: pd.DataFrame) -> Table:
+def stops_per_resident(
+    study: Study[PoliceOptions], sample: Sample, residents: Residents, estimates: pd.DataFrame
+) -> Table:
     """Stops per resident over the whole period, with 95% intervals."""
     reference = residents.reference
+    words = words_for(sample, study)
+    is_ratio = (estimates["estimand"] == "stop_rate_ratio") & estimates["unit"].isna()
     columns = {
         "rate": estimates["estimand"] == "stop_rate",
-        "ratio": estimates["estimand"] == "stop_rate_ratio",
+        "ratio": is_ratio & (estimates["model"] == "residents"),
+        "ratio_within_units": is_ratio & (estimates["model"] != "residents"),
         "gap": (estimates["estimand"] == "stop_rate_gap") & estimates["verdict"].notna(),
     }
     data = _beside(estimates, ["group"], columns)
     display = pd.DataFrame(
         {
             "group": data["group"],
-            "Stops per 1,000 residents": _shown(data, "rate", 1000),
+            f"Stops per 1,000 {words.residents}": _shown(data, "rate", 1000),
             f"Ratio to {reference}": _shown(data, "ratio", 1, ".2f"),
-            "Gap per 1,000": _shown(data, "gap", 1000),
+            "Ratio within units": _shown(data, "ratio_within_units", 1, ".2f"),
+            "Gap per 1,000": _gap_shown(data, "gap", 1000),
         }
     )
-    note = f"Each gap is {reference} minus the group, within units where there are several."
+    note = gap_note(reference, "stops per 1,000, within units where there are several")
     table = Table(data, display=display, notes=(note,))
     return _with_row_caveats(table, estimates, "stop_rate_gap")
+
+
+@exhibit("stops_per_resident_by_unit", section="beyond")
+def stops_per_resident_by_unit(study: Study[PoliceOptions], sample: Sample, residents: Residents) -> Table:
+    """Stops per resident in each unit, with the 95% interval of their ratio.
+
+    The intervals take each stop as a separate event, and do not allow for the number of units.
+    """
+    options = study.options
+    units = residents.shareable(options).units
+    if units.empty:
+        raise NotApplicable("This needs residents in several units, with enough stops to show.")
+    names = {"events": "stops", "trials": "residents"}
+    data = units.rename(columns=names | {f"their_{old}": f"reference_{new}" for old, new in names.items()})
+    per_thousand = f"per 1,000 {words_for(sample, study).residents}"
+    rates = {
+        f"Stops {per_thousand}": 1000 * data["stops"] / data["residents"],
+        f"{residents.reference}, {per_thousand}": 1000
+        * data["reference_stops"]
+        / data["reference_residents"],
+    }
+    display = data[["unit", "group", "stops"]].assign(**rates, ratio=with_interval(data, scale=1, spec=".2f"))
+    notes = (small_cell_note(options),) if len(units) < len(residents.units) else ()
+    return Table(data, {"stops": ",d"} | dict.fromkeys(rates, ",.1f"), display, notes)
 
 
 def _split(breakdowns: Breakdowns, by: str) -> pd.DataFrame:
@@ -165,8 +204,8 @@ def breakdown_table(breakdowns: Breakdowns, by: str, words: Words, options: Poli
         if f"{measure}_rate" in data:
             display[f"{name} rate, %"] = with_interval(data, f"{measure}_rate", f"{measure}_rate_")
         if f"{measure}_gap" in data:
-            display[f"{name} rate gap"] = with_interval(data, f"{measure}_gap", f"{measure}_gap_")
-    notes = [f"Each gap is {breakdowns.reference} minus the group, in percentage points."]
+            display[f"{name} rate gap"] = gap_with_interval(data, f"{measure}_gap", f"{measure}_gap_")
+    notes = [gap_note(breakdowns.reference)]
     is_hidden = data["stops"].isna()
     if "hit_rate" in data:
         is_hidden |= data["hit_rate"].isna() & (data["searches"] > 0)
@@ -181,7 +220,7 @@ def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) 
 
     Bands are 95% intervals. A sudden step more often marks a change in recording than one in policing.
     """
-    words = words_for(sample, study.options)
+    words = words_for(sample, study)
     data = _split(breakdowns, "year")
     titles = {
         "share": f"Share of {plural(words.event)}",
@@ -202,7 +241,7 @@ def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) 
             if f"{column}_lower" in own:
                 limits = own[f"{column}_lower"], own[f"{column}_upper"]
                 axes.fill_between(x, *limits, color=colours[group], alpha=0.15, linewidth=0)
-        axes.set(title=title, ylim=(0, None))
+        axes.set(xlabel="Year", ylabel=title, ylim=(0, None))
         axes.set_xticks([places[level] for level in ticks], ticks)
         percent_axis(axes.yaxis)
     figure.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
@@ -219,9 +258,9 @@ def by_year(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns)
     """Rates and gaps by year, with 95% intervals.
 
     Gaps are within units where there are several. These describe the records and carry no verdict: the
-    intervals allow neither for clustering nor for the number of comparisons.
+    intervals allow neither for the time of day nor for the number of comparisons.
     """
-    return breakdown_table(breakdowns, "year", words_for(sample, study.options), study.options)
+    return breakdown_table(breakdowns, "year", words_for(sample, study), study.options)
 
 
 @exhibit("by_reason", section="beyond", needs=[REASONS])
@@ -229,9 +268,9 @@ def by_reason(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdown
     """Rates and gaps by the reason for the stop, with 95% intervals.
 
     The share is the group's part of the stops for that reason. These describe the records and carry no
-    verdict: the intervals allow neither for clustering nor for the number of comparisons.
+    verdict: the intervals allow neither for the time of day nor for the number of comparisons.
     """
-    return breakdown_table(breakdowns, "reason", words_for(sample, study.options), study.options)
+    return breakdown_table(breakdowns, "reason", words_for(sample, study), study.options)
 
 
 @exhibit("by_basis", section="beyond", needs=[BASES])
@@ -239,6 +278,6 @@ def by_basis(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns
     """Hit rates and gaps by the basis of the search, with 95% intervals.
 
     Every basis is shown, whether or not the officer chose to search. These describe the records and carry no
-    verdict: the intervals allow neither for clustering nor for the number of comparisons.
+    verdict: the intervals allow neither for the time of day nor for the number of comparisons.
     """
-    return breakdown_table(breakdowns, "basis", words_for(sample, study.options), study.options)
+    return breakdown_table(breakdowns, "basis", words_for(sample, study), study.options)

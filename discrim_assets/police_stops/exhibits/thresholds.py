@@ -19,6 +19,7 @@ from discrim_assets.police_stops.data.small_cells import without_small_counts
 from discrim_assets.police_stops.exhibits.drawing import (
     against_reference,
     circle_areas,
+    gap_with_interval,
     largest_groups,
     same_limits,
     with_interval,
@@ -58,7 +59,7 @@ def thresholds_by_panel(estimates: pd.DataFrame, panel: str) -> Table:
             "panel": data[panel].replace(MODEL_NAMES),
             "group": data["group"],
             "Threshold, %": with_interval(data, "threshold_estimate", "threshold_"),
-            "Gap, points": with_interval(data, "gap_estimate", "gap_"),
+            "Less the reference group's, points": gap_with_interval(data, "gap_estimate", "gap_"),
         }
     )
     return Table(data, display=display)
@@ -267,8 +268,8 @@ def sampler_diagnostics(diagnostics: pd.DataFrame) -> Table:
 def table_2(thresholds: Summary) -> Table:
     """Search thresholds by group, with 95% credible intervals.
 
-    Each averages the units' thresholds, weighted by stops. A positive gap means that the group is searched on
-    less evidence than the reference group.
+    Each averages the units' thresholds, weighted by stops. A group whose threshold is below the reference
+    group's is searched on less evidence. The stored data have the gap with the opposite sign.
     """
     return thresholds_by_panel(thresholds.overall.estimates, "model")
 

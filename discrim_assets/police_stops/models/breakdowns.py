@@ -30,13 +30,20 @@ class Breakdowns:
         return self.rows[self.rows["by"] == by].drop(columns="by").dropna(axis=1, how="all")
 
 
+def pooled_levels(sizes: pd.Series, smallest_cell: int) -> dict[str, str]:
+    """What each level is shown as, the largest first. The very rare are pooled, as are all but a dozen."""
+    sizes = sizes.sort_index().sort_values(ascending=False, kind="stable")
+    most = len(sizes) if len(sizes) <= _MOST_LEVELS else _MOST_LEVELS - 1
+    return {
+        str(level): str(level) if place < most and size >= smallest_cell else OTHER_LEVELS
+        for place, (level, size) in enumerate(sizes.items())
+    }
+
+
 def _largest_levels(cells: pd.DataFrame, smallest_cell: int) -> pd.DataFrame:
-    """The levels beyond the commonest are pooled, as are the very rare. The largest comes first."""
-    sizes = cells.groupby("level")["stops"].sum().sort_values(ascending=False, kind="stable")
-    kept = list(sizes.index if len(sizes) <= _MOST_LEVELS else sizes.index[: _MOST_LEVELS - 1])
-    kept = [level for level in kept if sizes[level] >= smallest_cell]
-    order = list(dict.fromkeys([*kept, OTHER_LEVELS]))
-    cells = cells.assign(level=cells["level"].where(cells["level"].isin(kept), OTHER_LEVELS))
+    shown = pooled_levels(cells.groupby("level")["stops"].sum(), smallest_cell)
+    order = list(dict.fromkeys(shown.values()))
+    cells = cells.assign(level=cells["level"].map(shown))
     pooled = cells.groupby([name for name in cells if name not in COUNTS], dropna=False)[COUNTS].sum()
     return pooled.reset_index().sort_values(
         "level", key=lambda levels: levels.map(order.index), kind="stable"
@@ -61,8 +68,8 @@ def _split(sample: Sample, by: str, reference: str, options: PoliceOptions) -> p
         table = own.groupby("group")[COUNTS].sum()
         table = table.reindex([group for group in sample.groups.all if group in table.index])
         for measure in measures:
-            rates, gaps = compare_rates(own, reference, measure, is_clustered=False)
-            for kind, found in (("rate", rates), ("gap", gaps.drop_duplicates("group", keep="last"))):
+            compared = compare_rates(own, reference, measure)
+            for kind, found in (("rate", compared.rates), ("gap", compared.gaps.query("is_headline"))):
                 names = {column: f"{measure.name}_{kind}{suffix}" for column, suffix in _LIMITS.items()}
                 table = table.join(found.set_index("group")[list(names)].astype(float).rename(columns=names))
         levels.append(table.reset_index().assign(by=by, level=level))

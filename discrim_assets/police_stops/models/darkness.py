@@ -233,7 +233,9 @@ def veil_of_darkness(evening: pd.DataFrame, reference: str) -> pd.DataFrame:
     rows = []
     for group in sorted(set(evening["group"]) - {reference}):
         if effects := _effects(evening, group, reference, models):
-            rows.append({"group": group, "model": CHECKED, **_checked(effects)})
+            checked = _checked(effects)
+            checked[CAVEATS] = tuple(caveat.about(group) for caveat in checked[CAVEATS])
+            rows.append({"group": group, "model": CHECKED, **checked})
         rows += [
             {"group": group, "model": model, **effect.measures(), "p_value": effect.p_value(), "n": effect.n}
             for model, effect in effects.items()

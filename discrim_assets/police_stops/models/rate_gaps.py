@@ -1,26 +1,25 @@
-"""A rate by group, and its gaps: pooled, within units, and clustered.
+"""A rate by group, and its gaps and ratios: pooled, and within units.
 
-A gap is the reference group's rate minus the group's.
+A gap is the reference group's rate minus the group's, and a ratio is the group's over the reference's.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.conclusions.caveats import CAVEATS, with_caveats
+from discrim_assets.platform.conclusions.caveats import with_caveats
 from discrim_assets.police_stops.data.sample import per_resident, unit_names, wilson
-from discrim_assets.police_stops.models.clustering import (
-    FEWEST_UNITS,
-    across_units,
-    officer_clusters,
-    widened,
-)
-from discrim_assets.stats.gaps import Gap, group_gaps
+from discrim_assets.police_stops.models.across_units import FEWEST_UNITS, across_units
+from discrim_assets.stats.estimate import MEASURES, Estimate
 from discrim_assets.stats.intervals import newcombe_limits
 from discrim_assets.stats.linear_gap import linear_gap
+
+# How a comparison was made, as the ending of its model's name.
+POOLED = ""
+WITHIN_UNITS = "_within_units"
+CLUSTERED = "_within_units_clustered"
 
 
 @dataclass(frozen=True)
@@ -40,9 +39,9 @@ class Measure:
         return per_resident if self.is_per_resident else wilson
 
     def tally(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """unit, group, events and trials, and `level` if the cells have it."""
+        """unit, group, events and trials."""
         trials = cells[self.base] - (cells["unknown_outcomes"] if self.base == "searches" else 0)
-        tallied = cells.filter(["group", "level"]).assign(unit=unit_names(cells), events=cells[self.events])
+        tallied = cells[["group"]].assign(unit=unit_names(cells), events=cells[self.events])
         return tallied.assign(trials=trials).dropna(subset="trials")
 
 
@@ -98,60 +97,94 @@ def paired_gaps(pairs: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return newcombe(theirs, measure.rate(pairs["events"], pairs["trials"]))
 
 
-def clustered_gap(tallies: pd.DataFrame, group: str, reference: str, is_within: bool) -> Gap:
-    """Clustered by officer. With unit effects, least squares gives Mantel and Haenszel's weights."""
-    pair = tallies[tallies["group"].isin([group, reference]) & (tallies["trials"] > 0)]
-    pair = pair.dropna(subset="unit") if is_within else pair
-    pair = pair.assign(rate=pair["events"] / pair["trials"])
-    absorb = ["unit"] if is_within else []
-    return group_gaps(pair, "rate", "group", reference, absorb=absorb, cluster="officer", count="trials")[
-        group
-    ]
+def ratio_within_units(pairs: pd.DataFrame, is_poisson: bool = False) -> dict[str, float]:
+    """Mantel and Haenszel's ratio, with Greenland and Robins's variance. It needs an event on each side.
+
+    Per resident, the variance is at least that which the differences between units show.
+    """
+    names = ("events", "trials", "their_events", "their_trials")
+    events, trials, their_events, their_trials = (pairs[name].to_numpy(float) for name in names)
+    total = trials + their_trials
+    own = events * their_trials / total
+    theirs = their_events * trials / total
+    if not (own.sum() and theirs.sum()):
+        return {}
+    noise = trials * their_trials * (events + their_events) / total**2
+    noise -= 0 if is_poisson else events * their_events / total
+    variance = noise.sum() / (own.sum() * theirs.sum())
+    if is_poisson and len(pairs) >= FEWEST_UNITS:
+        influence = own / own.sum() - theirs / theirs.sum()
+        variance = max(variance, influence @ influence * len(pairs) / (len(pairs) - 1))
+    ratio = Estimate.student(np.log(own.sum() / theirs.sum()), np.sqrt(variance)).exponentiated()
+    return ratio.measures() | {"n": total.sum()}
 
 
-def officer_tallies(officers: pd.DataFrame | None, measure: Measure) -> pd.DataFrame | None:
-    """Tallies with the column `officer`, from cells split by officer. Residents belong to no officer."""
-    if officers is None or measure.is_per_resident:
-        return None
-    clusters = officer_clusters(officers["level"], unit_names(officers), officers["stops"])
-    return None if clusters is None else measure.tally(officers).assign(officer=clusters)
+def exact_ratios(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Per resident, in each row of `beside_reference`. The group's share of all the events is binomial."""
+    from scipy.special import betaincinv
+
+    own = pairs["events"].astype(float)
+    theirs = pairs["their_events"].astype(float).where(pairs["their_events"] > 0)
+    lower = betaincinv(own, theirs + 1, 0.025).where(own > 0, 0)
+    upper = betaincinv(own + 1, theirs, 0.975)
+    scale = pairs["their_trials"] / pairs["trials"]
+    ratio = scale * own / theirs
+    return pd.DataFrame(
+        {
+            "estimate": ratio,
+            "std_error": ratio * np.sqrt(1 / own.where(own > 0) + 1 / theirs),
+            "lower": scale * lower / (1 - lower),
+            "upper": scale * upper / (1 - upper),
+            "n": own + theirs,
+        }
+    )
 
 
-def compare_rates(
-    cells: pd.DataFrame,
-    reference: str,
-    measure: Measure,
-    officers: pd.DataFrame | None = None,
-    is_clustered: bool = True,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Each group's rate, and its gaps. A group's last gap is the best, which a verdict should rest on."""
+@dataclass(frozen=True)
+class Compared:
+    """Each frame has a row per group, and the column `measure`.
+
+    `gaps` and `ratios` have one for each `ending`, and `is_headline` marks the best of a group's.
+    """
+
+    rates: pd.DataFrame
+    gaps: pd.DataFrame
+    ratios: pd.DataFrame
+
+
+def _by_ending(rows: list[dict[str, object]], measure: Measure) -> pd.DataFrame:
+    numbers = [*MEASURES, "p_value", "n"]
+    found = pd.DataFrame(rows, columns=["group", "ending", *numbers]).astype(dict.fromkeys(numbers, float))
+    found = found.dropna(subset="estimate")
+    return with_caveats(
+        found.assign(measure=measure.name, is_headline=~found.duplicated("group", keep="last"))
+    )
+
+
+def compare_rates(cells: pd.DataFrame, reference: str, measure: Measure) -> Compared:
+    """Over all units together, and within them where there are several, since pooling can mislead."""
     tallies = measure.tally(cells)
     totals = tallies.groupby("group", as_index=False)[["events", "trials"]].sum().assign(unit="")
     totals = totals.sort_values("group", key=lambda groups: groups != reference, kind="stable")
     rates = measure.rate(totals["events"], totals["trials"]).assign(group=totals["group"], n=totals["trials"])
-    pooled = beside_reference(totals, reference)
-    pooled_gaps = paired_gaps(pooled, measure).assign(
-        group=pooled["group"], n=pooled["trials"] + pooled["their_trials"], within_units=False
-    )
+    pooled = beside_reference(totals, reference).query("trials > 0 and their_trials > 0")
     pairs = beside_reference(tallies, reference).query("trials > 0 and their_trials > 0")
-    has_units = tallies["unit"].nunique() > 1
-    by_officer = officer_tallies(officers, measure)
-
-    def gaps_of(gap: dict[str, Any]) -> Iterator[dict[str, Any]]:
-        yield gap
-        group = gap["group"]
+    is_poisson = measure.is_per_resident
+    gaps = []
+    ratios = []
+    for group, whole in pooled.groupby("group"):
+        labels = {"group": group, "ending": POOLED}
+        size = whole[["trials", "their_trials"]].to_numpy().sum()
+        gaps.append({**paired_gaps(whole, measure).iloc[0], "n": size, **labels})
+        ratios.append(
+            {**(exact_ratios(whole).iloc[0] if is_poisson else ratio_within_units(whole)), **labels}
+        )
         own = pairs[pairs["group"] == group]
-        if has_units and len(own):
-            within = gap_within_units(own, measure.is_per_resident)
-            gap = {**within, "group": group, "within_units": True}
-            yield gap
-        if by_officer is not None:
-            clustered = clustered_gap(by_officer, group, reference, gap["within_units"])
-            yield widened(gap, clustered, "officer")
-        elif is_clustered and len(own) >= FEWEST_UNITS:
-            yield widened(gap, across_units(gap, own, measure.is_per_resident), "unit")
-
-    rows = [row for gap in pooled_gaps.dropna(subset="estimate").to_dict("records") for row in gaps_of(gap)]
-    gaps = pd.DataFrame(rows, columns=list(dict.fromkeys([*pooled_gaps, "p_value", "clustered_by", CAVEATS])))
-    gaps = with_caveats(gaps.astype({"within_units": bool, "p_value": float, "clustered_by": "str"}))
-    return rates.dropna(subset="estimate").assign(measure=measure.name), gaps.assign(measure=measure.name)
+        if tallies["unit"].nunique() > 1 and len(own):
+            labels = {"group": group, "ending": WITHIN_UNITS}
+            gap = {**gap_within_units(own, is_poisson), **labels}
+            is_clustered = is_poisson and len(own) >= FEWEST_UNITS
+            gaps.append(across_units(gap, own) | {"ending": CLUSTERED} if is_clustered else gap)
+            ratios.append({**ratio_within_units(own, is_poisson), **labels})
+    rates = rates.dropna(subset="estimate").assign(measure=measure.name)
+    return Compared(rates, _by_ending(gaps, measure), _by_ending(ratios, measure))

@@ -1,15 +1,14 @@
 """The benchmark, outcome and robust outcome tests. A gap is the reference group's rate minus the group's."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.studies.settings import Options
-from discrim_assets.police_stops.data.sample import NO_SEARCHES, Sample, count_cells, why_no_hit_rates
+from discrim_assets.police_stops.data.sample import NO_SEARCHES, Sample, why_no_hit_rates
 from discrim_assets.police_stops.data.small_cells import without_small_rates, without_small_units
 from discrim_assets.police_stops.models.rate_gaps import (
     HITS,
@@ -17,16 +16,14 @@ from discrim_assets.police_stops.models.rate_gaps import (
     SEARCHES_PER_RESIDENT,
     Measure,
     beside_reference,
-    clustered_gap,
     compare_rates,
-    officer_tallies,
     paired_gaps,
 )
-from discrim_assets.police_stops.models.residents import rate_ratios
+from discrim_assets.police_stops.models.residents import compare_per_resident
 from discrim_assets.stats.multiple_testing import adjust_p_values
 
-AGAINST = "lower bar for the group"
-FAVOURS = "higher bar for the group"
+AGAINST = "more searches, fewer finds"
+FAVOURS = "fewer searches, more finds"
 INCONCLUSIVE = "inconclusive"
 WITHHELD = "withheld"
 _FALSE_DISCOVERY_RATE = 0.05
@@ -34,38 +31,37 @@ _FALSE_DISCOVERY_RATE = 0.05
 
 @dataclass(frozen=True)
 class RateTests:
-    """`rates` and `gaps` have a row per `measure` (search or hit) and group; `units`, per unit and group.
+    """`rates`, `gaps` and `ratios` are those of `Compared`, for the measures search and hit.
 
-    `is_withheld` says that the records have a grave fault, so the robust test gives no verdict. Where these
-    tests count only the searches that officers chose, `all_searches` holds the same for every search.
-    `ratios` compares search rates that are per resident, and is None for those per stop.
+    `units` has a row per unit and group. `is_withheld` says that the records have a grave fault, so the
+    robust test gives no verdict. Where these tests count only the searches that officers chose,
+    `all_searches` holds the same for every search. `held_equal` is what like stops share besides their unit.
     """
 
     reference: str
     rates: pd.DataFrame
     gaps: pd.DataFrame
+    ratios: pd.DataFrame
     units: pd.DataFrame
     no_hit_rates: str | None
     is_withheld: bool = False
+    is_per_resident: bool = False
     all_searches: "RateTests | None" = None
-    ratios: pd.DataFrame | None = None
+    held_equal: tuple[str, ...] = ()
 
     @property
     def measures(self) -> list[str]:
         return list(self.rates["measure"].unique())
 
-    @property
-    def is_per_resident(self) -> bool:
-        return self.ratios is not None
-
     def overall(self, measure: str) -> pd.DataFrame:
-        """The gaps that verdicts rest on: within units where there are several, since pooling can mislead."""
-        gaps = self.gaps[self.gaps["measure"] == measure]
-        return gaps.drop_duplicates("group", keep="last").set_index("group")
+        """The gaps that verdicts rest on."""
+        return self.gaps[(self.gaps["measure"] == measure) & self.gaps["is_headline"]].set_index("group")
 
     def shareable(self, options: Options) -> Self:
         rates, gaps = without_small_rates(self.rates, self.gaps, "measure", self.reference, options)
-        return replace(self, rates=rates, gaps=gaps, units=without_small_units(self.units, options))
+        _, ratios = without_small_rates(self.rates, self.ratios, "measure", self.reference, options)
+        units = without_small_units(self.units, options)
+        return replace(self, rates=rates, gaps=gaps, ratios=ratios, units=units)
 
 
 def rate_tests(
@@ -73,21 +69,38 @@ def rate_tests(
     reference: str,
     is_withheld: bool = False,
     *,
-    searches: Measure | None = SEARCHES,
-    officers: pd.DataFrame | None = None,
+    has_stops: bool = True,
+    residents: pd.DataFrame | None = None,
 ) -> RateTests:
-    """`searches` is the search rate that the records allow. `officers` is the cells split by officer."""
+    """Without stops, a search rate needs `residents`, which are cells with a population."""
     no_hit_rates = why_no_hit_rates(cells)
-    measures = [*([searches] if searches else []), *([] if no_hit_rates else [HITS])]
-    if not measures:
+    tables = {}
+    if has_stops:
+        tables[SEARCHES] = cells
+    elif residents is not None:
+        tables[SEARCHES_PER_RESIDENT] = residents
+    if not no_hit_rates:
+        tables[HITS] = cells
+    if not tables:
         raise NotApplicable(str(no_hit_rates))
-    compared = [compare_rates(cells, reference, measure, officers) for measure in measures]
-    rates, gaps = (pd.concat(frames, ignore_index=True) for frames in zip(*compared, strict=True))
-    units = _by_unit(cells[cells["stops"] > 0], reference, measures, officers)
-    if is_withheld and "verdict" in units:
-        units["verdict"] = WITHHELD
-    ratios = rate_ratios(cells, reference, searches) if searches and searches.is_per_resident else None
-    return RateTests(reference, rates, gaps, units, no_hit_rates, is_withheld, ratios=ratios)
+    compared = {
+        measure.name: (compare_per_resident if measure.is_per_resident else compare_rates)(
+            own, reference, measure
+        )
+        for measure, own in tables.items()
+    }
+    ratios = pd.concat([found.ratios for found in compared.values()], ignore_index=True)
+    units = _by_unit(cells[cells["stops"] > 0], reference, tables)
+    return RateTests(
+        reference,
+        pd.concat([found.rates for found in compared.values()], ignore_index=True),
+        pd.concat([found.gaps for found in compared.values()], ignore_index=True),
+        ratios[ratios["measure"] == "search"].reset_index(drop=True),
+        with_unit_verdicts(units, is_withheld),
+        no_hit_rates,
+        is_withheld,
+        is_per_resident=SEARCHES_PER_RESIDENT in tables,
+    )
 
 
 def search_tests(
@@ -96,38 +109,29 @@ def search_tests(
     chosen: pd.DataFrame | None,
     reference: str,
     is_withheld: bool,
-    officers: pd.DataFrame | None = None,
+    residents: pd.DataFrame | None = None,
 ) -> RateTests:
     """The tests that a sample allows: on the `chosen` searches if it marks them, and on all its `cells`."""
     if not sample.has_searches:
         raise NotApplicable(NO_SEARCHES)
-    per_resident = SEARCHES_PER_RESIDENT if "population" in cells else None
-    searches = SEARCHES if sample.has_stops else per_resident
+    tested = cells if chosen is None else chosen
+    tests = rate_tests(tested, reference, is_withheld, has_stops=sample.has_stops, residents=residents)
     if chosen is None:
-        return rate_tests(cells, reference, is_withheld, searches=searches, officers=officers)
-    tests = rate_tests(chosen, reference, is_withheld, searches=searches, officers=officers)
-    return replace(tests, all_searches=rate_tests(cells, reference, is_withheld, searches=searches))
+        return tests
+    if residents is not None:  # in records of searches alone, each stop is a search
+        residents = residents.assign(searches=residents["stops"])
+    every = rate_tests(cells, reference, is_withheld, has_stops=sample.has_stops, residents=residents)
+    return replace(tests, all_searches=every)
 
 
-def cells_by_officer(sample: Sample, selection: Mapping[str, Any] | None = None) -> pd.DataFrame | None:
-    """`count_cells` split by officer, if the sample names them."""
-    return (
-        count_cells(sample.rows, {**(selection or {}), "by": "officer"})
-        if "officer" in sample.roles
-        else None
-    )
-
-
-def _by_unit(
-    cells: pd.DataFrame, reference: str, measures: list[Measure], officers: pd.DataFrame | None
-) -> pd.DataFrame:
+def _by_unit(cells: pd.DataFrame, reference: str, tables: dict[Measure, pd.DataFrame]) -> pd.DataFrame:
     sizes = beside_reference(SEARCHES.tally(cells), reference)
     names = {"trials": "stops", "events": "searches"}
     names |= {f"their_{old}": f"reference_{new}" for old, new in names.items()}
     units = sizes.rename(columns=names)[["unit", "group", *names.values()]]
     pairs = {}
-    for measure in measures:
-        pair = units[["unit", "group"]].merge(beside_reference(measure.tally(cells), reference), how="left")
+    for measure, own in tables.items():
+        pair = units[["unit", "group"]].merge(beside_reference(measure.tally(own), reference), how="left")
         for ours, theirs in (("", ""), ("reference_", "their_")):
             rate = measure.rate(pair[f"{theirs}events"], pair[f"{theirs}trials"])
             units[f"{ours}{measure.name}_rate"] = rate["estimate"]
@@ -135,7 +139,15 @@ def _by_unit(
         for suffix, column in (("", "estimate"), ("_lower", "lower"), ("_upper", "upper")):
             units[f"{measure.name}_gap{suffix}"] = gap[column]
         pairs[measure] = pair
-    return units.join(_robust_outcome_test(pairs, reference, officers)) if len(pairs) == 2 else units
+    if len(pairs) < 2:
+        return units
+    (more_searches, fewer_searches), (more_hits, fewer_hits) = (
+        _exact_tails(pair, measure) for measure, pair in pairs.items()
+    )
+    return units.assign(
+        p_value_against=np.maximum(more_searches, fewer_hits),
+        p_value_in_favour=np.maximum(fewer_searches, more_hits),
+    )
 
 
 def _exact_tails(pair: pd.DataFrame, measure: Measure) -> tuple[np.ndarray, np.ndarray]:
@@ -154,31 +166,22 @@ def _exact_tails(pair: pd.DataFrame, measure: Measure) -> tuple[np.ndarray, np.n
     return np.nan_to_num(more, nan=1), np.nan_to_num(fewer, nan=1)
 
 
-def _robust_outcome_test(
-    pairs: dict[Measure, pd.DataFrame], reference: str, officers: pd.DataFrame | None
-) -> pd.DataFrame:
+def with_unit_verdicts(units: pd.DataFrame, is_withheld: bool) -> pd.DataFrame:
     """Gaebler and Goel (2024): conclude only where the benchmark and outcome tests agree.
 
-    Both must reject in the same direction, so the p-value is the larger of two one-sided exact tests,
-    doubled. Where officers are named, both must also reject with errors clustered by officer. Benjamini and
-    Hochberg's adjustment allows for testing every unit and group at once.
+    Both must reject in the same direction, so the p-value is the largest of the one-sided ones, doubled.
+    Benjamini and Hochberg's adjustment allows for testing every unit and group at once.
     """
-    (more_searches, fewer_searches), (more_hits, fewer_hits) = (
-        _exact_tails(pair, measure) for measure, pair in pairs.items()
-    )
-    against = np.maximum(more_searches, fewer_hits)
-    favours = np.maximum(fewer_searches, more_hits)
-    p_value = np.clip(2 * np.minimum(against, favours), 0, 1)
-    for measure, pair in pairs.items():
-        if (tallies := officer_tallies(officers, measure)) is not None:
-            for row in np.flatnonzero(p_value < _FALSE_DISCOVERY_RATE):  # no other can be a discovery
-                own = tallies[tallies["unit"] == pair["unit"][row]]
-                clustered = clustered_gap(own, pair["group"][row], reference, is_within=False)
-                p_value[row] = max(p_value[row], np.nan_to_num(clustered.p_value, nan=1))
+    if "p_value_against" not in units:
+        return units
+    against, in_favour = units["p_value_against"], units["p_value_in_favour"]
+    p_value = np.clip(2 * np.minimum(against, in_favour), 0, 1)
     adjusted = adjust_p_values(p_value, "false_discovery")
-    signs = np.where(against < favours, AGAINST, FAVOURS)
+    signs = np.where(against < in_favour, AGAINST, FAVOURS)
     verdict = np.where(adjusted < _FALSE_DISCOVERY_RATE, signs, INCONCLUSIVE)
-    return pd.DataFrame({"p_value": p_value, "adjusted_p_value": adjusted, "verdict": verdict})
+    return units.assign(
+        p_value=p_value, adjusted_p_value=adjusted, verdict=WITHHELD if is_withheld else verdict
+    )
 
 
 def verdict_counts(units: pd.DataFrame) -> pd.DataFrame:

@@ -13,8 +13,9 @@ from discrim_assets.police_stops.data.checks import Counts, count_and_inspect
 from discrim_assets.police_stops.data.sample import Sample, count_cells
 from discrim_assets.police_stops.data.threshold_cells import ThresholdCells, cells_of_sample
 from discrim_assets.police_stops.models.darkness import evening_stops, veil_of_darkness, why_no_darkness_test
+from discrim_assets.police_stops.models.like_stops import Stops
 from discrim_assets.police_stops.models.outcomes import Outcomes, compare_outcomes
-from discrim_assets.police_stops.models.rate_tests import RateTests, cells_by_officer, search_tests
+from discrim_assets.police_stops.models.rate_tests import RateTests, search_tests
 from discrim_assets.police_stops.models.summaries import Aggregates, aggregates
 from discrim_assets.police_stops.study import NOISE_LEVELS, PoliceOptions
 from discrim_assets.police_stops.threshold import ThresholdFit, counts_with_threshold_noise, fit_threshold
@@ -69,8 +70,9 @@ def fit_model(
 
 
 def check_model(options: PoliceOptions) -> str:
-    """The model that the checks refit."""
-    return options.check_model or options.models[0]
+    """The model that the checks refit. The paper refits its own, which is slower and far less precise."""
+    is_free = "fast_free" in options.models and options.mode == "corrected"
+    return options.check_model or ("fast_free" if is_free else options.models[0])
 
 
 def has_checks(study: Study[PoliceOptions]) -> bool:
@@ -144,11 +146,9 @@ def _recounted(
     if "discretionary" in part.roles and subsample.kind != "all_searches":
         every = in_main_units(count_cells(part.rows, {**settings, "all_searches": True}))
         chosen = tested
-    officers = cells_by_officer(part, settings)
-    officers = None if officers is None else in_main_units(officers)
     rates = None
     with suppress(NotApplicable):
-        rates = search_tests(part, every, chosen, reference, is_withheld, officers)
+        rates = search_tests(part, every, chosen, reference, is_withheld)
     if subsample.kind != "placebo" and not whole.obstacle:  # never a group that the main fit lacks
         tested = tested[tested["group"].isin(whole.cells["group"])]
     return rates, cells_of_sample(part, tested, reference, options.max_units)
@@ -156,8 +156,9 @@ def _recounted(
 
 def _with_stop_tests(found: Refit, part: Sample, counts: Counts, options: PoliceOptions) -> Refit:
     """With those of the tests of darkness and of outcomes that the subsample's stops allow."""
-    with suppress(NotApplicable):
-        found = replace(found, outcomes=compare_outcomes(part.rows, part.outcomes, counts.reference))
+    if part.outcomes:
+        with suppress(NotApplicable):
+            found = replace(found, outcomes=compare_outcomes(Stops.of(part, options.seed), part.outcomes))
     settings = options.darkness
     if settings and part.has_stops:
         recording = count_and_inspect(replace(part, roles=()))

@@ -1,56 +1,59 @@
 """Who is stopped: stops per resident. Residents are not the people at risk of a stop."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-import numpy as np
 import pandas as pd
-from scipy.special import betaincinv
 
+from discrim_assets.platform.conclusions.caveats import with_caveats
 from discrim_assets.platform.errors import NotApplicable
+from discrim_assets.platform.privacy.small_cells import small_cells
+from discrim_assets.platform.studies.settings import Options
+from discrim_assets.police_stops.data.residents import unseen_residents
 from discrim_assets.police_stops.models.rate_gaps import (
     STOPS_PER_RESIDENT,
+    Compared,
     Measure,
     beside_reference,
     compare_rates,
+    exact_ratios,
 )
 
 
 @dataclass(frozen=True)
 class Residents:
-    """`ratios` are each group's rate over the reference group's, over all units together."""
+    """`units` has each unit and group's ratio, with the events and trials of both sides."""
 
     reference: str
-    rates: pd.DataFrame
-    gaps: pd.DataFrame
-    ratios: pd.DataFrame
+    overall: Compared
+    units: pd.DataFrame
+
+    def shareable(self, options: Options) -> Self:
+        """A unit's ratio gives away both groups' counts."""
+        units = self.units
+        theirs = units.drop_duplicates("unit").set_index("unit")["their_events"]
+        is_small = small_cells(units["events"], options, [units["group"]])
+        is_small |= units["unit"].map(small_cells(theirs, options, [pd.Series(0, theirs.index)])).astype(bool)
+        return replace(self, units=units[~is_small])
 
 
-def rate_ratios(cells: pd.DataFrame, reference: str, measure: Measure) -> pd.DataFrame:
-    """With the exact interval: given both groups' events, the group's share of them is binomial."""
-    totals = measure.tally(cells).groupby("group", as_index=False)[["events", "trials"]].sum()
-    pairs = beside_reference(totals.assign(unit=""), reference).query("their_events > 0")
-    own = pairs["events"].astype(float)
-    theirs = pairs["their_events"].astype(float)
-    lower = betaincinv(own, theirs + 1, 0.025).fillna(0)
-    upper = betaincinv(own + 1, theirs, 0.975)
-    scale = pairs["their_trials"] / pairs["trials"]
-    ratio = scale * own / theirs
-    return pd.DataFrame(
-        {
-            "group": pairs["group"],
-            "estimate": ratio,
-            "std_error": ratio * np.sqrt(1 / own.where(own > 0) + 1 / theirs),
-            "lower": scale * lower / (1 - lower),
-            "upper": scale * upper / (1 - upper),
-            "n": own + theirs,
-            "measure": measure.name,
-        }
-    )
+def compare_per_resident(cells: pd.DataFrame, reference: str, measure: Measure) -> Compared:
+    """`compare_rates`, with a caveat wherever the cells lack residents who would change the result."""
+    found = compare_rates(cells, reference, measure)
+    frames = [found.rates, found.gaps, found.ratios]
+    for group, caveat in unseen_residents(cells, reference).items():
+        frames = [
+            with_caveats(rows, caveat, where=rows["group"].eq(group) | (group == reference))
+            for rows in frames
+        ]
+    return Compared(*frames)
 
 
 def stops_per_resident(cells: pd.DataFrame, reference: str) -> Residents:
     """Over the whole period of the records. The cells need `population`."""
-    rates, gaps = compare_rates(cells, reference, STOPS_PER_RESIDENT)
-    if gaps.empty:
+    overall = compare_per_resident(cells, reference, STOPS_PER_RESIDENT)
+    if overall.gaps.empty:
         raise NotApplicable("Stops per resident need the population of the reference group and of another.")
-    return Residents(reference, rates, gaps, rate_ratios(cells, reference, STOPS_PER_RESIDENT))
+    pairs = beside_reference(STOPS_PER_RESIDENT.tally(cells), reference)
+    units = pairs.join(exact_ratios(pairs)).dropna(subset="estimate")
+    return Residents(reference, overall, units if pairs["unit"].nunique() > 1 else units.iloc[:0])

@@ -10,13 +10,17 @@ from discrim_assets.police_stops.study import PoliceOptions
 
 
 def check_data(
-    sample: Sample, counts: Counts, for_threshold: ThresholdCells, options: PoliceOptions, refits_years: bool
+    sample: Sample,
+    counts: Counts,
+    for_threshold: ThresholdCells,
+    options: PoliceOptions,
+    could_refit_years: bool,
 ) -> DataCheck:
     """Counts by group, warnings and notes, and what each analysis lacks."""
     totals = group_totals(counts.cells, sample.groups.all)
     no_searches = None if sample.has_searches else NO_SEARCHES
     no_hits = no_searches or why_no_hit_rates(counts.tested)
-    no_residents = None if "population" in sample.roles else "It needs [columns] population."
+    no_residents = "It needs [benchmark] or [columns] population." if counts.residents is None else None
     no_search_rate = no_searches or (
         None if sample.has_stops or not no_residents else f"{NO_STOPS} {no_residents}"
     )
@@ -38,7 +42,7 @@ def check_data(
             f"Officers did not choose {searches - counts.chosen['searches'].sum():,} of the {searches:,} "
             "searches. The verdicts count those stops as having no search."
         )
-    if len(counts.years) > 1 and not refits_years and "year" in options.checks and not for_threshold.obstacle:
+    if len(counts.years) > 1 and could_refit_years and not for_threshold.obstacle:
         notes.append(f"To refit year by year, set [options] years = {list(counts.years)}.")
     no_darkness = why_no_darkness_test(options.darkness, counts.has_times, counts.has_positions)
     return DataCheck(
@@ -52,6 +56,8 @@ def check_data(
             "Threshold test": for_threshold.obstacle,
             "Veil-of-darkness test": no_darkness if sample.has_stops else NO_STOPS,
             "What follows a stop": None if sample.outcomes else "It needs [columns] outcomes.",
+            "Why people are stopped": None if "reason" in sample.roles else "It needs [columns] reason.",
+            "Officers beside their peers": None if counts.has_officers else "It needs [columns] officer.",
             "Stops per resident": no_residents if sample.has_stops else NO_STOPS,
         },
         notes=tuple(notes),

@@ -13,41 +13,46 @@ from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, QUESTION, WITHHELD, as_headlines
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.small_cells import small_cells, without_small_estimates
+from discrim_assets.police_stops.models.change import Change
 from discrim_assets.police_stops.models.darkness import CHECKED
+from discrim_assets.police_stops.models.officers import SEARCHING, Officers
 from discrim_assets.police_stops.models.outcomes import ADJUSTED, RAW, Outcomes
+from discrim_assets.police_stops.models.rate_gaps import Compared, newcombe
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
+from discrim_assets.police_stops.models.reasons import Reasons
 from discrim_assets.police_stops.models.refits import Refit
 from discrim_assets.police_stops.models.residents import Residents
 from discrim_assets.police_stops.models.summaries import Aggregates
 from discrim_assets.police_stops.results.words import MODEL_NAMES
 from discrim_assets.police_stops.study import PoliceOptions
+from discrim_assets.stats.estimate import MEASURES
 from discrim_assets.stats.intervals import Z_95
 
 ALL_MODELS = "all_models"
+_LIKE_STOPS = "like_stops"
 _UNIT_CURVES = "darkness_by_unit"
-_WORKING = ["measure", "within_units", "clustered_by", "is_like_stops", "is_headline", "is_per_resident"]
-_PER_STOP = ("search_rate_gap", "hit_rate_gap", "outcome_gap")
+_IS_HEADLINE = "is_headline"
+_FAMILY = "family"  # sets a row apart from the others of its estimand in the count of comparisons
+_WORKING = [_IS_HEADLINE, _FAMILY, "measure", "ending", "fewest"]
 _FROM_FINDS = (
     *("hit_rate", "hit_rate_gap", "threshold", "threshold_gap"),
     *("units_with_lower_bar", "units_with_higher_bar"),
 )
-_FROM_SEARCHES = (*_FROM_FINDS, "search_rate", "search_rate_gap", "search_rate_ratio")
+_FROM_SEARCHES = (
+    *_FROM_FINDS,
+    *("search_rate", "search_rate_gap", "search_rate_ratio", "search_ratio_per_stop", SEARCHING),
+)
+_FROM_SEARCHES_OR_OUTCOMES = ("within_officer_gap", "between_officer_gap", "gap_in_period", "gap_change")
 _NOISE = Caveat(
     "simulated_counts", "Fitted to counts simulated from the main fit, not to the observed counts."
 )
 _RESIDENTS = Caveat(
     "residents",
-    "Residents are not the people at risk of a stop: visitors are stopped too, and groups differ in age and "
-    "in how much they are out and about.",
+    "The people counted are not the people at risk of a stop: visitors are stopped too, and groups differ in "
+    "age and in how much they are out and about.",
 )
-_INDEPENDENT_STOPS = Caveat(
-    "independent_stops",
-    "The records name no officers and few units, so each stop counts as separate evidence. If a few officers "
-    "made most of the stops, their own habits could cause a gap, or hide one. A column that names the "
-    "officer of most stops, given as [columns] officer, would allow for that.",
-)
-_ONE_MODEL = Caveat(
-    "one_model", "This rests on one model of risk, and another could disagree. [options] models adds more."
+_NO_PEERS = Caveat(
+    "no_peers", "Too few like stops, or searches, to set this officer beside the others.", withholds=True
 )
 
 
@@ -61,6 +66,10 @@ class Analyses:
     dark_units: pd.DataFrame | None = None
     outcomes: Outcomes | None = None
     residents: Residents | None = None
+    reasons: Reasons | None = None
+    within_officers: pd.DataFrame | None = None
+    officers: Officers | None = None
+    change: Change | None = None
 
 
 def _rates_and_gaps(
@@ -73,38 +82,44 @@ def _rates_and_gaps(
     return without_small_estimates(rows, is_hidden, options)
 
 
-def _named(rates: pd.DataFrame, gaps: pd.DataFrame, model: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The frames of `compare_rates`, with their estimands and models. A group's last gap is its headline."""
-    is_like = gaps.reindex(columns=["is_like_stops"])["is_like_stops"].eq(True)
-    within = np.select([is_like, gaps["within_units"]], ["_like_stops", "_within_units"], "")
-    clustered = np.where(gaps["clustered_by"].notna() & ~is_like, "_clustered", "")
-    return (
-        rates.assign(estimand=rates["measure"] + "_rate", model=model),
-        gaps.assign(
-            estimand=[f"{measure}_rate_gap" for measure in gaps["measure"]],
-            model=[model + "".join(parts) for parts in zip(within, clustered, strict=True)],
-            is_headline=~gaps.duplicated("group", keep="last"),
-        ),
+def _compared_rows(found: Compared, model: str, reference: str, options: PoliceOptions) -> pd.DataFrame:
+    """One measure's rates, gaps and ratios."""
+    name = f"{found.rates['measure'].iloc[0]}_rate"
+    is_per_resident = model.startswith("residents")
+    gaps = found.gaps.assign(estimand=f"{name}_gap", model=model + found.gaps["ending"].astype("str"))
+    ratios = found.ratios.assign(
+        estimand=f"{name}_ratio" if is_per_resident else "search_ratio_per_stop",
+        model=model + found.ratios["ending"].astype("str"),
+        is_headline=False,
     )
+    rates = found.rates.assign(estimand=name, model=model)
+    rows = _rates_and_gaps(rates, pd.concat([gaps, ratios]), reference, options)
+    return with_caveats(rows, _RESIDENTS) if is_per_resident else rows.assign(**{LARGEST: _largest(rows)})
 
 
-def _resident_rows(found: Residents, model: str, options: PoliceOptions) -> pd.DataFrame:
-    rates, gaps = _named(found.rates, found.gaps, model)
-    ratios = found.ratios.assign(estimand=found.ratios["measure"] + "_rate_ratio", model=model)
-    rows = _rates_and_gaps(rates, pd.concat([gaps, ratios]), found.reference, options)
-    return with_caveats(rows.assign(is_per_resident=True), _RESIDENTS)
+def _largest(rows: pd.DataFrame) -> pd.Series:
+    """A gap in shares of stops cannot pass one, though a gap per resident can."""
+    return pd.Series(1.0, rows.index).where(rows["estimand"] == "search_rate_gap")
+
+
+def rate_model(tests: RateTests, measure: str) -> str:
+    """That of a measure's raw rows, over all searches."""
+    return "outcome" if measure == "hit" else "residents" if tests.is_per_resident else "benchmark"
 
 
 def _rate_rows(tests: RateTests, options: PoliceOptions) -> Iterator[pd.DataFrame]:
     suffix = "_discretionary" if tests.all_searches else ""
     for measure in tests.measures:
-        rates, gaps = (rows[rows["measure"] == measure] for rows in (tests.rates, tests.gaps))
-        if measure == "search" and tests.ratios is not None:
-            per_resident = Residents(tests.reference, rates, gaps, tests.ratios)
-            yield _resident_rows(per_resident, f"residents{suffix}", options)
-        else:
-            model = ("benchmark" if measure == "search" else "outcome") + suffix
-            yield _rates_and_gaps(*_named(rates, gaps, model), tests.reference, options)
+        own = Compared(
+            *(rows[rows["measure"] == measure] for rows in (tests.rates, tests.gaps, tests.ratios))
+        )
+        yield _compared_rows(own, rate_model(tests, measure) + suffix, tests.reference, options)
+
+
+def _resident_rows(found: Residents, options: PoliceOptions) -> Iterator[pd.DataFrame]:
+    yield _compared_rows(found.overall, "residents", found.reference, options)
+    units = found.shareable(options).units[["unit", "group", *MEASURES, "n"]]
+    yield with_caveats(units.assign(estimand="stop_rate_ratio", model="residents"), _RESIDENTS)
 
 
 def _unit_counts(signs: pd.Series, groups: pd.Series, estimands: dict[str, object]) -> Iterator[pd.DataFrame]:
@@ -140,11 +155,16 @@ def _disagreement(row: pd.Series, gaps: pd.DataFrame) -> Caveat | None:
 
 
 def _threshold_rows(thresholds: Aggregates) -> Iterator[pd.DataFrame]:
-    """Each model's rows, then each group's gap with an interval that takes in every model's."""
+    """Each model's rows, then each group's gap with an interval that takes in every model's.
+
+    One model by itself is often wrong, so it gets no such row, and no verdict.
+    """
     yield thresholds.of("threshold")
     gaps = thresholds.of("threshold_gap")
     noted = [gather_caveats(row[CAVEATS], _disagreement(row, gaps)) for _, row in gaps.iterrows()]
     yield gaps.assign(**{CAVEATS: pd.Series(noted, index=gaps.index, dtype=object)})
+    if gaps["model"].nunique() == 1:
+        return
     # Every model must reject, so the p-value is the largest, each read from the limit on zero's side.
     margin = np.where(
         gaps["estimate"] > 0, gaps["estimate"] - gaps["lower"], gaps["upper"] - gaps["estimate"]
@@ -161,8 +181,7 @@ def _threshold_rows(thresholds: Aggregates) -> Iterator[pd.DataFrame]:
             caveats=(CAVEATS, lambda cells: gather_caveats(*cells)),
         )
     )
-    spans = with_caveats(spans.reset_index(), _ONE_MODEL if gaps["model"].nunique() == 1 else None)
-    yield spans.assign(estimand="threshold_gap", model=ALL_MODELS, is_headline=True)
+    yield spans.reset_index().assign(estimand="threshold_gap", model=ALL_MODELS, is_headline=True)
 
 
 def _outcome_rows(outcomes: Outcomes, options: PoliceOptions) -> Iterator[pd.DataFrame]:
@@ -174,6 +193,49 @@ def _outcome_rows(outcomes: Outcomes, options: PoliceOptions) -> Iterator[pd.Dat
             outcomes.reference,
             options,
         )
+
+
+def _reason_rows(reasons: Reasons) -> Iterator[pd.DataFrame]:
+    shares = reasons.shares.drop(columns="stops")
+    yield shares.assign(estimand="reason_share", model=RAW)
+    is_reference = shares["group"] == reasons.reference
+    theirs = shares[is_reference].set_index("reason")
+    own = shares[~is_reference & shares["reason"].isin(theirs.index)]
+    theirs = theirs.loc[own["reason"]].set_index(own.index)
+    raw = newcombe(theirs, own).assign(reason=own["reason"], group=own["group"], n=own["n"] + theirs["n"])
+    yield raw.assign(estimand="reason_gap", model=RAW)
+    yield reasons.gaps.assign(estimand="reason_gap", model=_LIKE_STOPS, is_headline=True)
+
+
+def _split_rows(within: pd.DataFrame, headlines: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The department's gap, as the part within officers and the rest. `headlines` may hide a small group."""
+    keys = ["outcome", "group"]
+    whole = (
+        headlines.reindex(columns=[*keys, "estimate"]).astype({"outcome": "str"}).dropna(subset="estimate")
+    )
+    rows = within.merge(whole.rename(columns={"estimate": "whole"}), on=keys).assign(model="within_officers")
+    yield rows.drop(columns="whole").assign(estimand="within_officer_gap", is_headline=True)
+    between = rows[[*keys, "model", "n", CAVEATS]].assign(estimate=rows["whole"] - rows["estimate"])
+    yield between.dropna(subset="estimate").assign(estimand="between_officer_gap")
+
+
+def _officer_rows(officers: Officers, options: PoliceOptions) -> pd.DataFrame:
+    """Each is a family of its own, since its p-value already allows for false discoveries."""
+    rows = officers.peers.drop(columns=["own", "peers"])
+    rows = with_caveats(rows, _NO_PEERS, where=rows["p_value"].isna())
+    rows = without_small_estimates(rows, rows["fewest"] < options.smallest_cell, options)
+    return rows.assign(model="beside_peers", is_headline=True, family=rows.index)
+
+
+def _change_rows(change: Change, options: PoliceOptions) -> Iterator[pd.DataFrame]:
+    """Only a declared reform makes each period a question of its own."""
+    gaps = change.gaps.drop(columns=["rate", "reference_rate"])
+    for rows in (
+        gaps.assign(estimand="gap_in_period", is_headline=change.is_reform),
+        change.changes.assign(estimand="gap_change", is_headline=True),
+    ):
+        shown = without_small_estimates(rows, rows["fewest"] < options.smallest_cell, options)
+        yield shown.assign(model=_LIKE_STOPS)
 
 
 def _frames(found: Analyses, is_withheld: bool, options: PoliceOptions) -> Iterator[pd.DataFrame]:
@@ -191,34 +253,42 @@ def _frames(found: Analyses, is_withheld: bool, options: PoliceOptions) -> Itera
     if found.outcomes:
         yield from _outcome_rows(found.outcomes, options)
     if found.residents:
-        yield _resident_rows(found.residents, "residents", options)
+        yield from _resident_rows(found.residents, options)
+    if found.reasons:
+        yield from _reason_rows(found.reasons)
+    if found.officers:
+        yield _officer_rows(found.officers, options)
+    if found.change:
+        yield from _change_rows(found.change, options)
 
 
 def estimate_rows(
     found: Analyses, caveats: Sequence[Caveat], options: PoliceOptions, *more: pd.DataFrame
 ) -> pd.DataFrame:
     """Every analysis's rows, with each headline marked. `caveats` are faults in the records."""
-    is_withheld = any(caveat.withholds and rests_on("darkness_effect", caveat) for caveat in caveats)
+    is_withheld = any(caveat.withholds and rests_on("darkness_effect", None, caveat) for caveat in caveats)
     if not (frames := [*_frames(found, is_withheld, options), *more]):
         raise NotApplicable("These data allow no test. `discrim check` says what each one needs.")
     rows = pd.concat(frames, ignore_index=True)
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *_WORKING])))
+    if found.within_officers is not None:
+        is_whole = rows[_IS_HEADLINE].eq(True) & rows["estimand"].isin(["search_rate_gap", "outcome_gap"])
+        rows = pd.concat([rows, *_split_rows(found.within_officers, rows[is_whole])], ignore_index=True)
+    questions = list(rows.reindex(columns=["estimand", "outcome"]).itertuples(index=False))
     for caveat in caveats:
-        rows = with_caveats(rows, caveat, where=[rests_on(name, caveat) for name in rows["estimand"]])
-    working = rows.reindex(columns=_WORKING)
-    rows = rows.drop(columns=_WORKING, errors="ignore")
-    is_headline = working["is_headline"].eq(True)
-    is_per_stop = rows["estimand"].isin(_PER_STOP) & working["is_per_resident"].isna()
-    is_independent = is_headline & is_per_stop & working["clustered_by"].isna()
-    rows = with_caveats(rows, _INDEPENDENT_STOPS, where=is_independent)
-    return as_headlines(rows.assign(**{LARGEST: np.where(is_per_stop, 1, np.nan)}), is_headline)
+        rows = with_caveats(
+            rows, caveat, where=[rests_on(name, outcome, caveat) for name, outcome in questions]
+        )
+    return as_headlines(rows, rows[_IS_HEADLINE].eq(True), ["estimand", _FAMILY]).drop(columns=_WORKING)
 
 
-def rests_on(estimand: str, fault: Caveat) -> bool:
-    """Whether a fault in the records bears on an estimand. One that is not listed bears on them all."""
+def rests_on(estimand: str, outcome: object, fault: Caveat) -> bool:
+    """Whether a fault in the records bears on a row. One that is not listed bears on them all."""
     if fault.code == "unrecorded_finds":
         return estimand in _FROM_FINDS
     if fault.code in ("unrecorded_searches", "search_rate_jumps", "high_search_rate"):
-        return estimand in _FROM_SEARCHES
+        is_of_searches = estimand in _FROM_SEARCHES_OR_OUTCOMES and not isinstance(outcome, str)
+        return is_of_searches or estimand in _FROM_SEARCHES
     return True
 
 
@@ -258,7 +328,6 @@ def refit_rows(refit: Refit, caveats: Sequence[Caveat], options: PoliceOptions) 
     ]
     found = Analyses(refit.rates, thresholds, refit.darkness, outcomes=refit.outcomes)
     rows = estimate_rows(found, [_NOISE, *caveats] if refit.kind == "noise" else caveats, options, *declined)
-    if refit.kind == "filter":
-        return rows
-    # A check fits one model, which by itself is often wrong, so it is only read beside the headline.
-    return rows[rows["model"] != ALL_MODELS].drop(columns=QUESTION)
+    return (
+        rows if refit.kind == "filter" else rows.drop(columns=QUESTION)
+    )  # a check is read beside the headline

@@ -8,7 +8,13 @@ import pandas as pd
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.police_stops.data.sample import NO_SEARCHES, NO_STOPS
-from discrim_assets.police_stops.results import search_findings, stop_findings
+from discrim_assets.police_stops.models.officers import SEARCHING, SHARE
+from discrim_assets.police_stops.results import (
+    change_findings,
+    officer_findings,
+    search_findings,
+    stop_findings,
+)
 from discrim_assets.police_stops.results.estimates import Analyses
 from discrim_assets.police_stops.results.words import Words
 
@@ -32,8 +38,20 @@ def _results(
         yield stop_findings.darkness_finding(estimates, words)
     if found.outcomes:
         yield stop_findings.outcome_finding(estimates, found.outcomes, words)
+    if found.reasons and "reason_gap" in estimands:
+        yield stop_findings.reason_finding(estimates, found.reasons, words)
     if "stop_rate_gap" in estimands:
         yield stop_findings.resident_finding(estimates, words)
+    if "within_officer_gap" in estimands:
+        yield officer_findings.within_officer_finding(estimates, words)
+    if officers := found.officers:
+        yield from filter(None, [officer_findings.concentration_finding(officers, words)])
+        for estimand in (name for name in (SHARE, SEARCHING) if name in estimands):
+            yield officer_findings.peer_finding(estimates, officers, estimand, words)
+    if found.change:
+        yield change_findings.change_finding(estimates, found.change, words)
+        if found.change.is_reform:
+            yield change_findings.period_finding(estimates, words)
 
 
 def _not_run(found: Analyses, declined: Mapping[str, str]) -> Iterator[Finding]:
@@ -48,7 +66,7 @@ def _not_run(found: Analyses, declined: Mapping[str, str]) -> Iterator[Finding]:
     elif "search" not in tests.measures:
         yield Finding(
             f"The benchmark test, the robust outcome test and the threshold test were not run. {NO_STOPS} "
-            "With [columns] population, the first two use searches per resident."
+            "With each group's residents, the first two use searches per resident."
         )
     elif no_thresholds:
         others["threshold"] = no_thresholds
@@ -81,7 +99,7 @@ def write_findings(
     if is_default_reference and findings:
         choice = (
             f"Every comparison is with {words.others}, only because they are the largest group; "
-            "[options] reference_group changes that."
+            "the study can choose another."
         )
         findings[0] = replace(findings[0], text=f"{findings[0].text} {choice}")
     return (*findings, *_not_run(found, declined or {}))

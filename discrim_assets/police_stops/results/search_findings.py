@@ -1,6 +1,6 @@
 """Findings on searches: the threshold, benchmark, outcome and robust outcome tests."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
@@ -10,9 +10,11 @@ from discrim_assets.platform.conclusions.phrases import interval, listed, percen
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
 from discrim_assets.police_stops.estimands import ESTIMANDS
+from discrim_assets.police_stops.models.like_searches import LIKE_STOPS, WITH_PERSON, WITH_REASON
+from discrim_assets.police_stops.models.rate_gaps import POOLED
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, RateTests
 from discrim_assets.police_stops.models.summaries import Aggregates
-from discrim_assets.police_stops.results.estimates import robust_verdicts
+from discrim_assets.police_stops.results.estimates import rate_model, robust_verdicts
 from discrim_assets.police_stops.results.sentences import (
     MOST_LISTED,
     by_group,
@@ -20,10 +22,12 @@ from discrim_assets.police_stops.results.sentences import (
     difference,
     finding,
     most_telling,
+    quotable,
     rows_of,
+    signed_points,
     unit_tallies,
 )
-from discrim_assets.police_stops.results.words import MODEL_NAMES, Words
+from discrim_assets.police_stops.results.words import MODEL_NAMES, Words, plural
 
 _MANY_UNITS = 30
 _THRESHOLD_ASSUMES = (
@@ -37,13 +41,10 @@ _ROBUST_ASSUMES = (
     "2024). If the groups' risks differ in spread, they can agree and both be wrong. An inconclusive result "
     "does not clear anyone."
 )
-_CLUSTERS = {
-    "officer": "The intervals allow for officers who differ in their habits and in whom they stop.",
-    "unit": "The intervals allow for gaps that differ between units. A single unit's result takes its stops "
-    "to be independent, which [columns] officer would mend.",
-    None: "Stops are independent of each other. If a few officers account for many, the intervals are too "
-    "narrow. To allow for that, [columns] officer must name the officer of most stops.",
-}
+_THESE_STOPS = (
+    "A gap is a fact about these stops taken together. It does not show how any officer treats people, since "
+    "officers who search often may meet more of one group."
+)
 
 
 def _discretion(tests: RateTests, words: Words) -> str:
@@ -53,14 +54,31 @@ def _discretion(tests: RateTests, words: Words) -> str:
         return " Every frisk counts as the officer's own choice."
     return (
         " Every search counts as the officer's own choice. Searches on arrest, for an inventory or under a "
-        "warrant are not, and can make equal treatment look unequal; [columns] discretionary leaves them out."
+        "warrant are not, and can make equal treatment look unequal. A column of each search's basis would "
+        "leave them out."
     )
+
+
+def _one_model_finding(
+    estimates: pd.DataFrame, thresholds: Aggregates, words: Words, notes: Sequence[str]
+) -> Finding:
+    (model,) = thresholds.diagnostics["model"]
+    levels = by_group(rows_of(estimates, "threshold", model), words, percent)
+    sentences = [
+        f"Threshold test: {MODEL_NAMES[model].lower()} puts the chance of finding {words.find} at which "
+        f"officers decide to {words.search} at {levels}.",
+        "One model by itself often finds gaps that are not there, so this has no verdict. That needs two.",
+        *notes,
+    ]
+    return Finding(" ".join(sentences), _THRESHOLD_ASSUMES, thresholds.caveats)
 
 
 def threshold_finding(
     estimates: pd.DataFrame, thresholds: Aggregates, tests: RateTests, words: Words, notes: Sequence[str]
 ) -> Finding:
     """One verdict for each group, from the row that spans the fitted models."""
+    if thresholds.diagnostics["model"].nunique() == 1:
+        return _one_model_finding(estimates, thresholds, words, notes)
     question = Question(
         f"Evidence for a {words.search}",
         f"Are some groups {words.searched} on less evidence?",
@@ -85,14 +103,17 @@ def threshold_finding(
         MODEL_NAMES[model][0].lower() + MODEL_NAMES[model][1:] for model in thresholds.diagnostics["model"]
     ]
     gaps = [f"{difference(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
+    levels = estimates[estimates["estimand"] == "threshold"].groupby("group", sort=False)[["estimate"]].mean()
+    levels = quotable(levels, answers)
     singles = estimates[estimates["estimand"] == "threshold_gap"]
     disputed = singles.loc[[has_code(own, "models_disagree") for own in singles["caveats"]], "group"].unique()
     sentences = [
         "Threshold test:",
         *conclusions(answers, lambda found: words.of(found.subject)),
         f"A threshold is the chance of finding {words.find} at which officers decide to {words.search}.",
-        f"The difference from {words.others} was {listed(gaps)}.",
-        f"Each interval takes in {listed(models)}." if len(models) > 1 else "",
+        f"Averaged over the models, it was {by_group(levels, words, percent)}." if len(levels) else "",
+        f"In the same units, the difference from {words.others} was {listed(gaps)}." if gaps else "",
+        f"Each interval takes in {listed(models)}.",
         f"The models disagree about the gap for {listed(map(words.of, disputed))}." if len(disputed) else "",
         *notes,
     ]
@@ -109,13 +130,15 @@ def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Wor
     them = words.of(row["group"])
     if measure == "search":
         happened = f"{them} were {words.searched}"
-        than = f"often {'per resident' if is_per_resident else 'when stopped'} than {words.others}"
+        base = f"per {words.resident}" if is_per_resident else "when stopped"
+        than = f"often {base} than {words.others}"
         question = Question(
             words.searches.title(),
             f"Are some groups {words.searched} more often?",
             "less often",
             "more often",
-            f"A {words.search} rate alone does not show discrimination, because groups may differ in risk.",
+            "This describes the stops taken together, not how any officer treats people. Groups may "
+            "also differ in risk.",
         )
     else:
         happened = f"{words.searches} of {them} found {words.find}"
@@ -138,44 +161,60 @@ def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Wor
     )
 
 
-def _model(tests: RateTests, measure: str) -> str:
-    """That of the measure's pooled rows, over all searches."""
-    return "outcome" if measure == "hit" else "residents" if tests.is_per_resident else "benchmark"
-
-
 def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words: Words) -> Finding:
     """The benchmark test for the measure "search", or the outcome test for "hit"."""
-    model = _model(tests, measure)
-    rates = rows_of(estimates, f"{measure}_rate", model + ("_discretionary" if tests.all_searches else ""))
-    rows = headline_rows(estimates, f"{measure}_rate_gap")
-    answers = [_rate_answer(row, measure, tests.is_per_resident, words) for row in rows]
+    kind = rate_model(tests, measure)
+    model = kind + ("_discretionary" if tests.all_searches else "")
+    estimand = f"{measure}_rate_gap"
+    answers = [
+        _rate_answer(row, measure, tests.is_per_resident, words) for row in headline_rows(estimates, estimand)
+    ]
+    rates = quotable(rows_of(estimates, f"{measure}_rate", model), answers)
     chosen = " that the officer chose" if tests.all_searches else ""
-    if model == "residents":
+    if kind == "residents":
         levels = by_group(rates, words, lambda rate: f"{1000 * rate:,.1f}")
-        opening = f"Benchmark test: {words.searches}{chosen} per 1,000 residents were {levels}."
-    elif model == "benchmark":
+        opening = f"Benchmark test: {words.searches}{chosen} per 1,000 {words.residents} were {levels}."
+    elif kind == "benchmark":
         levels = by_group(rates, words, percent)
         opening = f"Benchmark test: the share of stops with a {words.search}{chosen} was {levels}."
     else:
         levels = by_group(rates, words, percent)
-        kind = "chosen " if tests.all_searches else ""
-        opening = f"Outcome test: the share of {kind}{words.searches} that found {words.find} was {levels}."
-    gaps = tests.overall(measure)
-    worded = _per_thousand if model == "residents" else difference
-    differences = [f"{worded(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
-    place = "Within the same units, the" if gaps["within_units"].any() else "The"
-    if "is_like_stops" in gaps and gaps["is_like_stops"].any():
-        place = "Among stops at the same places and times, the"
+        opening = f"Outcome test: the share of {words.searches}{chosen} that found {words.find} was {levels}."
+    telling = most_telling(answers)
+    worded = _per_thousand if kind == "residents" else difference
+    differences = [f"{worded(found)} for {words.of(found.subject)}" for found in telling]
+    endings = tests.overall(measure)["ending"]
+    place = "The" if (endings == POOLED).all() else "Within the same units, the"
+    if (endings == LIKE_STOPS).any():
+        place = (
+            f"Among {plural(words.event)} alike in {listed(['place', *tests.held_equal], MOST_LISTED)}, the"
+        )
     sentences = [
-        opening
-        if len(rates)
-        else f"{opening.partition(':')[0]}: there are too few {words.searches} to show.",
-        f"{place} difference from {words.others} was {listed(differences)}." if differences else "",
+        opening if len(rates) else f"{opening.partition(':')[0]}:",
         *conclusions(answers, lambda found: words.of(found.subject)),
+        f"{place} difference from {words.others} was {listed(differences)}." if differences else "",
     ]
-    clusters = next(iter(gaps["clustered_by"].dropna()), None)
-    assumes = _CLUSTERS[clusters] + _discretion(tests, words) if measure == tests.measures[0] else ""
+    quoted = [found.subject for found in telling]
+    if kind == "benchmark" and len(endings):
+        ratios = rows_of(estimates, "search_ratio_per_stop", model + endings.iloc[0]).filter(quoted, axis=0)
+        times = by_group(ratios, words, lambda ratio: f"{ratio:.1f} times as often")
+        sentences.append(f"That is {times}." if times else "")
+    sentences += _further_checks(estimates, estimand, model, quoted, words)
+    assumes = _THESE_STOPS + _discretion(tests, words) if measure == tests.measures[0] else ""
     return finding(sentences, assumes, answers)
+
+
+def _further_checks(
+    estimates: pd.DataFrame, estimand: str, model: str, groups: Sequence[str], words: Words
+) -> Iterator[str]:
+    """What the person's age and sex change, and then the reason for the stop."""
+    openings = {
+        WITH_PERSON: "At the same age and sex too, as far as they are recorded,",
+        WITH_REASON: "For the same reason too, which is the officer's own choice and can hide a gap,",
+    }
+    for ending, opening in openings.items():
+        if len(rows := rows_of(estimates, estimand, model + ending).filter(groups, axis=0)):
+            yield f"{opening} the difference was {by_group(rows, words, signed_points)}."
 
 
 def _per_thousand(found: Answer) -> str:
@@ -193,25 +232,18 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
     searches = tests.overall("search").sort_index()
     thresholds = {row["group"]: row["verdict"] for row in headline_rows(estimates, "threshold_gap")}
     sentences = ["Robust outcome test:"]
-    unconfirmed = []
-    for group, gap in searches.iterrows():
+    for group in searches.index:
         if (verdict := verdicts.get(str(group))) in (AGAINST, FAVOURS):
             often, success, bar = (
                 ("more", "less", "lower") if verdict == AGAINST else ("less", "more", "higher")
             )
-            where = " in the same units" if gap["within_units"] else ""
             rates = (
-                f"{words.of(group)} were {words.searched} {often} often than {words.others}{where}, and with "
+                f"{words.of(group)} were {words.searched} {often} often than {words.others}, and with "
                 f"{success} success"
             )
+            # Risks that differ in spread can cause that too, and only the threshold test allows for them.
             is_confirmed = thresholds.get(group) == (POSITIVE if verdict == AGAINST else NEGATIVE)
             sentences.append(f"{rates}, which points to a {bar} bar." if is_confirmed else f"{rates}.")
-            unconfirmed += [] if is_confirmed else [words.of(group)]
-    if unconfirmed:
-        sentences.append(
-            "Risks that differ in spread can cause that too. Only the threshold test allows for them, and it "
-            f"does not confirm a different bar for {listed(unconfirmed)}."
-        )
     untested = [words.of(group) for group in searches.index if verdicts.get(group, WITHHELD) == WITHHELD]
     if untested:
         sentences.append(
@@ -234,8 +266,8 @@ def robust_finding(estimates: pd.DataFrame, tests: RateTests, words: Words) -> F
         sentences += found or ["It reaches no verdict in any single unit."]
     if tests.is_per_resident:
         sentences.append(
-            f"These records have no stops, so it uses {words.searches} per resident, and residents are not "
-            "the people whom officers meet."
+            f"These records have no stops, so it uses {words.searches} per {words.resident}, and "
+            f"{words.residents} are not the people whom officers meet."
         )
     return Finding(" ".join(sentences), _ROBUST_ASSUMES + _discretion(tests, words))
 
@@ -246,10 +278,14 @@ def all_searches_finding(estimates: pd.DataFrame, words: Words) -> Finding:
         f"The tests above leave out {words.searches} that the officer did not choose, such as those on "
         "arrest, for an inventory or under a warrant."
     ]
-    searches = rows_of(estimates, "search_rate", "benchmark")
-    if len(searches):
-        sentences.append(f"With them, the {words.search} rate would be {by_group(searches, words, percent)}.")
-    if len(hits := rows_of(estimates, "hit_rate", "outcome")):
-        levels = by_group(hits, words, percent)
-        sentences.append(f"The share of all {words.searches} that found {words.find} was {levels}.")
+    rates = {
+        "search_rate": ("benchmark", f"With them, the {words.search} rate would be"),
+        "hit_rate": ("outcome", f"The share of all {words.searches} that found {words.find} was"),
+    }
+    for estimand, (model, opening) in rates.items():
+        withheld = [
+            row["group"] for row in headline_rows(estimates, f"{estimand}_gap") if row["verdict"] == WITHHELD
+        ]
+        if len(rows := rows_of(estimates, estimand, model).drop(index=withheld, errors="ignore")) > 1:
+            sentences.append(f"{opening} {by_group(rows, words, percent)}.")
     return Finding(" ".join(sentences))

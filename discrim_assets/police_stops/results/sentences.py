@@ -14,13 +14,27 @@ from discrim_assets.police_stops.results.words import Words
 
 MOST_INTERVALS = 3
 MOST_LISTED = 12
+SIDES = {"positive": "less", "negative": "more", "whether": "more or less"}  # of a gap, for the group
 _MOST_NAMED = 5
 
 
 def rows_of(estimates: pd.DataFrame, estimand: str, model: str) -> pd.DataFrame:
-    """The rows that have a number, by group."""
+    """The rows that have a number, by group, over all units."""
     rows = estimates[(estimates["estimand"] == estimand) & (estimates["model"] == model)]
+    rows = rows[rows["unit"].isna()] if "unit" in rows else rows
     return rows.dropna(subset="estimate").set_index("group")
+
+
+def quotable(rows: pd.DataFrame, answers: Sequence[Answer]) -> pd.DataFrame:
+    """Rows by group, without those whose verdict is withheld: a number in a finding would be quoted."""
+    withheld = [found.subject for found in answers if found.verdict == WITHHELD]
+    return rows.drop(index=withheld, errors="ignore") if len(withheld) < len(answers) else rows.iloc[:0]
+
+
+def signed_points(gap: float, digits: int = 1) -> str:
+    """A gap of the estimates table, turned into the group minus the reference group."""
+    size = points(-gap, digits)
+    return f"{'+' if float(size) > 0 else ''}{size} {'point' if size in ('1', '-1') else 'points'}"
 
 
 def by_group(rows: pd.DataFrame, words: Words, worded: Callable[[float], str]) -> str:
@@ -33,17 +47,13 @@ def by_group(rows: pd.DataFrame, words: Words, worded: Callable[[float], str]) -
 def difference(found: Answer) -> str:
     """The group minus the reference group, which is how a reader takes "more" and "less"."""
     digits = 0 if found.upper - found.lower > 0.1 else 1
-    size = points(-found.estimate, digits)
-    sign = "+" if float(size) > 0 else ""
-    unit = "point" if size in ("1", "-1") else "points"
-    return f"{sign}{size} {unit} ({interval(-found.upper, -found.lower, digits=digits)})"
+    return f"{signed_points(found.estimate, digits)} ({interval(-found.upper, -found.lower, digits=digits)})"
 
 
 def most_telling(answers: Sequence[Answer]) -> list[Answer]:
     """The few whose intervals a finding quotes: those with a sign first, then the largest samples."""
-    numbered = [found for found in answers if pd.notna(found.estimate)]
-    ordered = sorted(numbered, key=lambda found: (not SIGNS[found.verdict], found.verdict == WITHHELD))
-    return ordered[:MOST_INTERVALS]
+    answered = [found for found in answers if found.verdict != WITHHELD]
+    return sorted(answered, key=lambda found: not SIGNS[found.verdict])[:MOST_INTERVALS]
 
 
 def conclusions(answers: Sequence[Answer], name: Callable[[Answer], str]) -> list[str]:

@@ -1,24 +1,30 @@
 """Findings on the stop itself: who is stopped, whether darkness changes that, and what follows."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.conclusions.answers import Answer, Question, answer
-from discrim_assets.platform.conclusions.phrases import interval, listed
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
 from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.darkness import ALL_YEAR
 from discrim_assets.police_stops.models.outcomes import Outcomes
+from discrim_assets.police_stops.models.rate_gaps import POOLED, WITHIN_UNITS
+from discrim_assets.police_stops.models.reasons import Reasons
 from discrim_assets.police_stops.results.sentences import (
-    MOST_LISTED,
+    MOST_INTERVALS,
+    SIDES,
     by_group,
     conclusions,
     difference,
     finding,
     most_telling,
+    quotable,
     rows_of,
     unit_tallies,
 )
@@ -43,7 +49,7 @@ _RESIDENTS = Question(
     "Are some groups stopped more often than their numbers would suggest?",
     "stopped less",
     "stopped more",
-    "Residents are not the people at risk of a stop, so this alone does not show discrimination.",
+    "The people counted are not the people at risk of a stop, so this alone does not show discrimination.",
     "amount",
     "stops per resident",
 )
@@ -71,21 +77,21 @@ def darkness_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     ]
     all_year = rows_of(estimates, "darkness_effect", ALL_YEAR)
     near_change = rows_of(estimates, "darkness_effect", "darkness_clock_change")
-    group = most_telling(answers)[0].subject
-    sentences = [
-        "Veil of darkness:",
-        *conclusions(answers, lambda found: words.of(found.subject)),
-        f"Over the whole year, darkness multiplied the odds of a stop for {words.of(group)}, relative to "
-        f"{words.others}, by {_odds(all_year.loc[group])}.",
-        f"Around the changes of the clocks, where the season cannot explain it, the figure was "
-        f"{_odds(near_change.loc[group])}."
-        if group in near_change.index
-        else "There are too few stops around a change of the clocks to check that there.",
-    ]
-    if len(rest := all_year.drop(index=group)):
-        sentences.append(
-            f"The all-year figure was {by_group(rest, words, lambda odds: f'{np.exp(odds):.2f}')}."
-        )
+    all_year = quotable(all_year, answers)
+    sentences = ["Veil of darkness:", *conclusions(answers, lambda found: words.of(found.subject))]
+    for group in [found.subject for found in most_telling(answers)[:1]]:
+        sentences += [
+            f"Over the whole year, darkness multiplied the odds of a stop for {words.of(group)}, relative to "
+            f"{words.others}, by {_odds(all_year.loc[group])}.",
+            f"Around the changes of the clocks, where the season cannot explain it, the figure was "
+            f"{_odds(near_change.loc[group])}."
+            if group in near_change.index
+            else "There are too few stops around a change of the clocks to check that there.",
+        ]
+        if len(rest := all_year.drop(index=group)):
+            sentences.append(
+                f"The all-year figure was {by_group(rest, words, lambda odds: f'{np.exp(odds):.2f}')}."
+            )
     if (estimates["estimand"] == "units_with_fewer_after_dark").any():
         tallies = {
             way: unit_tallies(estimates, f"units_with_{way}_after_dark", words) for way in ("fewer", "more")
@@ -107,11 +113,12 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
         f"Do {events} of some groups end differently?",
         "less often",
         "more often",
-        "The records leave out much of what happened, which could explain a gap or hide one.",
+        "This describes the stops taken together, not any officer. The records omit much that happened.",
     )
     alike = f"similar {events}" if outcomes.adjusted_for else events
     answers = []
     named = {}
+    keys = {}
     for row in headline_rows(estimates, "outcome_gap"):
         outcome = row["outcome"].replace("_", " ")
         them = words.of(row["group"])
@@ -119,6 +126,7 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
         than = f"often than {alike} of {words.others}"
         subject = f"{row['group']}, {outcome}"
         named[subject] = f'"{outcome}" among {them}'
+        keys[subject] = row["outcome"], row["group"]
         clauses = {"positive": f"{ended} less {than}", "negative": f"{ended} more {than}"}
         answers.append(
             answer(ESTIMANDS, question, row, subject, **clauses, whether=f"{ended} more or less {than}")
@@ -141,8 +149,15 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
     others = [found for found in answers if not SIGNS[found.verdict]]
     gaps = [f"{difference(found)} for {name(found)}" for found in most_telling(answers)]
     adjusted = f", allowing for {listed(outcomes.adjusted_for)}" if outcomes.adjusted_for else ""
+    rates = estimates[estimates["estimand"] == "outcome_rate"].set_index(["outcome", "group"])["estimate"]
+    levels = [
+        f"{words.happening(outcome)} followed {percent(rates[outcome, group])} of {events} of "
+        f"{words.of(group)}, against {percent(rates[outcome, outcomes.reference])} for {words.others}"
+        for outcome, group in (keys[found.subject] for found in most_telling(answers))
+    ]
     sentences = [
         f"What follows a {words.event}:",
+        f"In all, {'; '.join(levels)}." if levels else "",
         *clear,
         *conclusions(others, name),
         f"Within the same units{adjusted}, the difference from {words.others} was {listed(gaps)}."
@@ -157,31 +172,72 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
     return finding(sentences, assumes, answers)
 
 
+def reason_finding(estimates: pd.DataFrame, reasons: Reasons, words: Words) -> Finding:
+    """A verdict for each reason and group. The largest clear gaps are told with their counts."""
+    events = plural(words.event)
+    question = Question(
+        f"Reason for the {words.event}",
+        "Are some groups stopped for different reasons?",
+        "less often",
+        "more often",
+        "Groups may differ in what they do, and officers choose which reason to record.",
+    )
+    shares = reasons.shares.set_index(["reason", "group"])
+
+    def counted(reason: str, group: str) -> str:
+        stops, total = shares.loc[(reason, group), ["stops", "n"]]
+        return f"{stops:,.0f} of {total:,.0f} {events} of {words.of(group)} ({percent(stops / total)})"
+
+    answers = []
+    figures = {}
+    for row in sorted(headline_rows(estimates, "reason_gap"), key=lambda row: -abs(row["estimate"])):
+        reason, group = row["reason"], row["group"]
+        clauses = {
+            side: f'"{reason}" was {often} often the reason for {events} of {words.of(group)} than for like '
+            f"{events} of {words.others}"
+            for side, often in SIDES.items()
+        }
+        found = answer(ESTIMANDS, question, row, f"{group}, {reason}", **clauses)
+        own, theirs = counted(reason, group), counted(reason, reasons.reference)
+        answers.append(found)
+        figures[found.subject] = f'"{reason}" was the reason for {own}, against {theirs}.'
+    clear = [found for found in answers if SIGNS[found.verdict]]
+    told = sorted(clear, key=lambda found: found.estimate)[:MOST_INTERVALS]  # those given most to a group
+    sentences = [f"Why people are stopped: {len(clear) or 'none'} of {len(answers)} comparisons are clear."]
+    for found in told:
+        sentences += [
+            figures[found.subject],
+            f"At the same places and times, the difference was {difference(found)}.",
+        ]
+    return finding(sentences, "Each stop has one recorded reason.", answers)
+
+
 def resident_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     """Stops per resident, and their ratios."""
-    rows = headline_rows(estimates, "stop_rate_gap")
-    answers = [
-        answer(
-            ESTIMANDS,
-            _RESIDENTS,
-            row,
-            row["group"],
-            positive=f"{words.of(row['group'])} were stopped less often per resident than {words.others}",
-            negative=f"{words.of(row['group'])} were stopped more often per resident than {words.others}",
-            whether=f"{words.of(row['group'])} were stopped more or less often per resident than "
-            f"{words.others}",
-        )
-        for row in rows
-    ]
-    rates = by_group(rows_of(estimates, "stop_rate", "residents"), words, lambda rate: f"{1000 * rate:,.1f}")
-    ratios = rows_of(estimates, "stop_rate_ratio", "residents")["estimate"]
-    times = [f"{ratio:.2f} times as often for {words.of(group)}" for group, ratio in ratios.items()]
-    is_within = any("_within_units" in row["model"] for row in rows)
+    question = replace(_RESIDENTS, name=f"Stops per {words.resident}", unit=f"stops per {words.resident}")
+    answers = []
+    for row in headline_rows(estimates, "stop_rate_gap"):
+        clauses = {
+            side: f"{words.of(row['group'])} were stopped {often} often per {words.resident} than "
+            f"{words.others}"
+            for side, often in SIDES.items()
+        }
+        answers.append(answer(ESTIMANDS, question, row, row["group"], **clauses))
+
+    def listing(estimand: str, model: str, worded: Callable[[float], str]) -> str:
+        return by_group(quotable(rows_of(estimates, estimand, model), answers), words, worded)
+
+    rates = listing("stop_rate", "residents", lambda rate: f"{1000 * rate:,.1f}")
+    pooled, within = (
+        listing("stop_rate_ratio", f"residents{ending}", lambda ratio: f"{ratio:.2f} times as often")
+        for ending in (POOLED, WITHIN_UNITS)
+    )
     sentences = [
-        f"Who is stopped: over the whole period, stops per 1,000 residents were {rates}.",
-        f"Beside {words.others}, that is {listed(times, MOST_LISTED)}." if times else "",
-        "The verdicts compare residents of the same units." if is_within else "",
+        "Who is stopped:",
+        f"Over the whole period, stops per 1,000 {words.residents} were {rates}." if rates else "",
+        f"Beside {words.others}, that is {pooled}." if pooled else "",
+        f"Within the same units, which the verdicts compare, it is {within}." if within else "",
         *conclusions(answers, lambda found: words.of(found.subject)),
         _RESIDENTS.limit,
     ]
-    return finding(sentences, "Each stop is a separate event, and the populations are exact.", answers)
+    return finding(sentences, "The populations are exact.", answers)

@@ -25,8 +25,9 @@ PER_CELL = ("threshold", "phi", "shape")
 _SHARED = ("sds", "cut_mean", "risk_coefficient", "shape_coefficient")
 _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="stanli")
 _MOST_DRAWS = 14_000  # over all chains
+_MOST_CELL_DRAWS = 1_500_000  # few cells can leave a posterior with several humps, but their draws are cheap
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
-_SMALL_STEPS = 0.995
+_SMALL_STEPS = 0.999  # about a fifth as long
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
 
@@ -50,7 +51,7 @@ class Chains:
             posterior = _sample(data, settings, self.label)
             return posterior, self.diagnosed(posterior)
 
-        posterior, diagnostics = self._until_mixed(data, settings, may_be_stuck=True)
+        posterior, diagnostics = self._until_mixed(data, settings, is_first=True)
         caveats = diagnostics.caveats(PER_CELL)
         if not withholds(caveats):
             return posterior, diagnostics
@@ -58,22 +59,25 @@ class Chains:
         if has_code(caveats, "divergences") and options.target_accept is None:
             settings = replace(settings, target_accept=_SMALL_STEPS)
         data = coordinates_from_draws(self.model, self.family, posterior.draws)
-        return self._until_mixed(data, replace(settings, draws=2 * settings.draws), may_be_stuck=False)
+        return self._until_mixed(data, replace(settings, draws=2 * settings.draws), is_first=False)
 
     def _until_mixed(
-        self, data: dict[str, Any], settings: SamplerSettings, may_be_stuck: bool
+        self, data: dict[str, Any], settings: SamplerSettings, is_first: bool
     ) -> tuple[Posterior, Diagnostics]:
-        """Chains that lack nothing but draws go on."""
+        """Chains that lack nothing but draws go on, each time for half as long again or up to double."""
+        most = max(_MOST_DRAWS, _MOST_CELL_DRAWS // self.model["N"] * (not is_first)) // settings.chains
         posterior = _sample(data, settings, self.label)
         while True:
             diagnostics = self.diagnosed(posterior)
             caveats = diagnostics.caveats(PER_CELL)
-            room = _MOST_DRAWS // settings.chains - diagnostics.draws
-            is_hopeless = has_code(caveats, "divergences") or (may_be_stuck and _is_stuck(diagnostics))
-            if is_hopeless or room <= 0 or not has_code(caveats, "not_converged", "few_draws"):
+            shortfall = _shortfall(diagnostics)
+            is_stuck = _is_stuck(diagnostics) if is_first else shortfall * diagnostics.draws > 2 * most
+            is_hopeless = is_stuck or has_code(caveats, "divergences") or diagnostics.draws >= most
+            if is_hopeless or not has_code(caveats, "not_converged", "few_draws"):
                 return posterior, diagnostics
             self._say("continuing")
-            posterior = _continued(data, posterior, min(_draws_lacking(diagnostics), room))
+            lacking = max(int(diagnostics.draws * np.clip(1.1 * shortfall - 1, 0.5, 1)), 10)
+            posterior = _continued(data, posterior, min(lacking, most - diagnostics.draws))
 
     def _say(self, action: str) -> None:
         logging.getLogger("discrim_assets.progress").info("%s: not converged yet, %s", self.label, action)
@@ -85,12 +89,11 @@ def _is_stuck(diagnostics: Diagnostics) -> bool:
     return not shared["r_hat"].max() <= MINOR_MAX_R_HAT
 
 
-def _draws_lacking(diagnostics: Diagnostics) -> int:
-    """For each chain: what the smallest effective sample lacks, but from half as many again to double."""
+def _shortfall(diagnostics: Diagnostics) -> float:
+    """How many times too small the worst effective sample is."""
     table = diagnostics.table
     needed = np.where(table["variable"].isin(PER_CELL), MINOR_MIN_ESS, MIN_ESS)
-    shortfall = (needed / table[["ess_bulk", "ess_tail"]].min(axis=1).clip(lower=1)).max()
-    return max(int(diagnostics.draws * np.clip(1.1 * shortfall - 1, 0.5, 1)), 10)
+    return float((needed / table[["ess_bulk", "ess_tail"]].min(axis=1).clip(lower=1)).max())
 
 
 def _sample(

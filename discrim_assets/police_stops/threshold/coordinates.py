@@ -183,7 +183,9 @@ def _first_guess(model: dict[str, Any], family: Family) -> _Point:
     return _Point(near, values, 0.1 * np.diag(_is_mapped(model)))
 
 
-def _point_at(model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray, bend: float) -> _Point:
+def _point_at(
+    model: dict[str, Any], values: dict[str, np.ndarray], spread: np.ndarray, bend: float
+) -> _Point:
     own = (model["has_effect"] / values["shape_precision"])[model["unit"] - 1]
     slope = 1 - bend * expit(values["past_bend"])
     shared = ((model["design"] * slope @ spread[model["P"] : 2 * model["P"]]) ** 2).sum(axis=1)

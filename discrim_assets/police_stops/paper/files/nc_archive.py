@@ -81,7 +81,9 @@ def join_tables(tables: Mapping[str, StateTable]) -> AllStops:
         return AllStops(database.bulk("from all_stops"), tuple(attrition))
 
 
-def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None) -> Sample:
+def paper_sample(
+    stops: AllStops, options: PoliceOptions, condition: str | None, counts_every_search: bool
+) -> Sample:
     rows = stops.rows
     attrition = stops.attrition[0]
     if condition:
@@ -97,6 +99,7 @@ def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None)
             patrol=PATROL,
             groups=list(groups.all),
             max_units=options.max_units,
+            counts_every_search=counts_every_search,
         )
         dropped = dict(database.frame("from dropped").to_numpy())
         for rule in (*_RULES, "Missing gender", "Smaller departments"):
@@ -107,7 +110,8 @@ def paper_sample(stops: AllStops, options: PoliceOptions, condition: str | None)
             )
         others = tuple(record for record in stops.attrition[1:] if record.dropped)
         rows = database.bulk("from sample")
-        return Sample(rows, groups, (attrition, *others), notes=groups.notes, roles=("reason", "basis"))
+        roles = ("reason", "basis") if counts_every_search else ("reason", "basis", "discretionary")
+        return Sample(rows, groups, (attrition, *others), notes=groups.notes, roles=roles)
 
 
 def archive_facts(stops: AllStops, cells: pd.DataFrame) -> tuple[pd.Series, pd.DataFrame]:
