@@ -60,7 +60,7 @@ def _stops_by_officers(
 ) -> pd.DataFrame:
     """Twelve officers a unit. With `spread`, two or three make most stops, and each has a beat and habits.
 
-    An officer treats all groups alike, and habits are unrelated to beats, so no gap is expected.
+    An officer treats all groups alike. The columns that begin with `chance` hold what the officer would give.
     """
     officers = 12 * units
     workload = rng.lognormal(0, 1.5 * spread, officers)
@@ -70,6 +70,8 @@ def _stops_by_officers(
     risk = rng.choice(_COMMON_RISK.quantiles(), stops)
     threshold = THRESHOLD * rng.lognormal(0, 0.35 * spread, officers)
     searched = risk > threshold[officer]
+    is_above = _COMMON_RISK.quantiles() > threshold[:, None]
+    arrests = expit(rng.normal(-2.5, 0.6 * spread, officers))[officer]
     return pd.DataFrame(
         {
             "unit": officer // 12,
@@ -77,7 +79,12 @@ def _stops_by_officers(
             "group": np.array(groups)[group],
             "searched": searched,
             "hit": searched & (rng.random(stops) < risk),
-            "arrest": rng.random(stops) < expit(rng.normal(-2.5, 0.6 * spread, officers))[officer],
+            "arrest": rng.random(stops) < arrests,
+            "chance_of_search": is_above.mean(axis=1)[officer],
+            "chance_of_hit": np.where(
+                searched, ((is_above @ _COMMON_RISK.quantiles()) / is_above.sum(axis=1))[officer], np.nan
+            ),
+            "chance_of_arrest": arrests,
         }
     )
 
@@ -87,7 +94,7 @@ def _with_mandatory_searches(rng: np.random.Generator, stops: pd.DataFrame) -> p
     share = np.where(stops["group"] == REFERENCE, 0.01, 0.06)
     is_mandatory = ~stops["searched"] & (rng.random(len(stops)) < share)
     return stops.assign(
-        discretionary=stops["searched"],
+        basis=np.select([stops["searched"], is_mandatory], ["Consent", "Incident to arrest"], ""),
         searched=stops["searched"] | is_mandatory,
         hit=stops["hit"] | (is_mandatory & (rng.random(len(stops)) < 0.05)),
     )
@@ -102,20 +109,136 @@ def _trial(stops: pd.DataFrame, roles: str, truth: Mapping[str, float], **option
 def mandatory_searches(rng: np.random.Generator) -> Trial:
     """Identical groups, but for the searches that officers do not choose."""
     stops = _with_mandatory_searches(rng, _stops_by_officers(rng, [REFERENCE, "Black"], 1, 8000, spread=0))
-    return _trial(stops, "searched hit discretionary", {"search_rate_gap": 0, "hit_rate_gap": 0})
+    return _trial(stops, "searched hit basis", {"search_rate_gap": 0, "hit_rate_gap": 0})
+
+
+def _true_gap(stops: pd.DataFrame, chance: str) -> float:
+    """Among these officers' stops, within units, with Mantel and Haenszel's weights."""
+    cells = stops.groupby(["unit", "group"])[chance].agg(["mean", "count"]).unstack().dropna()
+    weights = cells["count"].prod(axis=1) / cells["count"].sum(axis=1)
+    return float(np.average(cells["mean"][REFERENCE] - cells["mean"]["Black"], weights=weights))
 
 
 def few_officers(rng: np.random.Generator, units: int, roles: str) -> Trial:
-    """A few officers make most of each unit's stops."""
+    """A few officers make most of each unit's stops, so the department has gaps that no officer has."""
     stops = _stops_by_officers(rng, [REFERENCE, "Black"], units, 15_000, spread=1)
-    truth = dict.fromkeys(("search_rate_gap", "hit_rate_gap", "outcome_gap"), 0.0)
+    chances = {"search_rate_gap": "search", "hit_rate_gap": "hit", "outcome_gap": "arrest"}
+    truth = {estimand: _true_gap(stops, f"chance_of_{what}") for estimand, what in chances.items()}
+    truth |= {"within_officer_gap": 0.0} if "officer" in roles else {}
     return _trial(stops, f"searched hit outcomes {roles}", truth)
+
+
+def shifts_and_beats(rng: np.random.Generator, odds: float = 1.0, size: int = 12_000) -> Trial:
+    """Forty officers work their own hours, which the file shows, on their own beats, which it does not.
+
+    Both decide whom they meet. They differ in how often they search, and all search Black drivers at 1.5
+    times the odds. Officer 0 stops them, and searches them, at `odds` times what the others would.
+    """
+    officers = 40
+    workload = np.append(2, rng.lognormal(0, 0.8, officers - 1))
+    officer = rng.choice(officers, size, p=workload / workload.sum())
+    hour = (rng.integers(0, 24, officers)[officer] + rng.integers(0, 8, size)) % 24
+    is_night = (hour >= 21) | (hour < 4)
+    bias = np.log(odds) * (officer == 0)
+    is_black = rng.logistic(size=size) < -1.3 + 1.2 * is_night + rng.normal(0, 0.2, officers)[officer] + bias
+    keenness = -2.8 + 0.7 * is_night + rng.normal(0, 0.6, officers)[officer]
+    stops = pd.DataFrame(
+        {
+            "officer": officer,
+            "time": [f"{one:02}:30" for one in hour],
+            "group": np.where(is_black, "Black", REFERENCE),
+            "searched": rng.logistic(size=size) < keenness + (np.log(1.5) + bias) * is_black,
+        }
+    )
+    return _trial(stops, "officer time searched", {}, show_names=True)
+
+
+def _flagged(estimand: str, officer: str | None = None) -> Callable[[Results], bool]:
+    def is_flagged(results: Results) -> bool:
+        rows = results.estimates[results.estimates["estimand"] == estimand]
+        if officer is None:
+            return bool(rows["verdict"].isin(["positive", "negative"]).any())
+        return bool((rows.loc[rows["officer"] == officer, "verdict"] == "negative").any())
+
+    return is_flagged
+
+
+def biased_officers(rng: np.random.Generator, gap: float) -> Trial:
+    """Every officer searches Black drivers more, by the same amount."""
+    stops = _stops_by_officers(rng, [REFERENCE, "Black"], 1, 15_000, spread=1)
+    searched = rng.random(len(stops)) < stops["chance_of_search"] + gap * (stops["group"] == "Black")
+    return _trial(stops.assign(searched=searched), "officer searched", {"within_officer_gap": -gap})
+
+
+def reform(rng: np.random.Generator, later_gap: float) -> Trial:
+    """A reform cuts searches by two thirds. The gap was 4 points before it."""
+    size = 12_000
+    date = pd.Timestamp("2022-01-01") + pd.to_timedelta(rng.integers(0, 730, size), "D")
+    is_later = date >= "2023-03-01"
+    is_black = rng.random(size) < 0.25 + 0.1 * is_later
+    chance = np.where(is_later, 0.03 + later_gap * is_black, 0.09 + 0.04 * is_black)
+    stops = pd.DataFrame({"date": date, "group": np.where(is_black, "Black", REFERENCE)})
+    truth = {"gap_change": 0.04 - later_gap}
+    return _trial(
+        stops.assign(searched=rng.random(size) < chance), "date searched", truth, change_date="2023-03-01"
+    )
+
+
+def reasons_by_hour(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """Faulty lights are seen at night, when one group is stopped more. Nobody is searched."""
+    size = 6000
+    hour = rng.integers(1, 24, size)
+    is_night = (hour >= 20) | (hour < 5)
+    is_black = rng.random(size) < 0.2 + 0.3 * is_night
+    is_lights = rng.random(size) < 0.05 + 0.3 * is_night + gap * is_black
+    others = ["Speed"] if gap else ["Speed", "Signal", "Plates", "Phone"]
+    stops = pd.DataFrame(
+        {
+            "time": [f"{one:02}:30" for one in hour],
+            "group": np.where(is_black, "Black", REFERENCE),
+            "reason": np.where(is_lights, "Lights", rng.choice(others, size)),
+            "searched": False,
+        }
+    )
+    return _trial(stops, "time reason searched", {} if gap else {"reason_gap": 0})
+
+
+def _lights_are_found(results: Results) -> bool:
+    rows = results.estimates.query("estimand == 'reason_gap' and reason == 'Lights'")
+    return bool((rows["verdict"] == "negative").any())
+
+
+def keen_units(rng: np.random.Generator) -> Trial:
+    """In six units, everyone is searched more and less carefully at night, when one group is stopped more."""
+    size = 24_000
+    hour = rng.integers(1, 24, size)
+    is_night = hour >= 18
+    searched = rng.random(size) < 0.05 + 0.25 * is_night
+    stops = pd.DataFrame(
+        {
+            "unit": rng.integers(0, 6, size),
+            "time": [f"{one:02}:30" for one in hour],
+            "group": np.where(rng.random(size) < 0.15 + 0.5 * is_night, "Black", REFERENCE),
+            "searched": searched,
+            "hit": searched & (rng.random(size) < 0.55 - 0.4 * is_night),
+        }
+    )
+    return _trial(stops, "unit time searched hit", {"search_rate_gap": 0, "hit_rate_gap": 0})
+
+
+def small_areas(rng: np.random.Generator, ratio: float = 1.0) -> Trial:
+    """Most areas have so few Black residents that none is stopped. The residents come as a benchmark."""
+    cells = pd.MultiIndex.from_product([range(300), [REFERENCE, "Black"]], names=["unit", "group"])
+    people = cells.to_frame(index=False).assign(size=rng.lognormal(np.tile([7.3, 3.3], 300), 0.7).round())
+    stopped = rng.poisson(0.01 * people["size"] * np.tile([1, ratio], 300))
+    stops = people.loc[people.index.repeat(stopped), ["unit", "group"]]
+    return _trial(stops, "unit", {"stop_rate_gap": 0.01 * (1 - ratio)}, benchmark=people)
 
 
 def thresholds_of_few_officers(rng: np.random.Generator) -> Trial:
     """Both faults at once, in data that the threshold test can be fitted to."""
     stops = _stops_by_officers(rng, [REFERENCE, "Black", "Hispanic"], 10, 60_000, spread=1)
-    roles = "unit searched hit discretionary"
+    roles = "unit searched hit basis"
     return _trial(_with_mandatory_searches(rng, stops), roles, {"threshold_gap": 0}, **_FITS)
 
 
@@ -139,7 +262,7 @@ def repeated_stops(rng: np.random.Generator) -> Trial:
     population = rng.lognormal(np.tile([9.5, 8.3], 12), 0.6).round()
     expected = population * np.repeat(rng.lognormal(-2.5, 0.4, 12), 2)
     stops = 1 + rng.negative_binomial(expected / 7, 1 / 8)
-    counts = cells.to_frame(index=False).assign(stops=stops, searches=stops // 20, population=population)
+    counts = cells.to_frame(index=False).assign(stops=stops, population=population)
     arguments = {"columns": {"population": "population"}, "layout": "counts", "reference_group": REFERENCE}
     return Trial(counts, arguments, {"stop_rate_gap": 0})
 
@@ -190,9 +313,14 @@ def keen_nights(rng: np.random.Generator, gap: float = 0.0) -> Trial:
     stops = pd.DataFrame({"date": date, "time": [f"{one:02}:30" for one in hour]})
     stops["group"] = np.where(is_black, "Black", REFERENCE)
     stops["searched"] = rng.random(size) < 0.06 + 0.12 * is_keen + gap * is_black
-    return Trial(stops, {"columns": {name: name for name in stops}}, {"search_rate_gap": -gap})
+    return Trial(
+        stops, {"columns": {name: name for name in stops}}, {"search_rate_gap": -gap, "gap_change": 0}
+    )
 
 
+_OFFICERS = ("officer_share_gap", "officer_search_gap")
+_ANY_OFFICER = {f"`{name}`, for any officer": _flagged(name) for name in _OFFICERS}
+_THE_OFFICER = {f"`{name}`, for that officer": _flagged(name, "0") for name in _OFFICERS}
 DESIGNS = [
     *(
         Design(
@@ -215,26 +343,35 @@ DESIGNS = [
         for points, shape in _GAPS
     ),
     Design("Rates: mandatory searches", mandatory_searches, 200, ("outcome",), _ROBUST),
-    Design("Rates: few officers, named", partial(few_officers, units=1, roles="officer"), 200, (), _ROBUST),
-    Design(
-        "Rates: few officers, unnamed, in 8 units",
-        partial(few_officers, units=8, roles="unit"),
-        200,
-        ("benchmark_within_units",),
-        _ROBUST | _ROBUST_UNITS,
-    ),
-    Design(
-        "Rates: few officers, unnamed, in one unit",
-        partial(few_officers, units=1, roles=""),
-        200,
-        events=_ROBUST,
-        breaks="independent stops",
-    ),
+    Design("Rates: few officers, named", partial(few_officers, units=1, roles="officer"), 200),
+    Design("Rates: few officers, unnamed, in 8 units", partial(few_officers, units=8, roles="unit"), 200),
+    Design("Rates: each unit searches more at night", keen_units, 100, events=_ROBUST | _ROBUST_UNITS),
     Design("Rates: searches follow the hour and year", keen_nights, 100, ("benchmark",)),
     Design("Rates: the hour and year, and a gap of 2 points", partial(keen_nights, gap=0.02), 40),
+    Design("Officers: each has a gap of 2 points", partial(biased_officers, gap=0.02), 100),
+    Design("Officers: different shifts and beats", shifts_and_beats, 200, events=_ANY_OFFICER),
+    Design(
+        "Officers: one has four times the odds",
+        partial(shifts_and_beats, odds=4),
+        100,
+        events=_THE_OFFICER,
+        are_events_right=True,
+    ),
+    Design("Change: a reform leaves the gap as it was", partial(reform, later_gap=0.04), 100),
+    Design("Change: a reform ends a gap of 4 points", partial(reform, later_gap=0), 100),
+    Design("Reasons: they follow the hour", reasons_by_hour, 100, ("raw",)),
+    Design(
+        "Reasons: a gap of 4 points",
+        partial(reasons_by_hour, gap=0.04),
+        100,
+        events={"`reason_gap`, for that reason": _lights_are_found},
+        are_events_right=True,
+    ),
     Design("Outcomes: groups differ in circumstances", circumstances, 200, ("raw",)),
     Design("Outcomes: a gap of 4 points", partial(circumstances, gap=0.04), 200),
     Design("Residents: people stopped repeatedly", repeated_stops, 200),
+    Design("Residents: areas where nobody is stopped", small_areas, 200),
+    Design("Residents: such areas, and a ratio of 1.5", partial(small_areas, ratio=1.5), 100),
     Design(
         "Darkness: a seasonal wave in the mix",
         partial(evenings, season="wave"),

@@ -39,7 +39,7 @@ DARKNESS = pd.DataFrame({"model": ["darkness", "darkness_checked"]}).assign(
 OPTIONS = PoliceOptions()
 PLACES = '[options]\nunits_are = "institutions"'
 WORDS = Words("W")
-STUDY = SimpleNamespace(options=OPTIONS)
+STUDY = SimpleNamespace(options=OPTIONS, benchmark=None)
 SAMPLE = SimpleNamespace(groups=Groups("W", ("B", "H")), roles=(), has_stops=True)
 ACCUSATIONS = ("less evidence", "lower bar", "suggests bias")
 
@@ -51,7 +51,7 @@ def judged(*arguments):
 def thresholds(*lower_limits):
     rows = [
         row
-        for model, lower in zip(("beta_paper", "fast_nc"), lower_limits, strict=False)
+        for model, lower in zip(("beta_paper", "fast_free"), lower_limits, strict=False)
         for row in (
             ("threshold", model, "W", 0.2, 0.1, 0.3),
             ("threshold", model, "B", 0.1, 0.05, 0.2),
@@ -78,12 +78,12 @@ def build(folder, frame, target, rest="", layout="stops"):
 
 
 def test_a_grave_fault_in_the_records_stops_every_accusation():
-    sound = words(rate_tests(CELLS, "W"), thresholds(0.05), DARKNESS, ())
+    sound = words(rate_tests(CELLS, "W"), thresholds(0.05, 0.05), DARKNESS, ())
     assert all(phrase in sound for phrase in ACCUSATIONS)
     assert "difference from W drivers was +6.0 points" in sound and "B drivers in 6 of 6 units" in sound
 
     tests = rate_tests(CELLS, "W", is_withheld=True)
-    doubtful = words(tests, thresholds(0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
+    doubtful = words(tests, thresholds(0.05, 0.05), DARKNESS, (Caveat("fault", "A fault.", withholds=True),))
     rows = judged(Analyses(tests), [Caveat("fault", "A fault.", withholds=True)], OPTIONS)
     tables = robust_outcome(STUDY, SAMPLE, SimpleNamespace(caveats=()), tests, rows).display.to_csv()
     tables += every_unit(STUDY, SAMPLE, tests, None).data.to_csv()
@@ -92,17 +92,20 @@ def test_a_grave_fault_in_the_records_stops_every_accusation():
 
 
 @pytest.mark.parametrize(
-    ("lower_limits", "verdict", "code"),
-    [((0.05, 0.02), "positive", None), ((0.05, -0.05), "unclear", None), ((0.05,), "positive", "one_model")],
+    ("lower_limits", "verdict"), [((0.05, 0.02), "positive"), ((0.05, -0.05), "unclear")]
 )
-def test_the_threshold_verdict_spans_the_models_and_their_rows_say_when_they_disagree(
-    lower_limits, verdict, code
-):
+def test_the_threshold_verdict_spans_the_models_and_their_rows_say_when_they_disagree(lower_limits, verdict):
     gaps = judged(Analyses(None, thresholds(*lower_limits)), (), OPTIONS).query("estimand == 'threshold_gap'")
     *singles, span = gaps.to_dict("records")
     assert (span["verdict"], span["lower"]) == (verdict, min(lower_limits))
-    assert [caveat.code for caveat in span["caveats"]] == ([code] if code else [])
     assert {has_code(row["caveats"], "models_disagree") for row in singles} == {verdict == "unclear"}
+
+
+def test_one_model_has_no_verdict_and_confirms_no_lower_bar():
+    rows = judged(Analyses(None, thresholds(0.05)), (), OPTIONS)
+    assert set(rows["model"]) == {"beta_paper"} and rows["verdict"].isna().all()
+    text = words(rate_tests(CELLS, "W"), thresholds(0.05), None, ())
+    assert "10.0% for B drivers" in text and not any(phrase in text for phrase in ACCUSATIONS)
 
 
 def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_rate():
@@ -112,7 +115,7 @@ def test_findings_name_a_default_reference_partial_agreement_and_a_missing_hit_r
     text = words(tests, thresholds(0.05, -0.05), None, (), is_default_reference=True)
     assert "only because they are the largest" in text
     assert "The models disagree about the gap for B drivers" in text and "less evidence" not in text
-    assert "does not confirm a different bar for B drivers" in text and "lower bar" not in text
+    assert "with less success" in text and "lower bar" not in text
     assert "cannot compare H drivers" in text
     assert "largest" not in words(tests, None, None, ())
     assert choose_cells(unknown, "W", 100).obstacle.startswith("The threshold test leaves out H")

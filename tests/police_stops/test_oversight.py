@@ -18,9 +18,12 @@ def run(stops, roles, layout="stops", **options):
 
 
 def row(results, estimand, model, group="B"):
-    (found,) = results.estimates.query(
-        "estimand == @estimand and model == @model and group == @group"
-    ).itertuples()
+    (found,) = (
+        results.estimates.query("estimand == @estimand and model == @model and group == @group")
+        .reindex(columns=results.estimates.columns.union(["unit"]))
+        .query("unit.isna()")
+        .itertuples()
+    )
     return found
 
 
@@ -166,13 +169,12 @@ def test_results_by_year_reason_and_basis_equal_plain_counts(built, stops):
 def test_every_verdict_has_one_answer_and_subsamples_have_verdicts_too(built):
     verdicts = built.estimates.dropna(subset="verdict")
     answers = [found for finding in built.load("findings") for found in finding.answers]
-    assert sorted(found.verdict for found in answers) == sorted(
-        verdicts.query("subsample == 'all'")["verdict"]
-    )
+    stated = verdicts.query("subsample == 'all' and (officer.isna() or verdict in ('positive', 'negative'))")
+    assert sorted(found.verdict for found in answers) == sorted(stated["verdict"])
     west = verdicts.query("subsample == 'west' and group == 'B'")
     assert set(west["model"]) == {
         "benchmark_discretionary_like_stops",
-        "outcome_discretionary_clustered",
+        "outcome_discretionary_like_stops",
         "adjusted",
     }
 
@@ -214,16 +216,6 @@ def test_searches_in_several_units_are_tabulated_per_resident(stops, tmp_path):
     )
     units = built.load("exhibits/units").data.set_index("unit")
     assert units.loc["east", "search_rate"] == len(searches.query("unit == 'east' and group == 'B'")) / 4000
-    assert set(units["verdict"]) == {"lower bar for the group"}
+    assert set(units["verdict"]) == {"more searches, fewer finds"}
     assert "Search rate per 1,000 residents" in built.load("exhibits/table_1").display
     assert set(built.estimates.query("subsample == 'east'")["estimand"]) == {"hit_rate", "hit_rate_gap"}
-
-
-@pytest.mark.slow
-def test_a_clear_gap_says_when_it_takes_stops_to_be_independent(stops):
-    officers = stops.assign(officer=np.arange(len(stops)) % 40)
-    caveats = [
-        row(run(officers, roles, columns={"outcomes": ["ticket"]}), "outcome_gap", "adjusted").caveat
-        for roles in ("group reason", "group reason officer")
-    ]
-    assert ["separate evidence" in str(caveat) for caveat in caveats] == [True, False]

@@ -1,15 +1,16 @@
 import numpy as np
 import pandas as pd
 import pytest
-from discrim_assets.police_stops.models.clustering import across_units
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import fisher_exact
+from statsmodels.stats.contingency_tables import StratifiedTable
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from discrim_assets.platform.conclusions.verdicts import with_verdicts
 from discrim_assets.police_stops.data.sample import wilson
-from discrim_assets.police_stops.models.rate_gaps import SEARCHES, compare_rates, gap_within_units, newcombe
+from discrim_assets.police_stops.models.across_units import across_units
+from discrim_assets.police_stops.models.rate_gaps import gap_within_units, newcombe, ratio_within_units
 from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCONCLUSIVE, rate_tests
 from discrim_assets.police_stops.results.estimates import Analyses, estimate_rows, robust_verdicts
 from discrim_assets.police_stops.study import PoliceOptions
@@ -83,59 +84,30 @@ def test_pooling_units_cannot_manufacture_a_verdict():
     rows = [("calm", "a", 90_000, 1800, 900), ("calm", "b", 10_000, 200, 100)]
     rows += [("keen", "a", 10_000, 1000, 100), ("keen", "b", 90_000, 9000, 900)]
     tests = rate_tests(cells(*rows), "a")
-    pooled = tests.gaps[~tests.gaps["within_units"]].set_index("measure")
+    pooled = tests.gaps[~tests.gaps["is_headline"]].set_index("measure")
     assert pooled.loc["search", "upper"] < 0 < pooled.loc["hit", "lower"]
     assert overall_verdict(tests, "b") == INCONCLUSIVE
 
 
-def by_officer(rng, officers=12):
-    """Each officer treats both groups alike, but they differ in habits and in whom they stop."""
-    stops = rng.integers(50, 3000, (officers, 2))
-    searches = rng.binomial(stops, rng.uniform(0.02, 0.2, (officers, 1)))
-    keys = pd.MultiIndex.from_product([range(officers), ["a", "b"]], names=["level", "group"]).to_frame(
-        index=False
+def test_the_ratio_within_units_is_statsmodels_and_its_interval_covers():
+    rng = np.random.default_rng(2)
+    covered = []
+    for _ in range(400):
+        rate, n, m = rng.uniform(0.05, 0.3, 8), *rng.integers(20, 200, (2, 8))
+        a, b = rng.binomial(n, rate), rng.binomial(m, 2 * rate)
+        ratio = ratio_within_units(pairs(a, n, b, m))
+        covered.append(ratio["lower"] < 2 < ratio["upper"])
+    assert ratio["estimate"] == pytest.approx(
+        StratifiedTable(np.array([[b, m - b], [a, n - a]])).riskratio_pooled
     )
-    return keys.assign(
-        unit="town",
-        stops=stops.ravel(),
-        searches=searches.ravel(),
-        hits=searches.ravel() // 3,
-        unknown_outcomes=0,
-    )
+    assert 0.928 <= np.mean(covered) <= 0.972  # 0.95, within two standard errors
 
 
-def pooled(officers):
-    return officers.drop(columns="level").groupby(["unit", "group"], as_index=False).sum()
-
-
-def test_officers_widen_the_interval_to_about_that_of_leaving_each_out():
-    officers = by_officer(np.random.default_rng(1), 40)
-
-    def gap(rows):
-        totals = rows.groupby("group")[["stops", "searches"]].sum()
-        return -(totals["searches"] / totals["stops"]).diff().iloc[1]
-
-    left_out = np.array([gap(officers[officers["level"] != one]) for one in range(40)])
-    plain, clustered = compare_rates(pooled(officers), "a", SEARCHES, officers)[1].to_dict("records")
-    assert clustered["estimate"] == plain["estimate"] == pytest.approx(gap(officers))
-    assert clustered["std_error"] == pytest.approx(np.sqrt(39 * left_out.var()), rel=0.06)
-    assert clustered["std_error"] > 2 * plain["std_error"]
-
-
-def test_a_gap_that_rests_on_one_officer_is_withheld_and_flags_no_unit():
-    officers = cells(("town", "a", 9000, 400, 200), ("town", "b", 9000, 900, 180)).assign(level="only")
-    tests = rate_tests(pooled(officers), "a", officers=officers)
-    assert overall_verdict(tests, "b") == "withheld"
-    assert tests.units["verdict"][0] == INCONCLUSIVE
-
-
-def test_one_odd_unit_among_many_is_no_overall_verdict():
+def test_one_odd_unit_gives_the_department_a_gap_and_is_the_only_one_flagged():
     rows = [(unit, group, 5000, 200, 100) for unit in "cdefg" for group in "ab"]
     tests = rate_tests(cells(*rows, ("odd", "a", 5000, 200, 100), ("odd", "b", 5000, 1500, 150)), "a")
-    assert (
-        tests.gaps.query("within_units and clustered_by.isna() and measure == 'search'")["upper"].item() < 0
-    )
-    assert overall_verdict(tests, "b") == INCONCLUSIVE
+    assert tests.overall("search").loc["b", "estimate"] == pytest.approx(-1300 / 5000 / 6)
+    assert overall_verdict(tests, "b") == AGAINST
     assert list(tests.units.query("verdict == @AGAINST")["unit"]) == ["odd"]
 
 
@@ -147,13 +119,13 @@ def test_the_interval_across_units_covers_gaps_that_scatter_about_zero(units, un
     covered = []
     for _ in range(400):
         trials, theirs = 1 + rng.poisson(rng.lognormal(5, unevenness, units), (2, units))
-        events = rng.binomial(trials, 0.3 + rng.normal(0, spread, units))
-        pairs = pd.DataFrame({"their_events": rng.binomial(theirs, 0.3), "their_trials": theirs})
-        pairs = pairs.assign(events=events, trials=trials)
+        events = rng.poisson(trials * (0.3 + rng.normal(0, spread, units)))
+        counts = pairs(rng.poisson(0.3 * theirs), theirs, events, trials)
         size = trials * theirs / (trials + theirs)
         plain = {
-            "estimate": np.average(pairs["their_events"] / theirs - events / trials, weights=size),
-            "std_error": np.sqrt(0.21 / size.sum()),
+            "estimate": np.average(counts["their_events"] / theirs - events / trials, weights=size),
+            "std_error": np.sqrt(0.3 / size.sum()),
         }
-        covered.append(across_units(plain, pairs).difference.sign == 0)
+        gap = across_units(plain, counts)
+        covered.append(gap["lower"] < 0 < gap["upper"])
     assert 0.928 <= np.mean(covered) < 1  # 0.95, less two standard errors

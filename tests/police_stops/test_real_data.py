@@ -70,7 +70,7 @@ def test_a_file_without_contraband_gets_the_benchmark_test_alone(shared_data, tm
         + 'unused = ["driver_ethnicity"]\n[columns]\nunit = "agency"\ngroup = "driver_race"\n'
         + 'searched = "driver_searched"\n[options]\nchecks = []',
     )
-    assert set(built.estimates["estimand"]) == {"search_rate", "search_rate_gap"}
+    assert set(built.estimates["estimand"]) == {"search_rate", "search_rate_gap", "search_ratio_per_stop"}
     assert built.load("data_check").groups["searches"].sum() == 734
     assert "hits" not in built.load("data_check").groups
     assert "The outcome test, the robust outcome test and the threshold test were not run." in built.report

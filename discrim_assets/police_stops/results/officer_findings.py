@@ -3,7 +3,6 @@
 import pandas as pd
 
 from discrim_assets.platform.conclusions.answers import Answer, Question, answer
-from discrim_assets.platform.conclusions.caveats import gather_caveats
 from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
@@ -26,7 +25,7 @@ _REASON_TO_LOOK = (
 )
 _PEERS_ASSUME = (
     "Officers who act alike scatter by about as much as the others do. Of the flags, about one in twenty at "
-    "most is chance. A comparison with peers cannot see what they all do, so no flag clears nobody."
+    "most is chance. A comparison with peers cannot see what they all do, so it clears nobody."
 )
 
 
@@ -92,16 +91,16 @@ def _beside_peers(estimand: str, words: Words) -> tuple[Question, str]:
 
 
 def peer_finding(estimates: pd.DataFrame, officers: Officers, estimand: str, words: Words) -> Finding:
-    """How many officers stand out, and the figures of those who do so most."""
+    """How many officers stand out, and the figures of those who do so most. Only they have answers."""
     question, clause = _beside_peers(estimand, words)
     rows = estimates[estimates["estimand"] == estimand].sort_values("p_value", kind="stable")
+    flagged = rows[rows["verdict"].isin([POSITIVE, NEGATIVE])]
     answers = []
-    for _, row in rows.iterrows():
+    for _, row in flagged.iterrows():
         names = {"officer": row["officer"], "group": words.of(row["group"]), "others": words.others}
         clauses = {side: clause.format(often=often, **names) for side, often in SIDES.items()}
         answers.append(answer(ESTIMANDS, question, row, f"{row['officer']}, {row['group']}", **clauses))
     compared = rows.loc[rows["verdict"] != WITHHELD, "officer"].nunique()
-    flagged = rows[rows["verdict"].isin([POSITIVE, NEGATIVE])]
     count = flagged["officer"].nunique()
     what = f"whom they {words.event if estimand == SHARE else words.search}"
     stand = f"{count:,} stand" if count > 1 else f"{'one' if count else 'none'} stands"
@@ -122,9 +121,7 @@ def peer_finding(estimates: pd.DataFrame, officers: Officers, estimand: str, wor
             f"{signed_points(peers)}."
         )
     sentences += [_REASON_TO_LOOK] if count else []
-    stated = [found for found in answers if found.verdict != WITHHELD] or answers
-    caveats = gather_caveats(*(found.caveats for found in stated))
-    return Finding(" ".join(sentences), _PEERS_ASSUME, caveats, tuple(answers))
+    return finding(sentences, _PEERS_ASSUME, answers)
 
 
 def concentration_finding(officers: Officers, words: Words) -> Finding | None:

@@ -52,6 +52,20 @@ def test_published_state_thresholds(patrols, state, published):
     assert fit.caveats == ()
 
 
+@pytest.mark.slow
+def test_free_risks_recover_a_gap_that_differing_spreads_would_hide():
+    groups = {
+        "A": GroupTruth(0.2, 0.04, 0.9),
+        "B": GroupTruth(0.14, 0.04, 1.5),
+        "C": GroupTruth(0.2, 0.03, 1.2),
+    }
+    simulated = simulate_counts(groups, seed=0, family="normal_by_threshold", shape_sd=0.15, cut_sd=0.1)
+    gaps = threshold_gaps(fit_threshold(simulated.counts, "fast_free", "A", sampler=SHORT)).set_index("group")
+    for group, gap in gaps.iterrows():
+        assert gap.lower < simulated.thresholds["A"] - simulated.thresholds[group] < gap.upper
+    assert gaps.lower["B"] > 0
+
+
 def test_fast_frisk_reproduces_the_search_rates(patrols):
     """Its cuts have no group means, which suits these data badly: convergence is not asserted."""
     fit = fit_threshold(patrols[patrols.state == "CT"], "fast_frisk", "White", sampler=SHORT)
@@ -70,7 +84,7 @@ def test_variants_with_geographies_converge_on_two_states(patrols, variant):
 
 @pytest.mark.slow
 @pytest.mark.xdist_group("cmdstan")
-@pytest.mark.parametrize("model", ["beta_paper", "fast_nc"])
+@pytest.mark.parametrize("model", ["beta_paper", "fast_free"])
 def test_cmdstan_gives_the_embedded_engines_thresholds(simulated, cmdstan, model):
     fits = {
         engine: fit_threshold(
@@ -147,28 +161,20 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
 def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypatch, caplog):
     monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, warmup=75, draws=40))
     monkeypatch.setattr(chains_module, "_MOST_DRAWS", 160)
+    monkeypatch.setattr(chains_module, "_MOST_CELL_DRAWS", 0)
     monkeypatch.setattr(chains_module, "_is_stuck", lambda diagnostics: False)
     monkeypatch.setattr(chains_module, "has_code", lambda caveats, *codes: "few_draws" in codes)
     with caplog.at_level("INFO", "discrim_assets.progress"):
         fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=SamplerOptions(chains=2))
     actions = [message.rpartition(", ")[2] for message in caplog.messages if "not converged" in message]
-    assert actions.count("running again") == 1 and actions[0] == actions[-1] == "continuing"
+    assert actions.count("running again") == 1 and actions[0] == "continuing"
     assert not fit.has_converged and fit.diagnostics.draws == 80
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("planted", "is_refit", "is_converged"),
-    [
-        ((3, 3, 0), True, True),
-        ((3, 3, 3), False, False),
-        ((3, 40), False, False),
-        ((3, 5, 0), False, True),
-        ((3, 5), True, False),
-    ],
-)
-def test_recurring_divergences_all_count_and_smaller_steps_must_cure_them(
-    ragged_counts, monkeypatch, planted, is_refit, is_converged
+@pytest.mark.parametrize(("planted", "is_converged"), [((3, 0), True), ((3, 40), False)])
+def test_a_run_that_diverges_is_made_once_more_with_smaller_steps(
+    ragged_counts, monkeypatch, planted, is_converged
 ):
     runs = []
     sample = chains_module.sample
@@ -183,12 +189,11 @@ def test_recurring_divergences_all_count_and_smaller_steps_must_cure_them(
 
     monkeypatch.setattr(chains_module, "sample", diverging)
     sampler = SamplerOptions(chains=2, engine="stanli")
-    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True, is_refit=is_refit)
+    fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True)
     assert fit.has_converged == is_converged
     assert fit.diagnostics.divergences == sum(planted[1:])  # only the restart discards draws
-    assert is_converged or len(runs) == len(planted)
-    for steps in runs[2:]:
-        np.testing.assert_allclose(steps, np.median(runs[1]) / 2)
+    assert is_converged or len(runs) == 2
+    assert np.median(runs[1]) < np.median(runs[0]) / 2
 
 
 @pytest.mark.slow
@@ -212,7 +217,7 @@ def test_rates_that_disagree_with_scipy_raise_a_caveat(ragged_counts, monkeypatc
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("variant", ["beta_paper", "beta_tight", "fast_nc"])
+@pytest.mark.parametrize("variant", ["beta_paper", "beta_tight", "fast_free", "fast_nc"])
 @pytest.mark.parametrize("truth", [GroupTruth(0.8, 0.3, 2), GroupTruth(0.007, 0.006, 100)])
 def test_rates_far_from_the_priors_still_fit(variant, truth):
     counts = simulate_counts(dict.fromkeys("ABC", truth), seed=1, units=6, stops_per_unit=3000).counts

@@ -70,6 +70,7 @@ def test_normal_rates_match_scipy_on_a_wide_grid():
         ("beta", 0.3, 0.352, 28.98, (0.711524, 0.393103)),
         ("beta", 0.254, 0.3385, 6.19, (0.638999, 0.440107)),
         ("normal", 0.252242, 0.07, 1, (0.032263, 0.344224)),
+        ("normal_by_threshold", 0.252242, 0.07, 1, (0.032263, 0.344224)),
     ],
 )
 def test_a_signal_is_consistent_with_its_own_density(family, threshold, phi, shape, expected):
@@ -116,6 +117,9 @@ def published_log_density(name, k, cells, values):
             by_group, mean, free = coefficient + effect[0], -effect[0], free - effect[0]
             total += normal(by_group, 0, 2) + normal(mean, 0, 2) + normal(free, mean, sds[3 + which])
             sums.append(by_group[group] + np.append(0, free)[unit])
+        elif name == "fast_free":
+            total += normal(coefficient, *[(-3, 2), (0, 0.5)][which]) + normal(effect, 0, sds[1 + which])
+            sums.append(coefficient[group] + effect[unit])
         elif name == "beta_tight":
             mean, sd = [(-3.5, 0.25), (2, 0.5)][which]
             total += normal(coefficient, mean, sd) + normal(effect, 0, sd)
@@ -139,6 +143,7 @@ def published_log_density(name, k, cells, values):
     tau_prior, scale = {
         "beta_paper": ((0, 2), 2),
         "beta_tight": ((-2, 1), 0.25),
+        "fast_free": ((-1.5, 1.5), [1, 1, 0.5]),
         "fast_nc": ((0, 1), 1),
         "fast_frisk": (None, 1),
         "fast_national": (None, 2),
@@ -151,6 +156,8 @@ def published_log_density(name, k, cells, values):
         a, b, t = phi * shape, (1 - phi) * shape, special.expit(cut)
         search, found = stats.beta.sf(t, a, b), phi * stats.beta.sf(t, a + 1, b)
     else:
+        if name == "fast_free":  # the signal at which the log odds of contraband reach the cut
+            cut = (cut - special.logit(phi) + shape**2 / 2) / shape
         found = phi * stats.norm.sf(cut, shape)
         search = found + (1 - phi) * stats.norm.sf(cut)
     total += stats.binom.logpmf(cells.searches, cells.stops, search).sum()

@@ -24,6 +24,8 @@ _GROUPS = {
 }
 _PATROL_SHARE = 0.45
 _UNUSABLE_SHARE = 0.02
+_REQUIRED_SHARE = 0.005  # of the stops with no chosen search, those searched on arrest or under a warrant
+_REQUIRED_HIT_RATE = 0.2
 _AMOUNTS = ("Ounces", "Grams", "Dosages", "Pints", "Weapons", "Money")
 _FIRST_DAY = np.datetime64("2009-01-01")
 _DAYS = 2191
@@ -79,12 +81,14 @@ def _block(
 ) -> Iterator[tuple[str, Columns]]:
     """Rows of each table for some stops.
 
-    In a cell, the first stops are the hits and the next the other searches.
+    In a cell, the first stops are the hits and the next the other searches that officers chose.
     """
     size = len(ids)
     group = cells["group"].to_numpy("S16")[cell]
-    searched = rank < cells["searches"].to_numpy()[cell]
-    hit = rank < cells["hits"].to_numpy()[cell]
+    is_chosen = rank < cells["searches"].to_numpy()[cell]
+    is_required = ~is_chosen & (rng.random(size) < _REQUIRED_SHARE)
+    searched = is_chosen | is_required
+    hit = (rank < cells["hits"].to_numpy()[cell]) | (is_required & (rng.random(size) < _REQUIRED_HIT_RATE))
     agencies = np.array([unit.encode("latin-1") for unit in cells["unit"]])
     yield (
         "STOP",
@@ -130,7 +134,8 @@ def _block(
         "PERSON",
         some(is_passenger) | {name: np.full(is_passenger.sum(), code) for name, code in passenger.items()},
     )
-    yield "SEARCH", keys | {"Type": _pick(rng, {1: 0.4, 2: 0.01, 3: 0.38, 4: 0.17, 5: 0.04}, len(stop))}
+    types = (_pick(rng, shares, len(stop)) for shares in ({1: 0.4, 3: 0.38, 5: 0.04}, {2: 0.01, 4: 0.17}))
+    yield "SEARCH", keys | {"Type": np.where(is_chosen[searched], *types)}
     for chosen in (np.ones(len(stop), bool), rng.random(len(stop)) < 0.3):
         bases = _pick(rng, {b"ER": 4, b"OB": 3, b"OI": 1, b"SM": 2, b"TIP": 0.3, b"WTNS": 0.2}, chosen.sum())
         yield "SEARCHBASIS", some(chosen) | {"SearchBasisID": stop[chosen], "Basis": bases}
