@@ -95,7 +95,10 @@ STOP_ROLES = (
     _optional("sex", "label", "The person's sex: male or female", "driver_gender", "subject_sex", "gender"),
     replace(
         _optional(
-            "basis", "label", 'The ground for the search; "probable cause" is refitted', "search_basis"
+            "basis",
+            "label",
+            "The ground for the search, such as consent; an arrest, inventory or warrant marks it as not chosen",
+            "search_basis",
         ),
         seen_when="searched",
     ),
@@ -232,20 +235,37 @@ class Darkness(Settings):
 class PoliceOptions(Options):
     setting: Setting = Field("traffic", description='"street" for stops of people on foot.')
     models: tuple[VariantName, ...] = Field(
-        ("beta_paper", "fast_free"), min_length=1, description="The threshold models to show side by side."
+        ("beta_paper", "fast_free"),
+        min_length=1,
+        description="The threshold models to fit. A verdict needs two or more, and every one must find the gap.",
     )
-    checks: tuple[Check, ...] | None = Field(None, description="The model checks to run; [] for none.")
+    checks: tuple[Check, ...] | None = Field(
+        None,
+        description='The model checks to run; [] for none. By default all, less "noise" and "variants" unless '
+        "the study is a replication: of the layout nc_archive, or in the published mode.",
+    )
     check_model: VariantName | None = Field(
-        None, description="The model that the checks refit. By default fast_free, if it is among `models`."
+        None,
+        description="The model that the checks refit. By default fast_free, if it is among `models` and the mode "
+        "is corrected, and otherwise the first of them.",
     )
-    change_date: datetime.date | None = Field(None, description="The first day of a reform.")
+    change_date: datetime.date | None = Field(
+        None, description="The first day of a reform. The stops from then on are compared with those before."
+    )
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
-        None, description="The years to refit one by one."
+        None,
+        description="The years to refit one by one. By default 2009 to 2014 for nc_archive, 2011 to 2018 for "
+        "open_policing, and otherwise none.",
     )
     max_units: int = Field(
-        100, ge=1, le=5000, description="The threshold test keeps this many of the largest units."
+        100,
+        ge=1,
+        le=5000,
+        description="The threshold test keeps this many of the largest units in each geography.",
     )
-    focus_unit: Label | None = Field(None, description="The unit of Figure 6. By default, the largest.")
+    focus_unit: Label | None = Field(
+        None, description='The unit of Figure 6, or "unit, geography". By default, the largest.'
+    )
     darkness: Darkness | None = Field(None, description="Turns on the veil-of-darkness test.")
     brief_fits: bool = Field(
         False, description="Whether the main fits, like the refits, draw only what their diagnostics need."

@@ -154,5 +154,5 @@ def test_open_policing_files_need_no_mapping(tmp_path, names):
         "data_check"
     )
     assert check.groups.set_index("group").loc["white"].tolist() == [18, 5, 3]
-    assert dict(check.attrition[0].dropped) == {"Unknown race": 20, "Pedestrian stops": 4}
+    assert dict(check.attrition[0].dropped) == {"Missing group": 20, "Pedestrian stops": 4}
     assert any(names[3] in note for note in check.notes)

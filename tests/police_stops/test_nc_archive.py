@@ -79,7 +79,9 @@ def test_each_cleaning_rule(delivery):
         TOWN,
         "12:30:00",
     )
-    sample = nc_archive.paper_sample(joined(delivery), PoliceOptions(max_units=1, smallest_cell=1), None)
+    sample = nc_archive.paper_sample(
+        joined(delivery), PoliceOptions(max_units=1, smallest_cell=1), None, True
+    )
     assert [count for _, count in sample.attrition[0].dropped] == [1, 0, 2, 0, 1, 1]
     assert count_cells(sample.rows)[["group", "stops", "searches", "hits"]].to_numpy().tolist() == [
         ["Black", 1, 1, 1],
@@ -148,7 +150,9 @@ def test_the_messy_archive_cleans_to_exactly_the_simulated_counts(tmp_path):
     built = build_study(tmp_path, text, "data_check")
     numbers = ["stops", "searches", "hits"]
     expected = simulate_cells(Dials(stops=60_000, departments=7), seed=1).counts
-    cells = built.load("clean/counts").cells
+    counts = built.load("clean/counts")
+    cells = counts.chosen
+    assert counts.cells["searches"].sum() > cells["searches"].sum()
     assert sorted(cells[["group", *numbers]].to_numpy().tolist()) == sorted(
         expected[["group", *numbers]].to_numpy().tolist()
     )
@@ -166,6 +170,7 @@ def test_the_messy_archive_cleans_to_exactly_the_simulated_counts(tmp_path):
         ({"first_hour": 0, "last_hour": 3}, stops["time"].astype(str).between("00:00:01", "03:59:59")),
         ({"sex": "female"}, stops["sex"] == "female"),
     ]:
+        selection["all_searches"] = True
         assert count_cells(rows, selection)[numbers].sum().tolist() == stops.loc[kept, numbers].sum().tolist()
     winter = count_cells(rows, {"placebo": "season"}).query("group == 'Winter'")["stops"].sum()
     assert winter == stops["date"].dt.month.isin([12, 1, 2]).sum()

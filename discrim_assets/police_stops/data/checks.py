@@ -27,7 +27,6 @@ _MISSING = {  # the attrition rules that drop a row for what it does not record
     ("unrecorded_searches", "whether there was a search"): ("Missing searched", "Missing searches"),
     ("unrecorded", "the person's group"): (
         "Missing group",
-        "Unknown race",
         "No driver, or no race or ethnicity",
     ),
 }

@@ -82,13 +82,11 @@ def read_open_policing(study: Study[PoliceOptions], source: SourceTable) -> tupl
         reading = reading.model_copy(update={"missing": (*reading.missing, "NA")})
     roles = [role for role in (*STOP_ROLES, _KIND) if needs_searches or role.name != "searched"]
     records = read_roles(study, source, roles, columns=columns, options=reading)
-    rules = {"Unknown race": "lower(\"group\") = 'unknown'"}
     if records.has("kind"):
         other = "vehicular" if is_street else "pedestrian"
-        rules[f"{other.title()} stops"] = f"lower(kind) is not distinct from '{other}'"
-    for rule, condition in rules.items():
         with Database(records=records.rows) as database:
-            if count := database.value(f"select count(*) from records where {condition}"):
-                kept = database.bulk(f"from records where not ({condition})")
-                records = replace(records, rows=kept, attrition=records.attrition.drop(rule, count))
+            kept = database.bulk(f"from records where lower(kind) is distinct from '{other}'")
+        if count := len(records.rows) - len(kept):
+            attrition = records.attrition.drop(f"{other.title()} stops", count)
+            records = replace(records, rows=kept, attrition=attrition)
     return records, notes

@@ -143,7 +143,7 @@ def every_officer(
     """Officers beside other officers at the same places and times, those who stand out first.
 
     A flag is a reason to look, not proof. Flags keep the false discovery rate at 5%. Each difference is
-    shrunk towards zero, and its 95% interval allows for how much officers ordinarily differ.
+    shrunk towards zero. Its 95% interval is not, and allows for how much officers ordinarily differ.
     """
     words = words_for(sample, study)
     data = _beside_peers(officers, estimates, study.options)

@@ -218,7 +218,8 @@ def breakdown_table(breakdowns: Breakdowns, by: str, words: Words, options: Poli
 def trends(study: Study[PoliceOptions], sample: Sample, breakdowns: Breakdowns) -> Figure:
     """Trends by year.
 
-    Bands are 95% intervals. A sudden step more often marks a change in recording than one in policing.
+    Look for lines that move apart or together. Bands are 95% intervals. A sudden step marks a reform, or a
+    change in recording.
     """
     words = words_for(sample, study)
     data = _split(breakdowns, "year")

@@ -115,7 +115,7 @@ def _whom_they_stop(rows: pd.DataFrame, group: str, chances: np.ndarray) -> pd.D
     log_odds = Differences(compared["z"].to_numpy() * np.sqrt(variances), variances, np.ones(len(compared)))
     own = is_member.groupby(rows["officer"]).mean()[compared.index]
     peers = (own + compared["gap"]).clip(0, 1)
-    return _tested(compared, log_odds, compared["gap"]).assign(own=own, peers=peers)
+    return _tested(compared, log_odds.estimates, log_odds, compared["gap"]).assign(own=own, peers=peers)
 
 
 def _whom_they_search(tallies: pd.DataFrame) -> pd.DataFrame:
@@ -133,11 +133,11 @@ def _whom_they_search(tallies: pd.DataFrame) -> pd.DataFrame:
     loadings = 1 + (information @ information - information**2) / others**2
     log_odds = Differences(own - usual, 1 / information + 1 / others, loadings)
     peers = usual * compared["information"] / compared["weight"]
-    return _tested(compared, log_odds, compared["gap"] - peers).assign(own=compared["gap"], peers=peers)
+    return _tested(compared, own, log_odds, compared["gap"] - peers).assign(own=compared["gap"], peers=peers)
 
 
-def _tested(compared: pd.DataFrame, log_odds: Differences, gaps: pd.Series) -> pd.DataFrame:
-    """The test is of the log odds, and the estimate is `gaps`, in points.
+def _tested(compared: pd.DataFrame, own: np.ndarray, log_odds: Differences, gaps: pd.Series) -> pd.DataFrame:
+    """The test is of the `own` log odds ratios, less the peers'. The estimate is `gaps`, in points.
 
     Each is shrunk by at most its standard error (Efron and Morris 1972), since a normal prior would drag a
     true outlier back among the rest.
@@ -145,7 +145,7 @@ def _tested(compared: pd.DataFrame, log_odds: Differences, gaps: pd.Series) -> p
     if len(compared) <= FEWEST_OTHERS:
         return pd.DataFrame(columns=_BESIDE_PEERS, dtype=float)
     points = (compared["information"] / compared["weight"]).to_numpy()
-    found = standing_out(log_odds)
+    found = standing_out(own, 1 / compared["information"].to_numpy(), log_odds)
     margins = points * (found["upper"] - found["estimate"]).to_numpy()
     errors = points * np.sqrt(log_odds.variances)
     spread = shrink(log_odds.estimates, log_odds.variances).sd

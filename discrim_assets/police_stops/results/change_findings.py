@@ -2,17 +2,17 @@
 
 import pandas as pd
 
-from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.answers import Question
 from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import headline_rows
-from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.change import Change
 from discrim_assets.police_stops.results.sentences import (
-    SIDES,
+    MORE,
     conclusions,
     difference,
     finding,
+    gap_answer,
     most_telling,
 )
 from discrim_assets.police_stops.results.words import Words, plural
@@ -29,37 +29,28 @@ _CHANGE = Question(
 def change_finding(estimates: pd.DataFrame, change: Change, words: Words) -> Finding:
     """Each period's two rates, and the change in the gap among like stops."""
     events = plural(words.event)
+    gaps = change.gaps.assign(what=[words.happening(outcome) for outcome in change.gaps["outcome"]])
     answers = []
-    keys = {}
+    named = {}
     for row in headline_rows(estimates, "gap_change"):
-        what = words.happening(row["outcome"])
-        rate = f"the share of {events} of {words.of(row['group'])} that ended in {what}"
-        beside = f"relative to that of {words.others}"
-        clauses = {
-            side: f"{rate} was {way} {change.later} than {change.earlier}, {beside}"
-            for side, way in (("positive", "lower"), ("negative", "higher"), ("whether", "higher or lower"))
-        }
-        answers.append(
-            answer(ESTIMANDS, _CHANGE, row, words.subject(row["group"], row["outcome"]), **clauses)
+        what, them = words.happening(row["outcome"]), words.of(row["group"])
+        clause = (
+            f"relative to those of {words.others}, {events} of {them} ended in {what} {MORE} often "
+            f"{change.later} than {change.earlier}"
         )
-        keys[answers[-1].subject] = what, row["group"]
-
-    def name(found: Answer) -> str:
-        what, group = keys[found.subject]
-        return f"{what} among {words.of(group)}"
-
-    gaps = change.gaps.assign(what=change.gaps["outcome"].map(words.happening, na_action=None))
-    sentences = ["Change over time:", *conclusions(answers, name)]
-    for found in most_telling(answers):
-        what, group = keys[found.subject]
         earlier, later = (
-            f"{percent(row['rate'])} against {percent(row['reference_rate'])} {row['period']}"
-            for _, row in gaps[(gaps["what"] == what) & (gaps["group"] == group)].iterrows()
+            f"{percent(own['rate'])} against {percent(own['reference_rate'])} {own['period']}"
+            for _, own in gaps[(gaps["what"] == what) & (gaps["group"] == row["group"])].iterrows()
         )
-        sentences.append(
-            f"For {words.of(group)} beside {words.others}, the rate of {what} was {earlier}, and {later}. "
-            f"Among like {events}, the difference changed by {difference(found)}."
-        )
+        figures = f"For {them} beside {words.others}, the rate of {what} was {earlier}, and {later}."
+        subject = words.subject(row["group"], row["outcome"])
+        answers.append(gap_answer(_CHANGE, row, subject, words, clause, figures))
+        named[subject] = f"{what} among {them}"
+    sentences = ["Change over time:", *conclusions(answers, lambda found: named[found.subject])]
+    sentences += [
+        f"{found.figures} In the same circumstances, the difference changed by {difference(found)}."
+        for found in most_telling(answers)
+    ]
     return finding(sentences, "The records were kept in the same way in both periods.", answers)
 
 
@@ -74,13 +65,14 @@ def period_finding(estimates: pd.DataFrame, words: Words) -> Finding:
         "This describes the stops taken together, not how any officer treats people.",
     )
     answers = []
+    named = {}
     for row in headline_rows(estimates, "gap_in_period"):
-        clauses = {
-            side: f"{row['period']}, {events} of {words.of(row['group'])} ended in "
-            f"{words.happening(row['outcome'])} {often} often than like {events} of {words.others}"
-            for side, often in SIDES.items()
-        }
+        what, them = words.happening(row["outcome"]), words.of(row["group"])
+        clause = (
+            f"{row['period']}, {events} of {them} ended in {what} {MORE} often than those of {words.others}"
+        )
         subject = f"{words.subject(row['group'], row['outcome'])}, {row['period']}"
-        answers.append(answer(ESTIMANDS, question, row, subject, **clauses))
-    sentences = ["Each period by itself:", *conclusions(answers, lambda found: f"({found.subject})")]
+        answers.append(gap_answer(question, row, subject, words, clause))
+        named[subject] = f"{what} among {them} {row['period']}"
+    sentences = ["Each period by itself:", *conclusions(answers, lambda found: named[found.subject])]
     return finding(sentences, "", answers)

@@ -1,19 +1,21 @@
 """Findings on officers: the gap within their own stops, and those who stand out from their peers."""
 
+from dataclasses import replace
+
 import pandas as pd
 
-from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.answers import Answer, Question
 from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, WITHHELD, headline_rows
-from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.officers import SHARE, Officers
 from discrim_assets.police_stops.results.sentences import (
+    MORE,
     MOST_INTERVALS,
-    SIDES,
     conclusions,
     difference,
     finding,
+    gap_answer,
     most_telling,
     signed_points,
 )
@@ -45,14 +47,11 @@ def within_officer_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     keys = {}
     for row in headline_rows(estimates, "within_officer_gap"):
         what = words.happening(row["outcome"])
-        clauses = {
-            side: f"the same officer's {events} of {words.of(row['group'])} ended in {what} {often} often "
-            f"than like {events} of {words.others}"
-            for side, often in SIDES.items()
-        }
-        answers.append(
-            answer(ESTIMANDS, question, row, words.subject(row["group"], row["outcome"]), **clauses)
+        clause = (
+            f"the same officer's {events} of {words.of(row['group'])} ended in {what} {MORE} often than their "
+            f"{events} of {words.others}"
         )
+        answers.append(gap_answer(question, row, words.subject(row["group"], row["outcome"]), words, clause))
         keys[answers[-1].subject] = what, row["group"]
 
     def name(found: Answer) -> str:
@@ -72,34 +71,38 @@ def within_officer_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     return finding(sentences, assumes, answers)
 
 
-def _beside_peers(estimand: str, words: Words) -> tuple[Question, str]:
-    """The question, and a clause with places for the officer, the group and a word such as "more"."""
-    if estimand == SHARE:
+def _flag(row: pd.Series, own: float, peers: float, words: Words) -> Answer:
+    officer, them = row["officer"], words.of(row["group"])
+    if row["estimand"] == SHARE:
+        name = f"Officers' {plural(words.event)}"
         asks = f"Does any officer {words.event} more of one group than other officers do?"
+        elsewhere = "of other officers' at the same places and times"
+        clause = f"{them} made up {MORE} of {officer}'s {plural(words.event)} than {elsewhere}"
+        figures = f"They made up {percent(own)} of {officer}'s, against {percent(peers)} {elsewhere}."
+    else:
+        name = f"Officers' {words.searches}"
+        asks = f"Does any officer single out a group for {words.searches}, beyond other officers?"
         clause = (
-            f"{{group}} made up {{often}} of {{officer}}'s {plural(words.event)} than of other officers' at "
-            "the same places and times"
+            f"{officer} {words.searched} {them} {MORE} than other officers did, relative to {words.others}"
         )
-        return Question(
-            "Officers' stops", asks, "less than peers", "more than peers", _REASON_TO_LOOK
-        ), clause
-    asks = f"Does any officer single out a group for {words.searches}, beyond other officers?"
-    clause = f"{{officer}} {words.searched} {{group}} {{often}} than peers did, relative to {{others}}"
-    return Question(
-        f"Officers' {words.searches}", asks, "less than peers", "more than peers", _REASON_TO_LOOK
-    ), clause
+        figures = (
+            f"For {officer}, their {words.search} rate less that of {words.others} was {signed_points(own)}, "
+            f"where other officers' practice would give {signed_points(peers)}."
+        )
+    question = Question(name, asks, "less than peers", "more than peers", _REASON_TO_LOOK)
+    found = gap_answer(question, row, f"{officer}, {row['group']}", words, clause, figures)
+    return replace(found, reference="other officers")
 
 
 def peer_finding(estimates: pd.DataFrame, officers: Officers, estimand: str, words: Words) -> Finding:
     """How many officers stand out, and the figures of those who do so most. Only they have answers."""
-    question, clause = _beside_peers(estimand, words)
-    rows = estimates[estimates["estimand"] == estimand].sort_values("p_value", kind="stable")
-    flagged = rows[rows["verdict"].isin([POSITIVE, NEGATIVE])]
+    rows = estimates[estimates["estimand"] == estimand]
+    flagged = rows[rows["verdict"].isin([POSITIVE, NEGATIVE])].sort_values("estimate", kind="stable")
+    sides = officers.peers[officers.peers["estimand"] == estimand].set_index(["officer", "group"])
     answers = []
     for _, row in flagged.iterrows():
-        names = {"officer": row["officer"], "group": words.of(row["group"]), "others": words.others}
-        clauses = {side: clause.format(often=often, **names) for side, often in SIDES.items()}
-        answers.append(answer(ESTIMANDS, question, row, f"{row['officer']}, {row['group']}", **clauses))
+        own, peers = sides.loc[(row["officer"], row["group"]), ["own", "peers"]]
+        answers.append(_flag(row, own, peers, words))
     compared = rows.loc[rows["verdict"] != WITHHELD, "officer"].nunique()
     count = flagged["officer"].nunique()
     what = f"whom they {words.event if estimand == SHARE else words.search}"
@@ -109,17 +112,7 @@ def peer_finding(estimates: pd.DataFrame, officers: Officers, estimand: str, wor
         if compared
         else f"Officers beside their peers: none could be compared on {what}."
     ]
-    figures = officers.peers[officers.peers["estimand"] == estimand].set_index(["officer", "group"])
-    for row in flagged.sort_values("estimate").head(MOST_INTERVALS).itertuples():
-        own, peers = figures.loc[(row.officer, row.group), ["own", "peers"]]
-        sentences.append(
-            f"{words.of(row.group)} made up {percent(own)} of {row.officer}'s {plural(words.event)}, against "
-            f"{percent(peers)} of other officers' at the same places and times."
-            if estimand == SHARE
-            else f"For {row.officer}, the {words.search} rate of {words.of(row.group)} less that of "
-            f"{words.others} was {signed_points(own)}, where the peers' practice would give "
-            f"{signed_points(peers)}."
-        )
+    sentences += [f"{found.sentence} {found.figures}" for found in answers[:MOST_INTERVALS]]
     sentences += [_REASON_TO_LOOK] if count else []
     return finding(sentences, _PEERS_ASSUME, answers)
 

@@ -16,11 +16,14 @@ from discrim_assets.police_stops.models.rate_tests import AGAINST, FAVOURS, INCO
 from discrim_assets.police_stops.models.summaries import Aggregates
 from discrim_assets.police_stops.results.estimates import rate_model, robust_verdicts
 from discrim_assets.police_stops.results.sentences import (
+    MORE,
     MOST_LISTED,
+    both_rates,
     by_group,
     conclusions,
     difference,
     finding,
+    gap_answer,
     most_telling,
     quotable,
     rows_of,
@@ -84,8 +87,10 @@ def threshold_finding(
         f"Are some groups {words.searched} on less evidence?",
         "less evidence",
         "more evidence",
-        "Policies that differ by place or time within a unit can resemble discrimination.",
+        "Policies that differ by place or time within a district can resemble discrimination.",
     )
+    levels = estimates[estimates["estimand"] == "threshold"].groupby("group", sort=False)[["estimate"]].mean()
+    needed = f"The chance of a find at which officers {words.search} is about"
     answers = [
         answer(
             ESTIMANDS,
@@ -96,6 +101,8 @@ def threshold_finding(
             negative=f"{words.of(row['group'])} were {words.searched} on more evidence than {words.others}",
             whether=f"{words.of(row['group'])} were {words.searched} on less or more evidence than "
             f"{words.others}",
+            reference=words.reference,
+            figures=both_rates(levels["estimate"], row["group"], words, needed),
         )
         for row in headline_rows(estimates, "threshold_gap")
     ]
@@ -103,7 +110,6 @@ def threshold_finding(
         MODEL_NAMES[model][0].lower() + MODEL_NAMES[model][1:] for model in thresholds.diagnostics["model"]
     ]
     gaps = [f"{difference(found)} for {words.of(found.subject)}" for found in most_telling(answers)]
-    levels = estimates[estimates["estimand"] == "threshold"].groupby("group", sort=False)[["estimate"]].mean()
     levels = quotable(levels, answers)
     singles = estimates[estimates["estimand"] == "threshold_gap"]
     disputed = singles.loc[[has_code(own, "models_disagree") for own in singles["caveats"]], "group"].unique()
@@ -126,7 +132,9 @@ def threshold_finding(
     return finding(sentences, assumes, answers)
 
 
-def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Words) -> Answer:
+def _rate_answer(
+    row: pd.Series, rates: pd.Series, measure: str, is_per_resident: bool, words: Words
+) -> Answer:
     them = words.of(row["group"])
     if measure == "search":
         happened = f"{them} were {words.searched}"
@@ -150,15 +158,12 @@ def _rate_answer(row: pd.Series, measure: str, is_per_resident: bool, words: Wor
             "finds more often",
             "A rate of finds alone does not show discrimination, because groups may differ in risk.",
         )
-    return answer(
-        ESTIMANDS,
-        question,
-        row,
-        row["group"],
-        positive=f"{happened} less {than}",
-        negative=f"{happened} more {than}",
-        whether=f"{happened} more or less {than}",
-    )
+    if measure == "search" and is_per_resident:
+        opening = f"{words.searches.title()} per 1,000 {words.residents} were"
+        figures = both_rates(rates, row["group"], words, opening, per=1000)
+    else:
+        figures = both_rates(rates, row["group"], words, "In all, the rate was")
+    return gap_answer(question, row, row["group"], words, f"{happened} {MORE} {than}", figures)
 
 
 def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words: Words) -> Finding:
@@ -166,10 +171,12 @@ def rate_finding(estimates: pd.DataFrame, tests: RateTests, measure: str, words:
     kind = rate_model(tests, measure)
     model = kind + ("_discretionary" if tests.all_searches else "")
     estimand = f"{measure}_rate_gap"
+    rates = rows_of(estimates, f"{measure}_rate", model)
     answers = [
-        _rate_answer(row, measure, tests.is_per_resident, words) for row in headline_rows(estimates, estimand)
+        _rate_answer(row, rates["estimate"], measure, tests.is_per_resident, words)
+        for row in headline_rows(estimates, estimand)
     ]
-    rates = quotable(rows_of(estimates, f"{measure}_rate", model), answers)
+    rates = quotable(rates, answers)
     chosen = " that the officer chose" if tests.all_searches else ""
     if kind == "residents":
         levels = by_group(rates, words, lambda rate: f"{1000 * rate:,.1f}")

@@ -5,16 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from discrim_assets.platform.conclusions.answers import Answer
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer
 from discrim_assets.platform.conclusions.caveats import gather_caveats
-from discrim_assets.platform.conclusions.phrases import interval, listed, points
+from discrim_assets.platform.conclusions.phrases import interval, listed, points, told_apart
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, WITHHELD
+from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.results.words import Words
 
 MOST_INTERVALS = 3
 MOST_LISTED = 12
-SIDES = {"positive": "less", "negative": "more", "whether": "more or less"}  # of a gap, for the group
+MORE = "\0"  # a mark that no label can hold
 _MOST_NAMED = 5
 
 
@@ -29,6 +30,37 @@ def quotable(rows: pd.DataFrame, answers: Sequence[Answer]) -> pd.DataFrame:
     """Rows by group, without those whose verdict is withheld: a number in a finding would be quoted."""
     withheld = [found.subject for found in answers if found.verdict == WITHHELD]
     return rows.drop(index=withheld, errors="ignore") if len(withheld) < len(answers) else rows.iloc[:0]
+
+
+def both_rates(rates: pd.Series, group: str, words: Words, opening: str, per: int | None = None) -> str:
+    """A sentence with the group's rate and the reference group's, or nothing if either is hidden.
+
+    They are shares, unless they are `per` so many people.
+    """
+    own, theirs = rates.reindex([group, words.reference])
+    if pd.isna(own) or pd.isna(theirs):
+        return ""
+    shown = (
+        told_apart(own, theirs, is_share=True) if per is None else told_apart(per * own, per * theirs, False)
+    )
+    return f"{opening} {shown[0]} for {words.of(group)}, against {shown[1]} for {words.others}."
+
+
+def gap_answer(
+    question: Question, row: pd.Series, subject: str, words: Words, clause: str, figures: str = ""
+) -> Answer:
+    """`clause` states the result, with MORE where it would say "more" or "less" of the group."""
+    return answer(
+        ESTIMANDS,
+        question,
+        row,
+        subject,
+        positive=clause.replace(MORE, "less"),
+        negative=clause.replace(MORE, "more"),
+        whether=clause.replace(MORE, "more or less"),
+        reference=words.reference,
+        figures=figures,
+    )
 
 
 def signed_points(gap: float, digits: int = 1) -> str:

@@ -1,13 +1,12 @@
 """Findings on the stop itself: who is stopped, whether darkness changes that, and what follows."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.answers import Question, answer
 from discrim_assets.platform.conclusions.phrases import interval, listed, percent
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
@@ -17,12 +16,15 @@ from discrim_assets.police_stops.models.outcomes import Outcomes
 from discrim_assets.police_stops.models.rate_gaps import POOLED, WITHIN_UNITS
 from discrim_assets.police_stops.models.reasons import Reasons
 from discrim_assets.police_stops.results.sentences import (
+    MORE,
     MOST_INTERVALS,
-    SIDES,
+    MOST_LISTED,
+    both_rates,
     by_group,
     conclusions,
     difference,
     finding,
+    gap_answer,
     most_telling,
     quotable,
     rows_of,
@@ -72,6 +74,7 @@ def darkness_finding(estimates: pd.DataFrame, words: Words) -> Finding:
             negative=f"{words.of(row['group'])} made up less of the stops after dark than in daylight, which "
             "suggests bias in the decision to stop them",
             whether=f"darkness changes the decision to stop {words.of(row['group'])}",
+            reference=words.reference,
         )
         for row in headline_rows(estimates, "darkness_effect")
     ]
@@ -115,51 +118,26 @@ def outcome_finding(estimates: pd.DataFrame, outcomes: Outcomes, words: Words) -
         "more often",
         "This describes the stops taken together, not any officer. The records omit much that happened.",
     )
-    alike = f"similar {events}" if outcomes.adjusted_for else events
+    alike = " in the same recorded circumstances" if outcomes.adjusted_for else ""
+    levels = estimates[estimates["estimand"] == "outcome_rate"]
     answers = []
     named = {}
-    keys = {}
     for row in headline_rows(estimates, "outcome_gap"):
-        outcome = row["outcome"].replace("_", " ")
-        them = words.of(row["group"])
-        ended = f'{events} of {them} ended in "{outcome}"'
-        than = f"often than {alike} of {words.others}"
-        subject = f"{row['group']}, {outcome}"
-        named[subject] = f'"{outcome}" among {them}'
-        keys[subject] = row["outcome"], row["group"]
-        clauses = {"positive": f"{ended} less {than}", "negative": f"{ended} more {than}"}
-        answers.append(
-            answer(ESTIMANDS, question, row, subject, **clauses, whether=f"{ended} more or less {than}")
-        )
+        what, them = words.happening(row["outcome"]), words.of(row["group"])
+        clause = f"{events} of {them} ended in {what} {MORE} often than those of {words.others}{alike}"
+        rates = levels[levels["outcome"] == row["outcome"]].set_index("group")["estimate"]
+        figures = both_rates(rates, row["group"], words, f"In all, the rate of {what} was")
+        subject = words.subject(row["group"], row["outcome"])
+        answers.append(gap_answer(question, row, subject, words, clause, figures))
+        named[subject] = f"{what} among {them}"
 
-    def name(found: Answer) -> str:
-        return named[found.subject]
-
-    alike_in = defaultdict(list)  # one sentence for the outcomes that share a group and a sign
-    for row in headline_rows(estimates, "outcome_gap"):
-        if sign := SIGNS[row["verdict"]]:
-            alike_in[row["group"], "less" if sign > 0 else "more"].append(
-                f'"{row["outcome"].replace("_", " ")}"'
-            )
-    clear = [
-        f"{events.title()} of {words.of(group)} ended in {listed(names)} {way} often than {alike} of "
-        f"{words.others}."
-        for (group, way), names in alike_in.items()
-    ]
-    others = [found for found in answers if not SIGNS[found.verdict]]
-    gaps = [f"{difference(found)} for {name(found)}" for found in most_telling(answers)]
-    adjusted = f", allowing for {listed(outcomes.adjusted_for)}" if outcomes.adjusted_for else ""
-    rates = estimates[estimates["estimand"] == "outcome_rate"].set_index(["outcome", "group"])["estimate"]
-    levels = [
-        f"{words.happening(outcome)} followed {percent(rates[outcome, group])} of {events} of "
-        f"{words.of(group)}, against {percent(rates[outcome, outcomes.reference])} for {words.others}"
-        for outcome, group in (keys[found.subject] for found in most_telling(answers))
-    ]
+    telling = most_telling(answers)
+    gaps = [f"{difference(found)} for {named[found.subject]}" for found in telling]
+    adjusted = f", allowing for {listed(outcomes.adjusted_for, MOST_LISTED)}" if outcomes.adjusted_for else ""
     sentences = [
         f"What follows a {words.event}:",
-        f"In all, {'; '.join(levels)}." if levels else "",
-        *clear,
-        *conclusions(others, name),
+        *conclusions(answers, lambda found: named[found.subject]),
+        *(found.figures for found in telling),
         f"Within the same units{adjusted}, the difference from {words.others} was {listed(gaps)}."
         if gaps
         else "",
@@ -189,24 +167,21 @@ def reason_finding(estimates: pd.DataFrame, reasons: Reasons, words: Words) -> F
         return f"{stops:,.0f} of {total:,.0f} {events} of {words.of(group)} ({percent(stops / total)})"
 
     answers = []
-    figures = {}
-    for row in sorted(headline_rows(estimates, "reason_gap"), key=lambda row: -abs(row["estimate"])):
+    for row in headline_rows(estimates, "reason_gap"):
         reason, group = row["reason"], row["group"]
-        clauses = {
-            side: f'"{reason}" was {often} often the reason for {events} of {words.of(group)} than for like '
-            f"{events} of {words.others}"
-            for side, often in SIDES.items()
-        }
-        found = answer(ESTIMANDS, question, row, f"{group}, {reason}", **clauses)
-        own, theirs = counted(reason, group), counted(reason, reasons.reference)
-        answers.append(found)
-        figures[found.subject] = f'"{reason}" was the reason for {own}, against {theirs}.'
+        clause = (
+            f'"{reason}" was {MORE} often the reason for {events} of {words.of(group)} than for those of '
+            f"{words.others} at the same places and times"
+        )
+        figures = f'"{reason}" was the reason for {counted(reason, group)}, against {counted(reason, words.reference)}.'
+        answers.append(gap_answer(question, row, f"{group}, {reason}", words, clause, figures))
+    answers.sort(key=lambda found: -abs(found.estimate))
     clear = [found for found in answers if SIGNS[found.verdict]]
     told = sorted(clear, key=lambda found: found.estimate)[:MOST_INTERVALS]  # those given most to a group
     sentences = [f"Why people are stopped: {len(clear) or 'none'} of {len(answers)} comparisons are clear."]
     for found in told:
         sentences += [
-            figures[found.subject],
+            found.figures,
             f"At the same places and times, the difference was {difference(found)}.",
         ]
     return finding(sentences, "Each stop has one recorded reason.", answers)
@@ -215,14 +190,13 @@ def reason_finding(estimates: pd.DataFrame, reasons: Reasons, words: Words) -> F
 def resident_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     """Stops per resident, and their ratios."""
     question = replace(_RESIDENTS, name=f"Stops per {words.resident}", unit=f"stops per {words.resident}")
+    levels = rows_of(estimates, "stop_rate", "residents")["estimate"]
     answers = []
     for row in headline_rows(estimates, "stop_rate_gap"):
-        clauses = {
-            side: f"{words.of(row['group'])} were stopped {often} often per {words.resident} than "
-            f"{words.others}"
-            for side, often in SIDES.items()
-        }
-        answers.append(answer(ESTIMANDS, question, row, row["group"], **clauses))
+        group = row["group"]
+        clause = f"{words.of(group)} were stopped {MORE} often per {words.resident} than {words.others}"
+        figures = both_rates(levels, group, words, f"Stops per 1,000 {words.residents} were", per=1000)
+        answers.append(gap_answer(question, row, group, words, clause, figures))
 
     def listing(estimand: str, model: str, worded: Callable[[float], str]) -> str:
         return by_group(quotable(rows_of(estimates, estimand, model), answers), words, worded)

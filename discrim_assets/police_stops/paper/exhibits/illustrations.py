@@ -45,7 +45,7 @@ def infra_marginality() -> Figure:
         percent_axis(axes.xaxis)
     panels[0].set_ylabel("Density")
     columns = ["panel", "group", "threshold", "mean_risk", "total_count", "search_rate", "hit_rate"]
-    return Figure(figure, pd.DataFrame(rows, columns=columns), (_NO_DATA,))
+    return Figure(figure, pd.DataFrame(rows, columns=columns), (_NO_DATA,), is_illustration=True)
 
 
 @exhibit("figure_2", section="appendix")
@@ -82,4 +82,4 @@ def model_diagram() -> Figure:
         )
     axes.set(xlim=(-0.4, 3.6), ylim=(-0.3, 1.3))
     axes.set_axis_off()
-    return Figure(figure, edges.replace("\n", " ", regex=True), (_NO_DATA,))
+    return Figure(figure, edges.replace("\n", " ", regex=True), (_NO_DATA,), is_illustration=True)
