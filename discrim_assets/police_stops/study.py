@@ -97,7 +97,7 @@ STOP_ROLES = (
         _optional(
             "basis",
             "label",
-            "The ground for the search, such as consent; an arrest, inventory or warrant marks it as not chosen",
+            "The ground for the search; an arrest, an inventory or a warrant marks it as not chosen",
             "search_basis",
         ),
         seen_when="searched",
@@ -241,21 +241,21 @@ class PoliceOptions(Options):
     )
     checks: tuple[Check, ...] | None = Field(
         None,
-        description='The model checks to run; [] for none. By default all, less "noise" and "variants" unless '
-        "the study is a replication: of the layout nc_archive, or in the published mode.",
+        description='The model checks to run; [] for none. By default all, less "noise" and '
+        '"variants" unless the layout is nc_archive or the mode is published.',
     )
     check_model: VariantName | None = Field(
         None,
-        description="The model that the checks refit. By default fast_free, if it is among `models` and the mode "
-        "is corrected, and otherwise the first of them.",
+        description="The model that the checks refit. By default fast_free, if it is among `models` and "
+        "the mode is corrected, and otherwise the first of them.",
     )
     change_date: datetime.date | None = Field(
         None, description="The first day of a reform. The stops from then on are compared with those before."
     )
     years: tuple[Annotated[int, Field(ge=1900, le=2200)], ...] | None = Field(
         None,
-        description="The years to refit one by one. By default 2009 to 2014 for nc_archive, 2011 to 2018 for "
-        "open_policing, and otherwise none.",
+        description="The years to refit one by one. By default 2009 to 2014 for nc_archive, 2011 to "
+        "2018 for open_policing, and otherwise none.",
     )
     max_units: int = Field(
         100,
@@ -276,6 +276,11 @@ class PoliceOptions(Options):
     @classmethod
     def _each_once(cls, models: tuple[VariantName, ...]) -> tuple[VariantName, ...]:
         return tuple(dict.fromkeys(models))
+
+    def refitted_model(self) -> VariantName:
+        """The model that the checks refit. The paper refits its own, which is slower and less precise."""
+        is_free = "fast_free" in self.models and self.mode == "corrected"
+        return self.check_model or ("fast_free" if is_free else self.models[0])
 
     def local_timezone(self) -> str | None:
         """The veil-of-darkness test reads clock times in its own zone."""

@@ -302,7 +302,7 @@ def baseline(
     fast_2020: ThresholdFit | None,
 ) -> Baseline:
     """The check model's thresholds in the whole sample, and counts simulated from it with noise in them."""
-    model = refits.check_model(study.options)
+    model = study.options.refitted_model()
     for fit in (beta_paper, beta_tight, fast_free, fast_nc, fast_frisk, fast_national, fast_2020):
         if fit and fit.variant == model:
             return refits.baseline_of(fit, study.options.seed)

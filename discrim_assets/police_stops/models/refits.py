@@ -69,12 +69,6 @@ def fit_model(
     )
 
 
-def check_model(options: PoliceOptions) -> str:
-    """The model that the checks refit. The paper refits its own, which is slower and far less precise."""
-    is_free = "fast_free" in options.models and options.mode == "corrected"
-    return options.check_model or ("fast_free" if is_free else options.models[0])
-
-
 def has_checks(study: Study[PoliceOptions]) -> bool:
     """Whether any subsample refits the check model."""
     return any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values())
@@ -112,7 +106,9 @@ def refit(
         if subsample.kind == "filter":
             found = _with_stop_tests(found, part, counts, options)
     cells = replace(cells, keeps_unsearched=whole.keeps_unsearched)
-    models = options.models if subsample.kind == "filter" else [settings.get("model") or check_model(options)]
+    models = (
+        options.models if subsample.kind == "filter" else [settings.get("model") or options.refitted_model()]
+    )
     scale = settings.get("prior_scale", 1.0)
     try:
         fits = [fit_model(cells, model, options, prior_scale=scale) for model in models]

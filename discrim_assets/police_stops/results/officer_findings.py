@@ -48,8 +48,8 @@ def within_officer_finding(estimates: pd.DataFrame, words: Words) -> Finding:
     for row in headline_rows(estimates, "within_officer_gap"):
         what = words.happening(row["outcome"])
         clause = (
-            f"the same officer's {events} of {words.of(row['group'])} ended in {what} {MORE} often than their "
-            f"{events} of {words.others}"
+            f"the same officer's {events} of {words.of(row['group'])} ended in {what} {MORE} often than "
+            f"their {events} of {words.others}"
         )
         answers.append(gap_answer(question, row, words.subject(row["group"], row["outcome"]), words, clause))
         keys[answers[-1].subject] = what, row["group"]

@@ -173,7 +173,8 @@ def reason_finding(estimates: pd.DataFrame, reasons: Reasons, words: Words) -> F
             f'"{reason}" was {MORE} often the reason for {events} of {words.of(group)} than for those of '
             f"{words.others} at the same places and times"
         )
-        figures = f'"{reason}" was the reason for {counted(reason, group)}, against {counted(reason, words.reference)}.'
+        own, theirs = counted(reason, group), counted(reason, words.reference)
+        figures = f'"{reason}" was the reason for {own}, against {theirs}.'
         answers.append(gap_answer(question, row, f"{group}, {reason}", words, clause, figures))
     answers.sort(key=lambda found: -abs(found.estimate))
     clear = [found for found in answers if SIGNS[found.verdict]]

@@ -134,8 +134,9 @@ def _block(
         "PERSON",
         some(is_passenger) | {name: np.full(is_passenger.sum(), code) for name, code in passenger.items()},
     )
-    types = (_pick(rng, shares, len(stop)) for shares in ({1: 0.4, 3: 0.38, 5: 0.04}, {2: 0.01, 4: 0.17}))
-    yield "SEARCH", keys | {"Type": np.where(is_chosen[searched], *types)}
+    chosen_type = _pick(rng, {1: 0.4, 3: 0.38, 5: 0.04}, len(stop))
+    required_type = _pick(rng, {2: 0.01, 4: 0.17}, len(stop))
+    yield "SEARCH", keys | {"Type": np.where(is_chosen[searched], chosen_type, required_type)}
     for chosen in (np.ones(len(stop), bool), rng.random(len(stop)) < 0.3):
         bases = _pick(rng, {b"ER": 4, b"OB": 3, b"OI": 1, b"SM": 2, b"TIP": 0.3, b"WTNS": 0.2}, chosen.sum())
         yield "SEARCHBASIS", some(chosen) | {"SearchBasisID": stop[chosen], "Basis": bases}
