@@ -1,10 +1,10 @@
-"""What a police study estimates. A rate of searches may be per resident, and so can pass one."""
+"""What a police study estimates. In records of searches alone, a rate of searches is per resident."""
 
 from discrim_assets.platform.conclusions.estimands import Estimands
 
 ESTIMANDS = Estimands()
-ESTIMANDS.declare("search_rate", "Search rate", "level", "size")
-ESTIMANDS.declare("search_rate_gap", "Gap in search rates", "gap", "amount", role="searched")
+ESTIMANDS.declare("search_rate", "Search rate", "level", "share")
+ESTIMANDS.declare("search_rate_gap", "Gap in search rates", "gap", "points", role="searched")
 ESTIMANDS.declare("search_ratio_per_stop", "Ratio of search rates", "ratio", "ratio")
 ESTIMANDS.declare("search_rate_ratio", "Ratio of searches per resident", "ratio", "ratio")
 ESTIMANDS.declare("hit_rate", "Hit rate", "level", "share")

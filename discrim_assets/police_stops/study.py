@@ -237,7 +237,7 @@ class PoliceOptions(Options):
     models: tuple[VariantName, ...] = Field(
         ("beta_paper", "fast_free"),
         min_length=1,
-        description="The threshold models to fit. A verdict needs two or more, and every one must find the gap.",
+        description="The threshold models to fit. A verdict needs two or more, which must all agree.",
     )
     checks: tuple[Check, ...] | None = Field(
         None,
@@ -292,6 +292,9 @@ class Dials(Settings):
 
     departments: int = Field(14, ge=2, le=999, description="Local departments.")
     stops: int = Field(400_000, ge=1000, description="Stops in all, the state patrol's included.")
+    messy: bool = Field(
+        True, description="Whether it has the real archive's faults, such as missing months and ethnicities."
+    )
     thresholds: dict[
         Literal["White", "Black", "Hispanic", "Asian"], Annotated[float, Field(gt=0, lt=0.6)]
     ] = Field({}, description="Thresholds in the typical department, in place of 20%, 12%, 10% and 20%.")

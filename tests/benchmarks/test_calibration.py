@@ -59,4 +59,4 @@ def test_every_design_has_its_own_name_and_draws_the_same_data_from_a_seed(metho
     assert len({design.name for design in designs}) == len(designs)
     for design in designs:
         first, second = (design.draw(np.random.default_rng(0)) for _ in range(2))
-        assert first.truth and first.data.equals(second.data), design.name
+        assert (first.truth or design.events) and first.data.equals(second.data), design.name

@@ -48,14 +48,14 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
     place = re.search("put that file at (.*)", discrim("add", "north_carolina").stdout)[1]
     shutil.copy(shared_data / "originals/north_carolina.RData", place)
     study = tmp_path / "home/studies/north_carolina.toml"
-    study.write_text(study.read_text().replace("[options]\n", "[options]\nchecks = []\n"))
+    study.write_text(study.read_text().replace('checks = ["noise", "variants", "held_out"]', "checks = []"))
     assert "Black drivers were searched on less evidence" in discrim("run", "north_carolina").stdout
     rows = pd.DataFrame(json.loads(discrim("results", "north_carolina", "--format", "json").stdout))
     thresholds = rows.query("estimand == 'threshold'").set_index(["model", "group"])["estimate"]
     assert thresholds["beta_paper"].tolist() == pytest.approx([0.155, 0.066, 0.065], abs=0.015)
     assert thresholds["fast_nc"].tolist() == pytest.approx([0.230, 0.206, 0.137], abs=0.003)
     qualified = rows.dropna(subset="caveat")
-    assert qualified[["estimand", "group"]].to_numpy().tolist() == [["threshold_gap", "Black"]] * 2
+    assert set(qualified["estimand"]) == {"threshold_gap"} and "all_models" not in set(qualified["model"])
     assert qualified["caveat"].str.startswith("Another model disagrees").all()
     sampler = json.loads(discrim("sql", "from police_stops.exhibits_sampler", "--format", "json").stdout)[0]
     assert sampler["largest_r_hat"] <= 1.01

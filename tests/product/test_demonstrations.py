@@ -87,6 +87,6 @@ def test_the_police_demonstration_from_one_dagster_command_to_its_placebos(tmp_p
     placebos = estimates[
         estimates["subsample"].str.startswith("placebo") & (estimates["estimand"] == "threshold_gap")
     ]
-    placebos = placebos[placebos["model"] == "beta_tight"]
+    placebos = placebos[placebos["model"] == "fast_free"]
     assert len(placebos) == 6 + 3
     assert (placebos["estimate"].abs() < 3 * placebos["std_error"]).all()

@@ -149,13 +149,13 @@ def test_what_could_hide_a_gap_clears_nobody(frame, columns):
     assert not row["within"]
 
 
-def test_hit_rates_and_unnamed_officers_clear_nobody():
+def test_search_rates_can_clear_a_department_and_hit_rates_cannot():
     cells = pd.DataFrame(
         {"unit": "a", "group": ["W", "B"], "stops": 10**6, "searches": 10**5, "hits": 30_000}
     )
     margin = {"hit_rate_gap": 0.03, "search_rate_gap": 0.03}
     rows = analyze("police_stops", cells, {name: name for name in cells}, margin=margin).estimates
-    assert list(rows["within"].dropna()) == [False, False]
+    assert list(rows["within"].dropna()) == [True, False]
 
 
 @pytest.mark.parametrize(

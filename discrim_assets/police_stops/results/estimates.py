@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import ndtr
 
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
-from discrim_assets.platform.conclusions.judging import LARGEST
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.conclusions.verdicts import NEGATIVE, POSITIVE, QUESTION, WITHHELD, as_headlines
 from discrim_assets.platform.errors import NotApplicable
@@ -94,12 +93,7 @@ def _compared_rows(found: Compared, model: str, reference: str, options: PoliceO
     )
     rates = found.rates.assign(estimand=name, model=model)
     rows = _rates_and_gaps(rates, pd.concat([gaps, ratios]), reference, options)
-    return with_caveats(rows, _RESIDENTS) if is_per_resident else rows.assign(**{LARGEST: _largest(rows)})
-
-
-def _largest(rows: pd.DataFrame) -> pd.Series:
-    """A gap in shares of stops cannot pass one, though a gap per resident can."""
-    return pd.Series(1.0, rows.index).where(rows["estimand"] == "search_rate_gap")
+    return with_caveats(rows, _RESIDENTS) if is_per_resident else rows
 
 
 def rate_model(tests: RateTests, measure: str) -> str:

@@ -1,4 +1,4 @@
-"""A simulated North Carolina archive with known thresholds, and the real one's mess."""
+"""A simulated North Carolina archive with known thresholds, and if asked the real one's mess."""
 
 import gzip
 import tarfile
@@ -47,7 +47,7 @@ def _department(number: int) -> str:
     return styles[number % 7 // 3].format(number + 1)
 
 
-def _all_cells(counts: pd.DataFrame, stops: int) -> pd.DataFrame:
+def _all_cells(counts: pd.DataFrame, stops: int, is_messy: bool) -> pd.DataFrame:
     """The local departments, and the stops that cleaning must remove: enough to reach `stops` in all."""
     names = {unit: _department(number) for number, unit in enumerate(counts["unit"].unique())}
     unusable = int(stops * _UNUSABLE_SHARE / 4)
@@ -55,7 +55,7 @@ def _all_cells(counts: pd.DataFrame, stops: int) -> pd.DataFrame:
     others = [(PATROL, group, int(patrol * truth.share)) for group, truth in _GROUPS.items()]
     others += [
         (_department(0), group, unusable)
-        for group in ("Native American", "Other", "No ethnicity", "No gender")
+        for group in ("Native American", "Other", "No ethnicity" if is_messy else "Other", "No gender")
     ]
     extra = pd.DataFrame(others, columns=["unit", "group", "stops"])
     extra = extra.assign(searches=extra["stops"] // 100, hits=extra["stops"] // 800)
@@ -66,18 +66,27 @@ def _pick(rng: np.random.Generator, shares: Mapping[object, float], size: int) -
     return rng.choice(np.array(list(shares)), size, p=np.array(list(shares.values())) / sum(shares.values()))
 
 
-def _moments(rng: np.random.Generator, has_gap: np.ndarray) -> np.ndarray:
+def _moments(rng: np.random.Generator, has_gap: np.ndarray, is_messy: bool) -> np.ndarray:
     size = len(has_gap)
     day = rng.integers(0, _DAYS, size)
-    day[has_gap & (day >= 365) & (day < 455)] += 365  # one department reports nothing in early 2010
-    second = 60 * rng.integers(1, 1440, size) * (rng.random(size) > 0.03)  # unknown times become midnight
+    day[is_messy & has_gap & (day >= 365) & (day < 455)] += (
+        365  # one department reports nothing in early 2010
+    )
+    second = (
+        60 * rng.integers(1, 1440, size) * (rng.random(size) >= 0.03 * is_messy)
+    )  # unknown times become midnight
     text = (_FIRST_DAY + day + second.astype("timedelta64[s]")).astype("S19")
     text.view("S1").reshape(size, 19)[:, 10] = b" "
     return np.strings.add(text, b".000")
 
 
 def _block(
-    rng: np.random.Generator, cells: pd.DataFrame, cell: np.ndarray, rank: np.ndarray, ids: np.ndarray
+    rng: np.random.Generator,
+    cells: pd.DataFrame,
+    cell: np.ndarray,
+    rank: np.ndarray,
+    ids: np.ndarray,
+    is_messy: bool,
 ) -> Iterator[tuple[str, Columns]]:
     """Rows of each table for some stops.
 
@@ -95,7 +104,7 @@ def _block(
         {
             "StopID": ids,
             "AgencyDescription": agencies[cell],
-            "StopDate": _moments(rng, (cells["unit"] == _department(1)).to_numpy()[cell]),
+            "StopDate": _moments(rng, (cells["unit"] == _department(1)).to_numpy()[cell], is_messy),
             "Purpose": rng.integers(1, 11, size),
             "Action": np.where(
                 rng.random(size) < 0.01 + 0.25 * searched, 4, _pick(rng, {1: 2, 2: 1, 3: 6, 5: 0.3}, size)
@@ -111,7 +120,7 @@ def _block(
             "PersonID": 2 * ids,
             "StopID": ids,
             "Type": np.full(size, b"D"),
-            "Age": np.where(rng.random(size) < 0.001, _pick(rng, {0: 1, 999: 1}, size), age),
+            "Age": np.where(rng.random(size) < 0.001 * is_messy, _pick(rng, {0: 1, 999: 1}, size), age),
             "Gender": np.where(
                 group == b"No gender", b" ", np.where(rng.random(size) < 0.59 + 0.15 * searched, b"M", b"F")
             ),
@@ -145,9 +154,9 @@ def _block(
     yield "CONTRABAND", some(found) | {"ContrabandID": stop[found]} | amounts
 
 
-def write_tables(counts: pd.DataFrame, stops: int, seed: int, folder: Path) -> None:
+def write_tables(counts: pd.DataFrame, dials: Dials, seed: int, folder: Path) -> None:
     rng = np.random.default_rng(seed)
-    cells = _all_cells(counts, stops)
+    cells = _all_cells(counts, dials.stops, dials.messy)
     ends = cells["stops"].cumsum().to_numpy()
     order = rng.permutation(ends[-1])
     for start in range(0, len(order), _BLOCK):
@@ -155,10 +164,11 @@ def write_tables(counts: pd.DataFrame, stops: int, seed: int, folder: Path) -> N
         cell = np.searchsorted(ends, rows, side="right")
         rank = rows - (ends - cells["stops"].to_numpy())[cell]
         ids = start + 1 + np.arange(len(rows))
-        for table, columns in _block(rng, cells, cell, rank, ids):
+        for table, columns in _block(rng, cells, cell, rank, ids, dials.messy):
             write_state_table(folder, table, columns)
-    with (folder / "PERSON.txt").open("ab") as people:
-        people.write(b"99999999    123")
+    if dials.messy:
+        with (folder / "PERSON.txt").open("ab") as people:
+            people.write(b"99999999    123")
 
 
 def _without_dates(member: tarfile.TarInfo) -> tarfile.TarInfo:
@@ -170,7 +180,7 @@ def simulate(dials: Dials, seed: int, folder: Path) -> Simulation:
     tables = folder / "orig-data"
     archive = folder / "simulated-stops.tar.gz"
     tables.mkdir()
-    write_tables(simulated.counts, dials.stops, seed, tables)
+    write_tables(simulated.counts, dials, seed, tables)
     with (
         gzip.GzipFile(archive, "wb", compresslevel=1, mtime=0) as packed,
         tarfile.open(fileobj=packed, mode="w") as tar,
