@@ -22,6 +22,7 @@ Taken = Mapping[str, str]  # the column of each role that has one so far
 
 _MOST_COMPARED = 150  # columns, where every pair of them is looked at
 _SHORT_NAME = 3  # among more words, one for a place says little
+_PARTS_OF_DATES = {"month", "quarter", "qtr", "week", "day"}  # these complete a key too
 _POSSIBLE = 0.1
 _SUGGESTIVE = 0.6
 _TELLING = 1.1
@@ -215,6 +216,8 @@ class Evidence:
         is_unit = role is next((one for one in self._roles if one.name == "unit" or one.naming), None)
         if not is_unit or role.clues.lies_within_groups:
             return 0
+        if set(words_of(column)) & _PARTS_OF_DATES:
+            return -0.5
         if profile.is_flag or profile.is_sex or profile.is_date or profile.races > 0.3 or profile.is_year:
             return -0.5
         return self._unit(role, column, taken)
