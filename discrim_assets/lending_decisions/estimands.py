@@ -2,35 +2,64 @@
 
 from typing import NamedTuple
 
-from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.conclusions.estimands import BOTH_SHARES, Estimands
 
+_SHARES = f"Overall, {BOTH_SHARES} {{verb}}"
+_MEANS = (
+    "Overall, the mean {figure} was {value} for {group} {people} and {reference_value} for {reference} "
+    "{people}"
+)
 _SHARED = "A comparison with peers cannot see what they all do."
 
 ESTIMANDS = Estimands()
-ESTIMANDS.declare("denial_rate", "Denial rate", "level", "share")
-ESTIMANDS.declare("denial_gap", "Gap in denial rates", "gap", "points", "denied", opposite_role="approved")
+ESTIMANDS.declare("denial_rate", "Denial rate", "level", "share", says=_SHARES)
+ESTIMANDS.declare(
+    "denial_gap",
+    "Gap in denial rates",
+    "gap",
+    "points",
+    "denied",
+    opposite_role="approved",
+    level="denial_rate",
+)
 ESTIMANDS.declare("denial_odds_ratio", "Odds ratio of denial", "ratio", "ratio")
 ESTIMANDS.declare("denial_rate_ratio", "Ratio of denial rates", "ratio", "ratio")
 ESTIMANDS.declare("adverse_impact_ratio", "Adverse impact ratio", "ratio", "ratio")
 ESTIMANDS.declare("four_fifths_ratio", "Share approved, over the highest", "level", "ratio")
-ESTIMANDS.declare("mean_price", "Mean price", "level", "amount")
-ESTIMANDS.declare("price_gap", "Gap in prices", "gap", "amount", role="price")
+ESTIMANDS.declare("mean_price", "Mean price", "level", "amount", says=_MEANS)
+ESTIMANDS.declare("price_gap", "Gap in prices", "gap", "amount", role="price", level="mean_price")
 ESTIMANDS.declare("log_price_gap", "Gap in the logarithm of prices", "gap", "log_ratio")
 ESTIMANDS.declare("explained_price_gap", "Explained part of the gap in prices", "gap", "amount")
 ESTIMANDS.declare("mean_amount", "Mean amount", "level", "amount")
 ESTIMANDS.declare("yearly_cost_gap", "Gap in dollars a year", "gap", "amount")
-ESTIMANDS.declare("withdrawal_rate", "Share withdrawn or incomplete", "level", "share")
-ESTIMANDS.declare("withdrawal_gap", "Gap in the share withdrawn or incomplete", "gap", "points")
-ESTIMANDS.declare("programme_share", "Share in the programme", "level", "share")
-ESTIMANDS.declare("steering_gap", "Gap in the share in the programme", "gap", "points")
+ESTIMANDS.declare("withdrawal_rate", "Share withdrawn or incomplete", "level", "share", says=_SHARES)
+ESTIMANDS.declare(
+    "withdrawal_gap", "Gap in the share withdrawn or incomplete", "gap", "points", level="withdrawal_rate"
+)
+ESTIMANDS.declare("programme_share", "Share in the programme", "level", "share", says=_SHARES)
+ESTIMANDS.declare(
+    "steering_gap", "Gap in the share in the programme", "gap", "points", level="programme_share"
+)
 ESTIMANDS.declare("peer_gap", "A lender's gap, less its peers'", "gap", "amount", never_clears=_SHARED)
 ESTIMANDS.declare(
     "area_share_gap", "Gap in the share in minority areas", "gap", "points", never_clears=_SHARED
 )
-ESTIMANDS.declare("false_positive_rate", "Denied despite a good outcome", "level", "share")
-ESTIMANDS.declare("false_positive_gap", "Gap in denials despite a good outcome", "gap", "points")
-ESTIMANDS.declare("false_negative_rate", "Approved despite a bad outcome", "level", "share")
-ESTIMANDS.declare("false_negative_gap", "Gap in approvals despite a bad outcome", "gap", "points")
+ESTIMANDS.declare("false_positive_rate", "Denied despite a good outcome", "level", "share", says=_SHARES)
+ESTIMANDS.declare(
+    "false_positive_gap",
+    "Gap in denials despite a good outcome",
+    "gap",
+    "points",
+    level="false_positive_rate",
+)
+ESTIMANDS.declare("false_negative_rate", "Approved despite a bad outcome", "level", "share", says=_SHARES)
+ESTIMANDS.declare(
+    "false_negative_gap",
+    "Gap in approvals despite a bad outcome",
+    "gap",
+    "points",
+    level="false_negative_rate",
+)
 ESTIMANDS.declare("denial_robustness", "Strength that would explain the denial gap", "contrast", "share")
 ESTIMANDS.declare("price_robustness", "Strength that would explain the price gap", "contrast", "share")
 ESTIMANDS.declare("unrecorded_share", "Share without a recorded group", "level", "share")

@@ -165,7 +165,9 @@ def test_a_usual_name_gives_way_to_a_column_whose_values_fit(stops, init):
 
 
 def test_an_optional_role_that_would_cost_many_rows_is_left_out(stops, init):
-    _, study, printed = init("police_stops", stops.assign(agency=["A", "B"] * 150, state=["CT", "NY", ""] * 100))
+    _, study, printed = init(
+        "police_stops", stops.assign(agency=["A", "B"] * 150, state=["CT", "NY", ""] * 100)
+    )
     assert "geography" not in study["columns"]
     assert "state is missing in 33.3% of rows" in printed
 

@@ -50,12 +50,20 @@ def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataF
     names = list(steps.sort_values("step", kind="stable")["added"].drop_duplicates(keep="last"))
     size = (max(9.0, 3.0 * len(outcomes)), 1.9 + len(names) * (0.2 + 0.08 * len(shown)))
     figure, panels = new_figure(1, len(outcomes), size, sharey=True, squeeze=False)
+    drawn = []
     for axes, ((kind, price), rows) in zip(panels[0], outcomes, strict=True):
         topic = topic_of(applications, Outcome(str(kind), str(price)), study.options)
         for place, group in enumerate(shown):
             own = rows[rows["group"] == group]
             heights = pd.Index(names).get_indexer(own["added"]) + 0.7 * ((place + 0.5) / len(shown) - 0.5)
             estimate, lower, upper = (-topic.scale * own[name] for name in ("estimate", "lower", "upper"))
+            labels = {"measure": _axis_label(topic, groups.reference).replace("\n", " "), "group": group}
+            numbers = {
+                "estimate": estimate,
+                "lower": upper,
+                "upper": lower,
+            }  # turned round, they change places
+            drawn.append(pd.DataFrame({**labels, "held equal": own["added"], **numbers}))
             axes.hlines(heights, lower, upper, color=colours[group], linewidth=1)
             axes.plot(estimate, heights, "o", color=colours[group], markersize=4)
         axes.axvline(0, color=GREY, linewidth=0.8)
@@ -67,9 +75,9 @@ def step_figure(study: LendingStudy, applications: Applications, steps: pd.DataF
     panels[0, 0].set_ylabel("Held equal")
     panels[0, 0].invert_yaxis()
     _key(figure, {group: {"color": colours[group]} for group in shown})
-    return Figure(
-        figure, steps[steps["group"].isin(shown)], step_notes(steps), (unseen_caveat(study.options),)
-    )
+    data = steps[steps["group"].isin(shown)]
+    caveats = (unseen_caveat(study.options),)
+    return Figure(figure, data, step_notes(steps), caveats, as_drawn=pd.concat(drawn, ignore_index=True))
 
 
 def _scatter_lenders(
@@ -125,7 +133,9 @@ def lender_figure(
     figure.supylabel(options.say("The group's applications"), fontsize=9.5)
     _lender_key(figure, applications.focus)
     data = judged.loc[judged["group"].isin(shown), ["lender", "group", "n", "estimate", "verdict"]]
-    return Figure(figure, data, caveats=(unseen_caveat(options),))
+    drawn = data[["lender", "group", "n"]].assign(flagged=data["verdict"].isin([POSITIVE, NEGATIVE]))
+    drawn[_axis_label(topic, groups.reference).replace("\n", " ")] = -topic.scale * data["estimate"]
+    return Figure(figure, data, caveats=(unseen_caveat(options),), as_drawn=drawn)
 
 
 @exhibit("figure_3", inherit_caveats=False)
@@ -149,4 +159,6 @@ def area_figure(
     percent_axis(axes.xaxis)
     percent_axis(axes.yaxis)
     _lender_key(figure, applications.focus)
-    return Figure(figure, data)
+    shares = {"own share (%)": 100 * data["share"], "peers' share (%)": 100 * data["peers_share"]}
+    is_flagged = data["verdict"].isin([POSITIVE, NEGATIVE])
+    return Figure(figure, data, as_drawn=data[["lender", "n"]].assign(**shares, flagged=is_flagged))

@@ -18,7 +18,7 @@ from discrim_assets.lending_decisions.estimands import (
 from discrim_assets.lending_decisions.models.prices import basis_points_in
 from discrim_assets.lending_decisions.results.words import Topic, digits_for, excess
 from discrim_assets.lending_decisions.study import LendingOptions
-from discrim_assets.platform.conclusions.answers import Answer, answer
+from discrim_assets.platform.conclusions.answers import Answer, answer, both_figures
 from discrim_assets.platform.conclusions.caveats import gather_caveats, withholds
 from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, WITHHELD, headline_rows
@@ -67,6 +67,7 @@ class GapWriter:
     def answers(self, held_equal: str) -> tuple[Answer, ...]:
         sides = {"positive": "less", "negative": "more", "whether": "more or less"}
         others = self.others(held_equal)
+        words = {"verb": self.topic.verb, "figure": self.topic.figure}
         return tuple(
             answer(
                 ESTIMANDS,
@@ -74,6 +75,8 @@ class GapWriter:
                 row,
                 row["group"],
                 **{name: self.topic.clause(row["group"], side, others) for name, side in sides.items()},
+                reference=self.reference,
+                figures=both_figures(ESTIMANDS, self.rows, row, self.reference, self.topic.people, **words),
             )
             for row in self.headlines
         )

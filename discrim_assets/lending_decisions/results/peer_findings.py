@@ -59,8 +59,10 @@ def _all_lenders(topic: Topic, rows: pd.DataFrame, rule: str, options: LendingOp
 
 
 def _one_lender(
-    topic: Topic, rows: pd.DataFrame, lenders: LenderGaps, focus: str, rule: str, options: LendingOptions
+    topic: Topic, rows: pd.DataFrame, lenders: LenderGaps, applications: Applications, options: LendingOptions
 ) -> Finding:
+    focus = applications.focus
+    reference = applications.groups.reference
     question = replace(
         topic.question,
         name=f"{topic.question.name}, beside peers",
@@ -69,18 +71,28 @@ def _one_lender(
         negative=f"{topic.question.negative} than at peers",
         limit=options.say(_BLIND_SPOT),
     )
+    others = f"{reference} {topic.people}"
     own = lenders.table[lenders.table["lender"] == focus].set_index("group")
     sentences = []
     answers = []
     for row in headline_rows(rows, "peer_gap"):
         group = row["group"]
         positive, negative = (
-            f"{topic.clause(group, side, 'the reference group')}, by more than at the peers of {focus}"
+            f"{topic.clause(group, side, others)}, by more than at the peers of {focus}"
             for side in ("less", "more")
         )
         whether = f"the gap for {group} {topic.people} at {focus} stands out from its peers'"
         answers.append(
-            answer(ESTIMANDS, question, row, group, positive=positive, negative=negative, whether=whether)
+            answer(
+                ESTIMANDS,
+                question,
+                row,
+                group,
+                positive=positive,
+                negative=negative,
+                whether=whether,
+                reference="its peers",
+            )
         )
         if row["verdict"] != WITHHELD:
             spec = f"+,.{gap_digits(row, topic.scale)}f"
@@ -88,12 +100,17 @@ def _one_lender(
             here, there = (format_value(-topic.scale * gap, spec) for gap in gaps)
             peers = listed(lenders.peers.loc[lenders.peers["group"] == group, "lender"], 5)
             sentences.append(
-                f"For {group} {topic.people}, less the reference group, the gap was {here} at {focus} and "
+                f"For {group} {topic.people}, less {others}, the gap was {here} at {focus} and "
                 f"{there} at its peers ({peers}), so {excess(row, topic.scale, topic.unit)}."
             )
     sentences = sentences or [f"{focus} could not be compared with its peers on this."]
     caveats = gather_caveats(*rows["caveats"])
-    return Finding(" ".join([*sentences, rule]), options.say(_ASSUMES), caveats, tuple(answers))
+    return Finding(
+        " ".join([*sentences, peer_rule(applications, options)]),
+        options.say(_ASSUMES),
+        caveats,
+        tuple(answers),
+    )
 
 
 def peer_finding(
@@ -102,10 +119,9 @@ def peer_finding(
     """On one outcome."""
     topic = topic_of(applications, lenders.outcome, options)
     rows = peer_rows_of(estimates, outcome_label(applications, lenders.outcome, options))
-    rule = peer_rule(applications, options)
     if applications.focus:
-        return _one_lender(topic, rows, lenders, applications.focus, rule, options)
-    return _all_lenders(topic, rows, rule, options)
+        return _one_lender(topic, rows, lenders, applications, options)
+    return _all_lenders(topic, rows, peer_rule(applications, options), options)
 
 
 def _area_figures(own: pd.Series, options: LendingOptions) -> str:
@@ -128,6 +144,7 @@ def _area_figures(own: pd.Series, options: LendingOptions) -> str:
 def _areas_of_one(areas: Areas, rows: pd.DataFrame, focus: str, options: LendingOptions) -> Finding:
     asks = f"Does {focus} serve minority areas less than its peers do?"
     question = Question("Minority areas", asks, "less than peers", "more than peers", _AREAS_LIMIT)
+    own = areas.by_lender[areas.by_lender["lender"] == focus]
     answers = []
     for row in headline_rows(rows, "area_share_gap"):
         what = options.say(row["outcome"])
@@ -136,8 +153,14 @@ def _areas_of_one(areas: Areas, rows: pd.DataFrame, focus: str, options: Lending
             name: f"{focus} had {side} share of its {what} in minority areas than its peers"
             for name, side in sides.items()
         }
-        answers.append(answer(ESTIMANDS, question, row, what.capitalize(), **clauses))
-    own = areas.by_lender[areas.by_lender["lender"] == focus]
+        figures = " ".join(
+            _area_figures(one, options) for _, one in own[own["outcome"] == row["outcome"]].iterrows()
+        )
+        answers.append(
+            answer(
+                ESTIMANDS, question, row, what.capitalize(), **clauses, reference="its peers", figures=figures
+            )
+        )
     text = " ".join(_area_figures(one, options) for _, one in own.iterrows())
     text = text or f"{focus} could not be compared with its peers on minority areas."
     return Finding(text, options.say(_AREAS_ASSUME), gather_caveats(*rows["caveats"]), tuple(answers))

@@ -56,10 +56,15 @@ class Reader:
 
     def converted(self, rows: pd.DataFrame, column: str) -> pd.Series:
         """A column of numbers in the reader's units, with each gap turned round."""
-        scale = rows["estimand"].map(lambda name: self.estimands[name].scale)
+        scale = self._scales(rows)
         values = rows[column].astype(float) * self._turns(rows)
         values = values.mask(scale == "log_ratio", np.expm1(values.clip(upper=_LARGEST_LOG_RATIO)))
         return values.mask(scale.isin(["share", "points", "log_ratio"]), 100 * values)
+
+    def _scales(self, rows: pd.DataFrame) -> pd.Series:
+        declared = zip(map(self.estimands.__getitem__, rows["estimand"]), rows["model"], strict=True)
+        scales = ["log_ratio" if model in one.logged_by else one.scale for one, model in declared]
+        return pd.Series(scales, rows.index, "str")
 
     def _turns(self, rows: pd.DataFrame) -> pd.Series:
         return rows["estimand"].map(lambda name: -1 if self.estimands[name].kind == "gap" else 1).astype(int)
@@ -79,7 +84,7 @@ class Reader:
         if with_errors:
             shown["Standard error"] = self._errors(rows).map(lambda error: format_value(error, "#,.3g"))
         shown["95% interval"] = [text for _, text in texts]
-        shown["Unit"] = rows["estimand"].map(lambda name: _UNITS.get(self.estimands[name].scale, ""))
+        shown["Unit"] = self._scales(rows).map(_UNITS).fillna("")
         if with_errors:
             shown["Records"] = rows["n"].map(lambda count: format_value(count, ",d"))
         direction = rows["verdict"].map(SIGNS) * self._turns(rows)

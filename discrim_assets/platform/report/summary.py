@@ -197,10 +197,10 @@ class Topic:
         first = self.answers[0].answer
         references = {one.answer.reference for one in self.answers}
         if len(references) == 1 and first.reference:
-            compared = f"each group minus {first.reference}" if first.is_gap else f"against {first.reference}"
+            compared = f"minus {first.reference}" if first.is_gap else f"against {first.reference}"
         else:
-            compared = "each group minus the one that it is compared with" if first.is_gap else ""
-        words = ", ".join(filter(None, [units_of(self.question), compared]))
+            compared = "minus the group compared with" if first.is_gap else ""
+        words = ": ".join(filter(None, [units_of(self.question), compared and f"each {compared}"]))
         return words[:1].upper() + words[1:]
 
     @property

@@ -165,7 +165,16 @@ def _answer(group: _Group) -> Answer:
         positive=f"{what} {'rose' if sample.has_comparison else 'was higher'} {when}{beyond}",
         negative=f"{what} {'fell' if sample.has_comparison else 'was lower'} {when}{beyond}",
         whether=f"{what} changed {when}",
+        figures=_figures(group),
     )
+
+
+def _figures(group: _Group) -> str:
+    """The paper's logit predicts no level of its own."""
+    if group.main["model"] == "logit" or math.isnan(group.main["estimate"] + group.facts["without"]):
+        return ""
+    observed, without = group.levels
+    return f"Under the policy the average was {observed}, where {without} was expected without it."
 
 
 def _holding(group: _Group) -> str:
@@ -185,11 +194,7 @@ def _before_and_after(group: _Group) -> list[str]:
         return [f"The plain change, which includes any trend, is {group.size(level, with_interval=False)}."]
     change = "change in the odds" if main["model"] == "logit" else "change"
     sentences = [f"The estimated {change} is {group.size(main)}{_holding(group)}."]
-    if main["model"] == TREND:
-        observed, without = group.levels
-        sentences.append(
-            f"Under the policy the average was {observed}, where {without} was expected without it."
-        )
+    sentences += filter(None, [_figures(group)])
     if group.facts.get("spells", 1) > 1:
         sentences.append(f"The policy was switched on {group.facts['spells']:.0f} times.")
     is_with_trend = main["model"] == TREND
@@ -266,7 +271,7 @@ def _paper(group: _Group, fit: Fits | None) -> list[str]:
 
 
 def _units(count: float, kind: str) -> str:
-    return f"{count:,.0f} {kind} unit{'' if count == 1 else 's'}"
+    return f"{count:,.0f} {kind} place{'' if count == 1 else 's'}"
 
 
 def _compared(group: _Group) -> list[str]:
@@ -280,11 +285,10 @@ def _compared(group: _Group) -> list[str]:
     if main["model"] == SYNTHETIC:
         others = f"a mix of the {others}, weighted to follow the same course before the policy"
     starts = f", which began on {facts['starts']:.0f} different dates," if facts["starts"] > 1 else ""
-    observed, without = group.levels
     sentences = [
         f"The estimated change is {group.size(main)}, from comparing {_units(facts['treated'], 'treated')}"
         f"{starts} with {others}{_holding(group)}.",
-        f"Under the policy the average was {observed}, where the comparison leads one to expect {without}.",
+        _figures(group),
     ]
     if facts["clusters"]:
         sentences.append(
