@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-quick test-lowest lint benchmarks
+.PHONY: run test test-quick test-lowest lint docs benchmarks
 
 run: .venv/installed
 	$(BIN)/discrim run
@@ -24,6 +24,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+docs: .venv/installed-dev
+	$(BIN)/python -m docs.write_reference
+	$(BIN)/mkdocs build
 
 benchmarks: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks

@@ -4,9 +4,14 @@ import io
 import re
 import shlex
 import shutil
+import tomllib
 
 import pandas as pd
 import pytest
+from mkdocs.commands.build import build
+from mkdocs.config import load_config
+
+from discrim_assets.platform.studies.loading import parse_study
 
 from discrim_assets.platform.studies.method import Methods
 from docs.write_reference import pages
@@ -54,6 +59,20 @@ def test_the_tutorial_goes_from_a_spreadsheet_to_a_report(discrim, tmp_path):
 def test_the_python_example_runs(capsys):
     exec(dict(blocks("python.md"))["python"], {})
     assert "5.4% for Black drivers" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_the_manual_builds_as_a_site(tmp_path):
+    """It is strict: a broken link or a page that is left out fails it."""
+    build(load_config(str(ROOT / "mkdocs.yml"), site_dir=str(tmp_path)))
+    assert "Glossary" in (tmp_path / "index.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("page", sorted((DOCS / "guides").glob("*.md")), ids=lambda page: page.stem)
+def test_a_guides_study_files_are_valid(page):
+    studies = [tomllib.loads(text) for language, text in blocks(page) if language == "toml"]
+    for document in (document for document in studies if "method" in document):
+        assert parse_study(document, "study", DOCS, Methods()).method == page.stem
 
 
 def test_every_link_leads_somewhere():
