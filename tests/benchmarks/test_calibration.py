@@ -6,7 +6,8 @@ import pytest
 
 from benchmarks.calibration import calibrated_methods, designs_of
 from benchmarks.calibration.designs import HEADLINE, Design, Trial, run_trial
-from benchmarks.calibration.scoring import score
+from benchmarks.calibration.pages import write_scores
+from benchmarks.calibration.scoring import Score, score
 
 COLUMNS = ["run", "truth", "verdict", "lower", "upper"]
 
@@ -27,6 +28,21 @@ def test_rates_equal_a_count_by_hand():
     assert (found.runs, found.false_verdicts.value, found.power.value) == (4, 0.5, 0.25)
     assert (found.coverage.value, found.withheld) == (0.75, 0.125)
     assert found.false_verdicts.error == pytest.approx(np.sqrt(0.25 / 8))
+
+
+def test_a_page_keeps_its_notes_and_the_other_designs_rows(tmp_path):
+    page = tmp_path / "method.md"
+    first, second, gone = (Design(name, None, 1) for name in ("first", "second", "gone"))
+    for name in ("second", "gone", "first"):
+        write_scores(page, [first, second, gone], [Score(name, "gap", 10, None)])
+    page.write_text(page.read_text(encoding="utf-8") + "\nA note.\n\nAnother.\n", encoding="utf-8")
+    write_scores(page, [first, second], [Score("first", "gap", 20, None)])
+    *_, table, note, another = page.read_text(encoding="utf-8").split("\n\n")
+    assert [line.split(" | ")[0:3:2] for line in table.splitlines()[2:]] == [
+        ["| first", "20"],
+        ["| second", "10"],
+    ]
+    assert (note, another) == ("A note.", "Another.\n")
 
 
 def searches(rng, stops=4000):

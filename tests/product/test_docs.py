@@ -12,7 +12,6 @@ from mkdocs.commands.build import build
 from mkdocs.config import load_config
 
 from discrim_assets.platform.studies.loading import parse_study
-
 from discrim_assets.platform.studies.method import Methods
 from docs.write_reference import pages
 from tests.processes import ROOT
