@@ -35,13 +35,23 @@ class Wording(NamedTuple):
     headline: tuple[str, ...]
     estimands: tuple[Estimand, ...]
     names: tuple[tuple[str, str], ...]
+    paper_models: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, method: Method) -> "Wording":
         fixed = tuple(name for name, layout in method.layouts.items() if not layout.roles)
         estimands = tuple(method.assets.estimands.values())
         names = tuple(method.names.items())
-        return cls(method.title, method.paper, method.replicates, fixed, method.headline, estimands, names)
+        return cls(
+            method.title,
+            method.paper,
+            method.replicates,
+            fixed,
+            method.headline,
+            estimands,
+            names,
+            method.paper_models,
+        )
 
     def reader(self, study: Study) -> Reader:
         names = {identifier: study.options.in_own_words(name) for identifier, name in self.names}
@@ -52,7 +62,9 @@ class Wording(NamedTuple):
 
     def leading(self, estimates: pd.DataFrame) -> pd.DataFrame:
         """The main estimands' rows, and every one that has a verdict."""
-        return estimates[estimates["estimand"].isin(self.headline) | estimates["verdict"].notna()]
+        is_set_aside = estimates["model"].isin(self.paper_models) & (estimates["mode"] == "corrected")
+        is_main = estimates["estimand"].isin(self.headline) & ~is_set_aside
+        return estimates[is_main | estimates["verdict"].notna()]
 
 
 @dataclass(frozen=True)

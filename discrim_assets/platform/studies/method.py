@@ -38,6 +38,7 @@ class Method:
     headline: tuple[str, ...]  # the estimands that a report tabulates first
     subsamples: Callable[[Study], Sequence[Subsample]] = lambda study: ()
     models: Mapping[str, str] = field(default_factory=dict)  # what a reader calls each
+    paper_models: tuple[str, ...] = ()  # among the main estimates only in `published` mode, or with a verdict
     takes_benchmark: bool = False
     replicates: bool = True  # or else its paper only inspired it, and its exhibits are its own
 
