@@ -15,7 +15,7 @@ from discrim_assets.bail_decisions.models.hierarchical.bayes import sample_model
 from discrim_assets.bail_decisions.models.hierarchical.distance import fit_model
 from discrim_assets.bail_decisions.models.hierarchical.policy import simulate_policies
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
-from discrim_assets.bail_decisions.models.lenient import lenient_ranges
+from discrim_assets.bail_decisions.models.ranges import lenient_rows
 from discrim_assets.bail_decisions.simulate.courts import GROUPS, general_cases, simulate_courts
 from discrim_assets.bail_decisions.study import BailOptions, Dials
 from discrim_assets.platform.stan import SamplerSettings
@@ -116,10 +116,45 @@ def growth(quick: bool) -> Iterator[Measurement]:
         yield _growth("cases and cells", base, large)
 
 
+def _headline(path: Path) -> float:
+    cases = pd.read_parquet(path)
+    return timed(lambda: fit_rates(estimate_rates(cases, GROUPS), BailOptions())).cpu_seconds
+
+
+def _write_bench(judges: int, cells: int, path: Path) -> None:
+    """A hundred cases for each judge, any of whom may sit in any cell."""
+    rng = np.random.default_rng(1)
+    count = 100 * judges
+    cases = pd.DataFrame({"judge": rng.integers(judges, size=count), "group": rng.choice(GROUPS, count)})
+    cases = cases.assign(cell=rng.integers(cells, size=count), person=np.arange(count))
+    is_risky = rng.random(count) < 0.35
+    cases["released"] = is_risky + rng.standard_normal(count) < rng.normal(1, 0.3, judges)[cases["judge"]]
+    cases["misconduct"] = np.where(cases["released"], is_risky, np.nan)
+    cases.to_parquet(path)
+
+
+def many_judges(quick: bool) -> Iterator[Measurement]:
+    judges = 25 if quick else 250
+    with TemporaryDirectory() as folder:
+        small, large = (Path(folder) / f"{name}.parquet" for name in ("small", "large"))
+        _write_bench(judges, 120, small)
+        before = isolated(_headline, small)
+        for name, cells in (("judges and cases", 120), ("judges, cases and cells", 1200)):
+            _write_bench(10 * judges, cells, large)
+            after = isolated(_headline, large)
+            note = f"{before.value:.2f} to {after.value:.2f} CPU s; {after.peak_gb:.2f} GB"
+            ratio = after.value / before.value
+            yield Measurement(
+                f"rates and fit, ten times the {name}", ratio, "x", target="about 10", note=note
+            )
+
+
 def headline_interval(quick: bool) -> Iterator[Measurement]:
     rates = estimate_rates(general_cases(simulate_courts(_dials(quick), 1)), GROUPS)
     rng = np.random.default_rng(1)
-    run = timed(lambda: lenient_ranges(rates.joint, as_joint(rates.values + rates.noise(rng, 500)), rng))
+    run = timed(
+        lambda: list(lenient_rows(rates.joint, GROUPS, as_joint(rates.values + rates.noise(rng, 500))))
+    )
     yield Measurement("the lenient judges' interval, 500 draws", run.cpu_seconds, "CPU s", target="under 2 s")
 
 
@@ -141,5 +176,5 @@ def later_steps(quick: bool) -> Iterator[Measurement]:
 
 
 def run(quick: bool) -> Iterator[Measurement]:
-    for part in (rates_alone, first_step, growth, headline_interval, later_steps):
+    for part in (rates_alone, first_step, growth, many_judges, headline_interval, later_steps):
         yield from part(quick)

@@ -1,6 +1,7 @@
 """The method, as the platform sees it."""
 
 from discrim_assets.bail_decisions.assets import assets
+from discrim_assets.bail_decisions.models.mean_risk import MODELS
 from discrim_assets.bail_decisions.study import LAYOUTS, BailOptions, Dials, built_in_subsamples
 from discrim_assets.platform.studies.method import Method
 
@@ -13,7 +14,7 @@ METHOD = Method(
     simulation=Dials,
     simulated_layouts=("dcjs", "cases"),
     assets=assets,
-    headline=("release_gap", "mean_risk", "disparate_impact"),
+    headline=("release_gap", "mean_risk", "disparate_impact", "impact_breakdown"),
     subsamples=built_in_subsamples,
     models={
         "lenient_judges": "From the most lenient decision-makers",
@@ -26,4 +27,5 @@ METHOD = Method(
         "hierarchical_full": "Hierarchical model, skill varying with leniency",
         "hierarchical_stan": "Hierarchical model, Bayesian",
     },
+    paper_models=(*MODELS, *(f"hierarchical_{fit}" for fit in ("baseline", "monotone", "full", "stan"))),
 )

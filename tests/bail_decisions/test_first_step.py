@@ -7,6 +7,8 @@ import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
+from discrim_assets.bail_decisions.models import first_step as regressions
 from discrim_assets.bail_decisions.models.first_step import first_step
 from discrim_assets.bail_decisions.models.refits import time_regressors
 
@@ -23,7 +25,9 @@ def dummy_regression(cases, outcome, extra=None):
 
 @pytest.mark.parametrize("has_controls", [False, True])
 @pytest.mark.parametrize("is_clustered", [False, True])
-def test_equals_explicit_dummy_regressions(small_cases, is_clustered, has_controls):
+@pytest.mark.parametrize("cells", [5, 25], ids=["fewer_cells_than_units", "more"])
+def test_equals_explicit_dummy_regressions(small_cases, is_clustered, has_controls, cells):
+    small_cases["cell"] %= cells
     cases = small_cases if is_clustered else small_cases.assign(person=np.arange(len(small_cases)))
     controls = cases[["male", "felony"]].to_numpy(dtype=float)
     with_a_copy = sparse.csr_array(np.column_stack([controls, 3 * controls[:, 0], np.ones(len(cases))]))
@@ -35,10 +39,10 @@ def test_equals_explicit_dummy_regressions(small_cases, is_clustered, has_contro
         peer = model.fit(cov_type="cluster", cov_kwds=people) if is_clustered else model.fit(cov_type="HC0")
         own = slice(at * size, (at + 1) * size)
         assert_allclose(rates.values.ravel()[own], peer.params[:size], atol=ATOL)
-        assert_allclose(rates.covariance[own, own], peer.cov_params()[:size, :size], atol=ATOL)
+        assert_allclose(rates.covariance.matrix()[own, own], peer.cov_params()[:size, :size], atol=ATOL)
         scores = pd.DataFrame(model.pinv_wexog[:size].T * peer.resid[:, None]).groupby(people["groups"]).sum()
         influences.append(scores.reindex(cases["person"].unique(), fill_value=0).to_numpy())
-    assert_allclose(rates.covariance[:size, size:], influences[0].T @ influences[1], atol=ATOL)
+    assert_allclose(rates.covariance.matrix()[:size, size:], influences[0].T @ influences[1], atol=ATOL)
 
 
 def test_judges_who_share_no_cells_are_centred_separately(small_cases):
@@ -81,7 +85,21 @@ def test_a_trend_shared_by_all_judges_stays_with_the_cells(small_cases, terms, b
 def test_noise_has_the_covariance_even_when_it_is_singular(small_cases):
     rates = first_step(small_cases, GROUPS)
     root = np.random.default_rng(0).normal(size=(rates.values.size, 3))
-    for covariance in (rates.covariance, root @ root.T):
-        draws = replace(rates, covariance=covariance).noise(np.random.default_rng(1), 20_000)
+    for covariance in (rates.covariance.matrix(), root @ root.T):
+        draws = replace(rates, covariance=Covariance.of_matrix(covariance)).noise(
+            np.random.default_rng(1), 20_000
+        )
         scale = np.sqrt(np.outer(*[np.diag(covariance)] * 2))
         assert_allclose(np.cov(draws.reshape(len(draws), -1).T) / scale, covariance / scale, atol=0.04)
+
+
+def test_the_wild_bootstrap_of_many_judges_has_the_exact_covariance(small_cases, monkeypatch):
+    exact = first_step(small_cases, GROUPS)
+    monkeypatch.setattr(regressions, "MOST_EXACT_JUDGES", 0)
+    monkeypatch.setattr(regressions, "_ERROR_DRAWS", 10_000)
+    sampled = first_step(small_cases, GROUPS)
+    assert_allclose(sampled.values, exact.values)
+    scale = np.sqrt(np.outer(exact.variances, exact.variances))
+    redrawn = np.cov(sampled.noise(np.random.default_rng(1), 10_000).reshape(10_000, -1).T)
+    for found in (sampled.covariance.matrix(), redrawn):  # four errors of a variance from 10,000 draws
+        assert_allclose(found / scale, exact.covariance.matrix() / scale, atol=0.057)

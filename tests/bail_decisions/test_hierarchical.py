@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.hierarchical import bayes
 from discrim_assets.bail_decisions.models.hierarchical.distance import (
@@ -43,7 +44,7 @@ def bench(model=PUBLISHED, judges=268, error=0.012, seed=0):
         tuple(map(str, range(judges))),
         ("w", "b"),
         np.vstack(truth.rates),
-        covariance,
+        Covariance.of_matrix(covariance),
         cases,
         None,
         np.zeros(judges, int),

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.exhibits.figures import impact_densities
 from discrim_assets.bail_decisions.models.choices import RECOMMENDED
@@ -47,7 +48,7 @@ def findings_of(fit, *caveats):
 
 def made_up_rates(values, errors):
     judges = values.shape[1]
-    covariance = np.diag(np.broadcast_to(errors, values.shape).ravel() ** 2)
+    covariance = Covariance.independent(np.broadcast_to(errors, values.shape) ** 2)
     bounds = np.array([[0.0, 1], [0, 1]])
     return JudgeRates(
         tuple(map(str, range(judges))),

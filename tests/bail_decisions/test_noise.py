@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.models.choices import RECOMMENDED
 from discrim_assets.bail_decisions.models.extrapolation import NOISE_CAVEAT
@@ -27,7 +28,7 @@ def counted_rates(rng, cases):
     variances = np.maximum(values * (1 - values), 0.05) / np.vstack([cases, released])
     names = tuple(map(str, range(cases.shape[1])))
     return JudgeRates(
-        names, GROUPS, values, np.diag(variances.ravel()), cases, None, np.zeros(len(names), int)
+        names, GROUPS, values, Covariance.independent(variances), cases, None, np.zeros(len(names), int)
     )
 
 
@@ -80,7 +81,7 @@ def test_variances_match_the_spread_when_cells_are_small():
 
 def test_large_cells_keep_the_covariance_of_least_squares():
     cases = coin_flips(np.random.default_rng(0), 100)
-    assert estimate_rates(cases, GROUPS).covariance == pytest.approx(first_step(cases, GROUPS).covariance)
+    assert estimate_rates(cases, GROUPS).blocks == pytest.approx(first_step(cases, GROUPS).blocks)
 
 
 def test_bias_does_not_average_out_over_sites():

@@ -36,9 +36,9 @@ from discrim_assets.platform.studies.subsample import Subsample
 
 
 @assets.model("design/balance")
-def balance(study: BailStudy, sample: Cases) -> Regressions:
+def balance(study: BailStudy, sample: Cases, choices: Choices) -> Regressions:
     """Whether lenient and strict judges get alike cases."""
-    return benchmarks.balance(sample, study.options.labels)
+    return benchmarks.balance(sample, study.options.labels, choices.tests_dates)
 
 
 @assets.model("design/first_stage")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.study import BailOptions
+from discrim_assets.bail_decisions.data.periods import cell_period, period_of
+from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.groups import Groups, choose_groups
@@ -118,8 +119,9 @@ def _outcome_caveats(
             Caveat(
                 "missing_outcomes",
                 f'Column "{column}" is missing in {counts["unknown"]:,.0f} {words.released} cases '
-                f"({percent(counts['unknown'] / counts['released'])}). They count towards {words.release} "
-                "rates, and their outcomes are taken to be missing at random.",
+                f"({percent(counts['unknown'] / counts['released'])}). The verdict and the bounds take in "
+                "whatever those outcomes could have been. Only the paper's estimates take them to be missing "
+                "at random.",
             )
         )
     return caveats
@@ -134,8 +136,10 @@ def read_cases(study: Study[BailOptions], records: Records) -> Cases:
     kept = ", ".join(identifier(name) for name in records.rows.columns if name not in replaced)
     controls = {name: name.partition(":")[2] for name in records.columns_of("controls")}
     with Database(records=records.rows) as database:
+        period = cell_period(database, cell) if records.has("date") else None
+        key = [*cell, period_of(period)] if period else cell
         database.connection.execute(
-            f"create view typed as select {kept}, row({', '.join(cell) or 0}) as cell_key, "
+            f"create view typed as select {kept}, row({', '.join(key) or 0}) as cell_key, "
             f"{'person' if records.has('person') else 'null::integer'} as person_key from records"
         )
         database.run("bail_decisions/cases.sql")
@@ -146,16 +150,20 @@ def read_cases(study: Study[BailOptions], records: Records) -> Cases:
         caveats = _outcome_caveats(database, study, source, groups) if records.has("misconduct") else []
         unseen = " replace (if(released, misconduct, null) as misconduct)" * records.has("misconduct")
         rows = database.bulk(f"select *{unseen} from cases")
-    no_cells = (
-        f"No [columns] cell is given, so all cases{' at a site' * bool(cell)} are taken to reach "
-        f"{words.judges} at random, whatever their time or place.",
-    )
+    notes = [*source.notes, *groups.notes]
+    if period:
+        notes.append(f"{sentence(words.judges)} are compared only on cases of the same {period}.")
+    if not records.has("cell"):
+        among = " at a site" * bool(cell) + f" in a {period}" * bool(period)
+        notes.append(
+            f"No [columns] cell is given, so all cases{among} are taken to reach {words.judges} at random."
+        )
     return Cases(
         rows,
         (groups.reference, groups.others[0]),
         records.attrition,
         controls,
-        notes=(*source.notes, *groups.notes, *(() if records.has("cell") else no_cells)),
+        notes=tuple(notes),
         warnings=records.warnings,
         outcome_caveats=tuple(caveats),
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import two_groups
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
 from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.conclusions.attrition import Attrition
@@ -187,5 +188,11 @@ def rates_from_rows(rows: pd.DataFrame, groups: tuple[str, str], reference_share
         )
         bounds = np.sort(np.clip(np.column_stack([offended, 1 - behaved]), 0, 1))
     return JudgeRates(
-        judges, groups, values, np.diag(errors.ravel() ** 2), cases, bounds, np.zeros(len(judges), dtype=int)
+        judges,
+        groups,
+        values,
+        Covariance.independent(errors**2),
+        cases,
+        bounds,
+        np.zeros(len(judges), dtype=int),
     )

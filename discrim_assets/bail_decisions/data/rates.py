@@ -1,23 +1,24 @@
 """Each judge's rates by group, with their covariance: what every later estimator starts from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.platform.errors import InputError
 
 RATE_NAMES = ("release_reference", "release_other", "misconduct_reference", "misconduct_other")
 _FEW_CASES = 30
-MAX_JUDGES = 2500  # the covariance has (4 × judges)² entries: 800 MB here
+MAX_JUDGES = 2500  # with more cells than judges, the first step factors a matrix of 200 MB here
 
 
 class _Rates:
     """Estimates by judge. `cases` is (group, judge), and `covariance` that of `values.ravel()`."""
 
     values: np.ndarray
-    covariance: np.ndarray
+    covariance: Covariance
     cases: np.ndarray
 
     @property
@@ -31,15 +32,8 @@ class _Rates:
         return self.cases.sum(axis=0) / self.cases.sum()
 
     def noise(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """(count, 4, J) draws of the estimation error."""
-        # With few people the covariance is singular, and rounding can push it just past that.
-        padded = self.covariance + np.diag(1e-8 * np.diag(self.covariance))
-        try:
-            root = linalg.cholesky(padded, lower=True)
-        except linalg.LinAlgError:
-            values, vectors = linalg.eigh(padded)
-            root = vectors * np.sqrt(np.maximum(values, 0))
-        return (rng.standard_normal((count, len(root))) @ root.T).reshape(count, *self.values.shape)
+        """(count, rates, J) draws of the estimation error."""
+        return self.covariance.noise(rng, count).reshape(count, *self.values.shape)
 
 
 @dataclass(frozen=True)
@@ -47,18 +41,23 @@ class JointRates(_Rates):
     """Shares of each judge's cases, which exist even for a judge who released no one of a group.
 
     `values` is (4, J): the shares of both groups who were released, then the shares who were released and
-    offended. Without an outcome it is (2, J). `covariance` covers at least the release rates.
+    known to have offended. Two more rows hold the shares who were released with an unknown outcome, if any
+    were. Without an outcome it is (2, J). `covariance` covers at least the release rates.
     """
 
     values: np.ndarray
-    covariance: np.ndarray
+    covariance: Covariance
     cases: np.ndarray
     networks: np.ndarray
+
+    @property
+    def has_unknown_outcomes(self) -> bool:
+        return len(self.values) == 6
 
     def outcomes_of(self, values: np.ndarray) -> np.ndarray:
         """(..., outcome, group): the whole system's shares released without misconduct, and with it."""
         system = values @ self.caseload
-        return np.stack([system[..., :2] - system[..., 2:], system[..., 2:]], axis=-2)
+        return np.stack([system[..., :2] - system[..., 2:4], system[..., 2:4]], axis=-2)
 
     def missed_variance(self) -> np.ndarray:
         """What a robust variance leaves out of a mean of few cases: about one part in their number."""
@@ -85,13 +84,14 @@ class JudgeRates(_Rates):
     are linked by shared cells.
 
     A judge needs a released case of each group to have misconduct rates. Leaving out those who have none
-    selects on the decision, so `all_judges` then holds everyone's rates for the estimates that need no curve.
+    selects on the decision, as leaving out unknown outcomes may on the outcome. In either case `all_judges`
+    holds everyone's shares, for the estimates that need no curve.
     """
 
     judges: tuple[str, ...]
     groups: tuple[str, str]
     values: np.ndarray
-    covariance: np.ndarray
+    covariance: Covariance
     cases: np.ndarray
     risk_bounds: np.ndarray | None
     networks: np.ndarray
@@ -102,7 +102,7 @@ class JudgeRates(_Rates):
         """Every judge's shares of cases."""
         size = 2 * len(self.judges)
         return self.all_judges or JointRates(
-            as_joint(self.values), self.covariance[:size, :size], self.cases, self.networks
+            as_joint(self.values), self.covariance.part(0, size), self.cases, self.networks
         )
 
     @property
@@ -117,14 +117,14 @@ class JudgeRates(_Rates):
     def misconduct(self) -> np.ndarray:
         return self.values[2:]
 
-    @property
+    @cached_property
     def variances(self) -> np.ndarray:
-        return np.diag(self.covariance).reshape(self.values.shape)
+        return self.covariance.variances.reshape(self.values.shape)
 
-    @property
+    @cached_property
     def blocks(self) -> np.ndarray:
         """(J, 4, 4): the covariance of each judge's own rates."""
-        return np.einsum("ajbj->jab", self.covariance.reshape(self.values.shape * 2))
+        return self.covariance.blocks(len(self.judges))
 
     @property
     def risk_limits(self) -> np.ndarray:

@@ -124,8 +124,9 @@ def sample_caveats(networks: int, per_judge: Mapping[str, float], words: Words) 
     """`per_judge` is each group's number of cases before the average judge."""
     apart = Caveat(
         "unlinked_judges",
-        f"The {words.judges} fall into {networks} sets that share no cells. Each set is centred on its own "
-        f"cases, so differences between sets may reflect the cases and not the {words.judges}.",
+        f"The {words.judges} fall into {networks} sets that share no cells: they sat in different places or "
+        f"at different dates, so cases were not assigned at random between the sets. Each {words.judge} is "
+        "compared only with those of the same set.",
     )
     thin = [
         Caveat(

@@ -21,17 +21,13 @@ from discrim_assets.bail_decisions.study import AN_OUTCOME, BailOptions, BailStu
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.conclusions.caveats import CAVEATS, has_code
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
+from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis, points_axis
 from discrim_assets.stats.shrinkage import posterior_density, shrink
 
 _SIDES = ("reference", "other")
 _STYLES = (":", "--", "-")
 Curves = Mapping[str, Sequence[np.ndarray]]  # by name, then by group: (2, points)
 Series = tuple[pd.Series, pd.Series, bool]  # estimates, errors, and whether the mean is clear of zero
-
-
-def points_axis(axis: Any) -> None:
-    axis.set_major_formatter(lambda value, _: f"{round(100 * value, 8):g}")
 
 
 def judge_series(fit: Fit, name: str) -> Series:
@@ -66,7 +62,7 @@ def draw_densities(
             rows.append(pd.DataFrame([summary | {"disparity": float(one.mean), "density": np.nan}]))
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.set(
-        xlabel="Disparity (percentage points)",
+        xlabel=f"Disparity: {fit.groups[0]} minus {fit.groups[1]} (percentage points)",
         ylabel=f"Density of {words.judges}",
         yticks=[],
         xlim=grid[[0, -1]],
@@ -89,7 +85,7 @@ def gap_densities(
 ) -> Figure:
     """Release gaps across judges.
 
-    The distribution is shown with estimation error taken out.
+    Look for how much of the curve lies to one side of zero. Estimation error is taken out.
     """
     controlled = refit.get("controls")
     words = study.options.labels
@@ -127,7 +123,13 @@ def _scatter(
         shown_judges = judges[~judges[f"is_small_{side}"]]
         x, y, cases = (shown_judges[f"{name}_{side}"] for name in ("release", "misconduct", "cases"))
         axes.scatter(
-            x, y, s=3 + 70 * cases / judges[f"cases_{side}"].max(), color=PALETTE[at], alpha=0.4, linewidths=0
+            x,
+            y,
+            s=3 + 70 * cases / judges[f"cases_{side}"].max(),
+            color=PALETTE[at],
+            alpha=0.4,
+            linewidths=0,
+            label=f"One {words.judge}, for {group}",
         )
         rows.append(
             pd.DataFrame({"group": group, "series": "judge", "release_rate": x, "misconduct_rate": y})
@@ -152,8 +154,7 @@ def _scatter(
         percent_axis(axes.xaxis)
     panels[0].set_ylabel(sentence(outcome))
     percent_axis(panels[0].yaxis)
-    if curves or known:
-        figure.legend(loc="outside upper center", ncols=4)
+    figure.legend(loc="outside upper center", ncols=3)
     return figure, pd.concat(rows, ignore_index=True)
 
 
@@ -220,7 +221,7 @@ def impact_contours(study: BailStudy, rates: JudgeRates, fit: Fit) -> Figure:
     return Figure(figure, data, (direction(fit.groups, words),))
 
 
-@exhibit("bandwidth_sensitivity", section="beyond")
+@exhibit("bandwidth_sensitivity", section="appendix")
 def bandwidth_figure(study: BailStudy, bandwidths: pd.DataFrame, rates: JudgeRates, fit: Fit) -> Figure:
     """The local linear estimates at other bandwidths, with 95% intervals.
 

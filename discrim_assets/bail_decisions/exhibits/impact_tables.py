@@ -38,7 +38,8 @@ def panel_and_row(estimand: str, group: str, words: Words) -> tuple[str, str]:
 
 
 def direction(groups: Sequence[str], words: Words) -> str:
-    return f"A positive disparity favours {words.members(groups[0])} over {words.members(groups[1])}."
+    reference, other = map(words.members, groups)
+    return f"As in the paper, and unlike the findings, a positive disparity favours {reference} over {other}."
 
 
 def by_model(fit: Fit) -> Columns:

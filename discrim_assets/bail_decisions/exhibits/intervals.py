@@ -2,10 +2,8 @@
 
 import pandas as pd
 
-from discrim_assets.bail_decisions.exhibits.impact_tables import direction
+from discrim_assets.bail_decisions.models.band import LENIENT, LENIENT_BOUNDS, ODDS_FACTOR
 from discrim_assets.bail_decisions.models.fit import Fit
-from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
-from discrim_assets.bail_decisions.models.mean_risk import MODELS
 from discrim_assets.bail_decisions.models.support import require_outcome
 from discrim_assets.bail_decisions.study import AN_OUTCOME, BailStudy
 from discrim_assets.platform.assets import exhibit
@@ -17,34 +15,42 @@ from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure
 def impact_intervals_figure(study: BailStudy, fit: Fit, estimates: pd.DataFrame) -> Figure:
     """Disparate impact under weaker and stronger assumptions, with 95% intervals.
 
-    The filled bar carries the verdict. An extrapolation also assumes the shape of its curve.
+    Look for bars that stay on one side of zero: the higher the bar, the less it assumes.
     """
     words = study.options.labels
     require_outcome(fit.has_outcome, words)
     labels = {
-        "bounds_95": f"The average {words.judge}, no assumption",
-        LENIENT_BOUNDS: f"Lenient {words.judges}, no assumption",
-        LENIENT: f"Lenient {words.judges}, the refused being riskier",
+        "bounds_95": f"From all {words.judges},\nassuming nothing of the refused",
+        LENIENT_BOUNDS: f"From lenient {words.judges},\nassuming nothing of the refused",
+        LENIENT: f"From lenient {words.judges}, the groups'\nodds compare alike within {ODDS_FACTOR} times",
     }
-    if fit.is_supported:
-        labels |= {model: f"{name} extrapolation" for model, name in MODELS.items()}
     rows = estimates[estimates["estimand"] == "disparate_impact"].set_index("model")
     rows = rows.reindex(list(labels)).dropna(subset="lower").reset_index()
-    is_headline = rows["verdict"].notna()
-    figure, axes = new_figure(size=(7.5, 1.2 + 0.45 * len(rows)))
-    axes.use_sticky_edges = False
-    axes.barh(
-        rows["model"].map(labels),
-        100 * (rows["upper"] - rows["lower"]),
-        left=100 * rows["lower"],
-        height=0.4,
-        color=[PALETTE[2] if is_filled else "white" for is_filled in is_headline],
-        edgecolor=GREY,
+    drawn = pd.DataFrame(
+        {
+            "Assumption": rows["model"].map(labels),
+            "From (points)": -100 * rows["upper"],
+            "To (points)": -100 * rows["lower"],
+        }
     )
+    is_headline = rows["verdict"].notna()
+    figure, axes = new_figure(size=(7.5, 1.4 + 0.55 * len(rows)))
+    axes.use_sticky_edges = False
+    for is_kind, colour, name in (
+        (~is_headline, "white", "For comparison"),
+        (is_headline, PALETTE[2], "The answer"),
+    ):
+        _, start, end = (values[is_kind] for _, values in drawn.items())
+        axes.barh(start.index, end - start, left=start, height=0.4, color=colour, edgecolor=GREY, label=name)
+    axes.set_yticks(drawn.index, drawn["Assumption"])
     axes.axvline(0, color="black", linewidth=0.8)
     axes.invert_yaxis()
-    axes.set_xlabel("Disparate impact (percentage points)")
-    caveats = gather_caveats(*rows.loc[is_headline, CAVEATS])
+    reference, other = fit.groups
+    axes.set_xlabel(f"Gap in {words.release} at equal risk: {other} minus {reference} (percentage points)")
+    figure.legend(loc="outside upper center", ncols=2)
     return Figure(
-        figure, rows[["model", "lower", "upper", "verdict"]], (direction(fit.groups, words),), caveats
+        figure,
+        rows[["model", "lower", "upper", "verdict"]],
+        caveats=gather_caveats(*rows.loc[is_headline, CAVEATS]),
+        as_drawn=drawn.replace("\n", " ", regex=True),
     )

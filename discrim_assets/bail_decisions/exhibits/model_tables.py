@@ -79,7 +79,7 @@ def fit_cells(column: str, fit: ModelFit, words: Words) -> Iterator[Cell]:
     )
 
 
-@exhibit("stan_comparison", section="beyond")
+@exhibit("stan_comparison", section="appendix")
 def stan_table(study: BailStudy, baseline: ModelFit, bayes: BayesFit) -> Table:
     """The baseline model by minimum distance and in Stan.
 
@@ -192,7 +192,7 @@ def table_6(
     return policy_table(refitted_policies or fast_policies, baseline.groups, study.options.labels)
 
 
-@exhibit("fast_policies", section="beyond")
+@exhibit("fast_policies", section="appendix")
 def fast_policy_table(study: BailStudy, fast_policies: Policies, baseline: ModelFit) -> Table:
     """Policy simulations without refitting the model.
 

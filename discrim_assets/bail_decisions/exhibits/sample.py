@@ -140,7 +140,7 @@ def first_stage_table(study: BailStudy, first_stage: Regressions) -> Table:
     )
 
 
-@exhibit("support", section="beyond", inherit_caveats=False)
+@exhibit("support", section="appendix", inherit_caveats=False)
 def support_table(fit: Fit) -> Table:
     """Whether these data can support extrapolation.
 

@@ -16,6 +16,7 @@ from discrim_assets.stats.threads import one_thread
 
 ALL = "All cases"
 BALANCE_LEVEL = 0.01
+_YEAR = 365.25
 # A column's name, its cases, the outcome, the regressors, and whether cells are absorbed.
 Specification = tuple[str, pd.DataFrame, np.ndarray, pd.DataFrame, bool]
 
@@ -103,10 +104,14 @@ def benchmark(sample: Cases, words: Words) -> Regressions:
     return regress_each(specifications())
 
 
-def balance(sample: Cases, words: Words) -> Regressions:
+def balance(sample: Cases, words: Words, with_date: bool = True) -> Regressions:
     """Leniency on what was known of the case. Under random assignment none of it matters."""
     controls = sample.controls | ({"n_charges": "Number of charges"} if sample.has("n_charges") else {})
-    frame = sample.frame(*controls)
+    frame = sample.frame(*controls, "date")
+    if with_date and sample.has("date"):
+        # Counted from its cell's first, a date that the cell fixes is exactly zero.
+        frame["date"] = (frame["date"] - frame.groupby("cell")["date"].transform("min")).dt.days / _YEAR
+        controls["date"] = "Date, in years"
     known = pd.concat([_indicator(frame, sample.groups[0], words), control_matrix(frame, controls)], axis=1)
     parts = whole_and_groups(frame.assign(leniency=leniency(frame)), sample.groups, words)
     found = regress_each(
@@ -117,8 +122,8 @@ def balance(sample: Cases, words: Words) -> Regressions:
     fails = found.columns[["joint_p", "person_p"]].iloc[0].max() < BALANCE_LEVEL
     failure = Caveat(
         "unbalanced",
-        f"The balance test fails (p < {BALANCE_LEVEL}): lenient and strict {words.judges} get different "
-        "kinds of case within cells, so assignment may not be random.",
+        f"The balance test fails (p < {BALANCE_LEVEL}): in the same place, lenient and strict {words.judges} "
+        "get different kinds of case, or sit at different dates, so assignment may not be random.",
     )
     return Regressions(found.terms, found.columns, (failure,) if fails else ())
 

@@ -13,6 +13,7 @@ class Choices:
     counts_all_uncertainty: bool = True
     withholds_unfounded_shares: bool = True  # of judges with a disparity, where none is established overall
     quotes_extrapolation: bool = False  # in the findings; on race-blind judges it is often wrong
+    tests_dates: bool = True  # whether leniency follows the date, in the test of random assignment
     rules: Rules = field(default_factory=Rules)  # for the sample, where the study gives none
     omitted_sites: tuple[str, ...] = ()  # from the fits by site
 

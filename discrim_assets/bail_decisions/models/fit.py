@@ -9,6 +9,7 @@ import pandas as pd
 
 from discrim_assets.bail_decisions.data.names import in_label_order
 from discrim_assets.bail_decisions.data.rates import JointRates, JudgeRates
+from discrim_assets.bail_decisions.models.band import LENIENT
 from discrim_assets.bail_decisions.models.choices import RECOMMENDED, Choices
 from discrim_assets.bail_decisions.models.draws import (
     bootstrap,
@@ -27,7 +28,6 @@ from discrim_assets.bail_decisions.models.impact import (
     impact_variances,
     judge_impacts,
 )
-from discrim_assets.bail_decisions.models.lenient import LENIENT
 from discrim_assets.bail_decisions.models.mean_risk import (
     LOCAL_LINEAR,
     MODELS,
@@ -118,19 +118,18 @@ def _gap_rows(
 ) -> list[dict[str, Any]]:
     judges = rates.cases.shape[1]
     release = rates.values[:2]
-    covariance = rates.covariance[: 2 * judges, : 2 * judges]
+    covariance = rates.covariance.part(0, 2 * judges)
     if choices.counts_all_uncertainty:
-        covariance = covariance + np.diag(rates.missed_variance()[:2].ravel())
+        covariance = replace(covariance, own=covariance.own + rates.missed_variance()[:2].ravel())
 
     def average(estimand: str, group: str, contrast: np.ndarray) -> dict[str, Any]:
         weights = np.outer(contrast, rates.caseload).ravel()
-        error = np.sqrt(weights @ covariance @ weights)
+        error = np.sqrt(covariance.variance_of(weights))
         return estimate_row(estimand, "linear", group, weights @ release.ravel(), error)
 
     gap = average("release_gap", groups[1], GAP)
     rows = [gap, *(average("release_rate", group, np.eye(2)[side]) for side, group in enumerate(groups))]
-    blocks = np.einsum("ajbj->jab", covariance.reshape(2, judges, 2, judges))
-    variances = np.maximum(blocks @ GAP @ GAP, 1e-12)
+    variances = np.maximum(covariance.blocks(judges) @ GAP @ GAP, 1e-12)
     found = shrink(GAP @ release, variances)
     redrawn = shrink(GAP @ draws[:, :2], 2 * variances)
     for name in ("mean", "sd", "share_positive"):
@@ -159,9 +158,9 @@ def curves_for(options: BailOptions) -> list[Curve]:
     return [Curve(model, options.bandwidth, options.min_bandwidth) for model in MODELS]
 
 
-def _range_rows(rates: JudgeRates, joint_draws: np.ndarray, seed: int) -> list[dict[str, Any]]:
-    """The lenient judges' ranges, where there are any, then the bounds."""
-    rows = list(lenient_rows(rates.joint, rates.groups, joint_draws, np.random.default_rng([seed, 3])))
+def _range_rows(rates: JudgeRates, joint_draws: np.ndarray) -> list[dict[str, Any]]:
+    """The lenient judges' ranges, then the bounds at the average judge."""
+    rows = list(lenient_rows(rates.joint, rates.groups, joint_draws))
     if rates.risk_bounds is not None:
         rows += bound_rows(rates.joint, rates.groups, rates.risk_bounds, joint_draws)
     return rows
@@ -186,9 +185,9 @@ def fit_rates(
         draws = bootstrap(rates, options.bootstrap_draws, options.seed, choices)
         joint_draws = bootstrap_joint(rates, draws, options.seed, choices)
         rows = _gap_rows(rates.joint, rates.groups, joint_draws, choices)
-        ranges = _range_rows(rates, joint_draws, options.seed) if rates.has_outcome else []
+        ranges = _range_rows(rates, joint_draws) if rates.has_outcome else []
         impacts = [row for row in ranges if row["estimand"] == "disparate_impact"]
-        sign = next((sign_of(row) for row in impacts if row["model"] in (LENIENT, "bounds_95")), 0)
+        sign = next((sign_of(row) for row in impacts if row["model"] == LENIENT), 0)
         judges = rates.frame().assign(**judge_columns("gap", GAP @ rates.release, _gap_variances(rates)))
         denoised = Denoised.of(original or rates)
         for curve in (curves or curves_for(options)) if rates.has_outcome else ():

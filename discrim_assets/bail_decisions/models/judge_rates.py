@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.rates import JudgeRates
 from discrim_assets.bail_decisions.data.sample import has_usable_outcome, linked_cases
 from discrim_assets.bail_decisions.models.first_step import (
@@ -25,13 +26,12 @@ def _variance_left(cell: np.ndarray) -> float:
     return float(np.average(1 - 1 / sizes, weights=sizes - 1)) if len(sizes) else 1.0
 
 
-def _widened(covariance: np.ndarray, cells: list[np.ndarray]) -> np.ndarray:
+def _widened(covariance: Covariance, cells: list[np.ndarray]) -> Covariance:
     """For small cells. `cells` has those of each regression's cases."""
     left = np.array([_variance_left(cell) for cell in cells])
     if left.min() > _ENOUGH_LEFT:
         return covariance
-    scale = np.repeat(left**-0.5, len(covariance) // len(cells))
-    return covariance * scale * scale[:, None]
+    return covariance.scaled(np.repeat(left**-0.5, len(covariance.own) // len(cells)))
 
 
 def _is_seen(frame: pd.DataFrame) -> np.ndarray:
@@ -48,12 +48,14 @@ def _rates(frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | Non
 def estimate_rates(
     frame: pd.DataFrame, groups: tuple[str, str], extra: Regressors | None = None
 ) -> JudgeRates:
-    """The first step. Judges who cannot have misconduct rates are kept in `all_judges`."""
+    """The first step. Judges without misconduct rates, and unknown outcomes, are kept in `all_judges`."""
     with one_thread():
         if "misconduct" not in frame:
             return _rates(frame, groups, extra)
-        links = linked_cases(frame, groups[0], _is_seen(frame))
-        if links.is_linked.all() and not links.is_breakable_link.any():
+        is_seen = _is_seen(frame)
+        links = linked_cases(frame, groups[0], is_seen)
+        knows_every_outcome = (is_seen == frame["released"].to_numpy(dtype=bool)).all()
+        if knows_every_outcome and links.is_linked.all() and not links.is_breakable_link.any():
             return _rates(frame, groups, extra)
         kept = np.flatnonzero(links.is_linked)
         usable = frame.assign(misconduct=frame["misconduct"].mask(links.is_breakable_link)).iloc[kept]

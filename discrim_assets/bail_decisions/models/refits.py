@@ -16,7 +16,7 @@ from discrim_assets.bail_decisions.estimands import OF_DECISIONS, SHARES_POSITIV
 from discrim_assets.bail_decisions.models.choices import Choices
 from discrim_assets.bail_decisions.models.draws import SHARE_CAVEAT
 from discrim_assets.bail_decisions.models.extrapolation import NARROW_INTERVALS, NOISE_CAVEAT, SHAPE_CAVEAT
-from discrim_assets.bail_decisions.models.first_step import Regressors, indicators
+from discrim_assets.bail_decisions.models.first_step import MOST_EXACT_JUDGES, Regressors
 from discrim_assets.bail_decisions.models.fit import Fit, curves_for, fit_rates
 from discrim_assets.bail_decisions.models.judge_rates import estimate_rates
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR, MODELS, Curve
@@ -28,6 +28,7 @@ from discrim_assets.bail_decisions.models.rows import (
     results_frame,
 )
 from discrim_assets.bail_decisions.models.support import Support, no_outcome, require_outcome
+from discrim_assets.bail_decisions.models.two_way import indicators
 from discrim_assets.bail_decisions.study import TIME_BUILDS, BailOptions
 from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.conclusions.caveats import (
@@ -196,6 +197,9 @@ def _site_fits(
             cases = _keep(cases, groups, options).frame
         except InputError:
             continue
+        if terms and cases["judge"].nunique() > MOST_EXACT_JUDGES:
+            judges = options.labels.judges
+            raise NotApplicable(f"Time terms are fitted for at most {MOST_EXACT_JUDGES} {judges} at a site.")
         if cases["judge"].nunique() >= _MIN_SITE_JUDGES or "misconduct" not in frame:
             rates = estimate_rates(cases, groups, time_regressors(cases, terms, by_group) if terms else None)
             yield str(site), refit_rates(rates, options, choices, curves=curves).fit

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.estimands import ESTIMANDS, OF_DECISIONS
-from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
+from discrim_assets.bail_decisions.estimands import BREAKDOWN, ESTIMANDS, OF_DECISIONS
+from discrim_assets.bail_decisions.models.band import LENIENT, LENIENT_BOUNDS
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats
 from discrim_assets.stats.intervals import Z_95
 
@@ -53,6 +53,7 @@ def average_results(by_site: dict[str, pd.DataFrame]) -> pd.DataFrame:
     Sampling errors average out, and biases do not. Sites without an estimate are named in its caveat.
     """
     stacked = pd.concat(by_site, names=["site"]).reset_index("site")
+    stacked = stacked[stacked["estimand"] != BREAKDOWN]  # the average of those is not the average's
     rows = []
     for (estimand, model, group), parts in stacked.groupby(_KEY, sort=False):
         used = parts[parts["estimate"].notna() | parts["lower"].notna()]

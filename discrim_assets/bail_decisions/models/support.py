@@ -13,7 +13,7 @@ from discrim_assets.stats.shrinkage import shrink
 
 MIN_SIGNAL = 0.5  # of the variance in release rates; below it, noise more than halves the fitted slope
 _LUCK = 0.05  # how far the highest posterior release rate may fall short of the highest estimate's threshold
-MIN_LINKED = 0.9  # of cases, in the largest set of judges linked by shared cells
+_MIN_LINKED = 0.9  # of cases, in the largest set of judges linked by shared cells
 
 
 @dataclass(frozen=True)
@@ -66,11 +66,11 @@ def signal_share(rates: JudgeRates) -> np.ndarray:
     judges = len(rates.judges)
     shares = []
     for group, release in enumerate(rates.release):
-        own = slice(group * judges, (group + 1) * judges)
+        own = rates.covariance.part(group * judges, (group + 1) * judges)
         weights = 1 / rates.variances[group - 2]
         weights /= weights.sum()
         total = weights @ (release - weights @ release) ** 2
-        noise = weights @ rates.variances[group] - weights @ rates.covariance[own, own] @ weights
+        noise = weights @ rates.variances[group] - own.variance_of(weights)
         shares.append(max(1 - noise / total, 0) if total > 1e-12 else 0)
     return np.array(shares)
 
@@ -156,8 +156,8 @@ def assess_support(rates: JudgeRates, rules: SupportRules, words: Words) -> Supp
             Condition(
                 f"cases before {words.judges} who are linked by shared cells",
                 percent(linked, 0),
-                percent(MIN_LINKED, 0),
-                apart if linked < MIN_LINKED else None,
+                percent(_MIN_LINKED, 0),
+                apart if linked < _MIN_LINKED else None,
             ),
         )
     )

@@ -9,7 +9,12 @@ from discrim_assets.bail_decisions.study import BailStudy
 from discrim_assets.platform.studies.settings import Mode
 
 PAPER_RULES = Rules(100, 100, 2, True, exclusions=tuple(EXCLUSIONS))
-PUBLISHED = Choices(counts_all_uncertainty=False, withholds_unfounded_shares=False, quotes_extrapolation=True)
+PUBLISHED = Choices(
+    counts_all_uncertainty=False,
+    withholds_unfounded_shares=False,
+    quotes_extrapolation=True,
+    tests_dates=False,
+)
 
 
 def choices_of(study: BailStudy, mode: Mode | None = None) -> Choices:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.cases import Cases
+from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
 from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
@@ -48,7 +49,7 @@ def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRate
     typical = np.average(release, weights=cases, axis=1, keepdims=True).clip(0.01, 0.99)
     variances = np.maximum(release * (1 - release), typical * (1 - typical) / 4) / cases
     values = np.vstack([release, np.zeros_like(release)])
-    covariance = np.diag(np.concatenate([variances.ravel(), 1 / cases.ravel()]))
+    covariance = Covariance.independent(np.vstack([variances, 1 / cases]))
     networks = linked_networks(judge, frame["cell"].to_numpy(), len(judges))
     return JudgeRates(judges, groups, values, covariance, cases, None, networks)
 

@@ -3,21 +3,27 @@
 import numpy as np
 import pandas as pd
 
-from discrim_assets.bail_decisions.estimands import ESTIMANDS
+from discrim_assets.bail_decisions.estimands import BREAKDOWN, ESTIMANDS
+from discrim_assets.bail_decisions.models.band import LENIENT, LENIENT_BOUNDS, ODDS_FACTOR
 from discrim_assets.bail_decisions.models.choices import RECOMMENDED, Choices
 from discrim_assets.bail_decisions.models.extrapolation import SHAPE_CAVEAT
 from discrim_assets.bail_decisions.models.fit import Fit
-from discrim_assets.bail_decisions.models.lenient import LENIENT, LENIENT_BOUNDS
 from discrim_assets.bail_decisions.models.mean_risk import LOCAL_LINEAR
 from discrim_assets.bail_decisions.study import Words, sentence
-from discrim_assets.platform.conclusions.answers import Answer, Question, answer, lead
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer, both_figures, lead
 from discrim_assets.platform.conclusions.caveats import CAVEATS
 from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
 
 
-def _impact_answer(row: pd.Series, fit: Fit, words: Words) -> Answer:
+def _rates(estimates: pd.DataFrame, row: pd.Series, fit: Fit, words: Words) -> str:
+    return both_figures(
+        ESTIMANDS, estimates, row, fit.groups[0], words.people, released=words.released, judges=words.judges
+    )
+
+
+def _impact_answer(estimates: pd.DataFrame, row: pd.Series, fit: Fit, words: Words) -> Answer:
     question = Question(
         "Disparate impact",
         f"Are {words.people} who pose the same risk {words.released} equally often?",
@@ -41,40 +47,54 @@ def _impact_answer(row: pd.Series, fit: Fit, words: Words) -> Answer:
         positive=against(other, reference),
         negative=against(reference, other),
         whether=f"{other} were {words.released} more or less often than {reference} {alike}",
+        reference=fit.groups[0],
+        figures=_rates(estimates, row, fit, words),
     )
 
 
-def _span(row: pd.Series, sign: int) -> str:
-    lower, upper = sorted([sign * row["lower"], sign * row["upper"]])
-    return f"{points(lower)} to {points(upper)}"
+def _span(row: pd.Series) -> str:
+    """As the group minus the reference."""
+    return f"{points(-row['upper'])} to {points(-row['lower'])}".replace("-", "−")
+
+
+def _breakdown(fit: Fit, words: Words, impact: Answer) -> str:
+    """How much the conclusion owes to the assumption about the detained."""
+    factor = fit.row(BREAKDOWN, LENIENT)["estimate"]
+    if np.isnan(factor):
+        return "So the conclusion does not need that assumption." if SIGNS[impact.verdict] else ""
+    difference = f"the groups' difference in the odds of {words.misconduct}"
+    among = f"among those not {words.released} than among those {words.released}"
+    if SIGNS[impact.verdict]:
+        return f"The gap vanishes only if {difference} is {factor:.1f} times larger, or smaller, {among}."
+    if 1 < factor <= ODDS_FACTOR:
+        return f"It would be clear if {difference} were under {factor:.1f} times larger, or smaller, {among}."
+    return ""
 
 
 def _impact(fit: Fit, words: Words, row: pd.Series, impact: Answer) -> Finding:
-    sign = SIGNS[impact.verdict] or 1
-    ahead, behind = map(words.members, fit.groups[::sign])
+    reference, other = map(words.members, fit.groups)
     text = (
-        f"{impact.sentence} At equal risk, the {words.release} rate of {ahead} minus that of {behind} is "
-        f"{_span(row, sign)} percentage points, with 95% confidence."
+        f"{impact.sentence} At equal risk, the {words.release} rate of {other} minus that of {reference} is "
+        f"{_span(row)} percentage points, with 95% confidence."
     )
     recorded = f"{sentence(words.misconduct)} is recorded alike for both groups."
+    refused = f"{words.people} who were not {words.released}"
     if row["model"] != LENIENT:
-        assumes = f"Nothing about how {words.people} who were not {words.released} would have behaved."
+        assumes = f"Nothing about how {refused} would have behaved."
         return Finding(text, f"{assumes} {recorded}", impact.caveats, (impact,))
-    without = fit.row("disparate_impact", LENIENT_BOUNDS)
-    text += f" Without the assumption about those whom even lenient {words.judges} refuse, it is "
-    text += _span(without, sign)
-    if SIGNS[impact.verdict]:
-        also_holds = min(sign * without["lower"], sign * without["upper"]) > 0
-        text += ", so the conclusion does not need it" if also_holds else ", so the conclusion rests on it"
+    without = _span(fit.row("disparate_impact", LENIENT_BOUNDS))
+    text += f" With no assumption about {refused}, it is {without}. {_breakdown(fit, words, impact)}"
     assumes = (
         f"At one place and time, cases reach {words.judges} as if at random, and {words.judges} affect "
-        f"{words.misconduct} only through {words.release}. Those whom even lenient {words.judges} refuse are "
-        f"on average at least as risky as those on whom {words.judges} disagree. {recorded}"
+        f"{words.misconduct} only through {words.release}. The groups' difference in the odds of "
+        f"{words.misconduct} is at most {ODDS_FACTOR} times larger, or smaller, among those whom lenient "
+        f"{words.judges} refuse than among the rest. It would be the same if {words.judges} treated people "
+        f"of equal risk alike. {recorded}"
     )
-    return Finding(f"{text}.", assumes, impact.caveats, (impact,))
+    return Finding(text.rstrip(), assumes, impact.caveats, (impact,))
 
 
-def _gap(fit: Fit, words: Words, row: pd.Series) -> Finding:
+def _gap(estimates: pd.DataFrame, fit: Fit, words: Words, row: pd.Series) -> Finding:
     question = Question(
         f"{sentence(words.release)} gap",
         f"Leaving risk aside, are the groups {words.released} equally often?",
@@ -91,12 +111,13 @@ def _gap(fit: Fit, words: Words, row: pd.Series) -> Finding:
         positive=f"{other} were {words.released} less often than {reference}",
         negative=f"{other} were {words.released} more often than {reference}",
         whether=f"{other} were {words.released} more or less often than {reference}",
+        reference=fit.groups[0],
+        figures=_rates(estimates, row, fit, words),
     )
-    gap = lead(row, reference, other)
     text = (
         f"{found.sentence} Comparing cases before the same {words.judge} at the same place and time, the "
-        f"rate was {points(gap.size)} percentage points higher for {gap.ahead} "
-        f"({interval(gap.lower, gap.upper)})."
+        f"{words.release} rate of {other} minus that of {reference} was {points(-row['estimate'])} "
+        f"percentage points ({interval(-row['upper'], -row['lower'])})."
     )
     assumes = f"Nothing about risk: this gap does not allow for differences in {words.misconduct}."
     return Finding(text, assumes, found.caveats, (found,))
@@ -152,14 +173,14 @@ def write_findings(
     fit: Fit, estimates: pd.DataFrame, words: Words, choices: Choices = RECOMMENDED
 ) -> tuple[Finding, ...]:
     """Disparate impact first, where there is an outcome to measure it by."""
-    gap = _gap(fit, words, headline_rows(estimates, "release_gap")[0])
+    gap = _gap(estimates, fit, words, headline_rows(estimates, "release_gap")[0])
     if not fit.has_outcome:
         return gap, Finding(
             f"These data cannot measure disparate impact, because {fit.support.problems[0]}. They show only "
             f"the {words.release} gap, which may reflect differences in risk as well as in treatment."
         )
     (row,) = headline_rows(estimates, "disparate_impact")
-    impact = _impact_answer(row, fit, words)
+    impact = _impact_answer(estimates, row, fit, words)
     findings = [_impact(fit, words, row, impact), gap, _risk(fit, words, row)]
     if not choices.quotes_extrapolation:
         return tuple(findings)

@@ -119,7 +119,10 @@ def figure_a1(study: BailStudy, refit: dict[str, Refit], design_caveats: DesignC
     "figure_a2", section="appendix", inherit_caveats=False, needs=[AN_OUTCOME, build("controls", "controls")]
 )
 def figure_a2(study: BailStudy, refit: dict[str, Refit], design_caveats: DesignCaveats) -> Figure:
-    """Figure 2, with the rates adjusted for the controls."""
+    """Figure 2, with the rates adjusted for the controls.
+
+    Look for whether the curves meet the line at 100% where they do in Figure 2.
+    """
     found = one_build(refit, "controls", "controls")
     return extrapolations(found.fit, study.options, "", (*found.caveats, *design_caveats.all))
 

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
-from discrim_assets.bail_decisions.exhibits.figures import draw_densities, judge_series, points_axis
+from discrim_assets.bail_decisions.exhibits.figures import draw_densities, judge_series
+from discrim_assets.bail_decisions.exhibits.impact_tables import direction
 from discrim_assets.bail_decisions.models.fit import Fit, impact_columns
 from discrim_assets.bail_decisions.models.hierarchical.distance import ModelFit
 from discrim_assets.bail_decisions.models.hierarchical.model import Hyperparameters, expected_curve
@@ -13,13 +14,16 @@ from discrim_assets.bail_decisions.paper.models.judge_regressions import Line
 from discrim_assets.bail_decisions.results.judges import shareable
 from discrim_assets.bail_decisions.study import BailStudy, sentence
 from discrim_assets.platform.assets import exhibit
-from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis
+from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, new_figure, percent_axis, points_axis
 from discrim_assets.stats.intervals import Z_95
 
 
 @exhibit("figure_a3", section="appendix")
 def model_densities(study: BailStudy, fit: Fit, rates: JudgeRates, baseline: ModelFit) -> Figure:
-    """Disparate impact across judges, at the hierarchical model's mean risks."""
+    """Disparate impact across judges, at the hierarchical model's mean risks.
+
+    Look for whether the curve of disparate impact lies where it does in Figure 3.
+    """
     words = study.options.labels
     judges = pd.DataFrame(impact_columns(rates, baseline.model["mu"]))
     values, errors = baseline.summaries()
@@ -67,17 +71,26 @@ def model_illustration(study: BailStudy, baseline: ModelFit) -> Figure:
         percent_axis(axes.yaxis)
     figure.supxlabel(f"{sentence(words.release)} rate", fontsize=9.5)
     figure.supylabel(f"{sentence(words.misconduct)} rate if {words.released}", fontsize=9.5)
-    return Figure(figure, pd.concat(rows, ignore_index=True))
+    return Figure(figure, pd.concat(rows, ignore_index=True), is_illustration=True)
 
 
 @exhibit("figure_a4", section="appendix")
 def impact_against_gap(study: BailStudy, fit: Fit, impact_on_gap: Line) -> Figure:
-    """Each decision-maker's posterior disparate impact against their posterior gap."""
+    """Each decision-maker's posterior disparate impact against their posterior gap.
+
+    Dots near the dotted line mean that differences in risk explain little of the gap.
+    """
     data = shareable(fit.judges[["judge", "gap_posterior", "impact_posterior"]], fit)
     figure, axes = new_figure(size=(5.6, 4.8))
     ends = data["gap_posterior"].agg(["min", "max"])
     axes.scatter(
-        data["gap_posterior"], data["impact_posterior"], s=14, color=PALETTE[2], alpha=0.6, linewidths=0
+        data["gap_posterior"],
+        data["impact_posterior"],
+        s=14,
+        color=PALETTE[2],
+        alpha=0.6,
+        linewidths=0,
+        label=f"One {study.options.labels.judge}",
     )
     axes.plot(
         ends,
@@ -94,4 +107,4 @@ def impact_against_gap(study: BailStudy, fit: Fit, impact_on_gap: Line) -> Figur
     points_axis(axes.xaxis)
     points_axis(axes.yaxis)
     axes.legend()
-    return Figure(figure, data, caveats=fit.impact_caveats)
+    return Figure(figure, data, (direction(fit.groups, study.options.labels),), fit.impact_caveats)

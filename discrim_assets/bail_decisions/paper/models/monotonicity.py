@@ -9,6 +9,8 @@ import pandas as pd
 from scipy import linalg, special
 
 from discrim_assets.bail_decisions.data.rates import JudgeRates
+from discrim_assets.bail_decisions.models.first_step import MOST_EXACT_JUDGES
+from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.threads import one_thread
 
 KNOTS = (5, 10, 15, 20)
@@ -25,13 +27,14 @@ def _statistic(rates: JudgeRates, group: int, knots: int) -> tuple[float, int]:
     spline = BSpline(np.pad(places, 2, mode="edge"), np.eye(len(places) + 1), 2)
     basis = spline(release)
     slopes = spline(release, 1)
-    covariance = rates.covariance.reshape(4, judges, 4, judges)
+    of_release, of_misconduct = (
+        rates.covariance.part(row * judges, (row + 1) * judges).matrix() for row in (group, 2 + group)
+    )
     through = np.zeros(judges)
-    for _ in range(
-        2
-    ):  # error in the release rate matters through the curve's slope, which the first pass finds
-        errors = np.outer(release, release) * covariance[2 + group, :, 2 + group]
-        errors += np.outer(through, through) * covariance[group, :, group]
+    # Error in the release rate matters through the curve's slope, which the first pass finds.
+    for _ in range(2):
+        errors = np.outer(release, release) * of_misconduct
+        errors += np.outer(through, through) * of_release
         values, vectors = linalg.eigh(errors)
         whiten = vectors.T / np.sqrt(np.maximum(values, 1e-9 * values[-1]))[:, None]
         target = whiten @ (release * misconduct)
@@ -42,6 +45,8 @@ def _statistic(rates: JudgeRates, group: int, knots: int) -> tuple[float, int]:
 
 def monotonicity_tests(rates: JudgeRates) -> pd.DataFrame:
     """A row per group and number of knots, as far as there are judges enough."""
+    if len(rates.judges) > MOST_EXACT_JUDGES:
+        raise NotApplicable(f"The test of monotonicity takes at most {MOST_EXACT_JUDGES} decision-makers.")
     with one_thread():
         rows = [
             (name, knots, *_statistic(rates, group, knots))

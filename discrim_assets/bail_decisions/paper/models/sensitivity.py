@@ -26,7 +26,7 @@ def with_shrunk_release(rates: JudgeRates, options: BailOptions, choices: Choice
     kept = np.vstack([shrunk.sds**2 / rates.variances[:2], np.ones_like(rates.misconduct)]).ravel()
     kept = np.maximum(kept, 1e-6)
     values = np.vstack([shrunk.means, rates.misconduct])
-    covariance = rates.covariance * np.outer(kept, kept)
+    covariance = rates.covariance.scaled(kept)
     return fit_rates(replace(rates, values=values, covariance=covariance), options, choices, original=rates)
 
 
