@@ -30,6 +30,9 @@ def in_parallel(
     work: Callable[[Item], Result], items: Iterable[Item], most: int = _MOST_THREADS
 ) -> list[Result]:
     """The results in the items' order."""
+    items = list(items)
+    if len(items) < 2:  # starting a thread takes as long as a small task
+        return list(map(work, items))
     pool = ThreadPoolExecutor(min(usable_cores(), most))
     try:
         return list(pool.map(work, items))
