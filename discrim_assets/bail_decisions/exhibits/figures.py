@@ -193,7 +193,8 @@ def model_curves(study: BailStudy, fit: Fit, monotone: ModelFit, baseline: Model
 def impact_contours(study: BailStudy, rates: JudgeRates, fit: Fit) -> Figure:
     """Disparate impact at every pair of mean risks that the data allow.
 
-    The edges assume that none, or all, of the people whose outcome is unseen would have had the bad outcome.
+    Look for the line of no disparity: it shows what the risks would have to be to explain the gap. The edges
+    assume that none, or all, of the people whose outcome is unseen would have had the bad outcome.
     """
     words = study.options.labels
     require_outcome(rates.has_outcome, words)

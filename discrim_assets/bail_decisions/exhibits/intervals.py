@@ -22,7 +22,7 @@ def impact_intervals_figure(study: BailStudy, fit: Fit, estimates: pd.DataFrame)
     labels = {
         "bounds_95": f"From all {words.judges},\nassuming nothing of the refused",
         LENIENT_BOUNDS: f"From lenient {words.judges},\nassuming nothing of the refused",
-        LENIENT: f"From lenient {words.judges}, the groups'\nodds compare alike within {ODDS_FACTOR} times",
+        LENIENT: f"From lenient {words.judges}, assuming the groups' odds\ncompare alike among the refused, within a factor of {ODDS_FACTOR}",
     }
     rows = estimates[estimates["estimand"] == "disparate_impact"].set_index("model")
     rows = rows.reindex(list(labels)).dropna(subset="lower").reset_index()
@@ -34,7 +34,7 @@ def impact_intervals_figure(study: BailStudy, fit: Fit, estimates: pd.DataFrame)
         }
     )
     is_headline = rows["verdict"].notna()
-    figure, axes = new_figure(size=(7.5, 1.4 + 0.55 * len(rows)))
+    figure, axes = new_figure(size=(8.5, 1.4 + 0.55 * len(rows)))
     axes.use_sticky_edges = False
     for is_kind, colour, name in (
         (~is_headline, "white", "For comparison"),

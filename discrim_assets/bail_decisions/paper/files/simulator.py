@@ -73,7 +73,7 @@ def dcjs_tables(courts: Courts, seed: int) -> dict[str, pd.DataFrame]:
         bail_posted=np.where((bail == 1) | (bail == 2), rows["released"], np.nan),
     )
     born = (
-        (date - (rng.gamma(2, 8, count) * 365 + 16 * 366).astype(int) * _DAY)
+        (date - (rng.gamma(2, 8, count).clip(max=70) * 365 + 16 * 366).astype(int) * _DAY)
         .groupby(rows["person"])
         .transform("first")
     )
