@@ -9,6 +9,7 @@ from typing import Any, Literal
 Kind = Literal["level", "gap", "ratio", "contrast"]
 Scale = Literal["share", "points", "ratio", "log_ratio", "amount", "size"]
 
+OWN_SCALE = "scale"  # a column of the estimates, for rows whose scale depends on their outcome
 BOTH_SHARES = "{value} of {group} {people} and {reference_value} of {reference} {people}"
 
 _LIMITS: dict[Scale, tuple[float, float]] = {

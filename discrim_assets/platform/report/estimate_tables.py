@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from discrim_assets.platform.conclusions.estimands import Estimand, Scale
+from discrim_assets.platform.conclusions.estimands import OWN_SCALE, Estimand, Scale
 from discrim_assets.platform.conclusions.phrases import digits_to_show
 from discrim_assets.platform.conclusions.results import identifying_columns
 from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, WITHHELD
@@ -64,7 +64,8 @@ class Reader:
     def _scales(self, rows: pd.DataFrame) -> pd.Series:
         declared = zip(map(self.estimands.__getitem__, rows["estimand"]), rows["model"], strict=True)
         scales = ["log_ratio" if model in one.logged_by else one.scale for one, model in declared]
-        return pd.Series(scales, rows.index, "str")
+        own = rows.reindex(columns=[OWN_SCALE])[OWN_SCALE].astype("str")
+        return own.fillna(pd.Series(scales, rows.index, "str"))
 
     def _turns(self, rows: pd.DataFrame) -> pd.Series:
         return rows["estimand"].map(lambda name: -1 if self.estimands[name].kind == "gap" else 1).astype(int)
@@ -111,7 +112,7 @@ def _rounded(estimate: float, lower: float, upper: float) -> tuple[str, str]:
 
 
 def _subjects(rows: pd.DataFrame) -> pd.DataFrame:
-    hidden = {*_SAME_IN_EVERY_ROW, *(["subsample"] if set(rows["subsample"]) == {"all"} else [])}
+    hidden = {*_SAME_IN_EVERY_ROW, OWN_SCALE, *(["subsample"] if set(rows["subsample"]) == {"all"} else [])}
     names = [name for name in identifying_columns(rows) if name not in hidden and rows[name].notna().any()]
     return pd.DataFrame({name.replace("_", " ").capitalize(): rows[name].map(format_value) for name in names})
 
