@@ -194,10 +194,20 @@ def checks(what: str, *kinds: str) -> needs.Need:
 
 Setting = Literal["traffic", "street"]
 Check = Literal[
-    "sex", "year", "age", "time", "probable_cause", "all_searches", "placebo", "noise", "variants", "held_out"
+    "sex",
+    "year",
+    "age",
+    "time",
+    "probable_cause",
+    "all_searches",
+    "placebo",
+    "held_out",
+    "noise",
+    "variants",
+    "modes",
 ]
 NOISE_LEVELS = (0.0, 0.01, 0.02, 0.03, 0.04, 0.05)
-_ABOUT_THE_PAPER = ("noise", "variants")  # these test the published models, and say nothing of a study's data
+_ABOUT_THE_PAPER = ("noise", "variants", "modes")  # they test the paper, and say nothing of a study's data
 _AGE_BANDS = ((16, 20), (21, 30), (31, 40), (41, 50), (51, 105))
 _DEFAULT_YEARS = {"nc_archive": range(2009, 2015), "open_policing": range(2011, 2019)}
 _ROLES_NEEDED = {  # any one of them
@@ -241,8 +251,8 @@ class PoliceOptions(Options):
     )
     checks: tuple[Check, ...] | None = Field(
         None,
-        description='The model checks to run; [] for none. By default all, less "noise" and '
-        '"variants" unless the layout is nc_archive or the mode is published.',
+        description='The model checks to run; [] for none. By default all, less "noise", '
+        '"variants" and "modes" unless the layout is nc_archive or the mode is published.',
     )
     check_model: VariantName | None = Field(
         None,

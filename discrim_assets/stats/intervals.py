@@ -18,7 +18,7 @@ def wilson_limits(share: Any, trials: Any) -> tuple[Any, Any]:
     reach = np.sqrt(prior * share * (1 - share) + prior**2 / 4) / (1 + prior)
     lower, upper = centre - reach, centre + reach
     # At a share of 0 or 1, rounding can leave the share just outside its own interval.
-    return np.clip(lower, 0, share), np.clip(upper, share, 1)
+    return np.minimum(np.maximum(lower, 0), share), np.maximum(np.minimum(upper, 1), share)
 
 
 def newcombe_limits(first: Any, second: Any) -> tuple[Any, Any]:

@@ -56,16 +56,20 @@ from discrim_assets.police_stops.study import (
     REASONS,
     RESIDENTS,
     THRESHOLDS,
+    Check,
     PoliceOptions,
     chosen_checks,
 )
 from discrim_assets.police_stops.threshold import VARIANT_NAMES, ThresholdFit
 
-_HELD_OUT = needs.need(
-    lambda study: "held_out" in chosen_checks(study), '"held_out" is not among [options] checks.'
-)
 _PUBLISHED = needs.need(lambda study: not choices_of(study).keeps_unsearched_cells, "The mode is corrected.")
 _REFITS = needs.need(refits.has_checks, "No model check is among [options] checks.")
+
+
+def _is_chosen(check: Check) -> needs.Need:
+    return needs.need(
+        lambda study: check in chosen_checks(study), f'"{check}" is not among [options] checks.'
+    )
 
 
 @assets.table("rate_tests")
@@ -270,7 +274,7 @@ def findings(
     )
 
 
-@assets.model("other_mode", needs=[*THRESHOLDS])
+@assets.model("other_mode", needs=[*THRESHOLDS, _is_chosen("modes")])
 def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> Aggregates:
     """The same models in the other mode, which differ in keeping cells without a search."""
     options = study.options
@@ -281,7 +285,7 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
     return summaries.aggregates(fits, keeps_draws=True)
 
 
-@assets.model("held_out", needs=[*THRESHOLDS, _HELD_OUT])
+@assets.model("held_out", needs=[*THRESHOLDS, _is_chosen("held_out")])
 def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> HeldOut:
     """Each model refitted without some cells, and how well it predicts them."""
     options = study.options
