@@ -47,9 +47,9 @@ def test_the_example_takes_a_real_file_to_a_chart_a_table_and_a_report(
 @pytest.fixture(scope="module")
 def counts():
     rng = np.random.default_rng(0)
-    counts = pd.DataFrame({"unit": np.repeat(list("ABCDEFGH"), 2), "group": ["White", "Black"] * 8})
+    counts = pd.DataFrame({"unit": np.repeat(list("ABCDEF"), 3), "group": ["White", "Black", "Asian"] * 6})
     counts["stops"] = 20_000
-    counts["searches"] = rng.binomial(counts["stops"], np.tile([0.03, 0.06], 8))
+    counts["searches"] = rng.binomial(counts["stops"], np.tile([0.03, 0.06, 0.04], 6))
     return counts.assign(hits=rng.binomial(counts["searches"], 0.3))
 
 
@@ -67,7 +67,7 @@ def test_results_record_how_they_were_made_and_outlast_their_home(counts, tmp_pa
 def test_arviz_reads_the_draws_by_name(counts, tmp_path):
     counts.to_csv(tmp_path / "counts.csv", index=False)
     text = 'method = "police_stops"\ndata = { layout = "counts", path = "counts.csv" }\n'
-    text += 'columns = { hits = "hits" }\noptions = { units_are = "institutions" }'
+    text += 'columns = { hits = "hits" }\noptions = { units_are = "institutions", models = ["fast_free"] }'
     build_study(tmp_path, text, "estimates")
     draws = load_results("study", tmp_path / "home").draws()
     summary = arviz_stats.summary(draws, var_names=["search_rate"], round_to=4)
