@@ -13,12 +13,12 @@ ESTIMANDS = Estimands(
     )
 )
 _declare = ESTIMANDS.declare
-_IN_LOGS = ("trend", "level", "imputation", "two_way", "synthetic", "same_record", "textbook", "logit")
+CHANGES: list[str] = []  # for events each is the logarithm of a ratio, except in the paper's linear model
 
 
 def _change(name: str, label: str, kind: Kind = "level") -> Estimand:
-    """For events it is the logarithm of a ratio, but for the paper's linear model a change in the chance."""
-    return _declare(name, label, kind, "amount", logged_by=_IN_LOGS, unless_role="outcome")
+    CHANGES.append(name)
+    return _declare(name, label, kind, "amount")
 
 
 _change("policy_effect", "Change under the policy")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 # A level is one group's own figure, or the whole sample's. A gap is the reference group minus the group, and
 # a ratio is the group over the reference. A contrast is any other comparison that involves groups.
@@ -30,8 +30,7 @@ class Estimand:
     even a narrow interval about zero would clear nobody, if that is so.
 
     `level` names the estimand whose two values a gap stands for. That one `says` them in a sentence, with
-    the fields of `BOTH_SHARES`. An amount is the logarithm of a ratio in the models `logged_by`, unless the
-    study names the role `unless_role`.
+    the fields of `BOTH_SHARES`.
     """
 
     name: str
@@ -43,8 +42,6 @@ class Estimand:
     opposite_role: str = ""
     level: str = ""
     says: str = ""
-    logged_by: tuple[str, ...] = ()
-    unless_role: str = ""
 
     @property
     def compares_groups(self) -> bool:
@@ -65,7 +62,7 @@ class Estimands(dict[str, Estimand]):
         self.doubts_on_clearing = doubts_on_clearing
 
     def declare(
-        self, name: str, label: str, kind: Kind, scale: Scale, role: str = "", **details: Any
+        self, name: str, label: str, kind: Kind, scale: Scale, role: str = "", **details: str
     ) -> Estimand:
         """Add one, and return it. `details` are its other fields."""
         if name in self:

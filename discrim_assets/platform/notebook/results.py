@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -155,15 +155,10 @@ def gathered(
         stored["report"].page if "report" in stored else None,
         stored["estimates"].manifest.versions.get("discrim-assets", ""),
         {key: value for key, value in settings.items() if key not in (*_NOT_SETTINGS, "subsample")},
-        wording.reader(study) if study else _reader_as_stored(wording),
+        wording.reader(study) if study else Reader(method.assets.estimands, method.names),
         gather(study, wording, parts) if study and has_findings else None,
         _posteriors(results, [step.key for step in method.assets]),
     )
-
-
-def _reader_as_stored(wording: Wording) -> Reader:
-    """Without the study, an amount that may be a logarithm stays as it is."""
-    return Reader({one.name: replace(one, logged_by=()) for one in wording.estimands}, dict(wording.names))
 
 
 def _posteriors(results: Sequence[Stored], order: Sequence[str]) -> dict[str, _Posterior]:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -55,10 +55,7 @@ class Wording(NamedTuple):
 
     def reader(self, study: Study) -> Reader:
         names = {identifier: study.options.in_own_words(name) for identifier, name in self.names}
-        own = [
-            replace(one, logged_by=()) if one.unless_role in study.columns else one for one in self.estimands
-        ]
-        return Reader({one.name: one for one in own}, names)
+        return Reader({one.name: one for one in self.estimands}, names)
 
     def leading(self, estimates: pd.DataFrame) -> pd.DataFrame:
         """The main estimands' rows, and every one that has a verdict."""

@@ -62,10 +62,9 @@ class Reader:
         return values.mask(scale.isin(["share", "points", "log_ratio"]), 100 * values)
 
     def _scales(self, rows: pd.DataFrame) -> pd.Series:
-        declared = zip(map(self.estimands.__getitem__, rows["estimand"]), rows["model"], strict=True)
-        scales = ["log_ratio" if model in one.logged_by else one.scale for one, model in declared]
+        declared = rows["estimand"].map(lambda name: self.estimands[name].scale)
         own = rows.reindex(columns=[OWN_SCALE])[OWN_SCALE].astype("str")
-        return own.fillna(pd.Series(scales, rows.index, "str"))
+        return own.fillna(declared)
 
     def _turns(self, rows: pd.DataFrame) -> pd.Series:
         return rows["estimand"].map(lambda name: -1 if self.estimands[name].kind == "gap" else 1).astype(int)

@@ -19,6 +19,7 @@ from discrim_assets.police_stops.threshold.variants import TITLES
 from discrim_assets.stats.estimate import Estimate
 
 _FOLDS = 2
+_ENOUGH_CELLS = 30  # each further fold refits every model
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,8 @@ def folds(cells: pd.DataFrame) -> Iterator[np.ndarray]:
             held_out[np.flatnonzero(held_out)[-1]] = False
         if held_out.any():
             yield held_out
+        if held_out.sum() >= _ENOUGH_CELLS:
+            return
 
 
 def _log_odds(stops: np.ndarray, searches: np.ndarray, hits: np.ndarray) -> np.ndarray:

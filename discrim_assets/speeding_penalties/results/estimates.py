@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, has_code, with_caveats
+from discrim_assets.platform.conclusions.estimands import OWN_SCALE
 from discrim_assets.platform.conclusions.verdicts import as_headlines
 from discrim_assets.speeding_penalties.data.sample import Sample
-from discrim_assets.speeding_penalties.estimands import IN_PERIOD, PLACEBOS
+from discrim_assets.speeding_penalties.estimands import CHANGES, IN_PERIOD, PLACEBOS
 from discrim_assets.speeding_penalties.models.event_study import covariance_column
 from discrim_assets.speeding_penalties.models.fits import (
     CONFOUNDED,
@@ -67,7 +68,9 @@ def estimate_rows(
     if not sample.has_comparison:
         rows = with_caveats(rows, NO_CONTROL_GROUP, where=~rows["estimand"].isin(PLACEBOS))
     rows = with_caveats(rows, sample.caveats)
-    return as_headlines(rows.reindex(columns=[*_COLUMNS, *extra]), rows["is_headline"])
+    is_logged = rows["estimand"].isin(CHANGES) & (rows["model"] != "lpm") & (sample.measure != "amount")
+    rows[OWN_SCALE] = pd.Series("log_ratio", rows.index, "str").where(is_logged)
+    return as_headlines(rows.reindex(columns=[*_COLUMNS, OWN_SCALE, *extra]), rows["is_headline"])
 
 
 def _measured(rows: pd.DataFrame, estimand: str, estimate: pd.Series, error: pd.Series) -> pd.DataFrame:
