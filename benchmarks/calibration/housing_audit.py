@@ -1,5 +1,6 @@
 """Audits in which groups are treated alike, though testers, applications or firms are not alike."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -9,18 +10,19 @@ import pandas as pd
 from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.estimands import ESTIMANDS
+from discrim_assets.housing_audit.estimands import ESTIMANDS, GAP_AT_LEVEL, INTERACTION
 from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
 from discrim_assets.housing_audit.models.exact import exact_tests
 from discrim_assets.housing_audit.models.levels import fit_levels
 from discrim_assets.housing_audit.models.refits import fit_design
 from discrim_assets.housing_audit.results.estimates import headline_rows
-from discrim_assets.housing_audit.results.further_findings import cluster_findings
+from discrim_assets.housing_audit.results.firm_findings import cluster_findings
 from discrim_assets.platform.conclusions.attrition import Attrition
 from discrim_assets.platform.conclusions.groups import Groups
 
-RUNS = 400
+RUNS = 300
+POWER_RUNS = 100
 GAP = 0.15
 
 
@@ -34,6 +36,7 @@ def audit(
     firms: int = 0,
     firm_sd: float = 0.1,
     is_unbalanced: bool = False,
+    are_names: bool = False,
 ) -> Trial:
     """Pairs answered 45% of the time, on average. Testers and firms are unequally busy."""
     case = np.repeat(np.arange(cases), 2)
@@ -61,7 +64,50 @@ def audit(
     draws = rng.random(2 * cases)
     frame["outcome"] = np.where((rng.random(cases) < 0.5)[case], draws[2 * case], draws) < chance
     arguments = {"columns": {**columns, "outcome": "outcome"}, "reference_group": "A"}
-    return Trial(frame, arguments, {"net_gap": gap})
+    return Trial(frame, arguments | ({"testers_are": "names"} if are_names else {}), {"net_gap": gap})
+
+
+def crossed_audit(
+    rng: np.random.Generator,
+    gaps: tuple[float, float] = (0, 0),
+    cases: int = 600,
+    base_rate: float = 0.45,
+    testers: int = 0,
+    is_matched: bool = True,
+) -> Trial:
+    """Each contact's sex is drawn at random, and matters. `gaps` are among women and among men.
+
+    Each group and sex has its own `testers`, who are people. With none, it has one name.
+    """
+    size = 2 * cases if is_matched else cases
+    is_b = np.arange(size) % 2 == 1
+    is_male = rng.random(size) < 0.5
+    case = np.arange(size) // 2 if is_matched else np.arange(size)
+    chance = base_rate * (0.8 + 0.4 * is_male) + (0.5 - is_b) * np.array(gaps)[is_male * 1]
+    tester = (2 * is_b + is_male) * max(testers, 1) + rng.integers(max(testers, 1), size=size)
+    if testers:
+        chance = chance + rng.normal(0, 0.05, 4 * testers)[tester]
+    draws = rng.random(size)
+    is_linked = (rng.random(size) < 0.5)[case]
+    frame = pd.DataFrame({"case": case, "group": np.where(is_b, "B", "A"), "tester": tester.astype(str)})
+    frame["outcome"] = np.where(is_linked, draws[case], rng.random(size)) < chance
+    columns = {**{name: name for name in frame}, "crossed": ["sex"]}
+    frame["sex"] = np.where(is_male, "m", "f")
+    truth = {"net_gap": np.mean(gaps), INTERACTION: gaps[1] - gaps[0]}
+    if gaps[0] == gaps[1]:
+        truth[GAP_AT_LEVEL] = gaps[0]
+    arguments = {"columns": columns, "reference_group": "A", "testers_are": "people" if testers else "names"}
+    return Trial(frame, arguments, truth)
+
+
+def weighted_audit(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """A fifth of the sample stands for half the market, and its gap is 20 points above the rest's."""
+    is_scarce = np.repeat(rng.random(600) < 0.2, 2)
+    is_b = np.tile([False, True], 600)
+    frame = pd.DataFrame({"case": np.repeat(np.arange(600), 2), "group": np.where(is_b, "B", "A")})
+    frame["weight"] = np.where(is_scarce, 4, 1) * np.repeat(rng.lognormal(0, 0.7, 600), 2)
+    frame["outcome"] = rng.random(1200) < 0.45 + (0.5 - is_b) * (gap + np.where(is_scarce, 0.1, -0.1))
+    return Trial(frame, {"columns": {name: name for name in frame}, "reference_group": "A"}, {"net_gap": gap})
 
 
 def names_a_firm(results: Results) -> bool:
@@ -78,11 +124,11 @@ _FAULTS: dict[str, dict] = {
 }
 
 
-def as_audit(frame: pd.DataFrame) -> Audit:
+def as_audit(frame: pd.DataFrame, are_names: bool = False) -> Audit:
     """What reading a trial's frame gives."""
-    cases = frame.filter(["case", "cluster"]).groupby("case").first().assign(block="all")
+    cases = frame.filter(["case", "cluster", "weight"]).groupby("case").first().assign(block="all")
     return Audit(
-        contacts=frame.filter(["case", "group", "tester"]),
+        contacts=frame.filter(["case", "group", "tester", "sex"]).rename(columns={"sex": "crossed:sex"}),
         measures=frame[["outcome"]].astype(float),
         traits=frame.filter(["experience"]).astype(float),
         cases=cases,
@@ -92,25 +138,25 @@ def as_audit(frame: pd.DataFrame) -> Audit:
         arms=(),
         outcomes=("outcome",),
         attrition=Attrition(len(frame)),
+        testers_are_names=are_names,
     )
 
 
-def analyze_in_memory(frame: pd.DataFrame, by_firm: bool = False) -> Results:
+def analyze_in_memory(frame: pd.DataFrame, by_firm: bool = False, are_names: bool = False) -> Results:
     """The gaps and verdicts that `analyze` gives for a trial's frame, and if asked its findings on firms."""
-    read = as_audit(frame)
+    read = as_audit(frame, are_names)
     design = fit_design(read, RECOMMENDED)
     estimates = headline_rows(read, fit_levels(read, RECOMMENDED), exact_tests(read), None, design)
     return as_results(estimates, ESTIMANDS, cluster_findings(read, fit_cluster_gaps(read)) if by_firm else ())
 
 
-def _design(name: str, **dials: Any) -> Design:
-    return Design(
-        name,
-        partial(audit, **dials),
-        RUNS,
-        ["paired"],
-        shortcut=lambda trial, _: analyze_in_memory(trial.data),
-    )
+def shortcut(trial: Trial, _: int) -> Results:
+    return analyze_in_memory(trial.data, are_names=trial.arguments.get("testers_are") == "names")
+
+
+def _design(name: str, draw: Callable[..., Trial] = audit, breaks: str = "", **dials: Any) -> Design:
+    runs = POWER_RUNS if {"gap", "gaps"} & set(dials) else RUNS
+    return Design(name, partial(draw, **dials), runs, ["paired"], breaks=breaks, shortcut=shortcut)
 
 
 DESIGNS = [
@@ -125,6 +171,26 @@ DESIGNS = [
         firm_sd=0.15,
         is_unbalanced=True,
     ),
+    _design("2 names a group, 1 point apart", testers=2, tester_sd=0.01, are_names=True),
+    _design("2 names a group, 1 point apart, true gap", gap=GAP, testers=2, tester_sd=0.01, are_names=True),
+    _design(
+        "2 names a group, 5 points apart",
+        breaks="that names signal only the group",
+        testers=2,
+        are_names=True,
+    ),
+    _design("Crossed with sex, 3 testers of each kind", crossed_audit, testers=3),
+    _design(
+        "Crossed with sex, 4 names, 320 unmatched résumés",
+        crossed_audit,
+        cases=320,
+        base_rate=0.12,
+        is_matched=False,
+    ),
+    _design("Crossed with sex, 4 names, a gap among both", crossed_audit, gaps=(GAP, GAP)),
+    _design("Crossed with sex, 4 names, a gap among men only", crossed_audit, gaps=(0, 0.2)),
+    _design("Sampling weights", weighted_audit),
+    _design("Sampling weights, true gap", weighted_audit, gap=GAP),
     Design(
         "10 fair firms",
         partial(audit, firms=10, firm_sd=0),

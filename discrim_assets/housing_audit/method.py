@@ -20,7 +20,7 @@ METHOD = Method(
         "mean": "Average",
         "paired": "Within cases",
         "unpaired": "Across cases",
-        "clustered": "Allowing for testers and firms",
+        "clustered": "Allowing for testers, names and firms",
         "adjusted": "Adjusted for other traits",
         "conditional_logit": "Conditional logit",
         "moments": "Observed spread less noise",

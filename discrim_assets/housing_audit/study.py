@@ -1,7 +1,7 @@
 """What a study file can say: layouts, roles, options, the simulator's dials and built-in subsamples."""
 
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -118,6 +118,13 @@ ROLES = (
         naming=Naming("Tester"),
     ),
     Role(
+        "weight",
+        "number",
+        "The case's sampling weight: how many like it there are in the market, or any multiple of that.",
+        required=False,
+        aliases=("sampling_weight", "sample_weight", "survey_weight", "pweight"),
+    ),
+    Role(
         "date",
         "date",
         "The day of the contact.",
@@ -127,7 +134,7 @@ ROLES = (
     ),
 )
 
-_OF_THE_CASE = ("case", "arm", "received", "block", "covariates", "cluster", "date")
+_OF_THE_CASE = ("case", "arm", "received", "block", "covariates", "cluster", "weight", "date")
 PAIR_ROLES = (
     Role(
         "outcomes",
@@ -203,7 +210,21 @@ class Permutations(Settings):
     )
 
 
+class Words(Settings):
+    people: str = Field(
+        default="applicants",
+        min_length=1,
+        description='Whom the testers or names stand for, such as "renters".',
+    )
+
+
 class AuditOptions(Options):
+    testers_are: Literal["people", "names"] = Field(
+        default="people",
+        description="Whether testers are people, who are a sample of their group, or fictitious names that "
+        "only signal it. A verdict on names is about the names that were used.",
+    )
+    labels: Words = Field(Words(), description="The report's words.")
     control_arm: Label | None = Field(
         None, description='The untreated arm. By default the first of `arms`, or a label like "control" or 0.'
     )

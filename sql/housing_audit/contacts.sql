@@ -6,7 +6,7 @@ from records
 union all by name
 select
     null::varchar as "case", null::varchar as arm, null::varchar as received,
-    null::varchar as block, null::varchar as cluster, null::date as date
+    null::varchar as block, null::varchar as cluster, null::double as weight, null::date as date
 where false;
 
 -- A case is numbered by its first row. Without a case column, each contact is its own.
@@ -26,6 +26,7 @@ select
     coalesce(min(block), 'all') as block,
     -- A case whose firm or landlord is unknown stands alone.
     coalesce(min(cluster), 'Unknown ' || "case") as cluster,
+    min(weight) as weight,
     min(date) as date
 from contacts
 group by "case";
@@ -33,8 +34,11 @@ group by "case";
 create view conflicts as
 select role, min(case_label) as label, min(value) as one, max(value) as other, min(source_row) as source_row
 from (
-    unpivot (select "case", case_label, source_row, arm, block, received, cluster from contacts)
-    on arm, block, received, cluster into name role value value
+    unpivot (
+        select "case", case_label, source_row, arm, block, received, cluster, weight::varchar as weight
+        from contacts
+    )
+    on arm, block, received, cluster, weight into name role value value
 )
 group by role, "case"
 having min(value) <> max(value)

@@ -106,7 +106,7 @@ def test_receipt_gives_the_wald_ratio(yes, no, tmp_path):
         (9, 0, "positive", "an exact test of equal treatment gives p = 0.004"),
         (4, 0, "withheld", "Too few cases differ to show a gap"),
         (9, 2, "unclear", "borderline: an exact test does not reject equal treatment (p = 0.065)"),
-        (2, 15, "negative", "higher for b than for a"),
+        (2, 15, "negative", " 52.0 percentage points"),
     ],
 )
 def test_a_small_audits_finding_follows_the_exact_test(for_a, for_b, verdict, words, tmp_path):

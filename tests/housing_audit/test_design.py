@@ -10,9 +10,11 @@ import pytest
 from benchmarks.calibration.housing_audit import analyze_in_memory, as_audit
 from benchmarks.calibration.housing_audit import audit as draw
 from discrim_assets import InputError, analyze
+from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
 from discrim_assets.housing_audit.models.crossed import fit_crossed
 from discrim_assets.housing_audit.models.design_gaps import fit_design_gaps
+from discrim_assets.housing_audit.models.levels import fit_levels
 from tests.housing_audit.audits import EXPERIMENT, contacts, contacts_study
 
 
@@ -37,7 +39,7 @@ def test_a_covariate_that_explains_the_gap_takes_the_verdict_away(shared_data):
     assert row["estimate"] == pytest.approx(0.014, abs=5e-4)
     # The jackknife's interval is a little wider than HC1's on the jobs' differences, −0.057 to 0.085.
     assert 1 <= (row["upper"] - row["lower"]) / (0.085 + 0.057) < 1.03
-    assert "14.4 percentage points higher for A than for B before adjustment" in results.findings[0].text
+    assert "−14.4 percentage points" in results.findings[0].text
     assert any('differ in "local_experience"' in warning for warning in results.warnings)
     assert round(results.estimates.query("estimand == 'odds_ratio'")["estimate"].item(), 2) == 0.89
 
@@ -46,7 +48,7 @@ def test_one_tester_a_group_gives_a_gap_and_no_verdict(shared_data):
     columns = {"case": "listing", "group": "group", "outcome": "callback", "tester": "tester"}
     results = analyze("housing_audit", case_frame(shared_data, "one-tester-per-group"), columns)
     assert headline(results.estimates)["verdict"] == "withheld"
-    assert re.search(r"testers alone, it was 15\.[23] percentage", results.findings[0].text)  # 61 of 400
+    assert re.search(r" 15\.[23] percentage points \(95%", results.findings[0].text)  # 61 of 400
     assert "single tester" in results.findings[0].caveats[0]
 
 
@@ -92,8 +94,11 @@ def test_large_employers(shared_data):
     frame = pd.DataFrame({"case": rows["job_id"], "group": group, "outcome": rows["cb"]})
     frame["cluster"] = rows["firm_id"].astype(str)
     gaps = analyze_in_memory(frame).estimates.query("estimand == 'net_gap'")
-    assert gaps["estimate"].tolist() == pytest.approx([0.020436] * 2, abs=5e-7)
-    assert gaps["std_error"].tolist() == pytest.approx([0.001685, 0.002504], rel=0.005)
+    assert gaps["estimate"].tolist() == pytest.approx([0.020436], abs=5e-7)
+    assert gaps["std_error"].tolist() == pytest.approx([0.002504], rel=0.005)
+    assert fit_levels(as_audit(frame), RECOMMENDED).gaps["std_error"].item() == pytest.approx(
+        0.001685, rel=0.005
+    )
     firms = fit_cluster_gaps(as_audit(frame))
     assert (firms.units["p_value"].count(), (firms.units["p_value"] < 0.05).sum()) == (108, 22)
     assert firms.summary["spread"].item() == pytest.approx(0.0186, abs=5e-5)
@@ -137,8 +142,10 @@ def test_crossed_traits_are_differences_of_the_four_cells():
     by_sex = wide["A"] - wide["B"]
     interaction = by_sex["m"] - by_sex["f"]
     own = (wide["A"] + wide["B"]).eval("f - m") / 2
-    assert found["estimate"].tolist() == pytest.approx([own.mean(), interaction.mean()])
-    assert found["std_error"].tolist() == pytest.approx([own.sem(), interaction.sem()], rel=0.01)
+    expected = [own, interaction, by_sex["f"], by_sex["m"]]
+    gaps = found.drop("rate_at_level")
+    assert gaps["estimate"].tolist() == pytest.approx([one.mean() for one in expected])
+    assert gaps["std_error"].tolist() == pytest.approx([one.sem() for one in expected], rel=0.01)
 
 
 @pytest.mark.slow
@@ -166,10 +173,19 @@ def test_a_whole_report_follows_firms_and_names_no_tester(tmp_path):
     assert "Samoan" not in set(estimates["group"])
     assert estimates.query("subsample == 'tiny'")["estimate"].isna().all()
     assert built.estimate("odds_ratio", "small")["estimate"] < 1
-    assert "recorded depends on" in built.estimate("net_gap", outcome="rent", model="paired")["caveat"]
-    plain, clustered = (built.estimate("itt", outcome="outcome", model=name) for name in ("wls", "clustered"))
-    assert clustered["estimate"] == pytest.approx(plain["estimate"])
-    assert (pd.isna(plain["verdict"]), pd.isna(clustered["verdict"])) == (True, False)
+    assert "recorded depends on" in built.estimate("net_gap", outcome="rent", model="adjusted")["caveat"]
+    clustered = built.estimate("itt", outcome="outcome")
+    assert (clustered["model"], pd.isna(clustered["verdict"])) == ("clustered", False)
+    assert clustered["estimate"] == pytest.approx(built.load("fits/effects")["estimate"].iloc[0])
+    assert not {"wls_classical", "wls_hc2"} & set(estimates["model"])
+    gap = built.estimate("net_gap", outcome="outcome", model="adjusted")
+    drawn = built.load("exhibits/figure_1a").data
+    for rows, judged in (
+        (drawn.query("quadrant == 'gaps' and arm == 'control'"), gap),
+        (drawn.query("quadrant == 'effects' and model != 'blocked'"), clustered),
+        (built.load("exhibits/equal_treatment").data.query("arm == 'control'"), gap),
+    ):
+        assert rows[["lower", "upper"]].to_numpy().tolist() == [[judged["lower"], judged["upper"]]]
     answers = [one for finding in built.load("findings") for one in finding.answers]
-    assert len(answers) == estimates.query("subsample == 'all'")["verdict"].count() == 6
+    assert len(answers) == estimates.query("subsample == 'all'")["verdict"].count() == 8
     assert len(built.load("exhibits/cluster_gaps").data) == 6

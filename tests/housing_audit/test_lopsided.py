@@ -53,7 +53,7 @@ def test_a_large_arm_in_which_no_case_differs_does(tmp_path):
     rows = pd.concat([pairs(42, 6, 252, arm="control"), pairs(0, 0, 300, "t", arm="letter")])
     built = contacts_study(tmp_path, rows, MATCHED + 'arm = "arm"', target="findings")
     assert built.estimate("itt")["verdict"] == "negative"
-    assert "a shift toward b contacts" in built.load("findings")[1].text
+    assert " 12.0 percentage points (95%" in built.load("findings")[1].text
 
 
 def test_a_small_unmatched_group_without_answers_gets_a_caveat(tmp_path):
@@ -70,8 +70,7 @@ def test_an_unmatched_gap_says_that_it_is_within_blocks(tmp_path):
         "ignores blocks" in baseline_table(built.study, audit, baseline_rows(audit, audit.outcomes)).notes[-1]
     )
     (finding,) = built.load("findings")
-    assert "20.0% for a contacts and 40.0% for b" in finding.text
-    assert "within the same block, it was 20.0 percentage points higher for a" in finding.text
+    assert all(figure in finding.text for figure in ("40.0% of b", "20.0% of a", "−20.0 percentage points"))
     assert LONE_GROUPS in finding.caveats[0]
 
 

@@ -48,8 +48,8 @@ def test_rental_trios(form, shared_data, tmp_path):
     tallies = built.load("fits/exact_tests")[["first_favoured", "second_favoured"]]
     assert tallies.to_numpy().tolist() == [[398, 248], [288, 278], [234, 374]]
     black, hispanic = (finding.text for finding in built.load("findings"))
-    assert "6.7 percentage points higher for white than for black before adjustment" in black
-    assert "do not show whether" in hispanic
+    assert "−6.7 percentage points" in black
+    assert "−0.4 percentage points" in hispanic
     assert built.estimates["verdict"].dropna().tolist() == ["positive", "unclear"]
 
 

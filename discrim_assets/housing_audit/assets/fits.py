@@ -9,7 +9,7 @@ from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.clusters import ClusterGaps, fit_cluster_gaps
 from discrim_assets.housing_audit.models.compliers import fit_compliers
 from discrim_assets.housing_audit.models.exact import exact_tests
-from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES, fit_effects
+from discrim_assets.housing_audit.models.intent_to_treat import fit_effects
 from discrim_assets.housing_audit.models.levels import Levels, fit_levels
 from discrim_assets.housing_audit.models.odds_ratios import fit_odds_ratios
 from discrim_assets.housing_audit.models.panels import Panels, fit_panels
@@ -22,6 +22,7 @@ from discrim_assets.housing_audit.paper.models.randomisation import randomisatio
 from discrim_assets.housing_audit.paper.models.testers import fit_nyc_testers
 from discrim_assets.housing_audit.results import estimates as rows
 from discrim_assets.housing_audit.results.findings import audit_findings
+from discrim_assets.housing_audit.results.wording import Wording
 from discrim_assets.housing_audit.study import (
     ARMS,
     CLUSTERS,
@@ -98,15 +99,19 @@ def estimates(
 ) -> pd.DataFrame:
     """The headline: response rates, net gaps, odds ratios and intent-to-treat effects."""
     hiding = study.options if choices.hides_small_cells else None
-    return rows.headline_rows(audit, levels, exact, effects, design, odds_ratios, clusters, hiding)
+    return rows.headline_rows(audit, levels, exact, effects, design, odds_ratios, clusters, hiding, choices)
 
 
 @assets.findings()
 def findings(
-    audit: Audit, estimates: pd.DataFrame, exact: pd.DataFrame, clusters: ClusterGaps | None
+    study: Study[AuditOptions],
+    audit: Audit,
+    estimates: pd.DataFrame,
+    exact: pd.DataFrame,
+    clusters: ClusterGaps | None,
 ) -> tuple[Finding, ...]:
     """The headline in sentences."""
-    return audit_findings(audit, estimates, exact, clusters)
+    return audit_findings(Wording(audit, study.options.labels.people), estimates, exact, clusters)
 
 
 @assets.model("fits/panels")
@@ -117,8 +122,8 @@ def panels(audit: Audit, choices: Choices) -> dict[str, Panels]:
 
 @assets.table("fits/alternatives", needs=[ARMS])
 def alternatives(audit: Audit, choices: Choices) -> pd.DataFrame:
-    """Each effect by the other estimators: classical, HC2, all arms at once, blocked and arm-interacted."""
-    return fit_effects(audit, choices, ALTERNATIVES)
+    """Each effect by the other estimators, such as all arms at once, blocked and arm-interacted."""
+    return fit_effects(audit, choices, choices.alternatives)
 
 
 @assets.table("fits/compliers", needs=[ARMS, RECEIVED])
@@ -222,4 +227,5 @@ def subsample_estimates(
         refit.design,
         refit.odds_ratios,
         options=study.options if choices.hides_small_cells else None,
+        choices=choices,
     )

@@ -42,7 +42,7 @@ class Audit:
     `contacts` has case, group and source_row, and where known tester (a label that may be shown)
     and each `crossed:<trait>`. `measures` and `traits` follow it row by row with the outcomes
     and the numeric covariates. `cases` is indexed by case and has block, and where known arm, received,
-    cluster and date. `chances` and `covariates` follow it with each arm's probability and the case's
+    cluster, weight and date. `chances` and `covariates` follow it with each arm's probability and the case's
     covariates; `owners` names those that belong to one pair. `nets` holds the outcomes that
     exist only as a gap, by (outcome, first, second).
     """
@@ -66,6 +66,7 @@ class Audit:
     planned_covariates: tuple[str, ...] | None = None  # for the fit that does no selection; by default all
     covariate_origins: dict[str, float] = field(default_factory=dict)  # of dummies that were not coded from 0
     fieldwork: Fieldwork = Fieldwork()
+    testers_are_names: bool = False  # chosen to signal a group, and not sampled from it
 
     def __post_init__(self) -> None:
         # Parquet keeps the rows of a frame without columns only if its index is written out.
@@ -101,6 +102,18 @@ class Audit:
         return "cluster" in self.cases and self.cases["cluster"].nunique() > 1
 
     @property
+    def samples_testers(self) -> bool:
+        """Whether several known people made the contacts."""
+        return (
+            not self.testers_are_names and "tester" in self.contacts and self.contacts["tester"].nunique() > 1
+        )
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the cases have sampling weights that differ."""
+        return "weight" in self.cases and self.cases["weight"].nunique() > 1
+
+    @property
     def crossed(self) -> dict[str, str]:
         """Each crossed trait's name, by its column of `contacts`."""
         columns = [str(name) for name in self.contacts if str(name).startswith("crossed:")]
@@ -128,16 +141,26 @@ class Audit:
         return np.ones(len(self.cases), bool) if arm is None else self.arm_codes == self.arms.index(arm)
 
     @cached_property
+    def sampling_weights(self) -> np.ndarray:
+        """Each case's, scaled to average one."""
+        weights = self.cases["weight"].to_numpy(float) if self.is_weighted else np.ones(len(self.cases))
+        return weights / weights.mean()
+
+    @cached_property
     def arm_weights(self) -> np.ndarray:
-        """One over the probability of the case's own arm."""
-        return 1 / self.chances.to_numpy()[np.arange(len(self.cases)), self.arm_codes]
+        """The sampling weight, over the probability of the case's own arm."""
+        return self.sampling_weights / self.chances.to_numpy()[np.arange(len(self.cases)), self.arm_codes]
+
+    def weights_in(self, arm: str | None) -> np.ndarray:
+        """What makes one arm's cases stand for the market. Missing outside the arm."""
+        return np.where(self.in_arm(arm), self.sampling_weights if arm is None else self.arm_weights, np.nan)
 
     def treated_chance(self, contrast: Contrast) -> np.ndarray:
         """The probability of the contrast's first arm, given either of its two."""
         return (self.chances[contrast[0]] / self.chances[list(contrast)].sum(axis=1)).to_numpy()
 
     def contrast_weights(self, contrast: Contrast) -> np.ndarray:
-        """One over the probability of the case's own arm, given either of the two. Missing in other arms."""
+        """As `arm_weights`, with the probability given either of the two arms. Missing in other arms."""
         either = self.chances[list(contrast)].sum(axis=1).to_numpy()
         return np.where(
             self.in_arm(contrast[0]) | self.in_arm(contrast[1]), either * self.arm_weights, np.nan
@@ -203,6 +226,10 @@ class Audit:
         kept = self.contacts["source_row"].isin(source_rows).to_numpy()
         if not kept.any():
             raise NotApplicable("No contact of the sample is in this subsample.")
+        return self.keeping(kept)
+
+    def keeping(self, kept: np.ndarray) -> Self:
+        """The contacts that a mask marks, and their cases."""
         cases = self.cases.index.isin(self.contacts["case"][kept])
         return replace(
             self,

@@ -9,6 +9,8 @@ from discrim_assets.housing_audit.data.audit import NO_CASE_COLUMN, Audit
 from discrim_assets.platform.conclusions.phrases import listed
 
 _FEW_CONTACTS = 30
+IF_NAMES = 'If they are fictitious names and not people, set [options] testers_are = "names".'
+LEAST_SHARED = 0.9  # of the cases, in blocks that hold both sides of a comparison
 ONE_TESTER_A_GROUP = "Each group has one tester, so testers cannot be told apart from groups."
 
 
@@ -31,7 +33,13 @@ def block_sizes(audit: Audit) -> pd.DataFrame:
     return sizes.set_axis(list(audit.arms), axis=1).set_axis(pd.Index(names))
 
 
-def _block_warnings(audit: Audit) -> Iterator[str]:
+def _has_many_lone_cases(audit: Audit) -> bool:
+    """Chance leaves a small block without an arm, which matters only if such blocks hold many cases."""
+    sizes = block_sizes(audit)
+    return sizes[(sizes > 0).all(axis=1)].to_numpy().sum() < LEAST_SHARED * len(audit.cases)
+
+
+def _lone_blocks(audit: Audit) -> Iterator[str]:
     sizes = block_sizes(audit)
     if len(lacking := sizes.index[(sizes == 0).any(axis=1)]):
         yield (
@@ -51,13 +59,13 @@ def data_warnings(audit: Audit) -> Iterator[str]:
         if outcome in audit.measures and audit.measures[outcome].nunique() < 2:
             yield f'The outcome "{outcome}" never varies, so no gap in it can be tested.'
     testers = _testers_by_group(audit)
-    if len(lone := testers.index[testers < 2]):
+    if audit.samples_testers and len(lone := testers.index[testers < 2]):
         yield (
-            f"Groups with fewer than two known testers or names: {listed(lone)}. Their gaps may be about "
-            "those individuals, and get no verdict."
+            f"Groups with fewer than two known testers: {listed(lone)}. Their gaps may be about "
+            f"those individuals, and get no verdict. {IF_NAMES}"
         )
-    if audit.arms:
-        yield from _block_warnings(audit)
+    if audit.arms and _has_many_lone_cases(audit):
+        yield from _lone_blocks(audit)
 
 
 def reading_notes(audit: Audit) -> Iterator[str]:
@@ -74,6 +82,10 @@ def reading_notes(audit: Audit) -> Iterator[str]:
         yield "No covariate varies within a case, so comparing within cases already holds them all fixed."
     if max(audit.counts(group).max() for group in audit.groups.all) > 1:
         yield "Some cases have several contacts from one group. These are averaged within the case."
+    if audit.is_weighted:
+        yield "Rates, gaps and effects use the sampling weights. Exact tests and odds ratios do not."
+    if audit.arms and not _has_many_lone_cases(audit):
+        yield from _lone_blocks(audit)
     if audit.arms and len(lone_blocks := (sizes := block_sizes(audit)).index[(sizes == 1).any(axis=1)]):
         yield (
             f"Blocks with one case in an arm: {listed(lone_blocks)}. The blocked difference borrows a "

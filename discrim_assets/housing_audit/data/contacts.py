@@ -102,6 +102,15 @@ def _require_few_levels(rows: pd.DataFrame, records: Records) -> None:
             )
 
 
+def _require_positive_weights(rows: pd.DataFrame, study: Study, source: Source) -> None:
+    if len(wrong := rows[rows["weight"] <= 0]):
+        raise InputError(
+            f"{_place(study, source, 'weight')}: {source.locate(int(wrong['source_row'].iloc[0]))} has "
+            f"{wrong['weight'].iloc[0]:g}, and a sampling weight must be above zero. Correct it, or leave "
+            "such rows out with [data] filter."
+        )
+
+
 def _with_covariates(audit: Audit) -> Audit:
     """A trait that varies within cases becomes each pair's difference in it. Any other is the case's own."""
     by_case = audit.traits.groupby(audit.contacts["case"])
@@ -185,6 +194,7 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions]) -> Audit:
         rule = "Outside [options] groups" if is_chosen else "In a group too small to show"
         attrition = attrition.drop(rule, left_out)
     _require_few_levels(rows, records)
+    _require_positive_weights(rows, study, source)
     measures = _measures(rows, records, study, source)
     traits = rows[records.columns_of("covariates")].rename(columns=lambda name: name.partition(":")[2])
     roles = filter(records.has, ("group", "outcome", "arm", "received"))
@@ -202,7 +212,7 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions]) -> Audit:
         contacts=rows[["case", "group", "source_row", *known]],
         measures=measures,
         traits=as_numbers(traits),
-        cases=cases[["block", *filter(records.has, ("arm", "received", "cluster", "date"))]],
+        cases=cases[["block", *filter(records.has, ("arm", "received", "cluster", "weight", "date"))]],
         chances=cases[[]],
         covariates=cases[[]],
         groups=groups,
@@ -212,5 +222,6 @@ def audit_from_contacts(records: Records, study: Study[AuditOptions]) -> Audit:
         outcome_caveats=_selected_outcomes(measures),
         general_caveats=tuple(Caveat("reading", text) for text in records.warnings),
         notes=(*source.notes, *groups.notes, *unmatched),
+        testers_are_names=study.options.testers_are == "names",
     )
     return _with_covariates(_without_small_cells(_with_arms(audit, study, records)))

@@ -4,13 +4,20 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.exhibits.common import labelled, legend, limits, require_drawable, table
+from discrim_assets.housing_audit.exhibits.common import (
+    PAPERS_DIRECTION,
+    labelled,
+    legend,
+    limits,
+    require_drawable,
+    table,
+)
 from discrim_assets.housing_audit.models.adjustment import Adjusted
 from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import KEYS
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import PALETTE, Figure, Table, new_figure
+from discrim_assets.platform.exhibits import PALETTE, Figure, Table, new_figure, points_axis
 
 _INTERVALS = {"percentile": PALETTE[0], "basic": PALETTE[1], "studentised": PALETTE[2]}
 
@@ -75,21 +82,23 @@ def bootstrap_figure(adjusted: Adjusted, audit: Audit, place: int) -> Figure:
         title = f"{row['outcome']}, {row['pair']}" + (f"\n{row['contrast']}" if len(wanted) > 1 else "")
         axes.set(title=title, yticks=[])
         axes.locator_params(axis="x", nbins=4)
+        if audit.is_binary(row["outcome"]):
+            points_axis(axes.xaxis)
         names = {name: row[name] for name in ("contrast", "pair", "outcome")}
         bins.append(pd.DataFrame({**names, "from": edges[:-1], "to": edges[1:], "draws": counts}))
     for axes in grid.ravel()[len(rows) :]:
         axes.set_visible(False)
+    figure.supxlabel("Effect on the gap (percentage points, for a yes/no outcome)", size=9.5)
+    figure.supylabel("Draws", size=9.5)
     legend(figure, _INTERVALS)
     caption = f"Bootstrap draws of the adjusted effects: {', '.join(dict.fromkeys(rows['contrast']))}."
-    return Figure(figure, pd.concat(bins), caption=caption)
+    note = "Look for whether the three 95% intervals agree. The black line is the estimate."
+    return Figure(figure, pd.concat(bins), (note, PAPERS_DIRECTION), caption=caption)
 
 
 @exhibit("bootstrap_1", section="diagnostics")
 def bootstrap_1(audit: Audit, adjusted: Adjusted) -> Figure:
-    """Bootstrap draws for the first contrast.
-
-    The black line is the estimate, and the coloured bars are 95% intervals.
-    """
+    """Bootstrap draws for the first contrast."""
     return bootstrap_figure(adjusted, audit, 0)
 
 

@@ -7,37 +7,47 @@ from discrim_assets.housing_audit.exhibits.common import (
     labelled,
     table,
 )
+from discrim_assets.housing_audit.exhibits.headline import SAME_AS_VERDICTS, judged_gaps
 from discrim_assets.housing_audit.models.levels import Levels
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.conclusions.caveats import CAVEATS
 from discrim_assets.platform.exhibits import Table
+from discrim_assets.stats.multiple_testing import adjust_p_values
 
 
 @exhibit("equal_treatment", section="beyond")
-def equal_treatment_table(audit: Audit, levels: Levels, exact: pd.DataFrame) -> Table:
-    """Net gaps, with exact tests of equal treatment.
+def equal_treatment_table(
+    audit: Audit, levels: Levels, exact: pd.DataFrame, estimates: pd.DataFrame
+) -> Table:
+    """Gaps, and how many landlords or employers favoured each group.
 
-    The exact test is unweighted and conditions on each case's number of responses: McNemar's for pairs,
-    Fisher's without matching. Holm's correction covers the baseline gaps. A case that favoured one group may
-    have done so by chance; only the excess over the other direction is evidence.
+    One that favoured a group may have done so by chance; only the excess over the other direction is
+    evidence. The exact test is McNemar's for pairs, and Fisher's without matching. It allows for no weights,
+    testers or other traits.
     """
     keys = ["outcome", "arm", "first", "group"]
-    gaps = levels.gaps.astype({"arm": "str"})[
-        [*keys, "estimate", "lower", "upper", "p_value", "p_holm", CAVEATS]
-    ]
+    gaps = judged_gaps(levels.gaps, estimates, audit)
+    gaps = gaps[[*keys, "estimate", "lower", "upper", "p_value", "p_holm", CAVEATS]]
+    is_tested = gaps["p_holm"].notna()
+    gaps["p_holm"] = adjust_p_values(gaps["p_value"].where(is_tested), "holm")
     rows = labelled(exact.astype({"arm": "str"}).merge(gaps, on=keys))
-    tallies = [name for name in ("first_favoured", "second_favoured", "treated_alike") if name in rows]
-    columns = [*(["arm"] if audit.arms else []), "pair", "cases", *tallies, "estimate", "interval"]
-    headings = {"estimate": "Net gap", "p_value": "T test p", "p_holm": "Holm p", "p_exact": "Exact p"}
+    tallies = {
+        "second_favoured": "Favoured the first-named",
+        "first_favoured": "Favoured the other",
+        "treated_alike": "Treated alike",
+    }
+    counted = [name for name in tallies if name in rows]
+    columns = [*(["arm"] if audit.arms else []), "pair", "cases", *counted, "estimate", "interval", "p_exact"]
+    headings = {**tallies, "cases": "Listings or jobs", "estimate": "Gap", "p_exact": "Exact p"}
     formats = dict.fromkeys(tallies, ",d")
-    return table(rows, [*columns, "p_value", "p_holm", "p_exact"], "outcome", headings, formats)
+    return table(rows, columns, "outcome", headings, formats, [SAME_AS_VERDICTS], turned_for=audit)
 
 
 @exhibit("odds_ratios", section="beyond")
 def odds_ratio_table(audit: Audit, odds_ratios: pd.DataFrame) -> Table:
     """Odds of a response relative to the reference group in the same case.
 
-    A conditional logit on untreated cases. Only those that answered some contacts and not others inform it.
+    A conditional logit on untreated cases. Only those that answered some approaches and not others inform it.
     An odds ratio is not a ratio of rates, and is usually further from one.
     """
     rows = odds_ratios.assign(group=odds_ratios["group"].fillna("All other groups together"))
@@ -48,5 +58,5 @@ def odds_ratio_table(audit: Audit, odds_ratios: pd.DataFrame) -> Table:
         headings={"estimate": "Odds ratio", "n": "Informative cases"},
         formats={"estimate": ".4f"},
         notes=[held],
-        caption=f"Odds of a response relative to {audit.groups.reference} contacts in the same case.",
+        caption=f"Odds of a response relative to {audit.groups.reference}, at the same listing or job.",
     )

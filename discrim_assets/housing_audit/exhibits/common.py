@@ -13,6 +13,10 @@ from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.exhibits import GREY, Table
 from discrim_assets.platform.exhibits.model import format_value
 
+IN_POINTS = "For a yes/no outcome, gaps and effects are in percentage points."
+PAPERS_DIRECTION = (
+    "As in the paper, and unlike the findings, a gap is the first-named group minus the second."
+)
 _MOST_ROWS = 80
 _HEADINGS = {"std_error": "SE", "p_value": "p", "interval": "95% interval"}
 
@@ -25,6 +29,19 @@ def labelled(rows: pd.DataFrame) -> pd.DataFrame:
     if "treated" in rows:
         rows["contrast"] = list(map(contrast_label, rows["treated"], rows["comparison"]))
     return rows
+
+
+def as_read(rows: pd.DataFrame, audit: Audit) -> pd.DataFrame:
+    """Gaps as a reader meets them: the group minus the one it is compared with, in points if yes/no."""
+    rows = rows.reset_index(drop=True)
+    factor = np.where(rows["outcome"].map(audit.is_binary), 100, 1)
+    turned = {"estimate": "estimate", "shrunk": "shrunk", "lower": "upper", "upper": "lower"}
+    shown = rows.assign(**{new: -factor * rows[old] for new, old in turned.items() if old in rows})
+    if "std_error" in rows:
+        shown["std_error"] = factor * rows["std_error"]
+    if "first" in rows:
+        shown["pair"] = list(map(pair_label, rows["group"], rows["first"]))
+    return shown
 
 
 def caveats_of(*frames: pd.DataFrame) -> tuple[Caveat, ...]:
@@ -58,26 +75,33 @@ def table(
     formats: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
     caption: str = "",
+    turned_for: Audit | None = None,
 ) -> Table:
-    """Shows `columns` to three decimals. `interval` stands for lower and upper; `p_…` are p-values."""
+    """Shows `columns` to three decimals. `interval` stands for lower and upper; `p_…` are p-values.
+
+    With an audit that it is `turned_for`, gaps are shown `as_read`, and stored as they are.
+    """
     if data.empty:
         raise NotApplicable("The data hold nothing for this table.")
-    data = data.reset_index(drop=True)
+    stored = data = data.reset_index(drop=True)
+    spec = ".3f"
+    if turned_for is not None:
+        data = as_read(stored, turned_for)
+        spec = ".2f"
+        notes = (*notes, IN_POINTS)
     names = _HEADINGS | dict(headings or {})
     shown: dict[str, Any] = {"panel": data[panel]} if panel else {}
     for column in columns or [name for name in data if name not in (panel, CAVEATS)]:
         if column == "interval":
-            values = limits(data["lower"], data["upper"])
+            values = limits(data["lower"], data["upper"], spec)
         elif str(column).startswith("p_"):
             values = list(map(p_text, data[column]))
         else:
-            spec = (formats or {}).get(
-                str(column), ".3f" if pd.api.types.is_float_dtype(data[column]) else ",d"
-            )
-            values = [format_value(value, spec) for value in data[column]]
+            usual = spec if pd.api.types.is_float_dtype(data[column]) else ",d"
+            values = [format_value(value, (formats or {}).get(str(column), usual)) for value in data[column]]
         shown[names.get(str(column), str(column))] = values
     return Table(
-        data, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats_of(data), caption=caption
+        stored, display=pd.DataFrame(shown), notes=tuple(notes), caveats=caveats_of(data), caption=caption
     )
 
 

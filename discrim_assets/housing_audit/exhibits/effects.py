@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.exhibits.common import caveats_of, labelled, table
+from discrim_assets.housing_audit.exhibits.common import IN_POINTS, as_read, caveats_of, labelled, table
+from discrim_assets.housing_audit.exhibits.headline import judged_effects
 from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.comparisons import KEYS
 from discrim_assets.platform.assets import exhibit
@@ -17,6 +18,8 @@ from discrim_assets.platform.exhibits.model import format_value
 
 ERRORS = {"hc2": "Standard errors are robust (HC2).", "classical": "Standard errors are classical."}
 _ESTIMATORS = {
+    "wls": "Main estimator",
+    "clustered": "Main estimator",
     "wls_classical": "Classical errors",
     "wls_hc2": "HC2 errors",
     "three_arm": "All arms in one fit",
@@ -60,28 +63,35 @@ def complier_table(compliers: pd.DataFrame, choices: Choices) -> Table:
 
 
 @exhibit("estimators", section="beyond")
-def estimators_table(alternatives: pd.DataFrame) -> Table:
-    """Each effect by every estimator, with its standard error.
+def estimators_table(
+    audit: Audit, effects: pd.DataFrame, alternatives: pd.DataFrame, estimates: pd.DataFrame
+) -> Table:
+    """Each treatment's effect on the gap by every estimator, with its standard error.
 
-    The first two columns are the main estimator. The last adjusts for covariates chosen in advance, each with
-    its own slope in each arm, and appears only with at least five cases per covariate in each arm.
+    Look for whether they agree with the main estimator, which gives the verdict. The last adjusts for
+    covariates chosen in advance, and appears only with at least five cases per covariate in each arm.
     """
-    rows = labelled(alternatives.dropna(subset="estimate"))
-    if rows.empty:
+    main = judged_effects(labelled(effects), estimates, audit)
+    stored = pd.concat([main, labelled(alternatives)], ignore_index=True).dropna(subset="estimate")
+    if stored.empty:
         raise NotApplicable("No block holds two arms.")
+    rows = as_read(stored, audit)
     cells = [
-        format_value(estimate, ".3f") + ("" if np.isnan(error) else f" ({error:.3f})")
+        format_value(estimate, ".2f") + ("" if np.isnan(error) else f" ({error:.2f})")
         for estimate, error in zip(rows["estimate"], rows["std_error"], strict=True)
     ]
     keys = ["contrast", "pair", "outcome"]
     wide = rows.assign(cell=cells).pivot_table("cell", keys, "model", aggfunc="first", sort=False)
     shown = wide.rename(columns=_ESTIMATORS).reset_index().rename(columns={"contrast": "panel"})
-    return Table(rows, display=shown, caveats=caveats_of(rows))
+    return Table(stored, display=shown, notes=(IN_POINTS,), caveats=caveats_of(rows))
 
 
 @exhibit("multiple_tests", section="beyond")
-def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
-    """Two-sided tests of each effect: by reassignment within blocks, and corrected for their number."""
+def multiple_tests_table(audit: Audit, effects: pd.DataFrame, permutations: pd.DataFrame) -> Table:
+    """Two-sided tests of each effect: by reassignment within blocks, and corrected for their number.
+
+    The corrections here count every comparison of groups and arms, so they are stricter than the verdicts'.
+    """
     rows = labelled(effects.merge(permutations, on=KEYS))
     headings = {
         "p_two_sided": "T test p",
@@ -94,7 +104,9 @@ def multiple_tests_table(effects: pd.DataFrame, permutations: pd.DataFrame) -> T
         f"{rows['draws'].max():,} reassignments; the corrections are for {rows['p_two_sided'].count()} t "
         "tests."
     )
-    return table(rows, ["pair", "outcome", "estimate", *headings], "contrast", headings, notes=[note])
+    return table(
+        rows, ["pair", "outcome", "estimate", *headings], "contrast", headings, notes=[note], turned_for=audit
+    )
 
 
 def tail_notes(one_sided: bool) -> Sequence[str]:
@@ -105,13 +117,3 @@ def tail_notes(one_sided: bool) -> Sequence[str]:
         "A treatment against control, on the reference group's gaps, is tested in the lower tail. "
         "Other tests, and all intervals, are two-sided."
     ]
-
-
-@exhibit("table_a7", section="appendix")
-def table_a7(audit: Audit, effects: pd.DataFrame, choices: Choices) -> Table:
-    """Intent-to-treat effects on each gap: the main estimator.
-
-    Weighted least squares on the contrast's two arms, with block effects. A case's weight is one over the
-    probability of its arm, given that it is in one of the two.
-    """
-    return effect_table(with_rounded_intervals(effects, choices.decimals_behind_intervals), choices)

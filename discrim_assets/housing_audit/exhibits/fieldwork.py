@@ -61,13 +61,16 @@ def delivery_table(audit: Audit) -> Table:
 
 @exhibit("figure_a2", section="appendix", needs=[DATES])
 def cases_over_time(audit: Audit) -> Figure:
-    """Cases over time."""
+    """Cases over time.
+
+    A flat stretch is a pause in the fieldwork.
+    """
     if "date" not in audit.cases or audit.cases["date"].isna().all():
         raise NotApplicable("This needs the day of each contact, named by [columns] date.")
     total = pd.to_datetime(audit.cases["date"]).value_counts().sort_index().cumsum()
     figure, axes = new_figure(size=(7.5, 3.8))
     axes.step(total.index, total, where="post", marker="o" if len(total) == 1 else "")
-    axes.set(ylabel="Cases so far", ylim=(0, None))
+    axes.set(xlabel="Date", ylabel="Cases so far", ylim=(0, None))
     axes.tick_params(axis="x", rotation=30)
     for name, first, last in audit.fieldwork.pauses:
         axes.axvspan(pd.Timestamp(first), pd.Timestamp(last), color="#DDDDDD", label=name)

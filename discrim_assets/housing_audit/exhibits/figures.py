@@ -1,12 +1,14 @@
 """Figures of rates, gaps and effects."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, pair_label
 from discrim_assets.housing_audit.exhibits.common import (
+    PAPERS_DIRECTION,
     caveats_of,
     dot_plot,
     labelled,
@@ -16,12 +18,22 @@ from discrim_assets.housing_audit.exhibits.common import (
     within_block_notes,
     zero_line,
 )
+from discrim_assets.housing_audit.exhibits.headline import SAME_AS_VERDICTS, judged_effects, judged_gaps
+from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.levels import ALL_CASES
 from discrim_assets.housing_audit.models.panels import Panels
 from discrim_assets.housing_audit.study import SECOND_OUTCOME
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import GREY, PALETTE, Figure, group_colours, new_figure, percent_axis
+from discrim_assets.platform.exhibits import (
+    GREY,
+    PALETTE,
+    Figure,
+    group_colours,
+    new_figure,
+    percent_axis,
+    points_axis,
+)
 
 _SHOWN = [
     "quadrant",
@@ -75,7 +87,13 @@ def quadrants(panels: Mapping[str, Panels], audit: Audit, outcome: str) -> Figur
     titles = [["Level by group", "Change in level between arms"], ["Gap between groups", "Effect on the gap"]]
     for (row, column), axes in np.ndenumerate(grid):
         axes.set_title(titles[row][column], loc="left")
-        if audit.is_binary(outcome):
+        if not audit.is_binary(outcome):
+            axes.set_xlabel(f'In units of "{outcome}"')
+        elif row or column:
+            axes.set_xlabel("Percentage points")
+            points_axis(axes.xaxis)
+        else:
+            axes.set_xlabel(f'Share with "{outcome}"')
             percent_axis(axes.xaxis)
         if row or column:
             zero_line(axes)
@@ -89,23 +107,42 @@ def quadrants(panels: Mapping[str, Panels], audit: Audit, outcome: str) -> Figur
     return Figure(
         figure,
         data,
-        (*(notes if audit.arms else ()), *within_block_notes(audit)),
+        (PAPERS_DIRECTION, *(notes if audit.arms else ()), *within_block_notes(audit)),
         caveats_of(gaps, *([parts["effects"]] if audit.arms else [])),
         f'"{outcome}": levels and gaps{", and their changes between arms" if audit.arms else ""}, '
         "with 95% intervals.",
     )
 
 
+def _as_judged(
+    panels: Mapping[str, Panels], audit: Audit, estimates: pd.DataFrame, choices: Choices, place: int
+) -> Figure:
+    """With the verdicts' own gaps and intervals, unless the choices keep the plain ones."""
+    outcome = nth_outcome(audit, place)
+    if choices.keeps_plain_intervals or outcome not in panels:
+        return quadrants(panels, audit, outcome)
+    fits = panels[outcome]
+    fits = replace(fits, levels=replace(fits.levels, gaps=judged_gaps(fits.levels.gaps, estimates, audit)))
+    if fits.main is not None and fits.blocked is not None:
+        main = judged_effects(labelled(fits.main), estimates, audit)
+        fits = replace(fits, main=main, blocked=fits.blocked.assign(lower=np.nan, upper=np.nan))
+    figure = quadrants({outcome: fits}, audit, outcome)
+    return replace(figure, notes=(*figure.notes, SAME_AS_VERDICTS))
+
+
 @exhibit("figure_1a")
-def figure_1a(audit: Audit, panels: dict[str, Panels]) -> Figure:
+def figure_1a(audit: Audit, panels: dict[str, Panels], estimates: pd.DataFrame, choices: Choices) -> Figure:
     """Levels, gaps and effects for the first outcome.
 
-    A positive gap favours the first-named group, and a negative effect moves the gap against it.
+    Look for gaps and effects whose lines stay on one side of zero.
     """
-    return quadrants(panels, audit, nth_outcome(audit, 0))
+    return _as_judged(panels, audit, estimates, choices, 0)
 
 
 @exhibit("figure_1b", needs=[SECOND_OUTCOME])
-def figure_1b(audit: Audit, panels: dict[str, Panels]) -> Figure:
-    """Levels, gaps and effects for the second outcome."""
-    return quadrants(panels, audit, nth_outcome(audit, 1))
+def figure_1b(audit: Audit, panels: dict[str, Panels], estimates: pd.DataFrame, choices: Choices) -> Figure:
+    """Levels, gaps and effects for the second outcome.
+
+    Look for gaps and effects whose lines stay on one side of zero.
+    """
+    return _as_judged(panels, audit, estimates, choices, 1)

@@ -8,7 +8,7 @@ from discrim_assets.housing_audit.models.testers import TesterFits
 from discrim_assets.housing_audit.study import SECOND_OUTCOME
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, points_axis
 
 
 def tester_figure(fits: TesterFits, audit: Audit, outcome: str) -> Figure:
@@ -18,7 +18,10 @@ def tester_figure(fits: TesterFits, audit: Audit, outcome: str) -> Figure:
     if rows.empty:
         raise NotApplicable(f'"{outcome}" is absent, or does not vary enough for a tester model.')
     require_drawable(len(rows) // 2)
-    notes = list(fits.notes)
+    notes = [
+        "Look for bars that miss zero: such a tester was treated unlike the rest of their group.",
+        *fits.notes,
+    ]
     if rows["effect"].abs().max() < 1e-9:
         notes.append("The variance between testers is estimated at zero, so every prediction is zero.")
     colours = group_colours(audit.groups.all, audit.groups.reference)
@@ -30,7 +33,10 @@ def tester_figure(fits: TesterFits, audit: Audit, outcome: str) -> Figure:
     axes.scatter(x, rows["effect"], c=shades, s=14)
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.set_xticks(x, rows["tester"], rotation=90, size=7)
-    axes.set(xlabel="Tester", ylabel="Predicted intercept")
+    is_amount = outcome in audit.measures and not audit.is_binary(outcome)
+    axes.set(xlabel="Tester", ylabel=f"Own effect ({outcome if is_amount else 'percentage points'})")
+    if not is_amount:
+        points_axis(axes.yaxis)
     legend(figure, colours)
     caption = f'Each tester\'s predicted intercept for "{outcome}", with two conditional standard deviations.'
     return Figure(figure, rows, tuple(notes), caption=caption)
@@ -51,10 +57,7 @@ def components_table(testers: TesterFits) -> Table:
 
 @exhibit("figure_a4a", section="appendix")
 def figure_a4a(audit: Audit, testers: TesterFits) -> Figure:
-    """Tester effects on the first outcome.
-
-    Each is net of the tester's group. A tester far from zero was treated unlike the rest of that group.
-    """
+    """Tester effects on the first outcome."""
     return tester_figure(testers, audit, nth_outcome(audit, 0))
 
 

@@ -77,6 +77,8 @@ def select_all(
         raise NotApplicable("This needs cases that were contacted by more than one group.")
     if all(frame.empty for frame in offered.values()):
         raise NotApplicable("This needs covariates that vary between cases, named by [columns] covariates.")
+    if audit.is_weighted:
+        raise NotApplicable("The lasso's adjustment takes no sampling weights.")
     if audit.blocks.max() >= _MOST_BLOCKS:
         raise NotApplicable(f"A regression within each arm cannot carry more than {_MOST_BLOCKS} blocks.")
     models = list(product(audit.arms, offered, audit.outcomes))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Contrast, Pair
+from discrim_assets.housing_audit.data.checks import LEAST_SHARED
 from discrim_assets.housing_audit.models.comparisons import trial_of
 from discrim_assets.housing_audit.models.means import effective_count
 from discrim_assets.housing_audit.models.trial import Sample
@@ -14,7 +15,6 @@ from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, caveats
 
 FEW = 10
 _SMALL_ARM = 20
-_LEAST_SHARED = 0.9  # of the cases, in blocks that hold both sides of a comparison
 
 FEW_DIFFERENCES = Caveat(
     "few_differences",
@@ -48,7 +48,7 @@ LONE_BLOCKS = Caveat(
 )
 UNPAIRED = Caveat(
     "unpaired",
-    "The groups are compared across different cases, which is fair only if they were sent at random.",
+    "The groups approached different landlords or employers, which is fair only if they were sent at random.",
 )
 INCOMPLETE = Caveat(
     "incomplete_pairs",
@@ -58,6 +58,7 @@ IGNORES_CLUSTERS = Caveat(
     "ignores_clusters",
     "This interval takes cases to be independent, though some share a firm or landlord.",
 )
+UNWEIGHTED = Caveat("unweighted", "This does not use the sampling weights, so it describes only the sample.")
 
 
 def informative_cases(audit: Audit, outcome: str, pair: Pair, samples: Sequence[Sample]) -> float:
@@ -85,7 +86,7 @@ def informative_cases(audit: Audit, outcome: str, pair: Pair, samples: Sequence[
 
 def leaves_many_out(in_shared_block: np.ndarray) -> bool:
     """Whether over a tenth of the cases are in blocks that hold only one side of a comparison."""
-    return bool(len(in_shared_block) and in_shared_block.mean() < _LEAST_SHARED)
+    return bool(len(in_shared_block) and in_shared_block.mean() < LEAST_SHARED)
 
 
 def pair_caveats(audit: Audit, outcome: str, pair: Pair) -> tuple[Caveat, ...]:

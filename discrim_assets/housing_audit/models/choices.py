@@ -28,6 +28,8 @@ class Choices:
     barred_covariates: tuple[tuple[str, Pair], ...] = ()
     adjusts_in_shared_blocks: bool = True
     adjusted_error: Literal["bootstrap", "sandwich"] = "bootstrap"
+    alternatives: tuple[str, ...] = ("three_arm", "blocked", "interacted")  # estimators of an effect
+    keeps_plain_intervals: bool = False  # in rows and figures, where testers or clusters call for wider ones
     hides_small_cells: bool = True
 
 

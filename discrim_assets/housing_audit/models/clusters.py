@@ -22,7 +22,7 @@ FEWEST_CONTACTS = 30  # of each group
 
 TESTERS_IN_SPREAD = Caveat(
     "testers_in_spread",
-    "Each firm's test allows for its testers or names. The spread and the shrunk gaps take them as given, "
+    "Each firm's test allows for its testers. The spread and the shrunk gaps take them as given, "
     "so they overstate differences between firms that met different testers.",
 )
 

@@ -1,24 +1,27 @@
-"""Traits that were varied along with the group: each one's own effect, and how the gap depends on it."""
+"""Traits that were varied along with the group: each one's own effect, and the gap at each of its levels."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Pair
-from discrim_assets.housing_audit.estimands import INTERACTION, TRAIT_GAP
+from discrim_assets.housing_audit.estimands import GAP_AT_LEVEL, INTERACTION, RATE_AT_LEVEL, TRAIT_GAP
 from discrim_assets.housing_audit.models.caveats import FEW, FEW_DIFFERENCES
 from discrim_assets.housing_audit.models.dependence import (
     DesignGap,
     baseline_contacts,
     design_gap,
     gap_columns,
+    tester_caveat,
     varying_controls,
 )
+from discrim_assets.housing_audit.models.means import mean, wilson_interval
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
 
 NOT_CROSSED = Caveat(
     "not_crossed",
-    f"Some combination of the group and the trait has fewer than {FEW} contacts.",
+    "Some combination of the group and the trait was tested too few times.",
     withholds=True,
 )
 
@@ -26,13 +29,13 @@ NOT_CROSSED = Caveat(
 def _columns(audit: Audit, found: DesignGap, contacts: pd.DataFrame, cells: list[str]) -> dict:
     sizes = contacts.groupby(cells).size()
     thin = None
-    if len(sizes) < 2 ** len(cells) or sizes.min() < FEW:
+    if len(sizes) < 2 ** len(cells) or sizes.min() < max(FEW, audit.groups.smallest_cell):
         found = DesignGap()
         thin = NOT_CROSSED
     elif contacts["y"].isin((0, 1)).all():
         rate = contacts["y"].mean()
         thin = FEW_DIFFERENCES if sizes.min() * min(rate, 1 - rate) < FEW / 2 else None
-    caveats = gather_caveats(thin, found.problem, audit.general_caveats)
+    caveats = gather_caveats(thin, found.problem or tester_caveat(contacts), audit.general_caveats)
     return {**gap_columns(found), "n": contacts["case"].nunique(), CAVEATS: caveats}
 
 
@@ -54,6 +57,37 @@ def _interaction(audit: Audit, contacts: pd.DataFrame, column: str, level: str, 
     return _columns(audit, design_gap(contacts, is_both, absorb, controls), contacts, ["group", column])
 
 
+def _gap_at_level(audit: Audit, contacts: pd.DataFrame, column: str, level: str, pair: Pair) -> dict:
+    """Within cases, if both groups came to them with this level of the trait."""
+    contacts = contacts[contacts["group"].isin(pair) & (contacts[column] == level)]
+    is_paired = audit.keeping(audit.contacts[column].isin([level]).to_numpy()).is_paired(pair)
+    absorb = "case" if is_paired else "block"
+    found = design_gap(contacts, contacts["group"] == pair[0], absorb, varying_controls(contacts, absorb))
+    return _columns(audit, found, contacts, ["group"])
+
+
+def _rate(audit: Audit, contacts: pd.DataFrame) -> dict:
+    """Over contacts, with cases as clusters."""
+    by_case = contacts.groupby("case").agg(y=("y", "mean"), weight=("weight", "sum"))
+    found = mean(by_case["y"].to_numpy(float), by_case["weight"].to_numpy(float))
+    lower, upper = wilson_interval(found)
+    measures = replace(found, lower=lower, upper=upper).measures()
+    return {**measures, "n": len(contacts), CAVEATS: audit.general_caveats}
+
+
+def _level_rows(audit: Audit, contacts: pd.DataFrame, column: str) -> Iterator[dict]:
+    for level, own in contacts.groupby(column):
+        names = {"trait": audit.crossed[column], "level": level}
+        for pair in audit.reference_pairs:
+            found = _gap_at_level(audit, contacts, column, str(level), pair)
+            yield {"estimand": GAP_AT_LEVEL, "group": pair[1], **names, **found}
+        shown = [part for part in own.groupby("group") if len(part[1]) >= audit.groups.smallest_cell]
+        # The rate over all groups would give away that of a group which is hidden.
+        overall = [(None, own)] if len(shown) == own["group"].nunique() else []
+        for group, part in (*shown, *overall):
+            yield {"estimand": RATE_AT_LEVEL, "group": group, **names, **_rate(audit, part)}
+
+
 def _trait_rows(audit: Audit, contacts: pd.DataFrame, column: str) -> Iterator[dict]:
     base, *levels = sorted(audit.contacts[column].dropna().unique()) or [""]
     for level in levels:
@@ -63,10 +97,12 @@ def _trait_rows(audit: Audit, contacts: pd.DataFrame, column: str) -> Iterator[d
         for pair in audit.reference_pairs:
             found = _interaction(audit, own, column, level, pair)
             yield {"estimand": INTERACTION, "group": pair[1], **names, **found}
+    if levels:
+        yield from _level_rows(audit, contacts, column)
 
 
 def fit_crossed(audit: Audit) -> pd.DataFrame:
-    """On the first outcome, each level of each crossed trait against the first in alphabetical order."""
+    """On the first outcome, each level of each trait: by itself, and against the first alphabetically."""
     if not audit.crossed:
         return pd.DataFrame()
     outcome = audit.outcomes[0]

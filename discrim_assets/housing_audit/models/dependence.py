@@ -8,19 +8,30 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.models.caveats import NO_INTERVAL
+from discrim_assets.housing_audit.data.checks import IF_NAMES
+from discrim_assets.housing_audit.models.caveats import FEW, NO_INTERVAL
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate, widest
 from discrim_assets.stats.gaps import Gap, group_gaps
 
 COVARIATE = "covariates:"
+NAME = "name"  # the column `tester`, where testers are only names
 _COLUMN_MARKS = re.compile(r"^(covariates|crossed):| = .*$| \(blank\)$")
 
 ONE_TESTER = Caveat(
     "one_tester",
-    "One side of the comparison rests on a single tester or name, so a gap between those individuals "
-    "cannot be told from a gap between groups.",
+    "One side of the comparison rests on a single tester, so a gap between those individuals cannot be told "
+    f"from a gap between groups. {IF_NAMES}",
     withholds=True,
+)
+FEW_TESTERS = Caveat(
+    "few_testers",
+    f"A group has fewer than {FEW} testers. The interval allows for their being unusual, which makes it "
+    f"wide. {IF_NAMES}",
+)
+THESE_NAMES = Caveat(
+    "these_names",
+    "This is about the few names that were used. A name can suggest more than a group, such as class or age.",
 )
 ONE_CLUSTER = Caveat(
     "one_cluster",
@@ -37,6 +48,8 @@ class DesignGap:
     case_error: float = np.nan
     problem: Caveat | None = None
     other_p_value: float = np.nan  # the largest of all the tests that were made
+    given_testers: Estimate = NO_ESTIMATE  # with errors by case and cluster alone
+    by_tester: Estimate = NO_ESTIMATE
 
     @property
     def p_value(self) -> float:
@@ -44,14 +57,25 @@ class DesignGap:
         return float(np.fmax(self.difference.p_value(), self.other_p_value))
 
 
-def baseline_contacts(audit: Audit, outcome: str) -> pd.DataFrame:
-    """The untreated contacts with this outcome, as `y`, with their case's block, cluster and weight."""
-    cases = audit.cases.filter(["block", "cluster"]).assign(
-        weight=audit.arm_weights if audit.arms else 1.0, is_untreated=audit.in_arm(audit.control)
-    )
+def arm_contacts(audit: Audit, outcome: str, arm: str | None) -> pd.DataFrame:
+    """One arm's contacts with this outcome, as `y`, with their case's block, cluster and weight."""
+    cases = audit.cases.filter(["block", "cluster"]).assign(weight=audit.weights_in(arm))
     contacts = pd.concat([audit.contacts, audit.traits.add_prefix(COVARIATE)], axis=1)
     contacts = contacts.assign(y=audit.measures[outcome]).join(cases, on="case")
-    return contacts[contacts["is_untreated"] & contacts["y"].notna()]
+    if audit.testers_are_names:
+        contacts = contacts.rename(columns={"tester": NAME})
+    return contacts.dropna(subset=["weight", "y"])
+
+
+def baseline_contacts(audit: Audit, outcome: str) -> pd.DataFrame:
+    """The untreated contacts."""
+    return arm_contacts(audit, outcome, audit.control)
+
+
+def has_rival_names(contacts: pd.DataFrame) -> bool:
+    """Whether several names stand for the same group and traits, so that they can be seen to differ."""
+    signalled = ["group", *(name for name in contacts if str(name).startswith("crossed:"))]
+    return NAME in contacts and bool(contacts.groupby(signalled)[NAME].nunique().max() > 1)
 
 
 def varying_controls(contacts: pd.DataFrame, absorb: str) -> list[str]:
@@ -79,6 +103,8 @@ def design_gap(
 
     Errors are jackknifed by case, by cluster and by tester, and the widest interval stands. Testers cut
     across clusters, so with both, the variance that clusters add is added to the testers' too.
+
+    Names are chosen and not sampled. Whatever spread they show counts, but their being few does not.
     """
     if is_first.nunique() < 2:
         return DesignGap()
@@ -98,14 +124,33 @@ def design_gap(
         return DesignGap(problem=_collinear(by_case))
     fits = {"case": by_case} | {source: clustered_by(source) for source in sources}
     case_error = by_case.difference.std_error
+    given_testers = widest(*(fit.difference for source, fit in fits.items() if source != "tester"))
     if problem := ONE_TESTER if has_lone_tester else _problem(fits):
-        return DesignGap(Estimate(by_case.difference.estimate), case_error, problem)
+        known = given_testers if problem is ONE_TESTER else NO_ESTIMATE
+        return DesignGap(Estimate(by_case.difference.estimate), case_error, problem, given_testers=known)
     candidates = [fit.difference for fit in fits.values()]
     if len(sources) == 2:
         candidates.append(_two_way(*candidates))
+    if has_rival_names(contacts):
+        contacts[NAME] = contacts[NAME].fillna("unknown " + contacts["side"])
+        if (error := clustered_by(NAME).difference.std_error) > case_error:
+            spread = np.sqrt(error**2 + given_testers.std_error**2 - case_error**2)
+            candidates.append(Estimate.student(given_testers.estimate, spread, given_testers.df))
     return DesignGap(
-        widest(*candidates), case_error, other_p_value=max(found.p_value() for found in candidates)
+        widest(*candidates),
+        case_error,
+        other_p_value=max(found.p_value() for found in candidates),
+        given_testers=given_testers,
+        by_tester=fits["tester"].difference if "tester" in fits else NO_ESTIMATE,
     )
+
+
+def tester_caveat(contacts: pd.DataFrame) -> Caveat | None:
+    """What a reader should know of those who made these contacts, where they are few."""
+    for column, caveat in ((NAME, THESE_NAMES), ("tester", FEW_TESTERS)):
+        if column in contacts and contacts[column].nunique() > 1:
+            return caveat if contacts.groupby("group")[column].nunique().min() < FEW else None
+    return None
 
 
 def gap_columns(found: DesignGap) -> dict[str, float]:

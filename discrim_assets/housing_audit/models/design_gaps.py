@@ -1,54 +1,64 @@
 """The headline where the design asks for more than a plain gap: covariates, clusters or testers."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit, Contrast, Pair
-from discrim_assets.housing_audit.models.caveats import FEW
+from discrim_assets.housing_audit.estimands import TESTER_BREAKDOWN, TESTERS_NEEDED
 from discrim_assets.housing_audit.models.comparisons import comparisons, labels
 from discrim_assets.housing_audit.models.dependence import (
+    NAME,
     DesignGap,
-    baseline_contacts,
+    arm_contacts,
     design_gap,
     gap_columns,
     shared_sources,
+    tester_caveat,
     varying_controls,
 )
-from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
+from discrim_assets.housing_audit.models.tester_limits import breakdown_spread, testers_needed
+from discrim_assets.platform.conclusions.caveats import CAVEATS, gather_caveats
 
 ADJUSTED = "adjusted"
 CLUSTERED = "clustered"
 
-FEW_TESTERS = Caveat(
-    "few_testers",
-    f"A group has fewer than {FEW} testers or names. The interval allows for their being unusual, which "
-    "makes it wide.",
-)
+
+def _tester_columns(audit: Audit, found: DesignGap, contacts: pd.DataFrame) -> dict[str, float]:
+    column = NAME if audit.testers_are_names else "tester"
+    if column not in contacts or contacts[column].nunique() < 2:
+        return {}
+    needed = testers_needed(found, contacts) if audit.samples_testers else np.nan
+    return {TESTER_BREAKDOWN: breakdown_spread(found, contacts, column), TESTERS_NEEDED: needed}
 
 
 def _gap_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> Iterator[dict]:
     contacts = contacts[contacts["group"].isin(pair)]
     absorb = "case" if audit.is_paired(pair) else "block"
-    sources = shared_sources(contacts)
-    models: dict[str, list[str]] = {CLUSTERED: []} if sources else {}
+    models: dict[str, list[str]] = {CLUSTERED: []} if shared_sources(contacts) or NAME in contacts else {}
     if controls := varying_controls(contacts, absorb):
         models[ADJUSTED] = controls
-    has_few = "tester" in sources and contacts.groupby("group")["tester"].nunique().min() < FEW
     for model, held in models.items():
         found = design_gap(contacts, contacts["group"] == pair[0], absorb, held)
-        caveats = gather_caveats(found.problem or (FEW_TESTERS if has_few else None))
-        yield {"model": model, "first": pair[0], "group": pair[1], **gap_columns(found), CAVEATS: caveats}
+        yield {
+            "model": model,
+            "first": pair[0],
+            "group": pair[1],
+            **gap_columns(found),
+            **_tester_columns(audit, found, contacts),
+            CAVEATS: gather_caveats(found.problem or tester_caveat(contacts)),
+        }
 
 
 def fit_design_gaps(audit: Audit) -> pd.DataFrame:
-    """The baseline gaps as `clustered` and `adjusted`, where those apply. The later row is the better."""
+    """Each arm's gaps as `clustered` and `adjusted`, where those apply. The later row is the better."""
     rows = []
-    for outcome in (name for name in audit.outcomes if name in audit.measures):
-        contacts = baseline_contacts(audit, outcome)
+    for outcome, arm in product(filter(audit.measures.__contains__, audit.outcomes), audit.arms or [None]):
+        contacts = arm_contacts(audit, outcome, arm)
         for pair in audit.pairs:
-            rows += [{"outcome": outcome, **row} for row in _gap_rows(audit, contacts, pair)]
+            rows += [{"outcome": outcome, "arm": arm, **row} for row in _gap_rows(audit, contacts, pair)]
     return pd.DataFrame(rows)
 
 

@@ -36,7 +36,7 @@ def _estimate(
         y = np.where(arms_present == len(audit.arms), y, np.nan)
     trial = trial_of(audit, y, contrast)
     if model == "blocked":
-        return blocked_difference(trial)
+        return Estimate() if audit.is_weighted else blocked_difference(trial)
     if model == "interacted":
         covariates = audit.covariates_of(pair)
         if audit.planned_covariates is not None:

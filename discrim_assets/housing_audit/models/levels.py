@@ -41,7 +41,7 @@ class Levels:
 def rate(audit: Audit, outcome: str, group: str, arm: str | None, choices: Choices) -> Estimate:
     """The mean over contacts, with cases as clusters."""
     y = np.where(audit.in_arm(arm), audit.values(outcome, group), np.nan)
-    weights = audit.counts(group, outcome) * (1 if arm is None else audit.arm_weights)
+    weights = audit.counts(group, outcome) * audit.weights_in(arm)
     if arm and choices.mean_error == "frequency":
         return frequency_mean(y, weights, rescale=False)
     return mean(y, weights)
@@ -61,13 +61,9 @@ def _paired_gap(net: np.ndarray, contacts: np.ndarray, weights: np.ndarray) -> E
     return Estimate.student(found.estimate, found.std_error * np.sqrt(factor), found.df, cases)
 
 
-def _design_weights(audit: Audit, arm: str | None) -> np.ndarray:
-    return np.where(audit.in_arm(arm), 1.0 if arm is None else audit.arm_weights, np.nan)
-
-
 def _gap_weights(audit: Audit, outcome: str, pair: Pair, arm: str | None) -> list[np.ndarray]:
     """For each of the pair's sides. Missing outside the arm."""
-    design = _design_weights(audit, arm)
+    design = audit.weights_in(arm)
     counts = [audit.counts(group, outcome) for group in pair]
     if audit.is_paired(pair):
         return [design * counts[0] * counts[1] / np.maximum(counts[0] + counts[1], 1)]
@@ -94,7 +90,7 @@ def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, choices: Choice
             return frequency_mean(net, weights, rescale=True)
         is_known = ~np.isnan(net)
         contacts = np.concatenate([audit.counts(group, outcome)[is_known] for group in pair])
-        return _paired_gap(net[is_known], contacts, _design_weights(audit, arm)[is_known])
+        return _paired_gap(net[is_known], contacts, audit.weights_in(arm)[is_known])
     if not audit.blocks.any():
         return difference([rate(audit, outcome, group, arm, choices) for group in pair])
     return weighted_effect(_groups_as_arms(audit, outcome, pair, arm), "hc2")
@@ -102,7 +98,7 @@ def gap(audit: Audit, outcome: str, pair: Pair, arm: str | None, choices: Choice
 
 def _clustered_rate(audit: Audit, outcome: str, group: str, arm: str | None) -> Estimate:
     """The same mean, taken over firms or landlords."""
-    weights = np.nan_to_num(audit.counts(group, outcome) * _design_weights(audit, arm))
+    weights = np.nan_to_num(audit.counts(group, outcome) * audit.weights_in(arm))
     clusters = pd.factorize(audit.cases["cluster"])[0]
     totals = np.bincount(clusters, weights)
     sums = np.bincount(clusters, weights * np.nan_to_num(audit.values(outcome, group)))
@@ -118,7 +114,7 @@ def _rate_row(audit: Audit, outcome: str, group: str, arm: str | None, choices: 
         lower, upper = wilson_interval(found)
         found = replace(found, lower=lower, upper=upper)
     contacts = audit.counts(group, outcome)
-    weights = contacts * _design_weights(audit, arm)
+    weights = contacts * audit.weights_in(arm)
     thin = None
     if np.isnan(found.lower):
         thin = NO_INTERVAL
@@ -169,7 +165,7 @@ def _gap_row(audit: Audit, outcome: str, pair: Pair, arm: str | None, choices: C
 
 def equal_case_gap_row(audit: Audit, outcome: str, pair: Pair) -> dict:
     """The baseline gap with every case weighing the same, however many contacts it had."""
-    sample = known_sample(audit.net(outcome, pair), _design_weights(audit, audit.control))
+    sample = known_sample(audit.net(outcome, pair), audit.weights_in(audit.control))
     found = mean(*sample)
     thin = _thinness(audit, outcome, pair, found, [sample])
     return {

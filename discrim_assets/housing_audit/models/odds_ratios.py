@@ -7,7 +7,7 @@ import pandas as pd
 
 from discrim_assets.housing_audit.data.audit import Audit
 from discrim_assets.housing_audit.data.covariates import filled
-from discrim_assets.housing_audit.models.caveats import FEW, FEW_DIFFERENCES, IGNORES_CLUSTERS
+from discrim_assets.housing_audit.models.caveats import FEW, FEW_DIFFERENCES, IGNORES_CLUSTERS, UNWEIGHTED
 from discrim_assets.housing_audit.models.conditional_logit import conditional_logit
 from discrim_assets.housing_audit.models.means import effective_count
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats
@@ -61,7 +61,10 @@ def _ratios(audit: Audit, outcome: str) -> Iterator[dict]:
                 "p_value": log_ratio.p_value(),
                 "n": len(contacts_by_case),
                 CAVEATS: gather_caveats(
-                    thin, audit.general_caveats, IGNORES_CLUSTERS if audit.has_clusters else None
+                    thin,
+                    audit.general_caveats,
+                    IGNORES_CLUSTERS if audit.has_clusters else None,
+                    UNWEIGHTED if audit.is_weighted else None,
                 ),
             }
 

@@ -1,5 +1,7 @@
 """Randomisation inference: each effect's p-value from reassigning arms within blocks."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -82,8 +84,9 @@ def permutation_p_value(sides: list[Trial], draws: int, rng: np.random.Generator
 
 
 def permutation_tests(audit: Audit, draws: int, seed: int) -> pd.DataFrame:
-    """A row for each contrast, pair and outcome, with p_permutation."""
+    """A row for each contrast, pair and outcome, with p_permutation. Sampling weights play no part."""
     audit.require_arms()
+    audit = replace(audit, cases=audit.cases.drop(columns="weight", errors="ignore"))
     rows = []
     with one_thread():
         for place, (contrast, pair, outcome) in enumerate(comparisons(audit)):

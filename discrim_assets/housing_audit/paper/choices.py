@@ -6,6 +6,7 @@ import pandas as pd
 from scipy import special
 
 from discrim_assets.housing_audit.models.choices import Choices
+from discrim_assets.housing_audit.models.intent_to_treat import ALTERNATIVES
 from discrim_assets.housing_audit.paper.files.columns import PAIRS
 from discrim_assets.housing_audit.study import NYC_FILES, AuditOptions
 from discrim_assets.platform.studies.settings import Mode
@@ -19,6 +20,8 @@ PUBLISHED = Choices(
     lasso_rule="best",
     adjusts_in_shared_blocks=False,
     adjusted_error="sandwich",
+    alternatives=ALTERNATIVES,
+    keeps_plain_intervals=True,
 )
 # The candidates that naming slips kept out of the paper's lasso.
 _LOST_CANDIDATES = (

@@ -11,11 +11,14 @@ from discrim_assets.housing_audit.estimands import (
     ESTIMANDS,
     MEANS,
     NET_GAPS,
+    RATE_AT_LEVEL,
     RESPONSE_RATES,
+    TESTER_BREAKDOWN,
+    TESTERS_NEEDED,
     ByArm,
 )
 from discrim_assets.housing_audit.models.adjustment import Adjusted
-from discrim_assets.housing_audit.models.choices import Choices
+from discrim_assets.housing_audit.models.choices import RECOMMENDED, Choices
 from discrim_assets.housing_audit.models.clusters import ClusterGaps
 from discrim_assets.housing_audit.models.design_gaps import ADJUSTED
 from discrim_assets.housing_audit.models.intent_to_treat import fit_effects
@@ -23,6 +26,7 @@ from discrim_assets.housing_audit.models.levels import Levels, equal_case_gap_ro
 from discrim_assets.housing_audit.models.refits import DesignFits
 from discrim_assets.housing_audit.results.verdicts import (
     IGNORES_TESTERS,
+    IS_SUPERSEDED,
     counts_testers,
     is_quoted,
     with_clustered_effects,
@@ -30,8 +34,9 @@ from discrim_assets.housing_audit.results.verdicts import (
     with_exact_tests,
 )
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, with_caveats, withholds
+from discrim_assets.platform.conclusions.estimands import OWN_SCALE
 from discrim_assets.platform.conclusions.judging import LARGEST
-from discrim_assets.platform.conclusions.verdicts import as_headlines
+from discrim_assets.platform.conclusions.verdicts import FALSE_VERDICT_RATE, as_headlines
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.platform.studies.settings import Options
@@ -39,13 +44,18 @@ from discrim_assets.platform.studies.settings import Options
 _COLUMNS = ["estimand", "model", "group", "estimate", "std_error", "lower", "upper", "n", CAVEATS]
 _LABELS = ["outcome", "arm", "contrast", "versus"]
 _LARGEST_IN_RATES = dict.fromkeys(ESTIMANDS.names(kind="gap"), 1) | {"itt": 2, "interaction": 2}
+_DIFFERENCES = [*ESTIMANDS.names(kind="gap"), "gap_spread", TESTER_BREAKDOWN]
+_FROM_THE_GAP = Caveat("from_the_gap", "This takes the gap to be just as estimated, and has no interval.")
 _NO_ESTIMATE = Caveat("no_estimate", "The data cannot support this estimate.", withholds=True)
 
 
-def _finished(parts: list[pd.DataFrame], *further_columns: str) -> pd.DataFrame:
+def _finished(audit: Audit, parts: list[pd.DataFrame], *further_columns: str) -> pd.DataFrame:
     columns = [*_COLUMNS, *_LABELS, "p_value", *further_columns]
     rows = pd.concat([part.reindex(columns=columns) for part in parts], ignore_index=True)
     rows = rows.astype(dict.fromkeys(["group", *_LABELS], "str"))
+    is_difference = rows["estimand"].isin(_DIFFERENCES)
+    is_in_points = is_difference & rows["outcome"].isin(list(filter(audit.is_binary, audit.measures)))
+    rows[OWN_SCALE] = pd.Series("points", rows.index, "str").where(is_in_points)
     is_unexplained = rows["estimate"].isna() & ~rows[CAVEATS].map(withholds).astype(bool)
     return with_caveats(rows, _NO_ESTIMATE, where=is_unexplained)
 
@@ -78,6 +88,27 @@ def _spread_rows(audit: Audit, clusters: ClusterGaps) -> pd.DataFrame:
     return with_caveats(rows, clusters.caveats, audit.general_caveats)
 
 
+def _tester_rows(gaps: pd.DataFrame) -> list[pd.DataFrame]:
+    """Beside each headline gap that only its testers put in doubt."""
+    if TESTER_BREAKDOWN not in gaps:
+        return []
+    rows = gaps[gaps["is_headline"] & gaps[TESTER_BREAKDOWN].notna()]
+    is_unsettled = (rows["p_two_sided"] >= FALSE_VERDICT_RATE) & rows[TESTERS_NEEDED].notna()
+    return [
+        own[["model", "group", "outcome", "arm", "n"]].assign(
+            estimand=name, estimate=own[name], **{CAVEATS: [(_FROM_THE_GAP,)] * len(own)}
+        )
+        for name, own in ((TESTER_BREAKDOWN, rows), (TESTERS_NEEDED, rows[is_unsettled]))
+    ]
+
+
+def _crossed_rows(crossed: pd.DataFrame) -> pd.DataFrame:
+    is_rate = crossed["estimand"] == RATE_AT_LEVEL
+    p_values = crossed["p_two_sided"]
+    models = np.where(is_rate, "mean", ADJUSTED)
+    return crossed.assign(model=models, is_headline=~is_rate, p_value=p_values, p_for_verdict=p_values)
+
+
 def _is_small(rows: pd.DataFrame, audit: Audit, levels: Levels, smallest: int) -> pd.Series:
     """Rows on few cases, and any that would give away the rate of a group with few contacts."""
     is_small = (rows["n"] > 0) & (rows["n"] < smallest) & ~rows["estimand"].isin(["odds_ratio", "gap_spread"])
@@ -99,6 +130,7 @@ def headline_rows(
     odds_ratios: pd.DataFrame | None = None,
     clusters: ClusterGaps | None = None,
     options: Options | None = None,
+    choices: Choices = RECOMMENDED,
 ) -> pd.DataFrame:
     """Rates, gaps and effects. The best baseline gaps and effects against control carry the verdicts.
 
@@ -106,7 +138,11 @@ def headline_rows(
     """
     design = design or DesignFits()
     gaps = with_design_gaps(with_exact_tests(levels.gaps, exact, audit), exact, design, audit)
-    parts = [_rate_rows(audit, levels), _compared(gaps, audit, _by_arm(gaps, audit, NET_GAPS))]
+    parts = [
+        _rate_rows(audit, levels),
+        _compared(gaps, audit, _by_arm(gaps, audit, NET_GAPS)),
+        *_tester_rows(gaps),
+    ]
     if effects is not None:
         is_headline = is_quoted(effects, audit) & (effects["comparison"] == audit.control)
         effects = effects.assign(is_headline=is_headline, p_for_verdict=effects["p_two_sided"])
@@ -118,11 +154,10 @@ def headline_rows(
         parts.append(_spread_rows(audit, clusters))
     traits = ["trait", "level", "base_level"] if len(design.crossed) else []
     if traits:
-        p_values = design.crossed["p_two_sided"]
-        parts.append(
-            design.crossed.assign(model=ADJUSTED, is_headline=True, p_value=p_values, p_for_verdict=p_values)
-        )
-    rows = _finished(parts, *traits, "is_headline", "p_for_verdict")
+        parts.append(_crossed_rows(design.crossed))
+    rows = _finished(audit, parts, *traits, "is_headline", "p_for_verdict", IS_SUPERSEDED)
+    is_superseded = rows.pop(IS_SUPERSEDED).eq(True)
+    rows = rows if choices.keeps_plain_intervals else rows[~is_superseded].reset_index(drop=True)
     is_headline = rows.pop("is_headline").eq(True)
     p_values = rows.pop("p_for_verdict")
     if options is not None:
@@ -161,10 +196,10 @@ def further_rows(
         parts.append(_compared(effects, audit, "secondary_itt"))
     if not (found := [part for part in parts if part is not None]):
         raise NotApplicable("The study has neither arms nor several contacts of a group in a case.")
-    return _finished(found)
+    return _finished(audit, found)
 
 
 def adjusted_rows(audit: Audit, adjusted: Adjusted) -> pd.DataFrame:
     """The effects adjusted for the lasso's covariates."""
     effects = with_caveats(adjusted.effects.assign(model="lasso"), adjusted.caveats)
-    return _finished([_compared(effects, audit, "alternative_itt")])
+    return _finished(audit, [_compared(effects, audit, "alternative_itt")])

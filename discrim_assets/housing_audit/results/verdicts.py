@@ -23,8 +23,9 @@ EXACT_TEST_DISAGREES = Caveat(
     "exact_test_disagrees", "The interval leaves out zero, but an exact test does not reject equal treatment."
 )
 IGNORES_TESTERS = Caveat(
-    "ignores_testers", "This interval is about these testers or names, and not about their groups."
+    "ignores_testers", "This interval is about these testers, and not about their groups."
 )
+IS_SUPERSEDED = "is_superseded"  # a working column: a row has the same estimate, with a sounder interval
 _KEYS = ["outcome", "first", "group"]
 
 
@@ -35,6 +36,8 @@ def is_quoted(rows: pd.DataFrame, audit: Audit) -> pd.Series:
 
 def baseline_exact_p_values(exact: pd.DataFrame, audit: Audit) -> dict[tuple[str, str, str], float]:
     """By outcome and pair."""
+    if audit.is_weighted:
+        return {}
     baseline = exact[rows_of_arm(exact, audit.control)]
     return dict(zip(baseline[_KEYS].itertuples(index=False, name=None), baseline["p_exact"], strict=True))
 
@@ -43,7 +46,8 @@ def with_exact_tests(gaps: pd.DataFrame, exact: pd.DataFrame, audit: Audit) -> p
     """Mark the headline gaps, and give them the p-value for a verdict: both tests must reject.
 
     Where too few cases differ for the interval, an exact test that rejects still allows a verdict. That
-    needs one contact per group in a case, or a single landlord could decide it.
+    needs one contact per group in a case, or a single landlord could decide it. The exact test knows nothing
+    of sampling weights, so it has no say on a weighted gap.
     """
     p_values = baseline_exact_p_values(exact, audit)
     is_headline = is_quoted(gaps, audit) & rows_of_arm(gaps, audit.control)
@@ -68,7 +72,13 @@ def with_exact_tests(gaps: pd.DataFrame, exact: pd.DataFrame, audit: Audit) -> p
 
 def counts_testers(design: DesignFits, audit: Audit) -> bool:
     """Whether the headline allows for the sampling of testers."""
-    return bool(len(design.gaps)) and "tester" in audit.contacts and audit.contacts["tester"].nunique() > 1
+    return bool(len(design.gaps)) and audit.samples_testers
+
+
+def _is_among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    own, theirs = (list(map(tuple, frame[keys].to_numpy(object, na_value=""))) for frame in (rows, others))
+    known = set(theirs)
+    return np.array([key in known for key in own], dtype=bool)
 
 
 def _superseded(plain: pd.DataFrame, better: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, ...]:
@@ -93,8 +103,9 @@ def _superseded(plain: pd.DataFrame, better: pd.DataFrame, keys: list[str]) -> t
     ]
     better[CAVEATS] = pd.Series(caveats, index=better.index, dtype=object)
     better["is_headline"] &= ~better.duplicated(keys, keep="last")
-    is_replaced = pd.MultiIndex.from_frame(plain[keys]).isin(pd.MultiIndex.from_frame(better[keys]))
-    plain = plain.assign(is_headline=plain["is_headline"] & ~is_replaced)
+    sounder = better[(better["model"] == CLUSTERED) & better["lower"].notna()]
+    plain = plain.assign(is_headline=plain["is_headline"] & ~_is_among(plain, better, keys))
+    plain[IS_SUPERSEDED] = _is_among(plain, sounder, keys)
     return plain, better.assign(p_for_verdict=better["p_two_sided"])
 
 
@@ -104,16 +115,16 @@ def with_design_gaps(
     """Add the gaps that allow for covariates, clusters and testers, which take over the verdicts."""
     if design.gaps.empty:
         return gaps
-    is_baseline = rows_of_arm(gaps, audit.control)
-    plain, better = _superseded(gaps[is_baseline], design.gaps, _KEYS)
+    as_text = {"arm": "str"}
+    plain, better = _superseded(gaps.astype(as_text), design.gaps.astype(as_text), [*_KEYS, "arm"])
     p_values = baseline_exact_p_values(exact, audit)
     keys = better[_KEYS].itertuples(index=False, name=None)
     # The exact test is of the raw gap, so it has no say on an adjusted one.
-    p_exact = pd.Series([p_values.get(key, np.nan) for key in keys]).where(better["model"] == CLUSTERED)
-    better = better.assign(arm=audit.control, p_for_verdict=np.fmax(better["p_two_sided"], p_exact))
+    p_exact = pd.Series([p_values.get(key, np.nan) for key in keys])
+    p_exact = p_exact.where((better["model"] == CLUSTERED) & rows_of_arm(better, audit.control))
+    better = better.assign(p_for_verdict=np.fmax(better["p_two_sided"], p_exact))
     is_borderline = (better["p_two_sided"] < FALSE_VERDICT_RATE) & (p_exact >= FALSE_VERDICT_RATE)
     better = with_caveats(better, EXACT_TEST_DISAGREES, where=is_borderline)
-    plain = pd.concat([plain, gaps[~is_baseline]]).sort_index()
     plain = with_caveats(plain, IGNORES_TESTERS if counts_testers(design, audit) else None)
     rows = pd.concat([plain, better], ignore_index=True)
     for group, caveat in imbalance_caveats(design.balance).items():

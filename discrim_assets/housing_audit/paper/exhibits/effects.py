@@ -8,6 +8,7 @@ from scipy import special
 
 from discrim_assets.housing_audit.data.audit import Audit, pair_label
 from discrim_assets.housing_audit.exhibits.common import (
+    PAPERS_DIRECTION,
     caveats_of,
     dot_plot,
     labelled,
@@ -16,14 +17,14 @@ from discrim_assets.housing_audit.exhibits.common import (
     table,
     zero_line,
 )
-from discrim_assets.housing_audit.exhibits.effects import effect_table
+from discrim_assets.housing_audit.exhibits.effects import effect_table, with_rounded_intervals
 from discrim_assets.housing_audit.models.choices import Choices
 from discrim_assets.housing_audit.models.refits import Refit
 from discrim_assets.housing_audit.paper.choices import follows_errata, with_swapped_tails
 from discrim_assets.housing_audit.study import LANDLORD_RACES, NYC, AuditOptions
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import PALETTE, Figure, Table, group_colours, new_figure, percent_axis
+from discrim_assets.platform.exhibits import PALETTE, Figure, Table, group_colours, new_figure, points_axis
 from discrim_assets.platform.studies.settings import Mode
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.stats.intervals import Z_95
@@ -75,9 +76,12 @@ def posterior_figure(study: Study[AuditOptions], audit: Audit, posterior: pd.Dat
             bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
         )
         zero_line(axes)
+        if audit.is_binary(row["outcome"]):
+            points_axis(axes.xaxis)
     for (down, across), axes in np.ndenumerate(grid):
         axes.set(yticks=[], title="" if down else columns[across], ylabel="" if across else pairs[down])
-    figure.supxlabel("Effect on the gap", size=9.5)
+    figure.supxlabel("Effect on the gap (percentage points, for a yes/no outcome)", size=9.5)
+    figure.supylabel("Posterior density", size=9.5)
     note = {
         "corrected": (
             "The scale is the HC2 standard error, so this is a large-sample approximation to a posterior."
@@ -86,7 +90,9 @@ def posterior_figure(study: Study[AuditOptions], audit: Audit, posterior: pd.Dat
             "As published, cases are weighted by one over the probability of their arm among all arms."
         ),
     }
-    return Figure(figure, rows.drop(columns="column"), (note[study.options.mode],), caveats_of(rows))
+    return Figure(
+        figure, rows.drop(columns="column"), (note[study.options.mode], PAPERS_DIRECTION), caveats_of(rows)
+    )
 
 
 def landlord_figure(effects: Mapping[str, pd.DataFrame], audit: Audit, treated: str, mode: Mode) -> Figure:
@@ -112,17 +118,27 @@ def landlord_figure(effects: Mapping[str, pd.DataFrame], audit: Audit, treated: 
         for bars in axes.collections:
             bars.set_linewidth(3)
         dot_plot(axes, own, "landlord", "pair", colours)
-        axes.set(title=outcome, xlabel="Effect on the gap")
-        percent_axis(axes.xaxis)
+        axes.set(title=outcome, xlabel="Effect on the gap (percentage points)")
+        points_axis(axes.xaxis)
         zero_line(axes)
     panels[0].set_ylabel("Landlord's perceived race")
     legend(figure, colours)
-    return Figure(figure, rows, caveats=caveats_of(rows))
+    return Figure(figure, rows, (PAPERS_DIRECTION,), caveats_of(rows))
 
 
 def _by_landlord(refits: dict[str, Refit]) -> dict[str, pd.DataFrame]:
     found = {race: refits.get(f"landlord_{race.lower()}") for race in LANDLORD_RACES}
     return {race: fit.effects for race, fit in found.items() if fit and fit.effects is not None}
+
+
+@exhibit("table_a7", section="appendix")
+def table_a7(effects: pd.DataFrame, choices: Choices) -> Table:
+    """Intent-to-treat effects on each gap: the main estimator.
+
+    Weighted least squares on the contrast's two arms, with block effects. A case's weight is one over the
+    probability of its arm, given that it is in one of the two.
+    """
+    return effect_table(with_rounded_intervals(effects, choices.decimals_behind_intervals), choices)
 
 
 @exhibit("table_a10", section="appendix")
