@@ -28,8 +28,9 @@ def test_an_unclear_gap_says_how_far_testers_would_have_to_differ_and_how_many_w
     nets = frame.pivot_table("outcome", "case", "group").eval("A - B")
     gap = rows.loc["net_gap"]
     assert (gap["model"], gap["verdict"]) == ("clustered", "unclear")
-    spread = np.sqrt(3 / 2 * ((nets.mean() / stats.t.ppf(0.975, 899)) ** 2 - nets.sem() ** 2))
-    assert rows.loc["tester_breakdown", "estimate"] == pytest.approx(spread, rel=0.001)
+    error_at_breakdown = np.sqrt(nets.sem() ** 2 + 2 / 3 * rows.loc["tester_breakdown", "estimate"] ** 2)
+    # The jackknife's degrees of freedom are cautious: here, over 100.
+    assert 1.96 < nets.mean() / error_at_breakdown < stats.t.ppf(0.975, 100)
 
     def power(testers):
         """Of a t test on the testers' own rates."""
