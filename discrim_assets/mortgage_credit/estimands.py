@@ -1,6 +1,6 @@
 """What the method estimates, and what a reader calls its models."""
 
-from discrim_assets.platform.conclusions.estimands import Estimands, Scale
+from discrim_assets.platform.conclusions.estimands import BOTH_SHARES, Estimands, Scale
 
 ESTIMANDS = Estimands(doubts_on_clearing=("uneven_loss", "one_split"))
 
@@ -15,12 +15,13 @@ for _name, (_label, _gain, _scale) in _ACCURACY.items():
     ESTIMANDS.declare(f"{_name}_gain", _gain, "level", "points" if _scale == "share" else _scale)
     ESTIMANDS.declare(f"group_prediction_{_name}", f"{_label}, predicting the group", "contrast", _scale)
 
-ESTIMANDS.declare("winner_share", "Share whose predicted risk falls", "level", "share")
-ESTIMANDS.declare("loser_share", "Share whose predicted risk rises", "level", "share")
+_MOVED = f"The {{new}} gives {BOTH_SHARES} a {{moved}} predicted risk than the {{old}} did"
+ESTIMANDS.declare("winner_share", "Share whose predicted risk falls", "level", "share", says=_MOVED)
+ESTIMANDS.declare("loser_share", "Share whose predicted risk rises", "level", "share", says=_MOVED)
 ESTIMANDS.declare("unchanged_share", "Share whose predicted risk is unchanged", "level", "share")
 ESTIMANDS.declare("risk_change_sd", "SD of the change in predicted risk", "level", "size")
-ESTIMANDS.declare("winner_gap", "Gap in the share who gain", "gap", "points")
-ESTIMANDS.declare("loser_gap", "Gap in the share who lose", "gap", "points")
+ESTIMANDS.declare("winner_gap", "Gap in the share who gain", "gap", "points", level="winner_share")
+ESTIMANDS.declare("loser_gap", "Gap in the share who lose", "gap", "points", level="loser_share")
 ESTIMANDS.declare("outcome_rate", "Share with the outcome", "level", "share")
 ESTIMANDS.declare("outcome_gap", "Gap in the share with the outcome", "gap", "points")
 
@@ -31,7 +32,19 @@ ESTIMANDS.declare("gain_share", "One step's share of the gain", "contrast", "amo
 
 ESTIMANDS.declare("group_auc", "Accuracy (AUC) within the group", "level", "share")
 ESTIMANDS.declare("calibration_gap", "Observed less predicted risk", "level", "points")
+ESTIMANDS.declare("approval_share", "Share approved", "level", "share")
 ESTIMANDS.declare("adverse_impact_ratio", "Adverse impact ratio", "ratio", "ratio")
+ESTIMANDS.declare("adverse_impact_change", "Change in the adverse impact ratio", "contrast", "amount")
+ESTIMANDS.declare("standardised_risk_gap", "Gap in predicted risk, in standard deviations", "gap", "amount")
+
+ESTIMANDS.declare(
+    "alternative_gain",
+    "Rise in parity under the alternative",
+    "contrast",
+    "points",
+    never_clears="The search tries only some models.",
+)
+ESTIMANDS.declare("alternative_auc_cost", "Accuracy (AUC) that the alternative gives up", "level", "points")
 
 _IN_EQUILIBRIUM: dict[str, tuple[str, Scale, Scale]] = {
     "acceptance_rate": ("Share accepted", "share", "points"),
@@ -59,6 +72,12 @@ _TITLES = {
     "random_forest": "random forest",
     "boosted_trees": "boosted-tree model",
 }
+_EXPLANATIONS = {
+    "logit": "a formula that adds up a weight for each fact about the borrower",
+    "nonlinear_logit": "a formula that adds up a weight for each band of each fact about the borrower",
+    "random_forest": "the average of many decision trees, which can weigh facts in combination",
+    "boosted_trees": "a series of decision trees, each of which mends the errors of those before it",
+}
 _HEADINGS = {kind: words.capitalize() for kind, words in _TITLES.items()} | {"boosted_trees": "Boosted trees"}
 LOGITS = ("logit", "nonlinear_logit", "interaction_logit")
 
@@ -67,8 +86,10 @@ REFITTED = {kind: f"{kind}_refitted" for kind in _TITLES}  # these rows allow fo
 WITH_GROUP = {kind: f"{kind}_with_group" for kind in _TITLES}
 BY_GROUP = {kind: f"{kind}_by_group" for kind in _TITLES}
 _KINDS = {name: kind for names in (REFITTED, WITH_GROUP, BY_GROUP) for kind, name in names.items()}
+ALTERNATIVE = "chosen_alternative"
 MODEL_NAMES = {
     "observed": "Observed",
+    ALTERNATIVE: "The alternative that the search chose",
     **_HEADINGS,
     **{name: f"{_HEADINGS[kind]}, over many fits" for kind, name in REFITTED.items()},
 }
@@ -82,6 +103,20 @@ def kind_of(model: str) -> str:
 def title(model: str) -> str:
     """A model's name in a sentence. Any other name is one of the user's scores."""
     return _TITLES.get(kind_of(model), f'score "{model}"')
+
+
+def plain_names(pair: tuple[str, str]) -> tuple[str, str]:
+    """A baseline and its challenger, for a reader who knows no kinds of model."""
+    baseline, challenger = pair
+    return (
+        ("old model", "new model") if kind_of(baseline) in _TITLES else (title(baseline), title(challenger))
+    )
+
+
+def explained(model: str) -> str:
+    """What a fitted model is, such as "a logit: a formula that ...". It is empty for a score."""
+    explanation = _EXPLANATIONS.get(kind_of(model))
+    return f"a {title(model)}: {explanation}" if explanation else ""
 
 
 def heading(model: str) -> str:

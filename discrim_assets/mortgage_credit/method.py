@@ -22,7 +22,15 @@ METHOD = Method(
     simulation=Dials,
     simulated_layouts=PAPER_LAYOUTS,
     assets=assets,
-    headline=("auc", "average_precision", "brier", "r2", "winner_share", "loser_share"),
+    headline=(
+        "adverse_impact_ratio",
+        "auc",
+        "average_precision",
+        "brier",
+        "r2",
+        "winner_share",
+        "loser_share",
+    ),
     models=MODEL_NAMES,
     subsamples=built_in_subsamples,
 )

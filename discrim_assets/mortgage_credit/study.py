@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from discrim_assets.platform import needs
-from discrim_assets.platform.reading import Clues, Role
+from discrim_assets.platform.reading import Clues, Naming, Role
 from discrim_assets.platform.studies.method import Layout
 from discrim_assets.platform.studies.settings import Labels, Options, Settings
 from discrim_assets.platform.studies.study import Study
@@ -14,6 +14,7 @@ from discrim_assets.platform.studies.subsample import Subsample
 ModelKind = Literal["logit", "nonlinear_logit", "random_forest", "boosted_trees"]
 MODEL_KINDS: tuple[ModelKind, ...] = ("logit", "nonlinear_logit", "random_forest", "boosted_trees")
 ModelKinds = Annotated[tuple[ModelKind, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+DEFAULT_APPROVAL_RATE = 0.7
 
 
 class SplitSettings(Settings):
@@ -73,6 +74,9 @@ class HazardSettings(Settings):
 class EquilibriumSettings(Settings):
     """The defaults are the paper's, for US mortgages. Spreads are in percentage points."""
 
+    accept_defaults: bool = Field(
+        default=False, description="Whether the paper's US mortgage values may stand for any not given here."
+    )
     lowest_spread: float = Field(default=-0.7, description="The lowest spread that lenders consider.")
     highest_spread: float = Field(default=1.5, description="The highest; beyond it they reject.")
     grid_points: int = Field(default=23, ge=2, le=1000, description="Spreads tried, evenly spaced.")
@@ -119,7 +123,31 @@ class MortgageOptions(Options):
     bootstrap_draws: int = Field(default=500, ge=50, le=100_000, description="Resamples behind an interval.")
     refit_draws: int = Field(default=10, ge=0, le=10_000, description="Refits on resampled training loans.")
     split_repeats: int | None = Field(
-        default=None, ge=3, le=1000, description="Fits behind the headline; by default 12, or fewer if large."
+        default=None, ge=3, le=1000, description="Fits behind the headline: 36, or 18 or 3 on larger files."
+    )
+    approval_rate: float | None = Field(
+        default=None,
+        gt=0,
+        lt=1,
+        description=f"The share of borrowers that the lender approves; by default {DEFAULT_APPROVAL_RATE}.",
+    )
+    cutoff: float | dict[str, float] | None = Field(
+        default=None, description="The worst score that is approved, or a table of them by score or model."
+    )
+    alternatives: bool = Field(default=False, description="Whether to search for a fairer model.")
+    alternatives_to: str | None = Field(
+        default=None,
+        description="The score or model that the search tries to better; by default the new one.",
+    )
+    accuracy_tolerance: float = Field(
+        default=0.01, gt=0, le=0.1, description="The most AUC that a fairer model may give up."
+    )
+    known_beforehand: Labels = Field(
+        default=(),
+        description="Features that seem to leak the outcome, but were known when the loan was made.",
+    )
+    outcome_is: Literal["bad", "good"] | None = Field(
+        default=None, description='What a yes means. "good", as for a repaid loan, turns the outcome round.'
     )
     outcome_name: str | None = Field(
         default=None, min_length=1, description='What the report calls the outcome, such as "default".'
@@ -139,6 +167,12 @@ class MortgageOptions(Options):
         if names is not None and (len(names) != 2 or names[0] == names[1]):
             raise ValueError("name two different features")
         return names
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if self.approval_rate is not None and self.cutoff is not None:
+            raise ValueError("give approval_rate or cutoff, not both")
+        return self
 
 
 class Dials(Settings):
@@ -237,6 +271,15 @@ LOAN_ROLES = (
         missing="error",
         aliases=("partition", "sample_split"),
     ),
+    Role(
+        "loan",
+        "id",
+        "The loan or borrower, where one has several rows. They stay in one fold, and count together",
+        required=False,
+        missing="keep",
+        aliases=("loan_id", "loan_number", "loan_no", "loan_sequence_number", "borrower_id", "account_id"),
+        naming=Naming("Loan", is_replaced=False),
+    ),
 )
 
 LAYOUTS = {
@@ -255,6 +298,10 @@ TWO_MODELS = needs.need(
     lambda study: len(study.options.models) > 1, "A comparison needs two models in [options] models."
 )
 COMPARISON = (FEATURES, TWO_MODELS)
+SEARCH = needs.need(
+    lambda study: study.options.alternatives,
+    "Set [options] alternatives = true to search for a fairer model.",
+)
 
 
 def model(kind: str) -> needs.Need:

@@ -15,6 +15,7 @@ from discrim_assets.mortgage_credit.results.findings import decomposition_findin
 from discrim_assets.mortgage_credit.results.variants import compare_in_subsample
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.conclusions.groups import Groups
+from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import build, loan_book
 
@@ -24,25 +25,11 @@ LOGITS = 'models = ["logit", "nonlinear_logit"]\n'
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("loans", "caveat"),
-    [
-        (pd.concat([LOANS[:500]] * 3).assign(month_observed=range(1500)), "Loans seem to repeat"),
-        (LOANS.assign(bad=~LOANS["bad"]), "must mark the bad event"),
-        (LOANS.assign(region=LOANS["race"].str.lower()), "reveals the group"),
-    ],
-)
-def test_a_caveat_about_the_data_reaches_the_winners(tmp_path, loans, caveat):
-    built = build(tmp_path, loans, options=LOGITS)
+def test_a_caveat_about_the_data_reaches_the_winners_and_the_approvals(tmp_path):
+    built = build(tmp_path, LOANS.assign(region=LOANS["race"].str.lower()), options=LOGITS)
     for model in ("nonlinear_logit", "nonlinear_logit_refitted"):
-        assert caveat in built.estimate("winner_gap", group="B", model=model)["caveat"]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("digits", [-2, -1, 0])
-def test_loans_that_merely_look_alike_are_not_repeats(tmp_path, digits):
-    loans = LOANS.assign(score=LOANS["score"].round(digits), debt=LOANS["debt"].round(1))
-    assert not build(tmp_path, loans, "clean/screening").load("clean/screening").repeats
+        for estimand in ("winner_gap", "adverse_impact_change"):
+            assert "reveals the group" in built.estimate(estimand, group="B", model=model)["caveat"]
 
 
 @pytest.mark.slow
@@ -55,14 +42,17 @@ def test_accuracy_on_few_outcomes_gets_a_caveat(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_equilibrium_counts_unpriced_loans_and_names_borrowed_settings(tmp_path):
+def test_the_equilibrium_waits_for_its_markets_settings_and_counts_unpriced_loans(tmp_path):
     loans = LOANS.assign(apr=LOANS["apr"].where(LOANS["debt"] > 0.2))
-    market = "equilibrium = {loss_given_default = 0.05, highest_spread = 20}"
+    market = "equilibrium.loss_given_default = 0.05\nequilibrium.highest_spread = 20\n"
+    built = build(tmp_path, loans, "equilibrium/offers", columns='rate = "apr"', options=LOGITS + market)
+    reason = built.load("equilibrium/offers")
+    assert isinstance(reason, NotApplicable) and "funding_spread and lifetime_multiplier" in str(reason)
+    market += "equilibrium.accept_defaults = true"
     built = build(tmp_path, loans, "equilibrium/offers", columns='rate = "apr"', options=LOGITS + market)
     tested = loans[built.load("clean/sample").part == TEST]
     caveats = " ".join(built.load("equilibrium/offers").caveats)
     assert f"{tested['apr'].isna().sum()} of the {len(tested)} loans" in caveats
-    assert "its funding cost and lifetime from the paper" in caveats
 
 
 @pytest.mark.slow

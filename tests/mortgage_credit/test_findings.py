@@ -24,8 +24,9 @@ def finding(gaps_by_model):
 
 def test_a_clear_and_stable_gap_is_stated_plainly():
     found = finding({FOREST: {"B": 0.1}, "boosted_trees": {"B": 0.08}})
-    assert '60.0% in group "A". In group "B" the share is 50.0%, a clear difference of -10.0' in found.text
-    assert 'group "B" safer than before less often' in found.answers[0].sentence
+    assert "50.0%, a clear difference of -10.0" in found.text
+    assert "less often" in found.answers[0].sentence
+    assert "50.0% of B borrowers and 60.0% of A borrowers" in found.answers[0].figures
     assert not found.caveats
 
 
@@ -37,11 +38,11 @@ def test_an_unclear_gap_claims_nothing():
 
 def test_a_gap_that_another_model_reverses_says_so():
     (rival,) = finding({FOREST: {"B": 0.1}, "boosted_trees": {"B": -0.12}}).caveats
-    assert 'boosted-tree model the gap for group "B" is -12.0' in rival
+    assert "B borrowers is +12.0" in rival
 
 
 def test_every_group_is_answered_and_clear_gaps_are_named_wherever_they_sort():
     found = finding({FOREST: dict.fromkeys("BCDEFGH", 0.0) | dict.fromkeys("IJKL", 0.3)})
     assert [one.subject for one in found.answers] == list("BCDEFGHIJKL")
-    assert 'In group "I"' in found.text
-    assert found.text.endswith('8 more of the groups. The gap is clear for: "L".')
+    assert "For I borrowers" in found.text
+    assert found.text.endswith("clear for L too.")

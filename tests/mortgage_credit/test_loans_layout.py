@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -127,6 +128,17 @@ def test_rates_and_ltv_may_be_fractions(tmp_path):
         (LOANS, {"options": 'key_features = ["score", "region"]'}, "not a numeric feature"),
         (LOANS, {"options": 'minority_groups = ["D"]'}, "minority_groups"),
         (LOANS, {"options": "models = []"}, "models is empty"),
+        (
+            LOANS.assign(debt=LOANS["debt"] * (LOANS["bad"] & (LOANS["debt"] > 0.6)) // 0.5),
+            {},
+            "leak the outcome",
+        ),
+        (LOANS, {"options": 'known_beforehand = "dept"'}, 'not a feature.*"debt"'),
+        (LOANS, {"options": "approval_rate = 0.5\ncutoff = 0.1"}, "not both"),
+        (LOANS, {"options": "cutoff = 660"}, "outside the range"),
+        (LOANS, {"options": "cutoff = {forest = 0.1}"}, "neither a score nor"),
+        (LOANS, {"options": 'alternatives = true\nalternatives_to = "old"'}, "neither a score nor"),
+        (LOANS, SCORES | {"options": "alternatives = true"}, "needs .columns. features"),
     ],
 )
 def test_bad_input_is_refused_before_any_fit(tmp_path, loans, parts, message):
@@ -138,16 +150,10 @@ def test_bad_input_is_refused_before_any_fit(tmp_path, loans, parts, message):
 @pytest.mark.parametrize(
     ("loans", "warning"),
     [
-        (LOANS.assign(debt=LOANS["debt"] + 2 * LOANS["bad"]), 'leak the outcome: "debt"'),
-        (
-            LOANS.assign(debt=LOANS["debt"].where(LOANS["bad"] & (LOANS["debt"] > 0.6), 0).round()),
-            'leak the outcome: "debt"',
-        ),
         (LOANS.assign(region=LOANS["race"].str.lower()), 'reveals the group: "region"'),
         (LOANS.assign(bad=LOANS["bad"] & (LOANS["race"] != "C")), "No loan has the outcome in: C"),
         (LOANS.assign(region=[f"id{row}" for row in range(1500)]), "like an identifier"),
         (LOANS.assign(debt=1), "does not vary"),
-        (LOANS.assign(bad=~LOANS["bad"]), "must mark the bad event"),
         (LOANS[:500], "Leaves of 10 loans are too large"),
     ],
 )
@@ -159,9 +165,33 @@ def test_sound_data_get_no_warning(tmp_path):
     assert warnings_of(tmp_path, loan_book(4000)) == ""
 
 
-def test_a_leak_reaches_the_estimates(tmp_path):
-    built = build(tmp_path, LOANS.assign(debt=LOANS["debt"] + 2 * LOANS["bad"]))
-    assert "leak the outcome" in built.estimate("auc", model="boosted_trees")["caveat"]
+@pytest.mark.slow
+def test_a_leak_stops_the_run_until_the_study_says_that_it_was_known(tmp_path):
+    loans = LOANS.assign(debt=LOANS["debt"] + 2 * LOANS["bad"])
+    with pytest.raises(InputError, match=r'leak the outcome: "debt".*known_beforehand = \["debt"\]'):
+        build(tmp_path, loans, options='models = "logit"')
+    built = build(tmp_path, loans, options='models = "logit"\nknown_beforehand = "debt"')
+    assert built.estimate("auc")["estimate"] == 1
+
+
+@pytest.mark.slow
+def test_an_outcome_that_seems_turned_round_stops_the_run_until_the_study_says_what_it_means(tmp_path):
+    loans = LOANS.assign(bad=~LOANS["bad"])
+    with pytest.raises(InputError, match="turned round"):
+        build(tmp_path, loans, **SCORES)
+    built = build(tmp_path, loans, **SCORES, options='outcome_is = "good"')
+    assert built.estimate("auc", model="new")["estimate"] == pytest.approx(
+        roc_auc_score(LOANS["bad"], LOANS["new"])
+    )
+    kept = build(tmp_path, loans, "clean/loans", options='outcome_is = "bad"').load("clean/loans")
+    assert list(kept.rows.frame()["outcome"]) == list(loans["bad"])
+
+
+@pytest.mark.parametrize(("name", "stops"), [("isApproved", True), ("not.fully.paid", False)])
+def test_a_rare_outcome_named_like_a_good_event_stops_too(tmp_path, name, stops):
+    LOANS.rename(columns={"bad": name}).to_csv(tmp_path / "loans.csv", index=False)
+    with pytest.raises(InputError, match="turned round") if stops else nullcontext():
+        build_study(tmp_path, study_text().replace('"bad"', f'"{name}"'), "clean/loans")
 
 
 @pytest.mark.slow
@@ -172,7 +202,10 @@ def test_awkward_data_still_give_a_report(tmp_path):
     )
     loans.loc[:1, "race"] = "tiny"
     loans.loc[::7, ["score", "apr", "region", "made"]] = np.nan
-    market = "equilibrium = {loss_given_default = 0.3, lifetime_multiplier = 1, highest_spread = 20}"
+    market = (
+        "equilibrium = {loss_given_default = 0.3, lifetime_multiplier = 1, highest_spread = 20, "
+        "funding_spread = 0.4}\nalternatives = true"
+    )
     features = '["score", "debt", "region", "flat", "empty", "apr"]'
     more = "[subsamples]\nthin = 'debt < 0.02'"
     built = build(
@@ -206,7 +239,7 @@ def test_minimal_studies_give_a_report(tmp_path, features, models):
         LOANS.assign(flat=1),
         None,
         features=features,
-        options=f"models = {models}",
+        options=f"models = {models}\nalternatives = true",
         columns='rate = "apr"',
     )
     assert any("its AUC" in one.text or "an AUC" in one.text for one in built.load("findings"))

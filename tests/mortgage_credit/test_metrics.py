@@ -7,7 +7,7 @@ from sklearn import metrics
 from statsmodels.stats.proportion import confint_proportions_2indep, proportion_confint
 
 from discrim_assets.mortgage_credit.exhibits.accuracy import curves
-from discrim_assets.mortgage_credit.models.fairness import approval_chance, impact_ratio
+from discrim_assets.mortgage_credit.models.approvals import approval_chance
 from discrim_assets.mortgage_credit.models.metrics import brier_parts, resamples, score_models
 from discrim_assets.stats.estimate import Estimate
 
@@ -75,10 +75,6 @@ def test_share_intervals_equal_statsmodels():
     assert_allclose([other.lower, other.upper], proportion_confint(0, 12, method="wilson"), atol=1e-12)
     gap = one.minus(other)
     assert_allclose([gap.lower, gap.upper], confint_proportions_2indep(30, 80, 0, 12, method="newcomb"))
-    ratio = impact_ratio(300, 500, 800, 1000)
-    peer = confint_proportions_2indep(300, 500, 800, 1000, compare="ratio", method="log")
-    assert ratio.estimate == pytest.approx(0.75)
-    assert_allclose([ratio.lower, ratio.upper], peer, rtol=2e-3)  # ours adds half-counts
 
 
 @given(st.integers(0, 1000), st.sampled_from([0.3, 0.55, 0.95]))

@@ -1,59 +1,74 @@
 """The headline over many fits: its parts against known truths, and the rows that it gives."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from discrim_assets.mortgage_credit.data.sample import TEST
+from discrim_assets.mortgage_credit.data.sample import CALIBRATE, TEST
 from discrim_assets.mortgage_credit.models import repeated, split_noise
+from discrim_assets.mortgage_credit.models.influence import Panel, placements
 from discrim_assets.mortgage_credit.models.metrics import score_models
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.errors import NotApplicable
-from tests.mortgage_credit.loans import build, loan_book
+from tests.mortgage_credit.loans import build, loan_book, study_text
+from tests.studies import build_study
 
 LOANS = loan_book()
 PAIR = 'models = ["logit", "random_forest"]\n'
 HEADLINE = "random_forest_refitted"
 
 
-def test_folds_and_shares_are_even_within_strata():
+def test_folds_are_even_within_strata():
     rng = np.random.default_rng(0)
     strata = rng.choice(5, 1000, p=[0.6, 0.3, 0.08, 0.015, 0.005])
     fold = split_noise.deal_folds(strata, 3, rng)
-    is_drawn = split_noise.draw_share(strata, 0.3, rng)
     for is_member in strata == np.arange(5)[:, None]:
         assert np.ptp(np.bincount(fold[is_member], minlength=3)) <= 1
-        assert abs(is_drawn[is_member].sum() - 0.3 * is_member.sum()) < 1
 
 
 def test_the_gain_in_auc_matches_scikit_learn_and_its_error_the_bootstrap():
     outcome = LOANS["bad"].to_numpy()
     risks = {name: LOANS[name].round(2).to_numpy() for name in ("old", "new")}
-    old, new = (split_noise.placements(outcome, risk) for risk in risks.values())
-    gain, variance = split_noise.area_and_variance(new[0] - old[0], new[1] - old[1])
-    assert gain == pytest.approx(roc_auc_score(outcome, risks["new"]) - roc_auc_score(outcome, risks["old"]))
+    panel = Panel(LOANS.assign(outcome=outcome, group="A"))
+    old, new = (panel.area(placements(outcome, risk)) for risk in risks.values())
+    gain = new.minus(old).estimate()
+    assert gain.estimate == pytest.approx(
+        roc_auc_score(outcome, risks["new"]) - roc_auc_score(outcome, risks["old"])
+    )
     resampled = score_models(outcome, risks, 1000, 1).gain("old", "new", "auc")
-    assert np.sqrt(variance) == pytest.approx(resampled.std_error, rel=0.1)
+    assert gain.std_error == pytest.approx(resampled.std_error, rel=0.1)
 
 
-@pytest.mark.parametrize("fitting_noise", [0, 1, 5])
-def test_cross_fitted_intervals_cover_whatever_the_noise_of_fitting(fitting_noise):
-    """A fold's measure is its own mean, plus a mean over its training rows. The truth is zero."""
+def rotated(rng, fitting, calibrating):
+    """A fit's figure is its test rows' mean, plus noise from the rows used and from its turn."""
+    tested, learned = rng.normal(size=(2, 300))
+    by_fit = np.zeros((12, 3, 3))
+    by_fit[..., split_noise.VARIANCE] = 1 / 100
+    for folds in np.split(by_fit, 4):
+        fold = rng.permutation(300) % 3
+        for held_out, fits in enumerate(folds):
+            shared = tested[fold == held_out].mean() + fitting * learned[fold != held_out].mean()
+            turns = calibrating * rng.normal(size=3)
+            fits[:, split_noise.VALUE] = shared + turns - turns.mean()
+    whole = np.array([by_fit[..., split_noise.VALUE].mean(), 1 / 300, 0])
+    return split_noise.over_folds(whole, by_fit.mean(axis=1), by_fit, 3)
+
+
+@pytest.mark.parametrize(("fitting", "calibrating"), [(1, 0), (5, 0), (1, 0.2)])
+def test_cross_fitted_errors_hold_the_noise_of_fitting_and_not_that_which_turns_cancel(fitting, calibrating):
     rng = np.random.default_rng(1)
-    strata = np.zeros(300, dtype=int)
-    found = []
-    for _ in range(400):
-        tested, learned = rng.normal(size=(2, 300))
-        values = []
-        for _ in range(4):
-            fold = split_noise.deal_folds(strata, 3, rng)
-            for held_out in range(3):
-                training = rng.permutation(learned[fold != held_out])[:140]
-                values.append(tested[fold == held_out].mean() + fitting_noise * training.mean())
-        found.append(split_noise.over_folds(np.array(values), np.full(12, 1 / 100), 3, 140 / 300))
+    found = [rotated(rng, fitting, calibrating) for _ in range(400)]
     assert np.mean([one.sign == 0 for one in found]) > 0.92
-    spread = np.std([one.estimate for one in found])
-    assert np.mean([one.std_error for one in found]) == pytest.approx(spread, rel=0.2)
+    truth = np.sqrt((1 + fitting**2) / 300)
+    assert np.mean([one.std_error for one in found]) == pytest.approx(truth, rel=0.2)
+
+
+def test_without_noise_of_fitting_the_interval_errs_on_the_wide_side():
+    """That noise is estimated, and an estimate below zero counts as none."""
+    rng = np.random.default_rng(1)
+    errors = [rotated(rng, 0, 0).std_error for _ in range(100)]
+    assert min(errors) == pytest.approx(np.sqrt(1 / 300))
 
 
 def test_halves_cover_when_fitting_is_the_larger_noise():
@@ -63,37 +78,52 @@ def test_halves_cover_when_fitting_is_the_larger_noise():
         learned = rng.normal(0, 30, 100)
         tested = rng.normal()
         halves = np.concatenate([rng.permutation(learned).reshape(2, 50).mean(axis=1) for _ in range(6)])
-        signs.append(split_noise.over_halves(tested + learned.mean(), 1, tested + halves).sign)
+        signs.append(split_noise.over_halves(np.array([tested + learned.mean(), 1, 0]), tested + halves).sign)
     assert np.mean(np.abs(signs)) < 0.05
 
 
 def test_larger_samples_are_refitted_less_often():
-    sizes = (999_999, 1_000_000, 9_400_000)
-    assert [repeated.fits_wanted(size, MortgageOptions()) for size in sizes] == [12, 6, 3]
-    assert repeated.fits_wanted(9_400_000, MortgageOptions(split_repeats=30)) == 30
+    sizes = (9_999, 10_000, 9_400_000)
+    assert [repeated.plan_for(size, MortgageOptions()).fits for size in sizes] == [36, 18, 3]
+    assert repeated.plan_for(9_400_000, MortgageOptions(split_repeats=30)).fits == 36
+    assert repeated.plan_for(100, MortgageOptions(split={"calibrate": 0})).turns == 1
 
 
 @pytest.fixture
 def splits(monkeypatch):
     """Every split on which the pair is refitted."""
     seen = []
-    fit_and_measure = repeated.fit_and_measure
+    marks = repeated.Refitter.marks
 
-    def record(loans, *rest):
+    def record(refitter, loans):
         seen.append(loans["part"])
-        return fit_and_measure(loans, *rest)
+        return marks(refitter, loans)
 
-    monkeypatch.setattr(repeated, "fit_and_measure", record)
+    monkeypatch.setattr(repeated.Refitter, "marks", record)
     return seen
 
 
-def test_every_loan_is_tested_once_a_round_and_only_those_rows_have_verdicts(tmp_path, splits):
-    built = build(tmp_path, LOANS, options=PAIR)
-    assert (sum(part == TEST for part in splits) == 1).all()
+def test_a_round_tests_and_calibrates_with_every_loan_and_only_its_rows_have_verdicts(tmp_path, splits):
+    LOANS.to_csv(tmp_path / "loans.csv", index=False)
+    built = build_study(tmp_path, study_text(options=PAIR).replace("repeats = 3", "repeats = 9"), "estimates")
+    assert (sum(part == TEST for part in splits) == 3).all()
+    assert (sum(part == CALIBRATE for part in splits) == 2).all()
     rows = built.estimates
     assert set(rows.loc[rows["verdict"].notna(), "model"]) == {HEADLINE}
     assert built.estimate("winner_gap", model=HEADLINE, group="B")["n"] == (LOANS["race"] == "B").sum()
     assert "one split" in built.estimate("winner_gap", model="random_forest", group="B")["caveat"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("columns", ["", 'split = "part"'])
+def test_a_loans_rows_are_never_parted(tmp_path, splits, columns):
+    loans = LOANS.assign(
+        id=np.arange(len(LOANS)) // 3, part=np.resize(["train", "test", "train", "train"], len(LOANS))
+    )
+    built = build(tmp_path, loans, columns=f'loan = "id"\n{columns}', options=PAIR)
+    for part in [*splits, pd.Series(built.load("clean/sample").part)]:
+        by_loan = part.groupby(loans["id"])
+        assert (by_loan.nunique() == 1).all() and (by_loan.size()[lambda size: size > 0] == 3).all()
 
 
 def test_the_files_own_test_loans_stay_fixed_and_the_interval_widens(tmp_path, splits):

@@ -7,7 +7,6 @@ from discrim_assets.mortgage_credit.data.loans import clean_loans, read_loans
 from discrim_assets.mortgage_credit.data.sample import Cleaned, Sample
 from discrim_assets.mortgage_credit.data.selection import Market, build_sample, choose_market
 from discrim_assets.mortgage_credit.models.choices import Choices
-from discrim_assets.mortgage_credit.models.predictions import existing_scores
 from discrim_assets.mortgage_credit.models.screening import Screening, screen_features
 from discrim_assets.mortgage_credit.paper.choices import choices_of
 from discrim_assets.mortgage_credit.paper.files import reader
@@ -96,9 +95,9 @@ def market(study: MortgageStudy, sample: Sample, records: Records | None) -> Mar
 
 
 @assets.table("clean/screening")
-def screening(sample: Sample) -> Screening:
+def screening(study: MortgageStudy, sample: Sample) -> Screening:
     """One row per feature: how well it predicts the outcome, and the group, by itself."""
-    return screen_features(sample)
+    return screen_features(sample, study.options)
 
 
 @assets.model("choices")
@@ -110,5 +109,4 @@ def choices(study: MortgageStudy) -> Choices:
 @assets.data_check()
 def data_check(study: MortgageStudy, sample: Sample, screening: Screening) -> DataCheck:
     """Loans kept and dropped, counts by group, warnings, and what the data support."""
-    existing_scores(sample, study.options.higher_is_safer)  # refuses a score that runs backwards
     return check_data(sample, screening, study.options)

@@ -8,7 +8,7 @@ from discrim_assets.mortgage_credit.estimands import LOGITS
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, compared_pair, fit_model
 from discrim_assets.mortgage_credit.models.refits import fit_group_model
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
-from discrim_assets.mortgage_credit.models.support import decline, why_no_rate
+from discrim_assets.mortgage_credit.models.support import decline, why_no_equilibrium, why_no_rate
 from discrim_assets.mortgage_credit.paper.choices import choices_of
 from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, RATES, MortgageStudy, model
 from discrim_assets.platform import needs
@@ -42,6 +42,7 @@ def _variant(
     kind: str, study: MortgageStudy, sample: Sample, group: bool = False, rate: bool = False
 ) -> Fitted:
     decline(why_no_rate(sample) if rate else None)
+    decline(why_no_equilibrium(sample, study.options) if rate and group else None)  # only it reads these
     is_compared = rate and not group  # its winners are counted
     score_all = is_compared and choices_of(study).counts_training_loans
     return fit_model(

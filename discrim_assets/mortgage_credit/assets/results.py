@@ -8,8 +8,10 @@ import pandas as pd
 from discrim_assets.mortgage_credit.assets import assets
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.data.selection import Market, among, will_fit
+from discrim_assets.mortgage_credit.models.candidates import Candidates, fit_candidates
 from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition, decompose
+from discrim_assets.mortgage_credit.models.drivers import gaps_by_feature
 from discrim_assets.mortgage_credit.models.fairness import Fairness, assess_groups
 from discrim_assets.mortgage_credit.models.fitting import Fitted
 from discrim_assets.mortgage_credit.models.market import Offers, Outcomes, make_offers, summarise_offers
@@ -20,6 +22,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
     evaluate,
     existing_scores,
     gather,
+    lenders_cutoffs,
 )
 from discrim_assets.mortgage_credit.models.pricing import (
     CurvePrices,
@@ -35,6 +38,7 @@ from discrim_assets.mortgage_credit.models.refits import (
 )
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits, repeat_comparison
 from discrim_assets.mortgage_credit.models.screening import Screening
+from discrim_assets.mortgage_credit.models.search import Search, run_search, score_sheet
 from discrim_assets.mortgage_credit.models.support import (
     decline,
     why_no_equilibrium,
@@ -44,7 +48,14 @@ from discrim_assets.mortgage_credit.paper.choices import CHOICES, choices_of, ot
 from discrim_assets.mortgage_credit.results import estimates as rows
 from discrim_assets.mortgage_credit.results import findings as sentences
 from discrim_assets.mortgage_credit.results.variants import Variant, compare_in_subsample
-from discrim_assets.mortgage_credit.study import COMPARISON, FEATURES, PAPER_LAYOUTS, RATES, MortgageStudy
+from discrim_assets.mortgage_credit.study import (
+    COMPARISON,
+    FEATURES,
+    PAPER_LAYOUTS,
+    RATES,
+    SEARCH,
+    MortgageStudy,
+)
 from discrim_assets.platform import needs
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.errors import InputError, NotApplicable
@@ -85,7 +96,8 @@ def predictions(
             raise InputError(f"{fit} Otherwise leave {kind} out of [options] models.")
         fits.append(fit)
     scores, ranks_only = existing_scores(sample, study.options.higher_is_safer)
-    return gather(sample.load(), sample.groups, fits, scores, ranks_only, screening.leaks)
+    gathered = gather(sample.load(), sample.groups, fits, scores, ranks_only, screening.group_leaks)
+    return gathered.approving(lenders_cutoffs(sample, study.options), study.options.approval_rate)
 
 
 @assets.model("scorecard")
@@ -96,8 +108,30 @@ def scorecard(study: MortgageStudy, predictions: Predictions) -> Scorecard:
 
 @assets.model("repeated_fits", needs=[*COMPARISON, _MANY_SPLITS])
 def repeated(study: MortgageStudy, sample: Sample, predictions: Predictions) -> RepeatedFits:
-    """Accuracy, winners and losers when the baseline and the challenger are refitted on many splits."""
+    """Accuracy, winners and approvals when the baseline and the challenger are refitted on many splits."""
     return repeat_comparison(sample, predictions, study.options)
+
+
+@assets.bulk("alternatives/candidates", needs=[SEARCH, FEATURES])
+def candidates(study: MortgageStudy, sample: Sample, predictions: Predictions) -> Candidates:
+    """Each loan's risk under models that might be fairer: simpler, on fewer features, or penalised."""
+    return fit_candidates(sample.load_inputs(), sample.loans.features, predictions, study.options)
+
+
+@assets.table("alternatives/search")
+def search(study: MortgageStudy, candidates: Candidates, predictions: Predictions) -> Search:
+    """One row per candidate: its accuracy and adverse impact ratio, on loans that did not choose it."""
+    return run_search(candidates, predictions, study.options)
+
+
+@assets.bulk("private/alternative_scores")
+def alternative_scores(sample: Sample, candidates: Candidates) -> pd.DataFrame:
+    """One row per loan, with its risk under every candidate.
+
+    It is about people, so it is in no report. `discrim export alternative_scores` writes it out.
+    """
+    identifiers = sample.loans.rows.frame([name for name in ("source_row", "loan") if sample.has(name)])
+    return score_sheet(candidates, identifiers)
 
 
 @assets.estimates()
@@ -106,10 +140,11 @@ def estimates(
     predictions: Predictions,
     scorecard: Scorecard,
     repeated: RepeatedFits | None,
+    search: Search | None,
     choices: Choices,
 ) -> pd.DataFrame:
-    """The headline: each model's accuracy, and the share of each group that gains or loses by the change."""
-    return rows.comparison_rows(predictions, scorecard, study.options, repeated, choices)
+    """The headline: each model's accuracy and adverse impact, and who gains or loses by the change."""
+    return rows.comparison_rows(predictions, scorecard, study.options, repeated, choices, search)
 
 
 @assets.model("decomposition/gains")
@@ -164,6 +199,12 @@ def fairness_estimates(study: MortgageStudy, fairness: Fairness, predictions: Pr
     decline("Every group has too few test loans." if fairness.auc.empty else None)
     found = rows.fairness_rows(fairness, predictions)
     return rows.without_small_groups(found, study.options, predictions.groups.reference)
+
+
+@assets.table("fairness/by_feature", needs=[FEATURES])
+def drivers(study: MortgageStudy, sample: Sample, predictions: Predictions) -> pd.DataFrame:
+    """One row per model, group and feature: its part of the group's approval rate less the reference's."""
+    return gaps_by_feature(sample, predictions, study.options)
 
 
 @assets.model("refit_bootstrap", needs=[*COMPARISON, _REFIT_DRAWS])
@@ -256,6 +297,8 @@ def findings(
     repeated: RepeatedFits | None,
     decomposition: Decomposition | None,
     outcomes: Outcomes | NotApplicable,
+    drivers: pd.DataFrame | None,
+    search: Search | NotApplicable,
     choices: Choices,
 ) -> tuple[Finding, ...]:
     """The results in sentences."""
@@ -265,6 +308,8 @@ def findings(
         repeated,
         decomposition,
         outcomes,
+        drivers,
+        search,
         study.options,
         sample.loans.is_decision,
         choices,

@@ -13,12 +13,25 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.raw import column_label
 from discrim_assets.platform.reading import Records, Source, SourceTable, select_roles
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.review.subject import words_of
 from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.stats.estimate import Estimate
 
 _QUARTER = re.compile(r"(?P<year>\d{4})[-_ /]?q(?P<q>[1-4])|q(?P<q2>[1-4])[-_ /]?(?P<year2>\d{4})", re.I)
 _MONTH = re.compile(r"(\d{4})[-/m](0?[1-9]|1[0-2])", re.I)
-_DECISION = re.compile(r"deny|denied|denial|declin|reject|refus|action.?taken", re.I)
+_DECISION = re.compile(r"deny|denied|denial|declin|reject|refus|action.?taken|approv|accepted|granted", re.I)
+_GOOD_WORDS = {
+    "approved",
+    "approve",
+    "approval",
+    "accepted",
+    "granted",
+    "repaid",
+    "paid",
+    "good",
+    "performing",
+}
+_NEGATIONS = {"not", "no", "non", "never", "bad", "late"}
 _LOANS_PER_PERIOD = 10
 
 
@@ -110,7 +123,27 @@ def _is_decision(db: Database, study: MortgageStudy, records: Records) -> bool:
         return False
     blank = "avg((rate is null)::int)"
     excess = db.value(f"select {blank} filter (outcome) - {blank} filter (not outcome) from typed")
-    return excess is not None and excess > TELLING_ABSENCE
+    sign = -1 if study.options.outcome_is == "good" else 1
+    return excess is not None and sign * excess > TELLING_ABSENCE
+
+
+def _require_direction(db: Database, study: MortgageStudy, records: Records) -> None:
+    """An outcome that marks the good event would turn winners into losers, and approve the riskiest."""
+    if study.options.outcome_is:
+        return
+    column = column_label(study, "outcome")
+    words = set(words_of(" ".join(records.sources["outcome"])))
+    if (rate := db.value("select avg(outcome::int) from typed") or 0) > 0.5:
+        sign = f"is yes for {percent(rate)} of the loans"
+    elif words & _GOOD_WORDS and not words & _NEGATIONS and "outcome" not in study.recode:
+        sign = "is named like a good event"
+    else:
+        return
+    raise InputError(
+        f'The outcome "{column}" {sign}, so it may be turned round. If a yes is good, as for a loan that is '
+        'repaid or approved, set [options] outcome_is = "good". If it is bad, as for a default or a denial, '
+        'set outcome_is = "bad".'
+    )
 
 
 def _unscored_warnings(study: MortgageStudy, source: SourceTable, records: Records) -> list[str]:
@@ -123,6 +156,7 @@ def _unscored_warnings(study: MortgageStudy, source: SourceTable, records: Recor
     everyone = select_roles(source, roles, columns, study.read_options, recode, study.filter)
     scores = everyone.columns_of("scores")
     loans = everyone.rows.frame(["outcome", *scores])
+    loans["outcome"] ^= study.options.outcome_is == "good"
     is_unscored = loans[scores].isna().any(axis=1)
     if not is_unscored.any() or is_unscored.all():
         return []
@@ -165,7 +199,11 @@ def clean_loans(study: MortgageStudy, records: Records) -> Cleaned:
                 f"{undated:,} loans have no period. They have no spread, and a split by time never tests "
                 "them, though they may be recent."
             )
+        _require_direction(db, study, records)
         is_decision = _is_decision(db, study, records)
+        if study.options.outcome_is == "good":
+            computed["outcome"] = "not outcome"
+            notes.append("The outcome marks the good event, so it is turned round: a no is the bad outcome.")
         if records.has("split"):
             _check_split(db, study, source)
             computed["split"] = "lower(split)"

@@ -1,7 +1,8 @@
 """The cleaned loans, in one shape for every layout, and their split into training and held-out rows."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,7 @@ class Conventions:
     described: dict[str, tuple[str, float]] = field(default_factory=dict)  # heading: column and scale
     outcome_label: str = "Outcome"
     mapped: dict[str, tuple[float, float]] = field(default_factory=dict)  # the map of risk's axes
+    units: dict[str, str] = field(default_factory=dict)  # a feature's name with its units, for an axis
     example_loan: dict[str, float | str] = field(default_factory=dict)
     example_note: str = "Every other feature is held at its median or its commonest label."
 
@@ -65,7 +67,7 @@ NO_CONVENTIONS = Conventions()
 class Cleaned:
     """`rows` has `source_row`, `outcome`, `group`, the features and the scores.
 
-    Where known it also has `rate` and `spread` in points, `ltv` in percent, `period` and `split`.
+    Where known it also has `rate` and `spread` in points, `ltv` in percent, `period`, `split` and `loan`.
     """
 
     rows: BulkTable
@@ -83,14 +85,16 @@ class Sample:
     loans: Cleaned
     part: np.ndarray  # TRAIN, CALIBRATE or TEST for each row
     groups: Groups
+    loan: np.ndarray | None = None  # each row's loan, as a number, where some loans have several rows
 
     def has(self, column: str) -> bool:
         return column in self.loans.rows.columns
 
     def load(self, columns: Iterable[str] = ()) -> pd.DataFrame:
-        """`outcome`, `group`, `part` and those of these columns that exist."""
+        """`outcome`, `group`, `part`, `loan` if loans repeat, and those of these columns that exist."""
         wanted = [name for name in dict.fromkeys(["outcome", "group", *columns]) if self.has(name)]
-        return load_columns(self.loans.rows, wanted, self.loans.features).assign(part=self.part)
+        loans = load_columns(self.loans.rows, wanted, self.loans.features).assign(part=self.part)
+        return loans if self.loan is None else loans.assign(loan=self.loan)
 
     def load_inputs(self, *more: str) -> pd.DataFrame:
         return self.load([*(feature.column for feature in self.loans.features), *more])
@@ -109,6 +113,30 @@ def load_columns(rows: BulkTable, columns: Iterable[str], features: Iterable[Fea
                 values = values.cat.reorder_categories(sorted(values.cat.categories))
             loaded[name] = values
     return pd.DataFrame(loaded, copy=False)
+
+
+def identity_of(loans: pd.DataFrame) -> pd.DataFrame:
+    """Without the features."""
+    return loans[[name for name in ("outcome", "group", "part", "loan") if name in loans]]
+
+
+def loan_of(loans: pd.DataFrame) -> np.ndarray | None:
+    """Each row's loan, numbered from zero without gaps. None where every row is a loan of its own."""
+    return pd.factorize(loans["loan"].to_numpy())[0] if "loan" in loans else None
+
+
+def one_row_each(loans: pd.DataFrame) -> np.ndarray:
+    """Marks the first row of each loan."""
+    return ~loans["loan"].duplicated().to_numpy() if "loan" in loans else np.full(len(loans), True)
+
+
+def dealt_whole(
+    loans: pd.DataFrame, strata: np.ndarray, deal: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Deals loans and not rows. `deal` gets the stratum of each loan's first row, and its others follow."""
+    if (loan := loan_of(loans)) is None:
+        return deal(strata)
+    return deal(strata[one_row_each(loans)])[loan]
 
 
 def _deal(strata: np.ndarray, shares: tuple[float, float], seed: int) -> np.ndarray:
@@ -132,15 +160,21 @@ def split_loans(loans: pd.DataFrame, settings: SplitSettings, seed: int, by_time
     """At random within outcome and group, or with the latest whole periods as the test."""
     strata = strata_of(loans)
     if not by_time:
-        return _deal(strata, (settings.test, settings.calibrate), seed)
-    if "period" not in loans or loans["period"].nunique() < 2:
+        return dealt_whole(
+            loans, strata, partial(_deal, shares=(settings.test, settings.calibrate), seed=seed)
+        )
+    period = loans.get("period", pd.Series())
+    if "loan" in loans and len(period):
+        period = period.groupby(loans["loan"]).transform("min")
+    if period.nunique() < 2:
         raise InputError(
             "A split by time needs at least two periods that can be put in order. Set [columns] period to "
             "dates, quarters such as 2021Q3, or numbers that rise with time."
         )
-    later = loans["period"].value_counts(normalize=True).sort_index(ascending=False).cumsum().iloc[:-1]
-    part = _deal(strata, (0.0, settings.calibrate / (1 - settings.test)), seed)
-    part[(loans["period"] >= (later - settings.test).abs().idxmin()).to_numpy()] = TEST
+    later = period.value_counts(normalize=True).sort_index(ascending=False).cumsum().iloc[:-1]
+    calibrating = settings.calibrate / (1 - settings.test)
+    part = dealt_whole(loans, strata, partial(_deal, shares=(0.0, calibrating), seed=seed))
+    part[(period >= (later - settings.test).abs().idxmin()).to_numpy()] = TEST
     return part
 
 

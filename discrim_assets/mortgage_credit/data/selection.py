@@ -4,11 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from discrim_assets.mortgage_credit.data.repeats import loan_numbers
 from discrim_assets.mortgage_credit.data.sample import (
     PARTS,
     TEST,
     Cleaned,
     Sample,
+    dealt_whole,
     load_columns,
     require_outcomes,
     split_loans,
@@ -39,15 +41,27 @@ def _keep_groups(loans: Cleaned, options: MortgageOptions) -> tuple[Cleaned, Gro
     return replace(loans, rows=rows, attrition=attrition), groups
 
 
+def _note_on_repeats(loan: np.ndarray) -> str:
+    return (
+        f"The {len(loan):,} rows are {loan.max() + 1:,} loans, since some share an identifier or are copies. "
+        "In every split a loan's rows go where its first row does, and intervals count loans."
+    )
+
+
 def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
     """A split in the file is followed. Scores alone need none: every row then tests them."""
     if not options.models and not loans.scores:
         raise InputError(
             "[options] models is empty and there are no scores. Name a model, or [columns] scores."
         )
+    if options.alternatives and not loans.features:
+        raise InputError("[options] alternatives needs [columns] features, to fit the candidates on.")
     loans, groups = _keep_groups(loans, options)
     columns = [name for name in ("outcome", "group", "period", "split") if name in loans.rows.columns]
     frame = load_columns(loans.rows, columns)
+    if (loan := loan_numbers(loans)) is not None:
+        frame["loan"] = loan
+        loans = replace(loans, notes=(*loans.notes, _note_on_repeats(loan)))
     by_time = options.split.by == "time"
     if "split" in frame and not by_time:
         if options.split != SplitSettings():
@@ -55,6 +69,7 @@ def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
                 "[options.split] sets shares, but the file has its own split. Remove one of them."
             )
         part = frame["split"].map({name: code for code, name in enumerate(PARTS)}).to_numpy(np.int8)
+        part = dealt_whole(frame, part, lambda first_rows: first_rows)
     elif will_fit(loans, options) or by_time:
         part = split_loans(frame, options.split, options.seed, by_time)
     else:
@@ -62,7 +77,7 @@ def build_sample(loans: Cleaned, options: MortgageOptions) -> Sample:
     if "split" in frame and by_time:
         loans = replace(loans, notes=(*loans.notes, "The split by time replaces the file's own."))
     require_outcomes(frame["outcome"].to_numpy(), part, will_fit(loans, options))
-    return Sample(loans, part, groups)
+    return Sample(loans, part, groups, loan)
 
 
 def among(sample: Sample, kept: BulkTable) -> np.ndarray:

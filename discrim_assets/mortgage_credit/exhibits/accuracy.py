@@ -29,6 +29,7 @@ from discrim_assets.stats.estimate import Estimate
 _PANELS = dict.fromkeys(WITH_GROUP.values(), "With group dummies")
 _PANELS |= dict.fromkeys(BY_GROUP.values(), "Fitted separately by group")
 _GRID = np.linspace(0, 1, 201)
+CAUGHT = "Bad loans flagged (true positive rate)"
 NO_PROBABILITIES = "The scores are not probabilities."
 
 
@@ -73,7 +74,9 @@ def curves(outcome: np.ndarray, risk: np.ndarray) -> pd.DataFrame:
 
 def draw_roc(axes: Any, curve: pd.DataFrame, **style: Any) -> None:
     axes.plot([0, *curve["x"]], [0, *curve["true_positive_rate"]], linewidth=1.3, **style)
-    axes.set(xlabel="False positive rate", xlim=(0, 1), ylim=(0, 1.01))
+    axes.set(xlabel="Good loans flagged (false positive rate)", xlim=(0, 1), ylim=(0, 1.01))
+    percent_axis(axes.xaxis)
+    percent_axis(axes.yaxis)
 
 
 @exhibit("figure_3", "Figure 3")
@@ -96,14 +99,16 @@ def curve_figure(predictions: Predictions, scorecard: Scorecard) -> Figure:
         right.plot(curve["x"][1:], curve["precision"][1:], color=colour, linewidth=1.3, label=label)
     left.plot([0, 1], [0, 1], color=GREY, linestyle=":")
     right.axhline(outcome.mean(), color=GREY, linestyle=":")
-    left.set(title="ROC curve (AUC)", ylabel="True positive rate")
+    left.set(title="ROC curve (AUC)", ylabel=CAUGHT)
     right.set(
         title="Precision and recall (average precision)",
-        xlabel="Recall",
-        ylabel="Precision",
+        xlabel="Bad loans flagged (recall)",
+        ylabel="Flagged loans that are bad (precision)",
         xlim=(0, 1),
         ylim=(0, None),
     )
+    percent_axis(right.xaxis)
+    percent_axis(right.yaxis)
     left.legend(loc="lower right")
     right.legend()
     return Figure(figure, pd.concat(frames))
@@ -175,7 +180,8 @@ def calibration_figure(predictions: Predictions, random_forest: Fitted | None) -
             )
         frames.append(pd.concat(own))
         finish_calibration(axes, frames[-1], name)
-    panels[0].set_ylabel("Observed rate")
+    for axes in panels:
+        axes.set_ylabel("Observed rate")
     panels[1].legend()
     return Figure(figure, pd.concat(frames), (f"Bins of under {fewest} loans are left out.",))
 
@@ -211,7 +217,8 @@ def brier_table(predictions: Predictions, random_forest: Fitted | None) -> Table
 def bootstrap_figure(predictions: Predictions, scorecard: Scorecard) -> Figure:
     """Bootstrap gains of the challenger.
 
-    Test loans are resampled with the models held fixed. Right of the dotted line, the challenger is better.
+    Test loans are resampled with the models held fixed. The solid line is the sample's own gain. Right of the
+    dotted line, the challenger is better.
     """
     pair = predictions.pair
     shown = [metric for metric in METRICS if np.isfinite(scorecard.gain_draws(*pair, metric)[0])]
@@ -229,7 +236,7 @@ def bootstrap_figure(predictions: Predictions, scorecard: Scorecard) -> Figure:
             if metric == "brier"
             else f"Gain in {METRIC_TITLES[metric].replace('Av', 'av')}"
         )
-        axes.set(title=f"{name}: {with_interval(gain, '.4f')}", ylabel="Resamples")
+        axes.set(title=with_interval(gain, ".4f"), xlabel=name, ylabel="Resamples")
         axes.locator_params(axis="x", nbins=5)
         frames.append(
             pd.DataFrame({"quantity": name, "from": edges[:-1], "to": edges[1:], "resamples": counts})

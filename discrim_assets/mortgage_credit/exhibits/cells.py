@@ -10,11 +10,11 @@ INTERVALS = "Brackets hold 95% intervals for the models as fitted; they leave ou
 
 
 def with_interval(value: Estimate, spec: str, scale: float = 1) -> str:
+    """A negative `scale` turns a gap round."""
     if not np.isfinite(value.estimate):
         return "n/a"
-    estimate, lower, upper = (
-        format_value(scale * number, spec) for number in (value.estimate, value.lower, value.upper)
-    )
+    limits = sorted([scale * value.lower, scale * value.upper])
+    estimate, lower, upper = (format_value(number, spec) for number in (scale * value.estimate, *limits))
     return f"{estimate} [{lower}, {upper}]" if lower else estimate
 
 

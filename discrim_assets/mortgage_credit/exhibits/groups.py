@@ -9,6 +9,7 @@ from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, Sample
 from discrim_assets.mortgage_credit.data.selection import plotted_groups
 from discrim_assets.mortgage_credit.estimands import heading
 from discrim_assets.mortgage_credit.exhibits.accuracy import (
+    CAUGHT,
     NO_PROBABILITIES,
     binned_rates,
     curves,
@@ -23,9 +24,7 @@ from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.results.estimates import estimate_of
 from discrim_assets.platform.assets import exhibit
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure, percent_axis
-
-FOUR_FIFTHS = 0.8
+from discrim_assets.platform.exhibits import GREY, Figure, Table, group_colours, new_figure
 
 
 def _compared(predictions: Predictions) -> tuple[str, ...]:
@@ -83,7 +82,10 @@ def group_table(fairness: Fairness) -> Table:
 
 @exhibit("roc_by_group", section="beyond")
 def roc_figure(sample: Sample, predictions: Predictions) -> Figure:
-    """ROC curves within each group."""
+    """ROC curves within each group.
+
+    The nearer a group's curve comes to the top left, the better the model ranks that group's loans.
+    """
     groups = plotted_groups(sample)
     models = _compared(predictions)
     members = _members(predictions, groups)
@@ -98,10 +100,10 @@ def roc_figure(sample: Sample, predictions: Predictions) -> Figure:
                     model=model, group=group
                 )
             )
-            draw_roc(axes, curve, color=colours[group], label=f" {group}")
+            draw_roc(axes, curve, color=colours[group], label=group)
         axes.plot([0, 1], [0, 1], color=GREY, linestyle=":")
         axes.set_title(heading(model))
-    panels[0, 0].set_ylabel("True positive rate")
+    panels[0, 0].set_ylabel(CAUGHT)
     panels[0, 0].legend(loc="lower right")
     return Figure(
         figure, pd.concat(frames).drop(columns="precision").rename(columns={"x": "false_positive_rate"})
@@ -139,45 +141,11 @@ def group_calibration_figure(sample: Sample, predictions: Predictions) -> Figure
                 color=colours[group],
                 markersize=3,
                 linewidth=1,
-                label=f" {group}",
+                label=group,
             )
         frames.append(pd.concat(own))
         finish_calibration(axes, frames[-1], heading(model))
-    panels[0, 0].set_ylabel("Observed rate")
+    for axes in panels[0]:
+        axes.set_ylabel("Observed rate")
     panels[0, 0].legend()
     return Figure(figure, pd.concat(frames))
-
-
-@exhibit("adverse_impact", section="beyond")
-def adverse_impact_figure(sample: Sample, predictions: Predictions, fairness: Fairness) -> Figure:
-    """Adverse impact ratios across approval rates.
-
-    Each model approves the test loans that it finds safest. Bands are 95% intervals. Four-fifths is a rule of
-    thumb, and the ratio takes no account of differences in risk or of applicants who are not in the data.
-    """
-    groups = plotted_groups(sample)
-    models = _compared(predictions)
-    colours = group_colours(groups, groups[0])
-    table = fairness.adverse_impact
-    if table.empty:
-        raise NotApplicable("The reference group and another each need some test loans.")
-    figure, panels = new_figure(1, len(models), squeeze=False, sharey=True)
-    for axes, model in zip(panels[0], models, strict=True):
-        for group in groups[1:]:
-            if len(own := table[(table["model"] == model) & (table["group"] == group)]):
-                axes.plot(own["approval_rate"], own["estimate"], color=colours[group], label=f" {group}")
-                axes.fill_between(
-                    own["approval_rate"],
-                    own["lower"],
-                    own["upper"],
-                    color=colours[group],
-                    alpha=0.15,
-                    linewidth=0,
-                )
-        axes.axhline(1, color=GREY, linewidth=0.8)
-        axes.axhline(FOUR_FIFTHS, color=GREY, linestyle=":", label="Four-fifths")
-        axes.set(title=heading(model), xlabel="Share of all borrowers approved")
-        percent_axis(axes.xaxis)
-    panels[0, 0].set_ylabel("Approval rate ÷ the reference group's")
-    panels[0, 0].legend()
-    return Figure(figure, table, (f'The reference group is "{groups[0]}".',))

@@ -122,12 +122,19 @@ def residual_table(residuals: ResidualSpreads) -> Table:
 
 @exhibit("figure_ia4", "Figure IA.4", "appendix")
 def residual_figure(residuals: ResidualSpreads) -> Figure:
-    """The distribution of spreads that the features leave unexplained."""
+    """The distribution of spreads that the features leave unexplained.
+
+    The wider it is, the more the lender priced on something that the data lack.
+    """
     figure, axes = new_figure()
     for name, rows in residuals.histogram.groupby("sample", sort=False):
         axes.step(rows["residual"], rows["density"], where="mid", label=name)
     axes.axvline(0, color=GREY, linestyle=":")
-    axes.set(xlabel="Spread not explained by the features (points)", ylabel="Density", ylim=(0, None))
+    axes.set(
+        xlabel="Spread not explained by the features (points)",
+        ylabel="Share of loans per point of spread",
+        ylim=(0, None),
+    )
     axes.legend()
     return Figure(figure, residuals.histogram)
 

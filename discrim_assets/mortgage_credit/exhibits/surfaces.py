@@ -71,6 +71,7 @@ def surface_figure(
     fewest = fewest_shown(sample.groups)
     conventions = sample.loans.conventions
     x, y = across_and_up
+    x_label, y_label = (conventions.units.get(f.column, f.name) for f in (x, y))
     ranges = [
         conventions.mapped.get(f.column) or tuple(loans[f.column].quantile([0.02, 0.98])) for f in (x, y)
     ]
@@ -112,7 +113,7 @@ def surface_figure(
             if len(levels := _levels(risk)):
                 lines = axes.contour(*mesh, risk, levels, colors="#7A2E00", linewidths=0.9)
                 axes.clabel(lines, fmt=lambda level: f"{level:g}%", fontsize=7.5)
-            axes.set(title=f"{heading(fit.kind)}; {group}", xlabel=x.name, ylabel=y.name)
+            axes.set(title=f"{heading(fit.kind)}; {group}", xlabel=x_label, ylabel=y_label)
             axes.label_outer()
         figure.colorbar(shading, ax=row, label="Share of the group (%)", shrink=0.85)
     held = conventions.example_note

@@ -1,7 +1,7 @@
 """Who wins and loses, whether that holds up, and where the gain comes from."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import Sample
 from discrim_assets.mortgage_credit.data.selection import plotted_groups
-from discrim_assets.mortgage_credit.estimands import REFITTED, heading, title
+from discrim_assets.mortgage_credit.estimands import ESTIMANDS, REFITTED, heading, title
 from discrim_assets.mortgage_credit.exhibits.cells import INTERVALS, group_label, with_interval
 from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.decomposition import ORDERINGS, STEPS, Decomposition
@@ -34,6 +34,7 @@ from discrim_assets.platform.exhibits.model import format_value
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 FEWEST_FOR_CURVE = 20
+_WINNER_GAP = "Winners, less those of the group compared with"
 _COLUMNS = needs.some_subsample(
     lambda own: own.kind not in UNTABULATED, "The study has no subsample to compare."
 )
@@ -61,9 +62,7 @@ def draw_cdfs(
         own = np.sort(values[(group == name).to_numpy() & ~np.isnan(values)])
         if len(own) >= FEWEST_FOR_CURVE:
             share = np.searchsorted(own, grid, side="right") / len(own)
-            axes.plot(
-                grid, share, color=colours[name], linewidth=1.3, label=f" {name}"
-            )  # a leading _ would hide it
+            axes.plot(grid, share, color=colours[name], linewidth=1.3, label=name)
             frames.append(
                 pd.DataFrame({"quantity": label, "group": name, "value": grid, "cumulative_share": share})
             )
@@ -207,6 +206,11 @@ def robustness_table(
     return Table(pd.concat(frames), display=display, notes=(" ".join(legend), *skipped), caveats=caveats)
 
 
+def _as_read(row: Mapping[Any, Any]) -> str:
+    """With a gap turned round."""
+    return with_interval(estimate_of(row), ".3f", -1 if ESTIMANDS[row["estimand"]].kind == "gap" else 1)
+
+
 @exhibit("out_of_time", section="beyond", inherit_caveats=False, needs=[_OUT_OF_TIME])
 def out_of_time_table(
     study: MortgageStudy, estimates: pd.DataFrame, variant: dict[str, Variant | NotApplicable]
@@ -221,7 +225,7 @@ def out_of_time_table(
     titles = METRIC_TITLES | {
         "auc_gain": "Gain in ROC AUC",
         "winner_share": "Winners",
-        "winner_gap": "Winner gap",
+        "winner_gap": _WINNER_GAP,
     }
     data = later.estimates[later.estimates["estimand"].isin(titles)][
         [*keys, "estimate", "std_error", "lower", "upper"]
@@ -235,8 +239,8 @@ def out_of_time_table(
             "panel": data["estimand"].map(titles).to_numpy(),
             "model": data["model"].map(heading).to_numpy(),
             "group": data["group"].map(group_label).to_numpy(),
-            "Main split": [with_interval(estimate_of(row), ".3f") for row in usual.to_dict("records")],
-            "Latest periods": [with_interval(estimate_of(row), ".3f") for row in data.to_dict("records")],
+            "Main split": [_as_read(row) for row in usual.to_dict("records")],
+            "Latest periods": [_as_read(row) for row in data.to_dict("records")],
         }
     )
     note = f"Trained on {later.training_loans:,} earlier loans and tested on the latest {later.test_loans:,}."
@@ -262,9 +266,12 @@ def refit_table(refits: Refits) -> Table:
     titles |= {
         "brier_gain": "Fall in Brier score",
         "winner_share": "Winner share",
-        "winner_gap": "Winner gap",
+        "winner_gap": _WINNER_GAP,
     }
     display = data.assign(quantity=data["quantity"].map(titles), group=data["group"].map(group_label))
+    is_gap = data["quantity"] == "winner_gap"
+    spread = ["percentile_5", "median", "percentile_95"]
+    display.loc[is_gap, spread] = -data.loc[is_gap, spread[::-1]].to_numpy()
     display = display.rename(columns={"percentile_5": "5th percentile ", "percentile_95": "95th percentile "})
     count = int(data["refits"].max())
     caveats = (

@@ -105,7 +105,8 @@ def decompose(predictions: Predictions, aware: Sequence[Fitted], options: Mortga
         name: risk[is_test] for name, risk in predictions.risks.items() if name not in predictions.scores
     }
     risks |= {fit.name: fit.risk[is_test] for fit in aware}
-    scorecard = score_models(predictions.test_outcome, risks, options.bootstrap_draws, options.seed)
+    panel = predictions.test_panel
+    scorecard = score_models(panel.outcome, risks, options.bootstrap_draws, options.seed, loan=panel.loan)
     baseline, challenger = predictions.pair
     notes = tuple(dict.fromkeys(note for fit in aware for note in fit.notes))
     own = {fit.name: (*predictions.caveats, *fit.caveats) for fit in aware}

@@ -1,105 +1,131 @@
 """Beyond the paper: accuracy and calibration within each group, and adverse impact at any approval rate."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, SMALLEST_SHOWN
+from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, fewest_shown
+from discrim_assets.mortgage_credit.models.approvals import Rule, ratio_estimate
+from discrim_assets.mortgage_credit.models.influence import Measure, Panel
+from discrim_assets.mortgage_credit.models.measures import impact_measures
 from discrim_assets.mortgage_credit.models.metrics import score_models
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.stats.estimate import MEASURES, NO_ESTIMATE, Estimate
-from discrim_assets.stats.intervals import Z_95
 
-APPROVAL_RATES = tuple(percent / 100 for percent in range(30, 100, 5))
+APPROVAL_RATES = tuple(percent / 100 for percent in range(5, 100, 5))
+_COLUMNS = ["model", "group", "n", *MEASURES]
 
 
 @dataclass(frozen=True)
 class Fairness:
-    """On test loans. `calibration` is the observed rate less the mean predicted risk."""
+    """On test loans. `calibration` is the observed rate less the mean predicted risk.
+
+    `adverse_impact` and `impact_change` have a row for each `approval_rate`. `standardised` is the reference
+    group's mean risk less the group's, in standard deviations.
+    """
 
     auc: pd.DataFrame
     calibration: pd.DataFrame
     adverse_impact: pd.DataFrame
+    impact_change: pd.DataFrame = field(default_factory=pd.DataFrame)
+    standardised: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def approval_chance(risk: np.ndarray, approval_rate: float) -> np.ndarray:
-    """The safest loans are approved, and those tied at the cut-off share what is left equally."""
-    places = approval_rate * len(risk)
-    last = max(int(np.ceil(places - 1e-9)) - 1, 0)
-    cutoff = np.partition(risk, last)[last]
-    is_safer = risk < cutoff
-    is_tied = risk == cutoff
-    return is_safer + is_tied * (places - is_safer.sum()) / is_tied.sum()
+def _impact_estimate(estimand: str, measure: Measure) -> Estimate:
+    if estimand == "adverse_impact_ratio":
+        return ratio_estimate(measure)
+    if estimand == "adverse_impact_change":
+        return measure.estimate()
+    share = measure.estimate()
+    return Estimate(share.estimate, share.std_error, *np.clip([share.lower, share.upper], 0, 1))
 
 
-def impact_ratio(approved: float, loans: int, reference_approved: float, reference_loans: int) -> Estimate:
-    """A ratio of approval rates at a fixed cut-off, with Katz's interval and half-counts against zeros."""
-    if reference_approved <= 0:
+def adverse_impact(predictions: Predictions, rules: Mapping[str, Rule]) -> pd.DataFrame:
+    """Each group's approval rate and ratio under each model, and each challenger's change in the ratio."""
+    panel = predictions.test_panel
+    approvals = {model: rules[model].apply(risk) for model, risk in predictions.test_risks.items()}
+    sizes = {group: int(panel.members(group).sum()) for group in predictions.groups.all}
+    baselines = {challenger: baseline for baseline, challenger in predictions.pairs}
+    measures = impact_measures(panel, approvals, predictions.pairs, predictions.groups)
+    return pd.DataFrame(
+        {"estimand": estimand, "model": model, "group": group, "n": sizes[str(group)]}
+        | {"baseline": baselines[model] if estimand == "adverse_impact_change" else None}
+        | _impact_estimate(estimand, measure).measures()
+        for (estimand, model, group), measure in measures
+    )
+
+
+def _curves(predictions: Predictions, shown: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The ratios and their changes at every approval rate, for the groups that may be `shown`."""
+    curves = pd.concat(
+        adverse_impact(predictions, dict.fromkeys(predictions.risks, Rule(rate))).assign(approval_rate=rate)
+        for rate in APPROVAL_RATES
+    )
+    curves = curves[curves["group"].isin(shown) & (predictions.groups.reference in shown)]
+    columns = ["model", "group", "approval_rate", "n", *MEASURES]
+    ratios = curves.loc[curves["estimand"] == "adverse_impact_ratio", columns]
+    changes = curves.loc[curves["estimand"] == "adverse_impact_change", ["baseline", *columns]]
+    return ratios.reset_index(drop=True), changes.reset_index(drop=True)
+
+
+def standardised_gap(panel: Panel, risk: np.ndarray, reference: str, group: str) -> Estimate:
+    """The reference group's mean less the group's, over their pooled standard deviation."""
+    members = [panel.members(reference), panel.members(group)]
+    first, second = (panel.mean(risk, is_member) for is_member in members)
+    deviations = risk - np.where(members[0], first.value, second.value)
+    variance = panel.mean(deviations**2, members[0] | members[1])
+    if not variance.value > 0:
         return NO_ESTIMATE
-    ratio = (approved / loans) / (reference_approved / reference_loans)
-    a = approved + 0.5
-    n = loans + 0.5
-    b = reference_approved + 0.5
-    m = reference_loans + 0.5
-    centre = (a / n) / (b / m)
-    spread = np.sqrt(max(1 / a - 1 / (n + 0.5) + 1 / b - 1 / (m + 0.5), 0))
-    lower = centre * np.exp(-Z_95 * spread)
-    upper = centre * np.exp(Z_95 * spread)
-    return Estimate(ratio, centre * spread, min(lower, ratio), max(upper, ratio))
+    deviation = np.sqrt(variance.value)
+    gap = first.minus(second)
+    # Padding is for shares, and a score may be in any units.
+    spread = Measure(deviation, variance.influence / (2 * deviation))
+    return Measure(gap.value, gap.influence).over(spread).estimate()
 
 
-def _adverse_impact(
-    risks: dict[str, np.ndarray], members: dict[str, np.ndarray], reference: str
-) -> pd.DataFrame:
-    rows = []
-    for model, risk in risks.items() if reference in members else ():
-        for rate in APPROVAL_RATES:
-            chance = approval_chance(risk, rate)
-            counts = {group: (chance[member].sum(), len(member)) for group, member in members.items()}
-            for group, (approved, loans) in counts.items():
-                if group != reference:
-                    place = {"model": model, "group": group, "approval_rate": rate, "n": loans}
-                    rows.append(place | impact_ratio(approved, loans, *counts[reference]).measures())
-    return pd.DataFrame(rows, columns=["model", "group", "approval_rate", "n", *MEASURES])
-
-
-def _calibration_gap(outcome: np.ndarray, risk: np.ndarray) -> Estimate:
+def _calibration_gap(panel: Panel, risk: np.ndarray, is_member: np.ndarray) -> Estimate:
     """Takes the larger of the observed and predicted variances, so that no defaults is not certainty."""
-    error = outcome - risk
-    spread = np.sqrt(max(error.var(ddof=1), np.mean(risk * (1 - risk))) / len(error))
-    return Estimate(error.mean(), spread, error.mean() - Z_95 * spread, error.mean() + Z_95 * spread)
+    error = panel.mean(panel.outcome - risk, is_member)
+    predicted = np.mean((risk * (1 - risk))[is_member]) / is_member.sum()
+    return Estimate.student(error.value, np.sqrt(max(error.variance, predicted)))
+
+
+def _areas(predictions: Predictions, group: str, options: MortgageOptions) -> dict[str, Estimate]:
+    rows = predictions.is_test & (predictions.loans["group"] == group).to_numpy()
+    panel = Panel(predictions.loans[rows])
+    own = {name: risk[rows] for name, risk in predictions.risks.items()}
+    if min(panel.outcome.sum(), (~panel.outcome).sum()) < FEWEST_OUTCOMES:
+        return dict.fromkeys(own, NO_ESTIMATE)
+    card = score_models(panel.outcome, own, options.bootstrap_draws, options.seed, own, panel.loan)
+    return {model: card.level(model, "auc") for model in own}
 
 
 def assess_groups(predictions: Predictions, options: MortgageOptions) -> Fairness:
-    is_test = predictions.is_test
-    outcome = predictions.test_outcome
-    risks = {name: risk[is_test] for name, risk in predictions.risks.items()}
-    labels = predictions.loans["group"][is_test]
-    members = {group: np.flatnonzero(labels == group) for group in predictions.groups.all}
-    fewest = max(options.smallest_cell, SMALLEST_SHOWN)
-    members = {group: rows for group, rows in members.items() if len(rows) >= fewest}
+    """Every model and score, in each group with enough test loans to show."""
+    panel = predictions.test_panel
+    risks = predictions.test_risks
+    groups = predictions.groups
+    shown = [group for group in groups.all if panel.members(group).sum() >= fewest_shown(groups)]
     areas = []
     gaps = []
-    for group, rows in members.items():
-        own = {name: risk[rows] for name, risk in risks.items()}
-        events = int(outcome[rows].sum())
-        is_enough = min(events, len(rows) - events) >= FEWEST_OUTCOMES
-        card = (
-            score_models(outcome[rows], own, options.bootstrap_draws, options.seed, own)
-            if is_enough
-            else None
-        )
-        for model, risk in own.items():
-            place = {"model": model, "group": group, "n": len(rows)}
-            areas.append(place | (card.level(model, "auc") if card else NO_ESTIMATE).measures())
+    standardised = []
+    for group in shown:
+        is_member = panel.members(group)
+        for model, area in _areas(predictions, group, options).items():
+            risk = risks[model]
+            place = {"model": model, "group": group, "n": int(is_member.sum())}
+            areas.append(place | area.measures())
             if model not in predictions.ranks_only:
-                rates = {"observed": events / len(rows), "predicted": risk.mean()}
-                gaps.append(place | rates | _calibration_gap(outcome[rows], risk).measures())
-    columns = ["model", "group", "n", *MEASURES]
+                rates = {"observed": panel.outcome[is_member].mean(), "predicted": risk[is_member].mean()}
+                gaps.append(place | rates | _calibration_gap(panel, risk, is_member).measures())
+            if group != groups.reference and groups.reference in shown:
+                standardised.append(place | standardised_gap(panel, risk, groups.reference, group).measures())
     return Fairness(
-        pd.DataFrame(areas, columns=columns),
-        pd.DataFrame(gaps, columns=[*columns, "observed", "predicted"]),
-        _adverse_impact(risks, members, predictions.groups.reference),
+        pd.DataFrame(areas, columns=_COLUMNS),
+        pd.DataFrame(gaps, columns=[*_COLUMNS, "observed", "predicted"]),
+        *_curves(predictions, shown),
+        pd.DataFrame(standardised, columns=_COLUMNS),
     )

@@ -17,6 +17,7 @@ from discrim_assets.mortgage_credit.data.sample import (
     Cleaned,
     Conventions,
     Feature,
+    dealt_whole,
 )
 from discrim_assets.mortgage_credit.estimands import BY_GROUP, LOGITS, title
 from discrim_assets.mortgage_credit.models.logits import LogitModel, LogitsByGroup, fit_logit_model
@@ -90,8 +91,9 @@ def leaf_caveat(training_loans: int, min_leaf: int) -> tuple[Caveat, ...]:
     return (
         Caveat(
             "large_leaves",
-            f"Leaves of {min_leaf:,} loans are too large for {training_loans:,} training loans: a tree can "
-            f"have at most {max(leaves, 1)}. Lower [options.forest] min_leaf.",
+            f"The decision trees are coarse. Leaves of {min_leaf:,} loans are too large for "
+            f"{training_loans:,} training loans: a tree can sort them into at most {max(leaves, 1)} classes. "
+            "Lower [options.forest] min_leaf.",
         ),
     )
 
@@ -133,7 +135,8 @@ def _fit_forest(
 ) -> tuple[TreeModel, tuple[str, ...], tuple[Caveat, ...]]:
     notes: tuple[str, ...] = ()
     if calibration.empty:
-        held_out = np.random.default_rng([seed, 4]).random(len(training)) < 0.3
+        rng = np.random.default_rng([seed, 4])
+        held_out = dealt_whole(training, np.zeros(len(training)), lambda each: rng.random(len(each)) < 0.3)
         calibration = training[held_out]
         training = training[~held_out]
         notes = (

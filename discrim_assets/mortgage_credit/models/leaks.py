@@ -8,7 +8,7 @@ import pandas as pd
 from discrim_assets.mortgage_credit.data.sample import TELLING_ABSENCE, Feature
 from discrim_assets.mortgage_credit.models.metrics import auc
 from discrim_assets.mortgage_credit.models.terms import Cut
-from discrim_assets.platform.conclusions.phrases import listed, percent
+from discrim_assets.platform.conclusions.phrases import percent
 
 LEAKING_AUC = 0.92
 JOINTLY_LEAKING_AUC = 0.95  # sound features reach further together than alone
@@ -92,10 +92,12 @@ def of_group(cut: Cut, classes: np.ndarray, members: Mapping[str, np.ndarray], a
     return None
 
 
-def together(features: Sequence[Feature], loans: pd.DataFrame, targets: Sequence[np.ndarray]) -> list[str]:
-    """Sets of features that give a target away jointly. Small trees learn on half the shuffled loans."""
+def together(
+    features: Sequence[Feature], loans: pd.DataFrame, targets: Sequence[np.ndarray]
+) -> dict[tuple[str, ...], str]:
+    """The names of features that give a target away jointly. Small trees learn on half the shuffled loans."""
     if len(features) < 2 or not targets:
-        return []
+        return {}
     import lightgbm
 
     loans = loans.iloc[:_JOINTLY_SCREENED]
@@ -116,8 +118,6 @@ def together(features: Sequence[Feature], loans: pd.DataFrame, targets: Sequence
         area = auc(tested, np.asarray(trees.predict(inputs[half:], num_threads=1)))
         if area > JOINTLY_LEAKING_AUC:
             gains = trees.feature_importance("gain")
-            names = [
-                f'"{f.name}"' for f, gain in zip(features, gains, strict=True) if gain >= gains.max() / 10
-            ]
-            found[tuple(names)] = f"{listed(names, len(names))} (AUC {area:.2f} with the other features)"
-    return list(found.values())
+            names = [f.name for f, gain in zip(features, gains, strict=True) if gain >= gains.max() / 10]
+            found[tuple(names)] = f"AUC {area:.2f} with the other features"
+    return found

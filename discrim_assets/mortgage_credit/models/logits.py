@@ -11,7 +11,7 @@ from discrim_assets.mortgage_credit.models.terms import EVENTS_PER_COEFFICIENT, 
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import NotApplicable
-from discrim_assets.stats.logit import fit_logit
+from discrim_assets.stats.logit import LogitFit, fit_logit
 from discrim_assets.stats.threads import one_thread
 
 PRIOR_SD = 2.5  # in log odds, for a coefficient that would otherwise be infinite
@@ -67,26 +67,36 @@ class LogitsByGroup:
         return risk
 
 
-def fit_logit_model(terms: Terms, loans: pd.DataFrame) -> LogitModel:
-    """A coefficient that would be infinite gets a weak prior. Should that not be enough, all of them do."""
+def fit_logit_model(
+    terms: Terms, loans: pd.DataFrame, offset: np.ndarray | float = 0.0, ridge: float = 0.0
+) -> LogitModel:
+    """A coefficient that would be infinite gets a weak prior. Should that not be enough, all of them do.
+
+    `offset` is added to the log odds in training only. `ridge` shrinks every coefficient but the constant.
+    """
     design = design_matrix(terms, loans)
     outcome = loans["outcome"].to_numpy(np.float64)
     names = np.array(terms.names)
     events = design.cross(outcome)
     others = design.cross(1 - outcome)
     has_prior = (np.arange(len(names)) > len(terms.amounts)) & (np.minimum(events, others) == 0)
-    fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
+    shrinkage = ridge * (np.arange(len(names)) > 0)
+
+    def fitted(has_prior: np.ndarray) -> LogitFit:
+        return fit_logit(design, outcome, offset=offset, penalty=has_prior / PRIOR_SD**2 + shrinkage)
+
+    fit = fitted(has_prior)
     separated: tuple[str, ...] = ()
     if fit.separated:
         culprits = [column for column in fit.separated if column]
         if fit.separated_rows >= NOTABLE_SEPARATION:
             separated = tuple(dict.fromkeys(str(names[column]).partition(": ")[0] for column in culprits))
         has_prior[culprits] = True
-        fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
+        fit = fitted(has_prior)
     if fit.separated or not fit.converged:
         separated = separated or ("the features",)
         has_prior = np.arange(len(names)) > 0
-        fit = fit_logit(design, outcome, penalty=has_prior / PRIOR_SD**2)
+        fit = fitted(has_prior)
     if not fit.converged:
         raise NotApplicable(
             "A logit did not converge, even with a weak prior. Look for extreme feature values."

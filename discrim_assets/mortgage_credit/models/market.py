@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample
+from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN, TEST, Sample, one_row_each
 from discrim_assets.mortgage_credit.data.selection import Market, pooled_groups
 from discrim_assets.mortgage_credit.estimands import DISPARITIES, title
 from discrim_assets.mortgage_credit.models.choices import Choices
@@ -24,12 +24,6 @@ FEWEST_ACCEPTED = 50  # in a group, for a bootstrap of its spreads
 MEASURES = {"acceptance_rate": "Accepted", "mean_spread": "Mean spread", "spread_sd": "SD of spread"}
 _BLOCK = 10_000
 _ADVICE = "Set [options.equilibrium] to this market's funding cost, losses, lifetime and range of spreads."
-_MARKET_SETTINGS = {
-    "funding cost": {"funding_spread"},
-    "losses": {"loss_given_default", "recovery_share", "house_price_multiplier", "foreclosure_cost"},
-    "lifetime": {"lifetime_multiplier", "hazard"},
-    "range of spreads": {"lowest_spread", "highest_spread"},
-}
 
 
 @dataclass(frozen=True)
@@ -48,6 +42,7 @@ def _borrowers(
     """Those to price, and a caveat that counts any who cannot be."""
     loans = sample.load_inputs("rate", "spread", "ltv")
     is_eligible = market.includes & ((sample.part == TEST) | choices.counts_training_loans)
+    is_eligible &= one_row_each(loans)
     is_usable = is_eligible & loans["spread"].notna().to_numpy() & loans["rate"].notna().to_numpy()
     if options.equilibrium.loss_given_default is None:
         is_usable &= (loans["ltv"] > 0).to_numpy()
@@ -106,16 +101,6 @@ def _response_caveats(fits: Sequence[Fitted], responses: Sequence[float]) -> lis
     ]
 
 
-def _borrowed_settings(settings: EquilibriumSettings) -> list[str]:
-    """What a study of another market has left at the paper's values."""
-    usual = EquilibriumSettings()
-    return [
-        name
-        for name, keys in _MARKET_SETTINGS.items()
-        if settings.model_dump(include=keys) == usual.model_dump(include=keys)
-    ]
-
-
 def make_offers(
     sample: Sample, market: Market, fits: Sequence[Fitted], options: MortgageOptions, choices: Choices
 ) -> Offers:
@@ -135,16 +120,6 @@ def make_offers(
                 "few_accepted",
                 f"Lenders in the model accept at most {percent(accepted, 0)} of loans that were in fact "
                 f"made. {_ADVICE}",
-            )
-        )
-    elif not sample.loans.conventions.suits_default_equilibrium and (
-        borrowed := _borrowed_settings(settings)
-    ):
-        caveats.append(
-            Caveat(
-                "borrowed_settings",
-                f"The equilibrium takes its {listed(borrowed)} from the paper's US mortgages. "
-                "[options.equilibrium] sets this market's own.",
             )
         )
     labels = pooled_groups(sample)

@@ -18,8 +18,11 @@ METRIC_TITLES = {
 _OUTCOMES_FOR_BOOTSTRAP = 50  # with 12 to 40, simulated 95% intervals for the AUC covered about 91%
 
 
-def resamples(rows: int, draws: int, seed: int) -> Iterator[np.ndarray]:
-    """How often each row is drawn: first once each, then in each resample."""
+def resamples(rows: int, draws: int, seed: int, loan: np.ndarray | None = None) -> Iterator[np.ndarray]:
+    """How often each row is drawn: first once each, then in each resample. A `loan` is drawn whole."""
+    if loan is not None:
+        yield from (counts[loan] for counts in resamples(loan.max() + 1, draws, seed))
+        return
     yield np.ones(rows)
     rng = np.random.default_rng([seed, 5])
     for _ in range(draws):
@@ -106,6 +109,7 @@ def score_models(
     draws: int,
     seed: int,
     ranks_only: Collection[str] = (),
+    loan: np.ndarray | None = None,
 ) -> Scorecard:
     """Scores in `ranks_only` are not probabilities, so they have no Brier score or R²."""
     outcome = outcome.astype(bool)
@@ -113,12 +117,13 @@ def score_models(
     errors = [None if name in ranks_only else (outcome - risk) ** 2 for name, risk in risks.items()]
     events = np.flatnonzero(outcome)
     values = np.full((1 + draws, len(risks), len(METRICS)), np.nan)
-    for row, weights in zip(values, resamples(len(outcome), draws, seed), strict=True):
-        rate = weights[events].sum() / len(outcome)
+    for row, weights in zip(values, resamples(len(outcome), draws, seed, loan), strict=True):
+        drawn = len(outcome) if loan is None else weights.sum()
+        rate = weights[events].sum() / drawn
         for cells, ranking, error in zip(row, rankings, errors, strict=True):
             cells[:2] = ranking.areas(weights)
             if error is not None:
-                cells[2] = np.einsum("i,i", weights, error) / len(outcome)  # no BLAS, so no threads
+                cells[2] = np.einsum("i,i", weights, error) / drawn  # no BLAS, so no threads
                 cells[3] = 1 - cells[2] / (rate * (1 - rate)) if 0 < rate < 1 else np.nan
     return Scorecard(tuple(risks), values, len(outcome), float(outcome.mean()))
 

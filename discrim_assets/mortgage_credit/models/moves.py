@@ -1,6 +1,7 @@
 """Whether each loan's risk falls, rises or stays when one model or score replaces another."""
 
 import numpy as np
+import pandas as pd
 
 MOST_GRADES = 30
 SMALLEST_MOVE = 0.005  # of the ranking; less is only other loans passing by
@@ -25,6 +26,13 @@ def moves_in_rank(before: np.ndarray, after: np.ndarray) -> np.ndarray:
     middle of each of its two stretches lies clear of the other stretch.
     """
     return _falls(-before, -after).astype(int) - _falls(before, after)
+
+
+def rank_alike(before: np.ndarray, after: np.ndarray, group: pd.Series) -> bool:
+    """Whether, in every group, the average loan's place in the ranking shifts by less than a move."""
+    old, new = (np.add(*_stretches(score)) / (2 * len(score)) for score in (before, after))
+    shifts = pd.Series(np.abs(new - old)).groupby(group.reset_index(drop=True), observed=True).mean()
+    return bool((shifts < SMALLEST_MOVE).all())
 
 
 def _falls(before: np.ndarray, after: np.ndarray) -> np.ndarray:

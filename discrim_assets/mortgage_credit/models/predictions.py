@@ -1,28 +1,35 @@
 """Every model's and score's risk side by side, and who gains when one replaces another."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import TEST, Sample, fewest_shown
-from discrim_assets.mortgage_credit.estimands import title
+from discrim_assets.mortgage_credit.data.sample import TEST, Sample, fewest_shown, identity_of
+from discrim_assets.mortgage_credit.estimands import plain_names
+from discrim_assets.mortgage_credit.models.approvals import Rule, cutoffs_of
 from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.fitting import Fitted, compared_pair
+from discrim_assets.mortgage_credit.models.influence import Panel
 from discrim_assets.mortgage_credit.models.metrics import Scorecard, auc, score_models
-from discrim_assets.mortgage_credit.models.moves import are_the_same_grades, moves_in_rank, moves_in_value
-from discrim_assets.mortgage_credit.study import MortgageOptions
+from discrim_assets.mortgage_credit.models.moves import (
+    are_the_same_grades,
+    moves_in_rank,
+    moves_in_value,
+    rank_alike,
+)
+from discrim_assets.mortgage_credit.study import DEFAULT_APPROVAL_RATE, MortgageOptions
 from discrim_assets.platform.conclusions.caveats import Caveat
 from discrim_assets.platform.conclusions.groups import Groups
-from discrim_assets.platform.conclusions.phrases import percent
 from discrim_assets.platform.errors import InputError, NotApplicable, did_you_mean
-from discrim_assets.stats.estimate import Estimate
+
+SAME_RANKING = "same_ranking"
 
 
 @dataclass(frozen=True)
 class Predictions:
-    """`loans` has `outcome`, `group` and `part`. Each of `pairs` is a baseline and its challenger."""
+    """`loans` has `outcome`, `group`, `part` and any `loan`. A pair is a baseline and its challenger."""
 
     loans: pd.DataFrame
     groups: Groups
@@ -32,6 +39,8 @@ class Predictions:
     scores: tuple[str, ...] = ()  # the user's own
     ranks_only: tuple[str, ...] = ()  # scores that are not probabilities
     caveats: tuple[Caveat, ...] = ()
+    cutoffs: dict[str, float] = field(default_factory=dict)  # the highest risk that a model approves
+    approval_rate: float = DEFAULT_APPROVAL_RATE  # for a model without a cut-off
 
     @property
     def is_test(self) -> np.ndarray:
@@ -46,6 +55,36 @@ class Predictions:
         if not self.pairs:
             raise NotApplicable("A comparison needs two models or two scores.")
         return self.pairs[0]
+
+    @property
+    def test_risks(self) -> dict[str, np.ndarray]:
+        is_test = self.is_test
+        return {name: risk[is_test] for name, risk in self.risks.items()}
+
+    @property
+    def test_panel(self) -> Panel:
+        return Panel(self.loans[self.is_test])
+
+    @property
+    def rules(self) -> dict[str, Rule]:
+        """Whom each model approves."""
+        return {name: Rule(self.approval_rate, self.cutoffs.get(name)) for name in self.risks}
+
+    def approving(self, cutoffs: dict[str, float], approval_rate: float | None) -> "Predictions":
+        """With the lender's rule. A model without a cut-off approves as many as the first that has one."""
+        is_test = self.is_test
+        own = {name: cutoff for name, cutoff in cutoffs.items() if name in self.risks}
+        shares = [
+            round(float(np.mean(self.risks[name][is_test] <= cutoff)), 4) for name, cutoff in own.items()
+        ]
+        rate = shares[0] if shares else approval_rate or DEFAULT_APPROVAL_RATE
+        return replace(self, cutoffs=own, approval_rate=rate)
+
+    def rank_alike(self, pair: tuple[str, str]) -> bool:
+        """Whether the two put the test loans in all but the same order."""
+        is_test = self.is_test
+        before, after = (self.risks[name][is_test] for name in pair)
+        return rank_alike(before, after, self.loans["group"][is_test])
 
     def caveats_of(self, *models: str) -> tuple[Caveat, ...]:
         own = [caveat for model in models for caveat in self.model_caveats.get(model, ())]
@@ -89,6 +128,12 @@ def existing_scores(
     )
 
 
+def lenders_cutoffs(sample: Sample, options: MortgageOptions) -> dict[str, float]:
+    """By score and fitted model. A score that runs backwards is refused, as is a cut-off beyond its range."""
+    scores, ranks_only = existing_scores(sample, options.higher_is_safer)
+    return cutoffs_of(scores, ranks_only, options.models if sample.loans.features else (), options)
+
+
 def gather(
     loans: pd.DataFrame,
     groups: Groups,
@@ -104,7 +149,7 @@ def gather(
         pairs = [(names[baseline], name) for name in names[baseline + 1 :]]
     own = list(scores)
     return Predictions(
-        loans[["outcome", "group", "part"]].reset_index(drop=True),
+        identity_of(loans).reset_index(drop=True),
         groups,
         {fit.name: fit.risk for fit in fits} | scores,
         (*pairs, *((own[0], name) for name in own[1:])),
@@ -116,21 +161,10 @@ def gather(
 
 
 def evaluate(predictions: Predictions, options: MortgageOptions) -> Scorecard:
-    is_test = predictions.is_test
-    risks = {name: risk[is_test] for name, risk in predictions.risks.items()}
+    panel = predictions.test_panel
+    risks = predictions.test_risks
     return score_models(
-        predictions.test_outcome, risks, options.bootstrap_draws, options.seed, predictions.ranks_only
-    )
-
-
-def outcome_caveat(outcome: pd.Series) -> tuple[Caveat, ...]:
-    if (rate := outcome.mean()) <= 0.5:
-        return ()
-    return (
-        Caveat(
-            "common_outcome",
-            f"{percent(rate)} of loans have the outcome. It must mark the bad event, or winners are losers.",
-        ),
+        panel.outcome, risks, options.bootstrap_draws, options.seed, predictions.ranks_only, panel.loan
     )
 
 
@@ -146,14 +180,21 @@ def caveats_given_accuracy(
     predictions: Predictions, pair: tuple[str, str], has_skill: bool, has_gain: bool
 ) -> tuple[Caveat, ...]:
     """The caveats on a pair's winners, once it is known whether either predicts and the second is better."""
-    caveats = (*outcome_caveat(predictions.loans["outcome"]), *predictions.caveats_of(*pair))
+    caveats = predictions.caveats_of(*pair)
+    old, new = plain_names(pair)
+    if predictions.rank_alike(pair):
+        text = (
+            "The two rank borrowers alike, so nobody gains on anybody else. This matters only where the "
+            "predicted risk itself sets a price, or meets a fixed cut-off."
+        )
+        return (Caveat(SAME_RANKING, text), *caveats)
     if not has_skill:
         text = "Neither model predicts better than chance, so differences between them are noise."
         return (*caveats, Caveat("no_skill", text))
     if not has_gain:
         text = (
-            f"The {title(pair[1])} is not shown to be more accurate than the {title(pair[0])}, so its "
-            "winners and losers do not reflect better prediction."
+            f"The {new} is not shown to be more accurate than the {old}, so its winners and losers do not "
+            "reflect better prediction."
         )
         return (*caveats, Caveat("no_gain", text))
     return caveats
@@ -163,12 +204,16 @@ def caveats_given_accuracy(
 class Changes:
     """Risk before and after, for the loans that count. Scores that are not probabilities are percentiles."""
 
-    group: pd.Series
+    loans: pd.DataFrame
     before: np.ndarray
     after: np.ndarray
     is_winner: np.ndarray
     by_rank: bool
     is_loser: np.ndarray
+
+    @property
+    def group(self) -> pd.Series:
+        return self.loans["group"]
 
 
 def changes(predictions: Predictions, pair: tuple[str, str], choices: Choices = RECOMMENDED) -> Changes:
@@ -185,21 +230,17 @@ def changes(predictions: Predictions, pair: tuple[str, str], choices: Choices = 
         before, after = (pd.Series(values).rank(pct=True).to_numpy() for values in (before, after))
         after = np.where(moves == 0, before, after)
     is_winner = (moves < 0) & ((after > 0) | (not counts_all))
-    group = predictions.loans["group"][rows].reset_index(drop=True)
-    return Changes(group, before, after, is_winner, by_rank, moves > 0)
+    return Changes(
+        predictions.loans[rows].reset_index(drop=True), before, after, is_winner, by_rank, moves > 0
+    )
 
 
-def winner_table(changed: Changes, groups: Groups, fewest: int | None = None) -> pd.DataFrame:
-    """A row per group with loans to count, then one for everyone, whose group is null."""
-    fewest = fewest or fewest_shown(groups)
-    change = changed.after - changed.before
-    rows = []
-    for group in (*groups.all, None):
-        member = np.full(len(change), True) if group is None else (changed.group == group).to_numpy()
-        if (count := int(member.sum())) >= fewest:
-            own = change[member]
-            shares = Estimate.share(int(changed.is_winner[member].sum()), count).measures()
-            moments = {"mean_change": own.mean(), "sd_change": own.std(ddof=1)}
-            losers = changed.is_loser[member].mean()
-            rows.append({"group": group, "n": count, **shares, "loser_share": losers, **moments})
-    return pd.DataFrame(rows)
+def winner_shares(changed: Changes, groups: Groups) -> dict[str | None, float]:
+    """For each group with enough loans to show, then for everyone, whose group is None."""
+    panel = Panel(changed.loans)
+    members = {group: panel.members(group) for group in (*groups.all, None)}
+    return {
+        group: float(changed.is_winner[is_member].mean())
+        for group, is_member in members.items()
+        if is_member.sum() >= fewest_shown(groups)
+    }

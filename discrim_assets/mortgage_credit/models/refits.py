@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample, require_outcomes, split_loans
+from discrim_assets.mortgage_credit.data.sample import (
+    TEST,
+    TRAIN,
+    Sample,
+    loan_of,
+    require_outcomes,
+    split_loans,
+)
 from discrim_assets.mortgage_credit.data.selection import minority_groups
 from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.fitting import Fitted, Recipe, fit_model
@@ -15,7 +22,7 @@ from discrim_assets.mortgage_credit.models.predictions import (
     Predictions,
     changes,
     gather,
-    winner_table,
+    winner_shares,
 )
 from discrim_assets.mortgage_credit.models.screening import Screening, key_features
 from discrim_assets.mortgage_credit.study import MortgageOptions
@@ -58,7 +65,8 @@ def refit_subsample(
         for kind in kinds
     ]
     scores = {name: whole.risks[name][kept] for name in whole.scores if is_own}
-    return gather(loans, sample.groups, fits, scores, whole.ranks_only, whole.caveats)
+    predictions = gather(loans, sample.groups, fits, scores, whole.ranks_only, whole.caveats)
+    return predictions.approving(whole.cutoffs, whole.approval_rate)
 
 
 @dataclass(frozen=True)
@@ -94,8 +102,8 @@ def refit_bootstrap(sample: Sample, pair: tuple[str, str], options: MortgageOpti
             predictions.test_outcome, {fit.name: fit.risk[predictions.is_test] for fit in fits}, 0, 0
         )
         rows += [(draw, f"{metric}_gain", None, card.gain_draws(*pair, metric)[0]) for metric in METRICS]
-        winners = winner_table(changes(predictions, pair), sample.groups)
-        shares = winners.dropna(subset="group").set_index("group")["estimate"]
+        shares = winner_shares(changes(predictions, pair), sample.groups)
+        shares.pop(None, None)
         rows += [(draw, "winner_share", str(group), share) for group, share in shares.items()]
         if (reference := sample.groups.reference) in shares:
             rows += [
@@ -130,10 +138,11 @@ class GroupPrediction:
 def score_group_models(sample: Sample, fits: Sequence[Fitted], options: MortgageOptions) -> GroupPrediction:
     minorities = minority_groups(sample, options.minority_groups)
     is_test = sample.part == TEST
-    is_member = sample.load()["group"].isin(minorities).to_numpy()[is_test]
+    tested = sample.load()[is_test]
+    is_member = tested["group"].isin(minorities).to_numpy()
     risks = {fit.name: fit.risk[is_test] for fit in fits}
     return GroupPrediction(
-        score_models(is_member, risks, options.bootstrap_draws, options.seed),
+        score_models(is_member, risks, options.bootstrap_draws, options.seed, loan=loan_of(tested)),
         minorities,
         {fit.name: fit.caveats for fit in fits},
     )

@@ -1,30 +1,39 @@
 """The headline comparison, with both models refitted on many splits of the loans."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import CALIBRATE, TEST, TRAIN, Sample, strata_of
+from discrim_assets.mortgage_credit.data.sample import (
+    CALIBRATE,
+    TEST,
+    TRAIN,
+    Sample,
+    dealt_whole,
+    identity_of,
+    strata_of,
+)
 from discrim_assets.mortgage_credit.estimands import ESTIMANDS
 from discrim_assets.mortgage_credit.models import split_noise
+from discrim_assets.mortgage_credit.models.approvals import Rule
 from discrim_assets.mortgage_credit.models.fitting import Recipe, fit_model
-from discrim_assets.mortgage_credit.models.moves import moves_in_value
+from discrim_assets.mortgage_credit.models.influence import Panel
+from discrim_assets.mortgage_credit.models.measures import Key, Marks, marks_of, measure_pair
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.trees import TreeModel
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.platform.runtime.progress import progress
+from discrim_assets.stats.estimate import Estimate
 
-FITS_BY_SIZE = ((4_000_000, 3), (1_000_000, 6), (0, 12))  # from this many loans up, this many fits
+FITS_BY_SIZE = ((4_000_000, 3), (10_000, 18), (0, 36))  # from this many loans up, this many fits
 MOST_FOLDS = 10
-_MOVES = {"winner": -1, "loser": 1, "unchanged": 0}
-
-Key = tuple[str, str, str | None]  # an estimand, a model and a group
-Measures = dict[Key, tuple[float, float]]  # each value, and its variance with the models held fixed
+MOST_HALVES = 12  # fits on halves only measure the noise, and more of them would not lessen it
 
 
 @dataclass(frozen=True)
@@ -37,124 +46,133 @@ class RepeatedFits:
     is_cross_fitted: bool  # or else the study fixes its test loans
 
 
+@dataclass(frozen=True)
+class Plan:
+    """Each round deals the loans into `folds`. A fold's other loans are dealt into `slices`.
+
+    The first `turns` of those slices each calibrate one fit. Without slices, no loan is set aside for that.
+    """
+
+    rounds: int
+    folds: int
+    slices: int
+    turns: int
+
+    @property
+    def fits(self) -> int:
+        """Of each model."""
+        return self.rounds * self.folds * self.turns
+
+
 def fits_wanted(loans: int, options: MortgageOptions) -> int:
     """How often to refit the pair of models."""
     return options.split_repeats or next(fits for fewest, fits in FITS_BY_SIZE if loans >= fewest)
 
 
-def measure_pair(
-    tested: pd.DataFrame, risks: Sequence[np.ndarray], pair: tuple[str, str], groups: Groups
-) -> Measures:
-    """Accuracy, and who wins and loses, on one set of test loans."""
-    outcome = tested["outcome"].to_numpy(bool)
-    old, new = (split_noise.placements(outcome, risk) for risk in risks)
-    challenger = pair[1]
-    found: Measures = {
-        ("auc", pair[0], None): split_noise.area_and_variance(*old),
-        ("auc", challenger, None): split_noise.area_and_variance(*new),
-        ("auc_gain", challenger, None): split_noise.area_and_variance(new[0] - old[0], new[1] - old[1]),
-    }
-    moves = moves_in_value(*risks)
-    members = {group: (tested["group"] == group).to_numpy() for group in groups.all}
-    by_group = {group: moves[is_member] for group, is_member in members.items()}
-    for name, move in _MOVES.items():
-        shares = {group: _share(own == move) for group, own in (*by_group.items(), (None, moves))}
-        found |= {(f"{name}_share", challenger, group): share for group, share in shares.items()}
-        reference, reference_variance = shares[groups.reference]
-        for group in groups.others if move else ():
-            share, variance = shares[group]
-            found[f"{name}_gap", challenger, group] = (reference - share, reference_variance + variance)
-    return found
+def plan_for(loans: int, options: MortgageOptions) -> Plan:
+    """As near to the study's shares as equal parts allow. Slices take turns if that many fits are wanted."""
 
+    def parts(share: float) -> int:
+        return int(np.clip(round(1 / share), 2, MOST_FOLDS))
 
-def _share(is_so: np.ndarray) -> tuple[float, float]:
-    """One imagined loan of each kind keeps a share of 0 or 1 from looking exact."""
-    if not len(is_so):
-        return np.nan, np.nan
-    padded = (is_so.sum() + 1) / (len(is_so) + 2)
-    return float(is_so.mean()), float(padded * (1 - padded) / len(is_so))
-
-
-def fit_and_measure(
-    loans: pd.DataFrame, recipes: Sequence[Recipe], groups: Groups, options: MortgageOptions, seed: int
-) -> Measures:
-    """Fits the baseline and the challenger on the split in `loans`, and keeps only their measures."""
-    is_test = loans["part"].to_numpy() == TEST
-    risks = []
-    for recipe in recipes:
-        fit = fit_model(recipe, loans, options, seed=seed)
-        risks.append(fit.risk[is_test])
-        for file in fit.model.files if isinstance(fit.model, TreeModel) else ():
-            file.unlink()
-    pair = (recipes[0].kind, recipes[1].kind)
-    return measure_pair(loans.loc[is_test, ["outcome", "group"]], risks, pair, groups)
-
-
-def _cross_fitting_splits(
-    loans: pd.DataFrame, folds: int, rounds: int, calibrating: float, rng: np.random.Generator
-) -> Iterator[pd.DataFrame]:
-    strata = strata_of(loans)
-    for _ in range(rounds):
-        fold = split_noise.deal_folds(strata, folds, rng)
-        for tested in range(folds):
-            is_used = fold != tested
-            part = np.full(len(loans), TEST, dtype=np.int8)
-            calibrates = split_noise.draw_share(strata[is_used], calibrating, rng)
-            part[is_used] = np.where(calibrates, CALIBRATE, TRAIN)
-            yield loans.assign(part=part)
-
-
-def _halved_splits(loans: pd.DataFrame, pairs: int, rng: np.random.Generator) -> Iterator[pd.DataFrame]:
-    part = loans["part"].to_numpy()
-    strata = 3 * strata_of(loans) + part
-    for _ in range(pairs):
-        half = split_noise.deal_folds(strata, 2, rng)
-        yield from (loans[(half == side) | (part == TEST)] for side in (0, 1))
-
-
-def cross_fitting_plan(options: MortgageOptions) -> tuple[int, float]:
-    """The number of folds, and the share of the loans outside the test fold that calibrates."""
     split = options.split
-    return int(np.clip(round(1 / split.test), 2, MOST_FOLDS)), split.calibrate / (1 - split.test)
+    wanted = fits_wanted(loans, options)
+    folds = parts(split.test)
+    slices = parts(split.calibrate / (1 - split.test)) if split.calibrate else 0
+    turns = slices if 0 < folds * slices <= wanted else 1
+    return Plan(math.ceil(wanted / (folds * turns)), folds, slices, turns)
 
 
-def repeat_comparison(
-    sample: Sample, predictions: Predictions, options: MortgageOptions, kept: np.ndarray | None = None
-) -> RepeatedFits:
-    """Cross-fits the leading pair of models, or halves the training loans if the study fixes its split.
+@dataclass(frozen=True)
+class Refitter:
+    """Fits the baseline and the challenger again, on any split of the loans."""
 
-    `kept` marks the loans of a subsample, to which `predictions` then belong.
-    """
-    pair = predictions.pair
-    if pair[0] in predictions.scores:
-        raise NotApplicable("Existing scores are compared as they stand, so nothing is refitted.")
-    loans = sample.load_inputs() if kept is None else sample.load_inputs()[kept]
-    recipes = [Recipe.of(kind, sample.loans) for kind in pair]
-    wanted = fits_wanted(len(loans), options)
-    rng = np.random.default_rng([options.seed, 10])
-    folds, calibrating = cross_fitting_plan(options)
-    is_cross_fitted = not sample.has("split") and options.split.by == "random"
-    if is_cross_fitted:
-        splits = _cross_fitting_splits(loans, folds, math.ceil(wanted / folds), calibrating, rng)
-    else:
-        splits = _halved_splits(loans, math.ceil(wanted / 2), rng)
-    measured = []
-    for number, split in enumerate(splits, 1):
-        progress.info("Fitting both models on split %d", number)
-        measured.append(fit_and_measure(split, recipes, sample.groups, options, int(rng.integers(2**30))))
-    draws = {key: np.array([one[key] for one in measured]) for key in measured[0]}
+    recipes: tuple[Recipe, Recipe]
+    rules: tuple[Rule, Rule]
+    groups: Groups
+    options: MortgageOptions
+    rng: np.random.Generator
 
-    counted = predictions.loans if is_cross_fitted else predictions.loans[predictions.is_test]
-    if is_cross_fitted:
-        training_share = (1 - 1 / folds) * (1 - calibrating)
-        found = {
-            key: split_noise.over_folds(own[:, 0], own[:, 1], folds, training_share)
-            for key, own in draws.items()
-        }
-    else:
-        risks = [predictions.risks[name][predictions.is_test] for name in pair]
-        main = measure_pair(counted, risks, pair, sample.groups)
-        found = {key: split_noise.over_halves(*main[key], own[:, 0]) for key, own in draws.items()}
+    def marks(self, loans: pd.DataFrame) -> np.ndarray:
+        """Those of the test loans. The trees are not kept."""
+        is_test = loans["part"].to_numpy() == TEST
+        seed = int(self.rng.integers(2**30))
+        risks = []
+        for recipe in self.recipes:
+            fit = fit_model(recipe, loans, self.options, seed=seed)
+            risks.append(fit.risk[is_test])
+            for file in fit.model.files if isinstance(fit.model, TreeModel) else ():
+                file.unlink()
+        return marks_of(loans["outcome"].to_numpy(bool)[is_test], risks, self.rules)
+
+    def measures(self, panel: Panel, marks: np.ndarray) -> dict[Key, tuple[float, float, float]]:
+        """As `measure_pair` gives them."""
+        baseline, challenger = self.recipes
+        return measure_pair(panel, marks, (baseline.kind, challenger.kind), self.groups)
+
+    def deal(self, loans: pd.DataFrame, strata: np.ndarray, parts: int) -> np.ndarray:
+        """Into equal parts, with a loan's rows together."""
+        return dealt_whole(loans, strata, partial(split_noise.deal_folds, folds=parts, rng=self.rng))
+
+
+def _turns(others: pd.DataFrame, is_test: np.ndarray, plan: Plan, refitter: Refitter) -> Iterator[np.ndarray]:
+    """Every loan's part in each fit of one fold. `others` are the loans outside it."""
+    slices = refitter.deal(others, strata_of(others), plan.slices) if plan.slices else -np.ones(len(others))
+    for turn in range(plan.turns):
+        part = np.full(len(is_test), TEST, dtype=np.int8)
+        part[~is_test] = np.where(slices == turn, CALIBRATE, TRAIN)
+        yield part
+
+
+def cross_fit(loans: pd.DataFrame, plan: Plan, refitter: Refitter) -> dict[Key, Estimate]:
+    """Rotated calibration: every loan is tested once a round, by fits in which the others swap roles."""
+    rows = identity_of(loans)
+    totals = np.zeros((len(Marks._fields), len(rows)), dtype=np.float32)
+    by_fold = []
+    by_fit: list[dict[Key, tuple[float, float, float]]] = []
+    for _ in range(plan.rounds):
+        fold = refitter.deal(rows, strata_of(rows), plan.folds)
+        for is_test in (fold == tested for tested in range(plan.folds)):
+            panel = Panel(rows[is_test])
+            own = np.zeros((len(totals), is_test.sum()), dtype=np.float32)
+            for part in _turns(rows[~is_test], is_test, plan, refitter):
+                progress.info("Fitting both models, %d of %d", len(by_fit) + 1, plan.fits)
+                marks = refitter.marks(loans.assign(part=part))
+                by_fit.append(refitter.measures(panel, marks))
+                own += marks
+            by_fold.append(refitter.measures(panel, own / plan.turns))
+            totals[:, is_test] += own
+    totals /= plan.rounds * plan.turns
+    return {
+        key: split_noise.over_folds(
+            np.array(whole),
+            np.array([one[key] for one in by_fold]),
+            np.reshape([one[key] for one in by_fit], (len(by_fold), plan.turns, -1)),
+            plan.folds,
+        )
+        for key, whole in refitter.measures(Panel(rows), totals).items()
+    }
+
+
+def halve(loans: pd.DataFrame, main: np.ndarray, pairs: int, refitter: Refitter) -> dict[Key, Estimate]:
+    """For test loans that the study fixes. `main` holds their marks under the fits on all other loans."""
+    part = loans["part"].to_numpy()
+    panel = Panel(identity_of(loans)[part == TEST])
+    by_half: list[dict[Key, tuple[float, float, float]]] = []
+    for _ in range(pairs):
+        half = refitter.deal(loans, 3 * strata_of(loans) + part, 2)
+        for side in (0, 1):
+            progress.info("Fitting both models, %d of %d", len(by_half) + 1, 2 * pairs)
+            by_half.append(refitter.measures(panel, refitter.marks(loans[(half == side) | (part == TEST)])))
+    return {
+        key: split_noise.over_halves(
+            np.array(whole), np.array([one[key][split_noise.VALUE] for one in by_half])
+        )
+        for key, whole in refitter.measures(panel, main).items()
+    }
+
+
+def _table(found: dict[Key, Estimate], counted: pd.DataFrame) -> pd.DataFrame:
     sizes = counted["group"].value_counts()
     table = pd.DataFrame(
         {"estimand": estimand, "model": model, "group": group}
@@ -164,6 +182,40 @@ def repeat_comparison(
         for (estimand, model, group), value in found.items()
     )
     lowest, highest = np.transpose([ESTIMANDS[name].limits for name in table["estimand"]])
-    for limit in ("lower", "upper"):
-        table[limit] = table[limit].clip(lowest, highest)
-    return RepeatedFits(pair, table, len(measured), is_cross_fitted)
+    for column in ("estimate", "lower", "upper"):
+        table[column] = table[column].clip(lowest, highest)
+    return table
+
+
+def refit_pair(
+    loans: pd.DataFrame,
+    recipes: tuple[Recipe, Recipe],
+    predictions: Predictions,
+    options: MortgageOptions,
+    is_cross_fitted: bool,
+) -> RepeatedFits:
+    """Cross-fits the leading pair of models, or halves the training loans if the test loans are fixed."""
+    baseline, challenger = pair = predictions.pair
+    rules = predictions.rules
+    rng = np.random.default_rng([options.seed, 10])
+    refitter = Refitter(recipes, (rules[baseline], rules[challenger]), predictions.groups, options, rng)
+    if is_cross_fitted:
+        plan = plan_for(len(loans), options)
+        return RepeatedFits(pair, _table(cross_fit(loans, plan, refitter), loans), plan.fits, True)
+    pairs = math.ceil((options.split_repeats or min(fits_wanted(len(loans), options), MOST_HALVES)) / 2)
+    risks = [predictions.risks[name][predictions.is_test] for name in pair]
+    found = halve(loans, marks_of(predictions.test_outcome, risks, refitter.rules), pairs, refitter)
+    return RepeatedFits(pair, _table(found, predictions.loans[predictions.is_test]), 2 * pairs, False)
+
+
+def repeat_comparison(
+    sample: Sample, predictions: Predictions, options: MortgageOptions, kept: np.ndarray | None = None
+) -> RepeatedFits:
+    """`kept` marks the loans of a subsample, to which `predictions` then belong."""
+    baseline, challenger = predictions.pair
+    if baseline in predictions.scores:
+        raise NotApplicable("Existing scores are compared as they stand, so nothing is refitted.")
+    loans = sample.load_inputs() if kept is None else sample.load_inputs()[kept]
+    recipes = (Recipe.of(baseline, sample.loans), Recipe.of(challenger, sample.loans))
+    is_cross_fitted = not sample.has("split") and options.split.by == "random"
+    return refit_pair(loans, recipes, predictions, options, is_cross_fitted)

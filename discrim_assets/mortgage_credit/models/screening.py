@@ -1,20 +1,24 @@
 """Screens the features for leaks of the outcome or the group, and ranks them."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Feature, Sample
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Feature, Sample, one_row_each
+from discrim_assets.mortgage_credit.data.selection import will_fit
 from discrim_assets.mortgage_credit.models import leaks
 from discrim_assets.mortgage_credit.models.terms import MOST_BINS, bin_cut, label_cut
+from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.conclusions.caveats import Caveat
-from discrim_assets.platform.conclusions.phrases import percent
+from discrim_assets.platform.conclusions.phrases import listed
 from discrim_assets.platform.errors import InputError, did_you_mean
 
 _SCREENED_LOANS = 200_000
-_COPIED_SHARE = 0.8  # of look-alikes that agree on the rarer outcome, beyond which they are copies
+
+Leaks = dict[tuple[str, ...], str]  # the names of one feature or of several, and why they are suspected
 
 
 @dataclass(frozen=True)
@@ -22,53 +26,59 @@ class Screening:
     """How well each feature predicts the outcome and the group by itself, on training loans."""
 
     features: pd.DataFrame
-    outcome_leaks: tuple[Caveat, ...] = ()
     group_leaks: tuple[Caveat, ...] = ()
-    repeats: tuple[Caveat, ...] = ()
-    rules: tuple[str, ...] = ()  # notes on features that decide a denial, as a lender's rule does
-
-    @property
-    def leaks(self) -> tuple[Caveat, ...]:
-        return (*self.repeats, *self.outcome_leaks, *self.group_leaks)
+    rules: tuple[str, ...] = ()  # notes on features that all but decide the outcome, and are kept
 
 
-def _repeated_loans(loans: pd.DataFrame, features: Sequence[Feature]) -> tuple[Caveat, ...]:
-    """Test loans that copy a training loan. Loans that merely look alike seldom share the rarer outcome."""
-    outcome = loans["outcome"].to_numpy(bool)
-    part = loans["part"].to_numpy()
-    is_rarer = outcome == (outcome.mean() <= 0.5)
-    if not features or not (part == TRAIN).any():
-        return ()
-    keys = pd.util.hash_pandas_object(loans[[feature.column for feature in features]], index=False)
-    tested = keys[is_rarer & (part == TEST)]
-    is_twin = (part == TRAIN) & keys.isin(tested).to_numpy()
-    agreement = tested.map(pd.Series(is_rarer[is_twin]).groupby(keys[is_twin].to_numpy()).mean()).dropna()
-    copied = agreement == 1
-    is_common = tested[copied.index[copied]].nunique() >= max(FEWEST_OUTCOMES, 0.02 * tested.nunique())
-    if not is_common or copied.mean() < _COPIED_SHARE:
-        return ()
-    return (
-        Caveat(
-            "repeated_loans",
-            f"Loans seem to repeat: {percent(copied.sum() / len(tested), 0)} of the test loans with the "
-            "rarer outcome have a training loan with the same features and outcome. Trees memorise them, "
-            "which inflates their accuracy. Keep one row per loan, or give a [columns] split that keeps each "
-            "on one side.",
-        ),
-    )
+def _described(found: Leaks) -> str:
+    def quoted(names: tuple[str, ...]) -> str:
+        return listed([f'"{name}"' for name in names], len(names))
+
+    return "; ".join(f"{quoted(names)} ({why})" for names, why in found.items())
 
 
-def screen_features(sample: Sample) -> Screening:
+def _jointly(
+    found: Leaks, features: Sequence[Feature], loans: pd.DataFrame, targets: list[np.ndarray]
+) -> Leaks:
+    """With those of the other features that give a target away together."""
+    rest = [feature for feature in features if (feature.name,) not in found]
+    return found | leaks.together(rest, loans, targets)
+
+
+def _refuse_leaks(found: Leaks, features: Sequence[Feature], known_beforehand: Sequence[str]) -> None:
+    """A model that has seen the outcome makes every result wrong, and only the study can say if it has."""
+    names = [feature.name for feature in features]
+    for name in set(known_beforehand) - set(names):
+        raise InputError(
+            f'[options] known_beforehand: "{name}" is not a feature. {did_you_mean(name, names)}'
+        )
+    unsettled = {own: why for own, why in found.items() if not set(own) <= set(known_beforehand)}
+    if unsettled:
+        suspects = json.dumps([name for own in unsettled for name in own], ensure_ascii=False)
+        raise InputError(
+            f"A feature may leak the outcome: {_described(unsettled)}. Remove from [columns] features "
+            "whatever was recorded after the loan was made. If the lender did know it beforehand, add it to "
+            f"[options] known_beforehand = {suspects}."
+        )
+
+
+def _screened_loans(sample: Sample) -> pd.DataFrame:
+    """Training loans in a random order, with a row for each, since trees would memorise copies."""
     loans = sample.load_inputs()
-    repeats = _repeated_loans(loans, sample.loans.features)
-    training = np.flatnonzero(sample.part == TRAIN) if (sample.part == TRAIN).any() else np.arange(len(loans))
-    loans = loans.iloc[np.random.default_rng(0).permutation(training)[:_SCREENED_LOANS]]
+    is_training = sample.part == TRAIN if (sample.part == TRAIN).any() else sample.part == TEST
+    rows = np.flatnonzero(is_training & one_row_each(loans))
+    return loans.iloc[np.random.default_rng(0).permutation(rows)[:_SCREENED_LOANS]]
+
+
+def screen_features(sample: Sample, options: MortgageOptions) -> Screening:
+    """Stops at a feature that may leak the outcome, if any model is to be fitted on it."""
+    loans = _screened_loans(sample)
     outcome = loans["outcome"].to_numpy(bool)
     members = {group: (loans["group"] == group).to_numpy() for group in sample.groups.all}
     rows = []
-    outcome_leaks: dict[str, str] = {}
-    group_leaks: dict[str, str] = {}
-    rules = []
+    of_outcome: Leaks = {}
+    of_group: Leaks = {}
+    rules: Leaks = {}
     features = sample.loans.features
     is_decision = sample.loans.is_decision
     for feature in features:
@@ -81,38 +91,26 @@ def screen_features(sample: Sample) -> Screening:
         for_group = pd.Series([leaks.held_out_auc(classes, member) for member in members.values()]).max()
         rows.append((feature.name, "label" if feature.is_label else "amount", for_outcome, for_group))
         if reason := leaks.by_absence(is_blank, outcome):
-            outcome_leaks[feature.name] = reason
+            of_outcome[feature.name,] = reason
         elif reason := leaks.by_value(cut, classes, outcome, for_outcome):
-            if is_decision and leaks.could_be_a_rule(cut, for_outcome):
-                rules.append(f'"{feature.name}" ({reason})')
-            else:
-                outcome_leaks[feature.name] = reason
+            is_rule = is_decision and leaks.could_be_a_rule(cut, for_outcome)
+            (rules if is_rule else of_outcome)[feature.name,] = reason
         if reason := leaks.of_group(cut, classes, members, for_group):
-            group_leaks[feature.name] = reason
+            of_group[feature.name,] = reason
 
-    def described(found: dict[str, str], targets: Sequence[np.ndarray]) -> list[str]:
-        rest = [feature for feature in features if feature.name not in found]
-        return [*(f'"{name}" ({why})' for name, why in found.items()), *leaks.together(rest, loans, targets)]
-
-    # A lender's rules, taken together, may decide every application.
-    of_outcome = described(outcome_leaks, [] if is_decision else [outcome])
-    of_group = described(group_leaks, list(members.values())[len(members) == 2 :])
-    outcome_leak = Caveat(
-        "outcome_leak",
-        f"A feature may leak the outcome: {'; '.join(of_outcome)}. If it was not known when the loan was "
-        "made, remove it: it distorts every result.",
-    )
-    group_leak = Caveat(
-        "group_leak",
-        f"A feature all but reveals the group: {'; '.join(of_group)}. The models are not blind to it.",
-    )
-    rule = f"These look like the lender's own rules, and are kept: {'; '.join(rules)}."
+    notes = [f"These look like the lender's own rules, and are kept: {_described(rules)}."] if rules else []
+    if will_fit(sample.loans, options) or options.alternatives:
+        # A lender's rules, taken together, may decide every application.
+        of_outcome = _jointly(of_outcome, features, loans, [] if is_decision else [outcome])
+        _refuse_leaks(of_outcome, features, options.known_beforehand)
+        if of_outcome:
+            notes.append(f"The study says that these were known beforehand: {_described(of_outcome)}.")
+    of_group = _jointly(of_group, features, loans, list(members.values())[len(members) == 2 :])
+    revealed = f"A feature all but reveals the group: {_described(of_group)}. The models are not blind to it."
     return Screening(
         pd.DataFrame(rows, columns=["feature", "kind", "outcome_auc", "group_auc"]),
-        (outcome_leak,) if of_outcome else (),
-        (group_leak,) if of_group else (),
-        repeats,
-        (rule,) if rules else (),
+        (Caveat("group_leak", revealed),) if of_group else (),
+        tuple(notes),
     )
 
 

@@ -4,68 +4,52 @@ import numpy as np
 
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
+VALUE, VARIANCE, PADDING = range(3)  # the last axis of a figure's array
+
 
 def deal_folds(strata: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
     """Each row's fold, at random, with every stratum spread evenly over the folds."""
-    order = _shuffled_by_stratum(strata, rng)
+    shuffled = rng.permutation(len(strata))
+    order = shuffled[np.argsort(strata[shuffled], kind="stable")]
     fold = np.empty(len(strata), dtype=np.int8)
     fold[order] = np.resize(rng.permutation(folds), len(strata))
     return fold
 
 
-def draw_share(strata: np.ndarray, share: float, rng: np.random.Generator) -> np.ndarray:
-    """Marks that share of the rows of every stratum, at random."""
-    order = _shuffled_by_stratum(strata, rng)
-    is_drawn = np.empty(len(strata), dtype=bool)
-    is_drawn[order] = np.diff(np.floor(share * np.arange(len(strata) + 1) + rng.random())) > 0
-    return is_drawn
+def over_folds(whole: np.ndarray, by_fold: np.ndarray, by_fit: np.ndarray, folds: int) -> Estimate:
+    """A figure averaged over rounds of cross-fitting, in which each fold's calibration loans take turns.
 
+    `whole` is the figure from each loan's mean over all its fits. `by_fold` has it for every fold of every
+    round, from the means over that fold's fits, and `by_fit` is shaped (folds of all rounds, fits, 3).
 
-def _shuffled_by_stratum(strata: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    shuffled = rng.permutation(len(strata))
-    return shuffled[np.argsort(strata[shuffled], kind="stable")]
-
-
-def over_folds(values: np.ndarray, variances: np.ndarray, folds: int, training_share: float) -> Estimate:
-    """The mean of a measure over rounds of cross-fitting. `variances` hold each fold's models fixed.
-
-    What the folds' spread has beyond those variances is the noise of fitting. Folds share their loans, so
-    averaging does not remove it: a fit that sees a share f of the loans shows only 1 - f of their influence
-    as spread between folds, and the other f stays in the mean.
+    Which loans calibrate, and the seeds, average out within a fold. What the folds' spread has beyond the
+    noise of their test loans comes from the loans that were used, and averaging does not remove that: a fold
+    that uses a share u of them shows 1 - u of their influence as spread, and the other u stays in the mean.
     """
-    count = len(values)
-    if not np.isfinite(values).all():
+    if not (np.isfinite(whole).all() and np.isfinite(by_fit).all()):
         return NO_ESTIMATE
-    testing = variances.mean() / folds
-    spread_from_testing = (folds - 1) * testing * count / (count - 1)
-    spread_from_fitting = max(values.var(ddof=1) - spread_from_testing, 0)
-    fitting = spread_from_fitting * (training_share / (1 - training_share) + 1 / count)
-    return Estimate.student(values.mean(), np.sqrt(testing + fitting), count - 1)
+    count, turns, _ = by_fit.shape
+    testing = whole[VARIANCE]
+    within_fold = by_fold[:, VARIANCE].mean()
+    spread_from_testing = (within_fold - testing) * count / (count - 1)
+    spread_from_loans_used = max(by_fold[:, VALUE].var(ddof=1) - spread_from_testing, 0)
+    used = 1 - 1 / folds
+    fitting = spread_from_loans_used * (used / (1 - used) + 1 / count)
+    if turns > 1:  # the spread may be zero by luck, yet the mean of finitely many fits keeps some noise
+        turn_by_turn = by_fit[..., VALUE].var(axis=1, ddof=1).mean()
+        from_testing = (by_fit[..., VARIANCE].mean() - within_fold) * turns / (turns - 1)
+        fitting = max(fitting, (turn_by_turn - from_testing) / (count * turns))
+    return Estimate.student(whole[VALUE], np.sqrt(testing + whole[PADDING] + fitting), count - 1)
 
 
-def over_halves(value: float, variance: float, halves: np.ndarray) -> Estimate:
-    """A measure on fixed test loans. `halves` holds it again for each pair of disjoint training halves.
+def over_halves(whole: np.ndarray, halves: np.ndarray) -> Estimate:
+    """A figure on fixed test loans. `halves` holds its value again for each pair of disjoint training halves.
 
     Two halves share no loan, so their difference shows all the noise of a fit. A fit on half the loans is
     up to twice as variable as one on all, which errs on the wide side.
     """
     first, second = halves.reshape(-1, 2).T
     fitting = np.mean((first - second) ** 2) / 2
-    total = variance + fitting
+    total = whole[VARIANCE] + whole[PADDING] + fitting
     df = len(first) * (total / fitting) ** 2 if fitting > 0 else np.inf
-    return Estimate.student(value, np.sqrt(total), df)
-
-
-def placements(outcome: np.ndarray, risk: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """DeLong's: for loans with the outcome, then those without, the share of the others ranked rightly."""
-
-    def share_below(own: np.ndarray, others: np.ndarray) -> np.ndarray:
-        ordered = np.sort(others)
-        return (np.searchsorted(ordered, own) + np.searchsorted(ordered, own, "right")) / (2 * len(others))
-
-    return share_below(risk[outcome], risk[~outcome]), 1 - share_below(risk[~outcome], risk[outcome])
-
-
-def area_and_variance(events: np.ndarray, others: np.ndarray) -> tuple[float, float]:
-    """An AUC from its placements, or a gain in AUC from the differences between two models' placements."""
-    return float(events.mean()), float(events.var(ddof=1) / len(events) + others.var(ddof=1) / len(others))
+    return Estimate.student(whole[VALUE], np.sqrt(total), df)

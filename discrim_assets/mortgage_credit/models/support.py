@@ -7,13 +7,19 @@ from discrim_assets.mortgage_credit.data.selection import will_fit
 from discrim_assets.mortgage_credit.models.fitting import compared_pair
 from discrim_assets.mortgage_credit.models.leaks import LEAKING_AUC
 from discrim_assets.mortgage_credit.models.metrics import auc
-from discrim_assets.mortgage_credit.study import MortgageOptions
-from discrim_assets.platform.conclusions.phrases import percent
+from discrim_assets.mortgage_credit.study import EquilibriumSettings, MortgageOptions
+from discrim_assets.platform.conclusions.phrases import listed, percent
 from discrim_assets.platform.errors import NotApplicable
 
 HIGHEST_TYPICAL_RATE = 100  # percent a year
 USE_LENDING_DECISIONS = "To ask whether groups are denied unequally, use the method lending_decisions."
 _SCREENED_RATES = 200_000
+_MARKET_SETTINGS = {
+    "funding cost": ("funding_spread",),
+    "losses": ("loss_given_default", "recovery_share", "house_price_multiplier", "foreclosure_cost"),
+    "lifetime": ("lifetime_multiplier", "hazard"),
+    "range of spreads": ("highest_spread", "lowest_spread"),
+}
 
 
 def why_no_comparison(sample: Sample, options: MortgageOptions) -> str | None:
@@ -76,7 +82,25 @@ def why_no_equilibrium(sample: Sample, options: MortgageOptions) -> str | None:
         return (
             "Losses on default are unknown. Set [columns] ltv, or [options.equilibrium] loss_given_default."
         )
-    return None
+    if sample.loans.conventions.suits_default_equilibrium:
+        return None
+    return _why_settings_do_not_suit(options.equilibrium)
+
+
+def _why_settings_do_not_suit(settings: EquilibriumSettings) -> str | None:
+    """The paper's values describe US mortgages, and decide who is accepted."""
+    usual = EquilibriumSettings()
+    borrowed = {
+        name: keys[0]
+        for name, keys in _MARKET_SETTINGS.items()
+        if all(getattr(settings, key) == getattr(usual, key) for key in keys)
+    }
+    if settings.accept_defaults or not borrowed:
+        return None
+    return (
+        f"It would take its {listed(borrowed)} from US mortgages, which may not suit this market. Give "
+        f"[options.equilibrium] {listed(borrowed.values())}, or set accept_defaults = true there."
+    )
 
 
 def decline(reason: str | None) -> None:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from discrim_assets.mortgage_credit.models.terms import Terms
 from discrim_assets.mortgage_credit.study import BoostingSettings, ForestSettings
@@ -188,9 +189,17 @@ def forest_text(forest: Any) -> str:
 
 
 def fit_boosted_trees(
-    terms: Terms, loans: pd.DataFrame, settings: BoostingSettings, share: float, seed: int
+    terms: Terms,
+    loans: pd.DataFrame,
+    settings: BoostingSettings,
+    share: float,
+    seed: int,
+    offset: np.ndarray | None = None,
 ) -> TreeModel:
-    """Logistic loss with XGBoost's default penalties, on a `share` of the loans drawn within each outcome."""
+    """Logistic loss with XGBoost's default penalties, on a `share` of the loans drawn within each outcome.
+
+    `offset` is added to the log odds in training only.
+    """
     import lightgbm
 
     rng = np.random.default_rng([seed, 3])
@@ -199,7 +208,8 @@ def fit_boosted_trees(
         rng.permutation(rows)[: math.ceil(share * len(rows))]
         for rows in map(np.flatnonzero, (outcome, ~outcome))
     ]
-    loans = loans.iloc[np.sort(np.concatenate(drawn))]
+    kept = np.sort(np.concatenate(drawn))
+    loans = loans.iloc[kept]
     parameters = _COMMON | {
         "objective": "binary",
         "learning_rate": settings.learning_rate,
@@ -213,5 +223,15 @@ def fit_boosted_trees(
     data = lightgbm.Dataset(
         tree_inputs(terms, loans), loans["outcome"].to_numpy(np.float64), params=parameters
     )
+    start = float(logit(outcome.mean()))
+    if offset is not None:  # LightGBM then neither starts from the mean nor keeps its starting point
+        data.set_init_score(start + offset[kept])
     booster = lightgbm.train(parameters, data, settings.trees)
+    if offset is not None:
+        _shift_first_tree(booster, start)
     return TreeModel(terms, (_save(scratch_folder(), 0, booster.model_to_string()),), (1.0,))
+
+
+def _shift_first_tree(booster: Any, log_odds: float) -> None:
+    for leaf in range(booster.dump_model(num_iteration=1)["tree_info"][0]["num_leaves"]):
+        booster.set_leaf_output(0, leaf, booster.get_leaf_output(0, leaf) + log_odds)

@@ -4,8 +4,9 @@ import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import FEWEST_OUTCOMES, TEST, TRAIN, Sample
 from discrim_assets.mortgage_credit.data.selection import minority_groups, will_fit
+from discrim_assets.mortgage_credit.models.candidates import incumbent_of
 from discrim_assets.mortgage_credit.models.fitting import leaf_caveat
-from discrim_assets.mortgage_credit.models.predictions import outcome_caveat
+from discrim_assets.mortgage_credit.models.predictions import lenders_cutoffs
 from discrim_assets.mortgage_credit.models.screening import (
     Screening,
     key_features,
@@ -56,6 +57,9 @@ def _feature_warnings(sample: Sample, loans: pd.DataFrame, fewest: int) -> tuple
 def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -> DataCheck:
     minority_groups(sample, options.minority_groups)  # a wrong name should stop the check, not a later fit
     key_features(sample, screening, options.key_features)
+    lenders_cutoffs(sample, options)
+    if options.alternatives:
+        incumbent_of(sample.loans.scores, options.models, None, options.alternatives_to)
     loans = sample.load_inputs()
     is_test = sample.part == TEST
     counts = pd.DataFrame(
@@ -67,7 +71,7 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
         }
     )
     counts = counts.groupby(loans["group"], observed=True).sum().reindex(list(sample.groups.all))
-    warnings = [*sample.loans.warnings, *screening.leaks]
+    warnings = [*sample.loans.warnings, *screening.group_leaks]
     notes = [*sample.loans.notes, *sample.groups.notes, *screening.rules]
     if doubt := doubt_about_rate(sample):
         warnings.append(doubt)
@@ -85,10 +89,9 @@ def check_data(sample: Sample, screening: Screening, options: MortgageOptions) -
             counts["test_outcomes"].between(0, FEWEST_OUTCOMES - 1) & (counts["outcomes"] > 0)
         ]
     ):
-        warnings.append(
+        notes.append(
             f"Under {FEWEST_OUTCOMES} test loans have the outcome in: {listed(thin)}. No AUC is given there."
         )
-    warnings += outcome_caveat(loans["outcome"])
     if will_fit(sample.loans, options):
         more_warnings, more_notes = _feature_warnings(sample, loans, options.min_level)
         warnings = warnings + more_warnings

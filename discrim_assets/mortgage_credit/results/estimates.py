@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from discrim_assets.mortgage_credit.data.sample import SMALLEST_SHOWN
-from discrim_assets.mortgage_credit.estimands import ESTIMANDS, REFITTED
+from discrim_assets.mortgage_credit.estimands import ALTERNATIVE, ESTIMANDS, REFITTED
+from discrim_assets.mortgage_credit.models.approvals import Rule
 from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
-from discrim_assets.mortgage_credit.models.fairness import Fairness
+from discrim_assets.mortgage_credit.models.fairness import Fairness, adverse_impact
+from discrim_assets.mortgage_credit.models.influence import Panel
 from discrim_assets.mortgage_credit.models.market import (
     MEASURES,
     Outcomes,
@@ -30,9 +32,9 @@ from discrim_assets.mortgage_credit.models.predictions import (
     caveats_given_accuracy,
     changes,
     comparison_caveats,
-    winner_table,
 )
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
+from discrim_assets.mortgage_credit.models.search import Search
 from discrim_assets.mortgage_credit.study import MortgageOptions
 from discrim_assets.platform.conclusions.caveats import CAVEATS, Caveat, gather_caveats, with_caveats
 from discrim_assets.platform.conclusions.verdicts import as_headlines
@@ -40,6 +42,11 @@ from discrim_assets.platform.privacy.small_cells import without_small_estimates
 from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 
 TOO_FEW = Caveat("few_loans", "There are too few loans to estimate this.", withholds=True)
+NONE_APPROVED = Caveat(
+    "none_approved",
+    "A model approves nobody in the group that the others are compared with, so there is no ratio.",
+    withholds=True,
+)
 IN_SAMPLE = Caveat(
     "in_sample",
     "As in the paper, training loans are counted, and a predicted risk of exactly zero is not a win.",
@@ -55,6 +62,9 @@ ONE_SPLIT = Caveat(
     "Another seed can change it.",
 )
 MANY_UNCHANGED = 0.01  # below this share, losers are only the winners' mirror image
+_ON_ACCURACY = ("auc", "auc_gain")
+_ON_APPROVALS = ("approval_share", "adverse_impact_ratio", "adverse_impact_change")
+_OF_ONE_MODEL = ("auc", "approval_share", "adverse_impact_ratio")
 Row = dict[str, Any]
 
 
@@ -91,15 +101,6 @@ def _metric_rows(card: Scorecard, model: str, caveats: Iterable[Caveat], prefix:
     ]
 
 
-def _shares(row: Mapping[Any, Any]) -> dict[str, Estimate]:
-    """From a row of `winner_table`."""
-    loans = row["n"]
-    winners = round(row["estimate"] * loans)
-    losers = round(row["loser_share"] * loans)
-    counts = {"winner": winners, "loser": losers, "unchanged": loans - winners - losers}
-    return {name: Estimate.share(count, loans) for name, count in counts.items()}
-
-
 def _winner_rows(
     predictions: Predictions, pair: tuple[str, str], caveats: tuple[Caveat, ...], choices: Choices
 ) -> list[Row]:
@@ -107,29 +108,57 @@ def _winner_rows(
     baseline, model = pair
     caveats += (IN_SAMPLE,) if choices.counts_training_loans and model not in predictions.scores else ()
     caveats += (RANKS_ONLY,) if changed.by_rank else ()
-    table = {
-        row["group"] if isinstance(row["group"], str) else None: row
-        # A small group keeps its rows, which are hidden later and say why.
-        for row in winner_table(changed, predictions.groups, SMALLEST_SHOWN).to_dict("records")
-    }
-    shares = {group: _shares(row) for group, row in table.items()}
-    reference = shares.get(predictions.groups.reference)
+    panel = Panel(changed.loans)
+    moves = {"winner": changed.is_winner, "loser": changed.is_loser}
+    moves["unchanged"] = ~(changed.is_winner | changed.is_loser)
+    reference: dict[str, Estimate] = {}
     rows = []
-    for group, row in table.items():
-        found = {f"{name}_share": share for name, share in shares[group].items()}
-        found["risk_change_sd"] = Estimate(row["sd_change"])
-        if reference is not None and group in predictions.groups.others:
-            found |= {
-                f"{name}_gap": reference[name].minus(shares[group][name]) for name in ("winner", "loser")
-            }
+    for group in (*predictions.groups.all, None):
+        is_member = panel.members(group)
+        if (size := int(is_member.sum())) < SMALLEST_SHOWN:
+            if (predictions.loans["group"] == group).any():  # its row is hidden later, and says why
+                rows.append(_row("winner_share", model, NO_ESTIMATE, size, group=group, baseline=baseline))
+            continue
+        shares = {move: panel.share(is_so, is_member) for move, is_so in moves.items()}
+        found = {f"{move}_share": share for move, share in shares.items()}
+        found["risk_change_sd"] = Estimate((changed.after - changed.before)[is_member].std(ddof=1))
+        if group == predictions.groups.reference:
+            reference = shares
+        elif reference and group is not None:
+            found |= {f"{move}_gap": reference[move].minus(shares[move]) for move in ("winner", "loser")}
         rows += [
-            _row(name, model, value, row["n"], caveats, group, baseline=baseline)
-            for name, value in found.items()
+            _row(name, model, value, size, caveats, group, baseline=baseline) for name, value in found.items()
         ]
-    for group, count in changed.group.value_counts(sort=False).items():
-        if count < SMALLEST_SHOWN and (predictions.loans["group"] == group).any():
-            rows.append(_row("winner_share", model, NO_ESTIMATE, count, group=group, baseline=baseline))
     return rows
+
+
+def _impact_rows(predictions: Predictions) -> list[Row]:
+    rules = predictions.rules
+    rows = []
+    for row in adverse_impact(predictions, rules).query("n > 0").to_dict("records"):
+        model = row["model"]
+        value = estimate_of(row) if row["n"] >= SMALLEST_SHOWN else NO_ESTIMATE
+        more = {"approval_rate": rules[model].label}
+        more |= {"baseline": row["baseline"]} if pd.notna(row["baseline"]) else {}
+        caveats = predictions.caveats_of(model, more.get("baseline", model))
+        caveats = caveats if np.isfinite(value.estimate) else _why_unknown(row["n"])
+        rows.append(_row(row["estimand"], model, value, row["n"], caveats, row["group"], **more))
+    return rows
+
+
+def _why_unknown(loans: int) -> tuple[Caveat, ...]:
+    return (NONE_APPROVED,) if loans >= SMALLEST_SHOWN else (TOO_FEW,)
+
+
+def _search_rows(search: Search, predictions: Predictions) -> list[Row]:
+    contest = search.contest
+    caveats = (*predictions.caveats, *predictions.caveats_of(search.incumbent))
+    more = {"baseline": search.incumbent}
+    gain = _row(
+        "alternative_gain", ALTERNATIVE, contest.gain, search.judged_in_group, caveats, search.group, **more
+    )
+    cost = _row("alternative_auc_cost", ALTERNATIVE, contest.cost, search.judged_loans, caveats, **more)
+    return [gain | {"p_value": contest.p_value}, cost]
 
 
 def _repeated_rows(predictions: Predictions, repeated: RepeatedFits) -> list[Row]:
@@ -144,20 +173,27 @@ def _repeated_rows(predictions: Predictions, repeated: RepeatedFits) -> list[Row
     for row in table[table["n"] > 0].to_dict("records"):
         estimand = row["estimand"]
         value = estimate_of(row) if row["n"] >= SMALLEST_SHOWN else NO_ESTIMATE
-        caveats = on_accuracy if estimand in ("auc", "auc_gain") else on_winners
-        caveats = caveats if np.isfinite(value.estimate) else ()
-        more = {} if estimand == "auc" else {"baseline": pair[0]}
+        is_known = np.isfinite(value.estimate)
+        more = {} if estimand in _OF_ONE_MODEL else {"baseline": pair[0]}
+        if estimand in _ON_APPROVALS:
+            more["approval_rate"] = predictions.rules[row["model"]].label
+            caveats = predictions.caveats_of(*pair) if is_known else _why_unknown(row["n"])
+        else:
+            caveats = () if not is_known else on_accuracy if estimand in _ON_ACCURACY else on_winners
         made = _row(estimand, REFITTED[row["model"]], value, row["n"], caveats, row["group"], **more)
         rows.append(made | {"p_value": row["p_value"]})
     return rows
 
 
 def _outcome_rows(predictions: Predictions) -> list[Row]:
-    outcome = predictions.loans["outcome"]
+    panel = Panel(predictions.loans)
     groups = predictions.groups
-    parts = [*outcome.groupby(predictions.loans["group"], observed=True), (None, outcome)]
-    sizes = {group: len(own) for group, own in parts if len(own) >= SMALLEST_SHOWN}
-    rates = {group: Estimate.share(int(own.sum()), len(own)) for group, own in parts if group in sizes}
+    sizes = {group: int(panel.members(group).sum()) for group in (*groups.all, None)}
+    rates = {
+        group: panel.share(panel.outcome, panel.members(group))
+        for group, size in sizes.items()
+        if size >= SMALLEST_SHOWN
+    }
     rows = [
         _row("outcome_rate", "observed", rate, sizes[group], group=group) for group, rate in rates.items()
     ]
@@ -172,7 +208,7 @@ def without_small_groups(rows: pd.DataFrame, options: MortgageOptions, reference
     """Hides the rows of groups under `smallest_cell`, and a model's gaps if the reference group is one."""
     is_small = rows["group"].notna() & (rows["n"] < options.smallest_cell)
     lacks_reference = rows["model"].isin(rows.loc[is_small & (rows["group"] == reference), "model"])
-    is_relative = rows["estimand"].isin([*ESTIMANDS.names(kind="gap"), *ESTIMANDS.names(kind="ratio")])
+    is_relative = rows["group"].notna() & ~rows["estimand"].isin(ESTIMANDS.names(kind="level"))
     return without_small_estimates(rows, is_small | (lacks_reference & is_relative), options)
 
 
@@ -182,8 +218,9 @@ def comparison_rows(
     options: MortgageOptions,
     repeated: RepeatedFits | None = None,
     choices: Choices = RECOMMENDED,
+    search: Search | None = None,
 ) -> pd.DataFrame:
-    """The headline: accuracy, the gain over the baseline, and winners and losers by group."""
+    """The headline: accuracy and its gain, winners and losers, adverse impact, and any fairer model."""
     rows = [row for model in card.models for row in _metric_rows(card, model, predictions.caveats_of(model))]
     for pair in predictions.pairs:
         for metric in METRICS:
@@ -199,7 +236,9 @@ def comparison_rows(
                     )
                 )
         rows += _winner_rows(predictions, pair, comparison_caveats(predictions, card, pair), choices)
+    rows += _impact_rows(predictions)
     rows += _repeated_rows(predictions, repeated) if repeated else []
+    rows += _search_rows(search, predictions) if search else []
     table = pd.DataFrame(rows + _outcome_rows(predictions))
     table = without_small_groups(table, options, predictions.groups.reference)
     return _judged(table, predictions, repeated, choices)
@@ -208,11 +247,14 @@ def comparison_rows(
 def _judged(
     rows: pd.DataFrame, predictions: Predictions, repeated: RepeatedFits | None, choices: Choices
 ) -> pd.DataFrame:
-    """The first challenger of each baseline carries the verdicts: over many fits, if it was fitted here."""
+    """The first challenger of each baseline carries the verdicts: over many fits, if it was fitted here.
+
+    On adverse impact, every one of the lender's scores has its own.
+    """
     challengers: dict[str, str] = {}
     for baseline, challenger in predictions.pairs:
         challengers.setdefault(baseline, challenger)
-    if not challengers:
+    if "baseline" not in rows:
         return rows
     if repeated:
         challengers[repeated.pair[0]] = REFITTED[repeated.pair[1]]
@@ -220,12 +262,17 @@ def _judged(
     is_unchanged = (rows["estimand"] == "unchanged_share") & rows["group"].isna()
     with_unchanged = rows.loc[is_unchanged & (rows["estimate"] >= MANY_UNCHANGED), "model"]
     is_loser_gap = (rows["estimand"] == "loser_gap") & rows["model"].isin(with_unchanged)
-    is_asked = rows["estimand"].isin(["auc_gain", "winner_gap"]) | is_loser_gap
+    is_asked = rows["estimand"].isin(["auc_gain", "winner_gap", "adverse_impact_change"]) | is_loser_gap
+    if len(predictions.scores) > 2:
+        is_of_a_score = (rows["estimand"] == "adverse_impact_change") & rows["model"].isin(predictions.scores)
+        rows = rows.assign(challenger=rows["model"].where(is_of_a_score))
+        is_leading |= is_of_a_score
     if not choices.rests_on_one_split:
         is_one_fit = rows["model"].isin(set(predictions.risks) - set(predictions.scores))
         rows = with_caveats(rows, ONE_SPLIT, where=is_asked & is_one_fit & ~is_leading)
         rows = with_caveats(rows, ONE_SPLIT.withholding(), where=is_asked & is_one_fit & is_leading)
-    return as_headlines(rows, is_leading & is_asked, ["estimand", "baseline"])
+    is_headline = (is_leading & is_asked) | (rows["estimand"] == "alternative_gain")
+    return as_headlines(rows, is_headline, ["estimand", "baseline"])
 
 
 def decomposition_rows(found: Decomposition, choices: Choices) -> pd.DataFrame:
@@ -261,16 +308,23 @@ def group_prediction_rows(card: Scorecard, caveats: Mapping[str, tuple[Caveat, .
 
 
 def fairness_rows(fairness: Fairness, predictions: Predictions) -> pd.DataFrame:
+    """Without the study's own approval rate, whose rows are among the headline's."""
+    rules = predictions.rules
     rows = []
     tables = {
         "group_auc": fairness.auc,
         "calibration_gap": fairness.calibration,
         "adverse_impact_ratio": fairness.adverse_impact,
+        "adverse_impact_change": fairness.impact_change,
+        "standardised_risk_gap": fairness.standardised,
     }
     events = predictions.loans[predictions.is_test].groupby("group", observed=True)["outcome"].sum()
     for estimand, table in tables.items():
         for row in table.to_dict("records"):
-            more = {"approval_rate": f"{row['approval_rate']:.0%}"} if "approval_rate" in row else {}
+            more = {"approval_rate": Rule(row["approval_rate"]).label} if "approval_rate" in row else {}
+            if more.get("approval_rate") == rules[row["model"]].label:
+                continue
+            more |= {"baseline": row["baseline"]} if "baseline" in row else {}
             caveats = predictions.caveats_of(row["model"]) if np.isfinite(row["estimate"]) else ()
             if estimand == "group_auc" and np.isfinite(row["estimate"]):
                 caveats += few_outcomes_caveat(events[row["group"]], row["n"])

@@ -1,27 +1,35 @@
 """The results in sentences."""
 
+import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import pandas as pd
 
-from discrim_assets.mortgage_credit.estimands import ESTIMANDS, REFITTED, kind_of, title
+from discrim_assets.mortgage_credit.estimands import ESTIMANDS, kind_of, plain_names, title
 from discrim_assets.mortgage_credit.models.choices import RECOMMENDED, Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.market import Outcomes, change, gap_change, spread_caveat
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
+from discrim_assets.mortgage_credit.models.search import Search
 from discrim_assets.mortgage_credit.models.support import USE_LENDING_DECISIONS
 from discrim_assets.mortgage_credit.results.estimates import ONE_SPLIT, estimate_of
+from discrim_assets.mortgage_credit.results.impact_findings import (
+    ImpactWriter,
+    ranking_findings,
+    search_finding,
+)
+from discrim_assets.mortgage_credit.results.wording import MOST_DESCRIBED, basis, pair_of, value_of
 from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
-from discrim_assets.platform.conclusions.answers import Answer, Question, answer
+from discrim_assets.platform.conclusions.answers import Answer, Question, answer, both_figures
 from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
-from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points
+from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points, told_apart
 from discrim_assets.platform.conclusions.results import Finding
-from discrim_assets.platform.conclusions.verdicts import SIGNS, headline_rows
+from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, headline_rows
 from discrim_assets.platform.errors import NotApplicable
 from discrim_assets.stats.estimate import Estimate
 
-MOST_DESCRIBED = 3  # gaps whose figures one finding gives
 _ROUNDS_TO_NONE = 0.0005
 _ACCURACY = Question(
     "Accuracy",
@@ -29,28 +37,43 @@ _ACCURACY = Question(
     "better",
     "worse",
     "The loans tested may not resemble those that the model would score.",
-    "amount",
-    "AUC",
+    unit="pairs of loans put in the right order",
 )
 _WINNERS = Question(
     "Who gains",
-    "Are some groups less often rated safer by the new model?",
+    "Do some groups gain less often from the new model?",
     "gains less often",
     "gains more often",
     "A gap describes who gains; it does not show intent.",
 )
 _LOSERS = Question(
     "Who loses",
-    "Are some groups more often rated riskier by the new model?",
+    "Do some groups lose more often from the new model?",
     "loses less often",
     "loses more often",
     "A gap describes who loses; it does not show intent.",
 )
-_MOVES = {"winner": (_WINNERS, "safer", "lowers"), "loser": (_LOSERS, "riskier", "raises")}
+
+
+class _Move(NamedTuple):
+    question: Question
+    fares: str  # what a borrower does by it
+    moved: str  # what the new risk is
+    verb: str  # what the new model does to the risk
+
+
+_MOVES = {
+    "winner": _Move(_WINNERS, "gain", "lower", "lowers"),
+    "loser": _Move(_LOSERS, "lose", "higher", "raises"),
+}
 
 
 def _limits(value: Estimate, scale: float = 100, digits: int = 1, unit: str = "") -> str:
     return interval(value.lower, value.upper, scale, digits, unit)
+
+
+def _signed(difference: float) -> str:
+    return f"{'+' if difference > 0 else ''}{points(difference)}"
 
 
 def _share_in_words(share: float) -> str:
@@ -61,28 +84,31 @@ def _share_in_words(share: float) -> str:
     return percent(share) if share else "none"
 
 
-def _value(estimates: pd.DataFrame, estimand: str, model: str, group: str | None = None) -> float:
-    is_group = estimates["group"].isna() if group is None else estimates["group"] == group
-    is_wanted = (estimates["estimand"] == estimand) & (estimates["model"] == model) & is_group
-    return float(estimates.loc[is_wanted, "estimate"].mean())
-
-
-def _basis(model: str, repeated: RepeatedFits | None) -> str:
-    """What a comparison's figures and intervals stand for."""
-    if repeated is None or model not in REFITTED.values():
-        return "The intervals are for these two models as they stand."
-    if repeated.is_cross_fitted:
-        return (
-            f"The figures are averages over {repeated.fits} fits of both models, each judged on loans that "
-            "it did not see. They describe the two kinds of model on this much data, not one fitted pair."
-        )
-    return (
-        f"The figures are for the study's own test loans. The intervals add the noise seen in "
-        f"{repeated.fits} fits of both models on halves of the other loans."
+def _accuracy_answer(row: pd.Series, before: float, after: float, is_alike: bool) -> Answer:
+    old, new = plain_names(pair_of(row))
+    own, others = told_apart(after, before, is_share=True)
+    found = answer(
+        ESTIMANDS,
+        _ACCURACY,
+        row,
+        new,
+        positive=f"the {new} ranks risk better than the {old}",
+        negative=f"the {new} ranks risk worse than the {old}",
+        whether=f"the {new} ranks risk better or worse than the {old}",
+        figures=(
+            f"Given one loan that ended badly and one that did not, the {new} picks the right one {own} of "
+            f"the time, and the {old} {others}."
+        ),
     )
+    if is_alike and found.verdict == UNCLEAR:  # an interval of all but no width would only puzzle
+        same = f"The {old} and the {new} rank the loans alike, so they rank risk equally well."
+        return replace(found, sentence=same, lower=math.nan, upper=math.nan, figures="")
+    return found
 
 
-def accuracy_findings(estimates: pd.DataFrame, repeated: RepeatedFits | None) -> list[Finding]:
+def accuracy_findings(
+    estimates: pd.DataFrame, predictions: Predictions, repeated: RepeatedFits | None
+) -> list[Finding]:
     """Whether each challenger is more accurate; or, with nothing to compare, how accurate one model is."""
     scale = (
         "The AUC is how often a bad loan is rated riskier than a good one: 0.5 is chance and 1 is perfect."
@@ -97,26 +123,16 @@ def accuracy_findings(estimates: pd.DataFrame, repeated: RepeatedFits | None) ->
         )
         found.append(Finding(text, scale, area["caveats"]))
     for row in gains:
-        new = row["model"]
-        old = REFITTED[row["baseline"]] if repeated and new in REFITTED.values() else row["baseline"]
-        gain = answer(
-            ESTIMANDS,
-            _ACCURACY,
-            row,
-            title(new),
-            positive=f"the {title(new)} ranks risk better than the {title(old)}",
-            negative=f"the {title(new)} ranks risk worse than the {title(old)}",
-            whether=f"the {title(new)} ranks risk better or worse than the {title(old)}",
-        )
-        pair = areas.loc[[old, new]]
-        before, after = pair["estimate"]
-        text = (
-            f"{gain.sentence} On {gain.n:,} loans its AUC is {after:.3f} against {before:.3f}, a "
-            f"difference of {gain.estimate:+.3f} ({interval(gain.lower, gain.upper, 1, 3)})."
-        )
-        if not (pair["lower"] > 0.5).any():
-            text += " Neither is shown to predict better than chance."
-        found.append(Finding(text, f"{scale} {_basis(new, repeated)}", gain.caveats, (gain,)))
+        pair = pair_of(row)
+        both = areas.loc[list(pair)]
+        before, after = both["estimate"]
+        is_alike = predictions.rank_alike((kind_of(pair[0]), kind_of(pair[1])))
+        gain = _accuracy_answer(row, before, after, is_alike)
+        text = f"{gain.sentence} On {gain.n:,} loans its AUC is {after:.3f} against {before:.3f}"
+        if math.isfinite(gain.lower):
+            text += f", a difference of {gain.estimate:+.3f} ({interval(gain.lower, gain.upper, 1, 3)})"
+        text += "." if (both["lower"] > 0.5).any() else ". Neither is shown to predict better than chance."
+        found.append(Finding(text, f"{scale} {basis(pair, repeated)}", gain.caveats, (gain,)))
     return found
 
 
@@ -129,26 +145,31 @@ def _rival_caveats(estimates: pd.DataFrame, row: pd.Series) -> tuple[Caveat, ...
     return tuple(
         Caveat(
             "models_disagree",
-            f"The direction may depend on the model: with the {title(rival['model'])} the gap for group "
-            f'"{row["group"]}" is {points(rival["estimate"])} points.',
+            f"The direction may depend on the model: with the {title(rival['model'])} the difference for "
+            f"{row['group']} borrowers is {_signed(-rival['estimate'])} points.",
         )
         for rival in rivals.to_dict("records")
         if estimate_of(rival).sign * SIGNS[row["verdict"]] < 0
     )
 
 
-def _move_answer(row: pd.Series, move: str, reference: str) -> Answer:
-    question, rated, _ = _MOVES[move]
-    opening = f'the {title(row["model"])} rates borrowers in group "{row["group"]}" {rated} than before'
-    others = f'often than those in group "{reference}"'
+def _move_answer(estimates: pd.DataFrame, row: pd.Series, move: _Move, reference: str) -> Answer:
+    old, new = plain_names(pair_of(row))
+    opening = f"{row['group']} borrowers {move.fares} from the {new}"
+    others = f"often than {reference} borrowers"
+    both = f"{row['group']} and {reference} borrowers"
     return answer(
         ESTIMANDS,
-        question,
+        move.question,
         row,
         row["group"],
         positive=f"{opening} less {others}",
         negative=f"{opening} more {others}",
-        whether=f"{opening} more or less {others}",
+        whether=f"{both} differ in how often they {move.fares} from the {new}",
+        reference=reference,
+        figures=both_figures(
+            ESTIMANDS, estimates, row, reference, "borrowers", old=old, new=new, moved=move.moved
+        ),
     )
 
 
@@ -161,41 +182,42 @@ def move_finding(
     repeated: RepeatedFits | None = None,
 ) -> Finding:
     """Who wins, or who loses, in one comparison. `rows` are its gaps; the clear ones are described first."""
-    question, rated, verb = _MOVES[move]
-    model = rows[0]["model"]
+    question, _, moved, verb = _MOVES[move]
+    pair = pair_of(rows[0])
+    old, new = plain_names(pair)
+    model = pair[1]
     estimand = f"{move}_share"
-    everyone = _value(estimates, estimand, model)
-    opening = f"Moving from the {title(rows[0]['baseline'])} to the {title(model)} {verb} the {risk} of"
+    everyone = value_of(estimates, estimand, model)
+    opening = f"Moving from the {old} to the {new} {verb} the {risk} of"
     sentences = [f"{opening} {_share_in_words(everyone)} of the borrowers."]
-    if (unchanged := _value(estimates, "unchanged_share", model)) >= _ROUNDS_TO_NONE:
+    if (unchanged := value_of(estimates, "unchanged_share", model)) >= _ROUNDS_TO_NONE:
         sentences.append(f"For {_share_in_words(unchanged)} it does not change.")
     shown = [row for row in rows if everyone >= _ROUNDS_TO_NONE and pd.notna(row["estimate"])]
     shown.sort(key=lambda row: not SIGNS[row["verdict"]])
     if shown:
-        share = percent(_value(estimates, estimand, model, reference))
-        sentences.append(f'It {verb} it for {share} in group "{reference}".')
+        share = percent(value_of(estimates, estimand, model, reference))
+        sentences.append(f"It {verb} it for {share} of {reference} borrowers.")
     for row in shown[:MOST_DESCRIBED]:
-        share = percent(_value(estimates, estimand, model, row["group"]))
+        share = percent(value_of(estimates, estimand, model, row["group"]))
         clarity = "a clear" if SIGNS[row["verdict"]] else "an unsettled"
         sentences.append(
-            f'In group "{row["group"]}" the share is {share}, {clarity} difference of '
-            f"{-100 * row['estimate'] + 0:+.1f} points ({interval(-row['upper'], -row['lower'], 100, 1)})."
+            f"For {row['group']} borrowers the share is {share}, {clarity} difference of "
+            f"{_signed(-row['estimate'])} points ({interval(-row['upper'], -row['lower'], 100, 1)})."
         )
     if rest := shown[MOST_DESCRIBED:]:
-        clear = listed([f'"{row["group"]}"' for row in rest if SIGNS[row["verdict"]]], len(rest)) or "none"
-        sentences.append(
-            f"The estimates cover {len(rest)} more of the groups. The gap is clear for: {clear}."
-        )
-    answers = tuple(_move_answer(row, move, reference) for row in rows)
+        sentences.append(f"The estimates cover {len(rest)} more of the groups.")
+        if clear := [row["group"] for row in rest if SIGNS[row["verdict"]]]:
+            sentences.append(f"The gap is clear for {listed(clear, len(clear))} too.")
+    answers = tuple(_move_answer(estimates, row, _MOVES[move], reference) for row in rows)
     if everyone == 0:
-        nobody = f"The {title(model)} rates no borrower in the data {rated} than before."
-        answers = tuple(replace(one, sentence=nobody) for one in answers)
+        nobody = f"The {new} gives no borrower in the data a {moved} predicted risk than the {old} did."
+        answers = tuple(replace(one, sentence=nobody, figures="") for one in answers)
     caveats = gather_caveats(
         *(one.caveats for one in answers),
         *(_rival_caveats(estimates, row) for row in rows),
         ONE_SPLIT if model in MODEL_KINDS else None,
     )
-    return Finding(" ".join(sentences), f"{_basis(model, repeated)} {question.limit}", caveats, answers)
+    return Finding(" ".join(sentences), f"{basis(pair, repeated)} {question.limit}", caveats, answers)
 
 
 def move_findings(
@@ -205,7 +227,7 @@ def move_findings(
     found = []
     for model in estimates.loc[estimates["verdict"].notna(), "model"].unique():
         own = estimates[estimates["model"] == model]
-        has_winners = _value(own, "winner_share", model) > 0
+        has_winners = value_of(own, "winner_share", model) > 0
         for move in ("winner", "loser") if has_winners else ("loser", "winner"):
             if rows := headline_rows(own, f"{move}_gap"):
                 found.append(move_finding(estimates, rows, move, reference, risk, repeated))
@@ -289,15 +311,26 @@ def write_findings(
     repeated: RepeatedFits | None,
     decomposition: Decomposition | None,
     outcomes: Outcomes | NotApplicable,
+    drivers: pd.DataFrame | None,
+    search: Search | NotApplicable,
     options: MortgageOptions,
     is_decision: bool,
     choices: Choices = RECOMMENDED,
 ) -> tuple[Finding, ...]:
-    """Every finding, with who gains first."""
+    """Every finding. Who is approved comes first, once it is known whether the ranking changes at all."""
     reference = predictions.groups.reference
     outcome = options.outcome_name or ("denial" if is_decision else None)
     risk = f"predicted {outcome} risk" if outcome else "predicted risk"
-    written = [*move_findings(estimates, reference, risk, repeated), *accuracy_findings(estimates, repeated)]
+    written = [
+        *ranking_findings(predictions),
+        *ImpactWriter(estimates, predictions, repeated, drivers, options).findings(),
+        *move_findings(estimates, reference, risk, repeated),
+        *accuracy_findings(estimates, predictions, repeated),
+    ]
+    if isinstance(search, Search):
+        written.append(search_finding(search, estimates, reference))
+    elif options.alternatives:
+        written.append(Finding(f"The search for a fairer model was skipped. {search}"))
     if is_decision:
         written.append(decision_finding(estimates, reference))
     if decomposition is not None:

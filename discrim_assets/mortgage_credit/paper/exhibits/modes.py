@@ -9,7 +9,7 @@ from discrim_assets.mortgage_credit.exhibits.cells import group_label
 from discrim_assets.mortgage_credit.models.choices import Choices
 from discrim_assets.mortgage_credit.models.decomposition import Decomposition
 from discrim_assets.mortgage_credit.models.market import MEASURES, Outcomes
-from discrim_assets.mortgage_credit.models.predictions import Predictions, changes, winner_table
+from discrim_assets.mortgage_credit.models.predictions import Predictions, changes, winner_shares
 from discrim_assets.mortgage_credit.models.pricing import CurvePrices
 from discrim_assets.mortgage_credit.paper.choices import CHOICES, other_mode
 from discrim_assets.mortgage_credit.study import MortgageStudy
@@ -31,9 +31,9 @@ def _results(
     curve: CurvePrices | None,
 ) -> Iterator[tuple[str, str, float]]:
     """Each result's panel, label and value."""
-    winners = winner_table(changes(predictions, predictions.pair, choices), predictions.groups)
-    for row in winners.to_dict("records"):
-        yield _WINNERS, group_label(row["group"]), row["estimate"]
+    winners = winner_shares(changes(predictions, predictions.pair, choices), predictions.groups)
+    for group, winning in winners.items():
+        yield _WINNERS, group_label(group), winning
     if decomposition:
         share = decomposition.share(decomposition.triangulation("auc", choices), "auc")
         yield _TRIANGULATION, "ROC AUC", share.estimate

@@ -67,6 +67,7 @@ CONVENTIONS = Conventions(
     described={"FICO": ("fico", 1.0), "Income ($000)": ("income", 1.0), "Loan ($000)": ("amount", 0.001)},
     outcome_label="Default",
     mapped={"fico": (650.0, 820.0), "income": (20.0, 200.0)},
+    units={"fico": "FICO score", "income": "Income ($000 a year)", "ltv": "Loan-to-value (%)"},
     example_loan={
         "amount": _EXAMPLE_AMOUNT,
         "log_amount": math.log(_EXAMPLE_AMOUNT),
