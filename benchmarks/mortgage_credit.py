@@ -1,25 +1,29 @@
-"""The forest, the nonlinear logit and the metric bootstrap beside their peers, and the paper's full size.
+"""The forest, the nonlinear logit and the metric bootstrap beside their peers, the search, and full size.
 
-Times are CPU seconds. All loans are simulated, but for Bondora's in the test of seeds.
+Times are CPU seconds. All loans are simulated, but for Bondora's in the test of seeds and in the search.
 """
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from benchmarks.harness import SHARED_DATA, Measurement, isolated, timed
-from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, split_loans
+from discrim_assets.mortgage_credit.data.sample import TEST, TRAIN, Sample, split_loans
+from discrim_assets.mortgage_credit.models.candidates import Candidates, fit_candidates
 from discrim_assets.mortgage_credit.models.logits import fit_logit_model
 from discrim_assets.mortgage_credit.models.metrics import auc, resamples, score_models
+from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.repeated import repeat_comparison
+from discrim_assets.mortgage_credit.models.search import Search, run_search
 from discrim_assets.mortgage_credit.models.terms import linear_terms, nonlinear_terms
 from discrim_assets.mortgage_credit.models.trees import fit_forest, tree_inputs
 from discrim_assets.mortgage_credit.paper.files import columns as fixed
 from discrim_assets.mortgage_credit.paper.files.population import draw_loans
-from discrim_assets.mortgage_credit.study import Dials, ForestSettings, SplitSettings
+from discrim_assets.mortgage_credit.study import Dials, ForestSettings, MortgageOptions, SplitSettings
 from discrim_assets.platform.building.batch import launch_directly
 from discrim_assets.platform.building.build import Builder
 from discrim_assets.platform.project import Project
@@ -28,6 +32,7 @@ from discrim_assets.platform.storage.home import Home
 from discrim_assets.stats.threads import one_thread
 
 PAPER_LOANS = 9_400_000
+COSTS = (0.005, 0.01, 0.02)  # in AUC, at which two frontiers are compared
 STAGES = ("raw/simulation", "clean/sample", "models/logit", "models/nonlinear_logit", "models/boosted_trees")
 STUDY = """
 method = "mortgage_credit"
@@ -51,6 +56,19 @@ features = ["age", "amount", "term_months", "log_income", "log_liabilities", "de
 [options]
 models = ["nonlinear_logit", "random_forest"]
 forest.trees = 25
+"""
+BOSTON = SHARED_DATA / "mortgage_credit/boston_hmda.csv"
+BOSTON_STUDY = f"""
+method = "mortgage_credit"
+data = {{ layout = "loans", path = '{BOSTON}', categories = ["chist", "mhist"] }}
+[columns]
+outcome = "deny"
+group = "afam"
+features = ["pirat", "hirat", "lvrat", "chist", "mhist", "phist", "unemp", "selfemp", "insurance", "condomin",
+            "single", "hschool"]
+[options]
+models = ["nonlinear_logit", "random_forest"]
+forest.min_leaf = 10
 """
 
 
@@ -149,7 +167,7 @@ def _build(folder: Path, target: str) -> None:
 
 
 def _seconds_per_tree(folder: Path, trees: int) -> float:
-    sample = _open(folder)[0].store.require("mortgage_credit/clean/sample", "large", "all").load()
+    sample = _open(folder)[0].store.require("mortgage_credit/clean/sample", "large", "all").load(Sample)
     training = sample.load_inputs()[sample.part == TRAIN]
     terms = linear_terms(fixed.FEATURES, training, 20)
     return timed(fit_forest, terms, training, ForestSettings(trees=trees), 1).cpu_seconds / trees
@@ -172,35 +190,97 @@ def stage(folder: Path, loans: int, target: str) -> Measurement:
 
 
 def headline_memory(loans: int) -> Measurement:
-    """The refits behind the verdict. A forest is kept on disk, so a small one shows the memory needed."""
+    """From the file to the estimates. A forest is kept on disk, so a small one shows the memory needed."""
     study = STUDY.format(loans=loans).replace("raw_pull", "analysis_file")
-    study += 'options = { models = ["nonlinear_logit", "random_forest"], forest.trees = 2 }'
+    study += (
+        '[options]\nmodels = ["nonlinear_logit", "random_forest"]\nforest.trees = 2\nbootstrap_draws = 50'
+    )
     with tempfile.TemporaryDirectory() as name:
         (Path(name) / "large.toml").write_text(study, encoding="utf-8")
-        isolated(_build, Path(name), "predictions")
-        timing = isolated(_build, Path(name), "repeated_fits")
+        isolated(_build, Path(name), "raw/simulation")
+        timing = isolated(_build, Path(name), "estimates")
     note = f"{timing.cpu_seconds:.0f} s with 2 trees"
     return Measurement(
-        f"{loans:,} loans, the headline's refits", timing.peak_gb or 0, "GB", target="8 GB", note=note
+        f"{loans:,} loans, the whole headline", timing.peak_gb or 0, "GB", target="8 GB", note=note
     )
+
+
+def _predicted(folder: Path, study: str) -> tuple[Sample, Predictions, MortgageOptions]:
+    (folder / "large.toml").write_text(study, encoding="utf-8")
+    _build(folder, "predictions")
+    project, file = _open(folder)
+    sample = project.store.require("mortgage_credit/clean/sample", "large", "all").load(Sample)
+    predictions = project.store.require("mortgage_credit/predictions", "large", "all").load(Predictions)
+    return sample, predictions, project.study(file).options
+
+
+def _fairlearn_candidates(loans: pd.DataFrame, sample: Sample, ours: Candidates) -> Candidates:
+    """Its grid search over as many models as ours, half logits and half boosted trees, on the same loans."""
+    from fairlearn.reductions import DemographicParity, GridSearch
+    from lightgbm import LGBMClassifier
+    from sklearn.linear_model import LogisticRegression
+    from sklearn.preprocessing import StandardScaler
+
+    is_training = ours.part == TRAIN
+    training = loans[is_training]
+    terms = linear_terms(sample.loans.features, training, 20)
+    inputs = StandardScaler().fit_transform(tree_inputs(terms, loans))
+    learners = {
+        "logit": LogisticRegression(max_iter=500),
+        "trees": LGBMClassifier(n_estimators=120, max_depth=4, n_jobs=1, verbosity=-1),
+    }
+    risks = {}
+    for name, learner in learners.items():
+        # Its default limit of 2 leaves no model near the incumbent's accuracy but the unpenalised one.
+        grid = GridSearch(learner, DemographicParity(), grid_size=len(ours.risks) // 2 | 1, grid_limit=0.25)
+        grid.fit(inputs[is_training], training["outcome"].astype(int), sensitive_features=training["group"])
+        risks |= {f"{name}_{at}": one.predict_proba(inputs)[:, 1] for at, one in enumerate(grid.predictors_)}
+    table = pd.DataFrame({"candidate": list(risks), "family": "fairlearn", "description": ""})
+    return replace(ours, table=table, risks=risks)
+
+
+def _best_parity(found: Search, cost: float) -> float:
+    """Of any candidate within that cost, on the judging loans. Hindsight flatters both alike."""
+    frontier = found.frontier
+    return frontier.loc[frontier["auc"] >= frontier["auc"].iloc[0] - cost, "parity"].max()
+
+
+def frontiers(name: str, study: str) -> Iterator[Measurement]:
+    """Our candidates and fairlearn's, chosen and judged by the same rule."""
+    import fairlearn.reductions  # noqa: F401 (loaded before the clock starts)
+
+    with tempfile.TemporaryDirectory() as folder, one_thread():
+        sample, predictions, options = _predicted(Path(folder), study)
+        loans = sample.load_inputs()
+        ours = timed(fit_candidates, loans, sample.loans.features, predictions, options)
+        theirs = timed(_fairlearn_candidates, loans, sample, ours.value)
+        searches = [run_search(one.value, predictions, options) for one in (ours, theirs)]
+    note = f"{len(ours.value.risks)} models against {len(theirs.value.risks)}"
+    yield Measurement(
+        f"{name}, the search", ours.cpu_seconds, "s", theirs.cpu_seconds, "fairlearn", note=note
+    )
+    start = "from {parity:.3f} at an AUC of {auc:.3f}".format(**searches[0].frontier.iloc[0])
+    for cost in COSTS:
+        own, peer = (_best_parity(found, cost) for found in searches)
+        yield Measurement(
+            f"{name}, parity within {cost} of AUC", own, "", peer, "fairlearn", True, note=start
+        )
+    own, peer = (found.contest for found in searches)
+    note = f"costs {own.cost.estimate:.4f} and {peer.cost.estimate:.4f}, "
+    note += f"p {own.p_value:.2g} and {peer.p_value:.2g}"
+    title = f"{name}, the chosen model's gain"
+    yield Measurement(title, own.gain.estimate, "", peer.gain.estimate, "fairlearn", True, note=note)
 
 
 def seed_stability(name: str, study: str, seeds: int) -> Iterator[Measurement]:
     """How far the seed alone moves each headline, beside its standard error."""
     with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "large.toml").write_text(study, encoding="utf-8")
-        _build(Path(folder), "predictions")
-        project, file = _open(Path(folder))
-        sample, predictions = (
-            project.store.require(f"mortgage_credit/{asset}", "large", "all").load()
-            for asset in ("clean/sample", "predictions")
-        )
-        options = project.study(file).options
+        sample, predictions, options = _predicted(Path(folder), study)
         rows = pd.concat(
             repeat_comparison(sample, predictions, options.model_copy(update={"seed": seed})).table
             for seed in range(1, seeds + 1)
         )
-    for estimand in ("winner_gap", "auc_gain"):
+    for estimand in ("winner_gap", "auc_gain", "adverse_impact_change"):
         own = rows[rows["estimand"] == estimand]
         spread = own["estimate"].std()
         note = (
@@ -217,7 +297,10 @@ def run(quick: bool) -> Iterator[Measurement]:
     yield from logit(training)
     yield from bootstrap(test, 20 if quick else 500)
     if BONDORA.exists() and not quick:
-        yield from seed_stability("Bondora", BONDORA_STUDY, 30)
+        yield from seed_stability("Bondora", BONDORA_STUDY, 12)
+        yield from frontiers("Bondora by sex", f'{BONDORA_STUDY}alternatives_to = "nonlinear_logit"')
+    if BOSTON.exists() and not quick:
+        yield from frontiers("Boston by race", BOSTON_STUDY)
     with tempfile.TemporaryDirectory() as folder:
         for target in (*STAGES, "forest"):
             yield stage(Path(folder), 20_000 if quick else PAPER_LOANS, target)

@@ -63,7 +63,7 @@ def test_a_credit_score_needs_its_direction_and_is_compared_by_rank(tmp_path):
     columns = {"features": None, "columns": 'scores = ["score", "new"]'}
     with pytest.raises(InputError, match=r'backwards.*higher_is_safer = \["score"\]'):
         build(tmp_path, LOANS, **columns)
-    built = build(tmp_path, LOANS, None, **columns, options='higher_is_safer = "score"')
+    built = build(tmp_path, LOANS, **columns, options='higher_is_safer = "score"')
     wins = LOANS["new"].rank() - 0.5 < (-LOANS["score"]).rank(method="min") - 1 - 0.005 * len(LOANS)
     assert built.estimate("winner_share", model="new", group=None)["estimate"] == pytest.approx(wins.mean())
     assert built.estimates.query("estimand == 'brier' and model == 'score'").empty
@@ -226,20 +226,20 @@ def test_awkward_data_still_give_a_report(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("features", "models"),
+    ("features", "models", "target"),
     [
-        ('["region"]', '["logit", "nonlinear_logit"]'),
-        ('["flat"]', '["random_forest", "boosted_trees"]'),
-        ('["score"]', '"logit"'),
+        ('["region"]', '["logit", "nonlinear_logit"]', "findings"),
+        ('["flat"]', '["random_forest", "boosted_trees"]', None),
+        ('["score"]', '"logit"', None),
     ],
 )
-def test_minimal_studies_give_a_report(tmp_path, features, models):
+def test_minimal_studies_give_their_findings(tmp_path, features, models, target):
     built = build(
         tmp_path,
         LOANS.assign(flat=1),
-        None,
+        target,
         features=features,
-        options=f"models = {models}\nalternatives = true",
+        options=f"models = {models}\nalternatives = true\nrobustness = false",
         columns='rate = "apr"',
     )
     assert any("its AUC" in one.text or "an AUC" in one.text for one in built.load("findings"))

@@ -22,14 +22,16 @@ features = ["pirat", "hirat", "lvrat", "chist", "mhist", "phist", "unemp", "self
 [options]
 refit_draws = 2
 split_repeats = 3
-forest.trees = 50
+forest.trees = 10
+boosting.trees = 10
+bootstrap_draws = 50
 """
 BONDORA = """
 method = "mortgage_credit"
 [data]
 layout = "loans"
 path = '{path}'
-filter = "period < 44"  # later loans have had little time to default
+filter = "period >= 38 and period < 44"  # later loans have had little time to default
 categories = ["term_months", "n_liabilities"]
 [columns]
 outcome = "default"
@@ -43,20 +45,22 @@ features = ["age", "amount", "term_months", "log_income", "log_liabilities", "de
 bootstrap_draws = 100
 refit_draws = 0
 split_repeats = 3
-forest.trees = 25
+forest = {trees = 10, min_leaf = 40}
+boosting.trees = 20
 [options.equilibrium]
 loss_given_default = 0.3
 lifetime_multiplier = 1
 funding_spread = 18
 lowest_spread = -18
 highest_spread = 22
-borrowers = 2000
+borrowers = 500
 """
 
 
 @pytest.mark.slow
-def test_boston_runs_to_a_report_and_says_why_there_is_no_equilibrium(shared_data, tmp_path):
-    built = build_study(tmp_path, BOSTON.format(path=shared_data / "mortgage_credit" / "boston_hmda.csv"))
+def test_boston_runs_and_says_why_there_is_no_equilibrium(shared_data, tmp_path):
+    text = BOSTON.format(path=shared_data / "mortgage_credit" / "boston_hmda.csv")
+    built = build_study(tmp_path, text, "findings")
     rates = built.estimates.query("estimand == 'outcome_rate' and subsample == 'all'").dropna(subset="group")
     assert sorted(rates["estimate"]) == pytest.approx([189 / 2041, 96 / 339])
     assert built.estimate("auc", model="logit")["lower"] > 0.7

@@ -22,6 +22,7 @@ from discrim_assets.platform.commands.export import export_table
 from discrim_assets.platform.conclusions.groups import Groups
 from discrim_assets.stats.estimate import Estimate
 from tests.mortgage_credit.loans import build
+from tests.studies import build_file
 
 OPTIONS = MortgageOptions(boosting={"trees": 15, "learning_rate": 0.3})
 FEATURES = [Feature(name, name) for name in ("score", "ltv", "income", "district")]
@@ -102,11 +103,13 @@ def test_a_claim_needs_every_condition(flaw):
 
 
 @pytest.mark.slow
-def test_a_report_has_the_frontier_and_the_scores_are_exported(tmp_path, monkeypatch):
+def test_the_exported_scores_give_the_frontier(tmp_path, monkeypatch):
     loans = designs.with_proxy(np.random.default_rng(0), designs.MANY, effect=0)
     loans = loans.rename(columns={"outcome": "bad", "group": "race"}).assign(id=lambda rows: rows.index + 500)
     parts = {"columns": 'scores = ["new"]\nloan = "id"', "options": "models = []\nalternatives = true"}
-    built = build(tmp_path, loans, None, features=str([f.name for f in FEATURES]), **parts)
+    built = build(tmp_path, loans, features=str([f.name for f in FEATURES]), **parts)
+    for target in ("exhibits/alternatives", "private/alternative_scores"):
+        build_file(tmp_path / "study.toml", target)
     assert built.estimate("alternative_gain")["verdict"] == "positive"
     monkeypatch.setenv("DISCRIM_HOME", str(tmp_path / "home"))
     export_table(

@@ -44,7 +44,7 @@ from discrim_assets.stats.estimate import NO_ESTIMATE, Estimate
 TOO_FEW = Caveat("few_loans", "There are too few loans to estimate this.", withholds=True)
 NONE_APPROVED = Caveat(
     "none_approved",
-    "A model approves nobody in the group that the others are compared with, so there is no ratio.",
+    "There is no ratio: a model approves nobody in the group compared with, or a group has too few loans.",
     withholds=True,
 )
 IN_SAMPLE = Caveat(
