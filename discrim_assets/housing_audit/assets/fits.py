@@ -211,7 +211,8 @@ def refit(subsample: Subsample, audit: Audit, chosen: Selection, choices: Choice
     part = audit.restrict(chosen.rows.frame(["source_row"])["source_row"])
     levels = fit_levels(part, choices)
     effects = fit_effects(part, choices) if part.arms else None
-    return Refit(levels, effects, exact_tests(part), fit_design(part, choices), odds_ratios_if_any(part))
+    design = fit_design(part, choices, every_arm=False)
+    return Refit(levels, effects, exact_tests(part), design, odds_ratios_if_any(part))
 
 
 @assets.estimates("subsamples/estimates")

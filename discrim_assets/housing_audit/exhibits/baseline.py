@@ -15,7 +15,7 @@ from discrim_assets.platform.exhibits import Table
 from discrim_assets.stats.multiple_testing import adjust_p_values
 
 
-@exhibit("equal_treatment", section="beyond")
+@exhibit("equal_treatment", section="beyond", inherit_caveats=False)
 def equal_treatment_table(
     audit: Audit, levels: Levels, exact: pd.DataFrame, estimates: pd.DataFrame
 ) -> Table:

@@ -31,7 +31,7 @@ def group_balance_table(design: DesignFits) -> Table:
     return table(labelled(balance), columns, "pair", {"estimate": "Difference", "p_holm": "Holm p"})
 
 
-@exhibit("crossed_traits", section="beyond", needs=[CROSSED])
+@exhibit("crossed_traits", section="beyond", needs=[CROSSED], inherit_caveats=False)
 def crossed_table(audit: Audit, estimates: pd.DataFrame) -> Table:
     """The gap at each level of a crossed trait, how it changes, and the trait's own gap."""
     comparisons = {

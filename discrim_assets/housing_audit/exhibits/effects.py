@@ -62,7 +62,7 @@ def complier_table(compliers: pd.DataFrame, choices: Choices) -> Table:
     return table(rows, columns, "panel", headings, notes=[ERRORS[choices.errors]])
 
 
-@exhibit("estimators", section="beyond")
+@exhibit("estimators", section="beyond", inherit_caveats=False)
 def estimators_table(
     audit: Audit, effects: pd.DataFrame, alternatives: pd.DataFrame, estimates: pd.DataFrame
 ) -> Table:

@@ -130,7 +130,7 @@ def _as_judged(
     return replace(figure, notes=(*figure.notes, SAME_AS_VERDICTS))
 
 
-@exhibit("figure_1a")
+@exhibit("figure_1a", inherit_caveats=False)
 def figure_1a(audit: Audit, panels: dict[str, Panels], estimates: pd.DataFrame, choices: Choices) -> Figure:
     """Levels, gaps and effects for the first outcome.
 
@@ -139,7 +139,7 @@ def figure_1a(audit: Audit, panels: dict[str, Panels], estimates: pd.DataFrame, 
     return _as_judged(panels, audit, estimates, choices, 0)
 
 
-@exhibit("figure_1b", needs=[SECOND_OUTCOME])
+@exhibit("figure_1b", needs=[SECOND_OUTCOME], inherit_caveats=False)
 def figure_1b(audit: Audit, panels: dict[str, Panels], estimates: pd.DataFrame, choices: Choices) -> Figure:
     """Levels, gaps and effects for the second outcome.
 

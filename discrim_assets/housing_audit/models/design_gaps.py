@@ -52,10 +52,11 @@ def _gap_rows(audit: Audit, contacts: pd.DataFrame, pair: Pair) -> Iterator[dict
         }
 
 
-def fit_design_gaps(audit: Audit) -> pd.DataFrame:
-    """Each arm's gaps as `clustered` and `adjusted`, where those apply. The later row is the better."""
+def fit_design_gaps(audit: Audit, every_arm: bool = True) -> pd.DataFrame:
+    """The gaps as `clustered` and `adjusted`, where those apply. The later row is the better."""
     rows = []
-    for outcome, arm in product(filter(audit.measures.__contains__, audit.outcomes), audit.arms or [None]):
+    arms = audit.arms if every_arm and audit.arms else [audit.control]
+    for outcome, arm in product(filter(audit.measures.__contains__, audit.outcomes), arms):
         contacts = arm_contacts(audit, outcome, arm)
         for pair in audit.pairs:
             rows += [{"outcome": outcome, "arm": arm, **row} for row in _gap_rows(audit, contacts, pair)]

@@ -24,9 +24,9 @@ class DesignFits:
     crossed: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
-def fit_design(audit: Audit, choices: Choices) -> DesignFits:
-    """Every part that the audit's columns allow."""
-    gaps = fit_design_gaps(audit) if choices.samples_testers else pd.DataFrame()
+def fit_design(audit: Audit, choices: Choices, every_arm: bool = True) -> DesignFits:
+    """Every part that the audit's columns allow. The gaps are the baseline's, or those of `every_arm`."""
+    gaps = fit_design_gaps(audit, every_arm) if choices.samples_testers else pd.DataFrame()
     return DesignFits(gaps, fit_clustered_effects(audit), group_balance(audit), fit_crossed(audit))
 
 
