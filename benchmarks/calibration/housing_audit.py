@@ -93,7 +93,7 @@ def crossed_audit(
     frame["outcome"] = np.where(is_linked, draws[case], rng.random(size)) < chance
     columns = {**{name: name for name in frame}, "crossed": ["sex"]}
     frame["sex"] = np.where(is_male, "m", "f")
-    truth = {"net_gap": np.mean(gaps), INTERACTION: gaps[1] - gaps[0]}
+    truth = {"net_gap": sum(gaps) / 2, INTERACTION: gaps[1] - gaps[0]}
     if gaps[0] == gaps[1]:
         truth[GAP_AT_LEVEL] = gaps[0]
     arguments = {"columns": columns, "reference_group": "A", "testers_are": "people" if testers else "names"}

@@ -22,7 +22,8 @@ def impact_intervals_figure(study: BailStudy, fit: Fit, estimates: pd.DataFrame)
     labels = {
         "bounds_95": f"From all {words.judges},\nassuming nothing of the refused",
         LENIENT_BOUNDS: f"From lenient {words.judges},\nassuming nothing of the refused",
-        LENIENT: f"From lenient {words.judges}, assuming the groups' odds\ncompare alike among the refused, within a factor of {ODDS_FACTOR}",
+        LENIENT: f"From lenient {words.judges}, assuming the groups' odds\n"
+        f"compare alike among the refused, within a factor of {ODDS_FACTOR}",
     }
     rows = estimates[estimates["estimand"] == "disparate_impact"].set_index("model")
     rows = rows.reindex(list(labels)).dropna(subset="lower").reset_index()

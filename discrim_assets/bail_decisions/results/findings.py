@@ -114,10 +114,10 @@ def _gap(estimates: pd.DataFrame, fit: Fit, words: Words, row: pd.Series) -> Fin
         reference=fit.groups[0],
         figures=_rates(estimates, row, fit, words),
     )
+    size = f"{points(-row['estimate'])} percentage points ({interval(-row['upper'], -row['lower'])})"
     text = (
         f"{found.sentence} Comparing cases before the same {words.judge} at the same place and time, the "
-        f"{words.release} rate of {other} minus that of {reference} was {points(-row['estimate'])} "
-        f"percentage points ({interval(-row['upper'], -row['lower'])})."
+        f"{words.release} rate of {other} minus that of {reference} was {size.replace('-', '−')}."
     )
     assumes = f"Nothing about risk: this gap does not allow for differences in {words.misconduct}."
     return Finding(text, assumes, found.caveats, (found,))
