@@ -50,9 +50,8 @@ def test_mortgage_credit():
     from sklearn.metrics import roc_auc_score
 
     frame = PEOPLE.assign(old=rng.random(SIZE), new=1 / (1 + np.exp(-PEOPLE["x"])))
-    areas = headline(
-        "auc", "mortgage_credit", frame, {"outcome": "yes", "group": "race", "scores": ["old", "new"]}
-    )
+    columns = {"outcome": "yes", "group": "race", "scores": ["old", "new"]}
+    areas = headline("auc", "mortgage_credit", frame, columns, outcome_is="bad")
     assert areas.tolist() == pytest.approx(
         [roc_auc_score(frame["yes"], frame[name]) for name in ("old", "new")]
     )
