@@ -77,7 +77,7 @@ def test_north_carolina_gives_the_papers_thresholds(discrim, shared_data, tmp_pa
 def test_a_place_is_filled_in_and_a_wrong_name_gets_a_suggestion(discrim):
     assert "yg821jf8611_ct_hartford_2020_04_01.csv.zip" in discrim("add", "open_policing_ct_hartford").stdout
     assert 'Did you mean "north_carolina"' in discrim("add", "north_carolna", status=2).stderr
-    assert "has no" in discrim("add", "open_policing_ct_../../x", status=2).stderr
+    assert "no public study" in discrim("add", "open_policing_ct_../../x", status=2).stderr
 
 
 def downloading(url):

@@ -43,7 +43,11 @@ def build_everything(home, method):
     headline = project.store.require(f"{method}/estimates", study.name, "all").load()
     assert rows.query("subsample == 'all'")["verdict"].count() == headline["verdict"].count() > 0
     answered = [found.verdict for finding in results.findings for found in finding.answers]
-    assert sorted(answered) == sorted(headline["verdict"].dropna())
+    # A lender gets a sentence only if it stands out.
+    is_silent = headline.reindex(columns=["lender"])["lender"].notna() & ~headline["verdict"].isin(
+        ["positive", "negative"]
+    )
+    assert sorted(answered) == sorted(headline.loc[~is_silent, "verdict"].dropna())
     assert turned_the_wrong_way(results) == []
     assert results.warnings == ()
     first = topics_of(results.findings)[0]
