@@ -24,7 +24,14 @@ from discrim_assets.mortgage_credit.results.wording import MOST_DESCRIBED, basis
 from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
 from discrim_assets.platform.conclusions.answers import Answer, Question, answer, both_figures
 from discrim_assets.platform.conclusions.caveats import Caveat, gather_caveats
-from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points, told_apart
+from discrim_assets.platform.conclusions.phrases import (
+    digits_to_show,
+    interval,
+    listed,
+    percent,
+    points,
+    told_apart,
+)
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, headline_rows
 from discrim_assets.platform.errors import NotApplicable
@@ -130,7 +137,10 @@ def accuracy_findings(
         gain = _accuracy_answer(row, before, after, is_alike)
         text = f"{gain.sentence} On {gain.n:,} loans its AUC is {after:.3f} against {before:.3f}"
         if math.isfinite(gain.lower):
-            text += f", a difference of {gain.estimate:+.3f} ({interval(gain.lower, gain.upper, 1, 3)})"
+            digits = digits_to_show(gain.estimate, 3)
+            text += (
+                f", a difference of {gain.estimate:+.{digits}f} ({interval(gain.lower, gain.upper, 1, 3)})"
+            )
         text += "." if (both["lower"] > 0.5).any() else ". Neither is shown to predict better than chance."
         found.append(Finding(text, f"{scale} {basis(pair, repeated)}", gain.caveats, (gain,)))
     return found

@@ -16,15 +16,23 @@ from discrim_assets.mortgage_credit.models.approvals import FOUR_FIFTHS, Rule
 from discrim_assets.mortgage_credit.models.predictions import Predictions
 from discrim_assets.mortgage_credit.models.repeated import RepeatedFits
 from discrim_assets.mortgage_credit.models.search import Contest, Search
-from discrim_assets.mortgage_credit.results.estimates import ONE_SPLIT
+from discrim_assets.mortgage_credit.results.estimates import ONE_SPLIT, estimate_of
 from discrim_assets.mortgage_credit.results.wording import MOST_DESCRIBED, basis, pair_of, rows_of, value_of
 from discrim_assets.mortgage_credit.study import MODEL_KINDS, MortgageOptions
 from discrim_assets.platform.conclusions.answers import Answer, Question, answer
 from discrim_assets.platform.conclusions.caveats import gather_caveats
-from discrim_assets.platform.conclusions.phrases import interval, listed, percent, points, told_apart
+from discrim_assets.platform.conclusions.phrases import (
+    digits_to_show,
+    interval,
+    listed,
+    percent,
+    points,
+    told_apart,
+)
 from discrim_assets.platform.conclusions.results import Finding
 from discrim_assets.platform.conclusions.verdicts import SIGNS, UNCLEAR, headline_rows
 from discrim_assets.platform.exhibits.model import format_value
+from discrim_assets.stats.estimate import Estimate
 
 _APPROVALS = Question(
     "Approvals",
@@ -67,6 +75,11 @@ def _when(rule: Rule) -> str:
     if rule.cutoff is not None:
         return "At the lender's cut-off"
     return f"If the safest {rule.label} of borrowers are approved"
+
+
+def _with_limits(value: Estimate) -> str:
+    size = format_value(value.estimate, f".{digits_to_show(value.estimate, 3)}f")
+    return f"{size} ({interval(value.lower, value.upper, 1, 3)})"
 
 
 def _ratio_text(row: pd.Series) -> str:
@@ -173,8 +186,7 @@ class ImpactWriter:
         clarity = "a clear" if SIGNS[row["verdict"]] else "no clear"
         return (
             f"For {row['group']} borrowers it goes from {before['estimate']:.2f} to {_ratio_text(after)}, "
-            f"{clarity} change: {format_value(row['estimate'], '.3f')} "
-            f"({interval(row['lower'], row['upper'], 1, 3)})."
+            f"{clarity} change: {_with_limits(estimate_of(row))}."
         )
 
     def _comparison(self, rows: list[pd.Series]) -> Finding:
@@ -277,10 +289,10 @@ def search_finding(search: Search, estimates: pd.DataFrame, reference: str) -> F
         f"Of {len(search.frontier) - 1} alternatives to the {title(search.incumbent)}, the search chose "
         f"{chosen['description']}. On {search.judged_loans:,} loans that played no part in that choice, the "
         f"adverse impact ratio for {search.group} borrowers goes from {incumbent['ratio']:.2f} to "
-        f"{chosen['ratio']:.2f}, a gain towards equality of {gain.estimate:.3f} "
-        f"({interval(gain.lower, gain.upper, 1, 3)}). The AUC goes from {incumbent['auc']:.3f} to "
-        f"{chosen['auc']:.3f}, a cost of {format_value(cost.estimate, '.3f')} "
-        f"({interval(cost.lower, cost.upper, 1, 3)}). {_outcome_of(search.contest)}"
+        f"{chosen['ratio']:.2f}, a gain towards equality of {_with_limits(gain)}. "
+        f"The AUC goes from {incumbent['auc']:.3f} to "
+        f"{chosen['auc']:.3f}, a cost of {_with_limits(cost)}. "
+        f"{_outcome_of(search.contest)}"
     )
     assumes = (
         f"Every model approves the safest {percent(search.approval_rate, 0)} of borrowers. No candidate sees "
