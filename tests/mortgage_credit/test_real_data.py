@@ -45,7 +45,8 @@ features = ["age", "amount", "term_months", "log_income", "log_liabilities", "de
 bootstrap_draws = 100
 refit_draws = 0
 split_repeats = 3
-forest = {trees = 10, min_leaf = 40}
+forest.trees = 10
+forest.min_leaf = 40
 boosting.trees = 20
 [options.equilibrium]
 loss_given_default = 0.3
