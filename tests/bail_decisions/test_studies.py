@@ -70,7 +70,8 @@ def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, s
 
 @pytest.mark.slow
 def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
-    built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, None)
+    for target in ("data_check", "findings", "exhibits/table_4"):
+        built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, target)
     assert "cannot support the paper's extrapolation" in built.load("data_check").warnings[0]
     impact, *_ = built.load("findings")
     assert impact.answers[0].verdict == "unclear"
@@ -225,11 +226,17 @@ def test_an_outcome_that_never_varies_is_set_aside(run_cases, small_cases):
 
 
 @pytest.mark.slow
-def test_the_report_speaks_of_loans_when_asked(run_cases, small_cases):
+def test_the_report_speaks_of_loans_when_asked_and_names_no_judge(run_cases, small_cases):
     labels = '[options.labels]\njudge = "loan officer"\npeople = "applicants"'
     labels += '\nrelease = "approval"\nreleased = "approved"\nmisconduct = "default"'
     cases = small_cases.replace({"group": {"White": 'A "$5", <b>'}})
-    built = run_cases(cases, f'{labels}\n[subsamples]\nmen = "male"', target=None)
+    cases["judge"] = "Planted" + cases["judge"].astype(str)
+    built = run_cases(cases, f'{labels}\n[subsamples]\nmen = "male"', None, ("misconduct", "cell", "site"))
+    assert "Planted" not in built.report
+    assert built.load("clean/name_key")["name"].str.startswith("Planted").all()
+    for name in ("judges", "judge_traits"):
+        assert "Planted" not in built.load(name).to_csv()
+    assert built.load("judge_traits")["site"].notna().all()
     texts = [f"{one.text} {one.assumes} {one.caveats}" for one in built.load("findings")]
     for name in (
         "table_1",

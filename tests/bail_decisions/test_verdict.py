@@ -222,14 +222,3 @@ def test_a_sign_that_needs_the_assumption_carries_a_caveat(published_rates):
     for rows, is_expected in ((resting, True), (sound, False)):
         (caveats,) = rows.query("estimand == 'disparate_impact' and model == 'lenient_judges'")["caveats"]
         assert has_code(caveats, RESTS_ON_ASSUMPTION) == is_expected
-
-
-@pytest.mark.slow
-def test_no_judge_is_named_in_what_is_shared(run_cases, small_cases):
-    cases = small_cases.assign(judge="Planted" + small_cases["judge"].astype(str))
-    built = run_cases(cases, roles=("misconduct", "cell", "site"), target=None)
-    assert "Planted" not in built.report
-    assert built.load("clean/name_key")["name"].str.startswith("Planted").all()
-    for name in ("judges", "judge_traits"):
-        assert "Planted" not in built.load(name).to_csv()
-    assert built.load("judge_traits")["site"].notna().all()
