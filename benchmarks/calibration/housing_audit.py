@@ -155,7 +155,7 @@ def shortcut(trial: Trial, _: int) -> Results:
 
 
 def _design(name: str, draw: Callable[..., Trial] = audit, breaks: str = "", **dials: Any) -> Design:
-    runs = POWER_RUNS if {"gap", "gaps"} & set(dials) else RUNS
+    runs = POWER_RUNS if "gap" in dials else RUNS
     return Design(name, partial(draw, **dials), runs, ["paired"], breaks=breaks, shortcut=shortcut)
 
 
