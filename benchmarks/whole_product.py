@@ -6,13 +6,13 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from pathlib import Path
 
-from benchmarks.harness import SHARED_DATA, Measurement
+from benchmarks.harness import SHARED_DATA, Measurement, Timing, timed
 from benchmarks.mortgage_credit import BONDORA, BONDORA_STUDY
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -30,18 +30,19 @@ class Version:
     source: Path
     folder: Path
 
-    def python(self, home: str, *arguments: str | Path) -> float:
-        """Elapsed seconds. Python may cache bytecode, as it does in an installed package."""
+    def python(self, home: str, *arguments: str | Path) -> Timing:
+        """Python may cache bytecode, as it does in an installed package."""
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
         environment |= {"DISCRIM_HOME": str(self.folder / home), "PYTHONPATH": str(self.source)}
         command = [sys.executable, *map(str, arguments)]
-        started = time.perf_counter()
-        done = subprocess.run(command, env=environment, cwd=self.folder, capture_output=True, text=True)
-        if done.returncode:
-            raise RuntimeError(f"{' '.join(command)} failed:\n{done.stderr[-2000:]}")
-        return time.perf_counter() - started
+        timing = timed(
+            partial(subprocess.run, env=environment, cwd=self.folder, capture_output=True, text=True), command
+        )
+        if timing.value.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{timing.value.stderr[-2000:]}")
+        return timing
 
-    def discrim(self, home: str, *arguments: str | Path) -> float:
+    def discrim(self, home: str, *arguments: str | Path) -> Timing:
         return self.python(home, "-m", "discrim_assets", *arguments)
 
 
@@ -54,11 +55,11 @@ def _source_of(commit: str, folder: Path) -> Path:
     return folder
 
 
-def _median(work: Callable[[], float]) -> float:
-    return sorted(work() for _ in range(_REPEATS))[_REPEATS // 2]
+def _median(work: Callable[[], Timing]) -> Timing:
+    return sorted((work() for _ in range(_REPEATS)), key=lambda timing: timing.wall_seconds)[_REPEATS // 2]
 
 
-def _definitions(version: Version) -> float:
+def _definitions(version: Version) -> Timing:
     demonstrations = sorted(version.source.glob("discrim_assets/*/demo.toml"))
     (version.folder / "fifty/studies").mkdir(parents=True)
     for number in range(50 - len(demonstrations)):
@@ -68,30 +69,34 @@ def _definitions(version: Version) -> float:
     return _median(lambda: version.python("fifty", "-c", load))
 
 
-def _check(version: Version) -> float:
+def _check(version: Version) -> Timing:
     return _median(lambda: version.discrim("checked", "check", "counts.toml"))
 
 
-def _headline(version: Version) -> float:
+def _headline(version: Version) -> Timing:
     """From an empty home each time."""
     homes = count()
     return _median(lambda: version.discrim(f"headline{next(homes)}", "run", "--headline", "counts.toml"))
 
 
-def _new_york(version: Version) -> float:
+def _new_york(version: Version) -> Timing:
     """Our whole report, and the other commit's headline alone."""
-    drafting = version.discrim("new_york", "init", "police_stops", _NEW_YORK, "--output", "new_york.toml")
-    if version.source != _ROOT:
-        return version.discrim("new_york", "run", "new_york.toml", "--headline")
-    return drafting + version.discrim("new_york", "run", "new_york.toml")
+    draft = partial(
+        version.discrim, "new_york", "init", "police_stops", _NEW_YORK, "--output", "new_york.toml"
+    )
+    build = partial(version.discrim, "new_york", "run", "new_york.toml")
+    if version.source == _ROOT:
+        return timed(lambda: (draft(), build()))
+    draft()
+    return build("--headline")
 
 
-def _hartford(version: Version) -> float:
+def _hartford(version: Version) -> Timing:
     version.discrim("hartford", "init", "police_stops", _HARTFORD, "--output", "hartford.toml")
     return version.discrim("hartford", "run", "hartford.toml")
 
 
-def _bondora(version: Version) -> float:
+def _bondora(version: Version) -> Timing:
     """With the default models and forest."""
     (version.folder / "bondora.toml").write_text(BONDORA_STUDY.partition("[options]")[0])
     return version.discrim("bondora", "run", "bondora.toml", "--headline")
@@ -100,7 +105,7 @@ def _bondora(version: Version) -> float:
 def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator[Measurement]:
     """`against` is the commit to compare with. `matching` chooses the work whose title holds it."""
     studies = ["speeding_penalties_demo"] if quick else []
-    work: dict[str, Callable[[Version], float]] = {
+    work: dict[str, Callable[[Version], Timing]] = {
         "Loading definitions with 50 studies": _definitions,
         "A check of a small file": _check,
         "The headline of a small file": _headline,
@@ -112,7 +117,7 @@ def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator
         "Hartford, to its report": (_HARTFORD, _hartford),
         "New York's stops, to the report here and to the headline there": (_NEW_YORK, _new_york),
     }
-    work |= {title: timed for title, (file, timed) in real.items() if file.exists() and not quick}
+    work |= {title: task for title, (file, task) in real.items() if file.exists() and not quick}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for own in ("ours", "theirs"):
@@ -121,9 +126,14 @@ def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator
             (folder / own / "counts.toml").write_text(_COUNTS_STUDY)
         ours = Version(_ROOT, folder / "ours")
         theirs = Version(_source_of(against, folder / "source"), folder / "theirs") if against else None
-        for title, timed in work.items():
+        for title, task in work.items():
             if matching.casefold() in title.casefold():
-                seconds = timed(ours)
-                before = timed(theirs) if theirs else None
-                note = f"{seconds / before:.0%} of its time" if before else ""
-                yield Measurement(title, seconds, "s", before, against or "", note=note)
+                yield from _compared(title, task(ours), task(theirs) if theirs else None, against or "")
+
+
+def _compared(title: str, ours: Timing, theirs: Timing | None, commit: str) -> Iterator[Measurement]:
+    for field, unit in (("wall_seconds", "s"), ("cpu_seconds", "CPU s")):
+        seconds = getattr(ours, field)
+        before = getattr(theirs, field) if theirs else None
+        note = f"{seconds / before:.0%} of its time" if before else ""
+        yield Measurement(title, seconds, unit, before, commit, note=note)

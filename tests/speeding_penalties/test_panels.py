@@ -77,7 +77,7 @@ def test_a_comparison_area_is_not_reported_as_treated():
     assert np.expm1(shared_seasons.estimate) == pytest.approx(-0.097, abs=0.0005)
     assert main.verdict == "negative"
     assert "No control group" not in main.caveat
-    assert "1 treated unit with 1 untreated unit" in results.findings[0].text
+    assert "1 treated place with 1 untreated place" in results.findings[0].text
 
 
 def test_unbalanced_counts_with_a_control_equal_poisson_regressions():
