@@ -120,6 +120,8 @@ def _saved(table: Mapping[str, Any], folder: Path, purpose: str) -> dict[str, An
 
 def _storable(data: pd.DataFrame) -> pd.DataFrame:
     """Plain columns, with any named index among them. A period becomes its first day."""
+    if not isinstance(data, pd.DataFrame):
+        raise InputError(f"The data must be a pandas data frame, and not a {type(data).__name__}.")
     levels = [name for name in data.index.names if name is not None and name not in data.columns]
     data = data.reset_index(levels) if levels else data
     if data.columns.has_duplicates:

@@ -69,10 +69,12 @@ def test_philadelphia_gives_its_adjusted_release_rates_and_no_impact(tmp_path, s
 
 
 @pytest.mark.slow
-def test_harris_county_gets_a_warning_and_bounds(tmp_path, shared_data):
+def test_harris_county_gets_bounds_and_no_extrapolation(tmp_path, shared_data):
     for target in ("data_check", "findings", "exhibits/table_4"):
         built = run_real(tmp_path, shared_data, "harris_county_cases.csv", HARRIS, target)
-    assert "cannot support the paper's extrapolation" in built.load("data_check").warnings[0]
+    check = built.load("data_check")
+    assert check.supports["Extrapolated disparate impact"]
+    assert not any("extrapolation." in warning for warning in check.warnings)
     impact, *_ = built.load("findings")
     assert impact.answers[0].verdict == "unclear"
     risk = built.estimate("mean_risk", model="bounds", group="white")

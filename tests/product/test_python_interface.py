@@ -71,3 +71,8 @@ def test_speeding_penalties():
 def test_a_misspelt_option_is_an_input_error():
     with pytest.raises(InputError, match='Did you mean "reference_group"'):
         analyze("police_stops", PEOPLE, {"group": "race", "searched": "yes"}, referance_group="a")
+
+
+def test_a_path_in_place_of_a_frame_is_refused():
+    with pytest.raises(InputError, match="data frame"):
+        analyze("police_stops", "stops.csv")

@@ -119,9 +119,11 @@ def judge_key(study: BailStudy, records: Records | None, names_bail: Records | N
 
 
 @assets.data_check()
-def data_check(study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None) -> DataCheck:
+def data_check(
+    study: BailStudy, sample: Cases | None, judge_file: JudgeFile | None, choices: Choices
+) -> DataCheck:
     """Cases kept and dropped, counts by group, and what the data can support."""
     if sample is not None:
-        return check_cases(sample, study.options)
+        return check_cases(sample, study.options, choices)
     assert judge_file is not None
-    return check_judges(judge_file, study.options)
+    return check_judges(judge_file, study.options, choices)

@@ -8,6 +8,7 @@ from discrim_assets.bail_decisions.data.covariance import Covariance
 from discrim_assets.bail_decisions.data.judges import JudgeFile, rates_from_rows
 from discrim_assets.bail_decisions.data.links import linked_networks
 from discrim_assets.bail_decisions.data.rates import JudgeRates, number_judges
+from discrim_assets.bail_decisions.models.choices import Choices
 from discrim_assets.bail_decisions.models.support import assess_support, no_outcome
 from discrim_assets.bail_decisions.study import BailOptions, sentence
 from discrim_assets.platform.conclusions.results import DataCheck
@@ -29,15 +30,14 @@ def _supports(has_outcome: bool, problems: list[str], options: BailOptions) -> d
     }
 
 
-def _warning(supports: dict[str, str | None]) -> tuple[str, ...]:
-    if not (reason := supports["Extrapolated disparate impact"]):
-        return ()
-    instead = (
-        "Disparate impact cannot be measured."
-        if supports["An interval for disparate impact"]
-        else "The verdict does not need it."
-    )
-    return (f"These data cannot support the paper's extrapolation. {reason} {instead}",)
+def _warning(supports: dict[str, str | None], choices: Choices) -> tuple[str, ...]:
+    if reason := supports["An interval for disparate impact"]:
+        return (f"Disparate impact cannot be measured. {reason}",)
+    if choices.quotes_extrapolation and (reason := supports["Extrapolated disparate impact"]):
+        return (
+            f"These data cannot support the paper's extrapolation. {reason} The verdict does not need it.",
+        )
+    return ()
 
 
 def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRates:
@@ -54,7 +54,7 @@ def _unadjusted_rates(frame: pd.DataFrame, groups: tuple[str, str]) -> JudgeRate
     return JudgeRates(judges, groups, values, covariance, cases, None, networks)
 
 
-def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
+def check_cases(sample: Cases, options: BailOptions, choices: Choices) -> DataCheck:
     """Unadjusted rates stand in for those of the fit, whose verdict is final."""
     words = options.labels
     frame = sample.frame()
@@ -76,13 +76,18 @@ def check_cases(sample: Cases, options: BailOptions) -> DataCheck:
     problems = assess_support(_unadjusted_rates(frame, sample.groups), options.support, words).problems
     supports = _supports(sample.has("misconduct"), problems, options)
     notes = (*sample.notes, _PROVISIONAL) if sample.has("misconduct") else sample.notes
-    warnings = (*_warning(supports), *sample.general_caveats, *sample.outcome_caveats, *sample.warnings)
+    warnings = (
+        *_warning(supports, choices),
+        *sample.general_caveats,
+        *sample.outcome_caveats,
+        *sample.warnings,
+    )
     return DataCheck(
         (sample.attrition,), table.loc[list(sample.groups)].reset_index(), warnings, supports, notes
     )
 
 
-def check_judges(file: JudgeFile, options: BailOptions) -> DataCheck:
+def check_judges(file: JudgeFile, options: BailOptions, choices: Choices) -> DataCheck:
     words = options.labels
     rates = rates_from_rows(file.rows.frame(), file.groups, options.reference_share)
     table = pd.DataFrame({"group": file.groups, "cases": rates.cases.sum(axis=1).round().astype(int)})
@@ -90,4 +95,6 @@ def check_judges(file: JudgeFile, options: BailOptions) -> DataCheck:
     table[f"{words.release} rate"] = rates.release @ rates.caseload
     table[f"highest {words.release} rate"] = rates.release.max(axis=1)
     supports = _supports(rates.has_outcome, assess_support(rates, options.support, words).problems, options)
-    return DataCheck((file.attrition,), table, (*_warning(supports), *file.warnings), supports, file.notes)
+    return DataCheck(
+        (file.attrition,), table, (*_warning(supports, choices), *file.warnings), supports, file.notes
+    )
