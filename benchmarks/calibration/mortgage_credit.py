@@ -35,7 +35,7 @@ from discrim_assets.mortgage_credit.study import DEFAULT_APPROVAL_RATE, Mortgage
 from discrim_assets.platform.conclusions.groups import Groups
 
 RUNS = 100
-SCORE_RUNS = 200
+SCORE_RUNS = 600
 FEW = 3000
 MANY = 20_000
 TRUTH_FITS = 400
