@@ -70,7 +70,8 @@ def test_a_refusal_counts_as_withheld():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("method", calibrated_methods())
-def test_every_design_has_its_own_name_and_draws_the_same_data_from_a_seed(method):
+def test_every_design_has_its_own_name_and_draws_the_same_data_from_a_seed(method, monkeypatch):
+    monkeypatch.setattr("benchmarks.calibration.mortgage_credit.TRUTH_FITS", 1)  # no truth is judged here
     designs = designs_of(method)
     assert len({design.name for design in designs}) == len(designs)
     for design in designs:

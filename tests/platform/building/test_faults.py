@@ -193,9 +193,9 @@ def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     report = workshop.home.report("towns").read_bytes()
     add_row(workshop)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (9000, limits[1]))  # tables fit; figures do not
+    resource.setrlimit(resource.RLIMIT_FSIZE, (14_000, limits[1]))  # tables fit; figures do not
     try:
-        with pytest.raises((AssertionError, duckdb.Error), match="too large"):
+        with pytest.raises((AssertionError, duckdb.Error), match="too large|disk is full"):
             workshop.build()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)

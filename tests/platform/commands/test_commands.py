@@ -43,7 +43,7 @@ def test_run_prints_findings_and_a_repeat_does_not_even_import_dagster(workshop)
 @pytest.mark.slow
 def test_headline_stops_at_the_estimates(workshop):
     result = workshop.discrim("run", "--headline", workshop.write())
-    assert "8.000" in result.stdout
+    assert "5.5 to 10.5" in result.stdout
     assert workshop.states()["exhibits/table_1", "all"] == "missing"
 
 

@@ -59,7 +59,9 @@ def test_free_risks_recover_a_gap_that_differing_spreads_would_hide():
         "B": GroupTruth(0.14, 0.04, 1.5),
         "C": GroupTruth(0.2, 0.03, 1.2),
     }
-    simulated = simulate_counts(groups, seed=0, family="normal_by_threshold", shape_sd=0.15, cut_sd=0.1)
+    simulated = simulate_counts(
+        groups, seed=0, units=80, family="normal_by_threshold", shape_sd=0.15, cut_sd=0.1
+    )
     gaps = threshold_gaps(fit_threshold(simulated.counts, "fast_free", "A", sampler=SHORT)).set_index("group")
     for group, gap in gaps.iterrows():
         assert gap.lower < simulated.thresholds["A"] - simulated.thresholds[group] < gap.upper
