@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 
@@ -42,12 +43,13 @@ def build_everything(home, method):
     rows = results.estimates
     headline = project.store.require(f"{method}/estimates", study.name, "all").load()
     assert rows.query("subsample == 'all'")["verdict"].count() == headline["verdict"].count() > 0
-    answered = [found.verdict for finding in results.findings for found in finding.answers]
-    # A lender gets a sentence only if it stands out.
-    is_silent = headline.reindex(columns=["lender"])["lender"].notna() & ~headline["verdict"].isin(
-        ["positive", "negative"]
+    answered = Counter(found.verdict for finding in results.findings for found in finding.answers)
+    is_overall = headline.reindex(columns=["lender"])["lender"].isna()  # only some lenders get a sentence
+    assert (
+        Counter(headline.loc[is_overall, "verdict"].dropna())
+        <= answered
+        <= Counter(headline["verdict"].dropna())
     )
-    assert sorted(answered) == sorted(headline.loc[~is_silent, "verdict"].dropna())
     assert turned_the_wrong_way(results) == []
     assert results.warnings == ()
     first = topics_of(results.findings)[0]

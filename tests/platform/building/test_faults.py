@@ -195,7 +195,7 @@ def test_a_write_that_the_system_cuts_short_is_never_stored(workshop):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (14_000, limits[1]))  # tables fit; figures do not
     try:
-        with pytest.raises((AssertionError, duckdb.Error), match="too large|disk is full"):
+        with pytest.raises((AssertionError, duckdb.Error), match=r"too large|disk is full"):
             workshop.build()
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
