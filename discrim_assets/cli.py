@@ -1,6 +1,5 @@
 """The `discrim` command. Each command imports what it needs, so that `--help` is instant."""
 
-import signal
 import sys
 from enum import StrEnum
 from importlib import import_module
@@ -17,6 +16,7 @@ from discrim_assets.platform.errors import (
     is_disk_full,
     raise_any_interruption,
 )
+from discrim_assets.platform.runtime.signals import exiting_in_order
 from discrim_assets.platform.runtime.startup import without_collecting_garbage
 
 app = typer.Typer(
@@ -180,17 +180,10 @@ for _file in sorted(Path(__file__).parent.glob("*/commands.py")):
         export.command(_export.__name__)(_export)
 
 
-def _exit_in_order(number: int, _: object) -> None:
-    """By default a signal would end the process at once, and leave its working copies of the records."""
-    raise SystemExit(128 + number)
-
-
 def main() -> None:
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) is signal.SIG_DFL:
-            signal.signal(getattr(signal, name), _exit_in_order)
     try:
-        app()
+        with exiting_in_order():
+            app()
     except InputError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -64,11 +64,14 @@ def test_a_demonstration_builds_every_exhibit(tmp_path, method):
 
 
 def test_the_police_demonstration_from_one_dagster_command_to_its_placebos(tmp_path):
-    # Shorter chains, since it has some forty fits. A study in the home replaces the demonstration.
+    # Fewer chains and years, since it has some forty fits. A study in the home replaces the demonstration.
     demonstration = Methods().demonstrations()["police_stops_demo"].read_text()
+    demonstration = demonstration.replace(
+        "[options]\n", "[options]\nbrief_fits = true\nyears = [2009, 2010]\n"
+    )
     (tmp_path / "home/studies").mkdir(parents=True)
     (tmp_path / "home/studies/police_stops_demo.toml").write_text(
-        f"{demonstration}\n[options.sampler]\nchains = 2\ndraws = 400\n"
+        f"{demonstration}\n[options.sampler]\nchains = 2\n"
     )
     command = "asset materialize -m discrim_assets.definitions --select *police_stops/estimates"
     arguments = [sys.executable, "-m", "dagster", *command.split(), "--partition", "police_stops_demo"]

@@ -1,0 +1,25 @@
+"""A signal ends a command in order."""
+
+import subprocess
+import sys
+
+SWALLOWS_THE_FIRST = """
+import signal, time
+from contextlib import suppress
+from discrim_assets.platform.runtime.signals import exiting_in_order
+
+with exiting_in_order():
+    try:
+        with suppress(SystemExit):
+            signal.raise_signal(signal.SIGTERM)
+        for _ in range(6000):
+            time.sleep(0.01)
+    finally:
+        time.sleep(1.2)
+        print("cleaned up")
+"""
+
+
+def test_a_signal_whose_exception_is_lost_still_ends_the_command_and_spares_its_clean_up():
+    done = subprocess.run([sys.executable, "-c", SWALLOWS_THE_FIRST], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (143, "cleaned up\n")
