@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-from discrim_assets.platform.conclusions.estimands import BOTH_SHARES, Estimands
+from discrim_assets.platform.conclusions.estimands import AMONG_PEERS, BOTH_SHARES, Estimands
 
 _SHARES = f"Overall, {BOTH_SHARES} {{verb}}"
 _MEANS = (
     "Overall, the mean {figure} was {value} for {group} {people} and {reference_value} for {reference} "
     "{people}"
 )
-_SHARED = "A comparison with peers cannot see what they all do."
 
 ESTIMANDS = Estimands()
 ESTIMANDS.declare("denial_rate", "Denial rate", "level", "share", says=_SHARES)
@@ -40,9 +39,9 @@ ESTIMANDS.declare("programme_share", "Share in the programme", "level", "share",
 ESTIMANDS.declare(
     "steering_gap", "Gap in the share in the programme", "gap", "points", level="programme_share"
 )
-ESTIMANDS.declare("peer_gap", "A lender's gap, less its peers'", "gap", "amount", never_clears=_SHARED)
+ESTIMANDS.declare("peer_gap", "A lender's gap, less its peers'", "gap", "amount", never_clears=AMONG_PEERS)
 ESTIMANDS.declare(
-    "area_share_gap", "Gap in the share in minority areas", "gap", "points", never_clears=_SHARED
+    "area_share_gap", "Gap in the share in minority areas", "gap", "points", never_clears=AMONG_PEERS
 )
 ESTIMANDS.declare("false_positive_rate", "Denied despite a good outcome", "level", "share", says=_SHARES)
 ESTIMANDS.declare(

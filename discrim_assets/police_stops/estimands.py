@@ -1,6 +1,6 @@
 """What a police study estimates. In records of searches alone, a rate of searches is per resident."""
 
-from discrim_assets.platform.conclusions.estimands import Estimands
+from discrim_assets.platform.conclusions.estimands import AMONG_PEERS, Estimands
 
 ESTIMANDS = Estimands()
 ESTIMANDS.declare("search_rate", "Search rate", "level", "share")
@@ -31,12 +31,11 @@ ESTIMANDS.declare("reason_share", "Share of stops made for the reason", "level",
 ESTIMANDS.declare("reason_gap", "Gap in the reason for a stop", "gap", "points")
 ESTIMANDS.declare("within_officer_gap", "Gap within each officer's stops", "gap", "points", role="outcomes")
 ESTIMANDS.declare("between_officer_gap", "Gap that comes of who meets which officer", "gap", "points")
-_AMONG_PEERS = "A comparison with peers cannot see what they all do."
 ESTIMANDS.declare(
-    "officer_share_gap", "Whom an officer stops, beside peers", "gap", "points", never_clears=_AMONG_PEERS
+    "officer_share_gap", "Whom an officer stops, beside peers", "gap", "points", never_clears=AMONG_PEERS
 )
 ESTIMANDS.declare(
-    "officer_search_gap", "Whom an officer searches, beside peers", "gap", "points", never_clears=_AMONG_PEERS
+    "officer_search_gap", "Whom an officer searches, beside peers", "gap", "points", never_clears=AMONG_PEERS
 )
 ESTIMANDS.declare("gap_in_period", "Gap in one period", "gap", "points")
 ESTIMANDS.declare("gap_change", "Change in the gap", "gap", "points")

@@ -10,6 +10,7 @@ Kind = Literal["level", "gap", "ratio", "contrast"]
 Scale = Literal["share", "points", "ratio", "log_ratio", "amount", "size"]
 
 OWN_SCALE = "scale"  # a column of the estimates, for rows whose scale depends on their outcome
+AMONG_PEERS = "A comparison with peers cannot see what they all do."
 BOTH_SHARES = "{value} of {group} {people} and {reference_value} of {reference} {people}"
 
 _LIMITS: dict[Scale, tuple[float, float]] = {
