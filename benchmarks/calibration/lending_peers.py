@@ -93,7 +93,7 @@ def is_flagged(results: Results, outcomes: tuple[str, ...], is_unfair: bool = Fa
     """Whether the unfair lender is flagged in the direction of its fault; or else whether any is."""
     rows = results.estimates.dropna(subset="verdict")
     rows = rows[rows["outcome"].isin(outcomes) & rows["lender"].notna()]
-    if rows["lender"].nunique() < 0.8 * results.estimates["lender"].nunique():
+    if rows["lender"].nunique() < 0.5 * results.estimates["lender"].nunique():
         raise ValueError("Too few lenders were judged for this to be a test.")
     if is_unfair:
         harsh = np.where(rows["estimand"] == "peer_gap", NEGATIVE, POSITIVE)

@@ -15,6 +15,7 @@ from discrim_assets.platform.runtime.database import Database, identifier
 
 _FIGURE = re.compile(r"[-+$€£]?[\d.,:/ -]*\d%?")
 _FEWEST_COPIES = 10
+_FALSE_ALARMS = 1e-4  # of files whose rows are all records of their own
 _FEWEST_ORIGINALS = 100  # a few kinds of row, each repeated, may be a table of counts written out
 _TELLING_SHARE = 0.1  # of the rows; fewer copies narrow an interval by under a tenth
 
@@ -33,7 +34,7 @@ def copied_rows(subject: Subject) -> Iterator[str]:
     frequencies = dict(subject.rows(f"select times, count(*) from ({repeats}) group by 1"))
     total = sum(times * count for times, count in frequencies.items())
     copies = total - sum(frequencies.values())
-    if copies >= _FEWEST_COPIES and _is_beyond_coincidence(frequencies, total, copies):
+    if copies >= _FEWEST_COPIES and is_beyond_coincidence(frequencies, total, copies):
         text = (
             f"{copies:,} rows ({percent(copies / total)}) are exact copies of another row, which is more "
             "than coincidence explains and would make every interval too narrow. If they were exported "
@@ -43,23 +44,39 @@ def copied_rows(subject: Subject) -> Iterator[str]:
         yield Stop(text) if is_sure else text
 
 
-def _is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int) -> bool:
+def is_beyond_coincidence(frequencies: dict[int, int], total: int, copies: int) -> bool:
     """`frequencies[k]` different rows occur k times each.
 
     Files with a few coarse columns repeat most rows by chance. But when records are drawn independently,
     from any distribution, k! times the expected frequency is log-convex in k. A copied batch breaks that.
+    The bound holds for sums too, so each k is pooled with its multiples.
     """
-    for times in frequencies.keys() - {1}:
-        fewer = frequencies.get(times - 1, 0) + 1
-        more = frequencies.get(times + 1, 0) + 1
-        ceiling = math.sqrt(fewer * more * (times + 1) / times)
-        excess = frequencies.get(times, 0) - ceiling
-        noise = math.sqrt(ceiling + ceiling**2 * (1 / fewer + 1 / more) / 4)
-        if excess > 3.5 * noise and excess * (times - 1) >= 0.02 * total:
+    from scipy.special import kl_div, ndtr
+
+    sizes, counts = np.array(list(frequencies.items())).T
+    repeated = sizes[sizes > 1]
+    for times in repeated:
+        below, at, above = ((near > 0) & (near % times == 0) for near in (sizes + 1, sizes, sizes - 1))
+        seen = np.array([counts[below].sum(), counts[at].sum(), counts[above].sum()])
+        fitted = _nearest_log_convex(seen, (times + 1) / times)
+        chance = ndtr(-math.sqrt(2 * abs(kl_div(seen, fitted).sum())))  # by the Poisson likelihood ratio
+        rows = sizes[at] @ counts[at] * (1 - fitted[1] / seen[1])
+        if chance * len(repeated) < _FALSE_ALARMS and rows * (1 - 1 / times) >= 0.02 * total:
             return True
     are_rows_distinctive = frequencies.get(1, 0) >= 0.95 * (total - copies)
     *_, second_most, most = sorted([1, *frequencies])
     return are_rows_distinctive and frequencies[most] == 1 and most >= max(20 * second_most, 0.02 * total)
+
+
+def _nearest_log_convex(seen: np.ndarray, slack: float) -> np.ndarray:
+    """The likeliest means whose middle one, squared, is at most `slack` times the others' product."""
+    fewer, middle, more = seen.astype(float)
+    surplus = middle**2 - slack * fewer * more
+    if surplus <= 0:
+        return seen
+    slope = 4 * middle + slack * (fewer + more)
+    moved = 2 * surplus / (slope + math.sqrt(slope**2 - 4 * (4 - slack) * surplus))
+    return seen + moved * np.array([1, -2, 1])
 
 
 def crowded_dates(subject: Subject) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """Each doubt about a reading is raised where it is due, and not on honest files."""
 
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from discrim_assets.platform.reading.roles import Naming
 from discrim_assets.platform.records import read_roles
 from discrim_assets.platform.review.gaps import with_losses
 from discrim_assets.platform.review.model import UnevenLoss, collecting_review
+from discrim_assets.platform.review.rows import is_beyond_coincidence
 from discrim_assets.platform.studies.settings import Options
 from discrim_assets.platform.studies.study import Study
 
@@ -213,6 +215,17 @@ def test_copies_are_told_from_coincidences(review, rows, random, levels):
             with pytest.raises(InputError, match="exact copies"):
                 review(copied)
             assert review(copied, read_options=ReadOptions(copies="keep")).warnings == ()
+
+
+@pytest.mark.parametrize("kinds", [20, 100, 550, 3000])
+def test_coarse_records_are_hardly_ever_taken_for_copies(random, kinds):
+    def is_alarming(times):
+        frequencies = Counter(times[times > 0].tolist())
+        return is_beyond_coincidence(frequencies, times.sum(), times.sum() - frequencies.total())
+
+    files = [random.multinomial(12_000, random.dirichlet([spread] * kinds)) for spread in [0.5, 3, 1000] * 50]
+    assert not any(map(is_alarming, files))
+    assert kinds < 550 or all(is_alarming(2 * times) for times in files)
 
 
 def test_a_default_date_is_noticed(review, rows, random):
