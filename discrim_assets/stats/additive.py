@@ -8,7 +8,7 @@ import pandas as pd
 
 from discrim_assets.stats.threads import each_on_rows
 
-_MOST_CLASSES = 12
+MOST_CLASSES = 12
 _ROWS_PER_CLASS = 50  # so that the classes cost at most 2% of the degrees of freedom
 _VALUES_FOR_QUANTILES = 300_000
 _FENCE = 3.0  # times the range of the middle 98%: beyond it lie typing errors, which would decide a line
@@ -19,7 +19,7 @@ Columns = dict[str, np.ndarray | pd.Categorical | pd.Series]
 def additive_terms(frame: pd.DataFrame, controls: Sequence[str]) -> dict[str, Columns]:
     """Each control's columns, by their names. Its line, or its labels, keep the control's own name."""
     amounts = [name for name in controls if is_amount(frame[name])]
-    classes = min(len(frame) // (_ROWS_PER_CLASS * max(len(amounts), 1)), _MOST_CLASSES)
+    classes = min(len(frame) // (_ROWS_PER_CLASS * max(len(amounts), 1)), MOST_CLASSES)
 
     def terms_of(name: str) -> Columns:
         if name not in amounts:

@@ -13,7 +13,8 @@ from discrim_assets.stats.errors import InputError, NotApplicable
 from discrim_assets.stats.threads import each_on_rows
 
 Model = Literal["linear", "logit"]
-_MOST_COLUMNS = 1000
+MOST_CONTROL_COLUMNS = 1000  # for the user's own
+_MOST_COLUMNS = 1200  # with those that a method adds
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from discrim_assets.platform.reading.categories import FLAG_WORDS
 from discrim_assets.platform.reading.labels import label_key
 from discrim_assets.platform.reading.limits import MAX_TALLIED_RECORDS
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.review.controls import require_room_for_controls
 from discrim_assets.platform.review.subject import mentions, words_of
 from discrim_assets.platform.runtime.database import Database
 
@@ -42,6 +43,7 @@ def read_applications(study: LendingStudy, source: SourceTable) -> Records:
     records = read_roles(study, source, list(_roles(study)), nouns=nouns)
     _check_roles(records, decisions)
     _check_keys(study)
+    require_room_for_controls(records)
     if study.layout == COUNTS:
         return _written_out(records, decisions[0])
     if not records.has(APPROVED):

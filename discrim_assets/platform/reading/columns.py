@@ -261,10 +261,16 @@ class Column:
     def place(self) -> str:
         source = self.reading.source
         kind = "derived column" if self.name in source.derived else "column"
-        return f'{source.name}, {kind} "{self.name}"'
+        return f'{source.joined_from.get(self.name, source.name)}, {kind} "{self.name}"'
+
+    def locate(self, source_row: int) -> str:
+        """Where a user finds this column's value in that row."""
+        source = self.reading.source
+        row = source.locate(source_row)
+        return f"the match for {row} of {source.name}" if self.name in source.joined_from else row
 
     def error(self, value: Value, problem: str, fix: str) -> InputError:
-        row = f" in {self.reading.source.locate(value.first_row)}" if value.first_row else ""
+        row = f" in {self.locate(value.first_row)}" if value.first_row else ""
         return InputError(f'{self.place}: "{value.text.strip()[:60]}"{row} {problem}. {fix}')
 
     def unreadable(self, value: Value, what: str, other_fix: str = "") -> InputError:
@@ -299,7 +305,7 @@ class Column:
             first = self._bad[0][0]
             self.warn(
                 f'{self._bad_rows:,} value(s) cannot be read, such as "{first.text.strip()[:60]}" in '
-                f"{self.reading.source.locate(first.first_row)}. They count as missing, and their rows stay."
+                f"{self.locate(first.first_row)}. They count as missing, and their rows stay."
                 f"{advice}"
             )
 

@@ -65,6 +65,7 @@ def joined(source: SourceTable, options: ReadOptions, join: Join) -> SourceTable
         notes=(*source.notes, *join.table.notes, note),
         value_codes=source.value_codes | codes,
         joined=source.joined | {f"{join.name}.{old}": new for old, new in names.items()},
+        joined_from=source.joined_from | dict.fromkeys(names.values(), join.table.name),
     )
 
 

@@ -46,6 +46,7 @@ class SourceTable(Source):
     delimiters: tuple[str, ...] = ()  # of each file; empty for one that is not text
     stored_as_numbers: dict[str, tuple[int, ...]] = field(default_factory=dict)  # text column -> such files
     joined: dict[str, str] = field(default_factory=dict)  # "<join>.<its column>" -> the column here
+    joined_from: dict[str, str] = field(default_factory=dict)  # a joined column -> its own table's name
     has_header_row: bool = True  # as text files and workbooks have; the others store their columns' names
     derived: tuple[str, ...] = ()  # the [derive] columns, once typing starts; `rows` may lack them
 

@@ -9,6 +9,7 @@ from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records, Role, Source, SourceTable
 from discrim_assets.platform.reading.text_sql import is_text
 from discrim_assets.platform.records import read_roles
+from discrim_assets.platform.review.controls import require_room_for_controls
 from discrim_assets.platform.runtime.database import Database, identifier
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.police_stops.data.discretion import with_discretion
@@ -30,6 +31,7 @@ def read_records(study: Study[PoliceOptions], source: SourceTable, counts_every_
     else:
         records = read_roles(study, source, _roles_to_read(study, source))
         notes = _unused_officers(study, source)
+    require_room_for_controls(records, ["controls", "reason"] if records.has("outcomes") else ["controls"])
     if not counts_every_search:
         records, discretion = with_discretion(records, study.options.smallest_cell, also_required)
         notes += discretion

@@ -14,6 +14,7 @@ from discrim_assets.speeding_penalties.models.fixed_effects import Course, divid
 from discrim_assets.speeding_penalties.models.panel import Panel
 from discrim_assets.speeding_penalties.models.panel_errors import FEWEST_UNITS
 from discrim_assets.speeding_penalties.models.plan import Plan
+from discrim_assets.stats.additive import is_number
 
 _MOST_DATES = 120  # beyond this, days and weeks are gathered into months
 _MOST_ENTRIES = 150_000_000
@@ -55,7 +56,6 @@ def build_panel(rows: pd.DataFrame, plan: Plan, outcome: str = ALL) -> Built:
     period, dates = _periods(rows["date"].to_numpy(), unit, is_on)
     shape = (len(labels), len(dates))
     columns = {name: control_columns(rows, [name]) for name in plan.controls}
-    _check_size(shape, sum(one.shape[1] for one in columns.values()))
     cells = _Cells(unit, unit * shape[1] + period, shape)
 
     weights = rows["exposure"].to_numpy(float)
@@ -117,10 +117,14 @@ def _periods(days: np.ndarray, unit: np.ndarray, is_on: np.ndarray) -> tuple[np.
     return (period, dates) if 2 * is_mixed.sum() > len(is_mixed) else (month, months.astype("datetime64[D]"))
 
 
-def _check_size(shape: tuple[int, int], columns: int) -> None:
-    if shape[0] * shape[1] * (columns + 5) > _MOST_ENTRIES or shape[1] > _MOST_EQUATIONS:
+def require_room(rows: pd.DataFrame, controls: Sequence[str]) -> None:
+    """Refuse a panel whose matrices would not fit in memory."""
+    unit, labels = pd.factorize(rows["unit"])
+    periods = len(_periods(rows["date"].to_numpy(), unit, rows["policy"].to_numpy(bool))[1])
+    columns = sum(1 if is_number(rows[name]) else rows[name].nunique() - 1 for name in controls)
+    if max(len(labels) * periods, len(rows)) * (columns + 5) > _MOST_ENTRIES or periods > _MOST_EQUATIONS:
         raise InputError(
-            f"{shape[0]:,} units over {shape[1]:,} periods, with {columns:,} columns of controls, are too "
+            f"{len(labels):,} units over {periods:,} periods, with {columns:,} columns of controls, are too "
             "many. Check [columns] unit and controls, narrow [options] window, or merge units into areas."
         )
 

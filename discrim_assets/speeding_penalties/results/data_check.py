@@ -14,6 +14,7 @@ from discrim_assets.speeding_penalties.models.fits import (
     choose_design,
     obstacle,
 )
+from discrim_assets.speeding_penalties.models.panel_building import require_room
 from discrim_assets.speeding_penalties.models.refits import Analysis
 from discrim_assets.speeding_penalties.models.uncertainty import FEWEST_SPARE_PERIODS
 from discrim_assets.speeding_penalties.study import SpeedingOptions
@@ -49,6 +50,9 @@ def check_data(analysis: Analysis, monthly: Monthly | None, options: SpeedingOpt
     if monthly:
         chosen_stacks(sample, monthly, options)
     compared = None if sample.has_comparison else "It needs [columns] unit and policy, and an untreated unit."
+    if sample.has_comparison:
+        for _, rows in by_group(analysis.cells, sample.groups):
+            require_room(rows, analysis.model.controls)
     if sample.beyond_paper:
         if not analysis.cells[f"events:{ALL}"].any():
             raise InputError(f"{CONSTANT} Check [columns].")

@@ -101,6 +101,8 @@ def test_two_joins_keep_one_record_and_point_to_its_row(read, tmp_path):
     assert typed(source, options, roles)[0].to_numpy().tolist() == [[False] * 3, [True] * 3, [False] * 3]
     with pytest.raises(InputError, match='"x" in data row 3'):
         typed(source, options, [Role("age", "number", "a number")])
+    with pytest.raises(InputError, match=r'^finds.csv, column "kind": .* the match for data row 2 of stops'):
+        typed(source, options, [Role("kind", "number", "a number")])
 
 
 def test_a_join_that_cannot_be_meant_is_refused(read, tmp_path, monkeypatch):
