@@ -5,6 +5,7 @@ impact is exactly zero however far apart the groups' risks are.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -140,6 +141,13 @@ def judges_trial(
     return Trial(data, {"layout": "judges", **_roles(data), **_OPTIONS}, _truth(bench, cases))
 
 
+def equal_risks(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """The groups differ only in their judges, and in that the second is released less often by `gap`."""
+    risk, released = blind_bench(rng, (0.3, 0.3), spread=0.3, skill_slope=-0.25, judges=30)
+    trial = judges_trial(rng, lambda _: (risk, released - np.array([[0], [gap]])), sorting=1)
+    return replace(trial, truth={"release_gap": gap})
+
+
 def thin_trial(rng: np.random.Generator) -> Trial:
     """A row per case. Each of 150 race-blind judges has about 40 cases of one group and 2 of the other."""
     risk, released = blind_bench(rng, (0.2, 0.3), spread=0.3, judges=150)
@@ -244,6 +252,8 @@ DESIGNS = [
     _case_design(
         "Race-blind, half of one group's misconduct unknown", partial(dated_trial, term=6, unknown=(0, 0.5))
     ),
+    Design("Equal risks, before 30 judges of different leniency", equal_risks, RUNS, shortcut=_from_rates),
+    Design("The same, and a gap of 2 points", partial(equal_risks, gap=0.02), RUNS, shortcut=_from_rates),
     _design("Beta-distributed risk", beta_bench),
     _design("The paper's judges", papers_bench),
     _design("An impact of 2.5 points", partial(unequal_bench, impact=0.025)),

@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.calibration.designs import Design, Trial, as_results
 from discrim_assets import Results
 from discrim_assets.housing_audit.data.audit import Audit
-from discrim_assets.housing_audit.estimands import ESTIMANDS, GAP_AT_LEVEL, INTERACTION
+from discrim_assets.housing_audit.estimands import ESTIMANDS, GAP_AT_LEVEL, INTERACTION, TRAIT_GAP
 from discrim_assets.housing_audit.models.choices import RECOMMENDED
 from discrim_assets.housing_audit.models.clusters import fit_cluster_gaps
 from discrim_assets.housing_audit.models.exact import exact_tests
@@ -74,6 +74,7 @@ def crossed_audit(
     base_rate: float = 0.45,
     testers: int = 0,
     is_matched: bool = True,
+    by_sex: float = 0.4,
 ) -> Trial:
     """Each contact's sex is drawn at random, and matters. `gaps` are among women and among men.
 
@@ -83,7 +84,7 @@ def crossed_audit(
     is_b = np.arange(size) % 2 == 1
     is_male = rng.random(size) < 0.5
     case = np.arange(size) // 2 if is_matched else np.arange(size)
-    chance = base_rate * (0.8 + 0.4 * is_male) + (0.5 - is_b) * np.array(gaps)[is_male * 1]
+    chance = base_rate * (1 + by_sex * (is_male - 0.5)) + (0.5 - is_b) * np.array(gaps)[is_male * 1]
     tester = (2 * is_b + is_male) * max(testers, 1) + rng.integers(max(testers, 1), size=size)
     if testers:
         chance = chance + rng.normal(0, 0.05, 4 * testers)[tester]
@@ -96,6 +97,7 @@ def crossed_audit(
     truth = {"net_gap": sum(gaps) / 2, INTERACTION: gaps[1] - gaps[0]}
     if gaps[0] == gaps[1]:
         truth[GAP_AT_LEVEL] = gaps[0]
+    truth[TRAIT_GAP] = -base_rate * by_sex
     arguments = {"columns": columns, "reference_group": "A", "testers_are": "people" if testers else "names"}
     return Trial(frame, arguments, truth)
 
@@ -108,6 +110,24 @@ def weighted_audit(rng: np.random.Generator, gap: float = 0.0) -> Trial:
     frame["weight"] = np.where(is_scarce, 4, 1) * np.repeat(rng.lognormal(0, 0.7, 600), 2)
     frame["outcome"] = rng.random(1200) < 0.45 + (0.5 - is_b) * (gap + np.where(is_scarce, 0.1, -0.1))
     return Trial(frame, {"columns": {name: name for name in frame}, "reference_group": "A"}, {"net_gap": gap})
+
+
+def treated_audit(rng: np.random.Generator, effect: float = 0.0, cases: int = 600) -> Trial:
+    """Blocks with larger gaps are treated more often, and the letter does more for some landlords."""
+    block = rng.integers(4, size=cases)
+    is_treated = np.zeros(cases, bool)
+    for number, share in enumerate((0.2, 0.35, 0.5, 0.7)):
+        members = rng.permutation(np.flatnonzero(block == number))
+        is_treated[members[: round(share * len(members))]] = True
+    gap = 0.1 * block + is_treated * rng.normal(effect, 0.1, cases)
+    level = rng.uniform(0.3, 0.55, cases) + 0.1 * is_treated
+    case = np.repeat(np.arange(cases), 2)
+    is_b = np.tile([False, True], cases)
+    frame = pd.DataFrame({"case": case, "group": np.where(is_b, "B", "A"), "block": block[case]})
+    frame["arm"] = np.where(is_treated[case], "letter", "control")
+    frame["outcome"] = rng.random(2 * cases) < level[case] + (0.5 - is_b) * gap[case]
+    arguments = {"columns": {name: name for name in frame}, "reference_group": "A", "control_arm": "control"}
+    return Trial(frame, arguments, {"itt": effect})
 
 
 def names_a_firm(results: Results) -> bool:
@@ -189,6 +209,12 @@ DESIGNS = [
     ),
     _design("Crossed with sex, 4 names, a gap among both", crossed_audit, gaps=(GAP, GAP)),
     _design("Crossed with sex, 4 names, a gap among men only", crossed_audit, gaps=(0, 0.2)),
+    _design(
+        "Crossed with sex, which does not matter, 3 testers of each kind", crossed_audit, testers=3, by_sex=0
+    ),
+    _design("Crossed with sex, which does not matter, 4 names", crossed_audit, by_sex=0),
+    Design("A letter that raises everyone's responses", treated_audit, 200),
+    Design("A letter that narrows the gap by 15 points", partial(treated_audit, effect=-GAP), POWER_RUNS),
     _design("Sampling weights", weighted_audit),
     _design("Sampling weights, true gap", weighted_audit, gap=GAP),
     Design(

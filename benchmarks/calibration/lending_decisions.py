@@ -22,7 +22,9 @@ FAIR = {"denial_gap": 0.0, "price_gap": 0.0}
 
 def _trial(frame: pd.DataFrame, is_minority: np.ndarray, truth: dict[str, float], **options: object) -> Trial:
     columns: dict[str, object] = {
-        role: role for role in ("denied", "price", "lender", "outcome") if role in frame
+        role: role
+        for role in ("denied", "price", "lender", "outcome", "withdrawn", "programme")
+        if role in frame
     }
     if controls := [name for name in ("debt", "income") if name in frame]:
         columns["controls"] = controls
@@ -70,12 +72,38 @@ def sorted_into_lenders(rng: np.random.Generator) -> Trial:
     return _trial(frame, is_minority, FAIR)
 
 
-def equal_errors(rng: np.random.Generator) -> Trial:
-    """Group B is small and has more bad outcomes, and the decision errs equally often in both groups."""
+def further_outcomes(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """Finances decide, on a curve, who withdraws and who gets which of three programmes.
+
+    Group B also withdraws more often by `gap`, and twice that share of it is moved from the usual programme.
+    """
+    size = 4000
+    is_minority = rng.random(size) < 0.25
+    debt = rng.normal(0.7 * is_minority, 1 + 0.2 * is_minority)
+    income = rng.lognormal(-0.5 * is_minority, 0.7)
+    index = curved(debt, income)
+    liking = np.column_stack([np.ones(size), 0.8 * index - 0.5, np.log(income) - 1])
+    programme = (liking + rng.gumbel(size=(size, 3))).argmax(axis=1)
+    programme[is_minority & (programme == 0) & (rng.random(size) < 2 * gap)] = 1
+    frame = pd.DataFrame({"debt": debt, "income": income})
+    frame["programme"] = np.array(["Usual", "Insured", "Jumbo"])[programme]
+    frame["withdrawn"] = rng.random(size) < 0.4 * expit(index - 1) + gap * is_minority
+    frame["denied"] = (rng.random(size) < expit(index - 1.8)) & ~frame["withdrawn"]
+    return _trial(frame, is_minority, {"withdrawal_gap": -gap} | ({} if gap else {"steering_gap": 0.0}))
+
+
+def is_steered(results: Results) -> bool:
+    rows = results.estimates.query("estimand == 'steering_gap' and outcome == 'Insured'")
+    return bool((rows["verdict"] == "negative").any())
+
+
+def equal_errors(rng: np.random.Generator, gap: float = 0.0) -> Trial:
+    """Group B is small and has more bad outcomes. Without a `gap`, errors are equally common in both."""
     is_minority = rng.random(1500) < 0.08
     outcome = rng.random(1500) < 0.15 + 0.15 * is_minority
-    frame = pd.DataFrame({"outcome": outcome, "denied": rng.random(1500) < np.where(outcome, 0.7, 0.1)})
-    return _trial(frame, is_minority, {"false_positive_gap": 0.0, "false_negative_gap": 0.0})
+    chance = np.where(outcome, 0.7, 0.1) + gap * np.where(outcome, 3, 1) * is_minority
+    frame = pd.DataFrame({"outcome": outcome, "denied": rng.random(1500) < chance})
+    return _trial(frame, is_minority, {"false_positive_gap": -gap, "false_negative_gap": 3 * gap})
 
 
 def _told_the_form(
@@ -160,7 +188,16 @@ DESIGNS = (
     Design("Groups differ in their lenders", sorted_into_lenders, RUNS, beside=("raw",)),
     Design("Groups differ in straight controls", partial(one_lender, risk=straight), RUNS),
     Design("A true gap, with curved controls", partial(one_lender, risk=curved, shift=0.5), 100),
+    Design("Withdrawals and programmes follow curved controls", further_outcomes, 100),
+    Design(
+        "5 points more withdraw, and a tenth are steered",
+        partial(further_outcomes, gap=0.05),
+        40,
+        events={"`steering_gap`, for that programme": is_steered},
+        are_events_right=True,
+    ),
     Design("Equal error rates in a small group", equal_errors, 100),
+    Design("Error rates 8 and 24 points apart", partial(equal_errors, gap=0.08), 100),
     Design(
         "Curved controls, with curves = false",
         partial(one_lender, risk=curved, curves=False),

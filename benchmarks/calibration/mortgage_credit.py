@@ -42,6 +42,7 @@ TRUTH_FITS = 400
 POPULATION = 2_000_000
 PAIR = ("nonlinear_logit", "random_forest")
 _NOT_FEATURES = ("outcome", "group", "old", "new", "split", "loan")
+_UNCHANGED = {"adverse_impact_change": 0.0, "auc_gain": 0.0}
 Book = Callable[[np.random.Generator, int], pd.DataFrame]
 
 
@@ -81,11 +82,16 @@ def inferred_group(rng: np.random.Generator, size: int) -> pd.DataFrame:
 
 
 def two_scores(
-    rng: np.random.Generator, size: int, share: float = 0.25, tilt: float = 0.0, grades: int = 0
+    rng: np.random.Generator,
+    size: int,
+    share: float = 0.25,
+    tilt: float = 0.0,
+    grades: int = 0,
+    shift: float = 0.7,
 ) -> pd.DataFrame:
     """Each score is the log odds plus its own skewed error. The new one adds `tilt` for group B."""
     is_minority = rng.random(size) < share
-    index = rng.normal(-2 + 0.7 * is_minority)
+    index = rng.normal(-2 + shift * is_minority)
     old, new = index + 0.4 * rng.gumbel(size=(2, size))
     scores = {"old": old, "new": new + tilt * is_minority}
     if grades:
@@ -187,22 +193,27 @@ def fitted(
 
 
 @cache
-def change_in_population(cutoff: float | None, **book: Any) -> float:
+def truth_in_population(cutoff: float | None, **book: Any) -> dict[str, float]:
+    """Without a tilt the two scores are exchangeable, so only ties can make the groups differ."""
     loans = two_scores(np.random.default_rng(0), POPULATION, **book)
     is_reference = (loans["group"] == "A").to_numpy()
-    old, new = (_ratio(loans[name].to_numpy(), is_reference, cutoff) for name in ("old", "new"))
-    return new - old
+    old, new = (loans[name].to_numpy() for name in ("old", "new"))
+    moves = {"winner_gap": new < old} | ({"loser_gap": new > old} if book.get("grades") else {})
+    truth = {name: moved[is_reference].mean() - moved[~is_reference].mean() for name, moved in moves.items()}
+    if book.get("tilt"):
+        change = _ratio(new, is_reference, cutoff) - _ratio(old, is_reference, cutoff)
+        return truth | {"adverse_impact_change": change}
+    has_unequal_ties = book.get("grades") and book.get("shift") != 0
+    return (truth if has_unequal_ties else dict.fromkeys(truth, 0.0)) | _UNCHANGED
 
 
 def scored(
     rng: np.random.Generator, cutoff: float | None = None, repeats: bool = False, **book: Any
 ) -> Trial:
-    """Without a tilt the two scores are exchangeable, so the true change is zero."""
     loans = two_scores(rng, FEW, **book)
     loans = _repeated(loans, rng) if repeats else loans
     arguments = {"columns": _columns(loans, scores=["old", "new"]), "bootstrap_draws": 50, "cutoff": cutoff}
-    change = change_in_population(cutoff, **book) if book.get("tilt") else 0.0
-    return Trial(loans, arguments | {"reference_group": "A"}, {"adverse_impact_change": change})
+    return Trial(loans, arguments | {"reference_group": "A"}, truth_in_population(cutoff, **book))
 
 
 def searched(rng: np.random.Generator, book: Book, model: str | None = None, size: int = MANY) -> Trial:
@@ -273,6 +284,7 @@ DESIGNS = (
     _scores("equally blind"),
     _scores("equally blind, a group of 2%", share=0.02),
     _scores("equally blind, five grades", grades=5),
+    _scores("equally blind, five grades, groups of equal risk", grades=5, shift=0),
     _scores("equally blind, at a cut-off", cutoff=0.2),
     _scores("equally blind, each loan on 1 to 7 rows", repeats=True),
     _scores("the new one adds 0.2 to a group's log odds", tilt=0.2),

@@ -208,22 +208,24 @@ def _lights_are_found(results: Results) -> bool:
     return bool((rows["verdict"] == "negative").any())
 
 
-def keen_units(rng: np.random.Generator) -> Trial:
+def keen_units(rng: np.random.Generator, hit_gap: float = 0.0) -> Trial:
     """In six units, everyone is searched more and less carefully at night, when one group is stopped more."""
     size = 24_000
     hour = rng.integers(1, 24, size)
     is_night = hour >= 18
     searched = rng.random(size) < 0.05 + 0.25 * is_night
+    unit = rng.integers(0, 6, size)
+    is_black = rng.random(size) < 0.15 + 0.5 * is_night
     stops = pd.DataFrame(
         {
-            "unit": rng.integers(0, 6, size),
+            "unit": unit,
             "time": [f"{one:02}:30" for one in hour],
-            "group": np.where(rng.random(size) < 0.15 + 0.5 * is_night, "Black", REFERENCE),
+            "group": np.where(is_black, "Black", REFERENCE),
             "searched": searched,
-            "hit": searched & (rng.random(size) < 0.55 - 0.4 * is_night),
+            "hit": searched & (rng.random(size) < 0.55 - 0.4 * is_night - hit_gap * is_black),
         }
     )
-    return _trial(stops, "unit time searched hit", {"search_rate_gap": 0, "hit_rate_gap": 0})
+    return _trial(stops, "unit time searched hit", {"search_rate_gap": 0, "hit_rate_gap": hit_gap})
 
 
 def small_areas(rng: np.random.Generator, ratio: float = 1.0) -> Trial:
@@ -345,7 +347,8 @@ DESIGNS = [
     Design("Rates: mandatory searches", mandatory_searches, 200, ("outcome",), _ROBUST),
     Design("Rates: few officers, named", partial(few_officers, units=1, roles="officer"), 200),
     Design("Rates: few officers, unnamed, in 8 units", partial(few_officers, units=8, roles="unit"), 200),
-    Design("Rates: each unit searches more at night", keen_units, 100, events=_ROBUST | _ROBUST_UNITS),
+    Design("Rates: each unit searches more at night", keen_units, 400, events=_ROBUST | _ROBUST_UNITS),
+    Design("Rates: such units, and hit rates 5 points apart", partial(keen_units, hit_gap=0.05), 40),
     Design("Rates: searches follow the hour and year", keen_nights, 100, ("benchmark",)),
     Design("Rates: the hour and year, and a gap of 2 points", partial(keen_nights, gap=0.02), 40),
     Design("Officers: each has a gap of 2 points", partial(biased_officers, gap=0.02), 100),

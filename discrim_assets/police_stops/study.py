@@ -252,7 +252,8 @@ class PoliceOptions(Options):
     checks: tuple[Check, ...] | None = Field(
         None,
         description='The model checks to run; [] for none. By default all, less "noise", '
-        '"variants" and "modes" unless the layout is nc_archive or the mode is published.',
+        '"variants" and "modes" unless the layout is nc_archive or the mode is published; and none where a '
+        "fault in the records withholds the verdicts.",
     )
     check_model: VariantName | None = Field(
         None,

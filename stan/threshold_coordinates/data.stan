@@ -21,7 +21,7 @@ vector[N] miss_twist;
 matrix[N, 6] gap_level;
 matrix[N, 4] gap_tilt;
 vector[N] gap_bend;
-matrix[N, 3] gap_slope;
+matrix[N, 6] gap_slope;
 vector[N] gap_twist;
 matrix[N, 4] noise_level;
 matrix[N, 2] noise_tilt;

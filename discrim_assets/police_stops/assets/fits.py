@@ -286,9 +286,10 @@ def other_mode(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> 
 
 
 @assets.model("held_out", needs=[*THRESHOLDS, _is_chosen("held_out")])
-def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells) -> HeldOut:
+def held_out(study: Study[PoliceOptions], threshold_cells: ThresholdCells, counts: Counts) -> HeldOut:
     """Each model refitted without some cells, and how well it predicts them."""
     options = study.options
+    refits.require_verdicts_to_check(counts, options)
     cells = threshold_cells.fitted()
     return predict_held_out(cells, threshold_cells.reference, options.models, options)
 

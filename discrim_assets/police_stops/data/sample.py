@@ -101,8 +101,9 @@ def per_resident(events: pd.Series, residents: pd.Series) -> pd.DataFrame:
 
 def wilson(events: pd.Series, trials: pd.Series) -> pd.DataFrame:
     """A rate with its Wilson score interval; missing without trials."""
-    trials = trials.where(trials > 0)
-    rate = events / trials
-    lower, upper = wilson_limits(rate, trials)
-    error = np.sqrt(rate * (1 - rate) / trials)
-    return pd.DataFrame({"estimate": rate, "std_error": error, "lower": lower, "upper": upper})
+    sizes = trials.to_numpy(float, na_value=np.nan)  # arithmetic on a short series is many times slower
+    sizes = np.where(sizes > 0, sizes, np.nan)
+    rate = events.to_numpy(float, na_value=np.nan) / sizes
+    lower, upper = wilson_limits(rate, sizes)
+    error = np.sqrt(rate * (1 - rate) / sizes)
+    return pd.DataFrame({"estimate": rate, "std_error": error, "lower": lower, "upper": upper}, events.index)

@@ -120,7 +120,7 @@ def predict_held_out(
     for model in models:
         for mask in masks:
             fit = fit_threshold(
-                cells, model, reference, options.seed, options.sampler, is_brief=True, held_out=mask
+                cells, model, reference, options.seed, options.sampler, is_check=True, held_out=mask
             )
             predicted.append(predictions(fit, cells, mask, options.seed).assign(model=model))
             posteriors.append(fit.thinned())

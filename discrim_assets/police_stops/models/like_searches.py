@@ -33,7 +33,7 @@ def among_like_stops(tests: RateTests, stops: Stops) -> RateTests:
         for measure in measures:
             labels = {"measure": measure, "ending": ending, "is_headline": ending == LIKE_STOPS}
             for group in stops.groups(measure):
-                compared = stops.compare(measure, group, held)
+                compared = stops.compare(measure, group, held, has_verdict=ending == LIKE_STOPS)
                 gaps.append(compared.gap() | labels)
                 if (measure, ending) == (SEARCH, LIKE_STOPS):
                     ratios.append(compared.ratio() | labels)

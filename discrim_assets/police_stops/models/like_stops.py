@@ -130,9 +130,14 @@ class Stops:
         return sorted(known - {self.reference}) if self.reference in known else []
 
     def compare(
-        self, happened: str, group: str, circumstances: Sequence[str], within: Sequence[str] = ()
+        self,
+        happened: str,
+        group: str,
+        circumstances: Sequence[str],
+        within: Sequence[str] = (),
+        has_verdict: bool = True,
     ) -> Comparison:
-        """Within units, and within each value of the columns `within`."""
+        """Within units, and within each value of the columns `within`. A mere check is cross-fitted once."""
         keys = ["place", *within, *({"reason"} & set(circumstances))]  # a reason means more in some units
         columns = list(dict.fromkeys(["group", "unit", happened, *keys, *circumstances]))
         columns += [name for name in REASON if name in self.frame and name not in columns]
@@ -145,9 +150,9 @@ class Stops:
         pair = pair.assign(**{_PLACE: strata})
         controls = [name for name in circumstances if pair[name].nunique() > 1]
         sides = (self.reference, group)
-        return Comparison(
-            held_equal(pair, happened, "group", sides, controls, unit=_PLACE, seed=self.seed), caveats
-        )
+        deals = None if has_verdict else 1
+        alike = held_equal(pair, happened, "group", sides, controls, unit=_PLACE, seed=self.seed, deals=deals)
+        return Comparison(alike, caveats)
 
 
 def _unrecorded(pair: pd.DataFrame, outcome: str) -> tuple[Caveat, ...]:

@@ -172,10 +172,11 @@ def compare_rates(cells: pd.DataFrame, reference: str, measure: Measure) -> Comp
     is_poisson = measure.is_per_resident
     gaps = []
     ratios = []
+    plain = paired_gaps(pooled, measure)
     for group, whole in pooled.groupby("group"):
         labels = {"group": group, "ending": POOLED}
         size = whole[["trials", "their_trials"]].to_numpy().sum()
-        gaps.append({**paired_gaps(whole, measure).iloc[0], "n": size, **labels})
+        gaps.append({**plain.loc[whole.index[0]], "n": size, **labels})
         ratios.append(
             {**(exact_ratios(whole).iloc[0] if is_poisson else ratio_within_units(whole)), **labels}
         )

@@ -65,13 +65,23 @@ def fit_model(
         options.seed,
         options.sampler,
         prior_scale=prior_scale,
-        is_brief=options.brief_fits or is_refit,
+        is_brief=options.brief_fits,
+        is_check=is_refit,
     )
 
 
 def has_checks(study: Study[PoliceOptions]) -> bool:
     """Whether any subsample refits the check model."""
     return any(subsample.kind not in ("filter", "variants") for subsample in study.subsamples.values())
+
+
+def require_verdicts_to_check(counts: Counts, options: PoliceOptions) -> None:
+    """Where a fault in the records withholds the verdicts, only the checks that the study names are run."""
+    if counts.caveats and options.checks is None:
+        raise NotApplicable(
+            "The records have a fault that withholds the verdicts, so there is none to check. To run a check "
+            "anyway, list it in [options] checks."
+        )
 
 
 def baseline_of(fit: ThresholdFit, seed: int) -> Baseline:
@@ -96,6 +106,8 @@ def refit(
     cells = whole
     if subsample.kind != "filter" and whole.obstacle:
         raise NotApplicable(whole.obstacle)
+    if subsample.kind != "filter":
+        require_verdicts_to_check(counts, options)
     if subsample.kind == "all_searches" and counts.chosen is None:
         raise NotApplicable("The main fit already counts every search.")
     if subsample.kind == "noise" and baseline:

@@ -9,7 +9,7 @@ import numpy as np
 
 from discrim_assets.platform.conclusions.caveats import has_code, withholds
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
-from discrim_assets.platform.stan.diagnostics import MIN_ESS, MINOR_MAX_R_HAT, MINOR_MIN_ESS
+from discrim_assets.platform.stan.diagnostics import MAX_DIVERGENT_SHARE, MIN_ESS, MINOR_MIN_ESS
 from discrim_assets.platform.stan.sampling import Inits, assemble
 from discrim_assets.police_stops.threshold.coordinates import (
     PLACING,
@@ -17,13 +17,17 @@ from discrim_assets.police_stops.threshold.coordinates import (
     SAMPLED,
     coordinates_at_mode,
     coordinates_from_draws,
-    dispersed_starts,
+    random_starts,
 )
 from discrim_assets.police_stops.threshold.signals import Family
 
 PER_CELL = ("threshold", "phi", "shape")
 _SHARED = ("sds", "cut_mean", "risk_coefficient", "shape_coefficient")
 _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="stanli")
+_MOST_PILOTS = 3
+_CALM_PILOT = 0.025  # the share of its draws that may diverge, at the pilot's long steps
+_PILOT_RADIUS = 1.0  # far from the mode, its coordinates can trap a chain
+_SECOND_DRAWS = 500  # a chain; the second run goes on if they are too few
 _MOST_DRAWS = 14_000  # over all chains
 _MOST_CELL_DRAWS = 1_500_000  # few cells can leave a posterior with several humps, but their draws are cheap
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
@@ -40,40 +44,52 @@ class Chains:
     family: Family
     diagnosed: Callable[[Posterior], Diagnostics]
     label: str
+    is_check: bool = False  # no verdict rests on it, so it may not hold a report up
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
         """A run that fails has found a part of the posterior that the pilot missed, and becomes the pilot."""
-        data = coordinates_at_mode(self.model, self.family)
-        if self.model["U"]:  # vague priors leave the posterior skewed, and its mode a poor guide
-            pilot = _sample(data, replace(_PILOT, seed=settings.seed + 1), "")
-            data = coordinates_from_draws(self.model, self.family, pilot.draws)
+        data = self._coordinates(settings.seed)
         if options.draws is not None or options.warmup is not None or settings.chains == 1:
             posterior = _sample(data, settings, self.label)
             return posterior, self.diagnosed(posterior)
 
-        posterior, diagnostics = self._until_mixed(data, settings, is_first=True)
-        caveats = diagnostics.caveats(PER_CELL)
-        if not withholds(caveats):
+        most = _MOST_DRAWS // settings.chains
+        # New coordinates will be quicker than going on for more than half of the draws allowed.
+        posterior, diagnostics = self._until_mixed(data, settings, most, most / 2, settings.draws)
+        if not withholds(diagnostics.caveats(PER_CELL)):
             return posterior, diagnostics
         self._say("running again")
-        if has_code(caveats, "divergences") and options.target_accept is None:
-            settings = replace(settings, target_accept=_SMALL_STEPS)
         data = coordinates_from_draws(self.model, self.family, posterior.draws)
-        return self._until_mixed(data, replace(settings, draws=2 * settings.draws), is_first=False)
+        again = replace(settings, draws=_SECOND_DRAWS, target_accept=options.target_accept or _SMALL_STEPS)
+        most = max(most, _MOST_CELL_DRAWS // self.model["N"] // settings.chains)
+        most = 2 * _SECOND_DRAWS if self.is_check else most
+        return self._until_mixed(data, again, most, 2 * most, 2 * settings.draws)
+
+    def _coordinates(self, seed: int) -> dict[str, Any]:
+        """Vague priors leave the posterior skewed, and its mode a poor guide. Short runs do better."""
+        data = coordinates_at_mode(self.model, self.family)
+        for number in range(1, _MOST_PILOTS + 1) if self.model["U"] else ():
+            pilot = _sample(data, replace(_PILOT, seed=seed + number), "", random_starts(data, _PILOT_RADIUS))
+            data = coordinates_from_draws(self.model, self.family, pilot.draws)
+            if pilot.statistics["divergent__"].mean() <= _CALM_PILOT:
+                break
+        return data
 
     def _until_mixed(
-        self, data: dict[str, Any], settings: SamplerSettings, is_first: bool
+        self, data: dict[str, Any], settings: SamplerSettings, most: int, hopeless: float, judged_at: int
     ) -> tuple[Posterior, Diagnostics]:
-        """Chains that lack nothing but draws go on, each time for half as long again or up to double."""
-        most = max(_MOST_DRAWS, _MOST_CELL_DRAWS // self.model["N"] * (not is_first)) // settings.chains
+        """Chains that lack nothing but draws go on, each time for half as long again or up to double.
+
+        They stop at `most` draws, on seeming to need `hopeless`, or on diverging too often for `judged_at`.
+        """
         posterior = _sample(data, settings, self.label)
         while True:
             diagnostics = self.diagnosed(posterior)
-            caveats = diagnostics.caveats(PER_CELL)
             shortfall = _shortfall(diagnostics)
-            is_stuck = _is_stuck(diagnostics) if is_first else shortfall * diagnostics.draws > 2 * most
-            is_hopeless = is_stuck or has_code(caveats, "divergences") or diagnostics.draws >= most
-            if is_hopeless or not has_code(caveats, "not_converged", "few_draws"):
+            allowed = MAX_DIVERGENT_SHARE * settings.chains * max(judged_at, diagnostics.draws)
+            is_stuck = shortfall * diagnostics.draws > hopeless or diagnostics.divergences > allowed
+            is_short = has_code(diagnostics.caveats(PER_CELL), "not_converged", "few_draws", "divergences")
+            if is_stuck or diagnostics.draws >= most or not is_short:
                 return posterior, diagnostics
             self._say("continuing")
             lacking = max(int(diagnostics.draws * np.clip(1.1 * shortfall - 1, 0.5, 1)), 10)
@@ -81,12 +97,6 @@ class Chains:
 
     def _say(self, action: str) -> None:
         logging.getLogger("discrim_assets.progress").info("%s: not converged yet, %s", self.label, action)
-
-
-def _is_stuck(diagnostics: Diagnostics) -> bool:
-    """Whether the coordinates suit the posterior so badly that new ones will be quicker than going on."""
-    shared = diagnostics.table[~diagnostics.table["variable"].isin(PER_CELL)]
-    return not shared["r_hat"].max() <= MINOR_MAX_R_HAT
 
 
 def _shortfall(diagnostics: Diagnostics) -> float:
@@ -107,7 +117,7 @@ def _sample(
         PROGRAM,
         data,
         settings=settings,
-        inits=starts or dispersed_starts(data),
+        inits=starts or random_starts(data),
         keep=(*PLACING, *SAMPLED, "cut"),
         diagnosed=_SHARED,
         label=label,

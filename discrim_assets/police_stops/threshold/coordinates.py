@@ -102,13 +102,15 @@ def coordinates_from_draws(
     return data | {"centre": shared.mean(axis=0), "spread": spread}
 
 
-def dispersed_starts(data: dict[str, Any]) -> Callable[[np.random.Generator], dict[str, np.ndarray]]:
-    """Draws starts more spread out than the posterior, so that R-hat can see a failure to mix."""
+def random_starts(
+    data: dict[str, Any], radius: float = _START_RADIUS
+) -> Callable[[np.random.Generator], dict[str, np.ndarray]]:
+    """By default they are more spread out than the posterior, so that R-hat can see a failure to mix."""
     density = LogDensity(PROGRAM, data)
     edges = np.cumsum([len(data["centre"]), data["D"], data["D"]])
 
     def start(rng: np.random.Generator) -> dict[str, np.ndarray]:
-        point = rng.uniform(-_START_RADIUS, _START_RADIUS, density.size)
+        point = rng.uniform(-radius, radius, density.size)
         for _ in range(20):  # far out, a rate can round to 0 or 1
             if np.isfinite(density(point)[0]):
                 return dict(zip(SAMPLED, np.split(point, edges), strict=True))

@@ -24,7 +24,8 @@ from discrim_assets.police_stops.threshold.variants import Variant, Weighting, v
 
 LIKELIHOOD_RTOL = 1e-6
 DEFAULTS = SamplerSettings(warmup=250, draws=1000, target_accept=0.9)
-BRIEF = SamplerSettings(warmup=75, draws=375, target_accept=0.9)
+BRIEF = SamplerSettings(warmup=75, draws=250, target_accept=0.9)
+_AFTER_A_PILOT = 100  # warm-up iterations; more would estimate a metric, which does worse than the pilot's
 _THINNED_DRAWS = 400
 _LONG_STEPS = 0.75  # a target acceptance that halves the steps, where tight priors leave no sharp curve
 
@@ -84,12 +85,14 @@ def fit_threshold(
     prior_scale: float = 1.0,
     label: str | None = None,
     is_brief: bool = False,
+    is_check: bool = False,
     held_out: np.ndarray | None = None,
 ) -> ThresholdFit:
     """Fit `variant` to columns unit, group, stops, searches, hits and, optionally, geography (or state).
 
     Raises NotApplicable when the counts cannot identify thresholds. Unless `sampler` fixes its length, a run
     goes on until it converges or reaches a limit; one that `is_brief` draws no more than that takes.
+    One that `is_check` is brief too, and has a lower limit.
     `prior_scale` is for `fast_2020`, and `label` names the fit in progress messages. `held_out` marks rows
     of `prepare_cells(counts)` whose counts the fit does not see, so that their draws are predictions.
     """
@@ -114,10 +117,11 @@ def fit_threshold(
         return _labelled(posterior.diagnostics, per_cell, cells, priors.weighting, reference_group)
 
     brief = BRIEF if model["U"] else replace(BRIEF, target_accept=_LONG_STEPS)
-    settings = replace(options.over(brief if is_brief else DEFAULTS), seed=seed)
+    full = replace(DEFAULTS, warmup=_AFTER_A_PILOT) if model["U"] else DEFAULTS
+    settings = replace(options.over(brief if is_brief or is_check else full), seed=seed)
     # One BLAS thread, so that sums round alike, and draws are identical, on any number of cores.
     with threadpool_limits(1):
-        chains = Chains(model, priors.family, diagnosed, label)
+        chains = Chains(model, priors.family, diagnosed, label, is_check)
         posterior, diagnostics = chains.run(settings, options)
         return _summarised(posterior, diagnostics, *described)
 

@@ -54,11 +54,12 @@ def _working_logit(
     return logit(rate) + score / precision, precision
 
 
-def _fitted(values: np.ndarray, *lengths: int) -> list[np.ndarray]:
+def _fitted(values: np.ndarray, *lengths: int, weights: np.ndarray | float = 1.0) -> list[np.ndarray]:
     """Least squares of (node, cell) values on polynomials in x, of these lengths, times 1, y, y² in turn."""
     columns = np.hstack([polyvander(_X, n - 1) * _Y[:, None] ** power for power, n in enumerate(lengths)])
-    solver = np.linalg.pinv(columns * _WEIGHTS[:, None]) * _WEIGHTS
-    return np.split((solver @ values).T, np.cumsum(lengths[:-1], dtype=int), axis=1)
+    weighted = np.broadcast_to(_WEIGHTS[:, None] * weights, values.shape).T[..., None]
+    solved = np.linalg.pinv(columns * weighted) @ (values.T[..., None] * weighted)
+    return np.split(solved[..., 0], np.cumsum(lengths[:-1], dtype=int), axis=1)
 
 
 def _on_grid(table: np.ndarray) -> np.ndarray:
@@ -118,11 +119,15 @@ def surface_tables(signal: Signal, model: dict[str, Any], near: Neighbourhood) -
     x_by_shape = (1 - _X[:, None] ** 2) ** 1.5 * per_shape
     y_by_x = -_on_grid(polyder(ridge, axis=1)) * per_risk
     y = _Y[:, None]
-    for name, values, lengths in (("miss", miss, (5, 3, 4)), ("gap", np.log(ceiling - cut), (6, 4, 3))):
-        level, tilt, bend = _fitted(values, *lengths[:2], 1)
+    surfaces = (  # the weights put each error in standard errors of the counts
+        ("miss", miss, (5, 3, 4), np.ones_like(miss)),
+        ("gap", np.log(ceiling - cut), (6, 4, 6), (ceiling - cut) * np.sqrt(precision)),
+    )
+    for name, values, lengths, weights in surfaces:
+        level, tilt, bend = _fitted(values, *lengths[:2], 1, weights=weights)
         by_x = _on_grid(polyder(level, axis=1)) + y * _on_grid(polyder(tilt, axis=1))
         by_y = _on_grid(tilt) + 2 * y * bend.T
-        slope, twist = _fitted((by_x + by_y * y_by_x) * x_by_shape, lengths[2], 1)
+        slope, twist = _fitted((by_x + by_y * y_by_x) * x_by_shape, lengths[2], 1, weights=weights)
         parts = {"level": level, "tilt": tilt, "bend": bend[:, 0], "slope": slope, "twist": twist[:, 0]}
         tables |= {f"{name}_{part}": table for part, table in parts.items()}
     return tables
