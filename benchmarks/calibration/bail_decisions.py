@@ -144,7 +144,9 @@ def judges_trial(
 def equal_risks(rng: np.random.Generator, gap: float = 0.0) -> Trial:
     """The groups differ only in their judges, and in that the second is released less often by `gap`."""
     risk, released = blind_bench(rng, (0.3, 0.3), spread=0.3, skill_slope=-0.25, judges=30)
-    trial = judges_trial(rng, lambda _: (risk, released - np.array([[0], [gap]])), sorting=1)
+    trial = judges_trial(
+        rng, lambda _: (risk, gap + (1 - gap) * released - np.array([[0], [gap]])), sorting=1
+    )
     return replace(trial, truth={"release_gap": gap})
 
 

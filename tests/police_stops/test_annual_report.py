@@ -10,6 +10,8 @@ from discrim_assets import InputError, analyze
 from discrim_assets.platform.commands.init import init_study
 from discrim_assets.police_stops.data.discretion import is_required
 from discrim_assets.police_stops.models.change import _periods
+from discrim_assets.police_stops.models.held_out import HeldOut
+from discrim_assets.police_stops.threshold import GroupTruth, simulate_counts
 from tests.studies import build_file, build_study
 
 slow = pytest.mark.slow
@@ -161,6 +163,18 @@ def test_a_declared_reform_is_no_fault_and_gets_a_test(police_case, tmp_path):
     )
     with pytest.raises(InputError, match="change_date"):
         build_study(file.parent, file.read_text() + "change_date = 2033-01-01\n")
+
+
+@slow
+@pytest.mark.parametrize(("checks", "is_run"), [("", False), ('checks = ["held_out"]', True)])
+def test_withheld_verdicts_are_checked_only_on_request(tmp_path, checks, is_run):
+    groups = {name: GroupTruth(threshold=0.2, phi=0.5, shape=3.0) for name in "abc"}  # most are searched
+    simulate_counts(groups, seed=1, units=8).counts.to_csv(tmp_path / "counts.csv", index=False)
+    text = 'method = "police_stops"\ndata = {layout = "counts", path = "counts.csv"}\ncolumns.hits = "hits"\n'
+    text += f'[options]\nmodels = ["fast_nc"]\nsampler = {{chains = 2, warmup = 50, draws = 20}}\n{checks}'
+    built = build_study(tmp_path, text, "held_out")
+    assert built.load("clean/counts").caveats
+    assert isinstance(built.load("held_out"), HeldOut) == is_run
 
 
 @pytest.mark.parametrize(

@@ -160,17 +160,20 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
     assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
 
 
-def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypatch, caplog):
-    monkeypatch.setattr(fit_module, "DEFAULTS", replace(fit_module.DEFAULTS, warmup=75, draws=40))
-    monkeypatch.setattr(chains_module, "_MOST_DRAWS", 160)
+@pytest.mark.parametrize(("is_check", "draws"), [(False, 150), (True, 80)])
+def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypatch, caplog, is_check, draws):
+    monkeypatch.setattr(fit_module, "BRIEF", replace(fit_module.BRIEF, draws=40))
+    monkeypatch.setattr(chains_module, "_MOST_DRAWS", 300)
     monkeypatch.setattr(chains_module, "_MOST_CELL_DRAWS", 0)
-    monkeypatch.setattr(chains_module, "_is_stuck", lambda diagnostics: False)
+    monkeypatch.setattr(chains_module, "_SECOND_DRAWS", 40)
+    monkeypatch.setattr(chains_module, "_shortfall", lambda diagnostics: 0.5)
     monkeypatch.setattr(chains_module, "has_code", lambda caveats, *codes: "few_draws" in codes)
     with caplog.at_level("INFO", "discrim_assets.progress"):
-        fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=SamplerOptions(chains=2))
+        sampler = SamplerOptions(chains=2)
+        fit = fit_threshold(ragged_counts, "fast_nc", "North", 0, sampler, is_brief=True, is_check=is_check)
     actions = [message.rpartition(", ")[2] for message in caplog.messages if "not converged" in message]
     assert actions.count("running again") == 1 and actions[0] == "continuing"
-    assert not fit.has_converged and fit.diagnostics.draws == 80
+    assert not fit.has_converged and fit.diagnostics.draws == draws
 
 
 @pytest.mark.slow
