@@ -89,6 +89,7 @@ model {
   shape_effect ~ normal(0, shape_effect_sd);
   cut ~ normal(cut_mean[group], sds[sd_index]);
   searches ~ binomial(stops, rates[1 : N]);
-  hits ~ binomial(searches, rates[(N + 1) : (2 * N)]);
+  // Where a threshold is close to 1, rounding can put the hit rate just above it.
+  hits ~ binomial(searches, fmin(rates[(N + 1) : (2 * N)], 1.0));
   target += log_jacobian;
 }

@@ -66,6 +66,15 @@ def test_a_template_reads_its_format_however_the_header_is_spelled(file, tmp_pat
     pd.testing.assert_frame_equal(other.load("data_check").groups, check.groups)
 
 
+@pytest.mark.slow
+def test_lenders_too_small_for_any_comparison_but_that_of_areas(tmp_path):
+    file = next(file for file in format_files() if file.stem == "hmda_before_2018")
+    text, _ = initialised(tmp_path, "lending_decisions", made_up(load_format(file), 400))
+    rows = build_study(tmp_path, text, "estimates").estimates
+    assert "peer_gap" not in set(rows["estimand"])
+    assert rows.query("estimand == 'area_share_gap'")["lender"].nunique() == 4
+
+
 TEMPLATE = '''method = "police_stops"
 [data]
 layout = "stops"

@@ -30,7 +30,7 @@ def outcome_label(applications: Applications, outcome: Outcome, options: Lending
 
 def peer_rows_of(estimates: pd.DataFrame, label: str) -> pd.DataFrame:
     """The rows of `peer_gap` for one outcome."""
-    rows = estimates.reindex(columns=estimates.columns.union(["lender", "outcome"], sort=False))
+    rows = estimates.reindex(columns=estimates.columns.union(["lender", "outcome", "group"], sort=False))
     return rows[(rows["estimand"] == "peer_gap") & (rows["outcome"] == label)]
 
 

@@ -215,3 +215,13 @@ def test_the_textbook_program_has_the_same_posterior(ragged_counts):
         published = published_log_density("beta_tight", 1, cells, v)
         differences.append(textbook(theirs)[0] - their_jacobian + unused - published)
     assert np.ptp(differences) < 1e-6
+
+
+def test_a_cell_without_searches_allows_a_threshold_close_to_one(ragged_counts):
+    cells = prepare_cells(ragged_counts)
+    cells.loc[cells.index[-1], ["stops", "searches", "hits"]] = [3, 0, 0]
+    density = LogDensity(
+        "threshold.stan", coordinates_at_mode(model_data(cells, variant_named("beta_paper")), "beta")
+    )
+    last_cut = np.eye(density.size)[-1]
+    assert np.isfinite([density(raw * last_cut)[0] for raw in range(0, 350, 5)]).all()
