@@ -31,6 +31,7 @@ _SECOND_DRAWS = 500  # a chain; the second run goes on if they are too few
 _MOST_DRAWS = 14_000  # over all chains
 _MOST_CELL_DRAWS = 1_500_000  # few cells can leave a posterior with several humps, but their draws are cheap
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
+_STEPS_OF_A_CHECK = 0.97  # about two thirds as long
 _SMALL_STEPS = 0.999  # about a fifth as long
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
@@ -55,12 +56,17 @@ class Chains:
 
         most = _MOST_DRAWS // settings.chains
         # New coordinates will be quicker than going on for more than half of the draws allowed.
-        posterior, diagnostics = self._until_mixed(data, settings, most, most / 2, settings.draws)
-        if not withholds(diagnostics.caveats(PER_CELL)):
+        posterior, diagnostics = self._until_mixed(
+            data, settings, most, most / 2, max(settings.draws, _SECOND_DRAWS)
+        )
+        # Such chains are usually in separate humps, which take a second run minutes to cross.
+        is_too_costly = self.is_check and _shortfall(diagnostics) * diagnostics.draws > most / 2
+        if is_too_costly or not withholds(diagnostics.caveats(PER_CELL)):
             return posterior, diagnostics
         self._say("running again")
         data = coordinates_from_draws(self.model, self.family, posterior.draws)
-        again = replace(settings, draws=_SECOND_DRAWS, target_accept=options.target_accept or _SMALL_STEPS)
+        accept = options.target_accept or (_STEPS_OF_A_CHECK if self.is_check else _SMALL_STEPS)
+        again = replace(settings, draws=_SECOND_DRAWS, target_accept=accept)
         most = max(most, _MOST_CELL_DRAWS // self.model["N"] // settings.chains)
         most = 2 * _SECOND_DRAWS if self.is_check else most
         return self._until_mixed(data, again, most, 2 * most, 2 * settings.draws)
