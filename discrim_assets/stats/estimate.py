@@ -40,7 +40,8 @@ class Estimate:
             return cls()
         if len(draws) < max(2, 0.9 * (len(values) - 1)):
             return cls(float(values[0]))
-        lower, upper = np.quantile(draws, [0.025, 0.975])
+        # The default rule pulls both limits inward, so that 50 resamples would cover only 91%.
+        lower, upper = np.quantile(draws, [0.025, 0.975], method="weibull")
         return cls(float(values[0]), float(draws.std(ddof=1)), float(lower), float(upper))
 
     @classmethod
