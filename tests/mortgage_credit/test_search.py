@@ -130,7 +130,7 @@ def test_the_exported_scores_give_the_frontier(tmp_path, monkeypatch):
 )
 def test_the_calibrations_shortcut_agrees_with_analyze(name, monkeypatch):
     monkeypatch.setattr(designs, "average_over_fresh_fits", lambda *_: {})
-    monkeypatch.setattr(designs, "change_in_population", lambda *_, **__: 0)
+    monkeypatch.setattr(designs, "truth_in_population", lambda *_, **__: {})
     (design,) = (one for one in designs.DESIGNS if name in one.name)
     trial = design.draw(np.random.default_rng(0))
     trial = replace(trial, arguments={**trial.arguments, "split_repeats": 3})
