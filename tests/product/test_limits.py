@@ -14,8 +14,9 @@ STUDIES = {
 }
 
 
+@pytest.mark.parametrize("target", ["data_check", "estimates"])
 @pytest.mark.parametrize("method", STUDIES)
-def test_a_control_with_a_label_for_each_row(tmp_path, method):
+def test_a_control_with_a_label_for_each_row(tmp_path, method, target):
     rng = np.random.default_rng(0)
     months = pd.date_range("2020-01-01", periods=40, freq="MS")
     rows = pd.MultiIndex.from_product([range(400), months], names=["unit", "date"]).to_frame(index=False)
@@ -29,4 +30,4 @@ def test_a_control_with_a_label_for_each_row(tmp_path, method):
     layout, columns = STUDIES[method]
     text = f'method = "{method}"\n[data]\nlayout = "{layout}"\npath = "rows.csv"\n[columns]\n{columns}\n'
     with pytest.raises(InputError, match=r"16,000|15,999"):
-        build_study(tmp_path, text + 'controls = ["remark"]', "data_check")
+        build_study(tmp_path, text + 'controls = ["remark"]', target)

@@ -55,6 +55,7 @@ def build_panel(rows: pd.DataFrame, plan: Plan, outcome: str = ALL) -> Built:
     is_on = rows["policy"].to_numpy(bool)
     period, dates = _periods(rows["date"].to_numpy(), unit, is_on)
     shape = (len(labels), len(dates))
+    _check_size(rows, shape, plan.controls)
     columns = {name: control_columns(rows, [name]) for name in plan.controls}
     cells = _Cells(unit, unit * shape[1] + period, shape)
 
@@ -120,11 +121,16 @@ def _periods(days: np.ndarray, unit: np.ndarray, is_on: np.ndarray) -> tuple[np.
 def require_room(rows: pd.DataFrame, controls: Sequence[str]) -> None:
     """Refuse a panel whose matrices would not fit in memory."""
     unit, labels = pd.factorize(rows["unit"])
-    periods = len(_periods(rows["date"].to_numpy(), unit, rows["policy"].to_numpy(bool))[1])
+    _, dates = _periods(rows["date"].to_numpy(), unit, rows["policy"].to_numpy(bool))
+    _check_size(rows, (len(labels), len(dates)), controls)
+
+
+def _check_size(rows: pd.DataFrame, shape: tuple[int, int], controls: Sequence[str]) -> None:
+    units, periods = shape
     columns = sum(1 if is_number(rows[name]) else rows[name].nunique() - 1 for name in controls)
-    if max(len(labels) * periods, len(rows)) * (columns + 5) > _MOST_ENTRIES or periods > _MOST_EQUATIONS:
+    if max(units * periods, len(rows)) * (columns + 5) > _MOST_ENTRIES or periods > _MOST_EQUATIONS:
         raise InputError(
-            f"{len(labels):,} units over {periods:,} periods, with {columns:,} columns of controls, are too "
+            f"{units:,} units over {periods:,} periods, with {columns:,} columns of controls, are too "
             "many. Check [columns] unit and controls, narrow [options] window, or merge units into areas."
         )
 
