@@ -74,10 +74,6 @@ def test_every_design_has_its_own_name_and_draws_the_same_data_from_a_seed(metho
     monkeypatch.setattr("benchmarks.calibration.mortgage_credit.TRUTH_FITS", 1)  # no truth is judged here
     designs = designs_of(method)
     assert len({design.name for design in designs}) == len(designs)
-    seeded = set()
     for design in designs:
-        trial = design.draw(np.random.default_rng(0))
-        assert trial.truth or design.events, design.name
-        if (process := getattr(design.draw, "func", design.draw)) not in seeded:
-            seeded.add(process)
-            assert trial.data.equals(design.draw(np.random.default_rng(0)).data), design.name
+        first, second = (design.draw(np.random.default_rng(0)) for _ in range(2))
+        assert (first.truth or design.events) and first.data.equals(second.data), design.name
