@@ -56,6 +56,7 @@ def fit_model(
     options: PoliceOptions,
     prior_scale: float = 1.0,
     is_refit: bool = True,
+    has_verdict: bool = False,
 ) -> ThresholdFit:
     """One model, by default with only the draws that its diagnostics need."""
     return fit_threshold(
@@ -65,8 +66,8 @@ def fit_model(
         options.seed,
         options.sampler,
         prior_scale=prior_scale,
-        is_brief=options.brief_fits,
-        is_check=is_refit,
+        is_brief=options.brief_fits or is_refit,
+        is_check=is_refit and not has_verdict,
     )
 
 
@@ -104,9 +105,10 @@ def refit(
     settings = subsample.settings
     found = Refit(subsample.kind, subsample.description, dict(settings), None, None)
     cells = whole
-    if subsample.kind != "filter" and whole.obstacle:
-        raise NotApplicable(whole.obstacle)
-    if subsample.kind != "filter":
+    is_check = subsample.kind != "filter"
+    if is_check:
+        if whole.obstacle:
+            raise NotApplicable(whole.obstacle)
         require_verdicts_to_check(counts, options)
     if subsample.kind == "all_searches" and counts.chosen is None:
         raise NotApplicable("The main fit already counts every search.")
@@ -123,7 +125,9 @@ def refit(
     )
     scale = settings.get("prior_scale", 1.0)
     try:
-        fits = [fit_model(cells, model, options, prior_scale=scale) for model in models]
+        fits = [
+            fit_model(cells, model, options, prior_scale=scale, has_verdict=not is_check) for model in models
+        ]
     except NotApplicable as reason:
         if subsample.kind != "filter" or not (found.rates or found.outcomes or found.darkness is not None):
             raise
