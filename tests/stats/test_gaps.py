@@ -202,6 +202,9 @@ def test_pairs_get_a_marginal_effect_but_no_inflated_odds_ratio():
     assert np.isnan(logit.odds_ratio.estimate)
 
 
+TOO_MANY_LABELS = {"kind": np.arange(1200).astype(str), "sort": (np.arange(1200) % 3).astype(str)}
+
+
 @pytest.mark.parametrize(
     ("change", "settings", "error", "message"),
     [
@@ -209,7 +212,7 @@ def test_pairs_get_a_marginal_effect_but_no_inflated_odds_ratio():
         ({"firm": np.nan}, {"cluster": "firm"}, InputError, "blank in 1,200 rows"),
         ({"count": -1}, {"count": "count"}, InputError, "negative"),
         ({"count": 0.5}, {"count": "count"}, InputError, "whole"),
-        ({"kind": np.arange(1200).astype(str)}, {"controls": ["kind"]}, InputError, "1,200 different"),
+        (TOO_MANY_LABELS, {"controls": ["kind", "sort"]}, InputError, '"kind" has 1,200 different'),
         ({}, {"model": "logit"}, InputError, "yes/no"),
         ({"group": "b"}, {}, NotApplicable, "No row of the reference"),
         ({"group": "a"}, {}, NotApplicable, "Only the reference"),
