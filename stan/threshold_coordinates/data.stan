@@ -3,7 +3,9 @@
 //   miss   how many standard errors the hit rate is off, once the cut gives the search rate
 //   gap    how far that cut lies below a ceiling, in logs
 //   noise  the variance that the counts allow the cut, in logs
-// Each is level(x) + y (tilt(x) + y bend); its derivative in shape is slope(x) + y twist.
+// Each is a polynomial, with a matrix for each power of y and in it a column for each power of x.
+int<lower=2> X;
+int<lower=2> Y;
 array[D * R] int<lower=1, upper=N> slots;
 matrix[D, R] used;
 vector[N] shape_centre;
@@ -13,18 +15,12 @@ vector[D] risk_effect_centre;
 vector[D] shape_effect_centre;
 vector[N] ceiling;
 matrix[N, 5] ridge;
-matrix[N, 5] miss_level;
-matrix[N, 3] miss_tilt;
-vector[N] miss_bend;
-matrix[N, 4] miss_slope;
-vector[N] miss_twist;
-matrix[N, 6] gap_level;
-matrix[N, 4] gap_tilt;
-vector[N] gap_bend;
-matrix[N, 6] gap_slope;
-vector[N] gap_twist;
+array[Y] matrix[N, X] miss_surface;
+array[Y] matrix[N, X] gap_surface;
+array[Y] matrix[N, X] miss_by_x;
+array[Y] matrix[N, X] gap_by_x;
 matrix[N, 4] noise_level;
-matrix[N, 2] noise_tilt;
+matrix[N, 4] noise_tilt;
 matrix[P, N] risk_follows;
 matrix[T, N] cut_follows;
 vector[T] cut_mean_centre;

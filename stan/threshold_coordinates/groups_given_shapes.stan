@@ -8,13 +8,13 @@ matrix[D, 2 * R] with_risk = append_col(risk_by_risk + is_reference * coefficien
 matrix[D, 2 * R] with_shape
   = append_col(as_table(miss_by_risk .* miss_by_shape + risk_weight .* gap_by_shape, slots, used),
                as_table(shape_weight, slots, used))
-    - diag_pre_multiply(risk_per_shape, with_risk);
+    - scaled_rows(risk_per_shape, with_risk);
 matrix[R, R] between = diag_matrix(design' * risk_weight);
 matrix[2 * R, 2 * R] precision
   = append_row(append_col(diag_matrix(risk_by_risk' * rep_vector(1, D) + coefficient_precision), between),
                append_col(between, diag_matrix(design' * weight + inv_square(cut_mean_sd))))
-    - crossprod(diag_pre_multiply(inv_sqrt(risk_precision), with_risk))
-    - crossprod(diag_pre_multiply(inv_sqrt(shape_precision), with_shape));
+    - crossprod(scaled_rows(inv_sqrt(risk_precision), with_risk))
+    - crossprod(scaled_rows(inv_sqrt(shape_precision), with_shape));
 real reference_effect = dot_product(is_reference, risk_effect_centre);
 vector[2 * R] score
   = append_row(design' * (risk_weight .* excess - miss_by_risk .* miss)
@@ -22,6 +22,10 @@ vector[2 * R] score
                  .* (coefficient_mean[1] - risk_coefficient - reference_effect),
                design' * (weight .* excess) + (cut_mean_mean - cut_mean) / square(cut_mean_sd))
     - with_risk' * (risk_score ./ risk_precision) - with_shape' * (shape_score ./ shape_precision);
+// The shape effects cannot all move one way, since their sum is held at zero.
+vector[2 * R] with_sum = with_shape' * give;
+precision += with_sum * (with_sum' / sum(give));
+score += with_sum * (dot_product(give, shape_score) / sum(give));
 matrix[2 * R, 2 * R] root = cholesky_decompose(precision);
 vector[2 * R] noise = append_row(shared_raw[1 : R], shared_raw[(2 * R + 1) : (3 * R)]);
 vector[2 * R] step = mdivide_right_tri_low((mdivide_left_tri_low(root, score) + noise)', root)';

@@ -9,15 +9,16 @@ shape_coefficient = shared[(P + 1) : (2 * P)] - shape_bend * log1p_exp(past_bend
   // 1. Shared parameters, bent so that the rates stay fitted as the shape coefficients move.
   vector[N] shared_shape = design * shape_coefficient;
   vector[N] x = bounded((shared_shape + shape_offset) .* per_shape);
+  matrix[N, X] xs = powers(x, X);
   vector[N] on_ridge = polynomial(ridge, x);
   risk_coefficient = shared[1 : P] + risk_follows * (on_ridge - ridge[ : , 1]);
   vector[N] shared_risk = design * risk_coefficient;
   vector[N] usual_risk = shared_risk + risk_offset;
   vector[N] y = bounded((usual_risk - on_ridge) .* per_risk);
-  vector[N] miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
-  vector[N] gap_rise = polynomial(gap_tilt, x) + y .* gap_bend;
-  vector[N] miss = polynomial(miss_level, x) + y .* miss_rise;
-  vector[N] gap = exp(polynomial(gap_level, x) + y .* gap_rise);
+  matrix[N, Y] miss_section = section(miss_surface, xs);
+  matrix[N, Y] gap_section = section(gap_surface, xs);
+  vector[N] miss = polynomial(miss_section, y);
+  vector[N] gap = exp(polynomial(gap_section, y));
   // The cuts' spread, and the scale of their means, stretch as the noise of the cuts does.
   vector[N] log_noise = polynomial(noise_level, x) + y .* polynomial(noise_tilt, x);
   vector[S] stretch = exp(0.5 * (noise_follows * (log_noise - noise_level[ : , 1])));
@@ -60,10 +61,15 @@ shape_coefficient = shared[(P + 1) : (2 * P)] - shape_bend * log1p_exp(past_bend
 
   // 2. Each unit's shape effect given the shared parameters: one Gauss-Newton step, plus noise.
   vector[N] weight = 1 ./ (prior_variance + exp(log_noise));
-  vector[N] miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
-  vector[N] gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
-  vector[N] miss_by_shape = polynomial(miss_slope, x) + y .* miss_twist;
-  vector[N] gap_by_shape = gap .* (polynomial(gap_slope, x) + y .* gap_twist);
+  vector[N] x_by_shape = bounded_slope(x) .* per_shape;
+  vector[N] y_by_risk = bounded_slope(y) .* per_risk;
+  vector[N] ridge_by_shape = slope(ridge, x) .* x_by_shape;
+  vector[N] miss_by_risk = slope(miss_section, y) .* y_by_risk;
+  vector[N] gap_by_risk = gap .* slope(gap_section, y) .* y_by_risk;
+  vector[N] miss_by_shape
+    = polynomial(section(miss_by_x, xs), y) .* x_by_shape - miss_by_risk .* ridge_by_shape;
+  vector[N] gap_by_shape
+    = gap .* polynomial(section(gap_by_x, xs), y) .* x_by_shape - gap_by_risk .* ridge_by_shape;
   vector[N] risk_weight = weight .* gap_by_risk;
   vector[N] shape_weight = weight .* gap_by_shape;
   vector[N] excess = headroom - gap;
@@ -77,29 +83,33 @@ shape_coefficient = shared[(P + 1) : (2 * P)] - shape_bend * log1p_exp(past_bend
                 + by_unit(square(miss_by_shape) + shape_weight .* gap_by_shape, slots, used);
   vector[D] shape_score = shape_prior_slope - risk_per_shape .* risk_score
                           + by_unit(shape_weight .* excess - miss_by_shape .* miss, slots, used);
+  vector[D] give = is_averaged ./ shape_precision; // each effect's share in holding their sum at zero
   if (U > 0) {
     #include groups_given_shapes.stan
   }
   vector[D] shape_step = (shape_score + sqrt(shape_precision) .* shape_raw) ./ shape_precision;
+  if (U > 0) {
+    shape_step -= give * (dot_product(is_averaged, shape_step) / sum(give));
+  }
   shape_effect = shape_effect_centre + shape_step;
   shape = shared_shape + cell_has_effect .* shape_effect[unit];
 
   // 3. Its risk effect given the shapes too: a second step, from where the first one pointed.
   vector[D] risk_step = risk_score ./ risk_precision - risk_per_shape .* shape_step;
   x = bounded((shape - shape_centre) .* per_shape);
+  xs = powers(x, X);
   on_ridge = polynomial(ridge, x);
-  y = bounded((usual_risk + cell_has_effect .* risk_step[unit] - on_ridge) .* per_risk);
-  vector[N] ridge_gap = polynomial(gap_level, x);
-  vector[N] ridge_gap_tilt = polynomial(gap_tilt, x);
+  miss_section = section(miss_surface, xs);
+  gap_section = section(gap_surface, xs);
   vector[N] ridge_noise = polynomial(noise_level, x);
   vector[N] ridge_noise_tilt = polynomial(noise_tilt, x);
-  miss_rise = polynomial(miss_tilt, x) + y .* miss_bend;
-  gap_rise = ridge_gap_tilt + y .* gap_bend;
-  miss = polynomial(miss_level, x) + y .* miss_rise;
-  gap = exp(ridge_gap + y .* gap_rise);
+  y = bounded((usual_risk + cell_has_effect .* risk_step[unit] - on_ridge) .* per_risk);
+  miss = polynomial(miss_section, y);
+  gap = exp(polynomial(gap_section, y));
   weight = 1 ./ (prior_variance + exp(ridge_noise + y .* ridge_noise_tilt));
-  miss_by_risk = (miss_rise + y .* miss_bend) .* per_risk;
-  gap_by_risk = gap .* (gap_rise + y .* gap_bend) .* per_risk;
+  y_by_risk = bounded_slope(y) .* per_risk;
+  miss_by_risk = slope(miss_section, y) .* y_by_risk;
+  gap_by_risk = gap .* slope(gap_section, y) .* y_by_risk;
   risk_weight = weight .* gap_by_risk;
   risk_precision
     = risk_prior_precision + by_unit(square(miss_by_risk) + risk_weight .* gap_by_risk, slots, used);
@@ -111,10 +121,13 @@ shape_coefficient = shared[(P + 1) : (2 * P)] - shape_bend * log1p_exp(past_bend
 
   // 4. Each cut, between its prior and the quantile that gives the observed search rate.
   y = bounded((risk - on_ridge) .* per_risk);
-  gap = exp(ridge_gap + y .* (ridge_gap_tilt + y .* gap_bend));
+  gap = exp(polynomial(gap_section, y));
   vector[N] noise_variance = exp(ridge_noise + y .* ridge_noise_tilt);
   vector[N] data_weight = prior_variance ./ (prior_variance + noise_variance);
   vector[N] cut_scale = sqrt(data_weight .* noise_variance);
   cut = prior_cut + data_weight .* (headroom - gap) + cut_scale .* cut_raw;
   log_jacobian += sum(log(cut_scale)) - 0.5 * sum(log(shape_precision .* risk_precision));
+  if (U > 0) {
+    #include average_shape.stan
+  }
 }

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from discrim_assets.platform.conclusions.caveats import has_code, withholds
+from discrim_assets.platform.conclusions.caveats import has_code
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
 from discrim_assets.platform.stan.diagnostics import MAX_DIVERGENT_SHARE, MIN_ESS, MINOR_MIN_ESS
 from discrim_assets.platform.stan.sampling import Inits, assemble
@@ -27,14 +27,17 @@ _PILOT = SamplerSettings(chains=2, warmup=100, draws=200, max_depth=6, engine="s
 _MOST_PILOTS = 3
 _CALM_PILOT = 0.025  # the share of its draws that may diverge, at the pilot's long steps
 _PILOT_RADIUS = 1.0  # far from the mode, its coordinates can trap a chain
-_SECOND_DRAWS = 500  # a chain; the second run goes on if they are too few
-_MOST_DRAWS = 14_000  # over all chains
-_MOST_CELL_DRAWS = 1_500_000  # few cells can leave a posterior with several humps, but their draws are cheap
+# A fit's time is counted in leapfrog steps, over all chains.
+_STEPS_OF_A_CHECK = 80_000
+_MOST_STEPS = 250_000
+_MOST_CELL_STEPS = 24_000_000  # few cells can leave a posterior with several humps, but their steps are cheap
+_BURST = 40  # divergences come in bursts, so this many beyond the limit may yet be few in a longer run
+_SHORTER_STEPS = 2 / 3
 _RETUNING = 40  # iterations in which a continued chain finds its step size again
-_STEPS_OF_A_CHECK = 0.97  # about two thirds as long
-_SMALL_STEPS = 0.999  # about a fifth as long
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
+
+_progress = logging.getLogger("discrim_assets.progress")
 
 
 @dataclass(frozen=True)
@@ -48,28 +51,23 @@ class Chains:
     is_check: bool = False  # no verdict rests on it, so it may not hold a report up
 
     def run(self, settings: SamplerSettings, options: SamplerOptions) -> tuple[Posterior, Diagnostics]:
-        """A run that fails has found a part of the posterior that the pilot missed, and becomes the pilot."""
+        """Chains that lack nothing but draws go on, each time for half as long again or up to double."""
         data = self._coordinates(settings.seed)
+        posterior = _sample(data, settings, self.label)
+        diagnostics = self.diagnosed(posterior)
         if options.draws is not None or options.warmup is not None or settings.chains == 1:
-            posterior = _sample(data, settings, self.label)
-            return posterior, self.diagnosed(posterior)
-
-        most = _MOST_DRAWS // settings.chains
-        # New coordinates will be quicker than going on for more than half of the draws allowed.
-        posterior, diagnostics = self._until_mixed(
-            data, settings, most, most / 2, max(settings.draws, _SECOND_DRAWS)
-        )
-        # Such chains are usually in separate humps, which take a second run minutes to cross.
-        is_too_costly = self.is_check and _shortfall(diagnostics) * diagnostics.draws > most / 2
-        if is_too_costly or not withholds(diagnostics.caveats(PER_CELL)):
             return posterior, diagnostics
-        self._say("running again")
-        data = coordinates_from_draws(self.model, self.family, posterior.draws)
-        accept = options.target_accept or (_STEPS_OF_A_CHECK if self.is_check else _SMALL_STEPS)
-        again = replace(settings, draws=_SECOND_DRAWS, target_accept=accept)
-        most = max(most, _MOST_CELL_DRAWS // self.model["N"] // settings.chains)
-        most = 2 * _SECOND_DRAWS if self.is_check else most
-        return self._until_mixed(data, again, most, 2 * most, 2 * settings.draws)
+        while _needs_only_draws(diagnostics, most := self._affordable_draws(posterior)):
+            _progress.info("%s: not converged yet, continuing", self.label)
+            lacking = max(int(diagnostics.draws * np.clip(1.1 * _shortfall(diagnostics) - 1, 0.5, 1)), 10)
+            posterior = _continued(data, posterior, min(lacking, most - diagnostics.draws))
+            diagnostics = self.diagnosed(posterior)
+        return posterior, diagnostics
+
+    def _affordable_draws(self, posterior: Posterior) -> int:
+        """For each chain, at the cost of those so far."""
+        steps = _STEPS_OF_A_CHECK if self.is_check else max(_MOST_STEPS, _MOST_CELL_STEPS / self.model["N"])
+        return int(steps / posterior.statistics["n_leapfrog__"].sum(axis=0).mean())
 
     def _coordinates(self, seed: int) -> dict[str, Any]:
         """Vague priors leave the posterior skewed, and its mode a poor guide. Short runs do better."""
@@ -81,28 +79,14 @@ class Chains:
                 break
         return data
 
-    def _until_mixed(
-        self, data: dict[str, Any], settings: SamplerSettings, most: int, hopeless: float, judged_at: int
-    ) -> tuple[Posterior, Diagnostics]:
-        """Chains that lack nothing but draws go on, each time for half as long again or up to double.
 
-        They stop at `most` draws, on seeming to need `hopeless`, or on diverging too often for `judged_at`.
-        """
-        posterior = _sample(data, settings, self.label)
-        while True:
-            diagnostics = self.diagnosed(posterior)
-            shortfall = _shortfall(diagnostics)
-            allowed = MAX_DIVERGENT_SHARE * settings.chains * max(judged_at, diagnostics.draws)
-            is_stuck = shortfall * diagnostics.draws > hopeless or diagnostics.divergences > allowed
-            is_short = has_code(diagnostics.caveats(PER_CELL), "not_converged", "few_draws", "divergences")
-            if is_stuck or diagnostics.draws >= most or not is_short:
-                return posterior, diagnostics
-            self._say("continuing")
-            lacking = max(int(diagnostics.draws * np.clip(1.1 * shortfall - 1, 0.5, 1)), 10)
-            posterior = _continued(data, posterior, min(lacking, most - diagnostics.draws))
-
-    def _say(self, action: str) -> None:
-        logging.getLogger("discrim_assets.progress").info("%s: not converged yet, %s", self.label, action)
+def _needs_only_draws(diagnostics: Diagnostics, most: int) -> bool:
+    """Whether the chains fail now, and could pass within `most` draws each."""
+    is_short = has_code(diagnostics.caveats(PER_CELL), "not_converged", "few_draws", "divergences")
+    allowed = MAX_DIVERGENT_SHARE * diagnostics.chains  # for each draw a chain
+    diverges = diagnostics.divergences > min(allowed * diagnostics.draws + _BURST, allowed * most)
+    is_hopeless = _shortfall(diagnostics) * diagnostics.draws > 2 * most
+    return is_short and 1.1 * diagnostics.draws < most and not diverges and not is_hopeless
 
 
 def _shortfall(diagnostics: Diagnostics) -> float:
@@ -132,13 +116,19 @@ def _sample(
 
 
 def _continued(data: dict[str, Any], earlier: Posterior, draws: int) -> Posterior:
-    """Each chain goes on from its last draw, and keeps the draws that it has."""
+    """Each chain goes on from its last draw, with shorter steps if the present ones diverge too often."""
     settings = earlier.settings
+    steps = earlier.statistics["stepsize__"]
+    divergent = earlier.statistics["divergent__"]
+    latest = divergent[:, 2 * settings.draws // 3 :]
+    share = _SHORTER_STEPS if min(divergent.mean(), latest.mean()) > MAX_DIVERGENT_SHARE else 1
     ends = [{name: earlier.draws[name][chain, -1] for name in SAMPLED} for chain in range(settings.chains)]
+    # The share of steps that are refused goes with the square of their length.
+    settings = replace(settings, target_accept=1 - (1 - settings.target_accept) * share**2)
     onward = replace(settings, seed=settings.seed + settings.draws, warmup=_RETUNING, draws=draws)
     step_size = None
     if settings.engine == "stanli" and settings.warmup < _ESTIMATES_METRIC:  # the steps still suit the metric
-        step_size = float(np.median(earlier.statistics["stepsize__"][:, -1]))
+        step_size = share * float(np.median(steps[:, -1]))
         onward = replace(onward, warmup=0)
     later = _sample(data, onward, "", ends, step_size)
     before = earlier.draws | earlier.statistics

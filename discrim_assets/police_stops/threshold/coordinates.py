@@ -63,7 +63,7 @@ def coordinates_at_mode(model: dict[str, Any], family: Family) -> dict[str, Any]
         density = LogDensity(PROGRAM, data)
         if (found := density.mode(np.zeros(density.size), _STEPS)) is None:
             break
-        raw, values = found
+        raw, values = found[0], _levelled(model, found[1])
         spread = point.spread @ _whitening(density, raw, _is_mapped(model))
         data |= {"centre": values["shared"], "spread": spread}
         last = point.near
@@ -77,7 +77,7 @@ def coordinates_from_draws(
     model: dict[str, Any], family: Family, draws: dict[str, np.ndarray]
 ) -> dict[str, Any]:
     """Coordinates placed on an earlier run's draws of `PLACING`, which beat the mode if it is skewed."""
-    pooled = {name: draws[name].reshape(-1, draws[name].shape[2]) for name in PLACING}
+    pooled = _levelled(model, {name: draws[name].reshape(-1, draws[name].shape[2]) for name in PLACING})
     mean = {name: values.mean(axis=0) for name, values in pooled.items()}
     near = _neighbourhood(model, mean, pooled["shape"].std(axis=0))
     data = _coordinates(model, family, _Point(near, mean, np.empty(0)))
@@ -121,6 +121,17 @@ def random_starts(
         )
 
     return start
+
+
+def _levelled(model: dict[str, Any], values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Under vague priors, the coordinates count the units' average shape effect with the coefficients."""
+    if not model["U"]:
+        return values
+    average = np.average(values["shape_effect"], -1, 1 - model["is_reference"], keepdims=True)
+    return values | {
+        "shape_effect": values["shape_effect"] - average,
+        "shape_coefficient": values["shape_coefficient"] + average,
+    }
 
 
 def _sd_coordinate(sd: np.ndarray) -> np.ndarray:
@@ -226,7 +237,7 @@ def _coordinates(model: dict[str, Any], family: Family, point: _Point) -> dict[s
     shares = (np.arange(model["S"])[:, None] == group % model["S"]) * weight
     bend = _SHAPE_BEND if family == "beta" and model["U"] else 0.0
     coefficients = values["risk_coefficient"], _shape_coordinate(values["shape_coefficient"], bend)
-    miss_by_risk = tables["miss_tilt"][:, 0] * tables["per_risk"]
+    miss_by_risk = tables["miss_surface"][1, :, 0] * tables["per_risk"]
     return {
         **model,
         **tables,

@@ -3,28 +3,65 @@
 They only steer the sampler: an error here costs speed and cannot move the posterior.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyder, polyval, polyvander
+from numpy.polynomial.polynomial import polyder, polyval
 from scipy.special import expit, logit
 
-from discrim_assets.police_stops.threshold.signals import Signal
+from discrim_assets.police_stops.threshold.signals import BetaSignal, Signal
 
-# The grid, in standard deviations along and across the ridge, and as the Stan program scales it.
-_ALONG = np.linspace(-4, 4, 9)
-_ACROSS = np.array([-1.7, 0, 1.7])
-_SHAPE_NODES = np.tile(_ALONG, len(_ACROSS))
-_RISK_NODES = np.repeat(_ACROSS, len(_ALONG))
-_WEIGHTS = np.exp(-(_SHAPE_NODES**2) / 12 - _RISK_NODES**2 / 4)
-_SHAPE_REACH = 8.0
-_RISK_REACH = 40.0
-_X = _SHAPE_NODES / np.hypot(_SHAPE_REACH, _SHAPE_NODES)
-_Y = _RISK_NODES / np.hypot(_RISK_REACH, _RISK_NODES)
 _STEP = 1e-5
 _LONGEST_STEP = 1.5
 _RIDGE_STEPS = 5
+_RIDGE_TERMS = 5
+_NOISE_TERMS = 4
+_PLAUSIBLE_MISS = 6  # standard errors
+_REACH = 1.8  # the Stan program's x and y reach 1 only this many times as far out as the grid's edge
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How many standard deviations it spans along and across the ridge, and how many powers fit each."""
+
+    along: float
+    across: float
+    x_terms: int
+    y_terms: int
+
+    @cached_property
+    def shapes(self) -> np.ndarray:
+        return np.linspace(-self.along, self.along, 2 * self.x_terms - 1)
+
+    @cached_property
+    def nodes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every node's place along the ridge, and across it."""
+        along, across = np.meshgrid(self.shapes, np.linspace(-self.across, self.across, self.y_terms + 2))
+        return along.ravel(), across.ravel()
+
+    def fitted(self, values: np.ndarray, weights: Any, x_terms: int, y_terms: int) -> np.ndarray:
+        """Least squares of (node, cell) values on powers of x and y, as (power of y, cell, power of x)."""
+        along, across = self.nodes
+        x = _bounded(along / (_REACH * self.along))
+        y = _bounded(across / (_REACH * self.across))
+        terms = [(i, j) for j in range(y_terms) for i in range(x_terms - j)]
+        columns = np.column_stack([x**i * y**j for i, j in terms])
+        nearness = 1 / (1 + (along / 4) ** 2 + (across / 3) ** 2)
+        weighted = np.broadcast_to(nearness[:, None] * weights, values.shape).T[..., None]
+        solved = np.linalg.pinv(columns * weighted) @ (values.T[..., None] * weighted)
+        surface = np.zeros((y_terms, values.shape[1], x_terms))
+        x_powers, y_powers = np.array(terms).T
+        surface[y_powers, :, x_powers] = solved[..., 0].T
+        return surface
+
+
+# A chain diverges where it leaves what the polynomials know, but a wider grid costs time and accuracy.
+_FOR_TIGHT_PRIORS = Grid(4, 2, 5, 3)
+_FOR_VAGUE_PRIORS = Grid(5, 6, 7, 4)
+_FOR_A_VAGUE_BETA = Grid(9, 10, 9, 5)  # the counts hardly bound a small λ
 
 
 @dataclass(frozen=True)
@@ -54,25 +91,17 @@ def _working_logit(
     return logit(rate) + score / precision, precision
 
 
-def _fitted(values: np.ndarray, *lengths: int, weights: np.ndarray | float = 1.0) -> list[np.ndarray]:
-    """Least squares of (node, cell) values on polynomials in x, of these lengths, times 1, y, y² in turn."""
-    columns = np.hstack([polyvander(_X, n - 1) * _Y[:, None] ** power for power, n in enumerate(lengths)])
-    weighted = np.broadcast_to(_WEIGHTS[:, None] * weights, values.shape).T[..., None]
-    solved = np.linalg.pinv(columns * weighted) @ (values.T[..., None] * weighted)
-    return np.split(solved[..., 0], np.cumsum(lengths[:-1], dtype=int), axis=1)
-
-
-def _on_grid(table: np.ndarray) -> np.ndarray:
-    return polyval(_X[:, None], table.T, tensor=False)
+def _bounded(z: np.ndarray) -> np.ndarray:
+    return z / np.hypot(1, z)
 
 
 def _logit_rates(signal: Signal, phi: np.ndarray, shape: np.ndarray, cut: np.ndarray) -> np.ndarray:
     return np.nan_to_num(logit(np.clip(signal.rates(phi, shape, cut), 1e-12, 1 - 1e-12)))
 
 
-def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray) -> np.ndarray:
+def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray, grid: Grid) -> np.ndarray:
     """The risk that keeps the centre's hit rate at each shape, by damped secant steps."""
-    shape = np.exp(near.shape + _ALONG[:, None] * near.shape_sd)
+    shape = np.exp(near.shape + grid.shapes[:, None] * near.shape_sd)
 
     def hit_logit(risk: np.ndarray) -> np.ndarray:
         return _logit_rates(signal, expit(risk), shape, signal.quantile(expit(risk), shape, search_rate))[1]
@@ -80,7 +109,7 @@ def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray) -> np.n
     risk = np.broadcast_to(near.risk, shape.shape)
     slope = np.full(shape.shape, 0.7)
     reached = hit_logit(risk)
-    wanted = reached[len(_ALONG) // 2]
+    wanted = reached[len(grid.shapes) // 2]
     for _ in range(_RIDGE_STEPS):
         pull = slope * (wanted - reached) - near.damping * (risk - near.risk)
         step = np.clip(pull / (slope**2 + near.damping), -1, 1)
@@ -88,17 +117,21 @@ def _ridge(signal: Signal, near: Neighbourhood, search_rate: np.ndarray) -> np.n
         before = reached
         reached = hit_logit(risk)
         slope = np.where(np.abs(step) > _STEP, (reached - before) / step, slope).clip(0.01, 2)
-    return _fitted(np.tile(risk, (len(_ACROSS), 1)), 5)[0]
+    return grid.fitted(np.tile(risk, (grid.y_terms + 2, 1)), 1.0, _RIDGE_TERMS, 1)[0]
 
 
 def surface_tables(signal: Signal, model: dict[str, Any], near: Neighbourhood) -> dict[str, Any]:
     """The ridge and the `miss`, `gap` and `noise` surfaces of the Stan program."""
     search_logit, search_precision = _working_logit(model["searches"], model["stops"], near.search_rate)
     hit_logit, hit_precision = _working_logit(model["hits"], model["searches"], near.hit_rate)
+    vague = _FOR_A_VAGUE_BETA if isinstance(signal, BetaSignal) else _FOR_VAGUE_PRIORS
+    grid = vague if model["U"] else _FOR_TIGHT_PRIORS
+    along, across = (nodes[:, None] for nodes in grid.nodes)
     with np.errstate(all="ignore"):
-        ridge = _ridge(signal, near, expit(search_logit))
-        phi = expit(_on_grid(ridge) + _RISK_NODES[:, None] * near.risk_sd)
-        shape = np.exp(near.shape + _SHAPE_NODES[:, None] * near.shape_sd)
+        ridge = _ridge(signal, near, expit(search_logit), grid)
+        on_ridge = polyval(_bounded(along / (_REACH * grid.along)), ridge.T, tensor=False)
+        phi = expit(on_ridge + across * near.risk_sd)
+        shape = np.exp(near.shape + along * near.shape_sd)
         cut = signal.quantile(phi, shape, expit(search_logit))
         here = _logit_rates(signal, phi, shape, cut)
         search_by_cut, hit_by_cut = (_logit_rates(signal, phi, shape, cut + _STEP) - here) / _STEP
@@ -111,43 +144,46 @@ def surface_tables(signal: Signal, model: dict[str, Any], near: Neighbourhood) -
 
     # Beta quantiles fall off exponentially, so the log of their distance from a ceiling is nearly linear.
     ceiling = cut.max(axis=0) + 1
-    per_shape = 1 / (_SHAPE_REACH * near.shape_sd)
-    per_risk = 1 / (_RISK_REACH * near.risk_sd)
-    tables = {"shape_centre": near.shape, "per_shape": per_shape, "per_risk": per_risk}
-    tables |= {"ridge": ridge, "ceiling": ceiling}
-    tables["noise_level"], tables["noise_tilt"] = _fitted(-np.log(precision), 4, 2)
-    x_by_shape = (1 - _X[:, None] ** 2) ** 1.5 * per_shape
-    y_by_x = -_on_grid(polyder(ridge, axis=1)) * per_risk
-    y = _Y[:, None]
-    surfaces = (  # the weights put each error in standard errors of the counts
-        ("miss", miss, (5, 3, 4), np.ones_like(miss)),
-        ("gap", np.log(ceiling - cut), (6, 4, 6), (ceiling - cut) * np.sqrt(precision)),
-    )
-    for name, values, lengths, weights in surfaces:
-        level, tilt, bend = _fitted(values, *lengths[:2], 1, weights=weights)
-        by_x = _on_grid(polyder(level, axis=1)) + y * _on_grid(polyder(tilt, axis=1))
-        by_y = _on_grid(tilt) + 2 * y * bend.T
-        slope, twist = _fitted((by_x + by_y * y_by_x) * x_by_shape, lengths[2], 1, weights=weights)
-        parts = {"level": level, "tilt": tilt, "bend": bend[:, 0], "slope": slope, "twist": twist[:, 0]}
-        tables |= {f"{name}_{part}": table for part, table in parts.items()}
-    return tables
+    gap = ceiling - cut
+    # The weights put each error in standard errors of the counts, and favour where the hits allow a chain.
+    plausible = 1 / (1 + (miss / _PLAUSIBLE_MISS) ** 2)
+    terms = grid.x_terms, grid.y_terms
+    miss_surface = grid.fitted(miss, plausible, *terms)
+    gap_surface = grid.fitted(np.log(gap), plausible * gap * np.sqrt(precision), *terms)
+    noise_level, noise_tilt = grid.fitted(-np.log(precision), 1.0, _NOISE_TERMS, 2)
+    return {
+        "X": grid.x_terms,
+        "Y": grid.y_terms,
+        "shape_centre": near.shape,
+        "per_shape": 1 / (_REACH * grid.along * near.shape_sd),
+        "per_risk": 1 / (_REACH * grid.across * near.risk_sd),
+        "ridge": ridge,
+        "ceiling": ceiling,
+        "miss_surface": miss_surface,
+        "gap_surface": gap_surface,
+        "miss_by_x": _by_x(miss_surface),
+        "gap_by_x": _by_x(gap_surface),
+        "noise_level": noise_level,
+        "noise_tilt": noise_tilt,
+    }
+
+
+def _by_x(surface: np.ndarray) -> np.ndarray:
+    """Its derivative, with as many columns."""
+    return np.pad(polyder(surface, axis=2), ((0, 0), (0, 0), (0, 1)))
 
 
 def changes(tables: dict[str, Any], risk: np.ndarray, shape: np.ndarray) -> list[np.ndarray]:
     """How the ridge, the gap and the log noise at (draw, cell) points differ from those at the centre."""
+    x = _bounded((shape - tables["shape_centre"]) * tables["per_shape"])
+    ridge = polyval(x, tables["ridge"].T, tensor=False)
+    y = _bounded((risk - ridge) * tables["per_risk"])
 
-    def bounded(z: np.ndarray) -> np.ndarray:
-        return z / np.hypot(1, z)
+    def height(surface: Iterable[np.ndarray]) -> np.ndarray:
+        return polyval(y, np.array([polyval(x, table.T, tensor=False) for table in surface]), tensor=False)
 
-    x = bounded((shape - tables["shape_centre"]) * tables["per_shape"])
-    at = {
-        name: polyval(x, tables[name].T, tensor=False)
-        for name in ("ridge", "gap_level", "gap_tilt", "noise_level", "noise_tilt")
-    }
-    y = bounded((risk - at["ridge"]) * tables["per_risk"])
     return [
-        at["ridge"] - tables["ridge"][:, 0],
-        np.exp(at["gap_level"] + y * (at["gap_tilt"] + y * tables["gap_bend"]))
-        - np.exp(tables["gap_level"][:, 0]),
-        at["noise_level"] + y * at["noise_tilt"] - tables["noise_level"][:, 0],
+        ridge - tables["ridge"][:, 0],
+        np.exp(height(tables["gap_surface"])) - np.exp(tables["gap_surface"][0, :, 0]),
+        height([tables["noise_level"], tables["noise_tilt"]]) - tables["noise_level"][:, 0],
     ]

@@ -160,45 +160,50 @@ def test_a_run_that_falls_short_keeps_its_draws_and_goes_on(ragged_counts, monke
     assert 130 <= continued.thinned().draws["phi"].shape[1] <= 300
 
 
-@pytest.mark.parametrize(("is_check", "draws"), [(False, 150), (True, 80)])
-def test_a_run_that_uses_up_its_draws_starts_again_once(ragged_counts, monkeypatch, caplog, is_check, draws):
+@pytest.mark.parametrize(("is_check", "steps"), [(False, 6000), (True, 2500)])
+def test_a_run_stops_when_its_steps_are_used_up(ragged_counts, monkeypatch, is_check, steps):
     monkeypatch.setattr(fit_module, "BRIEF", replace(fit_module.BRIEF, draws=40))
-    monkeypatch.setattr(chains_module, "_MOST_DRAWS", 300)
-    monkeypatch.setattr(chains_module, "_MOST_CELL_DRAWS", 0)
-    monkeypatch.setattr(chains_module, "_SECOND_DRAWS", 40)
-    monkeypatch.setattr(chains_module, "_shortfall", lambda diagnostics: 0.5)
-    monkeypatch.setattr(chains_module, "has_code", lambda caveats, *codes: "few_draws" in codes)
-    with caplog.at_level("INFO", "discrim_assets.progress"):
-        sampler = SamplerOptions(chains=2)
-        fit = fit_threshold(ragged_counts, "fast_nc", "North", 0, sampler, is_brief=True, is_check=is_check)
-    actions = [message.rpartition(", ")[2] for message in caplog.messages if "not converged" in message]
-    assert actions.count("running again") == 1 and actions[0] == "continuing"
-    assert not fit.has_converged and fit.diagnostics.draws == draws
+    monkeypatch.setattr(chains_module, "_MOST_STEPS", 6000)
+    monkeypatch.setattr(chains_module, "_MOST_CELL_STEPS", 0)
+    monkeypatch.setattr(chains_module, "_STEPS_OF_A_CHECK", 2500)
+    monkeypatch.setattr(chains_module, "_shortfall", lambda diagnostics: 1.5)
+    monkeypatch.setattr(chains_module, "has_code", lambda caveats, *codes: True)
+    runs = planting_divergences(monkeypatch, ())
+    sampler = SamplerOptions(chains=2)
+    fit_threshold(ragged_counts, "fast_nc", "North", 0, sampler, is_brief=True, is_check=is_check)
+    assert sum(run["n_leapfrog__"].sum() for run in runs) == pytest.approx(steps, rel=0.15)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("planted", "is_converged"), [((3, 0), True), ((3, 40), False)])
-def test_a_run_that_diverges_is_made_once_more_with_smaller_steps(
-    ragged_counts, monkeypatch, planted, is_converged
-):
+def planting_divergences(monkeypatch, counts):
+    """Each call of the sampler gets the next count. The list returned gathers their statistics."""
     runs = []
     sample = chains_module.sample
 
     def diverging(program, *arguments, diagnosed, **named):
         found = sample(program, *arguments, diagnosed=diagnosed, **named)
         flags = np.zeros_like(found.statistics["divergent__"])
-        flags[0, : planted[len(runs)] if len(runs) < len(planted) else 0] = 1
-        runs.append(found.statistics["stepsize__"])
+        flags[0, ::-1][: counts[len(runs)] if len(runs) < len(counts) else 0] = 1
+        runs.append(found.statistics)
         arrays = found.draws | found.statistics | {"divergent__": flags}
         return assemble(program, found.settings, arrays, diagnosed)
 
     monkeypatch.setattr(chains_module, "sample", diverging)
+    return runs
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("planted", "is_converged"), [((4, 0), True), ((4, 60), False)])
+def test_a_run_that_diverges_goes_on_with_shorter_steps_and_forgets_none(
+    ragged_counts, monkeypatch, planted, is_converged
+):
+    runs = planting_divergences(monkeypatch, planted)
     sampler = SamplerOptions(chains=2, engine="stanli")
     fit = fit_threshold(ragged_counts, "fast_nc", "North", sampler=sampler, is_brief=True)
     assert fit.has_converged == is_converged
-    assert fit.diagnostics.divergences == sum(planted[1:])  # only the restart discards draws
+    assert fit.diagnostics.divergences == sum(planted)
+    assert fit.diagnostics.draws == sum(run["lp__"].shape[1] for run in runs)
     assert is_converged or len(runs) == 2
-    assert np.median(runs[1]) < np.median(runs[0]) / 2
+    assert np.median(runs[1]["stepsize__"]) == pytest.approx(2 / 3 * np.median(runs[0]["stepsize__"]))
 
 
 @pytest.mark.slow
