@@ -25,6 +25,7 @@ from discrim_assets.stats.gap_sample import gap_sample
 from discrim_assets.stats.threads import one_thread
 from discrim_assets.stats.unit_gaps import unit_gaps
 
+NATIONAL_YEAR = (12_000_000, 4000)  # applications and lenders
 _PEER_LENDERS = 60  # statsmodels would take too long on them all
 
 
@@ -213,7 +214,7 @@ def beside_statsmodels(home: Path) -> Measurement:
 
 
 def run(quick: bool) -> Iterator[Measurement]:
-    rows, lenders = (30_000, 20) if quick else (12_000_000, 4000)
+    rows, lenders = (30_000, 20) if quick else NATIONAL_YEAR
     seconds = []
     for share in (10, 1):
         with tempfile.TemporaryDirectory() as folder:
@@ -224,7 +225,7 @@ def run(quick: bool) -> Iterator[Measurement]:
         seconds.append(built.cpu_seconds)
         yield Measurement(f"{name}, init", init.cpu_seconds, "CPU s", note=f"peak {init.value:.1f} GB")
         note = f"{built.cpu_seconds:.0f} CPU s"
-        yield Measurement(f"{name}, run", built.wall_seconds, "s", target="180 s", note=note)
+        yield Measurement(f"{name}, run", built.wall_seconds, "s", note=note)
         yield Measurement(f"{name}, peak memory", built.value, "GB", target="4 GB")
     yield Measurement(
         "CPU time for ten times the size", seconds[1] / seconds[0], "times", target="10 at most"

@@ -12,7 +12,8 @@ from functools import partial
 from itertools import count
 from pathlib import Path
 
-from benchmarks.harness import SHARED_DATA, Measurement, Timing, timed
+from benchmarks.harness import SHARED_DATA, Measurement, Timing, isolated, timed
+from benchmarks.lending_decisions import NATIONAL_YEAR, write_hmda
 from benchmarks.mortgage_credit import BONDORA, BONDORA_STUDY
 
 _ROOT = Path(__file__).resolve().parents[1]
@@ -102,6 +103,16 @@ def _bondora(version: Version) -> Timing:
     return version.discrim("bondora", "run", "bondora.toml", "--headline")
 
 
+def _applications(version: Version, command: str) -> Timing:
+    """A simulated national year. `run` needs the study file that `init` writes."""
+    data = version.folder.parent / "hmda.csv"
+    if not data.exists():
+        isolated(write_hmda, data, *NATIONAL_YEAR)
+    if command == "init":
+        return version.discrim("hmda", "init", "lending_decisions", data, "--output", "hmda.toml")
+    return version.discrim("hmda", "run", "hmda.toml")
+
+
 def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator[Measurement]:
     """`against` is the commit to compare with. `matching` chooses the work whose title holds it."""
     studies = ["speeding_penalties_demo"] if quick else []
@@ -118,6 +129,8 @@ def run(quick: bool, against: str | None = None, matching: str = "") -> Iterator
         "New York's stops, to the report here and to the headline there": (_NEW_YORK, _new_york),
     }
     work |= {title: task for title, (file, task) in real.items() if file.exists() and not quick}
+    for command in () if quick else ("init", "run"):
+        work[f"Twelve million applications, {command}"] = partial(_applications, command=command)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for own in ("ours", "theirs"):

@@ -52,18 +52,27 @@ def _spread(estimates: np.ndarray, variances: np.ndarray, is_ordinary: np.ndarra
     return _Spread(squares, chances)
 
 
+def _errors(units: Differences, spread: _Spread) -> np.ndarray:
+    return np.sqrt(units.variances[:, None] + units.loadings[:, None] * spread.squares)
+
+
+def _beyond(distances: np.ndarray, errors: np.ndarray, spread: _Spread) -> np.ndarray:
+    """The chance of a difference so large, either way."""
+    return 2 * np.sum(spread.chances * ndtr(-distances[:, None] / errors), axis=1)
+
+
+def _p_values(units: Differences, spread: _Spread) -> np.ndarray:
+    return _beyond(np.abs(units.estimates), _errors(units, spread), spread)
+
+
 def _tested(units: Differences, spread: _Spread) -> pd.DataFrame:
-    errors = np.sqrt(units.variances[:, None] + units.loadings[:, None] * spread.squares)
-
-    def beyond(distances: np.ndarray) -> np.ndarray:
-        return 2 * np.sum(spread.chances * ndtr(-distances[:, None] / errors), axis=1)
-
+    errors = _errors(units, spread)
     shortest, longest = np.log(errors[:, 0]), np.log(2 * errors[:, -1])
     for _ in range(20):
         middle = (shortest + longest) / 2
-        is_short = beyond(np.exp(middle)) > 0.05
+        is_short = _beyond(np.exp(middle), errors, spread) > 0.05
         shortest, longest = np.where(is_short, middle, shortest), np.where(is_short, longest, middle)
-    p_values = beyond(np.abs(units.estimates))
+    p_values = _p_values(units, spread)
     margins = np.where(np.isnan(p_values), np.nan, np.exp(longest))
     limits = {"lower": units.estimates - margins, "upper": units.estimates + margins}
     return pd.DataFrame({"estimate": units.estimates, **limits, "p_value": p_values})
@@ -87,7 +96,7 @@ def _less_peers(
 
 def _against_the_ordinary(
     estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarray
-) -> tuple[pd.DataFrame, _Spread]:
+) -> tuple[Differences, _Spread]:
     """Units that plainly stand out are no measure of the ordinary, and a few of them would hide each other.
 
     So the most extreme are set aside at first, and each returns unless it plainly stands out from the rest,
@@ -95,15 +104,15 @@ def _against_the_ordinary(
     """
     count = len(estimates)
 
-    def test(is_aside: np.ndarray) -> tuple[pd.DataFrame, _Spread]:
+    def compared(is_aside: np.ndarray) -> tuple[Differences, _Spread]:
         spread = _spread(estimates, variances, ~is_aside)
-        return _tested(_less_peers(estimates, variances, is_peer, ~is_aside, spread), spread), spread
+        return _less_peers(estimates, variances, is_peer, ~is_aside, spread), spread
 
-    found, spread = test(np.zeros(count, bool))
-    is_aside = (found["p_value"].rank(method="first") <= _MOST_ASIDE * count).to_numpy()
+    ranks = pd.Series(_p_values(*compared(np.zeros(count, bool)))).rank(method="first")
+    is_aside = ranks.to_numpy() <= _MOST_ASIDE * count
     for _ in range(_MOST_ROUNDS):
-        found, spread = test(is_aside)
-        stands_out = found["p_value"].to_numpy() < _PLAINLY / count
+        found, spread = compared(is_aside)
+        stands_out = _p_values(found, spread) < _PLAINLY / count
         if (stands_out == is_aside).all() or (~stands_out).sum() <= FEWEST_OTHERS:
             break
         is_aside = stands_out
@@ -115,7 +124,7 @@ def beside_peers(estimates: np.ndarray, variances: np.ndarray, is_peer: np.ndarr
 
     Row i of `is_peer` marks unit i's peers. The spread comes from all the other units, peers or not.
     """
-    return _against_the_ordinary(estimates, variances, is_peer)[0]
+    return _tested(*_against_the_ordinary(estimates, variances, is_peer))
 
 
 def standing_out(estimates: np.ndarray, variances: np.ndarray, from_peers: Differences) -> pd.DataFrame:
@@ -125,5 +134,5 @@ def standing_out(estimates: np.ndarray, variances: np.ndarray, from_peers: Diffe
     """
     from_all, spread = _against_the_ordinary(estimates, variances, ~np.eye(len(estimates), dtype=bool))
     found = _tested(from_peers, spread)
-    further = from_all["p_value"].mask(from_all["estimate"] * found["estimate"] < 0, 1)
+    further = np.where(from_all.estimates * from_peers.estimates < 0, 1, _p_values(from_all, spread))
     return found.assign(p_value=np.maximum(found["p_value"], further))

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import Records
 from discrim_assets.platform.reading.text_sql import is_text
@@ -15,9 +17,8 @@ def require_room_for_controls(records: Records, roles: Sequence[str] = ("control
     columns = [name for role in roles for name in records.columns_of(role)]
     if not columns:
         return
-    counts = ", ".join(f"{_width_sql(records, name)} as {identifier(name)}" for name in columns)
     with Database(records=records.rows) as database:
-        widths = database.frame(f"select {counts} from records").iloc[0]
+        widths = pd.Series({name: database.value(_width_sql(records, name)) for name in columns})
     if widths.sum() > MOST_CONTROL_COLUMNS:
         widest = str(widths.idxmax())
         raise InputError(
@@ -29,5 +30,5 @@ def require_room_for_controls(records: Records, roles: Sequence[str] = ("control
 
 def _width_sql(records: Records, column: str) -> str:
     if is_text(records.rows.schema.field(column).type):
-        return f"count(distinct {identifier(column)})"
-    return f"least(approx_count_distinct({identifier(column)}), {MOST_CLASSES})"
+        return f"select count(value) from (select distinct {identifier(column)} as value from records)"
+    return f"select least(approx_count_distinct({identifier(column)}), {MOST_CLASSES}) from records"

@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 
 from discrim_assets.platform.errors import InputError
 from discrim_assets.platform.reading import ReadOptions, SourceTable, select_roles
@@ -25,11 +26,11 @@ def filtered_blanks(
     if not study.filter or subject.column_of("group") is None:
         return counts
     tested = subject.behind(columns_in(parse_filter(study.filter), subject.typing.source))
+    filled = cache(lambda name: _filled_blanks(subject, source, name, options))
     for column in filter(is_outcome, subject.columns):
         for name in set(subject.inputs_of(column)) & set(tested):
-            filled = _filled_blanks(subject, source, name, options)
             with suppress(InputError):  # as when no such row passes
-                for group, rows in _groups_kept(subject, filled, column, study, options).items():
+                for group, rows in _groups_kept(subject, filled(name), column, study, options).items():
                     counts[column.output, group] += rows
     return counts
 
@@ -39,6 +40,11 @@ def _filled_blanks(subject: Subject, source: SourceTable, name: str, options: Re
     column = identifier(name)
     spellings = sorted({*MISSING_VALUES, *(text.lower() for text in options.missing)})
     is_blank = is_among(f"lower({subject.text(name, 'source')})", spellings)
+    # Asked of the distinct values, which is far quicker than asking it of the rows.
+    if not subject.rows(
+        f"from (select {column}, count(*) from source group by 1) source where {is_blank} limit 1"
+    ):
+        is_blank = "false"
     usual = f"(select {column} from written group by 1 order by count({column}) desc, 1 limit 1)"
     rows = subject.database.bulk(
         f"select * replace ({usual} as {column}) from source anti join typed using ({SOURCE_ROW}) "
