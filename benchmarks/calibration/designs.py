@@ -62,9 +62,13 @@ def _analyzed(method: str, trial: Trial, seed: int) -> Results:
     return analyze(method, trial.data, **{"origin": "simulated", "seed": seed, **trial.arguments})
 
 
+def trial_of(design: Design, number: int) -> Trial:
+    return design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
+
+
 def run_trial(method: str, design: Design, number: int) -> pd.DataFrame:
     """A row for each scored estimate and each event. The same design and number give the same rows."""
-    trial = design.draw(np.random.default_rng([zlib.crc32(design.name.encode()), number]))
+    trial = trial_of(design, number)
     try:
         results = (design.shortcut or partial(_analyzed, method))(trial, number + 1)
     except InputError as error:  # a refusal gives no verdict, and counts as withheld

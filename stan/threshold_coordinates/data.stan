@@ -4,6 +4,7 @@
 //   gap    how far that cut lies below a ceiling, in logs
 //   noise  the variance that the counts allow the cut, in logs
 // Each is a polynomial, with a matrix for each power of y and in it a column for each power of x.
+// The first two come with their derivatives in x.
 int<lower=2> X;
 int<lower=2> Y;
 array[D * R] int<lower=1, upper=N> slots;

@@ -15,6 +15,7 @@ from discrim_assets.platform.privacy.own_words import with_names
 from discrim_assets.platform.project import Project
 from discrim_assets.platform.reading import Records
 from discrim_assets.platform.runtime.progress import progress
+from discrim_assets.platform.runtime.signals import heeding_signals
 from discrim_assets.platform.storage.store import Staged, Store, Stored
 from discrim_assets.platform.studies.study import Study
 from discrim_assets.platform.studies.subsample import WHOLE_SAMPLE, partition_key
@@ -54,7 +55,8 @@ def run_steps(batch: Batch) -> Iterator[Staged | Failure]:
         try:
             task = _task(batch, freshness, step)
             with store.home.working_folder() as work:
-                staged = stage(task, FINISHERS[step.kind], store, work)
+                with heeding_signals():
+                    staged = stage(task, FINISHERS[step.kind], store, work)
                 _require_unchanged(task, store)
                 yield staged
         except InputError as error:

@@ -41,9 +41,8 @@ def _filled_blanks(subject: Subject, source: SourceTable, name: str, options: Re
     spellings = sorted({*MISSING_VALUES, *(text.lower() for text in options.missing)})
     is_blank = is_among(f"lower({subject.text(name, 'source')})", spellings)
     # Asked of the distinct values, which is far quicker than asking it of the rows.
-    if not subject.rows(
-        f"from (select {column}, count(*) from source group by 1) source where {is_blank} limit 1"
-    ):
+    distinct = f"select {column}, count(*) from source group by 1"
+    if not subject.rows(f"from ({distinct}) source where {is_blank} limit 1"):
         is_blank = "false"
     usual = f"(select {column} from written group by 1 order by count({column}) desc, 1 limit 1)"
     rows = subject.database.bulk(

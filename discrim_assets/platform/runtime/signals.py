@@ -5,6 +5,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from types import FrameType
 
 _PATIENCE_SECONDS = 0.5
 
@@ -34,3 +35,26 @@ def exiting_in_order() -> Iterator[None]:
     finally:
         for number in received:  # a reminder must not cut Python's own clean-up short
             signal.signal(number, signal.SIG_IGN)
+
+
+@contextmanager
+def heeding_signals() -> Iterator[None]:
+    """For handlers that raise only once, as Dagster's do. If the work goes on, they raise again after it."""
+    is_main = threading.current_thread() is threading.main_thread()
+    present = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if is_main}
+    handlers = {int(number): handler for number, handler in present.items() if callable(handler)}
+    received = []
+
+    def note(number: int, frame: FrameType | None) -> None:
+        received.append(number)
+        handlers[number](number, frame)
+
+    for number in handlers:
+        signal.signal(number, note)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    if received:
+        signal.raise_signal(received[0])

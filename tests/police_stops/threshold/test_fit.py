@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.calibration.designs import trial_of
+from benchmarks.calibration.police_stops import DESIGNS
 from discrim_assets.platform.errors import InputError, NotApplicable
 from discrim_assets.platform.stan import SamplerOptions
 from discrim_assets.platform.stan.sampling import assemble
@@ -204,6 +206,15 @@ def test_a_run_that_diverges_goes_on_with_shorter_steps_and_forgets_none(
     assert fit.diagnostics.draws == sum(run["lp__"].shape[1] for run in runs)
     assert is_converged or len(runs) == 2
     assert np.median(runs[1]["stepsize__"]) == pytest.approx(2 / 3 * np.median(runs[0]["stepsize__"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("design", "run"), [(0, 1), (4, 18)])
+def test_the_papers_model_hardly_diverges_where_ten_units_leave_the_shapes_loose(design, run):
+    """Narrow polynomials, or shape effects that are free to move together, trap a chain on these counts."""
+    counts = trial_of(DESIGNS[design], run).data
+    fit = fit_threshold(counts, "beta_paper", "White", run + 1, SamplerOptions(chains=2, draws=600))
+    assert fit.diagnostics.divergences < 0.01 * 2 * 600
 
 
 @pytest.mark.slow
