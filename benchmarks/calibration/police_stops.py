@@ -11,7 +11,7 @@ from scipy.special import expit
 
 from benchmarks.calibration.designs import Design, Trial, as_results
 from benchmarks.calibration.police_risk import REFERENCE, THRESHOLD, Risk, Shape, search_counts, varied_risks
-from discrim_assets import Results
+from discrim_assets import InputError, Results
 from discrim_assets.police_stops.data.threshold_cells import choose_cells
 from discrim_assets.police_stops.estimands import ESTIMANDS
 from discrim_assets.police_stops.models.darkness import sun_times
@@ -51,6 +51,8 @@ def thresholds_alone(trial: Trial, seed: int) -> Results:
     """The threshold rows that `analyze` gives for a table of counts."""
     options = PoliceOptions(seed=seed, **_FITS)
     cells = choose_cells(trial.data.assign(unknown_outcomes=0), REFERENCE, options.max_units)
+    if cells.obstacle:
+        raise InputError(cells.obstacle)  # which counts as withheld
     fits = [fit_model(cells, model, options, is_refit=False) for model in options.models]
     return as_results(estimate_rows(Analyses(thresholds=aggregates(fits)), (), options), ESTIMANDS)
 
@@ -328,7 +330,7 @@ DESIGNS = [
         Design(
             f"Thresholds: {shape} risk",
             partial(other_family, shape=shape),
-            100,
+            200 if shape == "heavy-tailed" else 100,
             _MODELS,
             shortcut=thresholds_alone,
         )

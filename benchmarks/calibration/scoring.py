@@ -84,6 +84,6 @@ def score(design: Design, trials: pd.DataFrame) -> Iterator[Score]:
             Rate.of(is_false, run),
             Rate.of(given["truth"].between(given["lower"], given["upper"]), run),
             Rate.of(is_right[rows["truth"] != 0], run),
-            1 - len(given) / len(rows),
+            (rows["verdict"] == WITHHELD).groupby(run).mean().mean(),  # a refused run has fewer rows
             (given["upper"] - given["lower"]).median(),
         )
