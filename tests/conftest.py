@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -86,6 +87,14 @@ def _figures_are_labelled(figure_faults):
     yield
     faults, figure_faults[:] = list(dict.fromkeys(figure_faults)), []
     assert not faults, "\n".join(faults)
+
+
+@pytest.fixture(autouse=True)
+def _sigterm_is_as_it_was():
+    """Dagster gives it SIGINT's handler, which a background job ignores, as would every later child."""
+    handler = signal.getsignal(signal.SIGTERM)
+    yield
+    signal.signal(signal.SIGTERM, handler)
 
 
 def pytest_configure(config):

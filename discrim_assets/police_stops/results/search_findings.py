@@ -35,8 +35,9 @@ from discrim_assets.police_stops.results.words import MODEL_NAMES, Words, plural
 _MANY_UNITS = 30
 _THRESHOLD_ASSUMES = (
     "Officers judge the chance of a find correctly on average, and apply one threshold to a group within a "
-    "unit. Risk is distributed roughly as one of the fitted models has it. The test looks only at people "
-    "already stopped. Policies that differ within a unit, by place or time, can resemble discrimination."
+    "unit. Risk is distributed roughly as one of the fitted models has it; if not, a gap's size is less sure "
+    "than its direction. The test looks only at people already stopped. "
+    "Policies that differ within a unit, by place or time, can resemble discrimination."
 )
 _ROBUST_ASSUMES = (
     "One group's risk is, throughout its range, no lower than the other's (a monotone likelihood ratio). "
