@@ -59,7 +59,7 @@ class Grid:
 
 
 # A chain diverges where it leaves what the polynomials know, but a wider grid costs time and accuracy.
-_FOR_TIGHT_PRIORS = Grid(4, 2, 5, 3)
+_FOR_TIGHT_PRIORS = Grid(4, 4, 6, 4)
 _FOR_VAGUE_PRIORS = Grid(5, 6, 7, 4)
 _FOR_A_VAGUE_BETA = Grid(9, 10, 9, 5)  # the counts hardly bound a small λ
 
