@@ -26,11 +26,12 @@ def filtered_blanks(
     if not study.filter or subject.column_of("group") is None:
         return counts
     tested = subject.behind(columns_in(parse_filter(study.filter), subject.typing.source))
-    filled = cache(lambda name: _filled_blanks(subject, source, name, options))
+    filled_in = cache(lambda name: _filled_blanks(subject, source, name, options))
     for column in filter(is_outcome, subject.columns):
         for name in set(subject.inputs_of(column)) & set(tested):
+            filled = filled_in(name)
             with suppress(InputError):  # as when no such row passes
-                for group, rows in _groups_kept(subject, filled(name), column, study, options).items():
+                for group, rows in _groups_kept(subject, filled, column, study, options).items():
                     counts[column.output, group] += rows
     return counts
 

@@ -1,6 +1,5 @@
 """Running the chains of a threshold model for as long as their diagnostics need."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from discrim_assets.platform.conclusions.caveats import has_code
+from discrim_assets.platform.runtime.progress import progress
 from discrim_assets.platform.stan import Diagnostics, Posterior, SamplerOptions, SamplerSettings, sample
 from discrim_assets.platform.stan.diagnostics import MAX_DIVERGENT_SHARE, MIN_ESS, MINOR_MIN_ESS
 from discrim_assets.platform.stan.sampling import Inits, assemble
@@ -37,8 +37,6 @@ _RETUNING = 40  # iterations in which a continued chain finds its step size agai
 # From this warm-up on, stanli estimates a metric. One from so few draws is worse than the coordinates' own.
 _ESTIMATES_METRIC = 150
 
-_progress = logging.getLogger("discrim_assets.progress")
-
 
 @dataclass(frozen=True)
 class Chains:
@@ -58,7 +56,7 @@ class Chains:
         if options.draws is not None or options.warmup is not None or settings.chains == 1:
             return posterior, diagnostics
         while _needs_only_draws(diagnostics, most := self._affordable_draws(posterior)):
-            _progress.info("%s: not converged yet, continuing", self.label)
+            progress.info("%s: not converged yet, continuing", self.label)
             lacking = max(int(diagnostics.draws * np.clip(1.1 * _shortfall(diagnostics) - 1, 0.5, 1)), 10)
             posterior = _continued(data, posterior, min(lacking, most - diagnostics.draws))
             diagnostics = self.diagnosed(posterior)

@@ -20,7 +20,7 @@ _RIDGE_STEPS = 5
 _RIDGE_TERMS = 5
 _NOISE_TERMS = 4
 _PLAUSIBLE_MISS = 6  # standard errors
-_REACH = 1.8  # the Stan program's x and y reach 1 only this many times as far out as the grid's edge
+_REACH = 1.8  # a unit of what the Stan program bounds into x and y is this many half-widths of the grid
 
 
 @dataclass(frozen=True)
